@@ -1,0 +1,76 @@
+"""Recorded steps from a file to a ground state."""
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from ..errors import InputError
+from ..scan.rest import has_enough_bands
+from ..settings import GroundStateSettings
+from ..structures.files import read_structure
+from ..structures.meshes import choose_meshes
+from ..structures.symmetry import Symmetry, standardize
+from .nodes import kpoints_node, mesh_node, to_crystal, to_structure
+
+_NOTABLE_MOVE_ANGSTROM = 1e-4
+
+
+@calcfunction
+def read_structure_file(file: orm.SinglefileData) -> orm.StructureData:
+    """Read a user's structure file."""
+    return to_structure(read_structure(file.get_content("rb"), file.filename).crystal)
+
+
+@calcfunction
+def symmetrize_structure(structure: orm.StructureData, parameters: orm.Dict) -> dict[str, orm.Data] | ExitCode:
+    """Return the symmetrised standard primitive cell, with its meshes and band path."""
+    settings = GroundStateSettings.parse(parameters.get_dict())
+    try:
+        cell = standardize(
+            to_crystal(structure), settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom
+        )
+        zone = Symmetry.of(cell.crystal).zone
+        mesh, dense_mesh = choose_meshes(zone, settings)
+    except InputError as error:  # a relaxation can end in another lattice than the one that was checked
+        return ExitCode(300, str(error))
+    warnings = []
+    if cell.moved_angstrom > _NOTABLE_MOVE_ANGSTROM:
+        warnings.append(f"Symmetrising to {cell.spacegroup} moved atoms by up to {cell.moved_angstrom:.4f} Å.")
+    if not cell.same_axes and any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints)):
+        warnings.append("The meshes refer to the standard primitive cell, whose axes are not those of the input.")
+    return {
+        "structure": to_structure(cell.crystal),
+        "symmetry": orm.Dict(
+            {"spacegroup": cell.spacegroup, "moved_angstrom": cell.moved_angstrom, "warnings": warnings}
+        ),
+        "kpoints": mesh_node(mesh),
+        "dense_kpoints": mesh_node(dense_mesh),
+        "irreducible_kpoints": kpoints_node(cell.crystal, zone.irreducible(dense_mesh)),
+        "path": kpoints_node(cell.crystal, cell.path, cell.path_labels),
+    }
+
+
+@calcfunction
+def assess_scf(
+    parameters: orm.Dict, scf: orm.Dict, bands: orm.BandsData, trajectory: orm.TrajectoryData, **symmetries: orm.Dict
+) -> orm.Dict:
+    """Say whether an scf run is at equilibrium and has enough empty bands."""
+    settings = GroundStateSettings.parse(parameters.get_dict())
+    force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
+    stress = float(np.abs(trajectory.get_array("stress")[-1]).max())
+    forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
+    warnings = list(dict.fromkeys(text for label in sorted(symmetries) for text in symmetries[label]["warnings"]))
+    if forced:
+        warnings.append(f"The atoms are not at equilibrium: the largest force is {force:.3f} eV/Å.")
+    if stressed and settings.relax == "cell":
+        warnings.append(f"The cell is not at equilibrium: the largest stress is {stress:.2f} GPa.")
+    return orm.Dict(
+        {
+            "largest_force_ev_per_angstrom": force,
+            "largest_stress_gpa": stress,
+            "relax": settings.relax,
+            "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
+            "enough_bands": has_enough_bands(bands.get_bands(), scf["number_of_electrons"], scf["fermi_energy"]),
+            "warnings": warnings,
+        }
+    )

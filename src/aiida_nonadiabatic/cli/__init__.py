@@ -1,0 +1,29 @@
+"""The commands, reachable as `aiida-nonadiabatic` and as `verdi data nonadiabatic`.
+
+Each command imports what it needs when it runs, so that `--help` and `inspect` do not wait for AiiDA.
+"""
+
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import InputError
+from .inspect import inspect
+from .launch import run, submit
+from .setup import setup
+from .stored import post, report, show
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group("nonadiabatic", cls=_Group, commands=[setup, inspect, run, submit, show, report, post])
+@click.version_option(__version__, prog_name="aiida-nonadiabatic")
+def main() -> None:
+    """Test whether a crystal's electrons follow its nuclei."""

@@ -1,0 +1,177 @@
+"""The profile, computer, codes and pseudopotentials behind `setup`. Nothing that exists is changed."""
+
+import hashlib
+import os
+import shutil
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+
+from aiida import load_profile, orm
+from aiida.common import AiidaException
+from aiida.manage import get_manager
+from aiida.manage.configuration import create_profile, get_config
+from aiida.plugins import BrokerFactory
+from aiida_pseudo.data.pseudo import UpfData
+from aiida_pseudo.groups.family import PseudoPotentialFamily
+
+from ..errors import InputError
+from ..workflows.codes import POST_PLUGIN, PW_PLUGIN, is_local, usable_codes
+from ..workflows.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, UpfHeader, check_functionals
+
+_PROFILE = "nonadiabatic"
+_POST_EXECUTABLE = "aiida-nonadiabatic-post"
+# The one consistent set among the example files of Quantum ESPRESSO: norm-conserving, LDA.
+_DEBIAN_FILES = ("Al.pz-vbc", "As.pz-bhs", "B.pz-vbc", "C", "H.pz-vbc", "Mg.pz-n-vbc", "Si.pz-vbc", "pb_s")
+_DEBIAN_FOLDER = "/usr/share/espresso/pseudo"
+# Without the last three, a serial OpenMPI program listens on every interface.
+_SERIAL = (
+    "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "
+    "OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1"
+)
+GET_PW = "Install it with `apt-get install quantum-espresso` or `conda install -c conda-forge qe`, and repeat."
+
+
+def use_profile() -> None:
+    """Load the profile that `verdi -p` chose, or else the default one."""
+    try:
+        load_profile()
+        get_manager().get_profile_storage()
+    except AiidaException as error:
+        raise InputError(f"no AiiDA profile can be used; run `aiida-nonadiabatic setup` first. {error}") from None
+
+
+def _profile() -> str:
+    config = get_config(create=True)
+    if get_manager().get_profile() is None and not config.profiles:
+        create_profile(
+            config,
+            name=_PROFILE,
+            email="aiida@localhost",
+            storage_backend="core.sqlite_dos",
+            storage_config={},
+            broker_backend="core.zeromq",
+            broker_config=BrokerFactory("core.zeromq").get_default_config(),
+        )
+        config.set_option("runner.poll.interval", 1, scope=_PROFILE)
+        config.set_default_profile(_PROFILE)
+        config.store()
+        use_profile()
+        return f"Created the profile {_PROFILE} (SQLite, ZeroMQ) in {config.dirpath}."
+    if get_manager().get_profile() is None and not config.default_profile_name:
+        raise InputError("no profile is the default one: choose with `verdi profile set-default`")
+    use_profile()
+    return f"Using the profile {load_profile().name}."
+
+
+def _localhost() -> tuple[orm.Computer, str]:
+    computers = orm.Computer.collection.all()
+    for computer in computers:
+        if is_local(computer) and computer.is_configured:
+            return computer, f"Using the computer {computer.label}."
+    computer = orm.Computer(
+        label=_free_label("localhost", {computer.label for computer in computers}),
+        hostname="localhost",
+        transport_type="core.local",
+        scheduler_type="core.direct",
+        workdir=str(Path(get_config().dirpath) / "scratch" / load_profile().name),
+    ).store()
+    # A login shell would reset PATH and the library paths that the user's pw.x was found with.
+    computer.configure(safe_interval=0, use_login_shell=False)
+    computer.set_minimum_job_poll_interval(0.5)
+    computer.set_default_mpiprocs_per_machine(1)
+    return computer, f"Created the computer {computer.label}."
+
+
+def _free_label(label: str, taken: set[str]) -> str:
+    return next(name for name in (label, *(f"{label}-{n}" for n in range(2, len(taken) + 3))) if name not in taken)
+
+
+def _code(computer: orm.Computer, label: str, plugin: str, executable: str) -> str:
+    taken = set(orm.QueryBuilder().append(orm.AbstractCode, project="label").all(flat=True))
+    code = orm.InstalledCode(
+        computer=computer,
+        label=_free_label(label, taken),
+        filepath_executable=str(Path(executable).absolute()),
+        default_calc_job_plugin=plugin,
+        prepend_text=_SERIAL,
+    ).store()
+    return f"Created the code {code.full_label} for {executable}."
+
+
+def _pw_code(computer: orm.Computer) -> str:
+    codes, executable = usable_codes(PW_PLUGIN), shutil.which("pw.x")
+    if executable and not any(is_local(code.computer) for code in codes):
+        return _code(computer, "pw", PW_PLUGIN, executable)
+    if not codes:
+        raise InputError(f"pw.x is not on PATH. {GET_PW}")
+    return f"Using the code {', '.join(code.full_label for code in codes)}."
+
+
+def _post_code(computer: orm.Computer) -> str:
+    executable = shutil.which(_POST_EXECUTABLE, path=sysconfig.get_path("scripts")) or shutil.which(_POST_EXECUTABLE)
+    if executable is None:
+        raise InputError(f"{_POST_EXECUTABLE} is neither beside this Python nor on PATH: reinstall the package")
+    for code in usable_codes(POST_PLUGIN):
+        if is_local(code.computer) and Path(code.get_executable()) == Path(executable).absolute():
+            return f"Using the code {code.full_label}."
+    return _code(computer, "nonadiabatic-post", POST_PLUGIN, executable)
+
+
+def _debian_files(folder: Path) -> list[Path]:
+    files = [folder / f"{name}.UPF" for name in _DEBIAN_FILES]
+    return [file for file in files if file.is_file()]
+
+
+def _read_pseudos(files: list[Path]) -> list[UpfData]:
+    check_functionals({file.name: UpfHeader.of(file.read_text("latin-1"), file.name) for file in files})
+    pseudos: dict[str, UpfData] = {}
+    for file in files:
+        try:
+            pseudo = UpfData.get_or_create(file.absolute(), filename=file.name)
+        except ValueError as error:
+            raise InputError(f"{file.name} is not a UPF file: {str(error).splitlines()[0][:100]}") from None
+        if pseudo.element in pseudos:
+            raise InputError(f"{pseudos[pseudo.element].filename} and {file.name} are both for {pseudo.element}")
+        pseudos[pseudo.element] = pseudo
+    return list(pseudos.values())
+
+
+def _family(label: str, pseudos: list[UpfData]) -> str:
+    elements = ", ".join(sorted(pseudo.element for pseudo in pseudos))
+    if PseudoPotentialFamily.collection.count(filters={"label": label}):
+        return f"Using the pseudopotential family {label} ({elements})."
+    PseudoPotentialFamily(label=label).store().add_nodes([pseudo.store() for pseudo in pseudos])
+    return f"Installed the pseudopotential family {label} ({elements})."
+
+
+def _pseudos(folder: Path | None) -> str:
+    if folder is not None:
+        files = sorted(file for file in folder.iterdir() if file.suffix.lower() == ".upf" and file.is_file())
+        if not files:
+            raise InputError(f"{folder} holds no .upf file")
+        # Quantum ESPRESSO's own folder mixes functionals; take its consistent set.
+        if len(_debian_files(folder)) == len(_DEBIAN_FILES) and (folder / "C.pbe-rrkjus.UPF").exists():
+            return _family(DEBIAN_FAMILY, _read_pseudos(_debian_files(folder)))
+        pseudos = _read_pseudos(files)
+        digest = hashlib.sha256("".join(pseudo.md5 for pseudo in pseudos).encode()).hexdigest()[:6]
+        return _family(f"{USER_FAMILY_PREFIX}{folder.resolve().name}-{digest}", pseudos)
+    if labels := orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True):
+        return f"Using the pseudopotential families {', '.join(labels)}."
+    for place in (os.environ.get("ESPRESSO_PSEUDO"), _DEBIAN_FOLDER):
+        if place and (files := _debian_files(Path(place))):
+            return _family(DEBIAN_FAMILY, _read_pseudos(files))
+    raise InputError(
+        "no pseudopotentials were found. Give a folder with --pseudos, or run `aiida-pseudo install sssp` or "
+        "`apt-get install quantum-espresso-data`, and repeat."
+    )
+
+
+def set_up(pseudos: Path | None) -> Iterator[str]:
+    """Make what is missing, and say what was done."""
+    yield _profile()
+    computer, message = _localhost()
+    yield message
+    yield _post_code(computer)
+    yield _pseudos(pseudos)
+    yield _pw_code(computer)

@@ -1,0 +1,20 @@
+"""`setup`: make what a run needs and is missing."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option(
+    "--pseudos",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="A folder of UPF files, one per element and all of one functional.",
+)
+def setup(pseudos: Path | None) -> None:
+    """Make what is missing: a profile, localhost, codes and a pseudopotential family. Safe to repeat."""
+    from .environment import set_up
+
+    for line in set_up(pseudos):
+        click.echo(line)

@@ -1,0 +1,16 @@
+"""Physical constants in eV, Å and amu, and the array types."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import constants
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+HBAR2_EV_AMU_ANGSTROM2 = constants.hbar**2 / (constants.atomic_mass * constants.angstrom**2 * constants.e)
+BOLTZMANN_EV_PER_K = constants.k / constants.e
+RYDBERG_EV = constants.value("Rydberg constant times hc in eV")
+BOHR_ANGSTROM = constants.value("Bohr radius") / constants.angstrom
+
+# Symmetry makes levels equal to a few µeV; the margin covers levels that no stencil could tell apart.
+DEGENERACY_EV = 1e-3

@@ -1,0 +1,57 @@
+"""The second-order correction to the ground-state energy (Baňacký 2008, equations 93 and 94)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import fftconvolve
+from scipy.special import expit, xlogy
+
+from .constants import BOLTZMANN_EV_PER_K, Floats
+
+_CELLS_PER_SIDE = 2000
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`fermion_ev` is the paper's ΔE. The phonon's zero-point energy shifts at the same order, and completes it."""
+
+    fermion_ev: float
+    total_ev: float
+
+    @property
+    def zero_point_ev(self) -> float:
+        return self.total_ev - self.fermion_ev
+
+
+def pair_correction(gap_ev: float, phonon_ev: float, coupling_ev: float) -> Correction:
+    """Return u² ħω / (Δ² − ħω²) and u² ħω / (Δ (Δ + ħω)), for one occupied and one empty level."""
+    scale = coupling_ev**2 * phonon_ev
+    return Correction(scale / (gap_ev**2 - phonon_ev**2), scale / (gap_ev * (gap_ev + phonon_ev)))
+
+
+def _principal_value(grid: Floats, values: Floats, pole: float) -> float:
+    """Return PV ∫ J(x) / (x − pole) dx exactly, for a piecewise-linear J that is zero at both ends."""
+    kinks = np.diff(np.diff(values) / np.diff(grid), prepend=0, append=0)
+    return float(kinks @ xlogy(grid - pole, np.abs(grid - pole)))
+
+
+def ground_state_correction(
+    density: Callable[[Floats], Floats], phonon_ev: float, window_ev: float, temperature_k: float = 0.0
+) -> Correction:
+    """Sum `pair_correction` over both spins and all pairs of states within a window of E_F, per cell.
+
+        fermion = 2 PV ∫∫ D(ε) D(ε') f(ε) (1 − f(ε')) ħω / (Δ² − ħω²),    Δ = ε' − ε
+        total   = 2 PV ∫∫ D(ε) D(ε') f(ε) (1 − f(ε')) ħω / (Δ (Δ + ħω))
+
+    `density` gives D(ε) = (1/N_k) Σ d_nk δ(ε − ε_nk), with ε from E_F. The phonon is in its ground state.
+    """
+    cell_ev = window_ev / _CELLS_PER_SIDE
+    centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
+    thermal_ev = max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12)
+    values, filled = density(centres_ev), expit(-centres_ev / thermal_ev)
+    # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
+    pairs = np.pad(cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), 1)
+    gaps_ev = cell_ev * np.arange(-2 * _CELLS_PER_SIDE, 2 * _CELLS_PER_SIDE + 1)
+    above, zero, below = (_principal_value(gaps_ev, pairs, pole) for pole in (phonon_ev, 0.0, -phonon_ev))
+    return Correction(above - below, 2 * (zero - below))

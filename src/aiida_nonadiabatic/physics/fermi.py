@@ -1,0 +1,41 @@
+"""The Fermi energy of a smeared mesh. pw.x prints four decimals, too few for its slope."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import erfc, expit
+
+from .constants import Floats
+
+
+def _cold(x: Floats) -> Floats:
+    shifted = x + np.sqrt(0.5)
+    return erfc(shifted) / 2 + np.exp(-(shifted**2)) / np.sqrt(2 * np.pi)
+
+
+# Occupations against x = (ε − E_F) / width, under the names that pw.x gives them.
+OCCUPATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "cold": _cold,
+    "gaussian": lambda x: erfc(x) / 2,
+    "mp": lambda x: erfc(x) / 2 - x * np.exp(-(x**2)) / (2 * np.sqrt(np.pi)),
+    "fd": lambda x: expit(-x),
+}
+
+
+def fermi_energy_ev(energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold") -> float:
+    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole mesh."""
+    if not 0 < electrons < 2 * energies_ev.shape[1]:
+        raise ValueError(f"{energies_ev.shape[1]} bands leave no Fermi level for {electrons} electrons")
+
+    def excess(fermi_ev: float, name: str) -> float:
+        return float(2 * OCCUPATIONS[name]((energies_ev - fermi_ev) / width_ev).sum() / len(energies_ev) - electrons)
+
+    # Cold and Methfessel-Paxton occupations are not monotonic: the physical root is the one nearest the Gaussian's.
+    guess_ev = brentq(excess, energies_ev.min() - 20 * width_ev, energies_ev.max() + 20 * width_ev, args=("gaussian",))
+    at_guess = excess(guess_ev, smearing)
+    for reach_ev in width_ev * 0.02 * 1.5 ** np.arange(25):
+        for end_ev in (guess_ev - reach_ev, guess_ev + reach_ev):
+            if at_guess * excess(end_ev, smearing) <= 0:
+                return float(brentq(excess, guess_ev, end_ev, args=(smearing,), xtol=1e-12))
+    raise ValueError("no Fermi level gives the number of electrons")

@@ -1,0 +1,70 @@
+"""A level's distance from E_F against displacement: x(Q) = ε(k_c, Q) − E_F(Q) (Baňacký 2008, equations 44, 77)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr
+
+from .constants import Floats
+
+Interval = tuple[float, float]
+
+
+class Curve:
+    """One branch on one side of rest, from displacements 0, ... that grow in magnitude.
+
+    The interpolation is monotone between computed points, so it invents no crossing. Past the last point a branch
+    runs on in a straight line, unless it `ends` there because its critical point has vanished.
+    """
+
+    def __init__(self, displacements: Floats, energies_ev: Floats, ends: bool = False) -> None:
+        self._spline = PchipInterpolator(displacements, energies_ev, extrapolate=False)
+        self._last = float(displacements[-1])
+        self._last_ev = float(energies_ev[-1])
+        self._last_slope = float(self._spline(self._last, 1))
+        self._turning = displacements
+        self._end = self._last if ends else math.inf
+
+    def __call__(self, displacements: Floats) -> Floats:
+        beyond = np.maximum(displacements - self._last, 0)
+        return self._spline(np.minimum(displacements, self._last)) + self._last_slope * beyond
+
+    def _reaches(self, energy_ev: float) -> list[float]:
+        roots = [float(root) for root in self._spline.solve(energy_ev) if not math.isnan(root)]
+        if self._end > self._last and (energy_ev - self._last_ev) * self._last_slope > 0:
+            roots.append(self._last + (energy_ev - self._last_ev) / self._last_slope)
+        return roots
+
+    def crossing(self) -> float:
+        """Return the smallest displacement at which x is zero, or infinity."""
+        return min(self._reaches(0.0), default=math.inf)
+
+    def inside(self, window_ev: float) -> list[Interval]:
+        """Return the stretches on which |x| is below the window, in order."""
+        edges = sorted({0.0, *self._reaches(window_ev), *self._reaches(-window_ev), self._end})
+        return [
+            (low, high)
+            for low, high in zip(edges, edges[1:], strict=False)
+            if abs(self(np.array(low + min(high - low, self._last) / 2))) < window_ev
+        ]
+
+    def entry(self, window_ev: float) -> float:
+        """Return the smallest displacement at which |x| is below the window, or infinity."""
+        return min((low for low, _ in self.inside(window_ev)), default=math.inf)
+
+    def closest_ev(self, amplitude: float) -> float:
+        """Return the smallest |x| up to an amplitude."""
+        if self.crossing() <= amplitude:
+            return 0.0
+        return float(np.abs(self(np.minimum([*self._turning, amplitude], min(amplitude, self._end)))).min())
+
+
+def side_probability(intervals: Iterable[Interval], rms: float) -> float:
+    """Return the Gaussian weight of the union of stretches on one side of rest: at most one half."""
+    weight, covered = 0.0, 0.0
+    for low, high in sorted(intervals):
+        weight += max(0.0, float(ndtr(-max(low, covered) / rms) - ndtr(-high / rms)))
+        covered = max(covered, high)
+    return weight

@@ -1,0 +1,74 @@
+"""Computed band energies, looked up by k through symmetry."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .constants import Floats
+from .zone import SAME_K, Mesh, Zone, mesh_points
+
+T = TypeVar("T")
+
+
+class MissingKpoints(LookupError):
+    """The k-points that must be computed before a result can be given.
+
+    The searches are plain functions of the samples. A caller computes these points, adds them and calls again, so no
+    search state has to be stored between DFT runs.
+    """
+
+    def __init__(self, kpoints: Floats) -> None:
+        super().__init__(f"{len(kpoints)} k-points have not been computed")
+        self.kpoints = kpoints
+
+
+def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
+    """Run every task, and raise once for all the k-points they miss, so that one DFT run serves them all."""
+    results, missing = [], []
+    for task in tasks:
+        try:
+            results.append(task())
+        except MissingKpoints as error:
+            missing.append(error.kpoints)
+    if missing:
+        raise MissingKpoints(np.concatenate(missing))
+    return results
+
+
+def _in_unit_cube(kpoints: Floats) -> Floats:
+    # Twice, because −1e-17 % 1 is 1.0, which the periodic tree refuses.
+    return kpoints % 1 % 1
+
+
+def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
+    """Keep the first of each set of equivalent k-points, for lists too long for `Zone.distinct`."""
+    tree = KDTree(_in_unit_cube(kpoints), boxsize=1)
+    first = np.arange(len(kpoints))
+    for rotation in zone.rotations:
+        matches = tree.query_ball_point(_in_unit_cube(kpoints @ rotation), SAME_K / 10)
+        first = np.minimum(first, [min(match, default=len(kpoints)) for match in matches])
+    return kpoints[first == np.arange(len(kpoints))]
+
+
+class BandSamples:
+    """Sorted band energies (k, band) of one geometry at arbitrary k-points."""
+
+    def __init__(self, zone: Zone, kpoints: Floats, energies_ev: Floats) -> None:
+        self.zone = zone
+        self.kpoints = kpoints
+        self.energies_ev = energies_ev
+        self._tree = KDTree(_in_unit_cube((kpoints @ zone.rotations).reshape(-1, 3)), boxsize=1)
+
+    def at(self, kpoints: Floats) -> Floats:
+        """Return the energies at the k-points, or raise `MissingKpoints`."""
+        distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)
+        if np.isinf(distance).any():
+            raise MissingKpoints(kpoints[np.isinf(distance)])
+        return self.energies_ev[index % len(self.kpoints)]
+
+    def on_mesh(self, mesh: Mesh) -> Floats:
+        """Return the energies on a whole mesh, in the order of `mesh_points`."""
+        self.at(self.zone.irreducible(mesh))  # asks for the irreducible points alone
+        return self.at(mesh_points(mesh))

@@ -1,0 +1,145 @@
+"""The four figures of a mode."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.interpolate import CubicSpline
+
+from ..physics.constants import Floats
+from ..physics.fluctuation import Curve
+from ..results import FrozenDirection, Mode, Results
+from . import words
+
+_REST, _PLUS, _MINUS, _WINDOW = "#222222", "#d55e00", "#0072b2", "#f0e442"
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DISPLACEMENT = "Largest displacement of one atom (Å)"
+_BAND_RANGE_EV = 2.0
+
+
+def _energy_axis(axes: Axes, results: Results, mode: Mode) -> None:
+    axes.axhline(0, color=_REST, linewidth=0.6)
+    if mode.frequency_mev > 0:
+        window_ev = mode.frequency_mev / 1000
+        axes.axhspan(-window_ev, window_ev, color=_WINDOW, alpha=0.45, linewidth=0, label="±ħω")
+    axes.set_ylabel("Energy from mid-gap (eV)" if results.band_gap_ev else r"$\varepsilon - E_\mathrm{F}$ (eV)")
+
+
+def _ticks(results: Results) -> dict[float, str]:
+    ticks: dict[float, str] = {}
+    for index, name in results.band_path.labels:
+        at = results.band_path.distance_per_angstrom[index]
+        ticks[at] = f"{ticks[at]}|{name}" if ticks.get(at, name) != name else name
+    return ticks
+
+
+def bands(results: Results, mode: Mode) -> Figure:
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    axes = figure.subplots()
+    distance = np.array(results.band_path.distance_per_angstrom)
+    jumps = np.flatnonzero(np.diff(distance) == 0) + 1
+    sets = [(results.band_path.energy_ev, _REST, "at rest")] + [
+        (each.energy_ev, _PLUS if each.displacement_angstrom > 0 else _MINUS, f"{each.displacement_angstrom:+.4f} Å")
+        for each in mode.bands
+    ]
+    for energies_ev, colour, label in sets:
+        broken_ev = np.insert(np.array(energies_ev).T, jumps, np.nan, axis=0)
+        style = "--" if colour == _MINUS else "-"
+        lines = axes.plot(np.insert(distance, jumps, np.nan), broken_ev, style, color=colour, linewidth=1.2)
+        lines[0].set_label(label)
+    _energy_axis(axes, results, mode)
+    ticks, reach_ev = _ticks(results), _BAND_RANGE_EV + results.band_gap_ev / 2
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    axes.grid(axis="x", linewidth=0.5)
+    axes.set(xlim=(0, distance[-1]), ylim=(-reach_ev, reach_ev))
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_levels(axes: Axes, mode: Mode, direction: FrozenDirection, leading: list[int]) -> None:
+    labelled = set()
+    for curve in direction.curves:
+        point, at = mode.critical_points[curve.point], np.array(curve.displacement_angstrom)
+        colour = _COLOURS[leading.index(curve.point)] if curve.point in leading else "#aaaaaa"
+        label = f"{words.place(point)}, {point.kind}" if curve.point in leading else "others"
+        fine = np.linspace(0, at[-1], 50)
+        smooth_ev = Curve(np.abs(at), np.array(curve.energy_ev))(np.abs(fine))
+        style = ":" if point.kind == "conical" else "-"
+        key = curve.point if curve.point in leading else None
+        axes.plot(fine, smooth_ev, style, color=colour, linewidth=1.3, label=None if key in labelled else label)
+        axes.plot(at, curve.energy_ev, "o", color=colour, markersize=3)
+        labelled.add(key)
+
+
+def levels(results: Results, mode: Mode) -> Figure:
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    grid = figure.subplots(2, len(mode.directions), sharex="col", sharey="row", squeeze=False, height_ratios=(5, 1))
+    points = mode.critical_points
+    nearest = sorted(
+        range(len(points)), key=lambda i: (points[i].closest_approach_ev is None, *words.urgency(points[i]))
+    )
+    cones = [i for i in nearest if points[i].kind == "conical"][:1]
+    leading = [i for i in nearest if i not in cones][: len(_COLOURS) - len(cones)] + cones
+    for (top, bottom), direction in zip(grid.T, mode.directions, strict=True):
+        _energy_axis(top, results, mode)
+        _draw_levels(top, mode, direction, leading)
+        top.set_title(f"{mode.name} frozen into {direction.spacegroup}", fontsize="medium")
+        bottom.set(xlabel=_DISPLACEMENT, ylabel=r"$|\chi|^2$", yticks=[])
+        if rms := direction.rms_angstrom:
+            at = np.linspace(-2.3 * rms, 2.3 * rms, 200)
+            bottom.fill_between(at, np.exp(-((at / rms) ** 2) / 2), color="#999999", alpha=0.5, linewidth=0)
+            bottom.set_ylim(0, 1.1)
+            for axes in (top, bottom):
+                axes.axvline(-rms, color=_REST, linewidth=0.7, linestyle="--")
+                axes.axvline(rms, color=_REST, linewidth=0.7, linestyle="--", label="± rms amplitude")
+        else:
+            bottom.text(0.5, 0.5, "unstable: no harmonic distribution", ha="center", transform=bottom.transAxes)
+        top.label_outer()
+        bottom.label_outer()
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize="small")
+    return figure
+
+
+def well(results: Results, mode: Mode) -> Figure:
+    figure = Figure(figsize=(4.6, 3.8), layout="constrained")
+    axes = figure.subplots()
+    for index, direction in enumerate(mode.directions):
+        at, colour = np.array(direction.displacement_angstrom), _COLOURS[index % len(_COLOURS)]
+        fine = np.linspace(at[0], at[-1], 200)
+        axes.plot(fine, CubicSpline(at, direction.distortion_mev)(fine), color=colour, linewidth=1)
+        axes.plot(at, direction.distortion_mev, "o", color=colour, markersize=4, label=f"DFT, {direction.spacegroup}")
+        if index == 0 and mode.zero_point_angstrom:
+            harmonic_mev: Floats = mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
+            axes.plot(fine, harmonic_mev, "--", color=_REST, linewidth=1, label="harmonic")
+    axes.set(xlabel=_DISPLACEMENT, ylabel="Energy per cell (meV)")
+    axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def correction(results: Results, mode: Mode) -> Figure:
+    figure = Figure(figsize=(4.6, 3.8), layout="constrained")
+    axes = figure.subplots()
+    rest = [each for each in mode.energy_corrections if each.displacement_angstrom == 0]
+    displaced = words.furthest_corrections(mode)
+    for part, colour in (("total", _REST), ("fermion", _PLUS), ("zero_point", _MINUS)):
+        for rows, style, label in ((rest, "o-", part.replace("_", "-")), (displaced, "--", None)):
+            values_mev = [getattr(row, f"{part}_mev") for row in rows]
+            axes.plot([row.window_ev for row in rows], values_mev, style, color=colour, markersize=3, label=label)
+    axes.plot([], [], "--", color="#777777", label=f"at {displaced[0].displacement_angstrom:+.4f} Å")
+    axes.axhline(0, color=_REST, linewidth=0.6)
+    axes.axvline(mode.frequency_mev / 1000, color=_REST, linewidth=0.6, linestyle=":", label="W = ħω")
+    axes.set(xscale="log", xlabel="Window W (eV)", ylabel="Correction per cell (meV)")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_title(f"Distortion energy there: {displaced[0].distortion_mev:+.1f} meV", fontsize="small", loc="right")
+    axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def figures_of(mode: Mode) -> Iterator[tuple[Callable[[Results, Mode], Figure], str]]:
+    """Yield the figures that a mode has, with their captions."""
+    yield bands, "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
+    yield levels, "Each critical point against displacement (dots are computed), above the vibrational distribution."
+    yield well, "The energy well."
+    if mode.coupling:
+        yield correction, "The ground-state correction against the window: solid at rest, dashed displaced."

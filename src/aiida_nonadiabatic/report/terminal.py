@@ -1,0 +1,41 @@
+"""The short table that ends a run."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ..results import Results
+from . import words
+
+_COLUMNS = ("Mode", "ħω\nmeV", "rms\nÅ", "Verdict", "Nearest\neV", "Enters\n× rms", "Crosses\n× rms", "λ", "ħΩ\nmeV")
+_LEGEND = (
+    "rms: vibrational displacement of the atom that moves most. Nearest: least distance of a band's critical point "
+    "(minimum, maximum or saddle) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and reaches "
+    "it. λ: electron-phonon coupling. ħΩ: nonadiabatic phonon energy."
+)
+
+
+def print_summary(results: Results) -> None:
+    console = Console(markup=False, highlight=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column in _COLUMNS:
+        table.add_column(column, justify="left" if column in ("Mode", "Verdict") else "right")
+    for mode in results.modes:
+        table.add_row(
+            mode.name,
+            words.frequency(mode),
+            words.number(mode.rms_angstrom, ".4f"),
+            mode.verdict,
+            words.number(mode.closest_approach_ev, ".3f"),
+            words.number(mode.window_entry_ratio, ".2f"),
+            words.number(mode.crossing_ratio, ".2f"),
+            words.number(mode.coupling, ".3f"),
+            words.number(mode.nonadiabatic_frequency_mev, ".1f"),
+        )
+    console.print()
+    console.print(words.headline(results), style="bold")
+    console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
+    console.print(table)
+    console.print(f"{results.spacegroup}, {results.temperature_k:g} K. {_LEGEND}", style="dim")
+    for warning in results.warnings:
+        console.print(f"Warning: {warning}", style="yellow")

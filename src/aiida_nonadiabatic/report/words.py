@@ -1,0 +1,118 @@
+"""Results in words and table cells, shared by the terminal and the page."""
+
+import math
+
+from ..results import CriticalPoint, EnergyCorrection, Margin, Mode, Results
+
+MEANINGS = {
+    "crosses": "a band's critical point passes through E_F within the rms amplitude",
+    "antiadiabatic": "one comes within the phonon energy ħω of E_F, without crossing",
+    "adiabatic": "all stay further than ħω from E_F",
+    "insulating": "the gap stays open",
+    "unstable": "the frequency is imaginary",
+}
+
+
+def number(value: float | None, spec: str) -> str:
+    return "–" if value is None else format(value, spec)
+
+
+def frequency(mode: Mode) -> str:
+    return f"{abs(mode.frequency_mev):.1f}" + ("i" if mode.frequency_mev < 0 else "")
+
+
+def place(point: CriticalPoint) -> str:
+    return point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
+
+
+def displacement(angstrom: float | None, ratio: float | None) -> str:
+    if angstrom is None or ratio is None:
+        return "–"
+    return "at rest" if angstrom == 0 else f"{angstrom:.4f} ({ratio:.2f})"
+
+
+def percent(probability: float | None) -> str:
+    if probability is None:
+        return "–"
+    return "<0.1%" if probability < 1e-3 else f"{probability:.1%}"
+
+
+def urgency(margin: Margin) -> tuple[float, ...]:
+    """A sort key that puts first what comes nearest to E_F."""
+    crossing = margin.crossing_ratio if margin.crossing_ratio is not None and margin.crossing_ratio <= 1 else None
+    values = (crossing, margin.closest_approach_ev, margin.window_entry_ratio)
+    return tuple(math.inf if value is None else value for value in values)
+
+
+def leading_point(mode: Mode) -> CriticalPoint | None:
+    return min((each for each in mode.critical_points if each.kind != "conical"), key=urgency, default=None)
+
+
+def by_urgency(results: Results) -> list[Mode]:
+    return sorted(results.modes, key=lambda mode: (mode.verdict != results.verdict, urgency(mode)))
+
+
+def headline(results: Results) -> str:
+    names = ", ".join(mode.name for mode in results.modes if mode.verdict == results.verdict)
+    text = {
+        "crosses": f"a critical point of the bands crosses the Fermi level under {names}",
+        "antiadiabatic": f"a critical point of the bands comes within ħω of the Fermi level under {names}",
+        "adiabatic": "adiabatic for every mode that was frozen",
+        "insulating": "an insulator, and no mode that was frozen closes its gap",
+        "unstable": f"unstable against {names}",
+    }[results.verdict]
+    return f"{results.formula}: {text}" + ("." if results.complete else " (incomplete: a mode is missing).")
+
+
+def margin_sentence(results: Results, mode: Mode) -> str:
+    """Say what the mode does to the level that comes nearest to E_F."""
+    if mode.verdict == "unstable":
+        well = mode.directions[0]
+        depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
+        return f"{mode.name} has ħω = {frequency(mode)} meV. The lowest computed point is {depth_mev:.1f} meV at {at:.3f} Å."
+    point = leading_point(mode)
+    if point is None or point.closest_approach_ev is None:
+        return f"{mode.name}: {mode.reason}"
+    reference = "mid-gap" if results.band_gap_ev else "E_F"
+    side = "above" if point.energy_ev > 0 else "below"
+    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the level at {place(point)}, "
+    text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
+    if point.crossing_ratio is not None and point.crossing_ratio <= 1:
+        text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "
+        text += f"{point.crossing_ratio:.2f} of the rms amplitude ({mode.rms_angstrom:.4f} Å)."
+    else:
+        text += f"comes no nearer than {point.closest_approach_ev:.3f} eV, "
+        text += f"{1000 * point.closest_approach_ev / mode.frequency_mev:.1f} ħω, "
+        text += f"within the rms amplitude ({mode.rms_angstrom:.4f} Å)."
+    if mode.window_entry_ratio == 0:
+        text += " A level is within ħω of it already at rest."
+    elif mode.window_entry_ratio is not None:
+        text += f" The ±ħω window is entered at {mode.window_entry_ratio:.2f} of the rms amplitude."
+    return f"{text} The chance of finding a level inside the window is {percent(mode.window_probability)}."
+
+
+def furthest_corrections(mode: Mode) -> list[EnergyCorrection]:
+    """Return the corrections at the largest positive displacement."""
+    at = max((each.displacement_angstrom for each in mode.energy_corrections), default=None)
+    return [each for each in mode.energy_corrections if each.displacement_angstrom == at]
+
+
+def correction_sentence(mode: Mode) -> str | None:
+    """Say whether the correction could pay for the distortion."""
+    if not mode.coupling:
+        return None
+    rest = {each.window_ev: each for each in mode.energy_corrections if each.displacement_angstrom == 0}
+    totals_mev = [each.total_mev for each in rest.values()]
+    text = f"At rest the total correction is between {min(totals_mev):+.2f} and {max(totals_mev):+.2f} meV per cell, "
+    text += "depending on the window."
+    if not (displaced := [each for each in mode.energy_corrections if each.displacement_angstrom]):
+        return text
+    best = min(displaced, key=lambda each: each.distortion_mev + each.total_mev - rest[each.window_ev].total_mev)
+    gain_mev = rest[best.window_ev].total_mev - best.total_mev - best.distortion_mev
+    if gain_mev > 0:
+        return f"{text} With it, the energy at {best.displacement_angstrom:+.4f} Å is {gain_mev:.2f} meV below rest."
+    last = furthest_corrections(mode)[0]
+    return (
+        f"{text} It stabilises no computed displacement: its change is always less than the distortion energy, "
+        f"which is {last.distortion_mev:.1f} meV at {last.displacement_angstrom:+.4f} Å."
+    )

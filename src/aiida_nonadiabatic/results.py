@@ -1,0 +1,149 @@
+"""The model of `results.json` and of the stored output."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .physics.critical_points import Kind
+
+__all__ = ["Results"]
+
+Verdict = Literal["crosses", "antiadiabatic", "adiabatic", "insulating", "unstable"]
+
+DISPLACEMENT = "Displacement means the largest displacement of one atom."
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, validate_by_name=True, serialize_by_alias=True)
+
+
+class Margin(Record):
+    """How near a level comes to E_F. Ratios are to the rms amplitude of the direction in which it happens."""
+
+    window_entry_angstrom: float | None = Field(
+        None, description="Smallest displacement with a level within ħω of E_F."
+    )
+    window_entry_ratio: float | None = Field(None, description="The same over the rms amplitude; 0 if inside at rest.")
+    crossing_angstrom: float | None = Field(None, description="Smallest displacement at which a level reaches E_F.")
+    crossing_ratio: float | None = Field(None, description="The same over the rms amplitude.")
+    closest_approach_ev: float | None = Field(None, description="Least distance from E_F within the rms amplitude.")
+    window_probability: float | None = Field(
+        None, description="Chance of a level within ħω of E_F, for a harmonic vibration along one frozen direction."
+    )
+    reason: str | None = Field(None, description="Why values of this entry are null.")
+
+
+class CriticalPoint(Margin):
+    """One symmetry-distinct level at rest, and what the mode does to it."""
+
+    k: list[float] = Field(description="Position at rest, in the reciprocal basis of `cell_angstrom`.")
+    label: str | None = Field(description="Name of the point; null away from the named points.")
+    bands: list[int] = Field(description="The bands that meet in this level, counted from 1.")
+    kind: Kind = Field(description="Type of the point. A `conical` one does not count for the verdict.")
+    energy_ev: float = Field(description="Energy at rest, from E_F (from mid-gap in an insulator).")
+    deformation_potential_ev_per_angstrom: float = Field(
+        description="Size of the steepest branch's slope at rest: against E_F, or in an insulator the mean potential."
+    )
+
+
+class LevelCurve(Record):
+    """One branch of a critical point on one side of rest."""
+
+    point: int = Field(description="Place in `critical_points`, from 0.")
+    k: list[float] = Field(description="The member of the star from which the branch starts.")
+    displacement_angstrom: list[float] = Field(description="Computed displacements, from rest outwards.")
+    energy_ev: list[float] = Field(description="Energy from the E_F of each displacement.")
+
+
+class FrozenDirection(Record):
+    """The scan along one symmetry-chosen direction."""
+
+    spacegroup: str = Field(description="Space group of the displaced crystal.")
+    pattern: list[list[float]] = Field(description="Cartesian motion of each atom at a displacement of +1.")
+    reversible: bool = Field(description="Whether symmetry gives the negative side from the positive one.")
+    rms_angstrom: float | None = Field(description="Rms displacement; null for an unstable mode.")
+    displacement_angstrom: list[float] = Field(description="Displacements of the energy well, in order.")
+    distortion_mev: list[float] = Field(description="DFT energy per cell above rest.")
+    curves: list[LevelCurve] = Field(description="Every followed branch.")
+
+
+class PathBands(Record):
+    """Bands along the path at one displacement."""
+
+    displacement_angstrom: float = Field(description="Displacement along the first direction.")
+    energy_ev: list[list[float]] = Field(description="Energies (band, k) from the E_F of this displacement.")
+
+
+class BandPath(Record):
+    """The path, and the bands at rest."""
+
+    distance_per_angstrom: list[float] = Field(description="Length along the path; it stands still at a jump.")
+    labels: list[tuple[int, str]] = Field(description="Index and name of each named point.")
+    energy_ev: list[list[float]] = Field(description="Energies (band, k) from E_F.")
+
+
+class EnergyCorrection(Record):
+    """The second-order correction to the ground-state energy per cell, in the separable model."""
+
+    displacement_angstrom: float = Field(description="Signed displacement along the first direction.")
+    window_ev: float = Field(description="Both states of a pair lie within this distance of E_F.")
+    fermion_mev: float = Field(description="Baňacký's ΔE. On its own it is not an energy gain.")
+    zero_point_mev: float = Field(description="Shift of the phonon's zero-point energy, at the same order.")
+    total_mev: float = Field(description="Their sum.")
+    distortion_mev: float = Field(description="DFT energy that this displacement costs.")
+
+
+class ModeFluctuation(Margin):
+    """The verdict on one optical multiplet."""
+
+    name: str = Field(description="The label, numbered by frequency where it occurs more than once.")
+    irrep: str = Field(description="Mulliken label, in phonopy's convention.")
+    q: list[float] = Field(description="Wave vector of the mode.")
+    degeneracy: int = Field(description="Number of partners.")
+    frequency_mev: float = Field(description="Harmonic adiabatic ħω; negative if imaginary.")
+    zero_point_angstrom: float | None = Field(description="Zero-point displacement along the first direction.")
+    rms_angstrom: float | None = Field(description="The same at `temperature_k`.")
+    verdict: Verdict = Field(description="What happens within the rms amplitude.")
+    verdict_scf_mesh: Verdict = Field(description="The verdict with E_F from the scf mesh: a test of the sampling.")
+    crossing_scf_mesh_angstrom: float | None = Field(description="The crossing with E_F from the scf mesh.")
+    critical_points: list[CriticalPoint] = Field(description="The levels near E_F, nearest first.")
+    directions: list[FrozenDirection] = Field(description="The scans, most symmetric direction first.")
+    bands: list[PathBands] = Field(description="Bands at minus and plus the rms amplitude of the scan.")
+
+
+class Mode(ModeFluctuation):
+    """One optical multiplet."""
+
+    coupling: float | None = Field(alias="lambda", description="λ of the multiplet, taken as dispersionless.")
+    lambda_range: tuple[float, float] | None = Field(description="Least and largest λ for half to twice the smearing.")
+    nonadiabatic_frequency_mev: float | None = Field(description="ħω sqrt(1 + 2λ/degeneracy).")
+    energy_corrections: list[EnergyCorrection] = Field(description="The correction against displacement and window.")
+
+
+class Results(Record):
+    """The result of one run."""
+
+    version: Literal[1] = Field(1, alias="schema", description="Version of this format.")
+    formula: str = Field(description="The formula unit; `kinds` lists the primitive cell.")
+    spacegroup: str = Field(description="Hermann-Mauguin symbol.")
+    verdict: Verdict = Field(description="The first of unstable, crosses, antiadiabatic, adiabatic that any mode has.")
+    complete: bool = Field(description="False if a failed job cost a mode that was asked for.")
+    uuid: str | None = Field(description="The process that `show` takes; null if the executable was run by hand.")
+    warnings: list[str] = Field(description="What to read before quoting a number.")
+    approximations: list[str] = Field(description="What the numbers rest on.")
+    temperature_k: float = Field(description="Temperature of the amplitudes and of the corrections.")
+    cell_angstrom: list[list[float]] = Field(description="The standard primitive cell, one vector a row.")
+    kinds: list[str] = Field(description="Kind of each atom.")
+    positions: list[list[float]] = Field(description="Fractional position of each atom.")
+    fermi_energy_ev: float = Field(description="E_F at rest from the dense mesh; mid-gap in an insulator.")
+    fermi_energy_scf_mesh_ev: float = Field(description="The same from the scf mesh.")
+    band_gap_ev: float = Field(description="Kohn-Sham gap at rest; 0 in a metal.")
+    dos_per_ev: float = Field(description="Density of states at E_F, per spin and cell.")
+    modes: list[Mode] = Field(description="One entry per multiplet, by frequency.")
+    band_path: BandPath = Field(description="The bands at rest.")
+    settings: dict[str, Any] = Field(description="The settings that decide the numbers.")
+    nodes: dict[str, str] = Field(description="UUIDs of the main nodes of the provenance graph.")
+
+    def to_json(self) -> str:
+        """Return the text of `results.json`."""
+        return self.model_dump_json(indent=1) + "\n"

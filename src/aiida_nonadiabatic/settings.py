@@ -1,0 +1,150 @@
+"""What a user can set: one model per stage. Values that differ between protocols have no default here."""
+
+import difflib
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from .errors import InputError
+from .physics.fermi import OCCUPATIONS
+
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(gt=0, le=200)]
+Temperature = Annotated[float, Field(ge=0, le=5000)]
+
+# The work chains set these themselves, or their analysis would be wrong with them.
+_RESERVED_PW_KEYS = {
+    "CONTROL": "calculation disk_io restart_mode outdir prefix pseudo_dir tprnfor",
+    "SYSTEM": "ibrav nat ntyp occupations ecutwfc ecutrho degauss",
+    "ELECTRONS": "scf_must_converge",
+}
+_UNSUPPORTED_PW_KEYS = {
+    "spin polarisation": "nspin starting_magnetization tot_magnetization",
+    "noncollinear spin or spin-orbit coupling": "noncolin lspinorb",
+    "an applied field": "tefield lelfield gate",
+    "a functional other than the pseudopotentials'": "input_dft exx_fraction",
+}
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                nearest = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=0.5)
+                hint = f"did you mean {nearest[0]!r}?" if nearest else f"the keys are {', '.join(cls.model_fields)}"
+                raise ValueError(f"unknown key {key!r}; {hint}")
+        return values
+
+    @classmethod
+    def parse(cls, values: Any) -> Self:
+        """Validate, and put the first fault in one line."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = ".".join(str(part) for part in fault["loc"])
+            message = fault["msg"].removeprefix("Value error, ")
+            given = "" if isinstance(fault["input"], dict) else f" (got {fault['input']!r})"
+            raise InputError(f"{place}: {message}{given}" if place else message) from None
+
+
+def check_pw_parameters(parameters: dict[str, dict[str, Any]]) -> None:
+    """Raise `InputError` for pw.x input that the analysis would misread."""
+    for namelist, values in parameters.items():
+        for key, value in values.items():
+            for feature, keys in _UNSUPPORTED_PW_KEYS.items():
+                if key.split("(")[0] in keys.split() and value and (key, value) != ("nspin", 1):
+                    raise InputError(f"{namelist}.{key}: {feature} is not supported")
+            if any(mark in f"{key}{value if isinstance(value, str) else ''}" for mark in "'\"\n"):
+                raise InputError(f"{namelist}.{key!r}: quotes and line breaks cannot be passed to pw.x")
+    system = parameters.get("SYSTEM", {})
+    if system.get("occupations", "smearing") != "smearing":
+        raise InputError("SYSTEM.occupations must be 'smearing', for insulators too")
+    if system.get("smearing", "cold") not in OCCUPATIONS:
+        raise InputError(f"SYSTEM.smearing must be one of {', '.join(OCCUPATIONS)}")
+
+
+class PwSettings(Settings):
+    """Shared by every pw.x run."""
+
+    ecutwfc_ry: Positive | None = Field(None, description="Wavefunction cutoff. Default: the family's recommendation.")
+    ecutrho_ry: Positive | None = Field(None, description="Density cutoff. Default: the family's ratio, or 4 or 8.")
+    fallback_ecutwfc_ry: Positive = Field(description="Cutoff for pseudopotentials that recommend none.")
+    degauss_ry: Positive = Field(description="Width of the cold smearing.")
+    conv_thr_per_atom_ry: Positive = Field(description="Threshold of the scf cycle.")
+    parameters: dict[str, dict[str, Any]] = Field({}, description="Further pw.x input, by namelist.")
+    options: dict[str, Any] = Field({}, description="AiiDA job options: `resources`, `queue_name` and so on.")
+    parallelization: dict[str, int] = Field({}, description="pw.x flags, such as `npool`.")
+
+    @field_validator("parameters")
+    @classmethod
+    def _passable(cls, given: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        parameters = {name.upper(): {key.lower(): value for key, value in given[name].items()} for name in given}
+        for name, values in parameters.items():
+            if name not in ("CONTROL", "SYSTEM", "ELECTRONS", "IONS", "CELL"):
+                raise InputError(f"{name} is not a namelist of pw.x")
+            for key in sorted(set(values) & set(_RESERVED_PW_KEYS.get(name, "").split())):
+                own = f"{key}_ry"
+                raise InputError(
+                    f"{name}.{key} is set by " + (f"pw.{own}" if own in cls.model_fields else "the plugin")
+                )
+        check_pw_parameters(parameters)
+        return parameters
+
+
+class GroundStateSettings(Settings):
+    """The cell, the meshes and the relaxation."""
+
+    symmetry_tolerance_angstrom: Positive = Field(0.005, description="How far atoms may be from symmetric places.")
+    kpoints: tuple[Count, Count, Count] | None = Field(None, description="Mesh of the scf runs; overrides the spacing.")
+    dense_kpoints: tuple[Count, Count, Count] | None = Field(None, description="Dense mesh; overrides the spacing.")
+    kpoints_spacing_per_angstrom: Positive = Field(description="Largest spacing of the scf mesh, with the factor 2π.")
+    dense_spacing_per_angstrom: Positive = Field(description="Largest spacing of the dense mesh.")
+    path_spacing_per_angstrom: Positive = Field(description="Spacing along the band path.")
+    relax: Literal["none", "positions", "cell"] = Field("positions", description="What is relaxed, if it needs it.")
+    force_threshold_ev_per_angstrom: Positive = Field(description="Largest force that needs no relaxation.")
+    stress_threshold_gpa: Positive = Field(description="Largest stress that needs no relaxation of the cell.")
+
+
+class PhononSettings(Settings):
+    """The finite displacements."""
+
+    displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")
+
+
+class FluctuationSettings(Settings):
+    """The frozen-mode scan. Ratios are to the rms amplitude."""
+
+    modes: list[str] | None = Field(None, description="Labels or names of the multiplets to freeze. Default: all.")
+    temperature_k: Temperature = Field(0.0, description="Temperature that sets the rms amplitude.")
+    search_window_ev: float = Field(1.5, gt=0, le=3, description="Critical points this near E_F are followed.")
+    slope_ratio: float = Field(0.125, ge=0.02, le=0.5, description="Displacement at which slopes are taken.")
+    refinement_ratios: list[Annotated[float, Field(gt=0, le=5)]] = Field(
+        description="Displacements added where a level nears the window."
+    )
+
+
+class PostSettings(Settings):
+    """The post-processing: no DFT depends on these."""
+
+    temperature_k: Temperature | None = Field(None, description="Default: the temperature of the scan.")
+    windows_ev: Annotated[list[Positive], Field(min_length=1, max_length=100)] | None = Field(
+        None, description="Windows W of the correction. Default: ten from ħω/2 to 1 eV."
+    )
+    smearing_ev: float = Field(0.1, ge=0.001, le=0.5, description="Standard deviation of the Gaussian for δ(ε).")
+
+
+class RunSettings(Settings):
+    """A protocol with the user's overrides."""
+
+    pseudo_family: str | None = Field(None, description="Label of an aiida-pseudo family.")
+    max_jobs: int | None = Field(None, gt=0, description="pw.x jobs in flight. Default: this machine's cores, or 20.")
+    pw: PwSettings
+    ground_state: GroundStateSettings
+    phonons: PhononSettings = PhononSettings()
+    fluctuation: FluctuationSettings
+    post: PostSettings = PostSettings()

@@ -1,0 +1,1 @@
+"""Users' files, symmetry and mode patterns. Internal: no name here is part of the stable interface."""

@@ -1,0 +1,33 @@
+"""The two k meshes of a run."""
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+from ..physics.zone import Zone
+from ..settings import GroundStateSettings
+
+Triple = tuple[int, int, int]
+
+# pw.x is compiled for at most 40000 k-points; the rest is left for the path and the stencils.
+_MAX_IRREDUCIBLE = 30_000
+
+
+def choose_meshes(zone: Zone, settings: GroundStateSettings) -> tuple[Triple, Triple]:
+    """Return the scf mesh and the dense mesh. Both are centred on Γ and refer to the standard primitive cell."""
+    scf = settings.kpoints or zone.mesh_for(settings.kpoints_spacing_per_angstrom)
+    dense = settings.dense_kpoints
+    if dense is None:
+        a, b, c = map(max, scf, zone.mesh_for(settings.dense_spacing_per_angstrom))
+        dense = a, b, c
+    for name, mesh in (("kpoints", scf), ("dense_kpoints", dense)):
+        shown = " ".join(map(str, mesh))
+        if not zone.keeps(mesh):
+            fitting = " ".join(map(str, zone.mesh_for(zone.length_per_angstrom(np.eye(3))[0] / mesh[0])))
+            raise InputError(f"{name} {shown} breaks the symmetry of the standard primitive cell; {fitting} keeps it")
+        if math.prod(mesh) > _MAX_IRREDUCIBLE * len(zone.rotations):
+            raise InputError(f"{name} {shown} has more irreducible points than pw.x accepts")
+    if math.prod(dense) < math.prod(scf):
+        raise InputError("dense_kpoints has fewer points than kpoints")
+    return scf, dense

@@ -1,0 +1,151 @@
+"""What every stage shares: the pw.x inputs, and a queue that limits the jobs in flight."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import WorkChain, while_
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+from aiida_quantumespresso.calculations.pw import PwCalculation
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..errors import InputError
+from ..physics.zone import SAME_K
+from ..settings import check_pw_parameters
+from .codes import default_max_jobs
+from .protocols import merge
+from .pseudos import check_pseudos
+
+# With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
+_BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
+
+
+def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[str, Any], Any], str | None]:
+    """Turn a function that raises `InputError` into a validator of all inputs."""
+
+    def validate(inputs: Mapping[str, Any], _: Any) -> str | None:
+        try:
+            check(inputs)
+        except InputError as error:
+            return str(error)
+        return None
+
+    return validate
+
+
+def check_pw(pw: Mapping[str, Any], structure: orm.StructureData) -> None:
+    parameters = pw["parameters"].get_dict()
+    check_pw_parameters(parameters)
+    if not {"occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
+        raise InputError("pw.parameters must set SYSTEM.occupations and SYSTEM.degauss")
+    check_pseudos(pw["pseudos"], structure)
+
+
+def same_grids(scf: orm.Dict) -> dict[str, Any]:
+    """Return the input that repeats an scf run's FFT grids and bands. pw.x would let the grids follow the symmetry."""
+    grids = zip(("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s"), [*scf["fft_grid"], *scf["smooth_fft_grid"]], strict=True)
+    return {"SYSTEM": {**dict(grids), "nbnd": scf["number_of_bands"]}}
+
+
+def cause(node: orm.ProcessNode) -> str:
+    """Say why a process failed, from its deepest failed descendant."""
+    failed = [child for child in node.called if not child.is_finished_ok]
+    if failed and not node.process_label.endswith("Calculation"):
+        return cause(max(failed, key=lambda child: child.ctime))
+    why = node.exit_message or (node.exception or "it was killed").strip().split("\n")[-1]
+    return f"{node.process_label}<{node.pk}>: {why}"
+
+
+def bands_fault(run: orm.ProcessNode) -> str | None:
+    """Say what is wrong with a bands run. A restarted one can end well with only some of its k-points."""
+    if not run.is_finished_ok:
+        return cause(run)
+    asked, given = run.inputs.kpoints.get_kpoints(), run.outputs.output_band.get_kpoints()
+    if asked.shape != given.shape or not np.allclose(asked, given, atol=SAME_K / 2, rtol=0):
+        return f"{run.process_label}<{run.pk}> did not return the {len(asked)} k-points that it was given."
+    return None
+
+
+class PwWorkChain(WorkChain):
+    """A work chain whose pw.x runs all derive from one set of inputs."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.expose_inputs(
+            PwCalculation,
+            namespace="pw",
+            include=("code", "pseudos", "parameters", "parallelization", "metadata"),
+            namespace_options={"validator": None, "help": "Inputs shared by every pw.x run."},
+        )
+        spec.input(
+            "max_jobs",
+            valid_type=orm.Int,
+            required=False,
+            validator=lambda node, _: "must be at least 1" if node is not None and node < 1 else None,
+            help="pw.x jobs in flight. Default: the cores of this machine for a local code, else 20.",
+        )
+
+    def shared_inputs(self) -> dict[str, Any]:
+        """Return the inputs that a child stage takes over."""
+        pw = dict(self.exposed_inputs(PwCalculation, "pw", agglomerate=False))
+        return {"pw": pw} | ({"max_jobs": self.inputs.max_jobs} if "max_jobs" in self.inputs else {})
+
+    def submit_pw(
+        self,
+        label: str,
+        calculation: str,
+        structure: orm.StructureData,
+        kpoints: orm.KpointsData,
+        changes: Mapping[str, Any],
+        parent_folder: orm.RemoteData | None = None,
+    ) -> orm.ProcessNode:
+        pw = self.shared_inputs()["pw"]
+        parameters = merge(merge(pw["parameters"].get_dict(), changes), {"CONTROL": {"calculation": calculation}})
+        if calculation == "bands":
+            parameters = merge({"ELECTRONS": _BANDS_ELECTRONS}, parameters)
+            # A link would let this run overwrite its parent's XML file.
+            pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
+        for namelist, users in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
+            if calculation not in users:
+                parameters.pop(namelist, None)
+        pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
+        return self.submit(PwBaseWorkChain, pw=pw, kpoints=kpoints, metadata={"call_link_label": label})
+
+    # The direct scheduler starts every job at once, so the queue is kept here. AiiDA cannot wait for the first of
+    # several children: the work chain waits for the one that should end first, and then fills all free places.
+
+    @classmethod
+    def run_queue(cls) -> Any:
+        """The outline block that runs what `enqueue` has listed. The children end up in `ctx.children`."""
+        return while_(cls.has_jobs)(cls.fill_free_places)
+
+    def enqueue(self, costs: Mapping[str, float]) -> None:
+        # Longest first leaves the short jobs to even out the end.
+        self.ctx.waiting = sorted(([label, cost] for label, cost in costs.items()), key=lambda job: -job[1])
+        self.ctx.running = {}
+        self.ctx.clock = 0.0
+        self.ctx.setdefault("children", {})
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        """Submit the job that was enqueued under a label. It may have one pw.x in flight."""
+        raise NotImplementedError
+
+    def has_jobs(self) -> bool:
+        return bool(self.ctx.waiting or self.ctx.running)
+
+    def fill_free_places(self) -> None:
+        ctx, pw = self.ctx, self.inputs.pw
+        ctx.running = {label: end for label, end in ctx.running.items() if not ctx.children[label].is_terminated}
+        places = (
+            self.inputs.max_jobs.value if "max_jobs" in self.inputs else default_max_jobs(pw.code, pw.metadata.options)
+        )
+        while ctx.waiting and len(ctx.running) < places:
+            label, cost = ctx.waiting.pop(0)
+            ctx.children[label] = self.launch(label)
+            ctx.running[label] = ctx.clock + cost
+        if ctx.running:
+            first = min(ctx.running, key=ctx.running.get)
+            ctx.clock = ctx.running[first]
+            self.to_context(awaited=ctx.children[first])

@@ -1,0 +1,89 @@
+"""Finding codes, and the job options that suit them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from aiida import orm
+from aiida.common import MultipleObjectsError, NotExistent
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..errors import InputError
+from .protocols import merge
+
+PW_PLUGIN = "quantumespresso.pw"
+POST_PLUGIN = "nonadiabatic.post"
+
+_REMOTE_JOBS = 20
+_WALL_SECONDS = 12 * 3600
+
+
+def is_local(computer: orm.Computer | None) -> bool:
+    """Tell whether jobs start at once on this machine, with no queue to hold them back."""
+    return computer is not None and (computer.transport_type, computer.scheduler_type) == ("core.local", "core.direct")
+
+
+def usable_codes(plugin: str) -> list[orm.AbstractCode]:
+    """Return the visible codes of a plugin, newest first, without local ones whose executable is gone."""
+    query = orm.QueryBuilder().append(orm.AbstractCode, filters={"attributes.input_plugin": plugin})
+    codes = sorted(query.all(flat=True), key=lambda code: -code.pk)
+
+    def gone(code: orm.AbstractCode) -> bool:
+        path = Path(code.get_executable())
+        return is_local(code.computer) and path.is_absolute() and not path.exists()
+
+    return [
+        code
+        for code in codes
+        if code.computer and code.computer.is_configured and not code.is_hidden and not gone(code)
+    ]
+
+
+def choose_code(code: orm.AbstractCode | str | None, plugin: str) -> orm.AbstractCode:
+    """Return the given code, or else the only local one, or else the only one."""
+    if isinstance(code, str):
+        try:
+            code = orm.load_code(code)
+        except (NotExistent, MultipleObjectsError, ValueError):
+            known = ", ".join(each.full_label for each in usable_codes(plugin)) or "none"
+            raise InputError(f"{code!r} does not name one code; the codes for {plugin} are: {known}") from None
+    if code is not None:
+        if code.default_calc_job_plugin not in (None, plugin):
+            raise InputError(f"{code.full_label} is a code for {code.default_calc_job_plugin}, not for {plugin}")
+        return code
+    codes = usable_codes(plugin)
+    codes = [each for each in codes if is_local(each.computer)] or codes
+    if not codes:
+        raise InputError(f"there is no code for {plugin}: run `aiida-nonadiabatic setup`")
+    if len(codes) > 1 and plugin == PW_PLUGIN:
+        raise InputError(f"choose one with --pw-code: {', '.join(each.full_label for each in codes)}")
+    return codes[0]
+
+
+def _processes(code: orm.AbstractCode, options: dict[str, Any]) -> int:
+    resources = options.get("resources", {})
+    default = code.computer.get_default_mpiprocs_per_machine() if code.computer else None
+    per_machine = resources.get("num_mpiprocs_per_machine") or default or 1
+    return int(resources.get("tot_num_mpiprocs") or resources.get("num_machines", 1) * per_machine)
+
+
+def job_options(code: orm.AbstractCode, options: dict[str, Any], serial: bool = False) -> dict[str, Any]:
+    """Return the user's options, completed for the code's computer."""
+    computer = code.computer
+    if computer is None:
+        raise InputError(f"the code {code.label} is on no computer")
+    options = merge({"max_wallclock_seconds": _WALL_SECONDS}, options)
+    options = PwBaseWorkChain.set_default_resources(options, computer.scheduler_type)
+    resources = options.setdefault("resources", {})
+    if "tot_num_mpiprocs" not in resources and (serial or not computer.get_default_mpiprocs_per_machine()):
+        resources.setdefault("num_mpiprocs_per_machine", 1)
+    parallel = not serial and (_processes(code, options) > 1 or not is_local(computer))
+    options.setdefault("withmpi", parallel if code.with_mpi is None else code.with_mpi)
+    return options
+
+
+def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:
+    if not is_local(code.computer):
+        return _REMOTE_JOBS
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, cores // (_processes(code, options) if options.get("withmpi", True) else 1))

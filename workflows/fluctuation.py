@@ -1,0 +1,141 @@
+"""The band fluctuation: freeze each mode, and follow the critical points across E_F."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+
+from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
+from ..calculations.scan import assemble_scan, plan_refinement, plan_scan
+from ..errors import InputError
+from ..settings import FluctuationSettings
+from ..structures.modes import select
+from .base import PwWorkChain, cause, check_pw, validator
+from .builders import inherit_pw_inputs
+from .ground_state import OUTPUTS
+from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain
+from .protocols import Overrides, load_protocol
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    structure, phonons = inputs["ground_state"]["structure"], inputs["phonons"]
+    if not to_crystal(structure).matches(to_crystal(phonons["structure"])):
+        raise InputError("the phonons belong to another structure than the ground state")
+    select(to_multiplets(phonons["modes"]), FluctuationSettings.parse(inputs["parameters"].get_dict()).modes)
+    check_pw(inputs["pw"], structure)
+
+
+class BandFluctuationWorkChain(PwWorkChain):
+    """Follow the critical points near E_F against the amplitude of each optical mode."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        for name, (valid_type, text) in OUTPUTS.items():
+            spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
+        spec.input("phonons.structure", valid_type=orm.StructureData, help="The cell that the modes belong to.")
+        spec.input("phonons.modes", valid_type=orm.Dict, help="The optical multiplets.")
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            validator=settings_validator(FluctuationSettings),
+            help="The `fluctuation` settings.",
+        )
+        spec.inputs.validator = validator(_check)
+        spec.outline(
+            cls.find_critical_points,
+            cls.plan_slopes_and_rms_amplitudes,
+            cls.run_queue(),
+            cls.plan_more_where_a_level_nears_the_window,
+            cls.run_queue(),
+            cls.assemble,
+        )
+        spec.output("fluctuation", valid_type=orm.Dict, help="The verdict, margin and critical points of each mode.")
+        spec.output("scan", valid_type=orm.Dict, help="The scan, for `NonadiabaticCalculation`.")
+        spec.output("arrays", valid_type=orm.ArrayData, help="Its energies and couplings on the dense mesh.")
+        spec.exit_code(401, "ERROR_SEARCH_FAILED", message="The search for critical points failed. {cause}")
+        spec.exit_code(402, "ERROR_SCAN_FAILED", message="No mode could be scanned. {cause}")
+        spec.exit_code(501, "ERROR_SCAN_INCOMPLETE", message="The outputs lack {count} failed displacement(s). {cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        ground_state: orm.WorkChainNode,
+        phonons: orm.WorkChainNode,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that continues two finished stages, with the ground state's code and pw.x input."""
+        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        inherit_pw_inputs(builder, ground_state, settings, overrides, options)
+        if phonons.process_label != "PhononWorkChain" or not phonons.is_finished_ok:
+            raise InputError(f"node {phonons.pk} is not a PhononWorkChain that finished well")
+        builder.ground_state = {name: ground_state.outputs[name] for name in OUTPUTS}
+        builder.phonons = {"structure": phonons.outputs.structure, "modes": phonons.outputs.modes}
+        builder.parameters = to_dict(settings.fluctuation)
+        _check(builder)
+        return builder
+
+    def _submit(self, process: type[PwWorkChain], label: str, **inputs: orm.Data) -> orm.ProcessNode:
+        pw, ground_state = self.shared_inputs()["pw"], dict(self.inputs.ground_state)
+        return self.submit(process, pw=pw, ground_state=ground_state, metadata={"call_link_label": label}, **inputs)
+
+    def _scan_inputs(self) -> dict[str, orm.Data]:
+        """Return the inputs of the planning steps, with every geometry that has finished."""
+        inputs = {
+            "structure": self.inputs.ground_state.structure,
+            "rest": self.ctx.search.outputs.record,
+            "modes": self.inputs.phonons.modes,
+            "parameters": self.inputs.parameters,
+        }
+        for label, child in self.ctx.get("children", {}).items():
+            if child.is_finished_ok:
+                inputs |= {label.replace("point", name): child.outputs[name] for name in child.outputs}
+        return inputs
+
+    def _enqueue(self, plan: dict[str, Any]) -> None:
+        labels = [f"point_{len(self.ctx.points) + index}" for index in range(len(plan["costs"]))]
+        self.ctx.points |= dict(zip(labels, in_order(plan, "point"), strict=True))
+        self.enqueue(dict(zip(labels, plan["costs"].get_list(), strict=True)))
+
+    def find_critical_points(self) -> None:
+        self.report("Band fluctuation: searching the zone for critical points")
+        self.to_context(search=self._submit(CriticalPointsWorkChain, "search", parameters=self.inputs.parameters))
+
+    def plan_slopes_and_rms_amplitudes(self) -> ExitCode | None:
+        if not self.ctx.search.is_finished_ok:
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.search))
+        self.report(f"Band fluctuation: following {len(self.ctx.search.outputs.record['points'])} levels")
+        self.ctx.points = {}
+        self._enqueue(plan_scan(**self._scan_inputs()))
+        return None
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        point = self.ctx.points[label]
+        count = f"{len(self.ctx.children) + 1} of {len(self.ctx.points)}"
+        self.report(f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å ({count})")
+        return self._submit(FrozenGeometryWorkChain, label, rest=self.ctx.search.outputs.record, point=point)
+
+    def plan_more_where_a_level_nears_the_window(self) -> None:
+        self._enqueue(plan_refinement(**self._scan_inputs()))
+
+    def assemble(self) -> ExitCode | None:
+        rest = self.inputs.ground_state
+        failed = [child for child in self.ctx.children.values() if not child.is_finished_ok]
+        outputs, step = assemble_scan.run_get_node(
+            scf=rest.scf_parameters,
+            summary=rest.summary,
+            path_bands=rest.band_structure,
+            dense_bands=rest.dense_bands,
+            **self._scan_inputs(),
+        )
+        if not step.is_finished_ok:
+            return self.exit_codes.ERROR_SCAN_FAILED.format(cause=cause(failed[0]))
+        self.out_many(outputs)
+        if failed:
+            return self.exit_codes.ERROR_SCAN_INCOMPLETE.format(count=len(failed), cause=cause(failed[0]))
+        return None

@@ -1,0 +1,184 @@
+"""The ground state: symmetrise, relax if needed, scf, and bands on the path and on the dense mesh."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder, if_, while_
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..calculations.ground_state import assess_scf, symmetrize_structure
+from ..calculations.nodes import settings_validator, to_crystal, to_dict
+from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
+from ..settings import GroundStateSettings
+from ..structures.meshes import choose_meshes
+from ..structures.symmetry import Symmetry, standardize
+from .base import PwWorkChain, bands_fault, cause, check_pw, same_grids, validator
+from .builders import set_pw_inputs
+from .protocols import Overrides, load_protocol
+
+_MAX_RELAXATIONS = 3
+_MAX_BAND_INCREASES = 4
+
+# The outputs that later stages read.
+OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
+    "structure": (orm.StructureData, "The symmetrised primitive cell, relaxed if that was needed."),
+    "summary": (orm.Dict, "Remaining force and stress, and warnings."),
+    "kpoints": (orm.KpointsData, "The mesh of the scf run."),
+    "dense_kpoints": (orm.KpointsData, "The dense mesh."),
+    "scf_parameters": (orm.Dict, "The parsed output of the scf run."),
+    "scf_bands": (orm.BandsData, "Its eigenvalues."),
+    "remote_folder": (orm.RemoteData, "Its folder, which holds the charge density."),
+    "band_structure": (orm.BandsData, "Bands along the path."),
+    "dense_bands": (orm.BandsData, "Bands at the irreducible points of the dense mesh."),
+}
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    settings = GroundStateSettings.parse(inputs["parameters"].get_dict())
+    cell = standardize(to_crystal(inputs["structure"]), settings.symmetry_tolerance_angstrom)
+    choose_meshes(Symmetry.of(cell.crystal).zone, settings)
+    check_pw(inputs["pw"], inputs["structure"])
+
+
+class GroundStateWorkChain(PwWorkChain):
+    """Symmetrise a structure, relax it if the forces demand it, and compute its bands."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            validator=settings_validator(GroundStateSettings),
+            help="The `ground_state` settings.",
+        )
+        spec.inputs.validator = validator(_check)
+        spec.outline(
+            cls.setup,
+            while_(cls.should_run_scf)(
+                cls.run_scf,
+                cls.inspect_scf,
+                if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
+            ),
+            cls.plan_bands,
+            cls.run_queue(),
+            cls.inspect_bands,
+        )
+        for name, (valid_type, text) in OUTPUTS.items():
+            spec.output(name, valid_type=valid_type, help=text)
+        spec.exit_code(401, "ERROR_SCF_FAILED", message="The scf run failed. {cause}")
+        spec.exit_code(402, "ERROR_RELAX_FAILED", message="The relaxation failed. {cause}")
+        spec.exit_code(403, "ERROR_BANDS_FAILED", message="A bands run failed. {cause}")
+        spec.exit_code(404, "ERROR_TOO_FEW_BANDS", message="The empty bands end too near E_F: raise SYSTEM.nbnd.")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        code: orm.AbstractCode | str | None,
+        structure: orm.StructureData,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that is ready to launch. The arguments are those of the main work chain's method."""
+        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        set_pw_inputs(builder, code, structure, settings, options)
+        builder.structure = structure
+        builder.parameters = to_dict(settings.ground_state)
+        _check(builder)
+        return builder
+
+    @property
+    def settings(self) -> GroundStateSettings:
+        return GroundStateSettings.parse(self.inputs.parameters.get_dict())
+
+    def setup(self) -> None:
+        self.ctx.cell = symmetrize_structure(self.inputs.structure, self.inputs.parameters)
+        self.ctx.symmetries = {"symmetry_0": self.ctx.cell["symmetry"]}
+        self.ctx.scf_is_final = False
+        self.ctx.band_increases = 0
+        pseudos = self.inputs.pw.pseudos
+        filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
+        given = self.inputs.pw.parameters["SYSTEM"].get("nbnd")
+        self.ctx.bands = given or int(np.ceil(max(1.3 * filled, filled + 4)))
+
+    def should_run_scf(self) -> bool:
+        return not self.ctx.scf_is_final
+
+    def run_scf(self) -> None:
+        cell = self.ctx.cell
+        self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
+        changes = {"CONTROL": {"tprnfor": True, "tstress": True}, "SYSTEM": {"nbnd": self.ctx.bands}}
+        self.to_context(scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes))
+
+    def inspect_scf(self) -> ExitCode | None:
+        if not self.ctx.scf.is_finished_ok:
+            return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.scf))
+        scf = self.ctx.scf.outputs
+        self.ctx.summary = assess_scf(
+            self.inputs.parameters, scf.output_parameters, scf.output_band, scf.output_trajectory, **self.ctx.symmetries
+        )
+        if not self.ctx.summary["enough_bands"]:
+            self.ctx.band_increases += 1
+            if self.ctx.band_increases > _MAX_BAND_INCREASES:
+                return self.exit_codes.ERROR_TOO_FEW_BANDS
+            bands = scf.output_parameters["number_of_bands"]
+            self.ctx.bands = bands + max(3, bands // 4)
+        self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not self.should_relax()
+        return None
+
+    def should_relax(self) -> bool:
+        return bool(self.ctx.summary["needs_relaxation"]) and len(self.ctx.symmetries) <= _MAX_RELAXATIONS
+
+    def run_relax(self) -> None:
+        settings, cell = self.settings, self.ctx.cell
+        self.report(f"Ground state: relaxing the {settings.relax}")
+        # pw.x tests each component; half the threshold keeps the vector below it in the scf that follows.
+        changes = {
+            "CONTROL": {"forc_conv_thr": settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV},
+            "SYSTEM": {"nbnd": self.ctx.bands},
+            "CELL": {"press_conv_thr": 10 * settings.stress_threshold_gpa / 2},
+        }
+        calculation = "vc-relax" if settings.relax == "cell" else "relax"
+        self.to_context(relax=self.submit_pw("relax", calculation, cell["structure"], cell["kpoints"], changes))
+
+    def inspect_relax(self) -> ExitCode | None:
+        # The new cell has a new basis, which can leave some stress: the next scf decides whether that is too much.
+        new_basis = PwBaseWorkChain.exit_codes.ERROR_IONIC_CONVERGENCE_REACHED_EXCEPT_IN_FINAL_SCF.status
+        if self.ctx.relax.exit_status not in (0, new_basis):
+            return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(self.ctx.relax))
+        cell, step = symmetrize_structure.run_get_node(self.ctx.relax.outputs.output_structure, self.inputs.parameters)
+        if not step.is_finished_ok:
+            return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(step))
+        self.ctx.cell = cell
+        self.ctx.symmetries[f"symmetry_{len(self.ctx.symmetries)}"] = cell["symmetry"]
+        return None
+
+    def plan_bands(self) -> None:
+        scf = self.ctx.scf.outputs
+        for name in ("structure", "kpoints", "dense_kpoints"):
+            self.out(name, self.ctx.cell[name])
+        self.out("summary", self.ctx.summary)
+        self.out("scf_parameters", scf.output_parameters)
+        self.out("scf_bands", scf.output_band)
+        self.out("remote_folder", scf.remote_folder)
+        self.report("Ground state: bands on the path and on the dense mesh")
+        self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
+        self.enqueue({label: len(kpoints.get_kpoints()) for label, kpoints in self.ctx.lists.items()})
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
+        grids = same_grids(scf.output_parameters)
+        return self.submit_pw(label, "bands", structure, self.ctx.lists[label], grids, scf.remote_folder)
+
+    def inspect_bands(self) -> ExitCode | None:
+        for label, child in self.ctx.children.items():
+            if fault := bands_fault(child):
+                return self.exit_codes.ERROR_BANDS_FAILED.format(cause=fault)
+            self.out(label, child.outputs.output_band)
+        return None

@@ -1,0 +1,161 @@
+"""The whole method, from a structure to a verdict."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+
+from ..calculations.nodes import to_crystal, to_dict
+from ..calculations.nonadiabatic import NonadiabaticCalculation
+from ..post.evaluate import check_settings
+from ..post.input_file import Origin
+from ..settings import FluctuationSettings, GroundStateSettings, PostSettings
+from . import ground_state, phonons
+from .base import PwWorkChain, cause, check_pw, validator
+from .builders import set_pw_inputs
+from .codes import POST_PLUGIN, choose_code, job_options
+from .fluctuation import BandFluctuationWorkChain
+from .ground_state import GroundStateWorkChain
+from .phonons import PhononWorkChain
+from .protocols import Overrides, load_protocol
+from .protocols.preflight import preflight
+
+_STAGES = {"ground_state": GroundStateWorkChain, "phonons": PhononWorkChain, "fluctuation": BandFluctuationWorkChain}
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    preflight(
+        to_crystal(inputs["structure"]),
+        GroundStateSettings.parse(inputs["ground_state"]["parameters"].get_dict()),
+        FluctuationSettings.parse(inputs["fluctuation"]["parameters"].get_dict()),
+    )
+    check_pw(inputs["pw"], inputs["structure"])
+    if (post := inputs["post"].get("parameters")) is not None:
+        check_settings(PostSettings.parse(post.get_dict()))
+
+
+class NonadiabaticWorkChain(PwWorkChain):
+    """Ground state, phonons, band fluctuation and post-processing."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
+        for name, stage in _STAGES.items():
+            spec.expose_inputs(stage, namespace=name, include=("parameters",), namespace_options={"validator": None})
+            spec.expose_outputs(stage, namespace=name)
+        spec.expose_inputs(NonadiabaticCalculation, namespace="post", include=("code", "parameters", "metadata"))
+        spec.input("notes", valid_type=orm.List, required=False, help="Sentences to add to the results' warnings.")
+        spec.inputs.validator = validator(_check)
+        spec.outline(
+            cls.run_ground_state,
+            cls.inspect_ground_state,
+            cls.run_phonons,
+            cls.inspect_phonons,
+            cls.run_band_fluctuation,
+            cls.inspect_band_fluctuation,
+            cls.run_post_processing,
+            cls.inspect_post_processing,
+        )
+        spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
+        spec.exit_code(401, "ERROR_GROUND_STATE_FAILED", message="The ground state failed. {cause}")
+        spec.exit_code(402, "ERROR_PHONONS_FAILED", message="The phonons failed. {cause}")
+        spec.exit_code(403, "ERROR_FLUCTUATION_FAILED", message="The band fluctuation failed. {cause}")
+        spec.exit_code(404, "ERROR_POST_FAILED", message="The post-processing failed. {cause}")
+        spec.exit_code(501, "ERROR_INCOMPLETE", message="The results lack a failed displacement. {cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        code: orm.AbstractCode | str | None,
+        structure: orm.StructureData,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+        post_code: orm.AbstractCode | str | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that is ready to launch, or raise `InputError`.
+
+        :param code: the pw.x code or its label; None takes the only one.
+        :param protocol: `fast`, `balanced` (the default) or `stringent`.
+        :param overrides: settings that replace the protocol's, or the path of a YAML file that holds them.
+        :param options: AiiDA job options for every pw.x run.
+        :param post_code: the post-processing code; the default is the one that `setup` made.
+        """
+        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        if notes := set_pw_inputs(builder, code, structure, settings, options):
+            builder.notes = orm.List(notes)
+        builder.structure = structure
+        for name in (*_STAGES, "post"):
+            builder[name].parameters = to_dict(getattr(settings, name))
+        builder.post.code = choose_code(post_code, POST_PLUGIN)
+        builder.post.metadata.options = job_options(builder.post.code, {}, serial=True)
+        _check(builder)
+        return builder
+
+    def _run_stage(self, name: str, **inputs: Any) -> None:
+        inputs |= {"parameters": self.inputs[name].parameters, "metadata": {"call_link_label": name}}
+        self.to_context(**{name: self.submit(_STAGES[name], **self.shared_inputs(), **inputs)})
+
+    def _inspect(self, name: str, failure: ExitCode, also_fine: int = 0) -> ExitCode | None:
+        stage = self.ctx[name]
+        self.out_many(self.exposed_outputs(stage, _STAGES[name], namespace=name))
+        return None if stage.exit_status in (0, also_fine) else failure.format(cause=cause(stage))
+
+    def _stage_outputs(self, stage: str, names: Any) -> dict[str, orm.Data]:
+        return {name: self.ctx[stage].outputs[name] for name in names}
+
+    def run_ground_state(self) -> None:
+        self._run_stage("ground_state", structure=self.inputs.structure)
+
+    def inspect_ground_state(self) -> ExitCode | None:
+        return self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED)
+
+    def run_phonons(self) -> None:
+        self._run_stage("phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE))
+
+    def inspect_phonons(self) -> ExitCode | None:
+        return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
+
+    def run_band_fluctuation(self) -> None:
+        self._run_stage(
+            "fluctuation",
+            ground_state=self._stage_outputs("ground_state", ground_state.OUTPUTS),
+            phonons=self._stage_outputs("phonons", ("structure", "modes")),
+        )
+
+    def inspect_band_fluctuation(self) -> ExitCode | None:
+        partial = BandFluctuationWorkChain.exit_codes.ERROR_SCAN_INCOMPLETE.status
+        return self._inspect("fluctuation", self.exit_codes.ERROR_FLUCTUATION_FAILED, also_fine=partial)
+
+    def _origin(self) -> Origin:
+        structure = self.inputs.structure
+        nodes = {"run": self.node, "input structure": structure}
+        if structure.creator is not None and "file" in structure.creator.inputs:
+            nodes["input file"] = structure.creator.inputs.file
+        nodes |= {name.replace("_", " "): self.ctx[name] for name in _STAGES}
+        pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
+        return Origin(
+            uuid=self.node.uuid,
+            nodes={name: node.uuid for name, node in nodes.items()},
+            settings={"pseudopotentials": pseudos},
+            notes=self.inputs.notes.get_list() if "notes" in self.inputs else [],
+        )
+
+    def run_post_processing(self) -> None:
+        self.report("Post-processing")
+        inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
+        inputs.metadata.call_link_label = "post"
+        inputs.update(self._stage_outputs("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
+        self.to_context(post=self.submit(NonadiabaticCalculation, **inputs))
+
+    def inspect_post_processing(self) -> ExitCode | None:
+        if not self.ctx.post.is_finished_ok:
+            return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(self.ctx.post))
+        self.out("results", self.ctx.post.outputs.results)
+        if not self.ctx.fluctuation.is_finished_ok:
+            return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(self.ctx.fluctuation))
+        return None

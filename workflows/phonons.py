@@ -1,0 +1,116 @@
+"""Phonons at Γ from phonopy's finite displacements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+
+from ..calculations.ground_state import symmetrize_structure
+from ..calculations.nodes import settings_validator, to_crystal, to_dict
+from ..calculations.phonons import displace_atoms, find_modes
+from ..errors import InputError
+from ..settings import FluctuationSettings, GroundStateSettings, PhononSettings
+from ..structures.symmetry import Symmetry
+from .base import PwWorkChain, cause, check_pw, same_grids, validator
+from .builders import inherit_pw_inputs, set_pw_inputs
+from .protocols import Overrides, load_protocol
+from .protocols.preflight import preflight
+
+FROM_GROUND_STATE = {"structure": orm.StructureData, "kpoints": orm.KpointsData, "scf_parameters": orm.Dict}
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    earlier = inputs.get("ground_state") or {}
+    alone = [inputs.get(name) is not None for name in ("structure", "cell_parameters")]
+    continued = [earlier.get(name) is not None for name in FROM_GROUND_STATE]
+    if not (all(alone) and not any(continued)) and not (all(continued) and not any(alone)):
+        raise InputError("give either `structure` and `cell_parameters`, or all of `ground_state`")
+    structure = inputs["structure"] if all(alone) else earlier["structure"]
+    if all(alone):
+        cell = GroundStateSettings.parse(inputs["cell_parameters"].get_dict())
+        preflight(to_crystal(structure), cell, FluctuationSettings(refinement_ratios=[]))
+    check_pw(inputs["pw"], structure)
+
+
+class PhononWorkChain(PwWorkChain):
+    """Find the optical modes at Γ, with their symmetry labels and zero-point amplitudes."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData, required=False, help="Alone: it is not relaxed.")
+        spec.input(
+            "cell_parameters",
+            valid_type=orm.Dict,
+            required=False,
+            help="Alone: the `ground_state` settings, for the symmetry tolerance and the mesh.",
+        )
+        spec.input_namespace("ground_state", required=False, help="Or else, outputs of a `GroundStateWorkChain`.")
+        for name, valid_type in FROM_GROUND_STATE.items():
+            spec.input(f"ground_state.{name}", valid_type=valid_type, required=False)
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            validator=settings_validator(PhononSettings),
+            help="The `phonons` settings.",
+        )
+        spec.inputs.validator = validator(_check)
+        spec.outline(cls.displace, cls.run_queue(), cls.inspect_forces)
+        spec.output("structure", valid_type=orm.StructureData, help="The primitive cell that the modes belong to.")
+        spec.output("modes", valid_type=orm.Dict, help="The optical multiplets, by frequency.")
+        spec.output("force_constants", valid_type=orm.ArrayData, help="The (3N, 3N) force constants at Γ.")
+        spec.exit_code(401, "ERROR_FORCES_FAILED", message="A force run failed. {cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        code: orm.AbstractCode | str | None = None,
+        structure: orm.StructureData | None = None,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+        ground_state: orm.WorkChainNode | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder for a structure, or for a finished `ground_state`, whose code and pw.x input it keeps."""
+        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        if ground_state is not None and structure is None and code is None:
+            inherit_pw_inputs(builder, ground_state, settings, overrides, options)
+            builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
+        elif structure is not None and ground_state is None:
+            set_pw_inputs(builder, code, structure, settings, options)
+            builder.structure = structure
+            builder.cell_parameters = to_dict(settings.ground_state)
+        else:
+            raise InputError("give either a code and a structure, or `ground_state`")
+        builder.parameters = to_dict(settings.phonons)
+        _check(builder)
+        return builder
+
+    def displace(self) -> None:
+        self.ctx.changes = {"CONTROL": {"tprnfor": True}}
+        if "structure" in self.inputs:
+            cell = symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
+        else:
+            cell = self.inputs.ground_state
+            self.ctx.changes |= same_grids(cell["scf_parameters"])
+        self.ctx.structure, self.ctx.kpoints = cell["structure"], cell["kpoints"]
+        self.ctx.cells = displace_atoms(self.ctx.structure, self.inputs.parameters)
+        self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cells")
+        self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)
+
+    def inspect_forces(self) -> ExitCode | None:
+        for child in self.ctx.children.values():
+            if not child.is_finished_ok:
+                return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(child))
+        runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
+        found = find_modes(self.ctx.structure, self.inputs.parameters, **runs)
+        self.out_many({"structure": self.ctx.structure, **found})
+        listed = ", ".join(f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in found["modes"]["multiplets"])
+        self.report(f"Phonons: {listed} meV")
+        return None

@@ -1,0 +1,42 @@
+# Each protocol is `balanced` with its own entries on top. docs/reference.md describes the keys.
+balanced:
+  pw:
+    fallback_ecutwfc_ry: 40
+    degauss_ry: 0.02
+    conv_thr_per_atom_ry: 1.0e-10
+  ground_state:
+    kpoints_spacing_per_angstrom: 0.2
+    dense_spacing_per_angstrom: 0.1
+    path_spacing_per_angstrom: 0.08
+    force_threshold_ev_per_angstrom: 0.005
+    stress_threshold_gpa: 0.1
+  fluctuation:
+    refinement_ratios: [0.5, 2]
+
+fast:
+  pw:
+    fallback_ecutwfc_ry: 30
+    degauss_ry: 0.03
+    conv_thr_per_atom_ry: 1.0e-9
+  ground_state:
+    kpoints_spacing_per_angstrom: 0.3
+    dense_spacing_per_angstrom: 0.15
+    path_spacing_per_angstrom: 0.15
+    force_threshold_ev_per_angstrom: 0.02
+    stress_threshold_gpa: 0.3
+  fluctuation:
+    refinement_ratios: [2]
+
+stringent:
+  pw:
+    fallback_ecutwfc_ry: 60
+    degauss_ry: 0.0125
+    conv_thr_per_atom_ry: 1.0e-11
+  ground_state:
+    kpoints_spacing_per_angstrom: 0.1
+    dense_spacing_per_angstrom: 0.06
+    path_spacing_per_angstrom: 0.04
+    force_threshold_ev_per_angstrom: 0.002
+    stress_threshold_gpa: 0.05
+  fluctuation:
+    refinement_ratios: [0.25, 0.5, 0.75, 1.5, 2, 3]
