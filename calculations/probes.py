@@ -16,14 +16,16 @@ _SMEARINGS = {"mv": "cold", "gaussian": "gaussian", "mp": "mp", "fd": "fd"}
 
 
 def _geometry(
-    structure: orm.StructureData, scf: orm.Dict, scf_bands: orm.BandsData, runs: list, bands: int
+    structure: orm.StructureData, scf: orm.Dict, scf_bands: orm.BandsData, runs: dict[str, orm.BandsData], bands: int
 ) -> Geometry:
     zone = Symmetry.of(to_crystal(structure)).zone
-    return Geometry(scf["energy"], to_samples(zone, [scf_bands], bands), to_samples(zone, runs, bands))
+    sets = ([scf_bands], in_order(runs, "bands"), in_order(runs, "stencils"))
+    return Geometry(scf["energy"], *(to_samples(zone, each, bands) for each in sets))
 
 
 def _request(structure: orm.StructureData, geometry: Geometry, missing: MissingKpoints) -> dict[str, orm.Data]:
-    return {"kpoints": kpoints_node(to_crystal(structure), without_repeats(geometry.bands.zone, missing.kpoints))}
+    kpoints = kpoints_node(to_crystal(structure), without_repeats(geometry.bands.zone, missing.kpoints))
+    return {"stencils" if missing.samples is geometry.stencils else "bands": kpoints}
 
 
 @calcfunction
@@ -35,10 +37,9 @@ def locate_critical_points(
     kpoints: orm.KpointsData,
     dense_kpoints: orm.KpointsData,
     path_bands: orm.BandsData,
-    dense_bands: orm.BandsData,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record`, the levels near E_F at rest, or the `kpoints` still needed to find them."""
+    """Return `record`, the levels near E_F at rest, or the k-points still needed as `bands` or `stencils`."""
     sampling = Sampling(
         kpoints=kpoints.get_kpoints_mesh()[0],
         dense_kpoints=dense_kpoints.get_kpoints_mesh()[0],
@@ -48,8 +49,7 @@ def locate_critical_points(
         smearing=_SMEARINGS[scf["smearing_type"]],
         width_ev=scf["degauss"],
     )
-    all_runs = [dense_bands, path_bands, *in_order(runs, "run")]
-    geometry = _geometry(structure, scf, scf_bands, all_runs, scf["number_of_bands"])
+    geometry = _geometry(structure, scf, scf_bands, runs, scf["number_of_bands"])
     try:
         rest = analyse_rest(geometry, sampling, FluctuationSettings.parse(parameters.get_dict()).search_window_ev)
     except MissingKpoints as missing:
@@ -74,9 +74,9 @@ def follow_critical_points(
     rest_scf_bands: orm.BandsData,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record` and perhaps `dense` for a frozen geometry, or the `kpoints` still needed for them."""
+    """Return `record` and perhaps `dense` for a frozen geometry, or the k-points still needed."""
     bands = rest_scf_bands.get_bands().shape[1]
-    geometry = _geometry(structure, scf, scf_bands, in_order(runs, "run"), bands)
+    geometry = _geometry(structure, scf, scf_bands, runs, bands)
     rest_scf = to_samples(Symmetry.of(to_crystal(rest_structure)).zone, [rest_scf_bands], bands)
     try:
         frozen, dense_ev = analyse_frozen(

@@ -37,8 +37,8 @@ def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[s
 def check_pw(pw: Mapping[str, Any], structure: orm.StructureData) -> None:
     parameters = pw["parameters"].get_dict()
     check_pw_parameters(parameters)
-    if not {"occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
-        raise InputError("pw.parameters must set SYSTEM.occupations and SYSTEM.degauss")
+    if not {"ecutwfc", "occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
+        raise InputError("pw.parameters must set ecutwfc, occupations and degauss in SYSTEM")
     check_pseudos(pw["pseudos"], structure)
 
 

@@ -10,8 +10,13 @@ from ..calculations.probes import follow_critical_points, freeze_mode, locate_cr
 from .base import PwWorkChain, bands_fault, cause, same_grids
 from .ground_state import OUTPUTS
 
-# The searches end by themselves within 9 rounds; this only keeps a fault from spending jobs for ever.
+# The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.
 _MAX_ROUNDS = 15
+
+
+def _smooth_cutoff(ecutwfc_ry: float) -> dict[str, float]:
+    """Return pw.x's modified kinetic energy, which fades plane waves out over the last tenth of the cutoff."""
+    return {"q2sigma": 0.04 * ecutwfc_ry, "ecfixed": 0.96 * ecutwfc_ry, "qcutz": 25 * ecutwfc_ry}
 
 
 class ProbingWorkChain(PwWorkChain):
@@ -29,30 +34,32 @@ class ProbingWorkChain(PwWorkChain):
 
     @classmethod
     def probe(cls) -> tuple[Any, ...]:
-        """The outline block. It needs `ctx.structure` and `ctx.remote_folder`."""
+        """The outline block. It needs `ctx.structure`, `ctx.remote_folder` and `ctx.runs`."""
         return cls.start_probing, while_(cls.needs_kpoints)(cls.run_bands, cls.inspect_bands), cls.results
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
         raise NotImplementedError
 
     def start_probing(self) -> None:
-        self.ctx.runs = {}
-        self.ctx.found = self.analyse({})
+        self.ctx.found = self.analyse(self.ctx.runs)
 
     def needs_kpoints(self) -> bool:
-        return "kpoints" in self.ctx.found
+        return "record" not in self.ctx.found
 
     def run_bands(self) -> None:
-        grids = same_grids(self.inputs.ground_state.scf_parameters)
-        kpoints = self.ctx.found["kpoints"]
+        ((label, kpoints),) = self.ctx.found.items()
+        changes = same_grids(self.inputs.ground_state.scf_parameters)
+        if label == "stencils":
+            changes["SYSTEM"] |= _smooth_cutoff(self.inputs.pw.parameters["SYSTEM"]["ecutwfc"])
         self.to_context(
-            run=self.submit_pw("bands", "bands", self.ctx.structure, kpoints, grids, self.ctx.remote_folder)
+            run=self.submit_pw(label, "bands", self.ctx.structure, kpoints, changes, self.ctx.remote_folder)
         )
 
     def inspect_bands(self) -> ExitCode | None:
         if fault := bands_fault(self.ctx.run):
             return self.exit_codes.ERROR_PW_FAILED.format(cause=fault)
-        self.ctx.runs[f"run_{len(self.ctx.runs)}"] = self.ctx.run.outputs.output_band
+        (label,) = self.ctx.found
+        self.ctx.runs[f"{label}_{len(self.ctx.runs)}"] = self.ctx.run.outputs.output_band
         self.ctx.found = self.analyse(self.ctx.runs)
         return self.exit_codes.ERROR_SEARCH_ENDLESS if len(self.ctx.runs) > _MAX_ROUNDS else None
 
@@ -70,8 +77,9 @@ class CriticalPointsWorkChain(ProbingWorkChain):
         spec.outline(cls.setup, *cls.probe())
 
     def setup(self) -> None:
-        self.ctx.structure = self.inputs.ground_state.structure
-        self.ctx.remote_folder = self.inputs.ground_state.remote_folder
+        rest = self.inputs.ground_state
+        self.ctx.structure, self.ctx.remote_folder = rest.structure, rest.remote_folder
+        self.ctx.runs = {"bands_0": rest.dense_bands, "bands_1": rest.band_structure}
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
         rest = self.inputs.ground_state
@@ -83,7 +91,6 @@ class CriticalPointsWorkChain(ProbingWorkChain):
             kpoints=rest.kpoints,
             dense_kpoints=rest.dense_kpoints,
             path_bands=rest.band_structure,
-            dense_bands=rest.dense_bands,
             **runs,
         )
 
@@ -108,7 +115,7 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
     def inspect_scf(self) -> ExitCode | None:
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.scf))
-        self.ctx.remote_folder = self.ctx.scf.outputs.remote_folder
+        self.ctx.remote_folder, self.ctx.runs = self.ctx.scf.outputs.remote_folder, {}
         return None
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:

@@ -78,7 +78,7 @@ def _localhost() -> tuple[orm.Computer, str]:
     ).store()
     # A login shell would reset PATH and the library paths that the user's pw.x was found with.
     computer.configure(safe_interval=0, use_login_shell=False)
-    computer.set_minimum_job_poll_interval(0.5)
+    computer.set_minimum_job_poll_interval(1.5)  # each poll costs several database commits
     computer.set_default_mpiprocs_per_machine(1)
     return computer, f"Created the computer {computer.label}."
 

@@ -12,7 +12,7 @@ from aiida.manage import get_manager
 from rich.console import Console
 
 # The profile's own interval can be a minute, and it is paid at every step that waits.
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.4
 
 
 class _Progress(logging.Handler):

@@ -1,5 +1,6 @@
 """`run` and `submit`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
 
 
-def _builders(files: tuple[Path, ...], options: dict[str, Any]) -> list["ProcessBuilder"]:
+def _builders(
+    files: tuple[Path, ...], options: dict[str, Any], last_check: Callable[[], None]
+) -> list["ProcessBuilder"]:
     """Check every file before anything is stored, then record how each became a structure."""
     import io
 
@@ -43,9 +46,22 @@ def _builders(files: tuple[Path, ...], options: dict[str, Any]) -> list["Process
             builder.notes = orm.List([*found.notes, *(builder.notes or [])])
         builder.metadata.label = file.name
         builders.append(builder)
+    last_check()
     for builder, file, content in zip(builders, files, contents, strict=True):
         builder.structure = read_structure_file(orm.SinglefileData(io.BytesIO(content), filename=file.name))
     return builders
+
+
+def _check_daemon() -> None:
+    from aiida.common import ConfigurationError
+    from aiida.engine import get_daemon_client
+
+    try:
+        running = get_daemon_client().is_daemon_running
+    except ConfigurationError:
+        raise InputError("this profile has no broker, so it has no daemon: use `run`") from None
+    if not running:
+        raise InputError("the daemon is not running: start it with `verdi daemon start`, or use `run`")
 
 
 @click.command()
@@ -54,8 +70,7 @@ def _builders(files: tuple[Path, ...], options: dict[str, Any]) -> list["Process
 @run_options
 def run(file: Path, out: Path, **options: Any) -> None:
     """Run a structure in the foreground, and write its results and report."""
-    (builder,) = _builders((file,), options)
-    make_folder(out)
+    (builder,) = _builders((file,), options, lambda: make_folder(out))
 
     from .foreground import run_in_foreground
 
@@ -68,14 +83,6 @@ def run(file: Path, out: Path, **options: Any) -> None:
 def submit(files: tuple[Path, ...], **options: Any) -> None:
     """Hand structures to the daemon, and print one pk for each."""
     from aiida import engine
-    from aiida.common import ConfigurationError
 
-    builders = _builders(files, options)
-    try:
-        running = engine.get_daemon_client().is_daemon_running
-    except ConfigurationError:
-        raise InputError("this profile has no broker, so it has no daemon: use `run`") from None
-    if not running:
-        raise InputError("the daemon is not running: start it with `verdi daemon start`, or use `run`")
-    for builder in builders:
+    for builder in _builders(files, options, _check_daemon):
         click.echo(engine.submit(builder).pk)

@@ -87,14 +87,14 @@ def _from_pinned(samples: BandSamples, k: Floats) -> Search:
     return Search(_levels_at(samples, k), [])
 
 
-def find_critical_points(samples: BandSamples, mesh: Mesh, low_ev: float, high_ev: float) -> Search:
+def find_critical_points(mesh_ev: Floats, mesh: Mesh, samples: BandSamples, low_ev: float, high_ev: float) -> Search:
     """Find the levels between two energies at which a band has zero slope, and the cones that symmetry places.
 
-    The mesh only proposes candidates. Each is confirmed on computed stencils, which rejects the kinks where sorted
+    The energies on the mesh only propose candidates. Each is confirmed on computed stencils, which rejects the kinks where sorted
     bands cross. Raises `MissingKpoints` until the samples hold every stencil.
     """
     zone = samples.zone
-    seeds = find_seeds(zone, mesh, samples.on_mesh(mesh), low_ev, high_ev)
+    seeds = find_seeds(zone, mesh, mesh_ev, low_ev, high_ev)
     searches = gather(
         [partial(_from_pinned, samples, k) for k in zone.pinned_points()]
         + [partial(_from_seed, samples, seed, low_ev, high_ev) for seed in seeds]
@@ -106,4 +106,4 @@ def find_critical_points(samples: BandSamples, mesh: Mesh, low_ev: float, high_e
             for other in levels
         ):
             levels.append(level)
-    return Search(levels, [energy for search in searches for energy in search.unsettled_ev])
+    return Search(levels, [each for search in searches for each in search.unsettled_ev if low_ev < each < high_ev])

@@ -19,21 +19,22 @@ class MissingKpoints(LookupError):
     search state has to be stored between DFT runs.
     """
 
-    def __init__(self, kpoints: Floats) -> None:
+    def __init__(self, kpoints: Floats, samples: "BandSamples") -> None:
         super().__init__(f"{len(kpoints)} k-points have not been computed")
         self.kpoints = kpoints
+        self.samples = samples
 
 
 def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
-    """Run every task, and raise once for all the k-points they miss, so that one DFT run serves them all."""
+    """Run tasks on the same samples, and raise once for all the k-points they miss, so that one DFT run serves them all."""
     results, missing = [], []
     for task in tasks:
         try:
             results.append(task())
         except MissingKpoints as error:
-            missing.append(error.kpoints)
+            missing.append(error)
     if missing:
-        raise MissingKpoints(np.concatenate(missing))
+        raise MissingKpoints(np.concatenate([error.kpoints for error in missing]), missing[0].samples)
     return results
 
 
@@ -65,7 +66,7 @@ class BandSamples:
         """Return the energies at the k-points, or raise `MissingKpoints`."""
         distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)
         if np.isinf(distance).any():
-            raise MissingKpoints(kpoints[np.isinf(distance)])
+            raise MissingKpoints(kpoints[np.isinf(distance)], self)
         return self.energies_ev[index % len(self.kpoints)]
 
     def on_mesh(self, mesh: Mesh) -> Floats:

@@ -69,7 +69,10 @@ def find_seeds(zone: Zone, mesh: Mesh, energies_ev: Floats, low_ev: float, high_
         values = energies_ev[mesh_index(k + near.offsets, mesh)]
         around = near.coordinates[1:]
         spacing = float(zone.length_per_angstrom(near.offsets[1:]).min())
-        for band in np.flatnonzero((values.max(axis=0) > low_ev) & (values.min(axis=0) < high_ev)):
+        # The stationary value lies within one cell of this point, and a sharp tip beyond all the mesh values.
+        for band in np.flatnonzero(
+            np.abs(values[0] - np.clip(values[0], low_ev, high_ev)) <= np.ptp(values, axis=0) / 3
+        ):
             step = fit_quadratic(near.coordinates, values[:, band]).newton_step(_FLAT_EV_PER_STEP2)
             share = float((around @ step / (around**2).sum(axis=1)).max())
             rises = values[1:, band] - values[0, band]

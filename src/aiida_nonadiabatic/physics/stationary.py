@@ -14,7 +14,7 @@ STEP_PER_ANGSTROM = 0.04
 # at a band velocity of 5 eV Å; anything sharper counts as a kink.
 _STEPS_PER_ANGSTROM = STEP_PER_ANGSTROM * np.array([1, 0.4, 0.16])
 _MAX_ITERATIONS = 7
-# The plane-wave set changes with k, which makes bands rough on this scale.
+# Above the roughness that a smoothed plane-wave cutoff leaves in a band, about 0.1 meV.
 _NOISE_EV = 5e-4
 # A kink leaves a residual of at least 0.1 of the variation across the stencil.
 _SMOOTH_RESIDUAL = 0.05

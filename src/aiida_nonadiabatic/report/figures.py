@@ -141,5 +141,5 @@ def figures_of(mode: Mode) -> Iterator[tuple[Callable[[Results, Mode], Figure], 
     yield bands, "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
     yield levels, "Each critical point against displacement (dots are computed), above the vibrational distribution."
     yield well, "The energy well."
-    if mode.coupling:
+    if words.couples(mode):
         yield correction, "The ground-state correction against the window: solid at rest, dashed displaced."

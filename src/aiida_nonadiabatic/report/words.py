@@ -13,6 +13,11 @@ MEANINGS = {
 }
 
 
+def couples(mode: Mode) -> bool:
+    """Tell whether λ is large enough to show in three decimals: below that, its corrections are not worth a figure."""
+    return mode.coupling is not None and mode.coupling >= 5e-4
+
+
 def number(value: float | None, spec: str) -> str:
     return "–" if value is None else format(value, spec)
 
@@ -34,7 +39,7 @@ def displacement(angstrom: float | None, ratio: float | None) -> str:
 def percent(probability: float | None) -> str:
     if probability is None:
         return "–"
-    return "<0.1%" if probability < 1e-3 else f"{probability:.1%}"
+    return "below 0.1%" if probability < 1e-3 else f"{probability:.1%}"
 
 
 def urgency(margin: Margin) -> tuple[float, ...]:
@@ -99,7 +104,7 @@ def furthest_corrections(mode: Mode) -> list[EnergyCorrection]:
 
 def correction_sentence(mode: Mode) -> str | None:
     """Say whether the correction could pay for the distortion."""
-    if not mode.coupling:
+    if not couples(mode):
         return None
     rest = {each.window_ev: each for each in mode.energy_corrections if each.displacement_angstrom == 0}
     totals_mev = [each.total_mev for each in rest.values()]

@@ -1,6 +1,7 @@
 """The crystal at rest: its Fermi level, its gap and the levels to follow."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
@@ -8,7 +9,7 @@ from pydantic import BaseModel
 from ..physics.constants import Floats
 from ..physics.critical_points import Kind, Level, find_critical_points
 from ..physics.fermi import fermi_energy_ev
-from ..physics.samples import BandSamples
+from ..physics.samples import BandSamples, gather
 
 # Bands are computed at least this far above E_F, or above the conduction edge.
 EMPTY_RANGE_EV = 3.5
@@ -16,7 +17,9 @@ EMPTY_RANGE_EV = 3.5
 SPARE_BANDS = 1
 
 _SMALLEST_GAP_EV = 0.005
-_EDGE_MATCH_EV = 0.02
+_EDGE_MATCH_EV = 0.05
+# Smoothing the cutoff raises levels by less than this.
+_SMOOTHING_EV = 0.3
 
 
 class Sampling(BaseModel):
@@ -36,11 +39,17 @@ class Sampling(BaseModel):
 
 @dataclass(frozen=True)
 class Geometry:
-    """What pw.x gave for one set of positions."""
+    """What pw.x gave for one set of positions.
+
+    With a sharp cutoff, plane waves enter the basis as k changes, and bands jump by up to 10 meV: more than they curve
+    across a stencil. So places, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
+    energy comes from `bands`, computed with the user's own.
+    """
 
     total_energy_ev: float
     scf: BandSamples
     bands: BandSamples
+    stencils: BandSamples
 
 
 class RestPoint(BaseModel):
@@ -94,13 +103,14 @@ def _point(level: Level, bands: BandSamples, sampling: Sampling) -> RestPoint:
         for index, name in sampling.path_labels
         if bands.zone.distance_per_angstrom(level.k, np.array(sampling.path[index])) < 1e-4
     )
+    all_bands_ev = bands.at(level.k[None])[0]
     return RestPoint(
         k=level.k.tolist(),
         label=next(named, None),
         bands=list(level.bands),
         kind=level.kind,
-        energy_ev=level.energy_ev,
-        all_bands_ev=bands.at(level.k[None])[0].tolist(),
+        energy_ev=float(all_bands_ev[list(level.bands)].mean()),
+        all_bands_ev=all_bands_ev.tolist(),
     )
 
 
@@ -112,14 +122,17 @@ def analyse_rest(geometry: Geometry, sampling: Sampling, search_window_ev: float
     fermi_scf_ev = sampling.fermi_ev(geometry.scf.on_mesh(sampling.kpoints))
     mesh_edges = band_edges_ev(dense_ev, sampling.electrons)
     low_ev, high_ev = mesh_edges if mesh_edges and _gap(mesh_edges) else (fermi_ev, fermi_ev)
-    search = find_critical_points(bands, sampling.dense_kpoints, low_ev - search_window_ev, high_ev + search_window_ev)
+    low_ev, high_ev = low_ev - search_window_ev, high_ev + search_window_ev
+    search = find_critical_points(dense_ev, sampling.dense_kpoints, geometry.stencils, low_ev, high_ev + _SMOOTHING_EV)
+    points = gather(partial(_point, level, bands, sampling) for level in search.levels)
+    points = [point for point in points if low_ev < point.energy_ev < high_ev]
 
     warnings = []
     edges = band_edges_ev(bands.energies_ev, sampling.electrons)
     gap_ev = _gap(edges)
     if edges and gap_ev:
         # A cone between mesh points also looks like a gap; a real one has a critical point at each edge.
-        analytic_ev = np.array([level.energy_ev for level in search.levels if level.kind != "conical"])
+        analytic_ev = np.array([point.energy_ev for point in points if point.kind != "conical"])
         if all((np.abs(analytic_ev - edge_ev) < _EDGE_MATCH_EV).any() for edge_ev in edges):
             fermi_ev = fermi_scf_ev = (edges[0] + edges[1]) / 2
         else:
@@ -134,7 +147,6 @@ def analyse_rest(geometry: Geometry, sampling: Sampling, search_window_ev: float
 
     range_ev = min(float(dense_ev[:, -1].min()) - fermi_ev, EMPTY_RANGE_EV + gap_ev / 2)
     near = np.flatnonzero((dense_ev.max(axis=0) > fermi_ev - range_ev) & (dense_ev.min(axis=0) < fermi_ev + range_ev))
-    levels = sorted(search.levels, key=lambda level: round(abs(level.energy_ev - fermi_ev), 4))
     return Rest(
         sampling=sampling,
         total_energy_ev=geometry.total_energy_ev,
@@ -144,6 +156,6 @@ def analyse_rest(geometry: Geometry, sampling: Sampling, search_window_ev: float
         search_window_ev=search_window_ev + gap_ev / 2,
         energy_range_ev=range_ev,
         near_bands=(int(near[0]), int(near[-1]) + 1),
-        points=[_point(level, bands, sampling) for level in levels],
+        points=sorted(points, key=lambda point: round(abs(point.energy_ev - fermi_ev), 4)),
         warnings=warnings,
     )

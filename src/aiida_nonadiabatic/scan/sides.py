@@ -44,7 +44,7 @@ def _side(rest: Rest, records: list[Frozen]) -> Side:
                 Branch(
                     point=images[0].point,
                     k=images[0].k,
-                    energy_ev=[point.energy_ev, *kept_ev],
+                    energy_ev=[point.all_bands_ev[band], *kept_ev],
                     slope_ev_per_angstrom=float(slopes[band]),
                 )
             )

@@ -1,0 +1,108 @@
+import json
+import shutil
+
+import pytest
+from aiida import orm
+
+from aiida_nonadiabatic.cli.environment import _DEBIAN_FOLDER
+from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, pw_jobs, read_results
+
+MGB2 = EXAMPLES / "MgB2.cif"
+
+
+def count(node_type=orm.Node):
+    return orm.QueryBuilder().append(node_type).count()
+
+
+def test_inspect_needs_no_profile(tmp_path):
+    found = json.loads(command(tmp_path, "aiida-nonadiabatic", "inspect", MGB2, "--json").stdout)
+    assert (found["formula"], found["spacegroup"], found["atoms"]) == ("MgB2", "P6/mmm", 3)
+    assert [mode["irrep"] for mode in found["modes"]] == ["A2u", "B1g", "E1u", "E2g"]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_inspect_counts_the_jobs_of_the_run(mgb2):
+    planned = json.loads(invoke("inspect", MGB2, "--json", *COARSE).stdout)["jobs"]
+    kinds = [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(mgb2.node)]
+    assert len(kinds) >= planned["total"]
+    assert kinds.count("scf") == 1 + planned["phonons"] + planned["band_fluctuation"] / 2 + 2  # E2g at ±2 rms
+
+
+def test_run_shows_progress_and_ends_with_the_table(mgb2):
+    assert "E2g frozen at" in mgb2.result.stderr
+    frequency = mode_of(read_results(mgb2.out), "B1g")["frequency_mev"]
+    assert any(line.split()[:2] == ["B1g", f"{frequency:.1f}"] for line in mgb2.result.stdout.splitlines())
+
+
+def test_show_and_report_repeat_the_run(mgb2, tmp_path):
+    assert json.loads(invoke("show", mgb2.node.uuid, "--json").stdout) == read_results(mgb2.out)
+    assert invoke("report", mgb2.node.pk, "--out", tmp_path).exit_code == 0
+    assert (tmp_path / "report.html").read_bytes() == (mgb2.out / "report.html").read_bytes()
+
+
+def test_post_runs_no_dft_and_keeps_earlier_settings(mgb2):
+    before = count(orm.CalcJobNode)
+    hot = json.loads(invoke("post", mgb2.node.pk, "--temperature", 900, "--json").stdout)
+    again = json.loads(invoke("post", hot["uuid"], "--window", 0.2, "--json").stdout)
+    assert count(orm.CalcJobNode) == before + 2
+    assert (again["temperature_k"], again["nodes"]["run"]) == (900, mgb2.node.uuid)
+    mode = mode_of(again, "E2g")
+    assert {row["window_ev"] for row in mode["energy_corrections"]} == {0.2}
+    assert mode["rms_angstrom"] > 1.3 * mode["zero_point_angstrom"]
+    assert any(warning.startswith("A2u: the rms amplitude is") for warning in again["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--kpoints", 12, 8, 8], "kpoints 12 8 8 breaks the symmetry"),
+        (["--kpoints", 0, 0, 0], "greater than 0"),
+        (["--mode", "T2g"], "no mode 'T2g'"),
+        (["--ecutwfc", -5], "greater than 0"),
+        (["--pw-code", "nothing"], "does not name one code"),
+        (["--pw-code", "nonadiabatic-post@localhost"], "not for quantumespresso.pw"),
+        (["--pseudo-family", "SSSP"], "no UPF family 'SSSP'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_stores_nothing(profile, tmp_path, arguments, cause):
+    before = count()
+    result = invoke("run", MGB2, "--out", tmp_path, *arguments)
+    assert (result.exit_code, result.output.count("\n"), count()) == (1, 1, before)
+    assert cause in result.output
+
+
+def test_other_refusals(profile, tmp_path):
+    (tmp_path / "ZrB2.cif").write_text(MGB2.read_text().replace("Mg", "Zr"))
+    for arguments, cause in (
+        (["run", tmp_path / "ZrB2.cif", "--out", tmp_path], "debian-lda lacks Zr"),
+        (["run", MGB2, "--out", tmp_path / "ZrB2.cif" / "out"], "cannot write to"),
+        (["submit", MGB2], "verdi daemon start"),
+        (["show", 10**7], "is not the pk or UUID"),
+        (["post", orm.load_code("pw@localhost").pk], "is a InstalledCode, not a run"),
+    ):
+        before = count()
+        result = invoke(*arguments)
+        assert (result.exit_code, count()) == (1, before)
+        assert cause in result.output
+
+
+def test_setup_again_changes_nothing(profile):
+    before = count(), count(orm.Group), count(orm.Computer)
+    assert all(line.startswith("Using") for line in invoke("setup").stdout.splitlines())
+    assert (count(), count(orm.Group), count(orm.Computer)) == before
+
+
+def test_setup_takes_a_folder_of_one_functional(tmp_path):
+    folder = tmp_path / "mine"
+    folder.mkdir()
+    for name in ("Mg.pz-n-vbc.UPF", "B.pbe-n-kjpaw_psl.1.0.0.UPF"):
+        shutil.copy(f"{_DEBIAN_FOLDER}/{name}", folder)
+    mixed = command(tmp_path, "aiida-nonadiabatic", "setup", "--pseudos", folder)
+    assert "mix functionals: B.pbe-n-kjpaw_psl.1.0.0.UPF is PBE, Mg.pz-n-vbc.UPF is PZ" in mixed.stderr
+    (folder / "Mg.pz-n-vbc.UPF").unlink()
+    assert "nonadiabatic/user/mine-" in command(tmp_path, "aiida-nonadiabatic", "setup", "--pseudos", folder).stdout
+
+
+def test_without_a_profile_or_pw_x_the_message_says_what_to_do(tmp_path):
+    assert "run `aiida-nonadiabatic setup`" in command(tmp_path, "aiida-nonadiabatic", "show", 1).stderr
+    assert "pw.x is not on PATH" in command(tmp_path, "aiida-nonadiabatic", "setup", env={"PATH": "/none"}).stderr

@@ -1,0 +1,40 @@
+"""Tight-binding bands with known critical points, served the way pw.x serves real ones."""
+
+import numpy as np
+
+from aiida_nonadiabatic.physics.samples import BandSamples, MissingKpoints, without_repeats
+from aiida_nonadiabatic.structures.crystal import Crystal, Kind
+from aiida_nonadiabatic.structures.symmetry import Symmetry
+
+HEXAGONAL = np.array([[3, 0, 0], [-1.5, 1.5 * np.sqrt(3), 0], [0, 0, 3.5]])
+ORTHORHOMBIC = np.diag([3.0, 3.4, 3.9])
+TRICLINIC = np.array([[3, 0, 0], [0.4, 3.3, 0], [0.3, 0.7, 3.8]])
+
+
+def lattice_zone(cell):
+    return Symmetry.of(Crystal(cell, np.zeros((1, 3)), (Kind("H", "H", 1.0),))).zone
+
+
+def cosines(k):
+    return np.cos(2 * np.pi * k).T
+
+
+def honeycomb(k, bonds=(1, 1, 1)):
+    """Two π bands, with a cone at K that slides when the bonds differ."""
+    phases = np.exp(2j * np.pi * np.column_stack([0 * k[:, 0], k[:, 0], -k[:, 1]]))
+    size = np.abs(phases @ np.array(bonds))
+    return np.column_stack([-size, size]) - 0.3 * cosines(k)[2][:, None]
+
+
+def answer(zone, function, analyse, sets=1):
+    """Call `analyse` on sample sets, computing the k-points it asks for until it returns."""
+    kpoints = [np.empty((0, 3)) for _ in range(sets)]
+    width = function(np.zeros((1, 3))).shape[1]
+    for _ in range(15):
+        samples = [BandSamples(zone, k, np.sort(function(k)).reshape(-1, width)) for k in kpoints]
+        try:
+            return analyse(*samples)
+        except MissingKpoints as missing:
+            index = samples.index(missing.samples)
+            kpoints[index] = np.concatenate([kpoints[index], without_repeats(zone, missing.kpoints)])
+    raise AssertionError("the search does not end")

@@ -1,0 +1,41 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from aiida_nonadiabatic.physics.fluctuation import Curve, side_probability
+
+AT = np.array([0, 0.005, 0.02, 0.04, 0.08])
+
+
+@given(st.floats(0.1, 1), st.floats(1, 20), st.sampled_from([1, -1]))
+def test_a_straight_level(energy, slope, sign):
+    curve = Curve(AT, sign * (energy - slope * AT))
+    entry, leaving = (energy - 0.07) / slope, (energy + 0.07) / slope
+    assert (curve.entry(0.07), curve.crossing()) == pytest.approx((entry, energy / slope))
+    assert curve.closest_ev(0.04) == pytest.approx(max(0, energy - 0.04 * slope), abs=1e-9)
+    expected = norm.sf(entry / 0.04) - norm.sf(leaving / 0.04)
+    assert side_probability(curve.inside(0.07), 0.04) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_level_that_stays_inside_the_window():
+    curve = Curve(AT, np.full(5, 0.03))
+    assert (curve.entry(0.07), curve.crossing()) == (0, math.inf)
+    assert side_probability(curve.inside(0.07), 0.04) == 0.5
+
+
+def test_a_vanished_point_is_not_extrapolated():
+    curve = Curve(AT[:3], 0.4 - 10 * AT[:3], ends=True)
+    assert (curve.entry(0.07), curve.crossing(), curve.closest_ev(0.08)) == (math.inf, math.inf, pytest.approx(0.2))
+
+
+@given(st.lists(st.floats(0.001, 1), min_size=5, max_size=5))
+def test_no_crossing_is_invented_between_points(energies):
+    assert Curve(AT, np.array(energies)).crossing() > AT[-1]
+
+
+def test_overlapping_stretches_count_once():
+    assert side_probability([(0.5, 2), (0, 1), (0.6, 0.7)], 1) == pytest.approx(norm.cdf(2) - 0.5)

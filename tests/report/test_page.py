@@ -1,0 +1,25 @@
+import re
+
+from aiida_nonadiabatic.report.page import write_report
+from aiida_nonadiabatic.results import Results
+from tests.helpers import read_results
+
+
+def test_the_page_needs_no_other_file_and_opens_with_the_verdict(mgb2):
+    page = (mgb2.out / "report.html").read_text(encoding="utf-8")
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert re.search(r"<body>\s*<header[^>]*>\s*<h1>MgB2: a critical point .* under E2g", page)
+    assert all(uuid in page for uuid in read_results(mgb2.out)["nodes"].values())
+    for figure in ("bands", "levels", "well", "correction"):
+        assert (mgb2.out / "figures" / f"E2g_{figure}.png").read_bytes().startswith(b"\x89PNG")
+        assert (mgb2.out / "figures" / f"E2g_{figure}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_users_text_stays_text(mgb2, tmp_path):
+    results = Results.model_validate(read_results(mgb2.out))
+    results.modes = results.modes[:1]
+    results.warnings = ["<script>E_F</script>"]
+    results.settings["pseudopotentials"] = "<script>"
+    page = write_report(results, tmp_path).read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert page.count("&lt;script&gt;") == 2

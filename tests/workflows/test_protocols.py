@@ -1,0 +1,37 @@
+import pytest
+
+from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.workflows.protocols import load_protocol
+
+
+def test_protocols_tighten_in_order():
+    fast, balanced, stringent = (load_protocol(name) for name in ("fast", "balanced", "stringent"))
+    assert load_protocol() == balanced
+    spacings = [each.ground_state.dense_spacing_per_angstrom for each in (fast, balanced, stringent)]
+    assert spacings == sorted(set(spacings), reverse=True)
+
+
+def test_overrides_as_people_write_them(tmp_path):
+    path = tmp_path / "overrides.yaml"
+    path.write_bytes("# Å\r\npw:\r\n  parameters:\r\n    electrons: {CONV_THR: 1d-9, tqr: .true.}\r\n".encode("utf-16"))
+    assert load_protocol("fast", path).pw.parameters == {"ELECTRONS": {"conv_thr": 1e-9, "tqr": True}}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("ground_state: {kpoint: [4, 4, 4]}", "ground_state: unknown key 'kpoint'; did you mean 'kpoints'"),
+        ("pw: {degauss_ry: -1}", "pw.degauss_ry: Input should be greater than 0"),
+        ("pw: {degauss_ry: .nan}", "pw.degauss_ry"),
+        ("pw: {parameters: {SYSTEM: {noncolin: true}}}", "noncollinear spin .* not supported"),
+        ("pw: {parameters: {SYSTEM: {ecutwfc: 30}}}", "is set by pw.ecutwfc_ry"),
+        ('pw: {parameters: {CONTROL: {title: "a\'\\n/"}}}', "quotes and line breaks"),
+        ("max_jobs: 1\nmax_jobs: 2", "line 2: max_jobs is given twice"),
+        ("- 1", "must hold `key: value` pairs"),
+        ("pw: {", "overrides.yaml, line"),
+    ],
+)
+def test_bad_overrides_are_refused_with_their_cause(tmp_path, text, cause):
+    (tmp_path / "overrides.yaml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_protocol(None, tmp_path / "overrides.yaml")

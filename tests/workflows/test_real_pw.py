@@ -1,0 +1,90 @@
+"""Small runs of the real pw.x."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from aiida import orm
+from aiida.engine import run_get_node
+from aiida.plugins import WorkflowFactory
+from ase.spacegroup import crystal
+
+from tests.helpers import BIN, EXAMPLES, command, mode_of, points_at
+
+# The daemon opens a UDP port on every interface, so it runs in a network namespace that has only loopback.
+THROUGH_THE_DAEMON = """
+set -e
+ip link set lo up
+verdi daemon start >&2
+trap 'verdi daemon stop >&2' EXIT
+pk=$(verdi data nonadiabatic submit "$1" --protocol fast --kpoints 4 4 4 --dense-kpoints 8 8 8 --ecutwfc 14)
+for _ in $(seq 80); do
+    sleep 5
+    [ -n "$(verdi process list --raw)" ] || break
+done
+verdi data nonadiabatic show "$pk" --json
+"""
+
+
+def test_silicon_through_the_daemon(tmp_path):
+    assert command(tmp_path, "verdi", "data", "nonadiabatic", "setup").returncode == 0
+    namespace = ["unshare", "--net"] + ([] if os.geteuid() == 0 else ["--map-root-user"])
+    environment = {**os.environ, "AIIDA_PATH": str(tmp_path), "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
+    arguments = [*namespace, "bash", "-c", THROUGH_THE_DAEMON, "bash", EXAMPLES / "Si.POSCAR"]
+    finished = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr
+    results = json.loads(finished.stdout)
+    mode = mode_of(results, "T2g")
+    assert results["verdict"] == "insulating"
+    assert mode["frequency_mev"] == pytest.approx(64.4, rel=0.05)  # the Raman line
+    assert 0.35 < results["band_gap_ev"] < 0.65  # the LDA gap is about 0.5 eV
+    (top,) = points_at(mode, "Γ")
+    assert (top["kind"], top["bands"]) == ("maximum", [2, 3, 4])
+    bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
+    assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
+    assert [point["kind"] for point in points_at(mode, "X")] == ["conical"]
+
+
+def test_the_ground_state_relaxes_a_free_coordinate(profile):
+    atoms = crystal("As", [(0, 0, 0.235)], spacegroup=166, cellpar=[3.76, 3.76, 10.44, 90, 90, 120])
+    overrides = {"pw": {"ecutwfc_ry": 12}, "ground_state": {"kpoints": [6, 6, 6], "dense_kpoints": [6, 6, 6]}}
+    builder = WorkflowFactory("nonadiabatic.ground_state").get_builder_from_protocol(
+        None, orm.StructureData(ase=atoms), "fast", overrides
+    )
+    outputs, node = run_get_node(builder)
+    assert node.is_finished_ok
+    assert outputs["summary"]["largest_force_ev_per_angstrom"] < 0.02
+    relaxed = outputs["structure"].get_ase()
+    assert len(relaxed) == 2
+    # The measured bond is 2.52 Å; the input's is 2.60 Å.
+    assert relaxed.get_distance(0, 1, mic=True) == pytest.approx(2.52, abs=0.04)
+
+
+def test_an_interrupt_leaves_no_job_and_no_waiting_process(tmp_path):
+    assert command(tmp_path, "aiida-nonadiabatic", "setup").returncode == 0
+
+    def jobs():
+        found = psutil.process_iter(["name", "cwd", "status"])
+        return [p for p in found if p.info["name"] == "pw.x" and str(tmp_path) in (p.info["cwd"] or "")]
+
+    arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, "--protocol", "stringent"]
+    environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
+    with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        deadline = time.monotonic() + 90
+        while not jobs() and time.monotonic() < deadline:
+            time.sleep(0.2)
+        running = jobs()
+        time.sleep(2)
+        process.send_signal(signal.SIGINT)
+        message = process.communicate(timeout=60)[1]
+    assert running
+    assert process.returncode == 1
+    assert "killed" in message
+    assert "Traceback" not in message
+    time.sleep(1)
+    assert not jobs()
+    assert command(tmp_path, "verdi", "process", "list", "--raw").stdout.strip() == ""

@@ -1,0 +1,139 @@
+"""The work chains on stored outputs of pw.x for MgB2."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from aiida import orm
+from aiida.common import LinkType
+from aiida.engine import run_get_node
+from aiida.plugins import WorkflowFactory
+
+from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.physics import fermi_energy_ev
+from aiida_nonadiabatic.workflows.base import bands_fault
+from tests.helpers import COARSE, COARSE_OVERRIDES, EXAMPLES, invoke, mode_of, points_at, pw_jobs, read_results
+
+
+def stage(node, name):
+    return node.base.links.get_outgoing(link_type=LinkType.CALL_WORK, link_label_filter=name).one().node
+
+
+def test_the_sigma_level_is_what_pw_x_computed_at_gamma(mgb2):
+    results = read_results(mgb2.out)
+    assert [mode["irrep"] for mode in results["modes"]] == ["E1u", "A2u", "E2g", "B1g"]
+    (sigma,) = points_at(mode_of(results, "E2g"), "Γ")
+    scf = mgb2.node.outputs.ground_state.scf_bands
+    assert sigma["energy_ev"] + results["fermi_energy_ev"] == pytest.approx(scf.get_bands()[0, 2], abs=1e-3)
+    assert 12.0 < sigma["deformation_potential_ev_per_angstrom"] < 13.2
+
+
+def test_the_sigma_top_at_a_is_a_maximum_despite_plane_waves_that_enter_near_it(mgb2):
+    (top,) = points_at(mode_of(read_results(mgb2.out), "E2g"), "A")
+    assert (top["kind"], top["bands"]) == ("maximum", [3, 4])
+
+
+def test_fermi_energies_are_those_of_pw_x(mgb2):
+    scf = mgb2.node.outputs.ground_state.scf_parameters
+    assert read_results(mgb2.out)["fermi_energy_scf_mesh_ev"] == pytest.approx(scf["fermi_energy"], abs=1e-5)
+    bands = mgb2.node.outputs.ground_state.scf_bands
+    counts = np.rint(bands.get_kpoints(also_weights=True)[1] * 72).astype(int)
+    whole_mesh = np.repeat(bands.get_bands(), counts, axis=0)
+    assert fermi_energy_ev(whole_mesh, 8, scf["degauss"]) == pytest.approx(scf["fermi_energy"], abs=1e-5)
+
+
+def test_frequencies_from_forces_match_the_curvature_of_the_energy(mgb2):
+    for mode in read_results(mgb2.out)["modes"]:
+        well = mode["directions"][0]
+        middle = len(well["distortion_mev"]) // 2
+        ratio = well["displacement_angstrom"][middle + 1] / mode["zero_point_angstrom"]
+        even_mev = (well["distortion_mev"][middle - 1] + well["distortion_mev"][middle + 1]) / 2
+        assert 4 * even_mev / ratio**2 == pytest.approx(mode["frequency_mev"], rel=0.02)
+
+
+def test_symmetry_spares_runs(mgb2):
+    points = [each.inputs.point for each in stage(mgb2.node, "fluctuation").called if "point" in each.inputs]
+    assert {point["name"] for point in points if point["ratio"] < 0} == {"E2g"}
+    assert {point["name"] for point in points if point["ratio"] > 1} == {"E2g"}
+    assert {point["name"] for point in points if point["dense"]} == {"E2g", "B1g"}
+
+
+def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
+    jobs = pw_jobs(mgb2.node)
+    assert len({str(job.inputs.structure.cell) for job in jobs}) == 1
+    assert len({str(job.outputs.output_parameters["fft_grid"]) for job in jobs}) == 1
+
+
+def test_jobs_in_flight_stay_within_the_limit(mgb2):
+    spans = [np.loadtxt(Path(job.get_remote_workdir()) / "lifetime") for job in pw_jobs(mgb2.node)]
+    assert max(sum(start <= other[0] < end for start, end in spans) for other in spans) <= 2
+    lives = [(job.ctime, job.outputs.retrieved.ctime) for job in pw_jobs(mgb2.node)]
+    assert max(sum(start <= other[0] < end for start, end in lives) for other in lives) == 2
+
+
+def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
+    seen, roots, waiting = set(), [], [mgb2.node.outputs.results]
+    while waiting:
+        data = waiting.pop()
+        if data.creator is None:
+            roots.append(data)
+        elif data.creator.pk not in seen:
+            seen.add(data.creator.pk)
+            waiting += data.creator.base.links.get_incoming(link_type=LinkType.INPUT_CALC).all_nodes()
+    assert {job.pk for job in pw_jobs(mgb2.node)} <= seen
+    (file,) = {root.pk: root for root in roots if type(root) is orm.SinglefileData}.values()
+    assert file.get_content() == (EXAMPLES / "MgB2.cif").read_text()
+    # Only settings may lack a creator: no structure, k-point, band or array comes from nowhere.
+    assert {type(root).__name__ for root in roots} == {"SinglefileData", "Dict", "UpfData", "InstalledCode"}
+    settings = {key for root in roots if isinstance(root, orm.Dict) for key in root.keys()}  # noqa: SIM118
+    assert not settings & {"points", "multiplets", "energy", "fermi_ev", "pattern"}
+
+
+def test_phonons_alone_give_the_same_modes(mgb2, replay):
+    builder = WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
+        replay.code(), mgb2.node.inputs.structure, "fast", COARSE_OVERRIDES
+    )
+    outputs, node = run_get_node(builder)
+    assert node.is_finished_ok
+    alone = [mode["frequency_mev"] for mode in outputs["modes"]["multiplets"]]
+    assert alone == pytest.approx([mode["frequency_mev"] for mode in read_results(mgb2.out)["modes"]], abs=0.1)
+
+
+def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mgb2, replay):
+    builder = WorkflowFactory("nonadiabatic.band_fluctuation").get_builder_from_protocol(
+        stage(mgb2.node, "ground_state"),
+        stage(mgb2.node, "phonons"),
+        "fast",
+        {"fluctuation": {"modes": ["A2u", "B1g"]}},
+    )
+    builder.pw.code = replay.code(REPLAY_FAIL=r"Mg +-?0\.0{10} +-?0\.0{10} +-?0\.0[1-9]")  # A2u at its rms amplitude
+    outputs, node = run_get_node(builder)
+    assert node.exit_status == 501
+    assert "PwCalculation" in node.exit_message
+    assert [mode["name"] for mode in outputs["fluctuation"]["modes"]] == ["B1g"]
+    assert outputs["scan"]["complete"] is False
+    assert "pw.x failed for A2u" in " ".join(outputs["scan"]["warnings"])
+
+
+def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_path):
+    code = replay.code(REPLAY_FAIL=r"'scf'.*nr1")
+    result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, "--pw-code", code.full_label, *COARSE)
+    assert result.exit_code == 1
+    assert "The phonons failed. PwCalculation<" in result.stderr
+    node = orm.QueryBuilder().append(WorkflowFactory("nonadiabatic.main"), tag="run").order_by({"run": {"id": "desc"}})
+    assert "dense_bands" in node.first(flat=True).outputs.ground_state
+
+
+def test_a_bands_run_with_other_k_points_than_asked_is_a_fault(mgb2):
+    path, dense = (stage(stage(mgb2.node, "ground_state"), name) for name in ("band_structure", "dense_bands"))
+    assert bands_fault(path) is None
+    mixed = SimpleNamespace(is_finished_ok=True, inputs=dense.inputs, outputs=path.outputs, process_label="Run", pk=1)
+    assert "did not return the 76 k-points" in bands_fault(mixed)
+
+
+def test_a_finished_ground_state_cannot_be_given_another_cutoff(mgb2):
+    with pytest.raises(InputError, match="'ecutwfc_ry' cannot change a finished ground state"):
+        WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
+            ground_state=stage(mgb2.node, "ground_state"), overrides={"pw": {"ecutwfc_ry": 50}}
+        )
