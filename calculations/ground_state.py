@@ -1,16 +1,18 @@
 """Recorded steps from a file to a ground state."""
 
+from dataclasses import replace
+
 import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..errors import InputError
-from ..scan.rest import has_enough_bands
 from ..settings import GroundStateSettings
 from ..structures.files import read_structure
 from ..structures.meshes import choose_meshes
-from ..structures.symmetry import Symmetry, standardize
-from .nodes import kpoints_node, mesh_node, to_crystal, to_structure
+from ..structures.standard import standard_cell
+from ..structures.symmetry import Symmetry
+from .nodes import kpoints_node, mesh_node, to_crystal, to_filling, to_structure, usable_energies_ev
 
 _NOTABLE_MOVE_ANGSTROM = 1e-4
 
@@ -22,18 +24,24 @@ def read_structure_file(file: orm.SinglefileData) -> orm.StructureData:
 
 
 @calcfunction
-def symmetrize_structure(structure: orm.StructureData, parameters: orm.Dict) -> dict[str, orm.Data] | ExitCode:
-    """Return the symmetrised standard primitive cell, with its meshes and band path."""
+def symmetrize_structure(
+    structure: orm.StructureData, parameters: orm.Dict, original: orm.StructureData | None = None
+) -> dict[str, orm.Data] | ExitCode:
+    """Return the symmetrised standard primitive cell, with its meshes and band path.
+
+    A relaxed structure takes its kinds from the `original`, because pw.x knows nothing of isotopes or moments.
+    """
     settings = GroundStateSettings.parse(parameters.get_dict())
+    crystal = to_crystal(structure)
+    if original is not None:
+        crystal = replace(crystal, kinds=to_crystal(original).kinds)
     try:
-        cell = standardize(
-            to_crystal(structure), settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom
-        )
+        cell = standard_cell(crystal, settings)
         zone = Symmetry.of(cell.crystal).zone
         mesh, dense_mesh = choose_meshes(zone, settings)
     except InputError as error:  # a relaxation can end in another lattice than the one that was checked
         return ExitCode(300, str(error))
-    warnings = []
+    warnings = list(cell.notes)
     if cell.moved_angstrom > _NOTABLE_MOVE_ANGSTROM:
         warnings.append(f"Symmetrising to {cell.spacegroup} moved atoms by up to {cell.moved_angstrom:.4f} Å.")
     if not cell.same_axes and any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints)):
@@ -52,12 +60,20 @@ def symmetrize_structure(structure: orm.StructureData, parameters: orm.Dict) -> 
 
 @calcfunction
 def assess_scf(
-    parameters: orm.Dict, scf: orm.Dict, bands: orm.BandsData, trajectory: orm.TrajectoryData, **symmetries: orm.Dict
+    structure: orm.StructureData,
+    parameters: orm.Dict,
+    scf: orm.Dict,
+    bands: orm.BandsData,
+    trajectory: orm.TrajectoryData,
+    **symmetries: orm.Dict,
 ) -> orm.Dict:
     """Say whether an scf run is at equilibrium and has enough empty bands."""
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
-    stress = float(np.abs(trajectory.get_array("stress")[-1]).max())
+    # The stress across a vacuum says nothing, and must not be relaxed.
+    inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
+    stress = float(np.abs(inside @ trajectory.get_array("stress")[-1] @ inside.T).max())
+    fermi_ev = max(scf.get(name, -np.inf) for name in ("fermi_energy", "fermi_energy_up", "fermi_energy_down"))
     forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
     warnings = list(dict.fromkeys(text for label in sorted(symmetries) for text in symmetries[label]["warnings"]))
     if forced:
@@ -70,7 +86,9 @@ def assess_scf(
             "largest_stress_gpa": stress,
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
-            "enough_bands": has_enough_bands(bands.get_bands(), scf["number_of_electrons"], scf["fermi_energy"]),
+            "enough_bands": to_filling(scf).has_enough_bands(
+                usable_energies_ev(bands, scf["number_of_bands"]), fermi_ev
+            ),
             "warnings": warnings,
         }
     )

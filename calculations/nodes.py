@@ -13,36 +13,58 @@ from ..errors import InputError
 from ..physics.constants import Floats
 from ..physics.samples import BandSamples
 from ..physics.zone import Mesh, Zone
-from ..scan.rest import SPARE_BANDS
+from ..scan.geometry import SPARE_BANDS, Filling
 from ..settings import Settings
 from ..structures.crystal import Crystal, Kind
+from ..structures.kinds import check_occupancies, check_periodic
 from ..structures.modes import Multiplet
+
+# StructureData has no place for moments and oxidation states, so they go into an attribute of this name.
+_KIND_PROPERTIES = "kind_properties"
 
 
 def to_crystal(structure: orm.StructureData) -> Crystal:
     """Return the crystal, or raise `InputError` for what it cannot represent."""
     if type(structure) is not orm.StructureData:
         raise InputError(f"a {type(structure).__name__} holds more than a crystal, and that would be lost")
-    if not all(structure.pbc):
-        raise InputError("the structure is not periodic in all three directions")
     for kind in structure.kinds:
-        if kind.is_alloy or kind.has_vacancies:
-            raise InputError(f"site {kind.name} is partly occupied: use an ordered cell, as pw.x needs whole atoms")
-    cell = np.array(structure.cell)
-    if abs(np.linalg.det(cell)) < 1e-9:
-        raise InputError("the structure has no cell: molecules are not supported")
-    kinds = {kind.name: Kind(kind.name, kind.symbol, kind.mass) for kind in structure.kinds}
-    positions = np.array([site.position for site in structure.sites]).reshape(-1, 3) @ np.linalg.inv(cell)
-    return Crystal(cell, positions, tuple(kinds[site.kind_name] for site in structure.sites))
+        check_occupancies({kind.name: kind.weights[0]})
+    cell, extra = np.array(structure.cell), structure.base.attributes.get(_KIND_PROPERTIES, {})
+    kinds = {kind.name: Kind(kind.name, kind.symbol, kind.mass, **extra.get(kind.name, {})) for kind in structure.kinds}
+    positions = np.array([site.position for site in structure.sites]).reshape(-1, 3) @ np.linalg.pinv(cell)
+    crystal = Crystal(cell, positions, tuple(kinds[site.kind_name] for site in structure.sites))
+    check_periodic(crystal, structure.pbc)
+    return crystal
 
 
 def to_structure(crystal: Crystal) -> orm.StructureData:
     structure = orm.StructureData(cell=crystal.cell_angstrom.tolist())
+    extra = {}
     for kind in crystal.distinct_kinds:
         structure.append_kind(AiidaKind(symbols=kind.symbol, name=kind.name, mass=kind.mass_amu))
+        plain = vars(Kind(kind.name, kind.symbol, kind.mass_amu))
+        if properties := {name: value for name, value in vars(kind).items() if value != plain[name]}:
+            extra[kind.name] = properties
     for kind, position in zip(crystal.kinds, crystal.positions @ crystal.cell_angstrom, strict=True):
         structure.append_site(Site(kind_name=kind.name, position=position.tolist()))
+    if extra:
+        structure.base.attributes.set(_KIND_PROPERTIES, extra)
     return structure
+
+
+def to_filling(scf: orm.Dict) -> Filling:
+    return Filling(
+        electrons=scf["number_of_electrons"],
+        fixed_moment_bohr=round(scf["total_magnetization"], 5) if "fermi_energy_up" in scf else None,
+        smearing={"mv": "cold"}.get(scf["smearing_type"], scf["smearing_type"]),
+        width_ev=scf["degauss"],
+    )
+
+
+def usable_energies_ev(run: orm.BandsData, bands: int) -> Floats:
+    """Return (k, spin, band). A restarted scf can have more than the `bands` that were asked for."""
+    energies_ev = np.sort(run.get_bands())[..., : bands - SPARE_BANDS]
+    return energies_ev[:, None] if energies_ev.ndim == 2 else energies_ev.swapaxes(0, 1)
 
 
 def to_dict(model: BaseModel) -> orm.Dict:
@@ -73,13 +95,13 @@ def kpoints_node(crystal: Crystal, kpoints: Floats, labels: list[tuple[int, str]
     return node
 
 
-def to_samples(zone: Zone, runs: Iterable[orm.BandsData], bands: int) -> BandSamples:
-    """Join pw.x runs on one geometry. A restarted scf can have more than the `bands` that were asked for."""
-    usable = bands - SPARE_BANDS
-    kpoints, energies_ev = [np.empty((0, 3))], [np.empty((0, usable))]
+def to_samples(zone: Zone, runs: Iterable[orm.BandsData], rest_scf: orm.Dict) -> BandSamples:
+    """Join pw.x runs on one geometry, keeping as many bands as its cell has at rest."""
+    bands = rest_scf["number_of_bands"]
+    kpoints, energies_ev = [np.empty((0, 3))], [np.empty((0, 1 + bool(rest_scf["lsda"]), bands - SPARE_BANDS))]
     for run in runs:
         kpoints.append(run.get_kpoints())
-        energies_ev.append(np.sort(run.get_bands(), axis=1)[:, :usable])
+        energies_ev.append(usable_energies_ev(run, bands))
     return BandSamples(zone, np.concatenate(kpoints), np.concatenate(energies_ev))
 
 

@@ -1,31 +1,86 @@
-"""Recorded steps from a structure to its modes at Γ."""
+"""Recorded steps from a structure to its modes."""
 
 import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..physics.constants import Ints
+from ..results import Dispersion
 from ..settings import PhononSettings
-from ..structures.modes import optical_multiplets
-from ..structures.phonopy_bridge import displacement_sets, force_constants
-from .nodes import in_order, to_arrays, to_crystal, to_structure
+from ..structures.modes import find_multiplets
+from ..structures.phonopy_bridge import ForceConstants, displacement_sets
+from ..structures.phonopy_files import read_force_constants
+from ..structures.standard import path_distances, with_path
+from ..structures.supercells import cell_count, supercell_mesh
+from ..structures.symmetry import Symmetry
+from .nodes import in_order, mesh_node, to_arrays, to_crystal, to_structure
 
 
-@calcfunction
-def displace_atoms(structure: orm.StructureData, parameters: orm.Dict) -> dict[str, orm.StructureData]:
-    """Return phonopy's displaced cells."""
-    crystal = to_crystal(structure)
-    sets = displacement_sets(crystal, PhononSettings.parse(parameters.get_dict()).displacement_angstrom)
-    return {f"cell_{index}": to_structure(crystal.displaced(moves)) for index, moves in enumerate(sets)}
-
-
-@calcfunction
-def find_modes(structure: orm.StructureData, parameters: orm.Dict, **runs: orm.TrajectoryData) -> dict[str, orm.Data]:
-    """Return the force constants and the optical multiplets, from the forces on the cells of `displace_atoms`."""
-    crystal = to_crystal(structure)
-    forces = np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
-    matrix = force_constants(crystal, PhononSettings.parse(parameters.get_dict()).displacement_angstrom, forces)
-    multiplets = [multiplet.model_dump(mode="json") for multiplet in optical_multiplets(crystal, matrix)]
-    return {
-        "modes": orm.Dict({"version": 1, "multiplets": multiplets}),
-        "force_constants": to_arrays({"force_constants_ev_per_angstrom2": matrix}),
+def _modes(
+    structure: orm.StructureData, path: orm.KpointsData, matrix: Ints, constants: ForceConstants
+) -> dict[str, orm.Data]:
+    cell = with_path(to_crystal(structure), path.get_kpoints(), path.labels)
+    dispersion = None
+    if cell_count(constants.matrix) > 1:
+        dispersion = Dispersion(
+            distance_per_angstrom=path_distances(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels),
+            labels=[(index, name.replace("GAMMA", "Γ")) for index, name in cell.path_labels],
+            frequency_mev=constants.frequencies_mev(cell.path).T.round(3).tolist(),
+        ).model_dump(mode="json")
+    multiplets = [multiplet.model_dump(mode="json") for multiplet in find_multiplets(cell, matrix, constants.folded)]
+    arrays = {
+        "force_constants_ev_per_angstrom2": constants.values_ev_per_angstrom2,
+        "supercell_matrix": constants.matrix.astype(float),
+        "supercell_positions": constants.supercell.positions,
     }
+    return {
+        "modes": orm.Dict(
+            {"version": 1, "supercell": matrix.tolist(), "multiplets": multiplets, "dispersion": dispersion}
+        ),
+        "force_constants": to_arrays(arrays),
+    }
+
+
+@calcfunction
+def displace_atoms(structure: orm.StructureData, kpoints: orm.KpointsData, parameters: orm.Dict) -> dict[str, orm.Data]:
+    """Return phonopy's displaced supercells, and their mesh."""
+    crystal, settings = to_crystal(structure), PhononSettings.parse(parameters.get_dict())
+    matrix = np.array(settings.supercell)
+    supercell = crystal.repeated(matrix)
+    sets = displacement_sets(supercell, settings.displacement_angstrom)
+    cells = {f"cell_{index}": to_structure(supercell.displaced(moves)) for index, moves in enumerate(sets)}
+    return {"kpoints": mesh_node(supercell_mesh(crystal, matrix, kpoints.get_kpoints_mesh()[0])), **cells}
+
+
+@calcfunction
+def find_modes(
+    structure: orm.StructureData, path: orm.KpointsData, parameters: orm.Dict, **runs: orm.TrajectoryData
+) -> dict[str, orm.Data]:
+    """Return the force constants and the multiplets, from the forces on the cells of `displace_atoms`."""
+    settings = PhononSettings.parse(parameters.get_dict())
+    matrix, forces = (
+        np.array(settings.supercell),
+        np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")]),
+    )
+    constants = ForceConstants.from_forces(
+        to_crystal(structure).repeated(matrix), matrix, settings.displacement_angstrom, forces
+    )
+    return _modes(structure, path, matrix, constants)
+
+
+def phonopy_contents(*files: orm.SinglefileData | None) -> list[tuple[bytes, str]]:
+    return [(file.get_content("rb"), file.filename) for file in files if file is not None]
+
+
+@calcfunction
+def import_modes(
+    structure: orm.StructureData,
+    path: orm.KpointsData,
+    parameters: orm.Dict,
+    phonopy_file: orm.SinglefileData,
+    force_sets: orm.SinglefileData | None = None,
+) -> dict[str, orm.Data]:
+    """Return the force constants and the multiplets, from a user's phonopy results."""
+    matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
+    constants = read_force_constants(phonopy_contents(phonopy_file, force_sets), to_crystal(structure), matrix)
+    return _modes(structure, path, matrix, constants)

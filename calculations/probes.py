@@ -1,26 +1,44 @@
-"""Recorded steps that read the bands of one geometry, and ask for more k-points until they have enough."""
+"""Recorded steps that read the bands of one geometry, and ask for more k-points until they have enough.
 
+Each returns its records, or else the k-points that it needs, under the name `bands` or `stencils`.
+"""
+
+import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
 from ..physics.samples import MissingKpoints, without_repeats
 from ..scan.frozen import analyse_frozen
+from ..scan.geometry import Geometry
 from ..scan.plan import FrozenPoint
-from ..scan.rest import Geometry, Rest, Sampling, analyse_rest
+from ..scan.reference import Reference, describe_reference
+from ..scan.rest import Rest, Sampling, analyse_rest
 from ..settings import FluctuationSettings
+from ..structures.supercells import supercell_mesh
 from ..structures.symmetry import Symmetry
-from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict, to_samples, to_structure
-
-# pw.x writes these names to its XML file.
-_SMEARINGS = {"mv": "cold", "gaussian": "gaussian", "mp": "mp", "fd": "fd"}
+from .nodes import (
+    in_order,
+    kpoints_node,
+    mesh_node,
+    to_arrays,
+    to_crystal,
+    to_dict,
+    to_filling,
+    to_samples,
+    to_structure,
+)
 
 
 def _geometry(
-    structure: orm.StructureData, scf: orm.Dict, scf_bands: orm.BandsData, runs: dict[str, orm.BandsData], bands: int
+    structure: orm.StructureData,
+    scf: orm.Dict,
+    scf_bands: orm.BandsData,
+    runs: dict[str, orm.BandsData],
+    rest_scf: orm.Dict,
 ) -> Geometry:
     zone = Symmetry.of(to_crystal(structure)).zone
     sets = ([scf_bands], in_order(runs, "bands"), in_order(runs, "stencils"))
-    return Geometry(scf["energy"], *(to_samples(zone, each, bands) for each in sets))
+    return Geometry(scf["energy"], scf["absolute_magnetization"], *(to_samples(zone, each, rest_scf) for each in sets))
 
 
 def _request(structure: orm.StructureData, geometry: Geometry, missing: MissingKpoints) -> dict[str, orm.Data]:
@@ -32,29 +50,55 @@ def _request(structure: orm.StructureData, geometry: Geometry, missing: MissingK
 def locate_critical_points(
     structure: orm.StructureData,
     parameters: orm.Dict,
+    modes: orm.Dict,
     scf: orm.Dict,
     scf_bands: orm.BandsData,
     kpoints: orm.KpointsData,
     dense_kpoints: orm.KpointsData,
-    path_bands: orm.BandsData,
+    path: orm.KpointsData,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record`, the levels near E_F at rest, or the k-points still needed as `bands` or `stencils`."""
+    """Return `rest`, the levels near E_F, and `record`, the primitive cell as a reference for shifts."""
     sampling = Sampling(
         kpoints=kpoints.get_kpoints_mesh()[0],
         dense_kpoints=dense_kpoints.get_kpoints_mesh()[0],
-        path=path_bands.get_kpoints().tolist(),
-        path_labels=path_bands.labels,
-        electrons=scf["number_of_electrons"],
-        smearing=_SMEARINGS[scf["smearing_type"]],
-        width_ev=scf["degauss"],
+        path=path.get_kpoints().tolist(),
+        path_labels=path.labels,
     )
-    geometry = _geometry(structure, scf, scf_bands, runs, scf["number_of_bands"])
+    geometry = _geometry(structure, scf, scf_bands, runs, scf)
+    window_ev = FluctuationSettings.parse(parameters.get_dict()).search_window_ev
     try:
-        rest = analyse_rest(geometry, sampling, FluctuationSettings.parse(parameters.get_dict()).search_window_ev)
+        rest = analyse_rest(geometry, sampling, to_filling(scf), np.array(modes["supercell"]), window_ev)
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
-    return {"record": to_dict(rest)}
+    reference = describe_reference(geometry, rest, np.eye(3, dtype=int), sampling.kpoints)
+    return {"rest": to_dict(rest), "record": to_dict(reference)}
+
+
+@calcfunction
+def make_supercell(structure: orm.StructureData, rest: orm.Dict) -> dict[str, orm.Data]:
+    """Return the supercell and its mesh."""
+    crystal, matrix = to_crystal(structure), np.array(rest["supercell"])
+    mesh = supercell_mesh(crystal, matrix, rest["sampling"]["kpoints"])
+    return {"structure": to_structure(crystal.repeated(matrix)), "kpoints": mesh_node(mesh)}
+
+
+@calcfunction
+def fold_critical_points(
+    structure: orm.StructureData,
+    kpoints: orm.KpointsData,
+    scf: orm.Dict,
+    scf_bands: orm.BandsData,
+    rest: orm.Dict,
+    **runs: orm.BandsData,
+) -> dict[str, orm.Data]:
+    """Return `record`, the supercell as a reference for shifts."""
+    geometry, found = _geometry(structure, scf, scf_bands, runs, scf), Rest.model_validate(rest.get_dict())
+    try:
+        reference = describe_reference(geometry, found, np.array(found.supercell), kpoints.get_kpoints_mesh()[0])
+    except MissingKpoints as missing:
+        return _request(structure, geometry, missing)
+    return {"record": to_dict(reference)}
 
 
 @calcfunction
@@ -69,19 +113,22 @@ def follow_critical_points(
     point: orm.Dict,
     scf: orm.Dict,
     scf_bands: orm.BandsData,
-    rest: orm.Dict,
+    reference: orm.Dict,
     rest_structure: orm.StructureData,
+    rest_scf: orm.Dict,
     rest_scf_bands: orm.BandsData,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record` and perhaps `dense` for a frozen geometry, or the k-points still needed."""
-    bands = rest_scf_bands.get_bands().shape[1]
-    geometry = _geometry(structure, scf, scf_bands, runs, bands)
-    rest_scf = to_samples(Symmetry.of(to_crystal(rest_structure)).zone, [rest_scf_bands], bands)
+    """Return `record` for a frozen geometry, and `meshes` if it has a dense mesh."""
+    geometry = _geometry(structure, scf, scf_bands, runs, rest_scf)
+    before = to_samples(Symmetry.of(to_crystal(rest_structure)).zone, [rest_scf_bands], rest_scf)
     try:
-        frozen, dense_ev = analyse_frozen(
-            geometry, Rest.model_validate(rest.get_dict()), rest_scf, FrozenPoint.model_validate(point.get_dict())
+        frozen, meshes = analyse_frozen(
+            geometry,
+            Reference.model_validate(reference.get_dict()),
+            before,
+            FrozenPoint.model_validate(point.get_dict()),
         )
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
-    return {"record": to_dict(frozen)} | ({} if dense_ev is None else {"dense": to_arrays({"energies_ev": dense_ev})})
+    return {"record": to_dict(frozen)} | ({"meshes": to_arrays(meshes)} if meshes else {})

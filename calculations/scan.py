@@ -1,43 +1,50 @@
 """Recorded steps that plan the frozen geometries and join them."""
 
+from typing import Any
+
+import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..physics.constants import RYDBERG_EV
+from ..results import Dispersion
 from ..scan.assemble import Progress
 from ..scan.frozen import Frozen
 from ..scan.plan import FrozenPoint, first_points
+from ..scan.reference import Reference
 from ..scan.rest import Rest
-from ..scan.verdict import judge, overall_verdict
+from ..scan.verdict import Judge, overall_verdict
 from ..settings import FluctuationSettings
 from ..structures.symmetry import Symmetry
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_multiplets, to_samples
 
 
-def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, orm.Data]) -> Progress:
-    labels = in_order({label: label for label in geometries}, "record")
-    dense = [geometries.get(label.replace("record", "dense")) for label in labels]
+def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]) -> Progress:
+    """`geometries` holds `reference_i`, `record_i` and, where there are any, `meshes_i`."""
+    labels = in_order({label: label.replace("record", "meshes") for label in geometries}, "record")
     return Progress(
         Rest.model_validate(rest.get_dict()),
+        [Reference.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
         to_multiplets(modes),
         FluctuationSettings.parse(parameters.get_dict()),
         [Frozen.model_validate(record.get_dict()) for record in in_order(geometries, "record")],
-        [node.get_array("energies_ev") if isinstance(node, orm.ArrayData) else None for node in dense],
+        [dict(geometries[label].get_iterarrays()) if label in geometries else {} for label in labels],
     )
 
 
 def _plan(structure: orm.StructureData, rest: Rest, points: list[FrozenPoint]) -> dict[str, orm.Data]:
-    crystal, sampling = to_crystal(structure), rest.sampling
-    costs = [point.cost(crystal, sampling.kpoints, sampling.dense_kpoints) for point in points]
+    primitive, sampling = to_crystal(structure), rest.sampling
+    cells = (primitive, primitive.repeated(np.array(rest.supercell)))
+    costs = [point.cost(cells[point.in_supercell], sampling.kpoints, sampling.dense_kpoints) for point in points]
     return {"costs": orm.List(costs)} | {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
 
 
 @calcfunction
 def plan_scan(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict
+    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: orm.Data
 ) -> dict[str, orm.Data]:
     """Return the first geometries of every direction."""
-    progress = _progress(rest, modes, parameters, {})
+    progress = _progress(rest, modes, parameters, geometries)
     return _plan(
         structure, progress.rest, first_points(progress.multiplets, progress.settings, not progress.rest.gap_ev)
     )
@@ -60,7 +67,7 @@ def assemble_scan(
     parameters: orm.Dict,
     scf: orm.Dict,
     summary: orm.Dict,
-    path_bands: orm.BandsData,
+    scf_bands: orm.BandsData,
     dense_bands: orm.BandsData,
     **geometries: orm.Data,
 ) -> dict[str, orm.Data] | ExitCode:
@@ -74,10 +81,11 @@ def assemble_scan(
         "functional": scf["dft_exchange_correlation"],
         "ecutwfc_ry": round(scf["wfc_cutoff"] / RYDBERG_EV, 3),
         "ecutrho_ry": round(scf["rho_cutoff"] / RYDBERG_EV, 3),
-        "smearing": sampling.smearing,
-        "degauss_ry": round(sampling.width_ev / RYDBERG_EV, 6),
+        "smearing": progress.rest.filling.smearing,
+        "degauss_ry": round(progress.rest.filling.width_ev / RYDBERG_EV, 6),
         "kpoints": sampling.kpoints,
         "dense_kpoints": sampling.dense_kpoints,
+        "electrons": scf["number_of_electrons"],
         "bands": scf["number_of_bands"],
         "masses_amu": {kind.name: kind.mass_amu for kind in crystal.distinct_kinds},
         "relax": summary["relax"],
@@ -85,9 +93,18 @@ def assemble_scan(
         "largest_stress_gpa": round(summary["largest_stress_gpa"], 2),
         "search_window_ev": progress.settings.search_window_ev,
     }
-    bands = to_samples(Symmetry.of(crystal).zone, [dense_bands, path_bands], scf["number_of_bands"])
-    scan, arrays = progress.assemble(crystal, bands, settings, summary["warnings"])
-    judged = [judge(scan.rest, mode, scan.temperature_k) for mode in scan.modes]
+    if scf["lsda"]:
+        settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
+    zone = Symmetry.of(crystal).zone
+    scan, arrays = progress.assemble(
+        crystal,
+        to_samples(zone, [dense_bands], scf),
+        to_samples(zone, [scf_bands], scf),
+        dispersion=modes["dispersion"] and Dispersion.model_validate(modes["dispersion"]),
+        settings=settings,
+        warnings=summary["warnings"],
+    )
+    judged = [Judge.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     verdicts = {
         "verdict": overall_verdict([mode.verdict for mode in judged]),
         "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in judged],

@@ -18,7 +18,22 @@ EXAMPLES = ROOT / "examples"
 FIXTURES = ROOT / "tests" / "fixtures"
 BIN = Path(sys.executable).parent
 
-COARSE = "--protocol fast --kpoints 6 6 4 --dense-kpoints 12 12 6 --ecutwfc 22 --max-jobs 2".split()
+COARSE = [
+    "--protocol",
+    "fast",
+    "--kpoints",
+    "6",
+    "6",
+    "4",
+    "--dense-kpoints",
+    "12",
+    "12",
+    "6",
+    "--ecutwfc",
+    "22",
+    "--max-jobs",
+    "2",
+]
 COARSE_OVERRIDES = {
     "ground_state": {"kpoints": [6, 6, 4], "dense_kpoints": [12, 12, 6]},
     "pw": {"ecutwfc_ry": 22},

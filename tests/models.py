@@ -29,9 +29,8 @@ def honeycomb(k, bonds=(1, 1, 1)):
 def answer(zone, function, analyse, sets=1):
     """Call `analyse` on sample sets, computing the k-points it asks for until it returns."""
     kpoints = [np.empty((0, 3)) for _ in range(sets)]
-    width = function(np.zeros((1, 3))).shape[1]
     for _ in range(15):
-        samples = [BandSamples(zone, k, np.sort(function(k)).reshape(-1, width)) for k in kpoints]
+        samples = [BandSamples(zone, k, np.sort(function(k))) for k in kpoints]
         try:
             return analyse(*samples)
         except MissingKpoints as missing:

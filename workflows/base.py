@@ -13,9 +13,11 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from ..errors import InputError
 from ..physics.zone import SAME_K
 from ..settings import check_pw_parameters
+from . import reuse
 from .codes import default_max_jobs
 from .protocols import merge
 from .pseudos import check_pseudos
+from .pw_keys import check_pw_keys
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
@@ -39,6 +41,7 @@ def check_pw(pw: Mapping[str, Any], structure: orm.StructureData) -> None:
     check_pw_parameters(parameters)
     if not {"ecutwfc", "occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
         raise InputError("pw.parameters must set ecutwfc, occupations and degauss in SYSTEM")
+    check_pw_keys(parameters, structure.get_kind_names())
     check_pseudos(pw["pseudos"], structure)
 
 
@@ -46,6 +49,14 @@ def same_grids(scf: orm.Dict) -> dict[str, Any]:
     """Return the input that repeats an scf run's FFT grids and bands. pw.x would let the grids follow the symmetry."""
     grids = zip(("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s"), [*scf["fft_grid"], *scf["smooth_fft_grid"]], strict=True)
     return {"SYSTEM": {**dict(grids), "nbnd": scf["number_of_bands"]}}
+
+
+def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
+    """Return the pw.x input that is given per primitive cell, scaled to a supercell."""
+    extensive = ("tot_charge", "tot_magnetization", "nbnd", "conv_thr")
+    return {
+        name: {key: cells * values[key] for key in extensive if key in values} for name, values in parameters.items()
+    }
 
 
 def cause(node: orm.ProcessNode) -> str:
@@ -63,6 +74,7 @@ def bands_fault(run: orm.ProcessNode) -> str | None:
         return cause(run)
     asked, given = run.inputs.kpoints.get_kpoints(), run.outputs.output_band.get_kpoints()
     if asked.shape != given.shape or not np.allclose(asked, given, atol=SAME_K / 2, rtol=0):
+        reuse.forget(run)
         return f"{run.process_label}<{run.pk}> did not return the {len(asked)} k-points that it was given."
     return None
 
@@ -86,11 +98,17 @@ class PwWorkChain(WorkChain):
             validator=lambda node, _: "must be at least 1" if node is not None and node < 1 else None,
             help="pw.x jobs in flight. Default: the cores of this machine for a local code, else 20.",
         )
+        spec.input(
+            "reuse",
+            valid_type=orm.Bool,
+            default=lambda: orm.Bool(True),
+            help="Take finished pw.x runs with the same input from the profile.",
+        )
 
     def shared_inputs(self) -> dict[str, Any]:
         """Return the inputs that a child stage takes over."""
         pw = dict(self.exposed_inputs(PwCalculation, "pw", agglomerate=False))
-        return {"pw": pw} | ({"max_jobs": self.inputs.max_jobs} if "max_jobs" in self.inputs else {})
+        return {"pw": pw} | {name: self.inputs[name] for name in ("max_jobs", "reuse") if name in self.inputs}
 
     def submit_pw(
         self,
@@ -100,7 +118,9 @@ class PwWorkChain(WorkChain):
         kpoints: orm.KpointsData,
         changes: Mapping[str, Any],
         parent_folder: orm.RemoteData | None = None,
+        needs_folder: bool = False,
     ) -> orm.ProcessNode:
+        """Return a finished run with this input, or a new one. An scf that bands will start from `needs_folder`."""
         pw = self.shared_inputs()["pw"]
         parameters = merge(merge(pw["parameters"].get_dict(), changes), {"CONTROL": {"calculation": calculation}})
         if calculation == "bands":
@@ -111,7 +131,12 @@ class PwWorkChain(WorkChain):
             if calculation not in users:
                 parameters.pop(namelist, None)
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
-        return self.submit(PwBaseWorkChain, pw=pw, kpoints=kpoints, metadata={"call_link_label": label})
+        key = reuse.input_key(pw, kpoints)
+        if self.inputs.reuse and (earlier := reuse.finished_run(key, needs_folder)):
+            return earlier
+        run = self.submit(PwBaseWorkChain, pw=pw, kpoints=kpoints, metadata={"call_link_label": label})
+        run.base.extras.set(reuse.KEY, key)
+        return run
 
     # The direct scheduler starts every job at once, so the queue is kept here. AiiDA cannot wait for the first of
     # several children: the work chain waits for the one that should end first, and then fills all free places.

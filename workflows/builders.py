@@ -8,11 +8,28 @@ from aiida_quantumespresso.calculations.pw import PwCalculation
 
 from ..calculations.nodes import to_crystal
 from ..errors import InputError
-from ..settings import RunSettings
-from ..structures.symmetry import standardize
+from ..settings import PwSettings, RunSettings
+from ..structures.crystal import Crystal
+from ..structures.standard import standard_cell
 from .codes import PW_PLUGIN, choose_code, job_options
 from .protocols import Overrides, as_mapping, merge
 from .pseudos import check_pseudos, choose_cutoffs_ry, choose_family
+
+
+def _charge_and_spin(crystal: Crystal, pseudos: dict[str, Any], settings: PwSettings) -> dict[str, Any]:
+    """Return the input for the charge, and for the moments that came with the structure."""
+    given = settings.parameters.get("SYSTEM", {})
+    electrons = sum(pseudos[kind.name].z_valence for kind in crystal.kinds) - settings.charge_e
+    if electrons <= abs(given.get("tot_magnetization", 0)):
+        raise InputError(f"the charge and the fixed moment leave a spin without electrons: the cell has {electrons:g}")
+    system: dict[str, Any] = {"tot_charge": settings.charge_e} if settings.charge_e else {}
+    shares = {
+        kind.name: max(-1.0, min(1.0, kind.polarization or kind.moment_bohr / pseudos[kind.name].z_valence))
+        for kind in crystal.distinct_kinds
+    }
+    if any(shares.values()) and given.get("nspin") != 1:
+        system |= {"nspin": 2, "starting_magnetization": shares}
+    return system
 
 
 def set_pw_inputs(
@@ -23,7 +40,7 @@ def set_pw_inputs(
     options: dict[str, Any] | None,
 ) -> list[str]:
     """Fill `pw` and `max_jobs`, and return notes on what had to be guessed."""
-    atoms = len(standardize(to_crystal(structure), settings.ground_state.symmetry_tolerance_angstrom).crystal.kinds)
+    crystal = standard_cell(to_crystal(structure), settings.ground_state).crystal
     code = choose_code(code, PW_PLUGIN)
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     pseudos = family.get_pseudos(structure=structure)
@@ -39,8 +56,9 @@ def set_pw_inputs(
             "smearing": "cold",
             "degauss": settings.pw.degauss_ry,
         },
-        "ELECTRONS": {"conv_thr": atoms * settings.pw.conv_thr_per_atom_ry},
+        "ELECTRONS": {"conv_thr": len(crystal.kinds) * settings.pw.conv_thr_per_atom_ry},
     }
+    parameters["SYSTEM"] |= _charge_and_spin(crystal, pseudos, settings.pw)
     all_options = job_options(code, merge(settings.pw.options, options or {}))
     port = PwCalculation.spec().inputs["metadata"]["options"]
     if unknown := set(all_options) - set(port):
@@ -58,6 +76,7 @@ def set_pw_inputs(
         if fault := PwCalculation.validate_parallelization(pw["parallelization"], None):
             raise InputError(fault)
     builder.pw = pw
+    builder.reuse = orm.Bool(settings.reuse)
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
     return notes
@@ -76,6 +95,7 @@ def inherit_pw_inputs(
     given = as_mapping(overrides)
     if fixed := ({"pseudo_family", "ground_state"} & set(given)) | (set(given.get("pw", {})) - {"options"}):
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
+    builder.reuse = orm.Bool(settings.reuse)
     earlier = ground_state.get_builder_restart()
     builder.pw = earlier.pw._inputs(prune=True)
     builder.pw.metadata.options = merge(dict(earlier.pw.metadata.options), merge(settings.pw.options, options or {}))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine import ExitCode, ProcessBuilder, if_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
@@ -15,8 +15,10 @@ from ..structures.modes import select
 from .base import PwWorkChain, cause, check_pw, validator
 from .builders import inherit_pw_inputs
 from .ground_state import OUTPUTS
-from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain
+from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellWorkChain
 from .protocols import Overrides, load_protocol
+
+_CELL = ("structure", "kpoints", "scf_parameters", "scf_bands")
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -28,7 +30,7 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class BandFluctuationWorkChain(PwWorkChain):
-    """Follow the critical points near E_F against the amplitude of each optical mode."""
+    """Follow the critical points near E_F against the amplitude of each mode."""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -36,7 +38,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         for name, (valid_type, text) in OUTPUTS.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.input("phonons.structure", valid_type=orm.StructureData, help="The cell that the modes belong to.")
-        spec.input("phonons.modes", valid_type=orm.Dict, help="The optical multiplets.")
+        spec.input("phonons.modes", valid_type=orm.Dict, help="The multiplets.")
         spec.input(
             "parameters",
             valid_type=orm.Dict,
@@ -46,6 +48,8 @@ class BandFluctuationWorkChain(PwWorkChain):
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.find_critical_points,
+            cls.inspect_search,
+            if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
             cls.plan_slopes_and_rms_amplitudes,
             cls.run_queue(),
             cls.plan_more_where_a_level_nears_the_window,
@@ -80,18 +84,18 @@ class BandFluctuationWorkChain(PwWorkChain):
         _check(builder)
         return builder
 
-    def _submit(self, process: type[PwWorkChain], label: str, **inputs: orm.Data) -> orm.ProcessNode:
-        pw, ground_state = self.shared_inputs()["pw"], dict(self.inputs.ground_state)
-        return self.submit(process, pw=pw, ground_state=ground_state, metadata={"call_link_label": label}, **inputs)
+    def _submit(self, process: type[PwWorkChain], label: str, **inputs: Any) -> orm.ProcessNode:
+        return self.submit(process, **self.shared_inputs(), **inputs, metadata={"call_link_label": label})
 
     def _scan_inputs(self) -> dict[str, orm.Data]:
         """Return the inputs of the planning steps, with every geometry that has finished."""
         inputs = {
             "structure": self.inputs.ground_state.structure,
-            "rest": self.ctx.search.outputs.record,
+            "rest": self.ctx.search.outputs.rest,
             "modes": self.inputs.phonons.modes,
             "parameters": self.inputs.parameters,
         }
+        inputs |= {f"reference_{index}": cell["record"] for index, cell in enumerate(self.ctx.cells)}
         for label, child in self.ctx.get("children", {}).items():
             if child.is_finished_ok:
                 inputs |= {label.replace("point", name): child.outputs[name] for name in child.outputs}
@@ -104,21 +108,44 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def find_critical_points(self) -> None:
         self.report("Band fluctuation: searching the zone for critical points")
-        self.to_context(search=self._submit(CriticalPointsWorkChain, "search", parameters=self.inputs.parameters))
+        inputs = {"parameters": self.inputs.parameters, "modes": self.inputs.phonons.modes}
+        self.to_context(
+            search=self._submit(CriticalPointsWorkChain, "search", cell=dict(self.inputs.ground_state), **inputs)
+        )
 
-    def plan_slopes_and_rms_amplitudes(self) -> ExitCode | None:
+    def inspect_search(self) -> ExitCode | None:
         if not self.ctx.search.is_finished_ok:
             return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.search))
-        self.report(f"Band fluctuation: following {len(self.ctx.search.outputs.record['points'])} levels")
+        self.report(f"Band fluctuation: following {len(self.ctx.search.outputs.rest['points'])} levels")
+        self.ctx.cells = [
+            {name: self.inputs.ground_state[name] for name in _CELL} | {"record": self.ctx.search.outputs.record}
+        ]
+        return None
+
+    def has_modes_away_from_gamma(self) -> bool:
+        multiplets = to_multiplets(self.inputs.phonons.modes)
+        return any(not multiplets[mode].at_gamma for mode in select(multiplets, self.inputs.parameters.get("modes")))
+
+    def run_supercell_at_rest(self) -> None:
+        self.report("Band fluctuation: folding them into the supercell")
+        inputs = {"cell": self.ctx.cells[0], "rest": self.ctx.search.outputs.rest}
+        self.to_context(supercell=self._submit(SupercellWorkChain, "supercell", **inputs))
+
+    def inspect_supercell(self) -> ExitCode | None:
+        if not self.ctx.supercell.is_finished_ok:
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.supercell))
+        self.ctx.cells.append({name: self.ctx.supercell.outputs[name] for name in (*_CELL, "record")})
+        return None
+
+    def plan_slopes_and_rms_amplitudes(self) -> None:
         self.ctx.points = {}
         self._enqueue(plan_scan(**self._scan_inputs()))
-        return None
 
     def launch(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]
         count = f"{len(self.ctx.children) + 1} of {len(self.ctx.points)}"
         self.report(f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å ({count})")
-        return self._submit(FrozenGeometryWorkChain, label, rest=self.ctx.search.outputs.record, point=point)
+        return self._submit(FrozenGeometryWorkChain, label, cell=self.ctx.cells[point["in_supercell"]], point=point)
 
     def plan_more_where_a_level_nears_the_window(self) -> None:
         self._enqueue(plan_refinement(**self._scan_inputs()))
@@ -129,7 +156,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         outputs, step = assemble_scan.run_get_node(
             scf=rest.scf_parameters,
             summary=rest.summary,
-            path_bands=rest.band_structure,
+            scf_bands=rest.scf_bands,
             dense_bands=rest.dense_bands,
             **self._scan_inputs(),
         )

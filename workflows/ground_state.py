@@ -14,7 +14,8 @@ from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..settings import GroundStateSettings
 from ..structures.meshes import choose_meshes
-from ..structures.symmetry import Symmetry, standardize
+from ..structures.standard import standard_cell
+from ..structures.symmetry import Symmetry
 from .base import PwWorkChain, bands_fault, cause, check_pw, same_grids, validator
 from .builders import set_pw_inputs
 from .protocols import Overrides, load_protocol
@@ -28,6 +29,7 @@ OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
     "summary": (orm.Dict, "Remaining force and stress, and warnings."),
     "kpoints": (orm.KpointsData, "The mesh of the scf run."),
     "dense_kpoints": (orm.KpointsData, "The dense mesh."),
+    "path": (orm.KpointsData, "The band path."),
     "scf_parameters": (orm.Dict, "The parsed output of the scf run."),
     "scf_bands": (orm.BandsData, "Its eigenvalues."),
     "remote_folder": (orm.RemoteData, "Its folder, which holds the charge density."),
@@ -38,7 +40,7 @@ OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
 
 def _check(inputs: Mapping[str, Any]) -> None:
     settings = GroundStateSettings.parse(inputs["parameters"].get_dict())
-    cell = standardize(to_crystal(inputs["structure"]), settings.symmetry_tolerance_angstrom)
+    cell = standard_cell(to_crystal(inputs["structure"]), settings)
     choose_meshes(Symmetry.of(cell.crystal).zone, settings)
     check_pw(inputs["pw"], inputs["structure"])
 
@@ -104,8 +106,9 @@ class GroundStateWorkChain(PwWorkChain):
         self.ctx.band_increases = 0
         pseudos = self.inputs.pw.pseudos
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
-        given = self.inputs.pw.parameters["SYSTEM"].get("nbnd")
-        self.ctx.bands = given or int(np.ceil(max(1.3 * filled, filled + 4)))
+        system = self.inputs.pw.parameters["SYSTEM"]
+        filled += (abs(system.get("tot_magnetization", 0)) - system.get("tot_charge", 0)) / 2
+        self.ctx.bands = system.get("nbnd") or int(np.ceil(max(1.3 * filled, filled + 4)))
 
     def should_run_scf(self) -> bool:
         return not self.ctx.scf_is_final
@@ -114,14 +117,21 @@ class GroundStateWorkChain(PwWorkChain):
         cell = self.ctx.cell
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
         changes = {"CONTROL": {"tprnfor": True, "tstress": True}, "SYSTEM": {"nbnd": self.ctx.bands}}
-        self.to_context(scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes))
+        self.to_context(
+            scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes, needs_folder=True)
+        )
 
     def inspect_scf(self) -> ExitCode | None:
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.scf))
         scf = self.ctx.scf.outputs
         self.ctx.summary = assess_scf(
-            self.inputs.parameters, scf.output_parameters, scf.output_band, scf.output_trajectory, **self.ctx.symmetries
+            self.ctx.cell["structure"],
+            self.inputs.parameters,
+            scf.output_parameters,
+            scf.output_band,
+            scf.output_trajectory,
+            **self.ctx.symmetries,
         )
         if not self.ctx.summary["enough_bands"]:
             self.ctx.band_increases += 1
@@ -139,11 +149,13 @@ class GroundStateWorkChain(PwWorkChain):
         settings, cell = self.settings, self.ctx.cell
         self.report(f"Ground state: relaxing the {settings.relax}")
         # pw.x tests each component; half the threshold keeps the vector below it in the scf that follows.
-        changes = {
+        changes: dict[str, dict[str, Any]] = {
             "CONTROL": {"forc_conv_thr": settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV},
             "SYSTEM": {"nbnd": self.ctx.bands},
             "CELL": {"press_conv_thr": 10 * settings.stress_threshold_gpa / 2},
         }
+        if to_crystal(cell["structure"]).vacuum_axis is not None:
+            changes["CELL"]["cell_dofree"] = "2Dxy"
         calculation = "vc-relax" if settings.relax == "cell" else "relax"
         self.to_context(relax=self.submit_pw("relax", calculation, cell["structure"], cell["kpoints"], changes))
 
@@ -152,7 +164,9 @@ class GroundStateWorkChain(PwWorkChain):
         new_basis = PwBaseWorkChain.exit_codes.ERROR_IONIC_CONVERGENCE_REACHED_EXCEPT_IN_FINAL_SCF.status
         if self.ctx.relax.exit_status not in (0, new_basis):
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(self.ctx.relax))
-        cell, step = symmetrize_structure.run_get_node(self.ctx.relax.outputs.output_structure, self.inputs.parameters)
+        cell, step = symmetrize_structure.run_get_node(
+            self.ctx.relax.outputs.output_structure, self.inputs.parameters, self.ctx.cell["structure"]
+        )
         if not step.is_finished_ok:
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(step))
         self.ctx.cell = cell
@@ -161,7 +175,7 @@ class GroundStateWorkChain(PwWorkChain):
 
     def plan_bands(self) -> None:
         scf = self.ctx.scf.outputs
-        for name in ("structure", "kpoints", "dense_kpoints"):
+        for name in ("structure", "kpoints", "dense_kpoints", "path"):
             self.out(name, self.ctx.cell[name])
         self.out("summary", self.ctx.summary)
         self.out("scf_parameters", scf.output_parameters)

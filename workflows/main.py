@@ -11,7 +11,7 @@ from ..calculations.nodes import to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
 from ..post.evaluate import check_settings
 from ..post.input_file import Origin
-from ..settings import FluctuationSettings, GroundStateSettings, PostSettings
+from ..settings import FluctuationSettings, GroundStateSettings, PhononSettings, PostSettings
 from . import ground_state, phonons
 from .base import PwWorkChain, cause, check_pw, validator
 from .builders import set_pw_inputs
@@ -24,13 +24,14 @@ from .protocols.preflight import preflight
 
 _STAGES = {"ground_state": GroundStateWorkChain, "phonons": PhononWorkChain, "fluctuation": BandFluctuationWorkChain}
 
+_REPORTED_ELSEWHERE = ("ecutwfc", "ecutrho", "occupations", "smearing", "degauss", "nbnd")
+_PORTS = ("parameters", "phonopy_file", "force_sets")
+
 
 def _check(inputs: Mapping[str, Any]) -> None:
-    preflight(
-        to_crystal(inputs["structure"]),
-        GroundStateSettings.parse(inputs["ground_state"]["parameters"].get_dict()),
-        FluctuationSettings.parse(inputs["fluctuation"]["parameters"].get_dict()),
-    )
+    models = {"ground_state": GroundStateSettings, "phonons": PhononSettings, "fluctuation": FluctuationSettings}
+    settings: list[Any] = [model.parse(inputs[name]["parameters"].get_dict()) for name, model in models.items()]
+    preflight(to_crystal(inputs["structure"]), *settings, phonopy_files=phonons.given_files(inputs["phonons"])).check()  # type: ignore[misc]
     check_pw(inputs["pw"], inputs["structure"])
     if (post := inputs["post"].get("parameters")) is not None:
         check_settings(PostSettings.parse(post.get_dict()))
@@ -44,7 +45,12 @@ class NonadiabaticWorkChain(PwWorkChain):
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         for name, stage in _STAGES.items():
-            spec.expose_inputs(stage, namespace=name, include=("parameters",), namespace_options={"validator": None})
+            spec.expose_inputs(
+                stage,
+                namespace=name,
+                include=[port for port in _PORTS if port in stage.spec().inputs],
+                namespace_options={"validator": None},
+            )
             spec.expose_outputs(stage, namespace=name)
         spec.expose_inputs(NonadiabaticCalculation, namespace="post", include=("code", "parameters", "metadata"))
         spec.input("notes", valid_type=orm.List, required=False, help="Sentences to add to the results' warnings.")
@@ -76,6 +82,8 @@ class NonadiabaticWorkChain(PwWorkChain):
         *,
         options: dict[str, Any] | None = None,
         post_code: orm.AbstractCode | str | None = None,
+        phonopy_file: orm.SinglefileData | None = None,
+        force_sets: orm.SinglefileData | None = None,
     ) -> ProcessBuilder:
         """Return a builder that is ready to launch, or raise `InputError`.
 
@@ -84,20 +92,28 @@ class NonadiabaticWorkChain(PwWorkChain):
         :param overrides: settings that replace the protocol's, or the path of a YAML file that holds them.
         :param options: AiiDA job options for every pw.x run.
         :param post_code: the post-processing code; the default is the one that `setup` made.
+        :param phonopy_file: a `phonopy.yaml` or `phonopy_disp.yaml` that replaces the phonon stage's pw.x runs.
+        :param force_sets: its `FORCE_SETS`.
         """
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings, builder = (
+            load_protocol(protocol, overrides, phonons_given=phonopy_file is not None),
+            cls.get_builder(),
+        )
         if notes := set_pw_inputs(builder, code, structure, settings, options):
             builder.notes = orm.List(notes)
         builder.structure = structure
         for name in (*_STAGES, "post"):
             builder[name].parameters = to_dict(getattr(settings, name))
+        for port, file in (("phonopy_file", phonopy_file), ("force_sets", force_sets)):
+            if file is not None:
+                builder.phonons[port] = file
         builder.post.code = choose_code(post_code, POST_PLUGIN)
         builder.post.metadata.options = job_options(builder.post.code, {}, serial=True)
         _check(builder)
         return builder
 
     def _run_stage(self, name: str, **inputs: Any) -> None:
-        inputs |= {"parameters": self.inputs[name].parameters, "metadata": {"call_link_label": name}}
+        inputs |= {**self.inputs[name], "metadata": {"call_link_label": name}}
         self.to_context(**{name: self.submit(_STAGES[name], **self.shared_inputs(), **inputs)})
 
     def _inspect(self, name: str, failure: ExitCode, also_fine: int = 0) -> ExitCode | None:
@@ -138,10 +154,14 @@ class NonadiabaticWorkChain(PwWorkChain):
             nodes["input file"] = structure.creator.inputs.file
         nodes |= {name.replace("_", " "): self.ctx[name] for name in _STAGES}
         pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
+        system = self.inputs.pw.parameters["SYSTEM"]
+        further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
+        if "phonopy_file" in self.inputs.phonons:
+            further["phonons_from"] = self.inputs.phonons.phonopy_file.filename
         return Origin(
             uuid=self.node.uuid,
             nodes={name: node.uuid for name, node in nodes.items()},
-            settings={"pseudopotentials": pseudos},
+            settings={"pseudopotentials": pseudos, **further},
             notes=self.inputs.notes.get_list() if "notes" in self.inputs else [],
         )
 

@@ -1,24 +1,37 @@
-"""Phonons at Γ from phonopy's finite displacements."""
+"""Phonons from phonopy's finite displacements, or from a user's phonopy results."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine import ExitCode, ProcessBuilder, if_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.ground_state import symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
-from ..calculations.phonons import displace_atoms, find_modes
+from ..calculations.phonons import displace_atoms, find_modes, import_modes, phonopy_contents
 from ..errors import InputError
-from ..settings import FluctuationSettings, GroundStateSettings, PhononSettings
+from ..settings import GroundStateSettings, PhononSettings
+from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
-from .base import PwWorkChain, cause, check_pw, same_grids, validator
+from .base import PwWorkChain, cause, check_pw, for_supercell, same_grids, validator
 from .builders import inherit_pw_inputs, set_pw_inputs
-from .protocols import Overrides, load_protocol
+from .protocols import Overrides, load_protocol, merge
 from .protocols.preflight import preflight
 
-FROM_GROUND_STATE = {"structure": orm.StructureData, "kpoints": orm.KpointsData, "scf_parameters": orm.Dict}
+FROM_GROUND_STATE = {
+    "structure": orm.StructureData,
+    "kpoints": orm.KpointsData,
+    "path": orm.KpointsData,
+    "scf_parameters": orm.Dict,
+}
+
+
+def given_files(inputs: Mapping[str, Any]) -> list[tuple[bytes, str]]:
+    """Return the contents of the phonopy results among a work chain's inputs."""
+    if inputs.get("force_sets") is not None and inputs.get("phonopy_file") is None:
+        raise InputError("`force_sets` needs the `phonopy_file` that goes with it")
+    return phonopy_contents(inputs.get("phonopy_file"), inputs.get("force_sets"))
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -28,14 +41,18 @@ def _check(inputs: Mapping[str, Any]) -> None:
     if not (all(alone) and not any(continued)) and not (all(continued) and not any(alone)):
         raise InputError("give either `structure` and `cell_parameters`, or all of `ground_state`")
     structure = inputs["structure"] if all(alone) else earlier["structure"]
-    if all(alone):
-        cell = GroundStateSettings.parse(inputs["cell_parameters"].get_dict())
-        preflight(to_crystal(structure), cell, FluctuationSettings(refinement_ratios=[]))
+    # Nothing is relaxed or scanned here; a finished ground state needs no settings, so any will do for it.
+    cell = inputs["cell_parameters"].get_dict() if all(alone) else dict(load_protocol().ground_state)
+    settings = (
+        GroundStateSettings.parse(cell | {"relax": "none"}),
+        PhononSettings.parse(inputs["parameters"].get_dict()),
+    )
+    preflight(to_crystal(structure), *settings, None, given_files(inputs)).check()
     check_pw(inputs["pw"], structure)
 
 
 class PhononWorkChain(PwWorkChain):
-    """Find the optical modes at Γ, with their symmetry labels and zero-point amplitudes."""
+    """Find the modes at Γ and at each q of a supercell, with their symmetry labels and zero-point amplitudes."""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -56,11 +73,22 @@ class PhononWorkChain(PwWorkChain):
             validator=settings_validator(PhononSettings),
             help="The `phonons` settings.",
         )
+        spec.input(
+            "phonopy_file",
+            valid_type=orm.SinglefileData,
+            required=False,
+            help="A `phonopy.yaml` or `phonopy_disp.yaml` of this crystal, in place of the pw.x runs.",
+        )
+        spec.input("force_sets", valid_type=orm.SinglefileData, required=False, help="Its `FORCE_SETS`.")
         spec.inputs.validator = validator(_check)
-        spec.outline(cls.displace, cls.run_queue(), cls.inspect_forces)
+        spec.outline(
+            cls.setup,
+            if_(cls.has_phonopy_results)(cls.import_results).else_(cls.displace, cls.run_queue(), cls.inspect_forces),
+            cls.results,
+        )
         spec.output("structure", valid_type=orm.StructureData, help="The primitive cell that the modes belong to.")
-        spec.output("modes", valid_type=orm.Dict, help="The optical multiplets, by frequency.")
-        spec.output("force_constants", valid_type=orm.ArrayData, help="The (3N, 3N) force constants at Γ.")
+        spec.output("modes", valid_type=orm.Dict, help="The multiplets, and the dispersion.")
+        spec.output("force_constants", valid_type=orm.ArrayData, help="The supercell's force constants.")
         spec.exit_code(401, "ERROR_FORCES_FAILED", message="A force run failed. {cause}")
 
     @classmethod
@@ -89,16 +117,34 @@ class PhononWorkChain(PwWorkChain):
         _check(builder)
         return builder
 
+    def setup(self) -> None:
+        alone = "structure" in self.inputs
+        cell = (
+            symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
+            if alone
+            else self.inputs.ground_state
+        )
+        self.ctx.cell = {name: cell[name] for name in ("structure", "kpoints", "path")}
+
+    def has_phonopy_results(self) -> bool:
+        return "phonopy_file" in self.inputs
+
+    def import_results(self) -> None:
+        files = {name: self.inputs[name] for name in ("phonopy_file", "force_sets") if name in self.inputs}
+        self.ctx.found = import_modes(
+            self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **files
+        )
+
     def displace(self) -> None:
-        self.ctx.changes = {"CONTROL": {"tprnfor": True}}
-        if "structure" in self.inputs:
-            cell = symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
-        else:
-            cell = self.inputs.ground_state
-            self.ctx.changes |= same_grids(cell["scf_parameters"])
-        self.ctx.structure, self.ctx.kpoints = cell["structure"], cell["kpoints"]
-        self.ctx.cells = displace_atoms(self.ctx.structure, self.inputs.parameters)
-        self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cells")
+        cells = cell_count(PhononSettings.parse(self.inputs.parameters.get_dict()).supercell)
+        self.ctx.changes = merge(for_supercell(self.inputs.pw.parameters, cells), {"CONTROL": {"tprnfor": True}})
+        if cells == 1 and "structure" not in self.inputs:
+            self.ctx.changes = merge(self.ctx.changes, same_grids(self.inputs.ground_state.scf_parameters))
+        self.ctx.cells = dict(
+            displace_atoms(self.ctx.cell["structure"], self.ctx.cell["kpoints"], self.inputs.parameters)
+        )
+        self.ctx.kpoints = self.ctx.cells.pop("kpoints")
+        self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
         self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
 
     def launch(self, label: str) -> orm.ProcessNode:
@@ -109,8 +155,12 @@ class PhononWorkChain(PwWorkChain):
             if not child.is_finished_ok:
                 return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(child))
         runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
-        found = find_modes(self.ctx.structure, self.inputs.parameters, **runs)
-        self.out_many({"structure": self.ctx.structure, **found})
-        listed = ", ".join(f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in found["modes"]["multiplets"])
-        self.report(f"Phonons: {listed} meV")
+        self.ctx.found = find_modes(self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **runs)
         return None
+
+    def results(self) -> None:
+        self.out_many({"structure": self.ctx.cell["structure"], **self.ctx.found})
+        listed = ", ".join(
+            f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in self.ctx.found["modes"]["multiplets"]
+        )
+        self.report(f"Phonons: {listed} meV")

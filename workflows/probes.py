@@ -6,9 +6,16 @@ from aiida import orm
 from aiida.engine import ExitCode, while_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
-from ..calculations.probes import follow_critical_points, freeze_mode, locate_critical_points
-from .base import PwWorkChain, bands_fault, cause, same_grids
-from .ground_state import OUTPUTS
+from ..calculations.probes import (
+    fold_critical_points,
+    follow_critical_points,
+    freeze_mode,
+    locate_critical_points,
+    make_supercell,
+)
+from ..structures.supercells import cell_count
+from .base import PwWorkChain, bands_fault, cause, for_supercell, same_grids
+from .protocols import merge
 
 # The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.
 _MAX_ROUNDS = 15
@@ -25,20 +32,30 @@ class ProbingWorkChain(PwWorkChain):
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        for name, (valid_type, text) in OUTPUTS.items():
-            spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
+        spec.input_namespace("cell", valid_type=orm.Data, dynamic=True, help="The undisplaced cell and its scf run.")
         spec.output("record", valid_type=orm.Dict, help="What the bands show.")
-        spec.output("dense", valid_type=orm.ArrayData, required=False, help="The bands near E_F on the dense mesh.")
+        spec.outputs.dynamic = True
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
         spec.exit_code(402, "ERROR_SEARCH_ENDLESS", message="The search for critical points did not end.")
 
     @classmethod
     def probe(cls) -> tuple[Any, ...]:
-        """The outline block. It needs `ctx.structure`, `ctx.remote_folder` and `ctx.runs`."""
+        """The outline block. It needs `structure`, `remote_folder`, `changes` and `runs` in the context."""
         return cls.start_probing, while_(cls.needs_kpoints)(cls.run_bands, cls.inspect_bands), cls.results
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
         raise NotImplementedError
+
+    def submit_scf(self, structure: orm.StructureData, kpoints: orm.KpointsData, changes: dict[str, Any]) -> None:
+        self.ctx.structure, self.ctx.changes, self.ctx.runs = structure, changes, {}
+        self.to_context(scf=self.submit_pw("scf", "scf", structure, kpoints, changes, needs_folder=True))
+
+    def inspect_scf(self) -> ExitCode | None:
+        if not self.ctx.scf.is_finished_ok:
+            return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.scf))
+        self.ctx.remote_folder = self.ctx.scf.outputs.remote_folder
+        self.ctx.changes = merge(same_grids(self.ctx.scf.outputs.output_parameters), self.ctx.changes)
+        return None
 
     def start_probing(self) -> None:
         self.ctx.found = self.analyse(self.ctx.runs)
@@ -48,9 +65,9 @@ class ProbingWorkChain(PwWorkChain):
 
     def run_bands(self) -> None:
         ((label, kpoints),) = self.ctx.found.items()
-        changes = same_grids(self.inputs.ground_state.scf_parameters)
+        changes = self.ctx.changes
         if label == "stencils":
-            changes["SYSTEM"] |= _smooth_cutoff(self.inputs.pw.parameters["SYSTEM"]["ecutwfc"])
+            changes = merge(changes, {"SYSTEM": _smooth_cutoff(self.inputs.pw.parameters["SYSTEM"]["ecutwfc"])})
         self.to_context(
             run=self.submit_pw(label, "bands", self.ctx.structure, kpoints, changes, self.ctx.remote_folder)
         )
@@ -68,31 +85,58 @@ class ProbingWorkChain(PwWorkChain):
 
 
 class CriticalPointsWorkChain(ProbingWorkChain):
-    """Find the critical points near E_F at rest."""
+    """Find the critical points near E_F at rest. `cell` holds the outputs of the ground state."""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)
         spec.input("parameters", valid_type=orm.Dict, help="The `fluctuation` settings.")
+        spec.input("modes", valid_type=orm.Dict, help="The multiplets, for their supercell.")
         spec.outline(cls.setup, *cls.probe())
 
     def setup(self) -> None:
-        rest = self.inputs.ground_state
-        self.ctx.structure, self.ctx.remote_folder = rest.structure, rest.remote_folder
-        self.ctx.runs = {"bands_0": rest.dense_bands, "bands_1": rest.band_structure}
+        cell = self.inputs.cell
+        self.ctx.structure, self.ctx.remote_folder = cell.structure, cell.remote_folder
+        self.ctx.changes = same_grids(cell.scf_parameters)
+        self.ctx.runs = {"bands_0": cell.dense_bands, "bands_1": cell.band_structure}
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
-        rest = self.inputs.ground_state
+        cell = self.inputs.cell
+        same = {name: cell[name] for name in ("structure", "scf_bands", "kpoints", "dense_kpoints", "path")}
         return locate_critical_points(
-            structure=rest.structure,
-            parameters=self.inputs.parameters,
-            scf=rest.scf_parameters,
-            scf_bands=rest.scf_bands,
-            kpoints=rest.kpoints,
-            dense_kpoints=rest.dense_kpoints,
-            path_bands=rest.band_structure,
-            **runs,
+            parameters=self.inputs.parameters, modes=self.inputs.modes, scf=cell.scf_parameters, **same, **runs
         )
+
+
+class SupercellWorkChain(ProbingWorkChain):
+    """Compute the supercell at rest. Its outputs are the `cell` of the modes away from Γ."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("rest", valid_type=orm.Dict, help="The critical points of the primitive cell.")
+        spec.outline(cls.run_scf, cls.inspect_scf, *cls.probe(), cls.pass_on_the_scf)
+
+    def run_scf(self) -> None:
+        rest = self.inputs.rest
+        self.ctx.supercell = make_supercell(self.inputs.cell.structure, rest)
+        scaled = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
+        self.submit_scf(**self.ctx.supercell, changes=merge(scaled, {"SYSTEM": {"nbnd": rest["supercell_bands"]}}))
+
+    def inspect_scf(self) -> ExitCode | None:
+        # A restart may have added bands, and this run sets their number for all that follow.
+        self.ctx.changes["SYSTEM"].pop("nbnd")
+        return super().inspect_scf()
+
+    def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+        scf = self.ctx.scf.outputs
+        return fold_critical_points(
+            **self.ctx.supercell, scf=scf.output_parameters, scf_bands=scf.output_band, rest=self.inputs.rest, **runs
+        )
+
+    def pass_on_the_scf(self) -> None:
+        scf = self.ctx.scf.outputs
+        self.out_many({**self.ctx.supercell, "scf_parameters": scf.output_parameters, "scf_bands": scf.output_band})
 
 
 class FrozenGeometryWorkChain(ProbingWorkChain):
@@ -101,31 +145,26 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        spec.input("rest", valid_type=orm.Dict, help="The critical points at rest.")
         spec.input("point", valid_type=orm.Dict, help="The displacement.")
         spec.outline(cls.run_scf, cls.inspect_scf, *cls.probe())
 
     def run_scf(self) -> None:
-        rest = self.inputs.ground_state
-        self.ctx.structure = freeze_mode(rest.structure, self.inputs.point)
-        self.to_context(
-            scf=self.submit_pw("scf", "scf", self.ctx.structure, rest.kpoints, same_grids(rest.scf_parameters))
+        cell = self.inputs.cell
+        changes = merge(
+            for_supercell(self.inputs.pw.parameters, cell_count(cell.record["matrix"])), same_grids(cell.scf_parameters)
         )
-
-    def inspect_scf(self) -> ExitCode | None:
-        if not self.ctx.scf.is_finished_ok:
-            return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.scf))
-        self.ctx.remote_folder, self.ctx.runs = self.ctx.scf.outputs.remote_folder, {}
-        return None
+        self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes)
 
     def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+        cell, scf = self.inputs.cell, self.ctx.scf.outputs
         return follow_critical_points(
             structure=self.ctx.structure,
             point=self.inputs.point,
-            scf=self.ctx.scf.outputs.output_parameters,
-            scf_bands=self.ctx.scf.outputs.output_band,
-            rest=self.inputs.rest,
-            rest_structure=self.inputs.ground_state.structure,
-            rest_scf_bands=self.inputs.ground_state.scf_bands,
+            scf=scf.output_parameters,
+            scf_bands=scf.output_band,
+            reference=cell.record,
+            rest_structure=cell.structure,
+            rest_scf=cell.scf_parameters,
+            rest_scf_bands=cell.scf_bands,
             **runs,
         )

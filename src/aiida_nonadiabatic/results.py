@@ -38,6 +38,7 @@ class CriticalPoint(Margin):
 
     k: list[float] = Field(description="Position at rest, in the reciprocal basis of `cell_angstrom`.")
     label: str | None = Field(description="Name of the point; null away from the named points.")
+    spin: Literal["up", "down"] | None = Field(description="Null without spin polarisation.")
     bands: list[int] = Field(description="The bands that meet in this level, counted from 1.")
     kind: Kind = Field(description="Type of the point. A `conical` one does not count for the verdict.")
     energy_ev: float = Field(description="Energy at rest, from E_F (from mid-gap in an insulator).")
@@ -63,23 +64,22 @@ class FrozenDirection(Record):
     reversible: bool = Field(description="Whether symmetry gives the negative side from the positive one.")
     rms_angstrom: float | None = Field(description="Rms displacement; null for an unstable mode.")
     displacement_angstrom: list[float] = Field(description="Displacements of the energy well, in order.")
-    distortion_mev: list[float] = Field(description="DFT energy per cell above rest.")
+    distortion_mev: list[float] = Field(description="DFT energy above rest, per frozen cell.")
     curves: list[LevelCurve] = Field(description="Every followed branch.")
 
 
 class PathBands(Record):
-    """Bands along the path at one displacement."""
+    """Bands along the path at one displacement: those of spin down after those of spin up, folded in a supercell."""
 
     displacement_angstrom: float = Field(description="Displacement along the first direction.")
     energy_ev: list[list[float]] = Field(description="Energies (band, k) from the E_F of this displacement.")
 
 
 class BandPath(Record):
-    """The path, and the bands at rest."""
+    """A path through the primitive zone."""
 
     distance_per_angstrom: list[float] = Field(description="Length along the path; it stands still at a jump.")
     labels: list[tuple[int, str]] = Field(description="Index and name of each named point.")
-    energy_ev: list[list[float]] = Field(description="Energies (band, k) from E_F.")
 
 
 class EnergyCorrection(Record):
@@ -93,30 +93,62 @@ class EnergyCorrection(Record):
     distortion_mev: float = Field(description="DFT energy that this displacement costs.")
 
 
+class Dispersion(BandPath):
+    """Phonon branches, Fourier-interpolated from the supercell's force constants, with no LO-TO splitting."""
+
+    frequency_mev: list[list[float]] = Field(description="ħω (branch, q); negative if imaginary.")
+
+
+class SamplingError(Record):
+    """An estimate from the difference between the two meshes. It is no bound."""
+
+    fermi_energy_ev: float = Field(description="Error of E_F, and so of each level's distance from it.")
+    crossing_angstrom: float | None = Field(description="Error of the crossing; null if there is none.")
+    frequency_dense_mesh_mev: float | None = Field(
+        description="ħω with the dense mesh's Fermi surface; null without band slopes on two different meshes."
+    )
+    verdicts: list[Verdict] = Field(description="The verdicts within these errors. Two or more mean: not converged.")
+
+
+class Anharmonic(Record):
+    """The multiplet solved in a polynomial fit to its frozen-phonon well, with no coupling to other modes."""
+
+    dimensions: int = Field(description="Number of coordinates: 2 for an E mode.")
+    transition_mev: float = Field(description="From the ground state to the level that the coordinate couples it to.")
+    rms_angstrom: float = Field(description="Rms displacement along the first direction, at `temperature_k`.")
+    window_probability: float | None = Field(description="As the harmonic one, in the same window; null if unstable.")
+    polynomial_degree: int = Field(description="Degree of the fit.")
+    fit_residual_mev: float = Field(description="Its largest misfit.")
+    scanned_ratio: float = Field(
+        description="Largest computed displacement over the rms one. Below 3, V is extrapolated."
+    )
+    converged: bool = Field(description="Whether a smaller basis gives the same transition and amplitude to 0.5 %.")
+
+
 class ModeFluctuation(Margin):
-    """The verdict on one optical multiplet."""
+    """The verdict on one multiplet."""
 
     name: str = Field(description="The label, numbered by frequency where it occurs more than once.")
-    irrep: str = Field(description="Mulliken label, in phonopy's convention.")
-    q: list[float] = Field(description="Wave vector of the mode.")
-    degeneracy: int = Field(description="Number of partners.")
+    irrep: str = Field(description="Mulliken label in phonopy's convention; away from Γ, the name of q.")
+    q: list[float] = Field(description="Wave vector. Away from Γ the mode is frozen as a standing wave in `supercell`.")
+    degeneracy: int = Field(description="Number of partners at this q.")
     frequency_mev: float = Field(description="Harmonic adiabatic ħω; negative if imaginary.")
     zero_point_angstrom: float | None = Field(description="Zero-point displacement along the first direction.")
     rms_angstrom: float | None = Field(description="The same at `temperature_k`.")
     verdict: Verdict = Field(description="What happens within the rms amplitude.")
-    verdict_scf_mesh: Verdict = Field(description="The verdict with E_F from the scf mesh: a test of the sampling.")
-    crossing_scf_mesh_angstrom: float | None = Field(description="The crossing with E_F from the scf mesh.")
+    sampling_error: SamplingError = Field(description="How much of this could be due to the k meshes.")
     critical_points: list[CriticalPoint] = Field(description="The levels near E_F, nearest first.")
     directions: list[FrozenDirection] = Field(description="The scans, most symmetric direction first.")
-    bands: list[PathBands] = Field(description="Bands at minus and plus the rms amplitude of the scan.")
+    bands: list[PathBands] = Field(description="Bands at rest, and at minus and plus the rms amplitude of the scan.")
 
 
 class Mode(ModeFluctuation):
-    """One optical multiplet."""
+    """One multiplet."""
 
     coupling: float | None = Field(alias="lambda", description="λ of the multiplet, taken as dispersionless.")
     lambda_range: tuple[float, float] | None = Field(description="Least and largest λ for half to twice the smearing.")
     nonadiabatic_frequency_mev: float | None = Field(description="ħω sqrt(1 + 2λ/degeneracy).")
+    anharmonic: Anharmonic | None = Field(description="The vibration in the computed well.")
     energy_corrections: list[EnergyCorrection] = Field(description="The correction against displacement and window.")
 
 
@@ -133,14 +165,17 @@ class Results(Record):
     approximations: list[str] = Field(description="What the numbers rest on.")
     temperature_k: float = Field(description="Temperature of the amplitudes and of the corrections.")
     cell_angstrom: list[list[float]] = Field(description="The standard primitive cell, one vector a row.")
+    supercell: list[list[int]] = Field(description="Rows: the supercell's vectors in those of the primitive cell.")
     kinds: list[str] = Field(description="Kind of each atom.")
     positions: list[list[float]] = Field(description="Fractional position of each atom.")
     fermi_energy_ev: float = Field(description="E_F at rest from the dense mesh; mid-gap in an insulator.")
     fermi_energy_scf_mesh_ev: float = Field(description="The same from the scf mesh.")
+    fermi_energy_down_ev: float | None = Field(description="With a fixed moment, E_F of spin down; else null.")
     band_gap_ev: float = Field(description="Kohn-Sham gap at rest; 0 in a metal.")
     dos_per_ev: float = Field(description="Density of states at E_F, per spin and cell.")
-    modes: list[Mode] = Field(description="One entry per multiplet, by frequency.")
-    band_path: BandPath = Field(description="The bands at rest.")
+    modes: list[Mode] = Field(description="One entry per multiplet, by q and frequency.")
+    band_path: BandPath = Field(description="The path of `bands`.")
+    dispersion: Dispersion | None = Field(description="Null without force constants from a supercell.")
     settings: dict[str, Any] = Field(description="The settings that decide the numbers.")
     nodes: dict[str, str] = Field(description="UUIDs of the main nodes of the provenance graph.")
 

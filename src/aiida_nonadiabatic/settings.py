@@ -3,25 +3,28 @@
 import difflib
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError
 from .physics.fermi import OCCUPATIONS
 
 Positive = Annotated[float, Field(gt=0)]
+Whole = Annotated[int, Field(ge=-500, le=500)]
 Count = Annotated[int, Field(gt=0, le=200)]
+Row = tuple[Whole, Whole, Whole]
 Temperature = Annotated[float, Field(ge=0, le=5000)]
 
 # The work chains set these themselves, or their analysis would be wrong with them.
 _RESERVED_PW_KEYS = {
     "CONTROL": "calculation disk_io restart_mode outdir prefix pseudo_dir tprnfor",
-    "SYSTEM": "ibrav nat ntyp occupations ecutwfc ecutrho degauss",
+    "SYSTEM": "ibrav nat ntyp occupations ecutwfc ecutrho degauss tot_charge",
     "ELECTRONS": "scf_must_converge",
 }
 _UNSUPPORTED_PW_KEYS = {
-    "spin polarisation": "nspin starting_magnetization tot_magnetization",
     "noncollinear spin or spin-orbit coupling": "noncolin lspinorb",
-    "an applied field": "tefield lelfield gate",
+    "a constrained moment": "constrained_magnetization",
+    "an applied field": "tefield lelfield gate lfcp lgcscf twochem",
     "a functional other than the pseudopotentials'": "input_dft exx_fraction",
 }
 
@@ -52,16 +55,21 @@ class Settings(BaseModel):
             raise InputError(f"{place}: {message}{given}" if place else message) from None
 
 
-def check_pw_parameters(parameters: dict[str, dict[str, Any]]) -> None:
+def check_pw_parameters(parameters: dict[str, dict[str, Any]], complete: bool = True) -> None:
     """Raise `InputError` for pw.x input that the analysis would misread."""
     for namelist, values in parameters.items():
         for key, value in values.items():
             for feature, keys in _UNSUPPORTED_PW_KEYS.items():
-                if key.split("(")[0] in keys.split() and value and (key, value) != ("nspin", 1):
+                if key.split("(")[0] in keys.split() and value:
                     raise InputError(f"{namelist}.{key}: {feature} is not supported")
             if any(mark in f"{key}{value if isinstance(value, str) else ''}" for mark in "'\"\n"):
                 raise InputError(f"{namelist}.{key!r}: quotes and line breaks cannot be passed to pw.x")
     system = parameters.get("SYSTEM", {})
+    started = any(key.startswith("starting_magnetization") for key in system) or "tot_magnetization" in system
+    if system.get("nspin", 1) not in (1, 2):
+        raise InputError("SYSTEM.nspin must be 1 or 2: noncollinear spin is not supported")
+    if complete and started != (system.get("nspin") == 2):
+        raise InputError("SYSTEM.nspin = 2 goes together with starting_magnetization or tot_magnetization")
     if system.get("occupations", "smearing") != "smearing":
         raise InputError("SYSTEM.occupations must be 'smearing', for insulators too")
     if system.get("smearing", "cold") not in OCCUPATIONS:
@@ -76,6 +84,9 @@ class PwSettings(Settings):
     fallback_ecutwfc_ry: Positive = Field(description="Cutoff for pseudopotentials that recommend none.")
     degauss_ry: Positive = Field(description="Width of the cold smearing.")
     conv_thr_per_atom_ry: Positive = Field(description="Threshold of the scf cycle.")
+    charge_e: float = Field(
+        0.0, description="Charge per primitive cell on a uniform background; positive removes electrons."
+    )
     parameters: dict[str, dict[str, Any]] = Field({}, description="Further pw.x input, by namelist.")
     options: dict[str, Any] = Field({}, description="AiiDA job options: `resources`, `queue_name` and so on.")
     parallelization: dict[str, int] = Field({}, description="pw.x flags, such as `npool`.")
@@ -88,11 +99,11 @@ class PwSettings(Settings):
             if name not in ("CONTROL", "SYSTEM", "ELECTRONS", "IONS", "CELL"):
                 raise InputError(f"{name} is not a namelist of pw.x")
             for key in sorted(set(values) & set(_RESERVED_PW_KEYS.get(name, "").split())):
-                own = f"{key}_ry"
+                own = "charge_e" if key == "tot_charge" else f"{key}_ry"
                 raise InputError(
                     f"{name}.{key} is set by " + (f"pw.{own}" if own in cls.model_fields else "the plugin")
                 )
-        check_pw_parameters(parameters)
+        check_pw_parameters(parameters, complete=False)
         return parameters
 
 
@@ -100,6 +111,7 @@ class GroundStateSettings(Settings):
     """The cell, the meshes and the relaxation."""
 
     symmetry_tolerance_angstrom: Positive = Field(0.005, description="How far atoms may be from symmetric places.")
+    masses_amu: dict[str, Positive] = Field({}, description="Isotope masses, by element or kind name.")
     kpoints: tuple[Count, Count, Count] | None = Field(None, description="Mesh of the scf runs; overrides the spacing.")
     dense_kpoints: tuple[Count, Count, Count] | None = Field(None, description="Dense mesh; overrides the spacing.")
     kpoints_spacing_per_angstrom: Positive = Field(description="Largest spacing of the scf mesh, with the factor 2π.")
@@ -111,9 +123,33 @@ class GroundStateSettings(Settings):
 
 
 class PhononSettings(Settings):
-    """The finite displacements."""
+    """The finite displacements, and the supercell."""
 
     displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")
+    supercell: tuple[Row, Row, Row] = Field(
+        ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+        description="Three repeats, or a matrix whose rows are the new vectors in those of the standard primitive cell.",
+    )
+
+    @field_validator("supercell", mode="before")
+    @classmethod
+    def _as_matrix(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and not any(isinstance(each, list | tuple) for each in given):
+            if len(given) not in (3, 9):
+                raise ValueError("give 3 or 9 whole numbers")
+            if len(given) == 3:
+                return [[count if row == column else 0 for column in range(3)] for row, count in enumerate(given)]
+            return [given[:3], given[3:6], given[6:]]
+        return given
+
+    @field_validator("supercell")
+    @classmethod
+    def _spans_space(cls, matrix: tuple[Row, Row, Row]) -> tuple[Row, Row, Row]:
+        determinant = round(np.linalg.det(matrix))
+        if determinant == 0:
+            raise ValueError("the matrix is singular")
+        # The same lattice, made right-handed.
+        return matrix if determinant > 0 else tuple(tuple(-each for each in row) for row in matrix)  # type: ignore[return-value]
 
 
 class FluctuationSettings(Settings):
@@ -122,7 +158,9 @@ class FluctuationSettings(Settings):
     modes: list[str] | None = Field(None, description="Labels or names of the multiplets to freeze. Default: all.")
     temperature_k: Temperature = Field(0.0, description="Temperature that sets the rms amplitude.")
     search_window_ev: float = Field(1.5, gt=0, le=3, description="Critical points this near E_F are followed.")
-    slope_ratio: float = Field(0.125, ge=0.02, le=0.5, description="Displacement at which slopes are taken.")
+    slope_ratio: float = Field(
+        0.125, ge=0.02, le=0.5, description="Where slopes are taken, as a ratio to the zero-point amplitude."
+    )
     refinement_ratios: list[Annotated[float, Field(gt=0, le=5)]] = Field(
         description="Displacements added where a level nears the window."
     )
@@ -143,6 +181,7 @@ class RunSettings(Settings):
 
     pseudo_family: str | None = Field(None, description="Label of an aiida-pseudo family.")
     max_jobs: int | None = Field(None, gt=0, description="pw.x jobs in flight. Default: this machine's cores, or 20.")
+    reuse: bool = Field(True, description="Take finished pw.x runs with the same input from the profile.")
     pw: PwSettings
     ground_state: GroundStateSettings
     phonons: PhononSettings = PhononSettings()

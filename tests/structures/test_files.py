@@ -6,7 +6,7 @@ import pytest
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.structures.files import read_structure
-from aiida_nonadiabatic.structures.symmetry import standardize
+from aiida_nonadiabatic.structures.standard import standardize
 from tests.helpers import EXAMPLES, example
 
 CIF = (EXAMPLES / "MgB2.cif").read_text()
@@ -63,14 +63,14 @@ def test_isotopes_and_kind_names_are_kept_and_placeholder_masses_are_not():
         (" \n", "is empty"),
         ("hello\n", "none of these formats"),
         (CIF.replace("0 0 0 1", "0 0 0 0.9"), "site Mg1 has occupancy 0.9"),
-        (CIF + "Al1 Al 0 0 0 1\n", "Al shares its site"),
+        (CIF + "Al1 Al 0 0 0 1\n", "site Al1 overlaps an atom of Mg"),
         (CIF[: CIF.index("B1 B")], "sites give Mg, but its formula is Mg B2"),
         (CIF + CIF, "2 structures"),
         (TEXTS["vasp"][:-70], "cut off"),
         (TEXTS["extxyz"][:-70], "cut off"),
         (PW_INPUT.replace("nat = 3", "nat = 4"), "lists 3 atoms, but nat is 4"),
         (PW_INPUT.replace("0.666666667 0.333333333", "0.34 0.67"), r"atoms 2 \(B1\) and 3 \(B1\) overlap"),
-        (PW_INPUT.replace("B1", "B_long"), "does not suit pw.x"),
+        (PW_INPUT.replace("B1", "B1000"), "does not suit pw.x"),
         ("2\n\nH 0 0 0\nH 0 0 0.74\n", "no cell"),
     ],
     ids=lambda value: value[:30],
@@ -79,3 +79,10 @@ def test_bad_files_are_refused_with_their_cause(text, cause):
     with pytest.raises(InputError, match=cause) as error:
         read_structure(text.encode(), "bad.txt")
     assert str(error.value).startswith("bad.txt")
+
+
+def test_species_with_a_suffix_keep_their_atoms_and_their_magnetisation():
+    text = PW_INPUT.replace("B1", "B_a").replace("ntyp = 2", "ntyp = 2, nspin = 2, starting_magnetization(2) = -0.3")
+    found = read_structure(text.encode(), "scf.in")
+    assert [(kind.name, kind.polarization) for kind in found.crystal.kinds] == [("Mg", 0), ("B1", -0.3), ("B1", -0.3)]
+    assert "B_a is called B1" in found.notes[0]

@@ -7,11 +7,14 @@ from ase.spacegroup import crystal as build
 from ase.vibrations import Vibrations
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.structures.modes import optical_multiplets, select, symmetry_multiplets
-from aiida_nonadiabatic.structures.phonopy_bridge import displacement_sets, force_constants
-from aiida_nonadiabatic.structures.symmetry import Symmetry, standardize
+from aiida_nonadiabatic.structures.modes import find_multiplets, select
+from aiida_nonadiabatic.structures.phonopy_bridge import ForceConstants, displacement_sets
+from aiida_nonadiabatic.structures import modes as library
+from aiida_nonadiabatic.structures.standard import standardize
+from aiida_nonadiabatic.structures.symmetry import Symmetry
 from tests.helpers import disguised, example, from_ase
 
+ONE = np.eye(3, dtype=int)
 CUBE = [5, 5, 5, 90, 90, 90]
 # Optical modes as the Raman and infrared literature lists them.
 KNOWN = {
@@ -31,7 +34,11 @@ KNOWN = {
 
 
 def standard(atoms):
-    return standardize(from_ase(atoms), 0.005).crystal
+    return standardize(from_ase(atoms), 0.005)
+
+
+def symmetry_multiplets(cell, matrix=ONE):
+    return library.symmetry_multiplets(cell, matrix)
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -55,7 +62,7 @@ def test_every_crystal_class_gets_all_its_modes_and_directions(number):
     sites = [(0.11, 0.37, 0.19), (0.31, 0.08, 0.43)][: 1 if number > 190 else 2]
     crystal = standard(build(["B", "C"][: len(sites)], sites, spacegroup=number, cellpar=lengths + angles))
     multiplets = symmetry_multiplets(crystal)
-    assert sum(mode.degeneracy for mode in multiplets) == 3 * len(crystal.kinds) - 3
+    assert sum(mode.degeneracy for mode in multiplets) == 3 * len(crystal.crystal.kinds) - 3
     for mode in multiplets:
         assert mode.degeneracy == {"A": 1, "B": 1, "E": 2, "T": 3}[mode.irrep[0]]
         assert 1 <= len(mode.directions) <= mode.degeneracy
@@ -68,7 +75,7 @@ def test_mgb2_is_frozen_along_a_bond_that_a_positive_displacement_stretches():
     (direction,) = modes["E2g"].directions
     assert (direction.spacegroup, direction.reversal) == ("Cmmm", None)
     assert modes["B1g"].directions[0].reversal is not None
-    pulled = crystal.displaced(-0.03 * np.array(direction.pattern)).to_ase()
+    pulled = crystal.crystal.displaced(-0.03 * np.array(direction.pattern)).to_ase()
     assert pulled.get_distance(0, 1, mic=True) == pytest.approx(3.083 / np.sqrt(3) - 0.06)
 
 
@@ -77,11 +84,15 @@ def test_a_triplet_is_frozen_along_the_three_kinds_of_axis():
     assert [direction.spacegroup for direction in mode.directions] == ["R-3m", "Imma"]
 
 
-def emt_modes(atoms):
-    crystal = standard(atoms)
-    cells = [crystal.displaced(moves).to_ase() for moves in displacement_sets(crystal, 0.01)]
-    forces = np.array([EMT().get_forces(cell) for cell in cells])
-    return crystal, optical_multiplets(crystal, force_constants(crystal, 0.01, forces))
+def emt_constants(cell, matrix):
+    supercell = cell.crystal.repeated(matrix)
+    forces = [EMT().get_forces(supercell.displaced(moves).to_ase()) for moves in displacement_sets(supercell, 0.01)]
+    return ForceConstants.from_forces(supercell, matrix, 0.01, np.array(forces))
+
+
+def emt_modes(atoms, matrix=ONE):
+    cell = standard(atoms)
+    return cell.crystal, find_multiplets(cell, matrix, emt_constants(cell, matrix).folded)
 
 
 CU3AU = Atoms(
@@ -117,7 +128,7 @@ def test_modes_do_not_depend_on_orientation_order_origin_or_cell(seed):
 
 
 def test_an_imaginary_mode_has_a_negative_frequency_and_no_amplitude():
-    (mode,) = optical_multiplets(standard(bulk("Si")), -np.kron([[1, -1], [-1, 1]], np.eye(3)))
+    (mode,) = find_multiplets(standard(bulk("Si")), ONE, lambda _: -np.kron([[1, -1], [-1, 1]], np.eye(3)))
     assert mode.frequency_mev == pytest.approx(-np.sqrt(4180.16 * 2 / 28.085), rel=1e-5)
     assert mode.zero_point_angstrom is None
 
@@ -125,7 +136,7 @@ def test_an_imaginary_mode_has_a_negative_frequency_and_no_amplitude():
 def test_selection_by_label_and_by_name():
     modes = symmetry_multiplets(standard(KNOWN["wurtzite"][0]))
     assert [modes[index].name for index in select(modes, ["e2", "B1(2)"])] == ["B1(2)", "E2(1)", "E2(2)"]
-    with pytest.raises(InputError, match="no mode 'E2g'; the optical modes are A1, "):
+    with pytest.raises(InputError, match="no mode 'E2g'; the modes are A1, "):
         select(modes, ["E2g"])
 
 
@@ -135,3 +146,34 @@ def test_symmetrising_recovers_the_group_and_says_how_far_it_went():
     cell = standardize(from_ase(atoms), 0.005)
     assert cell.moved_angstrom == pytest.approx(3.083 * np.sqrt(3) / 3000, rel=1e-3)
     assert Symmetry.of(cell.crystal, 1e-8).spacegroup == "P6/mmm"
+
+
+SUPERCELLS = [
+    [[-1, 1, 1], [1, -1, 1], [1, 1, -1]],
+    [[2, 0, 0], [0, 2, 0], [0, 0, 2]],
+    [[3, 0, 0], [0, 1, 0], [0, 0, 1]],
+    [[1, 1, 0], [0, 2, 1], [1, 0, 2]],
+]
+
+
+@pytest.mark.parametrize("matrix", map(np.array, SUPERCELLS))
+@pytest.mark.parametrize("atoms", [bulk("Al"), bulk("Ni", "hcp", a=2.47)], ids=["fcc", "hcp"])
+def test_modes_away_from_gamma_are_phonopys_and_have_their_energy(atoms, matrix):
+    cell = standard(atoms)
+    constants = emt_constants(cell, matrix)
+    modes = [mode for mode in find_multiplets(cell, matrix, constants.folded) if not mode.at_gamma]
+    supercell = cell.crystal.repeated(matrix)
+    at_rest = EMT().get_potential_energy(supercell.to_ase())
+    assert modes
+    for mode in modes:
+        ours = [other.frequency_mev for other in modes if other.q == mode.q for _ in range(other.degeneracy)]
+        assert ours == pytest.approx(constants.frequencies_mev(np.array([mode.q]))[0], abs=2e-3)
+        step = mode.zero_point_angstrom * np.array(mode.directions[0].pattern) / 4
+        rise = np.mean([EMT().get_potential_energy(supercell.displaced(sign * step).to_ase()) for sign in (1, -1)])
+        assert 1000 * (rise - at_rest) == pytest.approx(mode.frequency_mev / 64, rel=0.01)
+
+
+def test_the_x_modes_of_fcc():
+    modes = emt_modes(bulk("Al"), np.array(SUPERCELLS[0]))[1]
+    assert [(mode.name, mode.degeneracy) for mode in modes] == [("X(1)", 2), ("X(2)", 1)]
+    assert modes[1].directions[0].spacegroup == "P4/nmm"

@@ -12,6 +12,7 @@ from aiida.plugins import WorkflowFactory
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.physics import fermi_energy_ev
+from aiida_nonadiabatic.workflows import reuse
 from aiida_nonadiabatic.workflows.base import bands_fault
 from tests.helpers import COARSE, COARSE_OVERRIDES, EXAMPLES, invoke, mode_of, points_at, pw_jobs, read_results
 
@@ -34,13 +35,13 @@ def test_the_sigma_top_at_a_is_a_maximum_despite_plane_waves_that_enter_near_it(
     assert (top["kind"], top["bands"]) == ("maximum", [3, 4])
 
 
-def test_fermi_energies_are_those_of_pw_x(mgb2):
+def test_fermi_energies_are_those_of_pw_x_to_its_four_decimals(mgb2):
     scf = mgb2.node.outputs.ground_state.scf_parameters
-    assert read_results(mgb2.out)["fermi_energy_scf_mesh_ev"] == pytest.approx(scf["fermi_energy"], abs=1e-5)
+    assert read_results(mgb2.out)["fermi_energy_scf_mesh_ev"] == pytest.approx(scf["fermi_energy"], abs=5e-5)
     bands = mgb2.node.outputs.ground_state.scf_bands
     counts = np.rint(bands.get_kpoints(also_weights=True)[1] * 72).astype(int)
     whole_mesh = np.repeat(bands.get_bands(), counts, axis=0)
-    assert fermi_energy_ev(whole_mesh, 8, scf["degauss"]) == pytest.approx(scf["fermi_energy"], abs=1e-5)
+    assert fermi_energy_ev(whole_mesh, 8, scf["degauss"]) == pytest.approx(scf["fermi_energy"], abs=5e-5)
 
 
 def test_frequencies_from_forces_match_the_curvature_of_the_energy(mgb2):
@@ -136,4 +137,47 @@ def test_a_finished_ground_state_cannot_be_given_another_cutoff(mgb2):
     with pytest.raises(InputError, match="'ecutwfc_ry' cannot change a finished ground state"):
         WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
             ground_state=stage(mgb2.node, "ground_state"), overrides={"pw": {"ecutwfc_ry": 50}}
+        )
+
+
+def test_another_mass_or_temperature_reuses_the_runs_that_still_apply(mgb2, tmp_path):
+    code, before = mgb2.node.inputs.pw.code.full_label, mode_of(read_results(mgb2.out), "A2u")
+    options = ["--pw-code", code, "--mode", "A2u", *COARSE]
+    assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--temperature", 400).exit_code == 0
+    assert len(pw_jobs(orm.load_node(read_results(tmp_path)["uuid"]))) == 2  # the new rms amplitude alone
+    assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--mass", "B=10.013").exit_code == 0
+    node = orm.load_node(read_results(tmp_path)["uuid"])
+    assert (pw_jobs(stage(node, "ground_state")), pw_jobs(stage(node, "phonons")), len(pw_jobs(node))) == ([], [], 4)
+    # The boron sheet swings against the magnesium sheet.
+    ratio = np.sqrt((1 / 24.305 + 1 / 20.026) / (1 / 24.305 + 1 / 21.62))
+    assert mode_of(read_results(tmp_path), "A2u")["frequency_mev"] == pytest.approx(ratio * before["frequency_mev"])
+
+
+def test_an_scf_run_whose_folder_is_gone_is_not_reused_for_bands(mgb2):
+    run = stage(stage(mgb2.node, "ground_state"), "scf")
+    key, folder = run.base.extras.get(reuse.KEY), Path(run.outputs.remote_folder.get_remote_path())
+    assert reuse.finished_run(key, needs_folder=True).pk == run.pk
+    moved = folder.rename(folder.with_name("moved"))
+    try:
+        assert (reuse.finished_run(key, needs_folder=True), reuse.finished_run(key, needs_folder=False).pk) == (
+            None,
+            run.pk,
+        )
+    finally:
+        moved.rename(folder)
+
+
+@pytest.mark.parametrize(
+    ("system", "cause"),
+    [
+        ({"lda_plus_uu": True}, "did you mean 'lda_plus_u'"),
+        ({"hubbard_u": {"Fe": 4}}, "names 'Fe', but the kinds are B, Mg"),
+        ({"nspin": 2}, "goes together with"),
+        ({"tot_magnetization": 1}, "goes together with"),
+    ],
+)
+def test_pw_x_input_that_would_fail_or_be_misread_is_refused(mgb2, system, cause):
+    with pytest.raises(InputError, match=cause):
+        WorkflowFactory("nonadiabatic.main").get_builder_from_protocol(
+            None, mgb2.node.inputs.structure, overrides={"pw": {"parameters": {"SYSTEM": system}}}
         )

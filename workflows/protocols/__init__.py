@@ -10,7 +10,7 @@ import yaml
 
 from ...errors import InputError
 from ...settings import RunSettings
-from ...text import decode
+from ...text import decode, read_bytes
 
 Overrides = Mapping[str, Any] | Path | None
 
@@ -25,7 +25,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads `1e-8` and Fortran's `1.d-8` as numbers, where YAML 1.1 sees text, and refuses repeated keys."""
+    """Reads `1e-8` and `.true.` as pw.x does, where YAML 1.1 sees text, and refuses repeated keys."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         keys = [key.value for key, _ in node.value]
@@ -35,15 +35,15 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-_Loader.add_implicit_resolver("!number", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eEdD][-+]?\d+$"), list("-+.0123456789"))
-_Loader.add_constructor("!number", lambda _, node: float(node.value.lower().replace("d", "e")))
+_Loader.add_implicit_resolver("!number", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789"))
+_Loader.add_constructor("!number", lambda _, node: float(node.value))
 _Loader.add_implicit_resolver("!logical", re.compile(r"\.(true|false)\.$", re.IGNORECASE), ["."])
 _Loader.add_constructor("!logical", lambda _, node: node.value.lower() == ".true.")
 
 
 def _read_overrides(path: Path) -> dict[str, Any]:
     try:
-        overrides = yaml.load(decode(path.read_bytes(), path.name), _Loader)
+        overrides = yaml.load(decode(read_bytes(path), path.name), _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
@@ -57,10 +57,15 @@ def as_mapping(overrides: Overrides) -> Mapping[str, Any]:
     return _read_overrides(overrides) if isinstance(overrides, Path) else overrides or {}
 
 
-def load_protocol(protocol: str | None = None, overrides: Overrides = None) -> RunSettings:
+def load_protocol(
+    protocol: str | None = None, overrides: Overrides = None, *, phonons_given: bool = False
+) -> RunSettings:
     """Return the settings of a protocol under the overrides, or raise `InputError`."""
     protocols = yaml.safe_load((files(__name__) / "protocols.yaml").read_text(encoding="utf-8"))
     name = protocol or "balanced"
     if name not in protocols:
         raise InputError(f"there is no protocol {name!r}; choose from {', '.join(protocols)}")
-    return RunSettings.parse(merge(merge(protocols["balanced"], protocols[name]), as_mapping(overrides)))
+    settings = merge(protocols["balanced"], protocols[name])
+    if phonons_given:  # they belong to the structure as it is
+        settings = merge(settings, {"ground_state": {"relax": "none"}})
+    return RunSettings.parse(merge(settings, as_mapping(overrides)))

@@ -2,31 +2,83 @@
 
 from dataclasses import dataclass
 
-from ...scan.plan import FrozenPoint, direction_points, first_points, refinement_ratios
-from ...settings import FluctuationSettings, GroundStateSettings
+import numpy as np
+
+from ...errors import InputError
+from ...scan.plan import first_points, further_points
+from ...settings import FluctuationSettings, GroundStateSettings, PhononSettings
 from ...structures.crystal import Crystal
 from ...structures.meshes import Triple, choose_meshes
-from ...structures.modes import Multiplet, select, symmetry_multiplets
-from ...structures.symmetry import StandardCell, Symmetry, standardize
+from ...structures.modes import Multiplet, find_multiplets, symmetry_multiplets
+from ...structures.phonopy_bridge import displacement_sets
+from ...structures.phonopy_files import read_force_constants
+from ...structures.standard import StandardCell, standard_cell
+from ...structures.supercells import check_size
+from ...structures.symmetry import Symmetry
+
+MAX_JOBS = 3000
 
 
 @dataclass(frozen=True)
 class Preflight:
+    """The frequencies of the multiplets mean something only if phonopy results were given."""
+
     cell: StandardCell
     kpoints: Triple
     dense_kpoints: Triple
     multiplets: list[Multiplet]
-    first_points: list[FrozenPoint]
-    most_refinements: int
+    geometries: list[int]
+    jobs: dict[str, int]
+    refinement_jobs: int
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why this structure, which `inspect` can describe, cannot be run."""
+        if not self.multiplets:
+            return (
+                f"{self.cell.crystal.formula} has one atom in its primitive cell, so it has no optical mode at Γ: "
+                "freeze modes away from Γ with --supercell, such as --supercell 2 2 2"
+            )
+        return None
+
+    def check(self) -> None:
+        if self.obstacle:
+            raise InputError(self.obstacle)
 
 
-def preflight(crystal: Crystal, ground_state: GroundStateSettings, fluctuation: FluctuationSettings) -> Preflight:
-    cell = standardize(crystal, ground_state.symmetry_tolerance_angstrom)
+def preflight(
+    crystal: Crystal,
+    ground_state: GroundStateSettings,
+    phonons: PhononSettings,
+    fluctuation: FluctuationSettings | None,
+    phonopy_files: list[tuple[bytes, str]],
+) -> Preflight:
+    """Without `fluctuation` settings no scan is planned."""
+    cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
+    check_size(cell.crystal, matrix)
     meshes = choose_meshes(Symmetry.of(cell.crystal).zone, ground_state)
-    multiplets = symmetry_multiplets(cell.crystal)
-    refinements = sum(
-        len(direction_points(multiplets, mode, index, refinement_ratios(fluctuation), fluctuation, metal=True))
-        for mode in select(multiplets, fluctuation.modes)
-        for index in range(len(multiplets[mode].directions))
-    )
-    return Preflight(cell, *meshes, multiplets, first_points(multiplets, fluctuation, metal=True), refinements)
+    if phonopy_files:
+        if ground_state.relax != "none":
+            raise InputError("phonopy results belong to their structure, so relax must be 'none'")
+        multiplets = find_multiplets(cell, matrix, read_force_constants(phonopy_files, cell.crystal, matrix).folded)
+        forces = 0
+    else:
+        forces = len(displacement_sets(cell.crystal.repeated(matrix), phonons.displacement_angstrom))
+        multiplets = symmetry_multiplets(cell, matrix) if forces <= MAX_JOBS else []
+    points, further = [], 0
+    if multiplets and fluctuation:
+        points = first_points(multiplets, fluctuation, metal=True)
+        directions = {(point.mode, point.direction) for point in points}
+        further = sum(len(further_points(multiplets, *each, fluctuation, metal=True)) for each in directions)
+    jobs = {
+        "ground_state": 3,
+        "phonons": forces,
+        "critical_points": 1 + 2 * any(point.in_supercell for point in points),
+        "band_fluctuation": 2 * len(points),
+    }
+    if sum(jobs.values()) > MAX_JOBS:
+        raise InputError(
+            f"{sum(jobs.values())} pw.x jobs or more are planned; the limit is {MAX_JOBS}. Pick with --mode"
+        )
+    geometries = [sum(point.mode == mode for point in points) for mode in range(len(multiplets))]
+    return Preflight(cell, *meshes, multiplets, geometries, jobs, 2 * further)

@@ -41,6 +41,14 @@ def use_profile() -> None:
         raise InputError(f"no AiiDA profile can be used; run `aiida-nonadiabatic setup` first. {error}") from None
 
 
+def find_node(identifier: str) -> orm.Node:
+    use_profile()
+    try:
+        return orm.load_node(identifier)
+    except (AiidaException, ValueError, OverflowError):
+        raise InputError(f"{identifier!r} is not the pk or UUID of one node in this profile") from None
+
+
 def _profile() -> str:
     config = get_config(create=True)
     if get_manager().get_profile() is None and not config.profiles:

@@ -1,75 +1,80 @@
 """`inspect`: what a run would do."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import click
 
-from .options import FILE, json_option, overrides_from, run_options
+from .options import RunCommand, json_option, overrides_from, run_options
 
 
-def _describe(file: Path, options: dict[str, Any]) -> dict[str, Any]:
-    from ..structures.files import read_structure
-    from ..structures.phonopy_bridge import displacement_sets
+def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..workflows.protocols import load_protocol
     from ..workflows.protocols.preflight import preflight
+    from .sources import open_source
 
-    settings = load_protocol(options["protocol"], overrides_from(options))
-    found = read_structure(file.read_bytes(), file.name)
-    plan = preflight(found.crystal, settings.ground_state, settings.fluctuation)
-    crystal = plan.cell.crystal
-    jobs = {
-        "ground_state": 3,
-        "phonons": len(displacement_sets(crystal, settings.phonons.displacement_angstrom)),
-        "critical_points": 1,
-        "band_fluctuation": 2 * len(plan.first_points),
-    }
+    source = open_source(argument, options, needs_forces=False)
+    settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
+    plan = preflight(source.crystal, settings.ground_state, settings.phonons, settings.fluctuation, source.phonopy)
+    crystal, jobs = plan.cell.crystal, plan.jobs
     return {
         "formula": crystal.formula,
         "spacegroup": plan.cell.spacegroup,
         "atoms": len(crystal.kinds),
         "moved_angstrom": round(plan.cell.moved_angstrom, 6),
         "cell_angstrom": (crystal.cell_angstrom.round(6) + 0.0).tolist(),
-        "masses_amu": {kind.name: kind.mass_amu for kind in crystal.distinct_kinds},
+        "vacuum_axis": None if crystal.vacuum_axis is None else crystal.vacuum_axis + 1,
+        "kinds": [{**vars(kind), "atoms": crystal.kinds.count(kind)} for kind in crystal.distinct_kinds],
         "kpoints": plan.kpoints,
         "dense_kpoints": plan.dense_kpoints,
         "modes": [
             {
+                "name": multiplet.name,
                 "irrep": multiplet.irrep,
+                "q": multiplet.q,
+                "frequency_mev": multiplet.frequency_mev if source.phonopy else None,
                 "degeneracy": multiplet.degeneracy,
                 "directions": [direction.spacegroup for direction in multiplet.directions],
-                "geometries": sum(point.mode == index for point in plan.first_points),
+                "geometries": plan.geometries[index],
             }
             for index, multiplet in enumerate(plan.multiplets)
         ],
-        "jobs": {**jobs, "total": sum(jobs.values()), "refinement_at_most": 2 * plan.most_refinements},
-        "warnings": found.notes,
+        "jobs": {**jobs, "total": sum(jobs.values()), "refinement_at_most": plan.refinement_jobs},
+        "warnings": [*source.notes, *plan.cell.notes, *filter(None, [plan.obstacle])],
     }
 
 
-@click.command()
-@click.argument("file", type=FILE)
+def _kind(kind: dict[str, Any]) -> str:
+    details = {"oxidation_state": "oxidation state", "moment_bohr": "moment", "polarization": "polarisation"}
+    extra = "".join(f", {words} {kind[key]:+g}" for key, words in details.items() if kind[key])
+    return f"{kind['atoms']} {kind['name']} ({kind['mass_amu']:g} amu{extra})"
+
+
+def _mode(mode: dict[str, Any]) -> str:
+    frequency = "" if mode["frequency_mev"] is None else f"  ({mode['frequency_mev']:.1f} meV)"
+    return f"{mode['name']:<8} {mode['degeneracy']:>8}  {mode['geometries']:>10}  {', '.join(mode['directions'])}{frequency}"
+
+
+@click.command(cls=RunCommand)
+@click.argument("file")
 @json_option
 @run_options
-def inspect(file: Path, as_json: bool, **options: Any) -> None:
-    """Show a structure's symmetry, modes and planned jobs. Needs no DFT and no profile."""
+def inspect(file: str, as_json: bool, **options: Any) -> None:
+    """Show a structure's symmetry, modes and planned jobs. Needs no DFT, and no profile for a file."""
     found = _describe(file, options)
     if as_json:
         click.echo(json.dumps(found, indent=1))
         return
     jobs = found["jobs"]
     lines = [
-        f"{found['formula']}, {found['spacegroup']}, {found['atoms']} atoms in the primitive cell",
+        f"{found['formula']}, {found['spacegroup']}, {found['atoms']} atoms in the primitive cell: "
+        + ", ".join(map(_kind, found["kinds"])),
         f"Symmetrising moves atoms by up to {found['moved_angstrom']:.6f} Å. Standard cell (Å):",
         *("  " + " ".join(f"{value:10.5f}" for value in row) for row in found["cell_angstrom"]),
         "Meshes: {}×{}×{} for scf, {}×{}×{} dense".format(*found["kpoints"], *found["dense_kpoints"]),
         "",
-        "Mode   Partners  Geometries  Frozen into",
-        *(
-            f"{mode['irrep']:<6} {mode['degeneracy']:>8}  {mode['geometries']:>10}  {', '.join(mode['directions'])}"
-            for mode in found["modes"]
-        ),
+        "Mode     Partners  Geometries  Frozen into",
+        *map(_mode, found["modes"]),
         "",
         f"At least {jobs['total']} pw.x jobs: {jobs['ground_state']} for the ground state, {jobs['phonons']} for phonons,"
         f" {jobs['critical_points']} for critical points, {jobs['band_fluctuation']} for the scan.",

@@ -1,5 +1,6 @@
 """`run` and `submit`."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import InputError
-from .options import FILE, FOLDER, make_folder, overrides_from, run_options
+from .options import FOLDER, RunCommand, make_folder, overrides_from, run_options
 from .stored import finish
 
 if TYPE_CHECKING:
@@ -15,40 +16,47 @@ if TYPE_CHECKING:
 
 
 def _builders(
-    files: tuple[Path, ...], options: dict[str, Any], last_check: Callable[[], None]
+    arguments: tuple[str, ...], options: dict[str, Any], last_check: Callable[[], None]
 ) -> list["ProcessBuilder"]:
-    """Check every file before anything is stored, then record how each became a structure."""
-    import io
+    """Check every structure before anything is stored, then record how each file became one."""
+    from ..workflows.protocols import load_protocol
+    from .sources import open_source
+
+    overrides = overrides_from(options)
+    load_protocol(options["protocol"], overrides)
+    sources = [open_source(argument, options, needs_forces=True) for argument in arguments]
 
     from aiida import orm
 
     from ..calculations.ground_state import read_structure_file
     from ..calculations.nodes import to_structure
-    from ..structures.files import read_structure
     from ..workflows.main import NonadiabaticWorkChain
-    from ..workflows.protocols import load_protocol
     from .environment import use_profile
 
-    overrides = overrides_from(options)
-    load_protocol(options["protocol"], overrides)
-    contents = [file.read_bytes() for file in files]
-    structures = [read_structure(content, file.name) for file, content in zip(files, contents, strict=True)]
+    def as_node(content: bytes, name: str) -> orm.SinglefileData:
+        return orm.SinglefileData(io.BytesIO(content), filename=name)
+
     use_profile()
     builders = []
-    for file, found in zip(files, structures, strict=True):
+    for source in sources:
+        files = {
+            port: as_node(*file) for port, file in zip(("phonopy_file", "force_sets"), source.phonopy, strict=False)
+        }
+        structure = source.node or to_structure(source.crystal)
         try:
             builder = NonadiabaticWorkChain.get_builder_from_protocol(
-                options["pw_code"], to_structure(found.crystal), options["protocol"], overrides
+                options["pw_code"], structure, options["protocol"], overrides, **files
             )
         except InputError as error:
-            raise InputError(f"{file.name}: {error}") from None
-        if found.notes:
-            builder.notes = orm.List([*found.notes, *(builder.notes or [])])
-        builder.metadata.label = file.name
+            raise InputError(f"{source.name}: {error}") from None
+        if source.notes:
+            builder.notes = orm.List([*source.notes, *(builder.notes or [])])
+        builder.metadata.label = source.name
         builders.append(builder)
     last_check()
-    for builder, file, content in zip(builders, files, contents, strict=True):
-        builder.structure = read_structure_file(orm.SinglefileData(io.BytesIO(content), filename=file.name))
+    for builder, source in zip(builders, sources, strict=True):
+        if source.node is None:
+            builder.structure = read_structure_file(as_node(source.content, source.name))
     return builders
 
 
@@ -64,12 +72,15 @@ def _check_daemon() -> None:
         raise InputError("the daemon is not running: start it with `verdi daemon start`, or use `run`")
 
 
-@click.command()
-@click.argument("file", type=FILE)
+@click.command(cls=RunCommand)
+@click.argument("file")
 @click.option("--out", type=FOLDER, required=True, metavar="DIR", help="Where results.json and report.html go.")
 @run_options
-def run(file: Path, out: Path, **options: Any) -> None:
-    """Run a structure in the foreground, and write its results and report."""
+def run(file: str, out: Path, **options: Any) -> None:
+    """Run a structure in the foreground, and write its results and report.
+
+    FILE is a structure file, a phonopy YAML file, or the pk or UUID of a StructureData.
+    """
     (builder,) = _builders((file,), options, lambda: make_folder(out))
 
     from .foreground import run_in_foreground
@@ -77,10 +88,10 @@ def run(file: Path, out: Path, **options: Any) -> None:
     finish(run_in_foreground(builder), out)
 
 
-@click.command()
-@click.argument("files", type=FILE, nargs=-1, required=True)
+@click.command(cls=RunCommand)
+@click.argument("files", nargs=-1, required=True)
 @run_options
-def submit(files: tuple[Path, ...], **options: Any) -> None:
+def submit(files: tuple[str, ...], **options: Any) -> None:
     """Hand structures to the daemon, and print one pk for each."""
     from aiida import engine
 

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import itertools
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -23,9 +25,37 @@ _PLACES = {
     "degauss": ("pw", "degauss_ry"),
     "modes": ("fluctuation", "modes"),
     "temperature": ("fluctuation", "temperature_k"),
+    "supercell": ("phonons", "supercell"),
+    "charge": ("pw", "charge_e"),
+    "masses": ("ground_state", "masses_amu"),
+    "reuse": ("reuse",),
     "pseudo_family": ("pseudo_family",),
     "max_jobs": ("max_jobs",),
 }
+
+
+class RunCommand(click.Command):
+    """Lets `--supercell` take 3 or 9 numbers: click wants a fixed count, and reads −1 as an option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if "--supercell" in args:
+            start = args.index("--supercell")
+            numbers = list(itertools.takewhile(re.compile(r"-?\d+$").match, args[start + 1 :]))
+            numbers = numbers[: 9 if len(numbers) >= 9 else 3 if len(numbers) < 5 else None]
+            if numbers:
+                args = [*args[:start], "--supercell=" + " ".join(numbers), *args[start + 1 + len(numbers) :]]
+        return super().parse_args(ctx, args)
+
+
+def _supercell(_: click.Context, __: click.Parameter, text: str | None) -> list[str] | None:
+    return None if text is None else text.replace(",", " ").split()
+
+
+def _masses(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    if not all("=" in pair for pair in pairs):
+        raise InputError("--mass takes an element or a kind and its mass in amu, such as B=10.013")
+    return {name.strip(): mass for name, _equals, mass in (pair.partition("=") for pair in pairs)} or None
+
 
 _RUN_OPTIONS = (
     click.option("--protocol", type=click.Choice(["fast", "balanced", "stringent"]), help="Default: balanced."),
@@ -36,6 +66,12 @@ _RUN_OPTIONS = (
     click.option("--relax", type=click.Choice(["none", "positions", "cell"]), help="Default: positions, if needed."),
     click.option("--mode", "modes", multiple=True, metavar="LABEL", help="Freeze only this mode; may be repeated."),
     click.option("--temperature", type=float, metavar="K", help="Temperature of the amplitudes. Default: 0."),
+    click.option("--supercell", callback=_supercell, metavar="N1 N2 N3", help="3 repeats, or a 3×3 matrix by rows."),
+    click.option("--phonopy", type=FILE, help="phonopy results to use in place of the phonon stage."),
+    click.option("--force-sets", type=FILE, help="Their FORCE_SETS. Default: the one beside them."),
+    click.option("--charge", type=float, metavar="E", help="Charge per primitive cell; positive removes electrons."),
+    click.option("--mass", "masses", multiple=True, callback=_masses, metavar="KIND=AMU", help="May be repeated."),
+    click.option("--reuse/--no-reuse", default=None, help="Take finished pw.x runs from the profile. Default: reuse."),
     click.option("--pw-code", metavar="CODE", help="The pw.x code. Default: the only local one."),
     click.option("--pseudo-family", metavar="LABEL", help="Default: the best installed one."),
     click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 20 if remote."),

@@ -20,15 +20,10 @@ _POST = "aiida.calculations:nonadiabatic.post"
 
 def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST)) -> "ProcessNode":
     from aiida import orm
-    from aiida.common import MultipleObjectsError, NotExistent
 
-    from .environment import use_profile
+    from .environment import find_node
 
-    use_profile()
-    try:
-        node = orm.load_node(identifier)
-    except (NotExistent, MultipleObjectsError, ValueError, OverflowError):
-        raise InputError(f"{identifier!r} is not the pk or UUID of one node in this profile") from None
+    node = find_node(identifier)
     if not isinstance(node, orm.ProcessNode) or node.process_type not in types:
         what = getattr(node, "process_label", type(node).__name__)
         raise InputError(f"node {node.pk} is a {what}, not a run or a post-processing of this plugin")

@@ -44,20 +44,21 @@ def degenerate_groups(energies_ev: Floats) -> list[tuple[int, ...]]:
     return [tuple(map(int, group)) for group in np.split(np.arange(len(energies_ev)), breaks)]
 
 
-def _kind(energies_ev: Floats) -> Kind:
-    """Classify a level from its partners' energies on the three-dimensional stencil."""
-    offsets = stencil(3)
+def _kind(energies_ev: Floats, dimensions: int) -> Kind:
+    """Classify a level from its partners' energies on the full stencil."""
+    offsets, sides = stencil(dimensions), 2 * dimensions
     if energies_ev.shape[1] == 1:
         curvatures = np.linalg.eigvalsh(fit_quadratic(offsets, energies_ev[:, 0]).hessian)
     else:
         splitting = np.ptp(energies_ev, axis=1)
-        far, near = splitting[1:7], splitting[7:13]
+        far, near = splitting[1 : sides + 1], splitting[sides + 1 : 2 * sides + 1]
         linear = 4 * near - far  # the quadratic term cancels
         if (linear > np.maximum(_LINEAR_SHARE * far, 4 * DEGENERACY_EV)).any():
             return "conical"
         # Degenerate bands are warped and have no Hessian: read each one along each direction.
         rises = energies_ev - energies_ev[0]
-        curvatures = np.concatenate([rises[1:4] + rises[4:7], rises[13:16] + rises[16:19]]).ravel()
+        opposite = (np.split(rises[1 : sides + 1], 2), np.split(rises[2 * sides + 1 :], 2))
+        curvatures = np.concatenate([forward + backward for forward, backward in opposite]).ravel()
     flat = _FLAT_SHARE * np.abs(curvatures).max()
     if (curvatures >= -flat).all():
         return "minimum"
@@ -65,10 +66,11 @@ def _kind(energies_ev: Floats) -> Kind:
 
 
 def _levels_at(samples: BandSamples, k: Floats) -> list[Level]:
-    energies = samples.at(k + samples.zone.fractional(STEP_PER_ANGSTROM * stencil(3)))
+    axes = samples.zone.free_directions()
+    energies = samples.at(k + samples.zone.fractional(STEP_PER_ANGSTROM * stencil(len(axes)) @ axes))
     representative = samples.zone.star(k)[0]
     return [
-        Level(representative, bands, float(energies[0, bands].mean()), _kind(energies[:, bands]))
+        Level(representative, bands, float(energies[0, bands].mean()), _kind(energies[:, bands], len(axes)))
         for bands in degenerate_groups(energies[0])
     ]
 

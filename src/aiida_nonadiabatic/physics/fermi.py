@@ -23,6 +23,12 @@ OCCUPATIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
+def smeared_delta_per_ev(energies_ev: Floats, width_ev: float, smearing: str) -> Floats:
+    """Return −∂f/∂ε for energies measured from E_F."""
+    occupation, x, step = OCCUPATIONS[smearing], energies_ev / width_ev, 1e-4
+    return (occupation(x - step) - occupation(x + step)) / (2 * step * width_ev)
+
+
 def fermi_energy_ev(energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold") -> float:
     """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole mesh."""
     if not 0 < electrons < 2 * energies_ev.shape[1]:

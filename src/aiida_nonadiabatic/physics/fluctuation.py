@@ -1,5 +1,6 @@
 """A level's distance from E_F against displacement: x(Q) = ε(k_c, Q) − E_F(Q) (Baňacký 2008, equations 44, 77)."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -46,7 +47,7 @@ class Curve:
         edges = sorted({0.0, *self._reaches(window_ev), *self._reaches(-window_ev), self._end})
         return [
             (low, high)
-            for low, high in zip(edges, edges[1:], strict=False)
+            for low, high in itertools.pairwise(edges)
             if abs(self(np.array(low + min(high - low, self._last) / 2))) < window_ev
         ]
 
@@ -61,10 +62,17 @@ class Curve:
         return float(np.abs(self(np.minimum([*self._turning, amplitude], min(amplitude, self._end)))).min())
 
 
-def side_probability(intervals: Iterable[Interval], rms: float) -> float:
-    """Return the Gaussian weight of the union of stretches on one side of rest: at most one half."""
-    weight, covered = 0.0, 0.0
+def union(intervals: Iterable[Interval]) -> list[Interval]:
+    """Return disjoint stretches that cover the same as the given ones."""
+    merged: list[Interval] = []
     for low, high in sorted(intervals):
-        weight += max(0.0, float(ndtr(-max(low, covered) / rms) - ndtr(-high / rms)))
-        covered = max(covered, high)
-    return weight
+        if merged and low <= merged[-1][1]:
+            low, before = merged.pop()
+            high = max(high, before)
+        merged.append((low, high))
+    return merged
+
+
+def gaussian_probability(intervals: Iterable[Interval], rms: float) -> float:
+    """Return the chance that a harmonic coordinate lies in any of the stretches."""
+    return float(sum(ndtr(high / rms) - ndtr(low / rms) for low, high in union(intervals)))

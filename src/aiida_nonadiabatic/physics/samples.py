@@ -1,5 +1,6 @@
 """Computed band energies, looked up by k through symmetry."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
@@ -54,19 +55,26 @@ def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
 
 
 class BandSamples:
-    """Sorted band energies (k, band) of one geometry at arbitrary k-points."""
+    """Sorted band energies (k, band), or (k, spin, band), of one geometry at arbitrary k-points."""
 
     def __init__(self, zone: Zone, kpoints: Floats, energies_ev: Floats) -> None:
         self.zone = zone
         self.kpoints = kpoints
         self.energies_ev = energies_ev
         self._tree = KDTree(_in_unit_cube((kpoints @ zone.rotations).reshape(-1, 3)), boxsize=1)
+        self._whole = self
+
+    def channel(self, spin: int) -> "BandSamples":
+        """Return one spin's (k, band). What it misses is reported as missing from the whole."""
+        part = copy.copy(self)
+        part.energies_ev = self.energies_ev[:, spin]
+        return part
 
     def at(self, kpoints: Floats) -> Floats:
         """Return the energies at the k-points, or raise `MissingKpoints`."""
         distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)
         if np.isinf(distance).any():
-            raise MissingKpoints(kpoints[np.isinf(distance)], self)
+            raise MissingKpoints(kpoints[np.isinf(distance)], self._whole)
         return self.energies_ev[index % len(self.kpoints)]
 
     def on_mesh(self, mesh: Mesh) -> Floats:

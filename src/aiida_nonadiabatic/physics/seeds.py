@@ -32,7 +32,7 @@ class _Neighbours:
 
 def _neighbours(zone: Zone, mesh: Mesh, little_group: Ints) -> _Neighbours | None:
     counts = np.array(mesh)
-    offsets = np.array(list(itertools.product(range(-4, 5), repeat=3))) / counts
+    offsets = np.array(list(itertools.product(*(range(-4 * each, 4 * each + 1) for each in zone.periodic)))) / counts
     offsets = offsets[np.abs(offsets @ little_group - offsets).max(axis=(0, 2)) < 1e-9]
     if len(offsets) == 1:
         return None

@@ -31,15 +31,26 @@ def mesh_index(kpoints: Floats, mesh: Mesh) -> Ints:
 
 @dataclass(frozen=True)
 class Zone:
-    """Reciprocal vectors (rows, with the factor 2π) and the operations k → k @ R that keep the bands unchanged."""
+    """Reciprocal vectors (rows, with the factor 2π) and the operations k → k @ R that keep the bands unchanged.
+
+    The zone of a layer is flat: k stays zero along `vacuum_axis`, which is normal to the other two.
+    """
 
     reciprocal_per_angstrom: Floats
     rotations: Ints
+    vacuum_axis: int | None = None
 
     @classmethod
-    def of_lattice(cls, cell_angstrom: Floats, rotations: Ints) -> "Zone":
+    def of_lattice(cls, cell_angstrom: Floats, rotations: Ints, vacuum_axis: int | None = None) -> "Zone":
         """Build the zone from a cell and its point group, adding time reversal."""
-        return cls(2 * np.pi * np.linalg.inv(cell_angstrom).T, np.unique([*rotations, *-rotations], axis=0))
+        return cls(
+            2 * np.pi * np.linalg.inv(cell_angstrom).T, np.unique([*rotations, *-rotations], axis=0), vacuum_axis
+        )
+
+    @property
+    def periodic(self) -> Ints:
+        """1 for each axis along which the bands disperse, else 0."""
+        return (np.arange(3) != self.vacuum_axis).astype(int)
 
     def fractional(self, cartesian_per_angstrom: Floats) -> Floats:
         return cartesian_per_angstrom @ np.linalg.inv(self.reciprocal_per_angstrom)
@@ -69,12 +80,13 @@ class Zone:
     def little_group(self, k: Floats) -> Ints:
         return self.rotations[np.abs(wrap(k @ self.rotations - k)).max(axis=1) < SAME_K]
 
-    def free_directions(self, k: Floats) -> Floats:
-        """Return orthonormal Cartesian rows along which symmetry lets a band have a slope at k."""
+    def free_directions(self, k: Floats | None = None) -> Floats:
+        """Return orthonormal Cartesian rows along which symmetry lets a band have a slope at k, or at a general k."""
         basis = self.reciprocal_per_angstrom
+        kept = np.eye(3) if k is None else self.little_group(k).mean(axis=0)
         directions: list[Floats] = []
         # Gram-Schmidt on the projected axes: unlike an SVD it gives the same rows on every machine.
-        for row in np.linalg.inv(basis) @ self.little_group(k).mean(axis=0) @ basis:
+        for row in np.linalg.inv(basis) @ (kept * self.periodic) @ basis:
             for direction in directions:
                 row = row - (row @ direction) * direction
             if np.linalg.norm(row) > 1e-3:
@@ -91,7 +103,7 @@ class Zone:
     def pinned_points(self) -> Floats:
         """Return the distinct points at which symmetry forbids any slope."""
         # Crystallographic operations fix only halves, thirds, quarters and sixths.
-        return np.array([k for k in self.irreducible((12, 12, 12)) if len(self.free_directions(k)) == 0])
+        return np.array([k for k in self.irreducible(tuple(12**self.periodic)) if len(self.free_directions(k)) == 0])
 
     def keeps(self, mesh: Mesh) -> bool:
         """Tell whether every operation maps the mesh onto itself."""
@@ -99,8 +111,12 @@ class Zone:
         return bool(np.allclose(steps, np.rint(steps)))
 
     def mesh_for(self, spacing_per_angstrom: float) -> tuple[int, int, int]:
-        """Return a mesh at least as fine as the spacing, equal along axes that symmetry mixes."""
-        counts = np.ceil(self.length_per_angstrom(np.eye(3)) / spacing_per_angstrom - 1e-6).astype(int)
+        """Return a symmetric mesh at least as fine as the spacing."""
+        return self.symmetric_mesh(np.ceil(self.length_per_angstrom(np.eye(3)) / spacing_per_angstrom - 1e-6))
+
+    def symmetric_mesh(self, at_least: Floats) -> tuple[int, int, int]:
+        """Raise a mesh until it is equal along the axes that symmetry mixes."""
+        counts = at_least.astype(int) ** self.periodic
         mixed = np.abs(self.rotations).any(axis=0)
         for _, (i, j) in itertools.product(range(2), np.argwhere(mixed)):
             counts[[i, j]] = counts[[i, j]].max()

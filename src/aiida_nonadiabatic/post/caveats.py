@@ -2,26 +2,24 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..results import DISPLACEMENT, Mode
 from ..scan.record import ModeScan
 from ..scan.rest import Rest
 
 APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
-    "Bands are Kohn-Sham bands without spin. Convergence in the cutoff, the meshes and the smearing is not tested.",
-    "Only optical modes at Γ are frozen, one direction at a time. Amplitudes and probabilities are harmonic.",
+    "Bands are Kohn-Sham bands without spin-orbit coupling. Convergence in the cutoff and the smearing is not tested.",
+    "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
+    "An amplitude is that of one mode in the computed cell: in a supercell of N cells it is smaller by √N.",
     "Only critical points that exist at rest are followed. For the probability, levels run on linearly past the scan.",
     "λ and the nonadiabatic frequency come from band slopes: intraband coupling only, no dispersion, no lifetime.",
     "The correction uses a separable model, |u|² = d_nk d_mk′ / N_k, with the couplings at rest for every displacement.",
+    "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
 )
 
-_ANHARMONIC_SHARE = 0.2
-_CROSSING_SHARE = 0.05
+_NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
-# Above this λ per partner, screening at the Fermi surface takes a sixth or more off ω².
-_SCREENED_LAMBDA = 0.1
+_MOMENT_BOHR = 0.2
 
 
 def _scan_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> Iterator[str]:
@@ -36,48 +34,52 @@ def _scan_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> Iterator[str]:
         yield f"the rms amplitude is {beyond:.2f} times the largest computed displacement; levels are extrapolated."
     if scan.stray_ev is not None and scan.stray_ev < 2 * phonon_ev:
         yield "a state from outside the search window nears E_F; raise fluctuation.search_window_ev."
+    if scan.moment_change_bohr > _MOMENT_BOHR:
+        yield f"the absolute moment changes by {scan.moment_change_bohr:.2f} μB: the magnetic state may differ."
     vanished = {
-        rest.points[branch.point].energy_ev - rest.fermi_ev
+        rest.relative_ev(rest.points[branch.point])
         for rms, side in scanned
         for branch in side.branches
         if (size := len(branch.energy_ev)) < len(side.displacement_angstrom)
         and side.displacement_angstrom[size - 1] < rms * 0.999
-        and abs(branch.energy_ev[0] - rest.fermi_ev) < phonon_ev + 1.5 * rms * abs(branch.slope_ev_per_angstrom)
+        and abs(side.relative_ev(branch)[0]) < phonon_ev + 1.5 * rms * abs(branch.slope_ev_per_angstrom)
     }
     for energy_ev in sorted(vanished):
         yield f"the critical point at {energy_ev:+.2f} eV is lost within the rms amplitude, and counts only until then."
 
 
-def _anharmonic_share(mode: Mode) -> float:
-    """Return by how much the even part of the well departs from ħω/4 at the zero-point amplitude."""
-    well = mode.directions[0]
-    at, energies_mev = np.array(well.displacement_angstrom), np.array(well.distortion_mev)
-    harmonic_mev = mode.frequency_mev / 4 * (at[at != 0] / (mode.zero_point_angstrom or 1)) ** 2
-    ratios = energies_mev[at != 0] / harmonic_mev
-    rms = mode.rms_angstrom or 0
-    return float(np.interp([-rms, rms], at[at != 0], ratios).mean() - 1)
-
-
 def _convergence_warnings(rest: Rest, mode: Mode) -> Iterator[str]:
-    shift = f"E_F differs by {1000 * abs(rest.fermi_ev - rest.fermi_scf_mesh_ev):.0f} meV between the two meshes"
-    crossing, coarse = mode.crossing_angstrom, mode.crossing_scf_mesh_angstrom
-    if mode.verdict != mode.verdict_scf_mesh:
-        yield f"the verdict is not converged: {shift}, and the scf mesh gives '{mode.verdict_scf_mesh}'."
-    elif crossing and coarse and abs(coarse - crossing) > _CROSSING_SHARE * crossing:
-        yield f"the crossing depends on the mesh: {shift}, and the scf mesh gives {coarse:.4f} Å, not {crossing:.4f} Å."
+    error = mode.sampling_error
+    shift = f"E_F is uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
+    crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
+    if len(error.verdicts) > 1:
+        yield f"the verdict is not converged in k: it could be {' or '.join(error.verdicts)}, as {shift}."
+    elif crossing and spread and spread > _NOTABLE_SHARE * crossing:
+        yield f"{shift} from the k sampling, and so the crossing by {spread:.4f} Å."
+    if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > _NOTABLE_SHARE / 2:
+        yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
         if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.01):
-            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f} with the smearing. Use a denser mesh."
-        if mode.coupling / mode.degeneracy > _SCREENED_LAMBDA:
-            yield "the Fermi surface screens this mode strongly, so its frequency converges slowly with the scf mesh."
-    if abs(share := _anharmonic_share(mode)) > _ANHARMONIC_SHARE:
-        yield f"the well departs from the harmonic one by {share:+.0%} at the rms amplitude, which is a harmonic value."
+            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f} with the smearing. Raise --dense-kpoints."
     if rest.gap_ev and mode.window_entry_ratio is not None and mode.window_entry_ratio <= 1:
         yield "the gap falls below 2ħω within the rms amplitude."
 
 
+def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
+    if mode.anharmonic and not mode.anharmonic.converged:
+        yield "the anharmonic levels are not converged in their basis."
+    if (
+        mode.anharmonic
+        and mode.rms_angstrom
+        and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > _NOTABLE_SHARE
+    ):
+        yield f"the anharmonic rms amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
+
+
 def mode_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> list[str]:
     if mode.verdict == "unstable":
-        return [f"{mode.name}: the frequency is imaginary, so this structure is not a minimum of the energy."]
-    return [f"{mode.name}: {text}" for text in (*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode))]
+        texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
+    else:
+        texts = [*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode)]
+    return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..physics.constants import Floats
-from ..physics.corrections import ground_state_correction
+from ..physics.corrections import Correction, ground_state_correction
 from ..physics.couplings import coupling_constant, nonadiabatic_frequency_ev, weighted_density
 from ..results import EnergyCorrection, Mode, ModeFluctuation, Results
+from ..scan.geometry import EMPTY_RANGE_EV
 from ..scan.record import Scan
-from ..scan.rest import EMPTY_RANGE_EV
-from ..scan.verdict import judge, overall_verdict
+from ..scan.verdict import Judge, overall_verdict
 from ..settings import PostSettings
+from .anharmonic import NoSolution, solve_mode
 from .caveats import APPROXIMATIONS, mode_warnings
 from .input_file import PostInput
 
@@ -39,6 +42,11 @@ def _windows_ev(settings: PostSettings, phonon_ev: float) -> list[float]:
     return sorted(window_ev for window_ev in windows_ev if phonon_ev / 2 <= window_ev <= _WINDOWS_EV[-1])
 
 
+def _by_spin(*arrays: Floats) -> list[tuple[Floats, Floats]]:
+    """Split arrays (k, spin, band). The equations count both spins, so with two channels each has half the weight."""
+    return list(zip(*(array.swapaxes(0, 1) for array in arrays), strict=True))
+
+
 @dataclass(frozen=True)
 class _Evaluation:
     scan: Scan
@@ -57,11 +65,13 @@ class _Evaluation:
         for displacement in sorted(bands_ev, key=lambda at: (abs(at), -at)):
             if abs(displacement) > (mode.rms_angstrom or 0) * (1 + 1e-9):
                 continue
-            density = partial(
-                weighted_density, bands_ev[displacement], couplings_ev, width_ev=self.settings.smearing_ev
-            )
+            densities = [
+                partial(weighted_density, energies_ev, weights_ev, width_ev=self.settings.smearing_ev)
+                for energies_ev, weights_ev in _by_spin(bands_ev[displacement], couplings_ev)
+            ]
             for window_ev in _windows_ev(self.settings, phonon_ev):
-                correction = ground_state_correction(density, phonon_ev, window_ev, self.temperature_k)
+                spins = [ground_state_correction(each, phonon_ev, window_ev, self.temperature_k) for each in densities]
+                correction = Correction(fmean(s.fermion_ev for s in spins), fmean(s.total_ev for s in spins))
                 corrections.append(
                     EnergyCorrection(
                         displacement_angstrom=displacement,
@@ -74,30 +84,37 @@ class _Evaluation:
                 )
         return corrections
 
-    def mode(self, place: int) -> Mode:
-        found = judge(self.scan.rest, self.scan.modes[place], self.temperature_k)
-        fields = dict(found)
-        if found.verdict == "unstable" or self.scan.rest.gap_ev:
-            if found.verdict != "unstable":
-                why = "An insulator has no Fermi surface, so λ and the sums built on it do not apply."
-                fields["reason"] = f"{found.reason} {why}" if found.reason else why
-            return Mode(
-                **fields, coupling=None, lambda_range=None, nonadiabatic_frequency_mev=None, energy_corrections=[]
-            )
-
+    def _from_slopes(self, place: int, found: ModeFluctuation) -> dict[str, Any]:
         phonon_ev, rest_ev = found.frequency_mev / 1000, self.arrays["rest"]
         couplings_ev = self.arrays.get(f"couplings_{place}", np.zeros_like(rest_ev))
-        coupling, *others = (
-            coupling_constant(rest_ev, couplings_ev, phonon_ev, factor * self.settings.smearing_ev)
-            for factor in (1, 0.5, 2)
-        )
-        return Mode(
-            **fields,
-            coupling=coupling,
-            lambda_range=(min(coupling, *others), max(coupling, *others)),
-            nonadiabatic_frequency_mev=1000 * nonadiabatic_frequency_ev(phonon_ev, coupling, found.degeneracy),
-            energy_corrections=self._corrections(place, found, couplings_ev),
-        )
+        values = [
+            fmean(coupling_constant(*spin, phonon_ev, width_ev) for spin in _by_spin(rest_ev, couplings_ev))
+            for width_ev in self.settings.smearing_ev * np.array([1, 0.5, 2])
+        ]
+        return {
+            "coupling": values[0],
+            "lambda_range": (min(values), max(values)),
+            "nonadiabatic_frequency_mev": 1000 * nonadiabatic_frequency_ev(phonon_ev, values[0], found.degeneracy),
+            "energy_corrections": self._corrections(place, found, couplings_ev),
+        }
+
+    def mode(self, place: int) -> Mode:
+        judge = Judge.of(self.scan.rest, self.scan.modes[place], self.temperature_k)
+        found = judge.fluctuation()
+        fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
+        fields["energy_corrections"] = []
+        reasons = [found.reason]
+        if self.scan.rest.gap_ev:
+            reasons.append("An insulator has no Fermi surface, so λ and the sums built on it do not apply.")
+        elif any(found.q):
+            reasons.append("Away from Γ a mode connects different k, so band slopes give neither λ nor the correction.")
+        elif found.verdict != "unstable":
+            fields |= self._from_slopes(place, found)
+        try:
+            fields["anharmonic"] = solve_mode(judge)
+        except NoSolution as why:
+            reasons.append(str(why))
+        return Mode(**fields | {"reason": " ".join(filter(None, reasons)) or None})
 
 
 def evaluate(given: PostInput) -> Results:
@@ -109,7 +126,9 @@ def evaluate(given: PostInput) -> Results:
     evaluation = _Evaluation(scan, given.arrays, settings, temperature_k)
     modes = [evaluation.mode(place) for place in range(len(scan.modes))]
     warnings = [text for mode, each in zip(modes, scan.modes, strict=True) for text in mode_warnings(rest, each, mode)]
-    dos_per_ev = weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), settings.smearing_ev)[0]
+    dos_per_ev = (
+        weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
+    )
     return Results(
         formula=scan.formula,
         spacegroup=scan.spacegroup,
@@ -120,14 +139,17 @@ def evaluate(given: PostInput) -> Results:
         approximations=list(APPROXIMATIONS),
         temperature_k=temperature_k,
         cell_angstrom=scan.cell_angstrom,
+        supercell=rest.supercell,
         kinds=scan.kinds,
         positions=scan.positions,
-        fermi_energy_ev=rest.fermi_ev,
-        fermi_energy_scf_mesh_ev=rest.fermi_scf_mesh_ev,
+        fermi_energy_ev=rest.fermi_ev[0],
+        fermi_energy_down_ev=None if rest.filling.fixed_moment_bohr is None else rest.fermi_ev[1],
+        fermi_energy_scf_mesh_ev=rest.fermi_scf_mesh_ev[0],
         band_gap_ev=rest.gap_ev,
         dos_per_ev=0 if rest.gap_ev else dos_per_ev,
         modes=modes,
         band_path=scan.band_path,
+        dispersion=scan.dispersion,
         settings={**scan.settings, **origin.settings, "smearing_ev": settings.smearing_ev},
         nodes=origin.nodes,
     )

@@ -1,6 +1,7 @@
-"""The four figures of a mode."""
+"""The figures of a mode, and the phonon dispersion."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
-from ..results import FrozenDirection, Mode, Results
+from ..results import BandPath, Dispersion, FrozenDirection, Mode, Results
 from . import words
 
 _REST, _PLUS, _MINUS, _WINDOW = "#222222", "#d55e00", "#0072b2", "#f0e442"
@@ -26,33 +27,42 @@ def _energy_axis(axes: Axes, results: Results, mode: Mode) -> None:
     axes.set_ylabel("Energy from mid-gap (eV)" if results.band_gap_ev else r"$\varepsilon - E_\mathrm{F}$ (eV)")
 
 
-def _ticks(results: Results) -> dict[float, str]:
+def _draw_along(axes: Axes, path: BandPath, branches: list[list[float]], style: str, **keywords: Any) -> None:
+    distance = np.array(path.distance_per_angstrom)
+    jumps = np.flatnonzero(np.diff(distance) == 0) + 1
+    label = keywords.pop("label", None)
+    broken = np.insert(np.array(branches).T, jumps, np.nan, axis=0)
+    axes.plot(np.insert(distance, jumps, np.nan), broken, style, linewidth=1.2, **keywords)[0].set_label(label)
     ticks: dict[float, str] = {}
-    for index, name in results.band_path.labels:
-        at = results.band_path.distance_per_angstrom[index]
+    for index, name in path.labels:
+        at = path.distance_per_angstrom[index]
         ticks[at] = f"{ticks[at]}|{name}" if ticks.get(at, name) != name else name
-    return ticks
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    axes.grid(axis="x", linewidth=0.5)
+    axes.set_xlim(0, distance[-1])
+
+
+def dispersion(found: Dispersion) -> Figure:
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
+    axes = figure.subplots()
+    _draw_along(axes, found, found.frequency_mev, "-", color=_MINUS)
+    axes.axhline(0, color=_REST, linewidth=0.6)
+    axes.set_ylabel("ħω (meV)")
+    return figure
 
 
 def bands(results: Results, mode: Mode) -> Figure:
     figure = Figure(figsize=(9, 4), layout="constrained")
     axes = figure.subplots()
-    distance = np.array(results.band_path.distance_per_angstrom)
-    jumps = np.flatnonzero(np.diff(distance) == 0) + 1
-    sets = [(results.band_path.energy_ev, _REST, "at rest")] + [
-        (each.energy_ev, _PLUS if each.displacement_angstrom > 0 else _MINUS, f"{each.displacement_angstrom:+.4f} Å")
-        for each in mode.bands
-    ]
-    for energies_ev, colour, label in sets:
-        broken_ev = np.insert(np.array(energies_ev).T, jumps, np.nan, axis=0)
-        style = "--" if colour == _MINUS else "-"
-        lines = axes.plot(np.insert(distance, jumps, np.nan), broken_ev, style, color=colour, linewidth=1.2)
-        lines[0].set_label(label)
+    for each in sorted(mode.bands, key=lambda each: (each.displacement_angstrom != 0, -each.displacement_angstrom)):
+        at = each.displacement_angstrom
+        style, colour = ("-", _REST) if at == 0 else ("-", _PLUS) if at > 0 else ("--", _MINUS)
+        _draw_along(
+            axes, results.band_path, each.energy_ev, style, color=colour, label=f"{at:+.4f} Å" if at else "at rest"
+        )
     _energy_axis(axes, results, mode)
-    ticks, reach_ev = _ticks(results), _BAND_RANGE_EV + results.band_gap_ev / 2
-    axes.set_xticks(list(ticks), list(ticks.values()))
-    axes.grid(axis="x", linewidth=0.5)
-    axes.set(xlim=(0, distance[-1]), ylim=(-reach_ev, reach_ev))
+    reach_ev = _BAND_RANGE_EV + results.band_gap_ev / 2
+    axes.set_ylim(-reach_ev, reach_ev)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
@@ -138,7 +148,11 @@ def correction(results: Results, mode: Mode) -> Figure:
 
 def figures_of(mode: Mode) -> Iterator[tuple[Callable[[Results, Mode], Figure], str]]:
     """Yield the figures that a mode has, with their captions."""
-    yield bands, "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
+    folded = "" if not any(mode.q) else " They are folded, as the supercell's are."
+    yield (
+        bands,
+        f"Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level.{folded}",
+    )
     yield levels, "Each critical point against displacement (dots are computed), above the vibrational distribution."
     yield well, "The energy well."
     if words.couples(mode):

@@ -5,23 +5,32 @@ import re
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 
 from ..results import Mode, Results
 from . import words
-from .figures import figures_of
+from .figures import dispersion, figures_of
 
 _DOTS_PER_INCH = 130
 
 
+def _save(figure: Figure, path: Path) -> str:
+    """Write PNG and PDF, and return the PNG for embedding."""
+    figure.savefig(path, dpi=_DOTS_PER_INCH)
+    figure.savefig(path.with_suffix(".pdf"))
+    return base64.b64encode(path.read_bytes()).decode()
+
+
 def _draw(results: Results, mode: Mode, folder: Path) -> list[dict[str, str]]:
-    stem = re.sub(r"\W+", "_", mode.name.replace("'", "p")).strip("_")
-    drawn = []
-    for draw, caption in figures_of(mode):
-        figure, path = draw(results, mode), folder / f"{stem}_{draw.__name__}.png"
-        figure.savefig(path, dpi=_DOTS_PER_INCH)
-        figure.savefig(path.with_suffix(".pdf"))
-        drawn.append({"kind": draw.__name__, "caption": caption, "png": base64.b64encode(path.read_bytes()).decode()})
-    return drawn
+    stem = re.sub(r"\W+", "_", mode.name.replace("'", "p").replace("-", "m")).strip("_")
+    return [
+        {
+            "kind": draw.__name__,
+            "caption": caption,
+            "png": _save(draw(results, mode), folder / f"{stem}_{draw.__name__}.png"),
+        }
+        for draw, caption in figures_of(mode)
+    ]
 
 
 def write_report(results: Results, folder: Path) -> Path:
@@ -31,7 +40,10 @@ def write_report(results: Results, folder: Path) -> Path:
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     modes = [(mode, _draw(results, mode, folder / "figures")) for mode in words.by_urgency(results)]
+    phonons = results.dispersion and _save(dispersion(results.dispersion), folder / "figures" / "dispersion.png")
     page = folder / "report.html"
-    text = environment.get_template("report.html.jinja").render(results=results, modes=modes, words=words)
+    text = environment.get_template("report.html.jinja").render(
+        results=results, modes=modes, dispersion=phonons, words=words
+    )
     page.write_text(text, encoding="utf-8")
     return page

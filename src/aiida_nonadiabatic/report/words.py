@@ -27,7 +27,8 @@ def frequency(mode: Mode) -> str:
 
 
 def place(point: CriticalPoint) -> str:
-    return point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
+    name = point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
+    return name + {None: "", "up": " ↑", "down": " ↓"}[point.spin]
 
 
 def displacement(angstrom: float | None, ratio: float | None) -> str:
@@ -94,6 +95,16 @@ def margin_sentence(results: Results, mode: Mode) -> str:
     elif mode.window_entry_ratio is not None:
         text += f" The ±ħω window is entered at {mode.window_entry_ratio:.2f} of the rms amplitude."
     return f"{text} The chance of finding a level inside the window is {percent(mode.window_probability)}."
+
+
+def sampling_sentence(mode: Mode) -> str:
+    error = mode.sampling_error
+    text = f"The k sampling leaves E_F uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
+    if error.crossing_angstrom:
+        text += f" and the crossing by {error.crossing_angstrom:.4f} Å"
+    if len(error.verdicts) > 1:
+        return f"{text}. Within its errors the verdict could be {' or '.join(error.verdicts)}."
+    return f"{text}, which does not change the verdict."
 
 
 def furthest_corrections(mode: Mode) -> list[EnergyCorrection]:

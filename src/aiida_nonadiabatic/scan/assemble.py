@@ -6,39 +6,42 @@ from typing import Any
 import numpy as np
 
 from ..physics.constants import Floats
-from ..physics.couplings import multiplet_couplings_ev
 from ..physics.samples import BandSamples
-from ..physics.slopes import band_slopes
-from ..physics.zone import Zone, mesh_index, mesh_points
-from ..results import BandPath, PathBands
+from ..physics.zone import Zone
+from ..results import BandPath, Dispersion, PathBands
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet, select
+from ..structures.standard import path_distances
 from ..structures.symmetry import Symmetry
 from .frozen import Frozen
-from .plan import FrozenPoint, direction_points, first_points, refinement_ratios
-from .record import ModeScan, Scan
+from .plan import FrozenPoint, first_points, further_points
+from .record import ModeScan, Scan, Side
+from .reference import Reference
 from .rest import Rest
 from .sides import both_sides, nears_window
+from .slopes import MeshScan, dense_mesh_frequency_mev
 
 
 def _key(point: FrozenPoint) -> tuple[int, int, float]:
     return point.mode, point.direction, round(point.ratio, 6)
 
 
-def _from_fermi(path_ev: Floats | list[list[float]], fermi_ev: float) -> list[list[float]]:
-    return list((np.array(path_ev) - fermi_ev).round(4).tolist())
+def _from_fermi(path_ev: list[list[list[float]]], fermi_ev: Floats | list[float]) -> list[list[float]]:
+    """Return (band, k), with the bands of the second spin after those of the first."""
+    return list(np.concatenate(np.array(path_ev) - np.array(fermi_ev)[:, None, None]).round(4).tolist())
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The scan so far. `dense_ev` holds the dense mesh of each record, or None."""
+    """The scan so far. `references` are the primitive cell and any supercell; `meshes` holds each record's arrays."""
 
     rest: Rest
+    references: list[Reference]
     multiplets: list[Multiplet]
     settings: FluctuationSettings
     records: list[Frozen]
-    dense_ev: list[Floats | None]
+    meshes: list[dict[str, Floats]]
 
     def finished_modes(self) -> list[int]:
         """Return the modes that have all of their first geometries."""
@@ -46,71 +49,65 @@ class Progress:
         lacking = {p.mode for p in first_points(self.multiplets, self.settings, True) if _key(p) not in done}
         return [mode for mode in select(self.multiplets, self.settings.modes) if mode not in lacking]
 
+    def _reference(self, mode: int) -> Reference:
+        return self.references[0 if self.multiplets[mode].at_gamma else 1]
+
     def _records(self, mode: int, direction: int) -> list[Frozen]:
         return [record for record in self.records if _key(record.point)[:2] == (mode, direction)]
 
+    def _sides(self, mode: int) -> list[tuple[Side, Side]]:
+        directions = range(len(self.multiplets[mode].directions))
+        return [both_sides(self.rest, self._reference(mode), self._records(mode, index)) for index in directions]
+
     def refinement(self) -> list[FrozenPoint]:
         """Return more geometries for the directions that are unstable or bring a level near the window."""
-        ratios = refinement_ratios(self.settings)
         points = []
         for mode in self.finished_modes():
             phonon_ev = self.multiplets[mode].frequency_mev / 1000
-            for index in range(len(self.multiplets[mode].directions)):
-                sides = both_sides(self.rest, self._records(mode, index))
-                reach = max([1, *ratios]) * sides[0].displacement_angstrom[-1]
+            for index, sides in enumerate(self._sides(mode)):
+                reach = max([1, *self.settings.refinement_ratios]) * sides[0].displacement_angstrom[-1]
                 if phonon_ev <= 0 or nears_window(self.rest, sides, phonon_ev, reach):
-                    points += direction_points(
-                        self.multiplets, mode, index, ratios, self.settings, not self.rest.gap_ev
-                    )
+                    points += further_points(self.multiplets, mode, index, self.settings, not self.rest.gap_ev)
         return points
 
-    def _dense_rows(self, mode: int) -> dict[float, Floats]:
-        """Return a mode's energies from E_F on the dense mesh, by displacement."""
-        return {
-            record.point.displacement_angstrom: energies_ev - record.fermi_ev
-            for record, energies_ev in zip(self.records, self.dense_ev, strict=True)
-            if record.point.mode == mode and energies_ev is not None and record.fermi_ev is not None
-        }
+    def _on_mesh(self, mode: int, name: str) -> dict[float, Floats]:
+        pairs = zip(self.records, self.meshes, strict=True)
+        found = {r.point.displacement_angstrom: meshes[name] for r, meshes in pairs if r.point.mode == mode and meshes}
+        return dict(sorted(found.items()))
 
-    def _couplings_ev(self, mode: int, zone: Zone, rest_ev: Floats) -> Floats:
-        multiplet, mesh, rows = self.multiplets[mode], self.rest.sampling.dense_kpoints, self._dense_rows(mode)
-        step = min(displacement for displacement in rows if displacement > 0)
-        if reversal := multiplet.directions[0].reversal:
-            minus_ev = rows[step][mesh_index(mesh_points(mesh) @ np.array(reversal), mesh)]
-        else:
-            minus_ev = rows[-step]
-        shifts_ev = band_slopes(minus_ev, rest_ev, rows[step], step) * (multiplet.zero_point_angstrom or 0)
-        return multiplet_couplings_ev(zone, mesh, shifts_ev, rest_ev, multiplet.degeneracy)
-
-    def _mode_scan(self, mode: int) -> ModeScan:
-        directions = range(len(self.multiplets[mode].directions))
-        sides = [both_sides(self.rest, self._records(mode, index)) for index in directions]
-        bands = []
+    def _path_bands(self, mode: int, sides: tuple[Side, Side]) -> list[PathBands]:
+        reference = self._reference(mode)
+        # The branches were moved to the primitive cell's scale; these bands are still on their own cell's.
+        scale_ev = np.subtract(self.references[0].fermi_scf_mesh_ev, reference.fermi_scf_mesh_ev)
+        found = {0.0: _from_fermi(reference.path_ev, self.rest.fermi_ev - scale_ev)}
         for record in self._records(mode, 0):
             displacement = record.point.displacement_angstrom
-            side = sides[0][displacement < 0]
-            fermi_ev = side.fermi_ev[side.displacement_angstrom.index(abs(displacement))]
-            bands += [
-                PathBands(displacement_angstrom=sign * displacement, energy_ev=_from_fermi(path_ev, fermi_ev))
-                for sign, path_ev in zip((1, -1), record.path_ev, strict=False)
-            ]
+            side = sides[displacement < 0]
+            fermi_ev = np.array(side.fermi_ev)[:, side.displacement_angstrom.index(abs(displacement))] - scale_ev
+            for sign, path_ev in zip((1, -1), record.paths_ev, strict=False):
+                found[sign * displacement] = _from_fermi(path_ev, fermi_ev)
+        return [PathBands(displacement_angstrom=at, energy_ev=found[at]) for at in sorted(found)]
+
+    def _mode_scan(self, mode: int, frequency_dense_mesh_mev: float | None) -> ModeScan:
+        sides, rest_moment = self._sides(mode), self._reference(mode).absolute_moment_bohr
         within = [record for record in self.records if record.point.mode == mode and abs(record.point.ratio) <= 1]
+        errors_ev = [np.abs(np.subtract(r.fermi_ev, r.fermi_scf_mesh_ev)).max() for r in within if r.fermi_ev]
         return ModeScan(
             multiplet=self.multiplets[mode],
             sides=sides,
-            bands=sorted(bands, key=lambda each: each.displacement_angstrom),
-            dense_displacement_angstrom=sorted(self._dense_rows(mode)),
+            bands=self._path_bands(mode, sides[0]),
+            dense_displacement_angstrom=list(self._on_mesh(mode, "dense_ev")),
             stray_ev=min((record.stray_ev for record in within if record.stray_ev is not None), default=None),
+            fermi_error_ev=max([self.rest.fermi_error_ev, *errors_ev]),
+            moment_change_bohr=max(abs(record.absolute_moment_bohr - rest_moment) for record in within),
+            frequency_dense_mesh_mev=frequency_dense_mesh_mev,
         )
 
-    def _band_path(self, bands: BandSamples) -> BandPath:
-        path, labels = np.array(self.rest.sampling.path), dict(self.rest.sampling.path_labels)
-        steps = bands.zone.length_per_angstrom(np.diff(path, axis=0))
-        steps[[index for index in labels if index + 1 in labels]] = 0
+    def _band_path(self, zone: Zone) -> BandPath:
+        sampling = self.rest.sampling
         return BandPath(
-            distance_per_angstrom=np.cumsum([0, *steps]).round(4).tolist(),
-            labels=[(index, name.replace("GAMMA", "Γ")) for index, name in labels.items()],
-            energy_ev=_from_fermi(bands.at(path)[:, slice(*self.rest.near_bands)].T, self.rest.fermi_ev),
+            distance_per_angstrom=path_distances(zone, np.array(sampling.path), sampling.path_labels),
+            labels=[(index, name.replace("GAMMA", "Γ")) for index, name in sampling.path_labels],
         )
 
     def _omissions(self) -> tuple[list[str], bool]:
@@ -123,16 +120,36 @@ class Progress:
             warnings.append(f"The verdict is incomplete: pw.x failed for {', '.join(lost)}.")
         return warnings, not lost
 
-    def assemble(
-        self, crystal: Crystal, bands: BandSamples, settings: dict[str, Any], warnings: list[str]
-    ) -> tuple[Scan, dict[str, Floats]]:
-        """Return the scan and its arrays, given the crystal and its bands at rest."""
-        rest_ev = bands.on_mesh(self.rest.sampling.dense_kpoints)[:, slice(*self.rest.near_bands)] - self.rest.fermi_ev
-        arrays = {"rest": rest_ev}
+    def _modes(self, bands: BandSamples, scf: BandSamples) -> tuple[list[ModeScan], dict[str, Floats]]:
+        rest, near = self.rest, slice(*self.rest.near_bands)
+        dense_mesh, scf_mesh = rest.sampling.dense_kpoints, rest.sampling.kpoints
+        dense_ev = bands.on_mesh(dense_mesh)[..., near] - np.array(rest.fermi_ev)[:, None]
+        scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
+        modes, arrays = [], {"rest": dense_ev}
         for place, mode in enumerate(self.finished_modes()):
-            if rows := self._dense_rows(mode):
-                arrays[f"couplings_{place}"] = self._couplings_ev(mode, bands.zone, rest_ev)
-                arrays[f"energies_{place}"] = np.array([rows[displacement] for displacement in sorted(rows)])
+            multiplet, frequency_mev = self.multiplets[mode], None
+            dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
+            if dense.displaced_ev:
+                arrays[f"couplings_{place}"] = dense.couplings_ev(bands.zone, multiplet)
+                arrays[f"energies_{place}"] = np.array(list(dense.displaced_ev.values()))
+            if dense.displaced_ev and dense_mesh != scf_mesh:
+                coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))
+                frequency_mev = dense_mesh_frequency_mev(bands.zone, multiplet, rest.filling, dense, coarse)
+            modes.append(self._mode_scan(mode, frequency_mev))
+        return modes, arrays
+
+    def assemble(
+        self,
+        crystal: Crystal,
+        bands: BandSamples,
+        scf: BandSamples,
+        *,
+        dispersion: Dispersion | None,
+        settings: dict[str, Any],
+        warnings: list[str],
+    ) -> tuple[Scan, dict[str, Floats]]:
+        """Return the scan and its arrays, given the crystal and its bands at rest on both meshes."""
+        modes, arrays = self._modes(bands, scf)
         omissions, complete = self._omissions()
         scan = Scan(
             formula=crystal.formula,
@@ -143,8 +160,9 @@ class Progress:
             temperature_k=self.settings.temperature_k,
             complete=complete,
             rest=self.rest,
-            band_path=self._band_path(bands),
-            modes=[self._mode_scan(mode) for mode in self.finished_modes()],
+            band_path=self._band_path(bands.zone),
+            dispersion=dispersion,
+            modes=modes,
             settings=settings,
             warnings=[*omissions, *warnings, *self.rest.warnings],
         )

@@ -8,8 +8,9 @@ from pydantic import BaseModel
 from ..physics.constants import Floats
 from ..physics.samples import BandSamples, gather
 from ..physics.stationary import Stationary, find_stationary
+from .geometry import Geometry
 from .plan import FrozenPoint
-from .rest import Geometry, Rest, band_edges_ev
+from .reference import Reference, along_path, scf_fermi_ev
 
 # A point found further away than this is another critical point, not the one that was followed.
 _DRIFT_PER_ANGSTROM = 0.2
@@ -19,9 +20,9 @@ _RELOCATE_EV = 0.5
 
 
 class Image(BaseModel):
-    """One member of a critical point's star; the displacement has made it inequivalent to the others listed."""
+    """One member of a level's star; the displacement has made it inequivalent to the others listed."""
 
-    point: int
+    watch: int
     k: list[float]
     all_bands_ev: list[float]
     # Each partner's energy where its slope is zero now, or None if that place is gone. Unset where k stays.
@@ -29,14 +30,16 @@ class Image(BaseModel):
 
 
 class Frozen(BaseModel):
-    """Energies are on pw.x's own scale."""
+    """Energies are on pw.x's own scale, and Fermi energies are given for each spin."""
 
     point: FrozenPoint
     total_energy_ev: float
-    fermi_ev: float | None
-    fermi_scf_mesh_ev: float
+    absolute_moment_bohr: float
+    fermi_ev: list[float] | None
+    fermi_scf_mesh_ev: list[float]
     images: list[Image]
-    path_ev: list[list[list[float]]]
+    # The bands on the path at this displacement and, where symmetry gives it, at the opposite one.
+    paths_ev: list[list[list[list[float]]]]
     # How near E_F the scf mesh shows a state that lay outside the search window at rest.
     stray_ev: float | None
 
@@ -48,64 +51,60 @@ def _moved_ev(stencils: BandSamples, k: Floats, band: int, at_k_ev: float) -> fl
     return at_k_ev + found.energy_ev - float(stencils.at(k[None])[0, band])
 
 
-def _image(geometry: Geometry, rest: Rest, index: int, k: Floats, relocate: bool, fermi_ev: float) -> Image:
-    point, levels_ev = rest.points[index], geometry.bands.at(k[None])[0]
-    before_ev, now_ev = point.energy_ev - rest.fermi_scf_mesh_ev, levels_ev[point.bands] - fermi_ev
-    near = (np.sign(before_ev) * now_ev - np.abs(now_ev - before_ev)).min() < _RELOCATE_EV + rest.gap_ev / 2
+def _image(geometry: Geometry, reference: Reference, index: int, k: Floats, relocate: bool, fermi_ev: Floats) -> Image:
+    watch = reference.watches[index]
+    levels_ev, stencils = geometry.bands.at(k[None])[0, watch.spin], geometry.stencils.channel(watch.spin)
+    before_ev = watch.all_bands_ev[watch.bands[0]] - reference.fermi_scf_mesh_ev[watch.spin]
+    now_ev = levels_ev[watch.bands] - fermi_ev[watch.spin]
+    near = (np.sign(before_ev) * now_ev - np.abs(now_ev - before_ev)).min() < _RELOCATE_EV + reference.gap_ev / 2
     # A cone slides off its place without being a critical point anywhere, so it is watched where it was.
-    moves = relocate and near and point.kind != "conical" and len(geometry.bands.zone.free_directions(k)) > 0
-    moved_ev = gather(partial(_moved_ev, geometry.stencils, k, band, levels_ev[band]) for band in point.bands if moves)
-    return Image(point=index, k=k.tolist(), all_bands_ev=levels_ev.tolist(), moved_ev=moved_ev or None)
+    moves = relocate and near and not watch.conical and len(stencils.zone.free_directions(k)) > 0
+    moved_ev = gather(partial(_moved_ev, stencils, k, band, levels_ev[band]) for band in watch.bands if moves)
+    return Image(watch=index, k=k.tolist(), all_bands_ev=levels_ev.tolist(), moved_ev=moved_ev or None)
 
 
-def _paths(rest: Rest, point: FrozenPoint) -> list[Floats]:
-    """Return the path and, where −Q is not computed, the path on which +Q shows the bands of −Q."""
+def _paths(reference: Reference, point: FrozenPoint) -> list[Floats]:
     if not point.path:
         return []
-    path = np.array(rest.sampling.path)
+    path = np.array(reference.path)
     return [path] if point.reversal is None else [path, path @ np.array(point.reversal)]
 
 
-def _stray_ev(rest: Rest, rest_scf: BandSamples, scf_ev: Floats, fermi_ev: float) -> float | None:
-    before_ev = rest_scf.on_mesh(rest.sampling.kpoints) - rest.fermi_scf_mesh_ev
-    approach_ev = (np.sign(before_ev) * (scf_ev - fermi_ev))[np.abs(before_ev) > rest.search_window_ev]
+def _stray_ev(reference: Reference, before_ev: Floats, now_ev: Floats) -> float | None:
+    approach_ev = (np.sign(before_ev) * now_ev)[np.abs(before_ev) > reference.search_window_ev]
     return float(approach_ev.min()) if approach_ev.size else None
 
 
 def analyse_frozen(
-    geometry: Geometry, rest: Rest, rest_scf: BandSamples, point: FrozenPoint
-) -> tuple[Frozen, Floats | None]:
-    """Return the record, and the bands near E_F on the dense mesh if the point has one.
+    geometry: Geometry, reference: Reference, rest_scf: BandSamples, point: FrozenPoint
+) -> tuple[Frozen, dict[str, Floats]]:
+    """Return the record and, if the point has a dense mesh, the bands near E_F on both meshes, measured from E_F.
 
     Raises `MissingKpoints`, first for the bands and then for the stencils, until it has all that it needs.
     """
-    bands = geometry.bands
-    starts = [
-        (index, k)
-        for index, level in enumerate(rest.points)
-        for k in bands.zone.distinct(rest_scf.zone.star(np.array(level.k)))
-    ]
+    bands, filling = geometry.bands, reference.filling
+    starts = [(i, k) for i, watch in enumerate(reference.watches) for k in bands.zone.distinct(np.array(watch.star))]
     tasks = [partial(bands.at, np.array([k for _, k in starts]).reshape(-1, 3))]
-    tasks += [partial(bands.at, path) for path in _paths(rest, point)]
-    tasks += [partial(bands.on_mesh, rest.sampling.dense_kpoints)] if point.dense else []
-    _, *energies_ev = gather(tasks)
-    dense_ev = energies_ev.pop() if point.dense else None
-    scf_ev = geometry.scf.on_mesh(rest.sampling.kpoints)
-    near = slice(*rest.near_bands)
-    edges = band_edges_ev(np.concatenate([scf_ev, bands.energies_ev]), rest.sampling.electrons)
-    fermi_ev: float | None
-    if rest.gap_ev and edges:
-        fermi_ev = fermi_scf_ev = (edges[0] + edges[1]) / 2
-    else:
-        fermi_scf_ev = rest.sampling.fermi_ev(scf_ev)
-        fermi_ev = None if dense_ev is None else rest.sampling.fermi_ev(dense_ev)
+    tasks += [partial(bands.at, path) for path in _paths(reference, point)]
+    tasks += [partial(bands.on_mesh, reference.dense_kpoints)] if point.dense else []
+    _, *paths_ev = gather(tasks)
+
+    fermi_scf_ev = scf_fermi_ev(geometry, filling, reference.kpoints, bool(reference.gap_ev))
+    scf_ev = geometry.scf.on_mesh(reference.kpoints) - fermi_scf_ev[:, None]
+    before_ev = rest_scf.on_mesh(reference.kpoints) - np.array(reference.fermi_scf_mesh_ev)[:, None]
+    fermi_ev, meshes, near = None, {}, slice(*reference.near_bands)
+    if point.dense:
+        dense_ev = paths_ev.pop()
+        fermi_ev = filling.fermi_ev(dense_ev)
+        meshes = {"dense_ev": (dense_ev - fermi_ev[:, None])[..., near], "scf_ev": scf_ev[..., near]}
     frozen = Frozen(
         point=point,
         total_energy_ev=geometry.total_energy_ev,
-        fermi_ev=fermi_ev,
-        fermi_scf_mesh_ev=fermi_scf_ev,
-        images=gather(partial(_image, geometry, rest, index, k, point.relocate, fermi_scf_ev) for index, k in starts),
-        path_ev=[path_ev[:, near].T.round(4).tolist() for path_ev in energies_ev],
-        stray_ev=_stray_ev(rest, rest_scf, scf_ev, fermi_scf_ev),
+        absolute_moment_bohr=geometry.absolute_moment_bohr,
+        fermi_ev=None if fermi_ev is None else fermi_ev.tolist(),
+        fermi_scf_mesh_ev=fermi_scf_ev.tolist(),
+        images=gather(partial(_image, geometry, reference, i, k, point.relocate, fermi_scf_ev) for i, k in starts),
+        paths_ev=[along_path(path_ev, reference.near_bands) for path_ev in paths_ev],
+        stray_ev=_stray_ev(reference, before_ev, scf_ev),
     )
-    return frozen, None if dense_ev is None else dense_ev[:, near]
+    return frozen, meshes

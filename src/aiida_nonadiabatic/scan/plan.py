@@ -8,11 +8,12 @@ from pydantic import BaseModel
 from ..physics.amplitudes import thermal_factor
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
-from ..structures.modes import Direction, Multiplet, select
+from ..structures.modes import Multiplet, select
 from ..structures.symmetry import Symmetry
 
 # An unstable mode has no rms amplitude; its ratios refer to this displacement, typical of a structural distortion.
-UNSTABLE_ANGSTROM = 0.1
+UNSTABLE_ANGSTROM = 0.2
+_UNSTABLE_RATIOS = [0.25, 0.5, 0.75, 1.5, 2.0]
 
 # One scf k-point costs about as much as this many in a bands run; a job's start and its stencils as much as the second.
 _SCF_COST = 3
@@ -29,6 +30,7 @@ class FrozenPoint(BaseModel):
     displacement_angstrom: float
     pattern: list[list[float]]
     reversal: list[list[int]] | None
+    in_supercell: bool
     dense: bool
     path: bool
     relocate: bool
@@ -37,9 +39,9 @@ class FrozenPoint(BaseModel):
         return crystal.displaced(self.displacement_angstrom * np.array(self.pattern))
 
     def cost(self, crystal: Crystal, kpoints: list[int], dense_kpoints: list[int]) -> float:
-        """Estimate the run time in units of one k-point of a bands run. It decides only the order of the jobs."""
+        """Estimate the run time in arbitrary units. It decides only the order of the jobs."""
         points = _SCF_COST * math.prod(kpoints) + self.dense * math.prod(dense_kpoints)
-        return _FIXED_COST + points / len(Symmetry.of(self.freeze(crystal)).zone.rotations)
+        return len(crystal.kinds) * (_FIXED_COST + points / len(Symmetry.of(self.freeze(crystal)).zone.rotations))
 
 
 def rms_angstrom(frequency_mev: float, zero_point_angstrom: float | None, temperature_k: float) -> float | None:
@@ -48,30 +50,34 @@ def rms_angstrom(frequency_mev: float, zero_point_angstrom: float | None, temper
     return zero_point_angstrom * thermal_factor(frequency_mev / 1000, temperature_k)
 
 
-def direction_points(
+def _points(
     multiplets: list[Multiplet], mode: int, index: int, ratios: list[float], settings: FluctuationSettings, metal: bool
 ) -> list[FrozenPoint]:
     """Return the geometries of one direction at the given ratios, on each side that symmetry does not give."""
     multiplet = multiplets[mode]
-    direction: Direction = multiplet.directions[index]
+    direction = multiplet.directions[index]
     rms = rms_angstrom(multiplet.frequency_mev, direction.zero_point_angstrom, settings.temperature_k)
-    # One direction gives the couplings of the whole multiplet, and they vanish for odd modes and insulators.
-    couples = metal and index == 0 and rms is not None and not multiplet.odd
+    # One direction gives the couplings of the whole multiplet. They vanish for odd modes and insulators, and away
+    # from Γ they connect different k, so that no slope shows them.
+    couples = metal and index == 0 and rms is not None and multiplet.at_gamma and not multiplet.odd
+    # The slopes' geometry does not depend on the temperature, so a run at another one reuses it.
+    scales = {ratio: (direction.zero_point_angstrom if ratio == settings.slope_ratio else rms) for ratio in ratios}
     return [
         FrozenPoint(
             mode=mode,
             name=multiplet.name,
             direction=index,
             ratio=sign * ratio,
-            displacement_angstrom=sign * ratio * (rms or UNSTABLE_ANGSTROM),
+            displacement_angstrom=sign * ratio * (scale or UNSTABLE_ANGSTROM),
             pattern=direction.pattern,
             reversal=direction.reversal,
+            in_supercell=not multiplet.at_gamma,
             dense=couples and ratio <= 1,
             path=index == 0 and ratio == 1,
-            # The shift of a critical point changes its energy only at second order.
-            relocate=ratio > settings.slope_ratio,
+            # Without an amplitude there is no verdict to spend stencils on.
+            relocate=ratio > settings.slope_ratio and rms is not None,
         )
-        for ratio in ratios
+        for ratio, scale in scales.items()
         for sign in ((1,) if direction.reversal else (1, -1))
     ]
 
@@ -82,9 +88,14 @@ def first_points(multiplets: list[Multiplet], settings: FluctuationSettings, met
         point
         for mode in select(multiplets, settings.modes)
         for index in range(len(multiplets[mode].directions))
-        for point in direction_points(multiplets, mode, index, [settings.slope_ratio, 1.0], settings, metal)
+        for point in _points(multiplets, mode, index, [settings.slope_ratio, 1.0], settings, metal)
     ]
 
 
-def refinement_ratios(settings: FluctuationSettings) -> list[float]:
-    return sorted(ratio for ratio in set(settings.refinement_ratios) if ratio > settings.slope_ratio and ratio != 1)
+def further_points(
+    multiplets: list[Multiplet], mode: int, index: int, settings: FluctuationSettings, metal: bool
+) -> list[FrozenPoint]:
+    """Return the geometries for a direction that needs a closer look."""
+    ratios = settings.refinement_ratios if multiplets[mode].frequency_mev > 0 else _UNSTABLE_RATIOS
+    ratios = sorted(ratio for ratio in set(ratios) if ratio > settings.slope_ratio and ratio != 1)
+    return _points(multiplets, mode, index, ratios, settings, metal)

@@ -5,16 +5,21 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel
 
+from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
-from ..results import BandPath, PathBands
+from ..results import BandPath, Dispersion, PathBands
 from ..structures.modes import Multiplet
 from .rest import Rest
 
 
 class Branch(BaseModel):
-    """One partner of a level at one member of its star. It is shorter than its side if the point vanishes."""
+    """One partner of a level at one member of its star. It is shorter than its side if the point vanishes.
+
+    k is in the primitive zone, and energies are on the primitive cell's scale.
+    """
 
     point: int
+    spin: int
     k: list[float]
     energy_ev: list[float]
     slope_ev_per_angstrom: float
@@ -26,15 +31,17 @@ class Side(BaseModel):
     sign: Literal[1, -1]
     displacement_angstrom: list[float]
     distortion_ev: list[float]
-    fermi_ev: list[float]
-    fermi_scf_mesh_ev: list[float]
+    # For each spin, then each displacement.
+    fermi_ev: list[list[float]]
     branches: list[Branch]
 
-    def curve(self, branch: Branch, scf_mesh: bool = False) -> Curve:
+    def relative_ev(self, branch: Branch) -> Floats:
+        return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
+
+    def curve(self, branch: Branch, fermi_shift_ev: float = 0.0) -> Curve:
         size = len(branch.energy_ev)
-        fermi_ev = self.fermi_scf_mesh_ev if scf_mesh else self.fermi_ev
-        energies_ev = np.array(branch.energy_ev) - fermi_ev[:size]
-        return Curve(np.array(self.displacement_angstrom[:size]), energies_ev, ends=size < len(fermi_ev))
+        ends = size < len(self.displacement_angstrom)
+        return Curve(np.array(self.displacement_angstrom[:size]), self.relative_ev(branch) - fermi_shift_ev, ends)
 
 
 class ModeScan(BaseModel):
@@ -45,12 +52,18 @@ class ModeScan(BaseModel):
     # The displacements of the rows of this mode's `energies` array.
     dense_displacement_angstrom: list[float]
     stray_ev: float | None
+    # The largest difference of E_F between the meshes, and of the absolute moment from rest, within the rms amplitude.
+    fermi_error_ev: float
+    moment_change_bohr: float
+    # What ħω would be with the Fermi surface of the dense mesh; negative if imaginary.
+    frequency_dense_mesh_mev: float | None
 
 
 class Scan(BaseModel):
     """Goes with arrays on the dense mesh, all measured from the E_F of their geometry.
 
-    `rest` is (k, band). Mode i, if it couples, has `couplings_i` (k, band) and `energies_i` (displacement, k, band).
+    `rest` is (k, spin, band). Mode i, if it couples, has `couplings_i` of that shape, and one such
+    array for each displacement in `energies_i`.
     """
 
     version: Literal[1] = 1
@@ -63,6 +76,7 @@ class Scan(BaseModel):
     complete: bool
     rest: Rest
     band_path: BandPath
+    dispersion: Dispersion | None
     modes: list[ModeScan]
     settings: dict[str, Any]
     warnings: list[str]

@@ -1,73 +1,53 @@
 """The crystal at rest: its Fermi level, its gap and the levels to follow."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
 
-from ..physics.constants import Floats
-from ..physics.critical_points import Kind, Level, find_critical_points
-from ..physics.fermi import fermi_energy_ev
+from ..physics.constants import Floats, Ints
+from ..physics.critical_points import Kind, Level, degenerate_groups, find_critical_points
 from ..physics.samples import BandSamples, gather
+from ..structures.standard import point_name
+from ..structures.supercells import cell_count, commensurate_points
+from .geometry import EMPTY_RANGE_EV, SPARE_BANDS, Filling, Geometry, gap_ev, near_bands
 
-# Bands are computed at least this far above E_F, or above the conduction edge.
-EMPTY_RANGE_EV = 3.5
-# Davidson can miss a state among the highest bands, so these are computed and never used.
-SPARE_BANDS = 1
-
-_SMALLEST_GAP_EV = 0.005
 _EDGE_MATCH_EV = 0.05
 # Smoothing the cutoff raises levels by less than this.
 _SMOOTHING_EV = 0.3
 
 
 class Sampling(BaseModel):
-    """How every geometry is sampled and filled."""
+    """The k-points of the primitive cell."""
 
     kpoints: list[int]
     dense_kpoints: list[int]
     path: list[list[float]]
     path_labels: list[tuple[int, str]]
-    electrons: float
-    smearing: str
-    width_ev: float
-
-    def fermi_ev(self, energies_ev: Floats) -> float:
-        return fermi_energy_ev(energies_ev, self.electrons, self.width_ev, self.smearing)
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """What pw.x gave for one set of positions.
-
-    With a sharp cutoff, plane waves enter the basis as k changes, and bands jump by up to 10 meV: more than they curve
-    across a stencil. So places, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
-    energy comes from `bands`, computed with the user's own.
-    """
-
-    total_energy_ev: float
-    scf: BandSamples
-    bands: BandSamples
-    stencils: BandSamples
 
 
 class RestPoint(BaseModel):
-    k: list[float]
     label: str | None
+    spin: int
     bands: list[int]
     kind: Kind
     energy_ev: float
-    all_bands_ev: list[float]
+    star: list[list[float]]
+    # For each member of the star, the bands of the supercell that this level folds into.
+    folded_bands: list[list[int]]
 
 
 class Rest(BaseModel):
-    """Energies are on pw.x's own scale."""
+    """Energies are on pw.x's own scale, and Fermi energies are given for each spin."""
 
     sampling: Sampling
-    total_energy_ev: float
-    fermi_ev: float
-    fermi_scf_mesh_ev: float
+    filling: Filling
+    supercell: list[list[int]]
+    supercell_bands: int
+    fermi_ev: list[float]
+    fermi_scf_mesh_ev: list[float]
+    # How far E_F is from its value on a coarser mesh.
+    fermi_error_ev: float
     gap_ev: float
     # Measured from E_F: in an insulator it includes half the gap.
     search_window_ev: float
@@ -77,85 +57,101 @@ class Rest(BaseModel):
     points: list[RestPoint]
     warnings: list[str]
 
-
-def band_edges_ev(energies_ev: Floats, electrons: float) -> tuple[float, float] | None:
-    """Return the highest filled and lowest empty energy if whole bands could hold the electrons."""
-    filled = round(electrons / 2)
-    if abs(electrons - 2 * filled) > 1e-6 or not 0 < filled < energies_ev.shape[1]:
-        return None
-    return float(energies_ev[:, filled - 1].max()), float(energies_ev[:, filled].min())
+    def relative_ev(self, point: RestPoint) -> float:
+        return point.energy_ev - self.fermi_ev[point.spin]
 
 
-def has_enough_bands(energies_ev: Floats, electrons: float, fermi_ev: float) -> bool:
-    """Tell whether the highest usable band stays `EMPTY_RANGE_EV` above the filled states and any gap."""
-    edges = band_edges_ev(energies_ev, electrons)
-    reference_ev = max(fermi_ev, edges[1]) if edges else fermi_ev
-    return bool(energies_ev[:, -1 - SPARE_BANDS].min() > reference_ev + EMPTY_RANGE_EV)
+def _folded_bands(bands: BandSamples, level: Level, star: Floats, supercell: Ints) -> list[list[int]]:
+    """Count the primitive states below the level at all k that fold onto the same point of the supercell's zone."""
+    shifts = commensurate_points(supercell)
+    own = int(np.abs(shifts).sum(axis=1).argmin())
+    folded = []
+    for energies_ev in bands.at((star[:, None] + shifts).reshape(-1, 3)).reshape(len(star), len(shifts), -1):
+        ordered_ev = np.sort(energies_ev.ravel())
+        place = int(np.searchsorted(ordered_ev, energies_ev[own, level.bands[0]]))
+        folded.append(list(next(group for group in degenerate_groups(ordered_ev) if place in group)))
+    return folded
 
 
-def _gap(edges: tuple[float, float] | None) -> float:
-    return edges[1] - edges[0] if edges and edges[1] - edges[0] > _SMALLEST_GAP_EV else 0.0
-
-
-def _point(level: Level, bands: BandSamples, sampling: Sampling) -> RestPoint:
-    named = (
-        name.replace("GAMMA", "Γ")
-        for index, name in sampling.path_labels
-        if bands.zone.distance_per_angstrom(level.k, np.array(sampling.path[index])) < 1e-4
-    )
-    all_bands_ev = bands.at(level.k[None])[0]
+def _point(level: Level, spin: int, bands: BandSamples, sampling: Sampling, supercell: Ints) -> RestPoint:
+    channel, star = bands.channel(spin), bands.zone.star(level.k)
+    folded = _folded_bands(channel, level, star, supercell)
     return RestPoint(
-        k=level.k.tolist(),
-        label=next(named, None),
+        label=point_name(bands.zone, level.k, np.array(sampling.path), sampling.path_labels),
+        spin=spin,
         bands=list(level.bands),
         kind=level.kind,
-        energy_ev=float(all_bands_ev[list(level.bands)].mean()),
-        all_bands_ev=all_bands_ev.tolist(),
+        energy_ev=float(channel.at(level.k[None])[0, level.bands].mean()),
+        star=star.tolist(),
+        folded_bands=folded if cell_count(supercell) > 1 else [],
     )
 
 
-def analyse_rest(geometry: Geometry, sampling: Sampling, search_window_ev: float) -> Rest:
-    """Find the critical points near E_F. Raises `MissingKpoints` until the bands hold every stencil."""
-    bands = geometry.bands
-    dense_ev = bands.on_mesh(sampling.dense_kpoints)
-    fermi_ev = sampling.fermi_ev(dense_ev)
-    fermi_scf_ev = sampling.fermi_ev(geometry.scf.on_mesh(sampling.kpoints))
-    mesh_edges = band_edges_ev(dense_ev, sampling.electrons)
-    low_ev, high_ev = mesh_edges if mesh_edges and _gap(mesh_edges) else (fermi_ev, fermi_ev)
-    low_ev, high_ev = low_ev - search_window_ev, high_ev + search_window_ev
-    search = find_critical_points(dense_ev, sampling.dense_kpoints, geometry.stencils, low_ev, high_ev + _SMOOTHING_EV)
-    points = gather(partial(_point, level, bands, sampling) for level in search.levels)
-    points = [point for point in points if low_ev < point.energy_ev < high_ev]
+def _coarser_mesh(sampling: Sampling, geometry: Geometry) -> Floats:
+    """Return the energies on the scf mesh or, if that is the dense one too, on the largest regular part of it."""
+    if sampling.kpoints != sampling.dense_kpoints:
+        return geometry.scf.on_mesh(sampling.kpoints)
+    largest = max(sampling.kpoints)
+    factor = next((each for each in range(2, largest + 1) if largest % each == 0), 1)
+    return geometry.scf.on_mesh([count if count % factor else count // factor for count in sampling.kpoints])
+
+
+def analyse_rest(geometry: Geometry, sampling: Sampling, filling: Filling, supercell: Ints, window_ev: float) -> Rest:
+    """Find the critical points near E_F. Raises `MissingKpoints` until it has every stencil and every level."""
+    bands, mesh = geometry.bands, sampling.dense_kpoints
+    dense_ev = bands.on_mesh(mesh)
+    fermi_ev, fermi_scf_ev = filling.fermi_ev(dense_ev), filling.fermi_ev(geometry.scf.on_mesh(sampling.kpoints))
+    error_ev = float(np.abs(fermi_ev - filling.fermi_ev(_coarser_mesh(sampling, geometry))).max())
+    mesh_edges = filling.edges_ev(dense_ev)
+    centres = [mesh_edges if mesh_edges and gap_ev(mesh_edges) else (each, each) for each in fermi_ev]
+    windows = [(low_ev - window_ev, high_ev + window_ev) for low_ev, high_ev in centres]
+    searches = gather(
+        partial(
+            find_critical_points, dense_ev[:, spin], mesh, geometry.stencils.channel(spin), low, high + _SMOOTHING_EV
+        )
+        for spin, (low, high) in enumerate(windows)
+    )
+    points = gather(
+        partial(_point, level, spin, bands, sampling, supercell)
+        for spin, search in enumerate(searches)
+        for level in search.levels
+    )
+    points = [point for point in points if windows[point.spin][0] < point.energy_ev < windows[point.spin][1]]
 
     warnings = []
-    edges = band_edges_ev(bands.energies_ev, sampling.electrons)
-    gap_ev = _gap(edges)
-    if edges and gap_ev:
+    edges = filling.edges_ev(bands.energies_ev)
+    gap = gap_ev(edges)
+    if edges and gap:
         # A cone between mesh points also looks like a gap; a real one has a critical point at each edge.
         analytic_ev = np.array([point.energy_ev for point in points if point.kind != "conical"])
         if all((np.abs(analytic_ev - edge_ev) < _EDGE_MATCH_EV).any() for edge_ev in edges):
-            fermi_ev = fermi_scf_ev = (edges[0] + edges[1]) / 2
+            fermi_ev = fermi_scf_ev = np.full_like(fermi_ev, (edges[0] + edges[1]) / 2)
+            error_ev = 0.0
         else:
             warnings.append(
-                f"The computed k-points show a gap of {gap_ev:.3f} eV, but no critical point lies at its edges, as "
+                f"The computed k-points show a gap of {gap:.3f} eV, but no critical point lies at its edges, as "
                 "when bands touch between them. The crystal was treated as a metal: check with a denser mesh."
             )
-            gap_ev = 0.0
-    if search.unsettled_ev:
-        energies = ", ".join(f"{energy_ev - fermi_ev:+.2f}" for energy_ev in sorted(search.unsettled_ev))
+            gap = 0.0
+    if unsettled_ev := [each - fermi_ev[spin] for spin, search in enumerate(searches) for each in search.unsettled_ev]:
+        energies = ", ".join(f"{energy_ev:+.2f}" for energy_ev in sorted(unsettled_ev))
         warnings.append(f"The search did not settle on possible critical points near {energies} eV; none is followed.")
 
-    range_ev = min(float(dense_ev[:, -1].min()) - fermi_ev, EMPTY_RANGE_EV + gap_ev / 2)
-    near = np.flatnonzero((dense_ev.max(axis=0) > fermi_ev - range_ev) & (dense_ev.min(axis=0) < fermi_ev + range_ev))
+    relative_ev = dense_ev - fermi_ev[:, None]
+    range_ev = min(float(relative_ev[..., -1].min()), EMPTY_RANGE_EV + gap / 2)
+    near = near_bands(relative_ev, range_ev)
     return Rest(
         sampling=sampling,
-        total_energy_ev=geometry.total_energy_ev,
-        fermi_ev=fermi_ev,
-        fermi_scf_mesh_ev=fermi_scf_ev,
-        gap_ev=gap_ev,
-        search_window_ev=search_window_ev + gap_ev / 2,
+        filling=filling,
+        supercell=supercell.tolist(),
+        supercell_bands=cell_count(supercell) * int((relative_ev < range_ev).sum(axis=2).max()) + 1 + SPARE_BANDS,
+        fermi_ev=fermi_ev.tolist(),
+        fermi_scf_mesh_ev=fermi_scf_ev.tolist(),
+        fermi_error_ev=error_ev,
+        gap_ev=gap,
+        search_window_ev=window_ev + gap / 2,
         energy_range_ev=range_ev,
-        near_bands=(int(near[0]), int(near[-1]) + 1),
-        points=sorted(points, key=lambda point: round(abs(point.energy_ev - fermi_ev), 4)),
+        near_bands=near,
+        points=sorted(points, key=lambda point: round(abs(point.energy_ev - fermi_ev[point.spin]), 4)),
         warnings=warnings,
     )

@@ -1,12 +1,14 @@
-"""The verdict on a mode, and its margin."""
+"""The verdict on a mode, its margin, and its error from the k sampling."""
 
+import itertools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..physics.fluctuation import Curve, side_probability
-from ..results import CriticalPoint, FrozenDirection, LevelCurve, Margin, ModeFluctuation, Verdict
+from ..physics.amplitudes import zero_point_coordinate
+from ..physics.fluctuation import Curve, Interval, gaussian_probability
+from ..results import CriticalPoint, FrozenDirection, LevelCurve, Margin, ModeFluctuation, SamplingError, Verdict
 from .plan import rms_angstrom
 from .record import ModeScan, Side
 from .rest import Rest
@@ -20,40 +22,63 @@ def overall_verdict(verdicts: Collection[Verdict]) -> Verdict:
     return next(verdict for verdict in _PRECEDENCE if verdict in verdicts)
 
 
-def _curves(side: Side, points: Collection[int], scf_mesh: bool) -> list[Curve]:
-    return [side.curve(branch, scf_mesh) for branch in side.branches if branch.point in points]
+def _rounded(values: list, digits: int) -> list:
+    return list((np.round(values, digits) + 0.0).tolist())
 
 
 @dataclass(frozen=True)
-class _Judge:
+class Judge:
+    """A mode's scan, read at one temperature, with one frequency and one shift of E_F."""
+
     rest: Rest
     mode: ModeScan
     temperature_k: float
+    frequency_mev: float
+    fermi_shift_ev: float = 0.0
+
+    @classmethod
+    def of(cls, rest: Rest, mode: ModeScan, temperature_k: float) -> "Judge":
+        return cls(rest, mode, temperature_k, mode.multiplet.frequency_mev)
 
     @property
-    def amplitudes(self) -> list[float | None]:
-        multiplet = self.mode.multiplet
+    def analytic(self) -> list[int]:
+        return [index for index, point in enumerate(self.rest.points) if point.kind != "conical"]
+
+    def rms_angstrom(self, direction: int) -> float | None:
+        if self.frequency_mev <= 0:
+            return None
+        scale = self.mode.multiplet.directions[direction].coordinate_per_angstrom
+        return rms_angstrom(
+            self.frequency_mev, zero_point_coordinate(self.frequency_mev / 1000) / scale, self.temperature_k
+        )
+
+    def _curves(self, side: Side, points: Collection[int]) -> list[Curve]:
+        return [side.curve(branch, self.fermi_shift_ev) for branch in side.branches if branch.point in points]
+
+    def inside(self, direction: int, points: Collection[int]) -> list[Interval]:
+        """Return the signed displacements at which one of the points lies within ħω of E_F."""
         return [
-            rms_angstrom(multiplet.frequency_mev, direction.zero_point_angstrom, self.temperature_k)
-            for direction in multiplet.directions
+            (low, high) if side.sign > 0 else (-high, -low)
+            for side in self.mode.sides[direction]
+            for curve in self._curves(side, points)
+            for low, high in curve.inside(self.frequency_mev / 1000)
         ]
 
-    def margin(self, points: Collection[int], scf_mesh: bool = False) -> Margin:
+    def margin(self, points: Collection[int]) -> Margin:
         """Return the margin of a set of critical points, over all directions and both signs."""
-        window_ev = self.mode.multiplet.frequency_mev / 1000
         entries, crossings, closest_ev, probabilities, reaches = [], [], [], [], []
-        for rms, sides in zip(self.amplitudes, self.mode.sides, strict=True):
-            if rms is None:
+        for direction, sides in enumerate(self.mode.sides):
+            if (rms := self.rms_angstrom(direction)) is None:
                 return Margin(reason=_UNSTABLE)
-            probabilities.append(0.0)
+            probabilities.append(gaussian_probability(self.inside(direction, points), rms))
             for side in sides:
-                curves = _curves(side, points, scf_mesh)
-                reach = max(rms, side.displacement_angstrom[-1])
+                curves, reach = self._curves(side, points), max(rms, side.displacement_angstrom[-1])
                 reaches.append(reach / rms)
-                entries += [(at / rms, at) for curve in curves if (at := curve.entry(window_ev)) <= reach]
+                entries += [
+                    (at / rms, at) for curve in curves if (at := curve.entry(self.frequency_mev / 1000)) <= reach
+                ]
                 crossings += [(at / rms, at) for curve in curves if (at := curve.crossing()) <= reach]
                 closest_ev += [curve.closest_ev(rms) for curve in curves]
-                probabilities[-1] += side_probability([i for curve in curves for i in curve.inside(window_ev)], rms)
         entry, crossing = min(entries, default=(None, None)), min(crossings, default=(None, None))
         missed = "reaches E_F" if entries else "comes within ħω of E_F"
         reason = f"No level {missed} up to {min(reaches):.2g} times the rms amplitude, where the scan ends."
@@ -70,7 +95,7 @@ class _Judge:
         )
 
     def verdict(self, margin: Margin) -> Verdict:
-        if self.amplitudes[0] is None:
+        if self.frequency_mev <= 0:
             return "unstable"
         if margin.crossing_ratio is not None and margin.crossing_ratio <= 1:
             return "crosses"
@@ -79,6 +104,27 @@ class _Judge:
         if margin.window_entry_ratio is not None and margin.window_entry_ratio <= 1:
             return "antiadiabatic"
         return "adiabatic"
+
+    def sampling_error(self, margin: Margin) -> SamplingError:
+        """Judge again with E_F moved either way by its error, and with the dense mesh's frequency."""
+        error_ev, other_mev = self.mode.fermi_error_ev, self.mode.frequency_dense_mesh_mev
+        cases = [
+            replace(self, fermi_shift_ev=shift_ev, frequency_mev=frequency_mev)
+            for shift_ev, frequency_mev in itertools.product(
+                (-error_ev, -error_ev / 2, 0, error_ev / 2, error_ev),
+                {self.frequency_mev, other_mev or self.frequency_mev},
+            )
+        ]
+        margins = [case.margin(self.analytic) for case in cases]
+        verdicts = {case.verdict(each) for case, each in zip(cases, margins, strict=True)}
+        crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
+        here = margin.crossing_angstrom
+        return SamplingError(
+            fermi_energy_ev=error_ev,
+            crossing_angstrom=None if here is None else max(abs(each - here) for each in crossings),
+            frequency_dense_mesh_mev=other_mev,
+            verdicts=[verdict for verdict in _PRECEDENCE if verdict in verdicts],
+        )
 
     def critical_point(self, index: int) -> CriticalPoint:
         point = self.rest.points[index]
@@ -89,11 +135,12 @@ class _Judge:
         ]
         margin = Margin(reason=_CONICAL) if point.kind == "conical" else self.margin([index])
         return CriticalPoint(
-            k=(np.round(point.k, 6) + 0.0).tolist(),
+            k=_rounded(point.star[0], 6),
             label=point.label,
+            spin=("up", "down")[point.spin] if len(self.rest.fermi_ev) == 2 else None,
             bands=[band + 1 for band in point.bands],
             kind=point.kind,
-            energy_ev=point.energy_ev - self.rest.fermi_ev,
+            energy_ev=self.rest.relative_ev(point),
             deformation_potential_ev_per_angstrom=float(max(steepest)),
             **dict(margin),
         )
@@ -108,44 +155,39 @@ class _Judge:
         curves = [
             LevelCurve(
                 point=branch.point,
-                k=(np.round(branch.k, 6) + 0.0).tolist(),
-                displacement_angstrom=[side.sign * at + 0.0 for at in side.displacement_angstrom[:size]],
-                energy_ev=(np.array(branch.energy_ev) - side.fermi_ev[:size]).round(5).tolist(),
+                k=_rounded(branch.k, 6),
+                displacement_angstrom=[
+                    side.sign * at + 0.0 for at in side.displacement_angstrom[: len(branch.energy_ev)]
+                ],
+                energy_ev=side.relative_ev(branch).round(5).tolist(),
             )
             for side in sides
             for branch in side.branches
-            if (size := len(branch.energy_ev))
         ]
         return FrozenDirection(
             spacegroup=direction.spacegroup,
-            pattern=(np.round(direction.pattern, 8) + 0.0).tolist(),
+            pattern=_rounded(direction.pattern, 8),
             reversible=direction.reversal is not None,
-            rms_angstrom=self.amplitudes[index],
+            rms_angstrom=self.rms_angstrom(index),
             displacement_angstrom=sorted(well),
             distortion_mev=[well[displacement] for displacement in sorted(well)],
             curves=curves,
         )
 
-
-def judge(rest: Rest, mode: ModeScan, temperature_k: float) -> ModeFluctuation:
-    """Return the verdict on a mode at a temperature."""
-    case = _Judge(rest, mode, temperature_k)
-    analytic = [index for index, point in enumerate(rest.points) if point.kind != "conical"]
-    margin, coarse = case.margin(analytic), case.margin(analytic, scf_mesh=True)
-    multiplet = mode.multiplet
-    return ModeFluctuation(
-        name=multiplet.name,
-        irrep=multiplet.irrep,
-        q=[0, 0, 0],
-        degeneracy=multiplet.degeneracy,
-        frequency_mev=multiplet.frequency_mev,
-        zero_point_angstrom=multiplet.zero_point_angstrom,
-        rms_angstrom=case.amplitudes[0],
-        verdict=case.verdict(margin),
-        verdict_scf_mesh=case.verdict(coarse),
-        crossing_scf_mesh_angstrom=coarse.crossing_angstrom,
-        critical_points=[case.critical_point(index) for index in range(len(rest.points))],
-        directions=[case.direction(index) for index in range(len(mode.sides))],
-        bands=mode.bands,
-        **dict(margin),
-    )
+    def fluctuation(self) -> ModeFluctuation:
+        margin, multiplet = self.margin(self.analytic), self.mode.multiplet
+        return ModeFluctuation(
+            name=multiplet.name,
+            irrep=multiplet.irrep,
+            q=multiplet.q,
+            degeneracy=multiplet.degeneracy,
+            frequency_mev=multiplet.frequency_mev,
+            zero_point_angstrom=multiplet.zero_point_angstrom,
+            rms_angstrom=self.rms_angstrom(0),
+            verdict=self.verdict(margin),
+            sampling_error=self.sampling_error(margin),
+            critical_points=[self.critical_point(index) for index in range(len(self.rest.points))],
+            directions=[self.direction(index) for index in range(len(self.mode.sides))],
+            bands=self.mode.bands,
+            **dict(margin),
+        )

@@ -1,16 +1,21 @@
 """A crystal as plain arrays."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from ase import Atoms
+from ase.build.supercells import lattice_points_in_supercell
 from ase.neighborlist import neighbor_list
+from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..physics.constants import Floats
+from ..physics.constants import Floats, Ints
 
-_MAX_ATOMS = 2000
+MAX_ATOMS = 2000
+# No bulk crystal has an empty slab this thick.
+VACUUM_ANGSTROM = 6.0
 _MIN_DISTANCE_ANGSTROM = 0.5
 
 
@@ -21,6 +26,10 @@ class Kind:
     name: str
     symbol: str
     mass_amu: float
+    oxidation_state: float | None = None
+    # The starting magnetism, as files give it: in Bohr magnetons, or as pw.x's share of the valence electrons.
+    moment_bohr: float = 0.0
+    polarization: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,18 @@ class Crystal:
     def distinct_kinds(self) -> list[Kind]:
         return sorted(set(self.kinds), key=lambda kind: kind.name)
 
+    @property
+    def voids_angstrom(self) -> Floats:
+        """The thickest slab without atoms across each axis."""
+        heights = np.sort(self.positions % 1, axis=0)
+        widest = np.diff(heights, axis=0, append=heights[:1] + 1).max(axis=0)
+        return widest / np.linalg.norm(np.linalg.inv(self.cell_angstrom), axis=0)
+
+    @property
+    def vacuum_axis(self) -> int | None:
+        voids = self.voids_angstrom
+        return int(voids.argmax()) if voids.max() > VACUUM_ANGSTROM else None
+
     def to_spglib(self) -> tuple[list[list[float]], list[list[float]], list[int]]:
         distinct = self.distinct_kinds
         return self.cell_angstrom.tolist(), self.positions.tolist(), [distinct.index(kind) + 1 for kind in self.kinds]
@@ -56,6 +77,28 @@ class Crystal:
         """Return the crystal with each atom moved by a Cartesian vector."""
         return replace(self, positions=self.positions + displacements_angstrom @ np.linalg.inv(self.cell_angstrom))
 
+    def with_masses(self, masses_amu: Mapping[str, float]) -> "Crystal":
+        """Return the crystal with new masses, given by kind name or by element."""
+        known = sorted({name for kind in self.kinds for name in (kind.name, kind.symbol)})
+        if unknown := set(masses_amu) - set(known):
+            raise InputError(f"a mass is given for {min(unknown)!r}, but the structure has only {', '.join(known)}")
+        masses = (masses_amu.get(kind.name, masses_amu.get(kind.symbol, kind.mass_amu)) for kind in self.kinds)
+        return replace(self, kinds=tuple(replace(k, mass_amu=m) for k, m in zip(self.kinds, masses, strict=True)))
+
+    def repeated(self, matrix: Ints) -> "Crystal":
+        """Return the supercell whose vectors are the rows of `matrix @ cell`."""
+        shifts = lattice_points_in_supercell(matrix).round(12)
+        shifts = shifts[np.lexsort(shifts.T)]
+        positions = (shifts[:, None] + self.positions @ np.linalg.inv(matrix)).reshape(-1, 3)
+        return Crystal(matrix @ self.cell_angstrom, positions, self.kinds * len(shifts))
+
+    def nearest_atoms(self, positions: Floats) -> tuple[Ints, Floats]:
+        """Return the atom at or near each fractional position, and the Cartesian vector from it."""
+        # Twice, because −1e-17 % 1 is 1.0, which the periodic tree refuses.
+        index = KDTree(self.positions % 1 % 1, boxsize=1).query(positions % 1 % 1)[1]
+        misses = positions - self.positions[index]
+        return index, (misses - np.rint(misses)) @ self.cell_angstrom
+
     def matches(self, other: "Crystal") -> bool:
         """Tell whether both have the same cell, and the same atoms in the same order and places."""
         return (
@@ -66,15 +109,17 @@ class Crystal:
 
     def check(self) -> None:
         """Raise `InputError` for a crystal that no calculation should be started on."""
-        if not 0 < len(self.kinds) <= _MAX_ATOMS:
-            raise InputError(f"the structure has {len(self.kinds)} atoms; between 1 and {_MAX_ATOMS} are supported")
+        if not 0 < len(self.kinds) <= MAX_ATOMS:
+            raise InputError(f"the structure has {len(self.kinds)} atoms; between 1 and {MAX_ATOMS} are supported")
         if not (np.isfinite(self.cell_angstrom).all() and np.isfinite(self.positions).all()):
             raise InputError("the cell or a position is not a finite number")
+        if np.abs(self.cell_angstrom).max() > 1000:
+            raise InputError("a cell vector is longer than 1000 Å: check its unit")
         if abs(np.linalg.det(self.cell_angstrom)) < len(self.kinds):
             raise InputError("the cell has less than 1 Å³ per atom: check its vectors and their unit")
         for kind in self.distinct_kinds:
             # The name is written into pw.x inputs as it stands.
-            if not re.fullmatch("[A-Za-z][A-Za-z0-9]{0,2}", kind.name):
+            if not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,2}", kind.name):
                 raise InputError(f"the kind name {kind.name!r} does not suit pw.x: use up to three letters and digits")
             if not kind.mass_amu > 0:
                 raise InputError(f"the mass of {kind.name} is {kind.mass_amu} amu; it must be positive")

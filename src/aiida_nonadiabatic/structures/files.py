@@ -1,24 +1,22 @@
 """Reading a user's structure file."""
 
 import io
-import math
 import re
-import warnings
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
 import ase.io
-import numpy as np
 from ase import Atoms
-from ase.data import atomic_masses, atomic_numbers
-from ase.io.cif import parse_cif
-from qe_tools.parsers import PwInputFile
+from ase.data import chemical_symbols
 
 from ..errors import InputError
-from ..text import decode
-from .crystal import Crystal, Kind
+from ..text import decode, reading
+from . import phonopy_files
+from .cif import read_cif
+from .crystal import MAX_ATOMS, Crystal
+from .kinds import check_occupancies, crystal_from_ase
+from .pw_input import read_pw_input
 
 
 @dataclass(frozen=True)
@@ -27,100 +25,71 @@ class StructureFile:
 
     crystal: Crystal
     notes: list[str] = field(default_factory=list)
+    from_phonopy: bool = False
 
 
-def _from_ase(atoms: Atoms) -> StructureFile:
-    if atoms.cell.rank < 3:
-        raise InputError("it has no cell: molecules are not supported")
-    if not atoms.pbc.all():
-        raise InputError("it is not periodic in all three directions")
-    if np.any(atoms.get_initial_magnetic_moments()):
-        raise InputError("it has magnetic moments: spin polarisation is not supported")
-    species = list(zip(atoms.get_chemical_symbols(), atoms.get_masses().round(6).tolist(), strict=True))
-    kinds = []
-    for symbol, mass in species:
-        isotopes = sorted({other_mass for other, other_mass in species if other == symbol})
-        kinds.append(Kind(symbol if len(isotopes) == 1 else f"{symbol}{isotopes.index(mass) + 1}", symbol, mass))
-    return StructureFile(Crystal(np.array(atoms.cell), atoms.get_scaled_positions(wrap=False), tuple(kinds)))
+def _with_ase(text: str, name: str, atoms: int) -> Atoms:
+    if atoms > MAX_ATOMS:
+        raise InputError(f"it has {atoms} atoms; the limit is {MAX_ATOMS}")
+    frames = ase.io.read(io.StringIO(text), index=":2", format=name)
+    if len(frames) != 1:
+        raise InputError("it holds several structures, and one is needed")
+    return frames[0]  # type: ignore[return-value]
 
 
-def _check_formula(stated: str, atoms: Atoms) -> None:
-    """A CIF does not count its sites, so only its formula can show that some were cut off."""
-    counts: Counter[str] = Counter()
-    for symbol, count in re.findall(r"([A-Z][a-z]?)(\d*\.?\d*)", stated):
-        counts["H" if symbol == "D" else symbol] += round(1000 * float(count or 1))
-    found = Counter(atoms.get_chemical_symbols())
-    if counts and not all(
-        math.isclose(counts[symbol] / counts.total(), found[symbol] / found.total()) for symbol in counts | found
-    ):
-        raise InputError(f"its sites give {atoms.get_chemical_formula('metal')}, but its formula is {stated}")
+def _without_blank_lines(text: str, keep: int) -> str:
+    lines = text.split("\n")
+    return "\n".join([*lines[:keep], *filter(None, lines[keep:]), ""])
 
 
-def _read_cif(text: str) -> StructureFile:
-    blocks = [block for block in parse_cif(io.BytesIO(text.encode("latin-1", "replace"))) if block.has_structure()]
-    if len(blocks) != 1:
-        raise InputError(f"it holds {len(blocks)} structures, and one is needed")
-    block = blocks[0]
-    sites = block.get("_atom_site_label") or block.get_symbols()
-    for site, occupancy in zip(
-        np.atleast_1d(sites), np.atleast_1d(block.get("_atom_site_occupancy", [])), strict=False
-    ):
-        if occupancy not in (".", "?") and abs(float(occupancy) - 1) > 1e-6:
-            raise InputError(f"site {site} has occupancy {occupancy}: use an ordered cell, as pw.x needs whole atoms")
-    atoms = block.get_atoms(fractional_occupancies=False)
-    if lost := set(block.get_symbols()) - set(atoms.get_chemical_symbols()):
-        raise InputError(f"{min(lost)} shares its site with another element")
-    _check_formula(str(block.get("_chemical_formula_sum", "")), atoms)
-    return _from_ase(atoms)
+def _read_poscar(text: str) -> StructureFile:
+    lines = _without_blank_lines(text, keep=1).split("\n")
+    named = not lines[5].split()[0].isdigit()
+    counts = [int(word) for word in re.findall(r"\d+", re.split("[!#]", lines[5 + named])[0])]
+    # VASP 4 has the symbols on the comment line, if anywhere; POTCAR names such as Mg_pv/1a2b count as symbols.
+    symbols = [re.split("[_/]", word)[0].capitalize() for word in re.split("[!#]", lines[5 if named else 0])[0].split()]
+    if not named and not (len(symbols) == len(counts) and set(symbols) <= set(chemical_symbols[1:])):
+        symbols = re.findall("[A-Z][a-z]?", (lines[0].split() or [""])[0])
+    if len(symbols) != len(counts) or not set(symbols) <= set(chemical_symbols[1:]):
+        raise InputError(f"it names no {len(counts)} elements: put their symbols on the line above the counts")
+    lines[5 : 5 + named] = [" ".join(symbols)]
+    return StructureFile(crystal_from_ase(_with_ase("\n".join(lines), "vasp", sum(counts))))
 
 
-def _element(name: str) -> str:
-    for symbol in (name[:2].capitalize(), name[:1].upper()):
-        if symbol in atomic_numbers and symbol != "X":
-            return symbol
-    raise InputError(f"the species {name} does not start with a chemical symbol")
+def _read_extxyz(text: str) -> StructureFile:
+    text = _without_blank_lines(text.lstrip(), keep=2)
+    text = re.sub(r"(?i)\b(lattice|properties)=", lambda match: match[0].capitalize(), text, count=2)
+    atoms = _with_ase(text, "extxyz", int(text.split()[0]))
+    sites = atoms.info.get("occupancy", {})
+    shares = {f"{symbol} ({site})": share for site in sites for symbol, share in sites[site].items()}
+    for column in (name for name in atoms.arrays if name.lower().startswith("occup")):
+        shares |= {f"{atom.symbol} ({atom.index + 1})": atoms.arrays[column][atom.index] for atom in atoms}
+    check_occupancies(shares)
+    if atoms.calc is not None and "magmoms" in atoms.calc.results and not atoms.has("initial_magmoms"):
+        atoms.set_initial_magnetic_moments(atoms.calc.results["magmoms"])
+    return StructureFile(crystal_from_ase(atoms))
 
 
-def _read_pw_input(text: str) -> StructureFile:
-    parsed = PwInputFile(text, validate_species_names=False)
-    system, structure = parsed.namelists["SYSTEM"], parsed.structure
-    if len(structure["atom_names"]) != system["nat"]:
-        raise InputError(f"it lists {len(structure['atom_names'])} atoms, but nat is {system['nat']:.0f}")
-    if system.get("nspin", 1) != 1 or system.get("noncolin"):
-        raise InputError("it is magnetic: spin polarisation is not supported")
-    kinds, notes = {}, []
-    for name, mass in zip(structure["species"]["names"], structure["species"]["masses"], strict=True):
-        symbol = _element(name)
-        natural = float(atomic_masses[atomic_numbers[symbol]])
-        # An scf run ignores masses, so inputs often hold a placeholder.
-        if not (0.75 < mass / natural < 1.25 or (symbol == "H" and 1 <= mass < 3.1)):
-            notes.append(f"The file's mass of {name}, {mass:g} amu, is no isotope's: {natural:g} amu was used.")
-            mass = natural
-        kinds[name.lower()] = Kind(name, symbol, float(mass))
-    cell = np.array(structure["cell"], dtype=float)
-    positions = np.array(structure["positions"]) @ np.linalg.inv(cell)
-    return StructureFile(
-        Crystal(cell, positions, tuple(kinds[name.lower()] for name in structure["atom_names"])), notes
-    )
+def _read_xsf(text: str) -> StructureFile:
+    text = re.sub(r"(?im)^\s*([a-z_]{4,})", lambda match: match[1].upper(), text)
+    count = re.search(r"PRIMCOORD\s+(\d+)", text)
+    return StructureFile(crystal_from_ase(_with_ase(text, "xsf", int(count[1]) if count else 0)))
 
 
-def _ase_reader(name: str) -> Callable[[str], StructureFile]:
-    def read(text: str) -> StructureFile:
-        frames = ase.io.read(io.StringIO(text), index=":", format=name)
-        if len(frames) != 1:
-            raise InputError(f"it holds {len(frames)} structures, and one is needed")
-        return _from_ase(frames[0])  # type: ignore[arg-type]
-
-    return read
+def _refuse_force_sets(_: str) -> StructureFile:
+    raise InputError("it holds forces but no structure: give the phonopy_disp.yaml that goes with it")
 
 
+_NUMBERS = r"[ \t]*([-+.\d]\S*[ \t]+){2}[-+.\d].*\n+"
 # Name, a pattern that only this format's text has, and the reader.
 _FORMATS: tuple[tuple[str, str, Callable[[str], StructureFile]], ...] = (
-    ("CIF", r"^\s*_cell_length_a\b", _read_cif),
-    ("pw.x input", r"^\s*&system\b", _read_pw_input),
-    ("XSF", r"^\s*(PRIMVEC|ATOMS)\s*$", _ase_reader("xsf")),
-    ("POSCAR", r"\A.*\n\s*\S+.*\n(\s*([-+.\d]\S*\s+){2}[-+.\d].*\n){3}", _ase_reader("vasp")),
-    ("extended XYZ", r"\A\s*\d+\n", _ase_reader("extxyz")),
+    ("CIF", r"^[ \t]*_cell_length_a\b", lambda text: StructureFile(read_cif(text))),
+    ("pw.x input", r"^[ \t]*&system\b", lambda text: StructureFile(*read_pw_input(text))),
+    ("phonopy YAML", phonopy_files.PATTERN, lambda text: StructureFile(phonopy_files.unit_cell(text), [], True)),
+    ("XSF", r"^[ \t]*(PRIMVEC|ATOMS)$", _read_xsf),
+    ("FORCE_SETS", rf"\A(\s*\d+\n){{3}}{_NUMBERS}", _refuse_force_sets),
+    ("POSCAR", rf"\A.*\n+[ \t]*[-+.\d].*\n+({_NUMBERS}){{3}}", _read_poscar),
+    ("extended XYZ", r"\A\s*\d+\n", _read_extxyz),
 )
 
 
@@ -130,15 +99,9 @@ def read_structure(content: bytes, filename: str) -> StructureFile:
     text = decode(content, name)
     for label, pattern, reader in _FORMATS:
         if re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    found = reader(text)
+            with reading(name, label):
+                found = reader(text)
                 found.crystal.check()
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-            except Exception as error:  # the readers raise anything from StopIteration to AssertionError
-                detail = str(error).strip().split("\n")[0] or "it ends too early"
-                raise InputError(f"{name} is damaged or cut off, and cannot be read as {label}: {detail}") from None
             return found
-    raise InputError(f"{name} is cut off, or none of these formats: {', '.join(label for label, _, _ in _FORMATS)}")
+    formats = ", ".join(label for label, _, reader in _FORMATS if reader is not _refuse_force_sets)
+    raise InputError(f"{name} is cut off, or none of these formats: {formats}")

@@ -23,6 +23,8 @@ def choose_meshes(zone: Zone, settings: GroundStateSettings) -> tuple[Triple, Tr
         dense = a, b, c
     for name, mesh in (("kpoints", scf), ("dense_kpoints", dense)):
         shown = " ".join(map(str, mesh))
+        if zone.vacuum_axis is not None and mesh[zone.vacuum_axis] != 1:
+            raise InputError(f"{name} {shown} has points across the vacuum: use 1 for axis {zone.vacuum_axis + 1}")
         if not zone.keeps(mesh):
             fitting = " ".join(map(str, zone.mesh_for(zone.length_per_angstrom(np.eye(3))[0] / mesh[0])))
             raise InputError(f"{name} {shown} breaks the symmetry of the standard primitive cell; {fitting} keeps it")

@@ -1,0 +1,70 @@
+"""What the FILE argument names: a structure file, phonopy results, or a stored structure."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..structures.crystal import Crystal
+from ..structures.files import read_structure
+from ..structures.phonopy_files import has_forces
+from ..text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from aiida.orm import StructureData
+
+
+@dataclass(frozen=True)
+class Source:
+    """`phonopy` holds the content and name of a phonopy YAML file and of its FORCE_SETS, as far as there are any."""
+
+    name: str
+    crystal: Crystal
+    notes: list[str]
+    phonopy: list[tuple[bytes, str]]
+    content: bytes = b""
+    node: "StructureData | None" = None
+
+
+def _phonopy_results(path: Path | None, force_sets: Path | None, needs_forces: bool) -> list[tuple[bytes, str]]:
+    if path is None:
+        if force_sets:
+            raise InputError("--force-sets needs the phonopy_disp.yaml that goes with it, as FILE or with --phonopy")
+        return []
+    content = read_bytes(path)
+    if force_sets is None and not has_forces(decode(content, path.name)):
+        # MgB2_phonopy_disp.yaml goes with MgB2_FORCE_SETS, and never with another crystal's.
+        force_sets = path.with_name(re.sub(r"phonopy.*|^(?!.*phonopy).*", "FORCE_SETS", path.name, count=1))
+        if not force_sets.is_file():
+            if needs_forces:
+                raise InputError(
+                    f"{path.name} holds no forces, and no {force_sets.name} is beside it: use --force-sets"
+                )
+            return []
+    return [(content, path.name)] + ([(read_bytes(force_sets), force_sets.name)] if force_sets else [])
+
+
+def _stored(identifier: str) -> tuple["StructureData", Crystal]:
+    from aiida import orm
+
+    from ..calculations.nodes import to_crystal
+    from .environment import find_node
+
+    node = find_node(identifier)
+    if not isinstance(node, orm.StructureData):
+        raise InputError(f"node {node.pk} is a {type(node).__name__}, not a StructureData")
+    return node, to_crystal(node)
+
+
+def open_source(argument: str, options: dict[str, Any], needs_forces: bool) -> Source:
+    path = Path(argument)
+    if not path.exists() and re.fullmatch(r"\d+|[0-9a-f]{8}[-0-9a-f]*", argument):
+        node, crystal = _stored(argument)
+        phonopy = _phonopy_results(options["phonopy"], options["force_sets"], True)
+        return Source(node.label or f"structure {node.pk}", crystal, [], phonopy, node=node)
+    content = read_bytes(path)
+    found = read_structure(content, path.name)
+    results = options["phonopy"] or (path if found.from_phonopy else None)
+    phonopy = _phonopy_results(results, options["force_sets"], needs_forces or bool(options["phonopy"]))
+    return Source(path.name, found.crystal, found.notes, phonopy, content)

@@ -1,0 +1,115 @@
+"""The vibrational levels of one multiplet in its frozen-phonon potential: H = −(ħ²/2) ∇² + V(Q)."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import eval_chebyt, eval_hermite, eval_legendre, factorial, roots_hermite
+
+from .constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2, Floats
+from .fluctuation import Interval, union
+
+Potential = Callable[[Floats], Floats]
+
+# Most oscillator quanta in the basis, by dimension.
+QUANTA = {1: 60, 2: 26, 3: 12}
+
+
+@dataclass(frozen=True)
+class Well:
+    """A polynomial with the symmetry of the multiplet. Beyond `reach` it runs on as r², so that it stays bounded."""
+
+    terms: Sequence[tuple[int, int, Floats]]
+    coefficients: Floats
+    reach: float
+    residual_ev: float
+
+    def __call__(self, coordinates: Floats) -> Floats:
+        outside = np.maximum(np.linalg.norm(coordinates, axis=1) / self.reach, 1)
+        return outside**2 * (_columns(self.terms, coordinates / (self.reach * outside[:, None])) @ self.coefficients)
+
+
+def _columns(terms: Sequence[tuple[int, int, Floats]], coordinates: Floats) -> Floats:
+    """Evaluate r^degree times the harmonic of some order about an axis, averaged over the images of that axis."""
+    radius = np.linalg.norm(coordinates, axis=1)
+    unit = coordinates / np.where(radius > 0, radius, 1)[:, None]
+    harmonic = eval_legendre if coordinates.shape[1] == 3 else eval_chebyt
+    return np.column_stack(
+        [radius**degree * harmonic(order, unit @ axes.T).mean(axis=1) for degree, order, axes in terms]
+    )
+
+
+def fit_well(coordinates: Floats, energies_ev: Floats, orbits: Sequence[Floats], degree: int, reach: float) -> Well:
+    """Fit energies at points (point, partner) with the invariants up to a degree.
+
+    `orbits` holds the images of each scanned axis. Where the points cannot tell invariants apart, the more isotropic
+    one is kept.
+    """
+    terms: list[tuple[int, int, Floats]] = []
+    for power in range(2, degree + 1):
+        for order, axes in itertools.product(range(power % 2, power + 1, 2), orbits):
+            trial = [*terms, (power, order, axes)]
+            if np.linalg.matrix_rank(_columns(trial, coordinates / np.abs(coordinates).max()), tol=1e-7) == len(trial):
+                terms = trial
+    columns = _columns(terms, coordinates / reach)
+    coefficients = np.linalg.lstsq(columns, energies_ev)[0]
+    return Well(terms, coefficients, reach, float(np.abs(columns @ coefficients - energies_ev).max()))
+
+
+def _oscillator_states(quanta: int, x: Floats) -> Floats:
+    """Return the Hermite functions (n, x) without their factor exp(−x²/2)."""
+    n = np.arange(quanta + 1)[:, None]
+    return eval_hermite(n, x) / np.sqrt(2.0**n * factorial(n) * math.sqrt(math.pi))
+
+
+@dataclass(frozen=True)
+class Vibration:
+    """`transition_ev` leads from the ground state to the level that Q couples it to most strongly.
+
+    `cumulative` is the thermal distribution function of the first coordinate, on `grid`.
+    """
+
+    transition_ev: float
+    rms: float
+    grid: Floats
+    cumulative: Floats
+
+    def probability(self, intervals: Iterable[Interval]) -> float:
+        """Return the chance that the first coordinate lies in any of the intervals."""
+        return float(sum(np.ptp(np.interp(interval, self.grid, self.cumulative)) for interval in union(intervals)))
+
+
+def solve_well(potential: Potential, dimensions: int, length: float, temperature_k: float, quanta: int) -> Vibration:
+    """Diagonalise in oscillator states whose ground state has the rms `length`. Q is in sqrt(amu) Å."""
+    scale = math.sqrt(2) * length
+    basis = np.array([n for n in itertools.product(range(quanta + 1), repeat=dimensions) if sum(n) <= quanta])
+    nodes, weights = roots_hermite(quanta + 4)
+    on_axis = _oscillator_states(quanta, nodes) * np.sqrt(weights)
+    on_grid = np.array([reduce(np.kron, on_axis[n]) for n in basis])
+    grid = np.array(list(itertools.product(nodes, repeat=dimensions)))
+
+    basis_ev = HBAR2_EV_AMU_ANGSTROM2 / scale**2
+    remainder_ev = potential(scale * grid) - basis_ev / 2 * (grid**2).sum(axis=1)
+    hamiltonian_ev = np.diag(basis_ev * (basis.sum(axis=1) + dimensions / 2)) + on_grid * remainder_ev @ on_grid.T
+    levels_ev, states = np.linalg.eigh(hamiltonian_ev)
+    levels_ev -= levels_ev[0]
+    waves = states.T @ on_grid
+    strengths = ((waves[1:] * waves[0] @ grid) ** 2).sum(axis=1)
+
+    populations = np.exp(-levels_ev / max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12))
+    density = states * (populations / populations.sum()) @ states.T
+    traced = np.zeros((quanta + 1, quanta + 1))
+    np.add.at(traced, (basis[:, :1], basis[:, 0]), density * (basis[:, None, 1:] == basis[:, 1:]).all(axis=-1))
+    x = np.linspace(-1.2, 1.2, 2001) * nodes[-1]
+    functions = _oscillator_states(quanta, x) * np.exp(-(x**2) / 2)
+    marginal = (functions * (traced @ functions)).sum(axis=0)
+    return Vibration(
+        float(levels_ev[1 + strengths.argmax()]),
+        scale * math.sqrt(np.trapezoid(x**2 * marginal, x)),
+        scale * x,
+        cumulative_trapezoid(marginal, x, initial=0),
+    )

@@ -1,0 +1,92 @@
+"""What pw.x gives for one set of positions, and how its states are filled. Energies are (k, spin, band)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..physics.constants import Floats
+from ..physics.fermi import fermi_energy_ev
+from ..physics.samples import BandSamples
+
+# Bands are computed at least this far above E_F, or above the conduction edge.
+EMPTY_RANGE_EV = 3.5
+# Davidson can miss a state among the highest bands, so these are computed and never used.
+SPARE_BANDS = 1
+
+_SMALLEST_GAP_EV = 0.005
+
+Edges = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The outputs of pw.x.
+
+    With a sharp cutoff, plane waves enter the basis as k changes, and bands jump by up to 10 meV: more than they curve
+    across a stencil. So places, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
+    energy comes from `bands`, computed with the user's own.
+    """
+
+    total_energy_ev: float
+    absolute_moment_bohr: float
+    scf: BandSamples
+    bands: BandSamples
+    stencils: BandSamples
+
+
+def gap_ev(edges: Edges | None) -> float:
+    return edges[1] - edges[0] if edges and edges[1] - edges[0] > _SMALLEST_GAP_EV else 0.0
+
+
+def _edges_ev(energies_ev: Floats, filled: float) -> Edges | None:
+    """Return the highest filled and lowest empty energy, if the number of filled bands is whole."""
+    if abs(filled - round(filled)) > 1e-6 or not 0 < round(filled) < energies_ev.shape[1]:
+        return None
+    return float(energies_ev[:, round(filled) - 1].max()), float(energies_ev[:, round(filled)].min())
+
+
+class Filling(BaseModel):
+    """With a fixed moment each spin has its own number of electrons, and so its own Fermi energy."""
+
+    electrons: float
+    fixed_moment_bohr: float | None
+    smearing: str
+    width_ev: float
+
+    def _reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
+        """Return each set of bands that shares a Fermi energy, with how many of them are filled."""
+        if self.fixed_moment_bohr is None:
+            return [(np.sort(energies_ev.reshape(len(energies_ev), -1)), self.electrons * energies_ev.shape[1] / 2)]
+        return [
+            (energies_ev[:, spin], (self.electrons + sign * self.fixed_moment_bohr) / 2)
+            for spin, sign in enumerate((1, -1))
+        ]
+
+    def fermi_ev(self, energies_ev: Floats) -> Floats:
+        """Return E_F for each spin, from a whole mesh."""
+        levels = []
+        for bands_ev, filled in self._reservoirs(energies_ev):
+            edges = _edges_ev(bands_ev, filled)
+            if edges and edges[1] - edges[0] > 8 * self.width_ev:  # so wide a gap that any level in it would do
+                levels.append((edges[0] + edges[1]) / 2)
+            else:
+                levels.append(fermi_energy_ev(bands_ev, 2 * filled, self.width_ev, self.smearing))
+        return np.resize(levels, energies_ev.shape[1])
+
+    def edges_ev(self, energies_ev: Floats) -> Edges | None:
+        """Return the band edges if whole bands could hold the electrons. They overlap in a metal."""
+        edges = [_edges_ev(bands_ev, filled) for bands_ev, filled in self._reservoirs(energies_ev)]
+        found = [each for each in edges if each]
+        return (max(low for low, _ in found), min(high for _, high in found)) if len(found) == len(edges) else None
+
+    def has_enough_bands(self, energies_ev: Floats, fermi_ev: float) -> bool:
+        """Tell whether the highest band stays `EMPTY_RANGE_EV` above the filled states and any gap."""
+        edges = self.edges_ev(energies_ev)
+        return bool(energies_ev[..., -1].min() > (max(fermi_ev, edges[1]) if edges else fermi_ev) + EMPTY_RANGE_EV)
+
+
+def near_bands(relative_ev: Floats, range_ev: float) -> tuple[int, int]:
+    """Return the slice of bands that holds every state within a range of E_F."""
+    near = np.flatnonzero((relative_ev.max(axis=(0, 1)) > -range_ev) & (relative_ev.min(axis=(0, 1)) < range_ev))
+    return int(near[0]), int(near[-1]) + 1

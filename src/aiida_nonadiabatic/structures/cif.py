@@ -1,0 +1,71 @@
+"""CIF files, with the checks that ASE leaves out."""
+
+import io
+import math
+import re
+from collections import Counter
+
+import numpy as np
+from ase import Atoms
+from ase.io.cif import CIFBlock, parse_cif
+
+from ..errors import InputError
+from .crystal import MAX_ATOMS, Crystal
+from .kinds import check_occupancies, crystal_from_ase
+
+
+def _column(block: CIFBlock, tag: str) -> list:
+    values = block.get(tag, [])
+    return values if isinstance(values, list) else [values]
+
+
+def _check_formula(stated: str, atoms: Atoms) -> None:
+    """A CIF does not count its sites, so only its formula can show that some were cut off."""
+    counts: Counter[str] = Counter()
+    for symbol, count in re.findall(r"([A-Z][a-z]?)(\d*\.?\d*)", stated):
+        counts["H" if symbol == "D" else symbol] += round(1000 * float(count or 1))
+    found = Counter(atoms.get_chemical_symbols())
+    if counts and not all(
+        math.isclose(counts[symbol] / counts.total(), found[symbol] / found.total()) for symbol in counts | found
+    ):
+        raise InputError(f"its sites give {atoms.get_chemical_formula('metal')}, but its formula is {stated}")
+
+
+def _oxidation_state(symbol: str) -> float | None:
+    match = re.search(r"(\d*\.?\d*)([-+])(\d*\.?\d*)$", symbol)
+    return float(match[2] + (match[1] or match[3] or "1")) if match else None
+
+
+def _tidy(text: str) -> str:
+    """Write keywords and element symbols in the case that ASE expects, and drop blank lines, which end its loops."""
+    text = re.sub(r"(?im)^\s*(data_|loop_)", lambda match: match[1].lower(), text)
+    return re.sub(r"\n\n+", "\n", text)
+
+
+def read_cif(text: str) -> Crystal:
+    if re.search(r"(?im)^\s*_(atom_site_moment|space_group_symop_magn)", text):
+        raise InputError("magnetic CIFs are not supported: give the moments in an extended XYZ file or a pw.x input")
+    blocks = [
+        block for block in parse_cif(io.BytesIO(_tidy(text).encode("latin-1", "replace"))) if block.has_structure()
+    ]
+    if len(blocks) != 1:
+        raise InputError(f"it holds {len(blocks)} structures, and one is needed")
+    (block,) = blocks
+    symbols = block.get_symbols()
+    if len(symbols) > MAX_ATOMS:
+        raise InputError(f"it has {len(symbols)} sites; the limit is {MAX_ATOMS} atoms")
+    sites = _column(block, "_atom_site_label") or symbols
+    shares = zip(sites, _column(block, "_atom_site_occupancy"), strict=False)
+    for site, share in shares:
+        check_occupancies({site: 1 if share in (".", "?") else float(share)})
+    atoms = block.get_atoms(fractional_occupancies=False)
+    origins = atoms.arrays.get("spacegroup_kinds", np.arange(len(atoms)))
+    for site in set(range(len(symbols))) - set(origins):
+        index, _ = crystal_from_ase(atoms).nearest_atoms(
+            block.get_unsymmetrized_structure().get_scaled_positions()[[site]]
+        )
+        if atoms.symbols[index[0]] != symbols[site]:
+            raise InputError(f"site {sites[site]} overlaps an atom of {atoms.symbols[index[0]]}")
+    _check_formula(str(block.get("_chemical_formula_sum", "")), atoms)
+    states = [_oxidation_state(str(symbol)) for symbol in _column(block, "_atom_site_type_symbol")]
+    return crystal_from_ase(atoms, [states[origin] for origin in origins] if states else None)

@@ -1,0 +1,136 @@
+"""The standard primitive cell, which makes results independent of how a file was written."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import seekpath
+from ase.geometry import minkowski_reduce
+
+from ..errors import InputError
+from ..physics.constants import Floats
+from ..physics.zone import Zone
+from ..settings import GroundStateSettings
+from .alignment import align
+from .crystal import VACUUM_ANGSTROM, Crystal
+from .supercells import check_size
+from .symmetry import Symmetry, spglib_errors
+
+# A frozen mode must not turn a bulk crystal into a layer, or back.
+_UNCLEAR_VOID_ANGSTROM = 0.6
+
+
+@dataclass(frozen=True)
+class StandardCell:
+    """A symmetrised primitive cell, what it took to get there, and the band path that belongs to it."""
+
+    crystal: Crystal
+    spacegroup: str
+    moved_angstrom: float
+    same_axes: bool
+    path: Floats
+    path_labels: list[tuple[int, str]]
+    notes: list[str]
+
+
+def _upright(crystal: Crystal) -> Crystal:
+    """Set a layer's vacuum axis normal to it: a tilt means nothing to the layer, and would hide its symmetry."""
+    cell = np.array(minkowski_reduce(crystal.cell_angstrom)[0])
+    cartesian = crystal.positions @ crystal.cell_angstrom
+    reduced = Crystal(cell, cartesian @ np.linalg.inv(cell), crystal.kinds)
+    voids, axis = np.sort(reduced.voids_angstrom), reduced.vacuum_axis
+    if voids[1] > VACUUM_ANGSTROM:
+        raise InputError("there is vacuum along two or three axes: wires and molecules are not supported")
+    if abs(voids[2] - VACUUM_ANGSTROM) < _UNCLEAR_VOID_ANGSTROM:
+        raise InputError(
+            f"an empty slab of {voids[2]:.1f} Å is too thick for a bulk and too thin for a layer: add vacuum"
+        )
+    if axis is None:
+        return crystal
+    heights = np.sort(reduced.positions[:, axis] % 1)
+    bottom = heights[(np.diff(heights, append=heights[0] + 1).argmax() + 1) % len(heights)]
+    cartesian -= np.floor(reduced.positions[:, [axis]] - bottom + 1e-9) * cell[axis]
+    normal = np.linalg.inv(cell)[:, axis]
+    cell[axis] = normal / (normal @ normal)
+    return Crystal(cell, cartesian @ np.linalg.inv(cell), crystal.kinds)
+
+
+def _band_path(found: dict, zone: Zone, spacing_per_angstrom: float) -> tuple[Floats, list[tuple[int, str]]]:
+    """Return the k-points, and the named ones among them. Two named points in a row mark a jump."""
+    points: list[Floats] = []
+    labels: list[tuple[int, str]] = []
+    for segment in found["path"]:
+        start, end = (np.array(found["point_coords"][name]) for name in segment)
+        if np.abs([start, end] * (1 - zone.periodic)).max() > 1e-9:
+            continue
+        if not labels or labels[-1][1] != segment[0]:
+            labels.append((len(points), segment[0]))
+            points.append(start)
+        steps = max(2, round(float(zone.length_per_angstrom(end - start)) / spacing_per_angstrom))
+        points += list(np.linspace(start, end, steps + 1)[1:])
+        labels.append((len(points) - 1, segment[1]))
+    return np.array(points), labels
+
+
+def _kind_notes(crystal: Crystal, spacegroup: str) -> list[str]:
+    nameless = [replace(kind, name="") for kind in crystal.kinds]
+    merged = replace(crystal, kinds=tuple(crystal.kinds[nameless.index(kind)] for kind in nameless))
+    if merged.kinds == crystal.kinds or (higher := Symmetry.of(merged).spacegroup) == spacegroup:
+        return []
+    return [f"Kinds that differ only by name lower the symmetry from {higher} to {spacegroup}, as they do in pw.x."]
+
+
+def standardize(crystal: Crystal, tolerance_angstrom: float, path_spacing_per_angstrom: float = 0.1) -> StandardCell:
+    """Symmetrise, and reduce to the primitive cell of Hinuma et al. (2017)."""
+    crystal.check()
+    upright = _upright(crystal)
+    with spglib_errors(tolerance_angstrom):
+        found = seekpath.get_path(upright.to_spglib(), symprec=tolerance_angstrom)
+    positions = (np.array(found["primitive_positions"]) + 1e-9) % 1 - 1e-9
+    types = np.array(found["primitive_types"])
+    order = np.lexsort([*positions.round(6).T[::-1], types])
+    kinds = tuple(crystal.distinct_kinds[number - 1] for number in types[order])
+    standard = Crystal(np.array(found["primitive_lattice"]), positions[order], kinds)
+    if upright is not crystal:
+        axis, metric = standard.vacuum_axis, standard.cell_angstrom @ standard.cell_angstrom.T
+        if axis is None or np.abs(np.delete(metric[axis], axis)).max() > 1e-3:
+            raise InputError("the cell holds several separate layers: give one")
+    symmetry = Symmetry.of(standard)
+    lengths = [np.linalg.norm(each.cell_angstrom, axis=1) for each in (crystal, standard)]
+    return StandardCell(
+        standard,
+        symmetry.spacegroup,
+        align(upright, standard, tolerance_angstrom).moved_angstrom,
+        bool(np.allclose(lengths[0], lengths[1], atol=2 * tolerance_angstrom)),
+        *_band_path(found, symmetry.zone, path_spacing_per_angstrom),
+        _kind_notes(standard, symmetry.spacegroup),
+    )
+
+
+def point_name(zone: Zone, k: Floats, path: Floats, labels: list[tuple[int, str]]) -> str | None:
+    """Return the name that the band path gives to k or to one of its images."""
+    names = (name for index, name in labels if zone.distance_per_angstrom(k, path[index]) < 1e-4)
+    return next((name.replace("GAMMA", "Γ") for name in names), None)
+
+
+def path_distances(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> list[float]:
+    """Return the length along the path in Å⁻¹, which stands still at a jump."""
+    steps, named = zone.length_per_angstrom(np.diff(path, axis=0)), dict(labels)
+    steps[[index for index in named if index + 1 in named]] = 0
+    return list(np.cumsum([0, *steps]).round(4).tolist())
+
+
+def standard_cell(crystal: Crystal, settings: GroundStateSettings) -> StandardCell:
+    """Standardise under a run's settings, with its isotope masses."""
+    crystal = crystal.with_masses(settings.masses_amu)
+    cell = standardize(crystal, settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom)
+    check_size(cell.crystal, np.eye(3, dtype=int))
+    # pw.x can hold the vacuum fixed only along z.
+    axis, flat = cell.crystal.vacuum_axis, np.abs(cell.crystal.cell_angstrom[:2, 2]).max() < 1e-6
+    if settings.relax == "cell" and axis is not None and not (axis == 2 and flat):
+        raise InputError("the standard cell of this layer has its vacuum off the z axis, so its cell cannot be relaxed")
+    return cell
+
+
+def with_path(crystal: Crystal, path: Floats, labels: list[tuple[int, str]]) -> StandardCell:
+    """Wrap a cell that is standard already."""
+    return StandardCell(crystal, Symmetry.of(crystal).spacegroup, 0.0, True, path, labels, [])

@@ -1,0 +1,46 @@
+"""Supercells: their wave vectors, meshes and limits. A matrix's rows are the new vectors in the primitive ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from ase.build.supercells import lattice_points_in_supercell
+
+from ..errors import InputError
+from ..physics.constants import Floats, Ints
+from ..physics.zone import Mesh, wrap
+from .crystal import Crystal
+from .symmetry import Symmetry
+
+MAX_PRIMITIVE_ATOMS = 200
+MAX_SUPERCELL_ATOMS = 500
+
+
+def cell_count(matrix: Ints | Sequence[Sequence[int]]) -> int:
+    return round(abs(float(np.linalg.det(matrix))))
+
+
+def commensurate_points(matrix: Ints) -> Floats:
+    """Return the points of the primitive zone that fold onto Γ, in a reproducible order."""
+    points = wrap(lattice_points_in_supercell(matrix.T))
+    return points[np.lexsort(-points.round(6).T[::-1])]
+
+
+def check_size(primitive: Crystal, matrix: Ints) -> None:
+    atoms, axis = len(primitive.kinds), primitive.vacuum_axis
+    if atoms > MAX_PRIMITIVE_ATOMS:
+        raise InputError(f"the primitive cell has {atoms} atoms; the limit is {MAX_PRIMITIVE_ATOMS}")
+    if atoms * cell_count(matrix) > MAX_SUPERCELL_ATOMS:
+        raise InputError(f"the supercell has {atoms * cell_count(matrix)} atoms; the limit is {MAX_SUPERCELL_ATOMS}")
+    if axis is not None and np.abs([matrix[axis], matrix[:, axis]]).sum() != 2 * (matrix[axis, axis] == 1):
+        raise InputError(f"the supercell must leave axis {axis + 1} as it is: it crosses the vacuum")
+
+
+def supercell_mesh(primitive: Crystal, matrix: Ints, mesh: Mesh) -> tuple[int, int, int]:
+    """Return a symmetric mesh for the supercell that is about as dense as the primitive one."""
+    zone = Symmetry.of(primitive.repeated(matrix)).zone
+    if np.count_nonzero(matrix - np.diag(np.diag(matrix))) == 0:
+        return zone.symmetric_mesh(np.ceil(np.array(mesh) / np.abs(np.diag(matrix))))
+    periodic = zone.periodic.astype(bool)
+    lengths = zone.length_per_angstrom(np.eye(3))
+    points = np.prod(mesh) / cell_count(matrix)
+    return zone.symmetric_mesh(np.ceil(lengths * (points / lengths[periodic].prod()) ** (1 / periodic.sum()) - 1e-6))

@@ -1,0 +1,92 @@
+"""Real runs through the command line, in a throwaway profile. Each check is listed with its value at the end."""
+
+import shutil
+import time
+
+import ase.io
+import pytest
+import yaml
+
+from tests.helpers import ROOT, command, read_results
+from validation.by_hand import PSEUDOS
+
+OUT = ROOT / "out" / "validation"
+_ROWS = []
+
+
+class Runner:
+    def __init__(self, home):
+        self.home = home
+        self.call("setup")
+
+    def call(self, *arguments):
+        finished = command(self.home, "aiida-nonadiabatic", *arguments)
+        assert finished.returncode == 0, finished.stderr
+        return finished.stdout
+
+    def family(self, *files):
+        folder = self.home / files[0].removesuffix(".UPF")
+        folder.mkdir(exist_ok=True)
+        for name in files:
+            shutil.copy(PSEUDOS / name, folder)
+        return next(word for word in self.call("setup", "--pseudos", folder).split() if "/user/" in word)
+
+    def __call__(self, name, structure, options, overrides=None):
+        """Run a file or ASE atoms, keep the report under out/validation, and return the results."""
+        if isinstance(structure, ase.Atoms):
+            ase.io.write(path := self.home / f"{name}.extxyz", structure)
+            structure = path
+        (self.home / "overrides.yaml").write_text(
+            yaml.safe_dump({"pseudo_family": "nonadiabatic/debian-lda", **(overrides or {})})
+        )
+        start = time.monotonic()
+        self.call("run", structure, "--out", OUT / name, "--overrides", self.home / "overrides.yaml", *options.split())
+        _ROWS.append(f"{name}: ran in {time.monotonic() - start:.0f} s")
+        return read_results(OUT / name)
+
+    def new_jobs(self, results):
+        """Count the pw.x jobs that a run started itself."""
+        return command(self.home, "verdi", "process", "status", results["uuid"]).stdout.count("PwCalculation<")
+
+
+class Checks:
+    """Goes on after a miss, so that one run shows every value."""
+
+    def __init__(self):
+        self.missed = []
+
+    def _add(self, name, shown, wanted, passed):
+        _ROWS.append(f"  {'ok  ' if passed else 'MISS'} {name}: {shown} (wanted {wanted})")
+        self.missed += [] if passed else [_ROWS[-1]]
+
+    def between(self, name, value, low, high):
+        self._add(name, f"{value:.5g}", f"{low:.5g} to {high:.5g}", low <= value <= high)
+
+    def near(self, name, value, wanted, share=0.0, margin=0.0):
+        allowed = share * abs(wanted) + margin
+        self._add(name, f"{value:.5g}", f"{wanted:.5g} ± {allowed:.2g}", abs(value - wanted) <= allowed)
+
+    def equal(self, name, value, wanted):
+        self._add(name, value, wanted, value == wanted)
+
+    @staticmethod
+    def report(name, value, elsewhere):
+        """List a difference that no tolerance applies to."""
+        _ROWS.append(f"       {name}: {value:.5g} ({elsewhere})")
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    return Runner(tmp_path_factory.mktemp("profile"))
+
+
+@pytest.fixture
+def check():
+    checks = Checks()
+    yield checks
+    assert not checks.missed, "\n".join(checks.missed)
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("measured")
+    terminalreporter.write("\n".join(_ROWS) + "\n")

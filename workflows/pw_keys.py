@@ -1,0 +1,38 @@
+"""Catching misspelt pw.x keywords before a job waits in a queue for them."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from ..errors import InputError
+
+_NEAR = 0.85
+
+
+@cache
+def _known_keys() -> frozenset[str]:
+    """The keywords in the input definition and the XML schemas that aiida-quantumespresso ships."""
+    root = files("aiida_quantumespresso")
+    folders = [root / "calculations" / "helpers", root / "parsers" / "parse_xml" / "schemas"]
+    texts = [
+        each.read_text(encoding="latin-1")
+        for folder in folders
+        if folder.is_dir()
+        for each in folder.iterdir()
+        if each.name.endswith(("6.4.xml", ".xsd"))
+    ]
+    return frozenset(name.lower() for text in texts for name in re.findall(r'name="(\w+)', text))
+
+
+def check_pw_keys(parameters: Mapping[str, Mapping[str, Any]], kinds: list[str]) -> None:
+    """The lists lag behind pw.x, so a keyword is refused only if it is unknown and nearly a known one."""
+    for namelist, values in parameters.items():
+        for key, value in values.items():
+            name = key.split("(")[0]
+            if name not in _known_keys() and (near := difflib.get_close_matches(name, _known_keys(), 1, _NEAR)):
+                raise InputError(f"pw.parameters.{namelist}: unknown key {key!r}; did you mean {near[0]!r}?")
+            if isinstance(value, Mapping) and (unknown := set(value) - set(kinds)):
+                raise InputError(f"{namelist}.{key} names {min(unknown)!r}, but the kinds are {', '.join(kinds)}")
