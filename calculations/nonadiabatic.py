@@ -65,7 +65,9 @@ class NonadiabaticCalculation(CalcJob):
         )
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        given = {name: self.inputs[name].get_dict() if name in self.inputs else {} for name in ("parameters", "origin")}
+        given: dict[str, Any] = {
+            name: self.inputs[name].get_dict() if name in self.inputs else {} for name in ("parameters", "origin")
+        }
         header = Header(
             scan=Scan.model_validate(self.inputs.scan.get_dict()),
             settings=PostSettings.parse(given["parameters"]),

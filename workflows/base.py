@@ -62,7 +62,7 @@ def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
 def cause(node: orm.ProcessNode) -> str:
     """Say why a process failed, from its deepest failed descendant."""
     failed = [child for child in node.called if not child.is_finished_ok]
-    if failed and not node.process_label.endswith("Calculation"):
+    if failed and isinstance(node, orm.WorkflowNode):
         return cause(max(failed, key=lambda child: child.ctime))
     why = node.exit_message or (node.exception or "it was killed").strip().split("\n")[-1]
     return f"{node.process_label}<{node.pk}>: {why}"

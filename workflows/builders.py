@@ -3,7 +3,7 @@
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ProcessBuilder
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida_quantumespresso.calculations.pw import PwCalculation
 
 from ..calculations.nodes import to_crystal
@@ -46,7 +46,7 @@ def set_pw_inputs(
     pseudos = family.get_pseudos(structure=structure)
     check_pseudos(pseudos, structure)
     ecutwfc_ry, ecutrho_ry, notes = choose_cutoffs_ry(family, structure, settings.pw)
-    parameters = {
+    parameters: dict[str, dict[str, Any]] = {
         # At the default verbosity every eigenvalue is stored twice, and the text is slow to parse.
         "CONTROL": {"verbosity": "low"},
         "SYSTEM": {

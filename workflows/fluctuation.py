@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, if_
+from aiida.engine import ExitCode, if_
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
@@ -87,7 +88,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     def _submit(self, process: type[PwWorkChain], label: str, **inputs: Any) -> orm.ProcessNode:
         return self.submit(process, **self.shared_inputs(), **inputs, metadata={"call_link_label": label})
 
-    def _scan_inputs(self) -> dict[str, orm.Data]:
+    def _scan_inputs(self) -> dict[str, Any]:
         """Return the inputs of the planning steps, with every geometry that has finished."""
         inputs = {
             "structure": self.inputs.ground_state.structure,
@@ -153,14 +154,14 @@ class BandFluctuationWorkChain(PwWorkChain):
     def assemble(self) -> ExitCode | None:
         rest = self.inputs.ground_state
         failed = [child for child in self.ctx.children.values() if not child.is_finished_ok]
-        outputs, step = assemble_scan.run_get_node(
+        outputs, _ = assemble_scan.run_get_node(
             scf=rest.scf_parameters,
             summary=rest.summary,
             scf_bands=rest.scf_bands,
             dense_bands=rest.dense_bands,
             **self._scan_inputs(),
         )
-        if not step.is_finished_ok:
+        if not outputs:
             return self.exit_codes.ERROR_SCAN_FAILED.format(cause=cause(failed[0]))
         self.out_many(outputs)
         if failed:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, if_, while_
+from aiida.engine import ExitCode, if_, while_
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
@@ -167,7 +168,7 @@ class GroundStateWorkChain(PwWorkChain):
         cell, step = symmetrize_structure.run_get_node(
             self.ctx.relax.outputs.output_structure, self.inputs.parameters, self.ctx.cell["structure"]
         )
-        if not step.is_finished_ok:
+        if not cell:
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(step))
         self.ctx.cell = cell
         self.ctx.symmetries[f"symmetry_{len(self.ctx.symmetries)}"] = cell["symmetry"]

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine import ExitCode
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.nodes import to_crystal, to_dict
@@ -29,9 +30,13 @@ _PORTS = ("parameters", "phonopy_file", "force_sets")
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
-    models = {"ground_state": GroundStateSettings, "phonons": PhononSettings, "fluctuation": FluctuationSettings}
-    settings: list[Any] = [model.parse(inputs[name]["parameters"].get_dict()) for name, model in models.items()]
-    preflight(to_crystal(inputs["structure"]), *settings, phonopy_files=phonons.given_files(inputs["phonons"])).check()  # type: ignore[misc]
+    preflight(
+        to_crystal(inputs["structure"]),
+        GroundStateSettings.parse(inputs["ground_state"]["parameters"].get_dict()),
+        PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()),
+        FluctuationSettings.parse(inputs["fluctuation"]["parameters"].get_dict()),
+        phonons.given_files(inputs["phonons"]),
+    ).check()
     check_pw(inputs["pw"], inputs["structure"])
     if (post := inputs["post"].get("parameters")) is not None:
         check_settings(PostSettings.parse(post.get_dict()))

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, if_
+from aiida.engine import ExitCode, if_
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.ground_state import symmetrize_structure
@@ -119,7 +120,7 @@ class PhononWorkChain(PwWorkChain):
 
     def setup(self) -> None:
         alone = "structure" in self.inputs
-        cell = (
+        cell: Any = (
             symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
             if alone
             else self.inputs.ground_state

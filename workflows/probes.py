@@ -43,7 +43,7 @@ class ProbingWorkChain(PwWorkChain):
         """The outline block. It needs `structure`, `remote_folder`, `changes` and `runs` in the context."""
         return cls.start_probing, while_(cls.needs_kpoints)(cls.run_bands, cls.inspect_bands), cls.results
 
-    def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+    def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         raise NotImplementedError
 
     def submit_scf(self, structure: orm.StructureData, kpoints: orm.KpointsData, changes: dict[str, Any]) -> None:
@@ -100,7 +100,7 @@ class CriticalPointsWorkChain(ProbingWorkChain):
         self.ctx.changes = same_grids(cell.scf_parameters)
         self.ctx.runs = {"bands_0": cell.dense_bands, "bands_1": cell.band_structure}
 
-    def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+    def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         cell = self.inputs.cell
         same = {name: cell[name] for name in ("structure", "scf_bands", "kpoints", "dense_kpoints", "path")}
         return locate_critical_points(
@@ -128,7 +128,7 @@ class SupercellWorkChain(ProbingWorkChain):
         self.ctx.changes["SYSTEM"].pop("nbnd")
         return super().inspect_scf()
 
-    def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+    def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         scf = self.ctx.scf.outputs
         return fold_critical_points(
             **self.ctx.supercell, scf=scf.output_parameters, scf_bands=scf.output_band, rest=self.inputs.rest, **runs
@@ -155,7 +155,7 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
         )
         self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes)
 
-    def analyse(self, runs: dict[str, orm.BandsData]) -> dict[str, orm.Data]:
+    def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         cell, scf = self.inputs.cell, self.ctx.scf.outputs
         return follow_critical_points(
             structure=self.ctx.structure,

@@ -128,7 +128,7 @@ class PhononSettings(Settings):
     displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")
     supercell: tuple[Row, Row, Row] = Field(
         ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
-        description="Three repeats, or a matrix whose rows are the new vectors in those of the standard primitive cell.",
+        description="Three repeats, or a matrix whose rows are the new vectors in the standard primitive ones.",
     )
 
     @field_validator("supercell", mode="before")

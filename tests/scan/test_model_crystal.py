@@ -12,8 +12,8 @@ from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
 from aiida_nonadiabatic.report.page import write_report
 from aiida_nonadiabatic.scan.assemble import Progress
 from aiida_nonadiabatic.scan.frozen import analyse_frozen
-from aiida_nonadiabatic.scan.plan import first_points
 from aiida_nonadiabatic.scan.geometry import Filling, Geometry
+from aiida_nonadiabatic.scan.plan import first_points
 from aiida_nonadiabatic.scan.reference import describe_reference
 from aiida_nonadiabatic.scan.rest import Sampling, analyse_rest
 from aiida_nonadiabatic.settings import FluctuationSettings, PostSettings

@@ -7,9 +7,9 @@ from ase.spacegroup import crystal as build
 from ase.vibrations import Vibrations
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.structures import modes as library
 from aiida_nonadiabatic.structures.modes import find_multiplets, select
 from aiida_nonadiabatic.structures.phonopy_bridge import ForceConstants, displacement_sets
-from aiida_nonadiabatic.structures import modes as library
 from aiida_nonadiabatic.structures.standard import standardize
 from aiida_nonadiabatic.structures.symmetry import Symmetry
 from tests.helpers import disguised, example, from_ase

@@ -61,7 +61,8 @@ def test_a_one_atom_metal_is_described_but_needs_a_supercell(profile, tmp_path):
     ],
 )
 def test_pw_x_lattices(tmp_path, lattice, spacegroup):
-    text = f"&SYSTEM {lattice}, nat=1, ntyp=1 /\nATOMIC_SPECIES\nAl 27 a.UPF\nATOMIC_POSITIONS alat\nAl 0 0 0\nK_POINTS gamma\n"
+    text = f"&SYSTEM {lattice}, nat=1, ntyp=1 /\nATOMIC_SPECIES\nAl 27 a.UPF\n"
+    text += "ATOMIC_POSITIONS alat\nAl 0 0 0\nK_POINTS gamma\n"
     assert inspected(saved(tmp_path, text))["spacegroup"] == spacegroup
 
 

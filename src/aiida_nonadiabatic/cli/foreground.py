@@ -7,7 +7,8 @@ import time
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
-from aiida.engine import ProcessBuilder, ProcessState
+from aiida.engine import ProcessState
+from aiida.engine.processes.builder import ProcessBuilder
 from aiida.manage import get_manager
 from rich.console import Console
 
@@ -31,7 +32,7 @@ class _Progress(logging.Handler):
 
 
 def _stop_descendants(node: orm.ProcessNode) -> None:
-    """Without a broker, Ctrl-C reaches only the top work chain: its jobs would run on, and wait for ever in the list."""
+    """Without a broker, Ctrl-C reaches only the top work chain: its jobs would run on and stay in the list."""
     for child in node.called_descendants:
         if child.is_terminated:
             continue

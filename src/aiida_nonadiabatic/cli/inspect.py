@@ -52,7 +52,7 @@ def _kind(kind: dict[str, Any]) -> str:
 
 def _mode(mode: dict[str, Any]) -> str:
     frequency = "" if mode["frequency_mev"] is None else f"  ({mode['frequency_mev']:.1f} meV)"
-    return f"{mode['name']:<8} {mode['degeneracy']:>8}  {mode['geometries']:>10}  {', '.join(mode['directions'])}{frequency}"
+    return "{name:<8} {degeneracy:>8}  {geometries:>10}  ".format(**mode) + ", ".join(mode["directions"]) + frequency
 
 
 @click.command(cls=RunCommand)
@@ -76,8 +76,8 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
         "Mode     Partners  Geometries  Frozen into",
         *map(_mode, found["modes"]),
         "",
-        f"At least {jobs['total']} pw.x jobs: {jobs['ground_state']} for the ground state, {jobs['phonons']} for phonons,"
-        f" {jobs['critical_points']} for critical points, {jobs['band_fluctuation']} for the scan.",
+        f"At least {jobs['total']} pw.x jobs: {jobs['ground_state']} for the ground state, {jobs['phonons']}"
+        f" for phonons, {jobs['critical_points']} for critical points, {jobs['band_fluctuation']} for the scan.",
         f"Up to {jobs['refinement_at_most']} more where a level nears E_F, and some short ones if the structure needs"
         " relaxing or a critical point moves.",
         *(f"Warning: {note}" for note in found["warnings"]),

@@ -12,7 +12,7 @@ from .options import FOLDER, RunCommand, make_folder, overrides_from, run_option
 from .stored import finish
 
 if TYPE_CHECKING:
-    from aiida.engine import ProcessBuilder
+    from aiida.engine.processes.builder import ProcessBuilder
 
 
 def _builders(
@@ -39,7 +39,7 @@ def _builders(
     use_profile()
     builders = []
     for source in sources:
-        files = {
+        files: dict[str, Any] = {
             port: as_node(*file) for port, file in zip(("phonopy_file", "force_sets"), source.phonopy, strict=False)
         }
         structure = source.node or to_structure(source.crystal)

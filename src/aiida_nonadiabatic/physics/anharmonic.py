@@ -56,7 +56,7 @@ def fit_well(coordinates: Floats, energies_ev: Floats, orbits: Sequence[Floats],
             if np.linalg.matrix_rank(_columns(trial, coordinates / np.abs(coordinates).max()), tol=1e-7) == len(trial):
                 terms = trial
     columns = _columns(terms, coordinates / reach)
-    coefficients = np.linalg.lstsq(columns, energies_ev)[0]
+    coefficients = np.linalg.lstsq(columns, energies_ev)[0].astype(float)
     return Well(terms, coefficients, reach, float(np.abs(columns @ coefficients - energies_ev).max()))
 
 

@@ -52,6 +52,6 @@ def ground_state_correction(
     values, filled = density(centres_ev), expit(-centres_ev / thermal_ev)
     # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
     pairs = np.pad(cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), 1)
-    gaps_ev = cell_ev * np.arange(-2 * _CELLS_PER_SIDE, 2 * _CELLS_PER_SIDE + 1)
+    gaps_ev = cell_ev * np.arange(-2 * _CELLS_PER_SIDE, 2 * _CELLS_PER_SIDE + 1, dtype=float)
     above, zero, below = (_principal_value(gaps_ev, pairs, pole) for pole in (phonon_ev, 0.0, -phonon_ev))
     return Correction(above - below, 2 * (zero - below))

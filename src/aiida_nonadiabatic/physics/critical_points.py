@@ -92,8 +92,8 @@ def _from_pinned(samples: BandSamples, k: Floats) -> Search:
 def find_critical_points(mesh_ev: Floats, mesh: Mesh, samples: BandSamples, low_ev: float, high_ev: float) -> Search:
     """Find the levels between two energies at which a band has zero slope, and the cones that symmetry places.
 
-    The energies on the mesh only propose candidates. Each is confirmed on computed stencils, which rejects the kinks where sorted
-    bands cross. Raises `MissingKpoints` until the samples hold every stencil.
+    The energies on the mesh only propose candidates. Each is confirmed on computed stencils, which rejects the
+    kinks where sorted bands cross. Raises `MissingKpoints` until the samples hold every stencil.
     """
     zone = samples.zone
     seeds = find_seeds(zone, mesh, mesh_ev, low_ev, high_ev)

@@ -27,7 +27,7 @@ class MissingKpoints(LookupError):
 
 
 def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
-    """Run tasks on the same samples, and raise once for all the k-points they miss, so that one DFT run serves them all."""
+    """Run tasks on the same samples, and raise once for all that they miss, so that one DFT run serves them."""
     results, missing = [], []
     for task in tasks:
         try:

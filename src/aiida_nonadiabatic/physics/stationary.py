@@ -63,7 +63,7 @@ def quadratic_terms(offsets: Floats) -> Floats:
 def fit_quadratic(offsets: Floats, values: Floats) -> Quadratic:
     size = offsets.shape[1]
     terms = quadratic_terms(offsets)
-    fitted = np.linalg.lstsq(terms, values)[0]
+    fitted = np.linalg.lstsq(terms, values)[0].astype(float)
     upper = np.zeros((size, size))
     upper[np.triu_indices(size)] = fitted[size + 1 :]
     residual = float(np.abs(terms @ fitted - values).max())

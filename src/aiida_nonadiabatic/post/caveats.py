@@ -13,7 +13,7 @@ APPROXIMATIONS = (
     "An amplitude is that of one mode in the computed cell: in a supercell of N cells it is smaller by √N.",
     "Only critical points that exist at rest are followed. For the probability, levels run on linearly past the scan.",
     "λ and the nonadiabatic frequency come from band slopes: intraband coupling only, no dispersion, no lifetime.",
-    "The correction uses a separable model, |u|² = d_nk d_mk′ / N_k, with the couplings at rest for every displacement.",
+    "The correction uses a separable model, |u|² = d_nk d_mk′ / N_k, with the couplings at rest at all displacements.",
     "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
 )
 
@@ -74,7 +74,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         and mode.rms_angstrom
         and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > _NOTABLE_SHARE
     ):
-        yield f"the anharmonic rms amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
+        yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
 
 
 def mode_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> list[str]:

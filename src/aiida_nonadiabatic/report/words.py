@@ -75,7 +75,7 @@ def margin_sentence(results: Results, mode: Mode) -> str:
     if mode.verdict == "unstable":
         well = mode.directions[0]
         depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
-        return f"{mode.name} has ħω = {frequency(mode)} meV. The lowest computed point is {depth_mev:.1f} meV at {at:.3f} Å."
+        return f"{mode.name} has ħω = {frequency(mode)} meV, and its well reaches {depth_mev:.1f} meV at {at:.3f} Å."
     point = leading_point(mode)
     if point is None or point.closest_approach_ev is None:
         return f"{mode.name}: {mode.reason}"

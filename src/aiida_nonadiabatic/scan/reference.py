@@ -1,4 +1,4 @@
-"""The undisplaced cell that a mode is frozen in: the primitive cell, or the supercell with the levels folded into it."""
+"""The undisplaced cell that a mode is frozen in: the primitive cell, or the supercell with folded levels."""
 
 from functools import partial
 

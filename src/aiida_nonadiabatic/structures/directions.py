@@ -26,7 +26,8 @@ class Bonds:
     def moments(self, motion: Floats, power: int) -> Floats:
         """Return Σ (change of length)^power over each shell, shortest first, at unit displacement."""
         pattern = motion.reshape(-1, 3) / np.linalg.norm(motion.reshape(-1, 3), axis=1).max()
-        return np.bincount(self.shell, ((pattern[self.second] - pattern[self.first]) * self.axes).sum(axis=1) ** power)
+        stretches = ((pattern[self.second] - pattern[self.first]) * self.axes).sum(axis=1)
+        return np.bincount(self.shell, stretches**power).astype(float)
 
 
 def _smallest_fixed_spaces(matrices: Floats) -> list[Floats]:

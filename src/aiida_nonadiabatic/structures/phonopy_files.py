@@ -35,7 +35,7 @@ def _load(text: str) -> PhonopyYamlData:
 
 
 def _crystal(cell: PhonopyAtoms, data: PhonopyYamlData) -> Crystal:
-    if np.ndim(cell.magnetic_moments) > 1:
+    if cell.magnetic_moments is not None and cell.magnetic_moments.ndim > 1:
         raise InputError("its moments are noncollinear, which is not supported")
     lattice = np.array(cell.cell) * get_calculator_physical_units(data.calculator).distance_to_A
     atoms = Atoms(cell.numbers, cell=lattice, scaled_positions=cell.scaled_positions, masses=cell.masses, pbc=True)
@@ -77,8 +77,9 @@ def read_force_constants(files: list[tuple[bytes, str]], primitive: Crystal, fro
     with reading(files[-1][1], "phonopy results"):
         if dataset is not None and forces_in_dataset(dataset) and (force_sets or data.force_constants is None):
             phonopy.dataset = dataset
-            calculator = None if "first_atoms" in dataset else "symfc"
-            phonopy.produce_force_constants(calculate_full_force_constants=True, fc_calculator=calculator)
+            phonopy.produce_force_constants(
+                calculate_full_force_constants=True, fc_calculator=None if "first_atoms" in dataset else "symfc"
+            )
         elif data.force_constants is not None:
             square = len(data.force_constants) == len(supercell.kinds)
             values = data.force_constants

@@ -1,0 +1,108 @@
+"""Rewrite the generated tables of docs/reference.md from the code. With --check, only say whether they are current."""
+
+import re
+import sys
+from pathlib import Path
+
+import click
+from aiida.engine import PortNamespace
+from aiida.plugins import CalculationFactory, WorkflowFactory
+from pydantic import BaseModel
+
+from aiida_nonadiabatic import results, settings
+from aiida_nonadiabatic.cli import main
+from aiida_nonadiabatic.workflows.protocols import load_protocol
+
+PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
+PROTOCOLS = ("fast", "balanced", "stringent")
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines) + "\n"
+
+
+def options():
+    users = {}
+    for name, command in main.commands.items():
+        for option in (each for each in command.params if isinstance(each, click.Option)):
+            users.setdefault(option.get_help_record(click.Context(command)), []).append(name)
+    return table(
+        ["Option", "Commands", "Meaning"],
+        [[f"`{flag}`", ", ".join(names), text] for (flag, text), names in users.items()],
+    )
+
+
+def override_rows(models, prefix=""):
+    for name, field in type(models[0]).model_fields.items():
+        values = [getattr(model, name) for model in models]
+        if isinstance(values[0], settings.Settings):
+            yield from override_rows(values, f"{name}.")
+        else:
+            shown = ["" if value in (None, {}) else str(value) for value in values]
+            yield [f"`{prefix}{name}`", " / ".join(shown if len(set(shown)) > 1 else shown[:1]), field.description]
+
+
+def overrides():
+    return table(["Key", " / ".join(PROTOCOLS), "Meaning"], override_rows([load_protocol(name) for name in PROTOCOLS]))
+
+
+def port_rows(
+    namespace, side, shared=("metadata", "pw", "max_jobs", "reuse", "monitors", "remote_folder", "remote_stash")
+):
+    for name, port in namespace.items():
+        if name not in shared or (side == "out" and name == "remote_folder" and "scf_bands" in namespace):
+            inner = isinstance(port, PortNamespace) and ", ".join(f"`{each}`" for each in port if each != "metadata")
+            yield [side, f"`{name}`", inner or " ".join(port.help.split()).split(". ")[0].rstrip(".") + "."]
+
+
+def processes():
+    names = ("main", "ground_state", "phonons", "band_fluctuation")
+    classes = {name: WorkflowFactory(f"nonadiabatic.{name}") for name in names} | {
+        "post": CalculationFactory("nonadiabatic.post")
+    }
+    parts = []
+    for name, process in classes.items():
+        spec = process.spec()
+        codes = [
+            ["exit", code.status, code.message.split(" {")[0]]
+            for code in spec.exit_codes.values()
+            if code.status >= 300
+        ]
+        rows = [*port_rows(spec.inputs, "in"), *port_rows(spec.outputs, "out"), *codes]
+        parts.append(
+            f"### `nonadiabatic.{name}`\n\n`{process.__name__}`. {process.__doc__}\n\n"
+            + table(["", "Name", "Meaning"], rows)
+        )
+    return "\n".join(parts)
+
+
+def result_fields():
+    models = [
+        each
+        for each in vars(results).values()
+        if isinstance(each, type) and issubclass(each, BaseModel) and each.__doc__
+    ]
+    parts = []
+    for model in reversed([each for each in models if each.__module__ == results.__name__ and each.model_fields]):
+        parent = model.__base__
+        own = {name: field for name, field in model.model_fields.items() if name not in parent.model_fields}
+        also = f" It also has the fields of {parent.__name__}." if parent.model_fields else ""
+        rows = []
+        for name, field in own.items():
+            nested = [
+                each.__name__ for each in models if re.search(rf"results\.{each.__name__}\b", str(field.annotation))
+            ]
+            rows.append([f"`{field.alias or name}`", field.description + "".join(f" See {each}." for each in nested)])
+        parts.append(f"### {model.__name__}\n\n{model.__doc__}{also}\n\n" + table(["Field", "Meaning"], rows))
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    before = text = PAGE.read_text(encoding="utf-8")
+    for generate in (options, overrides, processes, result_fields):
+        head, marker, rest = text.partition(f"<!-- generated: {generate.__name__} -->\n")
+        text = head + marker + generate() + rest[rest.index("<!-- end -->") :]
+    if "--check" in sys.argv:
+        sys.exit(text != before)
+    PAGE.write_text(text, encoding="utf-8")
