@@ -91,6 +91,18 @@ class PwSettings(Settings):
     options: dict[str, Any] = Field({}, description="AiiDA job options: `resources`, `queue_name` and so on.")
     parallelization: dict[str, int] = Field({}, description="pw.x flags, such as `npool`.")
 
+    @field_validator("options")
+    @classmethod
+    def _with_whole_numbers(cls, options: dict[str, Any]) -> dict[str, Any]:
+        counted = ("num_", "tot_num_", "max_")
+
+        def read(values: dict[str, Any]) -> dict[str, Any]:
+            return {key: int(str(value)) if key.startswith(counted) else value for key, value in values.items()}
+
+        if not isinstance(resources := options.get("resources", {}), dict):
+            raise ValueError("resources must hold `key: value` pairs")
+        return read(options) | ({"resources": read(resources)} if resources else {})
+
     @field_validator("parameters")
     @classmethod
     def _passable(cls, given: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:

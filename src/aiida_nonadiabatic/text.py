@@ -45,7 +45,7 @@ def decode(content: bytes, name: str) -> str:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # Keywords and numbers are ASCII, so the wrong code page can garble only comments.
-        text = content.decode("latin-1")
+        text = re.sub("[\x80-\x9f]", "?", content.decode("latin-1"))
     if "\0" in text:
         raise InputError(f"{name} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a")

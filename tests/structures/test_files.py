@@ -37,6 +37,8 @@ SAVED = {
     "plain": str.encode,
     "marked": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
+    "upper": lambda text: text.upper().encode(),
+    "lower": lambda text: text.lower().encode(),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "padded": lambda text: (text.replace("\n", "  \n") + "\n\n").encode(),
 }
@@ -70,7 +72,6 @@ def test_isotopes_and_kind_names_are_kept_and_placeholder_masses_are_not():
         (TEXTS["extxyz"][:-70], "cut off"),
         (PW_INPUT.replace("nat = 3", "nat = 4"), "lists 3 atoms, but nat is 4"),
         (PW_INPUT.replace("0.666666667 0.333333333", "0.34 0.67"), r"atoms 2 \(B1\) and 3 \(B1\) overlap"),
-        (PW_INPUT.replace("B1", "B1000"), "does not suit pw.x"),
         ("2\n\nH 0 0 0\nH 0 0 0.74\n", "no cell"),
     ],
     ids=lambda value: value[:30],
@@ -86,3 +87,11 @@ def test_species_with_a_suffix_keep_their_atoms_and_their_magnetisation():
     found = read_structure(text.encode(), "scf.in")
     assert [(kind.name, kind.polarization) for kind in found.crystal.kinds] == [("Mg", 0), ("B1", -0.3), ("B1", -0.3)]
     assert "B_a is called B1" in found.notes[0]
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_a_file_cut_at_any_line_is_refused(name):
+    lines = TEXTS[name].splitlines(keepends=True)
+    for kept in range(len(lines)):
+        with pytest.raises(InputError):
+            read_structure("".join(lines[:kept]).encode(), "cut")

@@ -105,6 +105,9 @@ def test_noncollinear_moments_are_refused(tmp_path):
 def test_a_stored_structure_by_pk_or_uuid(profile):
     node = orm.StructureData(ase=example("MgB2.cif").to_ase()).store()
     assert inspected(node.pk)["spacegroup"] == inspected(node.uuid)["spacegroup"] == "P6/mmm"
+    named = orm.StructureData(cell=np.eye(3) * 3)
+    named.append_atom(position=(0, 0, 0), symbols="Al", name="Al\n/")
+    assert "does not suit pw.x" in refusal(named.store().pk)
     alloy = orm.StructureData(cell=np.eye(3) * 3)
     alloy.append_atom(position=(0, 0, 0), symbols=["Mg", "Al"], weights=[0.9, 0.1], name="M1")
     assert "site M1 has occupancy 0.9" in refusal(alloy.store().pk)

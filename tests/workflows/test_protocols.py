@@ -35,3 +35,11 @@ def test_bad_overrides_are_refused_with_their_cause(tmp_path, text, cause):
     (tmp_path / "overrides.yaml").write_text(text)
     with pytest.raises(InputError, match=cause):
         load_protocol(None, tmp_path / "overrides.yaml")
+
+
+def test_another_letter_case_and_numbers_in_quotes(tmp_path):
+    text = "ground_state:\n  relax: cell\npost:\npw:\n  options: {resources: {num_machines: '2'}}\n  degauss_ry: 1d-2\n"
+    (tmp_path / "overrides.yaml").write_text(text.upper())
+    settings = load_protocol(None, tmp_path / "overrides.yaml")
+    assert (settings.ground_state.relax, settings.pw.degauss_ry) == ("cell", 0.01)
+    assert settings.pw.options == {"resources": {"num_machines": 2}}

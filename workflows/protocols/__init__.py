@@ -53,8 +53,27 @@ def _read_overrides(path: Path) -> dict[str, Any]:
     return overrides or {}
 
 
+def _in_lower_case(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Lower the keys, except below those that hold names of kinds. A section left empty changes nothing."""
+    lowered: dict[str, Any] = {}
+    for key, value in values.items():
+        name = str(key).lower()
+        if name in lowered:
+            raise InputError(f"{key} is given twice")
+        nested = isinstance(value, Mapping) and name not in ("masses_amu", "parameters")
+        if value is not None:
+            lowered[name] = (
+                _in_lower_case(value)
+                if nested
+                else value.lower()
+                if name == "relax" and isinstance(value, str)
+                else value
+            )
+    return lowered
+
+
 def as_mapping(overrides: Overrides) -> Mapping[str, Any]:
-    return _read_overrides(overrides) if isinstance(overrides, Path) else overrides or {}
+    return _in_lower_case(_read_overrides(overrides) if isinstance(overrides, Path) else overrides or {})
 
 
 def load_protocol(

@@ -4,9 +4,11 @@ import io
 import math
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from ase import Atoms
+from ase.data import chemical_symbols
 from ase.io.cif import CIFBlock, parse_cif
 
 from ..errors import InputError
@@ -22,6 +24,8 @@ def _column(block: CIFBlock, tag: str) -> list:
 def _check_formula(stated: str, atoms: Atoms) -> None:
     """A CIF does not count its sites, so only its formula can show that some were cut off."""
     counts: Counter[str] = Counter()
+    if stated.isupper() or stated.islower():  # the standard puts a blank between elements
+        stated = " ".join(map(_symbol_first, stated.split()))
     for symbol, count in re.findall(r"([A-Z][a-z]?)(\d*\.?\d*)", stated):
         counts["H" if symbol == "D" else symbol] += round(1000 * float(count or 1))
     found = Counter(atoms.get_chemical_symbols())
@@ -37,17 +41,34 @@ def _oxidation_state(symbol: str) -> float | None:
 
 
 def _tidy(text: str) -> str:
-    """Write keywords and element symbols in the case that ASE expects, and drop blank lines, which end its loops."""
+    """Write keywords in the case that ASE expects, and drop blank lines, which end its loops."""
     text = re.sub(r"(?im)^\s*(data_|loop_)", lambda match: match[1].lower(), text)
     return re.sub(r"\n\n+", "\n", text)
+
+
+def _in_usual_case(block: CIFBlock) -> CIFBlock:
+    """Read `MG` and `mg` as magnesium, and operators and group names in either case."""
+    tags: dict[str, Any] = dict(block)
+    for tag in tags:
+        if tag in ("_atom_site_type_symbol", "_atom_site_label"):
+            tags[tag] = [_symbol_first(str(each)) for each in _column(block, tag)]
+        elif tag.endswith("_xyz"):
+            tags[tag] = [str(each).lower() for each in _column(block, tag)]
+        elif "h-m" in tag:
+            tags[tag] = str(tags[tag]).strip().capitalize()
+    return CIFBlock(block.name, tags)
+
+
+def _symbol_first(name: str) -> str:
+    # In a label such as OW1 the second capital is no part of the symbol.
+    return name.capitalize() if name[:2].capitalize() in chemical_symbols or name[:1].islower() else name
 
 
 def read_cif(text: str) -> Crystal:
     if re.search(r"(?im)^\s*_(atom_site_moment|space_group_symop_magn)", text):
         raise InputError("magnetic CIFs are not supported: give the moments in an extended XYZ file or a pw.x input")
-    blocks = [
-        block for block in parse_cif(io.BytesIO(_tidy(text).encode("latin-1", "replace"))) if block.has_structure()
-    ]
+    parsed = parse_cif(io.BytesIO(_tidy(text).encode("latin-1", "replace")))
+    blocks = [block for block in map(_in_usual_case, parsed) if block.has_structure()]
     if len(blocks) != 1:
         raise InputError(f"it holds {len(blocks)} structures, and one is needed")
     (block,) = blocks

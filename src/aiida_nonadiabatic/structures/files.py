@@ -56,9 +56,17 @@ def _read_poscar(text: str) -> StructureFile:
     return StructureFile(crystal_from_ase(_with_ase("\n".join(lines), "vasp", sum(counts))))
 
 
+def _usual_case(match: re.Match[str]) -> str:
+    """Write a header entry of extended XYZ as ASE does."""
+    key, _, value = match[0].lower().partition("=")
+    if key == "pbc":
+        return f"pbc={value.upper()}"
+    return f"{key.capitalize()}=" + re.sub(r":[sril]:|\bz:", lambda kind: kind[0].upper(), value)
+
+
 def _read_extxyz(text: str) -> StructureFile:
-    text = _without_blank_lines(text.lstrip(), keep=2)
-    text = re.sub(r"(?i)\b(lattice|properties)=", lambda match: match[0].capitalize(), text, count=2)
+    text = _without_blank_lines(text.lstrip(), keep=1 if "lattice=" in text.lower() else 2).replace("_json ", "_JSON ")
+    text = re.sub(r"(?i)\b(lattice=|properties=\S+|pbc=\"[^\"]*\")", _usual_case, text, count=3)
     atoms = _with_ase(text, "extxyz", int(text.split()[0]))
     sites = atoms.info.get("occupancy", {})
     shares = {f"{symbol} ({site})": share for site in sites for symbol, share in sites[site].items()}
@@ -72,6 +80,7 @@ def _read_extxyz(text: str) -> StructureFile:
 
 def _read_xsf(text: str) -> StructureFile:
     text = re.sub(r"(?im)^\s*([a-z_]{4,})", lambda match: match[1].upper(), text)
+    text = re.sub(r"(?m)^\s*([A-Za-z]{1,2})(?=\s)", lambda match: match[1].capitalize(), text)
     count = re.search(r"PRIMCOORD\s+(\d+)", text)
     return StructureFile(crystal_from_ase(_with_ase(text, "xsf", int(count[1]) if count else 0)))
 

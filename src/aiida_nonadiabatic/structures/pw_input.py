@@ -34,7 +34,7 @@ def _plain_names(text: str) -> tuple[str, list[str]]:
     notes = []
     card = re.search(r"ATOMIC_SPECIES.*\n((?:[ \t]*\S+[ \t]+[\d.]\S*[ \t]+\S+.*\n)+)", text)
     names = [line.split()[0] for line in card[1].splitlines()] if card else []
-    for name in [each for each in names if not re.fullmatch(r"[A-Za-z]+\d*", each)]:
+    for name in [each for each in names if len(each) > 3 or not re.fullmatch(r"[A-Za-z]+\d*", each)]:
         plain = next(new for number in itertools.count(1) if (new := f"{_element(name)}{number}") not in names)
         names.append(plain)
         text = re.sub(rf"(?m)^[ \t]*{re.escape(name)}(?=\s)", plain, text)
