@@ -7,6 +7,7 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..errors import InputError
+from ..scan.geometry import gap_ev
 from ..settings import GroundStateSettings
 from ..structures.files import read_structure
 from ..structures.meshes import choose_meshes
@@ -15,6 +16,7 @@ from ..structures.symmetry import Symmetry
 from .nodes import kpoints_node, mesh_node, to_crystal, to_filling, to_structure, usable_energies_ev
 
 _NOTABLE_MOVE_ANGSTROM = 1e-4
+_CLEAR_GAP_EV = 0.1
 
 
 @calcfunction
@@ -92,3 +94,10 @@ def assess_scf(
             "warnings": warnings,
         }
     )
+
+
+@calcfunction
+def shows_gap(scf: orm.Dict, **runs: orm.BandsData) -> orm.Bool:
+    """Say whether all these bands of one geometry leave a gap that a narrow smearing does not reach across."""
+    energies_ev = np.concatenate([usable_energies_ev(run, scf["number_of_bands"]) for run in runs.values()])
+    return orm.Bool(gap_ev(to_filling(scf).edges_ev(energies_ev)) > _CLEAR_GAP_EV)

@@ -82,9 +82,13 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def check():
-    checks = Checks()
-    yield checks
-    assert not checks.missed, "\n".join(checks.missed)
+    return Checks()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    yield
+    assert not item.funcargs["check"].missed, "\n".join(item.funcargs["check"].missed)
 
 
 def pytest_terminal_summary(terminalreporter):

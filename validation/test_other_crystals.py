@@ -11,8 +11,8 @@ from phonopy.structure.atoms import PhonopyAtoms
 from tests.helpers import EXAMPLES, example, mode_of, points_at
 from validation import by_hand
 
-SILICON = "--protocol fast --kpoints 6 6 6 --dense-kpoints 12 12 12 --ecutwfc 16 --degauss 0.005"
-SILICON_BY_HAND = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "ecutwfc": 16, "degauss": 0.005}
+SILICON = "--protocol fast --kpoints 6 6 6 --dense-kpoints 12 12 12 --ecutwfc 16"
+SILICON_BY_HAND = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "ecutwfc": 16, "occupations": "fixed", "nbnd": 6}
 
 
 def frozen(results, mode, displacement_angstrom):
@@ -48,11 +48,14 @@ def silicon(run):
 def test_silicon(silicon, check, tmp_path):
     mode = mode_of(silicon, "T2g")
     check.equal("verdict", silicon["verdict"], "insulating")
+    step = 0.005
     plus, minus = (
-        by_hand.scf(tmp_path, frozen(silicon, mode, at), mesh=(6, 6, 6), **SILICON_BY_HAND) for at in (0.005, -0.005)
+        by_hand.scf(tmp_path, frozen(silicon, mode, at), mesh=(6, 6, 6), **SILICON_BY_HAND) for at in (step, -step)
     )
-    slope = np.abs(plus.at_gamma_ev[1:4] - minus.at_gamma_ev[1:4][::-1]).max() / 0.01
+    slope = np.abs(plus.at_gamma_ev[1:4] - minus.at_gamma_ev[1:4][::-1]).max() / (2 * step)
     check.near("valence top, eV/Å", points_at(mode, "Γ")[0]["deformation_potential_ev_per_angstrom"], slope, share=0.01)
+    by_hand.scf(tmp_path, frozen(silicon, mode, 0), mesh=(6, 6, 6), **SILICON_BY_HAND)
+    check.near("T2g against ph.x, meV", mode["frequency_mev"], by_hand.phonons_mev(tmp_path, (0, 0, 0))[5], share=0.003)
     bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
     check.report("conduction bottom, eV/Å", bottom["deformation_potential_ev_per_angstrom"], f"at k = {bottom['k']}")
     check.report("gap, eV", silicon["band_gap_ev"], "LDA")
@@ -74,7 +77,7 @@ def test_silicon_from_phonopy_results_in_rydberg_and_bohr(silicon, run, check, t
         for each in cells
     ]
     phonopy.save(tmp_path / "phonopy.yaml")
-    results = run("Si-phonopy", tmp_path / "phonopy.yaml", SILICON)
+    results = run("Si-phonopy", EXAMPLES / "Si.POSCAR", f"{SILICON} --phonopy {tmp_path / 'phonopy.yaml'}")
     check.near(
         "T2g, meV", mode_of(results, "T2g")["frequency_mev"], mode_of(silicon, "T2g")["frequency_mev"], share=0.003
     )

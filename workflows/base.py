@@ -10,7 +10,9 @@ from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.calculations.pw import PwCalculation
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
+from ..calculations.nodes import to_filling
 from ..errors import InputError
+from ..physics.constants import RYDBERG_EV
 from ..physics.zone import SAME_K
 from ..settings import check_pw_parameters
 from . import reuse
@@ -21,6 +23,9 @@ from .pw_keys import check_pw_keys
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
+# In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
+# screens as a metal would, which softens the optical phonon of silicon by a quarter.
+INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
 
 
 def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[str, Any], Any], str | None]:
@@ -45,10 +50,15 @@ def check_pw(pw: Mapping[str, Any], structure: orm.StructureData) -> None:
     check_pseudos(pw["pseudos"], structure)
 
 
-def same_grids(scf: orm.Dict) -> dict[str, Any]:
-    """Return the input that repeats an scf run's FFT grids and bands. pw.x would let the grids follow the symmetry."""
+def same_smearing(scf: orm.Dict) -> dict[str, Any]:
+    filling = to_filling(scf)
+    return {"SYSTEM": {"smearing": filling.smearing, "degauss": round(filling.width_ev / RYDBERG_EV, 7)}}
+
+
+def same_as(scf: orm.Dict) -> dict[str, Any]:
+    """Return the input that repeats an scf run's smearing, bands and FFT grids, which would follow the symmetry."""
     grids = zip(("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s"), [*scf["fft_grid"], *scf["smooth_fft_grid"]], strict=True)
-    return {"SYSTEM": {**dict(grids), "nbnd": scf["number_of_bands"]}}
+    return merge(same_smearing(scf), {"SYSTEM": {**dict(grids), "nbnd": scf["number_of_bands"]}})
 
 
 def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:

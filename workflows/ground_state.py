@@ -10,14 +10,14 @@ from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..calculations.ground_state import assess_scf, symmetrize_structure
+from ..calculations.ground_state import assess_scf, shows_gap, symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..settings import GroundStateSettings
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
-from .base import PwWorkChain, bands_fault, cause, check_pw, same_grids, validator
+from .base import INSULATOR_SMEARING, PwWorkChain, bands_fault, cause, check_pw, same_as, validator
 from .builders import set_pw_inputs
 from .protocols import Overrides, load_protocol
 
@@ -66,10 +66,9 @@ class GroundStateWorkChain(PwWorkChain):
                 cls.run_scf,
                 cls.inspect_scf,
                 if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
+                if_(cls.scf_is_final)(cls.plan_bands, cls.run_queue(), cls.inspect_bands),
             ),
-            cls.plan_bands,
-            cls.run_queue(),
-            cls.inspect_bands,
+            cls.results,
         )
         for name, (valid_type, text) in OUTPUTS.items():
             spec.output(name, valid_type=valid_type, help=text)
@@ -105,6 +104,7 @@ class GroundStateWorkChain(PwWorkChain):
         self.ctx.symmetries = {"symmetry_0": self.ctx.cell["symmetry"]}
         self.ctx.scf_is_final = False
         self.ctx.band_increases = 0
+        self.ctx.smearing, self.ctx.known_metal = {}, False
         pseudos = self.inputs.pw.pseudos
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
         system = self.inputs.pw.parameters["SYSTEM"]
@@ -114,10 +114,16 @@ class GroundStateWorkChain(PwWorkChain):
     def should_run_scf(self) -> bool:
         return not self.ctx.scf_is_final
 
+    def scf_is_final(self) -> bool:
+        return bool(self.ctx.scf_is_final)
+
     def run_scf(self) -> None:
         cell = self.ctx.cell
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
-        changes = {"CONTROL": {"tprnfor": True, "tstress": True}, "SYSTEM": {"nbnd": self.ctx.bands}}
+        changes = {
+            "CONTROL": {"tprnfor": True, "tstress": True},
+            "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing},
+        }
         self.to_context(
             scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes, needs_folder=True)
         )
@@ -140,11 +146,17 @@ class GroundStateWorkChain(PwWorkChain):
                 return self.exit_codes.ERROR_TOO_FEW_BANDS
             bands = scf.output_parameters["number_of_bands"]
             self.ctx.bands = bands + max(3, bands // 4)
-        self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not self.should_relax()
+        untried = not (self.ctx.smearing or self.ctx.known_metal)
+        self.ctx.repeat = untried and bool(shows_gap(scf.output_parameters, scf_bands=scf.output_band))
+        if self.ctx.repeat:
+            self.report("Ground state: there is a gap, so the smearing becomes a narrow Gaussian")
+            self.ctx.smearing = INSULATOR_SMEARING
+        self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not (self.ctx.repeat or self.should_relax())
         return None
 
     def should_relax(self) -> bool:
-        return bool(self.ctx.summary["needs_relaxation"]) and len(self.ctx.symmetries) <= _MAX_RELAXATIONS
+        needed = self.ctx.summary["needs_relaxation"] and not self.ctx.repeat
+        return needed and len(self.ctx.symmetries) <= _MAX_RELAXATIONS
 
     def run_relax(self) -> None:
         settings, cell = self.settings, self.ctx.cell
@@ -152,7 +164,7 @@ class GroundStateWorkChain(PwWorkChain):
         # pw.x tests each component; half the threshold keeps the vector below it in the scf that follows.
         changes: dict[str, dict[str, Any]] = {
             "CONTROL": {"forc_conv_thr": settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV},
-            "SYSTEM": {"nbnd": self.ctx.bands},
+            "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing},
             "CELL": {"press_conv_thr": 10 * settings.stress_threshold_gpa / 2},
         }
         if to_crystal(cell["structure"]).vacuum_axis is not None:
@@ -175,25 +187,34 @@ class GroundStateWorkChain(PwWorkChain):
         return None
 
     def plan_bands(self) -> None:
-        scf = self.ctx.scf.outputs
-        for name in ("structure", "kpoints", "dense_kpoints", "path"):
-            self.out(name, self.ctx.cell[name])
-        self.out("summary", self.ctx.summary)
-        self.out("scf_parameters", scf.output_parameters)
-        self.out("scf_bands", scf.output_band)
-        self.out("remote_folder", scf.remote_folder)
         self.report("Ground state: bands on the path and on the dense mesh")
         self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
         self.enqueue({label: len(kpoints.get_kpoints()) for label, kpoints in self.ctx.lists.items()})
 
     def launch(self, label: str) -> orm.ProcessNode:
         scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
-        grids = same_grids(scf.output_parameters)
+        grids = same_as(scf.output_parameters)
         return self.submit_pw(label, "bands", structure, self.ctx.lists[label], grids, scf.remote_folder)
 
     def inspect_bands(self) -> ExitCode | None:
-        for label, child in self.ctx.children.items():
+        for child in self.ctx.children.values():
             if fault := bands_fault(child):
+                self._out_scf()
                 return self.exit_codes.ERROR_BANDS_FAILED.format(cause=fault)
-            self.out(label, child.outputs.output_band)
+        self.ctx.runs = {label: child.outputs.output_band for label, child in self.ctx.children.items()}
+        if self.ctx.smearing and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
+            self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")
+            self.ctx.smearing, self.ctx.known_metal, self.ctx.scf_is_final = {}, True, False
         return None
+
+    def _out_scf(self) -> None:
+        scf = self.ctx.scf.outputs
+        self.out_many({name: self.ctx.cell[name] for name in ("structure", "kpoints", "dense_kpoints", "path")})
+        self.out("summary", self.ctx.summary)
+        self.out("scf_parameters", scf.output_parameters)
+        self.out("scf_bands", scf.output_band)
+        self.out("remote_folder", scf.remote_folder)
+
+    def results(self) -> None:
+        self._out_scf()
+        self.out_many(self.ctx.runs)

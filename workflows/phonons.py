@@ -8,14 +8,14 @@ from aiida.engine import ExitCode, if_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
-from ..calculations.ground_state import symmetrize_structure
+from ..calculations.ground_state import shows_gap, symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..calculations.phonons import displace_atoms, find_modes, import_modes, phonopy_contents
 from ..errors import InputError
 from ..settings import GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
-from .base import PwWorkChain, cause, check_pw, for_supercell, same_grids, validator
+from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
 from .builders import inherit_pw_inputs, set_pw_inputs
 from .protocols import Overrides, load_protocol, merge
 from .protocols.preflight import preflight
@@ -84,7 +84,9 @@ class PhononWorkChain(PwWorkChain):
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.setup,
-            if_(cls.has_phonopy_results)(cls.import_results).else_(cls.displace, cls.run_queue(), cls.inspect_forces),
+            if_(cls.has_phonopy_results)(cls.import_results).else_(
+                if_(cls.is_alone)(cls.run_scf, cls.look_for_a_gap), cls.displace, cls.run_queue(), cls.inspect_forces
+            ),
             cls.results,
         )
         spec.output("structure", valid_type=orm.StructureData, help="The primitive cell that the modes belong to.")
@@ -119,7 +121,7 @@ class PhononWorkChain(PwWorkChain):
         return builder
 
     def setup(self) -> None:
-        alone = "structure" in self.inputs
+        alone = self.is_alone()
         cell: Any = (
             symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
             if alone
@@ -136,11 +138,27 @@ class PhononWorkChain(PwWorkChain):
             self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **files
         )
 
+    def is_alone(self) -> bool:
+        return "structure" in self.inputs
+
+    def run_scf(self) -> None:
+        self.to_context(scf=self.submit_pw("scf", "scf", self.ctx.cell["structure"], self.ctx.cell["kpoints"], {}))
+
+    def look_for_a_gap(self) -> ExitCode | None:
+        if not self.ctx.scf.is_finished_ok:
+            return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(self.ctx.scf))
+        scf = self.ctx.scf.outputs
+        self.ctx.gapped = bool(shows_gap(scf.output_parameters, scf_bands=scf.output_band))
+        return None
+
     def displace(self) -> None:
         cells = cell_count(PhononSettings.parse(self.inputs.parameters.get_dict()).supercell)
         self.ctx.changes = merge(for_supercell(self.inputs.pw.parameters, cells), {"CONTROL": {"tprnfor": True}})
-        if cells == 1 and "structure" not in self.inputs:
-            self.ctx.changes = merge(self.ctx.changes, same_grids(self.inputs.ground_state.scf_parameters))
+        if self.is_alone():
+            like_rest = {"SYSTEM": INSULATOR_SMEARING if self.ctx.gapped else {}}
+        else:
+            like_rest = (same_as if cells == 1 else same_smearing)(self.inputs.ground_state.scf_parameters)
+        self.ctx.changes = merge(self.ctx.changes, like_rest)
         self.ctx.cells = dict(
             displace_atoms(self.ctx.cell["structure"], self.ctx.cell["kpoints"], self.inputs.parameters)
         )

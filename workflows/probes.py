@@ -14,7 +14,7 @@ from ..calculations.probes import (
     make_supercell,
 )
 from ..structures.supercells import cell_count
-from .base import PwWorkChain, bands_fault, cause, for_supercell, same_grids
+from .base import PwWorkChain, bands_fault, cause, for_supercell, same_as, same_smearing
 from .protocols import merge
 
 # The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.
@@ -54,7 +54,7 @@ class ProbingWorkChain(PwWorkChain):
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.scf))
         self.ctx.remote_folder = self.ctx.scf.outputs.remote_folder
-        self.ctx.changes = merge(same_grids(self.ctx.scf.outputs.output_parameters), self.ctx.changes)
+        self.ctx.changes = merge(same_as(self.ctx.scf.outputs.output_parameters), self.ctx.changes)
         return None
 
     def start_probing(self) -> None:
@@ -97,7 +97,7 @@ class CriticalPointsWorkChain(ProbingWorkChain):
     def setup(self) -> None:
         cell = self.inputs.cell
         self.ctx.structure, self.ctx.remote_folder = cell.structure, cell.remote_folder
-        self.ctx.changes = same_grids(cell.scf_parameters)
+        self.ctx.changes = same_as(cell.scf_parameters)
         self.ctx.runs = {"bands_0": cell.dense_bands, "bands_1": cell.band_structure}
 
     def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
@@ -121,6 +121,7 @@ class SupercellWorkChain(ProbingWorkChain):
         rest = self.inputs.rest
         self.ctx.supercell = make_supercell(self.inputs.cell.structure, rest)
         scaled = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
+        scaled = merge(scaled, same_smearing(self.inputs.cell.scf_parameters))
         self.submit_scf(**self.ctx.supercell, changes=merge(scaled, {"SYSTEM": {"nbnd": rest["supercell_bands"]}}))
 
     def inspect_scf(self) -> ExitCode | None:
@@ -151,7 +152,7 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
     def run_scf(self) -> None:
         cell = self.inputs.cell
         changes = merge(
-            for_supercell(self.inputs.pw.parameters, cell_count(cell.record["matrix"])), same_grids(cell.scf_parameters)
+            for_supercell(self.inputs.pw.parameters, cell_count(cell.record["matrix"])), same_as(cell.scf_parameters)
         )
         self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes)
 

@@ -100,7 +100,7 @@ class Dispersion(BandPath):
 
 
 class SamplingError(Record):
-    """An estimate from the difference between the two meshes. It is no bound."""
+    """An estimate from the two meshes, and from halving the smearing. It is no bound."""
 
     fermi_energy_ev: float = Field(description="Error of E_F, and so of each level's distance from it.")
     crossing_angstrom: float | None = Field(description="Error of the crossing; null if there is none.")

@@ -82,7 +82,7 @@ class PwSettings(Settings):
     ecutwfc_ry: Positive | None = Field(None, description="Wavefunction cutoff. Default: the family's recommendation.")
     ecutrho_ry: Positive | None = Field(None, description="Density cutoff. Default: the family's ratio, or 4 or 8.")
     fallback_ecutwfc_ry: Positive = Field(description="Cutoff for pseudopotentials that recommend none.")
-    degauss_ry: Positive = Field(description="Width of the cold smearing.")
+    degauss_ry: Positive = Field(description="Width of the cold smearing. An insulator gets a narrow Gaussian instead.")
     conv_thr_per_atom_ry: Positive = Field(description="Threshold of the scf cycle.")
     charge_e: float = Field(
         0.0, description="Charge per primitive cell on a uniform background; positive removes electrons."

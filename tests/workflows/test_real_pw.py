@@ -11,9 +11,10 @@ import pytest
 from aiida import orm
 from aiida.engine import run_get_node
 from aiida.plugins import WorkflowFactory
+from ase.build import graphene
 from ase.spacegroup import crystal
 
-from tests.helpers import BIN, EXAMPLES, command, mode_of, points_at
+from tests.helpers import BIN, EXAMPLES, command, mode_of, points_at, pw_jobs
 
 # The daemon opens a UDP port on every interface, so it runs in a network namespace that has only loopback.
 THROUGH_THE_DAEMON = """
@@ -41,12 +42,27 @@ def test_silicon_through_the_daemon(tmp_path):
     mode = mode_of(results, "T2g")
     assert results["verdict"] == "insulating"
     assert mode["frequency_mev"] == pytest.approx(64.4, rel=0.05)  # the Raman line
+    # With cold smearing, a false Fermi level at the valence top made the well 25 % softer near rest.
+    well = mode["directions"][0]
+    rest = well["displacement_angstrom"].index(0)
+    curvature_mev = 2 * 64 * (well["distortion_mev"][rest - 1] + well["distortion_mev"][rest + 1])
+    assert curvature_mev == pytest.approx(mode["frequency_mev"], rel=0.01)
     assert 0.35 < results["band_gap_ev"] < 0.65  # the LDA gap is about 0.5 eV
     (top,) = points_at(mode, "Γ")
     assert (top["kind"], top["bands"]) == ("maximum", [2, 3, 4])
     bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
     assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
     assert [point["kind"] for point in points_at(mode, "X")] == ["conical"]
+
+
+def test_a_cone_that_the_scf_mesh_misses_keeps_the_smearing(profile):
+    overrides = {"pw": {"ecutwfc_ry": 8}, "ground_state": {"kpoints": [4, 4, 1], "dense_kpoints": [4, 4, 1]}}
+    builder = WorkflowFactory("nonadiabatic.ground_state").get_builder_from_protocol(
+        None, orm.StructureData(ase=graphene("Si2", a=3.85, vacuum=4)), "fast", overrides
+    )
+    outputs, node = run_get_node(builder)
+    assert "gaussian" in {job.inputs.parameters["SYSTEM"]["smearing"] for job in pw_jobs(node)}
+    assert outputs["scf_parameters"]["smearing_type"] == "mv"
 
 
 def test_the_ground_state_relaxes_a_free_coordinate(profile):

@@ -1,5 +1,6 @@
 """What a reader must know before quoting a number."""
 
+import math
 from collections.abc import Iterator
 
 from ..results import DISPLACEMENT, Mode
@@ -8,7 +9,7 @@ from ..scan.rest import Rest
 
 APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
-    "Bands are Kohn-Sham bands without spin-orbit coupling. Convergence in the cutoff and the smearing is not tested.",
+    "Bands are Kohn-Sham bands without spin-orbit coupling. Convergence in the cutoff is not tested.",
     "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
     "An amplitude is that of one mode in the computed cell: in a supercell of N cells it is smaller by √N.",
     "Only critical points that exist at rest are followed. For the probability, levels run on linearly past the scan.",
@@ -48,6 +49,15 @@ def _scan_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> Iterator[str]:
         yield f"the critical point at {energy_ev:+.2f} eV is lost within the rms amplitude, and counts only until then."
 
 
+def _well_frequency_mev(mode: Mode) -> float:
+    """Return ħω from the energies nearest rest: the well is ħω/4 high at the zero-point amplitude, and goes as ω²."""
+    well = mode.directions[0]
+    rest = well.displacement_angstrom.index(0)
+    ratio = well.displacement_angstrom[rest + 1] / (mode.zero_point_angstrom or 1)
+    square_mev2 = 2 * (well.distortion_mev[rest - 1] + well.distortion_mev[rest + 1]) / ratio**2 * mode.frequency_mev
+    return math.copysign(abs(square_mev2) ** 0.5, square_mev2)
+
+
 def _convergence_warnings(rest: Rest, mode: Mode) -> Iterator[str]:
     error = mode.sampling_error
     shift = f"E_F is uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
@@ -58,9 +68,11 @@ def _convergence_warnings(rest: Rest, mode: Mode) -> Iterator[str]:
         yield f"{shift} from the k sampling, and so the crossing by {spread:.4f} Å."
     if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > _NOTABLE_SHARE / 2:
         yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
+    if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > _NOTABLE_SHARE:
+        yield f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: check the cutoff and meshes."
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
-        if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.01):
+        if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.02):
             yield f"λ is not converged: it runs from {low:.2f} to {high:.2f} with the smearing. Raise --dense-kpoints."
     if rest.gap_ev and mode.window_entry_ratio is not None and mode.window_entry_ratio <= 1:
         yield "the gap falls below 2ħω within the rms amplitude."

@@ -105,6 +105,7 @@ def levels(results: Results, mode: Mode) -> Figure:
                 axes.axvline(rms, color=_REST, linewidth=0.7, linestyle="--", label="± rms amplitude")
         else:
             bottom.text(0.5, 0.5, "unstable: no harmonic distribution", ha="center", transform=bottom.transAxes)
+        bottom.locator_params(axis="x", nbins=9 // len(mode.directions))
         top.label_outer()
         bottom.label_outer()
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize="small")
@@ -122,6 +123,7 @@ def well(results: Results, mode: Mode) -> Figure:
         if index == 0 and mode.zero_point_angstrom:
             harmonic_mev: Floats = mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
             axes.plot(fine, harmonic_mev, "--", color=_REST, linewidth=1, label="harmonic")
+    axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel=_DISPLACEMENT, ylabel="Energy per cell (meV)")
     axes.legend(frameon=False, fontsize="small")
     return figure

@@ -55,7 +55,13 @@ def leading_point(mode: Mode) -> CriticalPoint | None:
 
 
 def by_urgency(results: Results) -> list[Mode]:
-    return sorted(results.modes, key=lambda mode: (mode.verdict != results.verdict, urgency(mode)))
+    """Put first the modes that give the overall verdict, and among those the one nearest to its own window."""
+
+    def key(mode: Mode) -> tuple[float, ...]:
+        crossing, closest_ev, _ = urgency(mode)
+        return mode.verdict != results.verdict, crossing, closest_ev / abs(mode.frequency_mev or 1)
+
+    return sorted(results.modes, key=key)
 
 
 def headline(results: Results) -> str:
@@ -67,7 +73,10 @@ def headline(results: Results) -> str:
         "insulating": "an insulator, and no mode that was frozen closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
-    return f"{results.formula}: {text}" + ("." if results.complete else " (incomplete: a mode is missing).")
+    doubts = [] if results.complete else ["incomplete: a mode is missing"]
+    if open_modes := [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]:
+        doubts.append(f"not converged in k for {', '.join(open_modes)}")
+    return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")
 
 
 def margin_sentence(results: Results, mode: Mode) -> str:

@@ -46,7 +46,7 @@ class Rest(BaseModel):
     supercell_bands: int
     fermi_ev: list[float]
     fermi_scf_mesh_ev: list[float]
-    # How far E_F is from its value on a coarser mesh.
+    # How far E_F is from its value on a coarser mesh, or at half the smearing.
     fermi_error_ev: float
     gap_ev: float
     # Measured from E_F: in an insulator it includes half the gap.
@@ -101,7 +101,10 @@ def analyse_rest(geometry: Geometry, sampling: Sampling, filling: Filling, super
     bands, mesh = geometry.bands, sampling.dense_kpoints
     dense_ev = bands.on_mesh(mesh)
     fermi_ev, fermi_scf_ev = filling.fermi_ev(dense_ev), filling.fermi_ev(geometry.scf.on_mesh(sampling.kpoints))
-    error_ev = float(np.abs(fermi_ev - filling.fermi_ev(_coarser_mesh(sampling, geometry))).max())
+    # Cold smearing can misplace E_F by tenths of an eV in a semimetal, alike on every mesh.
+    sharper = filling.model_copy(update={"width_ev": filling.width_ev / 2})
+    others_ev = [filling.fermi_ev(_coarser_mesh(sampling, geometry)), sharper.fermi_ev(dense_ev)]
+    error_ev = float(np.abs(others_ev - fermi_ev).max())
     mesh_edges = filling.edges_ev(dense_ev)
     centres = [mesh_edges if mesh_edges and gap_ev(mesh_edges) else (each, each) for each in fermi_ev]
     windows = [(low_ev - window_ev, high_ev + window_ev) for low_ev, high_ev in centres]
@@ -127,6 +130,8 @@ def analyse_rest(geometry: Geometry, sampling: Sampling, filling: Filling, super
         if all((np.abs(analytic_ev - edge_ev) < _EDGE_MATCH_EV).any() for edge_ev in edges):
             fermi_ev = fermi_scf_ev = np.full_like(fermi_ev, (edges[0] + edges[1]) / 2)
             error_ev = 0.0
+            if gap < 6 * filling.width_ev:
+                warnings.append(f"The smearing reaches across the gap of {gap:.3f} eV, and may soften the phonons.")
         else:
             warnings.append(
                 f"The computed k-points show a gap of {gap:.3f} eV, but no critical point lies at its edges, as "
