@@ -35,7 +35,7 @@ def _run(folder, program):
     ).stdout
 
 
-def scf(folder, atoms, pseudos, mesh, **system):
+def scf(folder, atoms, pseudos, mesh, hubbard="", **system):
     settings = {
         "pseudo_dir": str(PSEUDOS),
         "tprnfor": True,
@@ -45,6 +45,8 @@ def scf(folder, atoms, pseudos, mesh, **system):
     }
     with (folder / "in").open("w") as handle:
         write_espresso_in(handle, atoms, settings | system, pseudopotentials=pseudos, kpts=mesh)
+    # ASE drops the Hubbard keywords of Quantum ESPRESSO 6.
+    (folder / "in").write_text((folder / "in").read_text().replace("&SYSTEM\n", f"&SYSTEM\n{hubbard}\n"))
     _run(folder, "pw.x")
     output = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")
 

@@ -114,6 +114,7 @@ def test_diamond_with_ultrasoft_and_paw(run, check):
     )
     check.equal("verdicts", [ultrasoft["verdict"], paw["verdict"]], ["insulating"] * 2)
     check.near("T2g with PAW against ultrasoft, meV", paw["frequency_mev"], ultrasoft["frequency_mev"], share=0.02)
+    check.near("T2g with PAW against the Raman line, meV", paw["frequency_mev"], 165.2, share=0.04)
     slopes = [points_at(mode, "Γ")[0]["deformation_potential_ev_per_angstrom"] for mode in (paw, ultrasoft)]
     check.near("valence top, eV/Å", *slopes, share=0.02)
 
@@ -130,7 +131,7 @@ def test_ferromagnetic_nickel_with_a_hubbard_term(run, check, tmp_path):
         "Ni", atoms, "--protocol fast --kpoints 6 6 4 --dense-kpoints 6 6 4 --ecutwfc 24 --mode B1g", overrides
     )
     atoms.set_initial_magnetic_moments([0.2, 0.2])
-    system = {"ecutwfc": 24, "ecutrho": 192, "degauss": 0.03, "lda_plus_u": True, "Hubbard_U(1)": 2.0}
+    system = {"ecutwfc": 24, "ecutrho": 192, "degauss": 0.03, "hubbard": "lda_plus_u=.true., Hubbard_U(1)=2"}
     plain = by_hand.scf(tmp_path, atoms, {"Ni": "Ni.pz-nd-rrkjus.UPF"}, (6, 6, 4), **system)
     check.near("E_F, eV", results["fermi_energy_ev"], plain.fermi_ev[0], margin=2e-3)
     check.between("moment per atom, μB", results["settings"]["total_moment_bohr"] / 2, 0.5, 0.8)

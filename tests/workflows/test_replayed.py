@@ -129,7 +129,14 @@ def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_
 def test_a_bands_run_with_other_k_points_than_asked_is_a_fault(mgb2):
     path, dense = (stage(stage(mgb2.node, "ground_state"), name) for name in ("band_structure", "dense_bands"))
     assert bands_fault(path) is None
-    mixed = SimpleNamespace(is_finished_ok=True, inputs=dense.inputs, outputs=path.outputs, process_label="Run", pk=1)
+    mixed = SimpleNamespace(
+        is_finished_ok=True,
+        inputs=dense.inputs,
+        outputs=path.outputs,
+        process_label="Run",
+        pk=1,
+        base=orm.WorkChainNode().base,
+    )
     assert "did not return the 76 k-points" in bands_fault(mixed)
 
 
