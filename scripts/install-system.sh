@@ -17,7 +17,7 @@ command -v pw.x >/dev/null || missing="quantum-espresso"
 if [ -n "$missing" ] || installed quantum-espresso; then
     installed libopenblas0-serial || missing="$missing libopenblas0-serial"
 fi
-[ -d "${ESPRESSO_PSEUDO:-/usr/share/espresso/pseudo}" ] || missing="$missing quantum-espresso-data"
+[ -f "${ESPRESSO_PSEUDO:-}/B.pz-vbc.UPF" ] || installed quantum-espresso-data || missing="$missing quantum-espresso-data"
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 command -v ps >/dev/null || missing="$missing procps"  # AiiDA follows local jobs with ps
 command -v ip >/dev/null || missing="$missing iproute2"  # the tests keep the daemon on loopback with it

@@ -16,6 +16,7 @@ from aiida_nonadiabatic.structures.files import read_structure
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 FIXTURES = ROOT / "tests" / "fixtures"
+PSEUDOS = Path(os.environ.get("ESPRESSO_PSEUDO", "/usr/share/espresso/pseudo"))
 BIN = Path(sys.executable).parent
 
 COARSE = [

@@ -4,14 +4,14 @@ import os
 import re
 import subprocess
 from dataclasses import dataclass
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 from ase.io.espresso import write_espresso_in
 from ase.units import Bohr, Hartree, invcm
 
-PSEUDOS = Path(os.environ.get("ESPRESSO_PSEUDO", "/usr/share/espresso/pseudo"))
+from tests.helpers import PSEUDOS
+
 _SERIAL = {
     "OMP_NUM_THREADS": "1",
     "OMPI_MCA_btl": "self,vader",

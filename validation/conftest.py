@@ -7,8 +7,7 @@ import ase.io
 import pytest
 import yaml
 
-from tests.helpers import ROOT, command, read_results
-from validation.by_hand import PSEUDOS
+from tests.helpers import PSEUDOS, ROOT, command, read_results
 
 OUT = ROOT / "out" / "validation"
 _ROWS = []

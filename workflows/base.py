@@ -24,7 +24,7 @@ from .pw_keys import check_pw_keys
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
-# screens as a metal would, which softens the optical phonon of silicon by a quarter.
+# screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
 
 

@@ -167,7 +167,7 @@ class NonadiabaticWorkChain(PwWorkChain):
             uuid=self.node.uuid,
             nodes={name: node.uuid for name, node in nodes.items()},
             settings={"pseudopotentials": pseudos, **further},
-            notes=self.inputs.notes.get_list() if "notes" in self.inputs else [],
+            notes=[*self.inputs.get("notes", []), *filter(None, [self.ctx.fluctuation.exit_message])],
         )
 
     def run_post_processing(self) -> None:

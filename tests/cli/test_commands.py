@@ -4,8 +4,7 @@ import shutil
 import pytest
 from aiida import orm
 
-from aiida_nonadiabatic.cli.environment import _DEBIAN_FOLDER
-from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, pw_jobs, read_results
+from tests.helpers import COARSE, EXAMPLES, PSEUDOS, command, invoke, mode_of, pw_jobs, read_results
 
 MGB2 = EXAMPLES / "MgB2.cif"
 
@@ -101,7 +100,7 @@ def test_setup_takes_a_folder_of_one_functional(tmp_path):
     folder = tmp_path / "mine"
     folder.mkdir()
     for name in ("Mg.pz-n-vbc.UPF", "B.pbe-n-kjpaw_psl.1.0.0.UPF"):
-        shutil.copy(f"{_DEBIAN_FOLDER}/{name}", folder)
+        shutil.copy(PSEUDOS / name, folder)
     mixed = command(tmp_path, "aiida-nonadiabatic", "setup", "--pseudos", folder)
     assert "mix functionals: B.pbe-n-kjpaw_psl.1.0.0.UPF is PBE, Mg.pz-n-vbc.UPF is PZ" in mixed.stderr
     (folder / "Mg.pz-n-vbc.UPF").unlink()

@@ -203,7 +203,7 @@ def test_a_mode_at_m_mixes_the_saddle_points_of_the_other_two_m():
     supercell, slopes = crystal.repeated(np.diag([2, 2, 1])), []
     for mode in results.modes:
         (point,) = (point for point in mode.critical_points if point.kind != "conical")
-        assert (point.k, point.energy_ev) == ([0.5, 0.5, 0], pytest.approx(HOPPING_EV - results.fermi_energy_ev))
+        assert (point.k, point.energy_ev) == ([0.5, 0, 0], pytest.approx(HOPPING_EV - results.fermi_energy_ev))
         assert (mode.coupling, mode.anharmonic is not None) == (None, mode.degeneracy <= 3)
         steepest = 0
         for direction in mode.directions:

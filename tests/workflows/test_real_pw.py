@@ -42,7 +42,7 @@ def test_silicon_through_the_daemon(tmp_path):
     mode = mode_of(results, "T2g")
     assert results["verdict"] == "insulating"
     assert mode["frequency_mev"] == pytest.approx(64.4, rel=0.05)  # the Raman line
-    # With cold smearing, a false Fermi level at the valence top made the well 25 % softer near rest.
+    # With cold smearing, a false Fermi level at the valence top would soften the well near rest.
     well = mode["directions"][0]
     rest = well["displacement_angstrom"].index(0)
     curvature_mev = 2 * 64 * (well["distortion_mev"][rest - 1] + well["distortion_mev"][rest + 1])

@@ -1,5 +1,6 @@
 """The work chains on stored outputs of pw.x for MgB2."""
 
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -115,6 +116,18 @@ def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mg
     assert [mode["name"] for mode in outputs["fluctuation"]["modes"]] == ["B1g"]
     assert outputs["scan"]["complete"] is False
     assert "pw.x failed for A2u" in " ".join(outputs["scan"]["warnings"])
+
+
+@pytest.mark.skipif("RECORD_FIXTURES" in os.environ, reason="it needs its input to stay unrecorded")
+def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_path):
+    # No output is stored for this amplitude, so its jobs fail; all the others are reused.
+    (tmp_path / "wide.yaml").write_text("fluctuation: {refinement_ratios: [2, 2.5]}")
+    options = ["--pw-code", mgb2.node.inputs.pw.code.full_label, "--overrides", tmp_path / "wide.yaml", "--mode", "E2g"]
+    result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, *COARSE)
+    results = read_results(tmp_path)
+    assert (result.exit_code, orm.load_node(results["uuid"]).exit_status) == (1, 501)
+    assert any("lack 2 failed displacement" in warning for warning in results["warnings"])
+    assert mode_of(results, "E2g")["crossing_angstrom"] == mode_of(read_results(mgb2.out), "E2g")["crossing_angstrom"]
 
 
 def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_path):

@@ -1,5 +1,6 @@
 """`setup`: make what a run needs and is missing."""
 
+import warnings
 from pathlib import Path
 
 import click
@@ -14,6 +15,7 @@ import click
 )
 def setup(pseudos: Path | None) -> None:
     """Make what is missing: a profile, localhost, codes and a pseudopotential family. Safe to repeat."""
+    warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # the first line printed says so
     from .environment import set_up
 
     for line in set_up(pseudos):

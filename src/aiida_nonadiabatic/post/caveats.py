@@ -92,6 +92,8 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
 def mode_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> list[str]:
     if mode.verdict == "unstable":
         texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
+        if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:
+            texts.append("no scanned displacement lowers the energy, so the instability may be noise in the forces.")
     else:
         texts = [*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode)]
     return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]

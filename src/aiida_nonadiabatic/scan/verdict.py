@@ -133,9 +133,10 @@ class Judge:
             np.mean([max(abs(b.slope_ev_per_angstrom) for b in side.branches if b.point == index) for side in sides])
             for sides in self.mode.sides
         ]
+        named = {name: self.rest.sampling.path[place] for place, name in self.rest.sampling.path_labels}
         margin = Margin(reason=_CONICAL) if point.kind == "conical" else self.margin([index])
         return CriticalPoint(
-            k=_rounded(point.star[0], 6),
+            k=_rounded(named.get(point.label or "", point.star[0]), 6),
             label=point.label,
             spin=("up", "down")[point.spin] if len(self.rest.fermi_ev) == 2 else None,
             bands=[band + 1 for band in point.bands],
