@@ -8,7 +8,7 @@ PRIVATE := AIIDA_PATH="$(CURDIR)/.aiida"
 demo: system .venv/installed
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic setup
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic run examples/MgB2.cif --out out/MgB2 --pseudo-family nonadiabatic/debian-lda \
-		--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
+		--protocol fast --kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
 
 test: system .venv/installed
 	$(BIN)/pytest

@@ -118,7 +118,7 @@ class Anharmonic(Record):
     rms_angstrom: float = Field(description="Rms displacement along the first direction, at `temperature_k`.")
     window_probability: float | None = Field(description="As the harmonic one, in the same window; null if unstable.")
     polynomial_degree: int = Field(description="Degree of the fit.")
-    fit_residual_mev: float = Field(description="Its largest misfit.")
+    fit_residual_mev: float | None = Field(description="Its largest misfit; null if it has as many terms as points.")
     scanned_ratio: float = Field(
         description="Largest computed displacement over the rms one. Below 3, V is extrapolated."
     )

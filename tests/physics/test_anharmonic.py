@@ -60,3 +60,12 @@ def test_one_axis_fixes_the_quartic_well_of_an_e_mode(cubic, quartic, angle):
     points = np.outer([-1, -0.125, 0.125, 1], orbit[0])
     elsewhere = np.random.default_rng(0).uniform(-1.5, 1.5, size=(20, 2))
     assert fit_well(points, well(points), [orbit], 4, reach=4)(elsewhere) == pytest.approx(well(elsewhere), abs=1e-7)
+
+
+def test_a_fit_without_a_spare_point_claims_no_residual():
+    def residual(amplitudes):
+        points = np.array([[sign * each] for each in amplitudes for sign in (1, -1)])
+        return fit_well(points, points[:, 0] ** 6, [np.array([[1], [-1]])], 4, reach=2).residual_ev
+
+    assert residual([0.125, 1]) is None
+    assert residual([0.125, 1, 2]) > 0.01

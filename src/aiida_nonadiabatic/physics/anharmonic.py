@@ -26,7 +26,8 @@ class Well:
     terms: Sequence[tuple[int, int, Floats]]
     coefficients: Floats
     reach: float
-    residual_ev: float
+    # None where there are only as many distinct points as terms, so that any points would fit.
+    residual_ev: float | None
 
     def __call__(self, coordinates: Floats) -> Floats:
         outside = np.maximum(np.linalg.norm(coordinates, axis=1) / self.reach, 1)
@@ -57,7 +58,10 @@ def fit_well(coordinates: Floats, energies_ev: Floats, orbits: Sequence[Floats],
                 terms = trial
     columns = _columns(terms, coordinates / reach)
     coefficients = np.linalg.lstsq(columns, energies_ev)[0].astype(float)
-    return Well(terms, coefficients, reach, float(np.abs(columns @ coefficients - energies_ev).max()))
+    spare = len(np.unique(columns.round(8) + 0.0, axis=0)) > len(terms)
+    return Well(
+        terms, coefficients, reach, float(np.abs(columns @ coefficients - energies_ev).max()) if spare else None
+    )
 
 
 def _oscillator_states(quanta: int, x: Floats) -> Floats:

@@ -79,7 +79,7 @@ def solve_mode(judge: Judge) -> Anharmonic:
         rms_angstrom=first.rms / directions[0].coordinate_per_angstrom,
         window_probability=round(max(probabilities, default=0.0), 10) if stable else None,
         polynomial_degree=max(degree for degree, _, _ in well.terms),
-        fit_residual_mev=1000 * well.residual_ev,
+        fit_residual_mev=None if well.residual_ev is None else 1000 * well.residual_ev,
         scanned_ratio=scanned / first.rms,
         converged=bool(np.abs(changes).max() < _CONVERGED_SHARE),
     )
