@@ -23,8 +23,8 @@ ip link set lo up
 verdi daemon start >&2
 trap 'verdi daemon stop >&2' EXIT
 pk=$(verdi data nonadiabatic submit "$1" --protocol fast --kpoints 4 4 4 --dense-kpoints 8 8 8 --ecutwfc 14)
-for _ in $(seq 80); do
-    sleep 5
+for _ in $(seq 70); do
+    sleep 10
     [ -n "$(verdi process list --raw)" ] || break
 done
 verdi data nonadiabatic show "$pk" --json

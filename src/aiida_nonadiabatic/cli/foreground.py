@@ -10,6 +10,7 @@ from aiida.common import CalcJobState
 from aiida.engine import ProcessState
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.manage import get_manager
+from plumpy import KilledError
 from rich.console import Console
 
 # The profile's own interval can be a minute, and it is paid at every step that waits.
@@ -55,12 +56,13 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
         logger.removeHandler(handler)
     logger.addHandler(progress)
     runner = get_manager().create_runner(communicator=None, poll_interval=_POLL_SECONDS)
+    process = runner.instantiate_process(builder)
     try:
-        with progress.console.status("running"):
-            node = runner.run_get_node(builder).node
-        _stop_descendants(node)
-        return node
+        with progress.console.status("running"), contextlib.suppress(KilledError):
+            runner.run(process)
+        return process.node
     finally:
+        _stop_descendants(process.node)
         logger.removeHandler(progress)
         for handler in printing:
             logger.addHandler(handler)
