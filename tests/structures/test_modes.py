@@ -55,7 +55,7 @@ CLASSES = (
 
 @pytest.mark.parametrize("number", map(int, CLASSES.split()))
 def test_every_crystal_class_gets_all_its_modes_and_directions(number):
-    lengths = [6, 7, 8] if number < 75 else [9, 9, 9] if number > 194 else [8, 8, 9]
+    lengths = [5, 6, 6.5] if number < 75 else [9, 9, 9] if number > 194 else [8, 8, 7]
     angles = (
         [80, 85, 95] if number < 3 else [90, 100, 90] if number < 16 else [90, 90, 120 if 142 < number < 195 else 90]
     )
