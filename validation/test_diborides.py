@@ -155,7 +155,7 @@ def test_coarse_isotope_and_temperature(coarse, run, check):
 
 def test_coarse_doping(coarse, check, tmp_path):
     doped, plain = coarse[1]("coarse-doped", "--charge -0.2"), coarse_by_hand(tmp_path, tot_charge=-0.2)
-    (sigma,), (before,) = (points_at(mode_of(each, "E2g"), "Γ") for each in (doped, coarse[0]))
+    sigma, before = (points_at(mode_of(each, "E2g"), "Γ")[0] for each in (doped, coarse[0]))
     check.near("E_F on the scf mesh, eV", doped["fermi_energy_scf_mesh_ev"], plain.fermi_ev[0], margin=1e-3)
     check.near("σ level at Γ, eV", sigma["energy_ev"] + doped["fermi_energy_ev"], plain.at_gamma_ev[2], margin=1e-3)
     check.between("its height above E_F with 0.2 more electrons, eV", sigma["energy_ev"], 0, before["energy_ev"] - 0.05)
