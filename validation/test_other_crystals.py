@@ -12,7 +12,7 @@ from tests.helpers import EXAMPLES, example, mode_of, points_at
 from validation import by_hand
 
 SILICON = "--protocol fast --kpoints 6 6 6 --dense-kpoints 12 12 12 --ecutwfc 16"
-SILICON_BY_HAND = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "ecutwfc": 16, "occupations": "fixed", "nbnd": 6}
+SILICON_BY_HAND = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "ecutwfc": 16, "occupations": "fixed"}
 
 
 def frozen(results, mode, displacement_angstrom):
