@@ -10,7 +10,7 @@ from ..settings import PhononSettings
 from ..structures.modes import find_multiplets
 from ..structures.phonopy_bridge import ForceConstants, displacement_sets
 from ..structures.phonopy_files import read_force_constants
-from ..structures.standard import path_distances, with_path
+from ..structures.standard import describe_path, with_path
 from ..structures.supercells import cell_count, supercell_mesh
 from ..structures.symmetry import Symmetry
 from .nodes import in_order, mesh_node, to_arrays, to_crystal, to_structure
@@ -23,8 +23,7 @@ def _modes(
     dispersion = None
     if cell_count(constants.matrix) > 1:
         dispersion = Dispersion(
-            distance_per_angstrom=path_distances(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels),
-            labels=[(index, name.replace("GAMMA", "Γ")) for index, name in cell.path_labels],
+            **dict(describe_path(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels)),
             frequency_mev=constants.frequencies_mev(cell.path).T.round(3).tolist(),
         ).model_dump(mode="json")
     multiplets = [multiplet.model_dump(mode="json") for multiplet in find_multiplets(cell, matrix, constants.folded)]

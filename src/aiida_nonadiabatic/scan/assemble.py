@@ -7,12 +7,11 @@ import numpy as np
 
 from ..physics.constants import Floats
 from ..physics.samples import BandSamples
-from ..physics.zone import Zone
-from ..results import BandPath, Dispersion, PathBands
+from ..results import Dispersion, PathBands
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet, select
-from ..structures.standard import path_distances
+from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
 from .frozen import Frozen
 from .plan import FrozenPoint, first_points, further_points
@@ -103,13 +102,6 @@ class Progress:
             frequency_dense_mesh_mev=frequency_dense_mesh_mev,
         )
 
-    def _band_path(self, zone: Zone) -> BandPath:
-        sampling = self.rest.sampling
-        return BandPath(
-            distance_per_angstrom=path_distances(zone, np.array(sampling.path), sampling.path_labels),
-            labels=[(index, name.replace("GAMMA", "Γ")) for index, name in sampling.path_labels],
-        )
-
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
         wanted, finished = select(self.multiplets, self.settings.modes), self.finished_modes()
@@ -160,7 +152,7 @@ class Progress:
             temperature_k=self.settings.temperature_k,
             complete=complete,
             rest=self.rest,
-            band_path=self._band_path(bands.zone),
+            band_path=describe_path(bands.zone, np.array(self.rest.sampling.path), self.rest.sampling.path_labels),
             dispersion=dispersion,
             modes=modes,
             settings=settings,

@@ -9,6 +9,7 @@ from ase.geometry import minkowski_reduce
 from ..errors import InputError
 from ..physics.constants import Floats
 from ..physics.zone import Zone
+from ..results import BandPath
 from ..settings import GroundStateSettings
 from .alignment import align
 from .crystal import VACUUM_ANGSTROM, Crystal
@@ -112,11 +113,14 @@ def point_name(zone: Zone, k: Floats, path: Floats, labels: list[tuple[int, str]
     return next((name.replace("GAMMA", "Γ") for name in names), None)
 
 
-def path_distances(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> list[float]:
-    """Return the length along the path in Å⁻¹, which stands still at a jump."""
+def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> BandPath:
+    """Return the axis of a plot along the path."""
     steps, named = zone.length_per_angstrom(np.diff(path, axis=0)), dict(labels)
     steps[[index for index in named if index + 1 in named]] = 0
-    return list(np.cumsum([0, *steps]).round(4).tolist())
+    return BandPath(
+        distance_per_angstrom=np.cumsum([0, *steps]).round(4).tolist(),
+        labels=[(index, name.replace("GAMMA", "Γ")) for index, name in labels],
+    )
 
 
 def standard_cell(crystal: Crystal, settings: GroundStateSettings) -> StandardCell:
