@@ -37,3 +37,17 @@ def answer(zone, function, analyse, sets=1):
             index = samples.index(missing.samples)
             kpoints[index] = np.concatenate([kpoints[index], without_repeats(zone, missing.kpoints)])
     raise AssertionError("the search does not end")
+
+
+def bond_stretching(k, q, hopping_ev=2.0, change_ev=0.15):
+    """Return the π levels of a honeycomb layer at k and k + q, and g (k, mode, m, n) for two patterns of bonds."""
+
+    def hamiltonian(points, bonds):
+        phases = np.exp(2j * np.pi * np.column_stack([0 * points[:, 0], points[:, 0], -points[:, 1]]))
+        element = (phases @ np.array(bonds))[:, None, None]
+        return element * [[0, 1], [0, 0]] + element.conj() * [[0, 0], [1, 0]]
+
+    (before, initial), (after, final) = (np.linalg.eigh(hamiltonian(each, [hopping_ev] * 3)) for each in (k, k + q))
+    patterns = change_ev * np.array([[2, -1, -1], [0, np.sqrt(3), -np.sqrt(3)]])
+    changes = [(hamiltonian(k, bonds) + hamiltonian(k + q, bonds)) / 2 for bonds in patterns]
+    return before, after, np.stack([final.conj().mT @ change @ initial for change in changes], axis=1)

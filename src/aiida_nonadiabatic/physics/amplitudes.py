@@ -5,6 +5,11 @@ import math
 from .constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2
 
 
+def signed_root(square: float) -> float:
+    """Return a frequency from its square, with an imaginary one as negative."""
+    return math.copysign(math.sqrt(abs(square)), square)
+
+
 def zero_point_coordinate(phonon_ev: float) -> float:
     """Return Q0 = sqrt(ħ² / 2ħω), in sqrt(amu) Å."""
     if phonon_ev <= 0:

@@ -6,8 +6,10 @@ from scipy import constants
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
 
 HBAR2_EV_AMU_ANGSTROM2 = constants.hbar**2 / (constants.atomic_mass * constants.angstrom**2 * constants.e)
+HBAR_EV_FS = constants.hbar / (constants.e * constants.femto)
 BOLTZMANN_EV_PER_K = constants.k / constants.e
 RYDBERG_EV = constants.value("Rydberg constant times hc in eV")
 BOHR_ANGSTROM = constants.value("Bohr radius") / constants.angstrom

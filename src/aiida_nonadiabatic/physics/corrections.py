@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import fftconvolve
-from scipy.special import expit, xlogy
+from scipy.special import xlogy
 
-from .constants import BOLTZMANN_EV_PER_K, Floats
+from .constants import Floats
+from .thermal import fermi_dirac
 
 _CELLS_PER_SIDE = 2000
 
@@ -48,8 +49,7 @@ def ground_state_correction(
     """
     cell_ev = window_ev / _CELLS_PER_SIDE
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
-    thermal_ev = max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12)
-    values, filled = density(centres_ev), expit(-centres_ev / thermal_ev)
+    values, filled = density(centres_ev), fermi_dirac(centres_ev, temperature_k)
     # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
     pairs = np.pad(cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), 1)
     gaps_ev = cell_ev * np.arange(-2 * _CELLS_PER_SIDE, 2 * _CELLS_PER_SIDE + 1, dtype=float)

@@ -29,13 +29,16 @@ def smeared_delta_per_ev(energies_ev: Floats, width_ev: float, smearing: str) ->
     return (occupation(x - step) - occupation(x + step)) / (2 * step * width_ev)
 
 
-def fermi_energy_ev(energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold") -> float:
-    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole mesh."""
+def fermi_energy_ev(
+    energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold", weights: Floats | None = None
+) -> float:
+    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole or weighted mesh."""
     if not 0 < electrons < 2 * energies_ev.shape[1]:
         raise ValueError(f"{energies_ev.shape[1]} bands leave no Fermi level for {electrons} electrons")
 
     def excess(fermi_ev: float, name: str) -> float:
-        return float(2 * OCCUPATIONS[name]((energies_ev - fermi_ev) / width_ev).sum() / len(energies_ev) - electrons)
+        filled = OCCUPATIONS[name]((energies_ev - fermi_ev) / width_ev).sum(axis=1)
+        return float(2 * np.average(filled, weights=weights) - electrons)
 
     # Cold and Methfessel-Paxton occupations are not monotonic: the physical root is the one nearest the Gaussian's.
     guess_ev = brentq(excess, energies_ev.min() - 20 * width_ev, energies_ev.max() + 20 * width_ev, args=("gaussian",))
