@@ -1,6 +1,6 @@
 """Between AiiDA's standard data types and the library's plain objects."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -71,11 +71,19 @@ def to_dict(model: BaseModel) -> orm.Dict:
     return orm.Dict(model.model_dump(mode="json"))
 
 
-def to_arrays(arrays: dict[str, Floats]) -> orm.ArrayData:
+def to_arrays(arrays: Mapping[str, np.ndarray]) -> orm.ArrayData:
     node = orm.ArrayData()
     for name, values in arrays.items():
         node.set_array(name, values)
     return node
+
+
+def stored_arrays(node: orm.ArrayData) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield a node's arrays without leaving them in its cache."""
+    for name in node.get_arraynames():
+        values = node.get_array(name)
+        node.clear_internal_cache()
+        yield name, values
 
 
 def to_multiplets(modes: orm.Dict) -> list[Multiplet]:

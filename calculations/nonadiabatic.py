@@ -3,17 +3,19 @@
 from typing import Any
 
 from aiida import orm
-from aiida.common import CalcInfo, CodeInfo
+from aiida.common import CalcInfo
 from aiida.common.folders import Folder
-from aiida.engine import CalcJob, CalcJobProcessSpec
+from aiida.engine import CalcJobProcessSpec
 from pydantic import ValidationError
 
 from ..errors import InputError
 from ..post.evaluate import check_settings
-from ..post.input_file import Header, Origin, PostInput
+from ..post.input_file import Header, Origin
+from ..scan.elements import Elements
 from ..scan.record import Scan
 from ..settings import PostSettings
-from .nodes import settings_validator
+from .executable import ExecutableCalculation
+from .nodes import settings_validator, stored_arrays
 
 
 def _validate_scan(node: orm.Dict, _: Any) -> str | None:
@@ -34,8 +36,10 @@ def _validate_parameters(node: orm.Dict | None, port: Any) -> str | None:
     return fault
 
 
-class NonadiabaticCalculation(CalcJob):
-    """λ, the nonadiabatic frequency, the ground-state correction and the verdict of each mode of a scan."""
+class NonadiabaticCalculation(ExecutableCalculation):
+    """The verdict, the corrections, the gap and the Green's functions of each mode of a scan."""
+
+    PARSER, OUTPUT = "nonadiabatic.post", "results.json"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -49,38 +53,25 @@ class NonadiabaticCalculation(CalcJob):
             validator=_validate_parameters,
             help="The `post` settings.",
         )
+        spec.input_namespace("matrix_elements", required=False, help="The outputs of a `MatrixElementsWorkChain`.")
+        spec.input("matrix_elements.summary", valid_type=orm.Dict, required=False)
+        spec.input("matrix_elements.arrays", valid_type=orm.ArrayData, required=False)
         spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
-        spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.post")
-        spec.input("metadata.options.input_filename", valid_type=str, default="input.npz")
-        spec.input("metadata.options.output_filename", valid_type=str, default="results.json")
-        spec.input("metadata.options.error_filename", valid_type=str, default="post.err")
-        spec.input("metadata.options.withmpi", valid_type=bool, default=False)
-        spec.inputs["metadata"]["options"]["resources"].default = {"num_machines": 1, "num_mpiprocs_per_machine": 1}  # type: ignore[index]
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.default_output_node = "results"
-        spec.exit_code(300, "ERROR_NO_RESULTS", message="The executable wrote no results: {detail}")
-        spec.exit_code(310, "ERROR_INPUT_REFUSED", message="The executable refused its input: {detail}")
-        spec.exit_code(
-            320, "ERROR_RESULTS_UNREADABLE", message="The results are cut off or of another format: {detail}"
-        )
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         given: dict[str, Any] = {
             name: self.inputs[name].get_dict() if name in self.inputs else {} for name in ("parameters", "origin")
         }
+        elements = self.inputs.get("matrix_elements", {})
         header = Header(
             scan=Scan.model_validate(self.inputs.scan.get_dict()),
             settings=PostSettings.parse(given["parameters"]),
             origin=Origin.model_validate(given["origin"]),
+            elements=Elements.model_validate(elements["summary"].get_dict()) if "summary" in elements else None,
         )
-        with folder.open(self.options.input_filename, "wb") as handle:
-            handle.write(PostInput(header, dict(self.inputs.arrays.get_iterarrays())).to_bytes())
-
-        command = CodeInfo()
-        command.code_uuid = self.inputs.code.uuid
-        command.cmdline_params = [self.options.input_filename, self.options.output_filename]
-        command.stderr_name = self.options.error_filename
-        job = CalcInfo()
-        job.codes_info = [command]
-        job.retrieve_list = [self.options.output_filename, self.options.error_filename]
-        return job
+        nodes = [self.inputs.arrays, *([elements["arrays"]] if "arrays" in elements else [])]
+        return self.job(
+            folder, header.model_dump(mode="json"), (each for node in nodes for each in stored_arrays(node))
+        )

@@ -5,7 +5,7 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..physics.constants import Ints
-from ..results import Dispersion
+from ..results.fluctuation import Dispersion
 from ..settings import PhononSettings
 from ..structures.modes import find_multiplets
 from ..structures.phonopy_bridge import ForceConstants, displacement_sets
@@ -17,8 +17,9 @@ from .nodes import in_order, mesh_node, to_arrays, to_crystal, to_structure
 
 
 def _modes(
-    structure: orm.StructureData, path: orm.KpointsData, matrix: Ints, constants: ForceConstants
+    structure: orm.StructureData, path: orm.KpointsData, matrix: Ints, constants: ForceConstants, mesh: list[int] | None
 ) -> dict[str, orm.Data]:
+    """`mesh` is the mesh of the primitive cell that the forces amount to, if there is one."""
     cell = with_path(to_crystal(structure), path.get_kpoints(), path.labels)
     dispersion = None
     if cell_count(constants.matrix) > 1:
@@ -34,7 +35,13 @@ def _modes(
     }
     return {
         "modes": orm.Dict(
-            {"version": 1, "supercell": matrix.tolist(), "multiplets": multiplets, "dispersion": dispersion}
+            {
+                "version": 1,
+                "supercell": matrix.tolist(),
+                "multiplets": multiplets,
+                "dispersion": dispersion,
+                "force_kpoints": mesh,
+            }
         ),
         "force_constants": to_arrays(arrays),
     }
@@ -53,7 +60,11 @@ def displace_atoms(structure: orm.StructureData, kpoints: orm.KpointsData, param
 
 @calcfunction
 def find_modes(
-    structure: orm.StructureData, path: orm.KpointsData, parameters: orm.Dict, **runs: orm.TrajectoryData
+    structure: orm.StructureData,
+    path: orm.KpointsData,
+    kpoints: orm.KpointsData,
+    parameters: orm.Dict,
+    **runs: orm.TrajectoryData,
 ) -> dict[str, orm.Data]:
     """Return the force constants and the multiplets, from the forces on the cells of `displace_atoms`."""
     settings = PhononSettings.parse(parameters.get_dict())
@@ -64,7 +75,9 @@ def find_modes(
     constants = ForceConstants.from_forces(
         to_crystal(structure).repeated(matrix), matrix, settings.displacement_angstrom, forces
     )
-    return _modes(structure, path, matrix, constants)
+    repeats = np.abs(np.diag(matrix))
+    mesh = (repeats * kpoints.get_kpoints_mesh()[0]).tolist() if repeats.sum() == np.abs(matrix).sum() else None
+    return _modes(structure, path, matrix, constants, mesh)
 
 
 def phonopy_contents(*files: orm.SinglefileData | None) -> list[tuple[bytes, str]]:
@@ -82,4 +95,4 @@ def import_modes(
     """Return the force constants and the multiplets, from a user's phonopy results."""
     matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
     constants = read_force_constants(phonopy_contents(phonopy_file, force_sets), to_crystal(structure), matrix)
-    return _modes(structure, path, matrix, constants)
+    return _modes(structure, path, matrix, constants, None)

@@ -3,6 +3,8 @@
 Each returns its records, or else the k-points that it needs, under the name `bands` or `stencils`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
@@ -38,7 +40,8 @@ def _geometry(
 ) -> Geometry:
     zone = Symmetry.of(to_crystal(structure)).zone
     sets = ([scf_bands], in_order(runs, "bands"), in_order(runs, "stencils"))
-    return Geometry(scf["energy"], scf["absolute_magnetization"], *(to_samples(zone, each, rest_scf) for each in sets))
+    on_mesh, bands, stencils = (to_samples(zone, each, rest_scf) for each in sets)
+    return Geometry(scf["energy"], scf["absolute_magnetization"], on_mesh, bands, stencils)
 
 
 def _request(structure: orm.StructureData, geometry: Geometry, missing: MissingKpoints) -> dict[str, orm.Data]:
@@ -117,10 +120,13 @@ def follow_critical_points(
     rest_structure: orm.StructureData,
     rest_scf: orm.Dict,
     rest_scf_bands: orm.BandsData,
+    trajectory: orm.TrajectoryData | None = None,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
     """Return `record` for a frozen geometry, and `meshes` if it has a dense mesh."""
     geometry = _geometry(structure, scf, scf_bands, runs, rest_scf)
+    if trajectory is not None:
+        geometry = replace(geometry, forces_ev_per_angstrom=trajectory.get_array("forces")[-1])
     before = to_samples(Symmetry.of(to_crystal(rest_structure)).zone, [rest_scf_bands], rest_scf)
     try:
         frozen, meshes = analyse_frozen(

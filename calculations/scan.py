@@ -7,7 +7,7 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..physics.constants import RYDBERG_EV
-from ..results import Dispersion
+from ..results.fluctuation import Dispersion
 from ..scan.assemble import Progress
 from ..scan.frozen import Frozen
 from ..scan.plan import FrozenPoint, first_points
@@ -103,6 +103,7 @@ def assemble_scan(
         dispersion=modes["dispersion"] and Dispersion.model_validate(modes["dispersion"]),
         settings=settings,
         warnings=summary["warnings"],
+        forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
     )
     judged = [Judge.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     verdicts = {

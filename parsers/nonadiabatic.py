@@ -4,31 +4,18 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode
-from aiida.parsers import Parser
 from pydantic import ValidationError
 
-from ..post.executable import REFUSAL
 from ..results import Results
+from .executable import ExecutableParser
 
 
-class NonadiabaticParser(Parser):
+class NonadiabaticParser(ExecutableParser):
     """Checks `results.json` against its model, and stores it."""
 
-    def _retrieved(self, option: str) -> bytes:
-        try:
-            return self.retrieved.base.repository.get_object_content(str(self.node.get_option(option)), "rb")
-        except FileNotFoundError:
-            return b""
-
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        content = self._retrieved("output_filename")
-        if not content:
-            if self.node.exit_status:  # the scheduler knows more: out of time or memory
-                return ExitCode(self.node.exit_status, self.node.exit_message)
-            last_line = self._retrieved("error_filename").decode(errors="replace").strip().split("\n")[-1]
-            if last_line.startswith(REFUSAL):
-                return self.exit_codes.ERROR_INPUT_REFUSED.format(detail=last_line.removeprefix(REFUSAL))
-            return self.exit_codes.ERROR_NO_RESULTS.format(detail=last_line or "it left no message")
+        if not (content := self.retrieved_bytes("output_filename")):
+            return self.failure()
         try:
             results = Results.model_validate_json(content)
         except ValidationError as error:

@@ -1,8 +1,8 @@
 """Rewrite the generated tables of docs/reference.md from the code. With --check, only say whether they are current."""
 
-import re
 import sys
 from pathlib import Path
+from typing import get_args
 
 import click
 from aiida.engine import PortNamespace
@@ -39,7 +39,7 @@ def override_rows(models, prefix=""):
         if isinstance(values[0], settings.Settings):
             yield from override_rows(values, f"{name}.")
         else:
-            shown = ["" if value in (None, {}) else str(value) for value in values]
+            shown = ["" if value in (None, {}, []) else str(value) for value in values]
             yield [f"`{prefix}{name}`", " / ".join(shown if len(set(shown)) > 1 else shown[:1]), field.description]
 
 
@@ -57,7 +57,7 @@ def port_rows(
 
 
 def processes():
-    names = ("main", "ground_state", "phonons", "band_fluctuation")
+    names = ("main", "ground_state", "phonons", "band_fluctuation", "matrix_elements")
     classes = {name: WorkflowFactory(f"nonadiabatic.{name}") for name in names} | {
         "post": CalculationFactory("nonadiabatic.post")
     }
@@ -77,22 +77,29 @@ def processes():
     return "\n".join(parts)
 
 
+def nested_models(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in nested_models(argument)]
+
+
+def reachable(model):
+    """Yield a model, then its parents and the models of its fields."""
+    yield model
+    for each in (model.__base__, *(each for f in model.model_fields.values() for each in nested_models(f.annotation))):
+        if each.model_fields:
+            yield from reachable(each)
+
+
 def result_fields():
-    models = [
-        each
-        for each in vars(results).values()
-        if isinstance(each, type) and issubclass(each, BaseModel) and each.__doc__
-    ]
     parts = []
-    for model in reversed([each for each in models if each.__module__ == results.__name__ and each.model_fields]):
+    for model in dict.fromkeys(reachable(results.Results)):
         parent = model.__base__
         own = {name: field for name, field in model.model_fields.items() if name not in parent.model_fields}
         also = f" It also has the fields of {parent.__name__}." if parent.model_fields else ""
         rows = []
         for name, field in own.items():
-            nested = [
-                each.__name__ for each in models if re.search(rf"results\.{each.__name__}\b", str(field.annotation))
-            ]
+            nested = [each.__name__ for each in nested_models(field.annotation)]
             rows.append([f"`{field.alias or name}`", field.description + "".join(f" See {each}." for each in nested)])
         parts.append(f"### {model.__name__}\n\n{model.__doc__}{also}\n\n" + table(["Field", "Meaning"], rows))
     return "\n".join(parts)

@@ -120,6 +120,9 @@ class PwWorkChain(WorkChain):
         pw = dict(self.exposed_inputs(PwCalculation, "pw", agglomerate=False))
         return {"pw": pw} | {name: self.inputs[name] for name in ("max_jobs", "reuse") if name in self.inputs}
 
+    def submit_stage(self, process: type["PwWorkChain"], label: str, **inputs: Any) -> orm.ProcessNode:
+        return self.submit(process, **self.shared_inputs(), **inputs, metadata={"call_link_label": label})
+
     def submit_pw(
         self,
         label: str,

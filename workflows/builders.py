@@ -82,24 +82,27 @@ def set_pw_inputs(
     return notes
 
 
+def check_finished(stage: orm.WorkChainNode, label: str) -> None:
+    if stage.process_label != label or not stage.is_finished_ok:
+        raise InputError(f"node {stage.pk} is not a {label} that finished well")
+
+
 def inherit_pw_inputs(
     builder: ProcessBuilder,
-    ground_state: orm.WorkChainNode,
+    stage: orm.WorkChainNode,
     settings: RunSettings,
     overrides: Overrides,
     options: dict[str, Any] | None,
 ) -> None:
-    """Fill `pw` and `max_jobs` as a finished ground state had them: later stages must use the same Hamiltonian."""
-    if ground_state.process_label != "GroundStateWorkChain" or not ground_state.is_finished_ok:
-        raise InputError(f"node {ground_state.pk} is not a GroundStateWorkChain that finished well")
+    """Fill `pw` and `max_jobs` as an earlier stage had them: later stages must use the same Hamiltonian."""
     given = as_mapping(overrides)
     if fixed := ({"pseudo_family", "ground_state"} & set(given)) | (set(given.get("pw", {})) - {"options"}):
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
-    earlier = ground_state.get_builder_restart()
+    earlier = stage.get_builder_restart()
     builder.pw = earlier.pw._inputs(prune=True)
     builder.pw.metadata.options = merge(dict(earlier.pw.metadata.options), merge(settings.pw.options, options or {}))
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
-    elif "max_jobs" in ground_state.inputs:
-        builder.max_jobs = ground_state.inputs.max_jobs
+    elif "max_jobs" in stage.inputs:
+        builder.max_jobs = stage.inputs.max_jobs

@@ -1,6 +1,7 @@
 """Finding codes, and the job options that suit them."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from .protocols import merge
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
 
+_QUEUE_OPTIONS = ("account", "queue_name", "qos", "max_wallclock_seconds", "max_memory_kb", "custom_scheduler_commands")
 _REMOTE_JOBS = 20
 _WALL_SECONDS = 12 * 3600
 
@@ -80,6 +82,15 @@ def job_options(code: orm.AbstractCode, options: dict[str, Any], serial: bool = 
     parallel = not serial and (_processes(code, options) > 1 or not is_local(computer))
     options.setdefault("withmpi", parallel if code.with_mpi is None else code.with_mpi)
     return options
+
+
+def serial_options(computer: orm.Computer, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of a one-process job that goes to the same queue and account as the given ones."""
+    kept = {name: options[name] for name in _QUEUE_OPTIONS if name in options}
+    resources = PwBaseWorkChain.set_default_resources({}, computer.scheduler_type).get("resources", {})
+    if "tot_num_mpiprocs" not in resources:
+        resources["num_mpiprocs_per_machine"] = 1
+    return kept | {"resources": resources, "withmpi": False}
 
 
 def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:

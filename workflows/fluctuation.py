@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..settings import FluctuationSettings
 from ..structures.modes import select
 from .base import PwWorkChain, cause, check_pw, validator
-from .builders import inherit_pw_inputs
+from .builders import check_finished, inherit_pw_inputs
 from .ground_state import OUTPUTS
 from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellWorkChain
 from .protocols import Overrides, load_protocol
@@ -76,17 +76,14 @@ class BandFluctuationWorkChain(PwWorkChain):
     ) -> ProcessBuilder:
         """Return a builder that continues two finished stages, with the ground state's code and pw.x input."""
         settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        check_finished(ground_state, "GroundStateWorkChain")
+        check_finished(phonons, "PhononWorkChain")
         inherit_pw_inputs(builder, ground_state, settings, overrides, options)
-        if phonons.process_label != "PhononWorkChain" or not phonons.is_finished_ok:
-            raise InputError(f"node {phonons.pk} is not a PhononWorkChain that finished well")
         builder.ground_state = {name: ground_state.outputs[name] for name in OUTPUTS}
         builder.phonons = {"structure": phonons.outputs.structure, "modes": phonons.outputs.modes}
         builder.parameters = to_dict(settings.fluctuation)
         _check(builder)
         return builder
-
-    def _submit(self, process: type[PwWorkChain], label: str, **inputs: Any) -> orm.ProcessNode:
-        return self.submit(process, **self.shared_inputs(), **inputs, metadata={"call_link_label": label})
 
     def _scan_inputs(self) -> dict[str, Any]:
         """Return the inputs of the planning steps, with every geometry that has finished."""
@@ -111,7 +108,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         self.report("Band fluctuation: searching the zone for critical points")
         inputs = {"parameters": self.inputs.parameters, "modes": self.inputs.phonons.modes}
         self.to_context(
-            search=self._submit(CriticalPointsWorkChain, "search", cell=dict(self.inputs.ground_state), **inputs)
+            search=self.submit_stage(CriticalPointsWorkChain, "search", cell=dict(self.inputs.ground_state), **inputs)
         )
 
     def inspect_search(self) -> ExitCode | None:
@@ -130,7 +127,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     def run_supercell_at_rest(self) -> None:
         self.report("Band fluctuation: folding them into the supercell")
         inputs = {"cell": self.ctx.cells[0], "rest": self.ctx.search.outputs.rest}
-        self.to_context(supercell=self._submit(SupercellWorkChain, "supercell", **inputs))
+        self.to_context(supercell=self.submit_stage(SupercellWorkChain, "supercell", **inputs))
 
     def inspect_supercell(self) -> ExitCode | None:
         if not self.ctx.supercell.is_finished_ok:
@@ -146,7 +143,9 @@ class BandFluctuationWorkChain(PwWorkChain):
         point = self.ctx.points[label]
         count = f"{len(self.ctx.children) + 1} of {len(self.ctx.points)}"
         self.report(f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å ({count})")
-        return self._submit(FrozenGeometryWorkChain, label, cell=self.ctx.cells[point["in_supercell"]], point=point)
+        return self.submit_stage(
+            FrozenGeometryWorkChain, label, cell=self.ctx.cells[point["in_supercell"]], point=point
+        )
 
     def plan_more_where_a_level_nears_the_window(self) -> None:
         self._enqueue(plan_refinement(**self._scan_inputs()))

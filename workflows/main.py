@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode
+from aiida.engine import ExitCode, if_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
@@ -13,20 +13,33 @@ from ..calculations.nonadiabatic import NonadiabaticCalculation
 from ..post.evaluate import check_settings
 from ..post.input_file import Origin
 from ..settings import FluctuationSettings, GroundStateSettings, PhononSettings, PostSettings
-from . import ground_state, phonons
+from . import ground_state, matrix_elements, phonons
 from .base import PwWorkChain, cause, check_pw, validator
 from .builders import set_pw_inputs
 from .codes import POST_PLUGIN, choose_code, job_options
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
+from .matrix_elements import MatrixElementsWorkChain
 from .phonons import PhononWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import preflight
+from .reduction import define_reduction, set_reduction_inputs
 
-_STAGES = {"ground_state": GroundStateWorkChain, "phonons": PhononWorkChain, "fluctuation": BandFluctuationWorkChain}
+_STAGES = {
+    "ground_state": GroundStateWorkChain,
+    "phonons": PhononWorkChain,
+    "fluctuation": BandFluctuationWorkChain,
+    "matrix_elements": MatrixElementsWorkChain,
+}
+# These run only if their `parameters` are given.
+_OPTIONAL = ("matrix_elements",)
 
 _REPORTED_ELSEWHERE = ("ecutwfc", "ecutrho", "occupations", "smearing", "degauss", "nbnd")
 _PORTS = ("parameters", "phonopy_file", "force_sets")
+
+
+def _wants(inputs: Mapping[str, Any], stage: str) -> bool:
+    return inputs.get(stage, {}).get("parameters") is not None
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -36,14 +49,17 @@ def _check(inputs: Mapping[str, Any]) -> None:
         PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()),
         FluctuationSettings.parse(inputs["fluctuation"]["parameters"].get_dict()),
         phonons.given_files(inputs["phonons"]),
+        _wants(inputs, "matrix_elements"),
     ).check()
     check_pw(inputs["pw"], inputs["structure"])
+    if _wants(inputs, "matrix_elements"):
+        matrix_elements.check_norm_conserving(inputs["pw"]["pseudos"])
     if (post := inputs["post"].get("parameters")) is not None:
-        check_settings(PostSettings.parse(post.get_dict()))
+        check_settings(PostSettings.parse(post.get_dict()), has_elements=_wants(inputs, "matrix_elements"))
 
 
 class NonadiabaticWorkChain(PwWorkChain):
-    """Ground state, phonons, band fluctuation and post-processing."""
+    """Ground state, phonons, band fluctuation, matrix elements on request, and post-processing."""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -54,9 +70,10 @@ class NonadiabaticWorkChain(PwWorkChain):
                 stage,
                 namespace=name,
                 include=[port for port in _PORTS if port in stage.spec().inputs],
-                namespace_options={"validator": None},
+                namespace_options={"validator": None, "required": name not in _OPTIONAL, "populate_defaults": False},
             )
-            spec.expose_outputs(stage, namespace=name)
+            spec.expose_outputs(stage, namespace=name, namespace_options={"required": name not in _OPTIONAL})
+        define_reduction(spec)
         spec.expose_inputs(NonadiabaticCalculation, namespace="post", include=("code", "parameters", "metadata"))
         spec.input("notes", valid_type=orm.List, required=False, help="Sentences to add to the results' warnings.")
         spec.inputs.validator = validator(_check)
@@ -67,6 +84,7 @@ class NonadiabaticWorkChain(PwWorkChain):
             cls.inspect_phonons,
             cls.run_band_fluctuation,
             cls.inspect_band_fluctuation,
+            if_(cls.wants_matrix_elements)(cls.run_matrix_elements, cls.inspect_matrix_elements),
             cls.run_post_processing,
             cls.inspect_post_processing,
         )
@@ -75,7 +93,7 @@ class NonadiabaticWorkChain(PwWorkChain):
         spec.exit_code(402, "ERROR_PHONONS_FAILED", message="The phonons failed. {cause}")
         spec.exit_code(403, "ERROR_FLUCTUATION_FAILED", message="The band fluctuation failed. {cause}")
         spec.exit_code(404, "ERROR_POST_FAILED", message="The post-processing failed. {cause}")
-        spec.exit_code(501, "ERROR_INCOMPLETE", message="The results lack a failed displacement. {cause}")
+        spec.exit_code(501, "ERROR_INCOMPLETE", message="The results lack what a failed job was for. {cause}")
 
     @classmethod
     def get_builder_from_protocol(
@@ -108,7 +126,10 @@ class NonadiabaticWorkChain(PwWorkChain):
             builder.notes = orm.List(notes)
         builder.structure = structure
         for name in (*_STAGES, "post"):
-            builder[name].parameters = to_dict(getattr(settings, name))
+            if getattr(stage := getattr(settings, name), "enabled", True):
+                builder[name].parameters = to_dict(stage)
+        if any(_wants(builder, name) for name in _OPTIONAL):
+            set_reduction_inputs(builder)
         for port, file in (("phonopy_file", phonopy_file), ("force_sets", force_sets)):
             if file is not None:
                 builder.phonons[port] = file
@@ -118,8 +139,9 @@ class NonadiabaticWorkChain(PwWorkChain):
         return builder
 
     def _run_stage(self, name: str, **inputs: Any) -> None:
-        inputs |= {**self.inputs[name], "metadata": {"call_link_label": name}}
-        self.to_context(**{name: self.submit(_STAGES[name], **self.shared_inputs(), **inputs)})
+        if name in _OPTIONAL and "reduction_code" in self.inputs:
+            inputs["reduction_code"] = self.inputs.reduction_code
+        self.to_context(**{name: self.submit_stage(_STAGES[name], name, **self.inputs[name], **inputs)})
 
     def _inspect(self, name: str, failure: ExitCode, also_fine: int = 0) -> ExitCode | None:
         stage = self.ctx[name]
@@ -152,12 +174,26 @@ class NonadiabaticWorkChain(PwWorkChain):
         partial = BandFluctuationWorkChain.exit_codes.ERROR_SCAN_INCOMPLETE.status
         return self._inspect("fluctuation", self.exit_codes.ERROR_FLUCTUATION_FAILED, also_fine=partial)
 
+    def wants_matrix_elements(self) -> bool:
+        return _wants(self.inputs, "matrix_elements")
+
+    def run_matrix_elements(self) -> None:
+        rest = self._stage_outputs("ground_state", matrix_elements.FROM_GROUND_STATE)
+        self._run_stage("matrix_elements", ground_state=rest, **self._stage_outputs("fluctuation", ("scan", "arrays")))
+
+    def inspect_matrix_elements(self) -> None:
+        # Whatever became of them, the scan is still worth its results.
+        self.out_many(self.exposed_outputs(self.ctx.matrix_elements, MatrixElementsWorkChain, "matrix_elements"))
+
+    def _failed_stages(self) -> list[orm.WorkChainNode]:
+        return [self.ctx[name] for name in _STAGES if name in self.ctx and not self.ctx[name].is_finished_ok]
+
     def _origin(self) -> Origin:
         structure = self.inputs.structure
         nodes = {"run": self.node, "input structure": structure}
         if structure.creator is not None and "file" in structure.creator.inputs:
             nodes["input file"] = structure.creator.inputs.file
-        nodes |= {name.replace("_", " "): self.ctx[name] for name in _STAGES}
+        nodes |= {name.replace("_", " "): self.ctx[name] for name in _STAGES if name in self.ctx}
         pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
         system = self.inputs.pw.parameters["SYSTEM"]
         further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
@@ -167,7 +203,10 @@ class NonadiabaticWorkChain(PwWorkChain):
             uuid=self.node.uuid,
             nodes={name: node.uuid for name, node in nodes.items()},
             settings={"pseudopotentials": pseudos, **further},
-            notes=[*self.inputs.get("notes", []), *filter(None, [self.ctx.fluctuation.exit_message])],
+            notes=[
+                *self.inputs.get("notes", []),
+                *(each.exit_message or cause(each) for each in self._failed_stages()),
+            ],
         )
 
     def run_post_processing(self) -> None:
@@ -175,12 +214,14 @@ class NonadiabaticWorkChain(PwWorkChain):
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
         inputs.update(self._stage_outputs("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
+        for name in (name for name in _OPTIONAL if name in self.ctx):
+            inputs[name] = self._stage_outputs(name, self.ctx[name].outputs)
         self.to_context(post=self.submit(NonadiabaticCalculation, **inputs))
 
     def inspect_post_processing(self) -> ExitCode | None:
         if not self.ctx.post.is_finished_ok:
             return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(self.ctx.post))
         self.out("results", self.ctx.post.outputs.results)
-        if not self.ctx.fluctuation.is_finished_ok:
-            return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(self.ctx.fluctuation))
+        if failed := self._failed_stages():
+            return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None

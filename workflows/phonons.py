@@ -16,7 +16,7 @@ from ..settings import GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
 from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
-from .builders import inherit_pw_inputs, set_pw_inputs
+from .builders import check_finished, inherit_pw_inputs, set_pw_inputs
 from .protocols import Overrides, load_protocol, merge
 from .protocols.preflight import preflight
 
@@ -108,6 +108,7 @@ class PhononWorkChain(PwWorkChain):
         """Return a builder for a structure, or for a finished `ground_state`, whose code and pw.x input it keeps."""
         settings, builder = load_protocol(protocol, overrides), cls.get_builder()
         if ground_state is not None and structure is None and code is None:
+            check_finished(ground_state, "GroundStateWorkChain")
             inherit_pw_inputs(builder, ground_state, settings, overrides, options)
             builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
         elif structure is not None and ground_state is None:
@@ -174,7 +175,9 @@ class PhononWorkChain(PwWorkChain):
             if not child.is_finished_ok:
                 return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(child))
         runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
-        self.ctx.found = find_modes(self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **runs)
+        self.ctx.found = find_modes(
+            self.ctx.cell["structure"], self.ctx.cell["path"], self.ctx.kpoints, self.inputs.parameters, **runs
+        )
         return None
 
     def results(self) -> None:

@@ -154,10 +154,14 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
         changes = merge(
             for_supercell(self.inputs.pw.parameters, cell_count(cell.record["matrix"])), same_as(cell.scf_parameters)
         )
+        if self.inputs.point["forces"]:
+            changes = merge(changes, {"CONTROL": {"tprnfor": True}})
         self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes)
 
     def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         cell, scf = self.inputs.cell, self.ctx.scf.outputs
+        if self.inputs.point["forces"]:
+            runs = runs | {"trajectory": scf.output_trajectory}
         return follow_critical_points(
             structure=self.ctx.structure,
             point=self.inputs.point,

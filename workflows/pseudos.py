@@ -47,6 +47,10 @@ def _header(pseudo: UpfData) -> UpfHeader:
     return UpfHeader.of(pseudo.get_content("rb").decode("latin-1"), pseudo.filename)
 
 
+def augmented_files(pseudos: Mapping[str, UpfData]) -> list[str]:
+    return sorted(pseudo.filename for pseudo in pseudos.values() if _header(pseudo).augmented)
+
+
 def check_functionals(headers: Mapping[str, UpfHeader]) -> None:
     if len({header.functional for header in headers.values()}) > 1:
         listed = ", ".join(f"{name} is {header.functional}" for name, header in sorted(headers.items()))

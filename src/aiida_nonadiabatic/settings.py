@@ -178,6 +178,63 @@ class FluctuationSettings(Settings):
     )
 
 
+class MatrixElementSettings(Settings):
+    """The overlaps of wavefunctions."""
+
+    enabled: bool = Field(False, description="Compute g_mn(k) of each frozen mode; norm-conserving only.")
+    bands: Count | None = Field(None, description="Bands kept, per primitive cell. Default: those of the scf run.")
+    refinement: int = Field(1, ge=1, le=51, description="Odd. Divides the dense mesh's cells near E_F along each axis.")
+    refinement_window_ev: Positive = Field(0.5, description="A cell is near if it has a state this close to E_F.")
+
+    @field_validator("refinement")
+    @classmethod
+    def _odd(cls, refinement: int) -> int:
+        if refinement % 2 == 0:
+            raise ValueError("it must be odd, so that the finer mesh holds the dense one")
+        return refinement
+
+
+class ModelBand(Settings):
+    """A density of states per spin and cell: linear between the energies, which are measured from E_F."""
+
+    energies_ev: list[float] = Field(min_length=2)
+    dos_per_ev: list[Annotated[float, Field(ge=0)]] | Positive
+
+    @model_validator(mode="after")
+    def _a_table(self) -> Self:
+        if (np.diff(self.energies_ev) <= 0).any():
+            raise ValueError("energies_ev must rise")
+        if isinstance(self.dos_per_ev, list) and len(self.dos_per_ev) != len(self.energies_ev):
+            raise ValueError("dos_per_ev must be one number, or one for each energy")
+        return self
+
+
+class GapModel(Settings):
+    """A user's own assumptions for the gap: bands, or single levels, or gap(0) itself."""
+
+    gap_ev: Positive | None = None
+    bands: Annotated[list[ModelBand], Field(min_length=1, max_length=20)] | None = None
+    levels_ev: Annotated[list[float], Field(min_length=2, max_length=3000)] | None = None
+    phonon_ev: Annotated[float, Field(ge=1e-4, le=1)] | None = None
+    coupling_ev: float | list[list[float]] | None = None
+    window_ev: Annotated[float, Field(gt=0, le=5)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(each is not None for each in (self.gap_ev, self.bands, self.levels_ev)) != 1:
+            raise ValueError("give one of bands, levels_ev and gap_ev")
+        members = self.bands or self.levels_ev
+        if not members and any(each is not None for each in (self.phonon_ev, self.coupling_ev, self.window_ev)):
+            raise ValueError("gap_ev stands alone")
+        if members and (self.phonon_ev is None or self.coupling_ev is None):
+            raise ValueError("bands and levels need phonon_ev and coupling_ev")
+        if members and isinstance(rows := self.coupling_ev, list):
+            square = {len(rows), *map(len, rows)} == {len(members)}
+            if not square or not np.array_equal(rows, np.transpose(rows)):
+                raise ValueError(f"coupling_ev must be one number, or a symmetric {len(members)}×{len(members)} matrix")
+        return self
+
+
 class PostSettings(Settings):
     """The post-processing: no DFT depends on these."""
 
@@ -186,6 +243,18 @@ class PostSettings(Settings):
         None, description="Windows W of the correction. Default: ten from ħω/2 to 1 eV."
     )
     smearing_ev: float = Field(0.1, ge=0.001, le=0.5, description="Standard deviation of the Gaussian for δ(ε).")
+    broadening_ev: float = Field(0.02, ge=0.001, le=0.5, description="The same for interband transitions.")
+    lifetime_fs: Positive | None = Field(None, description="Electron lifetime τ in the intraband term. Default: none.")
+    fermi_shifts_ev: list[Annotated[float, Field(ge=-2, le=2)]] = Field(
+        [], max_length=200, description="Rigid shifts of E_F at which to give the phonon; they need matrix elements."
+    )
+    gap_window_ev: Positive | None = Field(
+        None, description="Window of the corrected levels and the gap. Default: ħω/2."
+    )
+    displacement_angstrom: float | None = Field(
+        None, description="Theirs, to the nearest computed one. Default: where a critical point is nearest to E_F."
+    )
+    gap_model: GapModel | None = Field(None, description="Your own [model](theory.md#your-own-model) for the gap.")
 
 
 class RunSettings(Settings):
@@ -198,4 +267,5 @@ class RunSettings(Settings):
     ground_state: GroundStateSettings
     phonons: PhononSettings = PhononSettings()
     fluctuation: FluctuationSettings
+    matrix_elements: MatrixElementSettings = MatrixElementSettings()
     post: PostSettings = PostSettings()

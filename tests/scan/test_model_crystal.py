@@ -1,11 +1,13 @@
 """The whole analysis on stacked honeycomb layers, whose π bands and their shifts are known in closed form."""
 
+import io
 from functools import cache, partial
 
 import numpy as np
 import pytest
 from ase.neighborlist import neighbor_list
 
+from aiida_nonadiabatic.archive import open_archive, write_archive
 from aiida_nonadiabatic.physics.samples import BandSamples
 from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
@@ -95,8 +97,9 @@ def scanned(
 
 def results_of(*arguments, post=None, **keywords):
     scan, arrays = scanned(*arguments, **keywords)
-    given = PostInput(Header(scan=scan, settings=post or PostSettings(), origin=Origin()), arrays)
-    return evaluate(PostInput.from_bytes(given.to_bytes()))
+    header, file = Header(scan=scan, settings=post or PostSettings(), origin=Origin()), io.BytesIO()
+    write_archive(file, header.model_dump(mode="json"), arrays.items())
+    return evaluate(PostInput.of(*open_archive(file)))
 
 
 def in_plane(results):

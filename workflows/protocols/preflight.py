@@ -52,6 +52,7 @@ def preflight(
     phonons: PhononSettings,
     fluctuation: FluctuationSettings | None,
     phonopy_files: list[tuple[bytes, str]],
+    matrix_elements: bool = False,
 ) -> Preflight:
     """Without `fluctuation` settings no scan is planned."""
     cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
@@ -76,6 +77,10 @@ def preflight(
         "critical_points": 1 + 2 * any(point.in_supercell for point in points),
         "band_fluctuation": 2 * len(points),
     }
+    if matrix_elements:
+        frozen = [multiplets[mode] for mode in {point.mode for point in points}]
+        at_rest = sum(1 if at_gamma else 2 for at_gamma in {multiplet.at_gamma for multiplet in frozen})
+        jobs["matrix_elements"] = at_rest + sum(4 * len(multiplet.eigenvectors) for multiplet in frozen)
     if sum(jobs.values()) > MAX_JOBS:
         raise InputError(
             f"{sum(jobs.values())} pw.x jobs or more are planned; the limit is {MAX_JOBS}. Pick with --mode"

@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError
+from .gap import gap
 from .inspect import inspect
 from .launch import run, submit
 from .setup import setup
@@ -23,7 +24,7 @@ class _Group(click.Group):
             raise click.ClickException(str(error)) from None
 
 
-@click.group("nonadiabatic", cls=_Group, commands=[setup, inspect, run, submit, show, report, post])
+@click.group("nonadiabatic", cls=_Group, commands=[setup, inspect, run, submit, show, report, post, gap])
 @click.version_option(__version__, prog_name="aiida-nonadiabatic")
 def main() -> None:
     """Test whether a crystal's electrons follow its nuclei."""

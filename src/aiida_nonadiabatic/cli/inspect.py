@@ -7,6 +7,14 @@ import click
 
 from .options import RunCommand, json_option, overrides_from, run_options
 
+_STAGES = {
+    "ground_state": "the ground state",
+    "phonons": "phonons",
+    "critical_points": "critical points",
+    "band_fluctuation": "the scan",
+    "matrix_elements": "matrix elements",
+}
+
 
 def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..workflows.protocols import load_protocol
@@ -15,7 +23,14 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
 
     source = open_source(argument, options, needs_forces=False)
     settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
-    plan = preflight(source.crystal, settings.ground_state, settings.phonons, settings.fluctuation, source.phonopy)
+    plan = preflight(
+        source.crystal,
+        settings.ground_state,
+        settings.phonons,
+        settings.fluctuation,
+        source.phonopy,
+        settings.matrix_elements.enabled,
+    )
     crystal, jobs = plan.cell.crystal, plan.jobs
     return {
         "formula": crystal.formula,
@@ -76,8 +91,9 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
         "Mode     Partners  Geometries  Frozen into",
         *map(_mode, found["modes"]),
         "",
-        f"At least {jobs['total']} pw.x jobs: {jobs['ground_state']} for the ground state, {jobs['phonons']}"
-        f" for phonons, {jobs['critical_points']} for critical points, {jobs['band_fluctuation']} for the scan.",
+        f"At least {jobs['total']} jobs: "
+        + ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
+        + ".",
         f"Up to {jobs['refinement_at_most']} more where a level nears E_F, and some short ones if the structure needs"
         " relaxing or a critical point moves.",
         *(f"Warning: {note}" for note in found["warnings"]),

@@ -1,11 +1,12 @@
 """`show`, `report` and `post`: the commands that start from a stored run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import InputError
+from ..post.flags import changes_from, post_flags
 from .options import FOLDER, json_option, make_folder
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 _MAIN = "aiida.workflows:nonadiabatic.main"
 _FLUCTUATION = "aiida.workflows:nonadiabatic.band_fluctuation"
+_ELEMENTS = "aiida.workflows:nonadiabatic.matrix_elements"
 _POST = "aiida.calculations:nonadiabatic.post"
 
 
@@ -86,17 +88,30 @@ def report(pk: str, out: Path) -> None:
     _write(_results(_load(pk)), out)
 
 
-@click.command()
-@click.argument("pk")
-@click.option("--temperature", "temperature_k", type=float, metavar="K", help="For amplitudes and occupations.")
-@click.option("--window", "windows_ev", type=float, multiple=True, metavar="EV", help="A window W; may be repeated.")
-@click.option("--smearing", "smearing_ev", type=float, metavar="EV", help="Width of the Gaussian for δ(ε).")
-@click.option("--out", type=FOLDER, metavar="DIR", help="Also write results.json and report.html here.")
-@json_option
-def post(pk: str, out: Path | None, as_json: bool, **options: float | tuple[float, ...] | None) -> None:
-    """Post-process a stored run again, with no new DFT. Settings not given stay as they were."""
+def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
+    """Return the inputs of a post-processing, of that of a run, or of one that would continue a stage."""
     from aiida.common import LinkType
 
+    if earlier := node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").first():
+        node = earlier.node  # type: ignore[assignment]
+    inputs = node.base.links.get_incoming(link_type=(LinkType.INPUT_CALC, LinkType.INPUT_WORK)).nested()
+    outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+    if node.process_type == _POST:
+        return {name: value for name, value in inputs.items() if name != "code"}
+    if node.process_type == _FLUCTUATION and "scan" in outputs:
+        return {name: outputs[name] for name in ("scan", "arrays")}
+    if node.process_type == _ELEMENTS and outputs:
+        return {"scan": inputs["scan"], "arrays": inputs["arrays"], "matrix_elements": outputs}
+    raise _no_output(node)
+
+
+@click.command()
+@click.argument("pk")
+@post_flags
+@click.option("--out", type=FOLDER, metavar="DIR", help="Also write results.json and report.html here.")
+@json_option
+def post(pk: str, out: Path | None, as_json: bool, **flags: Any) -> None:
+    """Post-process a stored run again, with no new DFT. Settings not given stay as they were."""
     from ..calculations.nodes import to_dict
     from ..calculations.nonadiabatic import NonadiabaticCalculation
     from ..post.evaluate import check_settings
@@ -105,15 +120,11 @@ def post(pk: str, out: Path | None, as_json: bool, **options: float | tuple[floa
     from ..workflows.codes import POST_PLUGIN, choose_code, job_options
     from .foreground import run_in_foreground
 
-    node = _load(pk, (_MAIN, _POST, _FLUCTUATION))
-    earlier = node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").first()
-    source = earlier.node if earlier else node
-    given = {name: links[name] for links in (source.inputs, source.outputs) for name in links}
-    if "scan" not in given:
-        raise _no_output(node)
-    before = given["parameters"].get_dict() if source.process_type == _POST and "parameters" in given else {}
-    settings = PostSettings.parse(before | {key: value for key, value in options.items() if value not in (None, ())})
-    check_settings(settings, given["scan"]["rest"]["energy_range_ev"])
+    node = _load(pk, (_MAIN, _POST, _FLUCTUATION, _ELEMENTS))
+    given = _post_inputs(node)
+    before = given["parameters"].get_dict() if "parameters" in given else {}
+    settings = PostSettings.parse(before | changes_from(flags))
+    check_settings(settings, given["scan"]["rest"]["energy_range_ev"], "matrix_elements" in given)
     origin = Origin.model_validate(given["origin"].get_dict() if "origin" in given else {})
     if out is not None:
         make_folder(out)
@@ -121,6 +132,6 @@ def post(pk: str, out: Path | None, as_json: bool, **options: float | tuple[floa
     builder = NonadiabaticCalculation.get_builder()
     builder.code = choose_code(None, POST_PLUGIN)
     builder.metadata.options = job_options(builder.code, {}, serial=True)
-    builder.scan, builder.arrays = given["scan"], given["arrays"]
+    builder.update(given)
     builder.parameters, builder.origin = to_dict(settings), to_dict(origin.model_copy(update={"uuid": None}))
     finish(run_in_foreground(builder), out, as_json)

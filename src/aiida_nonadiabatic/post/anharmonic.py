@@ -5,7 +5,7 @@ import numpy as np
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.anharmonic import QUANTA, Vibration, Well, fit_well, solve_well
 from ..physics.constants import Floats
-from ..results import Anharmonic
+from ..results.fluctuation import Anharmonic
 from ..scan.verdict import Judge
 
 # A polynomial is trusted this many rms amplitudes out; hardly any weight of the lowest levels lies beyond.

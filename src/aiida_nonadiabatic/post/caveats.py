@@ -1,26 +1,44 @@
 """What a reader must know before quoting a number."""
 
-import math
 from collections.abc import Iterator
 
-from ..results import DISPLACEMENT, Mode
+from ..physics.amplitudes import signed_root
+from ..results.crystal import Mode
+from ..results.fluctuation import DISPLACEMENT
 from ..scan.record import ModeScan
 from ..scan.rest import Rest
+from .input_file import Header
 
-APPROXIMATIONS = (
+_APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
     "Bands are Kohn-Sham bands without spin-orbit coupling. Convergence in the cutoff is not tested.",
     "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
     "An amplitude is that of one mode in the computed cell: in a supercell of N cells it is smaller by √N.",
     "Only critical points that exist at rest are followed. For the probability, levels run on linearly past the scan.",
     "λ and the nonadiabatic frequency come from band slopes: intraband coupling only, no dispersion, no lifetime.",
-    "The correction uses a separable model, |u|² = d_nk d_mk′ / N_k, with the couplings at rest at all displacements.",
+    "Baňacký's corrections, the gap and the electron's self-energy use a separable model, |u|² = d_nk d_mk′ / N_k, "
+    "with the couplings at rest at all displacements. The gap's meshes are interpolated from the dense one.",
+    "The phonon's self-energy has two statically screened vertices and no vertex correction. Its occupations are "
+    "Fermi-Dirac, widened by the smearing.",
+    "Mean positions are of first order in the cubic terms, in a fixed cell. Each frozen mode at Γ stands for a flat "
+    "branch, and acoustic phonons are left out.",
     "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
 )
 
 _NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
+_COMPLETE = 0.9
+
+
+def approximations(header: Header) -> list[str]:
+    texts = list(_APPROXIMATIONS)
+    modes = [mode for mode in header.scan.modes if mode.dense_displacement_angstrom]
+    if not header.scan.forces_on_scf_mesh or any(mode.screening_ev2 is None for mode in modes):
+        texts.append("The k mesh of the forces is not known here, so their static screening is taken to be converged.")
+    if header.settings.fermi_shifts_ev:
+        texts.append("Doping moves the Fermi level through rigid bands, with the couplings and the cell of the run.")
+    return texts
 
 
 def _scan_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> Iterator[str]:
@@ -55,7 +73,7 @@ def _well_frequency_mev(mode: Mode) -> float:
     rest = well.displacement_angstrom.index(0)
     ratio = well.displacement_angstrom[rest + 1] / (mode.zero_point_angstrom or 1)
     square_mev2 = 2 * (well.distortion_mev[rest - 1] + well.distortion_mev[rest + 1]) / ratio**2 * mode.frequency_mev
-    return math.copysign(abs(square_mev2) ** 0.5, square_mev2)
+    return signed_root(square_mev2)
 
 
 def _convergence_warnings(rest: Rest, mode: Mode) -> Iterator[str]:
@@ -89,11 +107,29 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
 
 
+def _greens_warnings(mode: Mode) -> Iterator[str]:
+    if mode.quasiparticles and mode.quasiparticles.status != "converged":
+        yield f"the corrected levels are first order: their self-consistency failed ({mode.quasiparticles.status})."
+    if mode.matrix_elements and mode.matrix_elements.completeness < _COMPLETE:
+        yield "a kept band leaves the computed ones under the displacement, so its matrix elements are unreliable."
+    if not (phonon := mode.phonon):
+        return
+    low, high = phonon.frequency_range_mev
+    if high - low > _NOTABLE_SHARE / 2 * phonon.frequency_mev:
+        yield f"the spectral peak is not converged: it runs from {low:.1f} to {high:.1f} meV with the smearing."
+    if (widths := phonon.linewidth_range_mev) and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
+        yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV with the smearing."
+    if phonon.rms_angstrom is None:
+        yield "a mode is unstable with the dense mesh's static screening, so <Q²> and <P²> do not exist."
+    elif abs(phonon.sum_rule - 1) > 1e-3:
+        yield f"the spectral function holds {phonon.sum_rule:.4f} of its weight."
+
+
 def mode_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> list[str]:
     if mode.verdict == "unstable":
         texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
         if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:
             texts.append("no scanned displacement lowers the energy, so the instability may be noise in the forces.")
     else:
-        texts = [*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode)]
+        texts = [*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode), *_greens_warnings(mode)]
     return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]

@@ -1,130 +1,46 @@
-"""From a scan to results: λ, the nonadiabatic frequency and the ground-state correction of each mode."""
-
-from dataclasses import dataclass
-from functools import partial
-from statistics import fmean
-from typing import Any
+"""From the input file to results."""
 
 import numpy as np
 
 from ..errors import InputError
-from ..physics.constants import Floats
-from ..physics.corrections import Correction, ground_state_correction
-from ..physics.couplings import coupling_constant, nonadiabatic_frequency_ev, weighted_density
-from ..results import EnergyCorrection, Mode, ModeFluctuation, Results
+from ..physics.couplings import weighted_density
+from ..results import Results
 from ..scan.geometry import EMPTY_RANGE_EV
-from ..scan.record import Scan
-from ..scan.verdict import Judge, overall_verdict
+from ..scan.verdict import overall_verdict
 from ..settings import PostSettings
-from .anharmonic import NoSolution, solve_mode
-from .caveats import APPROXIMATIONS, mode_warnings
+from .caveats import approximations, mode_warnings
+from .elements import from_matrix_elements
+from .gap import model_gap
 from .input_file import PostInput
+from .modes import evaluate_mode
+from .positions import mean_positions
+from .separable import TAIL_WIDTHS, WINDOWS_EV
 
-_WINDOWS_IN_PHONONS = (0.5, 0.75, 1, 1.5, 2, 3)
-_WINDOWS_EV = (0.35, 0.5, 0.75, 1.0)
-_TAIL_WIDTHS = 4
+_REPORTED = {"smearing_ev", "broadening_ev", "lifetime_fs", "gap_model"}
 
 
-def check_settings(settings: PostSettings, energy_range_ev: float = EMPTY_RANGE_EV) -> None:
-    """Refuse a window that reaches past the computed bands."""
-    widest_ev = max(settings.windows_ev or _WINDOWS_EV)
-    if widest_ev + _TAIL_WIDTHS * settings.smearing_ev > energy_range_ev:
+def check_settings(settings: PostSettings, energy_range_ev: float = EMPTY_RANGE_EV, has_elements: bool = True) -> None:
+    """Refuse a window that reaches past the computed bands, and what else would fail only after the DFT."""
+    widest_ev = max(*(settings.windows_ev or WINDOWS_EV), settings.gap_window_ev or 0)
+    if widest_ev + TAIL_WIDTHS * settings.smearing_ev > energy_range_ev:
         raise InputError(
             f"a window of {widest_ev:g} eV with a smearing of {settings.smearing_ev:g} eV reaches past the bands, "
             f"which are kept to {energy_range_ev:.2g} eV from E_F"
         )
-
-
-def _windows_ev(settings: PostSettings, phonon_ev: float) -> list[float]:
-    if settings.windows_ev:
-        return sorted(set(settings.windows_ev))
-    windows_ev = {*(phonon_ev * multiple for multiple in _WINDOWS_IN_PHONONS), *_WINDOWS_EV}
-    return sorted(window_ev for window_ev in windows_ev if phonon_ev / 2 <= window_ev <= _WINDOWS_EV[-1])
-
-
-def _by_spin(*arrays: Floats) -> list[tuple[Floats, Floats]]:
-    """Split arrays (k, spin, band). The equations count both spins, so with two channels each has half the weight."""
-    return list(zip(*(array.swapaxes(0, 1) for array in arrays), strict=True))
-
-
-@dataclass(frozen=True)
-class _Evaluation:
-    scan: Scan
-    arrays: dict[str, Floats]
-    settings: PostSettings
-    temperature_k: float
-
-    def _corrections(self, place: int, mode: ModeFluctuation, couplings_ev: Floats) -> list[EnergyCorrection]:
-        direction, phonon_ev = mode.directions[0], mode.frequency_mev / 1000
-        well_mev = dict(zip(direction.displacement_angstrom, direction.distortion_mev, strict=True))
-        if computed := self.scan.modes[place].dense_displacement_angstrom:
-            bands_ev = {0.0: self.arrays["rest"], **dict(zip(computed, self.arrays[f"energies_{place}"], strict=True))}
-        else:  # no coupling, so no displacement has a correction
-            bands_ev = {displacement: self.arrays["rest"] for displacement in well_mev if displacement >= 0}
-        corrections = []
-        for displacement in sorted(bands_ev, key=lambda at: (abs(at), -at)):
-            if abs(displacement) > (mode.rms_angstrom or 0) * (1 + 1e-9):
-                continue
-            densities = [
-                partial(weighted_density, energies_ev, weights_ev, width_ev=self.settings.smearing_ev)
-                for energies_ev, weights_ev in _by_spin(bands_ev[displacement], couplings_ev)
-            ]
-            for window_ev in _windows_ev(self.settings, phonon_ev):
-                spins = [ground_state_correction(each, phonon_ev, window_ev, self.temperature_k) for each in densities]
-                correction = Correction(fmean(s.fermion_ev for s in spins), fmean(s.total_ev for s in spins))
-                corrections.append(
-                    EnergyCorrection(
-                        displacement_angstrom=displacement,
-                        window_ev=window_ev,
-                        fermion_mev=1000 * correction.fermion_ev,
-                        zero_point_mev=1000 * correction.zero_point_ev,
-                        total_mev=1000 * correction.total_ev,
-                        distortion_mev=well_mev[displacement],
-                    )
-                )
-        return corrections
-
-    def _from_slopes(self, place: int, found: ModeFluctuation) -> dict[str, Any]:
-        phonon_ev, rest_ev = found.frequency_mev / 1000, self.arrays["rest"]
-        couplings_ev = self.arrays.get(f"couplings_{place}", np.zeros_like(rest_ev))
-        values = [
-            fmean(coupling_constant(*spin, phonon_ev, width_ev) for spin in _by_spin(rest_ev, couplings_ev))
-            for width_ev in self.settings.smearing_ev * np.array([1, 0.5, 2])
-        ]
-        return {
-            "coupling": values[0],
-            "lambda_range": (min(values), max(values)),
-            "nonadiabatic_frequency_mev": 1000 * nonadiabatic_frequency_ev(phonon_ev, values[0], found.degeneracy),
-            "energy_corrections": self._corrections(place, found, couplings_ev),
-        }
-
-    def mode(self, place: int) -> Mode:
-        judge = Judge.of(self.scan.rest, self.scan.modes[place], self.temperature_k)
-        found = judge.fluctuation()
-        fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
-        fields["energy_corrections"] = []
-        reasons = [found.reason]
-        if self.scan.rest.gap_ev:
-            reasons.append("An insulator has no Fermi surface, so λ and the sums built on it do not apply.")
-        elif any(found.q):
-            reasons.append("Away from Γ a mode connects different k, so band slopes give neither λ nor the correction.")
-        elif found.verdict != "unstable":
-            fields |= self._from_slopes(place, found)
-        try:
-            fields["anharmonic"] = solve_mode(judge)
-        except NoSolution as why:
-            reasons.append(str(why))
-        return Mode(**fields | {"reason": " ".join(filter(None, reasons)) or None})
+    if settings.fermi_shifts_ev and not has_elements:
+        raise InputError("shifts of the Fermi level need a run with --matrix-elements")
+    if settings.gap_model:
+        model_gap(settings.gap_model)
 
 
 def evaluate(given: PostInput) -> Results:
     """Return the results of a scan under the settings in its header."""
     scan, settings, origin = given.header.scan, given.header.settings, given.header.origin
-    rest, rest_ev = scan.rest, given.arrays["rest"]
-    check_settings(settings, rest.energy_range_ev)
-    temperature_k = scan.temperature_k if settings.temperature_k is None else settings.temperature_k
-    evaluation = _Evaluation(scan, given.arrays, settings, temperature_k)
-    modes = [evaluation.mode(place) for place in range(len(scan.modes))]
+    rest, rest_ev, temperature_k = scan.rest, given.arrays["rest"], given.temperature_k
+    elements = given.header.elements
+    check_settings(settings, rest.energy_range_ev, elements is not None)
+    from_elements = from_matrix_elements(given)
+    modes = [evaluate_mode(given, place, from_elements.get(place, {})) for place in range(len(scan.modes))]
     warnings = [text for mode, each in zip(modes, scan.modes, strict=True) for text in mode_warnings(rest, each, mode)]
     dos_per_ev = (
         weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
@@ -135,8 +51,8 @@ def evaluate(given: PostInput) -> Results:
         verdict=overall_verdict([mode.verdict for mode in modes]),
         complete=scan.complete,
         uuid=origin.uuid,
-        warnings=[*scan.warnings, *origin.notes, *warnings],
-        approximations=list(APPROXIMATIONS),
+        warnings=[*scan.warnings, *origin.notes, *(elements.warnings if elements else ()), *warnings],
+        approximations=approximations(given.header),
         temperature_k=temperature_k,
         cell_angstrom=scan.cell_angstrom,
         supercell=rest.supercell,
@@ -148,8 +64,14 @@ def evaluate(given: PostInput) -> Results:
         band_gap_ev=rest.gap_ev,
         dos_per_ev=0 if rest.gap_ev else dos_per_ev,
         modes=modes,
+        mean_positions=mean_positions(scan, temperature_k),
+        model_gap=settings.gap_model and model_gap(settings.gap_model),
         band_path=scan.band_path,
         dispersion=scan.dispersion,
-        settings={**scan.settings, **origin.settings, "smearing_ev": settings.smearing_ev},
+        settings={
+            **scan.settings,
+            **origin.settings,
+            **settings.model_dump(mode="json", include=_REPORTED, exclude_none=True),
+        },
         nodes=origin.nodes,
     )

@@ -1,34 +1,47 @@
 """`aiida-nonadiabatic-post`: needs no profile, so it runs on a cluster or by hand."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
 
+from ..archive import open_archive
 from ..errors import InputError
-from ..settings import PostSettings
-from .evaluate import evaluate
-from .input_file import PostInput
+from .flags import changes_from, post_flags
 
 # The parser tells a refusal from a crash by this start of the message.
 REFUSAL = "Input refused: "
 
 
+def _results(fields: dict[str, Any], arrays: Mapping[str, np.ndarray], changes: dict[str, Any]) -> str:
+    from ..settings import PostSettings
+    from .evaluate import evaluate
+    from .input_file import PostInput
+
+    given = PostInput.of(fields, arrays)
+    if changes:
+        given.header.settings = PostSettings.parse({**dict(given.header.settings), **changes})
+        given.header.origin.uuid = None  # these are no longer the stored run's numbers
+    return evaluate(given).to_json()
+
+
 @click.command()
 @click.argument("input_file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("output_file", type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--temperature", "temperature_k", type=float, metavar="K", help="Replaces the file's temperature.")
-@click.option("--window", "windows_ev", type=float, multiple=True, metavar="EV", help="Replaces the file's windows.")
-@click.option("--smearing", "smearing_ev", type=float, metavar="EV", help="Replaces the file's smearing.")
-def main(input_file: Path, output_file: Path, **options: float | tuple[float, ...] | None) -> None:
-    """Read the scan in INPUT_FILE, and write its results as JSON to OUTPUT_FILE."""
+@post_flags
+def main(input_file: Path, output_file: Path, **flags: Any) -> None:
+    """Read the scan in INPUT_FILE, and write its results as JSON to OUTPUT_FILE. Flags replace the file's settings."""
     try:
-        given = PostInput.from_bytes(input_file.read_bytes())
-        changes = {key: value for key, value in options.items() if value not in (None, ())}
-        if changes:
-            given.header.settings = PostSettings.parse({**dict(given.header.settings), **changes})
-            given.header.origin.uuid = None  # these are no longer the stored run's numbers
-        output_file.write_text(evaluate(given).to_json(), encoding="utf-8")
+        fields, arrays = open_archive(input_file)
+        if "reduce" in fields:
+            from ..reduce.tasks import reduce_files
+
+            np.savez(output_file, allow_pickle=False, **reduce_files(fields["reduce"], arrays, input_file.parent))
+        else:
+            output_file.write_text(_results(fields, arrays, changes_from(flags)), encoding="utf-8")
     except (InputError, OSError) as error:
         click.echo(f"{REFUSAL}{error}", err=True)
         sys.exit(2)

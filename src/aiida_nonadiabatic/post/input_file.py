@@ -1,20 +1,17 @@
-"""The one input file of the executable: a NumPy `.npz` archive whose `header` entry is JSON."""
+"""What the input file of the post-processing holds."""
 
-import io
-import json
-import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
+from ..archive import DAMAGED
 from ..errors import InputError
-from ..physics.constants import Floats
+from ..scan.elements import Elements
 from ..scan.record import Scan
 from ..settings import PostSettings
-
-FORMAT_VERSION = 1
 
 
 class Origin(BaseModel):
@@ -27,37 +24,37 @@ class Origin(BaseModel):
 
 
 class Header(BaseModel):
-    format_version: Literal[1] = 1
     scan: Scan
     settings: PostSettings
     origin: Origin
+    elements: Elements | None = None
+
+    def array_names(self) -> set[str]:
+        coupled = [place for place, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]
+        names = {"rest", *(f"{name}_{place}" for place in coupled for name in ("couplings", "energies"))}
+        for mode in self.elements.modes if self.elements else ():
+            of_cell = ("weights", "force_weights", "levels", "representation")
+            names |= {f"g_{mode.place}_ev", *(f"{name}_{mode.cell}" for name in of_cell)}
+        return names
 
 
 @dataclass(frozen=True)
 class PostInput:
     header: Header
-    arrays: dict[str, Floats]
-
-    def to_bytes(self) -> bytes:
-        buffer = io.BytesIO()
-        header = np.frombuffer(self.header.model_dump_json().encode(), dtype=np.uint8)
-        np.savez_compressed(buffer, allow_pickle=False, header=header, **self.arrays)
-        return buffer.getvalue()
+    arrays: Mapping[str, np.ndarray]
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> "PostInput":
+    def of(cls, fields: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> "PostInput":
+        """Check what `open_archive` returns."""
         try:
-            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-                arrays = dict(archive)
-            fields = json.loads(arrays.pop("header").tobytes())
-            version = fields["format_version"]
-            header = Header.model_validate(fields) if version == FORMAT_VERSION else None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError("the file is damaged, or is not a post-processing input") from error
-        if header is None:
-            raise InputError(f"the file has format {version}, and this release reads {FORMAT_VERSION}: upgrade it")
-        coupled = [place for place, mode in enumerate(header.scan.modes) if mode.dense_displacement_angstrom]
-        needed = {"rest", *(f"{name}_{place}" for place in coupled for name in ("couplings", "energies"))}
-        if lacking := needed - set(arrays):
+            header = Header.model_validate(fields)
+        except ValidationError as error:
+            raise InputError(DAMAGED) from error
+        if lacking := header.array_names() - set(arrays):
             raise InputError(f"the file lacks the arrays {', '.join(sorted(lacking))}")
         return cls(header, arrays)
+
+    @property
+    def temperature_k(self) -> float:
+        given = self.header.settings.temperature_k
+        return self.header.scan.temperature_k if given is None else given

@@ -10,20 +10,21 @@ from scipy.interpolate import CubicSpline
 
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
-from ..results import BandPath, Dispersion, FrozenDirection, Mode, Results
+from ..results import Results
+from ..results.crystal import Mode
+from ..results.fluctuation import BandPath, Dispersion, FrozenDirection
 from . import words
+from .colours import COLOURS, MINUS, PLUS, REST, WINDOW
 
-_REST, _PLUS, _MINUS, _WINDOW = "#222222", "#d55e00", "#0072b2", "#f0e442"
-_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DISPLACEMENT = "Largest displacement of one atom (Å)"
 _BAND_RANGE_EV = 2.0
 
 
 def _energy_axis(axes: Axes, results: Results, mode: Mode) -> None:
-    axes.axhline(0, color=_REST, linewidth=0.6)
+    axes.axhline(0, color=REST, linewidth=0.6)
     if mode.frequency_mev > 0:
         window_ev = mode.frequency_mev / 1000
-        axes.axhspan(-window_ev, window_ev, color=_WINDOW, alpha=0.45, linewidth=0, label="±ħω")
+        axes.axhspan(-window_ev, window_ev, color=WINDOW, alpha=0.45, linewidth=0, label="±ħω")
     axes.set_ylabel("Energy from mid-gap (eV)" if results.band_gap_ev else r"$\varepsilon - E_\mathrm{F}$ (eV)")
 
 
@@ -45,8 +46,8 @@ def _draw_along(axes: Axes, path: BandPath, branches: list[list[float]], style: 
 def dispersion(found: Dispersion) -> Figure:
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()
-    _draw_along(axes, found, found.frequency_mev, "-", color=_MINUS)
-    axes.axhline(0, color=_REST, linewidth=0.6)
+    _draw_along(axes, found, found.frequency_mev, "-", color=MINUS)
+    axes.axhline(0, color=REST, linewidth=0.6)
     axes.set_ylabel("ħω (meV)")
     return figure
 
@@ -56,7 +57,7 @@ def bands(results: Results, mode: Mode) -> Figure:
     axes = figure.subplots()
     for each in sorted(mode.bands, key=lambda each: (each.displacement_angstrom != 0, -each.displacement_angstrom)):
         at = each.displacement_angstrom
-        style, colour = ("-", _REST) if at == 0 else ("-", _PLUS) if at > 0 else ("--", _MINUS)
+        style, colour = ("-", REST) if at == 0 else ("-", PLUS) if at > 0 else ("--", MINUS)
         _draw_along(
             axes, results.band_path, each.energy_ev, style, color=colour, label=f"{at:+.4f} Å" if at else "at rest"
         )
@@ -71,7 +72,7 @@ def _draw_levels(axes: Axes, mode: Mode, direction: FrozenDirection, leading: li
     labelled = set()
     for curve in direction.curves:
         point, at = mode.critical_points[curve.point], np.array(curve.displacement_angstrom)
-        colour = _COLOURS[leading.index(curve.point)] if curve.point in leading else "#aaaaaa"
+        colour = COLOURS[leading.index(curve.point)] if curve.point in leading else "#aaaaaa"
         label = f"{words.place(point)}, {point.kind}" if curve.point in leading else "others"
         fine = np.linspace(0, at[-1], 50)
         smooth_ev = Curve(np.abs(at), np.array(curve.energy_ev))(np.abs(fine))
@@ -90,7 +91,7 @@ def levels(results: Results, mode: Mode) -> Figure:
         range(len(points)), key=lambda i: (points[i].closest_approach_ev is None, *words.urgency(points[i]))
     )
     cones = [i for i in nearest if points[i].kind == "conical"][:1]
-    leading = [i for i in nearest if i not in cones][: len(_COLOURS) - len(cones)] + cones
+    leading = [i for i in nearest if i not in cones][: len(COLOURS) - len(cones)] + cones
     for (top, bottom), direction in zip(grid.T, mode.directions, strict=True):
         _energy_axis(top, results, mode)
         _draw_levels(top, mode, direction, leading)
@@ -101,8 +102,8 @@ def levels(results: Results, mode: Mode) -> Figure:
             bottom.fill_between(at, np.exp(-((at / rms) ** 2) / 2), color="#999999", alpha=0.5, linewidth=0)
             bottom.set_ylim(0, 1.1)
             for axes in (top, bottom):
-                axes.axvline(-rms, color=_REST, linewidth=0.7, linestyle="--")
-                axes.axvline(rms, color=_REST, linewidth=0.7, linestyle="--", label="± rms amplitude")
+                axes.axvline(-rms, color=REST, linewidth=0.7, linestyle="--")
+                axes.axvline(rms, color=REST, linewidth=0.7, linestyle="--", label="± rms amplitude")
         else:
             bottom.text(0.5, 0.5, "unstable: no harmonic distribution", ha="center", transform=bottom.transAxes)
         bottom.locator_params(axis="x", nbins=9 // len(mode.directions))
@@ -116,13 +117,13 @@ def well(results: Results, mode: Mode) -> Figure:
     figure = Figure(figsize=(4.6, 3.8), layout="constrained")
     axes = figure.subplots()
     for index, direction in enumerate(mode.directions):
-        at, colour = np.array(direction.displacement_angstrom), _COLOURS[index % len(_COLOURS)]
+        at, colour = np.array(direction.displacement_angstrom), COLOURS[index % len(COLOURS)]
         fine = np.linspace(at[0], at[-1], 200)
         axes.plot(fine, CubicSpline(at, direction.distortion_mev)(fine), color=colour, linewidth=1)
         axes.plot(at, direction.distortion_mev, "o", color=colour, markersize=4, label=f"DFT, {direction.spacegroup}")
         if index == 0 and mode.zero_point_angstrom:
             harmonic_mev: Floats = mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
-            axes.plot(fine, harmonic_mev, "--", color=_REST, linewidth=1, label="harmonic")
+            axes.plot(fine, harmonic_mev, "--", color=REST, linewidth=1, label="harmonic")
     axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel=_DISPLACEMENT, ylabel="Energy per cell (meV)")
     axes.legend(frameon=False, fontsize="small")
@@ -134,13 +135,13 @@ def correction(results: Results, mode: Mode) -> Figure:
     axes = figure.subplots()
     rest = [each for each in mode.energy_corrections if each.displacement_angstrom == 0]
     displaced = words.furthest_corrections(mode)
-    for part, colour in (("total", _REST), ("fermion", _PLUS), ("zero_point", _MINUS)):
+    for part, colour in (("total", REST), ("fermion", PLUS), ("zero_point", MINUS)):
         for rows, style, label in ((rest, "o-", part.replace("_", "-")), (displaced, "--", None)):
             values_mev = [getattr(row, f"{part}_mev") for row in rows]
             axes.plot([row.window_ev for row in rows], values_mev, style, color=colour, markersize=3, label=label)
     axes.plot([], [], "--", color="#777777", label=f"at {displaced[0].displacement_angstrom:+.4f} Å")
-    axes.axhline(0, color=_REST, linewidth=0.6)
-    axes.axvline(mode.frequency_mev / 1000, color=_REST, linewidth=0.6, linestyle=":", label="W = ħω")
+    axes.axhline(0, color=REST, linewidth=0.6)
+    axes.axvline(mode.frequency_mev / 1000, color=REST, linewidth=0.6, linestyle=":", label="W = ħω")
     axes.set(xscale="log", xlabel="Window W (eV)", ylabel="Correction per cell (meV)")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_title(f"Distortion energy there: {displaced[0].distortion_mev:+.1f} meV", fontsize="small", loc="right")

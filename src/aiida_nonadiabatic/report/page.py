@@ -3,47 +3,60 @@
 import base64
 import re
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
-from ..results import Mode, Results
-from . import words
-from .figures import dispersion, figures_of
+from ..results import Results
+from ..results.crystal import Mode
+from . import figures, theory_figures, theory_words, words
 
 _DOTS_PER_INCH = 130
 
 
-def _save(figure: Figure, path: Path) -> str:
+def save(figure: Figure, path: Path) -> str:
     """Write PNG and PDF, and return the PNG for embedding."""
     figure.savefig(path, dpi=_DOTS_PER_INCH)
     figure.savefig(path.with_suffix(".pdf"))
     return base64.b64encode(path.read_bytes()).decode()
 
 
-def _draw(results: Results, mode: Mode, folder: Path) -> list[dict[str, str]]:
+def _draw(results: Results, mode: Mode, folder: Path) -> dict[str, list[dict[str, str]]]:
     stem = re.sub(r"\W+", "_", mode.name.replace("'", "p").replace("-", "m")).strip("_")
-    return [
-        {
-            "kind": draw.__name__,
-            "caption": caption,
-            "png": _save(draw(results, mode), folder / f"{stem}_{draw.__name__}.png"),
-        }
-        for draw, caption in figures_of(mode)
-    ]
+    return {
+        part: [
+            {
+                "kind": draw.__name__,
+                "caption": caption,
+                "png": save(draw(results, mode), folder / f"{stem}_{draw.__name__}.png"),
+            }
+            for draw, caption in module.figures_of(mode)
+        ]
+        for part, module in (("scan", figures), ("theory", theory_figures))
+    }
+
+
+def render(template: str, folder: Path, **context: Any) -> Path:
+    """Write `report.html` from a template of this package."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = folder / "report.html"
+    page.write_text(environment.get_template(template).render(context), encoding="utf-8")
+    return page
 
 
 def write_report(results: Results, folder: Path) -> Path:
     """Write `report.html`, and each figure as PNG and PDF under `figures/`."""
-    (folder / "figures").mkdir(parents=True, exist_ok=True)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    (drawn := folder / "figures").mkdir(parents=True, exist_ok=True)
+    return render(
+        "report.html.jinja",
+        folder,
+        results=results,
+        modes=[(mode, _draw(results, mode, drawn)) for mode in words.by_urgency(results)],
+        dispersion=results.dispersion and save(figures.dispersion(results.dispersion), drawn / "dispersion.png"),
+        model_gap=results.model_gap and save(theory_figures.gap_figure(results.model_gap), drawn / "model_gap.png"),
+        words=words,
+        theory_words=theory_words,
     )
-    modes = [(mode, _draw(results, mode, folder / "figures")) for mode in words.by_urgency(results)]
-    phonons = results.dispersion and _save(dispersion(results.dispersion), folder / "figures" / "dispersion.png")
-    page = folder / "report.html"
-    text = environment.get_template("report.html.jinja").render(
-        results=results, modes=modes, dispersion=phonons, words=words
-    )
-    page.write_text(text, encoding="utf-8")
-    return page

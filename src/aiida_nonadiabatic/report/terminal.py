@@ -5,7 +5,8 @@ from rich.console import Console
 from rich.table import Table
 
 from ..results import Results
-from . import words
+from ..results.corrections import Gap
+from . import theory_words, words
 
 _COLUMNS = ("Mode", "ħω\nmeV", "rms\nÅ", "Verdict", "Nearest\neV", "Enters\n× rms", "Crosses\n× rms", "λ", "ħΩ\nmeV")
 _LEGEND = (
@@ -37,5 +38,21 @@ def print_summary(results: Results) -> None:
     console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
     console.print(table)
     console.print(f"{results.spacegroup}, {results.temperature_k:g} K. {_LEGEND}", style="dim")
+    for mode in results.modes:
+        if mode.verdict in ("crosses", "antiadiabatic") or mode.matrix_elements:
+            gap = theory_words.gap_sentence(mode.gap) if mode.gap else None
+            console.print(f"{mode.name}: {' '.join(filter(None, [theory_words.phonon_sentence(mode), gap]))}")
+    if results.model_gap:
+        console.print(f"Your model: {theory_words.gap_sentence(results.model_gap)}")
     for warning in results.warnings:
         console.print(f"Warning: {warning}", style="yellow")
+
+
+def print_gap(gap: Gap) -> None:
+    console = Console(markup=False, highlight=False)
+    console.print(theory_words.gap_sentence(gap), style="bold")
+    if rows := theory_words.gap_rows(gap):
+        table = Table("Cells", "Gap (meV)", "Uncorrected (meV)", "Self-consistency", box=box.SIMPLE_HEAD)
+        for row in rows:
+            table.add_row(*row)
+        console.print(table)

@@ -2,7 +2,10 @@
 
 import math
 
-from ..results import CriticalPoint, EnergyCorrection, Margin, Mode, Results
+from ..results import Results
+from ..results.corrections import EnergyCorrection
+from ..results.crystal import Mode
+from ..results.fluctuation import CriticalPoint, Margin
 
 MEANINGS = {
     "crosses": "a band's critical point passes through E_F within the rms amplitude",

@@ -7,19 +7,20 @@ import numpy as np
 
 from ..physics.constants import Floats
 from ..physics.samples import BandSamples
-from ..results import Dispersion, PathBands
+from ..results.fluctuation import Dispersion, PathBands
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet, select
 from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
 from .frozen import Frozen
+from .mean_force import mean_shift_angstrom
 from .plan import FrozenPoint, first_points, further_points
 from .record import ModeScan, Scan, Side
 from .reference import Reference
 from .rest import Rest
 from .sides import both_sides, nears_window
-from .slopes import MeshScan, dense_mesh_frequency_mev
+from .slopes import MeshScan, swapped_frequency_mev
 
 
 def _key(point: FrozenPoint) -> tuple[int, int, float]:
@@ -87,7 +88,7 @@ class Progress:
                 found[sign * displacement] = _from_fermi(path_ev, fermi_ev)
         return [PathBands(displacement_angstrom=at, energy_ev=found[at]) for at in sorted(found)]
 
-    def _mode_scan(self, mode: int, frequency_dense_mesh_mev: float | None) -> ModeScan:
+    def _mode_scan(self, mode: int, crystal: Crystal) -> ModeScan:
         sides, rest_moment = self._sides(mode), self._reference(mode).absolute_moment_bohr
         within = [record for record in self.records if record.point.mode == mode and abs(record.point.ratio) <= 1]
         errors_ev = [np.abs(np.subtract(r.fermi_ev, r.fermi_scf_mesh_ev)).max() for r in within if r.fermi_ev]
@@ -99,7 +100,8 @@ class Progress:
             stray_ev=min((record.stray_ev for record in within if record.stray_ev is not None), default=None),
             fermi_error_ev=max([self.rest.fermi_error_ev, *errors_ev]),
             moment_change_bohr=max(abs(record.absolute_moment_bohr - rest_moment) for record in within),
-            frequency_dense_mesh_mev=frequency_dense_mesh_mev,
+            frequency_dense_mesh_mev=None,
+            mean_shift_angstrom=mean_shift_angstrom(crystal, self.multiplets, mode, self._records(mode, 0)),
         )
 
     def _omissions(self) -> tuple[list[str], bool]:
@@ -112,22 +114,27 @@ class Progress:
             warnings.append(f"The verdict is incomplete: pw.x failed for {', '.join(lost)}.")
         return warnings, not lost
 
-    def _modes(self, bands: BandSamples, scf: BandSamples) -> tuple[list[ModeScan], dict[str, Floats]]:
+    def _modes(
+        self, crystal: Crystal, bands: BandSamples, scf: BandSamples, forces_on_scf_mesh: bool
+    ) -> tuple[list[ModeScan], dict[str, Floats]]:
         rest, near = self.rest, slice(*self.rest.near_bands)
         dense_mesh, scf_mesh = rest.sampling.dense_kpoints, rest.sampling.kpoints
         dense_ev = bands.on_mesh(dense_mesh)[..., near] - np.array(rest.fermi_ev)[:, None]
         scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
         modes, arrays = [], {"rest": dense_ev}
         for place, mode in enumerate(self.finished_modes()):
-            multiplet, frequency_mev = self.multiplets[mode], None
+            multiplet, scan = self.multiplets[mode], self._mode_scan(mode, crystal)
             dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
             if dense.displaced_ev:
                 arrays[f"couplings_{place}"] = dense.couplings_ev(bands.zone, multiplet)
                 arrays[f"energies_{place}"] = np.array(list(dense.displaced_ev.values()))
-            if dense.displaced_ev and dense_mesh != scf_mesh:
+            if dense.displaced_ev and forces_on_scf_mesh:
                 coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))
-                frequency_mev = dense_mesh_frequency_mev(bands.zone, multiplet, rest.filling, dense, coarse)
-            modes.append(self._mode_scan(mode, frequency_mev))
+                old_ev2, new_ev2 = (each.screening_ev2(bands.zone, multiplet, rest.filling) for each in (coarse, dense))
+                scan.screening_ev2 = old_ev2
+                if dense_mesh != scf_mesh:
+                    scan.frequency_dense_mesh_mev = swapped_frequency_mev(multiplet.frequency_mev, old_ev2, new_ev2)
+            modes.append(scan)
         return modes, arrays
 
     def assemble(
@@ -139,9 +146,10 @@ class Progress:
         dispersion: Dispersion | None,
         settings: dict[str, Any],
         warnings: list[str],
+        forces_on_scf_mesh: bool = True,
     ) -> tuple[Scan, dict[str, Floats]]:
         """Return the scan and its arrays, given the crystal and its bands at rest on both meshes."""
-        modes, arrays = self._modes(bands, scf)
+        modes, arrays = self._modes(crystal, bands, scf, forces_on_scf_mesh)
         omissions, complete = self._omissions()
         scan = Scan(
             formula=crystal.formula,
@@ -157,5 +165,8 @@ class Progress:
             modes=modes,
             settings=settings,
             warnings=[*omissions, *warnings, *self.rest.warnings],
+            forces_on_scf_mesh=forces_on_scf_mesh,
+            free_coordinates=sum(multiplet.symmetric for multiplet in self.multiplets),
+            multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self.multiplets),
         )
         return scan, arrays

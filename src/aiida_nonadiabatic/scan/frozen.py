@@ -42,6 +42,7 @@ class Frozen(BaseModel):
     paths_ev: list[list[list[list[float]]]]
     # How near E_F the scf mesh shows a state that lay outside the search window at rest.
     stray_ev: float | None
+    forces_ev_per_angstrom: list[list[float]] | None = None
 
 
 def _moved_ev(stencils: BandSamples, k: Floats, band: int, at_k_ev: float) -> float | None:
@@ -106,5 +107,6 @@ def analyse_frozen(
         images=gather(partial(_image, geometry, reference, i, k, point.relocate, fermi_scf_ev) for i, k in starts),
         paths_ev=[along_path(path_ev, reference.near_bands) for path_ev in paths_ev],
         stray_ev=_stray_ev(reference, before_ev, scf_ev),
+        forces_ev_per_angstrom=None if (forces := geometry.forces_ev_per_angstrom) is None else forces.tolist(),
     )
     return frozen, meshes

@@ -33,6 +33,7 @@ class Geometry:
     scf: BandSamples
     bands: BandSamples
     stencils: BandSamples
+    forces_ev_per_angstrom: Floats | None = None
 
 
 def gap_ev(edges: Edges | None) -> float:
@@ -54,6 +55,10 @@ class Filling(BaseModel):
     smearing: str
     width_ev: float
 
+    def repeated(self, cells: int) -> "Filling":
+        moment = self.fixed_moment_bohr and cells * self.fixed_moment_bohr
+        return self.model_copy(update={"electrons": cells * self.electrons, "fixed_moment_bohr": moment})
+
     def _reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
         """Return each set of bands that shares a Fermi energy, with how many of them are filled."""
         if self.fixed_moment_bohr is None:
@@ -63,15 +68,15 @@ class Filling(BaseModel):
             for spin, sign in enumerate((1, -1))
         ]
 
-    def fermi_ev(self, energies_ev: Floats) -> Floats:
-        """Return E_F for each spin, from a whole mesh."""
+    def fermi_ev(self, energies_ev: Floats, weights: Floats | None = None) -> Floats:
+        """Return E_F for each spin, from a whole or a weighted mesh."""
         levels = []
         for bands_ev, filled in self._reservoirs(energies_ev):
             edges = _edges_ev(bands_ev, filled)
             if edges and edges[1] - edges[0] > 8 * self.width_ev:  # so wide a gap that any level in it would do
                 levels.append((edges[0] + edges[1]) / 2)
             else:
-                levels.append(fermi_energy_ev(bands_ev, 2 * filled, self.width_ev, self.smearing))
+                levels.append(fermi_energy_ev(bands_ev, 2 * filled, self.width_ev, self.smearing, weights))
         return np.resize(levels, energies_ev.shape[1])
 
     def edges_ev(self, energies_ev: Floats) -> Edges | None:

@@ -34,6 +34,7 @@ class FrozenPoint(BaseModel):
     dense: bool
     path: bool
     relocate: bool
+    forces: bool = False
 
     def freeze(self, crystal: Crystal) -> Crystal:
         return crystal.displaced(self.displacement_angstrom * np.array(self.pattern))
@@ -60,6 +61,8 @@ def _points(
     # One direction gives the couplings of the whole multiplet. They vanish for odd modes and insulators, and away
     # from Γ they connect different k, so that no slope shows them.
     couples = metal and index == 0 and rms is not None and multiplet.at_gamma and not multiplet.odd
+    # The mean force of a vibration moves atoms only if symmetry leaves them a free coordinate.
+    pushes = index == 0 and multiplet.at_gamma and any(each.symmetric for each in multiplets)
     # The slopes' geometry does not depend on the temperature, so a run at another one reuses it.
     scales = {ratio: (direction.zero_point_angstrom if ratio == settings.slope_ratio else rms) for ratio in ratios}
     return [
@@ -76,6 +79,7 @@ def _points(
             path=index == 0 and ratio == 1,
             # Without an amplitude there is no verdict to spend stencils on.
             relocate=ratio > settings.slope_ratio and rms is not None,
+            forces=pushes and ratio in (settings.slope_ratio, 1),
         )
         for ratio, scale in scales.items()
         for sign in ((1,) if direction.reversal else (1, -1))

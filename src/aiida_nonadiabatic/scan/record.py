@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
-from ..results import BandPath, Dispersion, PathBands
+from ..results.fluctuation import BandPath, Dispersion, PathBands
 from ..structures.modes import Multiplet
 from .rest import Rest
 
@@ -57,6 +57,10 @@ class ModeScan(BaseModel):
     moment_change_bohr: float
     # What ħω would be with the Fermi surface of the dense mesh; negative if imaginary.
     frequency_dense_mesh_mev: float | None
+    # What the Fermi surface took off (ħω)² in the forces.
+    screening_ev2: float | None = None
+    # How far the zero-point motion of all partners moves each atom's mean position.
+    mean_shift_angstrom: list[list[float]] | None = None
 
 
 class Scan(BaseModel):
@@ -80,3 +84,8 @@ class Scan(BaseModel):
     modes: list[ModeScan]
     settings: dict[str, Any]
     warnings: list[str]
+    # Whether the force constants come from the scf mesh, so that its screening is theirs.
+    forces_on_scf_mesh: bool = True
+    # The totally symmetric modes, and the multiplets at Γ, frozen or not; None in older scans.
+    free_coordinates: int | None = None
+    multiplets_at_gamma: int | None = None

@@ -80,10 +80,8 @@ def describe_reference(geometry: Geometry, rest: Rest, matrix: Ints, mesh: list[
     path = np.array(rest.sampling.path) @ matrix.T
     stars = [np.array(point.star) @ matrix.T for point in rest.points]
     path_ev, *_ = gather(partial(geometry.bands.at, kpoints) for kpoints in (path, *stars))
-    cells, fixed = cell_count(matrix), rest.filling.fixed_moment_bohr
-    filling = rest.filling.model_copy(
-        update={"electrons": cells * rest.filling.electrons, "fixed_moment_bohr": fixed and cells * fixed}
-    )
+    cells = cell_count(matrix)
+    filling = rest.filling.repeated(cells)
     fermi_ev = scf_fermi_ev(geometry, filling, mesh, bool(rest.gap_ev))
     near = rest.near_bands if cells == 1 else near_bands(path_ev - fermi_ev[:, None], rest.energy_range_ev)
     return Reference(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
 from ..physics.couplings import multiplet_couplings_ev
 from ..physics.fermi import smeared_delta_per_ev
@@ -41,10 +42,6 @@ class MeshScan:
         return 4 * multiplet.frequency_mev / 1000 * mean_ev / multiplet.degeneracy
 
 
-def dense_mesh_frequency_mev(
-    zone: Zone, multiplet: Multiplet, filling: Filling, dense: MeshScan, scf: MeshScan
-) -> float:
-    """Swap the scf mesh's intraband screening, which converges slowest, for that of the dense mesh."""
-    change_ev2 = scf.screening_ev2(zone, multiplet, filling) - dense.screening_ev2(zone, multiplet, filling)
-    square_mev2 = multiplet.frequency_mev**2 + 1e6 * change_ev2
-    return float(np.sign(square_mev2) * np.sqrt(abs(square_mev2)))
+def swapped_frequency_mev(frequency_mev: float, old_screening_ev2: float, new_screening_ev2: float) -> float:
+    """Swap one mesh's intraband screening, which converges slowest, for that of another."""
+    return signed_root(frequency_mev**2 + 1e6 * (old_screening_ev2 - new_screening_ev2))

@@ -8,7 +8,15 @@ import numpy as np
 
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.fluctuation import Curve, Interval, gaussian_probability
-from ..results import CriticalPoint, FrozenDirection, LevelCurve, Margin, ModeFluctuation, SamplingError, Verdict
+from ..results.fluctuation import (
+    CriticalPoint,
+    FrozenDirection,
+    LevelCurve,
+    Margin,
+    ModeFluctuation,
+    SamplingError,
+    Verdict,
+)
 from .plan import rms_angstrom
 from .record import ModeScan, Side
 from .rest import Rest

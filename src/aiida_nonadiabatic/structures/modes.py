@@ -55,6 +55,11 @@ class Multiplet(BaseModel):
     def at_gamma(self) -> bool:
         return not any(self.q)
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether the mode keeps all symmetry: only such a mode shifts E_F, or feels a mean force."""
+        return self.at_gamma and len(self.directions[0].orbit) == 1 and self.degeneracy == 1
+
 
 @dataclass
 class _Cell:

@@ -9,7 +9,7 @@ from ase.geometry import minkowski_reduce
 from ..errors import InputError
 from ..physics.constants import Floats
 from ..physics.zone import Zone
-from ..results import BandPath
+from ..results.fluctuation import BandPath
 from ..settings import GroundStateSettings
 from .alignment import align
 from .crystal import VACUUM_ANGSTROM, Crystal

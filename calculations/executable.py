@@ -1,0 +1,44 @@
+"""What the CalcJobs that run `aiida-nonadiabatic-post` share."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from aiida.common import CalcInfo, CodeInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJob, CalcJobProcessSpec
+
+from ..archive import write_archive
+
+
+class ExecutableCalculation(CalcJob):
+    """A serial job with one input file and one output file."""
+
+    PARSER = OUTPUT = ""
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("metadata.options.parser_name", valid_type=str, default=cls.PARSER)
+        spec.input("metadata.options.input_filename", valid_type=str, default="input.npz")
+        spec.input("metadata.options.output_filename", valid_type=str, default=cls.OUTPUT)
+        spec.input("metadata.options.error_filename", valid_type=str, default="post.err")
+        spec.input("metadata.options.withmpi", valid_type=bool, default=False)
+        spec.inputs["metadata"]["options"]["resources"].default = {"num_machines": 1, "num_mpiprocs_per_machine": 1}  # type: ignore[index]
+        spec.exit_code(300, "ERROR_NO_RESULTS", message="The executable wrote no results: {detail}")
+        spec.exit_code(310, "ERROR_INPUT_REFUSED", message="The executable refused its input: {detail}")
+        spec.exit_code(
+            320, "ERROR_RESULTS_UNREADABLE", message="The results are cut off or of another format: {detail}"
+        )
+
+    def job(self, folder: Folder, header: Mapping[str, Any], arrays: Iterable[tuple[str, np.ndarray]]) -> CalcInfo:
+        with folder.open(self.options.input_filename, "wb") as handle:
+            write_archive(handle, header, arrays)
+        command = CodeInfo()
+        command.code_uuid = self.inputs.code.uuid
+        command.cmdline_params = [self.options.input_filename, self.options.output_filename]
+        command.stderr_name = self.options.error_filename
+        job = CalcInfo()
+        job.codes_info = [command]
+        job.retrieve_list = [self.options.output_filename, self.options.error_filename]
+        return job

@@ -1,0 +1,106 @@
+"""Recorded steps from a scan to the matrix elements of its modes."""
+
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import calcfunction
+
+from ..scan.elements import (
+    STEP_RATIO,
+    Elements,
+    ModeElements,
+    partner_points,
+    representation,
+    sample,
+    sampling_zone,
+    spare_bands,
+)
+from ..scan.geometry import SPARE_BANDS
+from ..scan.record import Scan
+from ..settings import MatrixElementSettings
+from ..structures.supercells import cell_count, supercell_mesh
+from .nodes import in_order, kpoints_node, mesh_node, to_arrays, to_crystal, to_dict, to_structure, usable_energies_ev
+
+
+@calcfunction
+def plan_matrix_elements(
+    structure: orm.StructureData, scf: orm.Dict, scan: orm.Dict, arrays: orm.ArrayData, parameters: orm.Dict
+) -> dict[str, Any]:
+    """Return `cell_0` and `cell_1` with their k-points, and the geometries of each stable `mode_<place>`."""
+    found, settings = Scan.model_validate(scan.get_dict()), MatrixElementSettings.parse(parameters.get_dict())
+    primitive, rest = to_crystal(structure), found.rest
+    plan: dict[str, Any] = {}
+    for cell, matrix in enumerate((np.eye(3, dtype=int), np.array(rest.supercell))):
+        crystal = primitive.repeated(matrix) if cell else primitive
+        for place, multiplet in enumerate(mode.multiplet for mode in found.modes):
+            if multiplet.frequency_mev > 0 and multiplet.at_gamma != cell:
+                points, mixing = partner_points(crystal, multiplet, place)
+                plan[f"mode_{place}"] = {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
+                plan[f"mode_{place}"]["mixing"] = to_arrays({"mixing": mixing})
+                plan[f"cell_{cell}"] = {}
+        if f"cell_{cell}" in plan:
+            mesh, dense_mesh = (
+                supercell_mesh(primitive, matrix, each) for each in (rest.sampling.kpoints, rest.sampling.dense_kpoints)
+            )
+            dense_ev = None if cell else arrays.get_array("rest")
+            kpoints, weights = sample(sampling_zone(crystal, not cell), mesh, dense_mesh, dense_ev, settings)
+            least = rest.supercell_bands - SPARE_BANDS if cell else scf["number_of_bands"]
+            bands = max(least, cell_count(matrix) * (settings.bands or 0))
+            plan[f"cell_{cell}"] = {
+                "structure": to_structure(crystal),
+                "mesh": mesh_node(mesh),
+                "kpoints": kpoints_node(crystal, kpoints),
+                "weights": to_arrays(weights),
+                "bands": orm.Dict({"kept": bands, "computed": bands + spare_bands(bands)}),
+            }
+    return plan
+
+
+def _all_bands_ev(run: orm.BandsData, bands: int) -> np.ndarray:
+    return usable_energies_ev(run, bands + SPARE_BANDS)
+
+
+@calcfunction
+def prepare_overlaps(
+    kpoints: orm.KpointsData, bands: orm.Dict, mixing: orm.ArrayData, **runs: orm.BandsData
+) -> orm.ArrayData:
+    """Return what the overlaps need besides the wavefunctions."""
+    displaced_ev = np.array([_all_bands_ev(run, bands["computed"]) for run in in_order(runs, "displaced")])
+    arrays = {"kpoints": kpoints.get_kpoints(), "bands": np.array(bands["kept"]), "displaced_ev": displaced_ev}
+    return to_arrays(arrays | {"mixing": mixing.get_array("mixing")})
+
+
+@calcfunction
+def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -> dict[str, orm.Data]:
+    """Join `reduced_<place>` of each mode with `cell_<number>`, which holds the plan and the `rest` bands."""
+    multiplets = [mode.multiplet for mode in Scan.model_validate(scan.get_dict()).modes]
+    arrays: dict[str, np.ndarray] = {}
+    modes, lost = [], []
+    for place, multiplet in enumerate(multiplets):
+        if (reduced := parts.get(f"reduced_{place}")) is None:
+            lost += [multiplet.name] if multiplet.frequency_mev > 0 else []
+            continue
+        arrays |= {
+            f"g_{place}_ev": reduced.get_array("g_ev"),
+            f"eigenvectors_{place}": np.array(multiplet.eigenvectors),
+        }
+        modes.append(
+            ModeElements(
+                place=place,
+                cell=int(not multiplet.at_gamma),
+                displacement_angstrom=STEP_RATIO * (multiplet.zero_point_angstrom or 0),
+                completeness=float(reduced.get_array("completeness")),
+            )
+        )
+    for number in {mode.cell for mode in modes}:
+        cell, own = parts[f"cell_{number}"], [multiplets[mode.place] for mode in modes if mode.cell == number]
+        found = dict(cell["weights"].get_iterarrays()) | {
+            "kpoints": cell["kpoints"].get_kpoints(),
+            "levels": _all_bands_ev(cell["rest"], cell["bands"]["kept"]),
+            "representation": representation(to_crystal(cell["structure"]), own),
+        }
+        arrays |= {f"{name}_{number}": values for name, values in found.items()}
+    warnings = [f"The matrix elements of {', '.join(lost)} are missing: a job failed."] if lost else []
+    summary = Elements(refinement=parameters["refinement"], modes=modes, warnings=warnings)
+    return {"summary": to_dict(summary)} | ({"arrays": to_arrays(arrays)} if arrays else {})

@@ -1,0 +1,48 @@
+"""The CalcJob that reduces large files of Quantum ESPRESSO to small arrays. The files never enter the repository."""
+
+import posixpath
+from typing import Any
+
+from aiida import orm
+from aiida.common import CalcInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJobProcessSpec
+
+from .executable import ExecutableCalculation
+from .nodes import stored_arrays
+
+# Where the files of each task lie in the folders that it is given.
+_PLACES = {"overlaps": "out/aiida.save"}
+
+
+def _validate_task(task: orm.Str, _: Any) -> str | None:
+    return None if task.value in _PLACES else f"the tasks are {', '.join(_PLACES)}"
+
+
+class ReductionCalculation(ExecutableCalculation):
+    """With a code on the computer of the files it runs there. Without one they are fetched, reduced and deleted."""
+
+    PARSER, OUTPUT = "nonadiabatic.reduce", "reduced.npz"
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("task", valid_type=orm.Str, validator=_validate_task, help="The name of the reduction.")
+        spec.input("arrays", valid_type=orm.ArrayData, help="What it needs besides the files.")
+        spec.input_namespace("folders", valid_type=orm.RemoteData, dynamic=True, help="The jobs that wrote the files.")
+        spec.output("reduced", valid_type=orm.ArrayData, help="What is kept of them.")
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        task = self.inputs.task.value
+        if "code" in self.inputs:
+            job = self.job(folder, {"reduce": task}, stored_arrays(self.inputs.arrays))
+            job.retrieve_temporary_list, job.retrieve_list = job.retrieve_list[:1], job.retrieve_list[1:]  # type: ignore[index]
+            job.provenance_exclude_list = [self.options.input_filename]
+        else:
+            job = CalcInfo()
+            job.skip_submit, job.codes_info, job.retrieve_temporary_list = True, [], list(self.inputs.folders)
+        job.remote_symlink_list = [
+            (remote.computer.uuid, posixpath.join(remote.get_remote_path(), _PLACES[task]), name)
+            for name, remote in self.inputs.folders.items()
+        ]
+        return job

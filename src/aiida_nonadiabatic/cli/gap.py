@@ -1,0 +1,24 @@
+"""`gap`: Baňacký's gap under a user's own assumptions."""
+
+from pathlib import Path
+
+import click
+
+from .options import FILE, json_option
+
+
+@click.command()
+@click.argument("model", type=FILE)
+@json_option
+def gap(model: Path, as_json: bool) -> None:
+    """Compute the gap and Tc of the model in a YAML file. Needs no DFT and no profile."""
+    from ..post.gap import model_gap
+    from ..report.terminal import print_gap
+    from ..settings import GapModel
+    from ..yaml_files import read_mapping
+
+    found = model_gap(GapModel.parse(read_mapping(model)))
+    if as_json:
+        click.echo(found.model_dump_json(indent=1))
+    else:
+        print_gap(found)

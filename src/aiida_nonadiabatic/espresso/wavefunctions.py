@@ -1,0 +1,62 @@
+"""The wavefunction files of pw.x, one per k-point and spin: Fortran records, or HDF5 (Modules/io_base.f90)."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.io import FortranFile
+
+from ..errors import InputError
+from ..physics.constants import Complexes, Floats, Ints
+
+_FIRST_RECORD = np.dtype([("index", "i4"), ("k", "f8", 3), ("spin", "i4"), ("gamma_only", "i4"), ("scale", "f8")])
+
+
+@dataclass(frozen=True)
+class Wavefunctions:
+    """k is in fractions of the reciprocal vectors, and the coefficients are (band, plane wave)."""
+
+    k: Floats
+    miller: Ints
+    coefficients: Complexes
+
+
+def _checked(k: Floats, reciprocal: Floats, miller: Ints, coefficients: Complexes, gamma_only: bool) -> Wavefunctions:
+    if gamma_only or coefficients.shape[1] != len(miller):
+        raise ValueError("it holds half the plane waves, or spinors")
+    # Under ultrasoft and PAW potentials the plain norm is not 1, and plain overlaps would be wrong.
+    if not np.allclose(np.linalg.norm(coefficients, axis=1), 1, atol=1e-5, rtol=0):
+        raise ValueError("its states are not normalised")
+    return Wavefunctions(k @ np.linalg.inv(reciprocal), miller.astype(int), coefficients)
+
+
+def _read_records(path: Path) -> Wavefunctions:
+    with FortranFile(path) as file:
+        (first,) = file.read_record(_FIRST_RECORD)
+        bands = file.read_ints("i4")[3]
+        reciprocal, miller = file.read_reals("f8").reshape(3, 3), file.read_ints("i4").reshape(-1, 3)
+        coefficients = np.array([file.read_record("c16") for _ in range(bands)])
+    return _checked(first["k"], reciprocal, miller, coefficients, bool(first["gamma_only"]))
+
+
+def _read_hdf5(path: Path) -> Wavefunctions:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        miller = file["MillerIndices"]
+        reciprocal = np.array([np.ravel(miller.attrs[f"bg{axis}"]) for axis in (1, 2, 3)])
+        coefficients = np.ascontiguousarray(file["evc"], dtype=float).view(complex)
+        gamma_only = "TRUE" in str(file.attrs["gamma_only"]).upper()
+        return _checked(np.ravel(file.attrs["xk"]), reciprocal, miller[()], coefficients, gamma_only)
+
+
+def read_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
+    """Read one k-point and spin, both counted from 0, from a `.save` folder."""
+    stem = folder / f"wfc{('up', 'dw')[spin] if spins == 2 else ''}{point + 1}"
+    for suffix, read in ((".dat", _read_records), (".hdf5", _read_hdf5)):
+        if (path := stem.with_suffix(suffix)).is_file():
+            try:
+                return read(path)
+            except (OSError, ValueError, TypeError, KeyError, IndexError) as error:
+                raise InputError(f"{folder.name}/{path.name} cannot be used: {error}") from None
+    raise InputError(f"{folder.name}/{stem.name} is missing, as .dat and as .hdf5")

@@ -1,0 +1,183 @@
+"""What the matrix elements of one cell give: the whole self-energy of its modes, against doping too."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..physics.constants import DEGENERACY_EV, Complexes, Floats
+from ..physics.couplings import weighted_density
+from ..physics.fermi import smeared_delta_per_ev
+from ..physics.screening import phonon_self_energy, static_screening_ev2
+from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
+from ..results.corrections import PhononCorrection
+from ..results.greens import MatrixElements
+from ..scan.elements import ModeElements
+from ..scan.geometry import Filling
+from ..structures.modes import Multiplet
+from ..structures.supercells import cell_count
+from .input_file import PostInput
+from .phonons import SMEARING_FACTORS, Dressed, phonon_greens, scattering_ev
+from .quasiparticles import phonon_correction
+
+
+@dataclass(frozen=True)
+class _States:
+    """Energies from E_F (k, band), weights and g (k, partner, m, n), with the spins laid end to end along k."""
+
+    energies_ev: Floats
+    weights: Floats
+    g_ev: Complexes
+
+
+@dataclass(frozen=True)
+class CellElements:
+    given: PostInput
+    cell: int
+    modes: list[ModeElements]
+
+    def _array(self, name: str) -> np.ndarray:
+        return self.given.arrays[f"{name}_{self.cell}"]
+
+    def _multiplet(self, mode: ModeElements) -> Multiplet:
+        return self.given.header.scan.modes[mode.place].multiplet
+
+    @cached_property
+    def _partners(self) -> list[Multiplet]:
+        return [self._multiplet(mode) for mode in self.modes for _ in self._multiplet(mode).eigenvectors]
+
+    @cached_property
+    def _phonons_ev(self) -> Floats:
+        return np.array([partner.frequency_mev / 1000 for partner in self._partners])
+
+    @cached_property
+    def _g_ev(self) -> Complexes:
+        return np.concatenate([self.given.arrays[f"g_{mode.place}_ev"] for mode in self.modes], axis=2).astype(complex)
+
+    @cached_property
+    def _filling(self) -> Filling:
+        rest = self.given.header.scan.rest
+        return rest.filling.repeated(cell_count(rest.supercell) if self.cell else 1)
+
+    def _states(self, weights: Floats, filling: Filling, shift_ev: float = 0.0) -> _States:
+        used, levels_ev = weights > 0, self._array("levels")
+        weights, levels_ev, g_ev = weights[used], levels_ev[used], self._g_ev[used]
+        energies_ev = levels_ev - filling.fermi_ev(levels_ev, weights)[:, None] - shift_ev
+        # A totally symmetric mode moves E_F with the levels, unless there is no Fermi surface to pin it.
+        surface = weights[:, None, None] * smeared_delta_per_ev(energies_ev, filling.width_ev, filling.smearing)
+        if not self.given.header.scan.rest.gap_ev:
+            axes = (0, 1, 3) if filling.fixed_moment_bohr is None else (0, 3)
+            diagonal_ev = np.einsum("kspnn->kspn", g_ev).real * surface[:, :, None]
+            mean_ev = diagonal_ev.sum(axes, keepdims=True) / (surface[:, :, None].sum(axes, keepdims=True) + 1e-30)
+            mean_ev *= np.array([partner.symmetric for partner in self._partners])[:, None]
+            g_ev = g_ev - mean_ev[..., None] * np.eye(levels_ev.shape[2])
+        spins = levels_ev.shape[1]
+        return _States(np.concatenate(energies_ev), np.repeat(weights, spins) / spins, np.concatenate(g_ev))
+
+    def _symmetrized(self, matrices: Complexes) -> Floats:
+        """Complete a sum over the irreducible k-points. Time reversal makes it real."""
+        group = self._array("representation")
+        return np.asarray(sum(each @ matrices.real @ each.T for each in group) / len(group))
+
+    def _static_ev2(self, states: _States, filling: Filling) -> Floats:
+        # The bands are cut off by their number. Fading them out by energy keeps that edge from showing in the mesh.
+        levels_ev = self._array("levels")
+        fermi_ev = self._filling.fermi_ev(levels_ev, self._array("force_weights"))
+        top_ev = (levels_ev[..., -1] - fermi_ev).min()
+        fade = np.sin(np.pi * np.clip(1 - states.energies_ev / top_ev, 0, 0.5))
+        g_ev = states.g_ev * fade[:, None, :, None] * fade[:, None, None]
+        return self._symmetrized(
+            static_screening_ev2(
+                states.energies_ev, g_ev, self._phonons_ev, states.weights, filling.width_ev, filling.smearing
+            )
+        )
+
+    def _thermal(self, factor: float) -> tuple[Filling, float]:
+        smearing_ev = 0 if self.given.header.scan.rest.gap_ev else factor * self.given.header.settings.smearing_ev
+        temperature_k = smeared_temperature_k(max(self.given.temperature_k, 1), smearing_ev)
+        changes = {"smearing": "fd", "width_ev": thermal_energy_ev(temperature_k)}
+        return self._filling.model_copy(update=changes), temperature_k
+
+    def _dressed(self, factor: float, shift_ev: float = 0.0) -> Dressed:
+        settings, (filling, temperature_k) = self.given.header.settings, self._thermal(factor)
+        states = self._states(self._array("weights"), filling, shift_ev)
+        found = phonon_self_energy(
+            states.energies_ev,
+            states.g_ev,
+            self._phonons_ev,
+            temperature_k,
+            # A standing wave connects different k of the primitive zone, so none of its pairs is intraband.
+            final_ev=states.energies_ev if self.cell else None,
+            weights=states.weights,
+            broadening_ev=factor * settings.broadening_ev,
+            scattering_ev=scattering_ev(settings),
+        )
+        parts: Any = {name: self._symmetrized(getattr(found, name)) for name in ("screening_ev2", "intraband_ev2")}
+        if self.cell or self.given.header.scan.forces_on_scf_mesh:
+            before = self._states(self._array("force_weights"), self._filling), self._filling
+        else:
+            before = self._states(self._array("weights"), filling), filling
+        change_ev2 = self._static_ev2(*before) - self._static_ev2(states, filling)
+        return Dressed.of(np.diag(self._phonons_ev**2) + change_ev2, replace(found, **parts))
+
+    def _electrons(self, shift_ev: float) -> float:
+        filling, temperature_k = self._thermal(1)
+        states = self._states(self._array("weights"), filling)
+        added = fermi_dirac(states.energies_ev - shift_ev, temperature_k) - fermi_dirac(
+            states.energies_ev, temperature_k
+        )
+        return float(2 * states.weights @ added.sum(axis=1))
+
+    def _sums(self, multiplet: Multiplet, partners: slice) -> tuple[float | None, PhononCorrection]:
+        """Return λ from within the levels, and the phonon corrections from between them."""
+        scan, phonon_ev = self.given.header.scan, multiplet.frequency_mev / 1000
+        states = self._states(self._array("weights"), self._filling)
+        squares_ev2 = (np.abs(states.g_ev[:, partners]) ** 2).sum(axis=1)
+        gaps_ev = states.energies_ev[:, :, None] - states.energies_ev[:, None]
+        weights = np.broadcast_to(states.weights[:, None, None], gaps_ev.shape)
+        within_ev2 = (weights * squares_ev2 * (np.abs(gaps_ev) < DEGENERACY_EV)).sum(axis=1) * len(weights)
+        density = weighted_density(states.energies_ev, within_ev2, np.zeros(1), self.given.header.settings.smearing_ev)
+        chosen = (states.energies_ev[:, :, None] > 0) & (states.energies_ev[:, None] < 0) & (gaps_ev > DEGENERACY_EV)
+        cells = math.prod(scan.rest.sampling.dense_kpoints) * len(multiplet.eigenvectors)
+        pairs = np.array([gaps_ev[chosen], np.sqrt(squares_ev2[chosen] / cells), weights[chosen]])
+        pairs[2] *= 2 * cells / len(multiplet.eigenvectors)
+        coupling = None if self.cell or scan.rest.gap_ev else 2 / phonon_ev * float(density[0])
+        return coupling, phonon_correction(pairs, phonon_ev)
+
+    def evaluate(self) -> dict[int, dict[str, Any]]:
+        """Return the fields of each mode, by its place."""
+        header = self.given.header
+        cases = [self._dressed(factor) for factor in SMEARING_FACTORS]
+        shifts_ev = sorted(set(header.settings.fermi_shifts_ev))
+        doped = [(self._dressed(1, shift_ev), shift_ev, self._electrons(shift_ev)) for shift_ev in shifts_ev]
+        fields, index = {}, 0
+        for mode in self.modes:
+            multiplet = self._multiplet(mode)
+            coupling, correction = self._sums(multiplet, slice(index, index + len(multiplet.eigenvectors)))
+            summary = MatrixElements(
+                kpoints=len(self._g_ev),
+                bands=self._g_ev.shape[-1],
+                displacement_angstrom=mode.displacement_angstrom,
+                refinement=header.elements.refinement if header.elements and not self.cell else 1,
+                completeness=mode.completeness,
+                coupling=coupling,
+                eigenvalues_at_gamma_ev=np.linalg.eigvalsh(
+                    np.einsum(
+                        "p,spmn->smn", multiplet.directions[0].orbit[0], self.given.arrays[f"g_{mode.place}_ev"][0]
+                    )
+                ).tolist(),
+            )
+            doping = [case.doped(index, shift_ev, electrons) for case, shift_ev, electrons in doped]
+            scale = multiplet.directions[0].coordinate_per_angstrom
+            phonon = phonon_greens("matrix elements", cases, index, scale, self.given.temperature_k, doping)
+            fields[mode.place] = {"matrix_elements": summary, "phonon": phonon, "phonon_corrections": [correction]}
+            index += len(multiplet.eigenvectors)
+        return fields
+
+
+def from_matrix_elements(given: PostInput) -> dict[int, dict[str, Any]]:
+    modes = given.header.elements.modes if given.header.elements else []
+    cells = [CellElements(given, cell, [each for each in modes if each.cell == cell]) for cell in (0, 1)]
+    return {place: fields for cell in cells if cell.modes for place, fields in cell.evaluate().items()}

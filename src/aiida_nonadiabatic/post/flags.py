@@ -1,0 +1,50 @@
+"""The flags that change the post-processing, for the executable and for `post` alike."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+_FLAGS = (
+    click.option("--temperature", "temperature_k", type=float, metavar="K", help="For amplitudes and occupations."),
+    click.option(
+        "--window", "windows_ev", type=float, multiple=True, metavar="EV", help="A window W; may be repeated."
+    ),
+    click.option("--smearing", "smearing_ev", type=float, metavar="EV", help="Width of the Gaussian for δ(ε)."),
+    click.option("--broadening", "broadening_ev", type=float, metavar="EV", help="That of interband transitions."),
+    click.option(
+        "--lifetime", "lifetime_fs", type=float, metavar="FS", help="Electron lifetime in the intraband term."
+    ),
+    click.option(
+        "--fermi-shift",
+        "fermi_shifts_ev",
+        type=float,
+        multiple=True,
+        metavar="EV",
+        help="Rigid doping; may be repeated.",
+    ),
+    click.option(
+        "--gap-window", "gap_window_ev", type=float, metavar="EV", help="For the corrected levels and the gap."
+    ),
+    click.option(
+        "--displacement", "displacement_angstrom", type=float, metavar="ANGSTROM", help="Where they are taken."
+    ),
+    click.option("--gap-model", "gap_model", type=_FILE, help="YAML file of your own model for the gap."),
+)
+
+
+def post_flags(command: Callable[..., None]) -> Callable[..., None]:
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def changes_from(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that the given flags replace."""
+    from ..yaml_files import read_mapping
+
+    given = {key: value for key, value in flags.items() if value not in (None, ())}
+    return {key: read_mapping(value) if isinstance(value, Path) else value for key, value in given.items()}

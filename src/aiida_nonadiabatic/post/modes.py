@@ -1,0 +1,138 @@
+"""All that the post-processing says about one frozen multiplet."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..physics.constants import Floats
+from ..physics.couplings import nonadiabatic_frequency_ev
+from ..results.corrections import EnergyCorrection, Gap
+from ..results.crystal import Mode
+from ..results.fluctuation import ModeFluctuation
+from ..scan.verdict import Judge
+from .anharmonic import NoSolution, solve_mode
+from .electrons import electron_greens
+from .gap import crystal_gap
+from .input_file import PostInput
+from .phonons import SMEARING_FACTORS, from_slopes
+from .quasiparticles import quasiparticles, separable_phonon_correction
+from .separable import TAIL_WIDTHS, Separable
+
+
+def separable_model(given: PostInput, place: int) -> Separable:
+    """Return a stable mode at Γ of a metal, at rest. An odd one has no couplings."""
+    scan, rest_ev = given.header.scan, given.arrays["rest"]
+    return Separable(
+        scan.rest.sampling.dense_kpoints,
+        rest_ev,
+        given.arrays.get(f"couplings_{place}", np.zeros_like(rest_ev)),
+        scan.modes[place].multiplet.frequency_mev / 1000,
+        given.header.settings,
+        given.temperature_k,
+    )
+
+
+@dataclass(frozen=True)
+class _Slopes:
+    """What follows from the band slopes of one mode."""
+
+    given: PostInput
+    place: int
+    found: ModeFluctuation
+    model: Separable
+
+    def _bands_ev(self) -> dict[float, Floats]:
+        """Return the dense mesh's energies at each displacement within the rms amplitude, from rest outwards."""
+        rest_ev = self.model.energies_ev
+        if computed := self.given.header.scan.modes[self.place].dense_displacement_angstrom:
+            bands_ev = {0.0: rest_ev, **dict(zip(computed, self.given.arrays[f"energies_{self.place}"], strict=True))}
+        else:  # no coupling, so no displacement has a correction
+            bands_ev = {at: rest_ev for at in self.found.directions[0].displacement_angstrom if at >= 0}
+        within = [at for at in bands_ev if abs(at) <= (self.found.rms_angstrom or 0) * (1 + 1e-9)]
+        return {at: bands_ev[at] for at in sorted(within, key=lambda at: (abs(at), -at))}
+
+    def _corrections(self, bands_ev: dict[float, Floats]) -> list[EnergyCorrection]:
+        direction = self.found.directions[0]
+        well_mev = dict(zip(direction.displacement_angstrom, direction.distortion_mev, strict=True))
+        return [
+            EnergyCorrection(
+                displacement_angstrom=at,
+                window_ev=window_ev,
+                fermion_mev=1000 * correction.fermion_ev,
+                zero_point_mev=1000 * correction.zero_point_ev,
+                total_mev=1000 * correction.total_ev,
+                distortion_mev=well_mev[at],
+            )
+            for at, energies_ev in bands_ev.items()
+            for window_ev in self.model.windows_ev
+            for correction in [replace(self.model, energies_ev=energies_ev).correction(window_ev)]
+        ]
+
+    def _displacement_angstrom(self, computed: list[float]) -> float:
+        """Return the user's choice, or else the most antiadiabatic geometry, where the paper expects the gap."""
+        if (wanted := self.model.settings.displacement_angstrom) is not None:
+            return min(computed, key=lambda at: abs(at - wanted))
+        levels = [
+            (abs(energy_ev), at)
+            for curve in self.found.directions[0].curves
+            if self.found.critical_points[curve.point].kind != "conical"
+            for at, energy_ev in zip(curve.displacement_angstrom, curve.energy_ev, strict=True)
+            if at in computed
+        ]
+        return min(levels, key=lambda level: level[0], default=(0, 0.0))[1]
+
+    def _beyond_the_ground_state(self, bands_ev: dict[float, Floats]) -> dict[str, Any]:
+        model, scan = self.model, self.given.header.scan
+        at, window_ev = self._displacement_angstrom(list(bands_ev)), model.settings.gap_window_ev or model.phonon_ev / 2
+        displaced = replace(model, energies_ev=bands_ev[at])
+        range_ev = scan.rest.energy_range_ev - TAIL_WIDTHS * model.settings.smearing_ev
+        return {
+            "quasiparticles": quasiparticles(displaced, at, window_ev, range_ev),
+            "gap": crystal_gap(displaced, window_ev).model_copy(update={"displacement_angstrom": at}),
+            "phonon_corrections": [separable_phonon_correction(model, self.found.degeneracy)],
+            "phonon": from_slopes(model, scan.modes[self.place]),
+            "electron": electron_greens(model, range_ev),
+        }
+
+    def fields(self) -> dict[str, Any]:
+        model, bands_ev = self.model, self._bands_ev()
+        values = [model.coupling(factor * model.settings.smearing_ev) for factor in SMEARING_FACTORS]
+        frequency_ev = nonadiabatic_frequency_ev(model.phonon_ev, values[0], self.found.degeneracy)
+        return {
+            "coupling": values[0],
+            "lambda_range": (min(values), max(values)),
+            "nonadiabatic_frequency_mev": 1000 * frequency_ev,
+            "energy_corrections": self._corrections(bands_ev),
+        } | (self._beyond_the_ground_state(bands_ev) if model.couplings_ev.any() else {})
+
+
+def evaluate_mode(given: PostInput, place: int, from_elements: dict[str, Any]) -> Mode:
+    scan = given.header.scan
+    judge = Judge.of(scan.rest, scan.modes[place], given.temperature_k)
+    found = judge.fluctuation()
+    fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
+    fields |= {"energy_corrections": [], "phonon_corrections": []}
+    reasons, uncoupled = (
+        [found.reason],
+        "No band has a slope under this mode, so the separable model couples no levels.",
+    )
+    if scan.rest.gap_ev:
+        reasons.append(uncoupled := "An insulator has no Fermi surface, so λ and the sums built on it do not apply.")
+    elif any(found.q):
+        uncoupled = "Away from Γ a mode connects different k, so band slopes give neither λ nor the corrections."
+        reasons.append(uncoupled)
+    elif found.verdict == "unstable":
+        uncoupled = "The frequency is imaginary, so the mode has no ħω and no coupling."
+    else:
+        fields |= _Slopes(given, place, found, separable_model(given, place)).fields()
+    if found.verdict != "adiabatic":
+        fields.setdefault("gap", Gap(reason=uncoupled))
+    fields |= from_elements | {
+        "phonon_corrections": fields["phonon_corrections"] + from_elements.get("phonon_corrections", [])
+    }
+    try:
+        fields["anharmonic"] = solve_mode(judge)
+    except NoSolution as why:
+        reasons.append(str(why))
+    return Mode(**fields | {"reason": " ".join(filter(None, reasons)) or None})

@@ -1,0 +1,136 @@
+"""Baňacký's one- and two-particle corrections, and his phonon corrections, in the separable model."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import astuple
+
+import numpy as np
+
+from ..physics.coefficients import (
+    PhononCorrections,
+    is_valid,
+    phonon_corrections,
+    polaron_shift_ev,
+    transformation_coefficients,
+    two_particle_kernel_ev,
+)
+from ..physics.constants import Floats
+from ..physics.couplings import weighted_density
+from ..physics.thermal import fermi_dirac
+from ..results.corrections import Kernel, PairStatistics, PhononCorrection, Quasiparticles
+from .gap import crystal_spectrum, finer_meshes
+from .separable import Separable
+
+_MOST_STATES = 1500
+# Pairs within this share of ħω from the pole make the sums with a double pole depend on the mesh.
+_RESONANT_SHARE = 0.25
+
+
+def _distinct(states: Floats) -> tuple[Floats, Floats]:
+    """Merge equal rows of (ε, d), and thin them if many are left. Return the rows, and how many each stands for."""
+    rows, counts = np.unique(states.round(9), axis=0, return_counts=True)
+    stride = math.ceil(len(rows) / _MOST_STATES)
+    return rows[::stride], np.add.reduceat(counts, np.arange(0, len(rows), stride)).astype(float)
+
+
+def _pairs(model: Separable, window_ev: float) -> Iterator[Floats]:
+    """Yield Δ, u and the multiplicity of the pairs of an occupied and an empty state, as three rows for each spin."""
+    for spin in model.spins:
+        states = np.stack(spin, axis=-1)[np.abs(spin[0]) < window_ev]
+        if 0 < (states[:, 0] < 0).sum() < len(states):
+            (low, lows), (high, highs) = (_distinct(states[side]) for side in (states[:, 0] < 0, states[:, 0] >= 0))
+            couplings_ev = np.sqrt(np.outer(high[:, 1], low[:, 1]) / len(spin[0]))
+            gaps_ev = np.maximum(high[:, :1] - low[:, 0], 1e-9)
+            yield np.reshape([gaps_ev, couplings_ev, np.outer(highs, lows)], (3, -1))
+
+
+def _statistics(model: Separable) -> Iterator[PairStatistics]:
+    for window_ev in model.windows_ev:
+        if parts := list(_pairs(model, window_ev)):
+            gaps_ev, couplings_ev, counts = np.hstack(parts)
+            c, c_hat = transformation_coefficients(gaps_ev, couplings_ev, model.phonon_ev)
+            valid = counts * is_valid(c, c_hat)
+            yield PairStatistics(
+                window_ev=window_ev,
+                pairs=round(counts.sum()),
+                rms_c=math.sqrt(valid @ c**2 / max(valid.sum(), 1)),
+                rms_c_hat=math.sqrt(valid @ c_hat**2 / max(valid.sum(), 1)),
+                share_c_above_one=np.average(np.abs(c) >= 1, weights=counts),
+                share_c_hat_above_one=np.average(np.abs(c_hat) >= 1, weights=counts),
+                attractive_share=np.average(gaps_ev < model.phonon_ev, weights=counts),
+            )
+
+
+def _kernel(model: Separable) -> Kernel:
+    flat, zero = np.ones_like(model.energies_ev), np.zeros(1)
+    states, weighted = (
+        weighted_density(model.energies_ev, each, zero, model.settings.smearing_ev)[0]
+        for each in (flat, model.couplings_ev)
+    )
+    coupling_ev, transfer_ev = weighted / max(states, 1e-30), model.phonon_ev * np.arange(0.05, 3, 0.1)
+    on_shell_ev, cooper_pair_ev = (
+        two_particle_kernel_ev(transfer_ev, sign * transfer_ev, coupling_ev, model.phonon_ev).round(7).tolist()
+        for sign in (1, -1)
+    )
+    return Kernel(transfer_ev=transfer_ev.round(7).tolist(), on_shell_ev=on_shell_ev, cooper_pair_ev=cooper_pair_ev)
+
+
+def quasiparticles(model: Separable, displacement_angstrom: float, window_ev: float, range_ev: float) -> Quasiparticles:
+    phonon_ev, mesh = model.phonon_ev, finer_meshes(model.mesh)[-1]
+    # A whole number of the steps of `fine_grid`.
+    step_ev = phonon_ev / 10 * max(1, math.ceil(window_ev / (2 * phonon_ev)))
+    grid_ev: Floats = step_ev * np.arange(-25, 26, dtype=float)
+    spectrum = crystal_spectrum(model, mesh, window_ev, grid_ev[-1] + phonon_ev)
+    levels = spectrum.corrected(phonon_ev, model.temperature_k)
+
+    def density_per_ev(inside_ev: Floats) -> list[float]:
+        energies_ev = np.concatenate([inside_ev, spectrum.outside_ev])[None]
+        weights = np.full_like(energies_ev, 1 / (math.prod(mesh) * model.energies_ev.shape[1]))
+        return list(weighted_density(energies_ev, weights, grid_ev, phonon_ev / 10).round(5).tolist())
+
+    nearest = np.rint(spectrum.energies_ev / step_ev).astype(int) + len(grid_ev) // 2
+    shifts_mev = 1000 * (levels.energies_ev - spectrum.energies_ev)
+    final_ev, squares_ev2 = model.fine_grid(range_ev)
+    filled = fermi_dirac(final_ev, model.temperature_k)
+    return Quasiparticles(
+        displacement_angstrom=displacement_angstrom,
+        window_ev=window_ev,
+        mesh=mesh,
+        status=levels.status,
+        energy_ev=grid_ev.round(7).tolist(),
+        polaron_shift_mev=[
+            round(1000 * float(polaron_shift_ev(each - final_ev, np.sqrt(squares_ev2), filled, phonon_ev)), 4)
+            for each in grid_ev
+        ],
+        level_shift_mev=[
+            round(shifts_mev[nearest == index].mean(), 4) if index in nearest else None for index in range(len(grid_ev))
+        ],
+        dos_per_ev=density_per_ev(spectrum.energies_ev),
+        # The shift of the chemical potential moves the levels outside the window along.
+        corrected_dos_per_ev=density_per_ev(levels.energies_ev - levels.chemical_potential_ev),
+        polaron_range_ev=range_ev,
+        pairs=list(_statistics(model)),
+        kernel=_kernel(model),
+    )
+
+
+def phonon_correction(pairs: Floats, phonon_ev: float, shift_ev: float | None = None) -> PhononCorrection:
+    """Sum rows of Δ, u and weights. The separable model brings its own principal value of the shift."""
+    gaps_ev, couplings_ev, weights = pairs
+    found: PhononCorrections = phonon_corrections(gaps_ev, couplings_ev, phonon_ev, weights)
+    adiabatic_mev, potential_mev, kinetic_mev = (1000 * each for each in astuple(found))
+    return PhononCorrection(
+        source="matrix elements" if shift_ev is None else "separable model",
+        adiabatic_mev=adiabatic_mev,
+        potential_mev=potential_mev,
+        kinetic_mev=kinetic_mev,
+        shift_mev=1000 * (found.shift_ev if shift_ev is None else shift_ev),
+        converged=bool(gaps_ev[couplings_ev > 1e-6].min(initial=np.inf) > (1 + _RESONANT_SHARE) * phonon_ev),
+    )
+
+
+def separable_phonon_correction(model: Separable, degeneracy: int) -> PhononCorrection:
+    window_ev, (points, spins, _) = model.windows_ev[-1], model.energies_ev.shape
+    # The pairs are shared among the N_k wave vectors of each partner.
+    pairs = np.hstack([np.zeros((3, 0)), *_pairs(model, window_ev)]) * [[1], [1], [2 / (spins * points * degeneracy)]]
+    return phonon_correction(pairs, model.phonon_ev, 2 * model.correction(window_ev).zero_point_ev / degeneracy)

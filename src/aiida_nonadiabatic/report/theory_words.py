@@ -1,0 +1,87 @@
+"""The gap, the quasiparticles and the Green's functions in words and table cells."""
+
+from ..results.corrections import Gap, Quasiparticles
+from ..results.crystal import Mode
+from ..results.greens import PhononGreens
+from .words import number
+
+Rows = list[tuple[str, ...]]
+
+
+def gap_sentence(gap: Gap) -> str:
+    if gap.tc_k is None:
+        return f"No Tc. {gap.reason}"
+    return f"The gap is {gap.gap_mev[-1]:.4g} meV at T = 0, and Tc = {gap.tc_k:.3g} K. {gap.reason}"
+
+
+def gap_rows(gap: Gap) -> Rows:
+    return [
+        ("×".join(map(str, mesh)), number(value, ".4g"), number(bare, ".4g"), status)
+        for mesh, value, bare, status in zip(gap.meshes, gap.gap_mev, gap.uncorrected_gap_mev, gap.status, strict=False)
+    ]
+
+
+def quasiparticle_sentence(found: Quasiparticles) -> str:
+    middle = len(found.energy_ev) // 2
+    state = "self-consistent" if found.status == "converged" else f"first order, as iterating fails ({found.status})"
+    return (
+        f"At {found.displacement_angstrom:+.4f} Å the corrected levels within {1000 * found.window_ev:.0f} meV of E_F "
+        f"are {state}. They change the density of states there from {found.dos_per_ev[middle]:.3f} to "
+        f"{found.corrected_dos_per_ev[middle]:.3f} per eV."
+    )
+
+
+def pair_rows(found: Quasiparticles) -> Rows:
+    return [
+        (
+            f"{row.window_ev:.3f}",
+            f"{row.pairs:,}",
+            *(f"{value:.3f}" for value in (row.rms_c, row.rms_c_hat)),
+            *(f"{value:.2%}" for value in (row.share_c_above_one, row.share_c_hat_above_one, row.attractive_share)),
+        )
+        for row in found.pairs
+    ]
+
+
+def phonon_sentence(mode: Mode) -> str | None:
+    if not (phonon := mode.phonon):
+        return None
+    width = "no half maximum" if phonon.linewidth_mev is None else f"a linewidth of {phonon.linewidth_mev:.2f} meV"
+    return (
+        f"From {phonon.source}, the spectral function peaks at {phonon.frequency_mev:.1f} meV with {width}; the "
+        f"adiabatic frequency on the same mesh is {phonon.adiabatic_frequency_mev:.1f} meV."
+    )
+
+
+def amplitude_sentence(mode: Mode) -> str:
+    if not (phonon := mode.phonon) or phonon.rms_angstrom is None:
+        return ""
+    return (
+        f"The rms displacement is {phonon.rms_angstrom:.4f} Å ({mode.rms_angstrom:.4f} Å without the self-energy), "
+        f"and <P²>/2 is {500 * (phonon.mean_square_momentum_ev or 0):.2f} meV."
+    )
+
+
+def doping_rows(phonon: PhononGreens) -> Rows:
+    return [
+        (
+            f"{row.fermi_shift_ev:+.3f}",
+            f"{row.electrons:+.2e}",
+            *(number(value, ".2f") for value in (row.adiabatic_frequency_mev, row.frequency_mev, row.linewidth_mev)),
+        )
+        for row in phonon.doping
+    ]
+
+
+def correction_rows(mode: Mode) -> Rows:
+    def cell(value_mev: float, converged: bool) -> str:
+        return f"{value_mev:+.3g}" if converged else f"({value_mev:+.3g})"
+
+    return [
+        (
+            row.source,
+            *(cell(value, row.converged) for value in (row.adiabatic_mev, row.potential_mev, row.kinetic_mev)),
+            cell(row.shift_mev, row.converged or row.source == "separable model"),
+        )
+        for row in mode.phonon_corrections
+    ]
