@@ -10,8 +10,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..post.evaluate import check_settings
-from ..post.input_file import Header, Origin
-from ..scan.elements import Elements
+from ..post.input_file import Header
 from ..scan.record import Scan
 from ..settings import PostSettings
 from .executable import ExecutableCalculation
@@ -56,22 +55,27 @@ class NonadiabaticCalculation(ExecutableCalculation):
         spec.input_namespace("matrix_elements", required=False, help="The outputs of a `MatrixElementsWorkChain`.")
         spec.input("matrix_elements.summary", valid_type=orm.Dict, required=False)
         spec.input("matrix_elements.arrays", valid_type=orm.ArrayData, required=False)
+        spec.input("dfpt", valid_type=orm.Dict, required=False, help="The `summary` of a `DfptWorkChain`.")
+        spec.input_namespace("couplings", required=False, help="The outputs of a `CouplingsWorkChain`.")
+        spec.input("couplings.summary", valid_type=orm.Dict, required=False)
+        spec.input_namespace("couplings.reduced", valid_type=orm.ArrayData, dynamic=True, required=False)
         spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.default_output_node = "results"
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        given: dict[str, Any] = {
-            name: self.inputs[name].get_dict() if name in self.inputs else {} for name in ("parameters", "origin")
+        elements, couplings = (self.inputs.get(name, {}) for name in ("matrix_elements", "couplings"))
+        parts = {
+            "scan": self.inputs.scan,
+            "settings": self.inputs.get("parameters"),
+            "origin": self.inputs.get("origin"),
+            "elements": elements.get("summary"),
+            "dfpt": self.inputs.get("dfpt"),
+            "couplings": couplings.get("summary"),
         }
-        elements = self.inputs.get("matrix_elements", {})
-        header = Header(
-            scan=Scan.model_validate(self.inputs.scan.get_dict()),
-            settings=PostSettings.parse(given["parameters"]),
-            origin=Origin.model_validate(given["origin"]),
-            elements=Elements.model_validate(elements["summary"].get_dict()) if "summary" in elements else None,
-        )
-        nodes = [self.inputs.arrays, *([elements["arrays"]] if "arrays" in elements else [])]
-        return self.job(
-            folder, header.model_dump(mode="json"), (each for node in nodes for each in stored_arrays(node))
-        )
+        given = {name: node.get_dict() for name, node in parts.items() if node is not None}
+        header = Header.model_validate({"settings": {}, "origin": {}} | given)
+        nodes = [("", self.inputs.arrays), *([("", elements["arrays"])] if "arrays" in elements else [])]
+        nodes += [(f"zone_{label.removeprefix('q_')}_", node) for label, node in couplings.get("reduced", {}).items()]
+        arrays = ((prefix + name, values) for prefix, node in nodes for name, values in stored_arrays(node))
+        return self.job(folder, header.model_dump(mode="json"), arrays)

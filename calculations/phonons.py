@@ -16,13 +16,18 @@ from ..structures.symmetry import Symmetry
 from .nodes import in_order, mesh_node, to_arrays, to_crystal, to_structure
 
 
-def _modes(
-    structure: orm.StructureData, path: orm.KpointsData, matrix: Ints, constants: ForceConstants, mesh: list[int] | None
+def modes_of(
+    structure: orm.StructureData,
+    path: orm.KpointsData,
+    matrix: Ints,
+    constants: ForceConstants,
+    mesh: list[int] | None,
+    with_dispersion: bool = True,
 ) -> dict[str, orm.Data]:
     """`mesh` is the mesh of the primitive cell that the forces amount to, if there is one."""
     cell = with_path(to_crystal(structure), path.get_kpoints(), path.labels)
     dispersion = None
-    if cell_count(constants.matrix) > 1:
+    if with_dispersion and cell_count(constants.matrix) > 1:
         dispersion = Dispersion(
             **dict(describe_path(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels)),
             frequency_mev=constants.frequencies_mev(cell.path).T.round(3).tolist(),
@@ -77,7 +82,7 @@ def find_modes(
     )
     repeats = np.abs(np.diag(matrix))
     mesh = (repeats * kpoints.get_kpoints_mesh()[0]).tolist() if repeats.sum() == np.abs(matrix).sum() else None
-    return _modes(structure, path, matrix, constants, mesh)
+    return modes_of(structure, path, matrix, constants, mesh)
 
 
 def phonopy_contents(*files: orm.SinglefileData | None) -> list[tuple[bytes, str]]:
@@ -95,4 +100,4 @@ def import_modes(
     """Return the force constants and the multiplets, from a user's phonopy results."""
     matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
     constants = read_force_constants(phonopy_contents(phonopy_file, force_sets), to_crystal(structure), matrix)
-    return _modes(structure, path, matrix, constants, None)
+    return modes_of(structure, path, matrix, constants, None)

@@ -12,7 +12,7 @@ from .executable import ExecutableCalculation
 from .nodes import stored_arrays
 
 # Where the files of each task lie in the folders that it is given.
-_PLACES = {"overlaps": "out/aiida.save"}
+_PLACES = {"overlaps": "out/aiida.save", "metal": "ahc", "insulator": "ahc"}
 
 
 def _validate_task(task: orm.Str, _: Any) -> str | None:

@@ -15,6 +15,7 @@ from ..scan.reference import Reference
 from ..scan.rest import Rest
 from ..scan.verdict import Judge, overall_verdict
 from ..settings import FluctuationSettings
+from ..structures.modes import select
 from ..structures.symmetry import Symmetry
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_multiplets, to_samples
 
@@ -73,7 +74,7 @@ def assemble_scan(
 ) -> dict[str, orm.Data] | ExitCode:
     """Return the scan, its arrays and the verdicts."""
     progress = _progress(rest, modes, parameters, geometries)
-    if not progress.finished_modes():
+    if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
     crystal, sampling = to_crystal(structure), progress.rest.sampling
     settings = {

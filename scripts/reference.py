@@ -57,7 +57,7 @@ def port_rows(
 
 
 def processes():
-    names = ("main", "ground_state", "phonons", "band_fluctuation", "matrix_elements")
+    names = ("main", "ground_state", "phonons", "band_fluctuation", "matrix_elements", "dfpt", "couplings")
     classes = {name: WorkflowFactory(f"nonadiabatic.{name}") for name in names} | {
         "post": CalculationFactory("nonadiabatic.post")
     }

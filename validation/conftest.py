@@ -1,9 +1,13 @@
 """Real runs through the command line, in a throwaway profile. Each check is listed with its value at the end."""
 
+import json
+import os
 import shutil
 import time
+from pathlib import Path
 
 import ase.io
+import numpy as np
 import pytest
 import yaml
 
@@ -35,13 +39,21 @@ class Runner:
         if isinstance(structure, ase.Atoms):
             ase.io.write(path := self.home / f"{name}.extxyz", structure)
             structure = path
-        (self.home / "overrides.yaml").write_text(
+        (settings := self.home / f"{name}.yaml").write_text(
             yaml.safe_dump({"pseudo_family": "nonadiabatic/debian-lda", **(overrides or {})})
         )
         start = time.monotonic()
-        self.call("run", structure, "--out", OUT / name, "--overrides", self.home / "overrides.yaml", *options.split())
+        self.call("run", structure, "--out", OUT / name, "--overrides", settings, *options.split())
         _ROWS.append(f"{name}: ran in {time.monotonic() - start:.0f} s")
         return read_results(OUT / name)
+
+    def post(self, name, results, *options):
+        return json.loads(self.call("post", results["uuid"], "--json", "--out", OUT / name, *options))
+
+    def post_input(self, results):
+        path = self.home / f"{results['uuid']}.npz"
+        command(self.home, "verdi", "node", "repo", "dump", results["nodes"]["post-processing"], path.with_suffix(""))
+        return np.load(path.with_suffix("") / "input.npz")
 
     def new_jobs(self, results):
         """Count the pw.x jobs that a run started itself."""
@@ -76,7 +88,10 @@ class Checks:
 
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
-    return Runner(tmp_path_factory.mktemp("profile"))
+    """With PROFILE set to a folder the profile is kept there, and a second validation reuses its finished jobs."""
+    home = Path(os.environ.get("PROFILE") or tmp_path_factory.mktemp("profile")).absolute()
+    home.mkdir(parents=True, exist_ok=True)
+    return Runner(home)
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from tests import by_hand
 from tests.helpers import COARSE, EXAMPLES, disguised, example, mode_of, points_at
-from validation import by_hand
 
 REFERENCE = "--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02"
 MGB2 = EXAMPLES / "MgB2.cif"

@@ -8,8 +8,8 @@ from ase.units import Bohr, Rydberg
 from phonopy import Phonopy
 from phonopy.structure.atoms import PhonopyAtoms
 
+from tests import by_hand
 from tests.helpers import EXAMPLES, example, mode_of, points_at
-from validation import by_hand
 
 SILICON = "--protocol fast --kpoints 6 6 6 --dense-kpoints 12 12 12 --ecutwfc 16"
 SILICON_BY_HAND = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "ecutwfc": 16, "occupations": "fixed"}

@@ -136,18 +136,24 @@ class PwWorkChain(WorkChain):
         """Return a finished run with this input, or a new one. An scf that bands will start from `needs_folder`."""
         pw = self.shared_inputs()["pw"]
         parameters = merge(merge(pw["parameters"].get_dict(), changes), {"CONTROL": {"calculation": calculation}})
-        if calculation == "bands":
+        if calculation in ("bands", "nscf"):
             parameters = merge({"ELECTRONS": _BANDS_ELECTRONS}, parameters)
+        if parent_folder is not None:
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
         for namelist, users in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
             if calculation not in users:
                 parameters.pop(namelist, None)
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
-        key = reuse.input_key(pw, kpoints)
+        pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
+        key = reuse.digest(pw["code"], parameters, pseudos, structure, kpoints, parent_folder)
+        return self.submit_once(PwBaseWorkChain, label, key, needs_folder, pw=pw, kpoints=kpoints)
+
+    def submit_once(self, process: Any, label: str, key: str, needs_folder: bool, **inputs: Any) -> orm.ProcessNode:
+        """Return a finished process whose input has this digest, or else a new one."""
         if self.inputs.reuse and (earlier := reuse.finished_run(key, needs_folder)):
             return earlier
-        run = self.submit(PwBaseWorkChain, pw=pw, kpoints=kpoints, metadata={"call_link_label": label})
+        run = self.submit(process, **merge(inputs, {"metadata": {"call_link_label": label}}))
         run.base.extras.set(reuse.KEY, key)
         return run
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
+from aiida.engine import CalcJob
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..errors import InputError
@@ -14,8 +15,8 @@ from .protocols import merge
 
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
+PH_PLUGINS = {name: f"quantumespresso.{name}" for name in ("ph", "q2r", "matdyn")} | {"dvscf_q2r": "nonadiabatic.dvscf"}
 
-_QUEUE_OPTIONS = ("account", "queue_name", "qos", "max_wallclock_seconds", "max_memory_kb", "custom_scheduler_commands")
 _REMOTE_JOBS = 20
 _WALL_SECONDS = 12 * 3600
 
@@ -84,13 +85,21 @@ def job_options(code: orm.AbstractCode, options: dict[str, Any], serial: bool = 
     return options
 
 
-def serial_options(computer: orm.Computer, options: Mapping[str, Any]) -> dict[str, Any]:
+def inherited_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of pw.x's options that hold for any program."""
+    known = set(CalcJob.spec_options) - {
+        "parser_name",
+        "input_filename",
+        "output_filename",
+        "additional_retrieve_list",
+    }
+    return {name: value for name, value in options.items() if name in known}
+
+
+def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of a one-process job that goes to the same queue and account as the given ones."""
-    kept = {name: options[name] for name in _QUEUE_OPTIONS if name in options}
-    resources = PwBaseWorkChain.set_default_resources({}, computer.scheduler_type).get("resources", {})
-    if "tot_num_mpiprocs" not in resources:
-        resources["num_mpiprocs_per_machine"] = 1
-    return kept | {"resources": resources, "withmpi": False}
+    kept = {name: value for name, value in inherited_options(options).items() if name not in ("resources", "withmpi")}
+    return job_options(code, kept, serial=True)
 
 
 def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import ExitCode, if_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
@@ -12,14 +13,17 @@ from ..calculations.nodes import to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
 from ..post.evaluate import check_settings
 from ..post.input_file import Origin
-from ..settings import FluctuationSettings, GroundStateSettings, PhononSettings, PostSettings
-from . import ground_state, matrix_elements, phonons
+from ..settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, PostSettings
+from . import couplings, dfpt, ground_state, matrix_elements, phonons
 from .base import PwWorkChain, cause, check_pw, validator
 from .builders import set_pw_inputs
 from .codes import POST_PLUGIN, choose_code, job_options
+from .couplings import CouplingsWorkChain
+from .dfpt import DfptWorkChain
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
 from .matrix_elements import MatrixElementsWorkChain
+from .ph import check_dfpt, couplings_route, define_codes, set_codes
 from .phonons import PhononWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import preflight
@@ -30,9 +34,10 @@ _STAGES = {
     "phonons": PhononWorkChain,
     "fluctuation": BandFluctuationWorkChain,
     "matrix_elements": MatrixElementsWorkChain,
+    "dfpt": DfptWorkChain,
 }
 # These run only if their `parameters` are given.
-_OPTIONAL = ("matrix_elements",)
+_OPTIONAL = ("matrix_elements", "dfpt")
 
 _REPORTED_ELSEWHERE = ("ecutwfc", "ecutrho", "occupations", "smearing", "degauss", "nbnd")
 _PORTS = ("parameters", "phonopy_file", "force_sets")
@@ -42,24 +47,38 @@ def _wants(inputs: Mapping[str, Any], stage: str) -> bool:
     return inputs.get(stage, {}).get("parameters") is not None
 
 
+def _dfpt_settings(inputs: Mapping[str, Any]) -> DfptSettings | None:
+    return DfptSettings.parse(inputs["dfpt"]["parameters"].get_dict()) if _wants(inputs, "dfpt") else None
+
+
+def _wants_couplings(inputs: Mapping[str, Any]) -> bool:
+    settings = _dfpt_settings(inputs)
+    return settings is not None and couplings_route(settings, inputs["pw"]["pseudos"]) == "matrix_elements"
+
+
 def _check(inputs: Mapping[str, Any]) -> None:
-    preflight(
+    plan = preflight(
         to_crystal(inputs["structure"]),
         GroundStateSettings.parse(inputs["ground_state"]["parameters"].get_dict()),
         PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()),
         FluctuationSettings.parse(inputs["fluctuation"]["parameters"].get_dict()),
         phonons.given_files(inputs["phonons"]),
         _wants(inputs, "matrix_elements"),
-    ).check()
+        settings := _dfpt_settings(inputs),
+    )
+    plan.check()
     check_pw(inputs["pw"], inputs["structure"])
     if _wants(inputs, "matrix_elements"):
         matrix_elements.check_norm_conserving(inputs["pw"]["pseudos"])
+    if settings:
+        check_dfpt(settings, inputs, plan.kpoints, plan.dense_kpoints)
     if (post := inputs["post"].get("parameters")) is not None:
-        check_settings(PostSettings.parse(post.get_dict()), has_elements=_wants(inputs, "matrix_elements"))
+        has = {"has_elements": _wants(inputs, "matrix_elements"), "has_zone": _wants_couplings(inputs)}
+        check_settings(PostSettings.parse(post.get_dict()), **has)
 
 
 class NonadiabaticWorkChain(PwWorkChain):
-    """Ground state, phonons, band fluctuation, matrix elements on request, and post-processing."""
+    """Ground state, phonons, band fluctuation and post-processing; on request, matrix elements and ph.x."""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -73,6 +92,8 @@ class NonadiabaticWorkChain(PwWorkChain):
                 namespace_options={"validator": None, "required": name not in _OPTIONAL, "populate_defaults": False},
             )
             spec.expose_outputs(stage, namespace=name, namespace_options={"required": name not in _OPTIONAL})
+        spec.expose_outputs(CouplingsWorkChain, namespace="couplings", namespace_options={"required": False})
+        define_codes(spec)
         define_reduction(spec)
         spec.expose_inputs(NonadiabaticCalculation, namespace="post", include=("code", "parameters", "metadata"))
         spec.input("notes", valid_type=orm.List, required=False, help="Sentences to add to the results' warnings.")
@@ -80,11 +101,14 @@ class NonadiabaticWorkChain(PwWorkChain):
         spec.outline(
             cls.run_ground_state,
             cls.inspect_ground_state,
+            if_(cls.modes_come_from_ph_x)(cls.run_dfpt, cls.inspect_dfpt),
             cls.run_phonons,
             cls.inspect_phonons,
             cls.run_band_fluctuation,
             cls.inspect_band_fluctuation,
             if_(cls.wants_matrix_elements)(cls.run_matrix_elements, cls.inspect_matrix_elements),
+            if_(cls.still_wants_dfpt)(cls.run_dfpt, cls.inspect_dfpt),
+            if_(cls.has_potential)(cls.run_couplings, cls.inspect_couplings),
             cls.run_post_processing,
             cls.inspect_post_processing,
         )
@@ -130,6 +154,8 @@ class NonadiabaticWorkChain(PwWorkChain):
                 builder[name].parameters = to_dict(stage)
         if any(_wants(builder, name) for name in _OPTIONAL):
             set_reduction_inputs(builder)
+        if settings.dfpt.enabled:
+            set_codes(builder, settings.dfpt)
         for port, file in (("phonopy_file", phonopy_file), ("force_sets", force_sets)):
             if file is not None:
                 builder.phonons[port] = file
@@ -139,13 +165,20 @@ class NonadiabaticWorkChain(PwWorkChain):
         return builder
 
     def _run_stage(self, name: str, **inputs: Any) -> None:
-        if name in _OPTIONAL and "reduction_code" in self.inputs:
-            inputs["reduction_code"] = self.inputs.reduction_code
-        self.to_context(**{name: self.submit_stage(_STAGES[name], name, **self.inputs[name], **inputs)})
+        stage = _STAGES.get(name, CouplingsWorkChain)
+        inputs |= {
+            port: self.inputs[port]
+            for port in ("codes", "reduction_code")
+            if port in self.inputs and port in stage.spec().inputs
+        }
+        self.to_context(**{name: self.submit_stage(stage, name, **self.inputs.get(name, {}), **inputs)})
+
+    def _pass_on(self, name: str) -> None:
+        self.out_many(self.exposed_outputs(self.ctx[name], _STAGES.get(name, CouplingsWorkChain), namespace=name))
 
     def _inspect(self, name: str, failure: ExitCode, also_fine: int = 0) -> ExitCode | None:
         stage = self.ctx[name]
-        self.out_many(self.exposed_outputs(stage, _STAGES[name], namespace=name))
+        self._pass_on(name)
         return None if stage.exit_status in (0, also_fine) else failure.format(cause=cause(stage))
 
     def _stage_outputs(self, stage: str, names: Any) -> dict[str, orm.Data]:
@@ -157,8 +190,21 @@ class NonadiabaticWorkChain(PwWorkChain):
     def inspect_ground_state(self) -> ExitCode | None:
         return self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED)
 
+    def modes_come_from_ph_x(self) -> bool:
+        return bool(self.inputs.phonons.parameters.get("method") == "dfpt")
+
+    def run_dfpt(self) -> None:
+        self._run_stage("dfpt", ground_state=self._stage_outputs("ground_state", dfpt.FROM_GROUND_STATE))
+
+    def inspect_dfpt(self) -> ExitCode | None:
+        failure = self._inspect("dfpt", self.exit_codes.ERROR_PHONONS_FAILED)
+        return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
+
     def run_phonons(self) -> None:
-        self._run_stage("phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE))
+        inputs = {"dfpt": self._stage_outputs("dfpt", phonons.FROM_DFPT)} if self.modes_come_from_ph_x() else {}
+        self._run_stage(
+            "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs
+        )
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
@@ -183,17 +229,38 @@ class NonadiabaticWorkChain(PwWorkChain):
 
     def inspect_matrix_elements(self) -> None:
         # Whatever became of them, the scan is still worth its results.
-        self.out_many(self.exposed_outputs(self.ctx.matrix_elements, MatrixElementsWorkChain, "matrix_elements"))
+        self._pass_on("matrix_elements")
+
+    def still_wants_dfpt(self) -> bool:
+        return _wants(self.inputs, "dfpt") and "dfpt" not in self.ctx
+
+    def has_potential(self) -> bool:
+        return "dfpt" in self.ctx and "potential" in self.ctx.dfpt.outputs
+
+    def run_couplings(self) -> None:
+        self._run_stage(
+            "couplings",
+            ground_state=self._stage_outputs("ground_state", couplings.FROM_GROUND_STATE),
+            dfpt=self._stage_outputs("dfpt", couplings.FROM_DFPT),
+            parameters=self.inputs.dfpt.parameters,
+            **self._stage_outputs("fluctuation", ("scan", "arrays")),
+        )
+
+    def inspect_couplings(self) -> None:
+        self._pass_on("couplings")
+
+    def _stages(self) -> dict[str, orm.WorkChainNode]:
+        return {name: self.ctx[name] for name in (*_STAGES, "couplings") if name in self.ctx}
 
     def _failed_stages(self) -> list[orm.WorkChainNode]:
-        return [self.ctx[name] for name in _STAGES if name in self.ctx and not self.ctx[name].is_finished_ok]
+        return [stage for stage in self._stages().values() if not stage.is_finished_ok]
 
     def _origin(self) -> Origin:
         structure = self.inputs.structure
         nodes = {"run": self.node, "input structure": structure}
         if structure.creator is not None and "file" in structure.creator.inputs:
             nodes["input file"] = structure.creator.inputs.file
-        nodes |= {name.replace("_", " "): self.ctx[name] for name in _STAGES if name in self.ctx}
+        nodes |= {name.replace("_", " "): stage for name, stage in self._stages().items()}
         pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
         system = self.inputs.pw.parameters["SYSTEM"]
         further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
@@ -214,8 +281,16 @@ class NonadiabaticWorkChain(PwWorkChain):
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
         inputs.update(self._stage_outputs("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
-        for name in (name for name in _OPTIONAL if name in self.ctx):
-            inputs[name] = self._stage_outputs(name, self.ctx[name].outputs)
+        outputs = {
+            name: stage.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+            for name, stage in self._stages().items()
+        }
+        if "matrix_elements" in outputs:
+            inputs.matrix_elements = outputs["matrix_elements"]
+        if "summary" in outputs.get("dfpt", {}):
+            inputs.dfpt = outputs["dfpt"]["summary"]
+        if outputs.get("couplings"):
+            inputs.couplings = {name: outputs["couplings"][name] for name in ("summary", "reduced")}
         self.to_context(post=self.submit(NonadiabaticCalculation, **inputs))
 
     def inspect_post_processing(self) -> ExitCode | None:

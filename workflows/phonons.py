@@ -1,4 +1,4 @@
-"""Phonons from phonopy's finite displacements, or from a user's phonopy results."""
+"""Phonons from phonopy's finite displacements, from a user's phonopy results, or from ph.x."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,16 +8,17 @@ from aiida.engine import ExitCode, if_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
+from ..calculations.dfpt import dfpt_modes
 from ..calculations.ground_state import shows_gap, symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..calculations.phonons import displace_atoms, find_modes, import_modes, phonopy_contents
 from ..errors import InputError
-from ..settings import GroundStateSettings, PhononSettings
+from ..settings import DfptSettings, GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
 from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
 from .builders import check_finished, inherit_pw_inputs, set_pw_inputs
-from .protocols import Overrides, load_protocol, merge
+from .protocols import Overrides, as_mapping, load_protocol, merge
 from .protocols.preflight import preflight
 
 FROM_GROUND_STATE = {
@@ -26,6 +27,7 @@ FROM_GROUND_STATE = {
     "path": orm.KpointsData,
     "scf_parameters": orm.Dict,
 }
+FROM_DFPT = ("summary", "files")
 
 
 def given_files(inputs: Mapping[str, Any]) -> list[tuple[bytes, str]]:
@@ -48,7 +50,13 @@ def _check(inputs: Mapping[str, Any]) -> None:
         GroundStateSettings.parse(cell | {"relax": "none"}),
         PhononSettings.parse(inputs["parameters"].get_dict()),
     )
-    preflight(to_crystal(structure), *settings, None, given_files(inputs)).check()
+    summary = (inputs.get("dfpt") or {}).get("summary")
+    if summary is not None and settings[1].method != "dfpt":
+        raise InputError("with the outputs of a DfptWorkChain, phonons.method must be `dfpt`")
+    dfpt = None if summary is None else DfptSettings(qpoints=summary["qpoints"])
+    plan = preflight(to_crystal(structure), *settings, None, given_files(inputs), dfpt=dfpt)
+    if all(alone):  # in a run, a crystal with no mode to freeze may still be there for its couplings
+        plan.check()
     check_pw(inputs["pw"], structure)
 
 
@@ -81,10 +89,15 @@ class PhononWorkChain(PwWorkChain):
             help="A `phonopy.yaml` or `phonopy_disp.yaml` of this crystal, in place of the pw.x runs.",
         )
         spec.input("force_sets", valid_type=orm.SinglefileData, required=False, help="Its `FORCE_SETS`.")
+        spec.input_namespace("dfpt", required=False, help="Or outputs of a `DfptWorkChain`, if `method` is `dfpt`.")
+        spec.input("dfpt.summary", valid_type=orm.Dict, required=False)
+        spec.input("dfpt.files", valid_type=orm.FolderData, required=False)
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.setup,
-            if_(cls.has_phonopy_results)(cls.import_results).else_(
+            if_(cls.has_phonopy_results)(cls.import_results)
+            .elif_(cls.has_dfpt_results)(cls.take_dfpt_results)
+            .else_(
                 if_(cls.is_alone)(cls.run_scf, cls.look_for_a_gap), cls.displace, cls.run_queue(), cls.inspect_forces
             ),
             cls.results,
@@ -104,9 +117,19 @@ class PhononWorkChain(PwWorkChain):
         *,
         options: dict[str, Any] | None = None,
         ground_state: orm.WorkChainNode | None = None,
+        dfpt: orm.WorkChainNode | None = None,
     ) -> ProcessBuilder:
-        """Return a builder for a structure, or for a finished `ground_state`, whose code and pw.x input it keeps."""
+        """Return a builder for a structure, or for a finished `ground_state`, whose code and pw.x input it keeps.
+
+        With the `dfpt` stage of that ground state, the modes come from ph.x.
+        """
         settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        if dfpt is not None:
+            check_finished(dfpt, "DfptWorkChain")
+            if ground_state is None or dfpt.inputs.ground_state.structure.pk != ground_state.outputs.structure.pk:
+                raise InputError(f"node {dfpt.pk} needs the `ground_state` that it continued")
+            builder.dfpt = {name: dfpt.outputs[name] for name in FROM_DFPT}
+            settings = load_protocol(protocol, merge(as_mapping(overrides), {"phonons": {"method": "dfpt"}}))
         if ground_state is not None and structure is None and code is None:
             check_finished(ground_state, "GroundStateWorkChain")
             inherit_pw_inputs(builder, ground_state, settings, overrides, options)
@@ -138,6 +161,12 @@ class PhononWorkChain(PwWorkChain):
         self.ctx.found = import_modes(
             self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **files
         )
+
+    def has_dfpt_results(self) -> bool:
+        return bool(self.inputs.get("dfpt"))
+
+    def take_dfpt_results(self) -> None:
+        self.ctx.found = dfpt_modes(**self.ctx.cell, parameters=self.inputs.parameters, **self.inputs.dfpt)
 
     def is_alone(self) -> bool:
         return "structure" in self.inputs
@@ -185,4 +214,4 @@ class PhononWorkChain(PwWorkChain):
         listed = ", ".join(
             f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in self.ctx.found["modes"]["multiplets"]
         )
-        self.report(f"Phonons: {listed} meV")
+        self.report(f"Phonons: {listed} meV" if listed else "Phonons: no mode to freeze")

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import WorkChain
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
+from .. import __version__
 from ..calculations.reduction import ReductionCalculation
+from . import reuse
+from .base import PwWorkChain
 from .codes import POST_PLUGIN, serial_options, usable_codes
 
 
@@ -28,11 +30,11 @@ def set_reduction_inputs(builder: ProcessBuilder) -> None:
 
 
 def submit_reduction(
-    chain: WorkChain, label: str, task: str, arrays: orm.ArrayData, folders: Mapping[str, orm.RemoteData]
+    chain: PwWorkChain, label: str, task: str, arrays: orm.ArrayData, folders: Mapping[str, orm.RemoteData]
 ) -> orm.ProcessNode:
-    code, computer = chain.inputs.get("reduction_code"), chain.inputs.pw.code.computer
-    options = serial_options(computer, chain.inputs.pw.metadata.options)
-    inputs: dict[str, Any] = {"metadata": {"call_link_label": label, "computer": computer, "options": options}}
-    if code is not None:
-        inputs["code"] = code
-    return chain.submit(ReductionCalculation, task=orm.Str(task), arrays=arrays, folders=folders, **inputs)
+    code, pw = chain.inputs.get("reduction_code"), chain.inputs.pw
+    options = serial_options(code or pw.code, pw.metadata.options) | {"withmpi": False}
+    inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
+    inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})
+    key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)))
+    return chain.submit_once(ReductionCalculation, label, key, False, **inputs)

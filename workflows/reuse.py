@@ -1,15 +1,16 @@
-"""Finding a finished pw.x run with the same input.
+"""Finding a finished job with the same input.
 
 AiiDA's cache would do this only where the user has switched it on, would take an scf run whose folder is gone, and
 would miss after a change of mass, which pw.x reads but does not use.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.common.hashing import make_hash
+
+from ..calculations.nodes import stored_arrays
 
 KEY = "nonadiabatic_input_key"
 
@@ -18,38 +19,34 @@ def _text(values: Any) -> str:
     return str((np.round(values, 8) + 0.0).tolist())
 
 
-def input_key(pw: Mapping[str, Any], kpoints: orm.KpointsData) -> str:
-    """Return a digest of all that decides a run's numbers."""
-    structure = pw["structure"]
-    parent = pw["parent_folder"].creator.caller if "parent_folder" in pw and pw["parent_folder"].creator else None
-    return make_hash(
-        [
-            pw["code"].uuid,
-            pw["parameters"].get_dict(),
-            {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()},
-            _text(structure.cell),
-            [[site.kind_name, _text(site.position)] for site in structure.sites],
-            _text(kpoints.get_kpoints() if kpoints.get_arraynames() else kpoints.get_kpoints_mesh()),
-            str(kpoints.base.attributes.get("labels", None)),
-            parent.base.extras.get(KEY, parent.uuid) if parent else getattr(pw.get("parent_folder"), "uuid", ""),
-        ]
-    )
+def _essence(part: Any) -> Any:
+    """Return what decides the numbers. A folder stands for the input of the job that filled it."""
+    if isinstance(part, orm.StructureData):
+        return [_text(part.cell), [[site.kind_name, _text(site.position)] for site in part.sites]]
+    if isinstance(part, orm.KpointsData):
+        points = part.get_kpoints() if part.get_arraynames() else part.get_kpoints_mesh()
+        return [_text(points), str(part.base.attributes.get("labels", None))]
+    if isinstance(part, orm.ArrayData):
+        return {name: values.tobytes() for name, values in stored_arrays(part)}
+    if isinstance(part, orm.RemoteData) and (job := part.creator):
+        return job.base.extras.get(KEY, None) or (job.caller or job).base.extras.get(KEY, None) or part.uuid
+    return part.uuid if isinstance(part, orm.Node) else part
 
 
-def _has_folder(run: orm.WorkChainNode) -> bool:
+def digest(*parts: Any) -> str:
+    return make_hash([_essence(part) for part in parts])
+
+
+def _has_folder(run: orm.ProcessNode) -> bool:
     try:
         return bool(run.outputs.remote_folder.listdir("out"))
     except Exception:  # deleted, cleaned or out of reach: each transport has its own errors
         return False
 
 
-def finished_run(key: str, needs_folder: bool) -> orm.WorkChainNode | None:
-    filters = {
-        "process_type": "aiida.workflows:quantumespresso.pw.base",
-        "attributes.exit_status": 0,
-        f"extras.{KEY}": key,
-    }
-    runs = orm.QueryBuilder().append(orm.WorkChainNode, filters=filters).all(flat=True)
+def finished_run(key: str, needs_folder: bool) -> orm.ProcessNode | None:
+    filters = {"attributes.exit_status": 0, f"extras.{KEY}": key}
+    runs = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
     return next((run for run in sorted(runs, key=lambda run: -run.pk) if not needs_folder or _has_folder(run)), None)
 
 

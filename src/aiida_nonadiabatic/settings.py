@@ -1,6 +1,7 @@
 """What a user can set: one model per stage. Values that differ between protocols have no default here."""
 
 import difflib
+import re
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ _RESERVED_PW_KEYS = {
     "SYSTEM": "ibrav nat ntyp occupations ecutwfc ecutrho degauss tot_charge",
     "ELECTRONS": "scf_must_converge",
 }
+_PH_KEYS = r"alpha_mix(\(\d+\))?|nmix_ph|niter_ph|diagonalization|search_sym"
 _UNSUPPORTED_PW_KEYS = {
     "noncollinear spin or spin-orbit coupling": "noncolin lspinorb",
     "a constrained moment": "constrained_magnetization",
@@ -135,9 +137,10 @@ class GroundStateSettings(Settings):
 
 
 class PhononSettings(Settings):
-    """The finite displacements, and the supercell."""
+    """The source of the frozen modes, and their supercell."""
 
     displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")
+    method: Literal["phonopy", "dfpt"] = Field("phonopy", description="Where the frozen modes come from.")
     supercell: tuple[Row, Row, Row] = Field(
         ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
         description="Three repeats, or a matrix whose rows are the new vectors in the standard primitive ones.",
@@ -167,7 +170,7 @@ class PhononSettings(Settings):
 class FluctuationSettings(Settings):
     """The frozen-mode scan. Ratios are to the rms amplitude."""
 
-    modes: list[str] | None = Field(None, description="Labels or names of the multiplets to freeze. Default: all.")
+    modes: list[str] | None = Field(None, description="Labels or names of the multiplets, or `none`. Default: all.")
     temperature_k: Temperature = Field(0.0, description="Temperature that sets the rms amplitude.")
     search_window_ev: float = Field(1.5, gt=0, le=3, description="Critical points this near E_F are followed.")
     slope_ratio: float = Field(
@@ -192,6 +195,48 @@ class MatrixElementSettings(Settings):
         if refinement % 2 == 0:
             raise ValueError("it must be odd, so that the finer mesh holds the dense one")
         return refinement
+
+
+class DfptSettings(Settings):
+    """ph.x on a q mesh, and the couplings at all q."""
+
+    qpoints: tuple[Count, Count, Count] | None = Field(None, description="The q mesh of ph.x; without it, none runs.")
+    fine_qpoints: tuple[Count, Count, Count] | None = Field(
+        None, description="That of the couplings. Default: the same."
+    )
+    couplings: Literal["auto", "matrix_elements", "linewidths", "none"] = Field(
+        "auto", description="`auto` takes `matrix_elements` if the pseudopotentials allow it, else ph.x's `linewidths`."
+    )
+    threshold: Positive = Field(1e-15, description="ph.x's `tr2_ph`.")
+    parameters: dict[str, Any] = Field({}, description="Further input of ph.x, such as `alpha_mix`.")
+    codes: dict[Annotated[str, Field(pattern="^(ph|q2r|matdyn|dvscf_q2r)$")], str] = Field(
+        {}, description="Labels by program. Default: the newest on the computer of pw.x."
+    )
+
+    @property
+    def enabled(self) -> bool:
+        return self.qpoints is not None
+
+    @property
+    def coupling_mesh(self) -> tuple[int, int, int]:
+        return self.fine_qpoints or self.qpoints or (1, 1, 1)
+
+    @field_validator("parameters")
+    @classmethod
+    def _only_the_solver(cls, given: dict[str, Any]) -> dict[str, Any]:
+        parameters = {key.lower(): value for key, value in given.items()}
+        if other := {key for key in parameters if not re.fullmatch(_PH_KEYS, key)}:
+            raise ValueError(
+                f"{min(other)!r} is not one of alpha_mix, nmix_ph, niter_ph, diagonalization and search_sym"
+            )
+        check_pw_parameters({"INPUTPH": parameters})
+        return parameters
+
+    @model_validator(mode="after")
+    def _has_a_mesh(self) -> Self:
+        if self.fine_qpoints and not self.qpoints:
+            raise ValueError("fine_qpoints needs qpoints, which --dfpt gives")
+        return self
 
 
 class ModelBand(Settings):
@@ -254,6 +299,9 @@ class PostSettings(Settings):
     displacement_angstrom: float | None = Field(
         None, description="Theirs, to the nearest computed one. Default: where a critical point is nearest to E_F."
     )
+    mu_star: list[Annotated[float, Field(ge=0, le=0.25)]] = Field(
+        [0.1, 0, 0.05, 0.13, 0.16, 0.2], min_length=1, max_length=50, description="The first gives the headline Tc."
+    )
     gap_model: GapModel | None = Field(None, description="Your own [model](theory.md#your-own-model) for the gap.")
 
 
@@ -268,4 +316,5 @@ class RunSettings(Settings):
     phonons: PhononSettings = PhononSettings()
     fluctuation: FluctuationSettings
     matrix_elements: MatrixElementSettings = MatrixElementSettings()
+    dfpt: DfptSettings = DfptSettings()
     post: PostSettings = PostSettings()

@@ -11,7 +11,7 @@ from .errors import InputError
 from .text import decode, read_bytes
 
 # The keys whose values are words of ours, and no names of the user's.
-_CHOICES = ("relax",)
+_CHOICES = ("relax", "method", "couplings")
 
 
 class _Loader(yaml.SafeLoader):

@@ -5,10 +5,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ...errors import InputError
 from ...settings import RunSettings
+from ...structures.supercells import containing_mesh
 from ...yaml_files import in_lower_case, read_mapping
 
 Overrides = Mapping[str, Any] | Path | None
@@ -38,4 +40,9 @@ def load_protocol(
     settings = merge(protocols["balanced"], protocols[name])
     if phonons_given:  # they belong to the structure as it is
         settings = merge(settings, {"ground_state": {"relax": "none"}})
-    return RunSettings.parse(merge(settings, as_mapping(overrides)))
+    settings = merge(settings, as_mapping(overrides))
+    parsed = RunSettings.parse(settings)
+    if parsed.phonons.method == "dfpt" and not parsed.dfpt.enabled:  # the least that gives the frozen modes
+        mesh = containing_mesh(np.array(parsed.phonons.supercell))
+        return RunSettings.parse(merge(settings, {"dfpt": {"qpoints": mesh, "couplings": "none"}}))
+    return parsed

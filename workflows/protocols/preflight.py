@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...physics.resampling import lies_on
 from ...scan.plan import first_points, further_points
-from ...settings import FluctuationSettings, GroundStateSettings, PhononSettings
+from ...settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings
 from ...structures.crystal import Crystal
-from ...structures.meshes import Triple, choose_meshes
+from ...structures.meshes import Triple, check_q_meshes, choose_meshes
 from ...structures.modes import Multiplet, find_multiplets, symmetry_multiplets
 from ...structures.phonopy_bridge import displacement_sets
 from ...structures.phonopy_files import read_force_constants
 from ...structures.standard import StandardCell, standard_cell
-from ...structures.supercells import check_size
+from ...structures.supercells import check_size, commensurate_points
 from ...structures.symmetry import Symmetry
 
 MAX_JOBS = 3000
@@ -34,12 +35,14 @@ class Preflight:
     @property
     def obstacle(self) -> str | None:
         """Why this structure, which `inspect` can describe, cannot be run."""
-        if not self.multiplets:
-            return (
-                f"{self.cell.crystal.formula} has one atom in its primitive cell, so it has no optical mode at Γ: "
-                "freeze modes away from Γ with --supercell, such as --supercell 2 2 2"
-            )
-        return None
+        if "dfpt" in self.jobs or any(self.geometries) or (self.multiplets and "band_fluctuation" not in self.jobs):
+            return None
+        if self.multiplets:
+            return "with no mode to freeze there is nothing to compute, unless --dfpt is given"
+        return (
+            f"{self.cell.crystal.formula} has one atom in its primitive cell, so it has no optical mode at Γ: "
+            "freeze modes away from Γ with --supercell, such as --supercell 2 2 2, or use --dfpt"
+        )
 
     def check(self) -> None:
         if self.obstacle:
@@ -53,6 +56,7 @@ def preflight(
     fluctuation: FluctuationSettings | None,
     phonopy_files: list[tuple[bytes, str]],
     matrix_elements: bool = False,
+    dfpt: DfptSettings | None = None,
 ) -> Preflight:
     """Without `fluctuation` settings no scan is planned."""
     cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
@@ -77,13 +81,24 @@ def preflight(
         "critical_points": 1 + 2 * any(point.in_supercell for point in points),
         "band_fluctuation": 2 * len(points),
     }
+    if fluctuation is None:
+        del jobs["band_fluctuation"]
+    if dfpt and dfpt.qpoints:
+        check_q_meshes(zone := Symmetry.of(cell.crystal).zone, dfpt)
+        jobs["dfpt"] = 3 + len(zone.irreducible(dfpt.qpoints))
+        if dfpt.couplings in ("auto", "matrix_elements"):
+            jobs["couplings"] = 2 + 2 * len(zone.irreducible(dfpt.coupling_mesh))
+    if phonons.method == "dfpt":
+        if phonopy_files or not (dfpt and dfpt.qpoints):
+            raise InputError("modes from ph.x need its q mesh or its results, and exclude phonopy results")
+        if not lies_on(commensurate_points(matrix), dfpt.qpoints).all():
+            raise InputError("the q mesh of ph.x does not hold every q of the supercell")
+        jobs["phonons"] = 0
     if matrix_elements:
         frozen = [multiplets[mode] for mode in {point.mode for point in points}]
         at_rest = sum(1 if at_gamma else 2 for at_gamma in {multiplet.at_gamma for multiplet in frozen})
         jobs["matrix_elements"] = at_rest + sum(4 * len(multiplet.eigenvectors) for multiplet in frozen)
     if sum(jobs.values()) > MAX_JOBS:
-        raise InputError(
-            f"{sum(jobs.values())} pw.x jobs or more are planned; the limit is {MAX_JOBS}. Pick with --mode"
-        )
+        raise InputError(f"{sum(jobs.values())} jobs or more are planned; the limit is {MAX_JOBS}. Pick with --mode")
     geometries = [sum(point.mode == mode for point in points) for mode in range(len(multiplets))]
     return Preflight(cell, *meshes, multiplets, geometries, jobs, 2 * further)

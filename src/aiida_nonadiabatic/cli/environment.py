@@ -5,7 +5,7 @@ import os
 import shutil
 import sysconfig
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from aiida import load_profile, orm
 from aiida.common import AiidaException
@@ -16,7 +16,7 @@ from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 
 from ..errors import InputError
-from ..workflows.codes import POST_PLUGIN, PW_PLUGIN, is_local, usable_codes
+from ..workflows.codes import PH_PLUGINS, POST_PLUGIN, PW_PLUGIN, choose_code, is_local, usable_codes
 from ..workflows.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, UpfHeader, check_functionals
 
 _PROFILE = "nonadiabatic"
@@ -95,14 +95,20 @@ def _free_label(label: str, taken: set[str]) -> str:
     return next(name for name in (label, *(f"{label}-{n}" for n in range(2, len(taken) + 3))) if name not in taken)
 
 
-def _code(computer: orm.Computer, label: str, plugin: str, executable: str) -> str:
-    taken = set(orm.QueryBuilder().append(orm.AbstractCode, project="label").all(flat=True))
+def _code(
+    computer: orm.Computer, label: str, plugin: str, executable: PurePath, like: orm.AbstractCode | None = None
+) -> str:
+    taken = {
+        code.label for code in orm.QueryBuilder().append(orm.AbstractCode).all(flat=True) if code.computer == computer
+    }
     code = orm.InstalledCode(
         computer=computer,
         label=_free_label(label, taken),
-        filepath_executable=str(Path(executable).absolute()),
+        filepath_executable=str(executable),
         default_calc_job_plugin=plugin,
-        prepend_text=_SERIAL,
+        prepend_text=like.prepend_text if like else _SERIAL,
+        append_text=like.append_text if like else "",
+        with_mpi=like.with_mpi if like else None,
     ).store()
     return f"Created the code {code.full_label} for {executable}."
 
@@ -110,10 +116,22 @@ def _code(computer: orm.Computer, label: str, plugin: str, executable: str) -> s
 def _pw_code(computer: orm.Computer) -> str:
     codes, executable = usable_codes(PW_PLUGIN), shutil.which("pw.x")
     if executable and not any(is_local(code.computer) for code in codes):
-        return _code(computer, "pw", PW_PLUGIN, executable)
+        return _code(computer, "pw", PW_PLUGIN, Path(executable).absolute())
     if not codes:
         raise InputError(f"pw.x is not on PATH. {GET_PW}")
     return f"Using the code {', '.join(code.full_label for code in codes)}."
+
+
+def _programs_beside(pw: orm.AbstractCode) -> Iterator[str]:
+    """Make the codes of ph.x and its helpers from that of pw.x, if they are in the same folder."""
+    if not isinstance(pw, orm.InstalledCode) or pw.computer is None:
+        raise InputError(f"{pw.label} is not a code that is installed on a computer")
+    for name, plugin in PH_PLUGINS.items():
+        executable = pw.filepath_executable.with_name(f"{name}.x")
+        if here := [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]:
+            yield f"Using the code {here[0].full_label}."
+        elif not is_local(pw.computer) or shutil.which(str(executable)):
+            yield _code(pw.computer, name, plugin, executable, pw)
 
 
 def _post_code(computer: orm.Computer) -> str:
@@ -123,7 +141,7 @@ def _post_code(computer: orm.Computer) -> str:
     for code in usable_codes(POST_PLUGIN):
         if is_local(code.computer) and Path(code.get_executable()) == Path(executable).absolute():
             return f"Using the code {code.full_label}."
-    return _code(computer, "nonadiabatic-post", POST_PLUGIN, executable)
+    return _code(computer, "nonadiabatic-post", POST_PLUGIN, Path(executable).absolute())
 
 
 def _debian_files(folder: Path) -> list[Path]:
@@ -175,7 +193,7 @@ def _pseudos(folder: Path | None) -> str:
     )
 
 
-def set_up(pseudos: Path | None) -> Iterator[str]:
+def set_up(pseudos: Path | None, beside: str | None = None) -> Iterator[str]:
     """Make what is missing, and say what was done."""
     yield _profile()
     computer, message = _localhost()
@@ -183,3 +201,8 @@ def set_up(pseudos: Path | None) -> Iterator[str]:
     yield _post_code(computer)
     yield _pseudos(pseudos)
     yield _pw_code(computer)
+    local = [
+        code for code in usable_codes(PW_PLUGIN) if is_local(code.computer) and isinstance(code, orm.InstalledCode)
+    ]
+    for pw in [choose_code(beside, PW_PLUGIN)] if beside else local[:1]:
+        yield from _programs_beside(pw)

@@ -27,7 +27,7 @@ class _Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         source, _, message = record.getMessage().partition("]: ")
-        if record.levelname == "REPORT" and message and "PwBaseWorkChain" not in source and "on_except" not in source:
+        if record.levelname == "REPORT" and message and "BaseWorkChain" not in source and "on_except" not in source:
             minutes, seconds = divmod(int(time.monotonic() - self.start), 60)
             self.console.print(f"{minutes:3d}:{seconds:02d}  {message}")
 

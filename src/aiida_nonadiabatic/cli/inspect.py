@@ -13,6 +13,8 @@ _STAGES = {
     "critical_points": "critical points",
     "band_fluctuation": "the scan",
     "matrix_elements": "matrix elements",
+    "dfpt": "ph.x and its helpers",
+    "couplings": "couplings at all q",
 }
 
 
@@ -30,6 +32,7 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         settings.fluctuation,
         source.phonopy,
         settings.matrix_elements.enabled,
+        settings.dfpt,
     )
     crystal, jobs = plan.cell.crystal, plan.jobs
     return {

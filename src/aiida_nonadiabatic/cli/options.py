@@ -29,6 +29,9 @@ _PLACES = {
     "charge": ("pw", "charge_e"),
     "masses": ("ground_state", "masses_amu"),
     "matrix_elements": ("matrix_elements", "enabled"),
+    "dfpt": ("dfpt", "qpoints"),
+    "fine_qpoints": ("dfpt", "fine_qpoints"),
+    "phonons": ("phonons", "method"),
     "reuse": ("reuse",),
     "pseudo_family": ("pseudo_family",),
     "max_jobs": ("max_jobs",),
@@ -65,10 +68,19 @@ _RUN_OPTIONS = (
     click.option("--ecutwfc", type=float, metavar="RY", help="Wavefunction cutoff."),
     click.option("--degauss", type=float, metavar="RY", help="Width of the cold smearing."),
     click.option("--relax", type=click.Choice(["none", "positions", "cell"]), help="Default: positions, if needed."),
-    click.option("--mode", "modes", multiple=True, metavar="LABEL", help="Freeze only this mode; may be repeated."),
+    click.option(
+        "--mode", "modes", multiple=True, metavar="LABEL", help="Freeze only this mode, or `none`; may be repeated."
+    ),
     click.option("--temperature", type=float, metavar="K", help="Temperature of the amplitudes. Default: 0."),
     click.option("--supercell", callback=_supercell, metavar="N1 N2 N3", help="3 repeats, or a 3×3 matrix by rows."),
     click.option("--matrix-elements", is_flag=True, default=None, help="Also compute g_mn(k) of each frozen mode."),
+    click.option("--dfpt", type=int, nargs=3, metavar="N1 N2 N3", help="Also run ph.x on this q mesh, with couplings."),
+    click.option(
+        "--fine-qpoints", type=int, nargs=3, metavar="N1 N2 N3", help="Interpolate the couplings to this mesh."
+    ),
+    click.option(
+        "--phonons", type=click.Choice(["phonopy", "dfpt"]), help="Source of the frozen modes. Default: phonopy."
+    ),
     click.option("--phonopy", type=FILE, help="phonopy results to use in place of the phonon stage."),
     click.option("--force-sets", type=FILE, help="Their FORCE_SETS. Default: the one beside them."),
     click.option("--charge", type=float, metavar="E", help="Charge per primitive cell; positive removes electrons."),

@@ -13,10 +13,11 @@ import click
     metavar="DIR",
     help="A folder of UPF files, one per element and all of one functional.",
 )
-def setup(pseudos: Path | None) -> None:
+@click.option("--beside", metavar="CODE", help="Make codes for ph.x and its helpers from this pw.x code.")
+def setup(pseudos: Path | None, beside: str | None) -> None:
     """Make what is missing: a profile, localhost, codes and a pseudopotential family. Safe to repeat."""
     warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # the first line printed says so
     from .environment import set_up
 
-    for line in set_up(pseudos):
+    for line in set_up(pseudos, beside):
         click.echo(line)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MAIN = "aiida.workflows:nonadiabatic.main"
 _FLUCTUATION = "aiida.workflows:nonadiabatic.band_fluctuation"
 _ELEMENTS = "aiida.workflows:nonadiabatic.matrix_elements"
+_COUPLINGS = "aiida.workflows:nonadiabatic.couplings"
 _POST = "aiida.calculations:nonadiabatic.post"
 
 
@@ -102,6 +103,12 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
         return {name: outputs[name] for name in ("scan", "arrays")}
     if node.process_type == _ELEMENTS and outputs:
         return {"scan": inputs["scan"], "arrays": inputs["arrays"], "matrix_elements": outputs}
+    if node.process_type == _COUPLINGS and outputs:
+        couplings = {name: outputs[name] for name in ("summary", "reduced")}
+        return {name: inputs[name] for name in ("scan", "arrays")} | {
+            "dfpt": inputs["dfpt"]["summary"],
+            "couplings": couplings,
+        }
     raise _no_output(node)
 
 
@@ -120,11 +127,16 @@ def post(pk: str, out: Path | None, as_json: bool, **flags: Any) -> None:
     from ..workflows.codes import POST_PLUGIN, choose_code, job_options
     from .foreground import run_in_foreground
 
-    node = _load(pk, (_MAIN, _POST, _FLUCTUATION, _ELEMENTS))
+    node = _load(pk, (_MAIN, _POST, _FLUCTUATION, _ELEMENTS, _COUPLINGS))
     given = _post_inputs(node)
     before = given["parameters"].get_dict() if "parameters" in given else {}
     settings = PostSettings.parse(before | changes_from(flags))
-    check_settings(settings, given["scan"]["rest"]["energy_range_ev"], "matrix_elements" in given)
+    check_settings(
+        settings,
+        given["scan"]["rest"]["energy_range_ev"],
+        "matrix_elements" in given,
+        "couplings" in given and not given["scan"]["rest"]["gap_ev"],
+    )
     origin = Origin.model_validate(given["origin"].get_dict() if "origin" in given else {})
     if out is not None:
         make_folder(out)

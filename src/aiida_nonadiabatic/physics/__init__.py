@@ -18,10 +18,12 @@ from .overlaps import displaced_hamiltonian_ev, overlap_matrix
 from .propagator import PhononPropagator
 from .screening import phonon_self_energy
 from .slopes import band_slopes
+from .superconductivity import allen_dynes_tc_k, eliashberg_tc_k
 
 __all__ = [
     "Correction",
     "PhononPropagator",
+    "allen_dynes_tc_k",
     "band_slopes",
     "continuum_kernel",
     "corrected_levels",
@@ -29,6 +31,7 @@ __all__ = [
     "critical_temperature_k",
     "displaced_hamiltonian_ev",
     "electron_spectral_function_per_ev",
+    "eliashberg_tc_k",
     "fan_migdal_self_energy_ev",
     "fermi_energy_ev",
     "gap_at_temperature_ev",

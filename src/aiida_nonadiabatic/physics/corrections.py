@@ -31,10 +31,17 @@ def pair_correction(gap_ev: float, phonon_ev: float, coupling_ev: float) -> Corr
     return Correction(scale / (gap_ev**2 - phonon_ev**2), scale / (gap_ev * (gap_ev + phonon_ev)))
 
 
-def _principal_value(grid: Floats, values: Floats, pole: float) -> float:
-    """Return PV ∫ J(x) / (x − pole) dx exactly, for a piecewise-linear J that is zero at both ends."""
-    kinks = np.diff(np.diff(values) / np.diff(grid), prepend=0, append=0)
-    return float(kinks @ xlogy(grid - pole, np.abs(grid - pole)))
+def principal_values(grid: Floats, values: Floats, poles: Floats) -> Floats:
+    """Return PV ∫ J(x) / (x − pole) dx exactly at each pole, for a piecewise-linear J that is zero at both ends."""
+    kinks, distances = np.diff(np.diff(values) / np.diff(grid), prepend=0, append=0), grid - poles[:, None]
+    return np.asarray(xlogy(distances, np.abs(distances)) @ kinks)
+
+
+def correction_of_pairs(pairs_ev: Floats, cell_ev: float, phonon_ev: float) -> Correction:
+    """Integrate over the density of occupied-empty pairs J(Δ), given at multiples of `cell_ev` around Δ = 0."""
+    gaps_ev = cell_ev * (np.arange(len(pairs_ev) + 2, dtype=float) - (len(pairs_ev) + 1) / 2)
+    above, zero, below = principal_values(gaps_ev, np.pad(pairs_ev, 1), phonon_ev * np.array([1, 0, -1]))
+    return Correction(float(above - below), float(2 * (zero - below)))
 
 
 def ground_state_correction(
@@ -51,7 +58,6 @@ def ground_state_correction(
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
     values, filled = density(centres_ev), fermi_dirac(centres_ev, temperature_k)
     # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
-    pairs = np.pad(cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), 1)
-    gaps_ev = cell_ev * np.arange(-2 * _CELLS_PER_SIDE, 2 * _CELLS_PER_SIDE + 1, dtype=float)
-    above, zero, below = (_principal_value(gaps_ev, pairs, pole) for pole in (phonon_ev, 0.0, -phonon_ev))
-    return Correction(above - below, 2 * (zero - below))
+    return correction_of_pairs(
+        cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), cell_ev, phonon_ev
+    )

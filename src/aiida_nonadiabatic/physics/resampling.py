@@ -19,6 +19,16 @@ def interpolated(values: Floats, mesh: Mesh, finer: Mesh) -> Floats:
     return grid.ravel()
 
 
+def coarser_mesh(mesh: Mesh) -> list[int]:
+    """Return the largest regular part of a mesh."""
+    factor = next((each for each in range(2, max(mesh) + 1) if max(mesh) % each == 0), 1)
+    return [count if count % factor else count // factor for count in mesh]
+
+
+def lies_on(kpoints: Floats, mesh: Mesh) -> np.ndarray:
+    return np.asarray(np.abs(wrap(kpoints * np.array(mesh))).max(axis=-1) < 1e-4)
+
+
 def neighbours(mesh: Mesh) -> Ints:
     """Return the indices (6, point) of the points one step away along each axis."""
     steps = np.concatenate([np.eye(3), -np.eye(3)]) / mesh

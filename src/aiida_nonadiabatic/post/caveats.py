@@ -38,6 +38,17 @@ def approximations(header: Header) -> list[str]:
         texts.append("The k mesh of the forces is not known here, so their static screening is taken to be converged.")
     if header.settings.fermi_shifts_ev:
         texts.append("Doping moves the Fermi level through rigid bands, with the couplings and the cell of the run.")
+    if header.dfpt and header.dfpt.wants_couplings and not header.scan.rest.gap_ev:
+        texts.append(
+            "λ over the zone takes both states of a pair on the Fermi surface, q = 0 included, with harmonic phonons. "
+            "Tc is isotropic, with no vertex correction, and μ* is a free parameter."
+        )
+    if header.couplings:
+        texts.append(
+            "Band shifts are on shell, with rigid ions and no thermal expansion."
+            if header.couplings.edges
+            else "The phonon self-energy at each q is on shell, and takes its static term from the dense mesh."
+        )
     return texts
 
 
@@ -114,9 +125,12 @@ def _greens_warnings(mode: Mode) -> Iterator[str]:
         yield "a kept band leaves the computed ones under the displacement, so its matrix elements are unreliable."
     if not (phonon := mode.phonon):
         return
-    low, high = phonon.frequency_range_mev
-    if high - low > _NOTABLE_SHARE / 2 * phonon.frequency_mev:
-        yield f"the spectral peak is not converged: it runs from {low:.1f} to {high:.1f} meV with the smearing."
+    for name, (low, high) in (
+        ("spectral peak", phonon.frequency_range_mev),
+        ("static limit", phonon.adiabatic_range_mev),
+    ):
+        if high - low > _NOTABLE_SHARE / 2 * phonon.frequency_mev:
+            yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV with the smearing."
     if (widths := phonon.linewidth_range_mev) and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
         yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV with the smearing."
     if phonon.rms_angstrom is None:

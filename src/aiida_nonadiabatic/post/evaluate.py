@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.couplings import weighted_density
+from ..physics.pair_density import NARROWEST_SMEARING_EV, RANGE_EV
 from ..results import Results
 from ..scan.geometry import EMPTY_RANGE_EV
 from ..scan.verdict import overall_verdict
@@ -15,18 +16,24 @@ from .input_file import PostInput
 from .modes import evaluate_mode
 from .positions import mean_positions
 from .separable import TAIL_WIDTHS, WINDOWS_EV
+from .zone import whole_zone, zone_warnings
 
 _REPORTED = {"smearing_ev", "broadening_ev", "lifetime_fs", "gap_model"}
 
 
-def check_settings(settings: PostSettings, energy_range_ev: float = EMPTY_RANGE_EV, has_elements: bool = True) -> None:
+def check_settings(
+    settings: PostSettings, energy_range_ev: float = EMPTY_RANGE_EV, has_elements: bool = True, has_zone: bool = False
+) -> None:
     """Refuse a window that reaches past the computed bands, and what else would fail only after the DFT."""
+    energy_range_ev = min(energy_range_ev, RANGE_EV) if has_zone else energy_range_ev
     widest_ev = max(*(settings.windows_ev or WINDOWS_EV), settings.gap_window_ev or 0)
     if widest_ev + TAIL_WIDTHS * settings.smearing_ev > energy_range_ev:
         raise InputError(
             f"a window of {widest_ev:g} eV with a smearing of {settings.smearing_ev:g} eV reaches past the bands, "
             f"which are kept to {energy_range_ev:.2g} eV from E_F"
         )
+    if has_zone and settings.smearing_ev < NARROWEST_SMEARING_EV:
+        raise InputError(f"the sums over the zone need a smearing of {NARROWEST_SMEARING_EV} eV or more")
     if settings.fermi_shifts_ev and not has_elements:
         raise InputError("shifts of the Fermi level need a run with --matrix-elements")
     if settings.gap_model:
@@ -38,10 +45,14 @@ def evaluate(given: PostInput) -> Results:
     scan, settings, origin = given.header.scan, given.header.settings, given.header.origin
     rest, rest_ev, temperature_k = scan.rest, given.arrays["rest"], given.temperature_k
     elements = given.header.elements
-    check_settings(settings, rest.energy_range_ev, elements is not None)
+    check_settings(
+        settings, rest.energy_range_ev, elements is not None, bool(given.header.couplings and not rest.gap_ev)
+    )
     from_elements = from_matrix_elements(given)
     modes = [evaluate_mode(given, place, from_elements.get(place, {})) for place in range(len(scan.modes))]
     warnings = [text for mode, each in zip(modes, scan.modes, strict=True) for text in mode_warnings(rest, each, mode)]
+    dfpt, zone = given.header.dfpt, whole_zone(given)
+    warnings += zone_warnings(zone, dfpt.polar) if dfpt and zone else ()
     dos_per_ev = (
         weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
     )
@@ -66,6 +77,8 @@ def evaluate(given: PostInput) -> Results:
         modes=modes,
         mean_positions=mean_positions(scan, temperature_k),
         model_gap=settings.gap_model and model_gap(settings.gap_model),
+        whole_zone=zone,
+        dfpt_dispersion=dfpt.dispersion if dfpt else None,
         band_path=scan.band_path,
         dispersion=scan.dispersion,
         settings={

@@ -32,6 +32,7 @@ _FLAGS = (
     click.option(
         "--displacement", "displacement_angstrom", type=float, metavar="ANGSTROM", help="Where they are taken."
     ),
+    click.option("--mu-star", "mu_star", type=float, multiple=True, metavar="MU", help="For Tc; may be repeated."),
     click.option("--gap-model", "gap_model", type=_FILE, help="YAML file of your own model for the gap."),
 )
 

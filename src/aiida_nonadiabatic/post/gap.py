@@ -19,7 +19,7 @@ from .separable import Separable
 _CONVERGED_SHARE = 0.05
 _MESH_SHARES = (0.2, 0.4, 0.6, 1)
 _LARGEST_FACTOR, _MOST_POINTS = 5, 2_000_000
-_MODEL_LEVELS = (2000, 4000, 8000, 16_000)
+_MODEL_LEVELS = (8000, 16_000, 32_000, 64_000)
 
 
 @dataclass(frozen=True)
@@ -78,16 +78,17 @@ def _with_temperature(gap: Gap, gap_ev: float, reason: str) -> Gap:
 
 
 def _obstacle(gap: Gap) -> str | None:
-    last, bare = gap.gap_mev[-3:], gap.uncorrected_gap_mev[-1]
-    values = [each for each in last if each is not None]
-    if len(values) < len(last) or bare is None:
+    values, bare = [each for each in gap.gap_mev if each is not None], gap.uncorrected_gap_mev[-1]
+    if bare is None:
         return "The window does not hold both a filled and an empty level, so no gap opens."
-    if set(gap.status[-3:]) != {"converged"}:
+    if set(gap.status) != {"converged"}:
         return "The levels do not become self-consistent, so the gaps are first order and give no Tc."
-    if min(values) <= 0 or max(values) > (1 + _CONVERGED_SHARE) * min(values):
-        trend = f"The gap does not converge: it goes from {values[0]:.3g} to {values[-1]:.3g} meV on the last meshes"
+    # The spacing at E_F is erratic, so fewer meshes could agree by chance.
+    if len(values) < len(gap.meshes) or min(values) <= 0 or max(values) > (1 + _CONVERGED_SHARE) * min(values):
+        trend = f"The gap does not converge: it goes from {values[0]:.3g} to {values[-1]:.3g} meV"
         if gap.exponent is not None and gap.exponent < -0.5:
-            return f"{trend}, and falls as N_k^{gap.exponent:.1f}, like the spacing of the levels. No gap opens."
+            falls = f"falls with the spacing of the levels, as N_k to the power {gap.exponent:.1f}"
+            return f"{trend}, and {falls}. No gap opens."
         return f"{trend}."
     if values[-1] <= (1 + _CONVERGED_SHARE) * bare:
         return "The gap is there without the correction, which does not widen it."

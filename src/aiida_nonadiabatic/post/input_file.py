@@ -9,6 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 from ..archive import DAMAGED
 from ..errors import InputError
+from ..scan.couplings import Couplings
+from ..scan.dfpt import Dfpt
 from ..scan.elements import Elements
 from ..scan.record import Scan
 from ..settings import PostSettings
@@ -28,6 +30,8 @@ class Header(BaseModel):
     settings: PostSettings
     origin: Origin
     elements: Elements | None = None
+    dfpt: Dfpt | None = None
+    couplings: Couplings | None = None
 
     def array_names(self) -> set[str]:
         coupled = [place for place, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]
@@ -35,6 +39,9 @@ class Header(BaseModel):
         for mode in self.elements.modes if self.elements else ():
             of_cell = ("weights", "force_weights", "levels", "representation")
             names |= {f"g_{mode.place}_ev", *(f"{name}_{mode.cell}" for name in of_cell)}
+        if self.couplings:
+            first = "squares_ev2" if self.couplings.edges else "pairs_ev2"
+            names |= {f"zone_{index}_{first}" for index in range(len(self.couplings.points))}
         return names
 
 

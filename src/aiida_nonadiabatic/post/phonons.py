@@ -79,6 +79,7 @@ def phonon_greens(
     """Describe one mode of the propagators, which belong to `SMEARING_FACTORS`."""
     first, top_ev = cases[0], cases[0].peaks[index].frequency_ev
     frequencies_mev = [1000 * case.peaks[index].frequency_ev for case in cases]
+    adiabatic_mev = [case.adiabatic_mev(index) for case in cases]
     widths_mev = [width for case in cases if (width := case.linewidth_mev(index)) is not None]
     near_ev = top_ev + max(RESOLUTION_EV, first.peaks[index].linewidth_ev or 0) / 3 * np.sinh(np.linspace(-4, 4, 41))
     grid_ev = np.unique(np.round([*np.linspace(0, 2 * top_ev, 61)[1:], *near_ev[abs(near_ev - top_ev) < top_ev]], 7))
@@ -93,7 +94,8 @@ def phonon_greens(
         square, momentum = (float(each[index]) for each in first.propagator.mean_squares(temperature_k))
     return PhononGreens(
         source=source,
-        adiabatic_frequency_mev=first.adiabatic_mev(index),
+        adiabatic_frequency_mev=adiabatic_mev[0],
+        adiabatic_range_mev=(min(adiabatic_mev), max(adiabatic_mev)),
         frequency_mev=frequencies_mev[0],
         frequency_range_mev=(min(frequencies_mev), max(frequencies_mev)),
         linewidth_mev=first.linewidth_mev(index),

@@ -99,7 +99,9 @@ def quasiparticles(model: Separable, displacement_angstrom: float, window_ev: fl
         status=levels.status,
         energy_ev=grid_ev.round(7).tolist(),
         polaron_shift_mev=[
-            round(1000 * float(polaron_shift_ev(each - final_ev, np.sqrt(squares_ev2), filled, phonon_ev)), 4)
+            None
+            if math.isclose(abs(each), phonon_ev)
+            else round(1000 * float(polaron_shift_ev(each - final_ev, np.sqrt(squares_ev2), filled, phonon_ev)), 4)
             for each in grid_ev
         ],
         level_shift_mev=[
@@ -115,7 +117,7 @@ def quasiparticles(model: Separable, displacement_angstrom: float, window_ev: fl
 
 
 def phonon_correction(pairs: Floats, phonon_ev: float, shift_ev: float | None = None) -> PhononCorrection:
-    """Sum rows of Δ, u and weights. The separable model brings its own principal value of the shift."""
+    """Sum rows of Δ, u and weights. The separable model always resonates, and brings a principal value."""
     gaps_ev, couplings_ev, weights = pairs
     found: PhononCorrections = phonon_corrections(gaps_ev, couplings_ev, phonon_ev, weights)
     adiabatic_mev, potential_mev, kinetic_mev = (1000 * each for each in astuple(found))
@@ -125,7 +127,7 @@ def phonon_correction(pairs: Floats, phonon_ev: float, shift_ev: float | None = 
         potential_mev=potential_mev,
         kinetic_mev=kinetic_mev,
         shift_mev=1000 * (found.shift_ev if shift_ev is None else shift_ev),
-        converged=bool(gaps_ev[couplings_ev > 1e-6].min(initial=np.inf) > (1 + _RESONANT_SHARE) * phonon_ev),
+        resonant=shift_ev is not None or bool((gaps_ev[couplings_ev > 1e-6] < (1 + _RESONANT_SHARE) * phonon_ev).any()),
     )
 
 

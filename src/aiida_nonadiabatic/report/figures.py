@@ -12,7 +12,7 @@ from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
 from ..results import Results
 from ..results.crystal import Mode
-from ..results.fluctuation import BandPath, Dispersion, FrozenDirection
+from ..results.fluctuation import BandPath, FrozenDirection
 from . import words
 from .colours import COLOURS, MINUS, PLUS, REST, WINDOW
 
@@ -43,12 +43,18 @@ def _draw_along(axes: Axes, path: BandPath, branches: list[list[float]], style: 
     axes.set_xlim(0, distance[-1])
 
 
-def dispersion(found: Dispersion) -> Figure:
+def dispersion(results: Results) -> Figure:
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()
-    _draw_along(axes, found, found.frequency_mev, "-", color=MINUS)
+    for found, style, colour, label in (
+        (results.dispersion, "-", MINUS, "phonopy"),
+        (results.dfpt_dispersion, "--", PLUS, "ph.x"),
+    ):
+        if found:
+            _draw_along(axes, found, found.frequency_mev, style, color=colour, label=label)
     axes.axhline(0, color=REST, linewidth=0.6)
     axes.set_ylabel("ħω (meV)")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..results import Results
 from ..results.crystal import Mode
-from . import figures, theory_figures, theory_words, words
+from . import figures, theory_figures, theory_words, words, zone_figures, zone_words
 
 _DOTS_PER_INCH = 130
 
@@ -55,8 +55,14 @@ def write_report(results: Results, folder: Path) -> Path:
         folder,
         results=results,
         modes=[(mode, _draw(results, mode, drawn)) for mode in words.by_urgency(results)],
-        dispersion=results.dispersion and save(figures.dispersion(results.dispersion), drawn / "dispersion.png"),
+        dispersion=(results.dispersion or results.dfpt_dispersion)
+        and save(figures.dispersion(results), drawn / "dispersion.png"),
         model_gap=results.model_gap and save(theory_figures.gap_figure(results.model_gap), drawn / "model_gap.png"),
+        zone_figures=[
+            {"kind": name, "caption": caption, "png": save(figure, drawn / f"zone_{name}.png")}
+            for name, figure, caption in (zone_figures.figures_of(results.whole_zone) if results.whole_zone else ())
+        ],
+        zone_words=zone_words,
         words=words,
         theory_words=theory_words,
     )

@@ -6,7 +6,7 @@ from rich.table import Table
 
 from ..results import Results
 from ..results.corrections import Gap
-from . import theory_words, words
+from . import theory_words, words, zone_words
 
 _COLUMNS = ("Mode", "ħω\nmeV", "rms\nÅ", "Verdict", "Nearest\neV", "Enters\n× rms", "Crosses\n× rms", "λ", "ħΩ\nmeV")
 _LEGEND = (
@@ -35,9 +35,12 @@ def print_summary(results: Results) -> None:
         )
     console.print()
     console.print(words.headline(results), style="bold")
-    console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
-    console.print(table)
-    console.print(f"{results.spacegroup}, {results.temperature_k:g} K. {_LEGEND}", style="dim")
+    if results.modes:
+        console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
+        console.print(table)
+        console.print(f"{results.spacegroup}, {results.temperature_k:g} K. {_LEGEND}", style="dim")
+    if results.whole_zone:
+        console.print(zone_words.zone_sentence(results.whole_zone, results.temperature_k))
     for mode in results.modes:
         if mode.verdict in ("crosses", "antiadiabatic") or mode.matrix_elements:
             gap = theory_words.gap_sentence(mode.gap) if mode.gap else None

@@ -51,7 +51,7 @@ def quasiparticles(results: Results, mode: Mode) -> Figure:
     figure, (shifts, density, kernel) = panels(3)
     if found := mode.quasiparticles:
         energy_mev, transfer_mev = 1000 * np.array(found.energy_ev), 1000 * np.array(found.kernel.transfer_ev)
-        shifts.plot(energy_mev, found.polaron_shift_mev, color=MINUS, label="polaron (96)")
+        shifts.plot(energy_mev, np.array(found.polaron_shift_mev, dtype=float), color=MINUS, label="polaron (96)")
         shifts.plot(energy_mev, np.array(found.level_shift_mev, dtype=float), color=PLUS, label="levels (99)")
         density.plot(energy_mev, found.dos_per_ev, "--", color=REST, label="bare")
         density.plot(energy_mev, found.corrected_dos_per_ev, color=PLUS, label="corrected")

@@ -80,8 +80,8 @@ def correction_rows(mode: Mode) -> Rows:
     return [
         (
             row.source,
-            *(cell(value, row.converged) for value in (row.adiabatic_mev, row.potential_mev, row.kinetic_mev)),
-            cell(row.shift_mev, row.converged or row.source == "separable model"),
+            *(cell(value, not row.resonant) for value in (row.adiabatic_mev, row.potential_mev, row.kinetic_mev)),
+            cell(row.shift_mev, not row.resonant or row.source == "separable model"),
         )
         for row in mode.phonon_corrections
     ]

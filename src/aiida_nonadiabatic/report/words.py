@@ -68,6 +68,8 @@ def by_urgency(results: Results) -> list[Mode]:
 
 
 def headline(results: Results) -> str:
+    if results.verdict is None:
+        return f"{results.formula}: no mode was frozen."
     names = ", ".join(mode.name for mode in results.modes if mode.verdict == results.verdict)
     text = {
         "crosses": f"a critical point of the bands crosses the Fermi level under {names}",

@@ -51,8 +51,8 @@ class Quasiparticles(Record):
         description="Of equation 99 at `temperature_k`. Unless `converged`, the levels are first order (97)."
     )
     energy_ev: list[float] = Field(description="Grid of the next four, from the chemical potential.")
-    polaron_shift_mev: list[float] = Field(
-        description="Equation 96 for the mean coupling on the Fermi surface, summed over `polaron_range_ev`."
+    polaron_shift_mev: list[float | None] = Field(
+        description="Equation 96 for the mean coupling on the Fermi surface; null at ±ħω, where it diverges."
     )
     level_shift_mev: list[float | None] = Field(
         description="Mean shift by equation 99; null where no level takes part."
@@ -74,7 +74,7 @@ class PhononCorrection(Record):
     potential_mev: float = Field(description="Equation B17a, less its adiabatic limit.")
     kinetic_mev: float = Field(description="Equation B17b.")
     shift_mev: float = Field(description="Potential less kinetic; in the separable model, as a principal value.")
-    converged: bool = Field(description="False if pairs lie near Δ = ħω: the first three then depend on the mesh.")
+    resonant: bool = Field(description="If pairs lie near Δ = ħω, the first three do not converge with the mesh.")
 
 
 class Gap(Record):
@@ -87,7 +87,7 @@ class Gap(Record):
     uncorrected_gap_mev: list[float | None] = Field([], description="The same before the correction.")
     status: list[Status] = Field([], description="Of the self-consistency on each mesh.")
     exponent: float | None = Field(None, description="The gap goes as N_k to this power. The level spacing has −1.")
-    converged: bool = Field(False, description="Whether the last three agree to 5 %, and the correction opens them.")
+    converged: bool = Field(False, description="Whether all agree to 5 %, and the correction opens them.")
     tc_k: float | None = Field(None, description="gap(0)/4k, if converged.")
     temperature_k: list[float] | None = Field(None, description="From 0 to Tc, if converged.")
     gap_at_temperature_mev: list[float] | None = Field(None, description="Equation 100 at those temperatures.")

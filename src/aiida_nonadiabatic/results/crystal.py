@@ -8,6 +8,7 @@ from .base import Record
 from .corrections import EnergyCorrection, Gap, PhononCorrection, Quasiparticles
 from .fluctuation import Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
 from .greens import ElectronGreens, MatrixElements, MeanPositions, PhononGreens
+from .zone import WholeZone
 
 
 class Mode(ModeFluctuation):
@@ -32,7 +33,9 @@ class Results(Record):
     version: Literal[1] = Field(1, alias="schema", description="Version of this format.")
     formula: str = Field(description="The formula unit; `kinds` lists the primitive cell.")
     spacegroup: str = Field(description="Hermann-Mauguin symbol.")
-    verdict: Verdict = Field(description="The first of unstable, crosses, antiadiabatic, adiabatic that any mode has.")
+    verdict: Verdict | None = Field(
+        description="The first of unstable, crosses, antiadiabatic, adiabatic that a mode has; null with no mode."
+    )
     complete: bool = Field(description="False if a failed job cost a mode that was asked for.")
     uuid: str | None = Field(description="The process that `show` takes; null if the executable was run by hand.")
     warnings: list[str] = Field(description="What to read before quoting a number.")
@@ -50,8 +53,12 @@ class Results(Record):
     modes: list[Mode] = Field(description="One entry per multiplet, by q and frequency.")
     mean_positions: MeanPositions | None = Field(None, description="The vibrationally averaged reference positions.")
     model_gap: Gap | None = Field(None, description="The gap of `post.gap_model`; null without one.")
+    whole_zone: WholeZone | None = Field(None, description="Null without ph.x.")
     band_path: BandPath = Field(description="The path of `bands`.")
-    dispersion: Dispersion | None = Field(description="Null without force constants from a supercell.")
+    dispersion: Dispersion | None = Field(
+        description="From phonopy, with no LO-TO splitting; null without a supercell."
+    )
+    dfpt_dispersion: Dispersion | None = Field(None, description="From matdyn.x, with LO-TO splitting; null without.")
     settings: dict[str, Any] = Field(description="The settings that decide the numbers.")
     nodes: dict[str, str] = Field(description="UUIDs of the main nodes of the provenance graph.")
 

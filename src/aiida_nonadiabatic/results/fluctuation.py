@@ -78,7 +78,7 @@ class BandPath(Record):
 
 
 class Dispersion(BandPath):
-    """Phonon branches, Fourier-interpolated from the supercell's force constants, with no LO-TO splitting."""
+    """Phonon branches, Fourier-interpolated from force constants."""
 
     frequency_mev: list[list[float]] = Field(description="ħω (branch, q); negative if imaginary.")
 

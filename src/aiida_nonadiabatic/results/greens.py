@@ -38,6 +38,7 @@ class PhononGreens(Record):
     adiabatic_frequency_mev: float = Field(
         description="With the dense mesh's static screening in place of the forces'; negative if imaginary."
     )
+    adiabatic_range_mev: tuple[float, float] = Field(description="The same for half to twice the smearing.")
     frequency_mev: float = Field(description="Peak of the spectral function.")
     frequency_range_mev: tuple[float, float] = Field(description="The same for half to twice the two smearings.")
     linewidth_mev: float | None = Field(description="Its full width at half maximum; null if it has none.")
@@ -61,7 +62,7 @@ class ElectronGreens(Record):
     """The Fan-Migdal self-energy from this multiplet, for the mean coupling on the Fermi surface, at rest."""
 
     mass_enhancement: float = Field(
-        description="−∂ Re Σ/∂ε at E_F: m*/m − 1. The separable model puts it below λ where couplings differ."
+        description="−∂ Re Σ/∂ε at E_F: m*/m − 1. It is λ only for equal couplings and a flat density of states."
     )
     energy_ev: list[float] = Field(description="From E_F, with an imaginary part of ħω/100.")
     self_energy_real_mev: list[float] = Field(description="Less its value at E_F, and so without Debye-Waller.")

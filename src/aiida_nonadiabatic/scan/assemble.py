@@ -110,6 +110,8 @@ class Progress:
         skipped = [multiplet.name for i, multiplet in enumerate(self.multiplets) if i not in wanted]
         lost = [self.multiplets[mode].name for mode in wanted if mode not in finished]
         warnings = [f"The verdict leaves out {', '.join(skipped)}, which were not asked for."] if skipped else []
+        if not wanted:
+            warnings = ["No mode was frozen, so there is no verdict."]
         if lost:
             warnings.append(f"The verdict is incomplete: pw.x failed for {', '.join(lost)}.")
         return warnings, not lost
@@ -165,6 +167,7 @@ class Progress:
             modes=modes,
             settings=settings,
             warnings=[*omissions, *warnings, *self.rest.warnings],
+            rotations=bands.zone.rotations.tolist(),
             forces_on_scf_mesh=forces_on_scf_mesh,
             free_coordinates=sum(multiplet.symmetric for multiplet in self.multiplets),
             multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self.multiplets),

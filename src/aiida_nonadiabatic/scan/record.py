@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
+from ..physics.zone import Zone
 from ..results.fluctuation import BandPath, Dispersion, PathBands
 from ..structures.modes import Multiplet
 from .rest import Rest
@@ -89,3 +90,9 @@ class Scan(BaseModel):
     # The totally symmetric modes, and the multiplets at Γ, frozen or not; None in older scans.
     free_coordinates: int | None = None
     multiplets_at_gamma: int | None = None
+    # The operations on k, time reversal included.
+    rotations: list[list[list[int]]] = []
+
+    @property
+    def zone(self) -> Zone:
+        return Zone.of_lattice(np.array(self.cell_angstrom), np.array(self.rotations))

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from ..physics.constants import Floats, Ints
 from ..physics.critical_points import Kind, Level, degenerate_groups, find_critical_points
+from ..physics.resampling import coarser_mesh
 from ..physics.samples import BandSamples, gather
 from ..structures.standard import point_name
 from ..structures.supercells import cell_count, commensurate_points
@@ -91,9 +92,7 @@ def _coarser_mesh(sampling: Sampling, geometry: Geometry) -> Floats:
     """Return the energies on the scf mesh or, if that is the dense one too, on the largest regular part of it."""
     if sampling.kpoints != sampling.dense_kpoints:
         return geometry.scf.on_mesh(sampling.kpoints)
-    largest = max(sampling.kpoints)
-    factor = next((each for each in range(2, largest + 1) if largest % each == 0), 1)
-    return geometry.scf.on_mesh([count if count % factor else count // factor for count in sampling.kpoints])
+    return geometry.scf.on_mesh(coarser_mesh(sampling.kpoints))
 
 
 def analyse_rest(geometry: Geometry, sampling: Sampling, filling: Filling, supercell: Ints, window_ev: float) -> Rest:

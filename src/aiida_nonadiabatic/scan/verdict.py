@@ -26,8 +26,8 @@ _CONICAL = "A cone is not an analytic critical point: it slides off this k, so t
 _PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "adiabatic", "insulating")
 
 
-def overall_verdict(verdicts: Collection[Verdict]) -> Verdict:
-    return next(verdict for verdict in _PRECEDENCE if verdict in verdicts)
+def overall_verdict(verdicts: Collection[Verdict]) -> Verdict | None:
+    return next((verdict for verdict in _PRECEDENCE if verdict in verdicts), None)
 
 
 def _rounded(values: list, digits: int) -> list:

@@ -25,6 +25,12 @@ def commensurate_points(matrix: Ints) -> Floats:
     return points[np.lexsort(-points.round(6).T[::-1])]
 
 
+def containing_mesh(matrix: Ints) -> list[int]:
+    """Return the smallest mesh that holds every q of a supercell."""
+    count = cell_count(matrix)
+    return [int(count // np.gcd.reduce([count, *row])) for row in np.rint(count * np.linalg.inv(matrix)).astype(int)]
+
+
 def check_size(primitive: Crystal, matrix: Ints) -> None:
     atoms, axis = len(primitive.kinds), primitive.vacuum_axis
     if atoms > MAX_PRIMITIVE_ATOMS:

@@ -1,0 +1,163 @@
+"""Recorded steps that read what ph.x and matdyn.x wrote, and plan the couplings at each q."""
+
+import posixpath
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from ..errors import InputError
+from ..espresso.phonons import EV_PER_CM1, read_dynamical_matrices, read_linewidths, read_modes
+from ..results.fluctuation import Dispersion
+from ..scan.couplings import Couplings, plan_insulator, plan_metal, qpoint_arrays
+from ..scan.dfpt import Dfpt, ZonePoint, force_constants, is_polar, matrices_on_mesh, star_weights, zone_point
+from ..scan.record import Scan
+from ..settings import DfptSettings, PhononSettings
+from ..structures.standard import describe_path
+from ..structures.symmetry import Symmetry
+from .dvscf import DYNAMICAL_MATRIX
+from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict
+from .phonons import modes_of
+
+LINEWIDTHS, MODES = "elph.inp_lambda.", "phonon_displacements.dat"
+_EV_PER_THZ = EV_PER_CM1 * 1e10 / 299_792_458
+
+
+def _text(folder: orm.FolderData, path: str) -> str:
+    try:
+        return folder.get_object_content(path, "rb").decode("latin-1")
+    except FileNotFoundError:
+        raise InputError(f"{posixpath.basename(path)} was not retrieved") from None
+
+
+@calcfunction
+def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | ExitCode:
+    """Join the files of `q_1`, `q_2` and so on, as one run on the whole mesh would have left them."""
+    runs, folder = in_order(retrieved, "q"), orm.FolderData()
+    try:
+        for number, run in enumerate([runs[0], *runs]):
+            paths = [f"{DYNAMICAL_MATRIX}{number}", *(name for name in run.list_object_names() if number)]
+            for path in (path for path in paths if path in (paths[0], f"{LINEWIDTHS}{number}")):
+                folder.base.repository.put_object_from_bytes(_text(run, path).encode("latin-1"), path)
+    except InputError as error:
+        return ExitCode(300, str(error))
+    return folder
+
+
+def _read(structure: orm.StructureData, files: orm.FolderData, mesh: list[int]) -> tuple[Any, ...]:
+    crystal, count = to_crystal(structure), len(files.list_object_names(posixpath.dirname(DYNAMICAL_MATRIX)))
+    paths = [f"{DYNAMICAL_MATRIX}{number}" for number in range(1, count)]
+    stars = [read_dynamical_matrices(_text(files, p), p, crystal.cell_angstrom, len(crystal.kinds)) for p in paths]
+    return crystal, stars, matrices_on_mesh(stars, mesh)
+
+
+@calcfunction
+def summarize_dfpt(
+    structure: orm.StructureData, parameters: orm.Dict, files: orm.FolderData, dispersion: orm.BandsData | None = None
+) -> orm.Dict | ExitCode:
+    """Return the phonons at each q, with ph.x's own couplings if it computed them."""
+    settings = DfptSettings.parse(parameters.get_dict())
+    mesh, own = list(settings.qpoints or ()), []
+    try:
+        crystal, stars, matrices = _read(structure, files, mesh)
+        if any(name.startswith(LINEWIDTHS) for name in files.list_object_names()):
+            paths = [f"{LINEWIDTHS}{number + 1}" for number in range(len(stars))]
+            own = [read_linewidths(_text(files, path), path, 3 * len(crystal.kinds)) for path in paths]
+    except InputError as error:
+        return ExitCode(300, str(error))
+    branches = None
+    if dispersion is not None:
+        path = describe_path(Symmetry.of(crystal).zone, dispersion.get_kpoints(), dispersion.labels)
+        frequency_mev = 1000 * _EV_PER_THZ * dispersion.get_bands()
+        branches = Dispersion(**dict(path), frequency_mev=frequency_mev.T.round(3).tolist())
+    summary = Dfpt(
+        qpoints=mesh,
+        points=[zone_point(crystal, star, matrices, mesh, own[i] if own else None) for i, star in enumerate(stars)],
+        smearings_ev=own[0].smearings_ev.tolist() if own else [],
+        polar=is_polar(stars[0]),
+        dispersion=branches,
+        wants_couplings=settings.couplings != "none",
+    )
+    return to_dict(summary)
+
+
+@calcfunction
+def shows_dipoles(summary: orm.Dict) -> orm.Bool:
+    return orm.Bool(summary["polar"])
+
+
+@calcfunction
+def dfpt_modes(
+    structure: orm.StructureData,
+    path: orm.KpointsData,
+    kpoints: orm.KpointsData,
+    parameters: orm.Dict,
+    summary: orm.Dict,
+    files: orm.FolderData,
+) -> dict[str, orm.Data]:
+    """Return the force constants and the multiplets, from ph.x's dynamical matrices."""
+    supercell, mesh = np.array(PhononSettings.parse(parameters.get_dict()).supercell), summary["qpoints"]
+    crystal, _, matrices = _read(structure, files, mesh)
+    constants = force_constants(crystal, matrices, mesh, supercell)
+    return modes_of(structure, path, supercell, constants, kpoints.get_kpoints_mesh()[0], with_dispersion=False)
+
+
+@calcfunction
+def irreducible_qpoints(structure: orm.StructureData, parameters: orm.Dict) -> orm.KpointsData:
+    """Return the q of the couplings, Γ first."""
+    crystal, settings = to_crystal(structure), DfptSettings.parse(parameters.get_dict())
+    return kpoints_node(crystal, Symmetry.of(crystal).zone.irreducible(settings.coupling_mesh))
+
+
+@calcfunction
+def plan_couplings(
+    structure: orm.StructureData,
+    scf: orm.Dict,
+    scan: orm.Dict,
+    arrays: orm.ArrayData,
+    parameters: orm.Dict,
+    qpoints: orm.KpointsData,
+    matdyn: orm.FolderData,
+) -> dict[str, orm.Data] | ExitCode:
+    """Return the `summary` of the couplings to come, and matdyn.x's `eigenvectors` (q, mode, 3N)."""
+    crystal, rest = to_crystal(structure), Scan.model_validate(scan.get_dict()).rest
+    zone, mesh = Symmetry.of(crystal).zone, DfptSettings.parse(parameters.get_dict()).coupling_mesh
+    try:
+        phonons_ev, eigenvectors = read_modes(_text(matdyn, MODES), MODES, crystal.masses_amu)
+    except InputError as error:
+        return ExitCode(300, str(error))
+    points = [
+        ZonePoint(q=q.tolist(), weights=star_weights(zone.star(q), mesh), frequency_mev=(1000 * energies_ev).tolist())
+        for q, energies_ev in zip(qpoints.get_kpoints(), phonons_ev, strict=True)
+    ]
+    if rest.gap_ev:
+        states = plan_insulator(rest, zone)
+    else:
+        states = plan_metal(rest, arrays.get_array("rest"), zone, scf["number_of_bands"])
+    summary = Couplings(qpoints=list(mesh), points=points, **states)
+    return {"summary": to_dict(summary), "eigenvectors": to_arrays({"eigenvectors": eigenvectors})}
+
+
+@calcfunction
+def plan_qpoint(
+    structure: orm.StructureData,
+    scan: orm.Dict,
+    arrays: orm.ArrayData,
+    summary: orm.Dict,
+    eigenvectors: orm.ArrayData,
+    index: orm.Int,
+) -> dict[str, orm.Data]:
+    """Return one `qpoint`, its `kpoints`, and the `arrays` for its reduction."""
+    crystal, plan = to_crystal(structure), Couplings.model_validate(summary.get_dict())
+    found = qpoint_arrays(
+        plan,
+        index.value,
+        eigenvectors.get_array("eigenvectors")[index.value],
+        crystal.masses_amu,
+        Scan.model_validate(scan.get_dict()).rest,
+        arrays.get_array("rest"),
+        Symmetry.of(crystal).zone,
+    )
+    lists = {"qpoint": found["q"][None], "kpoints": found["kpoints"]}
+    return {name: kpoints_node(crystal, points) for name, points in lists.items()} | {"arrays": to_arrays(found)}

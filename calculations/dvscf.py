@@ -1,0 +1,62 @@
+"""The CalcJob of dvscf_q2r.x, which takes ph.x's change of the potential from a q mesh to real space."""
+
+import posixpath
+
+from aiida import orm
+from aiida.common import CalcInfo, CodeInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJob, CalcJobProcessSpec
+
+from .nodes import in_order
+
+DYNAMICAL_MATRIX = "DYN_MAT/dynamical-matrix-"
+POTENTIAL = "w_pot"
+
+_INPUT = f"""&input
+  prefix = 'aiida', outdir = './out/', fildyn = '{DYNAMICAL_MATRIX}', fildvscf = 'dvscf', wpot_dir = './{POTENTIAL}/'
+  do_long_range = .{{polar}}., do_charge_neutral = .{{polar}}.
+/
+"""
+
+
+class DvscfCalculation(CalcJob):
+    """Its folder holds the potential and a copy of the scf run, so that bands runs can start from it."""
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("scf_folder", valid_type=orm.RemoteData, help="The scf run that ph.x started from.")
+        spec.input_namespace(
+            "ph_folders", valid_type=orm.RemoteData, dynamic=True, help="`q_1`, `q_2` and so on, run with `fildvscf`."
+        )
+        spec.input("polar", valid_type=orm.Bool, help="Whether to take out the dipole field before the transform.")
+        spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.dvscf")
+        spec.input("metadata.options.input_filename", valid_type=str, default="aiida.in")
+        spec.input("metadata.options.output_filename", valid_type=str, default="aiida.out")
+        spec.exit_code(300, "ERROR_UNFINISHED", message="dvscf_q2r.x did not finish: {detail}")
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        with folder.open(self.options.input_filename, "w") as handle:
+            handle.write(_INPUT.format(polar=str(self.inputs.polar.value).lower()))
+        for name in ("out/_ph0/aiida.phsave", posixpath.dirname(DYNAMICAL_MATRIX)):
+            folder.get_subfolder(name, create=True)
+
+        def place(remote: orm.RemoteData, path: str) -> tuple[str, str, str]:
+            return self.inputs.code.computer.uuid, posixpath.join(remote.get_remote_path(), path), path
+
+        runs = in_order(self.inputs.ph_folders, "q")
+        at_gamma = [f"{DYNAMICAL_MATRIX}0", "out/_ph0/aiida.dvscf1"]
+        at_gamma += ["out/_ph0/aiida.phsave/tensors.xml"] if self.inputs.polar else []
+        links = [place(runs[0], path) for path in at_gamma]
+        links += [place(run, f"out/_ph0/aiida.phsave/patterns.{i}.xml") for i, run in enumerate(runs, 1)]
+        links += [place(run, f"out/_ph0/aiida.q_{i}") for i, run in enumerate(runs[1:], 2)]
+
+        command = CodeInfo()
+        command.code_uuid, command.stdout_name = self.inputs.code.uuid, self.options.output_filename
+        command.cmdline_params = ["-in", self.options.input_filename]
+        job = CalcInfo()
+        job.codes_info, job.retrieve_list = [command], [self.options.output_filename]
+        job.remote_symlink_list, job.remote_copy_list = links, [place(self.inputs.scf_folder, "out/aiida.save")]
+        # Only links, which every run that starts from this folder would copy in full.
+        job.append_text = "rm -r out/_ph0"
+        return job

@@ -1,0 +1,81 @@
+"""The density of coupled pairs of one phonon, J(ε, ε') = (1/N_k) Σ_kmn |g_mn|² δ(ε − ε_nk) δ(ε' − ε_m,k+q).
+
+Every sum over k that the phonon enters is an integral over J. It is kept as weights on a square grid of energies, so
+that its size does not depend on the mesh, and the smearing and the temperature can be chosen afterwards.
+"""
+
+import itertools
+
+import numpy as np
+
+from .constants import Floats
+from .corrections import Correction, correction_of_pairs, principal_values
+from .fermi import smeared_delta_per_ev
+from .thermal import fermi_dirac, thermal_energy_ev
+
+RANGE_EV, STEP_EV = 2.0, 1 / 32
+GRID_EV = np.linspace(-RANGE_EV, RANGE_EV, round(2 * RANGE_EV / STEP_EV) + 1)
+NARROWEST_SMEARING_EV = 0.025
+
+_CELLS_PER_SIDE = 100
+
+
+def binned_pairs(initial_ev: Floats, final_ev: Floats, weights: Floats) -> Floats:
+    """Share the weights (..., pair) among the four nearest nodes (..., ε, ε'). Pairs outside the range are dropped."""
+    inside, size = np.maximum(np.abs(initial_ev), np.abs(final_ev)) < RANGE_EV, len(GRID_EV)
+    (up, row), (right, column) = (np.modf((each[inside] + RANGE_EV) / STEP_EV) for each in (initial_ev, final_ev))
+    flat = weights[..., inside].reshape(int(np.prod(weights.shape[:-1])), -1)
+    binned = np.zeros((len(flat), size * size))
+    for i, j in itertools.product((0, 1), repeat=2):
+        nodes, shares = ((row + i) * size + column + j).astype(int), np.abs((1 - i - up) * (1 - j - right))
+        binned += [np.bincount(nodes, shares * each, size * size) for each in flat]
+    return binned.reshape(*weights.shape[:-1], size, size)
+
+
+def smoothing(energies_ev: Floats, smearing_ev: float) -> Floats:
+    """Return Gaussians (energy, node). They are narrower by the variance that the binning has added."""
+    variance_ev2 = smearing_ev**2 - STEP_EV**2 / 6
+    return np.asarray(
+        np.exp(-((energies_ev[:, None] - GRID_EV) ** 2) / (2 * variance_ev2)) / np.sqrt(2 * np.pi * variance_ev2)
+    )
+
+
+def at_fermi_level(pairs_ev2: Floats, smearing_ev: float) -> Floats:
+    """Return J(0, 0). With N the density of states per spin, λ_qν = 2 J(0, 0) / (N ħω)."""
+    (gaussian,) = smoothing(np.zeros(1), smearing_ev)
+    return np.asarray(pairs_ev2 @ gaussian @ gaussian)
+
+
+def _by_gap(values: Floats) -> Floats:
+    """Sum a square array over the elements with equal ε' − ε."""
+    index = np.arange(len(values))
+    return np.bincount((index - index[:, None] + len(values) - 1).ravel(), values.ravel()).astype(float)
+
+
+def pair_density_correction(
+    pairs_ev2: Floats, phonon_ev: float, window_ev: float, smearing_ev: float, temperature_k: float
+) -> Correction:
+    """Return Baňacký's equation 94 and its total, as `ground_state_correction` does for J = D(ε) D(ε')."""
+    cell_ev = window_ev / _CELLS_PER_SIDE
+    centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
+    gaussians, filled = smoothing(centres_ev, smearing_ev), fermi_dirac(centres_ev, temperature_k)[:, None]
+    smooth = (filled * gaussians) @ pairs_ev2 @ ((1 - filled) * gaussians).T
+    return correction_of_pairs(cell_ev * _by_gap(smooth), cell_ev, phonon_ev)
+
+
+def first_order_shifts_ev(
+    energies_ev: Floats, final_ev: Floats, squares_ev: Floats, phonon_ev: float, temperature_k: float
+) -> Floats:
+    """Return equation 99 with uncorrected occupations, for states whose Σ_Q |u|² δ(ε' − ε_Q) is given on a grid."""
+    values = np.pad(squares_ev * (1 - 2 * fermi_dirac(final_ev, temperature_k)), 1)
+    grid_ev = np.pad(final_ev, 1, "reflect", reflect_type="odd")
+    below, above = (principal_values(grid_ev, values, energies_ev + sign * phonon_ev) for sign in (-1, 1))
+    return (above - below) / 2
+
+
+def screening_by_gap_ev2(pairs_ev2: Floats, phonon_ev: float, temperature_k: float) -> tuple[Floats, Floats]:
+    """Return the gaps Δ, and the screening s of `PhononSelfEnergy` at each."""
+    filled, gaps_ev = fermi_dirac(GRID_EV, temperature_k), GRID_EV - GRID_EV[:, None]
+    ratios = (filled[:, None] - filled) / (gaps_ev + np.eye(len(GRID_EV)))
+    np.fill_diagonal(ratios, smeared_delta_per_ev(GRID_EV, thermal_energy_ev(temperature_k), "fd"))
+    return STEP_EV * np.arange(1 - len(GRID_EV), len(GRID_EV), dtype=float), 4 * phonon_ev * _by_gap(pairs_ev2 * ratios)

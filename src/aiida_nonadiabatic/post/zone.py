@@ -1,0 +1,108 @@
+"""The results over the whole zone, from whichever couplings ph.x could give."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..physics.pair_density import NARROWEST_SMEARING_EV, RANGE_EV
+from ..results.zone import Conventional, Qpoint, Variant, WholeZone
+from ..scan.couplings import SLOWEST_MEV, Couplings, is_active
+from ..scan.dfpt import Dfpt
+from .conventional import Phonons
+from .input_file import PostInput
+from .separable import TAIL_WIDTHS
+from .variants import choices
+from .zone_insulator import InsulatorSums
+from .zone_metal import MetalSums
+
+_CONVERGED_SHARE = 0.1
+_WITHOUT_ELEMENTS = (
+    "ph.x gives only λ and linewidths here. Equations 94 and 99, the nonadiabatic frequencies, the pockets and the "
+    "dependence on the k mesh need matrix elements, and so norm-conserving pseudopotentials."
+)
+
+
+def _with_variants(variants: list[Variant]) -> dict[str, Any]:
+    return {name: getattr(variants[0], name) for name in Conventional.model_fields} | {"variants": variants}
+
+
+def _from_elements(given: PostInput, zone: Couplings) -> dict[str, Any]:
+    smearing_ev, limits_ev = given.header.settings.smearing_ev, (NARROWEST_SMEARING_EV, RANGE_EV / TAIL_WIDTHS)
+    kind, limits_ev = (InsulatorSums, (0.0, 1.0)) if zone.edges else (MetalSums, limits_ev)
+    options = choices(smearing_ev, limits_ev, zone.qpoints, not zone.edges)
+    sums = [kind(given, zone, choice, choice is options[0]) for choice in options]
+    for index in range(len(zone.points)):
+        prefix = f"zone_{index}_"
+        arrays = {name.removeprefix(prefix): given.arrays[name] for name in given.arrays if name.startswith(prefix)}
+        for each in sums:
+            each.add(index, arrays)
+    return {"source": "matrix elements"} | _with_variants([each.variant() for each in sums]) | sums[0].details()
+
+
+def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
+    settings, smearings_ev = given.header.settings, np.array(dfpt.smearings_ev)
+    active = is_active(np.array([point.frequency_mev for point in dfpt.points]))
+
+    def at(name: str, smearing_ev: float) -> np.ndarray:
+        """Interpolate between the smearings that ph.x took."""
+        weights = [np.interp(smearing_ev, smearings_ev, row) for row in np.eye(len(smearings_ev))]
+        return np.asarray(active * np.einsum("s,qsv->qv", weights, [getattr(point, name) for point in dfpt.points]))
+
+    variants = []
+    for choice in choices(settings.smearing_ev, (smearings_ev[0], smearings_ev[-1]), dfpt.qpoints, False):
+        phonons = Phonons.of(dfpt.points, at("couplings", choice.smearing_ev), choice.q_mesh)
+        weights = [point.weights[choice.q_mesh] for point in dfpt.points]
+        width_mev = float(weights @ at("linewidth_mev", choice.smearing_ev).mean(axis=1))
+        variants.append(
+            Variant(
+                **choice.described(given, dfpt.qpoints), **phonons.summary(settings.mu_star[0]), linewidth_mev=width_mev
+            )
+        )
+    couplings, widths_mev = (at(name, settings.smearing_ev) for name in ("couplings", "linewidth_mev"))
+    points = [
+        Qpoint(
+            q=point.q, weight=point.weights[0], frequency_mev=point.frequency_mev, couplings=own, linewidth_mev=width
+        )
+        for point, own, width in zip(dfpt.points, couplings.tolist(), widths_mev.tolist(), strict=True)
+    ]
+    details = Phonons.of(dfpt.points, couplings, 0).details(settings.mu_star)
+    return _with_variants(variants) | details | {"source": "linewidths", "phonons": points, "reason": _WITHOUT_ELEMENTS}
+
+
+def whole_zone(given: PostInput) -> WholeZone | None:
+    if (dfpt := given.header.dfpt) is None:
+        return None
+    rest = given.header.scan.rest
+    if given.header.couplings:
+        fields = _from_elements(given, given.header.couplings)
+    elif dfpt.smearings_ev and not rest.gap_ev:
+        fields = _from_linewidths(given, dfpt)
+    else:
+        lacking = "The couplings are missing: a job failed, or this is an insulator without norm-conserving potentials."
+        fields = {
+            "smearing_ev": None,
+            "kpoints": rest.sampling.kpoints,
+            "qpoints": dfpt.qpoints,
+            "phonons": [Qpoint(q=p.q, weight=p.weights[0], frequency_mev=p.frequency_mev) for p in dfpt.points],
+            "reason": lacking if dfpt.wants_couplings else "Only the phonons were asked for.",
+        }
+    return WholeZone(computed_qpoints=dfpt.qpoints, mu_star=given.header.settings.mu_star[0], **fields)
+
+
+def zone_warnings(zone: WholeZone, polar: bool) -> Iterator[str]:
+    if unstable := sum(frequency < -SLOWEST_MEV for point in zone.phonons for frequency in point.frequency_mev):
+        yield f"{unstable} mode(s) of ph.x are imaginary. The sums over the zone leave them out, and so mean little."
+    if zone.coupling and (values := [each.coupling or 0 for each in zone.variants]):
+        if np.ptp(values) > _CONVERGED_SHARE * zone.coupling:
+            spread = f"{min(values):.2f} to {max(values):.2f}"
+            yield f"λ over the zone, and so Tc, is not converged: it runs from {spread} with the smearing and meshes."
+        if crowded := [pocket for pocket in zone.pockets if pocket.migdal_parameter > 0.2]:
+            bands = ", ".join(str(pocket.band) for pocket in crowded)
+            yield f"λħω/E_F exceeds 0.2 in a pocket of band {bands}, where Eliashberg theory is in doubt."
+    if zone.band_shifts:
+        shifts_mev = np.array([each.shift_mev for each in zone.variants])
+        if (spread_mev := np.ptp(shifts_mev, axis=0).max()) > _CONVERGED_SHARE * np.abs(shifts_mev[0]).max():
+            yield f"The band shifts are not converged: they move by up to {spread_mev:.0f} meV with η and the q mesh."
+        if polar:
+            yield "The crystal is polar: its band shifts converge only as 1/N along each axis of the q mesh."

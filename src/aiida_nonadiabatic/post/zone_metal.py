@@ -1,0 +1,185 @@
+"""The sums over the zone of a metal, from the pair densities of one q at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..physics.amplitudes import signed_root
+from ..physics.constants import Floats
+from ..physics.couplings import weighted_density
+from ..physics.pair_density import (
+    STEP_EV,
+    at_fermi_level,
+    first_order_shifts_ev,
+    pair_density_correction,
+    screening_by_gap_ev2,
+    smoothing,
+)
+from ..physics.pockets import find_pockets
+from ..physics.resampling import coarser_mesh, lies_on
+from ..physics.screening import PhononSelfEnergy
+from ..physics.thermal import smeared_temperature_k
+from ..physics.zone import mesh_points
+from ..results.zone import FermiPocket, LevelShifts, Qpoint, Variant, ZoneCorrection
+from ..scan.couplings import Couplings, is_active
+from .conventional import Phonons
+from .input_file import PostInput
+from .modes import separable_model
+from .phonons import scattering_ev
+from .variants import Choice
+
+_WINDOWS_EV = [0.025, 0.05, 0.1, 0.2, 0.5, 1.0]
+
+
+@dataclass
+class MetalSums:
+    """Adds up one choice of smearing and meshes. Only the first choice takes every window."""
+
+    given: PostInput
+    zone: Couplings
+    choice: Choice
+    every_window: bool
+
+    def __post_init__(self) -> None:
+        rest, windows_ev = (
+            self.given.header.scan.rest,
+            sorted(set(self.given.header.settings.windows_ev or _WINDOWS_EV)),
+        )
+        self.windows_ev = windows_ev if self.every_window else windows_ev[-1:]
+        mesh = rest.sampling.dense_kpoints
+        self.kept = lies_on(mesh_points(mesh), coarser_mesh(mesh) if self.choice.k_mesh else mesh)
+        self.rest_ev = self.given.arrays["rest"][:, 0]
+        self.dos_per_ev = max(self._density(np.ones_like(self.rest_ev)), 1e-30)
+        highest_ev = max(max(point.frequency_mev) for point in self.zone.points) / 1000
+        self.energies_ev = np.array([*np.linspace(-2, 2, 80), -0.02, 0.02]) * highest_ev
+        self.final_ev = np.linspace(-windows_ev[-1], windows_ev[-1], 1000)
+        self.corrections_ev, self.shifts_ev = np.zeros((len(self.windows_ev), 2)), np.zeros(len(self.energies_ev))
+        self.pocket_sums = np.zeros((len(self.zone.pockets), 2))
+        self.phonons: list[Qpoint] = []
+
+    def _density(self, weights: Floats) -> float:
+        rest_ev, kept = self.rest_ev, self.kept
+        return float(weighted_density(rest_ev[kept], weights[kept], np.zeros(1), self.choice.smearing_ev)[0])
+
+    def _self_energy_ev2(self, pairs_ev2: Floats, within_ev2: Floats | None, phonon_ev: float) -> complex:
+        settings, smearing_ev = self.given.header.settings, self.choice.smearing_ev
+        temperature_k = smeared_temperature_k(self.given.temperature_k, smearing_ev)
+        # Away from Γ both energies of a pair are smeared, as for λ. At Γ only interband pairs can damp the phonon.
+        between_ev2, intraband_ev2, broadening_ev = pairs_ev2, 0.0, np.sqrt(2 * smearing_ev**2 - STEP_EV**2 / 3)
+        if within_ev2 is not None:
+            intraband_ev2 = screening_by_gap_ev2(within_ev2, phonon_ev, temperature_k)[1].sum()
+            between_ev2, broadening_ev = pairs_ev2 - within_ev2, max(settings.broadening_ev, STEP_EV / 2)
+        gaps_ev, screening_ev2 = screening_by_gap_ev2(between_ev2, phonon_ev, temperature_k)
+        parts = screening_ev2[:, None, None].astype(complex), np.full((1, 1), intraband_ev2, dtype=complex)
+        self_energy = PhononSelfEnergy(gaps_ev, *parts, broadening_ev, scattering_ev(settings))
+        return complex(self_energy(np.array([phonon_ev + 0j]))[0, 0, 0])
+
+    def add(self, index: int, arrays: dict[str, np.ndarray]) -> None:
+        point, smearing_ev, temperature_k = self.zone.points[index], self.choice.smearing_ev, self.given.temperature_k
+        found = {name: values[self.choice.k_mesh].astype(float) for name, values in arrays.items()}
+        weight, phonons_ev = point.weights[self.choice.q_mesh], np.array(point.frequency_mev) / 1000
+        couplings, self_energies_ev2 = np.zeros(len(phonons_ev)), np.zeros(len(phonons_ev), dtype=complex)
+        from_fermi, gaussians = smoothing(np.zeros(1), smearing_ev)[0], smoothing(self.final_ev, smearing_ev)
+        for mode in np.flatnonzero(is_active(1000 * phonons_ev) & (weight > 0)):
+            pairs_ev2, phonon_ev = found["pairs_ev2"][mode], phonons_ev[mode]
+            couplings[mode] = 2 * at_fermi_level(pairs_ev2, smearing_ev) / (self.dos_per_ev * phonon_ev)
+            within_ev2 = found["within_ev2"][mode] if "within_ev2" in found else None
+            self_energies_ev2[mode] = self._self_energy_ev2(pairs_ev2, within_ev2, phonon_ev)
+            for row, window_ev in zip(self.corrections_ev, self.windows_ev, strict=True):
+                correction = pair_density_correction(pairs_ev2, phonon_ev, window_ev, smearing_ev, temperature_k)
+                row += weight * np.array([correction.fermion_ev, correction.total_ev])
+            squares_ev = weight / self.dos_per_ev * gaussians @ (from_fermi @ pairs_ev2)
+            self.shifts_ev += first_order_shifts_ev(
+                self.energies_ev, self.final_ev, squares_ev, phonon_ev, temperature_k
+            )
+        self.pocket_sums += weight * at_fermi_level(found["pockets"], smearing_ev)
+        squares_ev2 = phonons_ev * np.abs(phonons_ev) + self_energies_ev2.real
+        self.phonons.append(
+            Qpoint(
+                q=point.q,
+                weight=weight,
+                frequency_mev=point.frequency_mev,
+                couplings=couplings.tolist(),
+                linewidth_mev=(1000 * np.abs(self_energies_ev2.imag) / np.maximum(phonons_ev, 1e-9)).round(5).tolist(),
+                nonadiabatic_frequency_mev=[round(1000 * signed_root(each), 4) for each in squares_ev2],
+            )
+        )
+
+    def _pockets(self) -> list[FermiPocket]:
+        scan = self.given.header.scan
+        labels = find_pockets(self.rest_ev, scan.zone, scan.rest.sampling.dense_kpoints)[1]
+        pockets = []
+        for index, (pocket, (weighted, logarithm)) in enumerate(zip(self.zone.pockets, self.pocket_sums, strict=True)):
+            dos_per_ev = self._density((labels == index).astype(float))
+            coupling, phonon_ev = weighted / max(dos_per_ev, 1e-30), np.exp(logarithm / weighted) if weighted > 0 else 0
+            pockets.append(
+                FermiPocket(
+                    band=scan.rest.near_bands[0] + pocket.band + 1,
+                    kind=pocket.kind,
+                    k=pocket.k,
+                    fermi_energy_ev=pocket.depth_ev,
+                    dos_per_ev=dos_per_ev,
+                    coupling=coupling,
+                    omega_log_mev=1000 * phonon_ev,
+                    migdal_parameter=coupling * phonon_ev / max(pocket.depth_ev, 1e-6),
+                )
+            )
+        return pockets
+
+    def _spectrum(self) -> Phonons:
+        return Phonons.of(self.zone.points, np.array([each.couplings for each in self.phonons]), self.choice.q_mesh)
+
+    def _slope(self, shifts_ev: Floats) -> float:
+        return float(np.diff(shifts_ev[-2:])[0] / np.diff(self.energies_ev[-2:])[0])
+
+    def variant(self) -> Variant:
+        def mean(name: str) -> float:
+            return float(sum(each.weight * np.mean(getattr(each, name)) for each in self.phonons))
+
+        return Variant(
+            **self.choice.described(self.given, self.zone.qpoints),
+            **self._spectrum().summary(self.given.header.settings.mu_star[0]),
+            fermion_mev=1000 * self.corrections_ev[-1, 0],
+            level_slope=self._slope(self.shifts_ev),
+            migdal_parameters=[pocket.migdal_parameter for pocket in self._pockets()],
+            frequency_shift_mev=mean("nonadiabatic_frequency_mev") - mean("frequency_mev"),
+            linewidth_mev=mean("linewidth_mev"),
+        )
+
+    def details(self) -> dict[str, Any]:
+        """Return the fields of `WholeZone` that only the first choice has, with the separable model beside them."""
+        scan, temperature_k = self.given.header.scan, self.given.temperature_k
+        stable = [place for place, mode in enumerate(scan.modes) if mode.multiplet.frequency_mev > 0]
+        models = [separable_model(self.given, place) for place in stable if scan.modes[place].multiplet.at_gamma]
+        corrections = []
+        for window_ev, (fermion_ev, total_ev) in zip(self.windows_ev, self.corrections_ev, strict=True):
+            parts = [model.correction(window_ev) for model in models]
+            corrections.append(
+                ZoneCorrection(
+                    window_ev=window_ev,
+                    fermion_mev=1000 * fermion_ev,
+                    total_mev=1000 * total_ev,
+                    separable_fermion_mev=1000 * sum(part.fermion_ev for part in parts) if parts else None,
+                    separable_total_mev=1000 * sum(part.total_ev for part in parts) if parts else None,
+                )
+            )
+        separable_ev = np.zeros_like(self.shifts_ev)
+        for model in models:
+            squares_ev = model.squares_ev(self.final_ev)
+            separable_ev += first_order_shifts_ev(
+                self.energies_ev, self.final_ev, squares_ev, model.phonon_ev, temperature_k
+            )
+        shifts = LevelShifts(
+            energy_ev=self.energies_ev[:-2].round(6).tolist(),
+            shift_mev=(1000 * self.shifts_ev[:-2]).round(4).tolist(),
+            separable_shift_mev=(1000 * separable_ev[:-2]).round(4).tolist() if models else None,
+            level_slope=self._slope(self.shifts_ev),
+            separable_level_slope=self._slope(separable_ev) if models else None,
+        )
+        return self._spectrum().details(self.given.header.settings.mu_star) | {
+            "phonons": self.phonons,
+            "energy_corrections": corrections,
+            "level_shifts": shifts,
+            "pockets": self._pockets(),
+        }

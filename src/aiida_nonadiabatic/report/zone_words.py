@@ -1,0 +1,132 @@
+"""The results over the whole zone in words and tables."""
+
+from collections.abc import Iterator, Sequence
+
+from ..results.zone import BandShift, Conventional, WholeZone
+from .theory_words import Rows
+from .words import number
+
+
+def _mesh(mesh: Sequence[int]) -> str:
+    return "×".join(map(str, mesh))
+
+
+def _vector(k: Sequence[float]) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.3g}" for value in k) + ")"
+
+
+def level_name(level: BandShift) -> str:
+    return f"{'filled' if level.energy_ev < 0 else 'empty'} at {level.label or _vector(level.k)}"
+
+
+def _tc(value_k: float | None) -> str:
+    return "below 0.1" if value_k is None else f"{value_k:.3g}"
+
+
+def zone_sentence(zone: WholeZone, temperature_k: float) -> str:
+    where = f"From ph.x on {_mesh(zone.qpoints)} q and {_mesh(zone.kpoints)} k"
+    if zone.band_shifts:
+        column = zone.temperatures_k.index(temperature_k)
+        shifts = ", ".join(f"{level_name(level)} by {level.shift_mev[column]:+.0f}" for level in zone.band_shifts)
+        return f"{where}, phonons shift the levels at {temperature_k:g} K: {shifts} meV."
+    if zone.omega_log_mev is None:
+        return f"{where}: {zone.reason or 'no mode couples.'}"
+    return (
+        f"{where}, λ = {zone.coupling:.3f} and ω_log = {zone.omega_log_mev:.1f} meV. With μ* = {zone.mu_star:g}, Tc is "
+        f"{_tc(zone.tc_allen_dynes_k)} K (Allen-Dynes) and {_tc(zone.tc_eliashberg_k)} K (isotropic Eliashberg)."
+    )
+
+
+def _choice(case: Conventional) -> tuple[str, ...]:
+    return number(case.smearing_ev, "g"), _mesh(case.kpoints), _mesh(case.qpoints)
+
+
+def _variants(zone: WholeZone) -> tuple[tuple[str, ...], Rows]:
+    header: tuple[str, ...] = ("Smearing (eV)", "k mesh", "q mesh")
+    if zone.band_shifts:
+        rows = [(*_choice(case), *(f"{each:+.1f}" for each in case.shift_mev)) for case in zone.variants]
+        return (*header, *(f"{level_name(level)} (meV)" for level in zone.band_shifts)), rows
+    header += ("λ", "ω_log (meV)", "Tc, Allen-Dynes (K)", "Tc, Eliashberg (K)", "Eq. 94 (meV)", "Slope of eq. 99")
+    return (*header, "Mean Ω − ω (meV)", "Mean linewidth (meV)", "Migdal parameters"), [
+        (
+            *_choice(case),
+            number(case.coupling, ".3f"),
+            number(case.omega_log_mev, ".1f"),
+            number(case.tc_allen_dynes_k, ".3g"),
+            _tc(case.tc_eliashberg_k),
+            *(number(each, ".3f") for each in (case.fermion_mev, case.level_slope, case.frequency_shift_mev)),
+            number(case.linewidth_mev, ".3f"),
+            ", ".join(f"{each:.3f}" for each in case.migdal_parameters) or "–",
+        )
+        for case in zone.variants
+    ]
+
+
+def tables(zone: WholeZone) -> Iterator[tuple[str, tuple[str, ...], Rows]]:
+    """Yield the title, header and rows of each table. Those without rows are not shown."""
+    yield "Dependence on the smearing and the meshes", *_variants(zone)
+    yield (
+        "Tc against μ*",
+        ("μ*", "Allen-Dynes (K)", "Eliashberg (K)"),
+        [(f"{row.mu_star:g}", _tc(row.allen_dynes_k), _tc(row.eliashberg_k)) for row in zone.critical_temperatures],
+    )
+    yield (
+        "Ground-state correction (meV per cell), beside the separable model's for the frozen modes at Γ",
+        ("Window (eV)", "Fermion", "Separable", "Total", "Separable"),
+        [
+            (
+                f"{row.window_ev:g}",
+                *(number(each, "+.3f") for each in (row.fermion_mev, row.separable_fermion_mev)),
+                *(number(each, "+.3f") for each in (row.total_mev, row.separable_total_mev)),
+            )
+            for row in zone.energy_corrections
+        ],
+    )
+    yield (
+        "Pockets of the Fermi surface",
+        ("Band", "Kind", "Deepest at", "E_F (eV)", "States per eV", "λ", "ω_log (meV)", "λħω/E_F"),
+        [
+            (
+                str(row.band),
+                row.kind,
+                _vector(row.k),
+                *(f"{each:.3f}" for each in (row.fermi_energy_ev, row.dos_per_ev, row.coupling)),
+                f"{row.omega_log_mev:.1f}",
+                f"{row.migdal_parameter:.3f}",
+            )
+            for row in zone.pockets
+        ],
+    )
+    yield (
+        "Band shifts (meV): Fan + Debye-Waller",
+        ("T (K)", *map(level_name, zone.band_shifts)),
+        [
+            (
+                f"{temperature_k:g}",
+                *(
+                    f"{row.fan_mev[i]:+.1f} {row.debye_waller_mev[i]:+.1f} = {row.shift_mev[i]:+.1f}"
+                    for row in zone.band_shifts
+                ),
+            )
+            for i, temperature_k in enumerate(zone.temperatures_k)
+        ],
+    )
+
+
+def phonon_rows(zone: WholeZone) -> Rows:
+    return [
+        (
+            _vector(point.q),
+            f"{frequency_mev:.2f}",
+            *(
+                number(values[mode] if values else None, spec)
+                for values, spec in (
+                    (point.nonadiabatic_frequency_mev, ".2f"),
+                    (point.linewidth_mev, ".3f"),
+                    (point.couplings, ".3f"),
+                )
+            ),
+        )
+        for point in zone.phonons
+        for mode, frequency_mev in enumerate(point.frequency_mev)
+    ]

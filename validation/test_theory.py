@@ -1,0 +1,129 @@
+"""Matrix elements, the gap and the Green's functions on real runs, and the self-energies against elphmod."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import graphene
+from ase.spacegroup import crystal
+from ase.units import invcm
+
+from aiida_nonadiabatic.physics import fan_migdal_self_energy_ev, phonon_self_energy
+from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
+from aiida_nonadiabatic.physics.zone import mesh_points
+from tests import by_hand
+from tests.helpers import mode_of
+from tests.models import bond_stretching
+from validation.test_diborides import MGB2, PSEUDOS, REFERENCE
+
+CM1_PER_MEV = 1e-3 / invcm
+
+
+def atoms_of(results):
+    return Atoms(results["kinds"], cell=results["cell_angstrom"], scaled_positions=results["positions"], pbc=True)
+
+
+@pytest.fixture(scope="module")
+def mgb2(run):
+    return run("MgB2-matrix-elements", MGB2, f"{REFERENCE} --mode E2g --matrix-elements")
+
+
+def test_mgb2_matrix_elements_against_ph_x(mgb2, run, check, tmp_path):
+    mode, atoms = mode_of(mgb2, "E2g"), atoms_of(mgb2)
+    by_hand.scf(tmp_path, atoms, PSEUDOS, (12, 12, 8), ecutwfc=35, degauss=0.02)
+    gradients = by_hand.couplings_at_gamma_ev_per_angstrom(tmp_path, atoms, 12)
+    g_ev = mode["zero_point_angstrom"] * np.tensordot(np.ravel(mode["directions"][0]["pattern"]), gradients, axes=1)
+    stored = run.post_input(mgb2)
+    axis = stored["eigenvectors_0"] @ (
+        np.sqrt(np.repeat(atoms.get_masses(), 3)) * np.ravel(mode["directions"][0]["pattern"])
+    )
+    ours_ev = np.linalg.eigvalsh(np.tensordot(axis / np.linalg.norm(axis), stored["g_0_ev"][0, 0, :, :7, :7], axes=1))
+    theirs_ev = np.linalg.eigvalsh(g_ev[:7, :7])
+    for index, (ours, theirs) in enumerate(zip(ours_ev, theirs_ev, strict=True)):
+        # An eigenvalue that symmetry makes zero is measured against a thousandth of the largest.
+        scale_ev = max(abs(theirs), np.abs(theirs_ev).max() / 10 if abs(theirs) < 1e-3 else 0)
+        check.near(f"eigenvalue {index + 1} of the 7×7 block at Γ, eV", ours, theirs, margin=0.01 * scale_ev)
+    check.near("λ from the diagonal against the slopes'", mode["matrix_elements"]["lambda"], mode["lambda"], share=0.02)
+
+
+def test_mgb2_gap_and_greens_functions(mgb2, run, check):
+    mode = mode_of(mgb2, "E2g")
+    phonon, gap = mode["phonon"], mode["gap"]
+    adiabatic, nonadiabatic = (CM1_PER_MEV * phonon[name] for name in ("adiabatic_frequency_mev", "frequency_mev"))
+    check.near("E2g from the forces, cm⁻¹", CM1_PER_MEV * mode["frequency_mev"], 551, share=0.05)
+    spread = "{:.0f} to {:.0f} with the smearing".format(*CM1_PER_MEV * np.array(phonon["adiabatic_range_mev"]))
+    check.report("adiabatic E2g on the dense mesh, cm⁻¹", adiabatic, f"{spread}; Sun et al.: 551")
+    check.near("nonadiabatic E2g, cm⁻¹", nonadiabatic, 759, share=0.05)
+    check.near("spectral sum rule", phonon["sum_rule"], 1, margin=1e-3)
+    check.equal("the gap converges, and Tc", (gap["converged"], gap["tc_k"]), (False, None))
+    for mesh, value in zip(gap["meshes"], gap["gap_mev"], strict=True):
+        check.report(f"gap on {mesh}, meV", value, "falls with the mesh")
+    for name, options in (("wide", ["--gap-window", 0.5]), ("rest", ["--displacement", 0]), ("τ", ["--lifetime", 10])):
+        other = mode_of(run.post(f"MgB2-{name}", mgb2, *options), "E2g")
+        check.equal(f"Tc with {options}", other["gap"]["tc_k"], None)
+        check.report("its finest gap, meV", other["gap"]["gap_mev"][-1], other["gap"]["status"])
+        check.report("its peak, meV", other["phonon"]["frequency_mev"], f"width {other['phonon']['linewidth_mev']}")
+
+
+def test_graphene_g_mode_against_doping(run, check):
+    options = "--protocol fast --kpoints 12 12 1 --dense-kpoints 36 36 1 --ecutwfc 40 --degauss 0.02 --mode E2g"
+    overrides = {
+        "matrix_elements": {"refinement": 15, "refinement_window_ev": 0.6},
+        "fluctuation": {"search_window_ev": 0.5, "refinement_ratios": []},
+        "post": {"smearing_ev": 0.015, "broadening_ev": 0.02, "fermi_shifts_ev": (np.arange(-50, 51) / 100).tolist()},
+    }
+    results = run("graphene", graphene(a=2.44, vacuum=3.5), f"{options} --matrix-elements", overrides)
+    phonon = mode_of(results, "E2g")["phonon"]
+    shift_ev, adiabatic, dynamic, width = np.array(
+        [
+            [row[name] for row in phonon["doping"]]
+            for name in ("fermi_shift_ev", "adiabatic_frequency_mev", "frequency_mev", "linewidth_mev")
+        ]
+    ) * [[1], *[[CM1_PER_MEV]] * 3]
+    neutral = len(shift_ev) // 2
+    check.report("G mode of the neutral layer, cm⁻¹", dynamic[neutral], f"adiabatic {adiabatic[neutral]:.1f}")
+    check.report("its linewidth, cm⁻¹", width[neutral], f"at the ends {width[0]:.2f}, {width[-1]:.2f}")
+    for name, side, end in (("holes", shift_ev < 0, 0), ("electrons", shift_ev > 0, -1)):
+        dip, rise = dynamic[side].argmin(), dynamic[end] - dynamic[neutral]
+        check.near(
+            f"{name}: |E_F| of the dip, eV", abs(shift_ev[side][dip]), phonon["frequency_mev"] / 2000, margin=0.02
+        )
+        check.between(f"{name}: its depth, cm⁻¹", dynamic[neutral] - dynamic[side][dip], 1, 20)
+        check.between(f"{name}: rise at 0.5 eV, cm⁻¹", rise, 8, 30)
+        check.between(f"{name}: adiabatic change there, cm⁻¹", abs(adiabatic[end] - adiabatic[neutral]), 0, rise / 4)
+
+
+def test_arsenic_mean_positions_against_the_cubic_term_of_its_well(run, check):
+    atoms = crystal("As", [(0, 0, 0.2276)], spacegroup=166, cellpar=[3.76, 3.76, 10.44, 90, 90, 120])
+    options = "--protocol fast --kpoints 6 6 6 --dense-kpoints 6 6 6 --ecutwfc 12 --mode A1g"
+    results = run("As", atoms, options, {"fluctuation": {"search_window_ev": 0.05, "refinement_ratios": []}})
+    mode = mode_of(results, "A1g")
+    well = mode["directions"][0]
+    *_, square, cube, _ = np.polynomial.polynomial.polyfit(well["displacement_angstrom"], well["distortion_mev"], 4)
+    shift = np.vdot(results["mean_positions"]["shift_angstrom"], well["pattern"]) / np.sum(np.square(well["pattern"]))
+    check.near("mean shift along A1g, Å", shift, -1.5 * cube / square * mode["zero_point_angstrom"] ** 2, share=0.05)
+
+
+@pytest.mark.parametrize("q", [(0, 0, 0), (2 / 24, 5 / 24, 0)])
+def test_self_energies_against_elphmod(check, q):
+    from elphmod import diagrams
+
+    size, phonons_ev, temperature_k, z = 24, np.array([0.07, 0.11]), 600, np.array([0.07 + 0.01j, 0.3 + 0.05j])
+    thermal_ev, k = BOLTZMANN_EV_PER_K * temperature_k, mesh_points((size, size, 1))
+    before, after, g = bond_stretching(k, np.array(q))
+    bands = (before - 0.2).reshape(size, size, 2)
+    vertices = np.moveaxis(g, 1, 0) * np.sqrt(2 * phonons_ev)[:, None, None, None]
+    dynamic, static = (
+        diagrams.phonon_self_energy([2 * np.pi * np.array(q)], bands, g=vertices, kT=thermal_ev, omega=omega)[0]
+        for omega in (z, 0.0)
+    )
+    ours = phonon_self_energy(before - 0.2, g, phonons_ev, temperature_k, final_ev=after - 0.2 if any(q) else None)(z)
+    difference = np.abs(ours - (np.moveaxis(dynamic, -1, 0) - static)).max() / np.abs(ours).max()
+    check.between(f"phonon self-energy at q = {np.round(q, 3)}: relative difference", difference, 0, 1e-6)
+
+    start = np.array([q])
+    squares = np.array([np.abs(bond_stretching(start, each)[2][0]) ** 2 for each in k])
+    final_ev = np.array([bond_stretching(start, each)[1][0] for each in k]) - 0.2
+    dispersion = np.broadcast_to(phonons_ev, (size, size, 2))
+    theirs = diagrams.fan_migdal_self_energy(2 * np.pi * start, bands, dispersion, squares, z, thermal_ev)[0, 0]
+    ours = fan_migdal_self_energy_ev(z, final_ev[:, None], squares[..., 0] / len(k), phonons_ev[:, None], temperature_k)
+    check.between("Fan-Migdal self-energy: relative difference", np.abs(ours / theirs - 1).max(), 0, 1e-6)

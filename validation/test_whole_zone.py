@@ -1,0 +1,99 @@
+"""The couplings at all q, against ph.x's own sums, postahc.x, epw.x and elphmod."""
+
+import numpy as np
+import pytest
+from ase.build import bulk
+from ase.units import Bohr, Rydberg
+
+from aiida_nonadiabatic.physics import allen_dynes_tc_k, eliashberg_tc_k
+from aiida_nonadiabatic.physics.superconductivity import mean_frequencies_ev
+from tests import by_hand
+from tests.helpers import EXAMPLES
+from validation.test_diborides import MGB2
+
+ALUMINIUM = "--ecutwfc 15 --kpoints 8 8 8 --dense-kpoints 24 24 24 --dfpt 4 4 4"
+# The critical points are of no interest here.
+NARROW = {"fluctuation": {"search_window_ev": 0.05}}
+
+
+def report_variants(check, zone):
+    for case in zone["variants"]:
+        choice = f"smearing {case['smearing_ev']:g} eV, k {case['kpoints']}, q {case['qpoints']}"
+        check.report(
+            f"λ with {choice}", case["lambda"], f"Tc {case['tc_allen_dynes_k']:.3g} and {case['tc_eliashberg_k']}"
+        )
+
+
+def test_aluminium_against_the_lambda_of_ph_x(run, check):
+    results = run("Al-dfpt", EXAMPLES / "Al.POSCAR", ALUMINIUM, NARROW)
+    own = run("Al-linewidths", EXAMPLES / "Al.POSCAR", ALUMINIUM, NARROW | {"dfpt": {"couplings": "linewidths"}})
+    zone, theirs = results["whole_zone"], own["whole_zone"]
+    check.equal("sources", (zone["source"], theirs["source"]), ("matrix elements", "linewidths"))
+    check.between("λ", zone["lambda"], 0.36, 0.46)
+    for case, other in zip(zone["variants"][:3], theirs["variants"][:3], strict=True):
+        check.near(f"λ at {case['smearing_ev']} eV against ph.x's own", case["lambda"], other["lambda"], share=0.05)
+    check.near("ω_log, meV", zone["omega_log_mev"], theirs["omega_log_mev"], share=0.02)
+    check.near("mean linewidth, meV", *(each["variants"][2]["linewidth_mev"] for each in (zone, theirs)), share=0.1)
+    report_variants(check, zone)
+
+
+def test_diamond_against_example_19(run, check):
+    options = (
+        "--ecutwfc 60 --kpoints 6 6 6 --dense-kpoints 6 6 6 --dfpt 3 3 3 --phonons dfpt --mode none --temperature 300"
+    )
+    overrides = {"post": {"smearing_ev": 0.01 * Rydberg}, "fluctuation": {"search_window_ev": 0.3}}
+    zone = run("diamond-dfpt", bulk("C", a=6.64 * Bohr), options, overrides)["whole_zone"]
+    column = zone["temperatures_k"].index(300)
+    expected_ry = {"shift": (0.0087996, -0.0173537), "debye_waller": (0.0827887, 0.0742103)}
+    for part, values_ry in expected_ry.items():
+        for level, value_ry in zip(zone["band_shifts"][:2], values_ry, strict=True):
+            name = f"{part} of band {level['band']} at {level['label']}, meV"
+            check.near(name, level[f"{part}_mev"][column], 1000 * Rydberg * value_ry, share=0.01)
+    for level in zone["band_shifts"][2:]:
+        check.report(f"shift of band {level['band']} at {level['k']}, meV", level["shift_mev"][column], "3×3×3 q")
+
+
+def test_mgb2_on_a_coarse_q_mesh(run, check):
+    options = "--protocol fast --kpoints 9 9 6 --dense-kpoints 18 18 12 --ecutwfc 25 --degauss 0.02 --dfpt 3 3 2"
+    results = run("MgB2-dfpt", MGB2, options, {"fluctuation": {"refinement_ratios": []}})
+    zone = results["whole_zone"]
+    frozen = sorted(
+        (mode["frequency_mev"], mode["name"]) for mode in results["modes"] for _ in range(mode["degeneracy"])
+    )
+    for (frequency_mev, name), theirs in dict(
+        zip(frozen, zone["phonons"][0]["frequency_mev"][3:], strict=True)
+    ).items():
+        check.near(f"{name} from phonopy against ph.x, meV", frequency_mev, theirs, share=0.03)
+    check.report("λ", zone["lambda"], "Kong et al.: 0.87")
+    check.report("ω_log, meV", zone["omega_log_mev"], "3×3×2 q")
+    check.report(
+        "Tc at μ* = 0.1, K", zone["tc_eliashberg_k"], f"Allen-Dynes {zone['tc_allen_dynes_k']:.1f}; measured: 39"
+    )
+    report_variants(check, zone)
+    for row in zone["energy_corrections"]:
+        check.report(f"equation 94 at W = {row['window_ev']} eV, meV", row["fermion_mev"], row["separable_fermion_mev"])
+    check.report(
+        "slope of equation 99", zone["level_shifts"]["level_slope"], zone["level_shifts"]["separable_level_slope"]
+    )
+    for pocket in zone["pockets"]:
+        check.report(
+            f"Migdal parameter of band {pocket['band']}", pocket["migdal_parameter"], f"λ {pocket['lambda']:.2f}"
+        )
+
+
+@pytest.mark.parametrize("mu_star", [0.0, 0.13])
+def test_tc_against_epw_x_and_elphmod(check, tmp_path, mu_star):
+    from elphmod.eliashberg import Tc
+
+    phonons_ev = np.arange(1, 501) * 2e-4
+    alpha2f = sum(height * np.exp(-(((phonons_ev - at) / 0.005) ** 2)) for at, height in ((0.035, 0.4), (0.07, 2.4)))
+    couplings = 2 * alpha2f / phonons_ev * 2e-4
+    log_ev, rms_ev = mean_frequencies_ev(phonons_ev, couplings)
+    theirs_k = Tc(couplings.sum(), log_ev, mu_star, rms_ev, correct=True)
+    check.near("Allen-Dynes against elphmod, K", allen_dynes_tc_k(phonons_ev, couplings, mu_star), theirs_k, share=1e-4)
+    ours_k = eliashberg_tc_k(phonons_ev, couplings, mu_star, 1.0)
+    # Near Tc the square of the gap falls linearly to zero.
+    temperatures_k = ours_k * np.array([0.94, 0.96, 0.98])
+    gaps_ev = by_hand.eliashberg_gaps_ev(tmp_path, phonons_ev, alpha2f, mu_star, 1.0, temperatures_k)
+    theirs_k = np.polynomial.polynomial.polyfit(gaps_ev**2, temperatures_k, 2)[0]
+    check.near("Eliashberg against epw.x, K", ours_k, theirs_k, share=0.005)

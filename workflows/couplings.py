@@ -1,0 +1,182 @@
+"""The matrix elements g_mn(k, q) at every q, each reduced before the next is needed."""
+
+import posixpath
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode
+from aiida.engine.processes.builder import ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+from aiida_quantumespresso.data.force_constants import ForceConstantsData
+
+from ..calculations.dfpt import irreducible_qpoints, plan_couplings, plan_qpoint
+from ..calculations.dvscf import POTENTIAL
+from ..calculations.nodes import to_dict
+from ..errors import InputError
+from ..settings import DfptSettings
+from .base import bands_fault, cause, same_as
+from .builders import check_finished, inherit_pw_inputs
+from .ph import PhWorkChain, set_codes
+from .protocols import Overrides, as_mapping, load_protocol, merge
+from .reduction import define_reduction, set_reduction_inputs, submit_reduction
+
+FROM_GROUND_STATE = ("structure", "scf_parameters")
+FROM_DFPT = ("summary", "force_constants", "potential")
+
+
+def _define(spec: WorkChainSpec) -> None:
+    spec.input("ground_state.structure", valid_type=orm.StructureData)
+    spec.input("ground_state.scf_parameters", valid_type=orm.Dict)
+    for name, valid_type in zip(FROM_DFPT, (orm.Dict, ForceConstantsData, orm.RemoteData), strict=True):
+        spec.input(f"dfpt.{name}", valid_type=valid_type)
+    spec.input("scan", valid_type=orm.Dict, help="The scan of a `BandFluctuationWorkChain`, for its Fermi level.")
+    spec.input("arrays", valid_type=orm.ArrayData, help="Its arrays, for the bands on the dense mesh.")
+    define_reduction(spec)
+    spec.exit_code(401, "ERROR_JOB_FAILED", message="The couplings over the zone are missing. {cause}")
+
+
+class QpointWorkChain(PhWorkChain):
+    """Bands without symmetry at the k-points of one q, ph.x's matrix elements, and their reduction."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        _define(spec)
+        spec.input_namespace("plan", valid_type=orm.Data, dynamic=True, help="From `plan_couplings`, and an `index`.")
+        spec.outline(cls.run_bands, cls.run_ph, cls.reduce, cls.results)
+        spec.output("reduced", valid_type=orm.ArrayData)
+
+    def run_bands(self) -> None:
+        rest = self.inputs.ground_state
+        self.ctx.plan = plan_qpoint(rest.structure, self.inputs.scan, self.inputs.arrays, **self.inputs.plan)
+        system = {"nosym": True, "noinv": True, "nbnd": self.inputs.plan.summary["bands"][0]}
+        system |= {"occupations": "fixed"} if self.inputs.plan.summary["edges"] else {}
+        changes, folder = merge(same_as(rest.scf_parameters), {"SYSTEM": system}), self.inputs.dfpt.potential
+        self.to_context(
+            run=self.submit_pw("bands", "bands", rest.structure, self.ctx.plan["kpoints"], changes, folder, True)
+        )
+
+    def run_ph(self) -> ExitCode | None:
+        if fault := bands_fault(self.ctx.run):
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=fault)
+        summary, dfpt = self.inputs.plan.summary, self.inputs.dfpt
+        _, first, last = summary["bands"]
+        changes = {
+            "trans": False,
+            "electron_phonon": "ahc",
+            "ahc_nbndskip": first,
+            "ahc_nbnd": last - first,
+            "ahc_dir": "./ahc/",
+            "skip_upperfan": not summary["edges"],
+            "ldvscf_interpolate": True,
+            "wpot_dir": posixpath.join(dfpt.potential.get_remote_path(), POTENTIAL, ""),
+            "do_long_range": dfpt.summary["polar"],
+            "do_charge_neutral": dfpt.summary["polar"],
+        }
+        self.to_context(run=self.submit_ph("ph", self.ctx.plan["qpoint"], changes, self.ctx.run.outputs.remote_folder))
+        return None
+
+    def reduce(self) -> ExitCode | None:
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
+        task, folders = (
+            "insulator" if self.inputs.plan.summary["edges"] else "metal",
+            {"ahc": self.ctx.run.outputs.remote_folder},
+        )
+        self.to_context(run=submit_reduction(self, "reduce", task, self.ctx.plan["arrays"], folders))
+        return None
+
+    def results(self) -> ExitCode | None:
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
+        self.out("reduced", self.ctx.run.outputs.reduced)
+        return None
+
+
+class CouplingsWorkChain(PhWorkChain):
+    """Compute g_mn(k, q) at each irreducible q from ph.x's interpolated potential, and keep what the sums need."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        _define(spec)
+        spec.outline(cls.find_modes, cls.plan, cls.run_queue(), cls.results)
+        spec.output("summary", valid_type=orm.Dict, help="The q-points with their phonons, and the pockets or levels.")
+        spec.output("eigenvectors", valid_type=orm.ArrayData, help="Of matdyn.x, as (q, mode, 3 × atom).")
+        spec.output_namespace("reduced", valid_type=orm.ArrayData, dynamic=True, help="The arrays of each q.")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        dfpt: orm.WorkChainNode,
+        fluctuation: orm.WorkChainNode,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that continues two finished stages. The overrides may give `dfpt.fine_qpoints`."""
+        check_finished(dfpt, "DfptWorkChain")
+        rest = dfpt.inputs.ground_state
+        if "potential" not in dfpt.outputs:
+            raise InputError(f"node {dfpt.pk} was not run for matrix elements")
+        if (
+            "scan" not in fluctuation.outputs
+            or fluctuation.inputs.ground_state.scf_parameters.pk != rest.scf_parameters.pk
+        ):
+            raise InputError(f"node {fluctuation.pk} has no scan of the same ground state")
+        changes = merge(dfpt.inputs.parameters.get_dict(), as_mapping(overrides).get("dfpt", {}))
+        settings = DfptSettings.parse(changes | {"qpoints": dfpt.outputs.summary["qpoints"]})
+        builder = cls.get_builder()
+        inherit_pw_inputs(
+            builder, dfpt, load_protocol(protocol, {**as_mapping(overrides), "dfpt": {}}), overrides, options
+        )
+        builder.ground_state = {name: rest[name] for name in FROM_GROUND_STATE}
+        builder.dfpt = {name: dfpt.outputs[name] for name in FROM_DFPT}
+        builder.scan, builder.arrays = fluctuation.outputs.scan, fluctuation.outputs.arrays
+        builder.parameters = to_dict(settings)
+        set_codes(builder, settings)
+        set_reduction_inputs(builder)
+        return builder
+
+    def find_modes(self) -> None:
+        structure = self.inputs.ground_state.structure
+        self.ctx.qpoints = irreducible_qpoints(structure, self.inputs.parameters)
+        # The potential at Γ has no macroscopic field, so the modes there must have none either.
+        run = self.submit_matdyn(
+            "modes", self.inputs.dfpt.force_constants, structure, self.ctx.qpoints, loto_disable=True
+        )
+        self.to_context(matdyn=run)
+
+    def plan(self) -> ExitCode | None:
+        inputs, step = self.inputs, self.ctx.matdyn
+        if step.is_finished_ok:
+            self.ctx.plan, step = plan_couplings.run_get_node(
+                inputs.ground_state.structure,
+                inputs.ground_state.scf_parameters,
+                inputs.scan,
+                inputs.arrays,
+                inputs.parameters,
+                self.ctx.qpoints,
+                step.outputs.retrieved,
+            )
+        if not step.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(step))
+        # A q with a large star has a small group, and so many k-points.
+        self.enqueue({f"q_{i}": point["weights"][0] for i, point in enumerate(self.ctx.plan["summary"]["points"])})
+        return None
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        self.report(f"Couplings: q-point {len(self.ctx.children) + 1} of {len(self.ctx.plan['summary']['points'])}")
+        names = ("codes", "parameters", "ground_state", "dfpt", "scan", "arrays", "reduction_code")
+        inputs = {name: self.inputs[name] for name in names if name in self.inputs}
+        plan = {**self.ctx.plan, "index": orm.Int(label.removeprefix("q_"))}
+        return self.submit_stage(QpointWorkChain, label, plan=plan, **inputs)
+
+    def results(self) -> ExitCode | None:
+        # A sum that lacks one q is no result. The finished jobs are reused when the run is repeated.
+        if failed := [child for child in self.ctx.children.values() if not child.is_finished_ok]:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(failed[0]))
+        self.out_many(self.ctx.plan)
+        self.out("reduced", {label: child.outputs.reduced for label, child in self.ctx.children.items()})
+        return None

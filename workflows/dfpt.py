@@ -1,0 +1,197 @@
+"""Phonons from ph.x on a q mesh, with one job for each q."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, if_
+from aiida.engine.processes.builder import ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+from aiida_quantumespresso.data.force_constants import ForceConstantsData
+from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
+
+from ..calculations.dfpt import LINEWIDTHS, collect_dynamical_matrices, shows_dipoles, summarize_dfpt
+from ..calculations.dvscf import DvscfCalculation
+from ..calculations.ground_state import shows_gap
+from ..calculations.nodes import mesh_node, to_crystal, to_dict
+from ..errors import InputError
+from ..scan.dfpt import SMEARING_STEP_RY, SMEARINGS
+from ..settings import DfptSettings
+from ..structures.meshes import check_q_meshes
+from ..structures.symmetry import Symmetry
+from . import reuse
+from .base import cause, check_pw, same_as, validator
+from .builders import check_finished, inherit_pw_inputs
+from .ground_state import OUTPUTS
+from .ph import PhWorkChain, check_dfpt, couplings_route, masses_input, set_codes
+from .protocols import Overrides, load_protocol, merge
+
+FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "path", "scf_parameters", "dense_bands", "remote_folder")
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    rest, settings = inputs["ground_state"], DfptSettings.parse(inputs["parameters"].get_dict())
+    if not settings.enabled:
+        raise InputError("dfpt.qpoints must be given")
+    check_q_meshes(Symmetry.of(to_crystal(rest["structure"])).zone, settings)
+    check_pw(inputs["pw"], rest["structure"])
+    check_dfpt(settings, inputs, *(rest[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")))
+
+
+class DfptWorkChain(PhWorkChain):
+    """Run ph.x at each q of a mesh, then q2r.x and matdyn.x, and prepare the couplings."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        for name in FROM_GROUND_STATE:
+            spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
+        spec.inputs.validator = validator(_check)
+        spec.outline(
+            cls.setup,
+            if_(cls.takes_linewidths)(cls.run_dense_mesh, cls.inspect_last),
+            if_(cls.needs_own_scf)(cls.run_scf, cls.inspect_last),
+            cls.list_qpoints,
+            cls.plan_qpoints,
+            cls.run_queue(),
+            cls.collect,
+            if_(cls.interpolates)(cls.run_q2r, cls.run_matdyn),
+            cls.summarize,
+            if_(cls.takes_matrix_elements)(cls.transform_potential, cls.inspect_potential),
+        )
+        spec.output("summary", valid_type=orm.Dict, help="The phonons at each q, the dispersion and ph.x's own λ.")
+        spec.output("files", valid_type=orm.FolderData, help="The dynamical matrices.")
+        spec.output("force_constants", valid_type=ForceConstantsData, required=False, help="From q2r.x.")
+        spec.output("potential", valid_type=orm.RemoteData, required=False, help="From dvscf_q2r.x.")
+        spec.exit_code(401, "ERROR_JOB_FAILED", message="A job of the DFPT stage failed. {cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        ground_state: orm.WorkChainNode,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that continues a finished ground state. The overrides must give `dfpt.qpoints`."""
+        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        check_finished(ground_state, "GroundStateWorkChain")
+        inherit_pw_inputs(builder, ground_state, settings, overrides, options)
+        builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
+        builder.parameters = to_dict(settings.dfpt)
+        set_codes(builder, settings.dfpt)
+        _check(builder)
+        return builder
+
+    def _failure(self, *runs: orm.ProcessNode) -> ExitCode | None:
+        failed = [run for run in runs if not run.is_finished_ok]
+        return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(failed[0])) if failed else None
+
+    def setup(self) -> None:
+        rest = self.inputs.ground_state
+        self.ctx.insulating = bool(shows_gap(rest.scf_parameters, dense_bands=rest.dense_bands))
+        self.ctx.route, self.ctx.folder = couplings_route(self.settings, self.inputs.pw.pseudos), rest.remote_folder
+        self.ctx.mesh = mesh_node(self.settings.qpoints or ()).store()
+
+    def takes_linewidths(self) -> bool:
+        return self.ctx.route == "linewidths" and not self.ctx.insulating
+
+    def takes_matrix_elements(self) -> bool:
+        return bool(self.ctx.route == "matrix_elements")
+
+    def run_dense_mesh(self) -> None:
+        rest = self.inputs.ground_state
+        changes = merge(same_as(rest.scf_parameters), {"SYSTEM": {"la2f": True}})
+        self.to_context(
+            last=self.submit_pw("dense", "nscf", rest.structure, rest.dense_kpoints, changes, self.ctx.folder, True)
+        )
+
+    def needs_own_scf(self) -> bool:
+        return self.ctx.insulating or self.takes_linewidths()
+
+    def run_scf(self) -> None:
+        rest = self.inputs.ground_state
+        changes = merge(same_as(rest.scf_parameters), {"ELECTRONS": {"startingpot": "file"}})
+        if self.ctx.insulating:  # with any smearing, ph.x would leave out the electric field
+            changes["SYSTEM"] |= {"occupations": "fixed", "nbnd": round(rest.scf_parameters["number_of_electrons"] / 2)}
+        self.to_context(last=self.submit_pw("scf", "scf", rest.structure, rest.kpoints, changes, self.ctx.folder, True))
+
+    def inspect_last(self) -> ExitCode | None:
+        if failure := self._failure(self.ctx.last):
+            return failure
+        self.ctx.folder = self.ctx.last.outputs.remote_folder
+        return None
+
+    def list_qpoints(self) -> None:
+        self.to_context(last=self.submit_ph("list", self.ctx.mesh, {"start_irr": 0, "last_irr": 0}, self.ctx.folder))
+
+    def plan_qpoints(self) -> ExitCode | None:
+        if failure := self._failure(self.ctx.last):
+            return failure
+        self.ctx.count = self.ctx.last.outputs.output_parameters["number_of_qpoints"]
+        self.enqueue({f"q_{number}": 1.0 if number == 1 else 4.0 for number in range(1, self.ctx.count + 1)})
+        return None
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        number = int(label.removeprefix("q_"))
+        self.report(f"DFPT: q-point {number} of {self.ctx.count}")
+        changes: dict[str, Any] = {"start_q": number, "last_q": number, "fildvscf": "dvscf"}
+        options = {}
+        if self.takes_linewidths():
+            changes |= {"electron_phonon": "interpolated", "el_ph_sigma": SMEARING_STEP_RY, "el_ph_nsigma": SMEARINGS}
+            changes |= masses_input(self.inputs.ground_state.structure)
+            options["additional_retrieve_list"] = [f"elph_dir/{LINEWIDTHS}{number}"]
+        return self.submit_ph(label, self.ctx.mesh, changes, self.ctx.folder, **options)
+
+    def collect(self) -> ExitCode | None:
+        if failure := self._failure(*self.ctx.children.values()):
+            return failure
+        retrieved = {label: child.outputs.retrieved for label, child in self.ctx.children.items()}
+        self.ctx.files, step = collect_dynamical_matrices.run_get_node(**retrieved)
+        return self._failure(step)
+
+    def interpolates(self) -> bool:
+        return math.prod(self.settings.qpoints or ()) > 1 or self.takes_matrix_elements()
+
+    def run_q2r(self) -> None:
+        inputs = self.serial_inputs("q2r")
+        inputs |= {"parent_folder": self.ctx.files, "parameters": orm.Dict({"INPUT": {"zasr": "crystal"}})}
+        self.to_context(q2r=self.submit(Q2rBaseWorkChain, q2r=inputs, metadata={"call_link_label": "q2r"}))
+
+    def run_matdyn(self) -> ExitCode | None:
+        if failure := self._failure(self.ctx.q2r):
+            return failure
+        rest, constants = self.inputs.ground_state, self.ctx.q2r.outputs.force_constants
+        self.out("force_constants", constants)
+        if math.prod(self.settings.qpoints or ()) > 1:
+            self.to_context(matdyn=self.submit_matdyn("dispersion", constants, rest.structure, rest.path))
+        return None
+
+    def summarize(self) -> ExitCode | None:
+        runs = [self.ctx.matdyn] if "matdyn" in self.ctx else []
+        if failure := self._failure(*runs):
+            return failure
+        self.ctx.summary, step = summarize_dfpt.run_get_node(
+            self.inputs.ground_state.structure,
+            self.inputs.parameters,
+            self.ctx.files,
+            *(run.outputs.output_phonon_bands for run in runs),
+        )
+        if step.is_finished_ok:
+            self.out_many({"summary": self.ctx.summary, "files": self.ctx.files})
+        return self._failure(step)
+
+    def transform_potential(self) -> None:
+        folders = {label: child.outputs.remote_folder for label, child in self.ctx.children.items()}
+        inputs = self.serial_inputs("dvscf_q2r")
+        inputs["metadata"]["disable_cache"] = True
+        inputs |= {"scf_folder": self.ctx.folder, "ph_folders": folders, "polar": shows_dipoles(self.ctx.summary)}
+        key = reuse.digest(inputs["code"], *(folders[label] for label in sorted(folders)))
+        self.to_context(last=self.submit_once(DvscfCalculation, "potential", key, True, **inputs))
+
+    def inspect_potential(self) -> ExitCode | None:
+        if self.ctx.last.is_finished_ok:
+            self.out("potential", self.ctx.last.outputs.remote_folder)
+        return self._failure(self.ctx.last)
