@@ -19,7 +19,7 @@ lint: .venv/installed
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
 
-# Physics checks on real runs. Choose some with ONLY=mgb2.
+# Physics checks on real runs. Choose some with ONLY=mgb2. PROFILE=folder keeps the finished jobs for the next time.
 validate: system .venv/installed
 	$(BIN)/pytest validation -k "$(ONLY)"
 

@@ -88,8 +88,11 @@ def phonons_mev(folder, q_cartesian):
 
 def eliashberg_gaps_ev(folder, phonons_ev, alpha2f, mu_star, cutoff_ev, temperatures_k):
     """Return epw.x's isotropic gap at the first Matsubara frequency. Phonon energies are multiples of one step."""
-    np.savetxt(folder / "a2f", np.column_stack([1000 * phonons_ev, alpha2f]), fmt="%.8f")
-    switches = "ep_coupling=F, elph=F, epwread=T, epwwrite=F, wannierize=F, eliashberg=T, liso=T, limag=T"
+    np.savetxt(folder / "a2f", np.column_stack([1000 * phonons_ev, alpha2f]), fmt="%.8f", header="meV, α²F")
+    # It insists on a crystal, though the isotropic equations use none.
+    crystal = ["1", "3", "1", *["1 0 0 0 1 0 0 0 1"] * 2, "1", "1", "0 0 0", "1 " * 10, "1", "F", "0 0 0"]
+    (folder / "crystal.fmt").write_text("\n".join(crystal) + "\n")
+    switches = "ep_coupling=F, elph=F, epwread=T, epwwrite=F, kmaps=T, wannierize=F, eliashberg=T, liso=T, limag=T"
     numbers = f"muc={mu_star}, wscut={cutoff_ev}, nqstep={len(phonons_ev)}, nsiter=2000, conv_thr_iaxis=1e-6"
     meshes = ", ".join(f"{name}{axis}=1" for name in ("nk", "nq", "nkf", "nqf") for axis in (1, 2, 3))
     temperatures = f"nstemp={len(temperatures_k)}, temps={', '.join(map(str, temperatures_k))}"

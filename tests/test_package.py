@@ -1,3 +1,5 @@
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -29,3 +31,9 @@ def test_the_wheel_holds_the_linked_folders_and_the_data_files(tmp_path):
 def test_the_reference_page_is_up_to_date():
     finished = subprocess.run([sys.executable, ROOT / "scripts" / "reference.py", "--check"], check=False)
     assert finished.returncode == 0, "run `make reference`"
+
+
+def test_every_function_on_the_equations_page_exists():
+    names = re.findall(r"`((?:physics|post|scan|structures)\.[\w.]+)`", (ROOT / "docs" / "equations.md").read_text())
+    assert len(names) > 20
+    assert all(callable(pkgutil.resolve_name(f"aiida_nonadiabatic.{name}")) for name in names)

@@ -302,7 +302,7 @@ class PostSettings(Settings):
     mu_star: list[Annotated[float, Field(ge=0, le=0.25)]] = Field(
         [0.1, 0, 0.05, 0.13, 0.16, 0.2], min_length=1, max_length=50, description="The first gives the headline Tc."
     )
-    gap_model: GapModel | None = Field(None, description="Your own [model](theory.md#your-own-model) for the gap.")
+    gap_model: GapModel | None = Field(None, description="Your own [model](corrections.md#your-own-model) for the gap.")
 
 
 class RunSettings(Settings):

@@ -1,0 +1,70 @@
+"""A small run of the real ph.x, on meshes too coarse for a physical λ."""
+
+import json
+
+import numpy as np
+import pytest
+from aiida import orm
+from ase.io import read
+
+from tests import by_hand
+from tests.helpers import EXAMPLES, invoke, read_results
+
+ALUMINIUM = [EXAMPLES / "Al.POSCAR", *"--protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 8 8 8".split()]  # noqa: SIM905
+
+
+@pytest.fixture(scope="module")
+def both_routes(profile, tmp_path_factory):
+    found = []
+    for route in ("matrix_elements", "linewidths"):
+        out = tmp_path_factory.mktemp(route)
+        settings = {
+            "dfpt": {"couplings": route},
+            "fluctuation": {"search_window_ev": 0.01},
+            "post": {"smearing_ev": 0.4},
+        }
+        (out / "in.yaml").write_text(json.dumps(settings))
+        result = invoke("run", *ALUMINIUM, "--dfpt", 2, 2, 2, "--out", out, "--overrides", out / "in.yaml")
+        assert result.exit_code == 0, result.output
+        found.append(read_results(out))
+        assert "α²F" in (out / "report.html").read_text(encoding="utf-8")
+    return found
+
+
+def test_lambda_from_the_matrix_elements_is_that_of_ph_x(both_routes):
+    ours, theirs = (each["whole_zone"] for each in both_routes)
+    assert ours["lambda"] == pytest.approx(theirs["lambda"], rel=0.05)
+    assert ours["energy_corrections"]
+    assert "need matrix elements" in theirs["reason"]
+
+
+def test_the_phonons_at_x_are_those_of_ph_x_by_hand(both_routes, tmp_path):
+    atoms = read(EXAMPLES / "Al.POSCAR")
+    by_hand.scf(tmp_path, atoms, {"Al": "Al.pz-vbc.UPF"}, (4, 4, 4), ecutwfc=10, degauss=0.03)
+    expected_mev = by_hand.phonons_mev(tmp_path, (0, 0, np.sqrt(0.5)))[:3]
+    (at_x,) = (each for each in both_routes[0]["whole_zone"]["phonons"] if each["weight"] == pytest.approx(3 / 8))
+    assert at_x["frequency_mev"] == pytest.approx(expected_mev, rel=0.01)
+
+
+def test_post_continues_the_couplings_stage_with_another_repulsion(both_routes):
+    zone, stage = both_routes[0]["whole_zone"], orm.load_node(both_routes[0]["nodes"]["couplings"])
+    again = json.loads(invoke("post", stage.pk, "--smearing", 0.4, "--mu-star", 0, "--json").stdout)["whole_zone"]
+    assert again["lambda"] == pytest.approx(zone["lambda"])
+    assert again["tc_allen_dynes_k"] > zone["tc_allen_dynes_k"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "overrides", "cause"),
+    [
+        (["--dfpt", 2, 2, 1], {}, "breaks the symmetry"),
+        (["--fine-qpoints", 4, 4, 4], {}, "needs qpoints"),
+        (["--dfpt", 3, 3, 3], {"dfpt": {"couplings": "linewidths"}}, "must be a multiple"),
+        (["--dfpt", 2, 2, 2], {"pw": {"parameters": {"SYSTEM": {"nspin": 2, "tot_magnetization": 1}}}}, "with spin"),
+        (["--dfpt", 2, 2, 2], {"dfpt": {"parameters": {"epsil": True}}}, "'epsil' is not one of"),
+    ],
+)
+def test_what_ph_x_cannot_do_is_refused_before_any_job(profile, tmp_path, arguments, overrides, cause):
+    (tmp_path / "in.yaml").write_text(json.dumps(overrides))
+    result = invoke("run", *ALUMINIUM, *arguments, "--out", tmp_path, "--overrides", tmp_path / "in.yaml")
+    assert (result.exit_code, result.output.count("\n")) == (1, 1)
+    assert cause in result.output
