@@ -35,6 +35,15 @@ def test_aluminium_against_the_lambda_of_ph_x(run, check):
     check.near("ω_log, meV", zone["omega_log_mev"], theirs["omega_log_mev"], share=0.02)
     check.near("mean linewidth, meV", *(each["variants"][2]["linewidth_mev"] for each in (zone, theirs)), share=0.1)
     report_variants(check, zone)
+    narrow = run.post("Al-narrow", results, "--zone-smearing", 0.1)["whole_zone"]
+    check.report("λ at a smearing of 0.1 eV", narrow["lambda"], "24×24×24")
+
+
+def test_aluminium_on_a_finer_mesh_needs_less_smearing(run, check):
+    overrides = NARROW | {"dfpt": {"couplings": "linewidths"}}
+    options = ALUMINIUM.replace("24", "48")
+    wide, narrow, _ = run("Al-48", EXAMPLES / "Al.POSCAR", options, overrides)["whole_zone"]["variants"][:3]
+    check.near("ph.x's λ on 48×48×48 at half the smearing", narrow["lambda"], wide["lambda"], share=0.05)
 
 
 def test_diamond_against_example_19(run, check):
@@ -91,9 +100,11 @@ def test_tc_against_epw_x_and_elphmod(check, tmp_path, mu_star):
     log_ev, rms_ev = mean_frequencies_ev(phonons_ev, couplings)
     theirs_k = Tc(couplings.sum(), log_ev, mu_star, rms_ev, correct=True)
     check.near("Allen-Dynes against elphmod, K", allen_dynes_tc_k(phonons_ev, couplings, mu_star), theirs_k, share=1e-4)
-    ours_k = eliashberg_tc_k(phonons_ev, couplings, mu_star, 1.0)
+    # epw.x cuts off the sum for Z too, which raises its Tc by 0.5 % at a cutoff of 1 eV.
+    cutoff_ev = 4.0
+    ours_k = eliashberg_tc_k(phonons_ev, couplings, mu_star, cutoff_ev)
     # Near Tc the square of the gap falls linearly to zero.
     temperatures_k = ours_k * np.array([0.94, 0.96, 0.98])
-    gaps_ev = by_hand.eliashberg_gaps_ev(tmp_path, phonons_ev, alpha2f, mu_star, 1.0, temperatures_k)
+    gaps_ev = by_hand.eliashberg_gaps_ev(tmp_path, phonons_ev, alpha2f, mu_star, cutoff_ev, temperatures_k)
     theirs_k = np.polynomial.polynomial.polyfit(gaps_ev**2, temperatures_k, 2)[0]
     check.near("Eliashberg against epw.x, K", ours_k, theirs_k, share=0.005)

@@ -126,6 +126,13 @@ def test_doping_a_cone_gives_the_dip_at_half_the_phonon_energy(tmp_path):
     assert "Electrons per cell" in write_report(results, tmp_path).read_text(encoding="utf-8")
 
 
+def test_moving_the_fermi_level_within_a_gap_changes_nothing():
+    # The empty band lies where the static sum fades out.
+    results = with_elements(2.0, PostSettings(fermi_shifts_ev=[-1, 1]), onsite_ev=11.0, **LAYER)
+    low, high = in_plane(results).phonon.doping
+    assert low.adiabatic_frequency_mev == pytest.approx(high.adiabatic_frequency_mev, rel=1e-9)
+
+
 def test_a_standing_wave_has_the_self_energy_of_its_q():
     keywords = {**LAYER, "repeats": (2, 2, 1)}
     results, (scan, _) = with_elements(2.3, **keywords), scanned(2.3, **keywords)

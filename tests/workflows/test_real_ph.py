@@ -10,7 +10,7 @@ from ase.io import read
 from tests import by_hand
 from tests.helpers import EXAMPLES, invoke, read_results
 
-ALUMINIUM = [EXAMPLES / "Al.POSCAR", *"--protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 8 8 8".split()]  # noqa: SIM905
+ALUMINIUM = [EXAMPLES / "Al.POSCAR", *"--protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 4 4 4".split()]  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def both_routes(profile, tmp_path_factory):
         settings = {
             "dfpt": {"couplings": route},
             "fluctuation": {"search_window_ev": 0.01},
-            "post": {"smearing_ev": 0.4},
+            "post": {"zone_smearing_ev": 0.24},
         }
         (out / "in.yaml").write_text(json.dumps(settings))
         result = invoke("run", *ALUMINIUM, "--dfpt", 2, 2, 2, "--out", out, "--overrides", out / "in.yaml")
@@ -33,7 +33,7 @@ def both_routes(profile, tmp_path_factory):
 
 def test_lambda_from_the_matrix_elements_is_that_of_ph_x(both_routes):
     ours, theirs = (each["whole_zone"] for each in both_routes)
-    assert ours["lambda"] == pytest.approx(theirs["lambda"], rel=0.05)
+    assert ours["lambda"] == pytest.approx(theirs["lambda"], rel=0.02)
     assert ours["energy_corrections"]
     assert "need matrix elements" in theirs["reason"]
 
@@ -48,7 +48,7 @@ def test_the_phonons_at_x_are_those_of_ph_x_by_hand(both_routes, tmp_path):
 
 def test_post_continues_the_couplings_stage_with_another_repulsion(both_routes):
     zone, stage = both_routes[0]["whole_zone"], orm.load_node(both_routes[0]["nodes"]["couplings"])
-    again = json.loads(invoke("post", stage.pk, "--smearing", 0.4, "--mu-star", 0, "--json").stdout)["whole_zone"]
+    again = json.loads(invoke("post", stage.pk, "--zone-smearing", 0.24, "--mu-star", 0, "--json").stdout)["whole_zone"]
     assert again["lambda"] == pytest.approx(zone["lambda"])
     assert again["tc_allen_dynes_k"] > zone["tc_allen_dynes_k"]
 

@@ -30,6 +30,7 @@ class _States:
     energies_ev: Floats
     weights: Floats
     g_ev: Complexes
+    fade: Floats
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,16 @@ class CellElements:
         rest = self.given.header.scan.rest
         return rest.filling.repeated(cell_count(rest.supercell) if self.cell else 1)
 
+    @cached_property
+    def _fade(self) -> Floats:
+        """The bands are cut off by their number. Fading them out by energy keeps that edge from showing in the mesh.
+
+        It belongs to the states, and so must not follow a change of E_F.
+        """
+        levels_ev = self._array("levels")
+        energies_ev = levels_ev - self._filling.fermi_ev(levels_ev, self._array("force_weights"))[:, None]
+        return np.asarray(np.sin(np.pi * np.clip(1 - energies_ev / energies_ev[..., -1].min(), 0, 0.5)))
+
     def _states(self, weights: Floats, filling: Filling, shift_ev: float = 0.0) -> _States:
         used, levels_ev = weights > 0, self._array("levels")
         weights, levels_ev, g_ev = weights[used], levels_ev[used], self._g_ev[used]
@@ -74,7 +85,12 @@ class CellElements:
             mean_ev *= np.array([partner.symmetric for partner in self._partners])[:, None]
             g_ev = g_ev - mean_ev[..., None] * np.eye(levels_ev.shape[2])
         spins = levels_ev.shape[1]
-        return _States(np.concatenate(energies_ev), np.repeat(weights, spins) / spins, np.concatenate(g_ev))
+        return _States(
+            np.concatenate(energies_ev),
+            np.repeat(weights, spins) / spins,
+            np.concatenate(g_ev),
+            np.concatenate(self._fade[used]),
+        )
 
     def _symmetrized(self, matrices: Complexes) -> Floats:
         """Complete a sum over the irreducible k-points. Time reversal makes it real."""
@@ -82,12 +98,7 @@ class CellElements:
         return np.asarray(sum(each @ matrices.real @ each.T for each in group) / len(group))
 
     def _static_ev2(self, states: _States, filling: Filling) -> Floats:
-        # The bands are cut off by their number. Fading them out by energy keeps that edge from showing in the mesh.
-        levels_ev = self._array("levels")
-        fermi_ev = self._filling.fermi_ev(levels_ev, self._array("force_weights"))
-        top_ev = (levels_ev[..., -1] - fermi_ev).min()
-        fade = np.sin(np.pi * np.clip(1 - states.energies_ev / top_ev, 0, 0.5))
-        g_ev = states.g_ev * fade[:, None, :, None] * fade[:, None, None]
+        g_ev = states.g_ev * states.fade[:, None, :, None] * states.fade[:, None, None]
         return self._symmetrized(
             static_screening_ev2(
                 states.energies_ev, g_ev, self._phonons_ev, states.weights, filling.width_ev, filling.smearing

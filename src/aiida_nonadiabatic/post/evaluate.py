@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.couplings import weighted_density
-from ..physics.pair_density import NARROWEST_SMEARING_EV, RANGE_EV
+from ..physics.pair_density import RANGE_EV
 from ..results import Results
 from ..scan.geometry import EMPTY_RANGE_EV
 from ..scan.verdict import overall_verdict
@@ -25,15 +25,15 @@ def check_settings(
     settings: PostSettings, energy_range_ev: float = EMPTY_RANGE_EV, has_elements: bool = True, has_zone: bool = False
 ) -> None:
     """Refuse a window that reaches past the computed bands, and what else would fail only after the DFT."""
-    energy_range_ev = min(energy_range_ev, RANGE_EV) if has_zone else energy_range_ev
     widest_ev = max(*(settings.windows_ev or WINDOWS_EV), settings.gap_window_ev or 0)
-    if widest_ev + TAIL_WIDTHS * settings.smearing_ev > energy_range_ev:
-        raise InputError(
-            f"a window of {widest_ev:g} eV with a smearing of {settings.smearing_ev:g} eV reaches past the bands, "
-            f"which are kept to {energy_range_ev:.2g} eV from E_F"
-        )
-    if has_zone and settings.smearing_ev < NARROWEST_SMEARING_EV:
-        raise InputError(f"the sums over the zone need a smearing of {NARROWEST_SMEARING_EV} eV or more")
+    limits = [(settings.smearing_ev, energy_range_ev)]
+    limits += [(settings.zone_smearing_ev, min(energy_range_ev, RANGE_EV))] if has_zone else []
+    for smearing_ev, range_ev in limits:
+        if widest_ev + TAIL_WIDTHS * smearing_ev > range_ev:
+            raise InputError(
+                f"a window of {widest_ev:g} eV with a smearing of {smearing_ev:g} eV reaches past the bands, "
+                f"which are kept to {range_ev:.2g} eV from E_F"
+            )
     if settings.fermi_shifts_ev and not has_elements:
         raise InputError("shifts of the Fermi level need a run with --matrix-elements")
     if settings.gap_model:

@@ -73,7 +73,10 @@ def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
 def whole_zone(given: PostInput) -> WholeZone | None:
     if (dfpt := given.header.dfpt) is None:
         return None
-    rest = given.header.scan.rest
+    rest, settings = given.header.scan.rest, given.header.settings
+    if not rest.gap_ev:  # two δ functions need more smearing than one; the separable model beside them gets the same
+        settings = settings.model_copy(update={"smearing_ev": settings.zone_smearing_ev})
+        given = PostInput(given.header.model_copy(update={"settings": settings}), given.arrays)
     if given.header.couplings:
         fields = _from_elements(given, given.header.couplings)
     elif dfpt.smearings_ev and not rest.gap_ev:
