@@ -61,6 +61,7 @@ class NonadiabaticCalculation(ExecutableCalculation):
         spec.input_namespace("couplings.reduced", valid_type=orm.ArrayData, dynamic=True, required=False)
         spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
+        spec.output_namespace("index", valid_type=orm.Dict, dynamic=True, help="A record of each mode, for `query`.")
         spec.default_output_node = "results"
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:

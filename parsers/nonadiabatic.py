@@ -6,6 +6,7 @@ from aiida import orm
 from aiida.engine import ExitCode
 from pydantic import ValidationError
 
+from ..calculations.index import LABEL, index_records
 from ..results import Results
 from .executable import ExecutableParser
 
@@ -25,4 +26,6 @@ class NonadiabaticParser(ExecutableParser):
         results.uuid = results.uuid or self.node.uuid
         results.nodes["post-processing"] = self.node.uuid
         self.out("results", orm.Dict(results.model_dump(mode="json")))
+        for place, record in enumerate(index_records(results)):
+            self.out(f"index.mode_{place}", orm.Dict(record, label=LABEL))
         return None

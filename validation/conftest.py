@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 import ase.io
-import numpy as np
 import pytest
 import yaml
 
@@ -53,7 +52,7 @@ class Runner:
     def post_input(self, results):
         path = self.home / f"{results['uuid']}.npz"
         command(self.home, "verdi", "node", "repo", "dump", results["nodes"]["post-processing"], path.with_suffix(""))
-        return np.load(path.with_suffix("") / "input.npz")
+        return path.with_suffix("") / "input.npz"
 
     def new_jobs(self, results):
         """Count the pw.x jobs that a run started itself."""

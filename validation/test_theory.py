@@ -32,7 +32,7 @@ def test_mgb2_matrix_elements_against_ph_x(mgb2, run, check, tmp_path):
     by_hand.scf(tmp_path, atoms, PSEUDOS, (12, 12, 8), ecutwfc=35, degauss=0.02)
     gradients = by_hand.couplings_at_gamma_ev_per_angstrom(tmp_path, atoms, 12)
     g_ev = mode["zero_point_angstrom"] * np.tensordot(np.ravel(mode["directions"][0]["pattern"]), gradients, axes=1)
-    stored = run.post_input(mgb2)
+    stored = np.load(run.post_input(mgb2))
     axis = stored["eigenvectors_0"] @ (
         np.sqrt(np.repeat(atoms.get_masses(), 3)) * np.ravel(mode["directions"][0]["pattern"])
     )

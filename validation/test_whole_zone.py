@@ -5,8 +5,11 @@ import pytest
 from ase.build import bulk
 from ase.units import Bohr, Rydberg
 
+from aiida_nonadiabatic.archive import open_archive
 from aiida_nonadiabatic.physics import allen_dynes_tc_k, eliashberg_tc_k
 from aiida_nonadiabatic.physics.superconductivity import mean_frequencies_ev
+from aiida_nonadiabatic.post.input_file import PostInput
+from aiida_nonadiabatic.post.zone import whole_zone
 from tests import by_hand
 from tests.helpers import EXAMPLES
 from validation.test_diborides import MGB2
@@ -51,15 +54,19 @@ def test_diamond_against_example_19(run, check):
         "--ecutwfc 60 --kpoints 6 6 6 --dense-kpoints 6 6 6 --dfpt 3 3 3 --phonons dfpt --mode none --temperature 300"
     )
     overrides = {"post": {"smearing_ev": 0.01 * Rydberg}, "fluctuation": {"search_window_ev": 0.3}}
-    zone = run("diamond-dfpt", bulk("C", a=6.64 * Bohr), options, overrides)["whole_zone"]
+    results = run("diamond-dfpt", bulk("C", a=6.64 * Bohr), options, overrides)
+    # The example gives postahc.x a Fermi level 7.3 eV below the valence top, and so empties most of the valence band.
+    given = PostInput.of(*open_archive(run.post_input(results)))
+    given.header.scan.rest.fermi_ev[0] = 0.4766 * Rydberg
+    as_there, zone = whole_zone(given).model_dump(), results["whole_zone"]
     column = zone["temperatures_k"].index(300)
     expected_ry = {"shift": (0.0087996, -0.0173537), "debye_waller": (0.0827887, 0.0742103)}
     for part, values_ry in expected_ry.items():
-        for level, value_ry in zip(zone["band_shifts"][:2], values_ry, strict=True):
-            name = f"{part} of band {level['band']} at {level['label']}, meV"
+        for level, value_ry in zip(as_there["band_shifts"][:2], values_ry, strict=True):
+            name = f"{part} of band {level['band']} at Γ with the example's E_F, meV"
             check.near(name, level[f"{part}_mev"][column], 1000 * Rydberg * value_ry, share=0.01)
-    for level in zone["band_shifts"][2:]:
-        check.report(f"shift of band {level['band']} at {level['k']}, meV", level["shift_mev"][column], "3×3×3 q")
+    for level in zone["band_shifts"]:
+        check.report(f"shift of band {level['band']} at {level['k']}, meV", level["shift_mev"][column], "E_F mid-gap")
 
 
 def test_mgb2_on_a_coarse_q_mesh(run, check):

@@ -3,23 +3,21 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from aiida import orm
 from aiida.engine import WorkChain, while_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.calculations.pw import PwCalculation
-from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.nodes import to_filling
 from ..errors import InputError
 from ..physics.constants import RYDBERG_EV
-from ..physics.zone import SAME_K
 from ..settings import check_pw_parameters
 from . import reuse
 from .codes import default_max_jobs
 from .protocols import merge
 from .pseudos import check_pseudos
 from .pw_keys import check_pw_keys
+from .restarts import RepeatingPwBaseWorkChain
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
@@ -71,26 +69,25 @@ def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
 
 def cause(node: orm.ProcessNode) -> str:
     """Say why a process failed, from its deepest failed descendant."""
-    failed = [child for child in node.called if not child.is_finished_ok]
-    if failed and isinstance(node, orm.WorkflowNode):
-        return cause(max(failed, key=lambda child: child.ctime))
+    children = sorted(node.called, key=lambda child: child.ctime)
+    # Of a job that was repeated, only the last try counts.
+    children = children[-1:] if str(node.process_label).endswith("BaseWorkChain") else children
+    if failed := [child for child in children if child.is_terminated and not child.is_finished_ok]:
+        return cause(failed[-1])
     why = node.exit_message or (node.exception or "it was killed").strip().split("\n")[-1]
     return f"{node.process_label}<{node.pk}>: {why}"
 
 
 def bands_fault(run: orm.ProcessNode) -> str | None:
-    """Say what is wrong with a bands run. A restarted one can end well with only some of its k-points."""
-    if not run.is_finished_ok:
-        return cause(run)
-    asked, given = run.inputs.kpoints.get_kpoints(), run.outputs.output_band.get_kpoints()
-    if asked.shape != given.shape or not np.allclose(asked, given, atol=SAME_K / 2, rtol=0):
-        reuse.forget(run)
-        return f"{run.process_label}<{run.pk}> did not return the {len(asked)} k-points that it was given."
-    return None
+    """Say why a bands run failed, if it did."""
+    return None if run.is_finished_ok else cause(run)
 
 
 class PwWorkChain(WorkChain):
     """A work chain whose pw.x runs all derive from one set of inputs."""
+
+    # Its key in the `stages` of the overrides.
+    STAGE = ""
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -121,7 +118,7 @@ class PwWorkChain(WorkChain):
         return {"pw": pw} | {name: self.inputs[name] for name in ("max_jobs", "reuse") if name in self.inputs}
 
     def submit_stage(self, process: type["PwWorkChain"], label: str, **inputs: Any) -> orm.ProcessNode:
-        return self.submit(process, **self.shared_inputs(), **inputs, metadata={"call_link_label": label})
+        return self.submit(process, **self.shared_inputs() | inputs, metadata={"call_link_label": label})
 
     def submit_pw(
         self,
@@ -147,11 +144,18 @@ class PwWorkChain(WorkChain):
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
         pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
         key = reuse.digest(pw["code"], parameters, pseudos, structure, kpoints, parent_folder)
-        return self.submit_once(PwBaseWorkChain, label, key, needs_folder, pw=pw, kpoints=kpoints)
+        if kpoints.get_arraynames() and (pools := pw.get("parallelization", {}).get("npool", 1)) > 1:
+            fitting = max(n for n in range(1, len(kpoints.get_kpoints()) + 1) if pools % n == 0)
+            pw["parallelization"] = orm.Dict(dict(pw["parallelization"]) | {"npool": fitting})
+        if needs_folder:  # AiiDA's cache also takes jobs whose folders are gone
+            pw = merge(pw, {"metadata": {"disable_cache": True}})
+        return self.submit_once(RepeatingPwBaseWorkChain, label, key, needs_folder, pw=pw, kpoints=kpoints)
 
     def submit_once(self, process: Any, label: str, key: str, needs_folder: bool, **inputs: Any) -> orm.ProcessNode:
         """Return a finished process whose input has this digest, or else a new one."""
         if self.inputs.reuse and (earlier := reuse.finished_run(key, needs_folder)):
+            if needs_folder:
+                reuse.mark_in_use(earlier, self.node)
             return earlier
         run = self.submit(process, **merge(inputs, {"metadata": {"call_link_label": label}}))
         run.base.extras.set(reuse.KEY, key)

@@ -4,14 +4,14 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine.processes.builder import ProcessBuilder
-from aiida_quantumespresso.calculations.pw import PwCalculation
 
 from ..calculations.nodes import to_crystal
 from ..errors import InputError
-from ..settings import PwSettings, RunSettings
+from ..settings import JobSettings, PwSettings, RunSettings
 from ..structures.crystal import Crystal
 from ..structures.standard import standard_cell
-from .codes import PW_PLUGIN, choose_code, job_options
+from .codes import PW_PLUGIN, choose_code
+from .jobs import pw_job, with_job
 from .protocols import Overrides, as_mapping, merge
 from .pseudos import check_pseudos, choose_cutoffs_ry, choose_family
 
@@ -30,6 +30,15 @@ def _charge_and_spin(crystal: Crystal, pseudos: dict[str, Any], settings: PwSett
     if any(shares.values()) and given.get("nspin") != 1:
         system |= {"nspin": 2, "starting_magnetization": shares}
     return system
+
+
+def stage_job(
+    code: orm.AbstractCode, settings: RunSettings, options: dict[str, Any] | None, stage: Any, *earlier: JobSettings
+) -> JobSettings:
+    """Return the job settings of a stage: those of all runs, and over them its own."""
+    own = [settings.stages[stage]] if stage in settings.stages else []
+    layers = [*earlier, settings.pw, JobSettings(options=options or {}), *own]
+    return pw_job(code, f"stages.{stage}" if own else "pw", *layers)
 
 
 def set_pw_inputs(
@@ -59,23 +68,8 @@ def set_pw_inputs(
         "ELECTRONS": {"conv_thr": len(crystal.kinds) * settings.pw.conv_thr_per_atom_ry},
     }
     parameters["SYSTEM"] |= _charge_and_spin(crystal, pseudos, settings.pw)
-    all_options = job_options(code, merge(settings.pw.options, options or {}))
-    port = PwCalculation.spec().inputs["metadata"]["options"]
-    if unknown := set(all_options) - set(port):
-        raise InputError(f"pw.options: {min(unknown)!r} is not a job option of AiiDA")
-    if fault := port.validate(all_options):
-        raise InputError(f"pw.options: {fault.message}")
-    pw = {
-        "code": code,
-        "pseudos": pseudos,
-        "parameters": orm.Dict(merge(parameters, settings.pw.parameters)),
-        "metadata": {"options": all_options},
-    }
-    if settings.pw.parallelization:
-        pw["parallelization"] = orm.Dict(settings.pw.parallelization)
-        if fault := PwCalculation.validate_parallelization(pw["parallelization"], None):
-            raise InputError(fault)
-    builder.pw = pw
+    pw = {"code": code, "pseudos": pseudos, "parameters": orm.Dict(merge(parameters, settings.pw.parameters))}
+    builder.pw = with_job(pw, stage_job(code, settings, options, builder.process_class.STAGE))
     builder.reuse = orm.Bool(settings.reuse)
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
@@ -96,12 +90,14 @@ def inherit_pw_inputs(
 ) -> None:
     """Fill `pw` and `max_jobs` as an earlier stage had them: later stages must use the same Hamiltonian."""
     given = as_mapping(overrides)
-    if fixed := ({"pseudo_family", "ground_state"} & set(given)) | (set(given.get("pw", {})) - {"options"}):
+    if fixed := ({"pseudo_family", "ground_state"} & set(given)) | (
+        set(given.get("pw", {})) - set(JobSettings.model_fields)
+    ):
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
-    earlier = stage.get_builder_restart()
-    builder.pw = earlier.pw._inputs(prune=True)
-    builder.pw.metadata.options = merge(dict(earlier.pw.metadata.options), merge(settings.pw.options, options or {}))
+    pw = stage.get_builder_restart().pw._inputs(prune=True)
+    earlier = JobSettings(options=pw["metadata"]["options"], parallelization=dict(pw.get("parallelization", {})))
+    builder.pw = with_job(pw, stage_job(pw["code"], settings, options, builder.process_class.STAGE, earlier))
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
     elif "max_jobs" in stage.inputs:

@@ -63,7 +63,7 @@ def choose_code(code: orm.AbstractCode | str | None, plugin: str) -> orm.Abstrac
     return codes[0]
 
 
-def _processes(code: orm.AbstractCode, options: dict[str, Any]) -> int:
+def process_count(code: orm.AbstractCode, options: dict[str, Any]) -> int:
     resources = options.get("resources", {})
     default = code.computer.get_default_mpiprocs_per_machine() if code.computer else None
     per_machine = resources.get("num_mpiprocs_per_machine") or default or 1
@@ -80,7 +80,7 @@ def job_options(code: orm.AbstractCode, options: dict[str, Any], serial: bool = 
     resources = options.setdefault("resources", {})
     if "tot_num_mpiprocs" not in resources and (serial or not computer.get_default_mpiprocs_per_machine()):
         resources.setdefault("num_mpiprocs_per_machine", 1)
-    parallel = not serial and (_processes(code, options) > 1 or not is_local(computer))
+    parallel = not serial and (process_count(code, options) > 1 or not is_local(computer))
     options.setdefault("withmpi", parallel if code.with_mpi is None else code.with_mpi)
     return options
 
@@ -106,4 +106,4 @@ def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:
     if not is_local(code.computer):
         return _REMOTE_JOBS
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, cores // (_processes(code, options) if options.get("withmpi", True) else 1))
+    return max(1, cores // (process_count(code, options) if options.get("withmpi", True) else 1))

@@ -96,6 +96,8 @@ class QpointWorkChain(PhWorkChain):
 class CouplingsWorkChain(PhWorkChain):
     """Compute g_mn(k, q) at each irreducible q from ph.x's interpolated potential, and keep what the sums need."""
 
+    STAGE = "couplings"
+
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)

@@ -12,7 +12,6 @@ from aiida_quantumespresso.data.force_constants import ForceConstantsData
 from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 
 from ..calculations.dfpt import LINEWIDTHS, collect_dynamical_matrices, shows_dipoles, summarize_dfpt
-from ..calculations.dvscf import DvscfCalculation
 from ..calculations.ground_state import shows_gap
 from ..calculations.nodes import mesh_node, to_crystal, to_dict
 from ..errors import InputError
@@ -26,6 +25,7 @@ from .builders import check_finished, inherit_pw_inputs
 from .ground_state import OUTPUTS
 from .ph import PhWorkChain, check_dfpt, couplings_route, masses_input, set_codes
 from .protocols import Overrides, load_protocol, merge
+from .restarts import DvscfBaseWorkChain
 
 FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "path", "scf_parameters", "dense_bands", "remote_folder")
 
@@ -41,6 +41,8 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 class DfptWorkChain(PhWorkChain):
     """Run ph.x at each q of a mesh, then q2r.x and matdyn.x, and prepare the couplings."""
+
+    STAGE = "dfpt"
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -158,7 +160,7 @@ class DfptWorkChain(PhWorkChain):
     def run_q2r(self) -> None:
         inputs = self.serial_inputs("q2r")
         inputs |= {"parent_folder": self.ctx.files, "parameters": orm.Dict({"INPUT": {"zasr": "crystal"}})}
-        self.to_context(q2r=self.submit(Q2rBaseWorkChain, q2r=inputs, metadata={"call_link_label": "q2r"}))
+        self.to_context(q2r=self.submit_helper(Q2rBaseWorkChain, "q2r", q2r=inputs))
 
     def run_matdyn(self) -> ExitCode | None:
         if failure := self._failure(self.ctx.q2r):
@@ -189,7 +191,7 @@ class DfptWorkChain(PhWorkChain):
         inputs["metadata"]["disable_cache"] = True
         inputs |= {"scf_folder": self.ctx.folder, "ph_folders": folders, "polar": shows_dipoles(self.ctx.summary)}
         key = reuse.digest(inputs["code"], *(folders[label] for label in sorted(folders)))
-        self.to_context(last=self.submit_once(DvscfCalculation, "potential", key, True, **inputs))
+        self.to_context(last=self.submit_once(DvscfBaseWorkChain, "potential", key, True, job=inputs))
 
     def inspect_potential(self) -> ExitCode | None:
         if self.ctx.last.is_finished_ok:

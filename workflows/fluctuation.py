@@ -33,6 +33,8 @@ def _check(inputs: Mapping[str, Any]) -> None:
 class BandFluctuationWorkChain(PwWorkChain):
     """Follow the critical points near E_F against the amplitude of each mode."""
 
+    STAGE = "fluctuation"
+
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)

@@ -49,6 +49,8 @@ def _check(inputs: Mapping[str, Any]) -> None:
 class GroundStateWorkChain(PwWorkChain):
     """Symmetrise a structure, relax it if the forces demand it, and compute its bands."""
 
+    STAGE = "ground_state"
+
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import LinkType
-from aiida.engine import ExitCode, if_
+from aiida.engine import ExitCode, if_, while_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
@@ -13,21 +13,24 @@ from ..calculations.nodes import to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
 from ..post.evaluate import check_settings
 from ..post.input_file import Origin
-from ..settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, PostSettings
-from . import couplings, dfpt, ground_state, matrix_elements, phonons
+from ..settings import DfptSettings, FluctuationSettings, GroundStateSettings, JobSettings, PhononSettings, PostSettings
+from . import couplings, dfpt, ground_state, matrix_elements, phonons, reuse
 from .base import PwWorkChain, cause, check_pw, validator
-from .builders import set_pw_inputs
-from .codes import POST_PLUGIN, choose_code, job_options
+from .builders import set_pw_inputs, stage_job
+from .cleaning import clean_folders
+from .codes import POST_PLUGIN, choose_code
 from .couplings import CouplingsWorkChain
 from .dfpt import DfptWorkChain
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
+from .jobs import post_options, with_job
 from .matrix_elements import MatrixElementsWorkChain
 from .ph import check_dfpt, couplings_route, define_codes, set_codes
 from .phonons import PhononWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import preflight
 from .reduction import define_reduction, set_reduction_inputs
+from .restarts import REPEATS, was_interrupted
 
 _STAGES = {
     "ground_state": GroundStateWorkChain,
@@ -97,6 +100,10 @@ class NonadiabaticWorkChain(PwWorkChain):
         define_reduction(spec)
         spec.expose_inputs(NonadiabaticCalculation, namespace="post", include=("code", "parameters", "metadata"))
         spec.input("notes", valid_type=orm.List, required=False, help="Sentences to add to the results' warnings.")
+        spec.input(
+            "stages", valid_type=orm.Dict, required=False, help="Whole `options` and `parallelization`, by stage."
+        )
+        spec.input("clean", valid_type=orm.Bool, required=False, help="Remove the remote folders if the run ends well.")
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.run_ground_state,
@@ -109,10 +116,12 @@ class NonadiabaticWorkChain(PwWorkChain):
             if_(cls.wants_matrix_elements)(cls.run_matrix_elements, cls.inspect_matrix_elements),
             if_(cls.still_wants_dfpt)(cls.run_dfpt, cls.inspect_dfpt),
             if_(cls.has_potential)(cls.run_couplings, cls.inspect_couplings),
-            cls.run_post_processing,
+            while_(cls.needs_post_processing)(cls.run_post_processing),
             cls.inspect_post_processing,
+            cls.clean_on_request,
         )
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
+        spec.output_namespace("index", valid_type=orm.Dict, dynamic=True, help="A record of each mode, for `query`.")
         spec.exit_code(401, "ERROR_GROUND_STATE_FAILED", message="The ground state failed. {cause}")
         spec.exit_code(402, "ERROR_PHONONS_FAILED", message="The phonons failed. {cause}")
         spec.exit_code(403, "ERROR_FLUCTUATION_FAILED", message="The band fluctuation failed. {cause}")
@@ -160,9 +169,19 @@ class NonadiabaticWorkChain(PwWorkChain):
             if file is not None:
                 builder.phonons[port] = file
         builder.post.code = choose_code(post_code, POST_PLUGIN)
-        builder.post.metadata.options = job_options(builder.post.code, {}, serial=True)
+        own = settings.stages.get("post", JobSettings()).options
+        builder.post.metadata.options = post_options(builder.post.code, builder.pw, own)
+        if stages := [name for name in settings.stages if name != "post"]:
+            jobs = {name: stage_job(builder.pw.code, settings, options, name).model_dump() for name in stages}
+            builder.stages = orm.Dict(jobs)
+        if settings.clean:
+            builder.clean = orm.Bool(True)
         _check(builder)
         return builder
+
+    def on_create(self) -> None:
+        super().on_create()
+        self.node.base.extras.set(reuse.KEY, reuse.run_key(self.inputs))
 
     def _run_stage(self, name: str, **inputs: Any) -> None:
         stage = _STAGES.get(name, CouplingsWorkChain)
@@ -171,6 +190,8 @@ class NonadiabaticWorkChain(PwWorkChain):
             for port in ("codes", "reduction_code")
             if port in self.inputs and port in stage.spec().inputs
         }
+        if job := self.inputs.get("stages", {}).get(name):
+            inputs["pw"] = with_job(self.shared_inputs()["pw"], JobSettings.parse(job))
         self.to_context(**{name: self.submit_stage(stage, name, **self.inputs.get(name, {}), **inputs)})
 
     def _pass_on(self, name: str) -> None:
@@ -270,13 +291,18 @@ class NonadiabaticWorkChain(PwWorkChain):
             uuid=self.node.uuid,
             nodes={name: node.uuid for name, node in nodes.items()},
             settings={"pseudopotentials": pseudos, **further},
+            complete=not self._failed_stages(),
             notes=[
                 *self.inputs.get("notes", []),
                 *(each.exit_message or cause(each) for each in self._failed_stages()),
             ],
         )
 
+    def needs_post_processing(self) -> bool:
+        return "post" not in self.ctx or (was_interrupted(self.ctx.post) and self.ctx.posts <= REPEATS)
+
     def run_post_processing(self) -> None:
+        self.ctx.posts = self.ctx.get("posts", 0) + 1
         self.report("Post-processing")
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
@@ -296,7 +322,11 @@ class NonadiabaticWorkChain(PwWorkChain):
     def inspect_post_processing(self) -> ExitCode | None:
         if not self.ctx.post.is_finished_ok:
             return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(self.ctx.post))
-        self.out("results", self.ctx.post.outputs.results)
+        self.out_many({"results": self.ctx.post.outputs.results, "index": dict(self.ctx.post.outputs.index)})
         if failed := self._failed_stages():
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None
+
+    def clean_on_request(self) -> None:
+        if self.inputs.get("clean"):
+            self.report(clean_folders(self.node))

@@ -89,6 +89,8 @@ class WavefunctionsWorkChain(PwWorkChain):
 class MatrixElementsWorkChain(PwWorkChain):
     """Compute g_mn(k) for each partner of each stable mode of a scan, on the dense mesh and on the scf mesh."""
 
+    STAGE = "matrix_elements"
+
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)

@@ -7,7 +7,6 @@ from aiida import orm
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
-from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
 
 from ..calculations.dfpt import MODES
 from ..calculations.nodes import settings_validator
@@ -19,6 +18,7 @@ from . import reuse
 from .base import PwWorkChain
 from .codes import PH_PLUGINS, choose_code, inherited_options, serial_options, usable_codes
 from .pseudos import augmented_files
+from .restarts import RepeatingPhBaseWorkChain
 
 
 def couplings_route(settings: DfptSettings, pseudos: Mapping[str, Any]) -> str:
@@ -97,6 +97,9 @@ class PhWorkChain(PwWorkChain):
         code = self.inputs.codes[program]
         return {"code": code, "metadata": {"options": serial_options(code, self.inputs.pw.metadata.options) | options}}
 
+    def submit_helper(self, process: Any, label: str, **inputs: Any) -> orm.ProcessNode:
+        return self.submit(process, **inputs, on_unhandled_failure="restart_once", metadata={"call_link_label": label})
+
     def submit_ph(
         self, label: str, qpoints: orm.KpointsData, changes: Mapping[str, Any], parent: orm.RemoteData, **options: Any
     ) -> orm.ProcessNode:
@@ -113,7 +116,7 @@ class PhWorkChain(PwWorkChain):
             },
         }
         key = reuse.digest(code, parameters, qpoints, parent)
-        return self.submit_once(PhBaseWorkChain, label, key, True, ph=ph, qpoints=qpoints)
+        return self.submit_once(RepeatingPhBaseWorkChain, label, key, True, ph=ph, qpoints=qpoints)
 
     def submit_matdyn(
         self,
@@ -126,4 +129,4 @@ class PhWorkChain(PwWorkChain):
         parameters = orm.Dict({"INPUT": {"asr": "crystal", **masses_input(structure), **more}})
         inputs = self.serial_inputs("matdyn", additional_retrieve_list=[MODES] if more else [])
         inputs |= {"force_constants": constants, "kpoints": qpoints, "parameters": parameters}
-        return self.submit(MatdynBaseWorkChain, matdyn=inputs, metadata={"call_link_label": label})
+        return self.submit_helper(MatdynBaseWorkChain, label, matdyn=inputs)

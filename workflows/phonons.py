@@ -63,6 +63,8 @@ def _check(inputs: Mapping[str, Any]) -> None:
 class PhononWorkChain(PwWorkChain):
     """Find the modes at Γ and at each q of a supercell, with their symmetry labels and zero-point amplitudes."""
 
+    STAGE = "phonons"
+
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)

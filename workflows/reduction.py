@@ -8,10 +8,10 @@ from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from .. import __version__
-from ..calculations.reduction import ReductionCalculation
 from . import reuse
 from .base import PwWorkChain
 from .codes import POST_PLUGIN, serial_options, usable_codes
+from .restarts import ReductionBaseWorkChain
 
 
 def define_reduction(spec: WorkChainSpec) -> None:
@@ -37,4 +37,4 @@ def submit_reduction(
     inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
     inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})
     key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)))
-    return chain.submit_once(ReductionCalculation, label, key, False, **inputs)
+    return chain.submit_once(ReductionBaseWorkChain, label, key, False, job=inputs)

@@ -4,15 +4,24 @@ AiiDA's cache would do this only where the user has switched it on, would take a
 would miss after a change of mass, which pw.x reads but does not use.
 """
 
+import posixpath
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.common.hashing import make_hash
+from aiida.orm.implementation.utils import clean_value
 
+from .. import __version__
 from ..calculations.nodes import stored_arrays
 
 KEY = "nonadiabatic_input_key"
+ACTIVE = {"attributes.process_state": {"in": ["created", "running", "waiting"]}}
+
+_USERS = "nonadiabatic_used_by"
+# These inputs of a run change no number.
+_NO_PHYSICS = ("metadata", "parallelization", "stages", "max_jobs", "reuse", "clean", "notes", "reduction_code")
 
 
 def _text(values: Any) -> str:
@@ -37,19 +46,52 @@ def digest(*parts: Any) -> str:
     return make_hash([_essence(part) for part in parts])
 
 
+def _contents(inputs: Any) -> Any:
+    if isinstance(inputs, orm.Dict):
+        return clean_value(inputs.get_dict())
+    if isinstance(inputs, orm.SinglefileData):
+        return inputs.base.repository.hash()
+    if isinstance(inputs, orm.StructureData):
+        return [_essence(inputs), _text([kind.mass for kind in inputs.kinds]), str(inputs.get_site_kindnames())]
+    if isinstance(inputs, Mapping):
+        found = {name: _contents(value) for name, value in inputs.items() if name not in _NO_PHYSICS}
+        return {name: value for name, value in found.items() if value}
+    return _essence(inputs)
+
+
+def run_key(inputs: Mapping[str, Any]) -> str:
+    """Return the digest of a whole run. It holds the version, which may correct a number."""
+    return digest(__version__, _contents({**inputs, "post": {"parameters": inputs["post"].get("parameters", {})}}))
+
+
 def _has_folder(run: orm.ProcessNode) -> bool:
-    try:
-        return bool(run.outputs.remote_folder.listdir("out"))
-    except Exception:  # deleted, cleaned or out of reach: each transport has its own errors
+    folder = run.outputs.remote_folder
+    if folder.is_cleaned:
         return False
+    try:
+        with folder.get_authinfo().get_transport() as transport:
+            # A scratch disk is often purged file by file.
+            path = posixpath.join(folder.get_remote_path(), "out", "aiida.save")
+            return bool(transport.isdir(path) and transport.listdir(path))
+    except Exception:  # out of reach for now, which is no reason to compute it again; each transport has its own errors
+        return True
+
+
+def root_of(process: orm.ProcessNode) -> orm.ProcessNode:
+    return process if process.caller is None else root_of(process.caller)
+
+
+def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:
+    """Keep the run that made a folder from cleaning it while this one is active."""
+    earlier.base.extras.set(_USERS, sorted({*earlier.base.extras.get(_USERS, []), root_of(user).uuid}))
+
+
+def is_in_use(run: orm.ProcessNode) -> bool:
+    users = [uuid for uuid in run.base.extras.get(_USERS, []) if uuid != root_of(run).uuid]
+    return bool(users and orm.QueryBuilder().append(orm.ProcessNode, filters={"uuid": {"in": users}, **ACTIVE}).count())
 
 
 def finished_run(key: str, needs_folder: bool) -> orm.ProcessNode | None:
     filters = {"attributes.exit_status": 0, f"extras.{KEY}": key}
     runs = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
     return next((run for run in sorted(runs, key=lambda run: -run.pk) if not needs_folder or _has_folder(run)), None)
-
-
-def forget(run: orm.ProcessNode) -> None:
-    """Keep a run that ended well, but is of no use, from being taken again."""
-    run.base.extras.set(KEY, None)

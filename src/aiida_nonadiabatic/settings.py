@@ -14,6 +14,7 @@ Positive = Annotated[float, Field(gt=0)]
 Whole = Annotated[int, Field(ge=-500, le=500)]
 Count = Annotated[int, Field(gt=0, le=200)]
 Row = tuple[Whole, Whole, Whole]
+Stage = Literal["ground_state", "phonons", "fluctuation", "matrix_elements", "dfpt", "couplings", "post"]
 Temperature = Annotated[float, Field(ge=0, le=5000)]
 
 # The work chains set these themselves, or their analysis would be wrong with them.
@@ -78,20 +79,11 @@ def check_pw_parameters(parameters: dict[str, dict[str, Any]], complete: bool = 
         raise InputError(f"SYSTEM.smearing must be one of {', '.join(OCCUPATIONS)}")
 
 
-class PwSettings(Settings):
-    """Shared by every pw.x run."""
+class JobSettings(Settings):
+    """What a job asks of its computer."""
 
-    ecutwfc_ry: Positive | None = Field(None, description="Wavefunction cutoff. Default: the family's recommendation.")
-    ecutrho_ry: Positive | None = Field(None, description="Density cutoff. Default: the family's ratio, or 4 or 8.")
-    fallback_ecutwfc_ry: Positive = Field(description="Cutoff for pseudopotentials that recommend none.")
-    degauss_ry: Positive = Field(description="Width of the cold smearing. An insulator gets a narrow Gaussian instead.")
-    conv_thr_per_atom_ry: Positive = Field(description="Threshold of the scf cycle.")
-    charge_e: float = Field(
-        0.0, description="Charge per primitive cell on a uniform background; positive removes electrons."
-    )
-    parameters: dict[str, dict[str, Any]] = Field({}, description="Further pw.x input, by namelist.")
     options: dict[str, Any] = Field({}, description="AiiDA job options: `resources`, `queue_name` and so on.")
-    parallelization: dict[str, int] = Field({}, description="pw.x flags, such as `npool`.")
+    parallelization: dict[str, Annotated[int, Field(gt=0)]] = Field({}, description="pw.x flags, such as `npool`.")
 
     @field_validator("options")
     @classmethod
@@ -104,6 +96,20 @@ class PwSettings(Settings):
         if not isinstance(resources := options.get("resources", {}), dict):
             raise ValueError("resources must hold `key: value` pairs")
         return read(options) | ({"resources": read(resources)} if resources else {})
+
+
+class PwSettings(JobSettings):
+    """Shared by every pw.x run."""
+
+    ecutwfc_ry: Positive | None = Field(None, description="Wavefunction cutoff. Default: the family's recommendation.")
+    ecutrho_ry: Positive | None = Field(None, description="Density cutoff. Default: the family's ratio, or 4 or 8.")
+    fallback_ecutwfc_ry: Positive = Field(description="Cutoff for pseudopotentials that recommend none.")
+    degauss_ry: Positive = Field(description="Width of the cold smearing. An insulator gets a narrow Gaussian instead.")
+    conv_thr_per_atom_ry: Positive = Field(description="Threshold of the scf cycle.")
+    charge_e: float = Field(
+        0.0, description="Charge per primitive cell on a uniform background; positive removes electrons."
+    )
+    parameters: dict[str, dict[str, Any]] = Field({}, description="Further pw.x input, by namelist.")
 
     @field_validator("parameters")
     @classmethod
@@ -317,6 +323,10 @@ class RunSettings(Settings):
     pseudo_family: str | None = Field(None, description="Label of an aiida-pseudo family.")
     max_jobs: int | None = Field(None, gt=0, description="pw.x jobs in flight. Default: this machine's cores, or 20.")
     reuse: bool = Field(True, description="Take finished pw.x runs with the same input from the profile.")
+    clean: bool = Field(False, description="Remove the remote folders at the very end, if the run ended well.")
+    stages: dict[Stage, JobSettings] = Field(
+        {}, description="`options` and `parallelization` that replace those of `pw` in [one stage](cluster.md)."
+    )
     pw: PwSettings
     ground_state: GroundStateSettings
     phonons: PhononSettings = PhononSettings()

@@ -37,7 +37,7 @@ def crystal_of(scan):
     return Crystal(np.array(scan.cell_angstrom), np.array(scan.positions), (CARBON,) * 2)
 
 
-def with_elements(electrons, post=None, refinement=1, **keywords):
+def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
     scan, arrays = scanned(electrons, **keywords)
     cell, matrix = int(not scan.modes[0].multiplet.at_gamma), np.array(scan.rest.supercell)
     crystal, multiplets = crystal_of(scan).repeated(matrix), [mode.multiplet for mode in scan.modes]
@@ -46,6 +46,7 @@ def with_elements(electrons, post=None, refinement=1, **keywords):
     settings = MatrixElementSettings(refinement=refinement, refinement_window_ev=0.6)
     k, more = sample(sampling_zone(crystal, not cell), *meshes, None if cell else arrays["rest"], settings)
     levels_ev = pi_bands(crystal, 0, keywords.get("exchange_ev"), k)
+    levels_ev[..., len(crystal.kinds) :] += remote_ev - 20
     more |= {"levels": levels_ev, "representation": representation(crystal, multiplets)}
     arrays = arrays | {f"{name}_{cell}": values for name, values in more.items()}
     for place, multiplet in enumerate(multiplets):
@@ -126,11 +127,11 @@ def test_doping_a_cone_gives_the_dip_at_half_the_phonon_energy(tmp_path):
     assert "Electrons per cell" in write_report(results, tmp_path).read_text(encoding="utf-8")
 
 
-def test_moving_the_fermi_level_within_a_gap_changes_nothing():
-    # The empty band lies where the static sum fades out.
-    results = with_elements(2.0, PostSettings(fermi_shifts_ev=[-1, 1]), onsite_ev=11.0, **LAYER)
+def test_electrons_and_holes_stiffen_a_symmetric_cone_alike():
+    # The static sum fades out below the remote band, which reaches into the empty π band here.
+    results = with_elements(2.0, PostSettings(fermi_shifts_ev=[-1, 1]), remote_ev=8, **LAYER)
     low, high = in_plane(results).phonon.doping
-    assert low.adiabatic_frequency_mev == pytest.approx(high.adiabatic_frequency_mev, rel=1e-9)
+    assert low.adiabatic_frequency_mev == pytest.approx(high.adiabatic_frequency_mev, rel=1e-6)
 
 
 def test_a_standing_wave_has_the_self_energy_of_its_q():

@@ -27,7 +27,7 @@ def both_routes(profile, tmp_path_factory):
         result = invoke("run", *ALUMINIUM, "--dfpt", 2, 2, 2, "--out", out, "--overrides", out / "in.yaml")
         assert result.exit_code == 0, result.output
         found.append(read_results(out))
-        assert "α²F" in (out / "report.html").read_text(encoding="utf-8")
+        assert "The Eliashberg function" in (out / "report.html").read_text(encoding="utf-8")
     return found
 
 

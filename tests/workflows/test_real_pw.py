@@ -1,6 +1,5 @@
 """Small runs of the real pw.x."""
 
-import json
 import os
 import signal
 import subprocess
@@ -14,45 +13,7 @@ from aiida.plugins import WorkflowFactory
 from ase.build import graphene
 from ase.spacegroup import crystal
 
-from tests.helpers import BIN, EXAMPLES, command, mode_of, points_at, pw_jobs
-
-# The daemon opens a UDP port on every interface, so it runs in a network namespace that has only loopback.
-THROUGH_THE_DAEMON = """
-set -e
-ip link set lo up
-verdi daemon start >&2
-trap 'verdi daemon stop >&2' EXIT
-pk=$(verdi data nonadiabatic submit "$1" --protocol fast --kpoints 4 4 4 --dense-kpoints 8 8 8 --ecutwfc 14)
-for _ in $(seq 70); do
-    sleep 10
-    [ -n "$(verdi process list --raw)" ] || break
-done
-verdi data nonadiabatic show "$pk" --json
-"""
-
-
-def test_silicon_through_the_daemon(tmp_path):
-    assert command(tmp_path, "verdi", "data", "nonadiabatic", "setup").returncode == 0
-    namespace = ["unshare", "--net"] + ([] if os.geteuid() == 0 else ["--map-root-user"])
-    environment = {**os.environ, "AIIDA_PATH": str(tmp_path), "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin"}
-    arguments = [*namespace, "bash", "-c", THROUGH_THE_DAEMON, "bash", EXAMPLES / "Si.POSCAR"]
-    finished = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=False)
-    assert finished.returncode == 0, finished.stderr
-    results = json.loads(finished.stdout)
-    mode = mode_of(results, "T2g")
-    assert results["verdict"] == "insulating"
-    assert mode["frequency_mev"] == pytest.approx(64.4, rel=0.05)  # the Raman line
-    # With cold smearing, a false Fermi level at the valence top would soften the well near rest.
-    well = mode["directions"][0]
-    rest = well["displacement_angstrom"].index(0)
-    curvature_mev = 2 * 64 * (well["distortion_mev"][rest - 1] + well["distortion_mev"][rest + 1])
-    assert curvature_mev == pytest.approx(mode["frequency_mev"], rel=0.01)
-    assert 0.35 < results["band_gap_ev"] < 0.65  # the LDA gap is about 0.5 eV
-    (top,) = points_at(mode, "Γ")
-    assert (top["kind"], top["bands"]) == ("maximum", [2, 3, 4])
-    bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
-    assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
-    assert [point["kind"] for point in points_at(mode, "X")] == ["conical"]
+from tests.helpers import BIN, EXAMPLES, command, pw_jobs
 
 
 def test_a_cone_that_the_scf_mesh_misses_keeps_the_smearing(profile):

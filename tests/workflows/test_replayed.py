@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from aiida.plugins import WorkflowFactory
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.physics import fermi_energy_ev
 from aiida_nonadiabatic.workflows import reuse
-from aiida_nonadiabatic.workflows.base import bands_fault
+from aiida_nonadiabatic.workflows.restarts import lacks_kpoints
 from tests.helpers import COARSE, COARSE_OVERRIDES, EXAMPLES, invoke, mode_of, points_at, pw_jobs, read_results
 
 
@@ -126,6 +125,7 @@ def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, *COARSE)
     results = read_results(tmp_path)
     assert (result.exit_code, orm.load_node(results["uuid"]).exit_status) == (1, 501)
+    assert (results["complete"], "incomplete: a job failed" in result.stdout) == (False, True)
     assert any("lack 2 failed displacement" in warning for warning in results["warnings"])
     assert mode_of(results, "E2g")["crossing_angstrom"] == mode_of(read_results(mgb2.out), "E2g")["crossing_angstrom"]
 
@@ -139,18 +139,13 @@ def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_
     assert "dense_bands" in node.first(flat=True).outputs.ground_state
 
 
-def test_a_bands_run_with_other_k_points_than_asked_is_a_fault(mgb2):
+def test_bands_at_other_k_points_or_left_at_zero_lack_k_points(mgb2):
     path, dense = (stage(stage(mgb2.node, "ground_state"), name) for name in ("band_structure", "dense_bands"))
-    assert bands_fault(path) is None
-    mixed = SimpleNamespace(
-        is_finished_ok=True,
-        inputs=dense.inputs,
-        outputs=path.outputs,
-        process_label="Run",
-        pk=1,
-        base=orm.WorkChainNode().base,
-    )
-    assert "did not return the 76 k-points" in bands_fault(mixed)
+    assert not lacks_kpoints(path.inputs.kpoints, path.outputs.output_band)
+    assert lacks_kpoints(dense.inputs.kpoints, path.outputs.output_band)
+    unfinished = path.outputs.output_band.clone()
+    unfinished.set_bands(unfinished.get_bands() * (np.arange(len(unfinished.get_bands())) < 5)[:, None])
+    assert lacks_kpoints(path.inputs.kpoints, unfinished)
 
 
 def test_a_finished_ground_state_cannot_be_given_another_cutoff(mgb2):

@@ -62,6 +62,8 @@ def _profile() -> str:
             broker_config=BrokerFactory("core.zeromq").get_default_config(),
         )
         config.set_option("runner.poll.interval", 1, scope=_PROFILE)
+        # With waits that double from 20 s, a cluster may be out of reach for three hours before a job is paused.
+        config.set_option("transport.task_maximum_attempts", 10, scope=_PROFILE)
         config.set_default_profile(_PROFILE)
         config.store()
         use_profile()

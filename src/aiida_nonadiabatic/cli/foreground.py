@@ -7,11 +7,12 @@ import time
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
-from aiida.engine import ProcessState
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.manage import get_manager
 from plumpy import KilledError
 from rich.console import Console
+
+from ..workflows.screening import cancel
 
 # The profile's own interval can be a minute, and it is paid at every step that waits.
 _POLL_SECONDS = 0.4
@@ -43,9 +44,7 @@ def _stop_descendants(node: orm.ProcessNode) -> None:
                 scheduler.set_transport(transport)
                 if child.get_state() == CalcJobState.WITHSCHEDULER:
                     scheduler.kill_job(job)
-        child.set_process_state(ProcessState.KILLED)
-        child.delete_checkpoint()
-        child.seal()
+        cancel(child)
 
 
 def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:

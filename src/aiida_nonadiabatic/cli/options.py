@@ -12,9 +12,12 @@ import click
 from ..errors import InputError
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+
+post_code_option = click.option("--post-code", metavar="CODE", help="The post-processing code. Default: the local one.")
 
 # Where each flag goes in the overrides.
 _PLACES = {
@@ -33,6 +36,7 @@ _PLACES = {
     "fine_qpoints": ("dfpt", "fine_qpoints"),
     "phonons": ("phonons", "method"),
     "reuse": ("reuse",),
+    "clean": ("clean",),
     "pseudo_family": ("pseudo_family",),
     "max_jobs": ("max_jobs",),
 }
@@ -87,6 +91,8 @@ _RUN_OPTIONS = (
     click.option("--mass", "masses", multiple=True, callback=_masses, metavar="KIND=AMU", help="May be repeated."),
     click.option("--reuse/--no-reuse", default=None, help="Take finished pw.x runs from the profile. Default: reuse."),
     click.option("--pw-code", metavar="CODE", help="The pw.x code. Default: the only local one."),
+    post_code_option,
+    click.option("--clean", is_flag=True, default=None, help="Remove the remote folders once the run has ended well."),
     click.option("--pseudo-family", metavar="LABEL", help="Default: the best installed one."),
     click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 20 if remote."),
     click.option("--overrides", type=FILE, help="YAML file of further settings; flags take precedence."),

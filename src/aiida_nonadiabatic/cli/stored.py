@@ -7,7 +7,8 @@ import click
 
 from ..errors import InputError
 from ..post.flags import changes_from, post_flags
-from .options import FOLDER, json_option, make_folder
+from .options import FOLDER, NEW_FILE, json_option, make_folder, post_code_option
+from .query import echo_json
 
 if TYPE_CHECKING:
     from aiida.orm import ProcessNode
@@ -76,9 +77,31 @@ def _write(results: "Results", out: Path, quiet: bool = False) -> None:
 @click.command()
 @click.argument("pk")
 @json_option
-def show(pk: str, as_json: bool) -> None:
+@click.option("--calculations", is_flag=True, help="List the calculations behind the results instead.")
+@click.option("--graph", type=NEW_FILE, help="Draw them: .svg, .png, .pdf or .dot.")
+@click.option(
+    "--of", "part", metavar="PART", help="Only those of a mode, `fermi_energy`, `frequencies` or `whole_zone`."
+)
+def show(pk: str, as_json: bool, calculations: bool, graph: Path | None, part: str | None) -> None:
     """Print the results of a stored run, by pk or UUID."""
-    finish(_load(pk), None, as_json)
+    node = _load(pk)
+    if not (calculations or graph or part):
+        return finish(node, None, as_json)
+
+    from ..database.provenance import calculations_behind, draw_graph
+    from ..report.tables import as_table
+
+    if "results" not in node.outputs:
+        raise _no_output(node)
+    rows = calculations_behind(node.outputs.results, part)
+    if graph:
+        draw_graph(rows, graph)
+        click.echo(f"Graph: {graph}", err=as_json)
+    if as_json:
+        echo_json(rows)
+    elif calculations or not graph:
+        click.echo(as_table(rows, {"pk": "pk", "process": "Calculation", "computer": "Computer", "purpose": "For"}))
+    return None
 
 
 @click.command()
@@ -93,8 +116,8 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
     """Return the inputs of a post-processing, of that of a run, or of one that would continue a stage."""
     from aiida.common import LinkType
 
-    if earlier := node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").first():
-        node = earlier.node  # type: ignore[assignment]
+    if tries := node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").all_nodes():
+        node = max(tries, key=lambda each: each.ctime)  # type: ignore[assignment]
     inputs = node.base.links.get_incoming(link_type=(LinkType.INPUT_CALC, LinkType.INPUT_WORK)).nested()
     outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
     if node.process_type == _POST:
@@ -112,19 +135,29 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
     raise _no_output(node)
 
 
+def _pw_inputs(uuid: str | None) -> Any:
+    """Return the code and the job options of a run, if it is in this profile."""
+    from aiida import orm
+
+    run = uuid and orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).first(flat=True)
+    return run.get_builder_restart().pw if isinstance(run, orm.WorkChainNode) else None
+
+
 @click.command()
 @click.argument("pk")
 @post_flags
 @click.option("--out", type=FOLDER, metavar="DIR", help="Also write results.json and report.html here.")
+@post_code_option
 @json_option
-def post(pk: str, out: Path | None, as_json: bool, **flags: Any) -> None:
+def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flags: Any) -> None:
     """Post-process a stored run again, with no new DFT. Settings not given stay as they were."""
     from ..calculations.nodes import to_dict
     from ..calculations.nonadiabatic import NonadiabaticCalculation
     from ..post.evaluate import check_settings
     from ..post.input_file import Origin
     from ..settings import PostSettings
-    from ..workflows.codes import POST_PLUGIN, choose_code, job_options
+    from ..workflows.codes import POST_PLUGIN, choose_code
+    from ..workflows.jobs import post_options
     from .foreground import run_in_foreground
 
     node = _load(pk, (_MAIN, _POST, _FLUCTUATION, _ELEMENTS, _COUPLINGS))
@@ -142,8 +175,8 @@ def post(pk: str, out: Path | None, as_json: bool, **flags: Any) -> None:
         make_folder(out)
 
     builder = NonadiabaticCalculation.get_builder()
-    builder.code = choose_code(None, POST_PLUGIN)
-    builder.metadata.options = job_options(builder.code, {}, serial=True)
+    builder.code = choose_code(post_code, POST_PLUGIN)
+    builder.metadata.options = post_options(builder.code, _pw_inputs(origin.nodes.get("run")), {})
     builder.update(given)
     builder.parameters, builder.origin = to_dict(settings), to_dict(origin.model_copy(update={"uuid": None}))
     finish(run_in_foreground(builder), out, as_json)

@@ -60,7 +60,7 @@ def evaluate(given: PostInput) -> Results:
         formula=scan.formula,
         spacegroup=scan.spacegroup,
         verdict=overall_verdict([mode.verdict for mode in modes]),
-        complete=scan.complete,
+        complete=scan.complete and origin.complete,
         uuid=origin.uuid,
         warnings=[*scan.warnings, *origin.notes, *(elements.warnings if elements else ()), *warnings],
         approximations=approximations(given.header),

@@ -23,6 +23,7 @@ class Origin(BaseModel):
     nodes: dict[str, str] = {}
     settings: dict[str, str] = {}
     notes: list[str] = []
+    complete: bool = True
 
 
 class Header(BaseModel):

@@ -78,7 +78,7 @@ def headline(results: Results) -> str:
         "insulating": "an insulator, and no mode that was frozen closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
-    doubts = [] if results.complete else ["incomplete: a mode is missing"]
+    doubts = [] if results.complete else ["incomplete: a job failed"]
     if open_modes := [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]:
         doubts.append(f"not converged in k for {', '.join(open_modes)}")
     return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")

@@ -36,7 +36,7 @@ class Results(Record):
     verdict: Verdict | None = Field(
         description="The first of unstable, crosses, antiadiabatic, adiabatic that a mode has; null with no mode."
     )
-    complete: bool = Field(description="False if a failed job cost a mode that was asked for.")
+    complete: bool = Field(description="False if a failed job cost a displacement, a mode or a stage.")
     uuid: str | None = Field(description="The process that `show` takes; null if the executable was run by hand.")
     warnings: list[str] = Field(description="What to read before quoting a number.")
     approximations: list[str] = Field(description="What the numbers rest on.")

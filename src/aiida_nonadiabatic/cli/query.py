@@ -1,0 +1,100 @@
+"""`query` and `status`: the commands that look at many runs."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from .options import NEW_FILE, json_option
+
+_HEADINGS = {
+    "pk": "pk",
+    "formula": "Formula",
+    "mode": "Mode",
+    "verdict": "Verdict",
+    "frequency_mev": "ħω (meV)",
+    "margin": "Margin",
+    "window_entry_ratio": "Enters",
+    "crossing_ratio": "Crosses",
+    "lambda": "λ",
+    "doubts": "Doubts",
+}
+_LEGEND = (
+    "Margin: least distance of a critical point from E_F within the rms amplitude, over ħω. "
+    "Enters, Crosses: the displacements, over the rms amplitude, at which one comes within ħω of E_F and reaches it."
+)
+
+
+def _range(flag: str, name: str, text: str) -> Any:
+    return click.option(flag, name, type=float, nargs=2, metavar="MIN MAX", help=f"{text} `inf` leaves an end open.")
+
+
+def echo_json(rows: list[dict[str, Any]]) -> None:
+    click.echo(json.dumps(rows, ensure_ascii=False, indent=1))
+
+
+def _doubts(row: dict[str, Any]) -> str:
+    names = {"complete": "incomplete", "converged_in_k": "not converged in k"}
+    return ", ".join(text for name, text in names.items() if row[name] is False)
+
+
+@click.command()
+@click.option("--formula", metavar="FORMULA", help="Such as MgB2, in any order and multiple.")
+@click.option("--element", "elements", multiple=True, metavar="SYMBOL", help="May be repeated; all must be present.")
+@click.option("--verdict", "verdicts", multiple=True, metavar="VERDICT", help="That of the mode; may be repeated.")
+@click.option("--irrep", "irreps", multiple=True, metavar="LABEL", help="The mode's symmetry; may be repeated.")
+@click.option("--group", metavar="LABEL", help="A group of runs, or of the structures that they started from.")
+@_range("--frequency", "frequency_mev", "In meV.")
+@_range("--margin", "margin", "Least distance from E_F over ħω.")
+@_range("--lambda", "coupling", "λ of the mode.")
+@click.option("--limit", type=click.IntRange(min=1), metavar="N", help="Keep the first N modes.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV alone on standard output.")
+@json_option
+@click.option("--plot", type=NEW_FILE, help="Also draw margin against frequency: .png, .pdf or .svg.")
+def query(limit: int | None, as_csv: bool, as_json: bool, plot: Path | None, **filters: Any) -> None:
+    """Find modes among the stored runs, the smallest margin first."""
+    from ..database.modes import COLUMNS, query_modes
+    from ..report import tables
+    from .environment import use_profile
+
+    if as_csv and as_json:
+        raise InputError("choose one of --csv and --json")
+    use_profile()
+    rows = query_modes(**{name: value for name, value in filters.items() if value is not None})[:limit]
+    if plot:
+        tables.plot_margins(rows, plot)
+    if as_json:
+        echo_json(rows)
+    elif as_csv:
+        click.echo(tables.as_csv(rows, COLUMNS), nl=False)
+    elif rows:
+        click.echo(tables.as_table([row | {"doubts": _doubts(row)} for row in rows], _HEADINGS))
+        click.echo(f"\n{_LEGEND}")
+    else:
+        click.echo("No stored mode matches.")
+
+
+@click.command()
+@click.option("--group", metavar="LABEL", help="Only the runs in this group.")
+@json_option
+def status(group: str | None, as_json: bool) -> None:
+    """List what is queued, running, failed and done, with the cause of each failure."""
+    from ..database.status import STATES, status_rows
+    from ..report.tables import as_table
+    from .environment import use_profile
+
+    use_profile()
+    rows = status_rows(group)
+    if as_json:
+        return echo_json(rows)
+    if rows:
+        click.echo(
+            as_table(rows, {"pk": "pk", "state": "State", "label": "Structure", "detail": "Stage or cause"}) + "\n"
+        )
+    counts = Counter(row["state"] for row in rows)
+    return click.echo(
+        ", ".join(f"{counts[state]} {state}" for state in STATES if counts[state]) or "There are no runs."
+    )

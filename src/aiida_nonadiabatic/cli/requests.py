@@ -1,0 +1,69 @@
+"""From an argument and the flags to a builder."""
+
+import io
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..workflows.protocols import load_protocol
+from .options import overrides_from
+from .sources import Source, open_source
+
+if TYPE_CHECKING:
+    from aiida.engine.processes.builder import ProcessBuilder
+    from aiida.orm import SinglefileData
+
+
+def checked_overrides(options: dict[str, Any]) -> dict[str, Any]:
+    overrides = overrides_from(options)
+    load_protocol(options["protocol"], overrides)
+    return overrides
+
+
+def _as_node(content: bytes, name: str) -> "SinglefileData":
+    from aiida import orm
+
+    return orm.SinglefileData(io.BytesIO(content), filename=name)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A run that has passed every check, and of which nothing is stored yet."""
+
+    source: Source
+    builder: "ProcessBuilder"
+
+    @classmethod
+    def of(cls, argument: str, options: dict[str, Any], overrides: dict[str, Any]) -> "Request":
+        # A bad file is refused before AiiDA is imported.
+        source = open_source(argument, options, needs_forces=True)
+
+        from aiida import orm
+
+        from ..calculations.nodes import to_structure
+        from ..workflows.main import NonadiabaticWorkChain
+        from .environment import use_profile
+
+        use_profile()
+        files: dict[str, Any] = {
+            port: _as_node(*file) for port, file in zip(("phonopy_file", "force_sets"), source.phonopy, strict=False)
+        }
+        structure = source.node or to_structure(source.crystal)
+        try:
+            builder = NonadiabaticWorkChain.get_builder_from_protocol(
+                options["pw_code"], structure, options["protocol"], overrides, post_code=options["post_code"], **files
+            )
+        except InputError as error:
+            raise InputError(f"{source.name}: {error}") from None
+        if source.notes:
+            builder.notes = orm.List([*source.notes, *(builder.notes or [])])
+        builder.metadata.label = source.name
+        return cls(source, builder)
+
+    def with_provenance(self) -> "ProcessBuilder":
+        """Record how the file became a structure."""
+        from ..calculations.ground_state import read_structure_file
+
+        if self.source.node is None:
+            self.builder.structure = read_structure_file(_as_node(self.source.content, self.source.name))
+        return self.builder

@@ -1,0 +1,108 @@
+"""What `submit` does with many structures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import click
+from aiida import engine, orm
+from aiida.common import ConfigurationError
+from aiida.engine.daemon.client import DaemonException
+from aiida.manage import get_config_option
+
+from ..database.modes import find_group
+from ..errors import InputError
+from ..workflows import reuse
+from ..workflows.codes import POST_PLUGIN, PW_PLUGIN, choose_code, is_local
+from ..workflows.screening import ScreeningWorkChain, earlier_run, slots_of, store_run
+from .environment import use_profile
+from .requests import Request, checked_overrides
+
+_REMOTE_ACTIVE = 10
+
+
+def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[str]:
+    for name in files:
+        if Path(name).is_dir():
+            inside = (each for each in sorted(Path(name).iterdir()) if each.is_file() and not each.name.startswith("."))
+            yield from (str(each) for each in inside if not each.name.endswith("FORCE_SETS"))
+        else:
+            yield name
+    if from_group is not None:
+        query = orm.QueryBuilder().append(orm.Group, filters={"id": find_group(from_group).pk}, tag="group")
+        query.append(orm.Node, with_group="group", project="uuid", tag="node").order_by({"node": "id"})
+        yield from query.all(flat=True)
+
+
+def _daemon_slots() -> int:
+    try:
+        client = engine.get_daemon_client()
+        workers = client.get_numprocesses()["numprocesses"] if client.is_daemon_running else 0
+    except ConfigurationError:
+        raise InputError("this profile has no broker, so it has no daemon: use `run`") from None
+    except DaemonException as error:
+        raise InputError(f"the daemon does not answer: see `verdi daemon status`. {error}") from None
+    if not workers:
+        raise InputError("the daemon is not running: start it with `verdi daemon start`, or use `run`")
+    return int(workers * get_config_option("daemon.worker_process_slots"))
+
+
+@dataclass
+class _Campaign:
+    slots: int
+    new: list[orm.ProcessNode] = field(default_factory=list)
+    earlier: list[orm.ProcessNode] = field(default_factory=list)
+    refused: dict[str, str] = field(default_factory=dict)
+
+    def add(self, request: Request) -> orm.ProcessNode:
+        builder = request.builder
+        if builder.reuse and (run := earlier_run(reuse.run_key(builder._inputs(prune=True)))):
+            state = "done" if run.is_terminated else "submitted"
+            click.echo(f"{request.source.name}: already {state} with the same inputs, as {run.pk}", err=True)
+            self.earlier.append(run)
+            return run
+        if slots_of(builder) >= self.slots:
+            raise InputError(
+                f"{request.source.name}: it can fill {slots_of(builder)} slots of the daemon, which has {self.slots}: "
+                "lower --max-jobs, or add a worker with `verdi daemon incr`"
+            )
+        self.new.append(store_run(request.with_provenance()))
+        return self.new[-1]
+
+    def start(self, group: str | None, max_active: int) -> None:
+        nodes = [*self.new, *self.earlier]
+        if nodes and (self.new or self.refused):
+            inputs: dict[str, Any] = {"runs": orm.List([run.uuid for run in self.new])}
+            inputs |= {"refused": orm.List([list(each) for each in self.refused.items()])}
+            nodes.append(engine.submit(ScreeningWorkChain, max_active=max_active, slots=self.slots, **inputs))
+        if nodes and group:
+            orm.Group.collection.get_or_create(group)[0].add_nodes(nodes)
+
+
+def submit_all(
+    files: tuple[str, ...], from_group: str | None, group: str | None, max_active: int | None, options: dict[str, Any]
+) -> None:
+    overrides = checked_overrides(options)
+    use_profile()
+    if not (arguments := list(_arguments(files, from_group))):
+        raise InputError("there is nothing to submit: give files, a folder that holds some, or --from-group")
+    if group is not None and not 0 < len(group) < 256:
+        raise InputError("the label of a group needs 1 to 255 characters")
+    # Faults that every structure would share are said once.
+    local = is_local(choose_code(options["pw_code"], PW_PLUGIN).computer)
+    choose_code(options["post_code"], POST_PLUGIN)
+    campaign = _Campaign(_daemon_slots())
+    try:
+        for argument in arguments:
+            try:
+                click.echo(campaign.add(Request.of(argument, options, overrides)).pk)
+            except InputError as error:
+                if len(arguments) == 1:
+                    raise
+                click.echo(f"Refused: {error}", err=True)
+                campaign.refused[Path(argument).name] = str(error)
+    finally:  # after Ctrl-C too, or the stored runs would wait for ever
+        campaign.start(group, max_active or (1 if local else _REMOTE_ACTIVE))
+    if campaign.refused:
+        raise InputError(f"{len(campaign.refused)} of {len(arguments)} were refused: {', '.join(campaign.refused)}")

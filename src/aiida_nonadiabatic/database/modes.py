@@ -1,0 +1,109 @@
+"""Finding modes among the stored runs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, get_args
+
+from aiida import orm
+from aiida.common import LinkType
+from ase.data import atomic_numbers
+
+from ..calculations.index import LABEL, composition, element_mark
+from ..errors import InputError
+from ..results.fluctuation import Verdict
+from ..workflows.screening import MAIN
+
+Range = tuple[float | None, float | None]
+
+COLUMNS = (
+    *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
+    *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
+)
+
+
+def find_group(label: str) -> orm.Group:
+    if not (groups := orm.Group.collection.find(filters={"label": label, "type_string": "core"})):
+        raise InputError(f"there is no group {label!r}")
+    return groups[0]
+
+
+def _composition(formula: str) -> str:
+    try:
+        if found := composition(formula):
+            return found
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{formula!r} is not a chemical formula such as MgB2")
+
+
+def _bounds(name: str, limits: Range) -> list[dict[str, Any]]:
+    low, high = limits
+    if any(each is not None and math.isnan(each) for each in limits) or (None not in limits and low > high):  # type: ignore[operator]
+        raise InputError(f"the range of {name}, {low} to {high}, is empty")
+    return [
+        {f"attributes.{name}": {sign: max(-1e300, min(1e300, float(limit)))}}
+        for sign, limit in ((">=", low), ("<=", high))
+        if limit is not None
+    ]
+
+
+def _rank(row: dict[str, Any]) -> tuple[float, ...]:
+    values = (row[name] for name in ("margin", "crossing_ratio", "window_entry_ratio", "pk", "frequency_mev"))
+    return tuple(math.inf if value is None else value for value in values)
+
+
+def query_modes(
+    *,
+    formula: str | None = None,
+    elements: Sequence[str] = (),
+    verdicts: Sequence[str] = (),
+    irreps: Sequence[str] = (),
+    group: str | None = None,
+    frequency_mev: Range = (None, None),
+    margin: Range = (None, None),
+    coupling: Range = (None, None),
+) -> list[dict[str, Any]]:
+    """Return a row for each mode of a stored run that passes every filter, the smallest margin first.
+
+    The margin is the least distance of a critical point from E_F within the rms amplitude, over ħω. A crystal must hold
+    all the `elements`. The `group` may hold runs, or the structures that they started from. Ranges include their ends.
+    """
+    elements, verdicts, irreps = (
+        [each] if isinstance(each, str) else list(each) for each in (elements, verdicts, irreps)
+    )
+    if unknown := set(elements) - set(atomic_numbers):
+        raise InputError(f"{min(unknown)!r} is not an element")
+    if unknown := set(verdicts) - set(get_args(Verdict)):
+        raise InputError(f"{min(unknown)!r} is not one of {', '.join(get_args(Verdict))}")
+    filters: list[dict[str, Any]] = [{"label": LABEL}]
+    filters += [] if formula is None else [{"attributes.composition": _composition(formula)}]
+    filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
+    filters += [{f"attributes.{key}": {"in": each}} for key, each in (("verdict", verdicts), ("irrep", irreps)) if each]
+    for name, limits in (("frequency_mev", frequency_mev), ("margin", margin), ("lambda", coupling)):
+        filters += _bounds(name, limits)
+
+    def matches() -> orm.QueryBuilder:
+        query = orm.QueryBuilder().append(orm.Dict, tag="mode", filters={"and": filters}, project=["id", "attributes"])
+        return query.append(
+            orm.WorkChainNode,
+            tag="run",
+            with_outgoing="mode",
+            edge_filters={"type": LinkType.RETURN.value},
+            filters={"process_type": MAIN},
+            project=["id", "uuid", "label"],
+        )
+
+    queries = [matches()]
+    if group is not None:
+        named = {"id": find_group(group).pk}
+        of_structures = matches().append(orm.StructureData, tag="structure", with_outgoing="run")
+        queries = [
+            queries[0].append(orm.Group, with_node="run", filters=named),
+            of_structures.append(orm.Group, with_node="structure", filters=named),
+        ]
+    rows = {
+        key: {name: record.get(name) for name in COLUMNS} | {"pk": pk, "uuid": uuid, "label": label}
+        for query in queries
+        for key, record, pk, uuid, label in query.all()
+    }
+    return sorted(rows.values(), key=_rank)

@@ -1,0 +1,95 @@
+"""The calculations behind a result, as a list and as a picture."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.tools.graph.graph_traversers import traverse_graph
+
+from ..errors import InputError
+
+_FORMATS = ("svg", "png", "pdf", "dot")
+# The parts of a result that need no frozen mode, and the stage and outputs in which each ends.
+_PARTS = {
+    "fermi_energy": [("ground state", "dense_bands")],
+    "frequencies": [("phonons", "modes")],
+    "whole_zone": [("dfpt", "summary"), ("couplings", "reduced")],
+}
+
+
+def _callers(process: orm.ProcessNode) -> Iterator[tuple[str, orm.ProcessNode]]:
+    """Yield the process and those that called it, each with the label of that call, up to the run."""
+    while call := process.base.links.get_incoming(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).first():
+        yield call.link_label, process
+        process = call.node  # type: ignore[assignment]
+
+
+def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
+    steps, mode = [], None
+    for label, process in _callers(calculation):
+        if isinstance(process, orm.WorkflowNode) and "point" in process.inputs:
+            mode = process.inputs.point["name"]
+            label = f"{mode} at {process.inputs.point['displacement_angstrom']:+.4f} Å"
+        if label != "CALL" and not label.startswith("iteration_"):
+            steps.append(label)
+    return {
+        "pk": calculation.pk,
+        "uuid": calculation.uuid,
+        "process": calculation.process_label,
+        "purpose": " / ".join(steps[::-1]),
+        "mode": mode,
+        "computer": calculation.computer.label if calculation.computer else None,
+    }
+
+
+def _ends(results: orm.Dict, part: str) -> list[orm.Node]:
+    """Return the nodes that hold a part of the results."""
+    found = []
+    for stage, port in _PARTS[part]:
+        stages = orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": results["nodes"].get(stage, "0" * 32)})
+        for node in stages.all(flat=True):
+            found += node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%").all_nodes()
+    if not found:
+        raise InputError(f"this profile holds no stage that computed {part} for these results")
+    return found
+
+
+def calculations_behind(results: orm.Dict, part: str | None = None) -> list[dict[str, Any]]:
+    """Return, oldest first, the calculations from which the results descend, or a mode or another part of them."""
+    modes = [mode["name"] for mode in results["modes"]]
+    if part not in (None, *_PARTS, *modes):
+        raise InputError(f"{part!r} is not one of {', '.join([*modes, *_PARTS])}")
+    starts = _ends(results, part) if part in _PARTS else [results]
+    ancestors = traverse_graph([node.pk or 0 for node in starts], links_backward=[LinkType.CREATE, LinkType.INPUT_CALC])
+    query = orm.QueryBuilder().append(orm.CalculationNode, filters={"id": {"in": list(ancestors["nodes"])}})
+    rows = sorted((_described(each) for each in query.all(flat=True)), key=lambda row: row["pk"])
+    return [row for row in rows if part not in modes or row["mode"] in (None, part)]
+
+
+def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
+    """Draw the calculations and the data that pass between them. Settings, codes and unused outputs are left out."""
+    from aiida.tools.visualization import Graph
+
+    if (kind := path.suffix.removeprefix(".").lower()) not in _FORMATS:
+        raise InputError(f"{path.name}: the name of the graph must end in .{', .'.join(_FORMATS)}")
+    if kind != "dot" and not shutil.which("dot"):
+        raise InputError("a picture needs Graphviz: install it with `apt-get install graphviz`, or write a .dot file")
+    graph, pks = Graph(graph_attr={"rankdir": "LR"}), {row["pk"] for row in calculations}
+    for row in calculations:
+        text = "\n".join(filter(None, [f"{row['process']} ({row['pk']})", row["purpose"]]))
+        graph.add_node(row["pk"], style_override={"label": text})
+    for calculation in map(orm.load_node, sorted(pks)):
+        for link in calculation.base.links.get_incoming(orm.Data, LinkType.INPUT_CALC):
+            creator = link.node.creator
+            if (creator and creator.pk in pks) or link.link_label == "file":
+                graph.add_node(link.node)
+                graph.add_edge(link.node, calculation, style={"label": link.link_label})
+                if creator and not any(edge[1] == link.node.pk for edge in graph.edges):
+                    graph.add_edge(creator, link.node)
+    try:
+        path.write_bytes(graph.graphviz.source.encode() if kind == "dot" else graph.graphviz.pipe(format=kind))
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None

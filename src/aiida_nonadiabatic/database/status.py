@@ -1,0 +1,64 @@
+"""What has become of the submitted structures."""
+
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+
+from ..workflows import reuse
+from ..workflows.base import cause
+from ..workflows.screening import MAIN, SCREENING
+from .modes import find_group
+
+STATES = ("queued", "running", "paused", "failed", "refused", "done")
+
+
+def _processes(process_type: str, group: str | None, project: list[str]) -> list[list[Any]]:
+    query = orm.QueryBuilder()
+    query.append(orm.WorkChainNode, tag="run", filters={"process_type": process_type}, project=project)
+    if group is not None:
+        query.append(orm.Group, with_node="run", filters={"id": find_group(group).pk})
+    return query.order_by({"run": "id"}).all()
+
+
+def _paused() -> dict[int, str]:
+    """AiiDA pauses a job whose computer stays out of reach. Return the reason by the pk of its run."""
+    query = orm.QueryBuilder().append(orm.ProcessNode, filters={"attributes.paused": True, **reuse.ACTIVE})
+    return {
+        reuse.root_of(job).pk
+        or 0: f"{job.process_label}<{job.pk}> waits for `verdi process play`: {job.process_status}"
+        for job in query.all(flat=True)
+    }
+
+
+def _progress(run: orm.ProcessNode) -> str:
+    stages = run.base.links.get_outgoing(link_type=(LinkType.CALL_WORK, LinkType.CALL_CALC)).all()
+    return max(stages, key=lambda link: link.node.pk or 0).link_label.replace("_", " ") if stages else ""
+
+
+def status_rows(group: str | None = None) -> list[dict[str, Any]]:
+    """Return the state of each run and refused file. A later run with the same inputs or name replaces a failure."""
+    project = ["id", "label", "attributes.process_state", "attributes.exit_status", f"extras.{reuse.KEY}"]
+    runs, paused = _processes(MAIN, group, project), _paused()
+    newest, newest_named = {key or pk: pk for pk, *_, key in runs}, {label: pk for pk, label, *_ in runs}
+    rows = []
+    for pk, label, state, exit_status, key in runs:
+        detail = ""
+        if state == "created" or exit_status == 0:
+            state = "queued" if state == "created" else "done"
+        elif state in ("running", "waiting"):
+            state, detail = "paused" if pk in paused else "running", paused.get(pk) or _progress(orm.load_node(pk))  # type: ignore[arg-type]
+        elif newest[key or pk] == pk:
+            run: Any = orm.load_node(pk)
+            state, detail = "failed", "It was killed." if run.is_killed else run.exit_message or cause(run)
+        else:
+            continue
+        rows.append({"pk": pk, "label": label, "state": state, "detail": detail})
+    refused = {
+        label: why
+        for (screening,) in _processes(SCREENING, group, ["*"])
+        for label, why in screening.inputs.refused.get_list()
+        if newest_named.get(label, 0) < screening.pk
+    }
+    rows += [{"pk": None, "label": label, "state": "refused", "detail": why} for label, why in refused.items()]
+    return sorted(rows, key=lambda row: STATES.index(row["state"]))

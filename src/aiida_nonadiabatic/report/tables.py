@@ -1,0 +1,63 @@
+"""Rows from the database as a table, as CSV and as a plot."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .colours import COLOURS, REST, WINDOW
+
+Rows = Sequence[Mapping[str, Any]]
+
+_MARKERS = {"crosses": "o", "antiadiabatic": "s", "adiabatic": "^", "insulating": "D"}
+_NAMED_POINTS = 8
+
+
+def as_table(rows: Rows, columns: Mapping[str, str]) -> str:
+    """Align the columns, given as key and heading. No cell is cut, so the lines suit grep."""
+
+    def cell(value: Any) -> str:
+        text = "-" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
+        return "".join(each if each.isprintable() else " " for each in text)
+
+    lines = [list(columns.values()), *([cell(row[key]) for key in columns] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def as_csv(rows: Rows, columns: Sequence[str]) -> str:
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run such a text as a formula.
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *([cell(row[key]) for key in columns] for row in rows)])
+    return text.getvalue()
+
+
+def plot_margins(rows: Rows, path: Path) -> None:
+    """Draw the margin of ranked modes against their frequency, and name the first few."""
+    from matplotlib.figure import Figure
+
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path.name}: the name of the plot must end in .png, .pdf or .svg")
+    figure, rows = Figure(figsize=(7, 4.5), layout="constrained"), [row for row in rows if row["margin"] is not None]
+    axes = figure.subplots()
+    axes.axhspan(0, 1, color=WINDOW, alpha=0.45, linewidth=0, label="within ħω")
+    for (verdict, marker), colour in zip(_MARKERS.items(), COLOURS, strict=False):
+        if points := [(row["frequency_mev"], row["margin"]) for row in rows if row["verdict"] == verdict]:
+            axes.plot(*zip(*points, strict=True), marker, color=colour, alpha=0.7, label=verdict, clip_on=False)
+    for row in rows[:_NAMED_POINTS]:
+        place, name = (row["frequency_mev"], row["margin"]), f"{row['formula']} {row['mode']}"
+        axes.annotate(name, place, (4, 5), textcoords="offset points", color=REST, fontsize=8, parse_math=False)
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set(
+        xlabel="ħω (meV)", ylabel="Least distance of a critical point from $E_\\mathrm{F}$, over ħω", ylim=(0, None)
+    )
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    try:
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None

@@ -1,0 +1,148 @@
+"""Running a job again when the cluster, and not its input, made it fail."""
+
+import re
+from typing import Any
+
+from aiida import orm
+from aiida.common import AttributeDict
+from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport, process_handler, while_
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..calculations.dvscf import DvscfCalculation
+from ..calculations.reduction import ReductionCalculation
+from ..physics.zone import SAME_K
+
+REPEATS = 2
+# A long run may take many turns of the wall time.
+_MOST_JOBS = 15
+_OUT_OF_TIME, _KILLED_AT_THE_LIMIT = 400, (120, 340)
+_SOONER = 0.7
+
+
+def _text(job: orm.CalcJobNode, name: str) -> str:
+    files = job.get_retrieved_node()
+    if files is None or name not in files.base.repository.list_object_names():
+        return ""
+    return files.base.repository.get_object_content(name, "rb").decode(errors="replace")
+
+
+def _output(job: orm.CalcJobNode) -> str:
+    return _text(job, str(job.get_option("output_filename")))
+
+
+def was_interrupted(job: orm.CalcJobNode) -> bool:
+    """Tell a job that was cancelled, lost or cut off from one whose program refused to go on."""
+    if job.is_excepted:  # a parser can fail on half a file
+        return True
+    refused = "Error in routine" in _output(job) + _text(job, "CRASH") or "refused" in (job.exit_message or "")
+    status = job.exit_status or 0
+    return not refused and (status in (11, 100, 120, 140) or 300 <= status < 400)
+
+
+def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
+    """A restarted bands run can end well with a part of its k-points, or with zeros for the rest."""
+    if kpoints.get_arraynames():
+        asked, given = kpoints.get_kpoints(), bands.get_kpoints()
+        if asked.shape != given.shape or abs(asked - given).max() > SAME_K / 2:
+            return True
+    return not bands.get_bands().any(axis=-1).all()
+
+
+class _Repeating(BaseRestartWorkChain):
+    NAMELIST = ""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.inputs["max_iterations"].default = lambda: orm.Int(_MOST_JOBS)  # type: ignore[union-attr]
+
+    def repeat(self, job: orm.CalcJobNode, why: str) -> ProcessHandlerReport:
+        self.ctx.repeats = self.ctx.get("repeats", 0) + 1
+        if self.ctx.repeats > REPEATS:
+            return ProcessHandlerReport(True, self.exit_codes.ERROR_UNHANDLED_FAILURE)
+        self.report(f"{job.process_label}<{job.pk}> {why}: running it again")
+        return ProcessHandlerReport(True)
+
+    def inspect_process(self) -> ExitCode | None:
+        job = self.ctx.children[-1]
+        if not was_interrupted(job):
+            return super().inspect_process()
+        limit_hit = job.exit_status in _KILLED_AT_THE_LIMIT or "TIME LIMIT" in (job.get_scheduler_stderr() or "")
+        if limit_hit and self.NAMELIST and "max_seconds" in self.ctx.inputs.parameters[self.NAMELIST]:
+            self.ctx.inputs.parameters[self.NAMELIST]["max_seconds"] *= _SOONER  # so that it can save its state
+        return self.repeat(job, "was interrupted").exit_code
+
+
+class RepeatingPwBaseWorkChain(_Repeating, PwBaseWorkChain):
+    """aiida-quantumespresso's handlers, and those for a shared cluster."""
+
+    NAMELIST = "CONTROL"
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.exit_code(420, "ERROR_KPOINTS_MISSING", message="pw.x did not return every k-point.")
+
+    def _start_over(self) -> None:
+        self.ctx.inputs.parameters["CONTROL"].pop("restart_mode", None)
+        self.ctx.inputs.pop("parent_folder", None)
+        self.ctx.inputs.update({name: node for name, node in self.inputs.pw.items() if name == "parent_folder"})
+
+    def inspect_process(self) -> ExitCode | None:
+        job = self.ctx.children[-1]
+        pools = job.inputs.parallelization.get("npool", 1) if "parallelization" in job.inputs else 1
+        if job.is_failed and pools > 1 and "no k-points" in _output(job) + _text(job, "CRASH"):
+            self.ctx.inputs.parallelization = orm.Dict(dict(job.inputs.parallelization) | {"npool": 1})
+            return self.repeat(job, "had more pools than k-points").exit_code
+        return super().inspect_process()
+
+    @process_handler(priority=700)
+    def handle_no_progress(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        """A run that stops before its first step overwrites its files with nothing that a restart could use."""
+        if job.exit_status != _OUT_OF_TIME or re.search(r"Calculation stopped|total energy += ", _output(job)):
+            return None
+        return self.repeat(job, "ran out of time before its first step")
+
+    @process_handler(priority=690, exit_codes=ExitCode(0))
+    def handle_missing_kpoints(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        if self.ctx.inputs.parameters["CONTROL"]["calculation"] not in ("bands", "nscf"):
+            return None
+        if "output_band" in job.outputs and not lacks_kpoints(job.inputs.kpoints, job.outputs.output_band):
+            return None
+        self._start_over()
+        report = self.repeat(job, "lacks k-points")
+        return ProcessHandlerReport(True, self.exit_codes.ERROR_KPOINTS_MISSING) if report.exit_code.status else report
+
+
+class RepeatingPhBaseWorkChain(_Repeating, PhBaseWorkChain):
+    """The same for ph.x at one q."""
+
+    NAMELIST = "INPUTPH"
+
+    def create_merged_output(self) -> None:
+        """With one q the last job has everything, and an interrupted one has nothing to merge."""
+
+
+class _RepeatingJob(_Repeating):
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        job: Any = cls._process_class
+        spec.expose_inputs(job, namespace="job")
+        spec.expose_outputs(job)
+        spec.outline(cls.setup, while_(cls.should_run_process)(cls.run_process, cls.inspect_process), cls.results)
+
+    def setup(self) -> None:
+        super().setup()
+        job: type[CalcJob] = self.process_class  # type: ignore[assignment]
+        self.ctx.inputs = AttributeDict(self.exposed_inputs(job, "job", agglomerate=False))
+
+
+class ReductionBaseWorkChain(_RepeatingJob):
+    _process_class = ReductionCalculation
+
+
+class DvscfBaseWorkChain(_RepeatingJob):
+    _process_class = DvscfCalculation
