@@ -7,13 +7,18 @@ from ase.formula import Formula
 
 from ..results import Results
 
-LABEL = "nonadiabatic mode"
+# The label is the one column of a node that has an index and may hold any text.
+LABEL = "nonadiabatic mode of "
 VERSION = 1
 
 
 def composition(formula: str) -> str:
     """Return one spelling for B2Mg, MgB2 and Mg2B4."""
     return "".join(f"{symbol}{count}" for symbol, count in sorted(Formula(formula).reduce()[0].count().items()))
+
+
+def index_label(formula: str) -> str:
+    return LABEL + composition(formula)
 
 
 def element_mark(symbol: str) -> str:
@@ -25,7 +30,6 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
     crystal = {
         "version": VERSION,
         "formula": results.formula,
-        "composition": composition(results.formula),
         "elements": "".join(element_mark(symbol) for symbol in sorted(Formula(results.formula).count())),
         "spacegroup": results.spacegroup,
         "complete": results.complete,

@@ -6,7 +6,7 @@ from aiida import orm
 from aiida.engine import ExitCode
 from pydantic import ValidationError
 
-from ..calculations.index import LABEL, index_records
+from ..calculations.index import index_label, index_records
 from ..results import Results
 from .executable import ExecutableParser
 
@@ -27,5 +27,5 @@ class NonadiabaticParser(ExecutableParser):
         results.nodes["post-processing"] = self.node.uuid
         self.out("results", orm.Dict(results.model_dump(mode="json")))
         for place, record in enumerate(index_records(results)):
-            self.out(f"index.mode_{place}", orm.Dict(record, label=LABEL))
+            self.out(f"index.mode_{place}", orm.Dict(record, label=index_label(results.formula)))
         return None

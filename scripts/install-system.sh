@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the Debian packages that are missing. Without apt it only checks that pw.x is on PATH.
+# Installs the Debian packages that are missing, with any that are named. Without apt it only checks that pw.x is on PATH.
 set -eu
 
 if ! command -v apt-get >/dev/null; then
@@ -20,12 +20,19 @@ fi
 [ -f "${ESPRESSO_PSEUDO:-}/B.pz-vbc.UPF" ] || installed quantum-espresso-data || missing="$missing quantum-espresso-data"
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 command -v ps >/dev/null || missing="$missing procps"  # AiiDA follows local jobs with ps
-command -v ip >/dev/null || missing="$missing iproute2"  # the tests keep the daemon on loopback with it
+for package in "$@"; do
+    installed "$package" || missing="$missing $package"
+done
 [ -n "$missing" ] || exit 0
 
 sudo=""
 [ "$(id -u)" -eq 0 ] || sudo="sudo"
 echo "Installing:$missing"
 $sudo apt-get update -qq
+# The tests start their own servers, so Debian is told not to start those that it installs.
+if [ ! -e /usr/sbin/policy-rc.d ]; then
+    printf '#!/bin/sh\nexit 101\n' | $sudo install -m 755 /dev/stdin /usr/sbin/policy-rc.d
+    trap '$sudo rm /usr/sbin/policy-rc.d' EXIT
+fi
 # shellcheck disable=SC2086
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing

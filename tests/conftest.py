@@ -15,6 +15,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """`make test` runs those that share the long replayed run in one process, and the rest beside them."""
+    for item in items:
+        if "mgb2" in item.fixturenames:
+            item.add_marker("replayed")
+
+
 def pytest_unconfigure():
     shutil.rmtree(_AIIDA_PATH, ignore_errors=True)
 

@@ -96,6 +96,9 @@ class RepeatingPwBaseWorkChain(_Repeating, PwBaseWorkChain):
         if job.is_failed and pools > 1 and "no k-points" in _output(job) + _text(job, "CRASH"):
             self.ctx.inputs.parallelization = orm.Dict(dict(job.inputs.parallelization) | {"npool": 1})
             return self.repeat(job, "had more pools than k-points").exit_code
+        if job.is_failed and "SIGSEGV" in (job.get_scheduler_stderr() or ""):
+            # OpenBLAS can crash under Davidson's eigensolver, and then tends to do so again on the same input.
+            self.ctx.inputs.parameters["ELECTRONS"]["diagonalization"] = "cg"
         return super().inspect_process()
 
     @process_handler(priority=700)

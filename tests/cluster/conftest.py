@@ -33,6 +33,7 @@ def new_user(servers, tmp_path_factory):
         if profile:
             user.verdi("profile", "setup", *profile)
         user.plugin("setup")
+        user.verdi("config", "set", "daemon.timeout", 60)  # its 2 s are too few on busy cores
         user.watch()
         users.append(user)
         return user

@@ -14,7 +14,7 @@ from tests.helpers import BIN, EXAMPLES, ROOT, command
 _MPI = (
     "export OMP_NUM_THREADS=1 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_btl=self,vader "
     "OMPI_MCA_pml=ob1 OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none "
-    "OMPI_MCA_ess_singleton_isolated=1"
+    "OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_oob_tcp_if_include=lo"
 )
 
 

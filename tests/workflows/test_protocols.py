@@ -1,7 +1,11 @@
 import pytest
+from aiida import orm
+from aiida.plugins import WorkflowFactory
+from ase.io import read
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.workflows.protocols import load_protocol
+from tests.helpers import EXAMPLES
 
 
 def test_protocols_tighten_in_order():
@@ -43,3 +47,25 @@ def test_another_letter_case_and_numbers_in_quotes(tmp_path):
     settings = load_protocol(None, tmp_path / "overrides.yaml")
     assert (settings.ground_state.relax, settings.pw.degauss_ry) == ("cell", 0.01)
     assert settings.pw.options == {"resources": {"num_machines": 2}}
+
+
+def test_a_stage_takes_its_own_job_settings_over_those_of_the_run(profile):
+    structure = orm.StructureData(ase=read(EXAMPLES / "Si.POSCAR"))
+    pw = {"options": {"account": "a", "resources": {"num_machines": 1, "num_mpiprocs_per_machine": 4}}}
+    own = {"options": {"resources": {"tot_num_mpiprocs": 6}}, "parallelization": {"npool": 3}}
+
+    def build(name, stages):
+        overrides = {"pw": pw | {"parallelization": {"npool": 2}}, "stages": stages}
+        return WorkflowFactory(f"nonadiabatic.{name}").get_builder_from_protocol(None, structure, "fast", overrides)
+
+    whole, alone = build("main", {"phonons": own}), build("phonons", {"phonons": own})
+    assert (whole.pw.parallelization["npool"], alone.pw.parallelization["npool"]) == (2, 3)
+    assert whole.stages["phonons"]["options"].items() <= dict(alone.pw.metadata.options).items()
+    assert (alone.pw.metadata.options.account, alone.pw.metadata.options.resources["tot_num_mpiprocs"]) == ("a", 6)
+    for stages, cause in (
+        ({"phonon": own}, "stages.phonon"),
+        ({"dfpt": {"parallelization": {"npool": 3}}}, "stages.dfpt.parallelization: 3 pools do not divide 4"),
+        ({"post": {"options": {"queue": "a"}}}, "stages.post.options: 'queue' is not a job option"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            build("main", stages)

@@ -3,10 +3,12 @@
 import contextlib
 import logging
 import time
+from typing import Any
 
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
+from aiida.engine.persistence import AiiDAPersister
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.manage import get_manager
 from plumpy import KilledError
@@ -16,6 +18,13 @@ from ..workflows.screening import cancel
 
 # The profile's own interval can be a minute, and it is paid at every step that waits.
 _POLL_SECONDS = 0.4
+
+
+class _NoCheckpoints(AiiDAPersister):
+    """They take a tenth of AiiDA's time, and nothing could resume them: a repeated run reuses the finished jobs."""
+
+    def save_checkpoint(self, process: Any, tag: str | None = None) -> None:
+        return None
 
 
 class _Progress(logging.Handler):
@@ -54,7 +63,7 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     for handler in printing:
         logger.removeHandler(handler)
     logger.addHandler(progress)
-    runner = get_manager().create_runner(communicator=None, poll_interval=_POLL_SECONDS)
+    runner = get_manager().create_runner(communicator=None, persister=_NoCheckpoints(), poll_interval=_POLL_SECONDS)
     process = runner.instantiate_process(builder)
     try:
         with progress.console.status("running"), contextlib.suppress(KilledError):

@@ -1,5 +1,6 @@
 """Finding modes among the stored runs."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any, get_args
@@ -8,7 +9,7 @@ from aiida import orm
 from aiida.common import LinkType
 from ase.data import atomic_numbers
 
-from ..calculations.index import LABEL, composition, element_mark
+from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
 from ..results.fluctuation import Verdict
 from ..workflows.screening import MAIN
@@ -27,12 +28,10 @@ def find_group(label: str) -> orm.Group:
     return groups[0]
 
 
-def _composition(formula: str) -> str:
-    try:
-        if found := composition(formula):
-            return found
-    except (ValueError, KeyError, TypeError):
-        pass
+def _label(formula: str) -> str:
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        if (label := index_label(formula)) != LABEL:
+            return label
     raise InputError(f"{formula!r} is not a chemical formula such as MgB2")
 
 
@@ -75,8 +74,7 @@ def query_modes(
         raise InputError(f"{min(unknown)!r} is not an element")
     if unknown := set(verdicts) - set(get_args(Verdict)):
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(get_args(Verdict))}")
-    filters: list[dict[str, Any]] = [{"label": LABEL}]
-    filters += [] if formula is None else [{"attributes.composition": _composition(formula)}]
+    filters: list[dict[str, Any]] = [{"label": {"like": f"{LABEL}%"} if formula is None else _label(formula)}]
     filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
     filters += [{f"attributes.{key}": {"in": each}} for key, each in (("verdict", verdicts), ("irrep", irreps)) if each]
     for name, limits in (("frequency_mev", frequency_mev), ("margin", margin), ("lambda", coupling)):

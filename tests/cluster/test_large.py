@@ -1,0 +1,74 @@
+"""What only `make test-cluster` has time for: ph.x, the wall-time limit, PostgreSQL and RabbitMQ."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT, wait_for
+from tests.cluster.test_small import SILICON
+from tests.helpers import BIN, EXAMPLES, mode_of, read_results
+
+ALUMINIUM = [EXAMPLES / "Al.POSCAR", "--protocol", "fast", "--ecutwfc", 10, "--kpoints", 4, 4, 4]
+ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
+NARROW = {"fluctuation": {"search_window_ev": 0.01}}
+POOLS = {"pw": {"options": {"queue_name": "long"}, "parallelization": {"npool": 2}}}
+
+
+def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitmq(servers, new_user, tmp_path):
+    servers.start_postgres()
+    servers.start_rabbitmq()
+    database = ["--database-hostname", "127.0.0.1", "--database-port", POSTGRES_PORT, "--database-name", "aiida"]
+    database += ["--database-username", "aiida", "--database-password", "none", "--repository-uri", tmp_path.as_uri()]
+    identity = ["--email", "aiida@localhost", "--first-name", "-", "--last-name", "-", "--institution", "-"]
+    user = new_user("core.psql_dos", "-n", "--profile-name", "large", "--broker", "rabbitmq", *database, *identity)
+    user.verdi("profile", "configure-rabbitmq", "large", "-n", "--broker-port", RABBITMQ_PORT)
+    user.add_cluster()
+    user.add_code("post", "nonadiabatic.post", BIN / "aiida-nonadiabatic-post")
+    user.plugin("setup", "--beside", "pw@cluster")
+    user.verdi("daemon", "start")
+    options = ["--pw-code", "pw@cluster", "--post-code", "post@cluster", "--group", "metals", "--clean"]
+    pk = user.plugin("submit", *ALUMINIUM, *options, "--overrides", user.file("jobs.yaml", NARROW | POOLS)).strip()
+
+    def running_ph_x():
+        running = servers.call("squeue", "--noheader", "--states=R", "--format=%i").split()
+        return [job["job_id"] for job in user.processes("PhCalculation")[1:] if job["job_id"] in running]
+
+    servers.call("scancel", wait_for(running_ph_x, 900, "ph.x", 0.1)[0])
+    at_home = new_user()
+    at_home.plugin("run", *ALUMINIUM, "--out", tmp_path / "out", "--overrides", at_home.file("in.yaml", NARROW))
+    user.wait_until_idle(1800)
+
+    ours, theirs = (
+        json.loads(user.plugin("show", pk, "--json"))["whole_zone"],
+        read_results(tmp_path / "out")["whole_zone"],
+    )
+    assert (ours["lambda"], ours["omega_log_mev"]) == pytest.approx(
+        (theirs["lambda"], theirs["omega_log_mev"]), rel=1e-3
+    )
+    assert sum(job["exit_status"] != 0 for job in user.processes("PhCalculation")) == 1
+    (post,) = user.processes("NonadiabaticCalculation")
+    assert f"Name=aiida-{post['pk']} JobState=COMPLETED Partition=long" in (servers.folder / "jobs.txt").read_text()
+    assert not [path for path in (user.folder / "remote").rglob("*") if path.is_file()]
+    (row,) = json.loads(user.plugin("query", "--element", "Al", "--formula", "Al", "--group", "metals", "--json"))
+    assert row["pk"] == int(pk)
+    assert json.loads(user.plugin("query", "--frequency", 0, "inf", "--json")) == []
+    assert user.plugin("status", "--group", "metals").endswith("1 done\n")
+
+
+def test_wavefunctions_are_fetched_and_a_job_that_slurm_ends_at_its_limit_is_repeated(new_user, tmp_path):
+    user = new_user()
+    user.add_cluster()
+    user.verdi("daemon", "start")
+    hang_once = f"mkdir {tmp_path}/hung 2>/dev/null && sleep 600"
+    jobs = {"stages": {"ground_state": {"options": {"max_wallclock_seconds": 60, "prepend_text": hang_once}}}}
+    options = ["--pw-code", "pw@cluster", "--overrides", user.file("jobs.yaml", jobs | NARROW), "--matrix-elements"]
+    pk = user.plugin("submit", *SILICON[:-6], "--dense-kpoints", 4, 4, 4, "--ecutwfc", 14, *options).strip()
+    user.wait_until_idle(1800)
+
+    first, second = (Path(job["folder"]) for job in user.processes("PwCalculation")[:2])
+    assert "DUE TO TIME LIMIT" in (first / "_scheduler-stderr.txt").read_text()
+    assert "max_seconds =   3.99" in (second / "aiida.in").read_text()  # 0.7 of the 0.95 that the first had
+    mode = mode_of(json.loads(user.plugin("show", pk, "--json")), "T2g")
+    assert mode["matrix_elements"]["completeness"] > 0.99
+    assert all(job["job_id"] is None for job in user.processes("ReductionCalculation"))

@@ -1,0 +1,106 @@
+"""Faults of single jobs, injected around the real pw.x, and the folders that jobs leave."""
+
+from pathlib import Path
+
+import pytest
+from aiida import orm
+from aiida.engine import run_get_node
+from aiida.manage.caching import enable_caching
+from aiida.plugins import WorkflowFactory
+from ase.io import read
+
+from aiida_nonadiabatic.workflows import reuse
+from aiida_nonadiabatic.workflows.cleaning import clean_folders
+from aiida_nonadiabatic.workflows.protocols import merge
+from tests.helpers import EXAMPLES, pw_jobs
+
+SETTINGS = {"pw": {"ecutwfc_ry": 10}, "ground_state": {"kpoints": [4, 4, 4], "dense_kpoints": [8, 8, 8]}, "max_jobs": 1}
+XML = "out/aiida.save/data-file-schema.xml"
+
+
+def ground_state(*changes):
+    overrides = SETTINGS
+    for each in changes:
+        overrides = merge(overrides, each)
+    builder = WorkflowFactory("nonadiabatic.ground_state").get_builder_from_protocol(
+        None, orm.StructureData(ase=read(EXAMPLES / "Al.POSCAR")), "fast", overrides
+    )
+    return run_get_node(builder).node
+
+
+def faults(folder, when, **commands):
+    """Return overrides that run one of the shell commands before or after each job, by the job's number."""
+    cases = " ".join(f"{name.removeprefix('job_')}) {command};;" for name, command in commands.items())
+    text = f"echo >> {folder}/{when}; case $(wc -l < {folder}/{when}) in {cases} esac"
+    return {"reuse": False, "pw": {"options": {f"{when}_text": text}}}
+
+
+def statuses(node):
+    return [job.exit_status for job in sorted(pw_jobs(node), key=lambda job: job.pk)]
+
+
+def assert_same_bands(node, other):
+    assert node.is_finished_ok
+    for name in ("dense_bands", "band_structure"):
+        assert node.outputs[name].get_bands()[:, :-1] == pytest.approx(
+            other.outputs[name].get_bands()[:, :-1], abs=1e-3
+        )
+
+
+@pytest.fixture(scope="module")
+def healthy(profile):
+    return ground_state()
+
+
+def seconds(limit):
+    return f"sed -i 's/max_seconds.*/max_seconds={limit}/' aiida.in"
+
+
+def test_an_scf_that_does_not_converge_and_cut_off_files_cost_one_job_each(healthy, tmp_path):
+    few_steps = "sed -i 's/&ELECTRONS/& electron_maxstep=2/' aiida.in"
+    before = faults(tmp_path, "prepend", job_1=few_steps, job_6=seconds(0.001))
+    after = faults(tmp_path, "append", job_3="truncate -s 2000 aiida.out", job_5=f"truncate -s 9000 {XML}")
+    node = ground_state(before, after)
+    assert statuses(node) == [410, 0, 312, 0, 321, 400, 0]
+    assert_same_bands(node, healthy)
+
+
+def test_a_bands_run_out_of_time_still_returns_every_k_point(profile, tmp_path):
+    # The first restart is made to forget the k-points that were done, as some builds do. The second one is sound.
+    forget = r"sed -i -E '2,$ s/-?[0-9]+\.[0-9]+(E[-+][0-9]+)?/0.0/g' out/aiida.restart_k"
+    dense = {"ground_state": {"dense_kpoints": [44, 44, 44]}}
+    node = ground_state(dense, faults(tmp_path, "prepend", job_2=seconds(3), job_3=forget, job_4=seconds(3)))
+    assert statuses(node)[:2] == [0, 400]
+    assert len(statuses(node)) >= 6
+    assert_same_bands(node, ground_state(dense))
+
+
+def test_a_refusal_of_pw_x_is_not_repeated(profile, tmp_path):
+    node = ground_state(faults(tmp_path, "prepend", job_1="sed -i 's/&SYSTEM/& nonsense=1/' aiida.in"))
+    assert len(statuses(node)) == 1
+    assert "PwCalculation<" in node.exit_message
+
+
+def test_a_cleaned_folder_costs_its_own_job_alone_with_the_cache_on(healthy):
+    for job in orm.QueryBuilder().append(orm.CalcJobNode, filters={"id": {">": healthy.pk}}).all(flat=True):
+        job.outputs.remote_folder._clean()
+    with enable_caching():
+        node = ground_state()
+    assert_same_bands(node, healthy)
+    assert len(pw_jobs(node)) == 1
+
+
+def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
+    node, active = ground_state({"pw": {"degauss_ry": 0.04}}), orm.WorkChainNode()
+    active.set_process_state("waiting")
+    reuse.mark_in_use(node.outputs.remote_folder.creator.caller, active.store())
+
+    def left():
+        return [job.pk for job in pw_jobs(node) if Path(job.get_remote_workdir()).exists()]
+
+    assert len(left()) == 3
+    clean_folders(node)
+    assert left() == [node.outputs.remote_folder.creator.pk]
+    active.set_process_state("finished")
+    clean_folders(node)
+    assert left() == []
