@@ -56,7 +56,7 @@ def store(first, last):
             records = index_records(
                 results.model_copy(update={"formula": formula, "modes": [mode() for _ in range(MODES)]})
             )
-            nodes += [node(orm.WorkChainNode, {"exit_status": 0}, process_type=MAIN)]
+            nodes += [node(orm.WorkChainNode, {"process_label": "NonadiabaticWorkChain"}, process_type=MAIN)]
             nodes += [node(orm.Dict, record, label=index_label(formula)) for record in records]
             nodes += [node(orm.Dict, {"energy": 0.0}) for _ in range(OTHER_NODES)]
         with storage.transaction():

@@ -1,5 +1,10 @@
-"""200 files through `submit` and the daemon, with its memory. Each runs all its jobs, on replayed outputs of pw.x."""
+"""200 structures through `submit` and the daemon, with its memory.
 
+They are one crystal in 200 orientations. Every tenth runs all its jobs, on replayed outputs of pw.x. The others reuse
+those jobs, and run every work chain, every analysis and their own post-processing.
+"""
+
+import json
 import os
 import sys
 import time
@@ -9,9 +14,8 @@ import psutil
 
 from benchmarks.common import new_home, write
 
-STRUCTURES, ACTIVE, WORKERS = int(os.environ.get("STRUCTURES", 200)), 8, 2
+STRUCTURES, ACTIVE, WORKERS = int(os.environ.get("STRUCTURES", 200)), 3, 2
 STALL_SECONDS = 600
-OPTIONS = ["--protocol", "fast", "--ecutwfc", 8, "--kpoints", 2, 2, 2, "--dense-kpoints", 2, 2, 2, "--no-reuse"]
 
 
 def main():
@@ -21,7 +25,7 @@ def main():
 
     from aiida_nonadiabatic.cli.environment import set_up
     from aiida_nonadiabatic.database.status import status_rows
-    from tests.helpers import BIN, EXAMPLES, command
+    from tests.helpers import BIN, NARROW, SMALLEST, command, write_magnesium
     from tests.replay import Replay
 
     def verdi(*arguments):
@@ -29,20 +33,24 @@ def main():
         return finished.stdout if finished.returncode == 0 else sys.exit(finished.stderr)
 
     list(set_up(None))
-    for folder in (files := home / "files", outputs := home / "outputs"):
+    for folder in (fresh := home / "fresh", reusing := home / "reusing", outputs := home / "outputs"):
         folder.mkdir()
     for number in range(STRUCTURES):
-        (files / f"{number:03d}.POSCAR").write_bytes((EXAMPLES / "Al.POSCAR").read_bytes())
-    (home / "in.yaml").write_text("fluctuation: {search_window_ev: 0.01}")
-    replay, options = Replay(outputs), [*OPTIONS, "--overrides", home / "in.yaml", "--pw-code"]
-    recording = replay.code(RECORD_FIXTURES=1).full_label
-    verdi("data", "nonadiabatic", "run", EXAMPLES / "Al.POSCAR", "--out", home / "out", *options, recording)
+        write_magnesium((reusing if number % 10 else fresh) / f"{number:03d}.POSCAR", degrees=number)
+    (home / "in.yaml").write_text(json.dumps(NARROW))
+    replay, options = Replay(outputs), [*SMALLEST, "--overrides", home / "in.yaml", "--pw-code"]
+    code = replay.code().full_label
+    for first in (replay.code(RECORD_FIXTURES=1).full_label, code):
+        verdi("data", "nonadiabatic", "run", fresh / "000.POSCAR", "--out", home / "out", *options, first)
+    jobs = orm.QueryBuilder().append(orm.CalcJobNode)
+    jobs_before = jobs.count()
 
+    verdi("config", "set", "daemon.timeout", 60)
     verdi("daemon", "start", WORKERS)
     start, samples, progress = time.monotonic(), [], (0, time.monotonic())
     try:
-        code = replay.code().full_label
-        verdi("data", "nonadiabatic", "submit", files, *options, code, "--max-active", ACTIVE, "--group", "all")
+        for files in ([fresh, "--no-reuse"], [reusing]):
+            verdi("data", "nonadiabatic", "submit", *files, *options, code, "--max-active", ACTIVE, "--group", "all")
         submit_seconds, daemon = time.monotonic() - start, psutil.Process(get_daemon_client().get_daemon_pid())
         while not samples or samples[-1]["queued"] + samples[-1]["running"]:
             time.sleep(20)
@@ -59,7 +67,7 @@ def main():
     figures = {
         "done": samples[-1]["done"],
         "failed": samples[-1]["failed"],
-        "jobs": orm.QueryBuilder().append(orm.CalcJobNode).count(),
+        "jobs": jobs.count() - jobs_before,
         "most_active": max(each["running"] for each in samples),
         "submit_seconds": round(submit_seconds),
         "seconds": round(time.monotonic() - start),

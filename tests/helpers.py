@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from ase.build import bulk
 from click.testing import CliRunner
 from scipy.spatial.transform import Rotation
 
@@ -93,3 +94,14 @@ def disguised(atoms, seed):
 
 def pw_jobs(node):
     return [child for child in node.called_descendants if child.process_label == "PwCalculation"]
+
+
+# The cheapest run that has every stage.
+SMALLEST = ["--protocol", "fast", "--ecutwfc", 6, "--kpoints", 3, 3, 2, "--dense-kpoints", 3, 3, 2, "--mode", "B1g"]
+NARROW = {"fluctuation": {"search_window_ev": 0.01}}
+
+
+def write_magnesium(path, degrees=0, a=3.2):
+    atoms = bulk("Mg", a=a)
+    atoms.rotate(degrees, (1, 2, 3), rotate_cell=True)
+    atoms.write(path, format="vasp")

@@ -7,11 +7,10 @@ import pytest
 
 from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT, wait_for
 from tests.cluster.test_small import SILICON
-from tests.helpers import BIN, EXAMPLES, mode_of, read_results
+from tests.helpers import BIN, EXAMPLES, NARROW, mode_of, read_results
 
 ALUMINIUM = [EXAMPLES / "Al.POSCAR", "--protocol", "fast", "--ecutwfc", 10, "--kpoints", 4, 4, 4]
 ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
-NARROW = {"fluctuation": {"search_window_ev": 0.01}}
 POOLS = {"pw": {"options": {"queue_name": "long"}, "parallelization": {"npool": 2}}}
 
 
@@ -21,8 +20,8 @@ def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitm
     database = ["--database-hostname", "127.0.0.1", "--database-port", POSTGRES_PORT, "--database-name", "aiida"]
     database += ["--database-username", "aiida", "--database-password", "none", "--repository-uri", tmp_path.as_uri()]
     identity = ["--email", "aiida@localhost", "--first-name", "-", "--last-name", "-", "--institution", "-"]
-    user = new_user("core.psql_dos", "-n", "--profile-name", "large", "--broker", "rabbitmq", *database, *identity)
-    user.verdi("profile", "configure-rabbitmq", "large", "-n", "--broker-port", RABBITMQ_PORT)
+    user = new_user("core.psql_dos", "-n", "--profile-name", "large", "--broker", "core.rabbitmq", *database, *identity)
+    user.verdi("profile", "configure-broker", "core.rabbitmq", "large", "-f", "-n", "--broker-port", RABBITMQ_PORT)
     user.add_cluster()
     user.add_code("post", "nonadiabatic.post", BIN / "aiida-nonadiabatic-post")
     user.plugin("setup", "--beside", "pw@cluster")

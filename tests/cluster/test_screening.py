@@ -2,30 +2,28 @@
 
 import json
 
-from tests.helpers import EXAMPLES
-
-SMALL = ["--protocol", "fast", "--ecutwfc", 8, "--kpoints", 2, 2, 2, "--dense-kpoints", 2, 2, 2, "--max-jobs", 2]
+from tests.helpers import NARROW, SMALLEST, write_magnesium
 
 
 def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_user, tmp_path):
-    user, aluminium = new_user(), (EXAMPLES / "Al.POSCAR").read_text()
-    (tmp_path / "a.POSCAR").write_text(aluminium)
+    user = new_user()
+    write_magnesium(tmp_path / "a.POSCAR")
     (tmp_path / "b.cif").write_text("no structure")
-    (tmp_path / "c-same.POSCAR").write_text(aluminium.replace("Al\n", "again\n", 1))
-    (tmp_path / "d-fails.POSCAR").write_text(aluminium.replace("1.985", "2.025"))
-    (tmp_path / "e.POSCAR").write_text(aluminium.replace("1.985", "2.005"))
-    failing = {"options": {"prepend_text": "grep -q 2.025 aiida.in && exit 1"}}
-    overrides = user.file("in.yaml", {"pw": failing, "fluctuation": {"search_window_ev": 0.01}})
-    arguments = ["data", "nonadiabatic", "submit", *SMALL, "--overrides", overrides, "--group", "first"]
+    write_magnesium(tmp_path / "c-same.POSCAR")
+    write_magnesium(tmp_path / "d-fails.POSCAR", a=3.333)
+    write_magnesium(tmp_path / "e.POSCAR", degrees=10)
+    failing = {"options": {"prepend_text": "grep -qF 3.3330000 aiida.in && exit 1"}}
+    overrides = user.file("in.yaml", NARROW | {"pw": failing})
+    arguments = ["data", "nonadiabatic", "submit", *SMALLEST, "--overrides", overrides, "--group", "first"]
     user.verdi("daemon", "start")
 
     def states():
         return {row["label"]: row for row in json.loads(user.plugin("status", "--group", "first", "--json"))}
 
     submitted = user.attempt(*arguments, tmp_path)
+    assert "1 of 5 were refused: b.cif" in submitted.stderr
     first, same, failed, last = submitted.stdout.split()
     assert (submitted.returncode, same) == (1, first)
-    assert "1 of 5 were refused: b.cif" in submitted.stderr
     assert states()["e.POSCAR"]["state"] == "queued"
     user.wait_until_idle(600)
 
@@ -43,8 +41,8 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     # Again, from a group: the finished ones are skipped, and killing the screening cancels its queue.
     user.python(f"""
 structures = [orm.load_node(pk).inputs.structure for pk in ({first}, {failed}, {last})]
-other = structures[0].clone()
-other.reset_cell([[1.01 * each for each in row] for row in other.cell])
+from ase.build import bulk
+other = orm.StructureData(ase=bulk("Mg", a=3.25))
 orm.Group("structures").store().add_nodes([*structures, other.store()])
 """)
     pks = user.verdi(*arguments, "--from-group", "structures").split()

@@ -22,17 +22,18 @@ from .requests import Request, checked_overrides
 _REMOTE_ACTIVE = 10
 
 
-def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[str]:
+def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[tuple[str, str]]:
+    """Yield what names each structure, and the label that its run would have."""
     for name in files:
         if Path(name).is_dir():
             inside = (each for each in sorted(Path(name).iterdir()) if each.is_file() and not each.name.startswith("."))
-            yield from (str(each) for each in inside if not each.name.endswith("FORCE_SETS"))
+            yield from ((str(each), each.name) for each in inside if not each.name.endswith("FORCE_SETS"))
         else:
-            yield name
+            yield name, Path(name).name
     if from_group is not None:
         query = orm.QueryBuilder().append(orm.Group, filters={"id": find_group(from_group).pk}, tag="group")
-        query.append(orm.Node, with_group="group", project="uuid", tag="node").order_by({"node": "id"})
-        yield from query.all(flat=True)
+        query.append(orm.Node, with_group="group", project=["uuid", "label", "id"], tag="node")
+        yield from ((uuid, label or f"structure {pk}") for uuid, label, pk in query.order_by({"node": "id"}).all())
 
 
 def _daemon_slots() -> int:
@@ -53,7 +54,7 @@ class _Campaign:
     slots: int
     new: list[orm.ProcessNode] = field(default_factory=list)
     earlier: list[orm.ProcessNode] = field(default_factory=list)
-    refused: dict[str, str] = field(default_factory=dict)
+    refused: list[list[str]] = field(default_factory=list)
 
     def add(self, request: Request) -> orm.ProcessNode:
         builder = request.builder
@@ -74,7 +75,7 @@ class _Campaign:
         nodes = [*self.new, *self.earlier]
         if nodes and (self.new or self.refused):
             inputs: dict[str, Any] = {"runs": orm.List([run.uuid for run in self.new])}
-            inputs |= {"refused": orm.List([list(each) for each in self.refused.items()])}
+            inputs |= {"refused": orm.List(self.refused)}
             nodes.append(engine.submit(ScreeningWorkChain, max_active=max_active, slots=self.slots, **inputs))
         if nodes and group:
             orm.Group.collection.get_or_create(group)[0].add_nodes(nodes)
@@ -94,15 +95,15 @@ def submit_all(
     choose_code(options["post_code"], POST_PLUGIN)
     campaign = _Campaign(_daemon_slots())
     try:
-        for argument in arguments:
+        for argument, label in arguments:
             try:
                 click.echo(campaign.add(Request.of(argument, options, overrides)).pk)
             except InputError as error:
                 if len(arguments) == 1:
                     raise
                 click.echo(f"Refused: {error}", err=True)
-                campaign.refused[Path(argument).name] = str(error)
+                campaign.refused.append([label, str(error)])
     finally:  # after Ctrl-C too, or the stored runs would wait for ever
         campaign.start(group, max_active or (1 if local else _REMOTE_ACTIVE))
-    if campaign.refused:
-        raise InputError(f"{len(campaign.refused)} of {len(arguments)} were refused: {', '.join(campaign.refused)}")
+    if labels := [label for label, _ in campaign.refused]:
+        raise InputError(f"{len(labels)} of {len(arguments)} were refused: {', '.join(labels)}")

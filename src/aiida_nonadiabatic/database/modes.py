@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 from aiida import orm
-from aiida.common import LinkType
 from ase.data import atomic_numbers
 
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
 from ..results.fluctuation import Verdict
-from ..workflows.screening import MAIN
 
 Range = tuple[float | None, float | None]
 
@@ -74,7 +72,9 @@ def query_modes(
         raise InputError(f"{min(unknown)!r} is not an element")
     if unknown := set(verdicts) - set(get_args(Verdict)):
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(get_args(Verdict))}")
-    filters: list[dict[str, Any]] = [{"label": {"like": f"{LABEL}%"} if formula is None else _label(formula)}]
+    # A range, because `like` would not use the index.
+    any_label = {"and": [{">": LABEL}, {"<": f"{LABEL}zz"}, {"like": f"{LABEL}%"}]}
+    filters: list[dict[str, Any]] = [{"label": any_label if formula is None else _label(formula)}]
     filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
     filters += [{f"attributes.{key}": {"in": each}} for key, each in (("verdict", verdicts), ("irrep", irreps)) if each]
     for name, limits in (("frequency_mev", frequency_mev), ("margin", margin), ("lambda", coupling)):
@@ -82,13 +82,10 @@ def query_modes(
 
     def matches() -> orm.QueryBuilder:
         query = orm.QueryBuilder().append(orm.Dict, tag="mode", filters={"and": filters}, project=["id", "attributes"])
+        # A filter on the type of the link or of the process would draw SQLite to that index, and so past every run.
+        run = {"attributes.process_label": "NonadiabaticWorkChain"}
         return query.append(
-            orm.WorkChainNode,
-            tag="run",
-            with_outgoing="mode",
-            edge_filters={"type": LinkType.RETURN.value},
-            filters={"process_type": MAIN},
-            project=["id", "uuid", "label"],
+            orm.WorkChainNode, tag="run", with_outgoing="mode", filters=run, project=["id", "uuid", "label"]
         )
 
     queries = [matches()]
