@@ -3,8 +3,10 @@
 import hashlib
 import os
 import shutil
+import sys
 import sysconfig
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path, PurePath
 
 from aiida import load_profile, orm
@@ -32,11 +34,17 @@ _SERIAL = (
 GET_PW = "Install it with `apt-get install quantum-espresso` or `conda install -c conda-forge qe`, and repeat."
 
 
+def warnings_aside() -> AbstractContextManager[object]:
+    """AiiDA prints its warnings about versions on standard output, which is kept for pks, JSON and CSV."""
+    return redirect_stdout(sys.stderr)
+
+
 def use_profile() -> None:
     """Load the profile that `verdi -p` chose, or else the default one."""
     try:
-        load_profile()
-        get_manager().get_profile_storage()
+        with warnings_aside():
+            load_profile()
+            get_manager().get_profile_storage()
     except AiidaException as error:
         raise InputError(f"no AiiDA profile can be used; run `aiida-nonadiabatic setup` first. {error}") from None
 

@@ -15,6 +15,7 @@ from plumpy import KilledError
 from rich.console import Console
 
 from ..workflows.screening import cancel
+from .environment import warnings_aside
 
 # The profile's own interval can be a minute, and it is paid at every step that waits.
 _POLL_SECONDS = 0.4
@@ -66,7 +67,7 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     runner = get_manager().create_runner(communicator=None, persister=_NoCheckpoints(), poll_interval=_POLL_SECONDS)
     process = runner.instantiate_process(builder)
     try:
-        with progress.console.status("running"), contextlib.suppress(KilledError):
+        with warnings_aside(), progress.console.status("running"), contextlib.suppress(KilledError):
             runner.run(process)
         return process.node
     finally:

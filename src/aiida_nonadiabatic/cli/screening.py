@@ -9,14 +9,14 @@ import click
 from aiida import engine, orm
 from aiida.common import ConfigurationError
 from aiida.engine.daemon.client import DaemonException
-from aiida.manage import get_config_option
+from aiida.manage import get_config_option, get_manager
 
 from ..database.modes import find_group
 from ..errors import InputError
 from ..workflows import reuse
 from ..workflows.codes import POST_PLUGIN, PW_PLUGIN, choose_code, is_local
 from ..workflows.screening import ScreeningWorkChain, earlier_run, slots_of, store_run
-from .environment import use_profile
+from .environment import use_profile, warnings_aside
 from .requests import Request, checked_overrides
 
 _REMOTE_ACTIVE = 10
@@ -94,6 +94,8 @@ def submit_all(
     local = is_local(choose_code(options["pw_code"], PW_PLUGIN).computer)
     choose_code(options["post_code"], POST_PLUGIN)
     campaign = _Campaign(_daemon_slots())
+    with warnings_aside():
+        get_manager().get_runner()
     try:
         for argument, label in arguments:
             try:
