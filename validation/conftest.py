@@ -54,6 +54,12 @@ class Runner:
         command(self.home, "verdi", "node", "repo", "dump", results["nodes"]["post-processing"], path.with_suffix(""))
         return path.with_suffix("") / "input.npz"
 
+    def stage_output(self, results, stage, port):
+        (script := self.home / "output.py").write_text(
+            f"import json; print(json.dumps(load_node({results['nodes'][stage]!r}).outputs.{port}.get_dict()))"
+        )
+        return json.loads(command(self.home, "verdi", "run", script).stdout)
+
     def new_jobs(self, results):
         """Count the pw.x jobs that a run started itself."""
         return command(self.home, "verdi", "process", "status", results["uuid"]).stdout.count("PwCalculation<")

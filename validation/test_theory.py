@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.build import graphene
+from ase.build import bulk, graphene
 from ase.spacegroup import crystal
 from ase.units import invcm
 
@@ -11,7 +11,7 @@ from aiida_nonadiabatic.physics import fan_migdal_self_energy_ev, phonon_self_en
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
 from aiida_nonadiabatic.physics.zone import mesh_points
 from tests import by_hand
-from tests.helpers import mode_of
+from tests.helpers import NARROW, SMALLEST, mode_of
 from tests.models import bond_stretching
 from validation.test_diborides import MGB2, PSEUDOS, REFERENCE
 
@@ -127,3 +127,14 @@ def test_self_energies_against_elphmod(check, q):
     theirs = diagrams.fan_migdal_self_energy(2 * np.pi * start, bands, dispersion, squares, z, thermal_ev)[0, 0]
     ours = fan_migdal_self_energy_ev(z, final_ev[:, None], squares[..., 0] / len(k), phonons_ev[:, None], temperature_k)
     check.between("Fan-Migdal self-energy: relative difference", np.abs(ours / theirs - 1).max(), 0, 1e-6)
+
+
+def test_two_spins_with_no_moment_give_the_matrix_elements_of_one(run, check):
+    options, found = " ".join(map(str, [*SMALLEST, "--matrix-elements"])), []
+    for name, system in (("Mg", {}), ("Mg-spin", {"nspin": 2, "tot_magnetization": 0})):
+        results = run(name, bulk("Mg"), options, NARROW | {"pw": {"parameters": {"SYSTEM": system}}})
+        found.append(mode_of(results, "B1g"))
+    one, two = (np.abs(each["matrix_elements"]["eigenvalues_at_gamma_ev"]).max(axis=1) for each in found)
+    for spin, largest_ev in zip(("up", "down"), two, strict=True):
+        check.near(f"largest eigenvalue at Γ, spin {spin}, eV", largest_ev, one[0], share=0.01)
+    check.near("frequency, meV", *(each["phonon"]["frequency_mev"] for each in found), share=0.01)

@@ -11,12 +11,10 @@ from aiida_nonadiabatic.physics.superconductivity import mean_frequencies_ev
 from aiida_nonadiabatic.post.input_file import PostInput
 from aiida_nonadiabatic.post.zone import whole_zone
 from tests import by_hand
-from tests.helpers import EXAMPLES
+from tests.helpers import EXAMPLES, NARROW
 from validation.test_diborides import MGB2
 
 ALUMINIUM = "--ecutwfc 15 --kpoints 8 8 8 --dense-kpoints 24 24 24 --dfpt 4 4 4"
-# The critical points are of no interest here.
-NARROW = {"fluctuation": {"search_window_ev": 0.05}}
 
 
 def report_variants(check, zone):
@@ -115,3 +113,31 @@ def test_tc_against_epw_x_and_elphmod(check, tmp_path, mu_star):
     gaps_ev = by_hand.eliashberg_gaps_ev(tmp_path, phonons_ev, alpha2f, mu_star, cutoff_ev, temperatures_k)
     theirs_k = np.polynomial.polynomial.polyfit(gaps_ev**2, temperatures_k, 2)[0]
     check.near("Eliashberg against epw.x, K", ours_k, theirs_k, share=0.005)
+
+
+def test_a_polar_crystal_takes_the_same_modes_from_ph_x_and_from_phonopy(run, check):
+    """At q = 1/3 the eigenvectors are complex, so a wrong sign in a Fourier transform would freeze the wrong wave."""
+    options = (
+        "--protocol fast --ecutwfc 10 --kpoints 3 3 3 --dense-kpoints 3 3 3 --supercell 1 1 3 --mode none --dfpt 3 3 3"
+    )
+    atoms, found = bulk("AlAs", "zincblende", a=5.6), {}
+    for source, more in (("phonopy", {"couplings": "none"}), ("dfpt", {"fine_qpoints": [4, 4, 4]})):
+        results = run(f"AlAs-{source}", atoms, f"{options} --phonons {source}", {"dfpt": more} | NARROW)
+        found[source] = run.stage_output(results, "phonons", "modes")["multiplets"]
+    for ours, theirs in zip(*found.values(), strict=True):
+        check.near(f"{ours['name']}, meV", theirs["frequency_mev"], ours["frequency_mev"], share=0.01)
+        overlaps = np.array(ours["eigenvectors"]) @ np.array(theirs["eigenvectors"]).T
+        check.near("  share of its eigenvectors in common", (overlaps**2).sum() / len(overlaps), 1, margin=0.01)
+    zone = results["whole_zone"]
+    check.equal("q meshes", (zone["computed_qpoints"], zone["qpoints"]), ([3, 3, 3], [4, 4, 4]))
+    check.equal("a warning that it is polar", any("is polar" in each for each in results["warnings"]), True)
+    for level in zone["band_shifts"]:
+        check.report(f"zero-point shift of band {level['band']} at {level['k']}, meV", level["shift_mev"][0], "coarse")
+
+
+def test_ultrasoft_copper_takes_the_linewidths_of_ph_x(run, check):
+    options = "--protocol fast --ecutwfc 20 --kpoints 4 4 4 --dense-kpoints 12 12 12 --dfpt 2 2 2"
+    overrides = NARROW | {"pseudo_family": run.family("Cu.pz-d-rrkjus.UPF")}
+    zone = run("Cu-dfpt", bulk("Cu", a=3.55), options, overrides)["whole_zone"]
+    check.equal("source, and equation 94", (zone["source"], zone["energy_corrections"]), ("linewidths", []))
+    check.report("λ", zone["lambda"], "2×2×2 q; Savrasov and Savrasov: 0.14")

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import xlogy
 
 from .constants import Floats
+from .convolution import convolve
 from .thermal import fermi_dirac
 
 _CELLS_PER_SIDE = 2000
@@ -58,6 +58,4 @@ def ground_state_correction(
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
     values, filled = density(centres_ev), fermi_dirac(centres_ev, temperature_k)
     # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
-    return correction_of_pairs(
-        cell_ev * fftconvolve(values * (1 - filled), (values * filled)[::-1]), cell_ev, phonon_ev
-    )
+    return correction_of_pairs(cell_ev * convolve(values * (1 - filled), (values * filled)[::-1]), cell_ev, phonon_ev)

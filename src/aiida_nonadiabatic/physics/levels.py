@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.signal import fftconvolve
 from scipy.special import xlogy
 
 from .constants import Floats
+from .convolution import convolve_inside
 from .thermal import fermi_dirac, thermal_energy_ev
 
 # Multiplies a vector by Ω.
@@ -41,7 +41,7 @@ def continuum_kernel(energies_ev: Floats, left_ev: Floats, right_ev: Floats, pho
         product = -with_itself_ev * vector
         for left, right in zip(left_ev, right_ev * vector, strict=True):
             sources = np.bincount(lower, right * (1 - share), nodes) + np.bincount(lower + 1, right * share, nodes)
-            field = fftconvolve(kernel_per_ev, sources, mode="valid")
+            field = convolve_inside(kernel_per_ev, sources.astype(float))
             product += left * (field[lower] * (1 - share) + field[lower + 1] * share)
         return product
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .constants import BOLTZMANN_EV_PER_K, Floats
+from .convolution import convolve_inside
 
 LOWEST_TC_K = 0.1
 _SPECTRUM_BINS = 200
@@ -57,7 +57,9 @@ def _pairing_eigenvalue(phonons_ev: Floats, couplings: Floats, mu_star: float, c
 
     def multiply(vector: Floats) -> Floats:
         gap = scale * vector.ravel()
-        return np.asarray(scale * (fftconvolve(kernel, [*gap[::-1], *gap], "valid")[count:] - 2 * mu_star * gap.sum()))
+        return np.asarray(
+            scale * (convolve_inside(kernel, np.concatenate([gap[::-1], gap]))[count:] - 2 * mu_star * gap.sum())
+        )
 
     operator = LinearOperator((count, count), multiply, dtype=float)
     return float(eigsh(operator, 1, which="LA", v0=scale + 1e-9, tol=1e-8, return_eigenvectors=False)[0])
