@@ -36,5 +36,5 @@ system:
 
 .venv/installed: pyproject.toml constraints.txt | system
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,molecules]"
 	touch $@

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .gap import gap
 from .inspect import inspect
 from .launch import run, submit
+from .molecules import COMMANDS as MOLECULE_COMMANDS
 from .setup import setup
 from .stored import post, report, show
 
@@ -24,7 +25,7 @@ class _Group(click.Group):
             raise click.ClickException(str(error)) from None
 
 
-@click.group("nonadiabatic", cls=_Group, commands=[setup, inspect, run, submit, show, report, post, gap])
+@click.group("nonadiabatic", cls=_Group, commands=[setup, inspect, run, submit, show, report, post, gap, *MOLECULE_COMMANDS])
 @click.version_option(__version__, prog_name="aiida-nonadiabatic")
 def main() -> None:
     """Test whether a crystal's electrons follow its nuclei."""

@@ -7,6 +7,7 @@ import click
 
 from ..errors import InputError
 from ..post.flags import changes_from, post_flags
+from . import molecules
 from .options import FOLDER, json_option, make_folder
 
 if TYPE_CHECKING:
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 _MAIN = "aiida.workflows:nonadiabatic.main"
 _FLUCTUATION = "aiida.workflows:nonadiabatic.band_fluctuation"
 _ELEMENTS = "aiida.workflows:nonadiabatic.matrix_elements"
+_MOLECULES = ("aiida.workflows:nonadiabatic.molecule", "aiida.calculations:nonadiabatic.molecule")
 _POST = "aiida.calculations:nonadiabatic.post"
 
 
-def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST)) -> "ProcessNode":
+def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST, *_MOLECULES)) -> "ProcessNode":
     from aiida import orm
 
     from .environment import find_node
@@ -77,7 +79,8 @@ def _write(results: "Results", out: Path, quiet: bool = False) -> None:
 @json_option
 def show(pk: str, as_json: bool) -> None:
     """Print the results of a stored run, by pk or UUID."""
-    finish(_load(pk), None, as_json)
+    node = _load(pk)
+    (molecules.finish if node.process_type in _MOLECULES else finish)(node, None, as_json)
 
 
 @click.command()
@@ -85,7 +88,10 @@ def show(pk: str, as_json: bool) -> None:
 @click.option("--out", type=FOLDER, required=True, metavar="DIR", help="Where results.json and report.html go.")
 def report(pk: str, out: Path) -> None:
     """Write the results and the report of a stored run."""
-    _write(_results(_load(pk)), out)
+    if (node := _load(pk)).process_type in _MOLECULES:
+        molecules.write(node, out)
+    else:
+        _write(_results(node), out)
 
 
 def _post_inputs(node: "ProcessNode") -> dict[str, Any]:

@@ -40,6 +40,10 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
             from ..reduce.tasks import reduce_files
 
             np.savez(output_file, allow_pickle=False, **reduce_files(fields["reduce"], arrays, input_file.parent))
+        elif "molecule" in fields:
+            from ..molecules.tasks import run_task
+
+            output_file.write_text(run_task(fields, arrays), encoding="utf-8")
         else:
             output_file.write_text(_results(fields, arrays, changes_from(flags)), encoding="utf-8")
     except (InputError, OSError) as error:
