@@ -1,0 +1,59 @@
+"""The CalcJob for molecules: what follows from vibronic couplings, `dboc` and `mcc`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.common import CalcInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJobProcessSpec
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..molecules.tasks import Nuclei, Task
+from .executable import ExecutableCalculation
+from .molecule_steps import to_atoms
+
+
+def task_of(inputs: Mapping[str, Any]) -> Task:
+    given = {name: inputs[name].get_dict() for name in ("couplings", "origin") if name in inputs}
+    return Task(
+        name=inputs["task"].value,
+        settings=inputs["parameters"].get_dict() if "parameters" in inputs else {},
+        nuclei=Nuclei.of(to_atoms(inputs["structure"])) if "structure" in inputs else None,
+        **given,
+    )
+
+
+def _validate(inputs: Mapping[str, Any], ports: Any) -> str | None:
+    if "task" not in ports:  # exposed in a work chain, which adds the task itself
+        return None
+    try:
+        task_of(inputs).prepare()
+    except ValidationError:
+        return "`task` must be vibronic, dboc or mcc, and `couplings` the output of a molecule or of a table"
+    except InputError as error:
+        return str(error)
+    return None
+
+
+class MoleculeCalculation(ExecutableCalculation):
+    """The spectrum and pairing that follow from couplings, or a PySCF method on a structure."""
+
+    PARSER, OUTPUT = "nonadiabatic.molecule", "results.json"
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("task", valid_type=orm.Str, help="`vibronic`, `dboc` or `mcc`.")
+        spec.input("couplings", valid_type=orm.Dict, required=False, help="For `vibronic`: computed or from a table.")
+        spec.input("structure", valid_type=orm.StructureData, required=False, help="For `dboc` and `mcc`.")
+        spec.input("parameters", valid_type=orm.Dict, required=False, help="The settings of the task.")
+        spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
+        of_any_job = spec.inputs.validator
+        spec.inputs.validator = lambda inputs, ports: of_any_job(inputs, ports) or _validate(inputs, ports)
+        spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
+        spec.default_output_node = "results"
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        return self.job(folder, {"molecule": task_of(self.inputs).model_dump(mode="json")}, [])

@@ -1,0 +1,135 @@
+"""Recorded steps from a molecule's file, or from a table, to the couplings."""
+
+from dataclasses import replace
+
+import numpy as np
+from aiida import orm
+from aiida.engine import calcfunction
+from ase import Atoms
+
+from ..molecules.assemble import assemble
+from ..molecules.box import boxed, oriented
+from ..molecules.frontier import Frontier, find_frontier
+from ..molecules.frozen import frozen_motions
+from ..molecules.settings import BoxSettings, TableSettings
+from ..molecules.table import read_table
+from ..molecules.vibrations import Vibrations, find_vibrations, internal_force_ev_per_angstrom
+from ..molecules.xyz import read_molecule
+from ..physics.constants import Floats
+from ..scan.geometry import SPARE_BANDS
+from ..structures.kinds import check_occupancies
+from ..structures.phonopy_bridge import ForceConstants, displacement_sets
+from .nodes import in_order, to_arrays, to_crystal, to_dict, to_structure
+
+
+def to_atoms(structure: orm.StructureData) -> Atoms:
+    check_occupancies({kind.name: kind.weights[0] for kind in structure.kinds})
+    kinds = [structure.get_kind(site.kind_name) for site in structure.sites]
+    return Atoms(
+        [kind.symbol for kind in kinds],
+        [site.position for site in structure.sites],
+        masses=[kind.mass for kind in kinds],
+        cell=structure.cell,
+        pbc=structure.pbc,
+    )
+
+
+def _settings(parameters: orm.Dict) -> BoxSettings:
+    return BoxSettings.parse(parameters.get_dict())
+
+
+def _energies_ev(bands: orm.BandsData) -> Floats:
+    return np.sort(bands.get_bands().ravel())[:-SPARE_BANDS]
+
+
+@calcfunction
+def read_molecule_file(file: orm.SinglefileData) -> orm.StructureData:
+    """Read a user's XYZ file."""
+    return orm.StructureData(ase=read_molecule(file.get_content("rb"), file.filename))
+
+
+@calcfunction
+def read_table_file(file: orm.SinglefileData, parameters: orm.Dict) -> orm.Dict:
+    """Read a user's table of couplings."""
+    return to_dict(read_table(file.get_content("rb"), file.filename, TableSettings.parse(parameters.get_dict())))
+
+
+@calcfunction
+def put_in_box(structure: orm.StructureData, parameters: orm.Dict) -> orm.StructureData:
+    """Return the molecule symmetrised and turned, in its cube."""
+    return to_structure(boxed(to_atoms(structure), _settings(parameters)))
+
+
+@calcfunction
+def symmetrize_relaxed(
+    relaxed: orm.StructureData, before: orm.StructureData, parameters: orm.Dict
+) -> orm.StructureData:
+    """Symmetrise and turn it again. The masses are those from `before`, because pw.x knows nothing of isotopes."""
+    crystal = replace(to_crystal(before), positions=to_crystal(relaxed).positions)
+    return to_structure(oriented(crystal, _settings(parameters).symmetry_tolerance_angstrom))
+
+
+@calcfunction
+def assess_molecule(
+    structure: orm.StructureData, parameters: orm.Dict, scf: orm.Dict, bands: orm.BandsData, run: orm.TrajectoryData
+) -> orm.Dict:
+    """Return the remaining force, and the frontier levels if the bands reach beyond them."""
+    tolerance_ev = _settings(parameters).degeneracy_tolerance_mev / 1000
+    frontier = find_frontier(_energies_ev(bands), round(scf["number_of_electrons"]), tolerance_ev)
+    force = internal_force_ev_per_angstrom(to_crystal(structure), run.get_array("forces")[-1])
+    return orm.Dict({"largest_force_ev_per_angstrom": force, "frontier": frontier and frontier.model_dump()})
+
+
+@calcfunction
+def displace_molecule(structure: orm.StructureData, parameters: orm.Dict) -> dict[str, orm.Data]:
+    """Return phonopy's displaced molecules."""
+    crystal = to_crystal(structure)
+    sets = displacement_sets(crystal, _settings(parameters).displacement_angstrom)
+    return {f"cell_{index}": to_structure(crystal.displaced(moves)) for index, moves in enumerate(sets)}
+
+
+@calcfunction
+def find_molecular_modes(
+    structure: orm.StructureData, parameters: orm.Dict, **runs: orm.TrajectoryData
+) -> dict[str, orm.Data]:
+    """Return the force constants and the vibrations, from the forces on the molecules of `displace_molecule`."""
+    crystal, forces = to_crystal(structure), np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
+    distance_angstrom = _settings(parameters).displacement_angstrom
+    constants = ForceConstants.from_forces(crystal, np.eye(3, dtype=int), distance_angstrom, forces)
+    return {
+        "modes": to_dict(find_vibrations(crystal, constants.folded(crystal))),
+        "force_constants": to_arrays({"force_constants_ev_per_angstrom2": constants.values_ev_per_angstrom2}),
+    }
+
+
+@calcfunction
+def freeze_modes(
+    structure: orm.StructureData, parameters: orm.Dict, summary: orm.Dict, modes: orm.Dict
+) -> dict[str, orm.Data]:
+    """Return the molecule displaced along each mode that symmetry lets couple to the HOMO or the LUMO."""
+    crystal, vibrations = to_crystal(structure), Vibrations.model_validate(modes.get_dict())
+    motions = frozen_motions(vibrations, Frontier(**summary["frontier"]), _settings(parameters).slope_ratio)
+    return {label: to_structure(crystal.displaced(motion)) for label, motion in motions.items()}
+
+
+@calcfunction
+def find_couplings(
+    structure: orm.StructureData,
+    parameters: orm.Dict,
+    summary: orm.Dict,
+    modes: orm.Dict,
+    charge: orm.Int,
+    **runs: orm.BandsData,
+) -> orm.Dict:
+    """Return the couplings, from the eigenvalues at `rest` and of the molecules of `freeze_modes`."""
+    return to_dict(
+        assemble(
+            to_crystal(structure),
+            _settings(parameters),
+            Frontier(**summary["frontier"]),
+            Vibrations.model_validate(modes.get_dict()),
+            {label: _energies_ev(bands) for label, bands in runs.items()},
+            charge.value,
+            summary["largest_force_ev_per_angstrom"],
+        )
+    )

@@ -1,0 +1,123 @@
+"""Checking the input of the commands for molecules, before anything is stored, and running them."""
+
+import io
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from aiida import orm
+from ase import Atoms
+
+from ..calculations.molecule import MoleculeCalculation
+from ..calculations.molecule_steps import read_molecule_file, read_table_file
+from ..calculations.nodes import to_dict
+from ..errors import InputError
+from ..molecules.box import boxed
+from ..molecules.couplings import Couplings
+from ..molecules.extra import require_pyscf
+from ..molecules.settings import AnalysisSettings, BoxSettings, DbocSettings, MccSettings, TableSettings
+from ..molecules.table import read_table
+from ..molecules.tasks import Nuclei, Task
+from ..molecules.vibronic import check_analysis
+from ..molecules.xyz import read_molecule
+from ..settings import Settings
+from ..text import read_bytes
+from ..workflows.codes import POST_PLUGIN, choose_code, job_options
+from ..workflows.molecule import MoleculeWorkChain
+from ..workflows.molecule_inputs import molecule_protocol
+from ..workflows.protocols import as_mapping, merge
+from .environment import find_node, use_profile
+from .foreground import run_in_foreground
+from .options import make_folder
+
+
+def _given(flags: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) not in (None, ())}
+
+
+def _file_node(content: bytes, path: Path) -> orm.SinglefileData:
+    return orm.SinglefileData(io.BytesIO(content), filename=path.name)
+
+
+def _charge_of(atoms: Atoms, name: str) -> dict[str, Any]:
+    return {name: atoms.info["charge"]} if "charge" in atoms.info else {}
+
+
+def run_in_box(file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    atoms = read_molecule(content := read_bytes(file), file.name)
+    from_flags = _given(flags, ("reuse", "pseudo_family", "max_jobs")) | {
+        "pw": _given(flags | {"charge_e": flags["charge"]}, ("ecutwfc_ry", "charge_e")),
+        "molecule": _given(flags, BoxSettings.model_fields),
+        "analysis": _given(flags, AnalysisSettings.model_fields),
+    }
+    overrides = merge({"pw": _charge_of(atoms, "charge_e")}, as_mapping(flags["overrides"]))
+    overrides = merge(overrides, {name: value for name, value in from_flags.items() if value != {}})
+    boxed(atoms, molecule_protocol(flags["protocol"], overrides)[1])
+    use_profile()
+    builder = MoleculeWorkChain.get_builder_from_protocol(
+        flags["pw_code"], orm.StructureData(ase=atoms), flags["protocol"], overrides
+    )
+    make_folder(out)
+    builder.structure, builder.metadata.label = read_molecule_file(_file_node(content, file)), file.name
+    return run_in_foreground(builder)
+
+
+def _job(task: str, settings: Settings, out: Path) -> Any:
+    use_profile()
+    builder = MoleculeCalculation.get_builder()
+    builder.code = choose_code(None, POST_PLUGIN)
+    builder.metadata.options = job_options(builder.code, {}, serial=True)
+    builder.task, builder.parameters = orm.Str(task), to_dict(settings)
+    make_folder(out)
+    return builder
+
+
+def run_method(task: Any, file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    require_pyscf(task)
+    atoms = read_molecule(content := read_bytes(file), file.name)
+    if task == "mcc" and atoms.info.get("charge"):
+        raise InputError(f"{file.name} has a charge, and molecular coupled cluster is limited to neutral H2")
+    model = DbocSettings if task == "dboc" else MccSettings
+    settings = model.parse(_given(_charge_of(atoms, "charge") | _given(flags, flags), model.model_fields))
+    Task(name=task, settings=settings.model_dump(), nuclei=Nuclei.of(atoms)).prepare()
+    builder, source = _job(task, settings, out), _file_node(content, file)
+    builder.structure, builder.metadata.label = read_molecule_file(source), file.name
+    builder.origin = orm.Dict({"nodes": {"input file": source.uuid}})
+    return run_in_foreground(builder)
+
+
+def _earlier_analysis(identifier: str) -> orm.ProcessNode:
+    """Return the job that analysed a stored run, whether or not it ended well."""
+    node = find_node(identifier)
+    for job in (node, *getattr(node, "called", ())):
+        if job.process_type == MoleculeCalculation.build_process_type() and "couplings" in job.inputs:
+            return job
+    raise InputError(f"node {node.pk} is no `molecule` or `vibronic` run that has come as far as its couplings")
+
+
+def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    changes, of_table = _given(flags, AnalysisSettings.model_fields), _given(flags, TableSettings.model_fields)
+    if not (path := Path(source)).is_file() and re.fullmatch(r"[0-9a-f-]+", source):
+        if of_table:
+            raise InputError(f"--{min(of_table)} describes a table, and {source} is a stored run")
+        earlier = _earlier_analysis(source).inputs
+        before = earlier.parameters.get_dict() if "parameters" in earlier else {}
+        # μ* and μ are two ways to say one thing, so the new one replaces the old.
+        if {"mu", "mu_star"} & set(changes):
+            before |= {"mu": None, "mu_star": None} | ({"half_bandwidth_ev": None} if "mu_star" in changes else {})
+        settings = AnalysisSettings.parse(before | changes)
+        check_analysis(Couplings.model_validate(earlier.couplings.get_dict()), settings)
+        builder = _job("vibronic", settings, out)
+        builder.couplings = earlier.couplings
+        builder.origin = orm.Dict((earlier.origin.get_dict() if "origin" in earlier else {}) | {"uuid": None})
+        return run_in_foreground(builder)
+    content = read_bytes(path)
+    if "degeneracy" not in of_table:
+        raise InputError("give the orbital degeneracy of the table's level with --degeneracy, such as 3 for C60's LUMO")
+    table, settings = TableSettings.parse(of_table), AnalysisSettings.parse(changes)
+    check_analysis(read_table(content, path.name, table), settings)
+    builder, file = _job("vibronic", settings, out), _file_node(content, path)
+    builder.couplings, builder.metadata.label = read_table_file(file, to_dict(table)), path.name
+    builder.origin = orm.Dict({"nodes": {"input file": file.uuid}, "settings": table.model_dump(exclude_none=True)})
+    return run_in_foreground(builder)

@@ -1,0 +1,81 @@
+"""What a user can set for a molecule."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..settings import Positive, Settings
+
+
+def _text_keys(given: Any) -> Any:
+    return {str(key): value for key, value in given.items()} if isinstance(given, dict) else given
+
+
+Masses = Annotated[dict[str, Annotated[float, Field(ge=0.05, le=1e6)]], BeforeValidator(_text_keys)]
+# PySCF would take any other text for a path, or for a basis set that is written out.
+Basis = Annotated[str, Field(pattern=r"^[\w+*(),-]{1,40}$")]
+
+
+class BoxSettings(Settings):
+    """The box, the relaxation and the displacements."""
+
+    box_angstrom: float | None = Field(None, gt=0, le=60, description="Edge of the cube; overrides the padding.")
+    padding_angstrom: float = Field(3.5, ge=1, le=15, description="The edge is twice the diameter plus twice this.")
+    masses_amu: Masses = Field({}, description="Atomic masses, by element or by the atom's number in the file.")
+    symmetry_tolerance_angstrom: float = Field(0.01, gt=0, le=0.1, description="Largest move to a symmetric place.")
+    relax: Literal["none", "positions"] = Field("positions", description="What is relaxed, if it needs it.")
+    force_threshold_ev_per_angstrom: Positive = Field(0.005, description="Largest force that needs no relaxation.")
+    displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")
+    slope_ratio: float = Field(0.25, ge=0.02, le=1, description="Frozen amplitude over the zero-point amplitude.")
+    degeneracy_tolerance_mev: float = Field(10, ge=0.1, le=100, description="States this close form one level.")
+
+
+class AnalysisSettings(Settings):
+    """What follows from the couplings: no DFT depends on these."""
+
+    quanta: int | None = Field(None, ge=1, le=300, description="Most quanta. Default: until converged, or too large.")
+    fwhm_mev: float = Field(20, ge=0.5, le=1000, description="Full width of the Gaussian that broadens the spectrum.")
+    electrons: Positive | None = Field(None, description="Filling for the gap against temperature. Default: half.")
+    dos_per_ev: float | None = Field(None, gt=0, le=1000, description="N(0) of the solid, per spin and molecule.")
+    mu_star: float | None = Field(None, ge=0, le=1, description="Coulomb pseudopotential μ* of the solid.")
+    mu: float | None = Field(None, ge=0, le=100, description="Or else the bare μ, with the half bandwidth.")
+    half_bandwidth_ev: Positive | None = Field(None, description="B in μ* = μ / (1 + μ ln(B/ħω_ln)).")
+    omega_log_mev: Positive | None = Field(None, description="ħω_ln. Default: the average weighted by λ.")
+
+    @model_validator(mode="after")
+    def _a_whole_solid(self) -> Self:
+        if (self.mu is None) != (self.half_bandwidth_ev is None) or None not in (self.mu, self.mu_star):
+            raise ValueError("give either mu_star, or mu together with half_bandwidth_ev")
+        if (self.dos_per_ev is None) != (self.mu_star is None and self.mu is None):
+            raise ValueError("Tc needs both the density of states (--dos) and μ* (--mu-star)")
+        if self.omega_log_mev and not self.dos_per_ev:
+            raise ValueError("omega_log_mev serves only for Tc: give --dos and --mu-star too")
+        return self
+
+
+class TableSettings(Settings):
+    """What a table of couplings does not say itself."""
+
+    degeneracy: int = Field(ge=1, le=7, description="Orbital degeneracy n of the level.")
+    unit: Literal["mev", "cm-1"] | None = Field(None, description="Unit of the columns whose heading names none.")
+    convention: Literal["c60", "c70", "na8"] | None = Field(None, description="What a column of g means.")
+
+
+class DbocSettings(Settings):
+    """The diagonal Born-Oppenheimer correction."""
+
+    basis: Basis = Field("cc-pvdz", description="A basis set that PySCF knows.")
+    method: Literal["rhf", "fci"] = Field("rhf", description="The wavefunction.")
+    charge: int = Field(0, description="Positive removes electrons.")
+    nuclear_masses_amu: Masses = Field({}, description="By element or by the atom's number in the file.")
+
+
+class MccSettings(Settings):
+    """Molecular coupled cluster."""
+
+    basis: Basis = Field("cc-pvtz", description="The basis set of the electrons.")
+    nuclear_shells: Literal["s", "sp", "spd", "spdf"] = Field("spd", description="Angular momenta on each nucleus.")
+    nuclear_exponents: list[Annotated[float, Field(ge=0.1, le=1000)]] = Field(
+        [4.2159, 13.332, 42.159], min_length=1, description="For a proton, in bohr⁻²; scaled by sqrt(m/m_p)."
+    )
+    nuclear_masses_amu: Masses = Field({}, description="By element or by the atom's number in the file.")

@@ -1,0 +1,72 @@
+"""What `aiida-nonadiabatic-post` does for a molecule."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from ase import Atoms
+from pydantic import BaseModel, ValidationError
+
+from ..archive import DAMAGED
+from ..errors import InputError
+from ..results.molecule_methods import MoleculeResults
+from .couplings import Couplings
+from .extra import require_pyscf
+from .settings import AnalysisSettings, DbocSettings, MccSettings
+from .vibronic import analyse
+
+
+class Nuclei(BaseModel):
+    symbols: list[str]
+    positions_angstrom: list[tuple[float, float, float]]
+    masses_amu: list[float]
+
+    @classmethod
+    def of(cls, atoms: Atoms) -> "Nuclei":
+        return cls(
+            symbols=atoms.get_chemical_symbols(),
+            positions_angstrom=atoms.positions.tolist(),
+            masses_amu=atoms.get_masses().tolist(),
+        )
+
+
+class Task(BaseModel):
+    """The entry `molecule` of the input file's header. `origin` is what only the database knows about the run."""
+
+    name: Literal["vibronic", "dboc", "mcc"]
+    settings: dict[str, Any] = {}
+    couplings: Couplings | None = None
+    nuclei: Nuclei | None = None
+    origin: dict[str, Any] = {}
+
+    def prepare(self) -> Callable[[], MoleculeResults]:
+        """Raise `InputError` for what can be refused at once, and return the calculation."""
+        if self.name == "vibronic":
+            if self.couplings is None or self.nuclei is not None:
+                raise InputError("`vibronic` takes couplings, and no structure")
+            return partial(analyse, self.couplings, AnalysisSettings.parse(self.settings))
+        if self.nuclei is None or self.couplings is not None:
+            raise InputError(f"`{self.name}` takes a structure, and no couplings")
+        require_pyscf(self.name)
+        from . import dboc, mcc
+
+        atoms = Atoms(self.nuclei.symbols, self.nuclei.positions_angstrom, masses=self.nuclei.masses_amu)
+        if self.name == "dboc":
+            dboc.checked(atoms, DbocSettings.parse(self.settings))
+            return partial(dboc.dboc, atoms, DbocSettings.parse(self.settings))
+        mcc.checked(atoms, MccSettings.parse(self.settings))
+        return partial(mcc.mcc, atoms, MccSettings.parse(self.settings))
+
+
+def run_task(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
+    """Return the text of `results.json`. These inputs are small, so the header holds them whole."""
+    try:
+        task = Task.model_validate(fields["molecule"])
+    except ValidationError as error:
+        raise InputError(DAMAGED) from error
+    results = task.prepare()()
+    results.uuid, results.nodes = task.origin.get("uuid"), task.origin.get("nodes", {})
+    results.settings = task.origin.get("settings", {}) | results.settings
+    results.warnings = [*task.origin.get("notes", []), *results.warnings]
+    return results.to_json()

@@ -1,0 +1,236 @@
+"""The vibronic couplings of a molecule or cluster in a box."""
+
+import math
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, if_, while_
+from aiida.engine.processes.builder import ProcessBuilder
+from aiida.engine.processes.workchains.workchain import WorkChainSpec
+
+from ..calculations import molecule_steps as steps
+from ..calculations.molecule import MoleculeCalculation
+from ..calculations.nodes import mesh_node
+from ..molecules.frontier import Frontier
+from ..molecules.settings import BoxSettings
+from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
+from ..scan.geometry import SPARE_BANDS
+from .base import PwWorkChain, cause, validator
+from .molecule_inputs import check_inputs, fill_builder, molecule_protocol, valence_electrons
+from .protocols import Overrides, merge
+
+_MAX_RELAXATIONS = 3
+_MAX_SCF_RUNS = 9
+_MORE_BANDS = 5
+_LEVELS = {"CONTROL": {"tprnfor": True}, "ELECTRONS": {"diago_full_acc": True}}
+
+
+class MoleculeWorkChain(PwWorkChain):
+    """Relax a molecule in a box, find its vibrations, freeze them, and couple them to the HOMO and the LUMO."""
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData, help="The molecule, in any orientation.")
+        spec.input("parameters", valid_type=orm.Dict, help="The `molecule` settings.")
+        spec.input("notes", valid_type=orm.List, required=False, help="Warnings to pass on to the results.")
+        spec.expose_inputs(MoleculeCalculation, namespace="post", include=("code", "parameters", "metadata"))
+        spec.inputs.validator = validator(check_inputs)
+        spec.outline(
+            cls.setup,
+            while_(cls.should_run_scf)(
+                cls.run_scf, cls.inspect_scf, if_(cls.should_relax)(cls.run_relax, cls.inspect_relax)
+            ),
+            cls.displace,
+            cls.run_queue(),
+            cls.inspect_forces,
+            cls.freeze,
+            cls.run_queue(),
+            cls.run_analysis,
+            cls.inspect_analysis,
+        )
+        spec.output("structure", valid_type=orm.StructureData, help="The relaxed molecule in its box.")
+        spec.output("modes", valid_type=orm.Dict, help="The vibrations and the point group.")
+        spec.output("force_constants", valid_type=orm.ArrayData, help="Second derivatives of the energy.")
+        spec.output("couplings", valid_type=orm.Dict, help="What `vibronic` starts from.")
+        spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
+        spec.exit_code(401, "ERROR_SCF_FAILED", message="The scf run of the molecule failed. {cause}")
+        spec.exit_code(402, "ERROR_RELAX_FAILED", message="The relaxation of the molecule failed. {cause}")
+        spec.exit_code(403, "ERROR_FORCES_FAILED", message="A displaced molecule failed. {cause}")
+        spec.exit_code(
+            404,
+            "ERROR_NO_FRONTIER",
+            message="The HOMO and LUMO do not settle: change molecule.degeneracy_tolerance_mev, or the charge.",
+        )
+        spec.exit_code(405, "ERROR_ANALYSIS_FAILED", message="The couplings are stored, but not analysed. {cause}")
+        spec.exit_code(501, "ERROR_INCOMPLETE", message="A frozen mode failed, so some couplings are missing. {cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        code: orm.AbstractCode | str | None,
+        structure: orm.StructureData,
+        protocol: str | None = None,
+        overrides: Overrides = None,
+        *,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """Return a builder that is ready to launch. The overrides have the sections `molecule`, `analysis` and `pw`."""
+        builder = cls.get_builder()
+        builder.structure = structure
+        fill_builder(builder, code, molecule_protocol(protocol, overrides), options)
+        return builder
+
+    @property
+    def settings(self) -> BoxSettings:
+        return BoxSettings.parse(self.inputs.parameters.get_dict())
+
+    def shared_inputs(self) -> dict[str, Any]:
+        """Add real wavefunctions, which halve the cost, and the occupations of an open shell."""
+        shared = super().shared_inputs()
+        shared["pw"]["settings"] = orm.Dict({"GAMMA_ONLY": True})
+        if occupations := self.ctx.get("occupations"):
+            # aiida-quantumespresso writes no OCCUPATIONS card, so the job script appends it.
+            metadata, lines = shared["pw"]["metadata"], " ".join(f"{each:.12f}" for each in occupations)
+            name, before = (
+                metadata["options"].get("input_filename", "aiida.in"),
+                metadata["options"].get("prepend_text"),
+            )
+            script = f"{before or ''}\nprintf '%s\\n' OCCUPATIONS {lines} >> {name}"
+            shared["pw"]["metadata"] = merge(metadata, {"options": {"prepend_text": script}})
+        return shared
+
+    def _submit(
+        self, label: str, structure: orm.StructureData, changes: dict[str, Any], levels: bool
+    ) -> orm.ProcessNode:
+        """Run pw.x with the filling that the last scf run found. Forces alone need no empty `levels`."""
+        frontier = self.ctx.frontier and Frontier(**self.ctx.frontier)
+        bands = self.ctx.bands if levels else frontier.middle
+        changes = merge(changes, {"SYSTEM": {"nbnd": bands}})
+        self.ctx.occupations = frontier.occupations(bands) if frontier and not frontier.closed else None
+        if frontier:
+            filling = {"occupations": "fixed" if frontier.closed else "from_input", "degauss": 0.0}
+            # The title stands for the card in the key by which runs are reused.
+            title = f"HOMO is bands {frontier.first + 1} to {frontier.middle}"
+            changes = merge(changes, {"SYSTEM": filling, "CONTROL": {"title": title}})
+        return self.submit_pw(label, "relax" if label == "relax" else "scf", structure, self.ctx.gamma, changes)
+
+    def setup(self) -> None:
+        self.ctx.structure = steps.put_in_box(self.inputs.structure, self.inputs.parameters)
+        self.ctx.gamma = mesh_node((1, 1, 1)).store()
+        filled = math.ceil(valence_electrons(self.inputs.pw, self.ctx.structure) / 2)
+        self.ctx.bands = max(self.inputs.pw.parameters["SYSTEM"].get("nbnd", 0), filled + _MORE_BANDS + SPARE_BANDS)
+        self.ctx.frontier, self.ctx.settled, self.ctx.relax_next = None, False, False
+        self.ctx.scf_runs = self.ctx.relaxations = 0
+
+    def should_run_scf(self) -> bool:
+        return not self.ctx.settled
+
+    def run_scf(self) -> None:
+        self.report(f"Molecule: scf in a box of {self.ctx.structure.cell_lengths[0]:g} Å with {self.ctx.bands} bands")
+        self.ctx.scf_runs += 1
+        self.to_context(scf=self._submit("scf", self.ctx.structure, _LEVELS, levels=True))
+
+    def inspect_scf(self) -> ExitCode | None:
+        ctx = self.ctx
+        if not ctx.scf.is_finished_ok:
+            return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(ctx.scf))
+        outputs = [ctx.scf.outputs[f"output_{name}"] for name in ("parameters", "band", "trajectory")]
+        ctx.summary = steps.assess_molecule(ctx.structure, self.inputs.parameters, *outputs)
+        found = ctx.summary["frontier"]
+        forced = ctx.summary["largest_force_ev_per_angstrom"] > self.settings.force_threshold_ev_per_angstrom
+        ctx.relax_next = bool(found and forced and self.settings.relax != "none" and ctx.relaxations < _MAX_RELAXATIONS)
+        same_filling = found and ctx.frontier and all(found[key] == ctx.frontier[key] for key in ("first", "middle"))
+        ctx.settled = bool(same_filling and not ctx.relax_next)
+        ctx.frontier = found or ctx.frontier
+        ctx.bands += 0 if found else _MORE_BANDS
+        return self.exit_codes.ERROR_NO_FRONTIER if not ctx.settled and ctx.scf_runs >= _MAX_SCF_RUNS else None
+
+    def should_relax(self) -> bool:
+        return bool(self.ctx.relax_next)
+
+    def run_relax(self) -> None:
+        self.report("Molecule: relaxing")
+        self.ctx.relaxations += 1
+        # pw.x tests each component; half the threshold keeps the vector below it.
+        threshold = self.settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV
+        changes = {"CONTROL": {"forc_conv_thr": threshold, "nstep": 200}}
+        self.to_context(relax=self._submit("relax", self.ctx.structure, changes, levels=False))
+
+    def inspect_relax(self) -> ExitCode | None:
+        if not self.ctx.relax.is_finished_ok:
+            return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(self.ctx.relax))
+        relaxed = self.ctx.relax.outputs.output_structure
+        self.ctx.structure = steps.symmetrize_relaxed(relaxed, self.ctx.structure, self.inputs.parameters)
+        return None
+
+    def _plan(self, cells: dict[str, orm.StructureData], what: str) -> None:
+        self.report(f"Molecule: {len(cells)} runs for the {what}")
+        self.ctx.cells, self.ctx.children = dict(cells), {}
+        self.enqueue(dict.fromkeys(cells, 1.0))
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        if label.startswith("cell"):
+            return self._submit(label, self.ctx.cells[label], {"CONTROL": {"tprnfor": True}}, levels=False)
+        return self._submit(label, self.ctx.cells[label], {"ELECTRONS": _LEVELS["ELECTRONS"]}, levels=True)
+
+    def _failed(self) -> list[orm.ProcessNode]:
+        return [child for child in self.ctx.children.values() if not child.is_finished_ok]
+
+    def displace(self) -> None:
+        self.out("structure", self.ctx.structure)
+        self._plan(steps.displace_molecule(self.ctx.structure, self.inputs.parameters), "force constants")
+
+    def inspect_forces(self) -> ExitCode | None:
+        if failed := self._failed():
+            return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(failed[0]))
+        runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
+        found = steps.find_molecular_modes(self.ctx.structure, self.inputs.parameters, **runs)
+        self.out_many(found)
+        self.ctx.found = [self.ctx.structure, self.inputs.parameters, self.ctx.summary, found["modes"]]
+        return None
+
+    def freeze(self) -> None:
+        self._plan(steps.freeze_modes(*self.ctx.found), "frozen modes")
+
+    def _origin(self) -> orm.Dict:
+        structure, pw = self.inputs.structure, self.inputs.pw
+        nodes = {"run": self.node, "input structure": structure, "scf": self.ctx.scf}
+        if structure.creator is not None and "file" in structure.creator.inputs:
+            nodes["input file"] = structure.creator.inputs.file
+        settings = {
+            "pseudopotentials": ", ".join(sorted({pseudo.filename for pseudo in pw.pseudos.values()})),
+            **{
+                key: value
+                for key, value in pw.parameters["SYSTEM"].items()
+                if key not in ("occupations", "smearing", "degauss")
+            },
+            **self.settings.model_dump(exclude_none=True),
+        }
+        return orm.Dict(
+            {
+                "uuid": self.node.uuid,
+                "nodes": {name: node.uuid for name, node in nodes.items()},
+                "settings": settings,
+                "notes": [*self.inputs.get("notes", []), *map(cause, self._failed())],
+            }
+        )
+
+    def run_analysis(self) -> None:
+        self.report("Molecule: spectra and pairing")
+        runs = {"rest": self.ctx.scf, **self.ctx.children}
+        bands = {label: run.outputs.output_band for label, run in runs.items() if run.is_finished_ok}
+        charge = orm.Int(round(self.inputs.pw.parameters["SYSTEM"].get("tot_charge", 0)))
+        couplings = steps.find_couplings(*self.ctx.found, charge, **bands)
+        self.out("couplings", couplings)
+        inputs = self.exposed_inputs(MoleculeCalculation, "post", agglomerate=False)
+        inputs.metadata.call_link_label = "post"
+        inputs.update(task=orm.Str("vibronic"), couplings=couplings, origin=self._origin())
+        self.to_context(post=self.submit(MoleculeCalculation, **inputs))
+
+    def inspect_analysis(self) -> ExitCode | None:
+        if not self.ctx.post.is_finished_ok:
+            return self.exit_codes.ERROR_ANALYSIS_FAILED.format(cause=cause(self.ctx.post))
+        self.out("results", self.ctx.post.outputs.results)
+        failed = self._failed()
+        return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0])) if failed else None

@@ -1,0 +1,86 @@
+"""The inputs of a molecule in a box: its protocol, and what can be refused before a job starts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine.processes.builder import ProcessBuilder
+
+from ..calculations.molecule_steps import to_atoms
+from ..calculations.nodes import to_dict, to_structure
+from ..errors import InputError
+from ..molecules.box import boxed
+from ..molecules.settings import AnalysisSettings, BoxSettings
+from ..molecules.xyz import unit_warnings
+from ..settings import RunSettings
+from ..structures.crystal import Crystal
+from .base import check_pw
+from .builders import set_pw_inputs
+from .codes import POST_PLUGIN, choose_code, job_options
+from .protocols import Overrides, as_mapping, load_protocol, merge
+
+_SHARED = ("pw", "pseudo_family", "max_jobs", "reuse")
+_PADDING_ANGSTROM = {"fast": 2.5, "balanced": 3.5, "stringent": 5.0}
+# Only the first scf run is smeared: it finds out which levels there are to fill.
+_SYSTEM = {"assume_isolated": "mt", "smearing": "gaussian", "degauss": 0.005}
+
+
+def molecule_protocol(protocol: str | None, overrides: Overrides) -> tuple[RunSettings, BoxSettings, AnalysisSettings]:
+    """Return the settings of pw.x, and of the sections `molecule` and `analysis`."""
+    given = as_mapping(overrides)
+    if unknown := set(given) - {*_SHARED, "molecule", "analysis"}:
+        raise InputError(f"a molecule takes no {min(unknown)!r}; its keys are molecule, analysis, {', '.join(_SHARED)}")
+    run = load_protocol(protocol, {name: given[name] for name in _SHARED if name in given})
+    if fixed := set(run.pw.parameters.get("SYSTEM", {})) & set(_SYSTEM) | set(given.get("pw", {})) & {"degauss_ry"}:
+        raise InputError(f"{min(fixed)} is set by the plugin for a molecule")
+    usual = {
+        "padding_angstrom": _PADDING_ANGSTROM[protocol or "balanced"],
+        "force_threshold_ev_per_angstrom": run.ground_state.force_threshold_ev_per_angstrom,
+    }
+    sections = merge({"molecule": usual, "analysis": {}}, given)
+    return run, BoxSettings.parse(sections["molecule"]), AnalysisSettings.parse(sections["analysis"])
+
+
+def valence_electrons(pw: Mapping[str, Any], structure: orm.StructureData) -> float:
+    charge = pw["parameters"]["SYSTEM"].get("tot_charge", 0)
+    return float(sum(pw["pseudos"][site.kind_name].z_valence for site in structure.sites) - charge)
+
+
+def check_inputs(inputs: Mapping[str, Any]) -> None:
+    in_box = to_structure(boxed(to_atoms(inputs["structure"]), BoxSettings.parse(inputs["parameters"].get_dict())))
+    check_pw(inputs["pw"], in_box)
+    system = inputs["pw"]["parameters"]["SYSTEM"]
+    if system.get("nspin", 1) != 1:
+        raise InputError("a molecule is computed without spin polarisation: leave out nspin")
+    if system.get("assume_isolated") != "mt":
+        raise InputError("SYSTEM.assume_isolated must be 'mt', which refers the levels to the vacuum")
+    if (electrons := valence_electrons(inputs["pw"], in_box)) % 1 or electrons < 1:
+        raise InputError(f"the charge leaves {electrons:g} valence electrons, and a molecule has a whole number")
+    if (analysis := inputs["post"].get("parameters")) is not None:
+        AnalysisSettings.parse(analysis.get_dict())
+
+
+def _without_vacuum(crystal: Crystal) -> Crystal:
+    """`set_pw_inputs` needs only the atoms, but refuses vacuum: hand them over as a chain with no symmetry."""
+    count = len(crystal.kinds)
+    positions = np.column_stack([np.random.default_rng(0).random((count, 2)), np.arange(count) / count])
+    return replace(crystal, cell_angstrom=np.diag([3.0, 3.5, 1.1 * count]), positions=positions)
+
+
+def fill_builder(
+    builder: ProcessBuilder,
+    code: orm.AbstractCode | str | None,
+    settings: tuple[RunSettings, BoxSettings, AnalysisSettings],
+    options: dict[str, Any] | None,
+) -> None:
+    """Fill all but `structure`, which must be set."""
+    (run, box, analysis), atoms = settings, to_atoms(builder.structure)
+    notes = set_pw_inputs(builder, code, to_structure(_without_vacuum(boxed(atoms, box))), run, options)
+    builder.pw.parameters = orm.Dict(merge(builder.pw.parameters.get_dict(), {"SYSTEM": _SYSTEM}))
+    builder.parameters, builder.notes = to_dict(box), orm.List([*notes, *unit_warnings(atoms)])
+    builder.post.parameters = to_dict(analysis)
+    builder.post.code = choose_code(None, POST_PLUGIN)
+    builder.post.metadata.options = job_options(builder.post.code, {}, serial=True)
+    check_inputs(builder)
