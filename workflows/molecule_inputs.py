@@ -78,7 +78,9 @@ def fill_builder(
     """Fill all but `structure`, which must be set."""
     (run, box, analysis), atoms = settings, to_atoms(builder.structure)
     notes = set_pw_inputs(builder, code, to_structure(_without_vacuum(boxed(atoms, box))), run, options)
-    builder.pw.parameters = orm.Dict(merge(builder.pw.parameters.get_dict(), {"SYSTEM": _SYSTEM}))
+    # The density in the vacuum settles slowly, above all with a core correction.
+    parameters = merge({"ELECTRONS": {"electron_maxstep": 200}}, builder.pw.parameters.get_dict())
+    builder.pw.parameters = orm.Dict(merge(parameters, {"SYSTEM": _SYSTEM}))
     builder.parameters, builder.notes = to_dict(box), orm.List([*notes, *unit_warnings(atoms)])
     builder.post.parameters = to_dict(analysis)
     builder.post.code = choose_code(None, POST_PLUGIN)

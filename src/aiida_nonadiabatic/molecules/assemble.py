@@ -8,7 +8,7 @@ import numpy as np
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Floats
 from ..results.molecule import Geometry, MolecularMode
 from ..structures.crystal import Crystal
-from .box import box_warnings, centred_angstrom, diameter_angstrom
+from .box import centred_angstrom, diameter_angstrom
 from .couplings import CoupledLevel, Couplings
 from .frontier import Frontier
 from .frozen import level_couplings
@@ -17,6 +17,8 @@ from .settings import BoxSettings
 from .vibrations import Vibrations
 
 _NOTABLE_TAIL = 0.01
+# With this padding the levels of Na8 are within 10 meV of those in a much larger box.
+_DECAY_LENGTHS = 3
 # λ/N(0) grows as 1/ω², and the grid's force noise is worth a few meV in so soft a mode.
 _SOFT_MEV = 5.0
 _APPROXIMATIONS = [
@@ -26,13 +28,16 @@ _APPROXIMATIONS = [
 ]
 
 
-def _level_warnings(level: CoupledLevel, vacuum_angstrom: float) -> Iterator[str]:
-    name, energy_ev = level.name.upper(), level.energy_ev or 0.0
-    decay_per_angstrom = math.sqrt(max(0, -energy_ev) / RYDBERG_EV) / BOHR_ANGSTROM
-    if energy_ev >= 0:
-        yield f"The {name} lies {energy_ev:.2f} eV above the vacuum level: it is unbound, and its numbers follow the box."
-    elif math.exp(-decay_per_angstrom * vacuum_angstrom) > _NOTABLE_TAIL:
-        yield f"The {name} is bound by only {-energy_ev:.2f} eV and reaches its images: its numbers are not converged in the box."
+def _level_warnings(level: CoupledLevel, edge_angstrom: float, diameter: float) -> Iterator[str]:
+    name, binding_ev = level.name.upper(), -(level.energy_ev or 0.0)
+    if binding_ev <= 0:
+        yield f"The {name} is unbound, {-binding_ev:.2f} eV above the vacuum level: its numbers depend on the box."
+        return
+    decay_angstrom = BOHR_ANGSTROM * math.sqrt(RYDBERG_EV / binding_ev)
+    if math.exp((diameter - edge_angstrom) / decay_angstrom) > _NOTABLE_TAIL:
+        yield f"The {name} is bound by only {binding_ev:.2f} eV and reaches its images: it is not converged in the box."
+    if level.electrons and edge_angstrom < (wanted := 2 * (diameter + _DECAY_LENGTHS * decay_angstrom)):
+        yield f"The box is below {wanted:.1f} Å, twice the width of the density, so the vacuum level is not converged."
 
 
 def _warnings(frontier: Frontier, vibrations: Vibrations) -> Iterator[str]:
@@ -60,13 +65,13 @@ def assemble(
 ) -> Couplings:
     """`energies_ev` holds the sorted eigenvalues at `rest`, and of each frozen molecule that finished."""
     edge, levels = float(crystal.cell_angstrom[0, 0]), []
-    warnings = [*box_warnings(crystal), *_warnings(frontier, vibrations)]
+    warnings = list(_warnings(frontier, vibrations))
     if force_ev_per_angstrom > settings.force_threshold_ev_per_angstrom:
         warnings.append(f"The atoms are not at equilibrium: the largest force is {force_ev_per_angstrom:.3f} eV/Å.")
     for name in frontier.bands:
         level, found = level_couplings(name, frontier, vibrations, energies_ev, settings.slope_ratio)
         levels.append(level)
-        warnings += [*found, *_level_warnings(level, edge - diameter_angstrom(crystal))]
+        warnings += [*found, *_level_warnings(level, edge, diameter_angstrom(crystal))]
     atoms = crystal.to_ase()
     atoms.set_masses(crystal.masses_amu)
     geometry = Geometry(

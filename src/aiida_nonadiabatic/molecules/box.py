@@ -18,7 +18,6 @@ from .settings import BoxSettings
 from .xyz import check_molecule
 
 _LEAST_VACUUM_ANGSTROM = 4.0
-_LEAST_PADDING_ANGSTROM = 2.0
 _LARGEST_BOX_ANGSTROM = 60.0
 # A three-fold axis survives in the box only along its diagonal.
 _TILTS = (np.eye(3), *(frame(np.ones(3), np.array(x)).T for x in ([1.0, -1, 0], [1.0, 1, -2])))
@@ -90,13 +89,6 @@ def boxed(atoms: Atoms, settings: BoxSettings) -> Crystal:
     crystal = crystal_from_ase(Atoms(atoms.numbers, positions, masses=masses_amu, cell=[edge] * 3, pbc=True))
     crystal.check()
     return oriented(crystal, settings.symmetry_tolerance_angstrom)
-
-
-def box_warnings(crystal: Crystal) -> list[str]:
-    edge, wanted = crystal.cell_angstrom[0, 0], 2 * (diameter_angstrom(crystal) + _LEAST_PADDING_ANGSTROM)
-    if edge < wanted:
-        return [f"The box of {edge:g} Å is below {wanted:.1f} Å, so the molecule's images shift the vacuum level."]
-    return []
 
 
 def whole_symmetry(crystal: Crystal) -> Symmetry:

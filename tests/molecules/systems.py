@@ -1,0 +1,58 @@
+"""Molecules and tables that several tests share."""
+
+import numpy as np
+from ase import Atoms
+from scipy.spatial.transform import Rotation
+
+from aiida_nonadiabatic.molecules.masses import HEAVY_HYDROGEN_AMU
+from aiida_nonadiabatic.molecules.settings import TableSettings
+from aiida_nonadiabatic.molecules.table import read_table
+from aiida_nonadiabatic.molecules.xyz import read_molecule
+from aiida_nonadiabatic.physics.constants import BOHR_ANGSTROM
+from tests.helpers import EXAMPLES
+
+C60_TABLE = EXAMPLES / "C60-anion.csv"
+
+
+def example(name):
+    return read_molecule((EXAMPLES / name).read_bytes(), name)
+
+
+def hydrogen(isotopes="HH", distance_angstrom=1.4 * BOHR_ANGSTROM):
+    masses = [HEAVY_HYDROGEN_AMU.get(each, 1.008) for each in isotopes]
+    return Atoms("H2", [[0, 0, 0], [0, 0, distance_angstrom]], masses=masses)
+
+
+def water():
+    y, z = 0.95885 * np.sin(np.radians(104.343 / 2)), 0.95885 * np.cos(np.radians(104.343 / 2))
+    return Atoms("OH2", [[0, 0, 0], [0, y, z], [0, -y, z]])
+
+
+def fullerene():
+    """A truncated icosahedron with bonds of 1.4 Å."""
+    golden = (1 + 5**0.5) / 2
+    corners = np.array([np.roll([0, a, b * golden], shift) for a in (1, -1) for b in (1, -1) for shift in range(3)])
+    edges = [(p, q) for p in corners for q in corners if abs(np.linalg.norm(p - q) - 2) < 1e-9]
+    return Atoms("C60", [2.1 * (2 * p + q) / 3 for p, q in edges])
+
+
+def turned(atoms, seed):
+    """The same molecule rotated, shifted and reordered."""
+    random = np.random.default_rng(seed)
+    atoms = atoms[random.permutation(len(atoms))]
+    atoms.positions = Rotation.random(random_state=seed).apply(atoms.positions) + random.normal(size=3)
+    return atoms
+
+
+def write_xyz(path, atoms, symbols=None):
+    rows = [
+        f"{name} {x:.7f} {y:.7f} {z:.7f}"
+        for name, (x, y, z) in zip(symbols or atoms.symbols, atoms.positions, strict=True)
+    ]
+    path.write_text("\n".join([str(len(atoms)), "", *rows, ""]))
+    return path
+
+
+def table(text, degeneracy, **settings):
+    content = text if isinstance(text, bytes) else text.encode()
+    return read_table(content, "table.csv", TableSettings(degeneracy=degeneracy, **settings))
