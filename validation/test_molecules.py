@@ -20,8 +20,8 @@ NA8_COUPLINGS_MEV = [36.3, 173.8, 56.9, 12.2]
 METHANE = "--protocol fast --ecutwfc 40 --box 10 --pseudo-family nonadiabatic/debian-lda"
 
 
-def launch(run, command, name, file, options=""):
-    run.call(command, file, "--out", OUT / name, *options.split())
+def launch(run, command, name, file, options="", *more):
+    run.call(command, file, "--out", OUT / name, *options.split(), *more)
     return read_results(OUT / name)
 
 
@@ -30,7 +30,9 @@ def test_molecule_na8(run, check):
     recipe = (EXAMPLES / "Na.ld1.in").read_bytes()
     subprocess.run(["ld1.x"], input=recipe, cwd=folder, check=True, capture_output=True)
     family = next(word for word in run.call("setup", "--pseudos", folder).split() if "/user/" in word)
-    results = launch(run, "molecule", "Na8", EXAMPLES / "Na8.xyz", f"--pseudo-family {family} --ecutwfc 15 --box 21.2")
+    results = launch(
+        run, "molecule", "Na8", EXAMPLES / "Na8.xyz", f"--pseudo-family {family}", "--overrides", EXAMPLES / "Na8.yaml"
+    )
     modes, (homo, lumo) = results["geometry"]["modes"], results["levels"]
     check.equal("Na8 labels", sorted(mode["name"].split("(")[0] for mode in modes), sorted(NA8_LABELS))
     check.equal("Na8 degeneracies of HOMO and LUMO", (homo["degeneracy"], lumo["degeneracy"]), (2, 1))
