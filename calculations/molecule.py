@@ -7,6 +7,7 @@ from aiida import orm
 from aiida.common import CalcInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
+from aiida.engine.processes.calcjobs.calcjob import validate_calc_job
 from pydantic import ValidationError
 
 from ..errors import InputError
@@ -28,6 +29,8 @@ def task_of(inputs: Mapping[str, Any]) -> Task:
 def _validate(inputs: Mapping[str, Any], ports: Any) -> str | None:
     if "task" not in ports:  # exposed in a work chain, which adds the task itself
         return None
+    if fault := validate_calc_job(inputs, ports):
+        return fault
     try:
         task_of(inputs).prepare()
     except ValidationError:
@@ -50,8 +53,7 @@ class MoleculeCalculation(ExecutableCalculation):
         spec.input("structure", valid_type=orm.StructureData, required=False, help="For `dboc` and `mcc`.")
         spec.input("parameters", valid_type=orm.Dict, required=False, help="The settings of the task.")
         spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
-        of_any_job = spec.inputs.validator
-        spec.inputs.validator = lambda inputs, ports: of_any_job(inputs, ports) or _validate(inputs, ports)
+        spec.inputs.validator = _validate
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.default_output_node = "results"
 

@@ -105,7 +105,8 @@ class MoleculeWorkChain(PwWorkChain):
     ) -> orm.ProcessNode:
         """Run pw.x with the filling that the last scf run found. Forces alone need no empty `levels`."""
         frontier = self.ctx.frontier and Frontier(**self.ctx.frontier)
-        bands = self.ctx.bands if levels else frontier.middle
+        # Unless the occupations are `fixed`, PwBaseWorkChain wants the last band empty.
+        bands = self.ctx.bands if levels else frontier.middle + (not frontier.closed)
         changes = merge(changes, {"SYSTEM": {"nbnd": bands}})
         self.ctx.occupations = frontier.occupations(bands) if frontier and not frontier.closed else None
         if frontier:
@@ -164,7 +165,7 @@ class MoleculeWorkChain(PwWorkChain):
         self.ctx.structure = steps.symmetrize_relaxed(relaxed, self.ctx.structure, self.inputs.parameters)
         return None
 
-    def _plan(self, cells: dict[str, orm.StructureData], what: str) -> None:
+    def _plan(self, cells: dict[str, orm.Data], what: str) -> None:
         self.report(f"Molecule: {len(cells)} runs for the {what}")
         self.ctx.cells, self.ctx.children = dict(cells), {}
         self.enqueue(dict.fromkeys(cells, 1.0))
@@ -187,11 +188,16 @@ class MoleculeWorkChain(PwWorkChain):
         runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
         found = steps.find_molecular_modes(self.ctx.structure, self.inputs.parameters, **runs)
         self.out_many(found)
-        self.ctx.found = [self.ctx.structure, self.inputs.parameters, self.ctx.summary, found["modes"]]
+        self.ctx.found = {
+            "structure": self.ctx.structure,
+            "parameters": self.inputs.parameters,
+            "summary": self.ctx.summary,
+            "modes": found["modes"],
+        }
         return None
 
     def freeze(self) -> None:
-        self._plan(steps.freeze_modes(*self.ctx.found), "frozen modes")
+        self._plan(steps.freeze_modes(**self.ctx.found), "frozen modes")
 
     def _origin(self) -> orm.Dict:
         structure, pw = self.inputs.structure, self.inputs.pw
@@ -221,7 +227,7 @@ class MoleculeWorkChain(PwWorkChain):
         runs = {"rest": self.ctx.scf, **self.ctx.children}
         bands = {label: run.outputs.output_band for label, run in runs.items() if run.is_finished_ok}
         charge = orm.Int(round(self.inputs.pw.parameters["SYSTEM"].get("tot_charge", 0)))
-        couplings = steps.find_couplings(*self.ctx.found, charge, **bands)
+        couplings = steps.find_couplings(**self.ctx.found, charge=charge, **bands)
         self.out("couplings", couplings)
         inputs = self.exposed_inputs(MoleculeCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"

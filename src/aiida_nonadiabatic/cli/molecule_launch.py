@@ -91,7 +91,11 @@ def _earlier_analysis(identifier: str) -> orm.ProcessNode:
     """Return the job that analysed a stored run, whether or not it ended well."""
     node = find_node(identifier)
     for job in (node, *getattr(node, "called", ())):
-        if job.process_type == MoleculeCalculation.build_process_type() and "couplings" in job.inputs:
+        if (
+            isinstance(job, orm.CalcJobNode)
+            and job.process_label == "MoleculeCalculation"
+            and "couplings" in job.inputs
+        ):
             return job
     raise InputError(f"node {node.pk} is no `molecule` or `vibronic` run that has come as far as its couplings")
 

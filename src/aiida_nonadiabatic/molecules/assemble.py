@@ -49,7 +49,7 @@ def _warnings(frontier: Frontier, vibrations: Vibrations) -> Iterator[str]:
             + (": within the shell it is zero, and the symmetric shape is no true minimum." if size > 1 else ".")
         )
     if unstable := [mode.name for mode in vibrations.modes if mode.frequency_mev <= 0]:
-        yield f"The frequency of {', '.join(unstable)} is imaginary: this shape is no minimum, or the grid is too coarse."
+        yield f"The frequency of {', '.join(unstable)} is imaginary: this is no minimum, or the cutoff is too low."
     if soft := [mode.name for mode in vibrations.modes if 0 < mode.frequency_mev < _SOFT_MEV]:
         yield f"{', '.join(soft)}: below {_SOFT_MEV:g} meV, noise in the forces can decide the frequency and λ/N(0)."
 

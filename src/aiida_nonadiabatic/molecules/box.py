@@ -63,10 +63,13 @@ def oriented(crystal: Crystal, tolerance_angstrom: float) -> Crystal:
     """Return the molecule symmetrised, centred and turned, with its atoms sorted."""
     types = _types(crystal)
     positions, rotations = symmetrized(centred_angstrom(crystal), types, tolerance_angstrom)
-    if np.abs(positions[:, :2]).max() > 0:
+    turns = CUBE[np.linalg.det(CUBE) > 0]
+    if positions[:, :2].any():
         positions = positions @ _best_frame(positions, types, rotations).T
+    else:  # a linear molecule stays along z
+        turns = turns[turns[:, 2, 2] != 0]
     # The box's own rotations change no number, but would change which atoms phonopy moves.
-    turned = [positions @ each.T for each in CUBE[np.linalg.det(CUBE) > 0]]
+    turned = [positions @ each.T for each in turns]
     orders = [np.lexsort([*each.round(4).T, types]) for each in turned]
     order, best = max(zip(orders, turned, strict=True), key=lambda pair: pair[1][pair[0]].round(4).tolist())
     kinds = tuple(crystal.kinds[index] for index in order)

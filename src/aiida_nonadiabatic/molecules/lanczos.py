@@ -110,7 +110,8 @@ def ground_state(phonons: Floats, matrices: Floats, quanta: int, guess: GroundSt
     start = np.zeros(len(energies) * matrices.shape[1])
     known = np.ones(1) if guess is None else guess.amplitudes.ravel()
     start[: len(known)] = known
-    alphas, betas = [], []
+    alphas: list[float] = []
+    betas: list[float] = []
     for _, alpha, beta in _lanczos(multiply, start):
         alphas.append(alpha)
         (energy,), ritz = eigh_tridiagonal(alphas, betas, select="i", select_range=(0, 0))

@@ -17,7 +17,7 @@ LEAST_COUPLING = 0.02
 
 @dataclass(frozen=True)
 class Bcs:
-    """Levels with the number of orbitals in each, under 1/G = Σ_k tanh(E_k/2kT) / 2E_k at a fixed number of electrons."""
+    """Levels with their numbers of orbitals, under 1/G = Σ_k tanh(E_k/2kT) / 2E_k at a fixed filling."""
 
     levels_mev: Floats
     orbitals: Floats

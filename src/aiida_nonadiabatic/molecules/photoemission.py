@@ -43,7 +43,7 @@ def _series(
         before, state = state, ground_state(phonons_mev, matrices_mev, count, state)
         weights = state.weights
         top = weights[len(before.phonon_energies) :].sum()
-        converged = bool(max(top, 1 - before.energy / state.energy) < _CONVERGED)
+        converged = bool(top < _CONVERGED and before.energy - state.energy <= _CONVERGED * abs(state.energy))
         steps.append(QuantaStep(quanta=count, states=states, energy_mev=state.energy, zero_phonon_weight=weights[0]))
     return state, steps, converged
 
@@ -53,7 +53,7 @@ def _merged(energies_mev: Floats, weights: Floats, step_mev: float) -> tuple[Flo
     bins = np.rint(energies_mev / step_mev).astype(np.int64)
     summed, moments = np.bincount(bins, weights), np.bincount(bins, weights * energies_mev)
     kept = summed > _NEGLIGIBLE
-    return moments[kept] / summed[kept], summed[kept]
+    return moments[kept] / summed[kept], summed[kept].astype(float)
 
 
 def photoemission(

@@ -42,9 +42,9 @@ def _permutations(positions: Floats, types: Ints, tolerance: float) -> list[tupl
     b = np.linalg.norm(np.cross(positions, positions[a]), axis=1).argmax()
     alike = [np.flatnonzero((types == types[i]) & (np.abs(radii - radii[i]) < 2 * tolerance)) for i in (a, b)]
     apart = np.linalg.norm(positions[a] - positions[b])
-    for i, j, sign in itertools.product(*alike, (1.0, -1.0)):
-        in_line = np.linalg.norm(np.cross(positions[i], positions[j])) < 1e-9
-        if in_line or abs(np.linalg.norm(positions[i] - positions[j]) - apart) > 4 * tolerance:
+    for i, j, sign in itertools.product(alike[0].tolist(), alike[1].tolist(), (1.0, -1.0)):
+        alike_apart = abs(np.linalg.norm(positions[i] - positions[j]) - apart) < 4 * tolerance
+        if not alike_apart or np.linalg.norm(np.cross(positions[i], positions[j])) < 1e-9:
             continue
         guess = frame(positions[i], positions[j]).T * [1, sign, 1] @ frame(positions[a], positions[b])
         order = tree.query(positions @ guess.T)[1]

@@ -67,7 +67,7 @@ def solve(molecule: gto.Mole, density: Floats | None = None) -> scf.hf.RHF:
 
 @dataclass(frozen=True)
 class Response:
-    """Pairs (i, a) of an occupied and an empty orbital run along the last axis; nuclear coordinates x along the first."""
+    """Pairs (i, a) of an occupied and an empty orbital run along the last axis, and coordinates x along the first."""
 
     gaps: Floats
     # The orbital Hessians A + B, for real rotations, and A − B, for imaginary ones.

@@ -1,5 +1,6 @@
 """The vibrations of a molecule: without translations and rotations, and grouped by its point group."""
 
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -78,7 +79,9 @@ def find_vibrations(crystal: Crystal, force_constants: Floats) -> Vibrations:
     if in_box.all() and turns.shape[1] == 3:
         of_box = Symmetry.of(crystal)
         order = [np.abs(rotations - each).max(axis=(1, 2)).argmin() for each in of_box.rotations]
-        pointgroup, names = of_box.pointgroup, _names(mulliken_labels(of_box, characters[:, order]))
+        pointgroup = of_box.pointgroup
+        with suppress(RuntimeError):  # a name is not worth the runs that led here
+            names = _names(mulliken_labels(of_box, characters[:, order]))
     modes = []
     for name, traces, (phonon_ev, vectors, matrices) in zip(names, characters, found, strict=True):
         motions = vectors / cell.roots[:, None]

@@ -72,7 +72,7 @@ def _words(line: str) -> list[str]:
 
 
 def _is_atom(line: str) -> bool:
-    return bool(re.fullmatch(r"\s*([A-Za-z]{1,2}\d*|\d{1,3})([\s,;]+[-+]?\.?\d[\d.eE+-]*){3,}", line))
+    return bool(re.fullmatch(r"\s*[A-Za-z]{1,2}\d*([\s,;]+[-+]?\.?\d[\d.eE+-]*){3,}", line))
 
 
 def _read(text: str) -> Atoms:

@@ -83,8 +83,9 @@ def _consequences(level: Level, draw: bool) -> Iterator[Section]:
         )
         if solid := level.solid:
             text += (
-                f" A solid with N(0) = {solid.dos_per_ev:g}/eV and μ* = {solid.mu_star:.4g} has λ = {solid.coupling:.3f}, "
-                f"ħω_ln = {solid.omega_log_mev:.1f} meV and McMillan's Tc = {solid.tc_mcmillan_k:.1f} K."
+                f" A solid with N(0) = {solid.dos_per_ev:g}/eV and μ* = {solid.mu_star:.4g} has "
+                f"λ = {solid.coupling:.3f}, ħω_ln = {solid.omega_log_mev:.1f} meV and "
+                f"McMillan's Tc = {solid.tc_mcmillan_k:.1f} K."
             )
         drawn = (f"{level.name}_pairing", "BCS gaps, without Coulomb repulsion.")
         yield Section(

@@ -1,0 +1,112 @@
+import math
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import molecule
+from pyscf import gto
+
+from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.molecules import mcc, rhf
+from aiida_nonadiabatic.molecules.cluster import clusters, coupled_cluster, exponential
+from aiida_nonadiabatic.molecules.dboc import dboc
+from aiida_nonadiabatic.molecules.particles import Hamiltonian, Particle, full_ci_energy, hartree_fock
+from aiida_nonadiabatic.molecules.settings import DbocSettings, MccSettings
+from aiida_nonadiabatic.molecules.units import ELECTRON_AMU, HARTREE_CM1
+from tests.molecules.systems import hydrogen, turned, water
+
+
+def test_water_has_the_reference_correction_in_any_orientation():
+    found = dboc(turned(water(), 0), DbocSettings(basis="cc-pVDZ"))
+    assert found.dboc_cm1 == pytest.approx(600.286, abs=1e-3)
+    assert sum(found.rhf_parts.model_dump().values()) == pytest.approx(found.dboc_cm1)
+    assert found.rhf_parts.outside_basis_cm1 > found.dboc_cm1 / 2
+
+
+def test_hd_has_the_reference_correction():
+    found = dboc(hydrogen("HD"), DbocSettings(basis="aug-cc-pvtz"))
+    assert (found.formula, found.dboc_cm1) == ("HD", pytest.approx(75.735, abs=1e-3))
+    assert [2 * found.atoms[0].dboc_cm1, 2 * found.atoms[1].dboc_cm1] == pytest.approx([100.963, 50.507], abs=1e-3)
+
+
+def test_the_hessian_and_the_shifts_agree_with_pyscf_s_own_response():
+    from pyscf.hessian.thermo import harmonic_analysis
+    from pyscf.tdscf.rhf import get_ab
+
+    found, field = dboc(water(), DbocSettings(basis="6-31g")), rhf.solve(rhf.closed_shell(water(), "6-31g"))
+    masses = np.array([atom.nuclear_mass_amu for atom in found.atoms])
+    normal = harmonic_analysis(field.mol, field.Hessian().kernel(), mass=masses)
+    assert [mode.frequency_cm1 for mode in found.modes] == pytest.approx(normal["freq_wavenumber"], rel=1e-5)
+    derivatives = rhf.response(field).derivatives
+    a, b = (each.reshape(derivatives.shape[1], -1) for each in get_ab(field))
+    for mode, motion in zip(found.modes, normal["norm_mode"], strict=True):
+        phonon = mode.frequency_cm1 / HARTREE_CM1
+        adiabatic = motion.ravel() @ derivatives * math.sqrt(ELECTRON_AMU / (2 * phonon))
+        coupling, mixing = -(a + b) @ adiabatic, -phonon * np.eye(len(a))
+        c = np.linalg.solve(np.block([[a + b, mixing], [mixing, a - b]]), [*-coupling, *0 * coupling])[: len(a)]
+        assert mode.shift_cm1 == pytest.approx(4 * HARTREE_CM1 * coupling @ (c - adiabatic), rel=1e-4)
+
+
+def test_an_atom_has_its_kinetic_energy_over_its_mass():
+    # Two electrons in one orbital have no mass polarisation.
+    field = rhf.solve(rhf.closed_shell(Atoms("He"), "cc-pvdz"))
+    kinetic = np.vdot(field.make_rdm1(), field.mol.intor("int1e_kin"))
+    assert dboc(Atoms("He"), DbocSettings()).dboc_cm1 == pytest.approx(HARTREE_CM1 * kinetic / 7294.2995, rel=1e-6)
+
+
+def test_full_ci_is_size_extensive_and_adds_to_rhf():
+    # The pair goes through PySCF's solver, and the single molecule through the dense matrix.
+    settings, pair = DbocSettings(basis="sto-3g", method="fci"), hydrogen() + hydrogen()
+    pair.positions[2:, 0] += 8
+    one, two = dboc(hydrogen(), settings), dboc(pair, settings)
+    assert one.energy_hartree == pytest.approx(-1.1373, abs=5e-5)  # Szabo and Ostlund
+    assert two.dboc_cm1 == pytest.approx(2 * one.dboc_cm1, rel=1e-4)
+    assert one.dboc_cm1 > 1.05 * one.rhf_dboc_cm1
+
+
+@pytest.mark.parametrize(
+    ("atoms", "settings", "message"),
+    [
+        (molecule("OH"), {}, "9 electrons"),
+        (molecule("O2"), {"basis": "sto-3g"}, "unstable or degenerate"),
+        (water(), {"basis": "nonsense"}, "no basis set 'nonsense'"),
+        (water(), {"basis": "6-31zz"}, "no basis set"),
+        (water(), {"method": "fci"}, "too many for full CI"),
+        (Atoms("HI", [[0, 0, 0], [0, 0, 1.6]]), {"basis": "def2-svp"}, "core electrons of I"),
+    ],
+)
+def test_dboc_refuses(atoms, settings, message):
+    with pytest.raises(InputError, match=message):
+        dboc(atoms, DbocSettings(**settings))
+
+
+def test_four_particles_agree_with_pyscf_neo_and_untruncated_clusters_with_full_ci():
+    atoms = hydrogen(distance_angstrom=0.74)
+    protons = [mcc.nucleus(each, 1.007825 - ELECTRON_AMU, [(0, 24.73425), (1, 22.19227)]) for each in atoms.positions]
+    electrons = [Particle(rhf.closed_shell(atoms, "sto-3g"), 1, -1)] * 2
+    hamiltonian = hartree_fock(Hamiltonian.of([*electrons, *protons], math.inf), mcc.ELECTRONS)
+    truncated, amplitudes = coupled_cluster(hamiltonian, mcc.DOUBLES)
+    full = full_ci_energy(hamiltonian, exponential(amplitudes))
+    assert full == pytest.approx(-1.057677072, abs=2e-8)
+    assert coupled_cluster(hamiltonian, list(clusters((0, 1, 2, 3), 4)))[0] == pytest.approx(full, abs=1e-7)
+    assert abs(truncated - full) > 1e-6
+
+
+def test_positronium_loses_its_centre_of_mass():
+    shells = [[momentum, [0.01 * 3**power, 1.0]] for momentum in (0, 1) for power in range(6)]
+    basis = gto.M(atom="X 0 0 0", basis={"X": shells}, verbose=0)
+    hamiltonian = Hamiltonian.of([Particle(basis, 1, -1), Particle(basis, 1, 1)], 2)
+    states = np.eye(basis.nao**2).reshape(-1, basis.nao, basis.nao)
+    energy = np.linalg.eigvalsh([hamiltonian.apply(each).ravel() for each in states])[0]
+    assert -0.25 < energy < -0.24
+
+
+def test_mcc_states_its_basis_error_and_refuses_more_than_h2():
+    found = mcc.mcc(hydrogen("DD"), MccSettings(basis="6-31g", nuclear_shells="sp", nuclear_exponents=[13.3]))
+    # The published ground state of D2, which the interpolation is not given.
+    assert found.exact_hartree == pytest.approx(-1.167169, abs=1e-5)
+    assert found.hf_hartree > found.fci_hartree > found.exact_hartree
+    assert abs(found.truncation_error_hartree) < (found.hf_hartree - found.fci_hartree) / 20
+    assert f"basis error is {found.basis_error_hartree:.4f} Eh" in found.warnings[0]
+    with pytest.raises(InputError, match="limited to H2 and its isotopologues, and this is H2O"):
+        mcc.mcc(water(), MccSettings())
