@@ -94,6 +94,7 @@ def test_na8_of_the_book():
     [
         "Mode,Frequency (cm-1),λ/N(0) (meV)\nHg,1575.5,23\nAg,496,0.5\n",
         "sep=;\nC60 data;;\n;;\nMode;ω (1/cm);lambda/N(0) in meV\nHg;1.575,5;23\n;;\nAg;496;0,5\nTotal;;23,5\n",
+        "mode,w,λ/N(0)\n,cm⁻¹,Me V\nHg,1575.5,23\nAg,496,0.5\nΣ,,23.5\nSource: a fit of 1995\n",
         '"irrep","Frequency\n(cm^-1)","lambda_over_dos_mev","notes"\n"Hg","1,575.5","23","a, b"\n"Ag","496","0.5",""',
         "degeneracy\tfrequency_cm1\tλ/N(0) [meV]\r\n5\t1\u202f575,5\t23\r\n1\t496\t5E-01\r\n".encode("utf-16"),
     ],

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import PurePath
 
 from ..errors import InputError
@@ -25,7 +26,7 @@ _HEADINGS = {
     "lambda": r"(lambda|λ)ν?(over)?(dos|n0)",
     "g": r"gν?",
 }
-_UNITS = {"mev": r"mev", "cm-1": r"cm[\W_]{0,3}1|1\s*/\s*cm|per[ _]cm|cm\?+"}
+_UNITS = {"mev": r"me ?v", "cm-1": r"cm[\W_]{0,3}1|1\s*/\s*cm|per[ _]cm|cm\?+"}
 _OTHER_UNITS = r"(?<![a-z])(ev|thz|k|ry|ha|hartree)(?![a-z])"
 _DEGENERACIES = {"A": 1, "B": 1, "E": 2, "T": 3, "F": 3, "G": 4, "H": 5}
 # λ/N(0) over g²/ħω by the mode's degeneracy, as Broglia et al. (2004) have it for each molecule, and the level's.
@@ -52,20 +53,35 @@ def _columns(row: list[str]) -> dict[str, list[_Column]]:
     return found
 
 
+def _only_units(row: list[str]) -> bool:
+    text = unicodedata.normalize("NFKC", " ".join(row)).lower()
+    return not re.search(r"\w", re.sub("|".join([*_UNITS.values(), _OTHER_UNITS]), "", text))
+
+
+def _holds_no_mode(row: list[str], frequency: str) -> bool:
+    """Tell blank rows, totals and notes. Σ with a frequency is a mode of a linear molecule."""
+    first = next(filter(None, row), "#")
+    if re.match(r"(?i)#|(grand )?total|sum\b", first) or (first[0] in "Σ∑" and not frequency):
+        return True
+    return sum(map(bool, row)) == 1 and bool(re.search(r"[^\W\d]{4}", first)) and not re.search(r"\d[\s,;]+\d", first)
+
+
 def _split(text: str) -> tuple[dict[str, _Column], list[tuple[int, list[str]]], str]:
     """Return the columns, the numbered rows below the heading, and the delimiter with which there is a heading."""
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in row]) for row in reader]
         for index, (_, row) in enumerate(rows):
-            if "frequency" in (found := _columns(row)) and {"lambda", "g"} & set(found):
+            units = rows[index + 1][1] if rows[index + 1 :] and _only_units(rows[index + 1][1]) else []
+            found = _columns([" ".join(pair) for pair in zip_longest(row, units, fillvalue="")])
+            if "frequency" in found and {"lambda", "g"} & set(found):
                 if twice := [name for name in found if len(found[name]) > 1]:
                     raise InputError(f"it has several columns for {twice[0]}: keep one")
                 width = len(row)
                 for line, cells in rows[index + 1 :]:
                     if any(cells[width:]) and not cells[0].startswith("#"):
                         raise InputError(f"line {line} has more cells than the heading: is a number split at a comma?")
-                below = [(line, cells + [""] * width) for line, cells in rows[index + 1 :] if cells != row]
+                below = [(line, cells + [""] * width) for line, cells in rows[index + 1 :] if cells not in (row, units)]
                 return {name: found[name][0] for name in found}, below, delimiter
     raise InputError("no row has the headings: one column must be `frequency`, and one `lambda/N(0)` or `g`")
 
@@ -156,13 +172,7 @@ def _read(text: str, settings: TableSettings) -> list[CoupledMode]:
     scales = {
         name: 1 if name == "degeneracy" else _mev_per_unit(name, each, settings) for name, each in columns.items()
     }
-    # Blank rows, totals and notes below the table hold no mode.
-    rows = [
-        (line, row)
-        for line, row in rows
-        if not re.match(r"(?i)#|(grand )?total|sum\b|σ", next(filter(None, row), "#"))
-        and (sum(map(bool, row)) > 1 or not re.search(r"[^\W\d]{4}", "".join(row)))
-    ]
+    rows = [(line, row) for line, row in rows if not _holds_no_mode(row, row[columns["frequency"].place])]
     if not 0 < len(rows) <= _MAX_MODES:
         raise InputError(f"it has {len(rows)} modes; between 1 and {_MAX_MODES} are supported")
     mark, modes = _decimal_mark([row[each.place] for _, row in rows for each in columns.values()], delimiter), []
