@@ -9,7 +9,7 @@ import pytest
 
 from aiida_nonadiabatic.archive import write_archive
 from aiida_nonadiabatic.results.molecule import VibronicResults
-from tests.helpers import BIN, EXAMPLES, read_results
+from tests.helpers import BIN, EXAMPLES, command, read_results
 from tests.molecules.systems import C60_TABLE, example, hydrogen, table, turned, write_xyz
 from validation.conftest import OUT
 
@@ -20,8 +20,8 @@ NA8_COUPLINGS_MEV = [36.3, 173.8, 56.9, 12.2]
 METHANE = "--protocol fast --ecutwfc 40 --box 10 --pseudo-family nonadiabatic/debian-lda"
 
 
-def launch(run, command, name, file, options="", *more):
-    run.call(command, file, "--out", OUT / name, *options.split(), *more)
+def launch(run, verb, name, file, options="", *more):
+    run.call(verb, file, "--out", OUT / name, *options.split(), *more)
     return read_results(OUT / name)
 
 
@@ -85,6 +85,28 @@ def test_molecule_open_shell_cation(run, check):
     # Were the hole free to follow the splitting, the Jahn-Teller modes would be imaginary.
     check.between("CH4+ softest mode, meV", results["geometry"]["modes"][0]["frequency_mev"], 50, 200)
     check.report("CH4+ λ/N(0) of the HOMO, meV", homo["lambda_over_dos_mev"], "no reference")
+
+
+def test_molecule_a_failed_frozen_run_loses_nothing(run, check):
+    # Only the frozen runs ask for no forces.
+    (wrapper := run.home / "flaky.x").write_text(
+        f'#!/bin/sh\ngrep -q tprnfor aiida.in || test -e "{run.home}/mended" || exit 1\n'
+        'OMP_NUM_THREADS=1 OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 exec pw.x "$@"\n'
+    )
+    wrapper.chmod(0o755)
+    create = "code create core.code.installed -n -L flaky -Y localhost -P quantumespresso.pw -X"
+    assert command(run.home, "verdi", *create.split(), wrapper).returncode == 0
+    assert command(run.home, "verdi", "code", "hide", "flaky").returncode == 0
+    file = write_xyz(run.home / "HD.xyz", hydrogen("HD", 0.78), "HD")
+    options = "--protocol fast --ecutwfc 20 --relax none --pw-code flaky --pseudo-family nonadiabatic/debian-lda"
+    failed = command(run.home, "aiida-nonadiabatic", "molecule", file, "--out", OUT / "HD", *options.split())
+    partial = read_results(OUT / "HD")
+    check.equal("HD with failed runs: exit code, complete", (failed.returncode, partial["complete"]), (1, False))
+    check.equal("HD with failed runs: λ/N(0)", partial["levels"][0]["lambda_over_dos_mev"], None)
+    (run.home / "mended").touch()
+    whole = launch(run, "molecule", "HD", file, options)
+    check.equal("HD launched again: new jobs, complete", (run.new_jobs(whole), whole["complete"]), (2, True))
+    check.equal("HD formula and modes", (whole["formula"], len(whole["geometry"]["modes"])), ("HD", 1))
 
 
 _MEASURE = (

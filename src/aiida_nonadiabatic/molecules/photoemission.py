@@ -17,6 +17,7 @@ _MOST_QUANTA = 150
 # About 4 GB.
 _MOST_ENTRIES = 150_000_000
 # Converged: the last quantum changed the energy by less than this share, and its shell holds less than this weight.
+# The zero-phonon weight settles last, and is allowed ten times the share.
 _CONVERGED = 1e-3
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _NEGLIGIBLE = 1e-10
@@ -43,7 +44,8 @@ def _series(
         before, state = state, ground_state(phonons_mev, matrices_mev, count, state)
         weights = state.weights
         top = weights[len(before.phonon_energies) :].sum()
-        converged = bool(top < _CONVERGED and before.energy - state.energy <= _CONVERGED * abs(state.energy))
+        settled = abs(weights[0] - steps[-1].zero_phonon_weight) <= 10 * _CONVERGED * weights[0]
+        converged = bool(settled and top < _CONVERGED and before.energy - state.energy <= -_CONVERGED * state.energy)
         steps.append(QuantaStep(quanta=count, states=states, energy_mev=state.energy, zero_phonon_weight=weights[0]))
     return state, steps, converged
 

@@ -74,7 +74,7 @@ class QuantaStep(Record):
 class Photoemission(Record):
     """The spectrum of removing one carrier from the level."""
 
-    converged: bool = Field(description="The last quantum gave under 0.1 % of the energy and of the weight.")
+    converged: bool = Field(description="The last quantum changed the energy by under 0.1 %, the 0-0 line 1 %.")
     convergence: list[QuantaStep] = Field(description="From no quanta to the most that were used.")
     ground_state_mev: float = Field(description="Vibronic ground-state energy under all modes.")
     zero_phonon_weight: float = Field(description="Weight of the zero-phonon line under all modes.")
