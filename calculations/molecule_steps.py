@@ -21,6 +21,9 @@ from ..structures.kinds import check_occupancies
 from ..structures.phonopy_bridge import ForceConstants, displacement_sets
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_structure
 
+# Across such a gap, the smearing of the first scf run moves no electron.
+_WIDE_GAP_EV = 1.0
+
 
 def to_atoms(structure: orm.StructureData) -> Atoms:
     check_occupancies({kind.name: kind.weights[0] for kind in structure.kinds})
@@ -75,9 +78,17 @@ def assess_molecule(
 ) -> orm.Dict:
     """Return the remaining force, and the frontier levels if the bands reach beyond them."""
     tolerance_ev = _settings(parameters).degeneracy_tolerance_mev / 1000
-    frontier = find_frontier(_energies_ev(bands), round(scf["number_of_electrons"]), tolerance_ev)
+    energies_ev = _energies_ev(bands)
+    frontier = find_frontier(energies_ev, round(scf["number_of_electrons"]), tolerance_ev)
     force = internal_force_ev_per_angstrom(to_crystal(structure), run.get_array("forces")[-1])
-    return orm.Dict({"largest_force_ev_per_angstrom": force, "frontier": frontier and frontier.model_dump()})
+    gapped = frontier and frontier.closed and np.diff(energies_ev)[frontier.middle - 1] > _WIDE_GAP_EV
+    return orm.Dict(
+        {
+            "largest_force_ev_per_angstrom": force,
+            "frontier": frontier and frontier.model_dump(),
+            "wide_gap": bool(gapped),
+        }
+    )
 
 
 @calcfunction

@@ -142,7 +142,7 @@ class MoleculeWorkChain(PwWorkChain):
         forced = ctx.summary["largest_force_ev_per_angstrom"] > self.settings.force_threshold_ev_per_angstrom
         ctx.relax_next = bool(found and forced and self.settings.relax != "none" and ctx.relaxations < _MAX_RELAXATIONS)
         same_filling = found and ctx.frontier and all(found[key] == ctx.frontier[key] for key in ("first", "middle"))
-        ctx.settled = bool(same_filling and not ctx.relax_next)
+        ctx.settled = bool((same_filling or (ctx.summary["wide_gap"] and not ctx.frontier)) and not ctx.relax_next)
         ctx.frontier = found or ctx.frontier
         ctx.bands += 0 if found else _MORE_BANDS
         return self.exit_codes.ERROR_NO_FRONTIER if not ctx.settled and ctx.scf_runs >= _MAX_SCF_RUNS else None

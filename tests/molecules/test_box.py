@@ -88,6 +88,9 @@ def test_eigenvalues_and_symmetry_give_the_exact_couplings(atoms, electrons, deg
     crystal = boxed(turned(atoms, 0), SETTINGS)
     couplings, frontier = couplings_of(crystal, electrons)
     levels = analyse(couplings, AnalysisSettings(quanta=2)).levels
+    if len(atoms) == 60:
+        assert Counter(mode.degeneracy for mode in levels[0].modes) == {1: 3, 3: 16, 4: 12, 5: 15}
+        assert crystal.matches(boxed(atoms, SETTINGS))
     assert tuple(level.degeneracy for level in levels) == degeneracies
     assert tuple(level.photoemission is not None for level in levels) == with_matrices
     for level in levels:
@@ -124,7 +127,6 @@ def test_a_lost_run_costs_the_sum_and_no_other_mode():
 @pytest.mark.parametrize(
     ("atoms", "operations", "multiplets"),
     [
-        (fullerene(), 120, {1: 3, 3: 16, 4: 12, 5: 15}),
         (molecule("C6H6"), 24, {1: 10, 2: 10}),
         (molecule("CH4"), 24, {1: 1, 2: 1, 3: 2}),
         (molecule("NH3"), 6, {1: 2, 2: 2}),
