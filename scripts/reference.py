@@ -11,6 +11,8 @@ from pydantic import BaseModel
 
 from aiida_nonadiabatic import results, settings
 from aiida_nonadiabatic.cli import main
+from aiida_nonadiabatic.results.molecule import VibronicResults
+from aiida_nonadiabatic.results.molecule_methods import DbocResults, MccResults
 from aiida_nonadiabatic.workflows.protocols import load_protocol
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
@@ -58,11 +60,10 @@ def port_rows(
 
 def processes():
     names = ("main", "ground_state", "phonons", "band_fluctuation", "matrix_elements", "dfpt", "couplings")
-    classes = {name: WorkflowFactory(f"nonadiabatic.{name}") for name in names} | {
-        "post": CalculationFactory("nonadiabatic.post")
-    }
+    classes = [(name, WorkflowFactory(f"nonadiabatic.{name}")) for name in (*names, "molecule")]
+    classes += [(name, CalculationFactory(f"nonadiabatic.{name}")) for name in ("post", "molecule")]
     parts = []
-    for name, process in classes.items():
+    for name, process in classes:
         spec = process.spec()
         codes = [
             ["exit", code.status, code.message.split(" {")[0]]
@@ -93,7 +94,9 @@ def reachable(model):
 
 def result_fields():
     parts = []
-    for model in dict.fromkeys(reachable(results.Results)):
+    for model in dict.fromkeys(
+        each for top in (results.Results, VibronicResults, DbocResults, MccResults) for each in reachable(top)
+    ):
         parent = model.__base__
         own = {name: field for name, field in model.model_fields.items() if name not in parent.model_fields}
         also = f" It also has the fields of {parent.__name__}." if parent.model_fields else ""

@@ -47,9 +47,10 @@ def set_pw_inputs(
     structure: orm.StructureData,
     settings: RunSettings,
     options: dict[str, Any] | None,
+    computed: Crystal | None = None,
 ) -> list[str]:
-    """Fill `pw` and `max_jobs`, and return notes on what had to be guessed."""
-    crystal = standard_cell(to_crystal(structure), settings.ground_state).crystal
+    """Fill `pw` and `max_jobs` for the `computed` cell, or else the primitive one. Return what had to be guessed."""
+    crystal = computed or standard_cell(to_crystal(structure), settings.ground_state).crystal
     code = choose_code(code, PW_PLUGIN)
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     pseudos = family.get_pseudos(structure=structure)

@@ -59,7 +59,7 @@ def _supercell(_: click.Context, __: click.Parameter, text: str | None) -> list[
     return None if text is None else text.replace(",", " ").split()
 
 
-def _masses(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+def parse_masses(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
     if not all("=" in pair for pair in pairs):
         raise InputError("--mass takes an element or a kind and its mass in amu, such as B=10.013")
     return {name.strip(): mass for name, _equals, mass in (pair.partition("=") for pair in pairs)} or None
@@ -88,7 +88,7 @@ _RUN_OPTIONS = (
     click.option("--phonopy", type=FILE, help="phonopy results to use in place of the phonon stage."),
     click.option("--force-sets", type=FILE, help="Their FORCE_SETS. Default: the one beside them."),
     click.option("--charge", type=float, metavar="E", help="Charge per primitive cell; positive removes electrons."),
-    click.option("--mass", "masses", multiple=True, callback=_masses, metavar="KIND=AMU", help="May be repeated."),
+    click.option("--mass", "masses", multiple=True, callback=parse_masses, metavar="KIND=AMU", help="May be repeated."),
     click.option("--reuse/--no-reuse", default=None, help="Take finished pw.x runs from the profile. Default: reuse."),
     click.option("--pw-code", metavar="CODE", help="The pw.x code. Default: the only local one."),
     post_code_option,

@@ -7,6 +7,7 @@ import click
 
 from ..errors import InputError
 from ..post.flags import changes_from, post_flags
+from . import molecules
 from .options import FOLDER, NEW_FILE, json_option, make_folder, post_code_option
 from .query import echo_json
 
@@ -19,10 +20,11 @@ _MAIN = "aiida.workflows:nonadiabatic.main"
 _FLUCTUATION = "aiida.workflows:nonadiabatic.band_fluctuation"
 _ELEMENTS = "aiida.workflows:nonadiabatic.matrix_elements"
 _COUPLINGS = "aiida.workflows:nonadiabatic.couplings"
+_MOLECULES = ("aiida.workflows:nonadiabatic.molecule", "aiida.calculations:nonadiabatic.molecule")
 _POST = "aiida.calculations:nonadiabatic.post"
 
 
-def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST)) -> "ProcessNode":
+def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST, *_MOLECULES)) -> "ProcessNode":
     from aiida import orm
 
     from .environment import find_node
@@ -34,7 +36,7 @@ def _load(identifier: str, types: tuple[str, ...] = (_MAIN, _POST)) -> "ProcessN
     return node
 
 
-def _no_output(node: "ProcessNode") -> InputError:
+def no_output(node: "ProcessNode") -> InputError:
     from ..workflows.base import cause
 
     if not node.is_terminated:
@@ -46,7 +48,7 @@ def _results(node: "ProcessNode") -> "Results":
     from ..results import Results
 
     if "results" not in node.outputs:
-        raise _no_output(node)
+        raise no_output(node)
     return Results.model_validate(node.outputs.results.get_dict())
 
 
@@ -86,13 +88,13 @@ def show(pk: str, as_json: bool, calculations: bool, graph: Path | None, part: s
     """Print the results of a stored run, by pk or UUID."""
     node = _load(pk)
     if not (calculations or graph or part):
-        return finish(node, None, as_json)
+        return (molecules.finish if node.process_type in _MOLECULES else finish)(node, None, as_json)
 
     from ..database.provenance import calculations_behind, draw_graph
     from ..report.tables import as_table
 
     if "results" not in node.outputs:
-        raise _no_output(node)
+        raise no_output(node)
     rows = calculations_behind(node.outputs.results, part)
     if graph:
         draw_graph(rows, graph)
@@ -109,7 +111,10 @@ def show(pk: str, as_json: bool, calculations: bool, graph: Path | None, part: s
 @click.option("--out", type=FOLDER, required=True, metavar="DIR", help="Where results.json and report.html go.")
 def report(pk: str, out: Path) -> None:
     """Write the results and the report of a stored run."""
-    _write(_results(_load(pk)), out)
+    if (node := _load(pk)).process_type in _MOLECULES:
+        molecules.write(node, out)
+    else:
+        _write(_results(node), out)
 
 
 def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
@@ -132,7 +137,7 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
             "dfpt": inputs["dfpt"]["summary"],
             "couplings": couplings,
         }
-    raise _no_output(node)
+    raise no_output(node)
 
 
 def _pw_inputs(uuid: str | None) -> Any:

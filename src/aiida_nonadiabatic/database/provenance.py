@@ -49,7 +49,9 @@ def _ends(results: orm.Dict, part: str) -> list[orm.Node]:
     """Return the nodes that hold a part of the results."""
     found = []
     for stage, port in _PARTS[part]:
-        stages = orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": results["nodes"].get(stage, "0" * 32)})
+        stages = orm.QueryBuilder().append(
+            orm.WorkChainNode, filters={"uuid": results.get("nodes", {}).get(stage, "0" * 32)}
+        )
         for node in stages.all(flat=True):
             found += node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%").all_nodes()
     if not found:
@@ -59,7 +61,7 @@ def _ends(results: orm.Dict, part: str) -> list[orm.Node]:
 
 def calculations_behind(results: orm.Dict, part: str | None = None) -> list[dict[str, Any]]:
     """Return, oldest first, the calculations from which the results descend, or a mode or another part of them."""
-    modes = [mode["name"] for mode in results["modes"]]
+    modes = [mode["name"] for mode in results.get("modes", []) if "name" in mode]
     if part not in (None, *_PARTS, *modes):
         raise InputError(f"{part!r} is not one of {', '.join([*modes, *_PARTS])}")
     starts = _ends(results, part) if part in _PARTS else [results]

@@ -19,7 +19,7 @@ def check_occupancies(shares: Mapping[str, float]) -> None:
 def check_periodic(crystal: Crystal, periodic: Sequence[bool]) -> None:
     """pw.x repeats every cell, so an axis may be open only if vacuum lies across it."""
     if abs(np.linalg.det(crystal.cell_angstrom)) < 1e-9 or not any(periodic):
-        raise InputError("it has no cell: molecules are not supported")
+        raise InputError("it has no cell: for a molecule, use the command `molecule`")
     for axis in np.flatnonzero(np.logical_not(periodic)):
         if crystal.voids_angstrom[axis] < VACUUM_ANGSTROM:
             raise InputError(f"it is not periodic along axis {axis + 1}, but has no vacuum there: add 10 Å or more")

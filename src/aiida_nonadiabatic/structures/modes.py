@@ -62,7 +62,7 @@ class Multiplet(BaseModel):
 
 
 @dataclass
-class _Cell:
+class VibratingCell:
     """A cell with its force constants, which splits subspaces of its motions into multiplets."""
 
     symmetry: Symmetry
@@ -71,7 +71,7 @@ class _Cell:
     spacegroups: dict[bytes, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, crystal: Crystal, force_constants: Floats) -> "_Cell":
+    def of(cls, crystal: Crystal, force_constants: Floats) -> "VibratingCell":
         return cls(Symmetry.of(crystal), force_constants, Bonds(crystal))
 
     @property
@@ -135,7 +135,7 @@ class _Cell:
 def _at_gamma(crystal: Crystal, force_constants: Floats) -> list[Multiplet]:
     if len(crystal.kinds) == 1:
         return []
-    cell = _Cell.of(crystal, force_constants)
+    cell = VibratingCell.of(crystal, force_constants)
     operations = np.arange(len(cell.symmetry.rotations))
     found = list(cell.split(null_space(np.tile(np.eye(3), len(crystal.kinds)) * cell.roots), operations))
     labels = mulliken_labels(cell.symmetry, np.array([np.trace(each[2], axis1=1, axis2=2) for each in found]))
@@ -144,7 +144,7 @@ def _at_gamma(crystal: Crystal, force_constants: Floats) -> list[Multiplet]:
 
 def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floats) -> Iterator[Multiplet]:
     primitive, zone = standard.crystal, Symmetry.of(standard.crystal).zone
-    cell = _Cell.of(primitive.repeated(matrix), force_constants)
+    cell = VibratingCell.of(primitive.repeated(matrix), force_constants)
     atoms = len(primitive.kinds)
     origins = cell.symmetry.crystal.positions[::atoms] @ matrix - primitive.positions[0]
     points = [q for q in commensurate_points(matrix) if np.abs(q).max() > SAME_K]

@@ -40,7 +40,9 @@ def _upright(crystal: Crystal) -> Crystal:
     reduced = Crystal(cell, cartesian @ np.linalg.inv(cell), crystal.kinds)
     voids, axis = np.sort(reduced.voids_angstrom), reduced.vacuum_axis
     if voids[1] > VACUUM_ANGSTROM:
-        raise InputError("there is vacuum along two or three axes: wires and molecules are not supported")
+        raise InputError(
+            "there is vacuum along two or three axes: wires are not supported, and a molecule needs `molecule`"
+        )
     if abs(voids[2] - VACUUM_ANGSTROM) < _UNCLEAR_VOID_ANGSTROM:
         raise InputError(
             f"an empty slab of {voids[2]:.1f} Å is too thick for a bulk and too thin for a layer: add vacuum"
