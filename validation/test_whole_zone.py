@@ -36,8 +36,6 @@ def test_aluminium_against_the_lambda_of_ph_x(run, check):
     check.near("ω_log, meV", zone["omega_log_mev"], theirs["omega_log_mev"], share=0.02)
     check.near("mean linewidth, meV", *(each["variants"][2]["linewidth_mev"] for each in (zone, theirs)), share=0.1)
     report_variants(check, zone)
-    narrow = run.post("Al-narrow", results, "--zone-smearing", 0.1)["whole_zone"]
-    check.report("λ at a smearing of 0.1 eV", narrow["lambda"], "24×24×24")
 
 
 def test_aluminium_on_a_finer_mesh_needs_less_smearing(run, check):
@@ -145,4 +143,4 @@ def test_ultrasoft_copper_takes_the_linewidths_of_ph_x(run, check):
     overrides = NARROW | {"pseudo_family": run.family("Cu.pz-d-rrkjus.UPF")}
     zone = run("Cu-dfpt", bulk("Cu", a=3.55), options, overrides)["whole_zone"]
     check.equal("source, and equation 94", (zone["source"], zone["energy_corrections"]), ("linewidths", []))
-    check.report("λ", zone["lambda"], "2×2×2 q; Savrasov and Savrasov: 0.14")
+    check.report("λ", zone["lambda"], "2×2×2 q")

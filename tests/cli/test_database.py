@@ -85,7 +85,7 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
         "ground_state / scf",
         "ground_state / dense_bands",
     ]
-    assert {row["purpose"].split()[0] for row in behind("--of", "frequencies")} == {"ground_state", "phonons"}
+    assert {row["purpose"].split()[0] for row in behind("--of", "frequencies")} == {"phonons"}
     rows = behind("--of", "A2u", "--graph", tmp_path / "graph.svg")
     assert {row["mode"] for row in rows} == {None, "A2u"}
     picture = (tmp_path / "graph.svg").read_text()

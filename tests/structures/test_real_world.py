@@ -129,7 +129,7 @@ def test_a_layer_in_any_orientation_gets_one_k_point_across_its_vacuum(tmp_path)
     )
     assert "across the vacuum" in refusal(path, "--kpoints", 6, 6, 2)
     assert "crosses the vacuum" in refusal(path, "--supercell", 2, 2, 2)
-    assert "wires and molecules" in refusal(
+    assert "a molecule needs `molecule`" in refusal(
         saved(tmp_path, Atoms("H2", [(0, 0, 0), (0, 0, 0.7)], cell=[9, 9, 9], pbc=True))
     )
 
@@ -137,7 +137,7 @@ def test_a_layer_in_any_orientation_gets_one_k_point_across_its_vacuum(tmp_path)
 def test_limits_are_enforced_within_seconds(tmp_path):
     start, rattled = time.monotonic(), bulk("Si", cubic=True).repeat((2, 2, 4))
     rattled.rattle(0.05)
-    assert "pw.x jobs or more are planned; the limit is 3000" in refusal(saved(tmp_path, rattled))
+    assert "jobs or more are planned; the limit is 3000" in refusal(saved(tmp_path, rattled))
     rattled = rattled.repeat((2, 1, 1))
     rattled.rattle(0.05)
     assert "primitive cell has 256 atoms" in refusal(saved(tmp_path, rattled))
@@ -150,7 +150,7 @@ def test_limits_are_enforced_within_seconds(tmp_path):
 
 @pytest.mark.parametrize(("name", "spacegroup", "atoms"), [("YBa2Cu3O7", "Pmmm", 13), ("YBa2Cu3O6", "P4/mmm", 12)])
 def test_the_cluster_examples_have_the_modes_of_the_literature(name, spacegroup, atoms):
-    found = inspected(EXAMPLES / f"{name}.cif", "--overrides", EXAMPLES / "cluster.yaml")
+    found = inspected(EXAMPLES / f"{name}.cif", "--overrides", EXAMPLES / "cluster/jobs.yaml")
     labels = [mode["irrep"] for mode in found["modes"]]
     assert (found["spacegroup"], found["atoms"]) == (spacegroup, atoms)
     assert {label: labels.count(label) for label in labels} == {

@@ -28,11 +28,19 @@ def zone_sentence(zone: WholeZone, temperature_k: float) -> str:
     if zone.band_shifts:
         column = zone.temperatures_k.index(temperature_k)
         shifts = ", ".join(f"{level_name(level)} by {level.shift_mev[column]:+.0f}" for level in zone.band_shifts)
-        return f"{where}, phonons shift the levels at {temperature_k:g} K: {shifts} meV."
+        spread_mev = max(
+            max(each) - min(each) for each in zip(*(case.shift_mev for case in zone.variants), strict=True)
+        )
+        return (
+            f"{where}, phonons shift the levels at {temperature_k:g} K: {shifts} meV. "
+            f"With η and the q mesh they move by up to {spread_mev:.0f} meV."
+        )
     if zone.omega_log_mev is None:
         return f"{where}: {zone.reason or 'no mode couples.'}"
+    values = [case.coupling or 0 for case in zone.variants]
     return (
-        f"{where}, λ = {zone.coupling:.3f} and ω_log = {zone.omega_log_mev:.1f} meV. With μ* = {zone.mu_star:g}, Tc is "
+        f"{where}, λ = {zone.coupling:.2f} ({min(values):.2f} to {max(values):.2f} with the smearing and the meshes) "
+        f"and ω_log = {zone.omega_log_mev:.1f} meV. With μ* = {zone.mu_star:g}, Tc is "
         f"{_tc(zone.tc_allen_dynes_k)} K (Allen-Dynes) and {_tc(zone.tc_eliashberg_k)} K (isotropic Eliashberg)."
     )
 
