@@ -39,9 +39,8 @@ def test_mgb2_matrix_elements_against_ph_x(mgb2, run, check, tmp_path):
     ours_ev = np.linalg.eigvalsh(np.tensordot(axis / np.linalg.norm(axis), stored["g_0_ev"][0, 0, :, :7, :7], axes=1))
     theirs_ev = np.linalg.eigvalsh(g_ev[:7, :7])
     for index, (ours, theirs) in enumerate(zip(ours_ev, theirs_ev, strict=True)):
-        # An eigenvalue that symmetry makes zero is measured against a thousandth of the largest.
-        scale_ev = max(abs(theirs), np.abs(theirs_ev).max() / 10 if abs(theirs) < 1e-3 else 0)
-        check.near(f"eigenvalue {index + 1} of the 7×7 block at Γ, eV", ours, theirs, margin=0.01 * scale_ev)
+        margin_ev = max(0.01 * abs(theirs), 1e-5)
+        check.near(f"eigenvalue {index + 1} of the 7×7 block at Γ, eV", ours, theirs, margin=margin_ev)
     check.near("λ from the diagonal against the slopes'", mode["matrix_elements"]["lambda"], mode["lambda"], share=0.02)
 
 
@@ -51,7 +50,7 @@ def test_mgb2_gap_and_greens_functions(mgb2, run, check):
     adiabatic, nonadiabatic = (CM1_PER_MEV * phonon[name] for name in ("adiabatic_frequency_mev", "frequency_mev"))
     check.near("E2g from the forces, cm⁻¹", CM1_PER_MEV * mode["frequency_mev"], 551, share=0.05)
     spread = "{:.0f} to {:.0f} with the smearing".format(*CM1_PER_MEV * np.array(phonon["adiabatic_range_mev"]))
-    check.report("adiabatic E2g on the dense mesh, cm⁻¹", adiabatic, f"{spread}; Sun et al.: 551")
+    check.near(f"adiabatic E2g on the dense mesh ({spread}), cm⁻¹", adiabatic, 551, share=0.05)
     check.near("nonadiabatic E2g, cm⁻¹", nonadiabatic, 759, share=0.05)
     check.near("spectral sum rule", phonon["sum_rule"], 1, margin=1e-3)
     check.equal("the gap converges, and Tc", (gap["converged"], gap["tc_k"]), (False, None))

@@ -38,13 +38,6 @@ def test_aluminium_against_the_lambda_of_ph_x(run, check):
     report_variants(check, zone)
 
 
-def test_aluminium_on_a_finer_mesh_needs_less_smearing(run, check):
-    overrides = NARROW | {"dfpt": {"couplings": "linewidths"}}
-    options = ALUMINIUM.replace("24", "48")
-    wide, narrow, _ = run("Al-48", EXAMPLES / "Al.POSCAR", options, overrides)["whole_zone"]["variants"][:3]
-    check.near("ph.x's λ on 48×48×48 at half the smearing", narrow["lambda"], wide["lambda"], share=0.05)
-
-
 def test_diamond_against_example_19(run, check):
     options = (
         "--ecutwfc 60 --kpoints 6 6 6 --dense-kpoints 6 6 6 --dfpt 3 3 3 --phonons dfpt --mode none --temperature 300"

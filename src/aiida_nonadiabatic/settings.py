@@ -295,10 +295,10 @@ class PostSettings(Settings):
     )
     smearing_ev: float = Field(0.1, ge=0.001, le=0.5, description="Standard deviation of the Gaussian for δ(ε).")
     zone_smearing_ev: float = Field(
-        0.1924,
+        0.1,
         ge=0.025,
         le=0.5,
-        description="The same for the sums over a metal's zone. It is ph.x's default, 0.02 Ry.",
+        description="The same for the sums over a metal's zone.",
     )
     broadening_ev: float = Field(0.02, ge=0.001, le=0.5, description="The same for interband transitions.")
     lifetime_fs: Positive | None = Field(None, description="Electron lifetime τ in the intraband term. Default: none.")
