@@ -41,7 +41,7 @@ validate: system .venv/installed
 
 # Timings, written to out/benchmark/. Choose one with ONLY=queries.
 benchmark: test-system .venv/installed
-	for name in $(or $(ONLY),sums commands queries screening); do scripts/isolated.sh $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in $(or $(ONLY),mgb2 sums commands queries screening); do scripts/isolated.sh $(BIN)/python -m benchmarks.$$name || exit; done
 
 # Records the pw.x outputs that the tests replay: needed when a work chain's pw.x inputs change.
 fixtures: system .venv/installed

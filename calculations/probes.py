@@ -15,7 +15,7 @@ from ..scan.geometry import Geometry
 from ..scan.plan import FrozenPoint
 from ..scan.reference import Reference, describe_reference
 from ..scan.rest import Rest, Sampling, analyse_rest
-from ..settings import FluctuationSettings
+from ..settings import FluctuationSettings, PhononSettings
 from ..structures.supercells import supercell_mesh
 from ..structures.symmetry import Symmetry
 from .nodes import (
@@ -53,7 +53,7 @@ def _request(structure: orm.StructureData, geometry: Geometry, missing: MissingK
 def locate_critical_points(
     structure: orm.StructureData,
     parameters: orm.Dict,
-    modes: orm.Dict,
+    phonons: orm.Dict,
     scf: orm.Dict,
     scf_bands: orm.BandsData,
     kpoints: orm.KpointsData,
@@ -70,8 +70,11 @@ def locate_critical_points(
     )
     geometry = _geometry(structure, scf, scf_bands, runs, scf)
     window_ev = FluctuationSettings.parse(parameters.get_dict()).search_window_ev
+    supercell = np.array(
+        PhononSettings.parse({key: row for key, row in phonons.items() if key == "supercell"}).supercell
+    )
     try:
-        rest = analyse_rest(geometry, sampling, to_filling(scf), np.array(modes["supercell"]), window_ev)
+        rest = analyse_rest(geometry, sampling, to_filling(scf), supercell, window_ev)
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
     reference = describe_reference(geometry, rest, np.eye(3, dtype=int), sampling.kpoints)

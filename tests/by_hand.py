@@ -12,7 +12,7 @@ from ase.units import Bohr, Hartree, Rydberg, invcm
 
 from tests.helpers import PSEUDOS
 
-_SERIAL = {
+SERIAL = {
     "OMP_NUM_THREADS": "1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_ess_singleton_isolated": "1",
@@ -29,7 +29,7 @@ class Scf:
 
 
 def _run(folder, program):
-    environment = {**os.environ, **_SERIAL}
+    environment = {**os.environ, **SERIAL}
     return subprocess.run(
         [program, "-in", "in"], cwd=folder, env=environment, capture_output=True, text=True, check=True
     ).stdout

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import WorkChain, while_
+from aiida.engine import while_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.calculations.pw import PwCalculation
 
@@ -18,6 +18,7 @@ from .protocols import merge
 from .pseudos import check_pseudos
 from .pw_keys import check_pw_keys
 from .restarts import RepeatingPwBaseWorkChain
+from .resuming import ResumingWorkChain
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
@@ -78,12 +79,7 @@ def cause(node: orm.ProcessNode) -> str:
     return f"{node.process_label}<{node.pk}>: {why}"
 
 
-def bands_fault(run: orm.ProcessNode) -> str | None:
-    """Say why a bands run failed, if it did."""
-    return None if run.is_finished_ok else cause(run)
-
-
-class PwWorkChain(WorkChain):
+class PwWorkChain(ResumingWorkChain):
     """A work chain whose pw.x runs all derive from one set of inputs."""
 
     # Its key in the `stages` of the overrides.
@@ -183,12 +179,16 @@ class PwWorkChain(WorkChain):
     def has_jobs(self) -> bool:
         return bool(self.ctx.waiting or self.ctx.running)
 
-    def fill_free_places(self) -> None:
-        ctx, pw = self.ctx, self.inputs.pw
-        ctx.running = {label: end for label, end in ctx.running.items() if not ctx.children[label].is_terminated}
-        places = (
+    def places(self) -> int:
+        """Return how many jobs may be in flight now."""
+        pw = self.inputs.pw
+        return int(
             self.inputs.max_jobs.value if "max_jobs" in self.inputs else default_max_jobs(pw.code, pw.metadata.options)
         )
+
+    def fill_free_places(self) -> None:
+        ctx, places = self.ctx, self.places()
+        ctx.running = {label: end for label, end in ctx.running.items() if not ctx.children[label].is_terminated}
         while ctx.waiting and len(ctx.running) < places:
             label, cost = ctx.waiting.pop(0)
             ctx.children[label] = self.launch(label)

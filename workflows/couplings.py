@@ -14,7 +14,7 @@ from ..calculations.dvscf import POTENTIAL
 from ..calculations.nodes import to_dict
 from ..errors import InputError
 from ..settings import DfptSettings
-from .base import bands_fault, cause, same_as
+from .base import cause, same_as
 from .builders import check_finished, inherit_pw_inputs
 from .ph import PhWorkChain, set_codes
 from .protocols import Overrides, as_mapping, load_protocol, merge
@@ -57,8 +57,8 @@ class QpointWorkChain(PhWorkChain):
         )
 
     def run_ph(self) -> ExitCode | None:
-        if fault := bands_fault(self.ctx.run):
-            return self.exit_codes.ERROR_JOB_FAILED.format(cause=fault)
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
         summary, dfpt = self.inputs.plan.summary, self.inputs.dfpt
         _, first, last = summary["bands"]
         changes = {

@@ -20,6 +20,7 @@ from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellW
 from .protocols import Overrides, load_protocol
 
 _CELL = ("structure", "kpoints", "scf_parameters", "scf_bands")
+_SEARCH = ("rest", "record")
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -42,6 +43,9 @@ class BandFluctuationWorkChain(PwWorkChain):
             spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.input("phonons.structure", valid_type=orm.StructureData, help="The cell that the modes belong to.")
         spec.input("phonons.modes", valid_type=orm.Dict, help="The multiplets.")
+        spec.input_namespace("search", required=False, help="The critical points at rest, if a whole run has them.")
+        for name in _SEARCH:
+            spec.input(f"search.{name}", valid_type=orm.Dict, required=False)
         spec.input(
             "parameters",
             valid_type=orm.Dict,
@@ -50,7 +54,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.find_critical_points,
+            if_(cls.lacks_critical_points)(cls.find_critical_points),
             cls.inspect_search,
             if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
             cls.plan_slopes_and_rms_amplitudes,
@@ -91,7 +95,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         """Return the inputs of the planning steps, with every geometry that has finished."""
         inputs = {
             "structure": self.inputs.ground_state.structure,
-            "rest": self.ctx.search.outputs.rest,
+            "rest": self.ctx.rest,
             "modes": self.inputs.phonons.modes,
             "parameters": self.inputs.parameters,
         }
@@ -106,20 +110,23 @@ class BandFluctuationWorkChain(PwWorkChain):
         self.ctx.points |= dict(zip(labels, in_order(plan, "point"), strict=True))
         self.enqueue(dict(zip(labels, plan["costs"].get_list(), strict=True)))
 
+    def lacks_critical_points(self) -> bool:
+        given = self.inputs.get("search", {})
+        return set(given) != set(_SEARCH) or given["rest"]["supercell"] != self.inputs.phonons.modes["supercell"]
+
     def find_critical_points(self) -> None:
-        self.report("Band fluctuation: searching the zone for critical points")
-        inputs = {"parameters": self.inputs.parameters, "modes": self.inputs.phonons.modes}
+        inputs = {"parameters": self.inputs.parameters, "phonons": self.inputs.phonons.modes}
         self.to_context(
             search=self.submit_stage(CriticalPointsWorkChain, "search", cell=dict(self.inputs.ground_state), **inputs)
         )
 
     def inspect_search(self) -> ExitCode | None:
-        if not self.ctx.search.is_finished_ok:
+        if "search" in self.ctx and not self.ctx.search.is_finished_ok:
             return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.search))
-        self.report(f"Band fluctuation: following {len(self.ctx.search.outputs.rest['points'])} levels")
-        self.ctx.cells = [
-            {name: self.inputs.ground_state[name] for name in _CELL} | {"record": self.ctx.search.outputs.record}
-        ]
+        found = self.ctx.search.outputs if "search" in self.ctx else self.inputs.search
+        self.report(f"Band fluctuation: following {len(found['rest']['points'])} levels")
+        self.ctx.rest = found["rest"]
+        self.ctx.cells = [{name: self.inputs.ground_state[name] for name in _CELL} | {"record": found["record"]}]
         return None
 
     def has_modes_away_from_gamma(self) -> bool:
@@ -128,7 +135,7 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def run_supercell_at_rest(self) -> None:
         self.report("Band fluctuation: folding them into the supercell")
-        inputs = {"cell": self.ctx.cells[0], "rest": self.ctx.search.outputs.rest}
+        inputs = {"cell": self.ctx.cells[0], "rest": self.ctx.rest}
         self.to_context(supercell=self.submit_stage(SupercellWorkChain, "supercell", **inputs))
 
     def inspect_supercell(self) -> ExitCode | None:

@@ -17,7 +17,7 @@ from ..settings import GroundStateSettings
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
-from .base import INSULATOR_SMEARING, PwWorkChain, bands_fault, cause, check_pw, same_as, validator
+from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, same_as, validator
 from .builders import set_pw_inputs
 from .protocols import Overrides, load_protocol
 
@@ -200,9 +200,9 @@ class GroundStateWorkChain(PwWorkChain):
 
     def inspect_bands(self) -> ExitCode | None:
         for child in self.ctx.children.values():
-            if fault := bands_fault(child):
+            if not child.is_finished_ok:
                 self._out_scf()
-                return self.exit_codes.ERROR_BANDS_FAILED.format(cause=fault)
+                return self.exit_codes.ERROR_BANDS_FAILED.format(cause=cause(child))
         self.ctx.runs = {label: child.outputs.output_band for label, child in self.ctx.children.items()}
         if self.ctx.smearing and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
             self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import LinkType
-from aiida.engine import ExitCode, if_, while_
+from aiida.engine import ExitCode, append_, if_, while_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
@@ -27,10 +27,11 @@ from .jobs import post_options, with_job
 from .matrix_elements import MatrixElementsWorkChain
 from .ph import check_dfpt, couplings_route, define_codes, set_codes
 from .phonons import PhononWorkChain
+from .probes import CriticalPointsWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import preflight
 from .reduction import define_reduction, set_reduction_inputs
-from .restarts import REPEATS, was_interrupted
+from .restarts import needs_a_try
 
 _STAGES = {
     "ground_state": GroundStateWorkChain,
@@ -190,9 +191,13 @@ class NonadiabaticWorkChain(PwWorkChain):
             for port in ("codes", "reduction_code")
             if port in self.inputs and port in stage.spec().inputs
         }
-        if job := self.inputs.get("stages", {}).get(name):
-            inputs["pw"] = with_job(self.shared_inputs()["pw"], JobSettings.parse(job))
-        self.to_context(**{name: self.submit_stage(stage, name, **self.inputs.get(name, {}), **inputs)})
+        self.to_context(
+            **{name: self.submit_stage(stage, name, **self.inputs.get(name, {}), **self._pw_of(name), **inputs)}
+        )
+
+    def _pw_of(self, stage: str) -> dict[str, Any]:
+        job = self.inputs.get("stages", {}).get(stage)
+        return {"pw": with_job(self.shared_inputs()["pw"], JobSettings.parse(job))} if job else {}
 
     def _pass_on(self, name: str) -> None:
         self.out_many(self.exposed_outputs(self.ctx[name], _STAGES.get(name, CouplingsWorkChain), namespace=name))
@@ -226,15 +231,28 @@ class NonadiabaticWorkChain(PwWorkChain):
         self._run_stage(
             "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs
         )
+        if self.places() > 1:  # the search is a chain of small jobs, which would leave the other places empty
+            search = self.submit_stage(
+                CriticalPointsWorkChain,
+                "search",
+                cell=self._stage_outputs("ground_state", ground_state.OUTPUTS),
+                parameters=self.inputs.fluctuation.parameters,
+                phonons=self.inputs.phonons.parameters,
+                **self._pw_of("fluctuation"),
+            )
+            self.to_context(search=search)
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
 
     def run_band_fluctuation(self) -> None:
+        searched = "search" in self.ctx and self.ctx.search.is_finished_ok
         self._run_stage(
             "fluctuation",
             ground_state=self._stage_outputs("ground_state", ground_state.OUTPUTS),
             phonons=self._stage_outputs("phonons", ("structure", "modes")),
+            # After a failure the stage searches again, and reports the cause.
+            search=self._stage_outputs("search", ("rest", "record")) if searched else {},
         )
 
     def inspect_band_fluctuation(self) -> ExitCode | None:
@@ -299,10 +317,9 @@ class NonadiabaticWorkChain(PwWorkChain):
         )
 
     def needs_post_processing(self) -> bool:
-        return "post" not in self.ctx or (was_interrupted(self.ctx.post) and self.ctx.posts <= REPEATS)
+        return needs_a_try(self.ctx.get("posts", []))
 
     def run_post_processing(self) -> None:
-        self.ctx.posts = self.ctx.get("posts", 0) + 1
         self.report("Post-processing")
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
@@ -317,12 +334,12 @@ class NonadiabaticWorkChain(PwWorkChain):
             inputs.dfpt = outputs["dfpt"]["summary"]
         if outputs.get("couplings"):
             inputs.couplings = {name: outputs["couplings"][name] for name in ("summary", "reduced")}
-        self.to_context(post=self.submit(NonadiabaticCalculation, **inputs))
+        self.to_context(posts=append_(self.submit(NonadiabaticCalculation, **inputs)))
 
     def inspect_post_processing(self) -> ExitCode | None:
-        if not self.ctx.post.is_finished_ok:
-            return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(self.ctx.post))
-        self.out_many({"results": self.ctx.post.outputs.results, "index": dict(self.ctx.post.outputs.index)})
+        if not (post := self.ctx.posts[-1]).is_finished_ok:
+            return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(post))
+        self.out_many({"results": post.outputs.results, "index": dict(post.outputs.index)})
         if failed := self._failed_stages():
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None

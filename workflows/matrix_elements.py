@@ -14,7 +14,7 @@ from ..calculations.probes import freeze_mode
 from ..errors import InputError
 from ..settings import MatrixElementSettings
 from ..structures.supercells import cell_count
-from .base import PwWorkChain, bands_fault, cause, check_pw, for_supercell, same_as, same_smearing, validator
+from .base import PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
 from .builders import inherit_pw_inputs
 from .ground_state import OUTPUTS
 from .protocols import Overrides, load_protocol, merge
@@ -80,8 +80,8 @@ class WavefunctionsWorkChain(PwWorkChain):
         )
 
     def results(self) -> ExitCode | None:
-        if fault := bands_fault(self.ctx.run):
-            return self.exit_codes.ERROR_PW_FAILED.format(cause=fault)
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
         self.out_many({"bands": self.ctx.run.outputs.output_band, "remote_folder": self.ctx.run.outputs.remote_folder})
         return None
 

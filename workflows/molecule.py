@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, if_, while_
+from aiida.engine import ExitCode, append_, if_, while_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
@@ -18,6 +18,7 @@ from ..scan.geometry import SPARE_BANDS
 from .base import PwWorkChain, cause, validator
 from .molecule_inputs import check_inputs, fill_builder, molecule_protocol, valence_electrons
 from .protocols import Overrides, merge
+from .restarts import needs_a_try
 
 _MAX_RELAXATIONS = 3
 _MAX_SCF_RUNS = 9
@@ -46,7 +47,8 @@ class MoleculeWorkChain(PwWorkChain):
             cls.inspect_forces,
             cls.freeze,
             cls.run_queue(),
-            cls.run_analysis,
+            cls.find_couplings,
+            while_(cls.needs_analysis)(cls.run_analysis),
             cls.inspect_analysis,
         )
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed molecule in its box.")
@@ -222,21 +224,26 @@ class MoleculeWorkChain(PwWorkChain):
             }
         )
 
-    def run_analysis(self) -> None:
-        self.report("Molecule: spectra and pairing")
+    def find_couplings(self) -> None:
         runs = {"rest": self.ctx.scf, **self.ctx.children}
         bands = {label: run.outputs.output_band for label, run in runs.items() if run.is_finished_ok}
         charge = orm.Int(round(self.inputs.pw.parameters["SYSTEM"].get("tot_charge", 0)))
-        couplings = steps.find_couplings(**self.ctx.found, charge=charge, **bands)
-        self.out("couplings", couplings)
+        self.ctx.couplings = steps.find_couplings(**self.ctx.found, charge=charge, **bands)
+        self.out("couplings", self.ctx.couplings)
+
+    def needs_analysis(self) -> bool:
+        return needs_a_try(self.ctx.get("posts", []))
+
+    def run_analysis(self) -> None:
+        self.report("Molecule: spectra and pairing")
         inputs = self.exposed_inputs(MoleculeCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
-        inputs.update(task=orm.Str("vibronic"), couplings=couplings, origin=self._origin())
-        self.to_context(post=self.submit(MoleculeCalculation, **inputs))
+        inputs.update(task=orm.Str("vibronic"), couplings=self.ctx.couplings, origin=self._origin())
+        self.to_context(posts=append_(self.submit(MoleculeCalculation, **inputs)))
 
     def inspect_analysis(self) -> ExitCode | None:
-        if not self.ctx.post.is_finished_ok:
-            return self.exit_codes.ERROR_ANALYSIS_FAILED.format(cause=cause(self.ctx.post))
-        self.out("results", self.ctx.post.outputs.results)
+        if not (post := self.ctx.posts[-1]).is_finished_ok:
+            return self.exit_codes.ERROR_ANALYSIS_FAILED.format(cause=cause(post))
+        self.out("results", post.outputs.results)
         failed = self._failed()
         return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0])) if failed else None

@@ -14,7 +14,7 @@ from ..calculations.probes import (
     make_supercell,
 )
 from ..structures.supercells import cell_count
-from .base import PwWorkChain, bands_fault, cause, for_supercell, same_as, same_smearing
+from .base import PwWorkChain, cause, for_supercell, same_as, same_smearing
 from .protocols import merge
 
 # The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.
@@ -73,8 +73,8 @@ class ProbingWorkChain(PwWorkChain):
         )
 
     def inspect_bands(self) -> ExitCode | None:
-        if fault := bands_fault(self.ctx.run):
-            return self.exit_codes.ERROR_PW_FAILED.format(cause=fault)
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
         (label,) = self.ctx.found
         self.ctx.runs[f"{label}_{len(self.ctx.runs)}"] = self.ctx.run.outputs.output_band
         self.ctx.found = self.analyse(self.ctx.runs)
@@ -91,10 +91,11 @@ class CriticalPointsWorkChain(ProbingWorkChain):
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)
         spec.input("parameters", valid_type=orm.Dict, help="The `fluctuation` settings.")
-        spec.input("modes", valid_type=orm.Dict, help="The multiplets, for their supercell.")
+        spec.input("phonons", valid_type=orm.Dict, help="The `phonons` settings or the modes, for their supercell.")
         spec.outline(cls.setup, *cls.probe())
 
     def setup(self) -> None:
+        self.report("Band fluctuation: searching the zone for critical points")
         cell = self.inputs.cell
         self.ctx.structure, self.ctx.remote_folder = cell.structure, cell.remote_folder
         self.ctx.changes = same_as(cell.scf_parameters)
@@ -104,7 +105,7 @@ class CriticalPointsWorkChain(ProbingWorkChain):
         cell = self.inputs.cell
         same = {name: cell[name] for name in ("structure", "scf_bands", "kpoints", "dense_kpoints", "path")}
         return locate_critical_points(
-            parameters=self.inputs.parameters, modes=self.inputs.modes, scf=cell.scf_parameters, **same, **runs
+            parameters=self.inputs.parameters, phonons=self.inputs.phonons, scf=cell.scf_parameters, **same, **runs
         )
 
 

@@ -13,6 +13,7 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from ..calculations.dvscf import DvscfCalculation
 from ..calculations.reduction import ReductionCalculation
 from ..physics.zone import SAME_K
+from .resuming import ResumingWorkChain
 
 REPEATS = 2
 # A long run may take many turns of the wall time.
@@ -41,6 +42,11 @@ def was_interrupted(job: orm.CalcJobNode) -> bool:
     return not refused and (status in (11, 100, 120, 140) or 300 <= status < 400)
 
 
+def needs_a_try(tries: list[orm.CalcJobNode]) -> bool:
+    """Tell whether a job with no base work chain has yet to run, or to run again."""
+    return not tries or (was_interrupted(tries[-1]) and len(tries) <= REPEATS)
+
+
 def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
     """A restarted bands run can end well with a part of its k-points, or with zeros for the rest."""
     if kpoints.get_arraynames():
@@ -50,7 +56,7 @@ def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
     return not bands.get_bands().any(axis=-1).all()
 
 
-class _Repeating(BaseRestartWorkChain):
+class _Repeating(ResumingWorkChain, BaseRestartWorkChain):
     NAMELIST = ""
 
     @classmethod

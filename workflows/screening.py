@@ -14,11 +14,11 @@ from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida.manage import get_manager
 from plumpy import run_until_complete
 
+from ..process_types import MAIN, SCREENING
 from . import reuse
 from .codes import default_max_jobs
+from .resuming import cancel
 
-MAIN = "aiida.workflows:nonadiabatic.main"
-SCREENING = "aiida.workflows:nonadiabatic.screening"
 # Extras of a run: the daemon slots that it can fill, and whether the daemon has it.
 SLOTS, RELEASED = "nonadiabatic_slots", "nonadiabatic_released"
 
@@ -49,13 +49,6 @@ def store_run(builder: ProcessBuilder) -> orm.ProcessNode:
     process.close()
     process.node.base.extras.set_many({SLOTS: slots_of(builder), RELEASED: False})
     return process.node
-
-
-def cancel(run: orm.ProcessNode) -> None:
-    """Mark a process as killed that no runner has."""
-    run.set_process_state(ProcessState.KILLED)
-    run.delete_checkpoint()
-    run.seal()
 
 
 class ScreeningWorkChain(WorkChain):

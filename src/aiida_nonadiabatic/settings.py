@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError
+from .physics.constants import NARROWEST_SMEARING_EV
 from .physics.fermi import OCCUPATIONS
 
 Positive = Annotated[float, Field(gt=0)]
@@ -185,6 +186,9 @@ class FluctuationSettings(Settings):
     refinement_ratios: list[Annotated[float, Field(gt=0, le=5)]] = Field(
         description="Displacements added where a level nears the window."
     )
+    dense_refinement: bool = Field(
+        False, description="Give those below 1 a dense mesh, and so a ground-state correction."
+    )
 
 
 class MatrixElementSettings(Settings):
@@ -294,11 +298,11 @@ class PostSettings(Settings):
         None, description="Windows W of the correction. Default: ten from ħω/2 to 1 eV."
     )
     smearing_ev: float = Field(0.1, ge=0.001, le=0.5, description="Standard deviation of the Gaussian for δ(ε).")
-    zone_smearing_ev: float = Field(
-        0.1,
-        ge=0.025,
+    zone_smearing_ev: float | None = Field(
+        None,
+        ge=NARROWEST_SMEARING_EV,
         le=0.5,
-        description="The same for the sums over a metal's zone.",
+        description="The same for the sums over a metal's zone. Default: what the meshes resolve, from 0.1 to 0.25.",
     )
     broadening_ev: float = Field(0.02, ge=0.001, le=0.5, description="The same for interband transitions.")
     lifetime_fs: Positive | None = Field(None, description="Electron lifetime τ in the intraband term. Default: none.")

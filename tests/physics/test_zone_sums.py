@@ -8,6 +8,7 @@ from aiida_nonadiabatic.physics.pair_density import (
     binned_pairs,
     first_order_shifts_ev,
     pair_density_correction,
+    resolving_smearing_ev,
     screening_by_gap_ev2,
 )
 from aiida_nonadiabatic.physics.pockets import find_pockets
@@ -79,3 +80,18 @@ def test_pockets_of_one_band_are_told_apart_with_their_depths():
     ]
     assert [pocket.depth_ev for pocket in pockets] == pytest.approx([0.8, 1.6, 1.4])
     assert set(labels[:, 1]) == {1, 2}
+
+
+@pytest.mark.parametrize("size", [24, 36, 48])
+def test_the_resolving_smearing_gives_the_nesting_of_free_electrons(size):
+    """A sphere has Σ δ(ε_k) δ(ε_k+q) / N_k = π / (2 q), if ε = k² and the zone has unit volume."""
+    k, fermi_ev, steepness = mesh_points((size,) * 3).reshape(size, size, size, 3) - 0.5, 11.0, 70.0
+    radius = np.sqrt(fermi_ev / steepness)
+    dos_per_ev, steps = 2 * np.pi * radius / steepness, np.indices((4, 4, 4)).reshape(3, -1).T[1:]
+    smearing_ev = resolving_smearing_ev(dos_per_ev, size**3 * 4**3 / 96)
+    from_fermi = (steepness * (k**2).sum(axis=-1) - fermi_ev) / smearing_ev
+    deltas = np.exp(-(from_fermi**2) / 2) / (np.sqrt(2 * np.pi) * smearing_ev)
+    nesting = sum((deltas * np.roll(deltas, step * size // 4, (0, 1, 2))).mean() for step in steps)
+    lengths = np.linalg.norm(np.indices((9, 9, 9)).reshape(3, -1).T / 4 - 1, axis=1)
+    exact = (np.pi / (2 * steepness**2 * lengths[(lengths > 0) & (lengths < 2 * radius)])).sum()
+    assert nesting == pytest.approx(exact, rel=0.1)  # twice the counting error

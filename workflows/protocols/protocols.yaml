@@ -40,3 +40,4 @@ stringent:
     stress_threshold_gpa: 0.05
   fluctuation:
     refinement_ratios: [0.25, 0.5, 0.75, 1.5, 2, 3]
+    dense_refinement: true

@@ -13,9 +13,10 @@ from .gap import gap
 from .inspect import inspect
 from .launch import run, submit
 from .molecules import COMMANDS as MOLECULE_COMMANDS
+from .post import post
 from .query import query, status
 from .setup import setup
-from .stored import post, report, show
+from .show import report, show
 
 
 class _Group(click.Group):

@@ -1,31 +1,23 @@
 """Running a process in this terminal, with progress."""
 
 import contextlib
+import gc
 import logging
 import time
-from typing import Any
 
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
-from aiida.engine.persistence import AiiDAPersister
 from aiida.engine.processes.builder import ProcessBuilder
-from aiida.manage import get_manager
 from plumpy import KilledError
 from rich.console import Console
 
-from ..workflows.screening import cancel
+from ..workflows.resuming import cancel
 from .environment import warnings_aside
+from .runner import ForegroundRunner
 
-# The profile's own interval can be a minute, and it is paid at every step that waits.
-_POLL_SECONDS = 0.4
-
-
-class _NoCheckpoints(AiiDAPersister):
-    """They take a tenth of AiiDA's time, and nothing could resume them: a repeated run reuses the finished jobs."""
-
-    def save_checkpoint(self, process: Any, tag: str | None = None) -> None:
-        return None
+# Each database query leaves cycles of garbage. At Python's threshold of 700, looking for them is much of AiiDA's time.
+_GARBAGE_THRESHOLD = 100_000
 
 
 class _Progress(logging.Handler):
@@ -64,13 +56,15 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     for handler in printing:
         logger.removeHandler(handler)
     logger.addHandler(progress)
-    runner = get_manager().create_runner(communicator=None, persister=_NoCheckpoints(), poll_interval=_POLL_SECONDS)
+    runner, thresholds = ForegroundRunner(), gc.get_threshold()
+    gc.set_threshold(_GARBAGE_THRESHOLD)
     process = runner.instantiate_process(builder)
     try:
         with warnings_aside(), progress.console.status("running"), contextlib.suppress(KilledError):
             runner.run(process)
         return process.node
     finally:
+        gc.set_threshold(*thresholds)
         _stop_descendants(process.node)
         logger.removeHandler(progress)
         for handler in printing:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .options import FOLDER, RunCommand, make_folder, run_options
-from .stored import finish
+from .output import finish
 
 
 @click.command(cls=RunCommand)

@@ -6,10 +6,8 @@ from typing import Any
 
 import click
 
-from .molecule_output import finish, write
 from .options import FILE, FOLDER, json_option, parse_masses
-
-__all__ = ["COMMANDS", "finish", "write"]
+from .output import finish
 
 
 def _together(*options: Callable[..., Any]) -> Callable[..., Any]:

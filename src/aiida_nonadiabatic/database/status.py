@@ -5,9 +5,9 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 
+from ..process_types import MAIN, SCREENING
 from ..workflows import reuse
 from ..workflows.base import cause
-from ..workflows.screening import MAIN, SCREENING
 from .modes import find_group
 
 STATES = ("queued", "running", "paused", "failed", "refused", "done")

@@ -16,3 +16,6 @@ BOHR_ANGSTROM = constants.value("Bohr radius") / constants.angstrom
 
 # Symmetry makes levels equal to a few µeV; the margin covers levels that no stencil could tell apart.
 DEGENERACY_EV = 1e-3
+
+# The pair densities of the whole zone are binned too coarsely for less.
+NARROWEST_SMEARING_EV = 0.025

@@ -15,9 +15,9 @@ from .thermal import fermi_dirac, thermal_energy_ev
 
 RANGE_EV, STEP_EV = 2.0, 1 / 32
 GRID_EV = np.linspace(-RANGE_EV, RANGE_EV, round(2 * RANGE_EV / STEP_EV) + 1)
-NARROWEST_SMEARING_EV = 0.025
 
 _CELLS_PER_SIDE = 100
+_COUNTING_ERROR = 0.05
 
 
 def binned_pairs(initial_ev: Floats, final_ev: Floats, weights: Floats) -> Floats:
@@ -44,6 +44,14 @@ def at_fermi_level(pairs_ev2: Floats, smearing_ev: float) -> Floats:
     """Return J(0, 0). With N the density of states per spin, λ_qν = 2 J(0, 0) / (N ħω)."""
     (gaussian,) = smoothing(np.zeros(1), smearing_ev)
     return np.asarray(pairs_ev2 @ gaussian @ gaussian)
+
+
+def resolving_smearing_ev(dos_per_ev: float, distinct_pairs: float) -> float:
+    """Return the smearing at which a sum with both states at E_F has a counting error of 5 %.
+
+    A Gaussian takes in the share 2√π σ N of all k-points, so 4π σ² N² of the pairs (k, k + q) make up the sum.
+    """
+    return float(1 / (_COUNTING_ERROR * dos_per_ev * np.sqrt(4 * np.pi * distinct_pairs)))
 
 
 def _by_gap(values: Floats) -> Floats:

@@ -6,10 +6,11 @@ The force constants hold all of that, and the vibration takes some back:
     C(z) = Π(z) − Π(0) = Σ s z / (z − Δ)
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 from scipy.special import wofz
 
 from .constants import DEGENERACY_EV, Complexes, Floats
@@ -20,7 +21,13 @@ from .thermal import thermal_energy_ev
 _FAR_SHARE = 0.05
 _BINS_PER_WIDTH = 5
 _SAME_EV = 1e-7
-_TERMS_AT_ONCE = 2**21
+# So many terms stay in the processor's cache.
+_TERMS_AT_ONCE = 2**15
+
+
+def _slices(count: int, terms_each: int) -> list[slice]:
+    step = max(1, _TERMS_AT_ONCE // max(1, terms_each))
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def broadening_nodes_ev(broadening_ev: float, reach_ev: float) -> Floats:
@@ -49,36 +56,45 @@ class PhononSelfEnergy:
         following = z_ev / np.where(z_ev == 0, 1, z_ev + 1j * self.scattering_ev)
         return following[:, None, None] * self.intraband_ev2
 
-    def _response(self, z_ev: Complexes) -> Complexes:
-        detuning_ev = z_ev[:, None] - self.gaps_ev
+    def _response(self, z_ev: Complexes, gaps_ev: Floats) -> Complexes:
+        """Return 1 / (z − Δ), or its mean over a Gaussian."""
+        detuning_ev = z_ev[:, None] - gaps_ev
         if not self.broadening_ev:
-            return z_ev[:, None] / np.where(z_ev[:, None] == 0, 1, detuning_ev)
-        widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(self.gaps_ev))
-        return np.asarray(z_ev[:, None] * (-1j * np.sqrt(np.pi) / widths_ev) * wofz(detuning_ev / widths_ev))
+            return np.asarray(np.reciprocal(detuning_ev, out=detuning_ev, where=z_ev[:, None] != 0))
+        widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(gaps_ev))
+        return np.asarray((-1j * np.sqrt(np.pi) / widths_ev) * wofz(detuning_ev / widths_ev))
 
     def interband(self, z_ev: Complexes) -> Complexes:
-        parts = np.array_split(z_ev, min(len(z_ev), 1 + len(z_ev) * len(self.gaps_ev) // _TERMS_AT_ONCE))
-        return np.concatenate([np.tensordot(self._response(part), self.screening_ev2, axes=1) for part in parts])
+        total = np.zeros((len(z_ev), *self.intraband_ev2.shape), dtype=complex)
+        for part in _slices(len(self.gaps_ev), len(z_ev)):
+            total += np.tensordot(self._response(z_ev, self.gaps_ev[part]), self.screening_ev2[part], axes=1)
+        return z_ev[:, None, None] * total
 
     def __call__(self, z_ev: Complexes) -> Complexes:
         return self.intraband(z_ev) + self.interband(z_ev)
 
 
 def _pairs(
-    initial_ev: Floats, final_ev: Floats, weights: Floats | None, width_ev: float, smearing: str
+    initial_ev: Floats, final_ev: Floats, weights: Floats, width_ev: float, smearing: str
 ) -> tuple[Floats, Floats]:
-    """Return Δ and (2/N_k) (f_nk − f_m,k+q) / Δ, both as (k, m, n)."""
-    gaps_ev = final_ev[:, :, None] - initial_ev[:, None]
-    before, after = (OCCUPATIONS[smearing](each / width_ev) for each in (initial_ev, final_ev))
-    same = np.abs(gaps_ev) < _SAME_EV
-    ratios = (before[:, None] - after[:, :, None]) / np.where(same, 1, gaps_ev)
-    np.copyto(ratios, smeared_delta_per_ev(initial_ev, width_ev, smearing)[:, None], where=same)
-    ratios *= 2 / len(gaps_ev) if weights is None else 2 * weights[:, None, None]
+    """Return Δ and (2/N_k) (f_nk − f_m,k+q) / Δ, both as (m, n, k): numpy is fastest along the long axis."""
+    initial_ev, final_ev = np.ascontiguousarray(initial_ev.T), np.ascontiguousarray(final_ev.T)
+    gaps_ev = final_ev[:, None] - initial_ev
+    before, after = (2 * weights * OCCUPATIONS[smearing](each / width_ev) for each in (initial_ev, final_ev))
+    ratios = before - after[:, None]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios /= gaps_ev
+    same = np.flatnonzero(np.abs(gaps_ev) < _SAME_EV)
+    slopes = 2 * weights * smeared_delta_per_ev(initial_ev, width_ev, smearing)
+    ratios.ravel()[same] = slopes.ravel()[same % slopes.size]
     return gaps_ev, ratios
 
 
-def _vertices(couplings_ev: Complexes, phonons_ev: Floats, chosen: np.ndarray) -> Complexes:
-    return np.moveaxis(couplings_ev, 1, -1)[chosen] * np.sqrt(2 * phonons_ev)
+def _vertices(couplings_ev: Complexes, phonons_ev: Floats) -> Complexes:
+    """Return G as (mode, pair), with the pairs in the order of `_pairs`."""
+    return np.multiply(
+        np.moveaxis(couplings_ev, 0, -1), np.sqrt(2 * phonons_ev)[:, None, None, None], order="C"
+    ).reshape(len(phonons_ev), -1)
 
 
 def static_screening_ev2(
@@ -86,17 +102,27 @@ def static_screening_ev2(
 ) -> Complexes:
     """Return −Π(0) = Σ s at q = 0, under one of pw.x's smearings."""
     _, ratios = _pairs(energies_ev, energies_ev, weights, width_ev, smearing)
-    vertices = _vertices(couplings_ev, phonons_ev, ratios != 0)
-    return vertices.conj().T * ratios[ratios != 0] @ vertices
+    vertices = _vertices(couplings_ev, phonons_ev)
+    return vertices.conj() * ratios.ravel() @ vertices.T
 
 
-def binned_transitions(gaps_ev: Floats, broadening_ev: float) -> tuple[Floats, csr_array]:
-    """Return the energies of bins, and the matrix that shares each transition between its two nearest."""
-    nodes_ev = broadening_nodes_ev(broadening_ev, np.abs(gaps_ev).max(initial=0))
-    nodes_ev = np.concatenate([-nodes_ev[:0:-1], nodes_ev])
+def _sharing(gaps_ev: Floats, nodes_ev: Floats) -> csc_array:
+    """Return the matrix that shares each transition between its two nearest nodes."""
     share, lower = np.modf(np.interp(gaps_ev, nodes_ev, np.arange(len(nodes_ev))))
-    places = np.concatenate([lower, lower + 1]).astype(int), np.tile(np.arange(len(gaps_ev)), 2)
-    return nodes_ev, csr_array((np.concatenate([1 - share, share]), places), shape=(len(nodes_ev), len(gaps_ev)))
+    entries = np.column_stack([1 - share, share]).ravel(), (lower.astype(int)[:, None] + [0, 1]).ravel()
+    return csc_array((*entries, 2 * np.arange(len(gaps_ev) + 1)), shape=(len(nodes_ev), len(gaps_ev)))
+
+
+def _transitions(
+    initial_ev: Floats, final_ev: Floats, couplings_ev: Complexes, phonons_ev: Floats, weights: Floats, width_ev: float
+) -> Iterator[tuple[Floats, Complexes]]:
+    """Yield Δ and s (transition, mode, mode) of the pairs that are not both filled or both empty, in small parts."""
+    negligible = 1e-14 * weights.max() / width_ev
+    for part in _slices(len(initial_ev), initial_ev.shape[1] * final_ev.shape[1]):
+        gaps_ev, ratios = _pairs(initial_ev[part], final_ev[part], weights[part], width_ev, "fd")
+        kept = np.flatnonzero(ratios > negligible)
+        vertices = _vertices(couplings_ev[part], phonons_ev).take(kept, axis=1)
+        yield gaps_ev.take(kept), np.moveaxis((vertices.conj() * ratios.take(kept))[:, None] * vertices, -1, 0)
 
 
 def phonon_self_energy(
@@ -115,16 +141,23 @@ def phonon_self_energy(
     `final_ev` holds the energies at k + q. Without it q is zero, and pairs within one level are intraband. The
     `weights` of the k-points sum to 1. The temperature must smooth the Fermi surface over the mesh.
     """
-    final = energies_ev if final_ev is None else final_ev
-    gaps_ev, ratios = _pairs(energies_ev, final, weights, thermal_energy_ev(temperature_k), "fd")
-    within = (np.abs(gaps_ev) < DEGENERACY_EV) & (final_ev is None)
-    vertices = _vertices(couplings_ev, phonons_ev, within)
-    intraband_ev2 = vertices.conj().T * ratios[within] @ vertices
-
-    between = ~within & (ratios > 1e-14 * ratios.max())
-    gaps_ev, vertices = gaps_ev[between], _vertices(couplings_ev, phonons_ev, between)
-    rows = (vertices * (ratios[between] * column.conj())[:, None] for column in vertices.T)
+    final, modes = energies_ev if final_ev is None else final_ev, len(phonons_ev)
+    weights = np.full(len(energies_ev), 1 / len(energies_ev)) if weights is None else weights
     if broadening_ev:
-        gaps_ev, sharing = binned_transitions(gaps_ev, broadening_ev)
-        rows = (sharing @ row for row in rows)
-    return PhononSelfEnergy(gaps_ev, np.stack(list(rows), axis=1), intraband_ev2, broadening_ev, scattering_ev)
+        nodes_ev = broadening_nodes_ev(broadening_ev, float(np.ptp(np.hstack([energies_ev, final]))))
+        all_ev = np.concatenate([-nodes_ev[:0:-1], nodes_ev])
+    else:  # room for every pair: memory that is never written costs nothing
+        all_ev = np.zeros(energies_ev.size * final.shape[1])
+    screening_ev2, count = np.zeros((len(all_ev), modes, modes), dtype=complex), len(all_ev) if broadening_ev else 0
+    intraband_ev2, width_ev = np.zeros((modes, modes), dtype=complex), thermal_energy_ev(temperature_k)
+    for gaps_ev, terms_ev2 in _transitions(energies_ev, final, couplings_ev, phonons_ev, weights, width_ev):
+        if final_ev is None:
+            within = np.flatnonzero(np.abs(gaps_ev) < DEGENERACY_EV)
+            intraband_ev2 += terms_ev2[within].sum(axis=0)
+            terms_ev2[within] = 0
+        if broadening_ev:
+            screening_ev2 += (_sharing(gaps_ev, all_ev) @ terms_ev2.reshape(-1, modes**2)).reshape(-1, modes, modes)
+        else:
+            part, count = slice(count, count + len(gaps_ev)), count + len(gaps_ev)
+            all_ev[part], screening_ev2[part] = gaps_ev, terms_ev2
+    return PhononSelfEnergy(all_ev[:count], screening_ev2[:count], intraband_ev2, broadening_ev, scattering_ev)

@@ -16,7 +16,7 @@ from .input_file import PostInput
 from .modes import evaluate_mode
 from .positions import mean_positions
 from .separable import TAIL_WIDTHS, WINDOWS_EV
-from .zone import whole_zone, zone_warnings
+from .zone import DEFAULT_SMEARINGS_EV, whole_zone, zone_warnings
 
 _REPORTED = {"smearing_ev", "broadening_ev", "lifetime_fs", "gap_model"}
 
@@ -27,7 +27,9 @@ def check_settings(
     """Refuse a window that reaches past the computed bands, and what else would fail only after the DFT."""
     widest_ev = max(*(settings.windows_ev or WINDOWS_EV), settings.gap_window_ev or 0)
     limits = [(settings.smearing_ev, energy_range_ev)]
-    limits += [(settings.zone_smearing_ev, min(energy_range_ev, RANGE_EV))] if has_zone else []
+    limits += (
+        [(settings.zone_smearing_ev or DEFAULT_SMEARINGS_EV[0], min(energy_range_ev, RANGE_EV))] if has_zone else []
+    )
     for smearing_ev, range_ev in limits:
         if widest_ev + TAIL_WIDTHS * smearing_ev > range_ev:
             raise InputError(

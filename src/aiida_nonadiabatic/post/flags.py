@@ -14,7 +14,13 @@ _FLAGS = (
         "--window", "windows_ev", type=float, multiple=True, metavar="EV", help="A window W; may be repeated."
     ),
     click.option("--smearing", "smearing_ev", type=float, metavar="EV", help="Width of the Gaussian for δ(ε)."),
-    click.option("--zone-smearing", "zone_smearing_ev", type=float, metavar="EV", help="That of the sums over all q."),
+    click.option(
+        "--zone-smearing",
+        "zone_smearing_ev",
+        type=float,
+        metavar="EV",
+        help="That of the sums over all q. Default: what the meshes resolve.",
+    ),
     click.option("--broadening", "broadening_ev", type=float, metavar="EV", help="That of interband transitions."),
     click.option(
         "--lifetime", "lifetime_fs", type=float, metavar="FS", help="Electron lifetime in the intraband term."

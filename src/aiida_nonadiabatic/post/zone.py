@@ -1,20 +1,25 @@
 """The results over the whole zone, from whichever couplings ph.x could give."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..physics.pair_density import NARROWEST_SMEARING_EV, RANGE_EV
+from ..physics.constants import NARROWEST_SMEARING_EV
+from ..physics.couplings import weighted_density
+from ..physics.pair_density import RANGE_EV, resolving_smearing_ev
 from ..results.zone import Conventional, Qpoint, Variant, WholeZone
 from ..scan.couplings import SLOWEST_MEV, Couplings, is_active
 from ..scan.dfpt import Dfpt
 from .conventional import Phonons
 from .input_file import PostInput
-from .separable import TAIL_WIDTHS
+from .separable import TAIL_WIDTHS, WINDOWS_EV
 from .variants import choices
 from .zone_insulator import InsulatorSums
 from .zone_metal import MetalSums
+
+DEFAULT_SMEARINGS_EV = (0.1, 0.25)
 
 _CONVERGED_SHARE = 0.1
 _WITHOUT_ELEMENTS = (
@@ -70,12 +75,23 @@ def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
     return _with_variants(variants) | details | {"source": "linewidths", "phonons": points, "reason": _WITHOUT_ELEMENTS}
 
 
+def _default_smearing_ev(given: PostInput, qpoints: list[int]) -> float:
+    """Return the narrowest smearing that the meshes resolve, as far as the kept bands allow."""
+    scan, rest_ev, (narrowest_ev, widest_ev) = given.header.scan, given.arrays["rest"][:, 0], DEFAULT_SMEARINGS_EV
+    dos_per_ev = max(weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), widest_ev)[0], 1e-30)
+    # Symmetry repeats each pair, and so does swapping its two states.
+    pairs = len(rest_ev) * math.prod(qpoints) / (2 * len(scan.rotations))
+    room_ev = min(RANGE_EV, scan.rest.energy_range_ev) - max(given.header.settings.windows_ev or WINDOWS_EV)
+    return max(narrowest_ev, round(min(resolving_smearing_ev(dos_per_ev, pairs), widest_ev, room_ev / TAIL_WIDTHS), 2))
+
+
 def whole_zone(given: PostInput) -> WholeZone | None:
     if (dfpt := given.header.dfpt) is None:
         return None
     rest, settings = given.header.scan.rest, given.header.settings
     if not rest.gap_ev:  # two δ functions need more smearing than one; the separable model beside them gets the same
-        settings = settings.model_copy(update={"smearing_ev": settings.zone_smearing_ev})
+        smearing_ev = settings.zone_smearing_ev or _default_smearing_ev(given, (given.header.couplings or dfpt).qpoints)
+        settings = settings.model_copy(update={"smearing_ev": smearing_ev})
         given = PostInput(given.header.model_copy(update={"settings": settings}), given.arrays)
     if given.header.couplings:
         fields = _from_elements(given, given.header.couplings)

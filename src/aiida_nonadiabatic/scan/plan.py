@@ -75,7 +75,7 @@ def _points(
             pattern=direction.pattern,
             reversal=direction.reversal,
             in_supercell=not multiplet.at_gamma,
-            dense=couples and ratio <= 1,
+            dense=couples and (ratio in (settings.slope_ratio, 1) or (settings.dense_refinement and ratio < 1)),
             path=index == 0 and ratio == 1,
             # Without an amplitude there is no verdict to spend stencils on.
             relocate=ratio > settings.slope_ratio and rms is not None,

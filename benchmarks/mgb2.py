@@ -1,0 +1,55 @@
+"""The reference run of MgB2 beside a plain scan, on two cores; then its repeat, `post`, and the size of its profile."""
+
+import os
+import re
+import time
+
+from benchmarks import plain_scan
+from benchmarks.common import OUT, new_home, write
+
+CORES = 2
+OPTIONS = "--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02"
+
+
+def pw_cpu_seconds():
+    """Return the processor time that each pw.x job of the profile printed."""
+    from aiida import orm
+
+    jobs = orm.QueryBuilder().append(orm.CalcJobNode, filters={"attributes.process_label": "PwCalculation"})
+    texts = (job.outputs.retrieved.get_object_content("aiida.out") for job in jobs.all(flat=True))
+    times = (re.search(r"PWSCF +: +(?:(\d+)m)? *([\d.]+)s CPU", text) for text in texts)
+    return [60 * int(each[1] or 0) + float(each[2]) for each in times]
+
+
+def measure(home):
+    from aiida import load_profile
+
+    from tests.helpers import EXAMPLES, command, mode_of, read_results
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        command(home, "aiida-nonadiabatic", *arguments, check=True)
+        return round(time.perf_counter() - start, 1)
+
+    timed("setup")
+    load_profile()
+    run = ["run", EXAMPLES / "MgB2.cif", "--out", OUT / "MgB2", "--pseudo-family", "nonadiabatic/debian-lda"]
+    seconds, jobs, results = timed(*run, *OPTIONS.split()), pw_cpu_seconds(), read_results(OUT / "MgB2")
+    size = sum(file.stat().st_size for file in (home / ".aiida" / "repository").rglob("*") if file.is_file())
+    return {
+        "seconds": seconds,
+        "pw_jobs": len(jobs),
+        "pw_core_seconds": round(sum(jobs)),
+        "busy_share": round(sum(jobs) / (CORES * seconds), 3),
+        "crossing_angstrom": round(mode_of(results, "E2g")["crossing_angstrom"], 5),
+        "repository_mb": round(size / 1e6, 1),
+        "repeat_seconds": timed(*run, *OPTIONS.split()),
+        "post_seconds": timed("post", results["uuid"], "--temperature", 300),
+        "further_pw_jobs": len(pw_cpu_seconds()) - len(jobs),
+    }
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+    ours, plain = measure(new_home()), plain_scan.measure(CORES)
+    write("mgb2", {"run": ours, "plain_scan": plain, "times_faster": round(plain["seconds"] / ours["seconds"], 2)})

@@ -1,0 +1,74 @@
+"""Finding a stored run, and printing or writing its results."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+from ..process_types import MAIN, MOLECULES, POST
+from .options import make_folder
+
+if TYPE_CHECKING:
+    from aiida.orm import ProcessNode
+
+
+def load_run(identifier: str, types: tuple[str, ...] = (MAIN, POST, *MOLECULES)) -> "ProcessNode":
+    from aiida import orm
+
+    from .environment import find_node
+
+    node = find_node(identifier)
+    if not isinstance(node, orm.ProcessNode) or node.process_type not in types:
+        what = getattr(node, "process_label", type(node).__name__)
+        raise InputError(f"node {node.pk} is a {what}, not a run or a post-processing of this plugin")
+    return node
+
+
+def no_output(node: "ProcessNode") -> InputError:
+    from ..workflows.base import cause
+
+    if not node.is_terminated:
+        return InputError(f"run {node.pk} has not finished: follow it with `verdi process status {node.pk}`")
+    return InputError(f"run {node.pk} has no results. {node.exit_message or cause(node)}")
+
+
+def _results(node: "ProcessNode") -> tuple[Any, Callable[..., None]]:
+    """Return the results of a crystal or a molecule, and the function that prints them."""
+    if "results" not in node.outputs:
+        raise no_output(node)
+    if node.process_type in MOLECULES:
+        from ..report import molecule_page
+        from ..results.molecule_methods import ANY_RESULTS
+
+        return ANY_RESULTS.validate_python(node.outputs.results.get_dict()), molecule_page.print_summary
+    from ..report import terminal
+    from ..results import Results
+
+    return Results.model_validate(node.outputs.results.get_dict()), terminal.print_summary
+
+
+def write(node: "ProcessNode", out: Path, quiet: bool = False) -> None:
+    """Write `results.json` and the report."""
+    from ..report import molecule_page, page
+
+    results, _ = _results(node)
+    make_folder(out)
+    (out / "results.json").write_text(results.to_json(), encoding="utf-8")
+    report = molecule_page if node.process_type in MOLECULES else page
+    click.echo(f"Report: {report.write_report(results, out)}", err=quiet)
+
+
+def finish(node: "ProcessNode", out: Path | None, as_json: bool = False) -> None:
+    """Print a process's results, write them to a folder if there is one, and fail if the process did."""
+    results, print_summary = _results(node)
+    if as_json:
+        click.echo(results.to_json(), nl=False)
+    else:
+        print_summary(results)
+        click.echo(f"Stored as pk {node.pk}.")
+    if out is not None:
+        write(node, out, quiet=as_json)
+    if node.is_terminated and not node.is_finished_ok:
+        raise click.ClickException(str(node.exit_message))

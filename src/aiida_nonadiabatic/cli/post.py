@@ -1,0 +1,84 @@
+"""`post`: the post-processing of a stored run or stage, under other settings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..post.flags import changes_from, post_flags
+from ..process_types import COUPLINGS, FLUCTUATION, MAIN, MATRIX_ELEMENTS, POST
+from .options import FOLDER, json_option, make_folder, post_code_option
+from .output import finish, load_run, no_output
+
+if TYPE_CHECKING:
+    from aiida.orm import ProcessNode
+
+
+def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
+    """Return the inputs of a post-processing, of that of a run, or of one that would continue a stage."""
+    from aiida.common import LinkType
+
+    if tries := node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").all_nodes():
+        node = max(tries, key=lambda each: each.ctime)  # type: ignore[assignment]
+    inputs = node.base.links.get_incoming(link_type=(LinkType.INPUT_CALC, LinkType.INPUT_WORK)).nested()
+    outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+    if node.process_type == POST:
+        return {name: value for name, value in inputs.items() if name != "code"}
+    if node.process_type == FLUCTUATION and "scan" in outputs:
+        return {name: outputs[name] for name in ("scan", "arrays")}
+    if node.process_type == MATRIX_ELEMENTS and outputs:
+        return {"scan": inputs["scan"], "arrays": inputs["arrays"], "matrix_elements": outputs}
+    if node.process_type == COUPLINGS and outputs:
+        couplings = {name: outputs[name] for name in ("summary", "reduced")}
+        return {name: inputs[name] for name in ("scan", "arrays")} | {
+            "dfpt": inputs["dfpt"]["summary"],
+            "couplings": couplings,
+        }
+    raise no_output(node)
+
+
+def _pw_inputs(uuid: str | None) -> Any:
+    """Return the code and the job options of a run, if it is in this profile."""
+    from aiida import orm
+
+    run = uuid and orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).first(flat=True)
+    return run.get_builder_restart().pw if isinstance(run, orm.WorkChainNode) else None
+
+
+@click.command()
+@click.argument("pk")
+@post_flags
+@click.option("--out", type=FOLDER, metavar="DIR", help="Also write results.json and report.html here.")
+@post_code_option
+@json_option
+def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flags: Any) -> None:
+    """Post-process a stored run again, with no new DFT. Settings not given stay as they were."""
+    from ..calculations.nodes import to_dict
+    from ..calculations.nonadiabatic import NonadiabaticCalculation
+    from ..post.evaluate import check_settings
+    from ..post.input_file import Origin
+    from ..settings import PostSettings
+    from ..workflows.codes import POST_PLUGIN, choose_code
+    from ..workflows.jobs import post_options
+    from .foreground import run_in_foreground
+
+    node = load_run(pk, (MAIN, POST, FLUCTUATION, MATRIX_ELEMENTS, COUPLINGS))
+    given = _post_inputs(node)
+    before = given["parameters"].get_dict() if "parameters" in given else {}
+    settings = PostSettings.parse(before | changes_from(flags))
+    check_settings(
+        settings,
+        given["scan"]["rest"]["energy_range_ev"],
+        "matrix_elements" in given,
+        "couplings" in given and not given["scan"]["rest"]["gap_ev"],
+    )
+    origin = Origin.model_validate(given["origin"].get_dict() if "origin" in given else {})
+    if out is not None:
+        make_folder(out)
+
+    builder = NonadiabaticCalculation.get_builder()
+    builder.code = choose_code(post_code, POST_PLUGIN)
+    builder.metadata.options = post_options(builder.code, _pw_inputs(origin.nodes.get("run")), {})
+    builder.update(given)
+    builder.parameters, builder.origin = to_dict(settings), to_dict(origin.model_copy(update={"uuid": None}))
+    finish(run_in_foreground(builder), out, as_json)

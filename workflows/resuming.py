@@ -1,0 +1,78 @@
+"""Going on after the daemon has stopped in the middle of a step.
+
+AiiDA repeats that step, and so would submit its children twice. And `verdi daemon restart` stops ZeroMQ before the
+workers: a child that is submitted in between is stored, but never started.
+"""
+
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.engine import ProcessState, WorkChain
+from aiida.manage import get_config_option
+
+# How long a worker with a free slot is given to take up a child.
+PATIENCE_SECONDS = 60
+
+
+def cancel(process: orm.ProcessNode) -> None:
+    """Mark a process as killed that no runner has."""
+    process.set_process_state(ProcessState.KILLED)
+    process.delete_checkpoint()
+    process.seal()
+
+
+def _a_slot_is_free() -> bool:
+    held = {"attributes.process_state": {"in": ["running", "waiting"]}}
+    count = orm.QueryBuilder().append(orm.ProcessNode, filters=held).count()
+    return bool(count < get_config_option("daemon.worker_process_slots"))
+
+
+class ResumingWorkChain(WorkChain):
+    """Takes over the children of an interrupted step, and starts those whose start was lost."""
+
+    # By process type and link label. They are for the repeated step alone: a later one may use the label again.
+    _unclaimed: dict[tuple[str | None, str], orm.ProcessNode] | None = None
+
+    def load_instance_state(self, saved_state: Any, load_context: Any) -> None:
+        super().load_instance_state(saved_state, load_context)
+        self._unclaimed, unstarted, known = {}, [], self.ctx.setdefault("submitted", [])
+        for link in self.node.base.links.get_outgoing(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).all():
+            child: Any = link.node
+            is_new = child.process_state in (None, ProcessState.CREATED)
+            if child.is_terminated:
+                child.seal()
+            elif isinstance(child, orm.CalcFunctionNode) or (is_new and child.checkpoint is None):
+                cancel(child)
+            elif is_new:
+                unstarted.append(child.pk)
+            if child.pk not in known and not (child.is_killed or isinstance(child, orm.CalcFunctionNode)):
+                self._unclaimed[child.process_type, link.link_label] = child
+                known.append(child.pk)
+        if unstarted:
+            self.loop.call_later(PATIENCE_SECONDS, self._start_lost, unstarted)
+
+    def on_entered(self, from_state: Any) -> None:
+        self._unclaimed = None
+        super().on_entered(from_state)
+
+    def update_outputs(self) -> None:
+        if self.outputs:  # AiiDA would query for them at every step
+            super().update_outputs()
+
+    def _start_lost(self, pks: list[int]) -> None:
+        lost = [pk for pk in pks if orm.load_node(pk).process_state == ProcessState.CREATED]
+        if lost and not _a_slot_is_free():  # they may only be queued, and two workers must not get one process
+            self.loop.call_later(PATIENCE_SECONDS, self._start_lost, lost)
+            return
+        for pk in lost:
+            self.runner.controller.continue_process(pk, nowait=False, no_reply=True)  # type: ignore[union-attr]
+
+    def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
+        inputs = (inputs or {}) | keywords
+        name = process.build_process_type(), inputs.get("metadata", {}).get("call_link_label", "CALL")
+        if self._unclaimed and name in self._unclaimed:
+            return self._unclaimed.pop(name)
+        child = super().submit(process, **inputs)
+        self.ctx.setdefault("submitted", []).append(child.pk)
+        return child
