@@ -140,4 +140,5 @@ def follow_critical_points(
         )
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
+    meshes = {name: values.astype(np.float32) for name, values in meshes.items()}  # good to 1 µeV, as pw.x is
     return {"record": to_dict(frozen)} | ({"meshes": to_arrays(meshes)} if meshes else {})

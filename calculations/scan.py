@@ -20,6 +20,10 @@ from ..structures.symmetry import Symmetry
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_multiplets, to_samples
 
 
+def _meshes(node: orm.ArrayData) -> dict[str, np.ndarray]:
+    return {name: values.astype(float) for name, values in node.get_iterarrays()}
+
+
 def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]) -> Progress:
     """`geometries` holds `reference_i`, `record_i` and, where there are any, `meshes_i`."""
     labels = in_order({label: label.replace("record", "meshes") for label in geometries}, "record")
@@ -29,7 +33,7 @@ def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries:
         to_multiplets(modes),
         FluctuationSettings.parse(parameters.get_dict()),
         [Frozen.model_validate(record.get_dict()) for record in in_order(geometries, "record")],
-        [dict(geometries[label].get_iterarrays()) if label in geometries else {} for label in labels],
+        [_meshes(geometries[label]) if label in geometries else {} for label in labels],
     )
 
 
@@ -106,6 +110,7 @@ def assemble_scan(
         warnings=summary["warnings"],
         forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
     )
+    arrays |= {name: values.astype(np.float32) for name, values in arrays.items() if name.startswith("energies_")}
     judged = [Judge.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     verdicts = {
         "verdict": overall_verdict([mode.verdict for mode in judged]),

@@ -22,6 +22,8 @@ from .resuming import ResumingWorkChain
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
+# Where no wavefunction is used, these save another quarter at the same accuracy. Many bands would pay for the subspace.
+_FEW_BANDS, _ENERGIES_ONLY = 20, {"diago_thr_init": 1e-7, "diago_david_ndim": 8}
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
@@ -130,7 +132,8 @@ class PwWorkChain(ResumingWorkChain):
         pw = self.shared_inputs()["pw"]
         parameters = merge(merge(pw["parameters"].get_dict(), changes), {"CONTROL": {"calculation": calculation}})
         if calculation in ("bands", "nscf"):
-            parameters = merge({"ELECTRONS": _BANDS_ELECTRONS}, parameters)
+            quick = not needs_folder and parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS
+            parameters = merge({"ELECTRONS": _BANDS_ELECTRONS | (_ENERGIES_ONLY if quick else {})}, parameters)
         if parent_folder is not None:
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}

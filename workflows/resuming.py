@@ -53,7 +53,8 @@ class ResumingWorkChain(WorkChain):
             self.loop.call_later(PATIENCE_SECONDS, self._start_lost, unstarted)
 
     def on_entered(self, from_state: Any) -> None:
-        self._unclaimed = None
+        if from_state is not None and from_state.LABEL == ProcessState.RUNNING:
+            self._unclaimed = None
         super().on_entered(from_state)
 
     def update_outputs(self) -> None:

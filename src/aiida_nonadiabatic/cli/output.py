@@ -34,35 +34,38 @@ def no_output(node: "ProcessNode") -> InputError:
     return InputError(f"run {node.pk} has no results. {node.exit_message or cause(node)}")
 
 
-def _results(node: "ProcessNode") -> tuple[Any, Callable[..., None]]:
-    """Return the results of a crystal or a molecule, and the function that prints them."""
+def _results(node: "ProcessNode") -> tuple[Any, Callable[..., None], Callable[..., Path]]:
+    """Return the results of a crystal or a molecule, and the functions that print them and write their report."""
     if "results" not in node.outputs:
         raise no_output(node)
+    stored = node.outputs.results.get_dict()
     if node.process_type in MOLECULES:
         from ..report import molecule_page
         from ..results.molecule_methods import ANY_RESULTS
 
-        return ANY_RESULTS.validate_python(node.outputs.results.get_dict()), molecule_page.print_summary
-    from ..report import terminal
+        return ANY_RESULTS.validate_python(stored), molecule_page.print_summary, molecule_page.write_report
+    from ..report.terminal import print_summary
     from ..results import Results
 
-    return Results.model_validate(node.outputs.results.get_dict()), terminal.print_summary
+    def write_report(results: Results, out: Path) -> Path:
+        from ..report import page  # `show` need not wait for matplotlib
+
+        return page.write_report(results, out)
+
+    return Results.model_validate(stored), print_summary, write_report
 
 
 def write(node: "ProcessNode", out: Path, quiet: bool = False) -> None:
     """Write `results.json` and the report."""
-    from ..report import molecule_page, page
-
-    results, _ = _results(node)
+    results, _, write_report = _results(node)
     make_folder(out)
     (out / "results.json").write_text(results.to_json(), encoding="utf-8")
-    report = molecule_page if node.process_type in MOLECULES else page
-    click.echo(f"Report: {report.write_report(results, out)}", err=quiet)
+    click.echo(f"Report: {write_report(results, out)}", err=quiet)
 
 
 def finish(node: "ProcessNode", out: Path | None, as_json: bool = False) -> None:
     """Print a process's results, write them to a folder if there is one, and fail if the process did."""
-    results, print_summary = _results(node)
+    results, print_summary, _ = _results(node)
     if as_json:
         click.echo(results.to_json(), nl=False)
     else:

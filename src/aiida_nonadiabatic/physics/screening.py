@@ -22,7 +22,7 @@ _FAR_SHARE = 0.05
 _BINS_PER_WIDTH = 5
 _SAME_EV = 1e-7
 # So many terms stay in the processor's cache.
-_TERMS_AT_ONCE = 2**15
+_TERMS_AT_ONCE = 2**16
 
 
 def _slices(count: int, terms_each: int) -> list[slice]:
@@ -56,19 +56,23 @@ class PhononSelfEnergy:
         following = z_ev / np.where(z_ev == 0, 1, z_ev + 1j * self.scattering_ev)
         return following[:, None, None] * self.intraband_ev2
 
-    def _response(self, z_ev: Complexes, gaps_ev: Floats) -> Complexes:
-        """Return 1 / (z − Δ), or its mean over a Gaussian."""
-        detuning_ev = z_ev[:, None] - gaps_ev
-        if not self.broadening_ev:
-            return np.asarray(np.reciprocal(detuning_ev, out=detuning_ev, where=z_ev[:, None] != 0))
-        widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(gaps_ev))
-        return np.asarray((-1j * np.sqrt(np.pi) / widths_ev) * wofz(detuning_ev / widths_ev))
+    def _summed(self, z_ev: Complexes, part: slice) -> Complexes:
+        """Return Σ s / (z − Δ) over some transitions, or its mean over their Gaussians."""
+        gaps_ev, screening_ev2 = self.gaps_ev[part], self.screening_ev2[part].reshape(-1, self.intraband_ev2.size)
+        if self.broadening_ev:
+            widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(gaps_ev))
+            return (-1j * np.sqrt(np.pi) / widths_ev) * wofz((z_ev[:, None] - gaps_ev) / widths_ev) @ screening_ev2
+        # Real arithmetic is much faster than complex division.
+        real_ev, imaginary_ev = z_ev.real[:, None] - gaps_ev, z_ev.imag[:, None]
+        inverse = 1 / (real_ev**2 + np.where(z_ev[:, None] == 0, 1, imaginary_ev**2))
+        parts = np.ascontiguousarray(screening_ev2, dtype=complex).view(float)
+        return ((real_ev * inverse) @ parts).view(complex) - 1j * imaginary_ev * (inverse @ parts).view(complex)
 
     def interband(self, z_ev: Complexes) -> Complexes:
-        total = np.zeros((len(z_ev), *self.intraband_ev2.shape), dtype=complex)
+        total = np.zeros((len(z_ev), self.intraband_ev2.size), dtype=complex)
         for part in _slices(len(self.gaps_ev), len(z_ev)):
-            total += np.tensordot(self._response(z_ev, self.gaps_ev[part]), self.screening_ev2[part], axes=1)
-        return z_ev[:, None, None] * total
+            total += self._summed(z_ev, part)
+        return (z_ev[:, None] * total).reshape(len(z_ev), *self.intraband_ev2.shape)
 
     def __call__(self, z_ev: Complexes) -> Complexes:
         return self.intraband(z_ev) + self.interband(z_ev)

@@ -46,7 +46,10 @@ class _Slopes:
         """Return the dense mesh's energies at each displacement within the rms amplitude, from rest outwards."""
         rest_ev = self.model.energies_ev
         if computed := self.given.header.scan.modes[self.place].dense_displacement_angstrom:
-            bands_ev = {0.0: rest_ev, **dict(zip(computed, self.given.arrays[f"energies_{self.place}"], strict=True))}
+            bands_ev = {
+                0.0: rest_ev,
+                **dict(zip(computed, self.given.arrays[f"energies_{self.place}"].astype(float), strict=True)),
+            }
         else:  # no coupling, so no displacement has a correction
             bands_ev = {at: rest_ev for at in self.found.directions[0].displacement_angstrom if at >= 0}
         within = [at for at in bands_ev if abs(at) <= (self.found.rms_angstrom or 0) * (1 + 1e-9)]
