@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
+import spglib
 from ase.io.espresso import write_espresso_in
 from ase.units import Bohr, Hartree, Rydberg, invcm
 
@@ -56,6 +57,23 @@ def scf(folder, atoms, pseudos, mesh, hubbard="", **system):
 
     fermi_ev = list(numbers("two_fermi_energies")) or list(numbers("fermi_energy"))
     return Scf(numbers("etot")[0], fermi_ev, numbers("eigenvalues"), numbers("forces").reshape(-1, 3) / Bohr)
+
+
+def bands_on_mesh_ev(folder, atoms, size):
+    """Run pw.x after `scf` in the same folder, and return the energies (size, size, size, band)."""
+    text = re.sub(r"(K_POINTS automatic\n).*\n", rf"\g<1>{size} {size} {size} 0 0 0\n", (folder / "in").read_text())
+    (folder / "in").write_text(text.replace("&CONTROL\n", "&CONTROL\ncalculation='nscf'\n"))
+    _run(folder, "pw.x")
+    output = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")
+    kpoints, energies = (
+        np.array([each.text.split() for each in output.iterfind(f".//ks_energies/{tag}")], dtype=float)
+        for tag in ("k_point", "eigenvalues")
+    )
+    kpoints = kpoints @ atoms.cell.array.T / (float(output.find("atomic_structure").get("alat")) * Bohr)
+    whole_ev = np.full((size, size, size, energies.shape[1]), np.nan)
+    for rotation in spglib.get_symmetry((atoms.cell, atoms.get_scaled_positions(), atoms.numbers))["rotations"]:
+        whole_ev[tuple(np.rint(size * kpoints @ rotation).astype(int).T % size)] = Hartree * energies
+    return whole_ev
 
 
 def couplings_at_gamma_ev_per_angstrom(folder, atoms, bands):

@@ -18,6 +18,11 @@ CORRECTIONS_MEV = {
 }
 
 
+def known_miss(how):
+    """The check keeps its tolerance and is listed as missed. It fails `make validate` if it begins to pass."""
+    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=f"{how}: see docs/validation.md")
+
+
 @pytest.fixture(scope="module")
 def mgb2(run):
     return run("MgB2", MGB2, REFERENCE)
@@ -79,11 +84,11 @@ def test_mgb2_rotated_reordered_and_shifted(mgb2, run, check):
 @pytest.fixture(scope="module")
 def wide(mgb2, run):
     ratios = [0.5, 0.032 / mode_of(mgb2, "E2g")["rms_angstrom"], 2, 3, 4]
-    overrides = {"fluctuation": {"refinement_ratios": ratios}}
+    overrides = {"fluctuation": {"refinement_ratios": ratios, "dense_refinement": True}}
     return mode_of(run("MgB2-wide", MGB2, f"{REFERENCE} --mode E2g", overrides), "E2g")
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="two of five differ by 30 %: see docs/validation.md")
+@known_miss("two of five differ by 30 %")
 def test_mgb2_corrections_at_the_crossing(wide, check):
     check_corrections(check, wide, 0.032)
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from ase.build import bulk
+from ase.io import read
 from ase.units import Bohr, Rydberg
 
 from aiida_nonadiabatic.archive import open_archive
-from aiida_nonadiabatic.physics import allen_dynes_tc_k, eliashberg_tc_k
+from aiida_nonadiabatic.physics import allen_dynes_tc_k, eliashberg_tc_k, fermi_energy_ev
 from aiida_nonadiabatic.physics.superconductivity import mean_frequencies_ev
 from aiida_nonadiabatic.post.input_file import PostInput
 from aiida_nonadiabatic.post.zone import whole_zone
@@ -31,11 +32,32 @@ def test_aluminium_against_the_lambda_of_ph_x(run, check):
     zone, theirs = results["whole_zone"], own["whole_zone"]
     check.equal("sources", (zone["source"], theirs["source"]), ("matrix elements", "linewidths"))
     check.between("λ", zone["lambda"], 0.36, 0.46)
-    for case, other in zip(zone["variants"][:3], theirs["variants"][:3], strict=True):
+    check.equal("the smearing of both, eV", zone["smearing_ev"], theirs["smearing_ev"])
+    narrow = [run.post("Al-narrow", each, "--zone-smearing", 0.1)["whole_zone"] for each in (results, own)]
+    for case, other in [(zone, theirs), *zip(*(each["variants"][:3] for each in narrow), strict=True)]:
         check.near(f"λ at {case['smearing_ev']} eV against ph.x's own", case["lambda"], other["lambda"], share=0.05)
     check.near("ω_log, meV", zone["omega_log_mev"], theirs["omega_log_mev"], share=0.02)
-    check.near("mean linewidth, meV", *(each["variants"][2]["linewidth_mev"] for each in (zone, theirs)), share=0.1)
+    check.near("mean linewidth at 0.2 eV, meV", *(each["variants"][2]["linewidth_mev"] for each in narrow), share=0.1)
     report_variants(check, zone)
+
+
+def test_the_default_smearing_resolves_the_fermi_surface_of_aluminium(run, check, tmp_path):
+    """λ is a mean |g|² times the nesting, which needs bands alone, and so can be had on a far finer mesh."""
+    zone = run("Al-dfpt", EXAMPLES / "Al.POSCAR", ALUMINIUM, NARROW)["whole_zone"]
+    atoms = read(EXAMPLES / "Al.POSCAR")
+    by_hand.scf(tmp_path, atoms, {"Al": "Al.pz-vbc.UPF"}, (8, 8, 8), ecutwfc=15, degauss=0.02)
+    fine_ev = by_hand.bands_on_mesh_ev(tmp_path, atoms, 72)
+
+    def nesting(step, smearing_ev):
+        energies_ev = fine_ev[::step, ::step, ::step]
+        fermi_ev = fermi_energy_ev(energies_ev.reshape(-1, energies_ev.shape[-1]), 3, 0.02 * Rydberg)
+        deltas = np.exp(-(((energies_ev - fermi_ev) / smearing_ev) ** 2) / 2).sum(axis=-1) / smearing_ev
+        shifts = np.indices((4, 4, 4)).reshape(3, -1).T[1:] * len(deltas) // 4
+        return sum((deltas * np.roll(deltas, shift, (0, 1, 2))).mean() for shift in shifts) / deltas.mean()
+
+    converged = nesting(1, 0.1)
+    check.near("nesting on 24³ over that on 72³", nesting(3, zone["smearing_ev"]) / converged, 1, margin=0.1)
+    check.report("the same with 0.1 eV", nesting(3, 0.1) / converged, "too narrow for 24³")
 
 
 def test_diamond_against_example_19(run, check):
@@ -59,7 +81,7 @@ def test_diamond_against_example_19(run, check):
 
 
 def test_mgb2_on_a_coarse_q_mesh(run, check):
-    options = "--protocol fast --kpoints 9 9 6 --dense-kpoints 18 18 12 --ecutwfc 25 --degauss 0.02 --dfpt 3 3 2"
+    options = "--protocol fast --kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 25 --degauss 0.02 --dfpt 3 3 2"
     results = run("MgB2-dfpt", MGB2, options, {"fluctuation": {"refinement_ratios": []}})
     zone = results["whole_zone"]
     frozen = sorted(

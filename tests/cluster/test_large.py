@@ -1,13 +1,14 @@
-"""What only `make test-cluster` has time for: ph.x, the wall-time limit, PostgreSQL and RabbitMQ."""
+"""What only `make test-cluster` has time for: ph.x, the wall-time limit, many restarts, PostgreSQL and RabbitMQ."""
 
 import json
+import time
 from pathlib import Path
 
 import pytest
 
 from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT, wait_for
 from tests.cluster.test_small import SILICON
-from tests.helpers import BIN, EXAMPLES, NARROW, mode_of, read_results
+from tests.helpers import BIN, EXAMPLES, NARROW, SMALLEST, mode_of, read_results, write_magnesium
 
 ALUMINIUM = [EXAMPLES / "Al.POSCAR", "--protocol", "fast", "--ecutwfc", 10, "--kpoints", 4, 4, 4]
 ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
@@ -71,3 +72,30 @@ def test_wavefunctions_are_fetched_and_a_job_that_slurm_ends_at_its_limit_is_rep
     mode = mode_of(json.loads(user.plugin("show", pk, "--json")), "T2g")
     assert mode["matrix_elements"]["completeness"] > 0.99
     assert all(job["job_id"] is None for job in user.processes("ReductionCalculation"))
+
+
+def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_path):
+    user, at_home = new_user(), new_user()
+    write_magnesium(file := tmp_path / "Mg.POSCAR")
+    options = [file, *SMALLEST, "--overrides", user.file("in.yaml", NARROW)]
+    at_home.plugin("run", *options, "--out", tmp_path)
+    user.verdi("daemon", "start")
+    pk, stops = user.plugin("submit", *options).strip(), 0
+    # A new job is the sign of a step in progress.
+    for count in range(1, len(at_home.processes("PwCalculation"))):
+        wait_for(lambda n=count: len(user.processes("RepeatingPwBaseWorkChain")) >= n, 400, f"job {count}", 0.05)
+        if len(user.processes("RepeatingPwBaseWorkChain")) == count:
+            time.sleep(count % 4 * 0.4)
+            user.verdi("daemon", "restart") if (stops := stops + 1) % 2 else user.kill_worker()
+    user.wait_until_idle(600)
+
+    assert stops >= 4
+    ours, theirs = (
+        mode_of(each, "B1g") for each in (json.loads(user.plugin("show", pk, "--json")), read_results(tmp_path))
+    )
+    assert (ours["frequency_mev"], ours["lambda"]) == pytest.approx(
+        (theirs["frequency_mev"], theirs["lambda"]), rel=1e-3, abs=1e-6
+    )
+    finished = [job for job in user.processes("PwCalculation") if job["exit_status"] == 0]
+    assert len(finished) == len(at_home.processes("PwCalculation"))
+    user.verdi("archive", "create", "-N", pk, "--", tmp_path / "run.aiida")  # it refuses a process that is left open

@@ -42,8 +42,7 @@ def inject_faults(user, servers):
 
     wait_for(scan_has_reached(2), 600, "the scan")
     time.sleep(3)
-    (worker,) = re.findall(r"^\s*(\d+)\s", user.verdi("daemon", "status"), re.MULTILINE)
-    psutil.Process(int(worker)).kill()
+    user.kill_worker()
 
     wait_for(scan_has_reached(3), 300, "the next displacement")
     user.verdi("daemon", "restart")

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import psutil
 import yaml
 
 from tests.cluster.servers import wait_for
@@ -75,6 +76,11 @@ get_config().store()
     def processes(self, label):
         print(label, file=self.watcher.stdin, flush=True)
         return json.loads(self.watcher.stdout.readline())
+
+    def kill_worker(self):
+        daemon = psutil.Process(int(next(self.folder.glob(".aiida/daemon/*.pid")).read_text()))
+        (worker,) = (each for each in daemon.children() if each.cmdline()[-1:] == ["worker"])
+        worker.kill()
 
     def wait_until_idle(self, seconds):
         wait_for(lambda: all(run["ended"] for run in self.processes("NonadiabaticWorkChain")), seconds, "the runs", 3)

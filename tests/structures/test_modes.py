@@ -53,7 +53,7 @@ CLASSES = (
 )
 
 
-@pytest.mark.parametrize("number", map(int, CLASSES.split()))
+@pytest.mark.parametrize("number", [int(each) for each in CLASSES.split()])
 def test_every_crystal_class_gets_all_its_modes_and_directions(number):
     lengths = [5, 6, 6.5] if number < 75 else [9, 9, 9] if number > 194 else [8, 8, 7]
     angles = (
@@ -156,7 +156,7 @@ SUPERCELLS = [
 ]
 
 
-@pytest.mark.parametrize("matrix", map(np.array, SUPERCELLS))
+@pytest.mark.parametrize("matrix", [np.array(each) for each in SUPERCELLS])
 @pytest.mark.parametrize("atoms", [bulk("Al"), bulk("Ni", "hcp", a=2.47)], ids=["fcc", "hcp"])
 def test_modes_away_from_gamma_are_phonopys_and_have_their_energy(atoms, matrix):
     cell = standard(atoms)
