@@ -37,6 +37,8 @@ def was_interrupted(job: orm.CalcJobNode) -> bool:
     """Tell a job that was cancelled, lost or cut off from one whose program refused to go on."""
     if job.is_excepted:  # a parser can fail on half a file
         return True
+    if job.is_finished and "remote_folder" not in job.outputs:  # AiiDA loses it if a worker dies just after the upload
+        return True
     refused = "Error in routine" in _output(job) + _text(job, "CRASH") or "refused" in (job.exit_message or "")
     status = job.exit_status or 0
     return not refused and (status in (11, 100, 120, 140) or 300 <= status < 400)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -81,9 +82,16 @@ def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_p
     at_home.plugin("run", *options, "--out", tmp_path)
     user.verdi("daemon", "start")
     pk, stops = user.plugin("submit", *options).strip(), 0
+
+    def has_reached(count):
+        return (
+            len(user.processes("RepeatingPwBaseWorkChain")) >= count
+            or user.processes("NonadiabaticWorkChain")[0]["ended"]
+        )
+
     # A new job is the sign of a step in progress.
     for count in range(1, len(at_home.processes("PwCalculation"))):
-        wait_for(lambda n=count: len(user.processes("RepeatingPwBaseWorkChain")) >= n, 400, f"job {count}", 0.05)
+        wait_for(partial(has_reached, count), 400, f"job {count}", 0.05)
         if len(user.processes("RepeatingPwBaseWorkChain")) == count:
             time.sleep(count % 4 * 0.4)
             user.verdi("daemon", "restart") if (stops := stops + 1) % 2 else user.kill_worker()
@@ -96,6 +104,6 @@ def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_p
     assert (ours["frequency_mev"], ours["lambda"]) == pytest.approx(
         (theirs["frequency_mev"], theirs["lambda"]), rel=1e-3, abs=1e-6
     )
-    finished = [job for job in user.processes("PwCalculation") if job["exit_status"] == 0]
+    finished = [job for job in user.processes("PwCalculation") if job["exit_status"] == 0 and job["has_folder"]]
     assert len(finished) == len(at_home.processes("PwCalculation"))
     user.verdi("archive", "create", "-N", pk, "--", tmp_path / "run.aiida")  # it refuses a process that is left open

@@ -30,6 +30,11 @@ def inject_faults(user, servers):
     def running_job():
         return servers.call("squeue", "--noheader", "--states=R", "--format=%i").split()
 
+    def is_quiet():
+        before = user.processes("PwCalculation")
+        time.sleep(8)
+        return user.processes("PwCalculation") == before and all(job["job_id"] for job in before)
+
     servers.call("scancel", wait_for(running_job, 200, "the first job", 0.05)[0])
 
     wait_for(lambda: len(user.processes("PwCalculation")) >= 5, 300, "more jobs")
@@ -40,12 +45,14 @@ def inject_faults(user, servers):
     time.sleep(15)
     servers.start_sshd()
 
-    wait_for(scan_has_reached(2), 600, "the scan")
-    time.sleep(3)
-    user.kill_worker()
-
-    wait_for(scan_has_reached(3), 300, "the next displacement")
-    user.verdi("daemon", "restart")
+    # With jobs in the queue. test_large.py and test_resuming.py stop the daemon in the middle of a step.
+    for count, fault in ((2, user.kill_worker), (3, lambda: user.verdi("daemon", "restart"))):
+        wait_for(scan_has_reached(count), 600, "the scan")
+        servers.call("scontrol", "update", "partition=long", "state=down")
+        wait_for(lambda: servers.call("squeue", "--noheader", "--states=PD"), 200, "a queued job")
+        wait_for(is_quiet, 200, "the daemon to wait")
+        fault()
+        servers.call("scontrol", "update", "partition=long", "state=up")
 
 
 def check_silicon(results):

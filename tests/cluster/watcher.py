@@ -13,6 +13,7 @@ for label in sys.stdin:
             "pk": node.pk,
             "ended": node.is_terminated,
             "exit_status": node.exit_status,
+            "has_folder": "remote_folder" in node.outputs,
             "job_id": node.base.attributes.get("job_id", None),
             "folder": node.base.attributes.get("remote_workdir", None),
             "key": node.caller and node.caller.base.extras.get("nonadiabatic_input_key", None),

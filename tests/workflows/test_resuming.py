@@ -4,12 +4,14 @@ import asyncio
 
 import pytest
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import Runner, WorkChain
 from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_config
 from plumpy.persistence import LoadSaveContext
 
 from aiida_nonadiabatic.workflows import resuming
+from aiida_nonadiabatic.workflows.restarts import was_interrupted
 
 
 class Child(WorkChain):
@@ -92,3 +94,16 @@ def test_a_child_that_may_be_waiting_for_a_slot_is_not_sent_again(interrupted):
         get_config().unset_option("daemon.worker_process_slots")
     worker.loop.run_until_complete(asyncio.wait_for(running, 60))
     assert interrupted.is_finished_ok
+
+
+@pytest.mark.parametrize("has_folder", [True, False])
+def test_a_job_that_lost_its_remote_folder_counts_as_interrupted(profile, has_folder):
+    job = orm.CalcJobNode(computer=orm.load_computer("localhost")).store()
+    if has_folder:
+        folder = orm.RemoteData(computer=job.computer, remote_path="/scratch")
+        folder.base.links.add_incoming(job, LinkType.CREATE, "remote_folder")
+        folder.store()
+    job.set_process_state("finished")
+    job.set_exit_status(0)
+    job.seal()
+    assert was_interrupted(job) is not has_folder
