@@ -9,7 +9,7 @@ PRIVATE := AIIDA_PATH="$(CURDIR)/.aiida"
 demo: system .venv/installed
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic setup
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic run examples/MgB2.cif --out out/MgB2 --pseudo-family nonadiabatic/debian-lda \
-		--protocol fast --kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
+		--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
 
 # Much of each part is spent waiting for jobs, so three run at once.
 test: test-system .venv/installed
