@@ -58,7 +58,8 @@ def _band_shifts(zone: WholeZone) -> Figure:
     for level in zone.band_shifts:
         axes.plot(zone.temperatures_k, level.shift_mev, ".-", label=level_name(level))
     axes.set(xlabel="Temperature (K)", ylabel="Shift (meV)")
-    return with_legends(figure)
+    figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+    return figure
 
 
 def figures_of(zone: WholeZone) -> Iterator[tuple[str, Figure, str]]:
