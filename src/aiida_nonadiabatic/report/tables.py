@@ -40,6 +40,7 @@ def as_csv(rows: Rows, columns: Sequence[str]) -> str:
 def plot_margins(rows: Rows, path: Path) -> None:
     """Draw the margin of ranked modes against their frequency, and name the first few."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import FixedLocator
 
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path.name}: the name of the plot must end in .png, .pdf or .svg")
@@ -53,6 +54,11 @@ def plot_margins(rows: Rows, path: Path) -> None:
         place, name = (row["frequency_mev"], row["margin"]), f"{row['formula']} {row['mode']}"
         axes.annotate(name, place, (4, 5), textcoords="offset points", color=REST, fontsize=8, parse_math=False)
     axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_locator(
+        FixedLocator([0, 0.5, *(step * 10**power for power in range(4) for step in (1, 2, 5))])
+    )
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.margins(x=0.12)  # room for the names
     axes.set(
         xlabel="ħω (meV)", ylabel="Least distance of a critical point from $E_\\mathrm{F}$, over ħω", ylim=(0, None)
     )
