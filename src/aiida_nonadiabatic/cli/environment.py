@@ -72,6 +72,7 @@ def _profile() -> str:
         config.set_option("runner.poll.interval", 1, scope=_PROFILE)
         # With waits that double from 20 s, a cluster may be out of reach for three hours before a job is paused.
         config.set_option("transport.task_maximum_attempts", 10, scope=_PROFILE)
+        config.set_option("daemon.timeout", 60, scope=_PROFILE)  # with pw.x on every core, a stop takes over 2 s
         config.set_default_profile(_PROFILE)
         config.store()
         use_profile()
