@@ -41,7 +41,7 @@ class ResumingWorkChain(WorkChain):
             child: Any = link.node
             is_new = child.process_state in (None, ProcessState.CREATED)
             if child.is_terminated:
-                child.seal()
+                child.seal()  # an archive takes no process that is left open
             elif isinstance(child, orm.CalcFunctionNode) or (is_new and child.checkpoint is None):
                 cancel(child)
             elif is_new:

@@ -16,7 +16,7 @@ from ..workflows.resuming import cancel
 from .environment import warnings_aside
 from .runner import ForegroundRunner
 
-# Each database query leaves cycles of garbage. At Python's threshold of 700, looking for them is much of AiiDA's time.
+# Each database query leaves cycles of garbage. With Python's threshold of 700 it would look for them all the time.
 _GARBAGE_THRESHOLD = 100_000
 
 

@@ -28,7 +28,7 @@ class _NoCheckpoints(AiiDAPersister):
 def _is_running(pid: int) -> bool:
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
+    except psutil.NoSuchProcess:
         return False
 
 

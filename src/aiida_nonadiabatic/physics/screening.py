@@ -90,7 +90,7 @@ def _pairs(
         ratios /= gaps_ev
     same = np.flatnonzero(np.abs(gaps_ev) < _SAME_EV)
     slopes = 2 * weights * smeared_delta_per_ev(initial_ev, width_ev, smearing)
-    ratios.ravel()[same] = slopes.ravel()[same % slopes.size]
+    ratios.flat[same] = slopes.flat[same % slopes.size]
     return gaps_ev, ratios
 
 
