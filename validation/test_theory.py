@@ -47,7 +47,7 @@ def check_eigenvalues(check, pairs_ev):
         check.near("eigenvalue of the 7×7 block at Γ, eV", ours, theirs, margin=max(0.01 * abs(theirs), 1e-5))
 
 
-@known_miss("one is 1.3e-5 eV off")
+@known_miss("one is 1.2e-5 eV off")
 def test_mgb2_matrix_elements_that_symmetry_makes_zero(eigenvalues_ev, check):
     check_eigenvalues(check, eigenvalues_ev[:2])
 
