@@ -12,7 +12,9 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     write_magnesium(tmp_path / "c-same.POSCAR")
     write_magnesium(tmp_path / "d-fails.POSCAR", a=3.333)
     write_magnesium(tmp_path / "e.POSCAR", degrees=10)
-    failing = {"options": {"prepend_text": "grep -qF 3.3330000 aiida.in && exit 1"}}
+    hold = tmp_path / "hold"
+    wait = f"while [ -e {hold} ]; do sleep 1; done"
+    failing = {"options": {"prepend_text": f"{wait}; grep -qF 3.3330000 aiida.in && exit 1"}}
     overrides = user.file("in.yaml", NARROW | {"pw": failing})
     arguments = ["data", "nonadiabatic", "submit", *SMALLEST, "--overrides", overrides, "--group", "first"]
     user.verdi("daemon", "start")
@@ -45,9 +47,11 @@ from ase.build import bulk
 other = orm.StructureData(ase=bulk("Mg", a=3.25))
 orm.Group("structures").store().add_nodes([*structures, other.store()])
 """)
+    hold.touch()  # or the active run could end, and the queued one start, before the kill
     pks = user.verdi(*arguments, "--from-group", "structures").split()
     assert (pks[0], pks[2], len({*pks, failed})) == (first, last, 5)
     user.verdi("process", "kill", user.processes("ScreeningWorkChain")[-1]["pk"], "--timeout", 60)
+    hold.unlink()
     user.wait_until_idle(300)
     assert [row["detail"] for row in states().values() if row["pk"] == int(pks[3])] == ["It was killed."]
     assert [row["pk"] for row in json.loads(user.plugin("query", "--group", "structures", "--json"))] == [
