@@ -11,14 +11,14 @@ CORES = 2
 OPTIONS = "--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02"
 
 
-def pw_cpu_seconds():
-    """Return the processor time that each pw.x job of the profile printed."""
+def pw_seconds():
+    """Return the processor time and the wall time that each pw.x job of the profile printed."""
     from aiida import orm
 
     jobs = orm.QueryBuilder().append(orm.CalcJobNode, filters={"attributes.process_label": "PwCalculation"})
     texts = (job.outputs.retrieved.get_object_content("aiida.out") for job in jobs.all(flat=True))
-    times = (re.search(r"PWSCF +: +(?:(\d+)m)? *([\d.]+)s CPU", text) for text in texts)
-    return [60 * int(each[1] or 0) + float(each[2]) for each in times]
+    clocks = (re.findall(r"(?:(\d+)m)? *([\d.]+)s", re.search(r"PWSCF +:(.*)", text)[1]) for text in texts)
+    return [[60 * int(minutes or 0) + float(seconds) for minutes, seconds in each] for each in clocks]
 
 
 def measure(home):
@@ -34,18 +34,20 @@ def measure(home):
     timed("setup")
     load_profile()
     run = ["run", EXAMPLES / "MgB2.cif", "--out", OUT / "MgB2", "--pseudo-family", "nonadiabatic/debian-lda"]
-    seconds, jobs, results = timed(*run, *OPTIONS.split()), pw_cpu_seconds(), read_results(OUT / "MgB2")
+    seconds, jobs, results = timed(*run, *OPTIONS.split()), pw_seconds(), read_results(OUT / "MgB2")
     size = sum(file.stat().st_size for file in (home / ".aiida" / "repository").rglob("*") if file.is_file())
+    processor_seconds, wall_seconds = map(sum, zip(*jobs, strict=True))
     return {
         "seconds": seconds,
         "pw_jobs": len(jobs),
-        "pw_core_seconds": round(sum(jobs)),
-        "busy_share": round(sum(jobs) / (CORES * seconds), 3),
+        "pw_core_seconds": round(processor_seconds),
+        "busy_share": round(processor_seconds / (CORES * seconds), 3),
+        "occupied_share": round(wall_seconds / (CORES * seconds), 3),
         "crossing_angstrom": round(mode_of(results, "E2g")["crossing_angstrom"], 5),
         "repository_mb": round(size / 1e6, 1),
         "repeat_seconds": timed(*run, *OPTIONS.split()),
         "post_seconds": timed("post", results["uuid"], "--temperature", 300),
-        "further_pw_jobs": len(pw_cpu_seconds()) - len(jobs),
+        "further_pw_jobs": len(pw_seconds()) - len(jobs),
     }
 
 

@@ -1,10 +1,11 @@
 """The band fluctuation: freeze each mode, and follow the critical points across E_F."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, if_
+from aiida.common import LinkType
+from aiida.engine import ExitCode, if_, while_
 from aiida.engine.processes.builder import ProcessBuilder
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
@@ -58,9 +59,7 @@ class BandFluctuationWorkChain(PwWorkChain):
             cls.inspect_search,
             if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
             cls.plan_slopes_and_rms_amplitudes,
-            cls.run_queue(),
-            cls.plan_more_where_a_level_nears_the_window,
-            cls.run_queue(),
+            while_(cls.has_jobs)(cls.plan_more_where_a_level_nears_the_window, cls.fill_free_places),
             cls.assemble,
         )
         spec.output("fluctuation", valid_type=orm.Dict, help="The verdict, margin and critical points of each mode.")
@@ -91,8 +90,8 @@ class BandFluctuationWorkChain(PwWorkChain):
         _check(builder)
         return builder
 
-    def _scan_inputs(self) -> dict[str, Any]:
-        """Return the inputs of the planning steps, with every geometry that has finished."""
+    def _scan_inputs(self, labels: Iterable[str] = ()) -> dict[str, Any]:
+        """Return the inputs of the planning steps, with those of these geometries that have finished well."""
         inputs = {
             "structure": self.inputs.ground_state.structure,
             "rest": self.ctx.rest,
@@ -100,15 +99,17 @@ class BandFluctuationWorkChain(PwWorkChain):
             "parameters": self.inputs.parameters,
         }
         inputs |= {f"reference_{index}": cell["record"] for index, cell in enumerate(self.ctx.cells)}
-        for label, child in self.ctx.get("children", {}).items():
-            if child.is_finished_ok:
-                inputs |= {label.replace("point", name): child.outputs[name] for name in child.outputs}
+        for label in labels:
+            if (child := self.ctx.children[label]).is_finished_ok:
+                outputs = child.base.links.get_outgoing(link_type=LinkType.RETURN)
+                inputs |= {label.replace("point", link.link_label): link.node for link in outputs}
         return inputs
 
-    def _enqueue(self, plan: dict[str, Any]) -> None:
+    def _add_points(self, plan: dict[str, Any]) -> dict[str, float]:
+        """Return the cost of each by its label."""
         labels = [f"point_{len(self.ctx.points) + index}" for index in range(len(plan["costs"]))]
         self.ctx.points |= dict(zip(labels, in_order(plan, "point"), strict=True))
-        self.enqueue(dict(zip(labels, plan["costs"].get_list(), strict=True)))
+        return dict(zip(labels, plan["costs"].get_list(), strict=True))
 
     def lacks_critical_points(self) -> bool:
         given = self.inputs.get("search", {})
@@ -146,7 +147,14 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def plan_slopes_and_rms_amplitudes(self) -> None:
         self.ctx.points = {}
-        self._enqueue(plan_scan(**self._scan_inputs()))
+        self.enqueue(self._add_points(plan_scan(**self._scan_inputs())))
+        by_mode: dict[int, list[str]] = {}
+        for label, _ in self.ctx.waiting:
+            by_mode.setdefault(self.ctx.points[label]["mode"], []).append(label)
+        self.ctx.unrefined = list(by_mode.values())
+
+    def has_jobs(self) -> bool:
+        return super().has_jobs() or bool(self.ctx.unrefined)
 
     def launch(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]
@@ -157,7 +165,10 @@ class BandFluctuationWorkChain(PwWorkChain):
         )
 
     def plan_more_where_a_level_nears_the_window(self) -> None:
-        self._enqueue(plan_refinement(**self._scan_inputs()))
+        """The modes take fixed turns, so that a step that is repeated gives its points the same labels."""
+        children, unrefined = self.ctx.children, self.ctx.unrefined
+        while unrefined and all(label in children and children[label].is_terminated for label in unrefined[0]):
+            self.put_first(self._add_points(plan_refinement(**self._scan_inputs(unrefined.pop(0)))))
 
     def assemble(self) -> ExitCode | None:
         rest = self.inputs.ground_state
@@ -167,7 +178,7 @@ class BandFluctuationWorkChain(PwWorkChain):
             summary=rest.summary,
             scf_bands=rest.scf_bands,
             dense_bands=rest.dense_bands,
-            **self._scan_inputs(),
+            **self._scan_inputs(self.ctx.children),
         )
         if not outputs:
             return self.exit_codes.ERROR_SCAN_FAILED.format(cause=cause(failed[0]))

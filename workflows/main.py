@@ -227,10 +227,6 @@ class NonadiabaticWorkChain(PwWorkChain):
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
     def run_phonons(self) -> None:
-        inputs = {"dfpt": self._stage_outputs("dfpt", phonons.FROM_DFPT)} if self.modes_come_from_ph_x() else {}
-        self._run_stage(
-            "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs
-        )
         if self.places() > 1:  # the search is a chain of small jobs, which would leave the other places empty
             search = self.submit_stage(
                 CriticalPointsWorkChain,
@@ -241,6 +237,10 @@ class NonadiabaticWorkChain(PwWorkChain):
                 **self._pw_of("fluctuation"),
             )
             self.to_context(search=search)
+        inputs = {"dfpt": self._stage_outputs("dfpt", phonons.FROM_DFPT)} if self.modes_come_from_ph_x() else {}
+        self._run_stage(
+            "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs
+        )
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)

@@ -198,11 +198,11 @@ class PhononWorkChain(PwWorkChain):
         self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
         self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
 
-    def places(self) -> int:
+    def places_left(self) -> int:
         """In a whole run, the search for critical points has one until it ends."""
         siblings = self.node.caller.called if self.node.caller else []
         searching = any(each.process_label == "CriticalPointsWorkChain" and not each.is_terminated for each in siblings)
-        return max(1, super().places() - searching)
+        return max(1, self.places() - searching)
 
     def launch(self, label: str) -> orm.ProcessNode:
         return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)

@@ -32,8 +32,8 @@ def new_user(servers, tmp_path_factory):
         user = User(tmp_path_factory.mktemp("user"), servers.folder)
         if profile:
             user.verdi("profile", "setup", *profile)
+            user.verdi("config", "set", "daemon.timeout", 60)  # `setup` does this only for a profile of its own
         user.plugin("setup")
-        user.verdi("config", "set", "daemon.timeout", 60)  # its 2 s are too few on busy cores
         user.watch()
         users.append(user)
         return user

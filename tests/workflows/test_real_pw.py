@@ -48,17 +48,22 @@ def test_an_interrupt_leaves_no_job_and_no_waiting_process(tmp_path):
         found = psutil.process_iter(["name", "cwd", "status"])
         return [p for p in found if p.info["name"] == "pw.x" and str(tmp_path) in (p.info["cwd"] or "")]
 
-    arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, "--protocol", "stringent"]
+    def prepared():
+        return len(list(tmp_path.rglob("_aiidasubmit.sh")))
+
+    # After the scf, one bands run has the only place and the other waits for it.
+    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "48", "48", "48", "--max-jobs", "1"]
+    arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options]
     environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
-        deadline = time.monotonic() + 90
-        while not jobs() and time.monotonic() < deadline:
+        deadline = time.monotonic() + 120
+        while not (prepared() == 3 and jobs()) and time.monotonic() < deadline:
             time.sleep(0.2)
-        running = jobs()
         time.sleep(2)
+        running = jobs()
         process.send_signal(signal.SIGINT)
         message = process.communicate(timeout=60)[1]
-    assert running
+    assert (prepared(), len(running)) == (3, 1)
     assert process.returncode == 1
     assert "killed" in message
     assert "Traceback" not in message

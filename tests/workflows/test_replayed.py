@@ -11,6 +11,7 @@ from aiida.engine import run_get_node
 from aiida.plugins import WorkflowFactory
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.physics import fermi_energy_ev
 from aiida_nonadiabatic.workflows import reuse
 from aiida_nonadiabatic.workflows.restarts import lacks_kpoints
@@ -60,17 +61,38 @@ def test_symmetry_spares_runs(mgb2):
     assert {point["name"] for point in points if point["dense"]} == {"E2g", "B1g"}
 
 
+def test_a_mode_is_refined_before_the_last_one_has_started(mgb2):
+    children = sorted(stage(mgb2.node, "fluctuation").called, key=lambda child: child.pk)
+    points = [child.inputs.point for child in children if "point" in child.inputs]
+    assert [point["ratio"] for point in points if abs(point["ratio"]) > 1] == [2, -2]
+    assert points[-1]["name"] != "E2g"
+
+
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
     jobs = pw_jobs(mgb2.node)
     assert len({str(job.inputs.structure.cell) for job in jobs}) == 1
     assert len({str(job.outputs.output_parameters["fft_grid"]) for job in jobs}) == 1
 
 
-def test_jobs_in_flight_stay_within_the_limit(mgb2):
-    spans = [np.loadtxt(Path(job.get_remote_workdir()) / "lifetime") for job in pw_jobs(mgb2.node)]
-    assert max(sum(start <= other[0] < end for start, end in spans) for other in spans) <= 2
-    lives = [(job.ctime, job.outputs.retrieved.ctime) for job in pw_jobs(mgb2.node)]
-    assert max(sum(start <= other[0] < end for start, end in lives) for other in lives) == 2
+def phonons_alone(mgb2, code):
+    return WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
+        code, mgb2.node.inputs.structure, "fast", COARSE_OVERRIDES
+    )
+
+
+def most_at_once(spans):
+    return max(sum(start <= other[0] < end for start, end in spans) for other in spans)
+
+
+def from_upload_to_retrieval(jobs):
+    return [(job.outputs.remote_folder.ctime, job.outputs.retrieved.ctime) for job in jobs]
+
+
+def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, replay):
+    node = run_in_foreground(phonons_alone(mgb2, replay.code(REPLAY_SECONDS=4)))
+    assert node.is_finished_ok
+    assert most_at_once([np.loadtxt(Path(job.get_remote_workdir()) / "lifetime") for job in pw_jobs(node)]) == 2
+    assert most_at_once(from_upload_to_retrieval(pw_jobs(node))) == 4
 
 
 def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
@@ -91,12 +113,10 @@ def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
     assert not settings & {"points", "multiplets", "energy", "fermi_ev", "pattern"}
 
 
-def test_phonons_alone_give_the_same_modes(mgb2, replay):
-    builder = WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
-        replay.code(), mgb2.node.inputs.structure, "fast", COARSE_OVERRIDES
-    )
-    outputs, node = run_get_node(builder)
+def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, replay):
+    outputs, node = run_get_node(phonons_alone(mgb2, replay.code(REPLAY_SECONDS=2)))
     assert node.is_finished_ok
+    assert most_at_once(from_upload_to_retrieval(pw_jobs(node))) == 2
     alone = [mode["frequency_mev"] for mode in outputs["modes"]["multiplets"]]
     assert alone == pytest.approx([mode["frequency_mev"] for mode in read_results(mgb2.out)["modes"]], abs=0.1)
 

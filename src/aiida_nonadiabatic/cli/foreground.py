@@ -1,7 +1,6 @@
 """Running a process in this terminal, with progress."""
 
 import contextlib
-import gc
 import logging
 import time
 
@@ -13,11 +12,9 @@ from plumpy import KilledError
 from rich.console import Console
 
 from ..workflows.resuming import cancel
+from ..workflows.runner import ForegroundRunner
 from .environment import warnings_aside
-from .runner import ForegroundRunner
-
-# Each database query leaves cycles of garbage. With Python's threshold of 700 it would look for them all the time.
-_GARBAGE_THRESHOLD = 100_000
+from .overhead import less_overhead
 
 
 class _Progress(logging.Handler):
@@ -56,15 +53,13 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     for handler in printing:
         logger.removeHandler(handler)
     logger.addHandler(progress)
-    runner, thresholds = ForegroundRunner(), gc.get_threshold()
-    gc.set_threshold(_GARBAGE_THRESHOLD)
+    runner = ForegroundRunner()
     process = runner.instantiate_process(builder)
     try:
-        with warnings_aside(), progress.console.status("running"), contextlib.suppress(KilledError):
+        with warnings_aside(), less_overhead(), progress.console.status("running"), contextlib.suppress(KilledError):
             runner.run(process)
         return process.node
     finally:
-        gc.set_threshold(*thresholds)
         _stop_descendants(process.node)
         logger.removeHandler(progress)
         for handler in printing:

@@ -2,18 +2,18 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
-import psutil
 from aiida import orm
 from aiida.engine import Runner
 from aiida.engine.persistence import AiiDAPersister
 from aiida.engine.processes.calcjobs.manager import JobManager
 
-from ..workflows.codes import is_local
+from .codes import is_local
+from .local_queue import LOOK_SECONDS, LocalQueue, is_running
 
-_LOOK_SECONDS = 0.05
 # So often the scheduler is asked all the same: it records the job's state, and a pid may pass to another process.
 _LOOKS_PER_POLL = 1200
 
@@ -25,21 +25,14 @@ class _NoCheckpoints(AiiDAPersister):
         return None
 
 
-def _is_running(pid: int) -> bool:
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 class _LocalJobs(JobManager):
     """Asks the direct scheduler about a job when its process has ended."""
 
     async def _info_at_the_end(self, authinfo: orm.AuthInfo, job_id: Hashable) -> Any:
         for _ in range(_LOOKS_PER_POLL):
-            if not _is_running(int(str(job_id))):
+            if not is_running(int(str(job_id))):
                 return None  # the scheduler's answer for a job that it no longer lists
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(LOOK_SECONDS)
         with super().request_job_info_update(authinfo, job_id) as request:
             return await request
 
@@ -59,8 +52,14 @@ class _LocalJobs(JobManager):
 class ForegroundRunner(Runner):
     def __init__(self) -> None:
         super().__init__(poll_interval=1, persister=_NoCheckpoints())
-        self._jobs = _LocalJobs(self.transport)
+        self._queue = LocalQueue(self.loop)
+        self._jobs = _LocalJobs(self._queue)
         self._ends: dict[int, asyncio.Future[Any]] = {}
+        self._others: dict[Any, list[Any]] = {}
+
+    @property
+    def transport(self) -> LocalQueue:
+        return self._queue
 
     @property
     def job_manager(self) -> JobManager:
@@ -69,11 +68,23 @@ class ForegroundRunner(Runner):
     def instantiate_process(self, process: Any, **inputs: Any) -> Any:
         made = super().instantiate_process(process, **inputs)
         self._ends[made.pid] = made.future()
+        made.future().add_done_callback(lambda _: self._ends.pop(made.pid))
         return made
 
+    def or_any_of(self, awaited: orm.ProcessNode, others: list[orm.ProcessNode]) -> None:
+        """Let the next wait for a process end with the first of the others too."""
+        self._others[awaited.pk] = [other.pk for other in others]
+
     def call_on_process_finish(self, pk: int, callback: Callable[[], Any]) -> None:
-        confirm = super().call_on_process_finish
-        if (end := self._ends.pop(pk, None)) is None:
-            confirm(pk, callback)
-        else:
-            end.add_done_callback(lambda _: confirm(pk, callback))
+        confirm, first = super().call_on_process_finish, self.loop.create_future()
+        first.add_done_callback(lambda _: confirm(first.result(), callback))
+
+        def ended(pk: int, _: Any = None) -> None:
+            if not first.done():
+                first.set_result(pk)
+
+        for each in (pk, *self._others.pop(pk, ())):
+            if each in self._ends:
+                self._ends[each].add_done_callback(functools.partial(ended, each))
+            else:
+                ended(each)

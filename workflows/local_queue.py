@@ -1,0 +1,70 @@
+"""Holding prepared jobs back until this machine has a place for them.
+
+AiiDA takes seconds to parse one job and prepare the next. If the next is ready and waiting, no core is idle meanwhile.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Awaitable
+from typing import Any
+
+import psutil
+from aiida import orm
+from aiida.engine import CalcJob, Process
+from aiida.engine.transports import TransportQueue
+
+from .codes import is_local
+
+LOOK_SECONDS = 0.05
+
+
+def is_running(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _lineage(process: orm.ProcessNode | None) -> list[Any]:
+    return [] if process is None else [*_lineage(process.caller), process.pk]
+
+
+class LocalQueue(TransportQueue):
+    """Gives a local job the transport for its start only while fewer than `places` jobs run."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
+        super().__init__(loop)
+        self.places = 1
+        self._waiting: list[list[Any]] = []
+        # The pid of each job that has a place, or None while it starts.
+        self._running: dict[Any, int | None] = {}
+
+    def _has_a_place(self) -> bool:
+        self._running = {pk: pid for pk, pid in self._running.items() if pid is None or is_running(pid)}
+        return len(self._running) < self.places
+
+    @contextlib.asynccontextmanager
+    async def _place(self, job: orm.CalcJobNode) -> AsyncIterator[None]:
+        # The oldest work chain goes first, so that a chain of small jobs does not wait behind every large one.
+        self._waiting.append(turn := _lineage(job))
+        try:
+            while turn != min(self._waiting) or not self._has_a_place():
+                await asyncio.sleep(LOOK_SECONDS)
+        finally:
+            self._waiting.remove(turn)
+        self._running[job.pk] = None
+        try:
+            yield
+        finally:
+            del self._running[job.pk]
+            if pid := job.get_job_id():
+                self._running[job.pk] = int(pid)
+
+    @contextlib.asynccontextmanager
+    async def request_transport(self, authinfo: orm.AuthInfo) -> AsyncIterator[Awaitable[Any]]:
+        process = Process.current()
+        job = process.node if isinstance(process, CalcJob) and is_local(authinfo.computer) else None
+        async with contextlib.AsyncExitStack() as stack:
+            if job is not None and job.get_remote_workdir() and not job.get_job_id():  # uploaded, but not started
+                await stack.enter_async_context(self._place(job))
+            yield await stack.enter_async_context(super().request_transport(authinfo))
