@@ -21,6 +21,12 @@ def pw_seconds():
     return [[60 * int(minutes or 0) + float(seconds) for minutes, seconds in each] for each in clocks]
 
 
+def command_seconds():
+    """Return the processor time of the commands that have ended. A job detaches, so it is not among them."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def measure(home):
     from aiida import load_profile
 
@@ -34,13 +40,15 @@ def measure(home):
     timed("setup")
     load_profile()
     run = ["run", EXAMPLES / "MgB2.cif", "--out", OUT / "MgB2", "--pseudo-family", "nonadiabatic/debian-lda"]
-    seconds, jobs, results = timed(*run, *OPTIONS.split()), pw_seconds(), read_results(OUT / "MgB2")
+    before, seconds = command_seconds(), timed(*run, *OPTIONS.split())
+    own_seconds, jobs, results = command_seconds() - before, pw_seconds(), read_results(OUT / "MgB2")
     size = sum(file.stat().st_size for file in (home / ".aiida" / "repository").rglob("*") if file.is_file())
     processor_seconds, wall_seconds = map(sum, zip(*jobs, strict=True))
     return {
         "seconds": seconds,
         "pw_jobs": len(jobs),
         "pw_core_seconds": round(processor_seconds),
+        "python_core_seconds": round(own_seconds),
         "busy_share": round(processor_seconds / (CORES * seconds), 3),
         "occupied_share": round(wall_seconds / (CORES * seconds), 3),
         "crossing_angstrom": round(mode_of(results, "E2g")["crossing_angstrom"], 5),
