@@ -1,10 +1,9 @@
-"""What every stage shares: the pw.x inputs, and a queue that limits the jobs in flight."""
+"""What every stage shares: the pw.x inputs, and the runs that derive from them."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import while_
 from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.calculations.pw import PwCalculation
 
@@ -17,9 +16,8 @@ from .codes import default_max_jobs, is_local
 from .protocols import merge
 from .pseudos import check_pseudos
 from .pw_keys import check_pw_keys
+from .queueing import QueueingWorkChain
 from .restarts import RepeatingPwBaseWorkChain
-from .resuming import ResumingWorkChain
-from .runner import ForegroundRunner
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
@@ -28,8 +26,6 @@ _FEW_BANDS, _ENERGIES_ONLY = 20, {"diago_thr_init": 1e-7, "diago_david_ndim": 8}
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
-# Beyond those whose jobs run: some have a job ready, and AiiDA works on the others. More would delay the first start.
-_SPARE_CHILDREN = 4
 
 
 def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[str, Any], Any], str | None]:
@@ -84,7 +80,7 @@ def cause(node: orm.ProcessNode) -> str:
     return f"{node.process_label}<{node.pk}>: {why}"
 
 
-class PwWorkChain(ResumingWorkChain):
+class PwWorkChain(QueueingWorkChain):
     """A work chain whose pw.x runs all derive from one set of inputs."""
 
     # Its key in the `stages` of the overrides.
@@ -163,57 +159,11 @@ class PwWorkChain(ResumingWorkChain):
         run.base.extras.set(reuse.KEY, key)
         return run
 
-    # The direct scheduler starts every job at once, so the queue is kept here. The daemon cannot wait for the first
-    # of several children: the work chain waits for the one that should end first, and then fills all free places.
-
-    @classmethod
-    def run_queue(cls) -> Any:
-        """The outline block that runs what `enqueue` has listed. The children end up in `ctx.children`."""
-        return while_(cls.has_jobs)(cls.fill_free_places)
-
-    def enqueue(self, costs: Mapping[str, float]) -> None:
-        self.ctx.waiting, self.ctx.running, self.ctx.clock = [], {}, 0.0
-        self.ctx.setdefault("children", {})
-        self.put_first(costs)
-
-    def put_first(self, costs: Mapping[str, float]) -> None:
-        # Longest first leaves the short jobs to even out the end.
-        self.ctx.waiting[:0] = [[label, costs[label]] for label in sorted(costs, key=lambda label: -costs[label])]
-
-    def launch(self, label: str) -> orm.ProcessNode:
-        """Submit the job that was enqueued under a label. It may have one pw.x in flight."""
-        raise NotImplementedError
-
-    def has_jobs(self) -> bool:
-        return bool(self.ctx.waiting or self.ctx.running)
-
     def places(self) -> int:
-        """Return how many jobs may be in flight."""
         pw = self.inputs.pw
         return int(
             self.inputs.max_jobs.value if "max_jobs" in self.inputs else default_max_jobs(pw.code, pw.metadata.options)
         )
 
-    def places_left(self) -> int:
-        """Return how many of them no other stage uses."""
-        return self.places()
-
-    def _most_children(self) -> int:
-        if isinstance(self.runner, ForegroundRunner) and is_local(self.inputs.pw.code.computer):
-            self.runner.transport.places = self.places()
-            return self.places() + _SPARE_CHILDREN
-        return self.places_left()
-
-    def fill_free_places(self) -> None:
-        ctx, places = self.ctx, self._most_children()
-        ctx.running = {label: end for label, end in ctx.running.items() if not ctx.children[label].is_terminated}
-        while ctx.waiting and len(ctx.running) < places:
-            label, cost = ctx.waiting.pop(0)
-            ctx.children[label] = self.launch(label)
-            ctx.running[label] = ctx.clock + cost
-        if ctx.running:
-            first = min(ctx.running, key=ctx.running.get)
-            ctx.clock = ctx.running[first]
-            if isinstance(self.runner, ForegroundRunner):
-                self.runner.or_any_of(ctx.children[first], [ctx.children[label] for label in ctx.running])
-            self.to_context(awaited=ctx.children[first])
+    def runs_here(self) -> bool:
+        return is_local(self.inputs.pw.code.computer)

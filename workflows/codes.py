@@ -102,8 +102,11 @@ def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[s
     return job_options(code, kept, serial=True)
 
 
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:
     if not is_local(code.computer):
         return _REMOTE_JOBS
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, cores // (process_count(code, options) if options.get("withmpi", True) else 1))
+    return max(1, local_cores() // (process_count(code, options) if options.get("withmpi", True) else 1))

@@ -13,7 +13,7 @@ from aiida import orm
 from aiida.engine import CalcJob, Process
 from aiida.engine.transports import TransportQueue
 
-from .codes import is_local
+from .codes import is_local, local_cores
 
 LOOK_SECONDS = 0.05
 
@@ -34,7 +34,7 @@ class LocalQueue(TransportQueue):
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         super().__init__(loop)
-        self.places = 1
+        self.places = local_cores()
         self._waiting: list[list[Any]] = []
         # The pid of each job that has a place, or None while it starts.
         self._running: dict[Any, int | None] = {}

@@ -68,7 +68,7 @@ class ForegroundRunner(Runner):
     def instantiate_process(self, process: Any, **inputs: Any) -> Any:
         made = super().instantiate_process(process, **inputs)
         self._ends[made.pid] = made.future()
-        made.future().add_done_callback(lambda _: self._ends.pop(made.pid))
+        made.future().add_done_callback(lambda _: self._ends.pop(made.pid, None))
         return made
 
     def or_any_of(self, awaited: orm.ProcessNode, others: list[orm.ProcessNode]) -> None:

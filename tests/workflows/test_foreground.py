@@ -24,7 +24,7 @@ class Empty(WorkChain):
 
 
 @pytest.mark.parametrize(("any_will_do", "wakes"), [(True, 1), (False, 0)])
-def test_a_wait_ends_once_with_the_first_of_several_children(profile, any_will_do, wakes):
+def test_a_wait_ends_once_with_the_first_of_several_children(profile, caplog, any_will_do, wakes):
     runner, woken = ForegroundRunner(), []
     never, *others = (runner.instantiate_process(Empty) for _ in range(3))
     if any_will_do:
@@ -36,6 +36,7 @@ def test_a_wait_ends_once_with_the_first_of_several_children(profile, any_will_d
     runner.run_until_complete(asyncio.sleep(0.1))
     cancel(never.node)
     assert woken == [True] * wakes
+    assert [record.message for record in caplog.records if record.name == "asyncio"] == []
 
 
 def test_a_change_by_another_program_is_seen_during_a_run(profile):
