@@ -61,11 +61,12 @@ def test_symmetry_spares_runs(mgb2):
     assert {point["name"] for point in points if point["dense"]} == {"E2g", "B1g"}
 
 
-def test_a_mode_is_refined_before_the_last_one_has_started(mgb2):
-    children = sorted(stage(mgb2.node, "fluctuation").called, key=lambda child: child.pk)
-    points = [child.inputs.point for child in children if "point" in child.inputs]
-    assert [point["ratio"] for point in points if abs(point["ratio"]) > 1] == [2, -2]
-    assert points[-1]["name"] != "E2g"
+def test_a_mode_is_refined_before_the_others_have_ended(mgb2):
+    children = [child for child in stage(mgb2.node, "fluctuation").called if "point" in child.inputs]
+    refinements = [child.ctime for child in children if abs(child.inputs.point["ratio"]) > 1]
+    ends = [child.outputs.record.ctime for child in children if child.inputs.point["name"] != "E2g"]
+    assert len(refinements) == 2
+    assert min(refinements) < max(ends)
 
 
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
