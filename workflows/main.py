@@ -237,6 +237,7 @@ class NonadiabaticWorkChain(PwWorkChain):
                 **self._pw_of("fluctuation"),
             )
             self.to_context(search=search)
+        # After the search, because the jobs of the older work chain get a free place first.
         inputs = {"dfpt": self._stage_outputs("dfpt", phonons.FROM_DFPT)} if self.modes_come_from_ph_x() else {}
         self._run_stage(
             "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs

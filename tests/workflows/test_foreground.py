@@ -5,28 +5,18 @@ import os
 
 import pytest
 from aiida import orm
-from aiida.engine import WorkChain
 
 from aiida_nonadiabatic.cli.overhead import less_overhead
 from aiida_nonadiabatic.workflows.resuming import cancel
 from aiida_nonadiabatic.workflows.runner import ForegroundRunner
 from tests.helpers import command
-
-
-class Empty(WorkChain):
-    @classmethod
-    def define(cls, spec):
-        super().define(spec)
-        spec.outline(cls.nothing)
-
-    def nothing(self):
-        pass
+from tests.workflows.toys import Child
 
 
 @pytest.mark.parametrize(("any_will_do", "wakes"), [(True, 1), (False, 0)])
 def test_a_wait_ends_once_with_the_first_of_several_children(profile, caplog, any_will_do, wakes):
     runner, woken = ForegroundRunner(), []
-    never, *others = (runner.instantiate_process(Empty) for _ in range(3))
+    never, *others = (runner.instantiate_process(Child) for _ in range(3))
     if any_will_do:
         runner.or_any_of(never.node, [other.node for other in others])
     runner.call_on_process_finish(never.pid, lambda: woken.append(others[0].node.is_finished_ok))

@@ -5,23 +5,14 @@ import asyncio
 import pytest
 from aiida import orm
 from aiida.common import LinkType
-from aiida.engine import Runner, WorkChain
+from aiida.engine import Runner
 from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_config
 from plumpy.persistence import LoadSaveContext
 
 from aiida_nonadiabatic.workflows import resuming
 from aiida_nonadiabatic.workflows.restarts import was_interrupted
-
-
-class Child(WorkChain):
-    @classmethod
-    def define(cls, spec):
-        super().define(spec)
-        spec.outline(cls.work)
-
-    def work(self):
-        pass
+from tests.workflows.toys import Child
 
 
 class Parent(resuming.ResumingWorkChain):
