@@ -5,7 +5,7 @@ AiiDA takes seconds to parse one job and prepare the next. If the next is ready 
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 import psutil
@@ -18,11 +18,20 @@ from .codes import is_local, local_cores
 LOOK_SECONDS = 0.05
 
 
-def is_running(pid: int) -> bool:
+def watch(job_id: Any) -> Callable[[], bool]:
+    """Return a test of whether a job still runs. It stays false if the pid passes to another process."""
     try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        process = psutil.Process(int(job_id))
     except psutil.NoSuchProcess:
-        return False
+        return lambda: False
+
+    def is_running() -> bool:
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return is_running
 
 
 def _lineage(process: orm.ProcessNode | None) -> list[Any]:
@@ -36,11 +45,11 @@ class LocalQueue(TransportQueue):
         super().__init__(loop)
         self.places = local_cores()
         self._waiting: list[list[Any]] = []
-        # The pid of each job that has a place, or None while it starts.
-        self._running: dict[Any, int | None] = {}
+        # For each job that has a place, whether it still needs it.
+        self._running: dict[Any, Callable[[], bool]] = {}
 
     def _has_a_place(self) -> bool:
-        self._running = {pk: pid for pk, pid in self._running.items() if pid is None or is_running(pid)}
+        self._running = {pk: is_running for pk, is_running in self._running.items() if is_running()}
         return len(self._running) < self.places
 
     @contextlib.asynccontextmanager
@@ -52,13 +61,13 @@ class LocalQueue(TransportQueue):
                 await asyncio.sleep(LOOK_SECONDS)
         finally:
             self._waiting.remove(turn)
-        self._running[job.pk] = None
+        self._running[job.pk] = lambda: True
         try:
             yield
         finally:
             del self._running[job.pk]
             if pid := job.get_job_id():
-                self._running[job.pk] = int(pid)
+                self._running[job.pk] = watch(pid)
 
     @contextlib.asynccontextmanager
     async def request_transport(self, authinfo: orm.AuthInfo) -> AsyncIterator[Awaitable[Any]]:

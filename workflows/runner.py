@@ -12,9 +12,9 @@ from aiida.engine.persistence import AiiDAPersister
 from aiida.engine.processes.calcjobs.manager import JobManager
 
 from .codes import is_local
-from .local_queue import LOOK_SECONDS, LocalQueue, is_running
+from .local_queue import LOOK_SECONDS, LocalQueue, watch
 
-# So often the scheduler is asked all the same: it records the job's state, and a pid may pass to another process.
+# So often the scheduler is asked all the same, because that records the job's state.
 _LOOKS_PER_POLL = 1200
 
 
@@ -29,8 +29,9 @@ class _LocalJobs(JobManager):
     """Asks the direct scheduler about a job when its process has ended."""
 
     async def _info_at_the_end(self, authinfo: orm.AuthInfo, job_id: Hashable) -> Any:
+        is_running = watch(job_id)
         for _ in range(_LOOKS_PER_POLL):
-            if not is_running(int(str(job_id))):
+            if not is_running():
                 return None  # the scheduler's answer for a job that it no longer lists
             await asyncio.sleep(LOOK_SECONDS)
         with super().request_job_info_update(authinfo, job_id) as request:

@@ -2,11 +2,13 @@
 
 import asyncio
 import os
+import subprocess
 
 import pytest
 from aiida import orm
 
 from aiida_nonadiabatic.cli.overhead import less_overhead
+from aiida_nonadiabatic.workflows.local_queue import watch
 from aiida_nonadiabatic.workflows.resuming import cancel
 from aiida_nonadiabatic.workflows.runner import ForegroundRunner
 from tests.helpers import command
@@ -27,6 +29,17 @@ def test_a_wait_ends_once_with_the_first_of_several_children(profile, caplog, an
     cancel(never.node)
     assert woken == [True] * wakes
     assert [record.message for record in caplog.records if record.name == "asyncio"] == []
+
+
+def test_a_job_has_ended_before_anything_collects_its_exit_status():
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as job:
+        is_running = watch(str(job.pid))
+        assert is_running()
+        job.stdin.close()
+        os.waitid(os.P_PID, job.pid, os.WEXITED | os.WNOWAIT)
+        assert not is_running()
+    assert not is_running()
+    assert not watch(job.pid)()
 
 
 def test_a_change_by_another_program_is_seen_during_a_run(profile):
