@@ -159,3 +159,5 @@ def test_ultrasoft_copper_takes_the_linewidths_of_ph_x(run, check):
     zone = run("Cu-dfpt", bulk("Cu", a=3.55), options, overrides)["whole_zone"]
     check.equal("source, and equation 94", (zone["source"], zone["energy_corrections"]), ("linewidths", []))
     check.report("λ", zone["lambda"], "2×2×2 q")
+    for point in zone["phonons"][1:]:
+        check.near(f"λ of the two transverse modes at {point['q']}", *point["lambda"][:2], margin=1e-12)

@@ -7,6 +7,9 @@ import pytest
 from aiida import orm
 from ase.io import read
 
+from aiida_nonadiabatic.archive import open_archive
+from aiida_nonadiabatic.post.input_file import PostInput
+from aiida_nonadiabatic.post.zone import whole_zone
 from tests import by_hand
 from tests.helpers import EXAMPLES, invoke, read_results
 
@@ -36,6 +39,19 @@ def test_lambda_from_the_matrix_elements_is_that_of_ph_x(both_routes):
     assert ours["lambda"] == pytest.approx(theirs["lambda"], rel=0.02)
     assert ours["energy_corrections"]
     assert "need matrix elements" in theirs["reason"]
+
+
+def test_degenerate_modes_share_the_coupling_that_ph_x_splits_between_them(both_routes, tmp_path):
+    post = orm.load_node(both_routes[1]["nodes"]["post-processing"])
+    (path := tmp_path / "input.npz").write_bytes(post.base.repository.get_object_content("input.npz", "rb"))
+    given = PostInput.of(*open_archive(path))
+    for point in given.header.dfpt.points:  # at X and L the first two modes are transverse
+        for row in (*point.couplings, *point.linewidth_mev):
+            row[:2] = row[0] + row[1], 0
+    for found, own in zip(whole_zone(given).phonons[1:], both_routes[1]["whole_zone"]["phonons"][1:], strict=True):
+        assert found.couplings == pytest.approx(own["lambda"])
+        assert found.linewidth_mev == pytest.approx(own["linewidth_mev"])
+        assert found.couplings[0] == found.couplings[1] != found.couplings[2]
 
 
 def test_the_phonons_at_x_are_those_of_ph_x_by_hand(both_routes, tmp_path):

@@ -45,6 +45,11 @@ def level_average(values: Floats, energies_ev: Floats) -> Floats:
     return (np.bincount(level, values.ravel()) / np.bincount(level))[level].reshape(values.shape)
 
 
+def multiplet_averaging(frequency_mev: Floats) -> Floats:
+    """Return the matrix that averages over phonons within 1 µeV of each other, given in rising order."""
+    return level_average(np.eye(len(frequency_mev)), np.tile(frequency_mev, (len(frequency_mev), 1)))
+
+
 def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
     """Reorder sorted energies (displacement, band) at one k-point so that each column runs through true crossings."""
     followed_ev = energies_ev.copy()

@@ -9,6 +9,7 @@ import numpy as np
 from ..physics.constants import NARROWEST_SMEARING_EV
 from ..physics.couplings import weighted_density
 from ..physics.pair_density import RANGE_EV, resolving_smearing_ev
+from ..physics.slopes import multiplet_averaging
 from ..results.zone import Conventional, Qpoint, Variant, WholeZone
 from ..scan.couplings import SLOWEST_MEV, Couplings, is_active
 from ..scan.dfpt import Dfpt
@@ -48,11 +49,14 @@ def _from_elements(given: PostInput, zone: Couplings) -> dict[str, Any]:
 def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
     settings, smearings_ev = given.header.settings, np.array(dfpt.smearings_ev)
     active = is_active(np.array([point.frequency_mev for point in dfpt.points]))
+    # ph.x interpolates along the cell's axes and does not symmetrise, so it is right only for a whole multiplet.
+    same = np.array([multiplet_averaging(np.array(point.frequency_mev)) for point in dfpt.points])
 
     def at(name: str, smearing_ev: float) -> np.ndarray:
         """Interpolate between the smearings that ph.x took."""
         weights = [np.interp(smearing_ev, smearings_ev, row) for row in np.eye(len(smearings_ev))]
-        return np.asarray(active * np.einsum("s,qsv->qv", weights, [getattr(point, name) for point in dfpt.points]))
+        own = [getattr(point, name) for point in dfpt.points]
+        return np.asarray(active * np.einsum("s,quv,qsv->qu", weights, same, own))
 
     variants = []
     for choice in choices(settings.smearing_ev, (smearings_ev[0], smearings_ev[-1]), dfpt.qpoints, False):

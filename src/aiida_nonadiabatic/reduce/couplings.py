@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..espresso.ahc import AhcFiles
 from ..physics.constants import BOHR_ANGSTROM, DEGENERACY_EV, RYDBERG_EV, Floats
 from ..physics.pair_density import binned_pairs
-from ..physics.slopes import level_average
+from ..physics.slopes import multiplet_averaging
 
 _POINTS_AT_ONCE = 512
 _SAME_BAND_EV = 0.01
@@ -62,7 +62,7 @@ def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.
             flat = part.reshape(*part.shape[:-3], initial_ev.size)
             sums[name] = sums.get(name, 0) + binned_pairs(initial_ev.ravel(), final_ev.ravel(), flat)
     # The irreducible k-points give the right sum only for a whole multiplet.
-    same = level_average(np.eye(len(phonons_ev)), np.tile(1e3 * given["phonons_ev"], (len(phonons_ev), 1)))
+    same = multiplet_averaging(1000 * given["phonons_ev"])
     sums |= {name: np.einsum("uv,wvij->wuij", same, sums[name]) for name in sums if name != "pockets"}
     return {name: values.astype(np.float32) for name, values in sums.items()}
 
