@@ -18,7 +18,7 @@ _DOTS_PER_INCH = 130
 def save(figure: Figure, path: Path) -> str:
     """Write PNG and PDF, and return the PNG for embedding."""
     figure.savefig(path, dpi=_DOTS_PER_INCH)
-    figure.set_layout_engine("none")  # it is laid out now, which takes as long as the drawing
+    figure.set_layout_engine(None)  # it is laid out now, which takes as long as the drawing
     figure.savefig(path.with_suffix(".pdf"))
     return base64.b64encode(path.read_bytes()).decode()
 
