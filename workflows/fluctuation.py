@@ -159,7 +159,9 @@ class BandFluctuationWorkChain(PwWorkChain):
     def launch(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]
         count = f"{len(self.ctx.children) + 1} of {len(self.ctx.points)}"
-        self.report(f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å ({count})")
+        along = f" along direction {point['direction'] + 1}" if point["direction"] else ""
+        where = f"{point['displacement_angstrom']:+.4f} Å{along}"
+        self.report(f"Band fluctuation: {point['name']} frozen at {where} ({count})")
         return self.submit_stage(
             FrozenGeometryWorkChain, label, cell=self.ctx.cells[point["in_supercell"]], point=point
         )

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -28,7 +29,8 @@ def test_inspect_counts_the_jobs_of_the_run(mgb2):
 
 
 def test_run_shows_progress_and_ends_with_the_table(mgb2):
-    assert "E2g frozen at" in mgb2.result.stderr
+    frozen = re.findall(r"(\w+ frozen at .*) \(\d+ of", mgb2.result.stderr)
+    assert len(set(frozen)) == len(frozen) == 14
     frequency = mode_of(read_results(mgb2.out), "B1g")["frequency_mev"]
     assert any(line.split()[:2] == ["B1g", f"{frequency:.1f}"] for line in mgb2.result.stdout.splitlines())
 

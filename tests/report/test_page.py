@@ -1,5 +1,6 @@
 import re
 
+from aiida_nonadiabatic.report import figures
 from aiida_nonadiabatic.report.page import write_report
 from aiida_nonadiabatic.results import Results
 from tests.helpers import read_results
@@ -13,6 +14,14 @@ def test_the_page_needs_no_other_file_and_opens_with_the_verdict(mgb2):
     for figure in ("bands", "levels", "well", "correction"):
         assert (mgb2.out / "figures" / f"E2g_{figure}.png").read_bytes().startswith(b"\x89PNG")
         assert (mgb2.out / "figures" / f"E2g_{figure}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_two_directions_into_one_space_group_are_told_apart(mgb2):
+    results = Results.model_validate(read_results(mgb2.out))
+    (mode,) = (each for each in results.modes if each.name == "E1u")
+    titles = [axes.get_title() for axes in figures.levels(results, mode).axes[:2]]
+    assert titles == [f"E1u frozen into Amm2 (direction {number})" for number in (1, 2)]
+    assert len(set(figures.well(results, mode).axes[0].get_legend_handles_labels()[1])) == 3
 
 
 def test_users_text_stays_text(mgb2, tmp_path):

@@ -89,6 +89,12 @@ def _draw_levels(axes: Axes, mode: Mode, direction: FrozenDirection, leading: li
         labelled.add(key)
 
 
+def _direction_names(mode: Mode) -> list[str]:
+    """Two directions can lead to the same space group."""
+    groups = [direction.spacegroup for direction in mode.directions]
+    return [f"{group} (direction {number})" for number, group in enumerate(groups, 1)] if groups[1:] else groups
+
+
 def levels(results: Results, mode: Mode) -> Figure:
     figure = Figure(figsize=(9, 5), layout="constrained")
     grid = figure.subplots(2, len(mode.directions), sharex="col", sharey="row", squeeze=False, height_ratios=(5, 1))
@@ -98,10 +104,10 @@ def levels(results: Results, mode: Mode) -> Figure:
     )
     cones = [i for i in nearest if points[i].kind == "conical"][:1]
     leading = [i for i in nearest if i not in cones][: len(COLOURS) - len(cones)] + cones
-    for (top, bottom), direction in zip(grid.T, mode.directions, strict=True):
+    for (top, bottom), direction, name in zip(grid.T, mode.directions, _direction_names(mode), strict=True):
         _energy_axis(top, results, mode)
         _draw_levels(top, mode, direction, leading)
-        top.set_title(f"{mode.name} frozen into {direction.spacegroup}", fontsize="medium")
+        top.set_title(f"{mode.name} frozen into {name}", fontsize="medium")
         bottom.set(xlabel=_DISPLACEMENT, ylabel=r"$|\chi|^2$", yticks=[])
         if rms := direction.rms_angstrom:
             at = np.linspace(-2.3 * rms, 2.3 * rms, 200)
@@ -122,11 +128,11 @@ def levels(results: Results, mode: Mode) -> Figure:
 def well(results: Results, mode: Mode) -> Figure:
     figure = Figure(figsize=(4.6, 3.8), layout="constrained")
     axes = figure.subplots()
-    for index, direction in enumerate(mode.directions):
+    for index, (direction, name) in enumerate(zip(mode.directions, _direction_names(mode), strict=True)):
         at, colour = np.array(direction.displacement_angstrom), COLOURS[index % len(COLOURS)]
         fine = np.linspace(at[0], at[-1], 200)
         axes.plot(fine, CubicSpline(at, direction.distortion_mev)(fine), color=colour, linewidth=1)
-        axes.plot(at, direction.distortion_mev, "o", color=colour, markersize=4, label=f"DFT, {direction.spacegroup}")
+        axes.plot(at, direction.distortion_mev, "o", color=colour, markersize=4, label=f"DFT, {name}")
         if index == 0 and mode.zero_point_angstrom:
             harmonic_mev: Floats = mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
             axes.plot(fine, harmonic_mev, "--", color=REST, linewidth=1, label="harmonic")
