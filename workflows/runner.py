@@ -14,7 +14,7 @@ from aiida.engine.processes.calcjobs.manager import JobManager
 from .codes import is_local
 from .local_queue import LOOK_SECONDS, LocalQueue, watch
 
-# So often the scheduler is asked all the same, because that records the job's state.
+# So often the scheduler is asked all the same: it records the job's state, and a pid may pass on before it is watched.
 _LOOKS_PER_POLL = 1200
 
 
