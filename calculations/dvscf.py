@@ -4,9 +4,9 @@ import posixpath
 
 from aiida import orm
 from aiida.common import CalcInfo, CodeInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
+from .executable import JobFolder
 from .nodes import in_order
 
 DYNAMICAL_MATRIX = "DYN_MAT/dynamical-matrix-"
@@ -35,7 +35,7 @@ class DvscfCalculation(CalcJob):
         spec.input("metadata.options.output_filename", valid_type=str, default="aiida.out")
         spec.exit_code(300, "ERROR_UNFINISHED", message="dvscf_q2r.x did not finish: {detail}")
 
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         with folder.open(self.options.input_filename, "w") as handle:
             handle.write(_INPUT.format(polar=str(self.inputs.polar.value).lower()))
         for name in ("out/_ph0/aiida.phsave", posixpath.dirname(DYNAMICAL_MATRIX)):

@@ -1,14 +1,21 @@
 """What the CalcJobs that run `aiida-nonadiabatic-post` share."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from aiida.common import CalcInfo, CodeInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
 from ..archive import write_archive
+
+
+class JobFolder(Protocol):
+    """What a CalcJob does with the folder that AiiDA gives it for its input files."""
+
+    def open(self, name: str, mode: str = ...) -> Any: ...
+
+    def get_subfolder(self, subfolder: str, create: bool = ...) -> Any: ...
 
 
 class ExecutableCalculation(CalcJob):
@@ -31,7 +38,7 @@ class ExecutableCalculation(CalcJob):
             320, "ERROR_RESULTS_UNREADABLE", message="The results are cut off or of another format: {detail}"
         )
 
-    def job(self, folder: Folder, header: Mapping[str, Any], arrays: Iterable[tuple[str, np.ndarray]]) -> CalcInfo:
+    def job(self, folder: JobFolder, header: Mapping[str, Any], arrays: Iterable[tuple[str, np.ndarray]]) -> CalcInfo:
         with folder.open(self.options.input_filename, "wb") as handle:
             write_archive(handle, header, arrays)
         command = CodeInfo()

@@ -5,14 +5,12 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import CalcInfo
-from aiida.common.folders import Folder
-from aiida.engine import CalcJobProcessSpec
-from aiida.engine.processes.calcjobs.calcjob import validate_calc_job
+from aiida.engine import CalcJob, CalcJobProcessSpec
 from pydantic import ValidationError
 
 from ..errors import InputError
 from ..molecules.tasks import Nuclei, Task
-from .executable import ExecutableCalculation
+from .executable import ExecutableCalculation, JobFolder
 from .molecule_steps import to_atoms
 
 
@@ -29,8 +27,9 @@ def task_of(inputs: Mapping[str, Any]) -> Task:
 def _validate(inputs: Mapping[str, Any], ports: Any) -> str | None:
     if "task" not in ports:  # exposed in a work chain, which adds the task itself
         return None
-    if fault := validate_calc_job(inputs, ports):
-        return fault
+    stock_validator: Any = CalcJob.spec().inputs.validator
+    if fault := stock_validator(inputs, ports):
+        return str(fault)
     try:
         task_of(inputs).prepare()
     except ValidationError:
@@ -57,5 +56,5 @@ class MoleculeCalculation(ExecutableCalculation):
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.default_output_node = "results"
 
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         return self.job(folder, {"molecule": task_of(self.inputs).model_dump(mode="json")}, [])

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.orm.nodes.data.structure import Kind as AiidaKind
-from aiida.orm.nodes.data.structure import Site
 from pydantic import BaseModel
 
 from ..errors import InputError
@@ -41,12 +39,12 @@ def to_structure(crystal: Crystal) -> orm.StructureData:
     structure = orm.StructureData(cell=crystal.cell_angstrom.tolist())
     extra = {}
     for kind in crystal.distinct_kinds:
-        structure.append_kind(AiidaKind(symbols=kind.symbol, name=kind.name, mass=kind.mass_amu))
+        structure.append_kind(orm.Kind(symbols=kind.symbol, name=kind.name, mass=kind.mass_amu))
         plain = vars(Kind(kind.name, kind.symbol, kind.mass_amu))
         if properties := {name: value for name, value in vars(kind).items() if value != plain[name]}:
             extra[kind.name] = properties
     for kind, position in zip(crystal.kinds, crystal.positions @ crystal.cell_angstrom, strict=True):
-        structure.append_site(Site(kind_name=kind.name, position=position.tolist()))
+        structure.append_site(orm.Site(kind_name=kind.name, position=position.tolist()))
     if extra:
         structure.base.attributes.set(_KIND_PROPERTIES, extra)
     return structure
@@ -113,10 +111,15 @@ def to_samples(zone: Zone, runs: Iterable[orm.BandsData], rest_scf: orm.Dict) ->
     return BandSamples(zone, np.concatenate(kpoints), np.concatenate(energies_ev))
 
 
-def in_order(nodes: dict[str, Any], prefix: str) -> list[Any]:
-    """Return the nodes linked as `prefix_0`, `prefix_1` and so on."""
-    numbered = {int(label.rpartition("_")[2]): node for label, node in nodes.items() if label.startswith(f"{prefix}_")}
-    return [numbered[number] for number in sorted(numbered)]
+def numbered(nodes: Mapping[str, Any], name: str) -> dict[int, Any]:
+    """Return the nodes linked as `name_0`, `name_1` and so on, by their number. That is how AiiDA links a list."""
+    found = {int(label.rpartition("_")[2]): node for label, node in nodes.items() if label.startswith(f"{name}_")}
+    return {number: found[number] for number in sorted(found)}
+
+
+def in_order(nodes: Mapping[str, Any], name: str) -> list[Any]:
+    """Return the same nodes without their numbers."""
+    return list(numbered(nodes, name).values())
 
 
 def settings_validator(model: type[Settings]) -> Callable[[orm.Dict | None, Any], str | None]:

@@ -4,7 +4,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import CalcInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 from pydantic import ValidationError
 
@@ -13,8 +12,8 @@ from ..post.evaluate import check_settings
 from ..post.input_file import Header
 from ..scan.record import Scan
 from ..settings import PostSettings
-from .executable import ExecutableCalculation
-from .nodes import settings_validator, stored_arrays
+from .executable import ExecutableCalculation, JobFolder
+from .nodes import numbered, settings_validator, stored_arrays
 
 
 def _validate_scan(node: orm.Dict, _: Any) -> str | None:
@@ -64,7 +63,7 @@ class NonadiabaticCalculation(ExecutableCalculation):
         spec.output_namespace("index", valid_type=orm.Dict, dynamic=True, help="A record of each mode, for `query`.")
         spec.default_output_node = "results"
 
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         elements, couplings = (self.inputs.get(name, {}) for name in ("matrix_elements", "couplings"))
         parts = {
             "scan": self.inputs.scan,
@@ -77,6 +76,6 @@ class NonadiabaticCalculation(ExecutableCalculation):
         given = {name: node.get_dict() for name, node in parts.items() if node is not None}
         header = Header.model_validate({"settings": {}, "origin": {}} | given)
         nodes = [("", self.inputs.arrays), *([("", elements["arrays"])] if "arrays" in elements else [])]
-        nodes += [(f"zone_{label.removeprefix('q_')}_", node) for label, node in couplings.get("reduced", {}).items()]
+        nodes += [(f"zone_{index}_", node) for index, node in numbered(couplings.get("reduced", {}), "q").items()]
         arrays = ((prefix + name, values) for prefix, node in nodes for name, values in stored_arrays(node))
         return self.job(folder, header.model_dump(mode="json"), arrays)

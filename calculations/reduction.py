@@ -5,10 +5,9 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import CalcInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
-from .executable import ExecutableCalculation
+from .executable import ExecutableCalculation, JobFolder
 from .nodes import stored_arrays
 
 # Where the files of each task lie in the folders that it is given.
@@ -32,7 +31,7 @@ class ReductionCalculation(ExecutableCalculation):
         spec.input_namespace("folders", valid_type=orm.RemoteData, dynamic=True, help="The jobs that wrote the files.")
         spec.output("reduced", valid_type=orm.ArrayData, help="What is kept of them.")
 
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         task = self.inputs.task.value
         if "code" in self.inputs:
             job = self.job(folder, {"reduce": task}, stored_arrays(self.inputs.arrays))

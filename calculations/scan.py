@@ -25,15 +25,15 @@ def _meshes(node: orm.ArrayData) -> dict[str, np.ndarray]:
 
 
 def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]) -> Progress:
-    """`geometries` holds `reference_i`, `record_i` and, where there are any, `meshes_i`."""
-    labels = in_order({label: label.replace("record", "meshes") for label in geometries}, "record")
+    """`geometries` holds each cell at rest as `reference_i`, and the outputs of each frozen geometry as `point_i`."""
+    points = in_order(geometries, "point")
     return Progress(
         Rest.model_validate(rest.get_dict()),
         [Reference.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
         to_multiplets(modes),
         FluctuationSettings.parse(parameters.get_dict()),
-        [Frozen.model_validate(record.get_dict()) for record in in_order(geometries, "record")],
-        [_meshes(geometries[label]) if label in geometries else {} for label in labels],
+        [Frozen.model_validate(point["record"].get_dict()) for point in points],
+        [_meshes(point["meshes"]) if "meshes" in point else {} for point in points],
     )
 
 
@@ -46,7 +46,7 @@ def _plan(structure: orm.StructureData, rest: Rest, points: list[FrozenPoint]) -
 
 @calcfunction
 def plan_scan(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: orm.Data
+    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
     """Return the first geometries of every direction."""
     progress = _progress(rest, modes, parameters, geometries)
@@ -57,7 +57,7 @@ def plan_scan(
 
 @calcfunction
 def plan_refinement(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: orm.Data
+    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
     """Return the further geometries of the directions in which a level nears the window."""
     progress = _progress(rest, modes, parameters, geometries)
@@ -74,7 +74,7 @@ def assemble_scan(
     summary: orm.Dict,
     scf_bands: orm.BandsData,
     dense_bands: orm.BandsData,
-    **geometries: orm.Data,
+    **geometries: Any,
 ) -> dict[str, orm.Data] | ExitCode:
     """Return the scan, its arrays and the verdicts."""
     progress = _progress(rest, modes, parameters, geometries)

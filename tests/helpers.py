@@ -96,6 +96,11 @@ def pw_jobs(node):
     return [child for child in node.called_descendants if child.process_label == "PwCalculation"]
 
 
+def most_at_once(jobs):
+    """Return how many replayed jobs ran together, as each of them saw it when it started."""
+    return max(int((Path(job.get_remote_workdir()) / "running").read_text()) for job in jobs)
+
+
 # The cheapest run that has every stage.
 SMALLEST = ["--protocol", "fast", "--ecutwfc", 6, "--kpoints", 3, 3, 2, "--dense-kpoints", 3, 3, 2, "--mode", "B1g"]
 NARROW = {"fluctuation": {"search_window_ev": 0.01}}

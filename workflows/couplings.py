@@ -5,8 +5,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.data.force_constants import ForceConstantsData
 
 from ..calculations.dfpt import irreducible_qpoints, plan_couplings, plan_qpoint
@@ -14,11 +12,14 @@ from ..calculations.dvscf import POTENTIAL
 from ..calculations.nodes import to_dict
 from ..errors import InputError
 from ..settings import DfptSettings
-from .base import cause, same_as
-from .builders import check_finished, inherit_pw_inputs
-from .ph import PhWorkChain, set_codes
+from .common.failures import cause
+from .common.ph import PhWorkChain
+from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
+from .engine.internals import ProcessBuilder, WorkChainSpec
+from .inputs.builders import check_finished, inherit_pw_inputs
+from .inputs.ph import set_codes
+from .inputs.pw_parameters import same_as
 from .protocols import Overrides, as_mapping, load_protocol, merge
-from .reduction import define_reduction, set_reduction_inputs, submit_reduction
 
 FROM_GROUND_STATE = ("structure", "scf_parameters")
 FROM_DFPT = ("summary", "force_constants", "potential")
@@ -165,14 +166,19 @@ class CouplingsWorkChain(PhWorkChain):
         if not step.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(step))
         # A q with a large star has a small group, and so many k-points.
-        self.enqueue({f"q_{i}": point["weights"][0] for i, point in enumerate(self.ctx.plan["summary"]["points"])})
+        points = self.ctx.plan["summary"]["points"]
+        self.enqueue({label: points[index]["weights"][0] for label, index in self._qpoints().items()})
         return None
 
+    def _qpoints(self) -> dict[str, int]:
+        """Return the index of each q in the plan by the label of its child."""
+        return {f"q_{index}": index for index in range(len(self.ctx.plan["summary"]["points"]))}
+
     def launch(self, label: str) -> orm.ProcessNode:
-        self.report(f"Couplings: q-point {len(self.ctx.children) + 1} of {len(self.ctx.plan['summary']['points'])}")
+        self.report(f"Couplings: q-point {len(self.ctx.children) + 1} of {len(self._qpoints())}")
         names = ("codes", "parameters", "ground_state", "dfpt", "scan", "arrays", "reduction_code")
         inputs = {name: self.inputs[name] for name in names if name in self.inputs}
-        plan = {**self.ctx.plan, "index": orm.Int(label.removeprefix("q_"))}
+        plan = {**self.ctx.plan, "index": orm.Int(self._qpoints()[label])}
         return self.submit_stage(QpointWorkChain, label, plan=plan, **inputs)
 
     def results(self) -> ExitCode | None:

@@ -6,8 +6,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, if_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.data.force_constants import ForceConstantsData
 from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 
@@ -19,11 +17,15 @@ from ..scan.dfpt import SMEARING_STEP_RY, SMEARINGS
 from ..settings import DfptSettings
 from ..structures.meshes import check_q_meshes
 from ..structures.symmetry import Symmetry
-from . import reuse
-from .base import cause, check_pw, same_as, validator
-from .builders import check_finished, inherit_pw_inputs
+from .common import reuse
+from .common.failures import cause
+from .common.ph import PhWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
-from .ph import PhWorkChain, check_dfpt, couplings_route, masses_input, set_codes
+from .inputs.builders import check_finished, inherit_pw_inputs
+from .inputs.checks import check_pw, validator
+from .inputs.ph import check_dfpt, couplings_route, masses_input, set_codes
+from .inputs.pw_parameters import same_as
 from .protocols import Overrides, load_protocol, merge
 from .restarts import DvscfBaseWorkChain
 
@@ -133,11 +135,15 @@ class DfptWorkChain(PhWorkChain):
         if failure := self._failure(self.ctx.last):
             return failure
         self.ctx.count = self.ctx.last.outputs.output_parameters["number_of_qpoints"]
-        self.enqueue({f"q_{number}": 1.0 if number == 1 else 4.0 for number in range(1, self.ctx.count + 1)})
+        self.enqueue({label: 1.0 if number == 1 else 4.0 for label, number in self._qpoints().items()})
         return None
 
+    def _qpoints(self) -> dict[str, int]:
+        """Return ph.x's number of each q by the label of its job. Γ is the first, and the cheapest."""
+        return {f"q_{number}": number for number in range(1, self.ctx.count + 1)}
+
     def launch(self, label: str) -> orm.ProcessNode:
-        number = int(label.removeprefix("q_"))
+        number = self._qpoints()[label]
         self.report(f"DFPT: q-point {number} of {self.ctx.count}")
         changes: dict[str, Any] = {"start_q": number, "last_q": number, "fildvscf": "dvscf"}
         options = {}

@@ -6,17 +6,18 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, if_, while_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
 from ..calculations.scan import assemble_scan, plan_refinement, plan_scan
 from ..errors import InputError
 from ..settings import FluctuationSettings
 from ..structures.modes import select
-from .base import PwWorkChain, cause, check_pw, validator
-from .builders import check_finished, inherit_pw_inputs
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
+from .inputs.builders import check_finished, inherit_pw_inputs
+from .inputs.checks import check_pw, validator
 from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellWorkChain
 from .protocols import Overrides, load_protocol
 
@@ -59,7 +60,7 @@ class BandFluctuationWorkChain(PwWorkChain):
             cls.inspect_search,
             if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
             cls.plan_slopes_and_rms_amplitudes,
-            while_(cls.has_jobs)(cls.plan_more_where_a_level_nears_the_window, cls.fill_free_places),
+            while_(cls.has_jobs)(cls.plan_more_where_a_level_nears_the_window, cls.fill_free_slots),
             cls.assemble,
         )
         spec.output("fluctuation", valid_type=orm.Dict, help="The verdict, margin and critical points of each mode.")
@@ -101,8 +102,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         inputs |= {f"reference_{index}": cell["record"] for index, cell in enumerate(self.ctx.cells)}
         for label in labels:
             if (child := self.ctx.children[label]).is_finished_ok:
-                outputs = child.base.links.get_outgoing(link_type=LinkType.RETURN)
-                inputs |= {label.replace("point", link.link_label): link.node for link in outputs}
+                inputs[label] = child.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
         return inputs
 
     def _add_points(self, plan: dict[str, Any]) -> dict[str, float]:

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, if_, while_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.ground_state import assess_scf, shows_gap, symmetrize_structure
@@ -17,8 +15,12 @@ from ..settings import GroundStateSettings
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
-from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, same_as, validator
-from .builders import set_pw_inputs
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
+from .inputs.builders import set_pw_inputs
+from .inputs.checks import check_pw, validator
+from .inputs.pw_parameters import INSULATOR_SMEARING, same_as
 from .protocols import Overrides, load_protocol
 
 _MAX_RELAXATIONS = 3

@@ -6,31 +6,33 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, append_, if_, while_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.nodes import to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
 from ..post.evaluate import check_settings
 from ..post.input_file import Origin
 from ..settings import DfptSettings, FluctuationSettings, GroundStateSettings, JobSettings, PhononSettings, PostSettings
-from . import couplings, dfpt, ground_state, matrix_elements, phonons, reuse
-from .base import PwWorkChain, cause, check_pw, validator
-from .builders import set_pw_inputs, stage_job
-from .cleaning import clean_folders
-from .codes import POST_PLUGIN, choose_code
+from . import couplings, dfpt, ground_state, matrix_elements, phonons
+from .common import reuse
+from .common.cleaning import clean_folders
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .common.reduction import define_reduction, set_reduction_inputs
 from .couplings import CouplingsWorkChain
 from .dfpt import DfptWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
-from .jobs import post_options, with_job
+from .inputs.builders import set_pw_inputs, stage_job
+from .inputs.checks import check_pw, validator
+from .inputs.codes import POST_PLUGIN, choose_code
+from .inputs.jobs import post_options, with_job
+from .inputs.ph import check_dfpt, couplings_route, define_codes, set_codes
 from .matrix_elements import MatrixElementsWorkChain
-from .ph import check_dfpt, couplings_route, define_codes, set_codes
 from .phonons import PhononWorkChain
 from .probes import CriticalPointsWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import preflight
-from .reduction import define_reduction, set_reduction_inputs
 from .restarts import needs_a_try
 
 _STAGES = {
@@ -227,7 +229,10 @@ class NonadiabaticWorkChain(PwWorkChain):
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
     def run_phonons(self) -> None:
-        if self.places() > 1:  # the search is a chain of small jobs, which would leave the other places empty
+        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE)}
+        if self.modes_come_from_ph_x():
+            inputs["dfpt"] = self._stage_outputs("dfpt", phonons.FROM_DFPT)
+        if self.job_limit() > 1:  # the search is a chain of small jobs, which would leave the other slots empty
             search = self.submit_stage(
                 CriticalPointsWorkChain,
                 "search",
@@ -237,11 +242,9 @@ class NonadiabaticWorkChain(PwWorkChain):
                 **self._pw_of("fluctuation"),
             )
             self.to_context(search=search)
-        # After the search, because the jobs of the older work chain get a free place first.
-        inputs = {"dfpt": self._stage_outputs("dfpt", phonons.FROM_DFPT)} if self.modes_come_from_ph_x() else {}
-        self._run_stage(
-            "phonons", ground_state=self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE), **inputs
-        )
+            inputs["runs_beside"] = orm.Str(search.uuid)
+        # After the search, because the jobs of the older work chain get a free slot first.
+        self._run_stage("phonons", **inputs)
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)

@@ -1,27 +1,32 @@
 """The matrix elements of the frozen modes, from overlaps of wavefunctions."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, if_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.matrix_elements import gather_matrix_elements, plan_matrix_elements, prepare_overlaps
-from ..calculations.nodes import in_order, settings_validator, to_dict
+from ..calculations.nodes import in_order, numbered, settings_validator, to_dict
 from ..calculations.probes import freeze_mode
 from ..errors import InputError
 from ..settings import MatrixElementSettings
 from ..structures.supercells import cell_count
-from .base import PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
-from .builders import inherit_pw_inputs
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
+from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
+from .inputs.builders import inherit_pw_inputs
+from .inputs.checks import check_pw, validator
+from .inputs.pseudos import augmented_files
+from .inputs.pw_parameters import for_supercell, same_as, same_smearing
 from .protocols import Overrides, load_protocol, merge
-from .pseudos import augmented_files
-from .reduction import define_reduction, set_reduction_inputs, submit_reduction
 
 FROM_GROUND_STATE = ("structure", "scf_parameters", "remote_folder")
+# The labels of the two cells, in the plan and as children.
+_PRIMITIVE, _SUPERCELL = "cell_0", "cell_1"
 
 
 def check_norm_conserving(pseudos: Mapping[str, Any]) -> None:
@@ -34,6 +39,28 @@ def check_norm_conserving(pseudos: Mapping[str, Any]) -> None:
 def _check(inputs: Mapping[str, Any]) -> None:
     check_pw(inputs["pw"], inputs["ground_state"]["structure"])
     check_norm_conserving(inputs["pw"]["pseudos"])
+
+
+@dataclass(frozen=True)
+class _Mode:
+    """One mode of the plan, with the labels of the children that serve it."""
+
+    index: int
+    label: str
+    cell: str
+    points: dict[str, orm.Dict]
+    mixing: orm.ArrayData
+
+    @classmethod
+    def of(cls, index: int, plan: Mapping[str, Any]) -> "_Mode":
+        points = in_order(plan, "point")
+        return cls(
+            index=index,
+            label=f"mode_{index}",
+            cell=_SUPERCELL if points[0]["in_supercell"] else _PRIMITIVE,
+            points={f"mode_{index}_point_{number}": point for number, point in enumerate(points)},
+            mixing=plan["mixing"],
+        )
 
 
 class WavefunctionsWorkChain(PwWorkChain):
@@ -140,16 +167,17 @@ class MatrixElementsWorkChain(PwWorkChain):
         _check(builder)
         return builder
 
-    def _modes(self, cell: int | None = None) -> dict[str, Any]:
-        modes = {label: mode for label, mode in self.ctx.plan.items() if label.startswith("mode")}
-        return {label: mode for label, mode in modes.items() if cell in (None, mode["point_0"]["in_supercell"])}
+    def _modes(self) -> dict[str, _Mode]:
+        """Return the planned modes by the label of their reduction."""
+        modes = (_Mode.of(index, plan) for index, plan in numbered(self.ctx.plan, "mode").items())
+        return {mode.label: mode for mode in modes}
 
-    def _geometries(self, mode: str) -> list[str]:
-        points = in_order(self.ctx.plan[mode], "point")
-        return [f"cell_{int(points[0]['in_supercell'])}", *(f"{mode}_point_{index}" for index in range(len(points)))]
+    def _displaced_runs(self, cell: str) -> dict[str, float]:
+        """Return the cost of each displaced geometry of a cell by its label."""
+        return {label: 1.5 for mode in self._modes().values() if mode.cell == cell for label in mode.points}
 
-    def _enqueue_geometries(self, labels: list[str]) -> None:
-        self.enqueue({label: 1.0 if label.startswith("cell") else 1.5 for label in labels})
+    def _succeeded(self, label: str) -> bool:
+        return label in self.ctx.children and self.ctx.children[label].is_finished_ok
 
     def plan(self) -> None:
         rest = self.inputs.ground_state
@@ -157,61 +185,57 @@ class MatrixElementsWorkChain(PwWorkChain):
             rest.structure, rest.scf_parameters, self.inputs.scan, self.inputs.arrays, self.inputs.parameters
         )
         self.ctx.plan = {label: dict(part) for label, part in (plan or {}).items()}
-        cells = [label for label in self.ctx.plan if label.startswith("cell")]
-        self._enqueue_geometries(cells + [label for mode in self._modes(0) for label in self._geometries(mode)[1:]])
+        at_rest = {cell: 1.0 for cell in (_PRIMITIVE, _SUPERCELL) if cell in self.ctx.plan}
+        self.enqueue(at_rest | self._displaced_runs(_PRIMITIVE))
 
     def plan_the_modes_of_the_supercell(self) -> None:
         # They take their FFT grids from the supercell at rest.
-        ready = "cell_1" in self.ctx.children and self.ctx.children["cell_1"].is_finished_ok
-        self._enqueue_geometries([label for mode in self._modes(1) for label in self._geometries(mode)[1:] if ready])
+        self.enqueue(self._displaced_runs(_SUPERCELL) if self._succeeded(_SUPERCELL) else {})
+
+    def plan_overlaps(self) -> None:
+        modes = self._modes().values()
+        self.enqueue({mode.label: 1.0 for mode in modes if all(map(self._succeeded, (mode.cell, *mode.points)))})
+
+    def launch(self, label: str) -> orm.ProcessNode:
+        for mode in self._modes().values():
+            if label == mode.label:
+                return self._submit_overlaps(mode)
+            if label in mode.points:
+                return self._submit_wavefunctions(label, mode.cell, mode.points[label])
+        return self._submit_wavefunctions(label, cell=label)
 
     def _changes(self, cell: str, at_rest: bool) -> dict[str, Any]:
         scf, rest = self.inputs.ground_state.scf_parameters, self.inputs.scan["rest"]
-        if cell == "cell_0":
+        if cell == _PRIMITIVE:
             return same_as(scf)
         scaled = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
         if at_rest:
             return merge(merge(scaled, same_smearing(scf)), {"SYSTEM": {"nbnd": rest["supercell_bands"]}})
         return merge(scaled, same_as(self.ctx.children[cell].outputs.scf_parameters))
 
-    def _launch_wavefunctions(self, label: str) -> orm.ProcessNode:
-        inputs, cell = {}, label
-        if label.startswith("mode"):
-            mode, _, index = label.partition("_point_")
-            inputs["point"], cell = self.ctx.plan[mode][f"point_{index}"], self._geometries(mode)[0]
-            point = inputs["point"]
+    def _submit_wavefunctions(self, label: str, cell: str, point: orm.Dict | None = None) -> orm.ProcessNode:
+        inputs = {"cell": self.ctx.plan[cell], "changes": orm.Dict(self._changes(cell, at_rest=point is None))}
+        if point is not None:
+            inputs["point"] = point
             self.report(f"Matrix elements: {point['name']}, partner {point['direction'] + 1}, {point['ratio']:+g} Q0")
-        elif label == "cell_0":
+        elif cell == _PRIMITIVE:
             inputs["density"] = self.inputs.ground_state.remote_folder
-        inputs |= {"cell": self.ctx.plan[cell], "changes": orm.Dict(self._changes(cell, label == cell))}
         return self.submit_stage(WavefunctionsWorkChain, label, **inputs)
 
-    def launch(self, label: str) -> orm.ProcessNode:
-        if label not in self._modes():
-            return self._launch_wavefunctions(label)
-        cell, *displaced = self._geometries(label)
-        runs = {f"displaced_{index}": self.ctx.children[each].outputs for index, each in enumerate(displaced)}
-        arrays = prepare_overlaps(
-            self.ctx.plan[cell]["kpoints"],
-            self.ctx.plan[cell]["bands"],
-            self.ctx.plan[label]["mixing"],
-            **{name: run.bands for name, run in runs.items()},
-        )
-        folders = {name: run.remote_folder for name, run in (runs | {"rest": self.ctx.children[cell].outputs}).items()}
-        return submit_reduction(self, label, "overlaps", arrays, folders)
-
-    def _succeeded(self, label: str) -> bool:
-        return label in self.ctx.children and self.ctx.children[label].is_finished_ok
-
-    def plan_overlaps(self) -> None:
-        self.enqueue({mode: 1.0 for mode in self._modes() if all(map(self._succeeded, self._geometries(mode)))})
+    def _submit_overlaps(self, mode: _Mode) -> orm.ProcessNode:
+        cell, children = self.ctx.plan[mode.cell], self.ctx.children
+        runs = {f"displaced_{index}": children[label].outputs for index, label in enumerate(mode.points)}
+        bands = {name: run.bands for name, run in runs.items()}
+        arrays = prepare_overlaps(cell["kpoints"], cell["bands"], mode.mixing, **bands)
+        folders = {name: run.remote_folder for name, run in (runs | {"rest": children[mode.cell].outputs}).items()}
+        return submit_reduction(self, mode.label, "overlaps", arrays, folders)
 
     def gather(self) -> ExitCode | None:
         children, parts = self.ctx.children, {}
-        for mode in filter(self._succeeded, self._modes()):
-            cell = self._geometries(mode)[0]
-            parts[cell] = self.ctx.plan[cell] | {"rest": children[cell].outputs.bands}
-            parts[mode.replace("mode", "reduced")] = children[mode].outputs.reduced
+        for mode in self._modes().values():
+            if self._succeeded(mode.label):
+                parts[mode.cell] = self.ctx.plan[mode.cell] | {"rest": children[mode.cell].outputs.bands}
+                parts[f"reduced_{mode.index}"] = children[mode.label].outputs.reduced
         self.out_many(gather_matrix_elements(self.inputs.scan, self.inputs.parameters, **parts))
         if failed := [child for child in children.values() if not child.is_finished_ok]:
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))

@@ -5,8 +5,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, append_, if_, while_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations import molecule_steps as steps
 from ..calculations.molecule import MoleculeCalculation
@@ -15,8 +13,11 @@ from ..molecules.frontier import Frontier
 from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..scan.geometry import SPARE_BANDS
-from .base import PwWorkChain, cause, validator
-from .molecule_inputs import check_inputs, fill_builder, molecule_protocol, valence_electrons
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
+from .inputs.checks import validator
+from .inputs.molecule import check_inputs, fill_builder, molecule_protocol, valence_electrons
 from .protocols import Overrides, merge
 from .restarts import needs_a_try
 
@@ -88,35 +89,27 @@ class MoleculeWorkChain(PwWorkChain):
         return BoxSettings.parse(self.inputs.parameters.get_dict())
 
     def shared_inputs(self) -> dict[str, Any]:
-        """Add real wavefunctions, which halve the cost, and the occupations of an open shell."""
+        """Add real wavefunctions, which halve the cost."""
         shared = super().shared_inputs()
         shared["pw"]["settings"] = orm.Dict({"GAMMA_ONLY": True})
-        if occupations := self.ctx.get("occupations"):
-            # aiida-quantumespresso writes no OCCUPATIONS card, so the job script appends it.
-            metadata, lines = shared["pw"]["metadata"], " ".join(f"{each:.12f}" for each in occupations)
-            name, before = (
-                metadata["options"].get("input_filename", "aiida.in"),
-                metadata["options"].get("prepend_text"),
-            )
-            script = f"{before or ''}\nprintf '%s\\n' OCCUPATIONS {lines} >> {name}"
-            shared["pw"]["metadata"] = merge(metadata, {"options": {"prepend_text": script}})
         return shared
 
     def _submit(
-        self, label: str, structure: orm.StructureData, changes: dict[str, Any], levels: bool
+        self, label: str, structure: orm.StructureData, changes: dict[str, Any], levels: bool, relax: bool = False
     ) -> orm.ProcessNode:
         """Run pw.x with the filling that the last scf run found. Forces alone need no empty `levels`."""
         frontier = self.ctx.frontier and Frontier(**self.ctx.frontier)
         # Unless the occupations are `fixed`, PwBaseWorkChain wants the last band empty.
         bands = self.ctx.bands if levels else frontier.middle + (not frontier.closed)
         changes = merge(changes, {"SYSTEM": {"nbnd": bands}})
-        self.ctx.occupations = frontier.occupations(bands) if frontier and not frontier.closed else None
+        card = []
         if frontier:
             filling = {"occupations": "fixed" if frontier.closed else "from_input", "degauss": 0.0}
-            # The title stands for the card in the key by which runs are reused.
-            title = f"HOMO is bands {frontier.first + 1} to {frontier.middle}"
-            changes = merge(changes, {"SYSTEM": filling, "CONTROL": {"title": title}})
-        return self.submit_pw(label, "relax" if label == "relax" else "scf", structure, self.ctx.gamma, changes)
+            changes = merge(changes, {"SYSTEM": filling})
+        if frontier and not frontier.closed:
+            card = ["OCCUPATIONS", *(f"{each:.12f}" for each in frontier.occupations(bands))]
+        calculation = "relax" if relax else "scf"
+        return self.submit_pw(label, calculation, structure, self.ctx.gamma, changes, card=card)
 
     def setup(self) -> None:
         self.ctx.structure = steps.put_in_box(self.inputs.structure, self.inputs.parameters)
@@ -158,7 +151,7 @@ class MoleculeWorkChain(PwWorkChain):
         # pw.x tests each component; half the threshold keeps the vector below it.
         threshold = self.settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV
         changes = {"CONTROL": {"forc_conv_thr": threshold, "nstep": 200}}
-        self.to_context(relax=self._submit("relax", self.ctx.structure, changes, levels=False))
+        self.to_context(relax=self._submit("relax", self.ctx.structure, changes, levels=False, relax=True))
 
     def inspect_relax(self) -> ExitCode | None:
         if not self.ctx.relax.is_finished_ok:
@@ -173,7 +166,7 @@ class MoleculeWorkChain(PwWorkChain):
         self.enqueue(dict.fromkeys(cells, 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
-        if label.startswith("cell"):
+        if "found" not in self.ctx:  # until the modes are found, the runs are for forces
             return self._submit(label, self.ctx.cells[label], {"CONTROL": {"tprnfor": True}}, levels=False)
         return self._submit(label, self.ctx.cells[label], {"ELECTRONS": _LEVELS["ELECTRONS"]}, levels=True)
 

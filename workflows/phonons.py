@@ -5,8 +5,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, if_
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.dfpt import dfpt_modes
 from ..calculations.ground_state import shows_gap, symmetrize_structure
@@ -16,8 +14,12 @@ from ..errors import InputError
 from ..settings import DfptSettings, GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
-from .base import INSULATOR_SMEARING, PwWorkChain, cause, check_pw, for_supercell, same_as, same_smearing, validator
-from .builders import check_finished, inherit_pw_inputs, set_pw_inputs
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .engine.internals import ProcessBuilder, WorkChainSpec
+from .inputs.builders import check_finished, inherit_pw_inputs, set_pw_inputs
+from .inputs.checks import check_pw, validator
+from .inputs.pw_parameters import INSULATOR_SMEARING, for_supercell, same_as, same_smearing
 from .protocols import Overrides, as_mapping, load_protocol, merge
 from .protocols.preflight import preflight
 
@@ -94,6 +96,12 @@ class PhononWorkChain(PwWorkChain):
         spec.input_namespace("dfpt", required=False, help="Or outputs of a `DfptWorkChain`, if `method` is `dfpt`.")
         spec.input("dfpt.summary", valid_type=orm.Dict, required=False)
         spec.input("dfpt.files", valid_type=orm.FolderData, required=False)
+        spec.input(
+            "runs_beside",
+            valid_type=orm.Str,
+            required=False,
+            help="The UUID of a process that takes one of the `max_jobs` until it ends.",
+        )
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.setup,
@@ -198,11 +206,9 @@ class PhononWorkChain(PwWorkChain):
         self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
         self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
 
-    def places_left(self) -> int:
-        """In a whole run, the search for critical points has one until it ends."""
-        siblings = self.node.caller.called if self.node.caller else []
-        searching = any(each.process_label == "CriticalPointsWorkChain" and not each.is_terminated for each in siblings)
-        return max(1, self.places() - searching)
+    def jobs_of_others(self) -> int:
+        other = self.inputs.get("runs_beside")
+        return int(other is not None and not orm.load_node(uuid=other.value).is_terminated)
 
     def launch(self, label: str) -> orm.ProcessNode:
         return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)

@@ -4,7 +4,6 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, while_
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
 from ..calculations.probes import (
     fold_critical_points,
@@ -14,7 +13,10 @@ from ..calculations.probes import (
     make_supercell,
 )
 from ..structures.supercells import cell_count
-from .base import PwWorkChain, cause, for_supercell, same_as, same_smearing
+from .common.failures import cause
+from .common.pw import PwWorkChain
+from .engine.internals import WorkChainSpec
+from .inputs.pw_parameters import for_supercell, same_as, same_smearing
 from .protocols import merge
 
 # The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.

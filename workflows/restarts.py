@@ -6,14 +6,14 @@ from typing import Any
 from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport, process_handler, while_
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.dvscf import DvscfCalculation
 from ..calculations.reduction import ReductionCalculation
 from ..physics.zone import SAME_K
-from .resuming import ResumingWorkChain
+from .engine.internals import WorkChainSpec
+from .engine.resuming import ResumingWorkChain
 
 REPEATS = 2
 # A long run may take many turns of the wall time.

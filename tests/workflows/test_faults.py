@@ -9,8 +9,8 @@ from aiida.manage.caching import enable_caching
 from aiida.plugins import WorkflowFactory
 from ase.io import read
 
-from aiida_nonadiabatic.workflows import reuse
-from aiida_nonadiabatic.workflows.cleaning import clean_folders
+from aiida_nonadiabatic.workflows.common import reuse
+from aiida_nonadiabatic.workflows.common.cleaning import clean_folders
 from aiida_nonadiabatic.workflows.protocols import merge
 from tests.helpers import EXAMPLES, pw_jobs
 

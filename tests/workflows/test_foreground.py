@@ -1,33 +1,97 @@
-"""The runner of `run`, and what it saves."""
+"""The speed-ups of `run`, and AiiDA's stock behaviour in their absence."""
 
 import asyncio
+import functools
 import os
 import subprocess
+import sys
 
 import pytest
 from aiida import orm
+from aiida.engine import AiiDAPersister, JobManager, Runner
+from aiida.engine.transports import TransportQueue
 
-from aiida_nonadiabatic.cli.overhead import less_overhead
-from aiida_nonadiabatic.workflows.local_queue import watch
-from aiida_nonadiabatic.workflows.resuming import cancel
-from aiida_nonadiabatic.workflows.runner import ForegroundRunner
-from tests.helpers import command
+from aiida_nonadiabatic.workflows.engine import overhead, waiting
+from aiida_nonadiabatic.workflows.engine.hooks import MissingHook, overridden
+from aiida_nonadiabatic.workflows.engine.localhost import watch
+from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS
+from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, most_at_once, pw_jobs, read_results
 from tests.workflows.toys import Child
 
 
-@pytest.mark.parametrize(("any_will_do", "wakes"), [(True, 1), (False, 0)])
-def test_a_wait_ends_once_with_the_first_of_several_children(profile, caplog, any_will_do, wakes):
-    runner, woken = ForegroundRunner(), []
-    never, *others = (runner.instantiate_process(Child) for _ in range(3))
-    if any_will_do:
-        runner.or_any_of(never.node, [other.node for other in others])
-    runner.call_on_process_finish(never.pid, lambda: woken.append(others[0].node.is_finished_ok))
-    runner.run_until_complete(asyncio.sleep(0.1))
-    for other in others:
-        runner.run(other)
-    runner.run_until_complete(asyncio.sleep(0.1))
-    cancel(never.node)
-    assert woken == [True] * wakes
+def new_runner():
+    return Runner(poll_interval=1, persister=AiiDAPersister())
+
+
+@pytest.mark.parametrize("speed_up", SPEED_UPS, ids=lambda each: each.__name__)
+def test_the_tested_aiida_has_the_hook_of_each_speed_up(database, speed_up):
+    runner = new_runner()
+
+    def methods():
+        owners = (runner, runner.transport, runner.job_manager, runner.persister)
+        return [getattr(owner, name) for owner in owners for name in dir(type(owner)) if not name.startswith("_")]
+
+    before = methods()
+    with speed_up(runner):
+        pass
+    assert methods() == before
+
+
+def test_a_method_that_is_called_in_another_way_is_no_hook():
+    class Owner:
+        def request(self, job):
+            yield job
+
+    def renamed(task):
+        yield task
+
+    async def awaited(job):
+        yield job
+
+    for name, method in (("request", renamed), ("request", awaited), ("gone", renamed)):
+        with pytest.raises(MissingHook, match=name):
+            overridden(Owner(), name, method)
+
+
+def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(mgb2, replay, tmp_path, monkeypatch):
+    def with_another_signature(method):
+        return functools.partialmethod(lambda self, *arguments, **keywords: method(self, *arguments, **keywords))
+
+    for owner, name in (
+        (TransportQueue, "request_transport"),
+        (JobManager, "request_job_info_update"),
+        (Runner, "call_on_process_finish"),
+        (AiiDAPersister, "save_checkpoint"),
+    ):
+        monkeypatch.setattr(owner, name, with_another_signature(getattr(owner, name)))
+    monkeypatch.setitem(sys.modules, overhead._XML_PARSER, None)
+    options = ["--pw-code", replay.code().full_label, "--mode", "E2g", *COARSE]
+    result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options)
+    assert result.exit_code == 0, result.output
+    (notice,) = (line for line in result.stderr.splitlines() if "the run is slower" in line)
+    assert all(
+        name in notice for name in ("request_transport", "job_info", "process_finish", "checkpoint", "parse_xml")
+    )
+    results = read_results(tmp_path)
+    assert mode_of(results, "E2g") == mode_of(read_results(mgb2.out), "E2g")
+    assert most_at_once(pw_jobs(orm.load_node(results["uuid"]))) == 2
+
+
+@pytest.mark.parametrize("any_will_do", [True, False])
+def test_a_wait_ends_once_with_the_first_of_several_children(database, caplog, any_will_do):
+    runner, woken = new_runner(), []
+    with waiting.child_events(runner):
+        children = [runner.instantiate_process(Child) for _ in range(3)]
+        awaited, *others = children
+        if any_will_do:
+            waiting.or_any_of(awaited.node, [other.node for other in others])
+        runner.call_on_process_finish(awaited.pid, lambda: woken.append([each.node.is_sealed for each in children]))
+        for child in (*others, awaited):
+            runner.run(child)
+            # A wake-up is a chain of a few callbacks, with no timer in it.
+            for _ in range(10):
+                runner.run_until_complete(asyncio.sleep(0))
+    assert woken == [[False, True, False] if any_will_do else [True, True, True]]
     assert [record.message for record in caplog.records if record.name == "asyncio"] == []
 
 
@@ -42,8 +106,8 @@ def test_a_job_has_ended_before_anything_collects_its_exit_status():
     assert not watch(job.pid)()
 
 
-def test_a_change_by_another_program_is_seen_during_a_run(profile):
-    with less_overhead():
+def test_a_change_by_another_program_is_seen_during_a_run(database):
+    with overhead.no_expiry_on_commit(new_runner()):
         node = orm.Int(1, label="old").store()
         assert node.label == "old"
         command(os.environ["AIIDA_PATH"], "verdi", "node", "label", node.pk, "--label", "new", "--force", check=True)

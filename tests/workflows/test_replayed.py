@@ -13,7 +13,7 @@ from aiida.plugins import WorkflowFactory
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.physics import fermi_energy_ev
-from aiida_nonadiabatic.workflows import reuse
+from aiida_nonadiabatic.workflows.common import reuse
 from aiida_nonadiabatic.workflows.restarts import lacks_kpoints
 from tests.helpers import COARSE, COARSE_OVERRIDES, EXAMPLES, invoke, mode_of, points_at, pw_jobs, read_results
 

@@ -10,7 +10,8 @@ from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_config
 from plumpy.persistence import LoadSaveContext
 
-from aiida_nonadiabatic.workflows import resuming
+from aiida_nonadiabatic.workflows.engine import resuming
+from aiida_nonadiabatic.workflows.engine.daemon import cancel
 from aiida_nonadiabatic.workflows.restarts import was_interrupted
 from tests.workflows.toys import Child
 
@@ -55,7 +56,7 @@ def interrupted(profile, monkeypatch):
     yield parent.node
     for node in (parent.node, *parent.node.called):
         if not node.is_terminated:
-            resuming.cancel(node)
+            cancel(node)
 
 
 def test_the_child_of_an_interrupted_step_is_taken_over_and_started_once(interrupted):

@@ -11,15 +11,16 @@ from pathlib import Path, PurePath
 
 from aiida import load_profile, orm
 from aiida.common import AiidaException
-from aiida.manage import get_manager
-from aiida.manage.configuration import create_profile, get_config
+from aiida.manage import get_config, get_manager
 from aiida.plugins import BrokerFactory
 from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 
 from ..errors import InputError
-from ..workflows.codes import PH_PLUGINS, POST_PLUGIN, PW_PLUGIN, choose_code, is_local, usable_codes
-from ..workflows.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, UpfHeader, check_functionals
+from ..workflows.engine.internals import create_profile
+from ..workflows.engine.localhost import is_local
+from ..workflows.inputs.codes import PH_PLUGINS, POST_PLUGIN, PW_PLUGIN, choose_code, usable_codes
+from ..workflows.inputs.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, UpfHeader, check_functionals
 
 _PROFILE = "nonadiabatic"
 _POST_EXECUTABLE = "aiida-nonadiabatic-post"

@@ -1,20 +1,14 @@
 """Running a process in this terminal, with progress."""
 
-import contextlib
 import logging
 import time
 
-import psutil
 from aiida import orm
-from aiida.common import CalcJobState
-from aiida.engine.processes.builder import ProcessBuilder
-from plumpy import KilledError
 from rich.console import Console
 
-from ..workflows.resuming import cancel
-from ..workflows.runner import ForegroundRunner
+from ..workflows.engine.internals import ProcessBuilder
+from ..workflows.engine.runner import run_process
 from .environment import warnings_aside
-from .overhead import less_overhead
 
 
 class _Progress(logging.Handler):
@@ -32,20 +26,6 @@ class _Progress(logging.Handler):
             self.console.print(f"{minutes:3d}:{seconds:02d}  {message}")
 
 
-def _stop_descendants(node: orm.ProcessNode) -> None:
-    """Without a broker, Ctrl-C reaches only the top work chain: its jobs would run on and stay in the list."""
-    for child in node.called_descendants:
-        if child.is_terminated:
-            continue
-        if isinstance(child, orm.CalcJobNode) and child.computer and (job := child.get_job_id()):
-            with child.get_transport() as transport, contextlib.suppress(psutil.NoSuchProcess):
-                scheduler = child.computer.get_scheduler()
-                scheduler.set_transport(transport)
-                if child.get_state() == CalcJobState.WITHSCHEDULER:
-                    scheduler.kill_job(job)
-        cancel(child)
-
-
 def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     """Run to the end without the daemon. Whatever the processes log also stays in the database."""
     logger, progress = logging.getLogger("aiida"), _Progress()
@@ -53,14 +33,10 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     for handler in printing:
         logger.removeHandler(handler)
     logger.addHandler(progress)
-    runner = ForegroundRunner()
-    process = runner.instantiate_process(builder)
     try:
-        with warnings_aside(), less_overhead(), progress.console.status("running"), contextlib.suppress(KilledError):
-            runner.run(process)
-        return process.node
+        with warnings_aside(), progress.console.status("running"):
+            return run_process(builder, warn=progress.console.print)
     finally:
-        _stop_descendants(process.node)
         logger.removeHandler(progress)
         for handler in printing:
             logger.addHandler(handler)

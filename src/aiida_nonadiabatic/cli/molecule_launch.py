@@ -23,9 +23,9 @@ from ..molecules.vibronic import check_analysis
 from ..molecules.xyz import read_molecule
 from ..settings import Settings
 from ..text import read_bytes
-from ..workflows.codes import POST_PLUGIN, choose_code, job_options
+from ..workflows.inputs.codes import POST_PLUGIN, choose_code, job_options
+from ..workflows.inputs.molecule import molecule_protocol
 from ..workflows.molecule import MoleculeWorkChain
-from ..workflows.molecule_inputs import molecule_protocol
 from ..workflows.protocols import as_mapping, merge
 from .environment import find_node, use_profile
 from .foreground import run_in_foreground

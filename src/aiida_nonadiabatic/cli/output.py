@@ -27,7 +27,7 @@ def load_run(identifier: str, types: tuple[str, ...] = (MAIN, POST, *MOLECULES))
 
 
 def no_output(node: "ProcessNode") -> InputError:
-    from ..workflows.base import cause
+    from ..workflows.common.failures import cause
 
     if not node.is_terminated:
         return InputError(f"run {node.pk} has not finished: follow it with `verdi process status {node.pk}`")

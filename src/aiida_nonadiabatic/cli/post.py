@@ -58,8 +58,8 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     from ..post.evaluate import check_settings
     from ..post.input_file import Origin
     from ..settings import PostSettings
-    from ..workflows.codes import POST_PLUGIN, choose_code
-    from ..workflows.jobs import post_options
+    from ..workflows.inputs.codes import POST_PLUGIN, choose_code
+    from ..workflows.inputs.jobs import post_options
     from .foreground import run_in_foreground
 
     node = load_run(pk, (MAIN, POST, FLUCTUATION, MATRIX_ELEMENTS, COUPLINGS))

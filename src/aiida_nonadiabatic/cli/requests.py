@@ -10,8 +10,9 @@ from .options import overrides_from
 from .sources import Source, open_source
 
 if TYPE_CHECKING:
-    from aiida.engine.processes.builder import ProcessBuilder
     from aiida.orm import SinglefileData
+
+    from ..workflows.engine.internals import ProcessBuilder
 
 
 def checked_overrides(options: dict[str, Any]) -> dict[str, Any]:

@@ -7,15 +7,15 @@ from typing import Any
 
 import click
 from aiida import engine, orm
-from aiida.common import ConfigurationError
-from aiida.engine.daemon.client import DaemonException
-from aiida.manage import get_config_option, get_manager
 
 from ..database.modes import find_group
 from ..errors import InputError
-from ..workflows import reuse
-from ..workflows.codes import POST_PLUGIN, PW_PLUGIN, choose_code, is_local
-from ..workflows.screening import ScreeningWorkChain, earlier_run, slots_of, store_run
+from ..workflows.common import reuse
+from ..workflows.engine import daemon
+from ..workflows.engine.internals import given_inputs
+from ..workflows.engine.localhost import is_local
+from ..workflows.inputs.codes import POST_PLUGIN, PW_PLUGIN, choose_code
+from ..workflows.screening import ScreeningWorkChain, daemon_slots_of, earlier_run, store_run
 from .environment import use_profile, warnings_aside
 from .requests import Request, checked_overrides
 
@@ -36,19 +36,6 @@ def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[tuple
         yield from ((uuid, label or f"structure {pk}") for uuid, label, pk in query.order_by({"node": "id"}).all())
 
 
-def _daemon_slots() -> int:
-    try:
-        client = engine.get_daemon_client()
-        workers = client.get_numprocesses()["numprocesses"] if client.is_daemon_running else 0
-    except ConfigurationError:
-        raise InputError("this profile has no broker, so it has no daemon: use `run`") from None
-    except DaemonException as error:
-        raise InputError(f"the daemon does not answer: see `verdi daemon status`. {error}") from None
-    if not workers:
-        raise InputError("the daemon is not running: start it with `verdi daemon start`, or use `run`")
-    return int(workers * get_config_option("daemon.worker_process_slots"))
-
-
 @dataclass
 class _Campaign:
     slots: int
@@ -58,14 +45,14 @@ class _Campaign:
 
     def add(self, request: Request) -> orm.ProcessNode:
         builder = request.builder
-        if builder.reuse and (run := earlier_run(reuse.run_key(builder._inputs(prune=True)))):
+        if builder.reuse and (run := earlier_run(reuse.run_key(given_inputs(builder)))):
             state = "done" if run.is_terminated else "submitted"
             click.echo(f"{request.source.name}: already {state} with the same inputs, as {run.pk}", err=True)
             self.earlier.append(run)
             return run
-        if slots_of(builder) >= self.slots:
+        if (slots := daemon_slots_of(builder)) >= self.slots:
             raise InputError(
-                f"{request.source.name}: it can fill {slots_of(builder)} slots of the daemon, which has {self.slots}: "
+                f"{request.source.name}: it can fill {slots} slots of the daemon, which has {self.slots}: "
                 "lower --max-jobs, or add a worker with `verdi daemon incr`"
             )
         self.new.append(store_run(request.with_provenance()))
@@ -93,9 +80,9 @@ def submit_all(
     # Faults that every structure would share are said once.
     local = is_local(choose_code(options["pw_code"], PW_PLUGIN).computer)
     choose_code(options["post_code"], POST_PLUGIN)
-    campaign = _Campaign(_daemon_slots())
+    campaign = _Campaign(daemon.daemon_slots())
     with warnings_aside():
-        get_manager().get_runner()
+        daemon.connect()
     try:
         for argument, label in arguments:
             try:

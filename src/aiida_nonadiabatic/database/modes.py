@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 from aiida import orm
-from aiida.manage import get_manager
 from ase.data import atomic_numbers
 
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
 from ..results.fluctuation import Verdict
+from ..workflows.engine.internals import plain_rows
 
 Range = tuple[float | None, float | None]
 
@@ -19,7 +19,6 @@ COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
 )
-_ROWS_AT_ONCE = 5000
 
 
 def find_group(label: str) -> orm.Group:
@@ -98,11 +97,9 @@ def query_modes(
             queries[0].append(orm.Group, with_node="run", filters=named),
             of_structures.append(orm.Group, with_node="structure", filters=named),
         ]
-    # `all` would look for nodes among the values of every record, which takes twice as long as the query.
-    storage = get_manager().get_profile_storage()
     rows = {
         key: {name: record.get(name) for name in COLUMNS} | {"pk": pk, "uuid": uuid, "label": label}
         for query in queries
-        for key, record, pk, uuid, label in storage.query().iterall(query.as_dict(), _ROWS_AT_ONCE)
+        for key, record, pk, uuid, label in plain_rows(query)
     }
     return sorted(rows.values(), key=_rank)

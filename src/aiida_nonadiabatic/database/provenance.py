@@ -7,9 +7,9 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import LinkType
-from aiida.tools.graph.graph_traversers import traverse_graph
 
 from ..errors import InputError
+from ..workflows.engine.internals import ancestors
 
 _FORMATS = ("svg", "png", "pdf", "dot")
 # The parts of a result that need no frozen mode, and the stage and outputs in which each ends.
@@ -65,15 +65,15 @@ def calculations_behind(results: orm.Dict, part: str | None = None) -> list[dict
     if part not in (None, *_PARTS, *modes):
         raise InputError(f"{part!r} is not one of {', '.join([*modes, *_PARTS])}")
     starts = _ends(results, part) if part in _PARTS else [results]
-    ancestors = traverse_graph([node.pk or 0 for node in starts], links_backward=[LinkType.CREATE, LinkType.INPUT_CALC])
-    query = orm.QueryBuilder().append(orm.CalculationNode, filters={"id": {"in": list(ancestors["nodes"])}})
+    pks = ancestors([node.pk or 0 for node in starts])
+    query = orm.QueryBuilder().append(orm.CalculationNode, filters={"id": {"in": pks}})
     rows = sorted((_described(each) for each in query.all(flat=True)), key=lambda row: row["pk"])
     return [row for row in rows if part not in modes or row["mode"] in (None, part)]
 
 
 def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
     """Draw the calculations and the data that pass between them. Settings, codes and unused outputs are left out."""
-    from aiida.tools.visualization import Graph
+    from aiida.tools import Graph
 
     if (kind := path.suffix.removeprefix(".").lower()) not in _FORMATS:
         raise InputError(f"{path.name}: the name of the graph must end in .{', .'.join(_FORMATS)}")

@@ -6,8 +6,8 @@ from aiida import orm
 from aiida.common import LinkType
 
 from ..process_types import MAIN, SCREENING
-from ..workflows import reuse
-from ..workflows.base import cause
+from ..workflows.common import reuse
+from ..workflows.common.failures import cause
 from .modes import find_group
 
 STATES = ("queued", "running", "paused", "failed", "refused", "done")

@@ -81,7 +81,7 @@ class Response:
 
 def _orbital_hessians(field: scf.hf.RHF, filled: Floats, empty: Floats, gaps: Floats) -> tuple[Floats, Floats]:
     i, a = filled.shape[1], empty.shape[1]
-    source = field.mol if field._eri is None else field._eri
+    source = field.mol if field._eri is None else field._eri  # noqa: SLF001
     iajb = ao2mo.general(source, (filled, empty, filled, empty), compact=False).reshape(i, a, i, a)
     ijab = ao2mo.general(source, (filled, filled, empty, empty), compact=False).reshape(i, i, a, a).swapaxes(1, 2)
     ibja = iajb.swapaxes(1, 3)

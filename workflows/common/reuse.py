@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.common.hashing import make_hash
-from aiida.orm.implementation.utils import clean_value
 
-from .. import __version__
-from ..calculations.nodes import stored_arrays
+from ... import __version__
+from ...calculations.nodes import stored_arrays
+from ..engine.internals import clean_value, make_hash
 
 KEY = "nonadiabatic_input_key"
 ACTIVE = {"attributes.process_state": {"in": ["created", "running", "waiting"]}}

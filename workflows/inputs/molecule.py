@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine.processes.builder import ProcessBuilder
 
-from ..calculations.molecule_steps import to_atoms
-from ..calculations.nodes import to_dict, to_structure
-from ..errors import InputError
-from ..molecules.box import boxed
-from ..molecules.settings import AnalysisSettings, BoxSettings
-from ..molecules.xyz import unit_warnings
-from ..settings import RunSettings
-from .base import check_pw
+from ...calculations.molecule_steps import to_atoms
+from ...calculations.nodes import to_dict, to_structure
+from ...errors import InputError
+from ...molecules.box import boxed
+from ...molecules.settings import AnalysisSettings, BoxSettings
+from ...molecules.xyz import unit_warnings
+from ...settings import RunSettings
+from ..engine.internals import ProcessBuilder
+from ..protocols import Overrides, as_mapping, load_protocol, merge
 from .builders import set_pw_inputs
+from .checks import check_pw
 from .codes import POST_PLUGIN, choose_code, job_options
-from .protocols import Overrides, as_mapping, load_protocol, merge
 
 _SHARED = ("pw", "pseudo_family", "max_jobs", "reuse")
 _PADDING_ANGSTROM = {"fast": 2.5, "balanced": 3.5, "stringent": 5.0}

@@ -3,16 +3,16 @@
 from typing import Any
 
 from aiida import orm
-from aiida.engine.processes.builder import ProcessBuilder
 
-from ..calculations.nodes import to_crystal
-from ..errors import InputError
-from ..settings import JobSettings, PwSettings, RunSettings
-from ..structures.crystal import Crystal
-from ..structures.standard import standard_cell
+from ...calculations.nodes import to_crystal
+from ...errors import InputError
+from ...settings import JobSettings, PwSettings, RunSettings
+from ...structures.crystal import Crystal
+from ...structures.standard import standard_cell
+from ..engine.internals import ProcessBuilder, given_inputs
+from ..protocols import Overrides, as_mapping, merge
 from .codes import PW_PLUGIN, choose_code
 from .jobs import pw_job, with_job
-from .protocols import Overrides, as_mapping, merge
 from .pseudos import check_pseudos, choose_cutoffs_ry, choose_family
 
 
@@ -96,7 +96,7 @@ def inherit_pw_inputs(
     ):
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
-    pw = stage.get_builder_restart().pw._inputs(prune=True)
+    pw = given_inputs(stage.get_builder_restart().pw)
     earlier = JobSettings(options=pw["metadata"]["options"], parallelization=dict(pw.get("parallelization", {})))
     builder.pw = with_job(pw, stage_job(pw["code"], settings, options, builder.process_class.STAGE, earlier))
     if settings.max_jobs:

@@ -6,38 +6,44 @@ from typing import Any
 from aiida import orm
 from aiida.engine import while_
 
+from .local_queue import hold_back_beyond
 from .resuming import ResumingWorkChain
-from .runner import ForegroundRunner
+from .waiting import or_any_of
 
 # Beyond those whose jobs run: some have a job ready, and AiiDA works on the others. More would delay the first start.
 _SPARE_CHILDREN = 4
 
 
 class QueueingWorkChain(ResumingWorkChain):
-    """The daemon cannot wait for the first of several children: there it waits for the one that should end first."""
+    """Submits its children a few at a time, the most costly first.
+
+    AiiDA cannot wait for the first of several children, so this waits for the one that should end first. For that,
+    `ctx.clock` runs in the units of the costs, and `ctx.running` holds the time at which each child should end.
+    """
 
     @classmethod
     def run_queue(cls) -> Any:
         """The outline block that runs what `enqueue` has listed. The children end up in `ctx.children`."""
-        return while_(cls.has_jobs)(cls.fill_free_places)
+        return while_(cls.has_jobs)(cls.fill_free_slots)
 
     def launch(self, label: str) -> orm.ProcessNode:
         """Submit the child that was enqueued under a label. It may have one job in flight."""
         raise NotImplementedError
 
-    def places(self) -> int:
+    def job_limit(self) -> int:
         """Return how many jobs may be in flight."""
         raise NotImplementedError
 
-    def places_left(self) -> int:
-        """Return how many of them no other stage uses."""
-        return self.places()
+    def jobs_of_others(self) -> int:
+        """Return how many of them another process has."""
+        return 0
 
     def runs_here(self) -> bool:
         """Tell whether the jobs start at once on this machine."""
         raise NotImplementedError
 
     def enqueue(self, costs: Mapping[str, float]) -> None:
+        """Start a new queue with these labels."""
         self.ctx.waiting, self.ctx.running, self.ctx.clock = [], {}, 0.0
         self.ctx.setdefault("children", {})
         self.put_first(costs)
@@ -49,13 +55,13 @@ class QueueingWorkChain(ResumingWorkChain):
     def has_jobs(self) -> bool:
         return bool(self.ctx.waiting or self.ctx.running)
 
-    def fill_free_places(self) -> None:
-        ctx, runner = self.ctx, self.runner
-        if isinstance(runner, ForegroundRunner) and self.runs_here():  # this runner holds the further jobs back
-            runner.transport.places = self.places()
-            most = runner.transport.places + _SPARE_CHILDREN
-        else:
-            most = self.places_left()
+    def _most_children(self) -> int:
+        if self.runs_here() and hold_back_beyond(self.job_limit()):
+            return self.job_limit() + _SPARE_CHILDREN
+        return max(1, self.job_limit() - self.jobs_of_others())
+
+    def fill_free_slots(self) -> None:
+        ctx, most = self.ctx, self._most_children()
         ctx.running = {label: end for label, end in ctx.running.items() if not ctx.children[label].is_terminated}
         while ctx.waiting and len(ctx.running) < most:
             label, cost = ctx.waiting.pop(0)
@@ -64,6 +70,5 @@ class QueueingWorkChain(ResumingWorkChain):
         if ctx.running:
             first = min(ctx.running, key=ctx.running.get)
             ctx.clock = ctx.running[first]
-            if isinstance(runner, ForegroundRunner):
-                runner.or_any_of(ctx.children[first], [ctx.children[label] for label in ctx.running])
+            or_any_of(ctx.children[first], [ctx.children[label] for label in ctx.running])
             self.to_context(awaited=ctx.children[first])

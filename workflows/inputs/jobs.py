@@ -1,29 +1,31 @@
 """The job options and pw.x's flags, for a whole run and for each stage."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aiida import orm
 from aiida.engine import CalcJob
 from aiida_quantumespresso.calculations.pw import PwCalculation
 
-from ..calculations.nonadiabatic import NonadiabaticCalculation
-from ..errors import InputError
-from ..settings import JobSettings
-from .codes import is_local, job_options, process_count, serial_options
-from .protocols import merge
+from ...calculations.nonadiabatic import NonadiabaticCalculation
+from ...errors import InputError
+from ...settings import JobSettings
+from ..engine.localhost import is_local
+from ..protocols import merge
+from .codes import job_options, process_count, serial_options
 
 
-def _checked(options: dict[str, Any], job: type[CalcJob], place: str) -> dict[str, Any]:
+def _checked(options: dict[str, Any], job: type[CalcJob], section: str) -> dict[str, Any]:
     port: Any = job.spec().inputs["metadata"]["options"]  # type: ignore[index]
     if unknown := set(options) - set(port):
-        raise InputError(f"{place}.options: {min(unknown)!r} is not a job option of AiiDA")
+        raise InputError(f"{section}.options: {min(unknown)!r} is not a job option of AiiDA")
     if fault := port.validate(options):
-        raise InputError(f"{place}.options: {fault.message}")
+        raise InputError(f"{section}.options: {fault.message}")
     return options
 
 
-def pw_job(code: orm.AbstractCode, place: str, *layers: JobSettings) -> JobSettings:
+def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSettings:
     """Return the complete settings of a pw.x job. Each layer replaces what it names in those before it."""
     options: dict[str, Any] = {}
     flags: dict[str, int] = {}
@@ -31,12 +33,12 @@ def pw_job(code: orm.AbstractCode, place: str, *layers: JobSettings) -> JobSetti
         if "resources" in layer.options:  # a mixture of two requests would be a third
             options = {name: value for name, value in options.items() if name != "resources"}
         options, flags = merge(options, layer.options), flags | layer.parallelization
-    options = _checked(job_options(code, options), PwCalculation, place)
+    options = _checked(job_options(code, options), PwCalculation, section)
     if flags and (fault := PwCalculation.validate_parallelization(orm.Dict(flags), None)):
-        raise InputError(f"{place}.parallelization: {fault}")
+        raise InputError(f"{section}.parallelization: {fault}")
     processes = process_count(code, options) if options["withmpi"] else 1
     if processes % (pools := flags.get("npool", 1)):
-        raise InputError(f"{place}.parallelization: {pools} pools do not divide {processes} MPI process(es)")
+        raise InputError(f"{section}.parallelization: {pools} pools do not divide {processes} MPI process(es)")
     return JobSettings(options=options, parallelization=flags)
 
 
@@ -44,6 +46,13 @@ def with_job(pw: Mapping[str, Any], job: JobSettings) -> dict[str, Any]:
     """Return the inputs of pw.x with other job settings."""
     flags = {"parallelization": orm.Dict(job.parallelization)} if job.parallelization else {}
     return {**pw, **flags, "metadata": {**pw.get("metadata", {}), "options": job.options}}
+
+
+def with_card(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str, Any]:
+    """Return the inputs of pw.x with a card that aiida-quantumespresso cannot write: the job script appends it."""
+    options = pw["metadata"]["options"]
+    append = f"printf '%s\\n' {shlex.join(lines)} >> {shlex.quote(options.get('input_filename', 'aiida.in'))}"
+    return merge(pw, {"metadata": {"options": {"prepend_text": f"{options.get('prepend_text') or ''}\n{append}"}}})
 
 
 def post_options(code: orm.AbstractCode, pw: Mapping[str, Any] | None, own: Mapping[str, Any]) -> dict[str, Any]:

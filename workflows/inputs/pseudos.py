@@ -8,8 +8,8 @@ from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 
-from ..errors import InputError
-from ..settings import PwSettings
+from ...errors import InputError
+from ...settings import PwSettings
 
 USER_FAMILY_PREFIX = "nonadiabatic/user/"
 DEBIAN_FAMILY = "nonadiabatic/debian-lda"

@@ -11,15 +11,10 @@ from aiida.common import LinkType
 from aiida.engine import ProcessState, WorkChain
 from aiida.manage import get_config_option
 
+from .daemon import cancel, start
+
 # How long a worker with a free slot is given to take up a child.
 PATIENCE_SECONDS = 60
-
-
-def cancel(process: orm.ProcessNode) -> None:
-    """Mark a process as killed that no runner has."""
-    process.set_process_state(ProcessState.KILLED)
-    process.delete_checkpoint()
-    process.seal()
 
 
 def _a_slot_is_free() -> bool:
@@ -67,7 +62,7 @@ class ResumingWorkChain(WorkChain):
             self.loop.call_later(PATIENCE_SECONDS, self._start_lost, lost)
             return
         for pk in lost:
-            self.runner.controller.continue_process(pk, nowait=False, no_reply=True)  # type: ignore[union-attr]
+            start(self, pk)
 
     def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
         inputs = (inputs or {}) | keywords

@@ -4,6 +4,7 @@ import itertools
 
 from aiida import orm
 
+from ..engine.internals import remove_folder
 from . import reuse
 
 
@@ -22,7 +23,7 @@ def clean_folders(run: orm.ProcessNode) -> str:
         for _, (first, *others) in itertools.groupby(folders, lambda folder: folder.computer.pk):
             with first.get_authinfo().get_transport() as transport:
                 for folder in (first, *others):
-                    folder._clean(transport)  # as AiiDA's own work chains do: it has no public way
+                    remove_folder(folder, transport)
     except Exception as error:  # each transport has its own errors, and none of them should cost the results
         return f"Some remote folders could not be removed: {error}"
     return f"Removed {len(folders)} of {len(jobs)} remote folders"

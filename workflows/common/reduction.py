@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
 
-from .. import __version__
+from ... import __version__
+from ..engine.internals import ProcessBuilder, WorkChainSpec
+from ..inputs.codes import POST_PLUGIN, serial_options, usable_codes
+from ..restarts import ReductionBaseWorkChain
 from . import reuse
-from .base import PwWorkChain
-from .codes import POST_PLUGIN, serial_options, usable_codes
-from .restarts import ReductionBaseWorkChain
+from .pw import PwWorkChain
 
 
 def define_reduction(spec: WorkChainSpec) -> None:

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from ..errors import InputError
+from ...errors import InputError
 
 _NEAR = 0.85
 

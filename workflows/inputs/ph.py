@@ -1,24 +1,18 @@
-"""What the stages that run ph.x and its helpers share."""
+"""The codes of ph.x and its helpers, and what ph.x would refuse."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine.processes.builder import ProcessBuilder
-from aiida.engine.processes.workchains.workchain import WorkChainSpec
-from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
+from aiida.engine import ProcessSpec
 
-from ..calculations.dfpt import MODES
-from ..calculations.nodes import settings_validator
-from ..errors import InputError
-from ..physics.resampling import lies_on
-from ..physics.zone import mesh_points
-from ..settings import DfptSettings
-from . import reuse
-from .base import PwWorkChain
-from .codes import PH_PLUGINS, choose_code, inherited_options, serial_options, usable_codes
+from ...errors import InputError
+from ...physics.resampling import lies_on
+from ...physics.zone import mesh_points
+from ...settings import DfptSettings
+from ..engine.internals import ProcessBuilder
+from .codes import PH_PLUGINS, choose_code, usable_codes
 from .pseudos import augmented_files
-from .restarts import RepeatingPhBaseWorkChain
 
 
 def couplings_route(settings: DfptSettings, pseudos: Mapping[str, Any]) -> str:
@@ -66,7 +60,7 @@ def set_codes(builder: ProcessBuilder, settings: DfptSettings) -> None:
         builder.codes[name] = choose_code(settings.codes.get(name) or here[0], PH_PLUGINS[name])
 
 
-def define_codes(spec: WorkChainSpec) -> None:
+def define_codes(spec: ProcessSpec) -> None:
     spec.input_namespace("codes", required=False, help="Codes on the computer of pw.x.")
     for name in PH_PLUGINS:
         spec.input(f"codes.{name}", valid_type=orm.AbstractCode, required=False)
@@ -76,57 +70,3 @@ def masses_input(structure: orm.StructureData) -> dict[str, float]:
     """A reused scf run may hold the masses of another isotope. aiida-quantumespresso sorts the kinds by name."""
     kinds = sorted(structure.kinds, key=lambda kind: kind.name)
     return {f"amass({number})": kind.mass for number, kind in enumerate(kinds, 1)}
-
-
-class PhWorkChain(PwWorkChain):
-    """A work chain that also runs ph.x, with the job options of pw.x."""
-
-    @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
-        super().define(spec)
-        define_codes(spec)
-        spec.input(
-            "parameters", valid_type=orm.Dict, validator=settings_validator(DfptSettings), help="The `dfpt` settings."
-        )
-
-    @property
-    def settings(self) -> DfptSettings:
-        return DfptSettings.parse(self.inputs.parameters.get_dict())
-
-    def serial_inputs(self, program: str, **options: Any) -> dict[str, Any]:
-        code = self.inputs.codes[program]
-        return {"code": code, "metadata": {"options": serial_options(code, self.inputs.pw.metadata.options) | options}}
-
-    def submit_helper(self, process: Any, label: str, **inputs: Any) -> orm.ProcessNode:
-        return self.submit(process, **inputs, on_unhandled_failure="restart_once", metadata={"call_link_label": label})
-
-    def submit_ph(
-        self, label: str, qpoints: orm.KpointsData, changes: Mapping[str, Any], parent: orm.RemoteData, **options: Any
-    ) -> orm.ProcessNode:
-        code, pools = self.inputs.codes.ph, self.inputs.pw.get("parallelization", {}).get("npool")
-        parameters = {"tr2_ph": self.settings.threshold, **self.settings.parameters, **changes}
-        ph = {
-            "code": code,
-            "parameters": orm.Dict({"INPUTPH": parameters}),
-            "parent_folder": parent,
-            "settings": orm.Dict({"CMDLINE": ["-npool", str(pools)] if pools else []}),
-            "metadata": {
-                "options": inherited_options(self.inputs.pw.metadata.options) | options,
-                "disable_cache": True,
-            },
-        }
-        key = reuse.digest(code, parameters, qpoints, parent)
-        return self.submit_once(RepeatingPhBaseWorkChain, label, key, True, ph=ph, qpoints=qpoints)
-
-    def submit_matdyn(
-        self,
-        label: str,
-        constants: orm.SinglefileData,
-        structure: orm.StructureData,
-        qpoints: orm.KpointsData,
-        **more: Any,
-    ) -> orm.ProcessNode:
-        parameters = orm.Dict({"INPUT": {"asr": "crystal", **masses_input(structure), **more}})
-        inputs = self.serial_inputs("matdyn", additional_retrieve_list=[MODES] if more else [])
-        inputs |= {"force_constants": constants, "kpoints": qpoints, "parameters": parameters}
-        return self.submit_helper(MatdynBaseWorkChain, label, matdyn=inputs)

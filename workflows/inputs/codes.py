@@ -1,6 +1,5 @@
 """Finding codes, and the job options that suit them."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ from aiida.common import MultipleObjectsError, NotExistent
 from aiida.engine import CalcJob
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..errors import InputError
-from .protocols import merge
+from ...errors import InputError
+from ..engine.localhost import is_local, local_cores
+from ..protocols import merge
 
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
@@ -19,11 +19,6 @@ PH_PLUGINS = {name: f"quantumespresso.{name}" for name in ("ph", "q2r", "matdyn"
 
 _REMOTE_JOBS = 20
 _WALL_SECONDS = 12 * 3600
-
-
-def is_local(computer: orm.Computer | None) -> bool:
-    """Tell whether jobs start at once on this machine, with no queue to hold them back."""
-    return computer is not None and (computer.transport_type, computer.scheduler_type) == ("core.local", "core.direct")
 
 
 def usable_codes(plugin: str) -> list[orm.AbstractCode]:
@@ -100,10 +95,6 @@ def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[s
     """Return the options of a one-process job that goes to the same queue and account as the given ones."""
     kept = {name: value for name, value in inherited_options(options).items() if name not in ("resources", "withmpi")}
     return job_options(code, kept, serial=True)
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:

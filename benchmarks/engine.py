@@ -1,0 +1,48 @@
+"""What each of the engine's speed-ups saves: MgB2 on the real pw.x with all of them, without each one, and with none.
+
+The run with all of them comes first, in the middle and last, so that its spread shows the noise of the machine.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from benchmarks.common import new_home, write
+from benchmarks.mgb2 import CORES, command_seconds
+
+# Between the tests' settings and the reference ones: a job lasts a few seconds, and the whole takes half an hour.
+OPTIONS = "--kpoints 9 9 6 --dense-kpoints 18 18 9 --ecutwfc 30 --degauss 0.02"
+_RUN_WITHOUT = """
+import sys
+from aiida_nonadiabatic.cli import main
+from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS
+
+SPEED_UPS[:] = [each for each in SPEED_UPS if each.__name__ not in sys.argv[1].split()]
+main(sys.argv[2:])
+"""
+
+
+def measure(left_out):
+    from tests.helpers import EXAMPLES, command
+
+    with tempfile.TemporaryDirectory(prefix="benchmark-") as home:
+        command(home, "aiida-nonadiabatic", "setup", check=True)
+        run = [" ".join(left_out), "run", EXAMPLES / "MgB2.cif", "--out", home, *OPTIONS.split()]
+        environment, before, start = {**os.environ, "AIIDA_PATH": home}, command_seconds(), time.perf_counter()
+        subprocess.run([sys.executable, "-c", _RUN_WITHOUT, *run], env=environment, check=True, capture_output=True)
+        seconds, python_seconds = time.perf_counter() - start, command_seconds() - before
+    figures = {"without": left_out, "seconds": round(seconds, 1), "python_core_seconds": round(python_seconds, 1)}
+    print(figures, flush=True)
+    return figures
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+    new_home()
+    from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS
+
+    names = [each.__name__ for each in SPEED_UPS]
+    singly, middle = [[name] for name in names], len(names) // 2
+    write("engine", [measure(left_out) for left_out in ([], *singly[:middle], [], *singly[middle:], names, [])])

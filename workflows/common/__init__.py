@@ -1,0 +1,1 @@
+"""What the stages share while they run: their base classes, the reuse of finished jobs, and cleaning."""

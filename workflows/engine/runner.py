@@ -1,0 +1,61 @@
+"""Running a process without the daemon: AiiDA's own runner, with each speed-up that this version of AiiDA allows."""
+
+import contextlib
+from collections.abc import Callable
+
+import psutil
+from aiida import orm
+from aiida.common import CalcJobState
+from aiida.engine import AiiDAPersister, Runner
+from plumpy import KilledError
+
+from .daemon import cancel
+from .hooks import MissingHook
+from .internals import ProcessBuilder
+from .local_queue import prepared_jobs
+from .overhead import no_checkpoints, no_expiry_on_commit, one_xml_schema, rare_garbage_collection
+from .waiting import child_events, job_events
+
+# `make benchmark ONLY=engine` times a run without each one. One that saves nothing there is deleted.
+SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
+    prepared_jobs,
+    child_events,
+    job_events,
+    no_checkpoints,
+    rare_garbage_collection,
+    one_xml_schema,
+    no_expiry_on_commit,
+]
+
+
+def _stop_descendants(node: orm.ProcessNode) -> None:
+    """Without a broker, Ctrl-C reaches only the top work chain: its jobs would run on and stay in the list."""
+    for child in node.called_descendants:
+        if child.is_terminated:
+            continue
+        if isinstance(child, orm.CalcJobNode) and child.computer and (job := child.get_job_id()):
+            with child.get_transport() as transport, contextlib.suppress(psutil.NoSuchProcess):
+                scheduler = child.computer.get_scheduler()
+                scheduler.set_transport(transport)
+                if child.get_state() == CalcJobState.WITHSCHEDULER:
+                    scheduler.kill_job(job)
+        cancel(child)
+
+
+def run_process(builder: ProcessBuilder, warn: Callable[[str], None]) -> orm.ProcessNode:
+    """Run to the end or until Ctrl-C, and leave no job behind."""
+    runner = Runner(poll_interval=1, persister=AiiDAPersister())
+    with contextlib.ExitStack() as stack:
+        missing = []
+        for speed_up in SPEED_UPS:
+            try:
+                stack.enter_context(speed_up(runner))
+            except MissingHook as hook:
+                missing.append(str(hook))
+        if missing:
+            warn(f"This AiiDA has changed {', '.join(missing)}: the run is slower, and its results are the same.")
+        process = runner.instantiate_process(builder)
+        stack.callback(_stop_descendants, process.node)
+        with contextlib.suppress(KilledError):
+            runner.run(process)
+    return process.node

@@ -1,0 +1,94 @@
+"""Waiting for events. Without a broker AiiDA polls for children and jobs, and leaves cores idle between short jobs."""
+
+import asyncio
+import contextlib
+import functools
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+from aiida import orm
+from aiida.engine import Runner
+
+from .hooks import find, overridden
+from .localhost import LOOK_SECONDS, is_local, watch
+
+# So often the scheduler is asked all the same: it records the job's state, and a pid may pass on before it is watched.
+_LOOKS_PER_POLL = 1200
+
+# By the pk of an awaited process, those of the others whose end would do as well.
+_ALTERNATIVES: ContextVar[dict[Any, list[Any]] | None] = ContextVar("alternatives", default=None)
+
+
+def or_any_of(awaited: orm.ProcessNode, others: Iterable[orm.ProcessNode]) -> None:
+    """Let the next wait for a process end with the first of the others too. The daemon goes on waiting for the one."""
+    if (alternatives := _ALTERNATIVES.get()) is not None:
+        alternatives[awaited.pk] = [other.pk for other in others]
+
+
+@contextlib.contextmanager
+def child_events(runner: Runner) -> Iterator[None]:
+    """Wake a work chain at the moment when its child ends."""
+    stock_instantiate, stock_call = find(runner, "instantiate_process"), find(runner, "call_on_process_finish")
+    ends: dict[int, asyncio.Future[Any]] = {}
+    alternatives: dict[Any, list[Any]] = {}
+
+    def instantiate_process(process: Any, **inputs: Any) -> Any:
+        made = stock_instantiate(process, **inputs)
+        ends[made.pid] = made.future()
+        made.future().add_done_callback(lambda _: ends.pop(made.pid, None))
+        return made
+
+    def call_on_process_finish(pk: int, callback: Callable[[], Any]) -> None:
+        first = runner.loop.create_future()
+        first.add_done_callback(lambda _: stock_call(first.result(), callback))
+
+        def ended(pk: int, _: Any = None) -> None:
+            if not first.done():
+                first.set_result(pk)
+
+        for each in (pk, *alternatives.pop(pk, ())):
+            if each in ends:
+                ends[each].add_done_callback(functools.partial(ended, each))
+            else:
+                ended(each)
+
+    with (
+        overridden(runner, "instantiate_process", instantiate_process),
+        overridden(runner, "call_on_process_finish", call_on_process_finish),
+    ):
+        token = _ALTERNATIVES.set(alternatives)
+        try:
+            yield
+        finally:
+            _ALTERNATIVES.reset(token)
+
+
+@contextlib.contextmanager
+def job_events(runner: Runner) -> Iterator[None]:
+    """Notice at once that the process of a local job has ended."""
+    stock_request = find(runner, "job_manager.request_job_info_update")
+
+    async def info_at_the_end(authinfo: orm.AuthInfo, job_id: Hashable) -> Any:
+        is_running = watch(job_id)
+        for _ in range(_LOOKS_PER_POLL):
+            if not is_running():
+                return None  # the scheduler's answer for a job that it no longer lists
+            await asyncio.sleep(LOOK_SECONDS)
+        with stock_request(authinfo, job_id) as request:
+            return await request
+
+    @contextlib.contextmanager
+    def request_job_info_update(authinfo: orm.AuthInfo, job_id: Hashable) -> Iterator[Any]:
+        if not is_local(authinfo.computer):
+            with stock_request(authinfo, job_id) as request:
+                yield request
+            return
+        task = asyncio.ensure_future(info_at_the_end(authinfo, job_id))
+        try:
+            yield task
+        finally:
+            task.cancel()
+
+    with overridden(runner.job_manager, "request_job_info_update", request_job_info_update):
+        yield

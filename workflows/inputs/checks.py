@@ -1,0 +1,33 @@
+"""Refusing the pw.x inputs of a work chain before it is stored."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from aiida import orm
+
+from ...errors import InputError
+from ...settings import check_pw_parameters
+from .pseudos import check_pseudos
+from .pw_keys import check_pw_keys
+
+
+def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[str, Any], Any], str | None]:
+    """Turn a function that raises `InputError` into a validator of all inputs."""
+
+    def validate(inputs: Mapping[str, Any], _: Any) -> str | None:
+        try:
+            check(inputs)
+        except InputError as error:
+            return str(error)
+        return None
+
+    return validate
+
+
+def check_pw(pw: Mapping[str, Any], structure: orm.StructureData) -> None:
+    parameters = pw["parameters"].get_dict()
+    check_pw_parameters(parameters)
+    if not {"ecutwfc", "occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
+        raise InputError("pw.parameters must set ecutwfc, occupations and degauss in SYSTEM")
+    check_pw_keys(parameters, structure.get_kind_names())
+    check_pseudos(pw["pseudos"], structure)
