@@ -62,9 +62,9 @@ def store(first, last):
         with storage.transaction():
             pks = np.reshape(storage.bulk_insert(EntityTypes.NODE, nodes, allow_defaults=True), (500, -1)).tolist()
             links = [
-                {"input_id": run, "output_id": output, "label": f"output_{place}", "type": "return"}
+                {"input_id": run, "output_id": output, "label": f"output_{index}", "type": "return"}
                 for run, *outputs in pks
-                for place, output in enumerate(outputs)
+                for index, output in enumerate(outputs)
             ]
             storage.bulk_insert(EntityTypes.LINK, links, allow_defaults=True)
         if not number:

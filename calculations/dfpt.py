@@ -7,11 +7,19 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
+from ..dfpt.dynamical_matrices import (
+    Dfpt,
+    ZonePoint,
+    force_constants,
+    is_polar,
+    matrices_on_mesh,
+    star_weights,
+    zone_point,
+)
+from ..dfpt.qpoints import ZoneCouplings, plan_insulator, plan_metal, qpoint_arrays
 from ..errors import InputError
 from ..espresso.phonons import EV_PER_CM1, read_dynamical_matrices, read_linewidths, read_modes
 from ..results.fluctuation import Dispersion
-from ..scan.couplings import Couplings, plan_insulator, plan_metal, qpoint_arrays
-from ..scan.dfpt import Dfpt, ZonePoint, force_constants, is_polar, matrices_on_mesh, star_weights, zone_point
 from ..scan.record import Scan
 from ..settings import DfptSettings, PhononSettings
 from ..structures.standard import describe_path
@@ -33,7 +41,10 @@ def _text(folder: orm.FolderData, path: str) -> str:
 
 @calcfunction
 def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | ExitCode:
-    """Join the files of `q_1`, `q_2` and so on, as one run on the whole mesh would have left them."""
+    """Join the ph.x files of `q_1`, `q_2` and so on, as one run on the whole mesh would have left them.
+
+    The files are copied unchanged, and so keep ph.x's Rydberg atomic units.
+    """
     runs, folder = in_order(retrieved, "q"), orm.FolderData()
     try:
         for number, run in enumerate([runs[0], *runs]):
@@ -56,7 +67,10 @@ def _read(structure: orm.StructureData, files: orm.FolderData, mesh: list[int]) 
 def summarize_dfpt(
     structure: orm.StructureData, parameters: orm.Dict, files: orm.FolderData, dispersion: orm.BandsData | None = None
 ) -> orm.Dict | ExitCode:
-    """Return the phonons at each q, with ph.x's own couplings if it computed them."""
+    """Return the phonon energies at each q and along the path, in meV.
+
+    If ph.x computed them, its own λ and linewidths (meV) for each smearing (eV) are added.
+    """
     settings = DfptSettings.parse(parameters.get_dict())
     mesh, own = list(settings.qpoints or ()), []
     try:
@@ -84,6 +98,7 @@ def summarize_dfpt(
 
 @calcfunction
 def shows_dipoles(summary: orm.Dict) -> orm.Bool:
+    """Say whether the Born charges make the crystal polar, so that its potential has a long-range part."""
     return orm.Bool(summary["polar"])
 
 
@@ -96,7 +111,7 @@ def dfpt_modes(
     summary: orm.Dict,
     files: orm.FolderData,
 ) -> dict[str, orm.Data]:
-    """Return the force constants and the multiplets, from ph.x's dynamical matrices."""
+    """Return the force constants (eV/Å²) and the multiplets (meV and Å), from ph.x's dynamical matrices."""
     supercell, mesh = np.array(PhononSettings.parse(parameters.get_dict()).supercell), summary["qpoints"]
     crystal, _, matrices = _read(structure, files, mesh)
     constants = force_constants(crystal, matrices, mesh, supercell)
@@ -105,7 +120,7 @@ def dfpt_modes(
 
 @calcfunction
 def irreducible_qpoints(structure: orm.StructureData, parameters: orm.Dict) -> orm.KpointsData:
-    """Return the q of the couplings, Γ first."""
+    """Return the irreducible q of the couplings' mesh, Γ first, in fractions of the reciprocal lattice vectors."""
     crystal, settings = to_crystal(structure), DfptSettings.parse(parameters.get_dict())
     return kpoints_node(crystal, Symmetry.of(crystal).zone.irreducible(settings.coupling_mesh))
 
@@ -120,7 +135,11 @@ def plan_couplings(
     qpoints: orm.KpointsData,
     matdyn: orm.FolderData,
 ) -> dict[str, orm.Data] | ExitCode:
-    """Return the `summary` of the couplings to come, and matdyn.x's `eigenvectors` (q, mode, 3N)."""
+    """Choose the bands and states whose couplings are computed at each q.
+
+    The `summary` lists them with each q's weight and phonon energies in meV. `eigenvectors` holds matdyn.x's,
+    normalised to 1, as (q, mode, 3 × atom).
+    """
     crystal, rest = to_crystal(structure), Scan.model_validate(scan.get_dict()).rest
     zone, mesh = Symmetry.of(crystal).zone, DfptSettings.parse(parameters.get_dict()).coupling_mesh
     try:
@@ -135,7 +154,7 @@ def plan_couplings(
         states = plan_insulator(rest, zone)
     else:
         states = plan_metal(rest, arrays.get_array("rest"), zone, scf["number_of_bands"])
-    summary = Couplings(qpoints=list(mesh), points=points, **states)
+    summary = ZoneCouplings(qpoints=list(mesh), points=points, **states)
     return {"summary": to_dict(summary), "eigenvectors": to_arrays({"eigenvectors": eigenvectors})}
 
 
@@ -148,8 +167,11 @@ def plan_qpoint(
     eigenvectors: orm.ArrayData,
     index: orm.Int,
 ) -> dict[str, orm.Data]:
-    """Return one `qpoint`, its `kpoints`, and the `arrays` for its reduction."""
-    crystal, plan = to_crystal(structure), Couplings.model_validate(summary.get_dict())
+    """Return the `qpoint` with this index, the `kpoints` that it needs, and the `arrays` for its reduction.
+
+    Wave vectors are in fractions of the reciprocal lattice vectors, energies in eV and displacements in Å.
+    """
+    crystal, plan = to_crystal(structure), ZoneCouplings.model_validate(summary.get_dict())
     found = qpoint_arrays(
         plan,
         index.value,

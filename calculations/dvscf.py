@@ -20,7 +20,10 @@ _INPUT = f"""&input
 
 
 class DvscfCalculation(CalcJob):
-    """Its folder holds the potential and a copy of the scf run, so that bands runs can start from it."""
+    """Take ph.x's change of the potential from the q mesh to real space, with dvscf_q2r.x.
+
+    Its folder holds the potential and a copy of the scf run, so that bands runs can start from it.
+    """
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -41,22 +44,22 @@ class DvscfCalculation(CalcJob):
         for name in ("out/_ph0/aiida.phsave", posixpath.dirname(DYNAMICAL_MATRIX)):
             folder.get_subfolder(name, create=True)
 
-        def place(remote: orm.RemoteData, path: str) -> tuple[str, str, str]:
+        def remote_file(remote: orm.RemoteData, path: str) -> tuple[str, str, str]:
             return self.inputs.code.computer.uuid, posixpath.join(remote.get_remote_path(), path), path
 
         runs = in_order(self.inputs.ph_folders, "q")
         at_gamma = [f"{DYNAMICAL_MATRIX}0", "out/_ph0/aiida.dvscf1"]
         at_gamma += ["out/_ph0/aiida.phsave/tensors.xml"] if self.inputs.polar else []
-        links = [place(runs[0], path) for path in at_gamma]
-        links += [place(run, f"out/_ph0/aiida.phsave/patterns.{i}.xml") for i, run in enumerate(runs, 1)]
-        links += [place(run, f"out/_ph0/aiida.q_{i}") for i, run in enumerate(runs[1:], 2)]
+        links = [remote_file(runs[0], path) for path in at_gamma]
+        links += [remote_file(run, f"out/_ph0/aiida.phsave/patterns.{i}.xml") for i, run in enumerate(runs, 1)]
+        links += [remote_file(run, f"out/_ph0/aiida.q_{i}") for i, run in enumerate(runs[1:], 2)]
 
         command = CodeInfo()
         command.code_uuid, command.stdout_name = self.inputs.code.uuid, self.options.output_filename
         command.cmdline_params = ["-in", self.options.input_filename]
         job = CalcInfo()
         job.codes_info, job.retrieve_list = [command], [self.options.output_filename]
-        job.remote_symlink_list, job.remote_copy_list = links, [place(self.inputs.scf_folder, "out/aiida.save")]
+        job.remote_symlink_list, job.remote_copy_list = links, [remote_file(self.inputs.scf_folder, "out/aiida.save")]
         # Only links, which every run that starts from this folder would copy in full.
         job.append_text = "rm -r out/_ph0"
         return job

@@ -21,7 +21,7 @@ _CLEAR_GAP_EV = 0.1
 
 @calcfunction
 def read_structure_file(file: orm.SinglefileData) -> orm.StructureData:
-    """Read a user's structure file."""
+    """Return the crystal in a user's structure file, in Å and amu, with its cell as it was written."""
     return to_structure(read_structure(file.get_content("rb"), file.filename).crystal)
 
 
@@ -29,7 +29,7 @@ def read_structure_file(file: orm.SinglefileData) -> orm.StructureData:
 def symmetrize_structure(
     structure: orm.StructureData, parameters: orm.Dict, original: orm.StructureData | None = None
 ) -> dict[str, orm.Data] | ExitCode:
-    """Return the symmetrised standard primitive cell, with its meshes and band path.
+    """Return the symmetrised standard primitive cell, in Å, with its k meshes and band path.
 
     A relaxed structure takes its kinds from the `original`, because pw.x knows nothing of isotopes or moments.
     """
@@ -69,7 +69,10 @@ def assess_scf(
     trajectory: orm.TrajectoryData,
     **symmetries: orm.Dict,
 ) -> orm.Dict:
-    """Say whether an scf run is at equilibrium and has enough empty bands."""
+    """Say whether an scf run is at equilibrium and has enough empty bands.
+
+    The result also holds the largest force in eV/Å, the largest stress in GPa, and warnings.
+    """
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
     # The stress across a vacuum says nothing, and must not be relaxed.
@@ -98,6 +101,6 @@ def assess_scf(
 
 @calcfunction
 def shows_gap(scf: orm.Dict, **runs: orm.BandsData) -> orm.Bool:
-    """Say whether all these bands of one geometry leave a gap that a narrow smearing does not reach across."""
+    """Say whether these bands of one geometry leave a gap of over 0.1 eV, which a narrow smearing does not bridge."""
     energies_ev = np.concatenate([usable_energies_ev(run, scf["number_of_bands"]) for run in runs.values()])
     return orm.Bool(gap_ev(to_filling(scf).edges_ev(energies_ev)) > _CLEAR_GAP_EV)

@@ -27,17 +27,21 @@ from .nodes import in_order, kpoints_node, mesh_node, to_arrays, to_crystal, to_
 def plan_matrix_elements(
     structure: orm.StructureData, scf: orm.Dict, scan: orm.Dict, arrays: orm.ArrayData, parameters: orm.Dict
 ) -> dict[str, Any]:
-    """Return `cell_0` and `cell_1` with their k-points, and the geometries of each stable `mode_<place>`."""
+    """Plan the wavefunction runs for the matrix elements of each stable mode of a scan.
+
+    `cell_0` is the primitive cell and `cell_1` the supercell, each with its k-points and bands. `mode_<i>` holds the
+    displacements of mode i, in Å, and the `mixing` that turns their Hamiltonians into the matrix elements.
+    """
     found, settings = Scan.model_validate(scan.get_dict()), MatrixElementSettings.parse(parameters.get_dict())
     primitive, rest = to_crystal(structure), found.rest
     plan: dict[str, Any] = {}
     for cell, matrix in enumerate((np.eye(3, dtype=int), np.array(rest.supercell))):
         crystal = primitive.repeated(matrix) if cell else primitive
-        for place, multiplet in enumerate(mode.multiplet for mode in found.modes):
+        for mode_index, multiplet in enumerate(mode.multiplet for mode in found.modes):
             if multiplet.frequency_mev > 0 and multiplet.at_gamma != cell:
-                points, mixing = partner_points(crystal, multiplet, place)
-                plan[f"mode_{place}"] = {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
-                plan[f"mode_{place}"]["mixing"] = to_arrays({"mixing": mixing})
+                points, mixing = partner_points(crystal, multiplet, mode_index)
+                plan[f"mode_{mode_index}"] = {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
+                plan[f"mode_{mode_index}"]["mixing"] = to_arrays({"mixing": mixing})
                 plan[f"cell_{cell}"] = {}
         if f"cell_{cell}" in plan:
             mesh, dense_mesh = (
@@ -65,7 +69,7 @@ def _all_bands_ev(run: orm.BandsData, bands: int) -> np.ndarray:
 def prepare_overlaps(
     kpoints: orm.KpointsData, bands: orm.Dict, mixing: orm.ArrayData, **runs: orm.BandsData
 ) -> orm.ArrayData:
-    """Return what the overlaps need besides the wavefunctions."""
+    """Return what the overlaps need besides the wavefunctions: the k-points, and the displaced levels in eV."""
     displaced_ev = np.array([_all_bands_ev(run, bands["computed"]) for run in in_order(runs, "displaced")])
     arrays = {"kpoints": kpoints.get_kpoints(), "bands": np.array(bands["kept"]), "displaced_ev": displaced_ev}
     return to_arrays(arrays | {"mixing": mixing.get_array("mixing")})
@@ -73,28 +77,31 @@ def prepare_overlaps(
 
 @calcfunction
 def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -> dict[str, orm.Data]:
-    """Join `reduced_<place>` of each mode with `cell_<number>`, which holds the plan and the `rest` bands."""
+    """Join the matrix elements of all modes, in eV, into one `summary` and one set of `arrays`.
+
+    `reduced_<i>` holds those of mode i. `cell_<number>` holds the plan of a cell, and its bands at `rest`.
+    """
     multiplets = [mode.multiplet for mode in Scan.model_validate(scan.get_dict()).modes]
     arrays: dict[str, np.ndarray] = {}
     modes, lost = [], []
-    for place, multiplet in enumerate(multiplets):
-        if (reduced := parts.get(f"reduced_{place}")) is None:
+    for mode_index, multiplet in enumerate(multiplets):
+        if (reduced := parts.get(f"reduced_{mode_index}")) is None:
             lost += [multiplet.name] if multiplet.frequency_mev > 0 else []
             continue
         arrays |= {
-            f"g_{place}_ev": reduced.get_array("g_ev"),
-            f"eigenvectors_{place}": np.array(multiplet.eigenvectors),
+            f"g_{mode_index}_ev": reduced.get_array("g_ev"),
+            f"eigenvectors_{mode_index}": np.array(multiplet.eigenvectors),
         }
         modes.append(
             ModeElements(
-                place=place,
+                mode_index=mode_index,
                 cell=int(not multiplet.at_gamma),
                 displacement_angstrom=STEP_RATIO * (multiplet.zero_point_angstrom or 0),
                 completeness=float(reduced.get_array("completeness")),
             )
         )
     for number in {mode.cell for mode in modes}:
-        cell, own = parts[f"cell_{number}"], [multiplets[mode.place] for mode in modes if mode.cell == number]
+        cell, own = parts[f"cell_{number}"], [multiplets[mode.mode_index] for mode in modes if mode.cell == number]
         found = dict(cell["weights"].get_iterarrays()) | {
             "kpoints": cell["kpoints"].get_kpoints(),
             "levels": _all_bands_ev(cell["rest"], cell["bands"]["kept"]),

@@ -7,14 +7,14 @@ from aiida import orm
 from aiida.engine import calcfunction
 from ase import Atoms
 
-from ..molecules.assemble import assemble
-from ..molecules.box import boxed, oriented
-from ..molecules.frontier import Frontier, find_frontier
-from ..molecules.frozen import frozen_motions
+from ..molecules.box.assemble import assemble
+from ..molecules.box.cube import boxed, oriented
+from ..molecules.box.frontier import Frontier, find_frontier
+from ..molecules.box.frozen import frozen_motions
+from ..molecules.box.vibrations import Vibrations, find_vibrations, internal_force_ev_per_angstrom
+from ..molecules.readers.table import read_table
+from ..molecules.readers.xyz import read_molecule
 from ..molecules.settings import BoxSettings, TableSettings
-from ..molecules.table import read_table
-from ..molecules.vibrations import Vibrations, find_vibrations, internal_force_ev_per_angstrom
-from ..molecules.xyz import read_molecule
 from ..physics.constants import Floats
 from ..scan.geometry import SPARE_BANDS
 from ..structures.kinds import check_occupancies
@@ -47,19 +47,19 @@ def _energies_ev(bands: orm.BandsData) -> Floats:
 
 @calcfunction
 def read_molecule_file(file: orm.SinglefileData) -> orm.StructureData:
-    """Read a user's XYZ file."""
+    """Return the molecule in a user's XYZ file, in Å and amu."""
     return orm.StructureData(ase=read_molecule(file.get_content("rb"), file.filename))
 
 
 @calcfunction
 def read_table_file(file: orm.SinglefileData, parameters: orm.Dict) -> orm.Dict:
-    """Read a user's table of couplings."""
+    """Return the record of vibronic couplings, in meV, that a user's table gives."""
     return to_dict(read_table(file.get_content("rb"), file.filename, TableSettings.parse(parameters.get_dict())))
 
 
 @calcfunction
 def put_in_box(structure: orm.StructureData, parameters: orm.Dict) -> orm.StructureData:
-    """Return the molecule symmetrised and turned, in its cube."""
+    """Return the molecule symmetrised, turned to a standard orientation and centred in its cube, in Å."""
     return to_structure(boxed(to_atoms(structure), _settings(parameters)))
 
 
@@ -67,7 +67,10 @@ def put_in_box(structure: orm.StructureData, parameters: orm.Dict) -> orm.Struct
 def symmetrize_relaxed(
     relaxed: orm.StructureData, before: orm.StructureData, parameters: orm.Dict
 ) -> orm.StructureData:
-    """Symmetrise and turn it again. The masses are those from `before`, because pw.x knows nothing of isotopes."""
+    """Return a relaxed molecule symmetrised and turned again, in Å.
+
+    The masses are those from `before`, because pw.x knows nothing of isotopes.
+    """
     crystal = replace(to_crystal(before), positions=to_crystal(relaxed).positions)
     return to_structure(oriented(crystal, _settings(parameters).symmetry_tolerance_angstrom))
 
@@ -76,7 +79,7 @@ def symmetrize_relaxed(
 def assess_molecule(
     structure: orm.StructureData, parameters: orm.Dict, scf: orm.Dict, bands: orm.BandsData, run: orm.TrajectoryData
 ) -> orm.Dict:
-    """Return the remaining force, and the frontier levels if the bands reach beyond them."""
+    """Return the largest force in eV/Å, and the bands of the HOMO and the LUMO if the run reaches beyond them."""
     tolerance_ev = _settings(parameters).degeneracy_tolerance_mev / 1000
     energies_ev = _energies_ev(bands)
     frontier = find_frontier(energies_ev, round(scf["number_of_electrons"]), tolerance_ev)
@@ -93,7 +96,7 @@ def assess_molecule(
 
 @calcfunction
 def displace_molecule(structure: orm.StructureData, parameters: orm.Dict) -> dict[str, orm.Data]:
-    """Return phonopy's displaced molecules."""
+    """Return phonopy's displaced molecules, in Å, as `cell_0`, `cell_1` and so on."""
     crystal = to_crystal(structure)
     sets = displacement_sets(crystal, _settings(parameters).displacement_angstrom)
     return {f"cell_{index}": to_structure(crystal.displaced(moves)) for index, moves in enumerate(sets)}
@@ -103,7 +106,7 @@ def displace_molecule(structure: orm.StructureData, parameters: orm.Dict) -> dic
 def find_molecular_modes(
     structure: orm.StructureData, parameters: orm.Dict, **runs: orm.TrajectoryData
 ) -> dict[str, orm.Data]:
-    """Return the force constants and the vibrations, from the forces on the molecules of `displace_molecule`."""
+    """Return the force constants (eV/Å²) and the vibrations (meV), from the forces on `displace_molecule`'s cells."""
     crystal, forces = to_crystal(structure), np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
     distance_angstrom = _settings(parameters).displacement_angstrom
     constants = ForceConstants.from_forces(crystal, np.eye(3, dtype=int), distance_angstrom, forces)
@@ -117,7 +120,7 @@ def find_molecular_modes(
 def freeze_modes(
     structure: orm.StructureData, parameters: orm.Dict, summary: orm.Dict, modes: orm.Dict
 ) -> dict[str, orm.Data]:
-    """Return the molecule displaced along each mode that symmetry lets couple to the HOMO or the LUMO."""
+    """Return the molecule, in Å, displaced along each mode that symmetry lets couple to the HOMO or the LUMO."""
     crystal, vibrations = to_crystal(structure), Vibrations.model_validate(modes.get_dict())
     motions = frozen_motions(vibrations, Frontier(**summary["frontier"]), _settings(parameters).slope_ratio)
     return {label: to_structure(crystal.displaced(motion)) for label, motion in motions.items()}
@@ -132,7 +135,7 @@ def find_couplings(
     charge: orm.Int,
     **runs: orm.BandsData,
 ) -> orm.Dict:
-    """Return the couplings, from the eigenvalues at `rest` and of the molecules of `freeze_modes`."""
+    """Return the vibronic couplings in meV, from the levels at `rest` and in the molecules of `freeze_modes`."""
     return to_dict(
         assemble(
             to_crystal(structure),

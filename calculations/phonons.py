@@ -54,7 +54,7 @@ def modes_of(
 
 @calcfunction
 def displace_atoms(structure: orm.StructureData, kpoints: orm.KpointsData, parameters: orm.Dict) -> dict[str, orm.Data]:
-    """Return phonopy's displaced supercells, and their mesh."""
+    """Return phonopy's displaced supercells, in Å, as `cell_0`, `cell_1` and so on, and their k mesh."""
     crystal, settings = to_crystal(structure), PhononSettings.parse(parameters.get_dict())
     matrix = np.array(settings.supercell)
     supercell = crystal.repeated(matrix)
@@ -71,7 +71,7 @@ def find_modes(
     parameters: orm.Dict,
     **runs: orm.TrajectoryData,
 ) -> dict[str, orm.Data]:
-    """Return the force constants and the multiplets, from the forces on the cells of `displace_atoms`."""
+    """Return the force constants (eV/Å²) and the multiplets (meV and Å), from the forces on `displace_atoms`' cells."""
     settings = PhononSettings.parse(parameters.get_dict())
     matrix, forces = (
         np.array(settings.supercell),
@@ -97,7 +97,7 @@ def import_modes(
     phonopy_file: orm.SinglefileData,
     force_sets: orm.SinglefileData | None = None,
 ) -> dict[str, orm.Data]:
-    """Return the force constants and the multiplets, from a user's phonopy results."""
+    """Return the force constants (eV/Å²) and the multiplets (meV and Å), from a user's phonopy results."""
     matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
     constants = read_force_constants(phonopy_contents(phonopy_file, force_sets), to_crystal(structure), matrix)
     return modes_of(structure, path, matrix, constants, None)

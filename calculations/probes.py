@@ -10,11 +10,11 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..physics.samples import MissingKpoints, without_repeats
+from ..scan.equilibrium import Equilibrium, Sampling, analyse_equilibrium
 from ..scan.frozen import analyse_frozen
 from ..scan.geometry import Geometry
 from ..scan.plan import FrozenPoint
-from ..scan.reference import Reference, describe_reference
-from ..scan.rest import Rest, Sampling, analyse_rest
+from ..scan.reference import ReferenceCell, describe_reference
 from ..settings import FluctuationSettings, PhononSettings
 from ..structures.supercells import supercell_mesh
 from ..structures.symmetry import Symmetry
@@ -61,7 +61,11 @@ def locate_critical_points(
     path: orm.KpointsData,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `rest`, the levels near E_F, and `record`, the primitive cell as a reference for shifts."""
+    """Find the critical points near E_F in the undisplaced crystal, or return the k-points that are still needed.
+
+    `rest` holds them with the Fermi level and the gap, and `record` the primitive cell as a reference for shifts.
+    Energies are in eV on pw.x's own scale.
+    """
     sampling = Sampling(
         kpoints=kpoints.get_kpoints_mesh()[0],
         dense_kpoints=dense_kpoints.get_kpoints_mesh()[0],
@@ -74,7 +78,7 @@ def locate_critical_points(
         PhononSettings.parse({key: row for key, row in phonons.items() if key == "supercell"}).supercell
     )
     try:
-        rest = analyse_rest(geometry, sampling, to_filling(scf), supercell, window_ev)
+        rest = analyse_equilibrium(geometry, sampling, to_filling(scf), supercell, window_ev)
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
     reference = describe_reference(geometry, rest, np.eye(3, dtype=int), sampling.kpoints)
@@ -83,7 +87,7 @@ def locate_critical_points(
 
 @calcfunction
 def make_supercell(structure: orm.StructureData, rest: orm.Dict) -> dict[str, orm.Data]:
-    """Return the supercell and its mesh."""
+    """Return the undisplaced supercell, in Å, and a k mesh for it that matches the primitive cell's."""
     crystal, matrix = to_crystal(structure), np.array(rest["supercell"])
     mesh = supercell_mesh(crystal, matrix, rest["sampling"]["kpoints"])
     return {"structure": to_structure(crystal.repeated(matrix)), "kpoints": mesh_node(mesh)}
@@ -98,8 +102,11 @@ def fold_critical_points(
     rest: orm.Dict,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record`, the supercell as a reference for shifts."""
-    geometry, found = _geometry(structure, scf, scf_bands, runs, scf), Rest.model_validate(rest.get_dict())
+    """Find the critical points again in the undisplaced supercell, or return the k-points that are still needed.
+
+    `record` holds the supercell as a reference for shifts, with energies in eV on pw.x's own scale.
+    """
+    geometry, found = _geometry(structure, scf, scf_bands, runs, scf), Equilibrium.model_validate(rest.get_dict())
     try:
         reference = describe_reference(geometry, found, np.array(found.supercell), kpoints.get_kpoints_mesh()[0])
     except MissingKpoints as missing:
@@ -109,7 +116,7 @@ def fold_critical_points(
 
 @calcfunction
 def freeze_mode(structure: orm.StructureData, point: orm.Dict) -> orm.StructureData:
-    """Displace the atoms along a mode."""
+    """Return the structure with its atoms moved along a mode, by the `displacement_angstrom` of the point."""
     return to_structure(FrozenPoint.model_validate(point.get_dict()).freeze(to_crystal(structure)))
 
 
@@ -126,7 +133,11 @@ def follow_critical_points(
     trajectory: orm.TrajectoryData | None = None,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Return `record` for a frozen geometry, and `meshes` if it has a dense mesh."""
+    """Find where the critical points have gone in a frozen geometry, or return the k-points that are still needed.
+
+    `record` holds their energies in eV on pw.x's own scale. A geometry with a dense mesh also gives `meshes`: the bands
+    on both meshes, in eV from its E_F.
+    """
     geometry = _geometry(structure, scf, scf_bands, runs, rest_scf)
     if trajectory is not None:
         geometry = replace(geometry, forces_ev_per_angstrom=trajectory.get_array("forces")[-1])
@@ -134,7 +145,7 @@ def follow_critical_points(
     try:
         frozen, meshes = analyse_frozen(
             geometry,
-            Reference.model_validate(reference.get_dict()),
+            ReferenceCell.model_validate(reference.get_dict()),
             before,
             FrozenPoint.model_validate(point.get_dict()),
         )

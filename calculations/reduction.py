@@ -11,15 +11,18 @@ from .executable import ExecutableCalculation, JobFolder
 from .nodes import stored_arrays
 
 # Where the files of each task lie in the folders that it is given.
-_PLACES = {"overlaps": "out/aiida.save", "metal": "ahc", "insulator": "ahc"}
+_SUBFOLDERS = {"overlaps": "out/aiida.save", "metal": "ahc", "insulator": "ahc"}
 
 
 def _validate_task(task: orm.Str, _: Any) -> str | None:
-    return None if task.value in _PLACES else f"the tasks are {', '.join(_PLACES)}"
+    return None if task.value in _SUBFOLDERS else f"the tasks are {', '.join(_SUBFOLDERS)}"
 
 
 class ReductionCalculation(ExecutableCalculation):
-    """With a code on the computer of the files it runs there. Without one they are fetched, reduced and deleted."""
+    """Reduce wavefunctions or ph.x's matrix elements to small arrays of couplings, in eV.
+
+    With a code on the computer of the files it runs there. Without one they are fetched, reduced and deleted.
+    """
 
     PARSER, OUTPUT = "nonadiabatic.reduce", "reduced.npz"
 
@@ -41,7 +44,7 @@ class ReductionCalculation(ExecutableCalculation):
             job = CalcInfo()
             job.skip_submit, job.codes_info, job.retrieve_temporary_list = True, [], list(self.inputs.folders)
         job.remote_symlink_list = [
-            (remote.computer.uuid, posixpath.join(remote.get_remote_path(), _PLACES[task]), name)
+            (remote.computer.uuid, posixpath.join(remote.get_remote_path(), _SUBFOLDERS[task]), name)
             for name, remote in self.inputs.folders.items()
         ]
         return job

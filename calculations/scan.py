@@ -8,12 +8,12 @@ from aiida.engine import ExitCode, calcfunction
 
 from ..physics.constants import RYDBERG_EV
 from ..results.fluctuation import Dispersion
-from ..scan.assemble import Progress
-from ..scan.frozen import Frozen
+from ..scan.assemble import PartialScan
+from ..scan.equilibrium import Equilibrium
+from ..scan.frozen import FrozenGeometry
 from ..scan.plan import FrozenPoint, first_points
-from ..scan.reference import Reference
-from ..scan.rest import Rest
-from ..scan.verdict import Judge, overall_verdict
+from ..scan.reference import ReferenceCell
+from ..scan.verdict import ModeAnalysis, overall_verdict
 from ..settings import FluctuationSettings
 from ..structures.modes import select
 from ..structures.symmetry import Symmetry
@@ -24,20 +24,20 @@ def _meshes(node: orm.ArrayData) -> dict[str, np.ndarray]:
     return {name: values.astype(float) for name, values in node.get_iterarrays()}
 
 
-def _progress(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]) -> Progress:
+def _partial_scan(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]) -> PartialScan:
     """`geometries` holds each cell at rest as `reference_i`, and the outputs of each frozen geometry as `point_i`."""
     points = in_order(geometries, "point")
-    return Progress(
-        Rest.model_validate(rest.get_dict()),
-        [Reference.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
+    return PartialScan(
+        Equilibrium.model_validate(rest.get_dict()),
+        [ReferenceCell.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
         to_multiplets(modes),
         FluctuationSettings.parse(parameters.get_dict()),
-        [Frozen.model_validate(point["record"].get_dict()) for point in points],
+        [FrozenGeometry.model_validate(point["record"].get_dict()) for point in points],
         [_meshes(point["meshes"]) if "meshes" in point else {} for point in points],
     )
 
 
-def _plan(structure: orm.StructureData, rest: Rest, points: list[FrozenPoint]) -> dict[str, orm.Data]:
+def _plan(structure: orm.StructureData, rest: Equilibrium, points: list[FrozenPoint]) -> dict[str, orm.Data]:
     primitive, sampling = to_crystal(structure), rest.sampling
     cells = (primitive, primitive.repeated(np.array(rest.supercell)))
     costs = [point.cost(cells[point.in_supercell], sampling.kpoints, sampling.dense_kpoints) for point in points]
@@ -48,8 +48,11 @@ def _plan(structure: orm.StructureData, rest: Rest, points: list[FrozenPoint]) -
 def plan_scan(
     structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
-    """Return the first geometries of every direction."""
-    progress = _progress(rest, modes, parameters, geometries)
+    """Return the first displacements of every direction, in Å: a small one for slopes, and the rms amplitude.
+
+    `costs` estimates the run time of each, in arbitrary units.
+    """
+    progress = _partial_scan(rest, modes, parameters, geometries)
     return _plan(
         structure, progress.rest, first_points(progress.multiplets, progress.settings, not progress.rest.gap_ev)
     )
@@ -59,8 +62,11 @@ def plan_scan(
 def plan_refinement(
     structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
-    """Return the further geometries of the directions in which a level nears the window."""
-    progress = _progress(rest, modes, parameters, geometries)
+    """Return further displacements, in Å, for the directions that are unstable or bring a level near E_F.
+
+    `costs` estimates the run time of each, in arbitrary units.
+    """
+    progress = _partial_scan(rest, modes, parameters, geometries)
     return _plan(structure, progress.rest, progress.refinement())
 
 
@@ -76,8 +82,11 @@ def assemble_scan(
     dense_bands: orm.BandsData,
     **geometries: Any,
 ) -> dict[str, orm.Data] | ExitCode:
-    """Return the scan, its arrays and the verdicts."""
-    progress = _progress(rest, modes, parameters, geometries)
+    """Join the frozen geometries into the `scan`, its `arrays` on the dense mesh, and the verdicts in `fluctuation`.
+
+    Levels and couplings are in eV, phonon energies in meV and displacements in Å.
+    """
+    progress = _partial_scan(rest, modes, parameters, geometries)
     if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
     crystal, sampling = to_crystal(structure), progress.rest.sampling
@@ -111,9 +120,9 @@ def assemble_scan(
         forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
     )
     arrays |= {name: values.astype(np.float32) for name, values in arrays.items() if name.startswith("energies_")}
-    judged = [Judge.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
+    modes_found = [ModeAnalysis.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     verdicts = {
-        "verdict": overall_verdict([mode.verdict for mode in judged]),
-        "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in judged],
+        "verdict": overall_verdict([mode.verdict for mode in modes_found]),
+        "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes_found],
     }
     return {"scan": to_dict(scan), "arrays": to_arrays(arrays), "fluctuation": orm.Dict(verdicts)}

@@ -26,6 +26,6 @@ class NonadiabaticParser(ExecutableParser):
         results.uuid = results.uuid or self.node.uuid
         results.nodes["post-processing"] = self.node.uuid
         self.out("results", orm.Dict(results.model_dump(mode="json")))
-        for place, record in enumerate(index_records(results)):
-            self.out(f"index.mode_{place}", orm.Dict(record, label=index_label(results.formula)))
+        for index, record in enumerate(index_records(results)):
+            self.out(f"index.mode_{index}", orm.Dict(record, label=index_label(results.formula)))
         return None

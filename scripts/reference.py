@@ -1,5 +1,6 @@
 """Rewrite the generated tables of docs/reference.md from the code. With --check, only say whether they are current."""
 
+import inspect
 import sys
 from pathlib import Path
 from typing import get_args
@@ -72,7 +73,7 @@ def processes():
         ]
         rows = [*port_rows(spec.inputs, "in"), *port_rows(spec.outputs, "out"), *codes]
         parts.append(
-            f"### `nonadiabatic.{name}`\n\n`{process.__name__}`. {process.__doc__}\n\n"
+            f"### `nonadiabatic.{name}`\n\n`{process.__name__}`. {inspect.getdoc(process)}\n\n"
             + table(["", "Name", "Meaning"], rows)
         )
     return "\n".join(parts)

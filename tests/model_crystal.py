@@ -10,12 +10,12 @@ from aiida_nonadiabatic.archive import open_archive, write_archive
 from aiida_nonadiabatic.physics.samples import BandSamples
 from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
-from aiida_nonadiabatic.scan.assemble import Progress
+from aiida_nonadiabatic.scan.assemble import PartialScan
+from aiida_nonadiabatic.scan.equilibrium import Sampling, analyse_equilibrium
 from aiida_nonadiabatic.scan.frozen import analyse_frozen
 from aiida_nonadiabatic.scan.geometry import Filling, Geometry
 from aiida_nonadiabatic.scan.plan import first_points
 from aiida_nonadiabatic.scan.reference import describe_reference
-from aiida_nonadiabatic.scan.rest import Sampling, analyse_rest
 from aiida_nonadiabatic.settings import FluctuationSettings, PostSettings
 from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from aiida_nonadiabatic.structures.modes import find_multiplets
@@ -29,8 +29,19 @@ QUARTIC_EV_PER_ANGSTROM4 = 5.0
 CARBON, NITROGEN = Kind("C", "C", 12.0), Kind("N", "N", 12.0)
 
 
+_BONDS = {}
+
+
+def bonds(crystal):
+    """Return the two atoms, the length and the cell of each bond. ASE takes longer for them than the bands do."""
+    key = crystal.cell_angstrom.tobytes(), crystal.positions.tobytes()
+    if key not in _BONDS:
+        _BONDS[key] = neighbor_list("ijdS", crystal.to_ase(), 2.2)
+    return _BONDS[key]
+
+
 def pi_hamiltonian(crystal, onsite_ev, k):
-    first, second, lengths, cells = neighbor_list("ijdS", crystal.to_ase(), 2.2)
+    first, second, lengths, cells = bonds(crystal)
     hoppings = HOPPING_EV - SOFTENING_EV_PER_ANGSTROM * (lengths - BOND_ANGSTROM)
     onsite = np.diag([onsite_ev if kind == CARBON else -onsite_ev for kind in crystal.kinds])
     hamiltonian = np.tile(onsite.astype(complex), (len(k), 1, 1))
@@ -59,7 +70,7 @@ def scanned(
 
     def constants(crystal):
         springs = np.zeros((len(crystal.kinds),) * 2)
-        np.add.at(springs, neighbor_list("ij", crystal.to_ase(), 2.2), -1 / 3)
+        np.add.at(springs, bonds(crystal)[:2], -1 / 3)
         return np.kron(springs + np.eye(len(springs)), np.diag([stiffness, stiffness, 5]))
 
     def computed(rest, crystal, mesh, analyse):
@@ -73,7 +84,7 @@ def scanned(
         cell.crystal,
         cell.crystal,
         scf_mesh,
-        partial(analyse_rest, sampling=sampling, filling=filling, supercell=matrix, window_ev=1.5),
+        partial(analyse_equilibrium, sampling=sampling, filling=filling, supercell=matrix, window_ev=1.5),
     )
     cells = []
     for each in (np.eye(3, dtype=int), matrix):
@@ -87,7 +98,9 @@ def scanned(
             )
         )
     settings = FluctuationSettings(refinement_ratios=[0.5, 2], modes=["M"] if repeats != (1, 1, 1) else None)
-    progress = Progress(rest, [each[1] for each in cells], find_multiplets(cell, matrix, constants), settings, [], [])
+    progress = PartialScan(
+        rest, [each[1] for each in cells], find_multiplets(cell, matrix, constants), settings, [], []
+    )
     for plan in (lambda: first_points(progress.multiplets, settings, not rest.gap_ev), progress.refinement):
         for point in plan():
             crystal, reference, before = cells[point.in_supercell]

@@ -37,7 +37,10 @@ def _define(spec: WorkChainSpec) -> None:
 
 
 class QpointWorkChain(PhWorkChain):
-    """Bands without symmetry at the k-points of one q, ph.x's matrix elements, and their reduction."""
+    """Compute the couplings at one q: bands without symmetry, ph.x's matrix elements, and their reduction.
+
+    In `reduced`, levels are in eV and squared couplings in eV².
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -95,7 +98,10 @@ class QpointWorkChain(PhWorkChain):
 
 
 class CouplingsWorkChain(PhWorkChain):
-    """Compute g_mn(k, q) at each irreducible q from ph.x's interpolated potential, and keep what the sums need."""
+    """Compute g_mn(k, q) at each irreducible q from ph.x's interpolated potential, and keep what the sums need.
+
+    Phonon energies are in meV. Levels are in eV, and squared couplings in eV².
+    """
 
     STAGE = "couplings"
 

@@ -12,8 +12,8 @@ from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 from ..calculations.dfpt import LINEWIDTHS, collect_dynamical_matrices, shows_dipoles, summarize_dfpt
 from ..calculations.ground_state import shows_gap
 from ..calculations.nodes import mesh_node, to_crystal, to_dict
+from ..dfpt.dynamical_matrices import SMEARING_STEP_RY, SMEARINGS
 from ..errors import InputError
-from ..scan.dfpt import SMEARING_STEP_RY, SMEARINGS
 from ..settings import DfptSettings
 from ..structures.meshes import check_q_meshes
 from ..structures.symmetry import Symmetry
@@ -42,7 +42,10 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class DfptWorkChain(PhWorkChain):
-    """Run ph.x at each q of a mesh, then q2r.x and matdyn.x, and prepare the couplings."""
+    """Run ph.x at each q of a mesh, then q2r.x and matdyn.x, and prepare the couplings.
+
+    The `summary` gives phonon energies and linewidths in meV. The files keep Quantum ESPRESSO's own units.
+    """
 
     STAGE = "dfpt"
 

@@ -34,7 +34,10 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class BandFluctuationWorkChain(PwWorkChain):
-    """Follow the critical points near E_F against the amplitude of each mode."""
+    """Follow the critical points near E_F against the amplitude of each mode.
+
+    Levels are in eV, phonon energies in meV, displacements in Å and deformation potentials in eV/Å.
+    """
 
     STAGE = "fluctuation"
 

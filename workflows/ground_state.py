@@ -49,7 +49,10 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class GroundStateWorkChain(PwWorkChain):
-    """Symmetrise a structure, relax it if the forces demand it, and compute its bands."""
+    """Symmetrise a structure, relax it if the forces demand it, and compute its bands.
+
+    Lengths are in Å, energies in eV on pw.x's own scale, forces in eV/Å and stresses in GPa.
+    """
 
     STAGE = "ground_state"
 

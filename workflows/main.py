@@ -84,7 +84,11 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class NonadiabaticWorkChain(PwWorkChain):
-    """Ground state, phonons, band fluctuation and post-processing; on request, matrix elements and ph.x."""
+    """Test whether a crystal's electrons follow its nuclei, from its structure to a verdict on each mode.
+
+    It runs the ground state, the phonons, the band fluctuation and the post-processing, and on request the matrix
+    elements and ph.x. Each key of `results` ends in its unit.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]

@@ -64,7 +64,10 @@ class _Mode:
 
 
 class WavefunctionsWorkChain(PwWorkChain):
-    """Compute the wavefunctions of one geometry at a list of k-points, and leave them on the computer."""
+    """Compute the wavefunctions of one geometry at a list of k-points, and leave them on the computer.
+
+    `bands` holds their energies, in eV on pw.x's own scale.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -114,7 +117,10 @@ class WavefunctionsWorkChain(PwWorkChain):
 
 
 class MatrixElementsWorkChain(PwWorkChain):
-    """Compute g_mn(k) for each partner of each stable mode of a scan, on the dense mesh and on the scf mesh."""
+    """Compute g_mn(k) for each partner of each stable mode of a scan, on the dense mesh and on the scf mesh.
+
+    g is the change of the Hamiltonian over one zero-point amplitude, in eV.
+    """
 
     STAGE = "matrix_elements"
 

@@ -9,7 +9,7 @@ from aiida.engine import ExitCode, append_, if_, while_
 from ..calculations import molecule_steps as steps
 from ..calculations.molecule import MoleculeCalculation
 from ..calculations.nodes import mesh_node
-from ..molecules.frontier import Frontier
+from ..molecules.box.frontier import Frontier
 from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..scan.geometry import SPARE_BANDS
@@ -28,7 +28,10 @@ _LEVELS = {"CONTROL": {"tprnfor": True}, "ELECTRONS": {"diago_full_acc": True}}
 
 
 class MoleculeWorkChain(PwWorkChain):
-    """Relax a molecule in a box, find its vibrations, freeze them, and couple them to the HOMO and the LUMO."""
+    """Relax a molecule in a box, find its vibrations, freeze them, and couple them to the HOMO and the LUMO.
+
+    Positions are in Å, levels in eV from the vacuum, and phonon energies and couplings in meV.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]

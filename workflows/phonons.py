@@ -63,7 +63,10 @@ def _check(inputs: Mapping[str, Any]) -> None:
 
 
 class PhononWorkChain(PwWorkChain):
-    """Find the modes at Γ and at each q of a supercell, with their symmetry labels and zero-point amplitudes."""
+    """Find the modes at Γ and at each q of a supercell, with their symmetry labels and zero-point amplitudes.
+
+    Phonon energies are in meV, amplitudes in Å and force constants in eV/Å².
+    """
 
     STAGE = "phonons"
 

@@ -87,7 +87,10 @@ class ProbingWorkChain(PwWorkChain):
 
 
 class CriticalPointsWorkChain(ProbingWorkChain):
-    """Find the critical points near E_F at rest. `cell` holds the outputs of the ground state."""
+    """Find the minima, maxima and saddle points of the bands near E_F in the undisplaced crystal.
+
+    `cell` holds the outputs of the ground state. Energies are in eV on pw.x's own scale.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -112,7 +115,10 @@ class CriticalPointsWorkChain(ProbingWorkChain):
 
 
 class SupercellWorkChain(ProbingWorkChain):
-    """Compute the supercell at rest. Its outputs are the `cell` of the modes away from Γ."""
+    """Compute the undisplaced supercell, and find the primitive cell's critical points in it.
+
+    Its outputs are the `cell` of the modes away from Γ. Energies are in eV on pw.x's own scale.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -144,7 +150,10 @@ class SupercellWorkChain(ProbingWorkChain):
 
 
 class FrozenGeometryWorkChain(ProbingWorkChain):
-    """Freeze one displacement, and find where the critical points have gone."""
+    """Freeze one displacement, and find where the critical points have gone.
+
+    The displacement is in Å, and energies are in eV on pw.x's own scale.
+    """
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]

@@ -84,7 +84,7 @@ class _Repeating(ResumingWorkChain, BaseRestartWorkChain):
 
 
 class RepeatingPwBaseWorkChain(_Repeating, PwBaseWorkChain):
-    """aiida-quantumespresso's handlers, and those for a shared cluster."""
+    """Run pw.x with aiida-quantumespresso's handlers, and again if it was interrupted or lost k-points."""
 
     NAMELIST = "CONTROL"
 
@@ -128,7 +128,7 @@ class RepeatingPwBaseWorkChain(_Repeating, PwBaseWorkChain):
 
 
 class RepeatingPhBaseWorkChain(_Repeating, PhBaseWorkChain):
-    """The same for ph.x at one q."""
+    """Run ph.x at one q with aiida-quantumespresso's handlers, and again if it was interrupted."""
 
     NAMELIST = "INPUTPH"
 
@@ -152,8 +152,12 @@ class _RepeatingJob(_Repeating):
 
 
 class ReductionBaseWorkChain(_RepeatingJob):
+    """Run a `ReductionCalculation`, and again if it was interrupted."""
+
     _process_class = ReductionCalculation
 
 
 class DvscfBaseWorkChain(_RepeatingJob):
+    """Run dvscf_q2r.x, and again if it was interrupted."""
+
     _process_class = DvscfCalculation

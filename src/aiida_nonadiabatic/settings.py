@@ -53,10 +53,10 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             fault = error.errors()[0]
-            place = ".".join(str(part) for part in fault["loc"])
+            key_path = ".".join(str(part) for part in fault["loc"])
             message = fault["msg"].removeprefix("Value error, ")
             given = "" if isinstance(fault["input"], dict) else f" (got {fault['input']!r})"
-            raise InputError(f"{place}: {message}{given}" if place else message) from None
+            raise InputError(f"{key_path}: {message}{given}" if key_path else message) from None
 
 
 def check_pw_parameters(parameters: dict[str, dict[str, Any]], complete: bool = True) -> None:
@@ -131,7 +131,7 @@ class PwSettings(JobSettings):
 class GroundStateSettings(Settings):
     """The cell, the meshes and the relaxation."""
 
-    symmetry_tolerance_angstrom: Positive = Field(0.005, description="How far atoms may be from symmetric places.")
+    symmetry_tolerance_angstrom: Positive = Field(0.005, description="How far atoms may be from symmetric positions.")
     masses_amu: dict[str, Positive] = Field({}, description="Isotope masses, by element or kind name.")
     kpoints: tuple[Count, Count, Count] | None = Field(None, description="Mesh of the scf runs; overrides the spacing.")
     dense_kpoints: tuple[Count, Count, Count] | None = Field(None, description="Dense mesh; overrides the spacing.")

@@ -36,8 +36,8 @@ def _read(path: Path) -> dict[str, Any]:
         content = yaml.load(decode(read_bytes(path), path.name), _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path.name}{place}: {getattr(error, 'problem', 'it is not YAML')}") from None
+        line = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{path.name}{line}: {getattr(error, 'problem', 'it is not YAML')}") from None
     if not isinstance(content, dict | None):
         raise InputError(f"{path.name} must hold `key: value` pairs")
     return content or {}

@@ -5,9 +5,9 @@ from ase import Atoms
 from scipy.spatial.transform import Rotation
 
 from aiida_nonadiabatic.molecules.masses import HEAVY_HYDROGEN_AMU
+from aiida_nonadiabatic.molecules.readers.table import read_table
+from aiida_nonadiabatic.molecules.readers.xyz import read_molecule
 from aiida_nonadiabatic.molecules.settings import TableSettings
-from aiida_nonadiabatic.molecules.table import read_table
-from aiida_nonadiabatic.molecules.xyz import read_molecule
 from aiida_nonadiabatic.physics.constants import BOHR_ANGSTROM
 from tests.helpers import EXAMPLES
 

@@ -8,14 +8,14 @@ from ase import Atoms
 from ase.build import molecule
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.molecules.assemble import assemble
-from aiida_nonadiabatic.molecules.box import boxed, centred_angstrom, whole_symmetry
-from aiida_nonadiabatic.molecules.frontier import find_frontier
-from aiida_nonadiabatic.molecules.frozen import frozen_motions
-from aiida_nonadiabatic.molecules.lanczos import ground_state
+from aiida_nonadiabatic.molecules.box.assemble import assemble
+from aiida_nonadiabatic.molecules.box.cube import boxed, centred_angstrom, whole_symmetry
+from aiida_nonadiabatic.molecules.box.frontier import find_frontier
+from aiida_nonadiabatic.molecules.box.frozen import frozen_motions
+from aiida_nonadiabatic.molecules.box.vibrations import find_vibrations, motion_spaces
 from aiida_nonadiabatic.molecules.settings import AnalysisSettings, BoxSettings
-from aiida_nonadiabatic.molecules.vibrations import find_vibrations, motion_spaces
-from aiida_nonadiabatic.molecules.vibronic import analyse
+from aiida_nonadiabatic.molecules.spectra.lanczos import ground_state
+from aiida_nonadiabatic.molecules.spectra.vibronic import analyse
 from aiida_nonadiabatic.physics.constants import HBAR2_EV_AMU_ANGSTROM2
 from tests.molecules.systems import example, fullerene, turned
 
@@ -116,11 +116,11 @@ def test_a_level_that_the_box_splits_keeps_its_coupling():
 def test_a_lost_run_costs_the_sum_and_no_other_mode():
     crystal = boxed(ring(6), SETTINGS)
     whole = couplings_of(crystal, 2)[0].levels[1].modes
-    place = next(index for index, mode in enumerate(whole) if mode.square_mev2 and not mode.symmetric)
-    results = analyse(couplings_of(crystal, 2, lost=f"plus_{place}")[0], AnalysisSettings())
+    lost = next(index for index, mode in enumerate(whole) if mode.square_mev2 and not mode.symmetric)
+    results = analyse(couplings_of(crystal, 2, lost=f"plus_{lost}")[0], AnalysisSettings())
     lumo = results.levels[1]
     assert (results.complete, lumo.lambda_over_dos_mev) == (False, None)
-    assert [index for index, mode in enumerate(lumo.modes) if mode.coupling_mev is None] == [place]
+    assert [index for index, mode in enumerate(lumo.modes) if mode.coupling_mev is None] == [lost]
     assert "no finished frozen run" in lumo.reason
 
 

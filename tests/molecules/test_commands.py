@@ -48,8 +48,8 @@ def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basi
     radial = positions / np.linalg.norm(positions)
     rest_mev = gaussian_basis_levels_mev(positions)
     assert [1000 * homo["energy_ev"], 1000 * lumo["energy_ev"]] == pytest.approx(rest_mev[:2], rel=0.03)
-    for place, motion in enumerate((radial[[0, 2, 1]], radial)):
-        found = lumo["modes"][place]
+    for index, motion in enumerate((radial[[0, 2, 1]], radial)):
+        found = lumo["modes"][index]
         step = 0.1 * motion * np.sqrt(1000 * HBAR2_EV_AMU_ANGSTROM2 / (2 * 1.008 * found["frequency_mev"]))
         minus, plus = (gaussian_basis_levels_mev(positions + sign * step)[1:] for sign in (-1, 1))
         square = found["degeneracy"] * (((plus - minus[::-1]) / 0.2) ** 2).sum()
@@ -63,7 +63,7 @@ def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basi
     assert again["uuid"] != results["uuid"]
 
 
-def test_a_table_keeps_its_provenance_and_its_labels_as_text(profile, tmp_path):
+def test_a_table_keeps_its_provenance_and_its_labels_as_text(database, any_pictures, tmp_path):
     (file := tmp_path / "<i>.csv").write_text(C60_TABLE.read_text().replace("Hg(1)", "Hg<b>[/b]"))
     printed = succeed("vibronic", file, "--degeneracy", 3, "--quanta", 2, "--out", tmp_path).output
     results, page = read_results(tmp_path), (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -74,7 +74,7 @@ def test_a_table_keeps_its_provenance_and_its_labels_as_text(profile, tmp_path):
     assert "<i>" not in page
 
 
-def test_dboc_is_stored_shown_and_reported(profile, tmp_path):
+def test_dboc_is_stored_shown_and_reported(database, tmp_path):
     succeed("dboc", EXAMPLES / "H2.xyz", "--basis", "sto-3g", "--method", "fci", "--mass", "2=1e6", "--out", tmp_path)
     results = read_results(tmp_path)
     assert results["dboc_cm1"] == pytest.approx(results["atoms"][0]["dboc_cm1"], rel=2e-6)

@@ -3,9 +3,9 @@ import pytest
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.molecules.masses import formula, nuclear_masses_amu
+from aiida_nonadiabatic.molecules.readers.xyz import read_molecule, unit_warnings
 from aiida_nonadiabatic.molecules.settings import AnalysisSettings
-from aiida_nonadiabatic.molecules.vibronic import analyse
-from aiida_nonadiabatic.molecules.xyz import read_molecule, unit_warnings
+from aiida_nonadiabatic.molecules.spectra.vibronic import analyse
 from tests.molecules.systems import example, hydrogen, table, water
 
 CO = "C 0 0 0\nO 0 0 1.128\n"

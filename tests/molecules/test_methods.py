@@ -7,10 +7,10 @@ from ase.build import molecule
 from pyscf import gto
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.molecules import mcc, rhf
-from aiida_nonadiabatic.molecules.cluster import clusters, coupled_cluster, exponential
-from aiida_nonadiabatic.molecules.dboc import dboc
-from aiida_nonadiabatic.molecules.particles import Hamiltonian, Particle, full_ci_energy, hartree_fock
+from aiida_nonadiabatic.molecules.quantum_chemistry import mcc, rhf
+from aiida_nonadiabatic.molecules.quantum_chemistry.coupled_cluster import clusters, coupled_cluster, exponential
+from aiida_nonadiabatic.molecules.quantum_chemistry.dboc import dboc
+from aiida_nonadiabatic.molecules.quantum_chemistry.particles import Hamiltonian, Particle, full_ci_energy, hartree_fock
 from aiida_nonadiabatic.molecules.settings import DbocSettings, MccSettings
 from aiida_nonadiabatic.molecules.units import ELECTRON_AMU, HARTREE_CM1
 from tests.molecules.systems import hydrogen, turned, water

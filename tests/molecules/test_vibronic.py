@@ -7,11 +7,11 @@ import pytest
 from scipy.integrate import trapezoid
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.molecules.jahn_teller import jahn_teller_energy_mev
-from aiida_nonadiabatic.molecules.lanczos import ground_state
-from aiida_nonadiabatic.molecules.pairing import BOLTZMANN_MEV_PER_K, Bcs
 from aiida_nonadiabatic.molecules.settings import AnalysisSettings
-from aiida_nonadiabatic.molecules.vibronic import analyse, check_analysis
+from aiida_nonadiabatic.molecules.spectra.lanczos import ground_state
+from aiida_nonadiabatic.molecules.spectra.pairing import BOLTZMANN_MEV_PER_K, Bcs
+from aiida_nonadiabatic.molecules.spectra.vibronic import analyse, check_analysis
+from aiida_nonadiabatic.molecules.symmetry.jahn_teller import jahn_teller_energy_mev
 from aiida_nonadiabatic.physics.superconductivity import mcmillan_tc_k
 from tests.molecules.systems import C60_TABLE, table
 
@@ -28,8 +28,8 @@ def test_lanczos_agrees_with_dense_diagonalisation():
     matrices += matrices.mT
     lower, unit = np.diag(np.sqrt(np.arange(1, quanta + 1)), 1), np.eye(quanta + 1)
     dense = 0
-    for place, (phonon, matrix) in enumerate(zip(phonons, matrices, strict=True)):
-        b = reduce(np.kron, [lower if each == place else unit for each in range(3)])
+    for index, (phonon, matrix) in enumerate(zip(phonons, matrices, strict=True)):
+        b = reduce(np.kron, [lower if each == index else unit for each in range(3)])
         dense = dense + np.kron(phonon * b.T @ b, np.eye(3)) + np.kron(b + b.T, matrix)
     counts = np.repeat(list(itertools.product(range(quanta + 1), repeat=3)), 3, axis=0)
     kept = counts.sum(axis=1) <= quanta

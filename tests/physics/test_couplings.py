@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aiida_nonadiabatic import physics
-from aiida_nonadiabatic.physics.couplings import multiplet_couplings_ev
 from aiida_nonadiabatic.physics.fermi import OCCUPATIONS
+from aiida_nonadiabatic.physics.slope_couplings import multiplet_couplings_ev
 from aiida_nonadiabatic.physics.slopes import follow_levels
 from aiida_nonadiabatic.physics.zone import mesh_points
 from tests.models import HEXAGONAL, honeycomb, lattice_zone

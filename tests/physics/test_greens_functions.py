@@ -14,7 +14,7 @@ from aiida_nonadiabatic.physics import (
     phonon_self_energy,
 )
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2
-from aiida_nonadiabatic.physics.screening import PhononSelfEnergy
+from aiida_nonadiabatic.physics.phonon_renormalisation import PhononSelfEnergy
 from aiida_nonadiabatic.physics.zone import mesh_points
 from tests.models import bond_stretching
 

@@ -11,8 +11,8 @@ from aiida_nonadiabatic.physics.pair_density import (
     resolving_smearing_ev,
     screening_by_gap_ev2,
 )
+from aiida_nonadiabatic.physics.phonon_renormalisation import PhononSelfEnergy
 from aiida_nonadiabatic.physics.pockets import find_pockets
-from aiida_nonadiabatic.physics.screening import PhononSelfEnergy
 from aiida_nonadiabatic.physics.zone import Zone, mesh_points
 from tests.models import bond_stretching
 

@@ -73,7 +73,7 @@ def test_a_vasp_4_file_takes_its_elements_from_the_comment(tmp_path):
     assert "names no 2 elements" in refusal(saved(tmp_path, f"my structure\n{body}"))
 
 
-def test_oxidation_states_survive(profile, tmp_path):
+def test_oxidation_states_survive(database, tmp_path):
     text = (EXAMPLES / "MgB2.cif").read_text().replace("Mg1 Mg", "Mg1 Mg2+").replace("B1 B", "B1 B-")
     assert {kind["name"]: kind["oxidation_state"] for kind in inspected(saved(tmp_path, text))["kinds"]} == {
         "B": -1,
@@ -102,7 +102,7 @@ def test_noncollinear_moments_are_refused(tmp_path):
     assert "noncollinear" in refusal(saved(tmp_path, atoms))
 
 
-def test_a_stored_structure_by_pk_or_uuid(profile):
+def test_a_stored_structure_by_pk_or_uuid(database):
     node = orm.StructureData(ase=example("MgB2.cif").to_ase()).store()
     assert inspected(node.pk)["spacegroup"] == inspected(node.uuid)["spacegroup"] == "P6/mmm"
     named = orm.StructureData(cell=np.eye(3) * 3)

@@ -37,7 +37,7 @@ def _stop_descendants(node: orm.ProcessNode) -> None:
             with child.get_transport() as transport, contextlib.suppress(psutil.NoSuchProcess):
                 scheduler = child.computer.get_scheduler()
                 scheduler.set_transport(transport)
-                if child.get_state() == CalcJobState.WITHSCHEDULER:
+                if child.get_state() in (CalcJobState.SUBMITTING, CalcJobState.WITHSCHEDULER):
                     scheduler.kill_job(job)
         cancel(child)
 

@@ -8,9 +8,9 @@ from aiida import orm
 from ...calculations.molecule_steps import to_atoms
 from ...calculations.nodes import to_dict, to_structure
 from ...errors import InputError
-from ...molecules.box import boxed
+from ...molecules.box.cube import boxed
+from ...molecules.readers.xyz import unit_warnings
 from ...molecules.settings import AnalysisSettings, BoxSettings
-from ...molecules.xyz import unit_warnings
 from ...settings import RunSettings
 from ..engine.internals import ProcessBuilder
 from ..protocols import Overrides, as_mapping, load_protocol, merge

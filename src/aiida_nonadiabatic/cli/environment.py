@@ -196,8 +196,8 @@ def _pseudos(folder: Path | None) -> str:
         return _family(f"{USER_FAMILY_PREFIX}{folder.resolve().name}-{digest}", pseudos)
     if labels := orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True):
         return f"Using the pseudopotential families {', '.join(labels)}."
-    for place in (os.environ.get("ESPRESSO_PSEUDO"), _DEBIAN_FOLDER):
-        if place and (files := _debian_files(Path(place))):
+    for candidate in (os.environ.get("ESPRESSO_PSEUDO"), _DEBIAN_FOLDER):
+        if candidate and (files := _debian_files(Path(candidate))):
             return _family(DEBIAN_FAMILY, _read_pseudos(files))
     raise InputError(
         "no pseudopotentials were found. Give a folder with --pseudos, or run `aiida-pseudo install sssp` or "
@@ -205,14 +205,19 @@ def _pseudos(folder: Path | None) -> str:
     )
 
 
-def set_up(pseudos: Path | None, beside: str | None = None) -> Iterator[str]:
-    """Make what is missing, and say what was done."""
+def set_up_post_processing() -> Iterator[str]:
+    """Make the part that needs no Quantum ESPRESSO, and say what was done."""
     yield _profile()
     computer, message = _localhost()
     yield message
     yield _post_code(computer)
+
+
+def set_up(pseudos: Path | None, beside: str | None = None) -> Iterator[str]:
+    """Make what is missing, and say what was done."""
+    yield from set_up_post_processing()
     yield _pseudos(pseudos)
-    yield _pw_code(computer)
+    yield _pw_code(_localhost()[0])
     local = [
         code for code in usable_codes(PW_PLUGIN) if is_local(code.computer) and isinstance(code, orm.InstalledCode)
     ]

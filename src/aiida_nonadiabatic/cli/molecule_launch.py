@@ -13,14 +13,14 @@ from ..calculations.molecule import MoleculeCalculation
 from ..calculations.molecule_steps import read_molecule_file, read_table_file
 from ..calculations.nodes import to_dict
 from ..errors import InputError
-from ..molecules.box import boxed
-from ..molecules.couplings import Couplings
-from ..molecules.extra import require_pyscf
+from ..molecules.box.cube import boxed
+from ..molecules.quantum_chemistry.extra import require_pyscf
+from ..molecules.readers.table import read_table
+from ..molecules.readers.xyz import read_molecule
+from ..molecules.record import VibronicCouplings
 from ..molecules.settings import AnalysisSettings, BoxSettings, DbocSettings, MccSettings, TableSettings
-from ..molecules.table import read_table
+from ..molecules.spectra.vibronic import check_analysis
 from ..molecules.tasks import Nuclei, Task
-from ..molecules.vibronic import check_analysis
-from ..molecules.xyz import read_molecule
 from ..settings import Settings
 from ..text import read_bytes
 from ..workflows.inputs.codes import POST_PLUGIN, choose_code, job_options
@@ -111,7 +111,7 @@ def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNo
         if {"mu", "mu_star"} & set(changes):
             before |= {"mu": None, "mu_star": None} | ({"half_bandwidth_ev": None} if "mu_star" in changes else {})
         settings = AnalysisSettings.parse(before | changes)
-        check_analysis(Couplings.model_validate(earlier.couplings.get_dict()), settings)
+        check_analysis(VibronicCouplings.model_validate(earlier.couplings.get_dict()), settings)
         builder = _job("vibronic", settings, out)
         builder.couplings = earlier.couplings
         builder.origin = orm.Dict((earlier.origin.get_dict() if "origin" in earlier else {}) | {"uuid": None})

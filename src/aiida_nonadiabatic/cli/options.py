@@ -20,7 +20,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON a
 post_code_option = click.option("--post-code", metavar="CODE", help="The post-processing code. Default: the local one.")
 
 # Where each flag goes in the overrides.
-_PLACES = {
+_OVERRIDE_KEYS = {
     "kpoints": ("ground_state", "kpoints"),
     "dense_kpoints": ("ground_state", "dense_kpoints"),
     "relax": ("ground_state", "relax"),
@@ -110,9 +110,9 @@ def overrides_from(options: dict[str, Any]) -> dict[str, Any]:
     from ..workflows.protocols import as_mapping, merge
 
     overrides = dict(as_mapping(options["overrides"]))
-    for flag, place in _PLACES.items():
+    for flag, keys in _OVERRIDE_KEYS.items():
         if (value := options[flag]) not in (None, ()):
-            for key in reversed(place):
+            for key in reversed(keys):
                 value = {key: value}
             overrides = merge(overrides, value)
     return overrides

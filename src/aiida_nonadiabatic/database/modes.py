@@ -65,6 +65,7 @@ def query_modes(
 
     The margin is the least distance of a critical point from E_F within the rms amplitude, over ħω. A crystal must hold
     all the `elements`. The `group` may hold runs, or the structures that they started from. Ranges include their ends.
+    `frequency_mev` is ħω in meV. The margin and the `coupling` λ have no unit.
     """
     elements, verdicts, irreps = (
         [each] if isinstance(each, str) else list(each) for each in (elements, verdicts, irreps)

@@ -67,7 +67,8 @@ def calculations_behind(results: orm.Dict, part: str | None = None) -> list[dict
     starts = _ends(results, part) if part in _PARTS else [results]
     pks = ancestors([node.pk or 0 for node in starts])
     query = orm.QueryBuilder().append(orm.CalculationNode, filters={"id": {"in": pks}})
-    rows = sorted((_described(each) for each in query.all(flat=True)), key=lambda row: row["pk"])
+    # By time, because the import of an archive gives out its pks in any order.
+    rows = [_described(each) for each in sorted(query.all(flat=True), key=lambda each: (each.ctime, each.pk))]
     return [row for row in rows if part not in modes or row["mode"] in (None, part)]
 
 

@@ -1,1 +1,1 @@
-"""Molecules and clusters: no AiiDA and no profile. Only `rhf`, `dboc`, `fci`, `particles` and `mcc` need PySCF."""
+"""Molecules and clusters, with no AiiDA and no profile. `tasks` is the way in for the executable."""

@@ -22,7 +22,7 @@ class BoxSettings(Settings):
     box_angstrom: float | None = Field(None, gt=0, le=60, description="Edge of the cube; overrides the padding.")
     padding_angstrom: float = Field(3.5, ge=1, le=15, description="The edge is twice the diameter plus twice this.")
     masses_amu: Masses = Field({}, description="Atomic masses, by element or by the atom's number in the file.")
-    symmetry_tolerance_angstrom: float = Field(0.01, gt=0, le=0.1, description="Largest move to a symmetric place.")
+    symmetry_tolerance_angstrom: float = Field(0.01, gt=0, le=0.1, description="Largest move to a symmetric position.")
     relax: Literal["none", "positions"] = Field("positions", description="What is relaxed, if it needs it.")
     force_threshold_ev_per_angstrom: Positive = Field(0.005, description="Largest force that needs no relaxation.")
     displacement_angstrom: float = Field(0.01, ge=0.001, le=0.1, description="Size of phonopy's displacements.")

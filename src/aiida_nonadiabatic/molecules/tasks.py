@@ -11,10 +11,10 @@ from pydantic import BaseModel, ValidationError
 from ..archive import DAMAGED
 from ..errors import InputError
 from ..results.molecule_methods import MoleculeResults
-from .couplings import Couplings
-from .extra import require_pyscf
+from .quantum_chemistry.extra import require_pyscf
+from .record import VibronicCouplings
 from .settings import AnalysisSettings, DbocSettings, MccSettings
-from .vibronic import analyse
+from .spectra.vibronic import analyse
 
 
 class Nuclei(BaseModel):
@@ -36,7 +36,7 @@ class Task(BaseModel):
 
     name: Literal["vibronic", "dboc", "mcc"]
     settings: dict[str, Any] = {}
-    couplings: Couplings | None = None
+    couplings: VibronicCouplings | None = None
     nuclei: Nuclei | None = None
     origin: dict[str, Any] = {}
 
@@ -49,7 +49,7 @@ class Task(BaseModel):
         if self.nuclei is None or self.couplings is not None:
             raise InputError(f"`{self.name}` takes a structure, and no couplings")
         require_pyscf(self.name)
-        from . import dboc, mcc
+        from .quantum_chemistry import dboc, mcc
 
         atoms = Atoms(self.nuclei.symbols, self.nuclei.positions_angstrom, masses=self.nuclei.masses_amu)
         if self.name == "dboc":

@@ -11,13 +11,13 @@ def signed_root(square: float) -> float:
 
 
 def zero_point_coordinate(phonon_ev: float) -> float:
-    """Return Q0 = sqrt(ħ² / 2ħω), in sqrt(amu) Å."""
+    """Return the zero-point amplitude Q0 = sqrt(ħ² / 2ħω) in sqrt(amu) Å, for a phonon energy ħω in eV."""
     if phonon_ev <= 0:
         raise ValueError("only a mode with a real, positive frequency has a harmonic amplitude")
     return math.sqrt(HBAR2_EV_AMU_ANGSTROM2 / (2 * phonon_ev))
 
 
 def thermal_factor(phonon_ev: float, temperature_k: float) -> float:
-    """Return the rms amplitude over the zero-point amplitude: sqrt(coth(ħω / 2kT))."""
+    """Return the rms amplitude over the zero-point amplitude, sqrt(coth(ħω / 2kT)), for ħω in eV and T in K."""
     thermal_ev = BOLTZMANN_EV_PER_K * temperature_k
     return 1.0 if thermal_ev == 0 else math.tanh(phonon_ev / (2 * thermal_ev)) ** -0.5

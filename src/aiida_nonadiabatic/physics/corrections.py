@@ -15,18 +15,27 @@ _CELLS_PER_SIDE = 2000
 
 @dataclass(frozen=True)
 class Correction:
-    """`fermion_ev` is the paper's ΔE. The phonon's zero-point energy shifts at the same order, and completes it."""
+    """The nonadiabatic correction to the ground-state energy, in eV.
+
+    `fermion_ev` is the paper's ΔE. The phonon's zero-point energy shifts at the same order, and completes it to
+    `total_ev`.
+    """
 
     fermion_ev: float
     total_ev: float
 
     @property
     def zero_point_ev(self) -> float:
+        """The shift of the phonon's zero-point energy, in eV."""
         return self.total_ev - self.fermion_ev
 
 
 def pair_correction(gap_ev: float, phonon_ev: float, coupling_ev: float) -> Correction:
-    """Return u² ħω / (Δ² − ħω²) and u² ħω / (Δ (Δ + ħω)), for one occupied and one empty level."""
+    """Return the correction to the ground-state energy from one occupied and one empty level.
+
+    Its fermion part is u² ħω / (Δ² − ħω²), and its total u² ħω / (Δ (Δ + ħω)). The gap Δ, the coupling u, ħω and the
+    result are in eV.
+    """
     scale = coupling_ev**2 * phonon_ev
     return Correction(scale / (gap_ev**2 - phonon_ev**2), scale / (gap_ev * (gap_ev + phonon_ev)))
 
@@ -52,7 +61,8 @@ def ground_state_correction(
         fermion = 2 PV ∫∫ D(ε) D(ε') f(ε) (1 − f(ε')) ħω / (Δ² − ħω²),    Δ = ε' − ε
         total   = 2 PV ∫∫ D(ε) D(ε') f(ε) (1 − f(ε')) ħω / (Δ (Δ + ħω))
 
-    `density` gives D(ε) = (1/N_k) Σ d_nk δ(ε − ε_nk), with ε from E_F. The phonon is in its ground state.
+    `density` gives D(ε) = (1/N_k) Σ d_nk δ(ε − ε_nk), with ε from E_F. The phonon is in its ground state. Energies and
+    the result are in eV, and the temperature is in K.
     """
     cell_ev = window_ev / _CELLS_PER_SIDE
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)

@@ -90,7 +90,7 @@ def _from_pinned(samples: BandSamples, k: Floats) -> Search:
 
 
 def find_critical_points(mesh_ev: Floats, mesh: Mesh, samples: BandSamples, low_ev: float, high_ev: float) -> Search:
-    """Find the levels between two energies at which a band has zero slope, and the cones that symmetry places.
+    """Find the levels between two energies at which a band has zero slope, and the cones that symmetry pins.
 
     The energies on the mesh only propose candidates. Each is confirmed on computed stencils, which rejects the
     kinks where sorted bands cross. Raises `MissingKpoints` until the samples hold every stencil.

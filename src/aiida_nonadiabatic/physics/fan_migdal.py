@@ -12,7 +12,7 @@ def fan_migdal_self_energy_ev(
     """Return Σ(z) = Σ |g|² [(1 − f + n) / (z − ε' − ħω) + (f + n) / (z − ε' + ħω)] for one state, at each z.
 
     The sum runs over all elements of the three arrays, broadcast together: the final energies ε' from E_F, the |g|²
-    times their weights, and the phonon energies.
+    times their weights, and the phonon energies. Energies and Σ are in eV, |g|² is in eV² and the temperature in K.
     """
     filled, quanta = fermi_dirac(final_ev, temperature_k), bose_einstein(phonons_ev, temperature_k)
     emission, absorption = squares_ev2 * (1 - filled + quanta), squares_ev2 * (filled + quanta)
@@ -22,5 +22,5 @@ def fan_migdal_self_energy_ev(
 
 
 def electron_spectral_function_per_ev(z_ev: Complexes, band_ev: Floats | float, self_energy_ev: Complexes) -> Floats:
-    """Return A = −Im [z − ε − Σ(z)]⁻¹ / π (equation 56)."""
+    """Return the spectral function A = −Im [z − ε − Σ(z)]⁻¹ / π in eV⁻¹, for z, ε and Σ in eV (equation 56)."""
     return -(1 / (z_ev - band_ev - self_energy_ev)).imag / np.pi

@@ -32,7 +32,10 @@ def smeared_delta_per_ev(energies_ev: Floats, width_ev: float, smearing: str) ->
 def fermi_energy_ev(
     energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold", weights: Floats | None = None
 ) -> float:
-    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole or weighted mesh."""
+    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole or weighted mesh.
+
+    The energies, the width of the smearing and the E_F that is returned are in eV.
+    """
     if not 0 < electrons < 2 * energies_ev.shape[1]:
         raise ValueError(f"{energies_ev.shape[1]} bands leave no Fermi level for {electrons} electrons")
 

@@ -24,7 +24,8 @@ _TOLERANCE = 1e-7
 def continuum_kernel(energies_ev: Floats, left_ev: Floats, right_ev: Floats, phonon_ev: float) -> Kernel:
     """Return Ω for |u_PQ|² = Σ_r left[r, P] right[r, Q], as a convolution on a grid: its cost is linear in the levels.
 
-    The pole at Δ = ±ħω is integrated as a principal value over one step of the grid.
+    The pole at Δ = ±ħω is integrated as a principal value over one step of the grid. All arguments are in eV. The
+    result is a function that multiplies a vector by Ω, for `corrected_levels`.
     """
     step_ev = phonon_ev / _NODES_PER_PHONON
     share, whole = np.modf((energies_ev - energies_ev.min()) / step_ev)
@@ -123,7 +124,10 @@ def _at_temperature(energies_ev: Floats, kernel: Kernel, temperature_k: float) -
 
 
 def corrected_levels(energies_ev: Floats, pairs_ev: Floats | Kernel, temperature_k: float = 0.0) -> Levels:
-    """Solve equation 99 at a fixed number of electrons, for levels measured from E_F and Ω as a matrix or a kernel."""
+    """Return the levels ε_P + Σ_Q Ω_PQ (1 − 2 f_Q), self-consistent at a fixed number of electrons (equation 99).
+
+    The levels are in eV from E_F, Ω is a matrix or a `continuum_kernel` in eV, and the temperature is in K.
+    """
     kernel: Kernel = pairs_ev if callable(pairs_ev) else pairs_ev.dot
     cold = temperature_k == 0
     found = _at_zero_temperature(energies_ev, kernel) if cold else _at_temperature(energies_ev, kernel, temperature_k)

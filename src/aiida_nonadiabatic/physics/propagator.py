@@ -25,7 +25,10 @@ class Peak:
 
 @dataclass(frozen=True)
 class PhononPropagator:
-    """D(z) = [z² − K − C(z)]⁻¹ in eV⁻², as (z, mode, mode). K is the adiabatic dynamical matrix, diag((ħω)²)."""
+    """The phonon Green's function D(z) = [z² − K − C(z)]⁻¹ in eV⁻², as (z, mode, mode), for z in eV.
+
+    K is the adiabatic dynamical matrix, diag((ħω)²), and C the self-energy. Both are in eV².
+    """
 
     dynamical_ev2: Floats
     self_energy: Callable[[Complexes], Complexes] | None = None
@@ -39,20 +42,20 @@ class PhononPropagator:
         return np.linalg.inv(free_ev2 - self._stiffness_ev2(z_ev)).astype(complex)
 
     def momentum_displacement(self, z_ev: Complexes) -> Complexes:
-        """Return D_pu = −i z D."""
+        """Return D_pu = −i z D, in eV⁻¹."""
         return -1j * z_ev[:, None, None] * self(z_ev)
 
     def momentum_momentum(self, z_ev: Complexes) -> Complexes:
-        """Return D_pp = (K + C) D = z² D − 1. The paper prints it with the other sign."""
+        """Return D_pp = (K + C) D = z² D − 1, which has no unit. The paper prints it with the other sign."""
         return self._stiffness_ev2(z_ev) @ self(z_ev)
 
     def spectral_function_per_ev(self, energies_ev: Floats) -> Floats:
-        """Return −(2z/π) Im D_jj as (energy, mode). Its integral over z > 0 is 1."""
+        """Return −(2z/π) Im D_jj in eV⁻¹, as (energy, mode). Its integral over z > 0 is 1."""
         diagonal = np.einsum("zjj->zj", self(energies_ev.astype(complex), RESOLUTION_EV))
         return np.asarray(-2 / np.pi * energies_ev[:, None] * diagonal.imag)
 
     def peaks(self, reach_ev: float) -> list[Peak]:
-        """Return the highest peak of each mode's spectral function below an energy."""
+        """Return the highest peak of each mode's spectral function below an energy, with its width, in eV."""
         grid_ev = np.arange(RESOLUTION_EV / 2, reach_ev, RESOLUTION_EV)
         return [self._peak(j, grid_ev, heights) for j, heights in enumerate(self.spectral_function_per_ev(grid_ev).T)]
 

@@ -1,4 +1,4 @@
-"""Places on a mesh where a band may have zero slope."""
+"""The points of a mesh near which a band may have zero slope."""
 
 import itertools
 from dataclasses import dataclass

@@ -12,9 +12,10 @@ _CROSSING_GAIN = 0.25
 def band_slopes(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats, step: float) -> Floats:
     """Return ∂ε_nk/∂Q from sorted energies (k, band) at −step, 0 and +step.
 
-    A split level reverses its order between the two signs, so a central difference of sorted energies gives zero.
-    Here blocks of bands are paired in reverse wherever that makes the three points of each branch straighter, which
-    covers degenerate levels, nearly degenerate ones and true crossings alike.
+    A split level reverses its order between the two signs, so a central difference of sorted energies gives zero. Here
+    blocks of bands are paired in reverse wherever that makes the three points of each branch straighter, which covers
+    degenerate levels, nearly degenerate ones and true crossings alike. The energies are in eV, and the slopes in eV per
+    unit of the step.
     """
 
     def bend(paired_ev: Floats) -> Floats:

@@ -26,7 +26,10 @@ def mcmillan_tc_k(coupling: float, omega_log_ev: float, mu_star: float) -> float
 
 
 def allen_dynes_tc_k(phonons_ev: Floats, couplings: Floats, mu_star: float) -> float:
-    """Return McMillan's Tc with the factors f₁ and f₂ of Allen and Dynes (1975), for strong coupling and for shape."""
+    """Return McMillan's Tc with the factors f₁ and f₂ of Allen and Dynes (1975), for strong coupling and for shape.
+
+    The phonon energies are in eV, each with its λ in `couplings`. Tc is in K.
+    """
     coupling, (log_ev, rms_ev) = float(couplings.sum()), mean_frequencies_ev(phonons_ev, couplings)
     strong = (1 + (coupling / (2.46 * (1 + 3.8 * mu_star))) ** 1.5) ** (1 / 3)
     shape = 1 + (rms_ev / log_ev - 1) * coupling**2 / (
@@ -68,7 +71,8 @@ def _pairing_eigenvalue(phonons_ev: Floats, couplings: Floats, mu_star: float, c
 def eliashberg_tc_k(phonons_ev: Floats, couplings: Floats, mu_star: float, cutoff_ev: float) -> float | None:
     """Solve the linearised isotropic equations on the Matsubara frequencies below a cutoff, to which μ* refers.
 
-    Return None if Tc is below `LOWEST_TC_K`.
+    Return None if Tc is below `LOWEST_TC_K`. The phonon energies and the cutoff are in eV, `couplings` holds the λ of
+    each phonon, and Tc is in K.
     """
     spectrum = _merged(phonons_ev, couplings)
 

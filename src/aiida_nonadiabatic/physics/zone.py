@@ -24,7 +24,7 @@ def mesh_points(mesh: Mesh) -> Floats:
 
 
 def mesh_index(kpoints: Floats, mesh: Mesh) -> Ints:
-    """Return the place of each k-point in `mesh_points`."""
+    """Return the index of each k-point in `mesh_points`."""
     steps = np.rint(kpoints * np.array(mesh)).astype(int)
     return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), tuple(mesh), mode="wrap"))
 

@@ -6,7 +6,7 @@ from ..physics.amplitudes import zero_point_coordinate
 from ..physics.anharmonic import QUANTA, Vibration, Well, fit_well, solve_well
 from ..physics.constants import Floats
 from ..results.fluctuation import Anharmonic
-from ..scan.verdict import Judge
+from ..scan.verdict import ModeAnalysis
 
 # A polynomial is trusted this many rms amplitudes out; hardly any weight of the lowest levels lies beyond.
 _REACH_RATIO = 4
@@ -19,9 +19,9 @@ class NoSolution(Exception):
     """The message says why."""
 
 
-def _samples(judge: Judge) -> tuple[Floats, Floats]:
+def _samples(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
     coordinates, energies_ev = [], []
-    for direction, sides in zip(judge.mode.multiplet.directions, judge.mode.sides, strict=True):
+    for direction, sides in zip(analysis.mode.multiplet.directions, analysis.mode.sides, strict=True):
         for side in sides:
             amplitudes = side.sign * direction.coordinate_per_angstrom * np.array(side.displacement_angstrom[1:])
             coordinates += list(np.outer(amplitudes, direction.orbit[0]))
@@ -34,15 +34,15 @@ def _frame(axis: Floats) -> Floats:
     return np.vstack([axis, np.linalg.svd(axis[None])[2][1:]])
 
 
-def _well(judge: Judge) -> tuple[Well, float, float]:
+def _well(analysis: ModeAnalysis) -> tuple[Well, float, float]:
     """Return the fitted well, the length scale of a basis for it, and the largest computed coordinate."""
-    multiplet = judge.mode.multiplet
-    coordinates, energies_ev = _samples(judge)
+    multiplet = analysis.mode.multiplet
+    coordinates, energies_ev = _samples(analysis)
     if coordinates.shape[1] not in QUANTA:
         raise NoSolution(f"The anharmonic problem has {coordinates.shape[1]} dimensions, and at most 3 are solved.")
     scanned = float(np.linalg.norm(coordinates, axis=1).max())
-    rms = (judge.rms_angstrom(0) or 0) * multiplet.directions[0].coordinate_per_angstrom
-    amplitudes = min(len(side.distortion_ev) - 1 for sides in judge.mode.sides for side in sides)
+    rms = (analysis.rms_angstrom(0) or 0) * multiplet.directions[0].coordinate_per_angstrom
+    amplitudes = min(len(side.distortion_ev) - 1 for sides in analysis.mode.sides for side in sides)
     degree = 6 if amplitudes >= _POINTS_FOR_SIXTH_ORDER else 4
     reach = max(scanned, _REACH_RATIO * rms) if degree == 4 else scanned
     well = fit_well(coordinates, energies_ev, [np.array(each.orbit) for each in multiplet.directions], degree, reach)
@@ -52,20 +52,22 @@ def _well(judge: Judge) -> tuple[Well, float, float]:
     return well, zero_point_coordinate(multiplet.frequency_mev / 1000) if rms else scanned / 10, scanned
 
 
-def solve_mode(judge: Judge) -> Anharmonic:
+def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
     """Raises `NoSolution` where the scan does not determine a bound well."""
-    well, length, scanned = _well(judge)
-    directions = judge.mode.multiplet.directions
-    dimensions, stable = len(directions[0].orbit[0]), judge.frequency_mev > 0
+    well, length, scanned = _well(analysis)
+    directions = analysis.mode.multiplet.directions
+    dimensions, stable = len(directions[0].orbit[0]), analysis.frequency_mev > 0
     frames = [_frame(np.array(direction.orbit[0])) for direction in directions]
 
     def solve(frame: Floats, quanta: int) -> Vibration:
-        return solve_well(lambda q: well(q @ frame), dimensions, length, judge.temperature_k, quanta)
+        return solve_well(lambda q: well(q @ frame), dimensions, length, analysis.temperature_k, quanta)
 
     first, smaller = (solve(frames[0], QUANTA[dimensions] - fewer) for fewer in (0, 2))
     probabilities = []
     for index, direction in enumerate(directions):
-        intervals = np.array(judge.inside(index, judge.analytic) if stable else []) * direction.coordinate_per_angstrom
+        intervals = (
+            np.array(analysis.inside(index, analysis.analytic) if stable else []) * direction.coordinate_per_angstrom
+        )
         if len(intervals):
             vibration = solve(frames[index], QUANTA[dimensions]) if index else first
             probabilities.append(vibration.probability(map(tuple, intervals)))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ..physics.amplitudes import signed_root
 from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
+from ..scan.equilibrium import Equilibrium
 from ..scan.record import ModeScan
-from ..scan.rest import Rest
 from .input_file import Header
 
 _APPROXIMATIONS = (
@@ -52,7 +52,7 @@ def approximations(header: Header) -> list[str]:
     return texts
 
 
-def _scan_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> Iterator[str]:
+def _scan_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode) -> Iterator[str]:
     phonon_ev = mode.frequency_mev / 1000
     scanned = [
         (direction.rms_angstrom or 0, side)
@@ -87,7 +87,7 @@ def _well_frequency_mev(mode: Mode) -> float:
     return signed_root(square_mev2)
 
 
-def _convergence_warnings(rest: Rest, mode: Mode) -> Iterator[str]:
+def _convergence_warnings(rest: Equilibrium, mode: Mode) -> Iterator[str]:
     error = mode.sampling_error
     shift = f"E_F is uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
     crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
@@ -139,7 +139,7 @@ def _greens_warnings(mode: Mode) -> Iterator[str]:
         yield f"the spectral function holds {phonon.sum_rule:.4f} of its weight."
 
 
-def mode_warnings(rest: Rest, scan: ModeScan, mode: Mode) -> list[str]:
+def mode_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode) -> list[str]:
     if mode.verdict == "unstable":
         texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
         if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..dfpt.dynamical_matrices import ZonePoint
+from ..dfpt.qpoints import is_active
 from ..physics.constants import Floats
-from ..physics.couplings import weighted_density
+from ..physics.slope_couplings import weighted_density
 from ..physics.superconductivity import allen_dynes_tc_k, eliashberg_tc_k, mean_frequencies_ev
 from ..results.zone import CriticalTemperature, Spectrum
-from ..scan.couplings import is_active
-from ..scan.dfpt import ZonePoint
 
 _CUTOFF_IN_PHONONS = 10
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..physics.constants import DEGENERACY_EV, Complexes, Floats
-from ..physics.couplings import weighted_density
 from ..physics.fermi import smeared_delta_per_ev
-from ..physics.screening import phonon_self_energy, static_screening_ev2
+from ..physics.phonon_renormalisation import phonon_self_energy, static_screening_ev2
+from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
 from ..results.corrections import PhononCorrection
 from ..results.greens import MatrixElements
@@ -43,7 +43,7 @@ class CellElements:
         return self.given.arrays[f"{name}_{self.cell}"]
 
     def _multiplet(self, mode: ModeElements) -> Multiplet:
-        return self.given.header.scan.modes[mode.place].multiplet
+        return self.given.header.scan.modes[mode.mode_index].multiplet
 
     @cached_property
     def _partners(self) -> list[Multiplet]:
@@ -55,7 +55,9 @@ class CellElements:
 
     @cached_property
     def _g_ev(self) -> Complexes:
-        return np.concatenate([self.given.arrays[f"g_{mode.place}_ev"] for mode in self.modes], axis=2).astype(complex)
+        return np.concatenate([self.given.arrays[f"g_{mode.mode_index}_ev"] for mode in self.modes], axis=2).astype(
+            complex
+        )
 
     @cached_property
     def _filling(self) -> Filling:
@@ -158,7 +160,7 @@ class CellElements:
         return coupling, phonon_correction(pairs, phonon_ev)
 
     def evaluate(self) -> dict[int, dict[str, Any]]:
-        """Return the fields of each mode, by its place."""
+        """Return the fields of each mode, by its index in the scan."""
         header = self.given.header
         cases = [self._dressed(factor) for factor in SMEARING_FACTORS]
         shifts_ev = sorted(set(header.settings.fermi_shifts_ev))
@@ -176,14 +178,14 @@ class CellElements:
                 coupling=coupling,
                 eigenvalues_at_gamma_ev=np.linalg.eigvalsh(
                     np.einsum(
-                        "p,spmn->smn", multiplet.directions[0].orbit[0], self.given.arrays[f"g_{mode.place}_ev"][0]
+                        "p,spmn->smn", multiplet.directions[0].orbit[0], self.given.arrays[f"g_{mode.mode_index}_ev"][0]
                     )
                 ).tolist(),
             )
             doping = [case.doped(index, shift_ev, electrons) for case, shift_ev, electrons in doped]
             scale = multiplet.directions[0].coordinate_per_angstrom
             phonon = phonon_greens("matrix elements", cases, index, scale, self.given.temperature_k, doping)
-            fields[mode.place] = {"matrix_elements": summary, "phonon": phonon, "phonon_corrections": [correction]}
+            fields[mode.mode_index] = {"matrix_elements": summary, "phonon": phonon, "phonon_corrections": [correction]}
             index += len(multiplet.eigenvectors)
         return fields
 
@@ -191,4 +193,4 @@ class CellElements:
 def from_matrix_elements(given: PostInput) -> dict[int, dict[str, Any]]:
     modes = given.header.elements.modes if given.header.elements else []
     cells = [CellElements(given, cell, [each for each in modes if each.cell == cell]) for cell in (0, 1)]
-    return {place: fields for cell in cells if cell.modes for place, fields in cell.evaluate().items()}
+    return {mode_index: fields for cell in cells if cell.modes for mode_index, fields in cell.evaluate().items()}

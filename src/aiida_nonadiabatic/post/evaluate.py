@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import InputError
-from ..physics.couplings import weighted_density
 from ..physics.pair_density import RANGE_EV
+from ..physics.slope_couplings import weighted_density
 from ..results import Results
 from ..scan.geometry import EMPTY_RANGE_EV
 from ..scan.verdict import overall_verdict
@@ -51,7 +51,7 @@ def evaluate(given: PostInput) -> Results:
         settings, rest.energy_range_ev, elements is not None, bool(given.header.couplings and not rest.gap_ev)
     )
     from_elements = from_matrix_elements(given)
-    modes = [evaluate_mode(given, place, from_elements.get(place, {})) for place in range(len(scan.modes))]
+    modes = [evaluate_mode(given, index, from_elements.get(index, {})) for index in range(len(scan.modes))]
     warnings = [text for mode, each in zip(modes, scan.modes, strict=True) for text in mode_warnings(rest, each, mode)]
     dfpt, zone = given.header.dfpt, whole_zone(given)
     warnings += zone_warnings(zone, dfpt.polar) if dfpt and zone else ()

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ..archive import DAMAGED
+from ..dfpt.dynamical_matrices import Dfpt
+from ..dfpt.qpoints import ZoneCouplings
 from ..errors import InputError
-from ..scan.couplings import Couplings
-from ..scan.dfpt import Dfpt
 from ..scan.elements import Elements
 from ..scan.record import Scan
 from ..settings import PostSettings
@@ -32,14 +32,14 @@ class Header(BaseModel):
     origin: Origin
     elements: Elements | None = None
     dfpt: Dfpt | None = None
-    couplings: Couplings | None = None
+    couplings: ZoneCouplings | None = None
 
     def array_names(self) -> set[str]:
-        coupled = [place for place, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]
-        names = {"rest", *(f"{name}_{place}" for place in coupled for name in ("couplings", "energies"))}
+        coupled = [mode_index for mode_index, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]
+        names = {"rest", *(f"{name}_{mode_index}" for mode_index in coupled for name in ("couplings", "energies"))}
         for mode in self.elements.modes if self.elements else ():
             of_cell = ("weights", "force_weights", "levels", "representation")
-            names |= {f"g_{mode.place}_ev", *(f"{name}_{mode.cell}" for name in of_cell)}
+            names |= {f"g_{mode.mode_index}_ev", *(f"{name}_{mode.cell}" for name in of_cell)}
         if self.couplings:
             first = "squares_ev2" if self.couplings.edges else "pairs_ev2"
             names |= {f"zone_{index}_{first}" for index in range(len(self.couplings.points))}

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..physics.constants import Floats
-from ..physics.couplings import nonadiabatic_frequency_ev
+from ..physics.slope_couplings import nonadiabatic_frequency_ev
 from ..results.corrections import EnergyCorrection, Gap
 from ..results.crystal import Mode
 from ..results.fluctuation import ModeFluctuation
-from ..scan.verdict import Judge
+from ..scan.verdict import ModeAnalysis
 from .anharmonic import NoSolution, solve_mode
 from .electrons import electron_greens
 from .gap import crystal_gap
@@ -20,14 +20,14 @@ from .quasiparticles import quasiparticles, separable_phonon_correction
 from .separable import TAIL_WIDTHS, Separable
 
 
-def separable_model(given: PostInput, place: int) -> Separable:
+def separable_model(given: PostInput, mode_index: int) -> Separable:
     """Return a stable mode at Γ of a metal, at rest. An odd one has no couplings."""
     scan, rest_ev = given.header.scan, given.arrays["rest"]
     return Separable(
         scan.rest.sampling.dense_kpoints,
         rest_ev,
-        given.arrays.get(f"couplings_{place}", np.zeros_like(rest_ev)),
-        scan.modes[place].multiplet.frequency_mev / 1000,
+        given.arrays.get(f"couplings_{mode_index}", np.zeros_like(rest_ev)),
+        scan.modes[mode_index].multiplet.frequency_mev / 1000,
         given.header.settings,
         given.temperature_k,
     )
@@ -38,17 +38,17 @@ class _Slopes:
     """What follows from the band slopes of one mode."""
 
     given: PostInput
-    place: int
+    mode_index: int
     found: ModeFluctuation
     model: Separable
 
     def _bands_ev(self) -> dict[float, Floats]:
         """Return the dense mesh's energies at each displacement within the rms amplitude, from rest outwards."""
         rest_ev = self.model.energies_ev
-        if computed := self.given.header.scan.modes[self.place].dense_displacement_angstrom:
+        if computed := self.given.header.scan.modes[self.mode_index].dense_displacement_angstrom:
             bands_ev = {
                 0.0: rest_ev,
-                **dict(zip(computed, self.given.arrays[f"energies_{self.place}"].astype(float), strict=True)),
+                **dict(zip(computed, self.given.arrays[f"energies_{self.mode_index}"].astype(float), strict=True)),
             }
         else:  # no coupling, so no displacement has a correction
             bands_ev = {at: rest_ev for at in self.found.directions[0].displacement_angstrom if at >= 0}
@@ -94,7 +94,7 @@ class _Slopes:
             "quasiparticles": quasiparticles(displaced, at, window_ev, range_ev),
             "gap": crystal_gap(displaced, window_ev).model_copy(update={"displacement_angstrom": at}),
             "phonon_corrections": [separable_phonon_correction(model, self.found.degeneracy)],
-            "phonon": from_slopes(model, scan.modes[self.place]),
+            "phonon": from_slopes(model, scan.modes[self.mode_index]),
             "electron": electron_greens(model, range_ev),
         }
 
@@ -110,10 +110,10 @@ class _Slopes:
         } | (self._beyond_the_ground_state(bands_ev) if model.couplings_ev.any() else {})
 
 
-def evaluate_mode(given: PostInput, place: int, from_elements: dict[str, Any]) -> Mode:
+def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
     scan = given.header.scan
-    judge = Judge.of(scan.rest, scan.modes[place], given.temperature_k)
-    found = judge.fluctuation()
+    analysis = ModeAnalysis.of(scan.rest, scan.modes[mode_index], given.temperature_k)
+    found = analysis.fluctuation()
     fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
     fields |= {"energy_corrections": [], "phonon_corrections": []}
     reasons, uncoupled = (
@@ -128,14 +128,14 @@ def evaluate_mode(given: PostInput, place: int, from_elements: dict[str, Any]) -
     elif found.verdict == "unstable":
         uncoupled = "The frequency is imaginary, so the mode has no ħω and no coupling."
     else:
-        fields |= _Slopes(given, place, found, separable_model(given, place)).fields()
+        fields |= _Slopes(given, mode_index, found, separable_model(given, mode_index)).fields()
     if found.verdict != "adiabatic":
         fields.setdefault("gap", Gap(reason=uncoupled))
     fields |= from_elements | {
         "phonon_corrections": fields["phonon_corrections"] + from_elements.get("phonon_corrections", [])
     }
     try:
-        fields["anharmonic"] = solve_mode(judge)
+        fields["anharmonic"] = solve_mode(analysis)
     except NoSolution as why:
         reasons.append(str(why))
     return Mode(**fields | {"reason": " ".join(filter(None, reasons)) or None})

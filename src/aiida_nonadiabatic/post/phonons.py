@@ -11,8 +11,8 @@ from scipy.integrate import simpson
 from ..physics.amplitudes import signed_root
 from ..physics.constants import HBAR_EV_FS, Floats
 from ..physics.fermi import smeared_delta_per_ev
+from ..physics.phonon_renormalisation import PhononSelfEnergy, broadening_nodes_ev
 from ..physics.propagator import RESOLUTION_EV, Peak, PhononPropagator
-from ..physics.screening import PhononSelfEnergy, broadening_nodes_ev
 from ..physics.thermal import smeared_temperature_k, thermal_energy_ev
 from ..results.greens import Doped, PhononGreens
 from ..scan.record import ModeScan

@@ -15,7 +15,7 @@ from ..physics.coefficients import (
     two_particle_kernel_ev,
 )
 from ..physics.constants import Floats
-from ..physics.couplings import weighted_density
+from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac
 from ..results.corrections import Kernel, PairStatistics, PhononCorrection, Quasiparticles
 from .gap import crystal_spectrum, finer_meshes

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..physics.constants import Floats
 from ..physics.corrections import Correction, ground_state_correction
-from ..physics.couplings import coupling_constant, weighted_density
+from ..physics.slope_couplings import coupling_constant, weighted_density
 from ..settings import PostSettings
 
 _WINDOWS_IN_PHONONS = (0.5, 0.75, 1, 1.5, 2, 3)

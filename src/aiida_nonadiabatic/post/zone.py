@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..dfpt.dynamical_matrices import Dfpt
+from ..dfpt.qpoints import SLOWEST_MEV, ZoneCouplings, is_active
 from ..physics.constants import NARROWEST_SMEARING_EV
-from ..physics.couplings import weighted_density
 from ..physics.pair_density import RANGE_EV, resolving_smearing_ev
+from ..physics.slope_couplings import weighted_density
 from ..physics.slopes import multiplet_averaging
 from ..results.zone import Conventional, Qpoint, Variant, WholeZone
-from ..scan.couplings import SLOWEST_MEV, Couplings, is_active
-from ..scan.dfpt import Dfpt
 from .conventional import Phonons
 from .input_file import PostInput
 from .separable import TAIL_WIDTHS, WINDOWS_EV
@@ -33,7 +33,7 @@ def _with_variants(variants: list[Variant]) -> dict[str, Any]:
     return {name: getattr(variants[0], name) for name in Conventional.model_fields} | {"variants": variants}
 
 
-def _from_elements(given: PostInput, zone: Couplings) -> dict[str, Any]:
+def _from_elements(given: PostInput, zone: ZoneCouplings) -> dict[str, Any]:
     smearing_ev, limits_ev = given.header.settings.smearing_ev, (NARROWEST_SMEARING_EV, RANGE_EV / TAIL_WIDTHS)
     kind, limits_ev = (InsulatorSums, (0.0, 1.0)) if zone.edges else (MetalSums, limits_ev)
     options = choices(smearing_ev, limits_ev, zone.qpoints, not zone.edges)

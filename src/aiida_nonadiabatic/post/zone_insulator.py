@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..dfpt.qpoints import ZoneCouplings, is_active
 from ..physics.constants import DEGENERACY_EV
 from ..physics.fan_migdal import fan_migdal_self_energy_ev
 from ..physics.thermal import bose_einstein
 from ..results.zone import BandShift, Qpoint, Variant
-from ..scan.couplings import Couplings, is_active
 from .input_file import PostInput
 from .variants import Choice
 
@@ -21,7 +21,7 @@ class InsulatorSums:
     """Adds up one choice of η and q mesh. The irreducible q suffice, because each level is averaged over its star."""
 
     given: PostInput
-    zone: Couplings
+    zone: ZoneCouplings
     choice: Choice
     every_temperature: bool
 
@@ -36,7 +36,7 @@ class InsulatorSums:
         active = is_active(np.array(point.frequency_mev))
         phonons_ev, weight = np.array(point.frequency_mev)[active] / 1000, point.weights[self.choice.q_mesh]
         debye_waller_ev = np.einsum("vji,kjin->vkn", arrays["moments_angstrom2"][active], self.curvatures) / 2
-        for place, edge in enumerate(self.zone.edges):
+        for row, edge in enumerate(self.zone.edges):
             level_ev = self.levels_ev[edge.points[0], edge.band - self.zone.bands[1]]
             partners = np.flatnonzero(np.abs(self.levels_ev[edge.points[0]] - level_ev) < DEGENERACY_EV)
             squares_ev2, upper_ev, static_ev = (
@@ -52,8 +52,8 @@ class InsulatorSums:
                 lower_ev = fan_migdal_self_energy_ev(
                     z_ev, final_ev, squares_ev2, phonons_ev[:, None, None], temperature_k
                 )
-                self.fan_ev[place, column] += lower_ev[0].real + quanta @ upper_ev.sum(axis=1)
-                self.debye_waller_ev[place, column] += quanta @ static_ev.sum(axis=1)
+                self.fan_ev[row, column] += lower_ev[0].real + quanta @ upper_ev.sum(axis=1)
+                self.debye_waller_ev[row, column] += quanta @ static_ev.sum(axis=1)
 
     def variant(self) -> Variant:
         shifts_ev = (self.fan_ev + self.debye_waller_ev)[:, self.temperatures_k.index(self.given.temperature_k)]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..dfpt.qpoints import ZoneCouplings, is_active
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
-from ..physics.couplings import weighted_density
 from ..physics.pair_density import (
     STEP_EV,
     at_fermi_level,
@@ -16,13 +16,13 @@ from ..physics.pair_density import (
     screening_by_gap_ev2,
     smoothing,
 )
+from ..physics.phonon_renormalisation import PhononSelfEnergy
 from ..physics.pockets import find_pockets
 from ..physics.resampling import coarser_mesh, lies_on
-from ..physics.screening import PhononSelfEnergy
+from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import smeared_temperature_k
 from ..physics.zone import mesh_points
 from ..results.zone import FermiPocket, LevelShifts, Qpoint, Variant, ZoneCorrection
-from ..scan.couplings import Couplings, is_active
 from .conventional import Phonons
 from .input_file import PostInput
 from .modes import separable_model
@@ -37,7 +37,7 @@ class MetalSums:
     """Adds up one choice of smearing and meshes. Only the first choice takes every window."""
 
     given: PostInput
-    zone: Couplings
+    zone: ZoneCouplings
     choice: Choice
     every_window: bool
 
@@ -150,8 +150,8 @@ class MetalSums:
     def details(self) -> dict[str, Any]:
         """Return the fields of `WholeZone` that only the first choice has, with the separable model beside them."""
         scan, temperature_k = self.given.header.scan, self.given.temperature_k
-        stable = [place for place, mode in enumerate(scan.modes) if mode.multiplet.frequency_mev > 0]
-        models = [separable_model(self.given, place) for place in stable if scan.modes[place].multiplet.at_gamma]
+        stable = [index for index, mode in enumerate(scan.modes) if mode.multiplet.frequency_mev > 0]
+        models = [separable_model(self.given, index) for index in stable if scan.modes[index].multiplet.at_gamma]
         corrections = []
         for window_ev, (fermion_ev, total_ev) in zip(self.windows_ev, self.corrections_ev, strict=True):
             parts = [model.correction(window_ev) for model in models]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .couplings import reduce_insulator, reduce_metal
 from .overlaps import reduce_overlaps
+from .qpoint import reduce_insulator, reduce_metal
 
 _TASKS = {"overlaps": reduce_overlaps, "metal": reduce_metal, "insulator": reduce_insulator}
 

@@ -79,7 +79,7 @@ def _draw_levels(axes: Axes, mode: Mode, direction: FrozenDirection, leading: li
     for curve in direction.curves:
         point, at = mode.critical_points[curve.point], np.array(curve.displacement_angstrom)
         colour = COLOURS[leading.index(curve.point)] if curve.point in leading else "#aaaaaa"
-        label = f"{words.place(point)}, {point.kind}" if curve.point in leading else "others"
+        label = f"{words.kpoint_name(point)}, {point.kind}" if curve.point in leading else "others"
         fine = np.linspace(0, at[-1], 50)
         smooth_ev = Curve(np.abs(at), np.array(curve.energy_ev))(np.abs(fine))
         style = ":" if point.kind == "conical" else "-"

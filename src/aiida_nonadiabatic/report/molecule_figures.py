@@ -13,9 +13,9 @@ def couplings(level: Level) -> Figure:
     axes = figure.subplots()
     for symmetric, colour, label in ((True, MINUS, "symmetric"), (False, PLUS, "Jahn-Teller")):
         if modes := [mode for mode in level.modes if mode.symmetric == symmetric and mode.lambda_over_dos_mev]:
-            places, heights = [m.frequency_mev for m in modes], [m.lambda_over_dos_mev or 0.0 for m in modes]
-            axes.vlines(places, 0, heights, color=colour)
-            axes.plot(places, heights, "o", color=colour, label=label)
+            frequencies_mev, heights = [m.frequency_mev for m in modes], [m.lambda_over_dos_mev or 0.0 for m in modes]
+            axes.vlines(frequencies_mev, 0, heights, color=colour)
+            axes.plot(frequencies_mev, heights, "o", color=colour, label=label)
             axes.legend(frameon=False)
     axes.set(xlabel="ħω (meV)", ylabel="λ/N(0) (meV)", xlim=(0, None), ylim=(0, None))
     return figure

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
-from ..molecules.frozen import FORBIDDEN
+from ..molecules.box.frozen import FORBIDDEN
 from ..results.molecule import Level, VibronicResults
 from ..results.molecule_methods import DbocResults, MccResults, MoleculeResults
 from . import molecule_figures as figures
@@ -123,8 +123,8 @@ def _dboc(results: DbocResults) -> Iterator[Section]:
         f"With clamped nuclei the {results.method.upper()} energy is {results.energy_hartree:.7f} Eh.",
         ("Atom", "Nuclear mass (amu)", "Correction (cm⁻¹)"),
         [
-            (f"{place} {atom.symbol}", f"{atom.nuclear_mass_amu:.6f}", f"{atom.dboc_cm1:.3f}")
-            for place, atom in enumerate(results.atoms, 1)
+            (f"{index} {atom.symbol}", f"{atom.nuclear_mass_amu:.6f}", f"{atom.dboc_cm1:.3f}")
+            for index, atom in enumerate(results.atoms, 1)
         ],
     )
     yield Section(
@@ -139,12 +139,12 @@ def _dboc(results: DbocResults) -> Iterator[Section]:
         ("Mode", "RHF frequency", "Shift", "Shift in C2"),
         [
             (
-                str(place),
+                str(index),
                 _frequency(mode.frequency_cm1),
                 number(mode.shift_cm1, ".3f"),
                 number(mode.uncoupled_shift_cm1, ".3f"),
             )
-            for place, mode in enumerate(results.modes, 1)
+            for index, mode in enumerate(results.modes, 1)
         ],
     )
 

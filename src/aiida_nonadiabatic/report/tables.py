@@ -51,8 +51,8 @@ def plot_margins(rows: Rows, path: Path) -> None:
         if points := [(row["frequency_mev"], row["margin"]) for row in rows if row["verdict"] == verdict]:
             axes.plot(*zip(*points, strict=True), marker, color=colour, alpha=0.7, label=verdict, clip_on=False)
     for row in rows[:_NAMED_POINTS]:
-        place, name = (row["frequency_mev"], row["margin"]), f"{row['formula']} {row['mode']}"
-        axes.annotate(name, place, (4, 5), textcoords="offset points", color=REST, fontsize=8, parse_math=False)
+        position, name = (row["frequency_mev"], row["margin"]), f"{row['formula']} {row['mode']}"
+        axes.annotate(name, position, (4, 5), textcoords="offset points", color=REST, fontsize=8, parse_math=False)
     axes.set_yscale("symlog", linthresh=1)
     axes.yaxis.set_major_locator(
         FixedLocator([0, 0.5, *(step * 10**power for power in range(4) for step in (1, 2, 5))])

@@ -29,7 +29,7 @@ def frequency(mode: Mode) -> str:
     return f"{abs(mode.frequency_mev):.1f}" + ("i" if mode.frequency_mev < 0 else "")
 
 
-def place(point: CriticalPoint) -> str:
+def kpoint_name(point: CriticalPoint) -> str:
     name = point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
     return name + {None: "", "up": " ↑", "down": " ↓"}[point.spin]
 
@@ -95,7 +95,7 @@ def margin_sentence(results: Results, mode: Mode) -> str:
         return f"{mode.name}: {mode.reason}"
     reference = "mid-gap" if results.band_gap_ev else "E_F"
     side = "above" if point.energy_ev > 0 else "below"
-    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the level at {place(point)}, "
+    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the level at {kpoint_name(point)}, "
     text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
     if point.crossing_ratio is not None and point.crossing_ratio <= 1:
         text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "

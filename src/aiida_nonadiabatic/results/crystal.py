@@ -28,7 +28,7 @@ class Mode(ModeFluctuation):
 
 
 class Results(Record):
-    """The result of one run."""
+    """The result of one run on a crystal. The name of each field that has a unit ends in it."""
 
     version: Literal[1] = Field(1, alias="schema", description="Version of this format.")
     formula: str = Field(description="The formula unit; `kinds` lists the primitive cell.")

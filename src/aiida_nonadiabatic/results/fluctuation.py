@@ -45,7 +45,7 @@ class CriticalPoint(Margin):
 class LevelCurve(Record):
     """One branch of a critical point on one side of rest."""
 
-    point: int = Field(description="Place in `critical_points`, from 0.")
+    point: int = Field(description="Index in `critical_points`, from 0.")
     k: list[float] = Field(description="The member of the star from which the branch starts.")
     displacement_angstrom: list[float] = Field(description="Computed displacements, from rest outwards.")
     energy_ev: list[float] = Field(description="Energy from the E_F of each displacement.")

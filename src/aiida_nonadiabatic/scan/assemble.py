@@ -13,13 +13,13 @@ from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet, select
 from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
-from .frozen import Frozen
+from .branches import both_sides, nears_window
+from .equilibrium import Equilibrium
+from .frozen import FrozenGeometry
 from .mean_force import mean_shift_angstrom
 from .plan import FrozenPoint, first_points, further_points
-from .record import ModeScan, Scan, Side
-from .reference import Reference
-from .rest import Rest
-from .sides import both_sides, nears_window
+from .record import HalfScan, ModeScan, Scan
+from .reference import ReferenceCell
 from .slopes import MeshScan, swapped_frequency_mev
 
 
@@ -33,14 +33,14 @@ def _from_fermi(path_ev: list[list[list[float]]], fermi_ev: Floats | list[float]
 
 
 @dataclass(frozen=True)
-class Progress:
+class PartialScan:
     """The scan so far. `references` are the primitive cell and any supercell; `meshes` holds each record's arrays."""
 
-    rest: Rest
-    references: list[Reference]
+    rest: Equilibrium
+    references: list[ReferenceCell]
     multiplets: list[Multiplet]
     settings: FluctuationSettings
-    records: list[Frozen]
+    records: list[FrozenGeometry]
     meshes: list[dict[str, Floats]]
 
     def finished_modes(self) -> list[int]:
@@ -49,13 +49,13 @@ class Progress:
         lacking = {p.mode for p in first_points(self.multiplets, self.settings, True) if _key(p) not in done}
         return [mode for mode in select(self.multiplets, self.settings.modes) if mode not in lacking]
 
-    def _reference(self, mode: int) -> Reference:
+    def _reference(self, mode: int) -> ReferenceCell:
         return self.references[0 if self.multiplets[mode].at_gamma else 1]
 
-    def _records(self, mode: int, direction: int) -> list[Frozen]:
+    def _records(self, mode: int, direction: int) -> list[FrozenGeometry]:
         return [record for record in self.records if _key(record.point)[:2] == (mode, direction)]
 
-    def _sides(self, mode: int) -> list[tuple[Side, Side]]:
+    def _sides(self, mode: int) -> list[tuple[HalfScan, HalfScan]]:
         directions = range(len(self.multiplets[mode].directions))
         return [both_sides(self.rest, self._reference(mode), self._records(mode, index)) for index in directions]
 
@@ -75,7 +75,7 @@ class Progress:
         found = {r.point.displacement_angstrom: meshes[name] for r, meshes in pairs if r.point.mode == mode and meshes}
         return dict(sorted(found.items()))
 
-    def _path_bands(self, mode: int, sides: tuple[Side, Side]) -> list[PathBands]:
+    def _path_bands(self, mode: int, sides: tuple[HalfScan, HalfScan]) -> list[PathBands]:
         reference = self._reference(mode)
         # The branches were moved to the primitive cell's scale; these bands are still on their own cell's.
         scale_ev = np.subtract(self.references[0].fermi_scf_mesh_ev, reference.fermi_scf_mesh_ev)
@@ -124,12 +124,12 @@ class Progress:
         dense_ev = bands.on_mesh(dense_mesh)[..., near] - np.array(rest.fermi_ev)[:, None]
         scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
         modes, arrays = [], {"rest": dense_ev}
-        for place, mode in enumerate(self.finished_modes()):
+        for mode_index, mode in enumerate(self.finished_modes()):
             multiplet, scan = self.multiplets[mode], self._mode_scan(mode, crystal)
             dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
             if dense.displaced_ev:
-                arrays[f"couplings_{place}"] = dense.couplings_ev(bands.zone, multiplet)
-                arrays[f"energies_{place}"] = np.array(list(dense.displaced_ev.values()))
+                arrays[f"couplings_{mode_index}"] = dense.couplings_ev(bands.zone, multiplet)
+                arrays[f"energies_{mode_index}"] = np.array(list(dense.displaced_ev.values()))
             if dense.displaced_ev and forces_on_scf_mesh:
                 coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))
                 old_ev2, new_ev2 = (each.screening_ev2(bands.zone, multiplet, rest.filling) for each in (coarse, dense))

@@ -1,7 +1,7 @@
 """The matrix elements of the frozen modes: which geometries and k-points they need, and what is kept of them."""
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.constants import Floats
@@ -12,15 +12,17 @@ from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet
 from ..structures.symmetry import Symmetry
 from .plan import FrozenPoint
+from .stored import Stored
 
 # As a ratio to the zero-point amplitude: the scan's own step for slopes, so that its scf runs serve again.
 STEP_RATIO = 0.125
 
 
-class ModeElements(BaseModel):
-    """Goes with `g_<place>_ev` (k, spin, partner, m, n), whose partners are the rows of `eigenvectors_<place>`."""
+class ModeElements(Stored):
+    """Goes with `g_<i>_ev` (k, spin, partner, m, n), whose partners are the rows of `eigenvectors_<i>`."""
 
-    place: int
+    # The i of those names: the index of the mode in the scan.
+    mode_index: int = Field(alias="place")
     cell: int
     displacement_angstrom: float
     completeness: float
@@ -79,14 +81,14 @@ def _axes(multiplet: Multiplet) -> Floats:
     return np.array(axes)
 
 
-def partner_points(crystal: Crystal, multiplet: Multiplet, place: int) -> tuple[list[FrozenPoint], Floats]:
+def partner_points(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> tuple[list[FrozenPoint], Floats]:
     """Return the geometries at +Q and −Q of each axis, and the matrix that takes H(+Q) − H(−Q) to g of each partner."""
     direction, axes = multiplet.directions[0], _axes(multiplet)
     step_angstrom = STEP_RATIO * (multiplet.zero_point_angstrom or 0)
     motions = axes @ multiplet.eigenvectors / np.sqrt(np.repeat(crystal.masses_amu, 3))
     points = [
         FrozenPoint(
-            mode=place,
+            mode=mode_index,
             name=multiplet.name,
             direction=index,
             ratio=sign * STEP_RATIO,

@@ -24,7 +24,7 @@ class Geometry:
     """The outputs of pw.x.
 
     With a sharp cutoff, plane waves enter the basis as k changes, and bands jump by up to 10 meV: more than they curve
-    across a stencil. So places, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
+    across a stencil. So positions, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
     energy comes from `bands`, computed with the user's own.
     """
 

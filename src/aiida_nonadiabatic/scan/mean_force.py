@@ -5,11 +5,11 @@ import numpy as np
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2
 from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet
-from .frozen import Frozen
+from .frozen import FrozenGeometry
 
 
 def mean_shift_angstrom(
-    crystal: Crystal, multiplets: list[Multiplet], mode: int, records: list[Frozen]
+    crystal: Crystal, multiplets: list[Multiplet], mode: int, records: list[FrozenGeometry]
 ) -> list[list[float]] | None:
     """Return how far the zero-point motion of a multiplet moves each atom, from the forces along its first direction.
 

@@ -10,7 +10,7 @@ from ..physics.fluctuation import Curve
 from ..physics.zone import Zone
 from ..results.fluctuation import BandPath, Dispersion, PathBands
 from ..structures.modes import Multiplet
-from .rest import Rest
+from .equilibrium import Equilibrium
 
 
 class Branch(BaseModel):
@@ -26,7 +26,7 @@ class Branch(BaseModel):
     slope_ev_per_angstrom: float
 
 
-class Side(BaseModel):
+class HalfScan(BaseModel):
     """One sign of one direction, from rest outwards. Displacements are magnitudes."""
 
     sign: Literal[1, -1]
@@ -48,7 +48,7 @@ class Side(BaseModel):
 class ModeScan(BaseModel):
     multiplet: Multiplet
     # For each direction, the positive and the negative side.
-    sides: list[tuple[Side, Side]]
+    sides: list[tuple[HalfScan, HalfScan]]
     bands: list[PathBands]
     # The displacements of the rows of this mode's `energies` array.
     dense_displacement_angstrom: list[float]
@@ -79,7 +79,7 @@ class Scan(BaseModel):
     positions: list[list[float]]
     temperature_k: float
     complete: bool
-    rest: Rest
+    rest: Equilibrium
     band_path: BandPath
     dispersion: Dispersion | None
     modes: list[ModeScan]

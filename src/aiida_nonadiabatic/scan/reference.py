@@ -3,17 +3,18 @@
 from functools import partial
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ..physics.constants import Floats, Ints
 from ..physics.samples import gather
 from ..structures.supercells import cell_count
+from .equilibrium import Equilibrium
 from .geometry import Filling, Geometry, near_bands
-from .rest import Rest
+from .stored import Stored
 
 
-class Watch(BaseModel):
-    """One level of this cell. `star` is in this cell's basis, and unwrapped, so that it maps back exactly."""
+class TrackedLevel(BaseModel):
+    """A critical level in this cell. `star` is in this cell's basis, and unwrapped, so that it maps back exactly."""
 
     point: int
     spin: int
@@ -23,7 +24,7 @@ class Watch(BaseModel):
     all_bands_ev: list[float]
 
 
-class Reference(BaseModel):
+class ReferenceCell(Stored):
     """Every shift is taken against this, so that differences of mesh and grid between cells cancel."""
 
     matrix: list[list[int]]
@@ -37,7 +38,7 @@ class Reference(BaseModel):
     total_energy_ev: float
     absolute_moment_bohr: float
     fermi_scf_mesh_ev: list[float]
-    watches: list[Watch]
+    levels: list[TrackedLevel] = Field(alias="watches")
     path_ev: list[list[list[float]]]
 
 
@@ -53,17 +54,17 @@ def along_path(energies_ev: Floats, near: tuple[int, int]) -> list[list[list[flo
     return list(energies_ev[..., slice(*near)].transpose(1, 2, 0).round(4).tolist())
 
 
-def _watches(geometry: Geometry, rest: Rest, index: int, matrix: Ints) -> list[Watch]:
+def _tracked_levels(geometry: Geometry, rest: Equilibrium, index: int, matrix: Ints) -> list[TrackedLevel]:
     point, zone = rest.points[index], geometry.bands.zone
     star = np.array(point.star) @ matrix.T
-    watches: list[Watch] = []
+    levels: list[TrackedLevel] = []
     for member, (k, levels_ev) in enumerate(zip(star, geometry.bands.at(star)[:, point.spin], strict=True)):
-        same = (each for each in watches if zone.distance_per_angstrom(k, np.array(each.star[0])) < 1e-4)
-        if watch := next(same, None):
-            watch.star.append(k.tolist())
+        same = (each for each in levels if zone.distance_per_angstrom(k, np.array(each.star[0])) < 1e-4)
+        if level := next(same, None):
+            level.star.append(k.tolist())
         else:
-            watches.append(
-                Watch(
+            levels.append(
+                TrackedLevel(
                     point=index,
                     spin=point.spin,
                     conical=point.kind == "conical",
@@ -72,10 +73,10 @@ def _watches(geometry: Geometry, rest: Rest, index: int, matrix: Ints) -> list[W
                     all_bands_ev=levels_ev.tolist(),
                 )
             )
-    return watches
+    return levels
 
 
-def describe_reference(geometry: Geometry, rest: Rest, matrix: Ints, mesh: list[int]) -> Reference:
+def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh: list[int]) -> ReferenceCell:
     """Raises `MissingKpoints` until the bands hold every level and the path."""
     path = np.array(rest.sampling.path) @ matrix.T
     stars = [np.array(point.star) @ matrix.T for point in rest.points]
@@ -84,7 +85,7 @@ def describe_reference(geometry: Geometry, rest: Rest, matrix: Ints, mesh: list[
     filling = rest.filling.repeated(cells)
     fermi_ev = scf_fermi_ev(geometry, filling, mesh, bool(rest.gap_ev))
     near = rest.near_bands if cells == 1 else near_bands(path_ev - fermi_ev[:, None], rest.energy_range_ev)
-    return Reference(
+    return ReferenceCell(
         matrix=matrix.tolist(),
         kpoints=mesh,
         dense_kpoints=rest.sampling.dense_kpoints,
@@ -96,6 +97,6 @@ def describe_reference(geometry: Geometry, rest: Rest, matrix: Ints, mesh: list[
         total_energy_ev=geometry.total_energy_ev,
         absolute_moment_bohr=geometry.absolute_moment_bohr,
         fermi_scf_mesh_ev=fermi_ev.tolist(),
-        watches=[watch for index in range(len(rest.points)) for watch in _watches(geometry, rest, index, matrix)],
+        levels=[level for index in range(len(rest.points)) for level in _tracked_levels(geometry, rest, index, matrix)],
         path_ev=along_path(path_ev, near),
     )

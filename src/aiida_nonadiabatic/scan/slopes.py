@@ -6,8 +6,8 @@ import numpy as np
 
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
-from ..physics.couplings import multiplet_couplings_ev
 from ..physics.fermi import smeared_delta_per_ev
+from ..physics.slope_couplings import multiplet_couplings_ev
 from ..physics.slopes import band_slopes
 from ..physics.zone import Zone, mesh_index, mesh_points
 from ..structures.modes import Multiplet

@@ -17,9 +17,9 @@ from ..results.fluctuation import (
     SamplingError,
     Verdict,
 )
+from .equilibrium import Equilibrium
 from .plan import rms_angstrom
-from .record import ModeScan, Side
-from .rest import Rest
+from .record import HalfScan, ModeScan
 
 _UNSTABLE = "The frequency is imaginary, so the mode has no harmonic amplitude."
 _CONICAL = "A cone is not an analytic critical point: it slides off this k, so the level here says nothing."
@@ -35,17 +35,17 @@ def _rounded(values: list, digits: int) -> list:
 
 
 @dataclass(frozen=True)
-class Judge:
+class ModeAnalysis:
     """A mode's scan, read at one temperature, with one frequency and one shift of E_F."""
 
-    rest: Rest
+    rest: Equilibrium
     mode: ModeScan
     temperature_k: float
     frequency_mev: float
     fermi_shift_ev: float = 0.0
 
     @classmethod
-    def of(cls, rest: Rest, mode: ModeScan, temperature_k: float) -> "Judge":
+    def of(cls, rest: Equilibrium, mode: ModeScan, temperature_k: float) -> "ModeAnalysis":
         return cls(rest, mode, temperature_k, mode.multiplet.frequency_mev)
 
     @property
@@ -60,7 +60,7 @@ class Judge:
             self.frequency_mev, zero_point_coordinate(self.frequency_mev / 1000) / scale, self.temperature_k
         )
 
-    def _curves(self, side: Side, points: Collection[int]) -> list[Curve]:
+    def _curves(self, side: HalfScan, points: Collection[int]) -> list[Curve]:
         return [side.curve(branch, self.fermi_shift_ev) for branch in side.branches if branch.point in points]
 
     def inside(self, direction: int, points: Collection[int]) -> list[Interval]:
@@ -141,7 +141,7 @@ class Judge:
             np.mean([max(abs(b.slope_ev_per_angstrom) for b in side.branches if b.point == index) for side in sides])
             for sides in self.mode.sides
         ]
-        named = {name: self.rest.sampling.path[place] for place, name in self.rest.sampling.path_labels}
+        named = {name: self.rest.sampling.path[index] for index, name in self.rest.sampling.path_labels}
         margin = Margin(reason=_CONICAL) if point.kind == "conical" else self.margin([index])
         return CriticalPoint(
             k=_rounded(named.get(point.label or "", point.star[0]), 6),

@@ -13,7 +13,7 @@ from ..physics.constants import Floats, Ints
 from .crystal import Crystal
 from .symmetry import spglib_errors
 
-# spglib accepts atoms up to about twice its tolerance from their symmetric places.
+# spglib accepts atoms up to about twice its tolerance from their symmetric positions.
 _SLACK = 4
 
 

@@ -100,7 +100,7 @@ class Crystal:
         return index, (misses - np.rint(misses)) @ self.cell_angstrom
 
     def matches(self, other: "Crystal") -> bool:
-        """Tell whether both have the same cell, and the same atoms in the same order and places."""
+        """Tell whether both have the same cell, and the same atoms in the same order and positions."""
         return (
             self.kinds == other.kinds
             and np.allclose(self.cell_angstrom, other.cell_angstrom, atol=1e-6, rtol=0)

@@ -186,7 +186,7 @@ def symmetry_multiplets(standard: StandardCell, matrix: Ints) -> list[Multiplet]
 
 
 def select(multiplets: list[Multiplet], wanted: list[str] | None) -> list[int]:
-    """Return the places of the multiplets picked by label (`E2g`, `X`) or by name (`A1g(2)`); all if none is."""
+    """Return the indices of the multiplets picked by label (`E2g`, `X`) or by name (`A1g(2)`); all if none is."""
     labels = [{multiplet.irrep.lower(), multiplet.name.lower()} for multiplet in multiplets]
     if [name.lower() for name in wanted or []] == ["none"]:
         return []

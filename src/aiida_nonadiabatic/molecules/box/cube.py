@@ -1,0 +1,101 @@
+"""Putting a molecule into a cube, in a position and orientation that do not depend on how it was given."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from ase import Atoms
+from scipy.spatial.distance import pdist
+
+from ...errors import InputError
+from ...physics.constants import Floats, Ints
+from ...structures.crystal import Crystal
+from ...structures.kinds import crystal_from_ase
+from ...structures.symmetry import EXACT_ANGSTROM, Symmetry
+from ..masses import with_changes
+from ..readers.xyz import check_molecule
+from ..settings import BoxSettings
+from ..symmetry.pointgroup import CUBE, fits_box, frame, symmetrized
+
+_LEAST_VACUUM_ANGSTROM = 4.0
+_LARGEST_BOX_ANGSTROM = 60.0
+# A three-fold axis survives in the box only along its diagonal.
+_TILTS = (np.eye(3), *(frame(np.ones(3), np.array(x)).T for x in ([1.0, -1, 0], [1.0, 1, -2])))
+
+
+def centred_angstrom(crystal: Crystal) -> Floats:
+    return (crystal.positions - 0.5) @ crystal.cell_angstrom
+
+
+def diameter_angstrom(crystal: Crystal) -> float:
+    return float(pdist(centred_angstrom(crystal)).max())
+
+
+def _types(crystal: Crystal) -> Ints:
+    return np.array(crystal.to_spglib()[2])
+
+
+def _lines(vectors: Floats) -> list[Floats]:
+    units = [each / np.linalg.norm(each) for each in vectors if np.linalg.norm(each) > 1e-3]
+    return [each for i, each in enumerate(units) if all(abs(each @ other) < 1 - 1e-9 for other in units[:i])]
+
+
+def _best_frame(positions: Floats, types: Ints, rotations: Floats) -> Floats:
+    """Of the frames that the molecule itself marks, take the one in which the box breaks least of its symmetry."""
+    proper = rotations * np.linalg.det(rotations)[:, None, None]
+    axes = _lines(np.array([np.linalg.svd(each - np.eye(3))[2][2] for each in proper if np.trace(each) < 3 - 1e-6]))
+    axes = axes or _lines(positions)
+    frames = np.array(
+        [
+            tilt @ frame(z, x)
+            for z in axes
+            for x in _lines(np.array([each - (each @ z) * z for each in (*axes, *positions)]))
+            for tilt in _TILTS
+        ]
+    )
+    kept = np.array([fits_box(each @ rotations @ each.T).sum() for each in frames])
+    # Among equals, the one that keeps the atoms furthest from the faces.
+    reach = ((positions @ frames.mT) ** 4).sum(axis=2) @ np.sqrt(types)
+    return np.asarray(frames[np.lexsort([reach, -kept])[0]])
+
+
+def oriented(crystal: Crystal, tolerance_angstrom: float) -> Crystal:
+    """Return the molecule symmetrised, centred and turned, with its atoms sorted."""
+    types = _types(crystal)
+    positions, rotations = symmetrized(centred_angstrom(crystal), types, tolerance_angstrom)
+    turns = CUBE[np.linalg.det(CUBE) > 0]
+    if positions[:, :2].any():
+        positions = positions @ _best_frame(positions, types, rotations).T
+    else:  # a linear molecule stays along z
+        turns = turns[turns[:, 2, 2] != 0]
+    # The box's own rotations change no number, but would change which atoms phonopy moves.
+    turned = [positions @ each.T for each in turns]
+    orders = [np.lexsort([*each.round(4).T, types]) for each in turned]
+    order, best = max(zip(orders, turned, strict=True), key=lambda pair: pair[1][pair[0]].round(4).tolist())
+    kinds = tuple(crystal.kinds[index] for index in order)
+    return replace(crystal, positions=best[order] @ np.linalg.inv(crystal.cell_angstrom) + 0.5, kinds=kinds)
+
+
+def boxed(atoms: Atoms, settings: BoxSettings) -> Crystal:
+    """The Martyna-Tuckerman correction is exact if the cube is twice as wide as the electron density."""
+    check_molecule(atoms)
+    if len(atoms) < 2:
+        raise InputError("a single atom has no vibration")
+    diameter = float(pdist(atoms.positions).max())
+    edge = settings.box_angstrom or math.ceil(20 * (diameter + settings.padding_angstrom) - 1e-3) / 10
+    if edge < diameter + _LEAST_VACUUM_ANGSTROM:
+        raise InputError(f"a box of {edge:g} Å is too small for a molecule that is {diameter:.1f} Å across")
+    if edge > _LARGEST_BOX_ANGSTROM:
+        raise InputError(f"the molecule is {diameter:.1f} Å across, and needs a box above {_LARGEST_BOX_ANGSTROM:g} Å")
+    masses_amu = with_changes(atoms, atoms.get_masses(), settings.masses_amu)
+    positions = atoms.positions - atoms.positions.mean(axis=0) + edge / 2
+    crystal = crystal_from_ase(Atoms(atoms.numbers, positions, masses=masses_amu, cell=[edge] * 3, pbc=True))
+    crystal.check()
+    return oriented(crystal, settings.symmetry_tolerance_angstrom)
+
+
+def whole_symmetry(crystal: Crystal) -> Symmetry:
+    """Return all operations of an oriented molecule, also those that the box lacks. They carry no name."""
+    rotations = symmetrized(centred_angstrom(crystal), _types(crystal), EXACT_ANGSTROM)[1]
+    # In a cube, fractional and Cartesian matrices are the same.
+    return Symmetry(crystal, "", "", rotations, 0.5 - rotations @ np.full(3, 0.5), np.eye(3))  # type: ignore[arg-type]

@@ -1,0 +1,73 @@
+"""⟨∂Ψ/∂x|∂Ψ/∂x⟩ of the full CI ground state, from the overlap of the states at ±h. Atomic units."""
+
+import math
+
+import numpy as np
+from pyscf import ao2mo, fci, gto, scf
+from scipy.linalg import eigh
+
+from ...errors import InputError
+from ...physics.constants import Floats
+from .rhf import solve
+
+# The error is of order (Z h)², from the core orbitals' own motion.
+_STEP_BOHR = 0.002
+_MOST_DETERMINANTS = 100_000
+# Multiplications in one product with H, and the most orbitals for the dense two-electron matrix.
+_MOST_WORK, _MOST_PAIR_ORBITALS = 5e9, 95
+
+
+def check_size(molecule: gto.Mole) -> None:
+    orbitals = molecule.nao
+    determinants = math.comb(orbitals, molecule.nelectron // 2) ** 2
+    small = determinants <= _MOST_DETERMINANTS and determinants * orbitals**4 / 4 <= _MOST_WORK
+    if not (small or (molecule.nelectron == 2 and orbitals <= _MOST_PAIR_ORBITALS)):
+        raise InputError(
+            f"{molecule.nelectron} electrons in {orbitals} orbitals are too many for full CI: use a smaller basis "
+            "set, or --method rhf"
+        )
+
+
+def _two_electrons(one: Floats, two: Floats) -> tuple[float, Floats]:
+    """Two electrons are the usual case and have the largest basis sets, where a dense matrix is ten times as fast."""
+    size, (p, q) = len(one), np.triu_indices(len(one))
+    unit = np.eye(size)
+    two = ao2mo.restore(1, two, size) + np.multiply.outer(one, unit) + np.multiply.outer(unit, one)
+    norms = np.where(p == q, np.sqrt(0.5), 1)
+    singlet = (two[p[:, None], p, q[:, None], q] + two[p[:, None], q, q[:, None], p]) * np.outer(norms, norms)
+    (energy,), vector = eigh(singlet, subset_by_index=(0, 0))
+    state = np.zeros((size, size))
+    state[p, q] = vector[:, 0] * norms / np.sqrt(2)
+    return float(energy), state + state.T
+
+
+def _ground_state(field: scf.hf.RHF) -> tuple[float, Floats]:
+    molecule, orbitals = field.mol, field.mo_coeff
+    one, two = orbitals.T @ field.get_hcore() @ orbitals, ao2mo.full(molecule.intor("int2e", aosym="s8"), orbitals)
+    if molecule.nelectron == 2:
+        return _two_electrons(one, two)
+    solver = fci.direct_spin0.FCI(molecule).set(conv_tol=1e-12, conv_tol_residual=3e-8, lindep=1e-18, max_cycle=500)
+    energy, state = solver.kernel(one, two, len(one), molecule.nelec, max_space=30)
+    if not solver.converged or solver.spin_square(state, len(one), molecule.nelec)[0] > 1e-4:
+        raise InputError("full CI does not converge to a singlet")
+    return float(energy), state
+
+
+def energy_and_derivative_norms(field: scf.hf.RHF) -> tuple[float, Floats]:
+    """Return the total energy, and (1 − ⟨Ψ(−h)|Ψ(+h)⟩) / 2h² for each nuclear coordinate."""
+    molecule, norms = field.mol, []
+    charges = np.repeat(molecule.atom_charges(), 3)
+    for step, axis in zip(_STEP_BOHR / np.sqrt(charges), np.eye(len(charges)), strict=True):
+        left, right = (
+            solve(
+                molecule.set_geom_(molecule.atom_coords() + h * axis.reshape(-1, 3), inplace=False), field.make_rdm1()
+            )
+            for h in (-step, step)
+        )
+        between = left.mo_coeff.T @ gto.intor_cross("int1e_ovlp", left.mol, right.mol) @ right.mo_coeff
+        states = [_ground_state(each)[1] for each in (left, right)]
+        overlap = abs(fci.addons.overlap(*states, len(between), molecule.nelec, between))
+        if overlap < 0.99:
+            raise InputError("the full CI ground state is degenerate or nearly so, and its correction diverges")
+        norms.append((1 - overlap) / (2 * step**2))
+    return _ground_state(field)[0] + molecule.energy_nuc(), np.array(norms)

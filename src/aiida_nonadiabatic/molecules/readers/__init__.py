@@ -1,0 +1,1 @@
+"""Users' files: XYZ geometries and tables of couplings."""

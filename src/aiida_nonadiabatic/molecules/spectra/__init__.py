@@ -1,0 +1,1 @@
+"""What follows from the couplings: the vibronic ground state, photoemission and pairing."""

@@ -1,0 +1,127 @@
+"""The vibronic ground state of one carrier in a degenerate level (Broglia et al. 2004, 8.15 and 8.31).
+
+H = Σ_p ħω_p b†_p b_p + A[p] (b_p + b†_p), among the states with at most N quanta.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
+from scipy.special import comb
+
+from ...physics.constants import Floats, Ints
+
+_MAX_STEPS = 3000
+# The residual over the largest ħω. The energy's error is of second order in it, and the weights' of first.
+_TOLERANCE = 1e-6
+
+
+def state_count(partners: int, degeneracy: int, quanta: int) -> int:
+    return degeneracy * math.comb(partners + quanta, quanta)
+
+
+def _raisings(phonons: Floats, quanta: int) -> tuple[Floats, Ints, Floats]:
+    """Return the energy of each configuration and, for those below the top shell, where and how strongly b†_p leads.
+
+    A configuration is the sorted list of its quanta. Shells follow each other, and within one the combinatorial number
+    system gives the index: Σ_i C(m_i + i, i + 1).
+    """
+    count = len(phonons)
+    binomials = np.rint(comb(np.add.outer(np.arange(quanta), np.arange(count)), np.arange(1, quanta + 1)[:, None]))
+    binomials = binomials.astype(np.int64)
+    shell, start = np.zeros((1, 0), dtype=np.int16), 0
+    energies, targets, factors = [np.zeros(1)], [], []
+    for size in range(quanta):
+        start += len(shell)
+        slots = np.arange(size)
+        target, factor = np.empty((2, len(shell), count), dtype=np.int64)
+        for mode in range(count):
+            later = shell > mode
+            target[:, mode] = (
+                start + binomials[slots + later, shell].sum(axis=1) + binomials[size - later.sum(axis=1), mode]
+            )
+            factor[:, mode] = 1 + (shell == mode).sum(axis=1)
+        targets.append(target)
+        factors.append(np.sqrt(factor))
+        heads = [math.comb(mode + size, size) for mode in range(count)]
+        energies.append(np.concatenate([energies[-1][:head] + each for head, each in zip(heads, phonons, strict=True)]))
+        if size + 1 < quanta:
+            last = np.repeat(np.arange(count, dtype=np.int16), heads)
+            shell = np.column_stack([np.concatenate([shell[:head] for head in heads]), last])
+    return np.concatenate(energies), np.concatenate(targets), np.concatenate(factors)
+
+
+def _hamiltonian(phonons: Floats, matrices: Floats, quanta: int) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Return the configurations' energies, and the product with a vector (configuration × orbital)."""
+    energies, targets, factors = _raisings(phonons, quanta)
+    size = matrices.shape[1]
+    row, mode, column = np.nonzero(np.abs(matrices.swapaxes(0, 1)) > 1e-12 * np.abs(matrices).max())
+    lengths = np.tile(np.bincount(row, minlength=size), len(targets))
+    values, columns = factors[:, mode], targets.astype(np.int32)[:, mode]
+    values *= matrices[mode, row, column]
+    columns *= size
+    columns += column.astype(np.int32)
+    lowering = sparse.csr_matrix(
+        (values.ravel(), columns.ravel(), np.concatenate([[0], lengths.cumsum()])),
+        shape=(len(lengths), size * len(energies)),
+    )
+    diagonal, raising = np.repeat(energies, size), lowering.T
+
+    def multiply(vector: Floats) -> Floats:
+        product = raising @ vector[: len(lengths)]
+        product += diagonal * vector
+        product[: len(lengths)] += lowering @ vector
+        return np.asarray(product)
+
+    return energies, multiply
+
+
+def _lanczos(multiply: Callable[[Floats], Floats], vector: Floats) -> Iterator[tuple[Floats, float, float]]:
+    before, beta = np.zeros_like(vector), 0.0
+    for _ in range(_MAX_STEPS):
+        product = daxpy(before, multiply(vector), a=-beta)
+        alpha = float(product @ vector)
+        product = daxpy(vector, product, a=-alpha)
+        beta = float(np.linalg.norm(product))
+        yield vector, alpha, beta
+        product /= beta
+        before, vector = vector, product
+    raise RuntimeError(f"Lanczos has not converged in {_MAX_STEPS} steps")
+
+
+@dataclass(frozen=True)
+class GroundState:
+    """`amplitudes` is (configuration, orbital); the first configuration has no quanta."""
+
+    energy: float
+    phonon_energies: Floats
+    amplitudes: Floats
+
+    @property
+    def weights(self) -> Floats:
+        return np.asarray((self.amplitudes**2).sum(axis=1))
+
+
+def ground_state(phonons: Floats, matrices: Floats, quanta: int, guess: GroundState | None = None) -> GroundState:
+    """Return the lowest state with the level's own symmetry, in the unit of the input. A guess has fewer quanta."""
+    energies, multiply = _hamiltonian(phonons, matrices, quanta)
+    start = np.zeros(len(energies) * matrices.shape[1])
+    known = np.ones(1) if guess is None else guess.amplitudes.ravel()
+    start[: len(known)] = known
+    alphas: list[float] = []
+    betas: list[float] = []
+    for _, alpha, beta in _lanczos(multiply, start):
+        alphas.append(alpha)
+        (energy,), ritz = eigh_tridiagonal(alphas, betas, select="i", select_range=(0, 0))
+        betas.append(beta)
+        if abs(beta * ritz[-1, 0]) < _TOLERANCE * phonons.max():
+            break
+    # Running the recursion again costs less than the memory for its vectors.
+    state = np.zeros_like(start)
+    for share, (vector, _, _) in zip(ritz[:, 0], _lanczos(multiply, start), strict=False):
+        state = daxpy(vector, state, a=share)
+    return GroundState(float(energy), energies, (state / np.linalg.norm(state)).reshape(len(energies), -1))

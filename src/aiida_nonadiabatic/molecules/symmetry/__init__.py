@@ -1,0 +1,1 @@
+"""Point groups, and the form that they give to the couplings within a level."""
