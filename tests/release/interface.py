@@ -1,0 +1,170 @@
+"""The public interface of the installed package, in a form that two versions can be compared in.
+
+Each part of it, such as a command or a namespace of ports, has a list of what it offers and one of what it requires.
+A later version may offer more and require less.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import pkgutil
+from collections import defaultdict
+from importlib.metadata import distribution
+from typing import Literal, get_args, get_origin, get_type_hints
+
+import click
+from aiida.engine import CalcJob, PortNamespace, Process, WorkChain, is_process_function
+from pydantic import BaseModel
+
+import aiida_nonadiabatic
+from aiida_nonadiabatic import database, physics, results
+from aiida_nonadiabatic.molecules.settings import AnalysisSettings, BoxSettings
+from aiida_nonadiabatic.results.molecule import VibronicResults
+from aiida_nonadiabatic.results.molecule_methods import DbocResults, MccResults
+from aiida_nonadiabatic.settings import GapModel, RunSettings
+
+STABLE_MODULES = (aiida_nonadiabatic, database, physics, results)
+
+
+def package_modules():
+    found = pkgutil.walk_packages(aiida_nonadiabatic.__path__, "aiida_nonadiabatic.")
+    return [importlib.import_module(each.name) for each in found]
+
+
+def _is_runnable(member):
+    if not inspect.isclass(member) or member.__name__.startswith("_"):
+        return False
+    if issubclass(member, CalcJob):
+        return "parser_name" in (options := member.spec().inputs["metadata"]["options"]) and bool(
+            options["parser_name"].has_default() and options["parser_name"].default
+        )
+    return issubclass(member, WorkChain) and member.spec()._outline is not None
+
+
+def processes():
+    """Return each calcfunction, CalcJob and work chain by the path that nodes and checkpoints store."""
+    return {
+        f"{module.__name__}.{name}": member
+        for module in package_modules()
+        for name, member in vars(module).items()
+        if getattr(member, "__module__", None) == module.__name__
+        and (is_process_function(member) or _is_runnable(member))
+    }
+
+
+def _within(annotation):
+    """Yield a type, and all the types that it is made of."""
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _within(argument)
+
+
+class _Interface:
+    def __init__(self):
+        self.parts = defaultdict(lambda: {"offers": set(), "requires": set()})
+
+    def add(self, part, name, *details, required=False):
+        self.parts[part]["offers"] |= {name, *(f"{name}: {detail}" for detail in details)}
+        self.parts[part]["requires"] |= {name} if required else set()
+
+    def command(self, part, command):
+        self.add("commands", part)
+        arguments = [each for each in command.params if isinstance(each, click.Argument)]
+        for each in command.params:
+            names = [f"argument {arguments.index(each)}"] if each in arguments else each.opts + each.secondary_opts
+            details = ["a switch" if getattr(each, "is_flag", False) else f"takes {each.nargs}"]
+            details += [f"may be {choice}" for choice in getattr(each.type, "choices", ())]
+            for name in names:
+                self.add(part, name, *details, *["may be repeated"] * each.multiple, required=each.required)
+        for name, subcommand in getattr(command, "commands", {}).items():
+            self.command(f"{part} {name}", subcommand)
+
+    def ports(self, part, namespace, are_inputs):
+        for name, port in namespace.items():
+            types = port.valid_type if isinstance(port.valid_type, tuple) else [port.valid_type]
+            details = [each.__name__ for each in types if each not in (None, type(None))]
+            if isinstance(port, PortNamespace):
+                needed = port.required and port.validate({}) is not None
+                self.add(part, name, *details, *["dynamic"] * port.dynamic, required=are_inputs and needed)
+                if name != "metadata":  # what is in there is AiiDA's
+                    self.ports(f"{part}.{name}", port, are_inputs)
+            else:
+                self.add(part, name, *details, required=are_inputs and port.required and not port.has_default())
+
+    def process(self, part, process):
+        spec = process.spec()
+        self.ports(f"{part} inputs", spec.inputs, are_inputs=True)
+        self.ports(f"{part} outputs", spec.outputs, are_inputs=False)
+        for label, code in spec.exit_codes.items():
+            self.add(f"{part} exit codes", f"{code.status} {label}")
+        if hasattr(process, "get_builder_from_protocol"):
+            self.add(part, "get_builder_from_protocol")
+            self.function(f"{part} get_builder_from_protocol", process.get_builder_from_protocol)
+
+    def model(self, part, model, with_attributes=False):
+        for name, field in model.model_fields.items():
+            types, key = list(_within(field.annotation)), field.alias or name
+            details = [f"may be {value}" for each in types if get_origin(each) is Literal for value in get_args(each)]
+            details += [f"attribute {name}"] * (with_attributes and key != name)
+            self.add(part, key, *details, required=field.is_required())
+            for each in types:
+                if inspect.isclass(each) and issubclass(each, BaseModel):
+                    self.model(f"{part}.{key}", each, with_attributes)
+
+    def function(self, part, function):
+        for position, each in enumerate(inspect.signature(function).parameters.values()):
+            details = [f"position {position}"] if each.kind is each.POSITIONAL_OR_KEYWORD else []
+            self.add(part, each.name, *details, required=each.default is each.empty)
+        if inspect.isfunction(function):
+            for returned in filter(dataclasses.is_dataclass, _within(get_type_hints(function).get("return"))):
+                self.members(f"{part} returns", returned)
+
+    def members(self, part, cls):
+        for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+            self.add(part, field.name)
+        ours = [each for each in cls.__mro__ if each.__module__.startswith("aiida_nonadiabatic")]
+        for name in {name for each in ours for name in vars(each) if not name.startswith(("_", "model_"))}:
+            self.add(part, name)
+            if inspect.isroutine(member := getattr(cls, name)):
+                self.function(f"{part}.{name}", member)
+
+    def stable_name(self, part, member):
+        if inspect.isclass(member):
+            self.members(f"{part} members", member)
+        if inspect.isfunction(member) or dataclasses.is_dataclass(member):
+            self.function(part, member)
+
+
+def describe():
+    """Return what each part of the interface offers and requires."""
+    found = _Interface()
+    for point in distribution("aiida-nonadiabatic").entry_points:
+        found.add(f"entry points {point.group}", point.name)
+        loaded = point.load()
+        if point.group == "console_scripts":
+            found.command(point.name, loaded)
+        elif inspect.isclass(loaded) and issubclass(loaded, Process):
+            found.process(f"{point.group}:{point.name}", loaded)
+    for path in processes():
+        found.add("stored paths of processes", path)
+    settings = {"overrides": RunSettings, "overrides.molecule": BoxSettings, "overrides.analysis": AnalysisSettings}
+    for part, model in (settings | {"gap model": GapModel}).items():
+        found.model(part, model)
+    found.model("results", results.Results, with_attributes=True)
+    for name, model in (("vibronic", VibronicResults), ("dboc", DbocResults), ("mcc", MccResults)):
+        found.model(f"{name} results", model)
+    for module in STABLE_MODULES:
+        for name in module.__all__:
+            found.add(module.__name__, name)
+            found.stable_name(f"{module.__name__}.{name}", getattr(module, name))
+    return {part: {side: sorted(names) for side, names in sides.items()} for part, sides in sorted(found.parts.items())}
+
+
+def breaks(released, current):
+    """Return, in words, each difference that would stop a program written against the release."""
+    found = []
+    for part, then in released.items():
+        now = current.get(part, {"offers": [], "requires": []})
+        found += [f"{part} has lost {name}" for name in then["offers"] if name not in now["offers"]]
+        found += [f"{part} now requires {name}" for name in now["requires"] if name not in then["requires"]]
+    return found
