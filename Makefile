@@ -3,16 +3,26 @@ BIN := .venv/bin
 # A profile of this checkout's own, so that nothing touches the user's.
 PRIVATE := AIIDA_PATH="$(CURDIR)/.aiida"
 
-.PHONY: demo test test-replayed test-others test-small-cluster test-cluster lint validate benchmark fixtures reference
-.PHONY: system test-system
+# Without ALL_TESTS, `make test` leaves out and names the tests that need root. With it, they must run.
+IF_POSSIBLE := $(if $(ALL_TESTS),,--if-possible)
+CLUSTER_PACKAGES := graphviz iproute2 munge openmpi-bin openssh-server slurm-wlm
+
+.PHONY: demo test test-unit test-replayed test-others test-small-cluster test-cluster lint validate benchmark fixtures
+.PHONY: format reference system cluster-system
 
 demo: system .venv/installed
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic setup
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic run examples/MgB2.cif --out out/MgB2 --pseudo-family nonadiabatic/debian-lda \
 		--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
 
+# All that needs no Quantum ESPRESSO, daemon or root.
+test-unit: .venv/installed
+	$(BIN)/pytest -m "not espresso" --numprocesses logical --dist worksteal --skip-rendering
+
 # Much of each part is spent waiting for jobs, so three run at once.
-test: test-system .venv/installed
+test:
+	@PYTHON="$(PYTHON)" scripts/install-system.sh $(IF_POSSIBLE) $(CLUSTER_PACKAGES)
+	@$(MAKE) --no-print-directory .venv/installed
 	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-replayed test-others test-small-cluster
 
 test-replayed:
@@ -22,12 +32,16 @@ test-others:
 	$(BIN)/pytest -m "not replayed"
 
 test-small-cluster:
-	scripts/isolated.sh $(BIN)/pytest tests/cluster --ignore tests/cluster/test_large.py
+	scripts/isolated.sh $(IF_POSSIBLE) $(BIN)/pytest tests/cluster --ignore tests/cluster/test_large.py
 
 # sshd and Slurm on loopback, and one run on PostgreSQL with RabbitMQ.
-test-cluster: test-system .venv/installed
+test-cluster: cluster-system .venv/installed
 	@scripts/install-system.sh postgresql rabbitmq-server
-	scripts/isolated.sh $(BIN)/pytest tests/cluster
+	ALL_TESTS=1 scripts/isolated.sh $(BIN)/pytest tests/cluster
+
+format: .venv/installed
+	$(BIN)/ruff check --quiet --fix-only .
+	$(BIN)/ruff format --quiet .
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -40,8 +54,8 @@ validate: system .venv/installed
 	$(BIN)/pytest validation -k "$(ONLY)"
 
 # Timings, written to out/benchmark/. Choose one with ONLY=queries.
-benchmark: test-system .venv/installed
-	for name in $(or $(ONLY),mgb2 sums commands queries screening); do scripts/isolated.sh $(BIN)/python -m benchmarks.$$name || exit; done
+benchmark: cluster-system .venv/installed
+	for name in $(or $(ONLY),mgb2 engine sums commands queries screening); do scripts/isolated.sh $(BIN)/python -m benchmarks.$$name || exit; done
 
 # Records the pw.x outputs that the tests replay: needed when a work chain's pw.x inputs change.
 fixtures: system .venv/installed
@@ -49,15 +63,16 @@ fixtures: system .venv/installed
 
 # Rewrites the generated tables of docs/reference.md.
 reference: .venv/installed
-	$(BIN)/python scripts/reference.py
+	$(PRIVATE) $(BIN)/python scripts/reference.py
 
 system:
 	@PYTHON="$(PYTHON)" scripts/install-system.sh
 
-test-system: system
-	@scripts/install-system.sh graphviz iproute2 munge openmpi-bin openssh-server slurm-wlm
+cluster-system:
+	@PYTHON="$(PYTHON)" scripts/install-system.sh $(CLUSTER_PACKAGES)
 
-.venv/installed: pyproject.toml constraints.txt | system
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || PYTHON="$(PYTHON)" scripts/install-system.sh
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,molecules]"
 	touch $@

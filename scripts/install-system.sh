@@ -1,6 +1,14 @@
 #!/bin/sh
 # Installs the Debian packages that are missing, with any that are named. Without apt it only checks that pw.x is on PATH.
+#
+# With --if-possible it asks for a password only if the tests cannot do without a package.
 set -eu
+
+if_possible=""
+if [ "${1:-}" = --if-possible ]; then
+    if_possible=yes
+    shift
+fi
 
 if ! command -v apt-get >/dev/null; then
     command -v pw.x >/dev/null && exit 0
@@ -15,11 +23,12 @@ missing=""
 command -v pw.x >/dev/null || missing="quantum-espresso"
 # Without OpenBLAS, Debian's pw.x runs on the reference BLAS.
 if [ -n "$missing" ] || installed quantum-espresso; then
-    installed libopenblas0-serial || missing="$missing libopenblas0-serial"
+    set -- libopenblas0-serial "$@"
 fi
 [ -f "${ESPRESSO_PSEUDO:-}/B.pz-vbc.UPF" ] || installed quantum-espresso-data || missing="$missing quantum-espresso-data"
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 command -v ps >/dev/null || missing="$missing procps"  # AiiDA follows local jobs with ps
+needed="$missing"
 for package in "$@"; do
     installed "$package" || missing="$missing $package"
 done
@@ -27,6 +36,15 @@ done
 
 sudo=""
 [ "$(id -u)" -eq 0 ] || sudo="sudo"
+if [ -n "$sudo" ] && ! sudo -n true 2>/dev/null; then
+    if [ -n "$if_possible" ] && [ -z "$needed" ]; then
+        echo "Without root, these are not installed:$missing"
+        exit 0
+    elif ! command -v sudo >/dev/null; then
+        echo "There is no sudo to install these packages:$missing. Ask your administrator for them." >&2
+        exit 1
+    fi
+fi
 echo "Installing:$missing"
 $sudo apt-get update -qq
 # The tests start their own servers, so Debian is told not to start those that it installs.

@@ -1,5 +1,6 @@
 """A throwaway AiiDA profile, and the runs that several test files share."""
 
+import functools
 import os
 import shutil
 import tempfile
@@ -11,15 +12,24 @@ from hypothesis import settings
 _AIIDA_PATH = tempfile.mkdtemp(prefix="nonadiabatic-")
 os.environ["AIIDA_PATH"] = _AIIDA_PATH
 
+# Tests run side by side, and the threads of one would only wait for those of another.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--skip-rendering", action="store_true", help="Build figures, but render only those looked at.")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """`make test` runs those that share the long replayed run in one process, and the rest beside them."""
+    """Mark tests by their fixtures, for the Makefile to choose from."""
     for item in items:
-        if "mgb2" in item.fixturenames:
-            item.add_marker("replayed")
+        for fixture, marker in (("espresso", "espresso"), ("replay", "replayed")):
+            if fixture in item.fixturenames:
+                item.add_marker(marker)
 
 
 def pytest_unconfigure():
@@ -27,15 +37,67 @@ def pytest_unconfigure():
 
 
 @pytest.fixture(scope="session")
-def profile():
-    """What `setup` makes. It fails, and so do the tests, where pw.x is missing."""
+def espresso():
+    """Any test that needs Quantum ESPRESSO or its pseudopotentials takes this, directly or through `profile`."""
+    assert shutil.which("pw.x"), "pw.x is not on PATH: `make test` installs it, and `make test-unit` needs none"
+
+
+@pytest.fixture(scope="session")
+def database():
+    """A profile with localhost and the post-processing code."""
     from aiida import orm
 
+    from aiida_nonadiabatic.cli.environment import set_up_post_processing
+
+    list(set_up_post_processing())
+    orm.load_computer("localhost").set_minimum_job_poll_interval(0.3)
+
+
+@pytest.fixture(scope="session")
+def profile(database, espresso):
+    """All that `setup` makes."""
     from aiida_nonadiabatic.cli.environment import set_up
 
-    messages = list(set_up(None))
-    orm.load_computer("localhost").set_minimum_job_poll_interval(0.3)
-    return messages
+    list(set_up(None))
+
+
+@pytest.fixture(scope="session")
+def stored_run(database):
+    """Return a function that imports the archive in a folder of stored outputs, and returns its run."""
+    from aiida import orm
+    from aiida.tools import import_archive
+
+    from tests.helpers import read_results
+
+    @functools.cache
+    def load(folder):
+        import_archive(folder / "run.aiida")
+        return orm.load_node(read_results(folder)["uuid"])
+
+    return load
+
+
+@pytest.fixture
+def any_pictures(request, monkeypatch):
+    """For a test that writes a report and does not look at its pictures, which take most of its time."""
+    if request.config.getoption("--skip-rendering"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+
+
+@pytest.fixture
+def jobs_in_flight(monkeypatch):
+    """A list that gets, whenever a run submits a job, how many of its jobs have then not ended."""
+    from aiida_nonadiabatic.workflows.common.pw import PwWorkChain
+
+    submit, submitted, counts = PwWorkChain.submit_once, [], []
+
+    def counting(*arguments, **keywords):
+        submitted.append(submit(*arguments, **keywords))
+        counts.append(sum(not job.is_terminated for job in submitted))
+        return submitted[-1]
+
+    monkeypatch.setattr(PwWorkChain, "submit_once", counting)
+    return counts
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from aiida_nonadiabatic.structures.files import read_structure
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 FIXTURES = ROOT / "tests" / "fixtures"
+# MgB2 with its modes E1u and E2g, as the first release ran it.
+STORED_MGB2 = FIXTURES / "format-1" / "crystal"
 PSEUDOS = Path(os.environ.get("ESPRESSO_PSEUDO", "/usr/share/espresso/pseudo"))
 BIN = Path(sys.executable).parent
 
@@ -61,6 +64,14 @@ def command(aiida_path, *arguments, folder=BIN, **keywords):
     return subprocess.run([folder / name, *rest], env=environment, capture_output=True, text=True, **keywords)
 
 
+def wait_for(condition, seconds, what, step=0.5):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(step)
+    return found
+
+
 def read_results(folder):
     return json.loads((folder / "results.json").read_text(encoding="utf-8"))
 
@@ -94,11 +105,6 @@ def disguised(atoms, seed):
 
 def pw_jobs(node):
     return [child for child in node.called_descendants if child.process_label == "PwCalculation"]
-
-
-def most_at_once(jobs):
-    """Return how many replayed jobs ran together, as each of them saw it when it started."""
-    return max(int((Path(job.get_remote_workdir()) / "running").read_text()) for job in jobs)
 
 
 # The cheapest run that has every stage.

@@ -39,6 +39,15 @@ def _record(store, folder):
     return folder
 
 
+def _wait_for(gate):
+    deadline = time.monotonic() + 300
+    while not gate.exists():
+        if time.monotonic() > deadline:
+            Path("CRASH").write_text("Error in routine replay: the gate was never opened")  # so that it is not repeated
+            sys.exit(1)
+        time.sleep(0.05)
+
+
 def _answer(store):
     text = Path("aiida.in").read_text()
     if re.search(os.environ.get("REPLAY_FAIL", "(?!)"), text, re.DOTALL):
@@ -48,12 +57,11 @@ def _answer(store):
         folder = _record(store, folder)
     if folder is None:
         sys.exit("no stored output matches this input: run `make fixtures`")
-    start = time.time()
-    time.sleep(float(os.environ.get("REPLAY_SECONDS", 0.2)))
+    if "REPLAY_GATE" in os.environ and re.search(os.environ.get("REPLAY_HOLD", ""), text, re.DOTALL):
+        _wait_for(Path(os.environ["REPLAY_GATE"]))
     XML.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy(folder / XML.name, XML)
     sys.stdout.write((folder / "aiida.out").read_text())
-    Path("lifetime").write_text(f"{start} {time.time()}")
 
 
 class Replay:
@@ -66,7 +74,11 @@ class Replay:
                 archive.extractall(folder)
 
     def code(self, **variables):
-        """Return a hidden code, so that the real pw.x stays the default. REPLAY_FAIL is a pattern of inputs to fail."""
+        """Return a hidden code, so that the real pw.x stays the default.
+
+        Jobs whose input matches REPLAY_FAIL fail. Those that match REPLAY_HOLD, or else all, go on running until the
+        file REPLAY_GATE exists.
+        """
         from aiida import orm
 
         self.codes += 1
@@ -87,7 +99,9 @@ class Replay:
     def close(self):
         if "RECORD_FIXTURES" in os.environ:
             with tarfile.open(ARCHIVE, "w:xz") as archive:
-                for number, job in enumerate(sorted(self.folder.glob("job-*"), key=lambda job: job.stat().st_mtime)):
+                for number, job in enumerate(
+                    sorted(self.folder.glob("job-*"), key=lambda job: (job / "aiida.in").read_text())
+                ):
                     archive.add(job, f"job-{number:02d}")
 
 

@@ -3,8 +3,14 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
+import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
+
+from scripts.import_contracts import inner_imports
 from tests.helpers import ROOT
 
 
@@ -37,3 +43,27 @@ def test_every_function_on_the_equations_page_exists():
     names = re.findall(r"`((?:physics|post|scan|structures)\.[\w.]+)`", (ROOT / "docs" / "equations.md").read_text())
     assert len(names) > 20
     assert all(callable(pkgutil.resolve_name(f"aiida_nonadiabatic.{name}")) for name in names)
+
+
+@pytest.mark.parametrize("name", ["aiida-core", "aiida-pseudo", "aiida-quantumespresso", "plumpy"])
+def test_aiida_is_bound_to_the_minor_version_that_the_tests_run_on(name):
+    needs = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    (allowed,) = (each.specifier for each in needs if each.name == name)
+    tested = Version(re.search(rf"^{name}==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
+    minors = [f"{tested.major}.{tested.minor + step}.99" for step in (-1, 0, 1)]
+    assert list(allowed.filter([str(tested), *minors])) == [str(tested), minors[1]]
+
+
+@pytest.mark.parametrize(
+    ("line", "is_inner"),
+    [
+        ("from aiida import orm", False),
+        ("from aiida.engine import Runner", False),
+        ("from aiida_quantumespresso.calculations.pw import PwCalculation", False),
+        ("from aiida.engine.transports import TransportQueue", True),
+        ("from aiida.engine import transports", True),
+        ("def later():\n    import aiida.common.hashing", True),
+    ],
+)
+def test_the_import_contract_knows_aiida_s_inner_modules(line, is_inner):
+    assert bool(list(inner_imports(line))) is is_inner

@@ -98,7 +98,7 @@ def test_setup_again_changes_nothing(profile):
     assert (count(), count(orm.Group), count(orm.Computer)) == before
 
 
-def test_setup_takes_a_folder_of_one_functional(tmp_path):
+def test_setup_takes_a_folder_of_one_functional(espresso, tmp_path):
     folder = tmp_path / "mine"
     folder.mkdir()
     for name in ("Mg.pz-n-vbc.UPF", "B.pbe-n-kjpaw_psl.1.0.0.UPF"):
@@ -109,6 +109,6 @@ def test_setup_takes_a_folder_of_one_functional(tmp_path):
     assert "nonadiabatic/user/mine-" in command(tmp_path, "aiida-nonadiabatic", "setup", "--pseudos", folder).stdout
 
 
-def test_without_a_profile_or_pw_x_the_message_says_what_to_do(tmp_path):
+def test_without_a_profile_or_pw_x_the_message_says_what_to_do(espresso, tmp_path):
     assert "run `aiida-nonadiabatic setup`" in command(tmp_path, "aiida-nonadiabatic", "show", 1).stderr
     assert "pw.x is not on PATH" in command(tmp_path, "aiida-nonadiabatic", "setup", env={"PATH": "/none"}).stderr

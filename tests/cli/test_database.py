@@ -3,7 +3,9 @@
 import csv
 import io
 import json
+import os
 import shutil
+from types import SimpleNamespace
 
 import pytest
 from aiida import orm
@@ -11,7 +13,8 @@ from aiida import orm
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.database import query_modes
 from aiida_nonadiabatic.report.tables import as_csv
-from tests.helpers import FIXTURES, command, invoke, mode_of, pw_jobs, read_results
+from aiida_nonadiabatic.workflows.engine import internals
+from tests.helpers import STORED_MGB2, command, invoke, mode_of, pw_jobs, read_results
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +59,7 @@ def test_each_filter_keeps_what_it_should(group, filters, names):
         ({"group": "nothing"}, "there is no group"),
     ],
 )
-def test_a_filter_that_can_match_nothing_is_refused(profile, filters, cause):
+def test_a_filter_that_can_match_nothing_is_refused(database, filters, cause):
     with pytest.raises(InputError, match=cause):
         query_modes(**filters)
 
@@ -86,12 +89,25 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
         "ground_state / dense_bands",
     ]
     assert {row["purpose"].split()[0] for row in behind("--of", "frequencies")} == {"phonons"}
-    rows = behind("--of", "A2u", "--graph", tmp_path / "graph.svg")
+    rows = behind("--of", "A2u", "--graph", tmp_path / "graph.dot")
     assert {row["mode"] for row in rows} == {None, "A2u"}
-    picture = (tmp_path / "graph.svg").read_text()
+    picture = (tmp_path / "graph.dot").read_text()
     assert all(f"PwCalculation ({row['pk']})" in picture for row in rows)
     assert "MgB2.cif" in picture
     assert "not one of E1u" in invoke("show", mgb2.node.pk, "--of", "T2g").output
+
+
+@pytest.mark.skipif(not shutil.which("dot") and "ALL_TESTS" not in os.environ, reason="it needs Graphviz")
+def test_graphviz_draws_the_graph(stored_run, tmp_path):
+    invoke("show", stored_run(STORED_MGB2).pk, "--of", "fermi_energy", "--graph", tmp_path / "graph.svg")
+    assert ">ground_state / dense_bands</text>" in (tmp_path / "graph.svg").read_text()
+
+
+def test_a_query_gives_the_same_rows_without_the_hook_that_speeds_it_up(stored_run, monkeypatch):
+    stored_run(STORED_MGB2)
+    rows = query_modes(formula="MgB2")
+    monkeypatch.setattr(internals, "get_manager", lambda: SimpleNamespace(get_profile_storage=object))
+    assert query_modes(formula="MgB2") == rows != []
 
 
 def call(folder, *arguments):
@@ -105,7 +121,7 @@ def test_an_archive_gives_the_same_results_in_an_empty_profile(mgb2, tmp_path):
 
     create_archive([mgb2.node], tmp_path / "run.aiida")
     call(tmp_path, "aiida-nonadiabatic", "setup")
-    call(tmp_path, "verdi", "archive", "import", tmp_path / "run.aiida", FIXTURES / "format-1" / "post.aiida")
+    call(tmp_path, "verdi", "archive", "import", tmp_path / "run.aiida")
     expected = json.loads(invoke("post", mgb2.node.pk, "--temperature", 300, "--json").stdout)
     remote = shutil.move(work := orm.load_computer("localhost").get_workdir(), tmp_path / "away")
     try:
@@ -117,10 +133,3 @@ def test_an_archive_gives_the_same_results_in_an_empty_profile(mgb2, tmp_path):
     assert json.loads(call(tmp_path, "aiida-nonadiabatic", "show", mgb2.node.uuid, "--json")) == read_results(mgb2.out)
     assert again["modes"] == expected["modes"]
     assert call(tmp_path, "aiida-nonadiabatic", "query", "--csv").count("MgB2.cif") == 4
-
-    # The stored archive of format 1 holds one post-processing, since a whole run would hold pseudopotentials.
-    uuid = (FIXTURES / "format-1" / "post.uuid").read_text().strip()
-    stored, repeated = (
-        json.loads(call(tmp_path, "aiida-nonadiabatic", name, uuid, "--json")) for name in ("show", "post")
-    )
-    assert mode_of(repeated, "E2g")["lambda"] == pytest.approx(mode_of(stored, "E2g")["lambda"])

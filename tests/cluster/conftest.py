@@ -1,4 +1,6 @@
+import os
 import shutil
+import socket
 import tempfile
 from pathlib import Path
 
@@ -8,28 +10,56 @@ from tests.cluster.servers import Servers
 from tests.cluster.user import User
 
 
+def cannot_start(reason):
+    """With ALL_TESTS set, as in `.ci/run`, a test that cannot start fails."""
+    (pytest.fail if "ALL_TESTS" in os.environ else pytest.skip)(reason)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if skipped := terminalreporter.stats.get("skipped"):
+        terminalreporter.section("cluster tests that could not be started")
+        for report in skipped:
+            terminalreporter.write_line(f"{report.nodeid}\n    {report.longrepr[2].removeprefix('Skipped: ')}")
+
+
 @pytest.fixture(scope="session")
-def servers():
+def private_network(espresso):
+    if [name for _, name in socket.if_nameindex()] != ["lo"]:
+        cannot_start("The daemon needs a private network, which takes root or a user namespace, and iproute2.")
+
+
+@pytest.fixture(scope="session")
+def home():
     # A short path, because sockets live in it, and one that PostgreSQL's user may enter.
     (folder := Path(tempfile.mkdtemp(prefix="cluster-"))).chmod(0o755)
-    servers = Servers(folder)
+    yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def servers(private_network, home):
+    # The root of a user namespace is one user alone, and these servers change theirs.
+    if os.geteuid() != 0 or Path("/proc/self/uid_map").read_text().split()[2:] == ["1"]:
+        cannot_start("sshd and Slurm need root, or sudo without a password.")
+    if missing := [name for name in ("sshd", "munged", "slurmd", "mpirun") if not shutil.which(name)]:
+        cannot_start(f"These programs are not installed: {', '.join(missing)}.")
+    servers = Servers(home)
     try:
-        servers.make_ssh_keys(folder)
+        servers.make_ssh_keys(home)
         servers.start_slurm()
         servers.start_sshd()
         yield servers
     finally:
         servers.stop()
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.fixture
-def new_user(servers, tmp_path_factory):
+def new_user(private_network, home, tmp_path_factory):
     """Return a function that makes a user, on the default profile or on the one that its arguments set up."""
     users = []
 
     def make(*profile):
-        user = User(tmp_path_factory.mktemp("user"), servers.folder)
+        user = User(tmp_path_factory.mktemp("user"), home)
         if profile:
             user.verdi("profile", "setup", *profile)
             user.verdi("config", "set", "daemon.timeout", 60)  # `setup` does this only for a profile of its own

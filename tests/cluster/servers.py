@@ -4,18 +4,11 @@ import os
 import shutil
 import socket
 import subprocess
-import time
 from pathlib import Path
 
+from tests.helpers import wait_for
+
 SSH_PORT, POSTGRES_PORT, RABBITMQ_PORT = 22022, 25432, 25672
-
-
-def wait_for(condition, seconds, what, step=0.5):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(step)
-    return found
 
 
 def is_listening(port):

@@ -1,15 +1,14 @@
 """What only `make test-cluster` has time for: ph.x, the wall-time limit, many restarts, PostgreSQL and RabbitMQ."""
 
 import json
-import time
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT, wait_for
+from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT
 from tests.cluster.test_small import SILICON
-from tests.helpers import BIN, EXAMPLES, NARROW, SMALLEST, mode_of, read_results, write_magnesium
+from tests.helpers import BIN, EXAMPLES, NARROW, SMALLEST, mode_of, read_results, wait_for, write_magnesium
 
 ALUMINIUM = [EXAMPLES / "Al.POSCAR", "--protocol", "fast", "--ecutwfc", 10, "--kpoints", 4, 4, 4]
 ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
@@ -57,11 +56,11 @@ def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitm
     assert user.plugin("status", "--group", "metals").endswith("1 done\n")
 
 
-def test_wavefunctions_are_fetched_and_a_job_that_slurm_ends_at_its_limit_is_repeated(new_user, tmp_path):
+def test_wavefunctions_are_fetched_and_a_job_that_slurm_ends_at_its_limit_is_repeated(servers, new_user, tmp_path):
     user = new_user()
     user.add_cluster()
     user.verdi("daemon", "start")
-    hang_once = f"mkdir {tmp_path}/hung 2>/dev/null && sleep 600"
+    hang_once = f"mkdir {tmp_path}/hung 2>/dev/null && tail -f /dev/null"
     jobs = {"stages": {"ground_state": {"options": {"max_wallclock_seconds": 60, "prepend_text": hang_once}}}}
     options = ["--pw-code", "pw@cluster", "--overrides", user.file("jobs.yaml", jobs | NARROW), "--matrix-elements"]
     pk = user.plugin("submit", *SILICON[:-6], "--dense-kpoints", 4, 4, 4, "--ecutwfc", 14, *options).strip()
@@ -89,11 +88,19 @@ def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_p
             or user.processes("NonadiabaticWorkChain")[0]["ended"]
         )
 
-    # A new job is the sign of a step in progress.
+    def has_come_as_far_as(count, stage):
+        jobs = user.processes("PwCalculation")[count - 1 :]
+        return (
+            bool(jobs and (jobs[0][stage] or jobs[0]["ended"])) or user.processes("NonadiabaticWorkChain")[0]["ended"]
+        )
+
+    # A new job is the sign of a step in progress. The stops fall in turn before it is stored, and after it has been
+    # stored, uploaded and started.
     for count in range(1, len(at_home.processes("PwCalculation"))):
         wait_for(partial(has_reached, count), 400, f"job {count}", 0.05)
         if len(user.processes("RepeatingPwBaseWorkChain")) == count:
-            time.sleep(count % 4 * 0.4)
+            if stage := (None, "pk", "has_folder", "job_id")[count % 4]:
+                wait_for(partial(has_come_as_far_as, count, stage), 400, f"the {stage} of job {count}", 0.05)
             user.verdi("daemon", "restart") if (stops := stops + 1) % 2 else user.kill_worker()
     user.wait_until_idle(600)
 

@@ -13,7 +13,7 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     write_magnesium(tmp_path / "d-fails.POSCAR", a=3.333)
     write_magnesium(tmp_path / "e.POSCAR", degrees=10)
     hold = tmp_path / "hold"
-    wait = f"while [ -e {hold} ]; do sleep 1; done"
+    wait = f"while [ -e {hold} ]; do sleep 0.1; done"
     failing = {"options": {"prepend_text": f"{wait}; grep -qF 3.3330000 aiida.in && exit 1"}}
     overrides = user.file("in.yaml", NARROW | {"pw": failing})
     arguments = ["data", "nonadiabatic", "submit", *SMALLEST, "--overrides", overrides, "--group", "first"]
@@ -22,11 +22,13 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     def states():
         return {row["label"]: row for row in json.loads(user.plugin("status", "--group", "first", "--json"))}
 
+    hold.touch()
     submitted = user.attempt(*arguments, tmp_path)
     assert "1 of 5 were refused: b.cif" in submitted.stderr
     first, same, failed, last = submitted.stdout.split()
     assert (submitted.returncode, same) == (1, first)
     assert states()["e.POSCAR"]["state"] == "queued"
+    hold.unlink()
     user.wait_until_idle(600)
 
     rows = states()
@@ -38,7 +40,9 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     }
     assert rows["d-fails.POSCAR"]["detail"].startswith("The ground state failed. PwCalculation<")
     runs = user.processes("NonadiabaticWorkChain")
-    assert runs[0]["end"] < runs[1]["start"] < runs[1]["end"] < runs[2]["start"]
+    # Each node gets the next pk, so no run has begun before the last stage of the one before it.
+    stages = [pk for run in runs for pk in run["children"]]
+    assert stages == sorted(stages)
 
     # Again, from a group: the finished ones are skipped, and killing the screening cancels its queue.
     user.python(f"""

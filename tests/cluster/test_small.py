@@ -2,15 +2,13 @@
 
 import json
 import re
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.cluster.servers import wait_for
-from tests.helpers import EXAMPLES, mode_of, points_at, read_results
+from tests.helpers import EXAMPLES, mode_of, points_at, read_results, wait_for
 
 SILICON = [EXAMPLES / "Si.POSCAR", "--protocol", "fast", "--kpoints", 4, 4, 4, "--dense-kpoints", 8, 8, 8]
 SILICON += ["--ecutwfc", 14]
@@ -30,10 +28,13 @@ def inject_faults(user, servers):
     def running_job():
         return servers.call("squeue", "--noheader", "--states=R", "--format=%i").split()
 
-    def is_quiet():
-        before = user.processes("PwCalculation")
-        time.sleep(8)
-        return user.processes("PwCalculation") == before and all(job["job_id"] for job in before)
+    def all_wait_for_queued_jobs():
+        queued = servers.call("squeue", "--noheader", "--states=PD", "--format=%i").split()
+        active = {each["pk"]: each for each in user.processes("*") if not each["ended"]}
+        return queued and all(
+            each["job_id"] in queued or (each["awaits"] and set(each["awaits"]) <= set(active))
+            for each in active.values()
+        )
 
     servers.call("scancel", wait_for(running_job, 200, "the first job", 0.05)[0])
 
@@ -42,15 +43,14 @@ def inject_faults(user, servers):
     servers.stop("sshd")
     for session in (each for each in sessions if each.is_running()):
         session.terminate()
-    time.sleep(15)
+    wait_for(lambda: user.daemon_log().count("trying to open transport") >= 2, 300, "two refused connections")
     servers.start_sshd()
 
     # With jobs in the queue. test_large.py and test_resuming.py stop the daemon in the middle of a step.
     for count, fault in ((2, user.kill_worker), (3, lambda: user.verdi("daemon", "restart"))):
         wait_for(scan_has_reached(count), 600, "the scan")
         servers.call("scontrol", "update", "partition=long", "state=down")
-        wait_for(lambda: servers.call("squeue", "--noheader", "--states=PD"), 200, "a queued job")
-        wait_for(is_quiet, 200, "the daemon to wait")
+        wait_for(all_wait_for_queued_jobs, 400, "the daemon to wait for the queue", 2)
         fault()
         servers.call("scontrol", "update", "partition=long", "state=up")
 

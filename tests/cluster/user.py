@@ -8,8 +8,7 @@ import sys
 import psutil
 import yaml
 
-from tests.cluster.servers import wait_for
-from tests.helpers import BIN, EXAMPLES, ROOT, command
+from tests.helpers import BIN, EXAMPLES, ROOT, command, wait_for
 
 # As root, on cores that the daemon shares, and on loopback alone.
 _MPI = (
@@ -76,6 +75,9 @@ get_config().store()
     def processes(self, label):
         print(label, file=self.watcher.stdin, flush=True)
         return json.loads(self.watcher.stdout.readline())
+
+    def daemon_log(self):
+        return "".join(log.read_text() for log in self.folder.glob(".aiida/daemon/log/aiida-*.log"))
 
     def kill_worker(self):
         daemon = psutil.Process(int(next(self.folder.glob(".aiida/daemon/*.pid")).read_text()))

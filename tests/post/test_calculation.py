@@ -8,12 +8,13 @@ import pytest
 from aiida import orm
 from aiida.engine import run_get_node
 
-from tests.helpers import command, read_results
+from aiida_nonadiabatic.workflows.inputs.codes import POST_PLUGIN, choose_code
+from tests.helpers import STORED_MGB2, command, read_results
 
 
 @pytest.fixture
-def job(mgb2):
-    return mgb2.node.outputs.results.creator
+def job(stored_run):
+    return stored_run(STORED_MGB2).outputs.results.creator
 
 
 def by_hand(tmp_path, content, *options):
@@ -22,9 +23,9 @@ def by_hand(tmp_path, content, *options):
     return command(tmp_path / "no profile", *arguments, cwd=tmp_path)
 
 
-def test_the_executable_alone_repeats_the_stored_results(mgb2, job, tmp_path):
+def test_the_executable_alone_repeats_the_stored_results(job, tmp_path):
     assert by_hand(tmp_path, job.base.repository.get_object_content("input.npz", "rb")).returncode == 0
-    ours, stored = (read_results(folder)["modes"] for folder in (tmp_path, mgb2.out))
+    ours, stored = (read_results(folder)["modes"] for folder in (tmp_path, STORED_MGB2))
     for name in ("lambda", "crossing_angstrom", "window_probability"):
         assert [mode[name] for mode in ours] == pytest.approx([mode[name] for mode in stored])
     assert not (tmp_path / "no profile").exists()
@@ -50,6 +51,7 @@ def test_the_executable_refuses_a_newer_format_and_a_cut_off_file(job, tmp_path)
 )
 def test_exit_codes(job, option, script, status, cause):
     builder = job.get_builder_restart()
+    builder.code = choose_code(None, POST_PLUGIN)
     builder.metadata.options[option] = script
     node = run_get_node(builder).node
     assert node.exit_status == status

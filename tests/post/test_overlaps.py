@@ -22,7 +22,7 @@ SETTINGS = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "mesh": (2, 2, 2), "ecutwfc": 12
 
 
 @pytest.fixture(scope="module")
-def silicon(tmp_path_factory):
+def silicon(espresso, tmp_path_factory):
     """The folder of the three runs, and the arrays that go with it."""
     root, energies_ev = tmp_path_factory.mktemp("silicon"), []
     for name, sign in (("rest", 0), ("displaced_0", 1), ("displaced_1", -1)):
@@ -87,7 +87,7 @@ def test_the_calculation_keeps_no_wavefunction(profile, silicon, where):
     assert not [name for name in kept if name.startswith("wfc") or name.endswith(".npz")]
 
 
-def test_ultrasoft_is_refused_before_any_job(tmp_path):
+def test_ultrasoft_is_refused_before_any_job(espresso, tmp_path):
     shutil.copy(PSEUDOS / "Si.pbe-nl-rrkjus_psl.1.0.0.UPF", tmp_path)
     command(tmp_path, "aiida-nonadiabatic", "setup", "--pseudos", tmp_path)
     refused = command(

@@ -49,10 +49,11 @@ def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
     levels_ev[..., len(crystal.kinds) :] += remote_ev - 20
     more |= {"levels": levels_ev, "representation": representation(crystal, multiplets)}
     arrays = arrays | {f"{name}_{cell}": values for name, values in more.items()}
-    for place, multiplet in enumerate(multiplets):
-        arrays[f"g_{place}_ev"] = np.stack([exact(crystal, multiplet, k)] * levels_ev.shape[1], axis=1)
+    for mode_index, multiplet in enumerate(multiplets):
+        arrays[f"g_{mode_index}_ev"] = np.stack([exact(crystal, multiplet, k)] * levels_ev.shape[1], axis=1)
     modes = [
-        ModeElements(place=i, cell=cell, displacement_angstrom=0.01, completeness=1) for i in range(len(multiplets))
+        ModeElements(mode_index=i, cell=cell, displacement_angstrom=0.01, completeness=1)
+        for i in range(len(multiplets))
     ]
     return evaluated(scan, arrays, post, Elements(refinement=refinement, modes=modes, warnings=[]))
 
@@ -112,7 +113,7 @@ def test_two_equal_spins_give_the_self_energy_of_one():
     assert two.electron.mass_enhancement == pytest.approx(one.electron.mass_enhancement)
 
 
-def test_doping_a_cone_gives_the_dip_at_half_the_phonon_energy(tmp_path):
+def test_doping_a_cone_gives_the_dip_at_half_the_phonon_energy(any_pictures, tmp_path):
     shifts_ev = np.arange(0, 0.31, 0.01).tolist()
     post = PostSettings(smearing_ev=0.008, broadening_ev=0.01, fermi_shifts_ev=shifts_ev)
     results = with_elements(2.0, post, refinement=31, **LAYER)
@@ -137,11 +138,11 @@ def test_electrons_and_holes_stiffen_a_symmetric_cone_alike():
 def test_a_standing_wave_has_the_self_energy_of_its_q():
     keywords = {**LAYER, "repeats": (2, 2, 1)}
     results, (scan, _) = with_elements(2.3, **keywords), scanned(2.3, **keywords)
-    place, mode = max(enumerate(results.modes), key=lambda each: abs(each[1].phonon.interband_mev2))
+    mode_index, mode = max(enumerate(results.modes), key=lambda each: abs(each[1].phonon.interband_mev2))
     assert (mode.phonon.intraband_mev2, mode.matrix_elements.coupling) == (0, None)
 
     # The same sum without time reversal, and for this mode alone.
-    primitive, multiplet = crystal_of(scan), scan.modes[place].multiplet
+    primitive, multiplet = crystal_of(scan), scan.modes[mode_index].multiplet
     supercell, k = primitive.repeated(np.diag([2, 2, 1])), mesh_points((15, 15, 1))
     levels_ev = pi_bands(supercell, 0, None, k)
     filling = scan.rest.filling.repeated(4).model_copy(update={"smearing": "fd", "width_ev": 0.1 * np.sqrt(3) / np.pi})

@@ -15,7 +15,7 @@ from aiida_nonadiabatic.workflows.engine import overhead, waiting
 from aiida_nonadiabatic.workflows.engine.hooks import MissingHook, overridden
 from aiida_nonadiabatic.workflows.engine.localhost import watch
 from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS
-from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, most_at_once, pw_jobs, read_results
+from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, read_results
 from tests.workflows.toys import Child
 
 
@@ -53,7 +53,9 @@ def test_a_method_that_is_called_in_another_way_is_no_hook():
             overridden(Owner(), name, method)
 
 
-def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(mgb2, replay, tmp_path, monkeypatch):
+def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(
+    mgb2, replay, tmp_path, monkeypatch, jobs_in_flight
+):
     def with_another_signature(method):
         return functools.partialmethod(lambda self, *arguments, **keywords: method(self, *arguments, **keywords))
 
@@ -69,12 +71,10 @@ def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(mg
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options)
     assert result.exit_code == 0, result.output
     (notice,) = (line for line in result.stderr.splitlines() if "the run is slower" in line)
-    assert all(
-        name in notice for name in ("request_transport", "job_info", "process_finish", "checkpoint", "parse_xml")
-    )
+    assert all(name in notice for name in ("request_transport", "job_info", "on_process", "checkpoint", "parse_xml"))
     results = read_results(tmp_path)
     assert mode_of(results, "E2g") == mode_of(read_results(mgb2.out), "E2g")
-    assert most_at_once(pw_jobs(orm.load_node(results["uuid"]))) == 2
+    assert max(jobs_in_flight) == 2  # also while the search runs beside the phonons
 
 
 @pytest.mark.parametrize("any_will_do", [True, False])

@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import time
 
 import psutil
 import pytest
@@ -13,7 +12,7 @@ from aiida.plugins import WorkflowFactory
 from ase.build import graphene
 from ase.spacegroup import crystal
 
-from tests.helpers import BIN, EXAMPLES, command, pw_jobs
+from tests.helpers import BIN, EXAMPLES, command, pw_jobs, wait_for
 
 
 def test_a_cone_that_the_scf_mesh_misses_keeps_the_smearing(profile):
@@ -41,7 +40,7 @@ def test_the_ground_state_relaxes_a_free_coordinate(profile):
     assert relaxed.get_distance(0, 1, mic=True) == pytest.approx(2.52, abs=0.04)
 
 
-def test_an_interrupt_leaves_no_job_and_no_waiting_process(tmp_path):
+def test_an_interrupt_leaves_no_job_and_no_waiting_process(espresso, tmp_path):
     assert command(tmp_path, "aiida-nonadiabatic", "setup").returncode == 0
 
     def jobs():
@@ -51,22 +50,17 @@ def test_an_interrupt_leaves_no_job_and_no_waiting_process(tmp_path):
     def prepared():
         return len(list(tmp_path.rglob("_aiidasubmit.sh")))
 
-    # After the scf, one bands run has the only place and the other waits for it.
-    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "48", "48", "48", "--max-jobs", "1"]
+    # After the scf, one bands run has the only slot, and the other waits for it. Left alone, it takes minutes.
+    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "96", "96", "96", "--max-jobs", "1"]
     arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options]
     environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
-        deadline = time.monotonic() + 120
-        while not (prepared() == 3 and jobs()) and time.monotonic() < deadline:
-            time.sleep(0.2)
-        time.sleep(2)
-        running = jobs()
+        running = wait_for(lambda: prepared() == 3 and jobs(), 300, "the bands runs", 0.05)
         process.send_signal(signal.SIGINT)
         message = process.communicate(timeout=60)[1]
     assert (prepared(), len(running)) == (3, 1)
     assert process.returncode == 1
     assert "killed" in message
     assert "Traceback" not in message
-    time.sleep(1)
-    assert not jobs()
+    wait_for(lambda: not jobs(), 20, "pw.x to end", 0.05)
     assert command(tmp_path, "verdi", "process", "list", "--raw").stdout.strip() == ""

@@ -14,8 +14,12 @@ from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.physics import fermi_energy_ev
 from aiida_nonadiabatic.workflows.common import reuse
+from aiida_nonadiabatic.workflows.engine import local_queue
+from aiida_nonadiabatic.workflows.fluctuation import BandFluctuationWorkChain
 from aiida_nonadiabatic.workflows.restarts import lacks_kpoints
 from tests.helpers import COARSE, COARSE_OVERRIDES, EXAMPLES, invoke, mode_of, points_at, pw_jobs, read_results
+
+A2U_AT_RMS = r"Mg +-?0\.0{10} +-?0\.0{10} +-?0\.0[1-9]"
 
 
 def stage(node, name):
@@ -61,12 +65,27 @@ def test_symmetry_spares_runs(mgb2):
     assert {point["name"] for point in points if point["dense"]} == {"E2g", "B1g"}
 
 
-def test_a_mode_is_refined_before_the_others_have_ended(mgb2):
-    children = [child for child in stage(mgb2.node, "fluctuation").called if "point" in child.inputs]
-    refinements = [child.ctime for child in children if abs(child.inputs.point["ratio"]) > 1]
-    ends = [child.outputs.record.ctime for child in children if child.inputs.point["name"] != "E2g"]
-    assert len(refinements) == 2
-    assert min(refinements) < max(ends)
+def fluctuation_alone(mgb2, code, modes):
+    builder = WorkflowFactory("nonadiabatic.band_fluctuation").get_builder_from_protocol(
+        stage(mgb2.node, "ground_state"), stage(mgb2.node, "phonons"), "fast", {"fluctuation": {"modes": modes}}
+    )
+    builder.pw.code = code
+    return builder
+
+
+def test_a_mode_is_refined_before_the_others_have_ended(mgb2, replay, tmp_path, monkeypatch):
+    # A job of A2u cannot end until a refinement of E2g has been submitted.
+    launch, gate = BandFluctuationWorkChain.launch, tmp_path / "gate"
+
+    def open_the_gate_at_a_refinement(chain, label):
+        if abs(chain.ctx.points[label]["ratio"]) > 1:
+            gate.touch()
+        return launch(chain, label)
+
+    monkeypatch.setattr(BandFluctuationWorkChain, "launch", open_the_gate_at_a_refinement)
+    code = replay.code(REPLAY_GATE=gate, REPLAY_HOLD=A2U_AT_RMS)
+    node = run_in_foreground(fluctuation_alone(mgb2, code, ["A2u", "E2g"]))
+    assert (node.is_finished_ok, gate.exists()) == (True, True)
 
 
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
@@ -81,19 +100,24 @@ def phonons_alone(mgb2, code):
     )
 
 
-def most_at_once(spans):
-    return max(sum(start <= other[0] < end for start, end in spans) for other in spans)
+def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, replay, tmp_path, monkeypatch):
+    # The force runs cannot end until the queue has refused a slot with all four of them prepared.
+    one_is_free, gate, started = local_queue._JobSlots._one_is_free, tmp_path / "gate", []
 
+    def open_the_gate_at_a_refusal(slots):
+        free = one_is_free(slots)
+        if not free and not gate.exists() and len(slots._running) + len(slots._waiting) == 4:
+            started.append(len(slots._running))
+            gate.touch()
+        return free
 
-def from_upload_to_retrieval(jobs):
-    return [(job.outputs.remote_folder.ctime, job.outputs.retrieved.ctime) for job in jobs]
-
-
-def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, replay):
-    node = run_in_foreground(phonons_alone(mgb2, replay.code(REPLAY_SECONDS=4)))
-    assert node.is_finished_ok
-    assert most_at_once([np.loadtxt(Path(job.get_remote_workdir()) / "lifetime") for job in pw_jobs(node)]) == 2
-    assert most_at_once(from_upload_to_retrieval(pw_jobs(node))) == 4
+    monkeypatch.setattr(local_queue._JobSlots, "_one_is_free", open_the_gate_at_a_refusal)
+    builder = WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
+        protocol="fast", ground_state=stage(mgb2.node, "ground_state")
+    )
+    builder.pw.code = replay.code(REPLAY_GATE=gate)
+    assert run_in_foreground(builder).is_finished_ok
+    assert started == [2]
 
 
 def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
@@ -114,23 +138,16 @@ def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
     assert not settings & {"points", "multiplets", "energy", "fermi_ev", "pattern"}
 
 
-def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, replay):
-    outputs, node = run_get_node(phonons_alone(mgb2, replay.code(REPLAY_SECONDS=2)))
+def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, replay, jobs_in_flight):
+    outputs, node = run_get_node(phonons_alone(mgb2, replay.code()))
     assert node.is_finished_ok
-    assert most_at_once(from_upload_to_retrieval(pw_jobs(node))) == 2
+    assert max(jobs_in_flight) == 2
     alone = [mode["frequency_mev"] for mode in outputs["modes"]["multiplets"]]
     assert alone == pytest.approx([mode["frequency_mev"] for mode in read_results(mgb2.out)["modes"]], abs=0.1)
 
 
 def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mgb2, replay):
-    builder = WorkflowFactory("nonadiabatic.band_fluctuation").get_builder_from_protocol(
-        stage(mgb2.node, "ground_state"),
-        stage(mgb2.node, "phonons"),
-        "fast",
-        {"fluctuation": {"modes": ["A2u", "B1g"]}},
-    )
-    builder.pw.code = replay.code(REPLAY_FAIL=r"Mg +-?0\.0{10} +-?0\.0{10} +-?0\.0[1-9]")  # A2u at its rms amplitude
-    outputs, node = run_get_node(builder)
+    outputs, node = run_get_node(fluctuation_alone(mgb2, replay.code(REPLAY_FAIL=A2U_AT_RMS), ["A2u", "B1g"]))
     assert node.exit_status == 501
     assert "PwCalculation" in node.exit_message
     assert [mode["name"] for mode in outputs["fluctuation"]["modes"]] == ["B1g"]

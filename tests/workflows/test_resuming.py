@@ -46,7 +46,7 @@ class Worker(Runner):
 
 
 @pytest.fixture
-def interrupted(profile, monkeypatch):
+def interrupted(database, monkeypatch):
     """The parent has stored its first child, but the broker has not heard of it, nor has the checkpoint."""
     monkeypatch.setattr(resuming, "PATIENCE_SECONDS", 0.1)
     parent = Worker(loses=True).instantiate_process(Parent)
@@ -75,12 +75,15 @@ def test_a_child_without_a_checkpoint_is_closed_and_replaced(interrupted):
     assert sum(each.is_finished_ok for each in interrupted.called) == 2
 
 
-def test_a_child_that_may_be_waiting_for_a_slot_is_not_sent_again(interrupted):
+def test_a_child_that_may_be_waiting_for_a_slot_is_not_sent_again(interrupted, monkeypatch):
+    a_slot_is_free, looks = resuming._a_slot_is_free, asyncio.Queue()
+    monkeypatch.setattr(resuming, "_a_slot_is_free", lambda: looks.put_nowait(None) or a_slot_is_free())
     (first,), worker = interrupted.called, Worker(loses=False)
     get_config().set_option("daemon.worker_process_slots", 1)
     try:
         running = worker.loop.create_task(worker.load(interrupted.pk).step_until_terminated())
-        worker.loop.run_until_complete(asyncio.sleep(2))
+        for _ in range(2):  # it looks a second time only if it has sent nothing after the first
+            worker.loop.run_until_complete(asyncio.wait_for(looks.get(), 60))
         assert (worker.sent, orm.load_node(first.pk).process_state.value) == ([], "created")
     finally:
         get_config().unset_option("daemon.worker_process_slots")
@@ -89,7 +92,7 @@ def test_a_child_that_may_be_waiting_for_a_slot_is_not_sent_again(interrupted):
 
 
 @pytest.mark.parametrize("has_folder", [True, False])
-def test_a_job_that_lost_its_remote_folder_counts_as_interrupted(profile, has_folder):
+def test_a_job_that_lost_its_remote_folder_counts_as_interrupted(database, has_folder):
     job = orm.CalcJobNode(computer=orm.load_computer("localhost")).store()
     if has_folder:
         folder = orm.RemoteData(computer=job.computer, remote_path="/scratch")
