@@ -66,7 +66,7 @@ def test_a_bad_model_gets_one_line(gap_of, text, cause):
     assert message.count("\n") == 1
 
 
-def test_a_metal_that_crosses_has_a_falling_gap_and_no_tc(any_pictures, tmp_path):
+def test_a_metal_that_crosses_has_a_falling_gap_and_no_tc(tmp_path):
     results = results_of(2.22, post=PostSettings(gap_model={"gap_ev": 0.01}))
     mode = in_plane(results)
     gap = mode.gap
