@@ -5,14 +5,14 @@ import json
 from tests.helpers import NARROW, SMALLEST, write_magnesium
 
 
-def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_user, tmp_path):
+def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_user, tmp_path, tmp_path_factory):
     user = new_user()
     write_magnesium(tmp_path / "a.POSCAR")
     (tmp_path / "b.cif").write_text("no structure")
     write_magnesium(tmp_path / "c-same.POSCAR")
     write_magnesium(tmp_path / "d-fails.POSCAR", a=3.333)
     write_magnesium(tmp_path / "e.POSCAR", degrees=10)
-    hold = tmp_path / "hold"
+    hold = tmp_path_factory.mktemp("gate") / "hold"
     wait = f"while [ -e {hold} ]; do sleep 0.1; done"
     failing = {"options": {"prepend_text": f"{wait}; grep -qF 3.3330000 aiida.in && exit 1"}}
     overrides = user.file("in.yaml", NARROW | {"pw": failing})
