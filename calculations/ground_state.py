@@ -71,13 +71,15 @@ def assess_scf(
 ) -> orm.Dict:
     """Say whether an scf run is at equilibrium and has enough empty bands.
 
-    The result also holds the largest force in eV/Å, the largest stress in GPa, and warnings.
+    The result also holds the largest force in eV/Å, the largest stress in GPa, the gap in eV if the
+    crystal is a lightly doped semiconductor, and warnings.
     """
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
     # The stress across a vacuum says nothing, and must not be relaxed.
     inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
     stress = float(np.abs(inside @ trajectory.get_array("stress")[-1] @ inside.T).max())
+    filling, energies_ev = to_filling(scf), usable_energies_ev(bands, scf["number_of_bands"])
     fermi_ev = max(scf.get(name, -np.inf) for name in ("fermi_energy", "fermi_energy_up", "fermi_energy_down"))
     forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
     warnings = list(dict.fromkeys(text for label in sorted(symmetries) for text in symmetries[label]["warnings"]))
@@ -91,9 +93,8 @@ def assess_scf(
             "largest_stress_gpa": stress,
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
-            "enough_bands": to_filling(scf).has_enough_bands(
-                usable_energies_ev(bands, scf["number_of_bands"]), fermi_ev
-            ),
+            "enough_bands": filling.has_enough_bands(energies_ev, fermi_ev),
+            "doped_gap_ev": filling.doped_gap_ev(energies_ev),
             "warnings": warnings,
         }
     )

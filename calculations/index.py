@@ -9,7 +9,7 @@ from ..results import Results
 
 # The label is the one column of a node that has an index and may hold any text.
 LABEL = "nonadiabatic mode of "
-VERSION = 1
+VERSION = 2
 
 
 def composition(formula: str) -> str:
@@ -34,7 +34,10 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
         "spacegroup": results.spacegroup,
         "complete": results.complete,
         "temperature_k": results.temperature_k,
+        "audited": results.audited,
     }
+    if results.all_modes:
+        crystal |= {"all_modes_ratio": results.all_modes.ratio, "all_modes_verdict": results.all_modes.verdict}
     for mode in results.modes:
         has_margin = mode.closest_approach_ev is not None and mode.frequency_mev > 0
         record = crystal | {

@@ -96,7 +96,7 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
             ModeElements(
                 mode_index=mode_index,
                 cell=int(not multiplet.at_gamma),
-                displacement_angstrom=STEP_RATIO * (multiplet.zero_point_angstrom or 0),
+                displacement_angstrom=STEP_RATIO * (multiplet.directions[0].referred_angstrom or 0),
                 completeness=float(reduced.get_array("completeness")),
             )
         )

@@ -84,8 +84,9 @@ def stored_arrays(node: orm.ArrayData) -> Iterator[tuple[str, np.ndarray]]:
         yield name, values
 
 
-def to_multiplets(modes: orm.Dict) -> list[Multiplet]:
-    return [Multiplet.model_validate(entry) for entry in modes["multiplets"]]
+def to_multiplets(modes: orm.Dict, in_step: bool = False) -> list[Multiplet]:
+    """Return the normal modes and, on request, those of a smaller cell that this one nearly repeats."""
+    return [Multiplet.model_validate(entry) for entry in modes["multiplets"] + in_step * modes.get("in_step", [])]
 
 
 def mesh_node(mesh: Mesh) -> orm.KpointsData:

@@ -7,7 +7,7 @@ from aiida.engine import calcfunction
 from ..physics.constants import Ints
 from ..results.fluctuation import Dispersion
 from ..settings import PhononSettings
-from ..structures.modes import find_multiplets
+from ..structures.modes import find_multiplets, in_step_multiplets
 from ..structures.phonopy_bridge import ForceConstants, displacement_sets
 from ..structures.phonopy_files import read_force_constants
 from ..structures.standard import describe_path, with_path
@@ -32,7 +32,8 @@ def modes_of(
             **dict(describe_path(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels)),
             frequency_mev=constants.frequencies_mev(cell.path).T.round(3).tolist(),
         ).model_dump(mode="json")
-    multiplets = [multiplet.model_dump(mode="json") for multiplet in find_multiplets(cell, matrix, constants.folded)]
+    multiplets = find_multiplets(cell, matrix, constants.folded)
+    in_step = in_step_multiplets(cell.crystal, constants.folded(cell.crystal), multiplets)
     arrays = {
         "force_constants_ev_per_angstrom2": constants.values_ev_per_angstrom2,
         "supercell_matrix": constants.matrix.astype(float),
@@ -41,9 +42,10 @@ def modes_of(
     return {
         "modes": orm.Dict(
             {
-                "version": 1,
+                "version": 2,
                 "supercell": matrix.tolist(),
-                "multiplets": multiplets,
+                "multiplets": [multiplet.model_dump(mode="json") for multiplet in multiplets],
+                "in_step": [multiplet.model_dump(mode="json") for multiplet in in_step],
                 "dispersion": dispersion,
                 "force_kpoints": mesh,
             }

@@ -131,9 +131,10 @@ def follow_critical_points(
     rest_scf: orm.Dict,
     rest_scf_bands: orm.BandsData,
     trajectory: orm.TrajectoryData | None = None,
+    rest_dense_bands: orm.BandsData | None = None,
     **runs: orm.BandsData,
 ) -> dict[str, orm.Data]:
-    """Find where the critical points have gone in a frozen geometry, or return the k-points that are still needed.
+    """Find where the critical points have gone and which are new, or return the k-points that are still needed.
 
     `record` holds their energies in eV on pw.x's own scale. A geometry with a dense mesh also gives `meshes`: the bands
     on both meshes, in eV from its E_F.
@@ -141,12 +142,13 @@ def follow_critical_points(
     geometry = _geometry(structure, scf, scf_bands, runs, rest_scf)
     if trajectory is not None:
         geometry = replace(geometry, forces_ev_per_angstrom=trajectory.get_array("forces")[-1])
-    before = to_samples(Symmetry.of(to_crystal(rest_structure)).zone, [rest_scf_bands], rest_scf)
+    zone = Symmetry.of(to_crystal(rest_structure)).zone
     try:
         frozen, meshes = analyse_frozen(
             geometry,
             ReferenceCell.model_validate(reference.get_dict()),
-            before,
+            to_samples(zone, [rest_scf_bands], rest_scf),
+            None if rest_dense_bands is None else to_samples(zone, [rest_dense_bands], rest_scf),
             FrozenPoint.model_validate(point.get_dict()),
         )
     except MissingKpoints as missing:

@@ -8,6 +8,7 @@ from aiida.engine import ExitCode, calcfunction
 
 from ..physics.constants import RYDBERG_EV
 from ..results.fluctuation import Dispersion
+from ..scan.all_modes import all_modes
 from ..scan.assemble import PartialScan
 from ..scan.equilibrium import Equilibrium
 from ..scan.frozen import FrozenGeometry
@@ -30,7 +31,7 @@ def _partial_scan(rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometr
     return PartialScan(
         Equilibrium.model_validate(rest.get_dict()),
         [ReferenceCell.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
-        to_multiplets(modes),
+        to_multiplets(modes, in_step=True),
         FluctuationSettings.parse(parameters.get_dict()),
         [FrozenGeometry.model_validate(point["record"].get_dict()) for point in points],
         [_meshes(point["meshes"]) if "meshes" in point else {} for point in points],
@@ -53,16 +54,14 @@ def plan_scan(
     `costs` estimates the run time of each, in arbitrary units.
     """
     progress = _partial_scan(rest, modes, parameters, geometries)
-    return _plan(
-        structure, progress.rest, first_points(progress.multiplets, progress.settings, not progress.rest.gap_ev)
-    )
+    return _plan(structure, progress.rest, first_points(progress.multiplets, progress.settings, progress.metal))
 
 
 @calcfunction
 def plan_refinement(
     structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
-    """Return further displacements, in Å, for the directions that are unstable or bring a level near E_F.
+    """Return further displacements, in Å, for the directions that are unstable, near E_F or in doubt.
 
     `costs` estimates the run time of each, in arbitrary units.
     """
@@ -121,8 +120,11 @@ def assemble_scan(
     )
     arrays |= {name: values.astype(np.float32) for name, values in arrays.items() if name.startswith("energies_")}
     modes_found = [ModeAnalysis.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
+    singly = [mode.verdict for mode in modes_found]
+    together = all_modes(scan, scan.temperature_k, singly)
     verdicts = {
-        "verdict": overall_verdict([mode.verdict for mode in modes_found]),
+        "verdict": overall_verdict([*singly, together.verdict] if together else singly),
+        "all_modes": together and together.model_dump(mode="json"),
         "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes_found],
     }
     return {"scan": to_dict(scan), "arrays": to_arrays(arrays), "fluctuation": orm.Dict(verdicts)}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from aiida_nonadiabatic.physics.samples import BandSamples, MissingKpoints, without_repeats
+from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from aiida_nonadiabatic.structures.symmetry import Symmetry
 
@@ -26,10 +27,28 @@ def honeycomb(k, bonds=(1, 1, 1)):
     return np.column_stack([-size, size]) - 0.3 * cosines(k)[2][:, None]
 
 
+class OnDemand(BandSamples):
+    """Samples that lack no k-point, which spares a search its rounds."""
+
+    def __init__(self, zone, function):
+        self.zone, self.function, self._meshes = zone, function, {}
+
+    def channel(self, spin):
+        return OnDemand(self.zone, lambda k: self.function(k)[:, spin])
+
+    def at(self, kpoints):
+        return self.function(kpoints)
+
+    def on_mesh(self, mesh):
+        if tuple(mesh) not in self._meshes:
+            self._meshes[tuple(mesh)] = self.function(mesh_points(mesh))
+        return self._meshes[tuple(mesh)]
+
+
 def answer(zone, function, analyse, sets=1):
     """Call `analyse` on sample sets, computing the k-points it asks for until it returns."""
     kpoints = [np.empty((0, 3)) for _ in range(sets)]
-    for _ in range(15):
+    for _ in range(25):
         samples = [BandSamples(zone, k, np.sort(function(k))) for k in kpoints]
         try:
             return analyse(*samples)

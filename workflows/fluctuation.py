@@ -116,7 +116,9 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def lacks_critical_points(self) -> bool:
         given = self.inputs.get("search", {})
-        return set(given) != set(_SEARCH) or given["rest"]["supercell"] != self.inputs.phonons.modes["supercell"]
+        if set(given) != set(_SEARCH) or not given["rest"].get("audited"):
+            return True
+        return bool(given["rest"]["supercell"] != self.inputs.phonons.modes["supercell"])
 
     def find_critical_points(self) -> None:
         inputs = {"parameters": self.inputs.parameters, "phonons": self.inputs.phonons.modes}
@@ -130,7 +132,8 @@ class BandFluctuationWorkChain(PwWorkChain):
         found = self.ctx.search.outputs if "search" in self.ctx else self.inputs.search
         self.report(f"Band fluctuation: following {len(found['rest']['points'])} levels")
         self.ctx.rest = found["rest"]
-        self.ctx.cells = [{name: self.inputs.ground_state[name] for name in _CELL} | {"record": found["record"]}]
+        cell = {name: self.inputs.ground_state[name] for name in (*_CELL, "dense_bands")}
+        self.ctx.cells = [cell | {"record": found["record"]}]
         return None
 
     def has_modes_away_from_gamma(self) -> bool:
@@ -173,7 +176,11 @@ class BandFluctuationWorkChain(PwWorkChain):
         """The modes take fixed turns, so that a step that is repeated gives its points the same labels."""
         children, unrefined = self.ctx.children, self.ctx.unrefined
         while unrefined and all(label in children and children[label].is_terminated for label in unrefined[0]):
-            self.put_first(self._add_points(plan_refinement(**self._scan_inputs(unrefined.pop(0)))))
+            done = unrefined.pop(0)
+            if all(children[label].is_finished_ok for label in done):
+                more = self._add_points(plan_refinement(**self._scan_inputs(done)))
+                self.put_first(more)
+                unrefined += [[*done, *more]] if more else []
 
     def assemble(self) -> ExitCode | None:
         rest = self.inputs.ground_state

@@ -20,11 +20,12 @@ from .common.pw import PwWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
-from .inputs.pw_parameters import INSULATOR_SMEARING, same_as
+from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, same_as
 from .protocols import Overrides, load_protocol
 
 _MAX_RELAXATIONS = 3
 _MAX_BAND_INCREASES = 4
+_DOPED_GAP_EV = 0.05
 
 # The outputs that later stages read.
 OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
@@ -158,6 +159,10 @@ class GroundStateWorkChain(PwWorkChain):
         if self.ctx.repeat:
             self.report("Ground state: there is a gap, so the smearing becomes a narrow Gaussian")
             self.ctx.smearing = INSULATOR_SMEARING
+        elif untried and (gap_ev := self.ctx.summary["doped_gap_ev"]) > _DOPED_GAP_EV:
+            self.report("Ground state: E_F lies at the edge of a gap, so the smearing becomes a Gaussian")
+            self.ctx.smearing = doped_smearing(gap_ev, self.inputs.pw.parameters["SYSTEM"]["degauss"])
+            self.ctx.repeat = self.ctx.known_metal = True
         self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not (self.ctx.repeat or self.should_relax())
         return None
 
@@ -209,7 +214,8 @@ class GroundStateWorkChain(PwWorkChain):
                 self._out_scf()
                 return self.exit_codes.ERROR_BANDS_FAILED.format(cause=cause(child))
         self.ctx.runs = {label: child.outputs.output_band for label, child in self.ctx.children.items()}
-        if self.ctx.smearing and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
+        assumes_gap = self.ctx.smearing and not self.ctx.known_metal
+        if assumes_gap and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
             self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")
             self.ctx.smearing, self.ctx.known_metal, self.ctx.scf_is_final = {}, True, False
         return None

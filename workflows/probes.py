@@ -19,8 +19,8 @@ from .engine.internals import WorkChainSpec
 from .inputs.pw_parameters import for_supercell, same_as, same_smearing
 from .protocols import merge
 
-# The searches end by themselves within 10 rounds; this only keeps a fault from spending jobs for ever.
-_MAX_ROUNDS = 15
+# The searches end by themselves within 20 rounds; this only keeps a fault from spending jobs for ever.
+_MAX_ROUNDS = 25
 
 
 def _smooth_cutoff(ecutwfc_ry: float) -> dict[str, float]:
@@ -174,6 +174,8 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
         cell, scf = self.inputs.cell, self.ctx.scf.outputs
         if self.inputs.point["forces"]:
             runs = runs | {"trajectory": scf.output_trajectory}
+        if "dense_bands" in cell and self.inputs.point.get("search_ev"):
+            runs = runs | {"rest_dense_bands": cell.dense_bands}
         return follow_critical_points(
             structure=self.ctx.structure,
             point=self.inputs.point,

@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DAMAGED = "the file is damaged, or is not a post-processing input"
 
 
@@ -35,6 +35,6 @@ def open_archive(source: Path | IO[bytes]) -> tuple[dict[str, Any], Mapping[str,
             raise InputError(DAMAGED)
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(DAMAGED) from error
-    if version != FORMAT_VERSION:
-        raise InputError(f"the file has format {version}, and this release reads {FORMAT_VERSION}: upgrade it")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"the file has format {version}, and this release reads up to {FORMAT_VERSION}: upgrade it")
     return header, arrays

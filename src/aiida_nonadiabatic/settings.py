@@ -179,7 +179,12 @@ class FluctuationSettings(Settings):
 
     modes: list[str] | None = Field(None, description="Labels or names of the multiplets, or `none`. Default: all.")
     temperature_k: Temperature = Field(0.0, description="Temperature that sets the rms amplitude.")
-    search_window_ev: float = Field(1.5, gt=0, le=3, description="Critical points this near E_F are followed.")
+    search_window_ev: float = Field(
+        1.5,
+        gt=0,
+        le=3,
+        description="Critical points this near E_F are followed from rest; 0.3 is the least that is used.",
+    )
     slope_ratio: float = Field(
         0.125, ge=0.02, le=0.5, description="Where slopes are taken, as a ratio to the zero-point amplitude."
     )
@@ -187,7 +192,7 @@ class FluctuationSettings(Settings):
         description="Displacements added where a level nears the window."
     )
     dense_refinement: bool = Field(
-        False, description="Give those below 1 a dense mesh, and so a ground-state correction."
+        False, description="Give those below 1 a dense mesh, and so a search and a ground-state correction."
     )
 
 

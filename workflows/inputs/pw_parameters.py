@@ -18,6 +18,14 @@ _FEW_BANDS, _ENERGIES_ONLY = 20, {"diago_thr_init": 1e-7, "diago_david_ndim": 8}
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
 
 
+def doped_smearing(gap_ev: float, degauss_ry: float) -> dict[str, Any]:
+    """Return a smearing that has one Fermi level, and lifts no carriers across the gap of a doped semiconductor.
+
+    Cold smearing overfills the top of the valence band, and so can hold a few more electrons with E_F there.
+    """
+    return {"smearing": "gaussian", "degauss": min(degauss_ry, round(gap_ev / 8 / RYDBERG_EV, 4))}
+
+
 def same_smearing(scf: orm.Dict) -> dict[str, Any]:
     filling = to_filling(scf)
     return {"SYSTEM": {"smearing": filling.smearing, "degauss": round(filling.width_ev / RYDBERG_EV, 7)}}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.resampling import lies_on
-from ...scan.plan import first_points, further_points
+from ...scan.plan import Metal, first_points, further_points
 from ...settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings
 from ...structures.crystal import Crystal
 from ...structures.meshes import Triple, check_q_meshes, choose_meshes
@@ -72,9 +72,9 @@ def preflight(
         multiplets = symmetry_multiplets(cell, matrix) if forces <= MAX_JOBS else []
     points, further = [], 0
     if multiplets and fluctuation:
-        points = first_points(multiplets, fluctuation, metal=True)
+        points = first_points(multiplets, fluctuation, Metal.PLAIN)
         directions = {(point.mode, point.direction) for point in points}
-        further = sum(len(further_points(multiplets, *each, fluctuation, metal=True)) for each in directions)
+        further = sum(len(further_points(multiplets, *each, fluctuation, Metal.PLAIN)) for each in directions)
     jobs = {
         "ground_state": 3,
         "phonons": forces,

@@ -20,11 +20,13 @@ _HEADINGS = {
     "window_entry_ratio": "Enters",
     "crossing_ratio": "Crosses",
     "lambda": "λ",
+    "all_modes_ratio": "All modes",
     "doubts": "Doubts",
 }
 _LEGEND = (
     "Margin: least distance of a critical point from E_F within the rms amplitude, over ħω. "
-    "Enters, Crosses: the displacements, over the rms amplitude, at which one comes within ħω of E_F and reaches it."
+    "Enters, Crosses: the displacements, over the rms amplitude, at which one comes within ħω of E_F and reaches it. "
+    "All modes: the distance from E_F of the crystal's level most at risk, over its rms shift from all modes together."
 )
 
 
@@ -37,7 +39,7 @@ def echo_json(rows: list[dict[str, Any]]) -> None:
 
 
 def _doubts(row: dict[str, Any]) -> str:
-    names = {"complete": "incomplete", "converged_in_k": "not converged in k"}
+    names = {"complete": "incomplete", "converged_in_k": "not converged in k", "audited": "format 1: not audited"}
     return ", ".join(text for name, text in names.items() if row[name] is False)
 
 
@@ -50,6 +52,8 @@ def _doubts(row: dict[str, Any]) -> str:
 @_range("--frequency", "frequency_mev", "In meV.")
 @_range("--margin", "margin", "Least distance from E_F over ħω.")
 @_range("--lambda", "coupling", "λ of the mode.")
+@_range("--all-modes", "all_modes", "The crystal's ratio for all modes together.")
+@click.option("--sort", type=click.Choice(["margin", "all-modes"]), default="margin", help="What to rank on.")
 @click.option("--limit", type=click.IntRange(min=1), metavar="N", help="Keep the first N modes.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV alone on standard output.")
 @json_option

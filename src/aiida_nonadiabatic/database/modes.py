@@ -18,7 +18,9 @@ Range = tuple[float | None, float | None]
 COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
+    *("all_modes_ratio", "all_modes_verdict", "audited"),
 )
+_SORT_KEYS = {"margin": "margin", "all-modes": "all_modes_ratio"}
 
 
 def find_group(label: str) -> orm.Group:
@@ -45,8 +47,8 @@ def _bounds(name: str, limits: Range) -> list[dict[str, Any]]:
     ]
 
 
-def _rank(row: dict[str, Any]) -> tuple[float, ...]:
-    values = (row[name] for name in ("margin", "crossing_ratio", "window_entry_ratio", "pk", "frequency_mev"))
+def _rank(row: dict[str, Any], first: str) -> tuple[float, ...]:
+    values = (row[name] for name in (first, "margin", "crossing_ratio", "window_entry_ratio", "pk", "frequency_mev"))
     return tuple(math.inf if value is None else value for value in values)
 
 
@@ -60,12 +62,15 @@ def query_modes(
     frequency_mev: Range = (None, None),
     margin: Range = (None, None),
     coupling: Range = (None, None),
+    all_modes: Range = (None, None),
+    sort: str = "margin",
 ) -> list[dict[str, Any]]:
     """Return a row for each mode of a stored run that passes every filter, the smallest margin first.
 
     The margin is the least distance of a critical point from E_F within the rms amplitude, over ħω. A crystal must hold
     all the `elements`. The `group` may hold runs, or the structures that they started from. Ranges include their ends.
-    `frequency_mev` is ħω in meV. The margin and the `coupling` λ have no unit.
+    `frequency_mev` is ħω in meV. The margin and the `coupling` λ have no unit. `all_modes` limits the crystal's
+    ratio for all modes together, and `sort="all-modes"` ranks on that.
     """
     elements, verdicts, irreps = (
         [each] if isinstance(each, str) else list(each) for each in (elements, verdicts, irreps)
@@ -74,12 +79,15 @@ def query_modes(
         raise InputError(f"{min(unknown)!r} is not an element")
     if unknown := set(verdicts) - set(get_args(Verdict)):
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(get_args(Verdict))}")
+    if sort not in _SORT_KEYS:
+        raise InputError(f"{sort!r} is not one of {', '.join(_SORT_KEYS)}")
     # A range, because `like` would not use the index.
     any_label = {"and": [{">": LABEL}, {"<": f"{LABEL}zz"}, {"like": f"{LABEL}%"}]}
     filters: list[dict[str, Any]] = [{"label": any_label if formula is None else _label(formula)}]
     filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
     filters += [{f"attributes.{key}": {"in": each}} for key, each in (("verdict", verdicts), ("irrep", irreps)) if each]
-    for name, limits in (("frequency_mev", frequency_mev), ("margin", margin), ("lambda", coupling)):
+    ranges = {"frequency_mev": frequency_mev, "margin": margin, "lambda": coupling, "all_modes_ratio": all_modes}
+    for name, limits in ranges.items():
         filters += _bounds(name, limits)
 
     def matches() -> orm.QueryBuilder:
@@ -99,8 +107,9 @@ def query_modes(
             of_structures.append(orm.Group, with_node="structure", filters=named),
         ]
     rows = {
-        key: {name: record.get(name) for name in COLUMNS} | {"pk": pk, "uuid": uuid, "label": label}
+        key: {name: record.get(name) for name in COLUMNS}
+        | {"pk": pk, "uuid": uuid, "label": label, "audited": record.get("audited", False)}
         for query in queries
         for key, record, pk, uuid, label in plain_rows(query)
     }
-    return sorted(rows.values(), key=_rank)
+    return sorted(rows.values(), key=lambda row: _rank(row, _SORT_KEYS[sort]))

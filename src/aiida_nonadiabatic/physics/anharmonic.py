@@ -74,17 +74,23 @@ def _oscillator_states(quanta: int, x: Floats) -> Floats:
 class Vibration:
     """`transition_ev` leads from the ground state to the level that Q couples it to most strongly.
 
-    `cumulative` is the thermal distribution function of the first coordinate, on `grid`.
+    `rms` is that of the first coordinate. `density` gives the thermal distribution at points (point, partner), out
+    to `reach`.
     """
 
     transition_ev: float
     rms: float
-    grid: Floats
-    cumulative: Floats
+    reach: float
+    density: Callable[[Floats], Floats]
 
-    def probability(self, intervals: Iterable[Interval]) -> float:
-        """Return the chance that the first coordinate lies in any of the intervals."""
-        return float(sum(np.ptp(np.interp(interval, self.grid, self.cumulative)) for interval in union(intervals)))
+    def probability(self, rays: Iterable[tuple[Floats, float, Iterable[Interval]]]) -> float:
+        """Return the chance of lying in the stretches of some rays, given each ray's unit vector and share of angles."""
+        radii, inside, total = np.linspace(0, self.reach, 1001), 0.0, 0.0
+        for axis, share, intervals in rays:
+            cumulative = cumulative_trapezoid(self.density(np.outer(radii, axis)) * radii ** (len(axis) - 1), initial=0)
+            inside += share * sum(np.ptp(np.interp(interval, radii, cumulative)) for interval in union(intervals))
+            total += share * cumulative[-1]
+        return float(inside / total)
 
 
 def solve_well(potential: Potential, dimensions: int, length: float, temperature_k: float, quanta: int) -> Vibration:
@@ -105,15 +111,15 @@ def solve_well(potential: Potential, dimensions: int, length: float, temperature
     strengths = ((waves[1:] * waves[0] @ grid) ** 2).sum(axis=1)
 
     populations = np.exp(-levels_ev / max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12))
-    density = states * (populations / populations.sum()) @ states.T
-    traced = np.zeros((quanta + 1, quanta + 1))
-    np.add.at(traced, (basis[:, :1], basis[:, 0]), density * (basis[:, None, 1:] == basis[:, 1:]).all(axis=-1))
-    x = np.linspace(-1.2, 1.2, 2001) * nodes[-1]
-    functions = _oscillator_states(quanta, x) * np.exp(-(x**2) / 2)
-    marginal = (functions * (traced @ functions)).sum(axis=0)
-    return Vibration(
-        float(levels_ev[1 + strengths.argmax()]),
-        scale * math.sqrt(np.trapezoid(x**2 * marginal, x)),
-        scale * x,
-        cumulative_trapezoid(marginal, x, initial=0),
-    )
+    populations /= populations.sum()
+    occupied = states[:, populations > 1e-8] * np.sqrt(populations[populations > 1e-8])
+
+    def density(coordinates: Floats) -> Floats:
+        functions = [
+            (_oscillator_states(quanta, x) * np.exp(-(x**2) / 2))[n]
+            for x, n in zip(coordinates.T / scale, basis.T, strict=True)
+        ]
+        return np.asarray(((occupied.T @ np.prod(functions, axis=0)) ** 2).sum(axis=0))
+
+    rms = scale * math.sqrt(populations @ waves**2 @ grid[:, 0] ** 2)
+    return Vibration(float(levels_ev[1 + strengths.argmax()]), rms, 1.2 * scale * nodes[-1], density)

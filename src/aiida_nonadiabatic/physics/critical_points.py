@@ -1,111 +1,140 @@
 """Critical points of the bands, anywhere in the zone (Baňacký 2008, equation 44)."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from .constants import DEGENERACY_EV, Floats
+from .level_kinds import Level, Surroundings, level_at
 from .samples import BandSamples, gather
 from .seeds import Seed, find_seeds
-from .stationary import STEP_PER_ANGSTROM, NotFound, find_stationary, fit_quadratic, stencil
-from .zone import Mesh
+from .stationary import STEP_PER_ANGSTROM, Stationary, walk
+from .topology import unbalanced_groups
+from .zone import Mesh, Zone, mesh_points, wrap
 
-Kind = Literal["minimum", "maximum", "saddle", "conical"]
+# Each seed costs some fifty k-points. Those beyond these numbers are reported as lost.
+_MOST_PREDICTED, _MOST_SUSPECTED = 100, 40
+# Seeds within this many steps of the mesh of each other are one, if the mesh has predicted them, or else if not.
+_SAME_STEPS = {True: 0.35, False: 0.7}
+_AUDIT_STEPS = 1.8
 
-# A level is a cone if this share of its splitting grows linearly with k.
-_LINEAR_SHARE = 0.3
-# Curvatures of the minority sign below this share of the largest are noise in a flat direction.
-_FLAT_SHARE = 2e-3
+Known = Sequence[tuple[Floats, int]]
 
 
 @dataclass(frozen=True)
-class Level:
-    """One symmetry-distinct level at a critical point; `bands` holds all its degenerate partners."""
+class Window:
+    """The energies that are searched, for all states or for each (k, band) of the mesh."""
 
-    k: Floats
-    bands: tuple[int, ...]
-    energy_ev: float
-    kind: Kind
+    low_ev: float | Floats
+    high_ev: float | Floats
+    # The seeds nearest to this are examined first.
+    centre_ev: float = 0.0
+    # If not, regions where the mesh is too rough to exclude a point are passed over. Band edges need no more.
+    complete: bool = True
 
 
 @dataclass(frozen=True)
 class Search:
-    """The levels found, and the energies of candidates that neither converged nor proved to be false."""
+    """What was found, and the seeds that could be neither confirmed nor shown to be false."""
 
-    levels: list[Level]
-    unsettled_ev: list[float]
-
-
-def degenerate_groups(energies_ev: Floats) -> list[tuple[int, ...]]:
-    """Group the indices of sorted energies into levels."""
-    breaks = np.flatnonzero(np.diff(energies_ev) > DEGENERACY_EV) + 1
-    return [tuple(map(int, group)) for group in np.split(np.arange(len(energies_ev)), breaks)]
+    points: list[Stationary]
+    lost: list[Seed]
 
 
-def _kind(energies_ev: Floats, dimensions: int) -> Kind:
-    """Classify a level from its partners' energies on the full stencil."""
-    offsets, sides = stencil(dimensions), 2 * dimensions
-    if energies_ev.shape[1] == 1:
-        curvatures = np.linalg.eigvalsh(fit_quadratic(offsets, energies_ev[:, 0]).hessian)
-    else:
-        splitting = np.ptp(energies_ev, axis=1)
-        far, near = splitting[1 : sides + 1], splitting[sides + 1 : 2 * sides + 1]
-        linear = 4 * near - far  # the quadratic term cancels
-        if (linear > np.maximum(_LINEAR_SHARE * far, 4 * DEGENERACY_EV)).any():
-            return "conical"
-        # Degenerate bands are warped and have no Hessian: read each one along each direction.
-        rises = energies_ev - energies_ev[0]
-        opposite = (np.split(rises[1 : sides + 1], 2), np.split(rises[2 * sides + 1 :], 2))
-        curvatures = np.concatenate([forward + backward for forward, backward in opposite]).ravel()
-    flat = _FLAT_SHARE * np.abs(curvatures).max()
-    if (curvatures >= -flat).all():
-        return "minimum"
-    return "maximum" if (curvatures <= flat).all() else "saddle"
+class _Register:
+    """The k-points, with their images, at which each band has a seed or a known point."""
+
+    def __init__(self, zone: Zone) -> None:
+        self._zone, self._images = zone, dict[int, Floats]()
+
+    def add(self, k: Floats, band: int) -> None:
+        self._images[band] = np.vstack([self._images.get(band, np.zeros((0, 3))), k @ self._zone.rotations])
+
+    def distance_per_angstrom(self, kpoints: Floats, band: int) -> float:
+        differences = self._images.get(band, np.zeros((0, 3)))[:, None] - kpoints
+        return float(self._zone.length_per_angstrom(wrap(differences)).min(initial=np.inf))
 
 
-def _levels_at(samples: BandSamples, k: Floats) -> list[Level]:
-    axes = samples.zone.free_directions()
-    energies = samples.at(k + samples.zone.fractional(STEP_PER_ANGSTROM * stencil(len(axes)) @ axes))
-    representative = samples.zone.star(k)[0]
-    return [
-        Level(representative, bands, float(energies[0, bands].mean()), _kind(energies[:, bands], len(axes)))
-        for bands in degenerate_groups(energies[0])
-    ]
+def _audit(
+    zone: Zone, mesh: Mesh, mesh_ev: Floats, inside: np.ndarray, register: _Register, spacing: float
+) -> Iterator[Seed]:
+    """Yield a seed wherever the Morse sum demands a critical point and none is expected."""
+    kpoints = mesh_points(mesh)
+    for band in map(int, np.flatnonzero(inside.any(axis=0))):
+        for members in unbalanced_groups(mesh_ev[:, band], mesh):
+            wanted = members[inside[members, band]]
+            if len(wanted) and register.distance_per_angstrom(kpoints[members], band) > _AUDIT_STEPS * spacing:
+                register.add(kpoints[wanted[0]], band)
+                yield Seed(kpoints[wanted[0]], band, mesh_ev[wanted[0], band], 0.0, spacing, False, False)
 
 
-def _from_seed(samples: BandSamples, seed: Seed, low_ev: float, high_ev: float) -> Search:
-    found = find_stationary(samples, seed.k, seed.band, 1.5 * max(seed.spacing_per_angstrom, STEP_PER_ANGSTROM))
-    if found is NotFound.UNSETTLED:
-        return Search([], [float(samples.at(seed.k[None])[0, seed.band])])
-    if isinstance(found, NotFound) or not low_ev < found.energy_ev < high_ev:
-        return Search([], [])
-    k = samples.zone.snap(found.k, STEP_PER_ANGSTROM / 8)
-    return Search([level for level in _levels_at(samples, k) if seed.band in level.bands], [])
+def _seeds(mesh_ev: Floats, mesh: Mesh, zone: Zone, window: Window, known: Known, first: Sequence[Seed]) -> list[Seed]:
+    low_ev, high_ev = (np.broadcast_to(each, mesh_ev.shape) for each in (window.low_ev, window.high_ev))
+    register, seeds = _Register(zone), list[Seed]()
+    for k, band in known:
+        register.add(k, band)
+    for seed in (*find_seeds(zone, mesh, mesh_ev, low_ev, high_ev), *first):
+        near = _SAME_STEPS[seed.predicted] * min(seed.spacing_per_angstrom, 4 * STEP_PER_ANGSTROM)
+        twins = (
+            s for s in seeds if s.flat and s.band == seed.band and abs(s.energy_ev - seed.energy_ev) < DEGENERACY_EV
+        )
+        if (seed.predicted or window.complete) and register.distance_per_angstrom(seed.k[None], seed.band) > near:
+            register.add(seed.k, seed.band)
+            seeds += [] if seed.flat and any(twins) else [seed]
+    spacing = float((zone.length_per_angstrom(np.eye(3)) / mesh * zone.periodic).max())
+    return [*seeds, *_audit(zone, mesh, mesh_ev, (low_ev < mesh_ev) & (mesh_ev < high_ev), register, spacing)]
 
 
-def _from_pinned(samples: BandSamples, k: Floats) -> Search:
-    return Search(_levels_at(samples, k), [])
+def search_mesh(
+    mesh_ev: Floats, mesh: Mesh, samples: BandSamples, window: Window, known: Known, more: Sequence[Seed] = ()
+) -> Search:
+    """Find where a band has zero slope or a tip, besides the `known` k-points of each band.
 
-
-def find_critical_points(mesh_ev: Floats, mesh: Mesh, samples: BandSamples, low_ev: float, high_ev: float) -> Search:
-    """Find the levels between two energies at which a band has zero slope, and the cones that symmetry pins.
-
-    The energies on the mesh only propose candidates. Each is confirmed on computed stencils, which rejects the
-    kinks where sorted bands cross. Raises `MissingKpoints` until the samples hold every stencil.
+    The energies (k, band) on the mesh only propose seeds, and each is examined on computed stencils. Raises
+    `MissingKpoints` until the samples hold them all.
     """
-    zone = samples.zone
-    seeds = find_seeds(zone, mesh, mesh_ev, low_ev, high_ev)
-    searches = gather(
-        [partial(_from_pinned, samples, k) for k in zone.pinned_points()]
-        + [partial(_from_seed, samples, seed, low_ev, high_ev) for seed in seeds]
+    seeds = _seeds(mesh_ev, mesh, samples.zone, window, known, more)
+    seeds.sort(key=lambda seed: round(abs(seed.energy_ev - window.centre_ev), 4))
+    predicted, suspected = ([seed for seed in seeds if seed.predicted == each] for each in (True, False))
+    # On a mesh that is rough in so many regions, examining some of them would clear nothing.
+    room = _MOST_SUSPECTED * (len(suspected) <= 4 * _MOST_SUSPECTED)
+    chosen = predicted[:_MOST_PREDICTED] + suspected[:room]
+    walks = gather(
+        partial(
+            walk, samples, seed.k, seed.band, (1.5 if seed.predicted else 0.7) * seed.spacing_per_angstrom, seed.smooth
+        )
+        for seed in chosen
     )
-    levels: list[Level] = []
-    for level in (level for search in searches for level in search.levels if low_ev < level.energy_ev < high_ev):
-        if not any(
-            set(level.bands) & set(other.bands) and zone.distance_per_angstrom(level.k, other.k) < STEP_PER_ANGSTROM / 2
-            for other in levels
-        ):
-            levels.append(level)
-    return Search(levels, [each for search in searches for each in search.unsettled_ev if low_ev < each < high_ev])
+    unsettled = [seed for seed, each in zip(chosen, walks, strict=True) if not each.settled]
+    return Search(
+        [point for each in walks for point in each.points], unsettled + predicted[_MOST_PREDICTED:] + suspected[room:]
+    )
+
+
+def distinct_levels(zone: Zone, levels: Sequence[Level]) -> list[Level]:
+    kept: list[Level] = []
+    for level in levels:
+        rivals = (other for other in kept if set(level.bands) & set(other.bands))
+        if all(zone.distance_per_angstrom(level.k, other.k) > STEP_PER_ANGSTROM / 4 for other in rivals):
+            kept.append(level)
+    return kept
+
+
+def find_critical_points(
+    mesh_ev: Floats, mesh: Mesh, samples: BandSamples, window: Window, more: Sequence[Seed] = ()
+) -> tuple[list[Level], list[Seed]]:
+    """Return every level at the points that symmetry pins and those in the window elsewhere, and the lost seeds."""
+    pinned = samples.zone.pinned_points()
+    known = [(k, band) for k in pinned for band in range(mesh_ev.shape[1])]
+
+    def elsewhere() -> tuple[list[Level], list[Seed]]:
+        search = search_mesh(mesh_ev, mesh, samples, window, known, more)
+        return gather(partial(level_at, samples, point) for point in search.points), search.lost
+
+    def at(k: Floats) -> tuple[list[Level], list[Seed]]:
+        return Surroundings.of(samples, k).levels(), []
+
+    found = gather([*(partial(at, k) for k in pinned), elsewhere])
+    return distinct_levels(samples.zone, [level for levels, _ in found for level in levels]), found[-1][1]

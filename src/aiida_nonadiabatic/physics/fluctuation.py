@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtr
+from scipy.special import chdtr
 
 from .constants import Floats
 
@@ -62,6 +63,26 @@ class Curve:
         return float(np.abs(self(np.minimum([*self._turning, amplitude], min(amplitude, self._end)))).min())
 
 
+@dataclass(frozen=True)
+class Sighting:
+    """A point that is known at one displacement alone, because it appears on the way there."""
+
+    displacement: float
+    energy_ev: float
+
+    def crossing(self) -> float:
+        return math.inf
+
+    def inside(self, window_ev: float) -> list[Interval]:
+        return []
+
+    def entry(self, window_ev: float) -> float:
+        return self.displacement if abs(self.energy_ev) < window_ev else math.inf
+
+    def closest_ev(self, amplitude: float) -> float:
+        return abs(self.energy_ev) if self.displacement <= amplitude * (1 + 1e-9) else math.inf
+
+
 def union(intervals: Iterable[Interval]) -> list[Interval]:
     """Return disjoint stretches that cover the same as the given ones."""
     merged: list[Interval] = []
@@ -73,6 +94,9 @@ def union(intervals: Iterable[Interval]) -> list[Interval]:
     return merged
 
 
-def gaussian_probability(intervals: Iterable[Interval], rms: float) -> float:
-    """Return the chance that a harmonic coordinate lies in any of the stretches."""
-    return float(sum(ndtr(high / rms) - ndtr(low / rms) for low, high in union(intervals)))
+def radial_probability(intervals: Iterable[Interval], rms: float, partners: int) -> float:
+    """Return the chance that the length of a harmonic displacement lies in any of the stretches.
+
+    Each of its partners has the same rms amplitude.
+    """
+    return float(sum(np.diff(chdtr(partners, (np.array(each) / rms) ** 2))[0] for each in union(intervals)))

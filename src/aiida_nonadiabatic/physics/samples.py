@@ -46,6 +46,8 @@ def _in_unit_cube(kpoints: Floats) -> Floats:
 
 def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
     """Keep the first of each set of equivalent k-points, for lists too long for `Zone.distinct`."""
+    if not len(kpoints):
+        return kpoints
     tree = KDTree(_in_unit_cube(kpoints), boxsize=1)
     first = np.arange(len(kpoints))
     for rotation in zone.rotations:

@@ -9,14 +9,8 @@ _LARGEST_BLOCK = 8
 _CROSSING_GAIN = 0.25
 
 
-def band_slopes(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats, step: float) -> Floats:
-    """Return ∂ε_nk/∂Q from sorted energies (k, band) at −step, 0 and +step.
-
-    A split level reverses its order between the two signs, so a central difference of sorted energies gives zero. Here
-    blocks of bands are paired in reverse wherever that makes the three points of each branch straighter, which covers
-    degenerate levels, nearly degenerate ones and true crossings alike. The energies are in eV, and the slopes in eV per
-    unit of the step.
-    """
+def _paired(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats) -> tuple[Floats, Floats]:
+    """Reorder the sorted energies (k, band) on both sides of rest, so that each column is one branch."""
 
     def bend(paired_ev: Floats) -> Floats:
         return ((np.sort(plus_ev + paired_ev, axis=1) - 2 * rest_ev) ** 2).sum(axis=1)
@@ -36,7 +30,34 @@ def band_slopes(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats, step: float)
             break
         paired_ev = best_ev
     order = np.argsort(plus_ev + paired_ev, axis=1, kind="stable")
-    return np.take_along_axis(plus_ev - paired_ev, order, axis=1) / (2 * step)
+    return np.take_along_axis(paired_ev, order, axis=1), np.take_along_axis(plus_ev, order, axis=1)
+
+
+def band_slopes(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats, step: float) -> Floats:
+    """Return ∂ε_nk/∂Q from sorted energies (k, band) at −step, 0 and +step.
+
+    A split level reverses its order between the two signs, so a central difference of sorted energies gives zero. Here
+    blocks of bands are paired in reverse wherever that makes the three points of each branch straighter, which covers
+    degenerate levels, nearly degenerate ones and true crossings alike. The energies are in eV, and the slopes in eV per
+    unit of the step.
+    """
+    minus_ev, plus_ev = _paired(minus_ev, rest_ev, plus_ev)
+    return (plus_ev - minus_ev) / (2 * step)
+
+
+def mixing_squares(rest_ev: Floats, displaced_ev: Floats, within_ev: float) -> Floats:
+    """Return Σ_m |ΔH_mn|² for a displacement that gives no band a slope, with m over the bands that lie close to n.
+
+    Mixing within a group of bands adds to their variance what it would add if they were degenerate.
+    """
+    group = (np.diff(rest_ev, axis=1, prepend=-np.inf) > within_ev).ravel().cumsum() - 1
+    sizes = np.bincount(group)
+
+    def variance(values_ev: Floats) -> Floats:
+        means_ev = np.bincount(group, values_ev.ravel()) / sizes
+        return np.bincount(group, (values_ev.ravel() - means_ev[group]) ** 2) / sizes
+
+    return np.maximum(variance(displaced_ev) - variance(rest_ev), 0)[group].reshape(rest_ev.shape)
 
 
 def level_average(values: Floats, energies_ev: Floats) -> Floats:
@@ -52,12 +73,17 @@ def multiplet_averaging(frequency_mev: Floats) -> Floats:
 
 
 def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
-    """Reorder sorted energies (displacement, band) at one k-point so that each column runs through true crossings."""
+    """Reorder sorted energies (displacement, band) at one k-point so that each column runs through true crossings.
+
+    The first three displacements are −step, 0 and +step. They give each level's slope and curvature, which belong to
+    its character: levels of different symmetry keep their trends where they meet, and others exchange them.
+    """
     followed_ev = energies_ev.copy()
-    for i in range(2, len(displacements)):
-        ratio = (displacements[i] - displacements[i - 1]) / (displacements[i - 1] - displacements[i - 2])
+    followed_ev[:1], followed_ev[2:3] = _paired(*energies_ev[:3, None])
+    for i in range(3, len(displacements)):
         previous: Ints = np.argsort(followed_ev[i - 1], kind="stable")
-        expected_ev = (followed_ev[i - 1] + ratio * (followed_ev[i - 1] - followed_ev[i - 2]))[previous]
+        trends = np.polyfit(displacements[i - 3 : i] - displacements[i], followed_ev[i - 3 : i], 2)
+        expected_ev = trends[2][previous]
         rank = np.argsort(np.argsort(expected_ev, kind="stable"), kind="stable")
         ends = np.flatnonzero(np.maximum.accumulate(rank) == np.arange(len(rank))) + 1
         for block in np.split(np.arange(len(rank)), ends[:-1]):
@@ -67,6 +93,7 @@ def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
     return followed_ev
 
 
-def initial_slope(displacements: Floats, energies_ev: Floats) -> Floats:
-    """Return the slope at rest of the parabolas through the first three rows (displacement, branch)."""
-    return np.polynomial.polynomial.polyfit(displacements[:3], energies_ev[:3] - energies_ev[0], 2)[1]
+def initial_slope(displacements: Floats, energies_ev: Floats) -> float:
+    """Return the slope at rest of the parabola through the first three points of a branch, or of the line through two."""
+    count = min(3, len(energies_ev))
+    return float(np.polyfit(displacements[:count], energies_ev[:count] - energies_ev[0], count - 1)[-2])

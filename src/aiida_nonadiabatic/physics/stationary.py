@@ -1,110 +1,130 @@
-"""Newton's method on computed stencils: where does one band have zero slope?"""
+"""A walk on computed stencils: where does one band have zero slope, or a tip?"""
 
+import functools
 import itertools
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
 from .constants import Floats
+from .local_bands import LocalBands, with_partners
 from .samples import BandSamples
 
 STEP_PER_ANGSTROM = 0.04
-# A stencil shrinks until the band is quadratic across it. The last one resolves avoided crossings of about 40 meV
-# at a band velocity of 5 eV Å; anything sharper counts as a kink.
-_STEPS_PER_ANGSTROM = STEP_PER_ANGSTROM * np.array([1, 0.4, 0.16])
-_MAX_ITERATIONS = 7
+# The radius and the degree of each stencil. The next is taken when a band does not fit one.
+STENCILS = ((STEP_PER_ANGSTROM, 2), (0.06, 4), (0.024, 4), (0.01, 4))
+_MAX_STENCILS = 6
 # Above the roughness that a smoothed plane-wave cutoff leaves in a band, about 0.1 meV.
-_NOISE_EV = 5e-4
-# A kink leaves a residual of at least 0.1 of the variation across the stencil.
-_SMOOTH_RESIDUAL = 0.05
-FLAT_EV_ANGSTROM2 = 0.05
-
-
-class NotFound(Enum):
-    """Why a search ended without a point."""
-
-    KINK = auto()
-    SLOPED = auto()
-    UNSETTLED = auto()
+NOISE_EV = 3e-4
+# By degree, the largest misfit as a share of the variation across the stencil. A kink leaves at least twice as much.
+_SMOOTH_SHARE = {2: 0.015, 4: 0.005}
+# Two bands whose distance is below this touch.
+_TOUCHING_EV = 0.008
 
 
 @dataclass(frozen=True)
 class Stationary:
+    """`touches` is the band that this one meets here in a kink or a cone, and else the band itself."""
+
     k: Floats
+    band: int
+    touches: int
     energy_ev: float
+    # Along the directions that symmetry leaves free.
+    curvatures_ev_angstrom2: Floats
 
 
 @dataclass(frozen=True)
-class Quadratic:
-    """ε(x) = value + gradient·x + x·hessian·x / 2, with the largest misfit."""
+class Walk:
+    """The points found, nearest first. With none, a walk that has `settled` has shown that the band slopes."""
 
-    value: float
-    gradient: Floats
-    hessian: Floats
-    residual: float
-
-    def newton_step(self, flat: float) -> Floats:
-        """Return the step to zero slope. Curvatures below `flat` count as `flat`, so a flat band is left alone."""
-        curvatures, axes = np.linalg.eigh(self.hessian)
-        curvatures = np.where(np.abs(curvatures) < flat, np.copysign(flat, curvatures), curvatures)
-        return -axes @ (self.gradient @ axes / curvatures)
-
-    def at(self, x: Floats) -> float:
-        return float(self.value + self.gradient @ x + x @ self.hessian @ x / 2)
+    points: list[Stationary]
+    settled: bool = True
 
 
-def quadratic_terms(offsets: Floats) -> Floats:
-    """Return the design matrix of a quadratic in the offsets (point, dimension)."""
-    rows, columns = np.triu_indices(offsets.shape[1])
-    return np.column_stack([np.ones(len(offsets)), offsets, offsets[:, rows] * offsets[:, columns]])
+@functools.cache
+def stencil(dimensions: int, degree: int = 2) -> Floats:
+    """Return offsets within a radius of 1, with the centre first.
+
+    Those of degree 2 are ± each axis, ± half of each axis, and ± one diagonal per pair of axes.
+    """
+    if degree == 2:
+        axes = np.eye(dimensions)
+        diagonals = [(first + second) / np.sqrt(2) for first, second in itertools.combinations(axes, 2)]
+        return np.array([0 * axes[0], *axes, *-axes, *axes / 2, *-axes / 2, *diagonals, *(-d for d in diagonals)])
+    square = 9 if dimensions == 1 else 5
+    grid = np.array(list(itertools.product((0, 1, -1, 2, -2, 3, -3), repeat=dimensions)))
+    return np.asarray(grid[(grid**2).sum(axis=1) <= square] / np.sqrt(square))
 
 
-def fit_quadratic(offsets: Floats, values: Floats) -> Quadratic:
-    size = offsets.shape[1]
-    terms = quadratic_terms(offsets)
-    fitted = np.linalg.lstsq(terms, values)[0].astype(float)
-    upper = np.zeros((size, size))
-    upper[np.triu_indices(size)] = fitted[size + 1 :]
-    residual = float(np.abs(terms @ fitted - values).max())
-    return Quadratic(float(fitted[0]), fitted[1 : size + 1], upper + upper.T, residual)
+def fit_stencil(samples: BandSamples, k: Floats, band: int, directions: Floats, size: int) -> tuple[LocalBands, bool]:
+    """Return the model of a band on one of the `STENCILS`, and whether it fits."""
+    radius, degree = STENCILS[size]
+    offsets = stencil(len(directions), degree)
+    energies_ev = samples.at(k + samples.zone.fractional(radius * offsets @ directions)).T
+    model = LocalBands.fit(offsets, energies_ev[with_partners(np.array([band]), len(energies_ev))], degree)
+    return model, bool(model.misfit_ev[0] < max(_SMOOTH_SHARE[degree] * np.ptp(energies_ev[band]), NOISE_EV))
 
 
-def stencil(dimensions: int) -> Floats:
-    """Return unit offsets: the centre, ± each axis, ± half of each axis, and ± one diagonal per pair of axes."""
-    axes = np.eye(dimensions)
-    diagonals = [(first + second) / np.sqrt(2) for first, second in itertools.combinations(axes, 2)]
-    return np.array([np.zeros(dimensions), *axes, *-axes, *axes / 2, *-axes / 2, *diagonals, *(-d for d in diagonals)])
+def _zeros(model: LocalBands) -> tuple[list[Floats], Floats]:
+    """Return the distinct points of zero slope within the stencil, and the point to go on from if there is none."""
+    if model.degree == 2:
+        starts, reach, trusted = np.zeros((1, model.dimensions)), 4.0, 0.5
+    else:
+        starts, reach, trusted = stencil(model.dimensions)[: 2 * model.dimensions + 1] / 2, 1.2, 0.95
+    if np.linalg.norm(model.at(starts[:1]).gradient_ev) < NOISE_EV / 3:  # along a flat band, any point would do
+        return [starts[0]], starts[0]
+    found, slopes_ev = model.rows(np.zeros(len(starts), dtype=int)).flattest(starts, reach)
+    zeros: list[Floats] = []
+    for x in sorted(found[slopes_ev < NOISE_EV], key=np.linalg.norm):
+        if np.linalg.norm(x) < trusted and all(np.linalg.norm(x - other) > 0.1 for other in zeros):
+            zeros.append(x)
+    return zeros, found[slopes_ev.argmin()]
 
 
-def find_stationary(samples: BandSamples, start: Floats, band: int, reach_per_angstrom: float) -> Stationary | NotFound:
-    """Walk from `start` to a zero of the band's gradient, along the directions that symmetry leaves free."""
-    zone = samples.zone
-    directions = zone.free_directions(start)
+def _described(model: LocalBands, x: Floats, centre: Floats, moves: Floats, band: int, radius: float) -> Stationary:
+    shape, tip = model.at(x[None]), model.closest_to_partner(x[None])
+    is_near = bool(model.partner[0]) and np.linalg.norm(tip - x) < 0.5
+    touches = is_near and model.at(tip).square_ev2[0] < (_TOUCHING_EV / 2) ** 2 + 3 * model.misfit_ev[0] ** 2
+    if touches:  # if the tip leans, the zero of the rounded model lies beside it
+        x = tip[0]
+    return Stationary(
+        centre + radius * x @ moves,
+        band,
+        band + int(model.partner[0] * touches),
+        float(model.at(x[None]).energy_ev[0]),
+        np.linalg.eigvalsh(shape.hessian_ev[0]) / radius**2,
+    )
+
+
+def walk(samples: BandSamples, start: Floats, band: int, reach_per_angstrom: float, smooth: bool = True) -> Walk:
+    """Walk from `start` to where a band has zero slope, along the directions that symmetry leaves free.
+
+    A band that may not be `smooth` there skips the smallest stencil.
+    """
+    directions = samples.zone.free_directions(start)
     if len(directions) == 0:
-        return Stationary(start, float(samples.at(start[None])[0, band]))
-
-    moves = zone.fractional(directions)
-    position = np.zeros(len(directions))
-    shrunk = 0
-    for _ in range(_MAX_ITERATIONS):
-        size = _STEPS_PER_ANGSTROM[shrunk]
-        offsets = size * stencil(len(directions))
-        values = samples.at(start + (position + offsets) @ moves)[:, band]
-        fit = fit_quadratic(offsets, values)
-        step = fit.newton_step(FLAT_EV_ANGSTROM2)
-        length = float(np.linalg.norm(step))
-        smooth = fit.residual < max(_SMOOTH_RESIDUAL * np.ptp(values), _NOISE_EV)
-        if smooth and (length < size / 2 or np.ptp(values) < _NOISE_EV):
-            step = step if length < size else 0 * step
-            return Stationary(start + (position + step) @ moves, fit.at(step))
-        if smooth and np.linalg.norm(position + step) > 2 * reach_per_angstrom:
-            return NotFound.SLOPED
-        position = position + step * min(1, (2 * size if smooth else size) / max(length, 1e-12))
-        if np.linalg.norm(position) > reach_per_angstrom:
-            return NotFound.SLOPED
-        if not smooth:
-            shrunk += 1
-            if shrunk == len(_STEPS_PER_ANGSTROM):
-                return NotFound.KINK
-    return NotFound.UNSETTLED
+        return Walk([Stationary(start, band, band, float(samples.at(start[None])[0, band]), np.zeros(0))])
+    moves, position, size, before = samples.zone.fractional(directions), np.zeros(len(directions)), 1 - smooth, None
+    for _ in range(_MAX_STENCILS):
+        radius, degree = STENCILS[size]
+        model, fits = fit_stencil(samples, start + position @ moves, band, directions, size)
+        if not fits and degree == 2:
+            size += 1
+            continue
+        zeros, onward = _zeros(model)
+        if not fits:
+            if (size := size + 1) == len(STENCILS):
+                break
+            position = position + radius * onward / 2
+        elif zeros:
+            return Walk([_described(model, x, start + position @ moves, moves, band, radius) for x in zeros])
+        else:
+            turns_back = before is not None and onward @ before < 0
+            position, before = position + radius * onward, onward
+            is_far = np.linalg.norm(position) > reach_per_angstrom
+            if degree > 2 and (is_far or turns_back or np.linalg.norm(onward) < 0.9):
+                return Walk([])
+            if degree == 2 and (is_far or turns_back):  # only a quartic shows that no zero is near
+                position, size, before = position - radius * onward * (1 if is_far else 0.5), 1, None
+    return Walk([], settled=False)

@@ -39,6 +39,8 @@ class Zone:
     reciprocal_per_angstrom: Floats
     rotations: Ints
     vacuum_axis: int | None = None
+    # The rotations and translations of the crystal, in fractional coordinates, if they are known.
+    operations: tuple[Ints, Floats] | None = None
 
     @classmethod
     def of_lattice(cls, cell_angstrom: Floats, rotations: Ints, vacuum_axis: int | None = None) -> "Zone":
@@ -103,7 +105,9 @@ class Zone:
     def pinned_points(self) -> Floats:
         """Return the distinct points at which symmetry forbids any slope."""
         # Crystallographic operations fix only halves, thirds, quarters and sixths.
-        return np.array([k for k in self.irreducible(tuple(12**self.periodic)) if len(self.free_directions(k)) == 0])
+        kpoints = self.irreducible(tuple(12**self.periodic))
+        kept = np.abs(wrap(kpoints @ self.rotations - kpoints)).max(axis=2) < SAME_K
+        return kpoints[np.abs(np.tensordot(kept, self.rotations, axes=(0, 0)) * self.periodic).max(axis=(1, 2)) == 0]
 
     def keeps(self, mesh: Mesh) -> bool:
         """Tell whether every operation maps the mesh onto itself."""

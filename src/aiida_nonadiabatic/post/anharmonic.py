@@ -1,12 +1,16 @@
 """The vibrational problem of a scanned mode in its own frozen-phonon well."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..physics.amplitudes import zero_point_coordinate
-from ..physics.anharmonic import QUANTA, Vibration, Well, fit_well, solve_well
+from ..physics.anharmonic import QUANTA, Well, fit_well, solve_well
 from ..physics.constants import Floats
+from ..physics.fluctuation import Interval
 from ..results.fluctuation import Anharmonic
 from ..scan.verdict import ModeAnalysis
+from ..structures.modes import Direction
 
 # A polynomial is trusted this many rms amplitudes out; hardly any weight of the lowest levels lies beyond.
 _REACH_RATIO = 4
@@ -19,19 +23,19 @@ class NoSolution(Exception):
     """The message says why."""
 
 
+def _coordinate_per_angstrom(direction: Direction) -> float:
+    """The well is that of one of the smallest cells, as the amplitude is."""
+    return float(direction.coordinate_per_angstrom / direction.cells**0.5)
+
+
 def _samples(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
     coordinates, energies_ev = [], []
     for direction, sides in zip(analysis.mode.multiplet.directions, analysis.mode.sides, strict=True):
         for side in sides:
-            amplitudes = side.sign * direction.coordinate_per_angstrom * np.array(side.displacement_angstrom[1:])
+            amplitudes = side.sign * _coordinate_per_angstrom(direction) * np.array(side.displacement_angstrom[1:])
             coordinates += list(np.outer(amplitudes, direction.orbit[0]))
-            energies_ev += side.distortion_ev[1:]
+            energies_ev += [energy_ev / direction.cells for energy_ev in side.distortion_ev[1:]]
     return np.array(coordinates), np.array(energies_ev)
-
-
-def _frame(axis: Floats) -> Floats:
-    """Return orthonormal rows, the first of which is the axis."""
-    return np.vstack([axis, np.linalg.svd(axis[None])[2][1:]])
 
 
 def _well(analysis: ModeAnalysis) -> tuple[Well, float, float]:
@@ -41,7 +45,7 @@ def _well(analysis: ModeAnalysis) -> tuple[Well, float, float]:
     if coordinates.shape[1] not in QUANTA:
         raise NoSolution(f"The anharmonic problem has {coordinates.shape[1]} dimensions, and at most 3 are solved.")
     scanned = float(np.linalg.norm(coordinates, axis=1).max())
-    rms = (analysis.rms_angstrom(0) or 0) * multiplet.directions[0].coordinate_per_angstrom
+    rms = (analysis.rms_angstrom(0) or 0) * _coordinate_per_angstrom(multiplet.directions[0])
     amplitudes = min(len(side.distortion_ev) - 1 for sides in analysis.mode.sides for side in sides)
     degree = 6 if amplitudes >= _POINTS_FOR_SIXTH_ORDER else 4
     reach = max(scanned, _REACH_RATIO * rms) if degree == 4 else scanned
@@ -57,20 +61,17 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
     well, length, scanned = _well(analysis)
     directions = analysis.mode.multiplet.directions
     dimensions, stable = len(directions[0].orbit[0]), analysis.frequency_mev > 0
-    frames = [_frame(np.array(direction.orbit[0])) for direction in directions]
+    frame = np.vstack([directions[0].orbit[0], np.linalg.svd(directions[0].orbit[:1])[2][1:]])
+    first, smaller = (
+        solve_well(lambda q: well(q @ frame), dimensions, length, analysis.temperature_k, QUANTA[dimensions] - fewer)
+        for fewer in (0, 2)
+    )
 
-    def solve(frame: Floats, quanta: int) -> Vibration:
-        return solve_well(lambda q: well(q @ frame), dimensions, length, analysis.temperature_k, quanta)
+    def rays() -> Iterator[tuple[Floats, float, list[Interval]]]:
+        for index, sign, share, inside in analysis.rays():
+            scale = _coordinate_per_angstrom(directions[index])
+            yield sign * frame @ directions[index].orbit[0], share, [(scale * a, scale * b) for a, b in inside]
 
-    first, smaller = (solve(frames[0], QUANTA[dimensions] - fewer) for fewer in (0, 2))
-    probabilities = []
-    for index, direction in enumerate(directions):
-        intervals = (
-            np.array(analysis.inside(index, analysis.analytic) if stable else []) * direction.coordinate_per_angstrom
-        )
-        if len(intervals):
-            vibration = solve(frames[index], QUANTA[dimensions]) if index else first
-            probabilities.append(vibration.probability(map(tuple, intervals)))
     changes = (
         (smaller.transition_ev - first.transition_ev) / max(first.transition_ev, 1e-3),
         smaller.rms / first.rms - 1,
@@ -78,8 +79,8 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
     return Anharmonic(
         dimensions=dimensions,
         transition_mev=1000 * first.transition_ev,
-        rms_angstrom=first.rms / directions[0].coordinate_per_angstrom,
-        window_probability=round(max(probabilities, default=0.0), 10) if stable else None,
+        rms_angstrom=first.rms / _coordinate_per_angstrom(directions[0]),
+        window_probability=round(first.probability(rays()), 10) if stable else None,
         polynomial_degree=max(degree for degree, _, _ in well.terms),
         fit_residual_mev=None if well.residual_ev is None else 1000 * well.residual_ev,
         scanned_ratio=scanned / first.rms,

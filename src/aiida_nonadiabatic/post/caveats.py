@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ..physics.amplitudes import signed_root
 from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
+from ..scan.doubts import OLD_SCAN
 from ..scan.equilibrium import Equilibrium
 from ..scan.record import ModeScan
 from .input_file import Header
@@ -13,13 +14,16 @@ _APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
     "Bands are Kohn-Sham bands without spin-orbit coupling. Convergence in the cutoff is not tested.",
     "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
-    "An amplitude is that of one mode in the computed cell: in a supercell of N cells it is smaller by √N.",
-    "Only critical points that exist at rest are followed. For the probability, levels run on linearly past the scan.",
-    "λ and the nonadiabatic frequency come from band slopes: intraband coupling only, no dispersion, no lifetime.",
+    "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
+    "New critical points are looked for at the rms amplitude; away from Γ, only where q connects two Fermi sheets. "
+    "The probability averages over the frozen directions, with levels that run on linearly past the scan.",
+    "For `all_modes` the shifts of the modes add independently, and each mode at Γ stands for a flat branch.",
+    "λ and the nonadiabatic frequency come from band slopes at T = 0, with no dispersion and no lifetime. Different "
+    "bands are coupled only by an odd mode, and only within ħω of each other.",
     "Baňacký's corrections, the gap and the electron's self-energy use a separable model, |u|² = d_nk d_mk′ / N_k, "
     "with the couplings at rest at all displacements. The gap's meshes are interpolated from the dense one.",
-    "The phonon's self-energy has two statically screened vertices and no vertex correction. Its occupations are "
-    "Fermi-Dirac, widened by the smearing.",
+    "The phonon's self-energy has two statically screened vertices and no vertex correction. With matrix elements "
+    "its occupations are Fermi-Dirac, widened by the smearing.",
     "Mean positions are of first order in the cubic terms, in a fixed cell. Each frozen mode at Γ stands for a flat "
     "branch, and acoustic phonons are left out.",
     "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
@@ -29,6 +33,7 @@ _NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
+_UNCOUPLED = 5e-3
 
 
 def approximations(header: Header) -> list[str]:
@@ -52,8 +57,7 @@ def approximations(header: Header) -> list[str]:
     return texts
 
 
-def _scan_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode) -> Iterator[str]:
-    phonon_ev = mode.frequency_mev / 1000
+def _scan_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
     scanned = [
         (direction.rms_angstrom or 0, side)
         for direction, sides in zip(mode.directions, scan.sides, strict=True)
@@ -62,20 +66,8 @@ def _scan_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode) -> Iterator[st
     beyond = max(rms / side.displacement_angstrom[-1] for rms, side in scanned)
     if beyond > 1.01:
         yield f"the rms amplitude is {beyond:.2f} times the largest computed displacement; levels are extrapolated."
-    if scan.stray_ev is not None and scan.stray_ev < 2 * phonon_ev:
-        yield "a state from outside the search window nears E_F; raise fluctuation.search_window_ev."
     if scan.moment_change_bohr > _MOMENT_BOHR:
         yield f"the absolute moment changes by {scan.moment_change_bohr:.2f} μB: the magnetic state may differ."
-    vanished = {
-        rest.relative_ev(rest.points[branch.point])
-        for rms, side in scanned
-        for branch in side.branches
-        if (size := len(branch.energy_ev)) < len(side.displacement_angstrom)
-        and side.displacement_angstrom[size - 1] < rms * 0.999
-        and abs(side.relative_ev(branch)[0]) < phonon_ev + 1.5 * rms * abs(branch.slope_ev_per_angstrom)
-    }
-    for energy_ev in sorted(vanished):
-        yield f"the critical point at {energy_ev:+.2f} eV is lost within the rms amplitude, and counts only until then."
 
 
 def _well_frequency_mev(mode: Mode) -> float:
@@ -84,7 +76,7 @@ def _well_frequency_mev(mode: Mode) -> float:
     rest = well.displacement_angstrom.index(0)
     ratio = well.displacement_angstrom[rest + 1] / (mode.zero_point_angstrom or 1)
     square_mev2 = 2 * (well.distortion_mev[rest - 1] + well.distortion_mev[rest + 1]) / ratio**2 * mode.frequency_mev
-    return signed_root(square_mev2)
+    return signed_root(square_mev2 / well.cells)
 
 
 def _convergence_warnings(rest: Equilibrium, mode: Mode) -> Iterator[str]:
@@ -102,7 +94,7 @@ def _convergence_warnings(rest: Equilibrium, mode: Mode) -> Iterator[str]:
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
         if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.02):
-            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f} with the smearing. Raise --dense-kpoints."
+            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f}. Raise --dense-kpoints."
     if rest.gap_ev and mode.window_entry_ratio is not None and mode.window_entry_ratio <= 1:
         yield "the gap falls below 2ħω within the rms amplitude."
 
@@ -130,9 +122,9 @@ def _greens_warnings(mode: Mode) -> Iterator[str]:
         ("static limit", phonon.adiabatic_range_mev),
     ):
         if high - low > _NOTABLE_SHARE / 2 * phonon.frequency_mev:
-            yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV with the smearing."
+            yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV."
     if (widths := phonon.linewidth_range_mev) and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
-        yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV with the smearing."
+        yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV."
     if phonon.rms_angstrom is None:
         yield "a mode is unstable with the dense mesh's static screening, so <Q²> and <P²> do not exist."
     elif abs(phonon.sum_rule - 1) > 1e-3:
@@ -145,5 +137,16 @@ def mode_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode) -> list[str]:
         if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:
             texts.append("no scanned displacement lowers the energy, so the instability may be noise in the forces.")
     else:
-        texts = [*_scan_warnings(rest, scan, mode), *_convergence_warnings(rest, mode), *_greens_warnings(mode)]
+        texts = [*_scan_warnings(scan, mode), *_convergence_warnings(rest, mode), *_greens_warnings(mode)]
     return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]
+
+
+def crystal_warnings(header: Header, modes: list[Mode]) -> Iterator[str]:
+    if not header.scan.rest.audited:
+        yield f"No mode of this run can be cleared, and it has no `all_modes`. {OLD_SCAN}"
+    couplings = [mode.coupling for mode in modes if mode.coupling is not None]
+    if couplings and max(couplings) < _UNCOUPLED and not header.dfpt and header.scan.rest.dos_per_ev != 0:
+        yield (
+            "No frozen mode at Γ couples to the Fermi surface. That tells nothing about other q, nor about "
+            "superconductivity: --dfpt gives λ and Tc from the whole zone, and --supercell freezes modes at other q."
+        )

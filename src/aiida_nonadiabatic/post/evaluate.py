@@ -6,10 +6,11 @@ from ..errors import InputError
 from ..physics.pair_density import RANGE_EV
 from ..physics.slope_couplings import weighted_density
 from ..results import Results
+from ..scan.all_modes import all_modes
 from ..scan.geometry import EMPTY_RANGE_EV
 from ..scan.verdict import overall_verdict
 from ..settings import PostSettings
-from .caveats import approximations, mode_warnings
+from .caveats import approximations, crystal_warnings, mode_warnings
 from .elements import from_matrix_elements
 from .gap import model_gap
 from .input_file import PostInput
@@ -55,13 +56,17 @@ def evaluate(given: PostInput) -> Results:
     warnings = [text for mode, each in zip(modes, scan.modes, strict=True) for text in mode_warnings(rest, each, mode)]
     dfpt, zone = given.header.dfpt, whole_zone(given)
     warnings += zone_warnings(zone, dfpt.polar) if dfpt and zone else ()
-    dos_per_ev = (
-        weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
-    )
+    warnings += crystal_warnings(given.header, modes)
+    if (dos_per_ev := rest.dos_per_ev) is None:
+        dos_per_ev = weighted_density(rest_ev, 1 + 0 * rest_ev, np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
+    verdicts = [mode.verdict for mode in modes]
+    together = all_modes(scan, temperature_k, verdicts)
     return Results(
         formula=scan.formula,
         spacegroup=scan.spacegroup,
-        verdict=overall_verdict([mode.verdict for mode in modes]),
+        verdict=overall_verdict([*verdicts, together.verdict] if together else verdicts),
+        all_modes=together,
+        audited=rest.audited,
         complete=scan.complete and origin.complete,
         uuid=origin.uuid,
         warnings=[*scan.warnings, *origin.notes, *(elements.warnings if elements else ()), *warnings],

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..physics.constants import Floats
-from ..physics.slope_couplings import nonadiabatic_frequency_ev
 from ..results.corrections import EnergyCorrection, Gap
 from ..results.crystal import Mode
 from ..results.fluctuation import ModeFluctuation
@@ -21,7 +20,7 @@ from .separable import TAIL_WIDTHS, Separable
 
 
 def separable_model(given: PostInput, mode_index: int) -> Separable:
-    """Return a stable mode at Γ of a metal, at rest. An odd one has no couplings."""
+    """Return a stable mode at Γ of a metal, at rest. An odd one has no couplings, unless bands come in pairs."""
     scan, rest_ev = given.header.scan, given.arrays["rest"]
     return Separable(
         scan.rest.sampling.dense_kpoints,
@@ -94,20 +93,30 @@ class _Slopes:
             "quasiparticles": quasiparticles(displaced, at, window_ev, range_ev),
             "gap": crystal_gap(displaced, window_ev).model_copy(update={"displacement_angstrom": at}),
             "phonon_corrections": [separable_phonon_correction(model, self.found.degeneracy)],
-            "phonon": from_slopes(model, scan.modes[self.mode_index]),
             "electron": electron_greens(model, range_ev),
         }
 
+    def _couplings(self) -> list[float]:
+        """Return λ and the ends of its range."""
+        model, mode = self.model, self.given.header.scan.modes[self.mode_index]
+        if mode.surface_coupling_ev is None:  # format 1 knows no Fermi surface but a smeared one
+            return [model.coupling(factor * model.settings.smearing_ev) for factor in SMEARING_FACTORS]
+        total_ev, error_ev = mode.surface_coupling_ev
+        return [2 / model.phonon_ev * max(total_ev + sign * error_ev, 0) for sign in (0, -1, 1)]
+
     def fields(self) -> dict[str, Any]:
-        model, bands_ev = self.model, self._bands_ev()
-        values = [model.coupling(factor * model.settings.smearing_ev) for factor in SMEARING_FACTORS]
-        frequency_ev = nonadiabatic_frequency_ev(model.phonon_ev, values[0], self.found.degeneracy)
-        return {
+        model, bands_ev, values = self.model, self._bands_ev(), self._couplings()
+        fields = {
             "coupling": values[0],
             "lambda_range": (min(values), max(values)),
-            "nonadiabatic_frequency_mev": 1000 * frequency_ev,
+            "nonadiabatic_frequency_mev": 1000 * model.phonon_ev,
             "energy_corrections": self._corrections(bands_ev),
-        } | (self._beyond_the_ground_state(bands_ev) if model.couplings_ev.any() else {})
+        }
+        if model.couplings_ev.any():
+            phonon, frequency_mev = from_slopes(model, self.given.header.scan.modes[self.mode_index], values)
+            fields |= {"phonon": phonon, "nonadiabatic_frequency_mev": frequency_mev}
+            fields |= self._beyond_the_ground_state(bands_ev)
+        return fields
 
 
 def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
@@ -134,6 +143,8 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
     fields |= from_elements | {
         "phonon_corrections": fields["phonon_corrections"] + from_elements.get("phonon_corrections", [])
     }
+    if "phonon" in from_elements and fields["nonadiabatic_frequency_mev"] is not None:
+        fields["nonadiabatic_frequency_mev"] = from_elements["phonon"].frequency_mev
     try:
         fields["anharmonic"] = solve_mode(analysis)
     except NoSolution as why:

@@ -10,10 +10,8 @@ from scipy.integrate import simpson
 
 from ..physics.amplitudes import signed_root
 from ..physics.constants import HBAR_EV_FS, Floats
-from ..physics.fermi import smeared_delta_per_ev
 from ..physics.phonon_renormalisation import PhononSelfEnergy, broadening_nodes_ev
 from ..physics.propagator import RESOLUTION_EV, Peak, PhononPropagator
-from ..physics.thermal import smeared_temperature_k, thermal_energy_ev
 from ..results.greens import Doped, PhononGreens
 from ..scan.record import ModeScan
 from ..settings import PostSettings
@@ -76,7 +74,7 @@ def phonon_greens(
     temperature_k: float,
     doping: list[Doped],
 ) -> PhononGreens:
-    """Describe one mode of the propagators, which belong to `SMEARING_FACTORS`."""
+    """Describe one mode of the propagators, of which the first is the best and the others give its range."""
     first, top_ev = cases[0], cases[0].peaks[index].frequency_ev
     frequencies_mev = [1000 * case.peaks[index].frequency_ev for case in cases]
     adiabatic_mev = [case.adiabatic_mev(index) for case in cases]
@@ -117,22 +115,24 @@ def phonon_greens(
     )
 
 
-def from_slopes(model: Separable, mode: ModeScan) -> PhononGreens:
-    """Band slopes give the intraband part alone."""
-    multiplet, settings = mode.multiplet, model.settings
+def from_slopes(model: Separable, mode: ModeScan, couplings: Sequence[float]) -> tuple[PhononGreens, float]:
+    """Band slopes give the intraband part alone, from λ and the ends of its range. Also return ħΩ in meV.
 
-    def dressed(factor: float) -> Dressed:
-        width_ev = thermal_energy_ev(smeared_temperature_k(model.temperature_k, factor * settings.smearing_ev))
-        mean_ev = (smeared_delta_per_ev(model.energies_ev, width_ev, "fd") * model.couplings_ev**2).sum(axis=2).mean()
-        screening_ev2 = 4 * model.phonon_ev * mean_ev / multiplet.degeneracy
+    The screening that the forces held is swapped for that of λ, which gives the one adiabatic frequency of both.
+    """
+    multiplet = mode.multiplet
+
+    def dressed(coupling: float) -> Dressed:
+        screening_ev2 = 2 * coupling * model.phonon_ev**2 / multiplet.degeneracy
         change_ev2 = 0 if mode.screening_ev2 is None else mode.screening_ev2 - screening_ev2
         self_energy = PhononSelfEnergy(
             np.zeros(0),
             np.zeros((0, 1, 1), complex),
             np.array([[screening_ev2]]),
-            scattering_ev=scattering_ev(settings),
+            scattering_ev=scattering_ev(model.settings),
         )
         return Dressed.of(np.array([[model.phonon_ev**2 + change_ev2]]), self_energy)
 
-    cases, scale = [dressed(factor) for factor in SMEARING_FACTORS], multiplet.directions[0].coordinate_per_angstrom
-    return phonon_greens("band slopes", cases, 0, scale, model.temperature_k, [])
+    cases, scale = [dressed(each) for each in couplings], multiplet.directions[0].coordinate_per_angstrom
+    unscreened_ev2 = cases[0].propagator.dynamical_ev2[0, 0] + cases[0].self_energy.intraband_ev2[0, 0].real
+    return phonon_greens("band slopes", cases, 0, scale, model.temperature_k, []), 1000 * signed_root(unscreened_ev2)

@@ -134,7 +134,7 @@ def well(results: Results, mode: Mode) -> Figure:
         axes.plot(fine, CubicSpline(at, direction.distortion_mev)(fine), color=colour, linewidth=1)
         axes.plot(at, direction.distortion_mev, "o", color=colour, markersize=4, label=f"DFT, {name}")
         if index == 0 and mode.zero_point_angstrom:
-            harmonic_mev: Floats = mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
+            harmonic_mev: Floats = direction.cells * mode.frequency_mev / 4 * (fine / mode.zero_point_angstrom) ** 2
             axes.plot(fine, harmonic_mev, "--", color=REST, linewidth=1, label="harmonic")
     axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel=_DISPLACEMENT, ylabel="Energy per cell (meV)")

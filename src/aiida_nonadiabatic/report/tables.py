@@ -11,7 +11,7 @@ from .colours import COLOURS, REST, WINDOW
 
 Rows = Sequence[Mapping[str, Any]]
 
-_MARKERS = {"crosses": "o", "antiadiabatic": "s", "adiabatic": "^", "insulating": "D"}
+_MARKERS = {"crosses": "o", "antiadiabatic": "s", "adiabatic": "^", "insulating": "D", "undecided": "X"}
 _NAMED_POINTS = 8
 
 

@@ -11,7 +11,7 @@ from . import theory_words, words, zone_words
 _COLUMNS = ("Mode", "ħω\nmeV", "rms\nÅ", "Verdict", "Nearest\neV", "Enters\n× rms", "Crosses\n× rms", "λ", "ħΩ\nmeV")
 _LEGEND = (
     "rms: vibrational displacement of the atom that moves most. Nearest: least distance of a band's critical point "
-    "(minimum, maximum or saddle) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and reaches "
+    "(minimum, maximum, saddle or cone) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and reaches "
     "it. λ: electron-phonon coupling. ħΩ: nonadiabatic phonon energy."
 )
 
@@ -39,6 +39,11 @@ def print_summary(results: Results) -> None:
         console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
         console.print(table)
         console.print(f"{results.spacegroup}, {results.temperature_k:g} K. {_LEGEND}", style="dim")
+    if results.all_modes:
+        console.print(words.all_modes_sentence(results.all_modes))
+    for mode in words.by_urgency(results)[1:]:
+        if mode.verdict == "undecided":
+            console.print(words.margin_sentence(results, mode))
     if results.whole_zone:
         console.print(zone_words.zone_sentence(results.whole_zone, results.temperature_k))
     for mode in results.modes:

@@ -5,11 +5,12 @@ import math
 from ..results import Results
 from ..results.corrections import EnergyCorrection
 from ..results.crystal import Mode
-from ..results.fluctuation import CriticalPoint, Margin
+from ..results.fluctuation import AllModes, CriticalPoint, Margin
 
 MEANINGS = {
-    "crosses": "a band's critical point passes through E_F within the rms amplitude",
-    "antiadiabatic": "one comes within the phonon energy ħω of E_F, without crossing",
+    "crosses": "a band's critical point passes through E_F within the rms amplitude, or a gap opens or closes there",
+    "antiadiabatic": "one, or the apex of a cone, comes within the phonon energy ħω of E_F, without crossing",
+    "undecided": "none was seen to, but the mode could not be shown to be safe",
     "adiabatic": "all stay further than ħω from E_F",
     "insulating": "the gap stays open",
     "unstable": "the frequency is imaginary",
@@ -54,7 +55,7 @@ def urgency(margin: Margin) -> tuple[float, ...]:
 
 
 def leading_point(mode: Mode) -> CriticalPoint | None:
-    return min((each for each in mode.critical_points if each.kind != "conical"), key=urgency, default=None)
+    return min(mode.critical_points, key=urgency, default=None)
 
 
 def by_urgency(results: Results) -> list[Mode]:
@@ -71,17 +72,40 @@ def headline(results: Results) -> str:
     if results.verdict is None:
         return f"{results.formula}: no mode was frozen."
     names = ", ".join(mode.name for mode in results.modes if mode.verdict == results.verdict)
+    names = names or "all modes together"
     text = {
         "crosses": f"a critical point of the bands crosses the Fermi level under {names}",
         "antiadiabatic": f"a critical point of the bands comes within ħω of the Fermi level under {names}",
+        "undecided": f"undecided, as {names} could not be shown to be safe",
         "adiabatic": "adiabatic for every mode that was frozen",
         "insulating": "an insulator, and no mode that was frozen closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
     doubts = [] if results.complete else ["incomplete: a job failed"]
+    if not results.audited:
+        doubts.append("from a release that did not audit its search: run it again")
     if open_modes := [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]:
         doubts.append(f"not converged in k for {', '.join(open_modes)}")
     return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")
+
+
+def _created_sentence(results: Results, mode: Mode) -> str:
+    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), "
+    if mode.verdict == "antiadiabatic":
+        return f"{text}a critical point that the displacement creates lies {mode.closest_approach_ev:.3f} eV from E_F."
+    event = (
+        "the gap has closed" if results.band_gap_ev else "a gap has opened at E_F, or a new critical point crossed it,"
+    )
+    return f"{text}{event} by {mode.crossing_angstrom:.4f} Å, {mode.crossing_ratio:.2f} of the rms amplitude."
+
+
+def all_modes_sentence(found: AllModes) -> str:
+    text = f"All modes together: {found.verdict}."
+    if found.ratio is not None:
+        where = found.label or "(" + ", ".join(f"{value:.3f}" for value in found.k) + ")"
+        text += f" The level at {where}, {abs(found.energy_ev):.3f} eV from E_F, shifts by {found.rms_ev:.3f} eV rms"
+        text += f" under {found.modes}: a ratio of {found.ratio:.2f}."
+    return f"{text} {found.reason or ''}".strip()
 
 
 def margin_sentence(results: Results, mode: Mode) -> str:
@@ -91,11 +115,13 @@ def margin_sentence(results: Results, mode: Mode) -> str:
         depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
         return f"{mode.name} has ħω = {frequency(mode)} meV, and its well reaches {depth_mev:.1f} meV at {at:.3f} Å."
     point = leading_point(mode)
-    if point is None or point.closest_approach_ev is None:
+    if point is None or point.closest_approach_ev is None or mode.verdict == "undecided":
         return f"{mode.name}: {mode.reason}"
+    if mode.verdict in ("crosses", "antiadiabatic") and urgency(point)[:2] > urgency(mode)[:2]:
+        return _created_sentence(results, mode)
     reference = "mid-gap" if results.band_gap_ev else "E_F"
     side = "above" if point.energy_ev > 0 else "below"
-    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the level at {kpoint_name(point)}, "
+    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the {'apex of the cone' if point.kind == 'conical' else 'level'} at {kpoint_name(point)}, "
     text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
     if point.crossing_ratio is not None and point.crossing_ratio <= 1:
         text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from .base import Record
 from .corrections import EnergyCorrection, Gap, PhononCorrection, Quasiparticles
-from .fluctuation import Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
+from .fluctuation import AllModes, Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
 from .greens import ElectronGreens, MatrixElements, MeanPositions, PhononGreens
 from .zone import WholeZone
 
@@ -15,8 +15,12 @@ class Mode(ModeFluctuation):
     """One multiplet."""
 
     coupling: float | None = Field(alias="lambda", description="λ of the multiplet, taken as dispersionless.")
-    lambda_range: tuple[float, float] | None = Field(description="Least and largest λ for half to twice the smearing.")
-    nonadiabatic_frequency_mev: float | None = Field(description="ħω sqrt(1 + 2λ/degeneracy).")
+    lambda_range: tuple[float, float] | None = Field(
+        description="Its error bar. In format 1, λ for half to twice the smearing."
+    )
+    nonadiabatic_frequency_mev: float | None = Field(
+        description="ħΩ without the intraband screening of the forces; with matrix elements, the spectral peak."
+    )
     anharmonic: Anharmonic | None = Field(description="The vibration in the computed well.")
     energy_corrections: list[EnergyCorrection] = Field(description="The correction against displacement and window.")
     quasiparticles: Quasiparticles | None = Field(None, description="Null unless band slopes couple the mode.")
@@ -30,12 +34,15 @@ class Mode(ModeFluctuation):
 class Results(Record):
     """The result of one run on a crystal. The name of each field that has a unit ends in it."""
 
-    version: Literal[1] = Field(1, alias="schema", description="Version of this format.")
+    version: Literal[1, 2] = Field(2, alias="schema", description="Version of this format.")
     formula: str = Field(description="The formula unit; `kinds` lists the primitive cell.")
     spacegroup: str = Field(description="Hermann-Mauguin symbol.")
     verdict: Verdict | None = Field(
-        description="The first of unstable, crosses, antiadiabatic, adiabatic that a mode has; null with no mode."
+        description="The first of unstable, crosses, antiadiabatic, undecided, adiabatic and insulating that a mode or "
+        "`all_modes` has; null with no mode."
     )
+    all_modes: AllModes | None = Field(None, description="Null with no stable mode, and for a run of format 1.")
+    audited: bool = Field(False, description="False for a scan of format 1, which lacks the checks that clear a mode.")
     complete: bool = Field(description="False if a failed job cost a displacement, a mode or a stage.")
     uuid: str | None = Field(description="The process that `show` takes; null if the executable was run by hand.")
     warnings: list[str] = Field(description="What to read before quoting a number.")
@@ -45,8 +52,8 @@ class Results(Record):
     supercell: list[list[int]] = Field(description="Rows: the supercell's vectors in those of the primitive cell.")
     kinds: list[str] = Field(description="Kind of each atom.")
     positions: list[list[float]] = Field(description="Fractional position of each atom.")
-    fermi_energy_ev: float = Field(description="E_F at rest from the dense mesh; mid-gap in an insulator.")
-    fermi_energy_scf_mesh_ev: float = Field(description="The same from the scf mesh.")
+    fermi_energy_ev: float = Field(description="E_F at rest without smearing; mid-gap in an insulator.")
+    fermi_energy_scf_mesh_ev: float = Field(description="The smeared E_F of the scf mesh.")
     fermi_energy_down_ev: float | None = Field(description="With a fixed moment, E_F of spin down; else null.")
     band_gap_ev: float = Field(description="Kohn-Sham gap at rest; 0 in a metal.")
     dos_per_ev: float = Field(description="Density of states at E_F, per spin and cell.")

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from ..physics.critical_points import Kind
+from ..physics.level_kinds import Kind
 from .base import Record
 
-Verdict = Literal["crosses", "antiadiabatic", "adiabatic", "insulating", "unstable"]
+Verdict = Literal["crosses", "antiadiabatic", "undecided", "adiabatic", "insulating", "unstable"]
 
 DISPLACEMENT = "Displacement means the largest displacement of one atom."
 
@@ -23,9 +23,9 @@ class Margin(Record):
     crossing_ratio: float | None = Field(None, description="The same over the rms amplitude.")
     closest_approach_ev: float | None = Field(None, description="Least distance from E_F within the rms amplitude.")
     window_probability: float | None = Field(
-        None, description="Chance of a level within ħω of E_F, for a harmonic vibration along one frozen direction."
+        None, description="Chance of a level within ħω of E_F, for a harmonic vibration of all partners."
     )
-    reason: str | None = Field(None, description="Why values of this entry are null.")
+    reason: str | None = Field(None, description="Why values of this entry are null, or why a mode is `undecided`.")
 
 
 class CriticalPoint(Margin):
@@ -35,11 +35,40 @@ class CriticalPoint(Margin):
     label: str | None = Field(description="Name of the point; null away from the named points.")
     spin: Literal["up", "down"] | None = Field(description="Null without spin polarisation.")
     bands: list[int] = Field(description="The bands that meet in this level, counted from 1.")
-    kind: Kind = Field(description="Type of the point. A `conical` one does not count for the verdict.")
+    kind: Kind = Field(
+        description="Type of the point. The apex of a `conical` one can enter the window, but never counts as crossing."
+    )
     energy_ev: float = Field(description="Energy at rest, from E_F (from mid-gap in an insulator).")
     deformation_potential_ev_per_angstrom: float = Field(
         description="Size of the steepest branch's slope at rest: against E_F, or in an insulator the mean potential."
     )
+
+
+class CreatedPoint(Record):
+    """A critical point of the displaced crystal that was not followed from rest."""
+
+    k: list[float] = Field(description="Position, in the reciprocal basis of `cell_angstrom`.")
+    spin: Literal["up", "down"] | None = Field(description="Null without spin polarisation.")
+    kind: Kind = Field(description="Type of the point.")
+    direction: int = Field(description="Index in `directions`, from 0.")
+    displacement_angstrom: float = Field(description="The displacement at which it was found.")
+    energy_ev: float = Field(description="Its energy there, from E_F.")
+    origin_ev: float | None = Field(
+        description="The energy at rest of the crossing or point that it grew out of; null if it appears on the way."
+    )
+
+
+class AllModes(Record):
+    """What all computed modes together do to the critical point that is most at risk."""
+
+    rms_ev: float = Field(description="Rms shift of the level against E_F, from all modes and their partners.")
+    ratio: float | None = Field(description="Its distance from E_F over that; null if no mode shifts it.")
+    verdict: Verdict = Field(description="As for one mode, with this shift and the mean ħω of the modes that cause it.")
+    reason: str | None = Field(description="Why the verdict is not that of the ratio, or the ratio is null.")
+    k: list[float] = Field(description="Position of the point at rest.")
+    label: str | None = Field(description="Its name; null away from the named points.")
+    energy_ev: float = Field(description="Its energy at rest, from E_F.")
+    modes: str = Field(description="Which modes are summed.")
 
 
 class LevelCurve(Record):
@@ -58,6 +87,7 @@ class FrozenDirection(Record):
     pattern: list[list[float]] = Field(description="Cartesian motion of each atom at a displacement of +1.")
     reversible: bool = Field(description="Whether symmetry gives the negative side from the positive one.")
     rms_angstrom: float | None = Field(description="Rms displacement; null for an unstable mode.")
+    cells: float = Field(1.0, description="Smallest cells over which the mode spreads. Amplitudes are those of one.")
     displacement_angstrom: list[float] = Field(description="Displacements of the energy well, in order.")
     distortion_mev: list[float] = Field(description="DFT energy above rest, per frozen cell.")
     curves: list[LevelCurve] = Field(description="Every followed branch.")
@@ -84,12 +114,12 @@ class Dispersion(BandPath):
 
 
 class SamplingError(Record):
-    """An estimate from the two meshes, and from halving the smearing. It is no bound."""
+    """An estimate from the roughness of the bands on the dense mesh. It is no bound."""
 
     fermi_energy_ev: float = Field(description="Error of E_F, and so of each level's distance from it.")
     crossing_angstrom: float | None = Field(description="Error of the crossing; null if there is none.")
     frequency_dense_mesh_mev: float | None = Field(
-        description="ħω with the dense mesh's Fermi surface; null without band slopes on two different meshes."
+        description="ħω with the unsmeared Fermi surface of the dense mesh; null without band slopes."
     )
     verdicts: list[Verdict] = Field(description="The verdicts within these errors. Two or more mean: not converged.")
 
@@ -122,5 +152,6 @@ class ModeFluctuation(Margin):
     verdict: Verdict = Field(description="What happens within the rms amplitude.")
     sampling_error: SamplingError = Field(description="How much of this could be due to the k meshes.")
     critical_points: list[CriticalPoint] = Field(description="The levels near E_F, nearest first.")
+    created_points: list[CreatedPoint] = Field([], description="Those that a displacement brings near E_F anew.")
     directions: list[FrozenDirection] = Field(description="The scans, most symmetric direction first.")
     bands: list[PathBands] = Field(description="Bands at rest, and at minus and plus the rms amplitude of the scan.")

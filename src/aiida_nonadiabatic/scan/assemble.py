@@ -1,12 +1,13 @@
 """Joining the frozen geometries into a scan."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..physics.constants import Floats
-from ..physics.samples import BandSamples
+from ..physics.samples import BandSamples, MissingKpoints
 from ..results.fluctuation import Dispersion, PathBands
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
@@ -15,12 +16,21 @@ from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
 from .branches import both_sides, nears_window
 from .equilibrium import Equilibrium
+from .fermi_level import FermiLevel, find_fermi_level
 from .frozen import FrozenGeometry
 from .mean_force import mean_shift_angstrom
-from .plan import FrozenPoint, first_points, further_points
+from .plan import FrozenPoint, Metal, first_points, further_points, probe_point
 from .record import HalfScan, ModeScan, Scan
 from .reference import ReferenceCell
+from .selection_rules import SelectionRules
 from .slopes import MeshScan, swapped_frequency_mev
+from .verdict import ModeAnalysis
+
+_PROBE_ROUNDS = 3
+# With close pairs of bands on more of the Fermi surface than this, odd modes get a λ. A nodal line gives far less.
+_PAIRED_SHARE = 0.05
+# Third-order terms change a slope that is taken over the usual step by up to half of this.
+_SLOPE_SHARE = 0.01
 
 
 def _key(point: FrozenPoint) -> tuple[int, int, float]:
@@ -43,10 +53,19 @@ class PartialScan:
     records: list[FrozenGeometry]
     meshes: list[dict[str, Floats]]
 
+    @property
+    def metal(self) -> Metal:
+        return Metal(0 if self.rest.gap_ev else 1 + (self.rest.paired_share > _PAIRED_SHARE))
+
+    @property
+    def _own(self) -> list[Multiplet]:
+        """The normal modes of the cell. Those of a smaller cell follow them."""
+        return [multiplet for multiplet in self.multiplets if multiplet.parts is None]
+
     def finished_modes(self) -> list[int]:
         """Return the modes that have all of their first geometries."""
         done = {_key(record.point) for record in self.records}
-        lacking = {p.mode for p in first_points(self.multiplets, self.settings, True) if _key(p) not in done}
+        lacking = {p.mode for p in first_points(self.multiplets, self.settings, self.metal) if _key(p) not in done}
         return [mode for mode in select(self.multiplets, self.settings.modes) if mode not in lacking]
 
     def _reference(self, mode: int) -> ReferenceCell:
@@ -59,15 +78,36 @@ class PartialScan:
         directions = range(len(self.multiplets[mode].directions))
         return [both_sides(self.rest, self._reference(mode), self._records(mode, index)) for index in directions]
 
+    def _probes(self, mode: int) -> list[FrozenPoint]:
+        """Return the geometries that could settle the doubts about a mode that would otherwise be cleared."""
+        analysis = ModeAnalysis.of(self.rest, self._bare_scan(mode), self.settings.temperature_k)
+        done = [record.point for record in self.records if record.point.mode == mode]
+        if (
+            analysis.verdict() not in ("adiabatic", "insulating")
+            or (last := max(p.probe for p in done)) == _PROBE_ROUNDS
+        ):
+            return []
+        doubts = list(analysis.doubts())
+        if any(doubt.probe_angstrom is None for _, doubt in doubts):
+            return []
+        points: dict[tuple[int, bool], FrozenPoint] = {}
+        for direction, doubt in doubts:
+            at_rms, at = next(p for p in done if (p.direction, p.ratio) == (direction, 1)), doubt.probe_angstrom or 0
+            at = abs(at) if at_rms.reversal else at
+            points.setdefault((direction, at > 0), probe_point(at_rms, at, doubt.search, last + 1))
+        return list(points.values())
+
     def refinement(self) -> list[FrozenPoint]:
-        """Return more geometries for the directions that are unstable or bring a level near the window."""
-        points = []
+        """Return more geometries for the modes that are unstable, bring a level near the window, or are in doubt."""
+        points, done = [], {_key(record.point) for record in self.records}
         for mode in self.finished_modes():
-            phonon_ev = self.multiplets[mode].frequency_mev / 1000
+            phonon_ev, further = self.multiplets[mode].frequency_mev / 1000, []
             for index, sides in enumerate(self._sides(mode)):
                 reach = max([1, *self.settings.refinement_ratios]) * sides[0].displacement_angstrom[-1]
-                if phonon_ev <= 0 or nears_window(self.rest, sides, phonon_ev, reach):
-                    points += further_points(self.multiplets, mode, index, self.settings, not self.rest.gap_ev)
+                is_first = len(sides[0].displacement_angstrom) == len(sides[1].displacement_angstrom) == 3
+                if is_first and (phonon_ev <= 0 or nears_window(sides, phonon_ev, reach)):
+                    further += further_points(self.multiplets, mode, index, self.settings, self.metal)
+            points += [point for point in further if _key(point) not in done] or self._probes(mode)
         return points
 
     def _on_mesh(self, mode: int, name: str) -> dict[float, Floats]:
@@ -88,26 +128,52 @@ class PartialScan:
                 found[sign * displacement] = _from_fermi(path_ev, fermi_ev)
         return [PathBands(displacement_angstrom=at, energy_ev=found[at]) for at in sorted(found)]
 
-    def _mode_scan(self, mode: int, crystal: Crystal) -> ModeScan:
-        sides, rest_moment = self._sides(mode), self._reference(mode).absolute_moment_bohr
+    def _bare_scan(self, mode: int) -> ModeScan:
+        """Return what the verdict needs."""
+        reference = self._reference(mode)
         within = [record for record in self.records if record.point.mode == mode and abs(record.point.ratio) <= 1]
-        errors_ev = [np.abs(np.subtract(r.fermi_ev, r.fermi_scf_mesh_ev)).max() for r in within if r.fermi_ev]
+        errors_ev = [self.rest.fermi_error_ev, *(record.fermi_error_ev for record in within)]
+        if not (self.multiplets[mode].at_gamma or self.rest.gap_ev):  # in a supercell the shift of E_F is a smeared one
+            shifts_ev = [np.subtract(record.fermi_scf_mesh_ev, reference.fermi_scf_mesh_ev) for record in within]
+            errors_ev.append(errors_ev[0] + np.abs(shifts_ev).max() / 2)
         return ModeScan(
             multiplet=self.multiplets[mode],
-            sides=sides,
-            bands=self._path_bands(mode, sides[0]),
+            sides=self._sides(mode),
+            bands=[],
             dense_displacement_angstrom=list(self._on_mesh(mode, "dense_ev")),
-            stray_ev=min((record.stray_ev for record in within if record.stray_ev is not None), default=None),
-            fermi_error_ev=max([self.rest.fermi_error_ev, *errors_ev]),
-            moment_change_bohr=max(abs(record.absolute_moment_bohr - rest_moment) for record in within),
+            fermi_error_ev=max(errors_ev),
+            moment_change_bohr=max(abs(r.absolute_moment_bohr - reference.absolute_moment_bohr) for r in within),
             frequency_dense_mesh_mev=None,
-            mean_shift_angstrom=mean_shift_angstrom(crystal, self.multiplets, mode, self._records(mode, 0)),
         )
+
+    def _mode_scan(self, mode: int, crystal: Crystal, rules: SelectionRules) -> ModeScan:
+        scan = self._bare_scan(mode)
+        sides = [side for pair in scan.sides for side in pair]
+        without_slope = rules.without_slope(scan.multiplet, sides)
+        for branch in (branch for side in sides for branch in side.branches if branch.point in without_slope):
+            branch.slope_ev_per_angstrom = 0.0
+        scan.bands = self._path_bands(mode, scan.sides[0])
+        scan.mean_shift_angstrom = mean_shift_angstrom(crystal, self._own, mode, self._records(mode, 0))
+        return scan
+
+    def _fermi_level(self, bands: BandSamples) -> FermiLevel:
+        rest = self.rest
+        kpoints = np.concatenate([bands.kpoints, np.reshape(rest.pocket_kpoints, (-1, 3))])
+        energies_ev = np.concatenate(
+            [bands.energies_ev, np.reshape(rest.pocket_ev, (-1, *bands.energies_ev.shape[1:]))]
+        )
+        level = partial(find_fermi_level, BandSamples(bands.zone, kpoints, energies_ev), rest.sampling.dense_kpoints)
+        if rest.dos_per_ev == 0:
+            return FermiLevel(np.array(rest.fermi_ev), 0.0, [])
+        try:
+            return level(rest.filling, None, refine=True)
+        except MissingKpoints:  # a search of format 1 has none, and the error of the surface then says so
+            return level(rest.filling, None, refine=False)
 
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
         wanted, finished = select(self.multiplets, self.settings.modes), self.finished_modes()
-        skipped = [multiplet.name for i, multiplet in enumerate(self.multiplets) if i not in wanted]
+        skipped = [multiplet.name for i, multiplet in enumerate(self._own) if i not in wanted]
         lost = [self.multiplets[mode].name for mode in wanted if mode not in finished]
         warnings = [f"The verdict leaves out {', '.join(skipped)}, which were not asked for."] if skipped else []
         if not wanted:
@@ -123,19 +189,24 @@ class PartialScan:
         dense_mesh, scf_mesh = rest.sampling.dense_kpoints, rest.sampling.kpoints
         dense_ev = bands.on_mesh(dense_mesh)[..., near] - np.array(rest.fermi_ev)[:, None]
         scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
-        modes, arrays = [], {"rest": dense_ev}
-        for mode_index, mode in enumerate(self.finished_modes()):
-            multiplet, scan = self.multiplets[mode], self._mode_scan(mode, crystal)
+        modes, arrays, rules, fermi = [], {"rest": dense_ev}, SelectionRules(crystal, rest), self._fermi_level(bands)
+        for mode_index, mode in enumerate(mode for mode in self.finished_modes() if mode < len(self._own)):
+            multiplet, scan = self.multiplets[mode], self._mode_scan(mode, crystal, rules)
             dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
             if dense.displaced_ev:
                 arrays[f"couplings_{mode_index}"] = dense.couplings_ev(bands.zone, multiplet)
                 arrays[f"energies_{mode_index}"] = np.array(list(dense.displaced_ev.values()))
+                squares_ev2 = np.zeros((len(dense_ev), *bands.energies_ev.shape[1:]))
+                squares_ev2[..., near] = arrays[f"couplings_{mode_index}"] ** 2
+                total_ev, error_ev = fermi.integral(squares_ev2)
+                scan.surface_coupling_ev = max(total_ev, 0), error_ev + _SLOPE_SHARE * abs(total_ev)
             if dense.displaced_ev and forces_on_scf_mesh:
                 coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))
-                old_ev2, new_ev2 = (each.screening_ev2(bands.zone, multiplet, rest.filling) for each in (coarse, dense))
-                scan.screening_ev2 = old_ev2
-                if dense_mesh != scf_mesh:
-                    scan.frequency_dense_mesh_mev = swapped_frequency_mev(multiplet.frequency_mev, old_ev2, new_ev2)
+                scan.screening_ev2 = coarse.screening_ev2(bands.zone, multiplet, rest.filling)
+                true_ev2 = 4 * multiplet.frequency_mev / 1000 * max(total_ev, 0) / multiplet.degeneracy
+                scan.frequency_dense_mesh_mev = swapped_frequency_mev(
+                    multiplet.frequency_mev, scan.screening_ev2, true_ev2
+                )
             modes.append(scan)
         return modes, arrays
 
@@ -169,7 +240,8 @@ class PartialScan:
             warnings=[*omissions, *warnings, *self.rest.warnings],
             rotations=bands.zone.rotations.tolist(),
             forces_on_scf_mesh=forces_on_scf_mesh,
-            free_coordinates=sum(multiplet.symmetric for multiplet in self.multiplets),
-            multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self.multiplets),
+            free_coordinates=sum(multiplet.symmetric for multiplet in self._own),
+            multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self._own),
+            in_step_modes=[self._bare_scan(mode) for mode in self.finished_modes() if mode >= len(self._own)],
         )
         return scan, arrays

@@ -10,10 +10,11 @@ from ..physics.slopes import follow_levels, initial_slope
 from ..physics.zone import wrap
 from .equilibrium import Equilibrium
 from .frozen import DisplacedLevel, FrozenGeometry
-from .record import Branch, HalfScan
-from .reference import ReferenceCell
+from .record import Branch, CreatedBranch, HalfScan
+from .reference import ReferenceCell, TrackedLevel
 
 _TREND_POINTS = 100
+_OPENED_GAP_EV = 0.02
 
 
 def _fermi_levels_ev(
@@ -32,70 +33,115 @@ def _fermi_levels_ev(
     return scf_ev.T + [np.interp(displacements_angstrom, known_angstrom, of_spin) for of_spin in differences_ev.T]
 
 
-def _partner_energies_ev(levels: Sequence[DisplacedLevel], partner: int, at_fixed_k_ev: Floats) -> Floats:
-    """Return one partner's energy from rest outwards, for as long as its critical point exists.
+def _partner_energies_ev(
+    tracked: TrackedLevel, levels: Sequence[DisplacedLevel], at_fixed_k_ev: Floats
+) -> tuple[Floats, int]:
+    """Return one partner's energy from rest outwards, and at how many displacements its critical point exists.
 
     Where the point was looked for again, its energy there replaces that at the k which it had at rest.
     """
-    energies_ev = [at_fixed_k_ev[0]]
+    energies_ev, count, move_ev = [at_fixed_k_ev[0]], 1, 0.0
     for level, fixed_ev in zip(levels, at_fixed_k_ev[1:], strict=True):
-        energy_ev = fixed_ev if level.moved_ev is None else level.moved_ev[partner]
-        if energy_ev is None:
-            break
-        energies_ev.append(energy_ev)
-    return np.array(energies_ev)
+        moved_ev: float | None = fixed_ev
+        if level.moved_ev and fixed_ev in (own_ev := [level.all_bands_ev[band] for band in tracked.bands]):
+            moved_ev = level.moved_ev[own_ev.index(fixed_ev)]
+        if moved_ev is not None:
+            count, move_ev = len(energies_ev) + 1, moved_ev - fixed_ev
+        energies_ev.append(fixed_ev + move_ev)
+    return np.array(energies_ev), max(count, 2)
 
 
 def _branches(
     rest: Equilibrium,
     reference: ReferenceCell,
     levels: Sequence[DisplacedLevel],
+    opposite_ev: list[float],
     displacements_angstrom: Floats,
     fermi_ev: Floats,
     k_operation: Floats,
 ) -> Iterator[Branch]:
     """Yield a branch for each partner of one level at one k, given that level in each geometry."""
     tracked = reference.levels[levels[0].tracked]
-    sorted_ev = np.array([tracked.all_bands_ev, *(level.all_bands_ev for level in levels)])
-    followed_ev = follow_levels(displacements_angstrom, sorted_ev)
+    sorted_ev = np.array([opposite_ev, tracked.all_bands_ev, *(level.all_bands_ev for level in levels)])
+    followed_ev = follow_levels(np.append(-displacements_angstrom[1], displacements_angstrom), sorted_ev)
     # Mid-gap is no physical reference: its slope would mix the two edges.
-    zero_ev = 0 if rest.gap_ev else fermi_ev[tracked.spin, :, None]
-    slopes_ev_per_angstrom = initial_slope(displacements_angstrom, followed_ev - zero_ev)
-    primitive_k = wrap(levels[0].k @ k_operation @ np.linalg.inv(reference.matrix).T)
-    for partner, band in enumerate(tracked.bands):
-        energies_ev = _partner_energies_ev(levels, partner, followed_ev[:, band])
-        shifts_ev = energies_ev - energies_ev[0]
+    zero_ev = 0 if rest.gap_ev else fermi_ev[tracked.spin]
+    slides = tracked.conical and not levels[0].pinned
+    for band in tracked.bands:
+        energies_ev, count = _partner_energies_ev(tracked, levels, followed_ev[1:, band])
+        slope = initial_slope(displacements_angstrom, followed_ev[1:, band] - zero_ev)
+        if slides:  # the level at the old k says nothing of the apex
+            found = [True, *(level.moved_ev is not None for level in levels)]
+            apex_ev = sorted_ev[1:, tracked.bands].mean(axis=1)
+            offsets_ev = np.interp(
+                displacements_angstrom, displacements_angstrom[found], (energies_ev - apex_ev)[found]
+            )
+            energies_ev = apex_ev + offsets_ev
+            slope = initial_slope(displacements_angstrom, energies_ev - zero_ev)
+        scale_ev = rest.points[tracked.point].energy_ev - energies_ev[0]
         yield Branch(
             point=tracked.point,
             spin=tracked.spin,
-            k=primitive_k.tolist(),
-            energy_ev=(shifts_ev + rest.points[tracked.point].energy_ev).tolist(),
-            slope_ev_per_angstrom=float(slopes_ev_per_angstrom[band]),
+            k=_primitive_k(reference, levels[0].k, k_operation),
+            energy_ev=(energies_ev[:count] + scale_ev).tolist(),
+            slope_ev_per_angstrom=slope,
+            members=levels[0].members,
+            opposite_ev=None if slides else followed_ev[0, band] + scale_ev,
+            beyond_ev=energies_ev[count] + scale_ev if count < len(energies_ev) else None,
         )
+
+
+def _primitive_k(reference: ReferenceCell, k: list[float], k_operation: Floats) -> list[float]:
+    return list(wrap(k @ k_operation @ np.linalg.inv(reference.matrix).T).tolist())
+
+
+def _has_changed_phase(rest: Equilibrium, geometry: FrozenGeometry) -> bool:
+    return geometry.gap_ev == 0 if rest.gap_ev else (geometry.gap_ev or 0) > _OPENED_GAP_EV
 
 
 def _half_scan(
     rest: Equilibrium,
     reference: ReferenceCell,
     geometries: list[FrozenGeometry],
+    opposite: FrozenGeometry,
     sign: Literal[1, -1],
     k_operation: Floats,
 ) -> HalfScan:
     """`k_operation` takes the k-points of these geometries to those of the side that they stand for."""
-    geometries = sorted(geometries, key=lambda each: abs(each.point.displacement_angstrom))
     displacements_angstrom = np.array([0, *(abs(each.point.displacement_angstrom) for each in geometries)])
     fermi_ev = _fermi_levels_ev(rest, reference, geometries, displacements_angstrom)
-    branches: list[Branch] = []
-    # The geometries of one direction have one symmetry, and so list the same levels in the same order.
-    for levels in zip(*(each.levels for each in geometries), strict=True):
-        branches += _branches(rest, reference, levels, displacements_angstrom, fermi_ev, k_operation)
-    return HalfScan(
+    side = HalfScan(
         sign=sign,
         displacement_angstrom=displacements_angstrom.tolist(),
         distortion_ev=[0, *(each.total_energy_ev - reference.total_energy_ev for each in geometries)],
         fermi_ev=fermi_ev.tolist(),
-        branches=branches,
+        branches=[],
     )
+    # The geometries of one direction have one symmetry, and so list the same levels in the same order.
+    for other, *levels in zip(opposite.levels, *(each.levels for each in geometries), strict=True):
+        opposite_ev = other.opposite_ev or other.all_bands_ev
+        side.branches += _branches(rest, reference, levels, opposite_ev, displacements_angstrom, fermi_ev, k_operation)
+    for geometry, at, zero_ev in zip(geometries, side.displacement_angstrom[1:], fermi_ev.T[1:], strict=True):
+        if side.transition_angstrom is None and _has_changed_phase(rest, geometry):
+            side.transition_angstrom = at
+        if not geometry.point.search_ev:
+            continue
+        side.searched_angstrom.append(at)
+        side.largest_shift_ev = geometry.largest_shift_ev
+        for level in geometry.created:
+            changes = {
+                "k": _primitive_k(reference, level.k, k_operation),
+                "energy_ev": level.energy_ev - zero_ev[level.spin],
+                "origin_ev": level.origin_ev - rest.fermi_ev[level.spin],
+            }
+            side.created.append(CreatedBranch(**level.model_dump() | changes, displacement_angstrom=at))
+        for region in geometry.unsettled:
+            limits_ev = {
+                "low_ev": region.low_ev - zero_ev[region.spin],
+                "high_ev": region.high_ev - zero_ev[region.spin],
+            }
+            side.unsettled.append(region.model_copy(update=limits_ev))
+    return side
 
 
 def both_sides(
@@ -105,12 +151,13 @@ def both_sides(
 
     If a symmetry operation reverses the displacement, only the positive side was computed, and gives both.
     """
+    geometries = sorted(geometries, key=lambda each: abs(each.point.displacement_angstrom))
     positive = [each for each in geometries if each.point.ratio > 0]
-    negative = [each for each in geometries if each.point.ratio < 0]
+    negative = [each for each in geometries if each.point.ratio < 0] or positive
     reversal = np.array(geometries[0].point.reversal or np.eye(3))
     return (
-        _half_scan(rest, reference, positive, 1, np.eye(3)),
-        _half_scan(rest, reference, negative or positive, -1, reversal),
+        _half_scan(rest, reference, positive, negative[0], 1, np.eye(3)),
+        _half_scan(rest, reference, negative, positive[0], -1, reversal),
     )
 
 
@@ -120,15 +167,12 @@ def _closest_trend_ev(side: HalfScan, branch: Branch, reach_angstrom: float) -> 
     displacements_angstrom = side.displacement_angstrom[: len(energies_ev)]
     grid_angstrom = np.linspace(0, reach_angstrom, _TREND_POINTS)
     degrees = {1, min(2, len(energies_ev) - 1)}
-    trends = [np.polynomial.Polynomial.fit(displacements_angstrom, energies_ev, degree) for degree in degrees]
-    return float(min((np.sign(energies_ev[0]) * trend(grid_angstrom)).min() for trend in trends))
+    trends_ev = [np.polyval(np.polyfit(displacements_angstrom, energies_ev, each), grid_angstrom) for each in degrees]
+    return float(np.min(np.sign(energies_ev[0]) * np.array(trends_ev)))
 
 
-def nears_window(rest: Equilibrium, sides: tuple[HalfScan, HalfScan], phonon_ev: float, reach_angstrom: float) -> bool:
+def nears_window(sides: tuple[HalfScan, HalfScan], phonon_ev: float, reach_angstrom: float) -> bool:
     """Tell whether a level may come within 2ħω of E_F up to a displacement: then more points are worth their cost."""
     return any(
-        _closest_trend_ev(side, branch, reach_angstrom) < 2 * phonon_ev
-        for side in sides
-        for branch in side.branches
-        if rest.points[branch.point].kind != "conical"
+        _closest_trend_ev(side, branch, reach_angstrom) < 2 * phonon_ev for side in sides for branch in side.branches
     )

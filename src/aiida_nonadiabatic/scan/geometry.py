@@ -14,7 +14,7 @@ EMPTY_RANGE_EV = 3.5
 # Davidson can miss a state among the highest bands, so these are computed and never used.
 SPARE_BANDS = 1
 
-_SMALLEST_GAP_EV = 0.005
+SMALLEST_GAP_EV = 0.005
 
 Edges = tuple[float, float]
 
@@ -37,14 +37,15 @@ class Geometry:
 
 
 def gap_ev(edges: Edges | None) -> float:
-    return edges[1] - edges[0] if edges and edges[1] - edges[0] > _SMALLEST_GAP_EV else 0.0
+    return edges[1] - edges[0] if edges and edges[1] - edges[0] > SMALLEST_GAP_EV else 0.0
 
 
 def _edges_ev(energies_ev: Floats, filled: float) -> Edges | None:
     """Return the highest filled and lowest empty energy, if the number of filled bands is whole."""
     if abs(filled - round(filled)) > 1e-6 or not 0 < round(filled) < energies_ev.shape[1]:
         return None
-    return float(energies_ev[:, round(filled) - 1].max()), float(energies_ev[:, round(filled)].min())
+    ordered_ev = np.sort(energies_ev)
+    return float(ordered_ev[:, round(filled) - 1].max()), float(ordered_ev[:, round(filled)].min())
 
 
 class Filling(BaseModel):
@@ -59,19 +60,19 @@ class Filling(BaseModel):
         moment = self.fixed_moment_bohr and cells * self.fixed_moment_bohr
         return self.model_copy(update={"electrons": cells * self.electrons, "fixed_moment_bohr": moment})
 
-    def _reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
+    def reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
         """Return each set of bands that shares a Fermi energy, with how many of them are filled."""
         if self.fixed_moment_bohr is None:
-            return [(np.sort(energies_ev.reshape(len(energies_ev), -1)), self.electrons * energies_ev.shape[1] / 2)]
+            return [(energies_ev.reshape(len(energies_ev), -1), self.electrons * energies_ev.shape[1] / 2)]
         return [
             (energies_ev[:, spin], (self.electrons + sign * self.fixed_moment_bohr) / 2)
             for spin, sign in enumerate((1, -1))
         ]
 
     def fermi_ev(self, energies_ev: Floats, weights: Floats | None = None) -> Floats:
-        """Return E_F for each spin, from a whole or a weighted mesh."""
+        """Return the smeared E_F for each spin, from a whole or a weighted mesh."""
         levels = []
-        for bands_ev, filled in self._reservoirs(energies_ev):
+        for bands_ev, filled in self.reservoirs(energies_ev):
             edges = _edges_ev(bands_ev, filled)
             if edges and edges[1] - edges[0] > 8 * self.width_ev:  # so wide a gap that any level in it would do
                 levels.append((edges[0] + edges[1]) / 2)
@@ -81,9 +82,19 @@ class Filling(BaseModel):
 
     def edges_ev(self, energies_ev: Floats) -> Edges | None:
         """Return the band edges if whole bands could hold the electrons. They overlap in a metal."""
-        edges = [_edges_ev(bands_ev, filled) for bands_ev, filled in self._reservoirs(energies_ev)]
+        edges = [_edges_ev(bands_ev, filled) for bands_ev, filled in self.reservoirs(energies_ev)]
         found = [each for each in edges if each]
         return (max(low for low, _ in found), min(high for _, high in found)) if len(found) == len(edges) else None
+
+    def doped_gap_ev(self, energies_ev: Floats) -> float:
+        """Return the gap beside a band that holds so few carriers that the smearing reaches its edge, or else zero."""
+        gaps_ev = []
+        for bands_ev, filled in self.reservoirs(energies_ev):
+            if abs(filled - round(filled)) > 1e-6 and (edges := _edges_ev(bands_ev, round(filled))):
+                fermi_ev = np.quantile(bands_ev, filled / bands_ev.shape[1])
+                if edges[0] - 2 * self.width_ev < fermi_ev < edges[1] + 2 * self.width_ev:
+                    gaps_ev.append(gap_ev(edges))
+        return min(gaps_ev, default=0.0)
 
     def has_enough_bands(self, energies_ev: Floats, fermi_ev: float) -> bool:
         """Tell whether the highest band stays `EMPTY_RANGE_EV` above the filled states and any gap."""

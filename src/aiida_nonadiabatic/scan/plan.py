@@ -1,6 +1,7 @@
 """Which displacements are computed, and what each one needs."""
 
 import math
+from enum import IntEnum
 
 import numpy as np
 from pydantic import BaseModel
@@ -20,6 +21,12 @@ _SCF_COST = 3
 _FIXED_COST = 200
 
 
+class Metal(IntEnum):
+    """Which modes at Γ the Fermi surface couples to: none, those that give a band a slope, or all."""
+
+    NO, PLAIN, WITH_PAIRED_BANDS = range(3)
+
+
 class FrozenPoint(BaseModel):
     """One geometry of the scan."""
 
@@ -35,13 +42,22 @@ class FrozenPoint(BaseModel):
     path: bool
     relocate: bool
     forces: bool = False
+    # ħω, if the zone is searched for critical points that have passed so near E_F.
+    search_ev: float | None = None
+    q: list[float] = [0, 0, 0]
+    # Counts the rounds of geometries that are added to settle a doubt.
+    probe: int = 0
+
+    @property
+    def has_mesh(self) -> bool:
+        return self.dense or bool(self.search_ev and not self.in_supercell)
 
     def freeze(self, crystal: Crystal) -> Crystal:
         return crystal.displaced(self.displacement_angstrom * np.array(self.pattern))
 
     def cost(self, crystal: Crystal, kpoints: list[int], dense_kpoints: list[int]) -> float:
         """Estimate the run time in arbitrary units. It decides only the order of the jobs."""
-        points = _SCF_COST * math.prod(kpoints) + self.dense * math.prod(dense_kpoints)
+        points = _SCF_COST * math.prod(kpoints) + self.has_mesh * math.prod(dense_kpoints)
         return len(crystal.kinds) * (_FIXED_COST + points / len(Symmetry.of(self.freeze(crystal)).zone.rotations))
 
 
@@ -52,19 +68,21 @@ def rms_angstrom(frequency_mev: float, zero_point_angstrom: float | None, temper
 
 
 def _points(
-    multiplets: list[Multiplet], mode: int, index: int, ratios: list[float], settings: FluctuationSettings, metal: bool
+    multiplets: list[Multiplet], mode: int, index: int, ratios: list[float], settings: FluctuationSettings, metal: Metal
 ) -> list[FrozenPoint]:
     """Return the geometries of one direction at the given ratios, on each side that symmetry does not give."""
     multiplet = multiplets[mode]
     direction = multiplet.directions[index]
-    rms = rms_angstrom(multiplet.frequency_mev, direction.zero_point_angstrom, settings.temperature_k)
-    # One direction gives the couplings of the whole multiplet. They vanish for odd modes and insulators, and away
-    # from Γ they connect different k, so that no slope shows them.
-    couples = metal and index == 0 and rms is not None and multiplet.at_gamma and not multiplet.odd
+    rms = rms_angstrom(multiplet.frequency_mev, direction.referred_angstrom, settings.temperature_k)
+    # One direction gives the couplings of the whole multiplet. An odd mode has some only between close bands, and
+    # away from Γ they connect different k, so that no slope shows them.
+    first = index == 0 and multiplet.parts is None
+    couples = metal >= (Metal.WITH_PAIRED_BANDS if multiplet.odd else Metal.PLAIN)
+    couples = couples and first and rms is not None and multiplet.at_gamma
     # The mean force of a vibration moves atoms only if symmetry leaves them a free coordinate.
-    pushes = index == 0 and multiplet.at_gamma and any(each.symmetric for each in multiplets)
+    pushes = first and multiplet.at_gamma and any(each.symmetric for each in multiplets)
     # The slopes' geometry does not depend on the temperature, so a run at another one reuses it.
-    scales = {ratio: (direction.zero_point_angstrom if ratio == settings.slope_ratio else rms) for ratio in ratios}
+    scales = {ratio: (direction.referred_angstrom if ratio == settings.slope_ratio else rms) for ratio in ratios}
     return [
         FrozenPoint(
             mode=mode,
@@ -76,17 +94,21 @@ def _points(
             reversal=direction.reversal,
             in_supercell=not multiplet.at_gamma,
             dense=couples and (ratio in (settings.slope_ratio, 1) or (settings.dense_refinement and ratio < 1)),
-            path=index == 0 and ratio == 1,
+            path=first and ratio == 1,
             # Without an amplitude there is no verdict to spend stencils on.
             relocate=ratio > settings.slope_ratio and rms is not None,
             forces=pushes and ratio in (settings.slope_ratio, 1),
+            search_ev=multiplet.frequency_mev / 1000
+            if rms and (ratio == 1 or (settings.dense_refinement and settings.slope_ratio < ratio < 1))
+            else None,
+            q=multiplet.q,
         )
         for ratio, scale in scales.items()
         for sign in ((1,) if direction.reversal else (1, -1))
     ]
 
 
-def first_points(multiplets: list[Multiplet], settings: FluctuationSettings, metal: bool) -> list[FrozenPoint]:
+def first_points(multiplets: list[Multiplet], settings: FluctuationSettings, metal: Metal) -> list[FrozenPoint]:
     """Return the geometries that every direction gets: one for slopes and one at the rms amplitude."""
     return [
         point
@@ -97,9 +119,19 @@ def first_points(multiplets: list[Multiplet], settings: FluctuationSettings, met
 
 
 def further_points(
-    multiplets: list[Multiplet], mode: int, index: int, settings: FluctuationSettings, metal: bool
+    multiplets: list[Multiplet], mode: int, index: int, settings: FluctuationSettings, metal: Metal
 ) -> list[FrozenPoint]:
     """Return the geometries for a direction that needs a closer look."""
     ratios = settings.refinement_ratios if multiplets[mode].frequency_mev > 0 else _UNSTABLE_RATIOS
     ratios = sorted(ratio for ratio in set(ratios) if ratio > settings.slope_ratio and ratio != 1)
     return _points(multiplets, mode, index, ratios, settings, metal)
+
+
+def probe_point(at_rms: FrozenPoint, displacement_angstrom: float, search: bool, probe: int) -> FrozenPoint:
+    """Return a geometry that settles a doubt, along the direction of one at the rms amplitude."""
+    changes = {
+        "ratio": displacement_angstrom / abs(at_rms.displacement_angstrom),
+        "displacement_angstrom": displacement_angstrom,
+        "search_ev": at_rms.search_ev if search else None,
+    }
+    return at_rms.model_copy(update=changes | dict.fromkeys(("dense", "path", "forces"), False) | {"probe": probe})

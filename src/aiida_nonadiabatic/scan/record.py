@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..physics.constants import Floats
-from ..physics.fluctuation import Curve
+from ..physics.fluctuation import Curve, Sighting
+from ..physics.level_kinds import Kind
 from ..physics.zone import Zone
 from ..results.fluctuation import BandPath, Dispersion, PathBands
 from ..structures.modes import Multiplet
-from .equilibrium import Equilibrium
+from .equilibrium import Equilibrium, Unsettled
 
 
 class Branch(BaseModel):
@@ -24,6 +25,31 @@ class Branch(BaseModel):
     k: list[float]
     energy_ev: list[float]
     slope_ev_per_angstrom: float
+    # How many members of the star it stands for.
+    members: int = 1
+    # Its energy at the opposite of the first displacement.
+    opposite_ev: float | None = None
+    # If the point vanishes, the energy of its band at the first displacement without it.
+    beyond_ev: float | None = None
+
+
+class CreatedBranch(BaseModel):
+    """A critical point that the search found at one displacement. Energies are from the E_F there and at rest."""
+
+    k: list[float]
+    spin: int
+    bands: list[int]
+    kind: Kind
+    displacement_angstrom: float
+    energy_ev: float
+    origin_ev: float
+    from_rest: bool
+
+    def curve(self, fermi_shift_ev: float = 0.0) -> Curve | Sighting:
+        if not self.from_rest:
+            return Sighting(self.displacement_angstrom, self.energy_ev - fermi_shift_ev)
+        energies_ev = np.array([self.origin_ev, self.energy_ev]) - fermi_shift_ev
+        return Curve(np.array([0, self.displacement_angstrom]), energies_ev)
 
 
 class HalfScan(BaseModel):
@@ -35,6 +61,14 @@ class HalfScan(BaseModel):
     # For each spin, then each displacement.
     fermi_ev: list[list[float]]
     branches: list[Branch]
+    # The rest is not in format 1. The displacements at which the zone was searched, and what that found.
+    searched_angstrom: list[float] = []
+    created: list[CreatedBranch] = []
+    # With their energies from E_F.
+    unsettled: list[Unsettled] = []
+    largest_shift_ev: float = 0.0
+    # The first displacement at which a metal has a gap, or an insulator has none.
+    transition_angstrom: float | None = None
 
     def relative_ev(self, branch: Branch) -> Floats:
         return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
@@ -52,8 +86,7 @@ class ModeScan(BaseModel):
     bands: list[PathBands]
     # The displacements of the rows of this mode's `energies` array.
     dense_displacement_angstrom: list[float]
-    stray_ev: float | None
-    # The largest difference of E_F between the meshes, and of the absolute moment from rest, within the rms amplitude.
+    # The largest error of E_F, and change of the absolute moment, within the rms amplitude.
     fermi_error_ev: float
     moment_change_bohr: float
     # What ħω would be with the Fermi surface of the dense mesh; negative if imaginary.
@@ -62,6 +95,8 @@ class ModeScan(BaseModel):
     screening_ev2: float | None = None
     # How far the zero-point motion of all partners moves each atom's mean position.
     mean_shift_angstrom: list[list[float]] | None = None
+    # (1/N_k) Σ δ(ε − E_F) d² without smearing, and its error. None in format 1, and for a mode that has no λ.
+    surface_coupling_ev: tuple[float, float] | None = None
 
 
 class Scan(BaseModel):
@@ -71,7 +106,7 @@ class Scan(BaseModel):
     array for each displacement in `energies_i`.
     """
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     formula: str
     spacegroup: str
     cell_angstrom: list[list[float]]
@@ -92,6 +127,8 @@ class Scan(BaseModel):
     multiplets_at_gamma: int | None = None
     # The operations on k, time reversal included.
     rotations: list[list[list[int]]] = []
+    # If the cell nearly repeats a smaller one, the modes of that.
+    in_step_modes: list[ModeScan] = []
 
     @property
     def zone(self) -> Zone:

@@ -1,14 +1,17 @@
 """The undisplaced cell that a mode is frozen in: the primitive cell, or the supercell with folded levels."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ..physics.constants import Floats, Ints
+from ..physics.constants import DEGENERACY_EV, Floats, Ints
 from ..physics.samples import gather
+from ..physics.zone import wrap
 from ..structures.supercells import cell_count
-from .equilibrium import Equilibrium
+from .equilibrium import Equilibrium, Kink
 from .geometry import Filling, Geometry, near_bands
 from .stored import Stored
 
@@ -22,6 +25,19 @@ class TrackedLevel(BaseModel):
     star: list[list[float]]
     bands: list[int]
     all_bands_ev: list[float]
+    # From the true E_F; None in format 1.
+    distance_ev: float | None = None
+
+
+class Nesting(BaseModel):
+    """Where a standing wave of q can open a gap. k and the bands are the supercell's, and `energy_ev` is not."""
+
+    q: list[float]
+    spin: int
+    k: list[float]
+    energy_ev: float
+    bands: list[int]
+    bands_ev: list[float]
 
 
 class ReferenceCell(Stored):
@@ -40,12 +56,16 @@ class ReferenceCell(Stored):
     fermi_scf_mesh_ev: list[float]
     levels: list[TrackedLevel] = Field(alias="watches")
     path_ev: list[list[list[float]]]
+    # These are the primitive cell's, and are empty in format 1.
+    fermi_ev: list[float] = []
+    has_small_pockets: bool = False
+    kinks: list[Kink] = []
+    nestings: list[Nesting] = []
 
 
-def scf_fermi_ev(geometry: Geometry, filling: Filling, mesh: list[int], insulating: bool) -> Floats:
-    """Return E_F for each spin from the scf mesh; in an insulator, the middle of the gap over all computed points."""
-    scf_ev = geometry.scf.on_mesh(mesh)
-    edges = filling.edges_ev(np.concatenate([scf_ev, geometry.bands.energies_ev]))
+def scf_fermi_ev(filling: Filling, scf_ev: Floats, computed_ev: Floats, insulating: bool) -> Floats:
+    """Return the smeared E_F for each spin; in an insulator, the middle of the gap over all computed points."""
+    edges = filling.edges_ev(np.concatenate([scf_ev, computed_ev]))
     return np.full(scf_ev.shape[1], (edges[0] + edges[1]) / 2) if insulating and edges else filling.fermi_ev(scf_ev)
 
 
@@ -71,19 +91,39 @@ def _tracked_levels(geometry: Geometry, rest: Equilibrium, index: int, matrix: I
                     star=[k.tolist()],
                     bands=point.folded_bands[member] if cell_count(matrix) > 1 else point.bands,
                     all_bands_ev=levels_ev.tolist(),
+                    distance_ev=rest.relative_ev(point),
                 )
             )
     return levels
 
 
+def _nestings(geometry: Geometry, rest: Equilibrium, kink: Kink, matrix: Ints) -> list[Nesting]:
+    """Return one for each image of the kink that the same ±q connects."""
+    rotations, q = np.array(rest.rotations), np.array(kink.q)
+    keeps = np.minimum(*(np.abs(wrap(q @ rotations - sign * q)).max(axis=1) for sign in (1, -1))) < 1e-4
+    star = np.unique((kink.k @ rotations[keeps] @ matrix.T).round(9), axis=0)
+    found = []
+    for k, levels_ev in zip(star, geometry.bands.at(star)[:, kink.spin], strict=True):
+        distances_ev = np.abs(levels_ev - kink.energy_ev)
+        bands = np.flatnonzero(distances_ev <= np.sort(distances_ev)[1] + 5 * DEGENERACY_EV)
+        fields = kink.model_dump() | {"k": k.tolist(), "bands": bands.tolist(), "bands_ev": levels_ev[bands].tolist()}
+        found.append(Nesting(**fields))
+    return found
+
+
 def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh: list[int]) -> ReferenceCell:
     """Raises `MissingKpoints` until the bands hold every level and the path."""
     path = np.array(rest.sampling.path) @ matrix.T
-    stars = [np.array(point.star) @ matrix.T for point in rest.points]
-    path_ev, *_ = gather(partial(geometry.bands.at, kpoints) for kpoints in (path, *stars))
     cells = cell_count(matrix)
+    # The supercell has no bands above this range.
+    indices = [i for i, point in enumerate(rest.points) if cells == 1 or rest.relative_ev(point) < rest.energy_range_ev]
+    stars = [np.array(rest.points[index].star) @ matrix.T for index in indices]
+    tasks: list[Callable[[], Any]] = [partial(geometry.bands.at, kpoints) for kpoints in (path, *stars)]
+    kinks = [kink for kink in rest.kinks if (kink.q is None) == (cells == 1)]
+    path_ev, *found = gather(tasks + [partial(_nestings, geometry, rest, kink, matrix) for kink in kinks if kink.q])
     filling = rest.filling.repeated(cells)
-    fermi_ev = scf_fermi_ev(geometry, filling, mesh, bool(rest.gap_ev))
+    computed_ev = np.concatenate([path_ev, *found[: len(stars)]])
+    fermi_ev = scf_fermi_ev(filling, geometry.scf.on_mesh(mesh), computed_ev, bool(rest.gap_ev))
     near = rest.near_bands if cells == 1 else near_bands(path_ev - fermi_ev[:, None], rest.energy_range_ev)
     return ReferenceCell(
         matrix=matrix.tolist(),
@@ -97,6 +137,10 @@ def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh
         total_energy_ev=geometry.total_energy_ev,
         absolute_moment_bohr=geometry.absolute_moment_bohr,
         fermi_scf_mesh_ev=fermi_ev.tolist(),
-        levels=[level for index in range(len(rest.points)) for level in _tracked_levels(geometry, rest, index, matrix)],
+        levels=[level for index in indices for level in _tracked_levels(geometry, rest, index, matrix)],
         path_ev=along_path(path_ev, near),
+        fermi_ev=rest.fermi_ev,
+        has_small_pockets=bool(rest.pocket_kpoints),
+        kinks=kinks if cells == 1 else [],
+        nestings=[nesting for each in found[len(stars) :] for nesting in each],
     )

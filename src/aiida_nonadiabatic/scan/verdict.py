@@ -1,14 +1,18 @@
 """The verdict on a mode, its margin, and its error from the k sampling."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from ..physics.amplitudes import zero_point_coordinate
-from ..physics.fluctuation import Curve, Interval, gaussian_probability
+from ..physics.fluctuation import Curve, Interval, Sighting, radial_probability
+from ..physics.level_kinds import Kind
 from ..results.fluctuation import (
+    CreatedPoint,
     CriticalPoint,
     FrozenDirection,
     LevelCurve,
@@ -17,17 +21,22 @@ from ..results.fluctuation import (
     SamplingError,
     Verdict,
 )
+from .doubts import Doubt, SideCheck, doubts_at_rest
 from .equilibrium import Equilibrium
 from .plan import rms_angstrom
 from .record import HalfScan, ModeScan
 
 _UNSTABLE = "The frequency is imaginary, so the mode has no harmonic amplitude."
-_CONICAL = "A cone is not an analytic critical point: it slides off this k, so the level here says nothing."
-_PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "adiabatic", "insulating")
+PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "undecided", "adiabatic", "insulating")
+# A level outside the search window is listed if it comes this near E_F, or the gap.
+_LISTED_EV = 0.5
+# The vibration has hardly any weight beyond this many rms amplitudes.
+_TAIL_RATIO = 4
+_NOT_FOLLOWED = "The release that computed this run did not follow the apex of a cone."
 
 
 def overall_verdict(verdicts: Collection[Verdict]) -> Verdict | None:
-    return next((verdict for verdict in _PRECEDENCE if verdict in verdicts), None)
+    return next((verdict for verdict in PRECEDENCE if verdict in verdicts), None)
 
 
 def _rounded(values: list, digits: int) -> list:
@@ -48,61 +57,81 @@ class ModeAnalysis:
     def of(cls, rest: Equilibrium, mode: ModeScan, temperature_k: float) -> "ModeAnalysis":
         return cls(rest, mode, temperature_k, mode.multiplet.frequency_mev)
 
-    @property
-    def analytic(self) -> list[int]:
-        return [index for index, point in enumerate(self.rest.points) if point.kind != "conical"]
-
     def rms_angstrom(self, direction: int) -> float | None:
         if self.frequency_mev <= 0:
             return None
-        scale = self.mode.multiplet.directions[direction].coordinate_per_angstrom
-        return rms_angstrom(
-            self.frequency_mev, zero_point_coordinate(self.frequency_mev / 1000) / scale, self.temperature_k
+        pattern = self.mode.multiplet.directions[direction]
+        coordinate = zero_point_coordinate(self.frequency_mev / 1000) * pattern.cells**0.5
+        return rms_angstrom(self.frequency_mev, coordinate / pattern.coordinate_per_angstrom, self.temperature_k)
+
+    def _curves(self, side: HalfScan, point: int | None, rms: float) -> list[tuple[Curve | Sighting, Kind]]:
+        """Return those of one point, or else all that may come near E_F and the nearest of the others."""
+        branches = [branch for branch in side.branches if point in (None, branch.point)]
+        if not self.rest.audited:  # its cones were read at their old k, which says nothing
+            branches = [branch for branch in branches if self.rest.points[branch.point].kind != "conical"]
+        scale = max(1.0, _TAIL_RATIO * rms / side.displacement_angstrom[-1])
+        nearest_ev = [(np.abs(each).min(), np.ptp(each)) for each in map(side.relative_ev, branches)]
+        limit_ev = max(min(nearest_ev, default=(0, 0))[0], self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
+        curves: list[tuple[Curve | Sighting, Kind]] = [
+            (side.curve(branch, self.fermi_shift_ev), self.rest.points[branch.point].kind)
+            for branch, (least_ev, span_ev) in zip(branches, nearest_ev, strict=True)
+            if least_ev - 2 * scale * span_ev <= limit_ev or abs(side.relative_ev(branch)[0]) < limit_ev + span_ev
+        ]
+        return curves + [(each.curve(self.fermi_shift_ev), each.kind) for each in side.created if point is None]
+
+    def rays(self, point: int | None = None) -> Iterator[tuple[int, int, float, list[Interval]]]:
+        """Yield each direction and sign, its share of all rays, and where along it a point lies within ħω of E_F."""
+        directions = self.mode.multiplet.directions
+        counts = [len(each.orbit) / (2 if each.reversal else 1) for each in directions]
+        for direction, sides in enumerate(self.mode.sides):
+            for side in sides:
+                curves = self._curves(side, point, self.rms_angstrom(direction) or 0)
+                inside = [each for curve, _ in curves for each in curve.inside(self.frequency_mev / 1000)]
+                yield direction, side.sign, counts[direction] / (2 * sum(counts)), inside
+
+    def _probability(self, point: int | None) -> float:
+        partners = len(self.mode.multiplet.eigenvectors)
+        return sum(
+            share * radial_probability(inside, self.rms_angstrom(direction) or 1, partners)
+            for direction, _, share, inside in self.rays(point)
         )
 
-    def _curves(self, side: HalfScan, points: Collection[int]) -> list[Curve]:
-        return [side.curve(branch, self.fermi_shift_ev) for branch in side.branches if branch.point in points]
-
-    def inside(self, direction: int, points: Collection[int]) -> list[Interval]:
-        """Return the signed displacements at which one of the points lies within ħω of E_F."""
-        return [
-            (low, high) if side.sign > 0 else (-high, -low)
-            for side in self.mode.sides[direction]
-            for curve in self._curves(side, points)
-            for low, high in curve.inside(self.frequency_mev / 1000)
-        ]
-
-    def margin(self, points: Collection[int]) -> Margin:
-        """Return the margin of a set of critical points, over all directions and both signs."""
-        entries, crossings, closest_ev, probabilities, reaches = [], [], [], [], []
+    def margin(self, point: int | None = None, with_probability: bool = True) -> Margin:
+        """Return the margin of one critical point, or of all, over all directions and both signs."""
+        entries, crossings, closest_ev, reaches = [], [], [], []
         for direction, sides in enumerate(self.mode.sides):
             if (rms := self.rms_angstrom(direction)) is None:
                 return Margin(reason=_UNSTABLE)
-            probabilities.append(gaussian_probability(self.inside(direction, points), rms))
             for side in sides:
-                curves, reach = self._curves(side, points), max(rms, side.displacement_angstrom[-1])
+                curves, reach = self._curves(side, point, rms), max(rms, side.displacement_angstrom[-1])
                 reaches.append(reach / rms)
-                entries += [
-                    (at / rms, at) for curve in curves if (at := curve.entry(self.frequency_mev / 1000)) <= reach
-                ]
-                crossings += [(at / rms, at) for curve in curves if (at := curve.crossing()) <= reach]
-                closest_ev += [curve.closest_ev(rms) for curve in curves]
+                ends = [curve.entry(self.frequency_mev / 1000) for curve, _ in curves]
+                # The apex of a cone may sit at E_F all the way, so that its sign says nothing.
+                zeros = [curve.crossing() for curve, kind in curves if kind != "conical"]
+                closest_ev += [curve.closest_ev(rms) for curve, _ in curves]
+                if point is None and side.transition_angstrom and min(zeros, default=np.inf) > side.transition_angstrom:
+                    ends, zeros = [*ends, side.transition_angstrom], [side.transition_angstrom]
+                    closest_ev += [0.0] * (side.transition_angstrom <= rms * (1 + 1e-9))
+                entries += [(round(at / rms, 9), at) for at in ends if at <= reach]
+                crossings += [(round(at / rms, 9), at) for at in zeros if at <= reach]
         entry, crossing = min(entries, default=(None, None)), min(crossings, default=(None, None))
-        missed = "reaches E_F" if entries else "comes within ħω of E_F"
+        missed = "crosses E_F" if entries else "comes within ħω of E_F"
         reason = f"No level {missed} up to {min(reaches):.2g} times the rms amplitude, where the scan ends."
         if not closest_ev:
-            reason = f"No analytic critical point lies within {self.rest.search_window_ev:.2g} eV of E_F."
+            reason = _NOT_FOLLOWED if point is not None else "The bands have no critical point near E_F."
         return Margin(
             window_entry_ratio=entry[0],
             window_entry_angstrom=entry[1],
             crossing_ratio=crossing[0],
             crossing_angstrom=crossing[1],
-            closest_approach_ev=min(closest_ev, default=None),
-            window_probability=round(max(probabilities), 10),
+            closest_approach_ev=min(filter(np.isfinite, closest_ev), default=None),
+            window_probability=round(self._probability(point), 10) if with_probability else None,
             reason=None if crossings else reason,
         )
 
-    def verdict(self, margin: Margin) -> Verdict:
+    def verdict(self, margin: Margin | None = None) -> Verdict:
+        """Return what the computed levels show, before any doubt."""
+        margin = margin or self.margin(with_probability=False)
         if self.frequency_mev <= 0:
             return "unstable"
         if margin.crossing_ratio is not None and margin.crossing_ratio <= 1:
@@ -113,26 +142,80 @@ class ModeAnalysis:
             return "antiadiabatic"
         return "adiabatic"
 
-    def sampling_error(self, margin: Margin) -> SamplingError:
+    def doubts(self) -> Iterator[tuple[int, Doubt]]:
+        """Yield each with its direction."""
+        window_ev = 0 if self.rest.gap_ev else self.frequency_mev / 1000
+        yield from ((0, doubt) for doubt in doubts_at_rest(self.rest, window_ev))
+        for direction, sides in enumerate(self.mode.sides if self.rest.audited else ()):
+            for side in sides:
+                check = SideCheck(side, window_ev, self.rms_angstrom(direction) or 0)
+                yield from ((direction, doubt) for doubt in check.doubts(self.rest))
+
+    @cached_property
+    def sampling_error(self) -> SamplingError:
         """Judge again with E_F moved either way by its error, and with the dense mesh's frequency."""
         error_ev, other_mev = self.mode.fermi_error_ev, self.mode.frequency_dense_mesh_mev
         cases = [
             replace(self, fermi_shift_ev=shift_ev, frequency_mev=frequency_mev)
             for shift_ev, frequency_mev in itertools.product(
-                (-error_ev, -error_ev / 2, 0, error_ev / 2, error_ev),
-                {self.frequency_mev, other_mev or self.frequency_mev},
+                dict.fromkeys((0, -error_ev, -error_ev / 2, error_ev / 2, error_ev)),
+                dict.fromkeys((self.frequency_mev, other_mev or self.frequency_mev)),
             )
         ]
-        margins = [case.margin(self.analytic) for case in cases]
+        margins = [case.margin(with_probability=False) for case in cases]
         verdicts = {case.verdict(each) for case, each in zip(cases, margins, strict=True)}
         crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
-        here = margin.crossing_angstrom
+        here = margins[0].crossing_angstrom
         return SamplingError(
             fermi_energy_ev=error_ev,
             crossing_angstrom=None if here is None else max(abs(each - here) for each in crossings),
             frequency_dense_mesh_mev=other_mev,
-            verdicts=[verdict for verdict in _PRECEDENCE if verdict in verdicts],
+            verdicts=[verdict for verdict in PRECEDENCE if verdict in verdicts],
         )
+
+    def decision(self) -> tuple[Verdict, str | None]:
+        """Clear a mode only if it has been shown to be safe. If it is `undecided`, say why and what to do."""
+        if (verdict := self.verdict()) not in ("adiabatic", "insulating"):
+            return verdict, None
+        reasons = [doubt.reason for _, doubt in self.doubts()]
+        if others := [each for each in self.sampling_error.verdicts if each != verdict]:
+            reasons.append(
+                f"Within the error of the k meshes it could be {others[0]}. Raise --kpoints and --dense-kpoints."
+            )
+        return ("undecided", reasons[0]) if reasons else (verdict, None)
+
+    @cached_property
+    def _listed(self) -> list[int]:
+        """The points within the search window, and the others that come near E_F."""
+        rest, nearest_ev = self.rest, dict[int, float]()
+        for side in (side for sides in self.mode.sides for side in sides):
+            for branch in side.branches:
+                distances_ev = side.relative_ev(branch) * np.sign(side.relative_ev(branch)[0])
+                nearest_ev[branch.point] = min(nearest_ev.get(branch.point, np.inf), distances_ev.min())
+        return [
+            index
+            for index in sorted(nearest_ev)
+            if abs(rest.relative_ev(rest.points[index])) < rest.search_window_ev
+            or nearest_ev[index] < _LISTED_EV + rest.gap_ev / 2
+            or not rest.audited
+        ]
+
+    def _created_points(self) -> Iterator[CreatedPoint]:
+        for direction, sides in enumerate(self.mode.sides):
+            for side in sides:
+                for point in side.created:
+                    yield CreatedPoint(
+                        k=_rounded(point.k, 6),
+                        spin=self._spin_name(point.spin),
+                        kind=point.kind,
+                        direction=direction,
+                        displacement_angstrom=side.sign * point.displacement_angstrom,
+                        energy_ev=point.energy_ev,
+                        origin_ev=point.origin_ev if point.from_rest else None,
+                    )
+
+    def _spin_name(self, spin: int) -> Literal["up", "down"] | None:
+        return None if len(self.rest.fermi_ev) == 1 else "down" if spin else "up"
 
     def critical_point(self, index: int) -> CriticalPoint:
         point = self.rest.points[index]
@@ -142,16 +225,15 @@ class ModeAnalysis:
             for sides in self.mode.sides
         ]
         named = {name: self.rest.sampling.path[index] for index, name in self.rest.sampling.path_labels}
-        margin = Margin(reason=_CONICAL) if point.kind == "conical" else self.margin([index])
         return CriticalPoint(
             k=_rounded(named.get(point.label or "", point.star[0]), 6),
             label=point.label,
-            spin=("up", "down")[point.spin] if len(self.rest.fermi_ev) == 2 else None,
+            spin=self._spin_name(point.spin),
             bands=[band + 1 for band in point.bands],
             kind=point.kind,
             energy_ev=self.rest.relative_ev(point),
             deformation_potential_ev_per_angstrom=float(max(steepest)),
-            **dict(margin),
+            **dict(self.margin(index)),
         )
 
     def direction(self, index: int) -> FrozenDirection:
@@ -163,7 +245,7 @@ class ModeAnalysis:
         }
         curves = [
             LevelCurve(
-                point=branch.point,
+                point=self._listed.index(branch.point),
                 k=_rounded(branch.k, 6),
                 displacement_angstrom=[
                     side.sign * at + 0.0 for at in side.displacement_angstrom[: len(branch.energy_ev)]
@@ -172,30 +254,34 @@ class ModeAnalysis:
             )
             for side in sides
             for branch in side.branches
+            if branch.point in self._listed
         ]
         return FrozenDirection(
             spacegroup=direction.spacegroup,
             pattern=_rounded(direction.pattern, 8),
             reversible=direction.reversal is not None,
             rms_angstrom=self.rms_angstrom(index),
+            cells=direction.cells,
             displacement_angstrom=sorted(well),
             distortion_mev=[well[displacement] for displacement in sorted(well)],
             curves=curves,
         )
 
     def fluctuation(self) -> ModeFluctuation:
-        margin, multiplet = self.margin(self.analytic), self.mode.multiplet
+        margin, multiplet, (verdict, doubt) = self.margin(), self.mode.multiplet, self.decision()
+        margin.reason = doubt or margin.reason
         return ModeFluctuation(
             name=multiplet.name,
             irrep=multiplet.irrep,
             q=multiplet.q,
             degeneracy=multiplet.degeneracy,
             frequency_mev=multiplet.frequency_mev,
-            zero_point_angstrom=multiplet.zero_point_angstrom,
+            zero_point_angstrom=multiplet.directions[0].referred_angstrom,
             rms_angstrom=self.rms_angstrom(0),
-            verdict=self.verdict(margin),
-            sampling_error=self.sampling_error(margin),
-            critical_points=[self.critical_point(index) for index in range(len(self.rest.points))],
+            verdict=verdict,
+            sampling_error=self.sampling_error,
+            critical_points=[self.critical_point(index) for index in self._listed],
+            created_points=sorted(self._created_points(), key=lambda point: abs(point.energy_ev)),
             directions=[self.direction(index) for index in range(len(self.mode.sides))],
             bands=self.mode.bands,
             **dict(margin),

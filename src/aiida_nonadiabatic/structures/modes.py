@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.linalg import null_space
+from scipy.linalg import null_space, orth
 
 from ..errors import InputError
 from ..physics.amplitudes import zero_point_coordinate
@@ -14,8 +14,9 @@ from ..physics.zone import SAME_K, wrap
 from .crystal import Crystal
 from .directions import Bonds, frozen_directions
 from .phonopy_bridge import mulliken_labels
+from .repeats import cells_moved, repeated_sites
 from .standard import StandardCell, point_name
-from .supercells import commensurate_points
+from .supercells import cell_count, commensurate_points
 from .symmetry import Symmetry
 
 
@@ -32,6 +33,13 @@ class Direction(BaseModel):
     reversal: list[list[int]] | None
     # This direction among the partners, followed by its images under the group.
     orbit: list[list[float]]
+    # Over how many of the smallest cells the mode spreads. `zero_point_angstrom` falls as the root of that.
+    cells: float = 1.0
+
+    @property
+    def referred_angstrom(self) -> float | None:
+        """The zero-point displacement that the small cell which moves most would have alone. Verdicts use this."""
+        return self.zero_point_angstrom and self.zero_point_angstrom * self.cells**0.5
 
 
 class Multiplet(BaseModel):
@@ -46,10 +54,12 @@ class Multiplet(BaseModel):
     degeneracy: int
     frequency_mev: float
     zero_point_angstrom: float | None
-    # Odd under inversion at Γ: with time reversal, no band then has a slope.
+    # At Γ, and odd under an operation that takes each k to ±k, such as inversion. No single band then has a slope.
     odd: bool
     eigenvectors: list[list[float]]
     directions: list[Direction]
+    # Set if this is a mode of a smaller cell, with all its copies in step: the normal modes that it is made of.
+    parts: list[int] | None = None
 
     @property
     def at_gamma(self) -> bool:
@@ -68,11 +78,12 @@ class VibratingCell:
     symmetry: Symmetry
     force_constants: Floats
     bonds: Bonds
+    sites: Ints
     spacegroups: dict[bytes, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, crystal: Crystal, force_constants: Floats) -> "VibratingCell":
-        return cls(Symmetry.of(crystal), force_constants, Bonds(crystal))
+    def of(cls, crystal: Crystal, force_constants: Floats, sites: Ints) -> "VibratingCell":
+        return cls(Symmetry.of(crystal), force_constants, Bonds(crystal), sites)
 
     @property
     def roots(self) -> Floats:
@@ -110,6 +121,7 @@ class VibratingCell:
             zero_point_angstrom=largest * zero_point_coordinate(phonon_ev) if phonon_ev > 0 else None,
             reversal=self.symmetry.rotations[reversals[0]].tolist() if len(reversals) else None,
             orbit=[axis.tolist(), *others.tolist()],
+            cells=cells_moved(self.sites, motions @ axis * self.roots),
         )
 
     def multiplet(self, label: str, q: Floats, found: tuple[float, Floats, Floats], operations: Ints) -> Multiplet:
@@ -117,7 +129,9 @@ class VibratingCell:
         motions = vectors / self.roots[:, None]
         axes = frozen_directions(self.bonds, motions, matrices)
         directions = [self._direction(phonon_ev, motions, matrices, operations, axis) for axis in axes]
-        inversions = (self.symmetry.rotations[operations] == -np.eye(3)).all(axis=(1, 2))
+        periodic = np.diag(self.symmetry.zone.periodic)
+        on_k = periodic @ self.symmetry.rotations[operations] @ periodic
+        inversions = (on_k == periodic).all(axis=(1, 2)) | (on_k == -periodic).all(axis=(1, 2))
         real = np.abs(wrap(2 * q)).max() < SAME_K
         return Multiplet(
             name=label,
@@ -132,19 +146,26 @@ class VibratingCell:
         )
 
 
-def _at_gamma(crystal: Crystal, force_constants: Floats) -> list[Multiplet]:
+def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) -> list[Multiplet]:
     if len(crystal.kinds) == 1:
         return []
-    cell = VibratingCell.of(crystal, force_constants)
-    operations = np.arange(len(cell.symmetry.rotations))
-    found = list(cell.split(null_space(np.tile(np.eye(3), len(crystal.kinds)) * cell.roots), operations))
+    cell = VibratingCell.of(crystal, force_constants, sites := repeated_sites(crystal))
+    operations, acoustic = np.arange(len(cell.symmetry.rotations)), np.tile(np.eye(3), len(crystal.kinds)) * cell.roots
+    space = np.eye(len(cell.roots))
+    if in_step:
+        space = orth(np.kron(sites[:, None] == np.unique(sites), np.eye(3)) * cell.roots[:, None])
+        if space.shape[1] in (3, len(space)):
+            return []
+    found = list(cell.split(space @ null_space(acoustic @ space), operations))
     labels = mulliken_labels(cell.symmetry, np.array([np.trace(each[2], axis1=1, axis2=2) for each in found]))
     return [cell.multiplet(label, np.zeros(3), each, operations) for label, each in zip(labels, found, strict=True)]
 
 
 def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floats) -> Iterator[Multiplet]:
     primitive, zone = standard.crystal, Symmetry.of(standard.crystal).zone
-    cell = VibratingCell.of(primitive.repeated(matrix), force_constants)
+    cell = VibratingCell.of(
+        primitive.repeated(matrix), force_constants, np.tile(repeated_sites(primitive), cell_count(matrix))
+    )
     atoms = len(primitive.kinds)
     origins = cell.symmetry.crystal.positions[::atoms] @ matrix - primitive.positions[0]
     points = [q for q in commensurate_points(matrix) if np.abs(q).max() > SAME_K]
@@ -175,6 +196,20 @@ def find_multiplets(standard: StandardCell, matrix: Ints, constants_of: Callable
     return multiplets
 
 
+def in_step_multiplets(crystal: Crystal, force_constants: Floats, multiplets: list[Multiplet]) -> list[Multiplet]:
+    """Return the stable modes at Γ of the smaller cell that this one nearly repeats, if there is one.
+
+    A dopant mixes them with other modes, so that none of this cell's own need show what they do.
+    """
+    found = [each for each in _at_gamma(crystal, force_constants, in_step=True) if each.frequency_mev > 0]
+    own = {index: np.array(each.eigenvectors) for index, each in enumerate(multiplets) if each.at_gamma}
+    for number, multiplet in enumerate(found, 1):
+        shares = {i: ((each @ np.transpose(multiplet.eigenvectors)) ** 2).sum() for i, each in own.items()}
+        multiplet.parts = [index for index, share in shares.items() if share > 0.2 * max(shares.values())]
+        multiplet.name = f"{multiplet.irrep} in step ({number})"
+    return found
+
+
 def symmetry_multiplets(standard: StandardCell, matrix: Ints) -> list[Multiplet]:
     """Return the multiplets that symmetry demands, before any force is known: their frequencies mean nothing."""
 
@@ -187,10 +222,12 @@ def symmetry_multiplets(standard: StandardCell, matrix: Ints) -> list[Multiplet]
 
 def select(multiplets: list[Multiplet], wanted: list[str] | None) -> list[int]:
     """Return the indices of the multiplets picked by label (`E2g`, `X`) or by name (`A1g(2)`); all if none is."""
-    labels = [{multiplet.irrep.lower(), multiplet.name.lower()} for multiplet in multiplets]
+    own = [multiplet for multiplet in multiplets if multiplet.parts is None]
+    labels = [{multiplet.irrep.lower(), multiplet.name.lower()} for multiplet in own]
     if [name.lower() for name in wanted or []] == ["none"]:
         return []
     for name in wanted or []:
         if not any(name.lower() in known for known in labels):
-            raise InputError(f"there is no mode {name!r}; the modes are {', '.join(each.name for each in multiplets)}")
-    return [i for i, known in enumerate(labels) if not wanted or known & {name.lower() for name in wanted}]
+            raise InputError(f"there is no mode {name!r}; the modes are {', '.join(each.name for each in own)}")
+    picked = [i for i, known in enumerate(labels) if not wanted or known & {name.lower() for name in wanted}]
+    return picked + [i for i, multiplet in enumerate(multiplets) if set(multiplet.parts or ()) & set(picked)]

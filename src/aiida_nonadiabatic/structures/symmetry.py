@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import spglib
@@ -48,7 +48,8 @@ class Symmetry:
 
     @property
     def zone(self) -> Zone:
-        return Zone.of_lattice(self.crystal.cell_angstrom, self.rotations, self.crystal.vacuum_axis)
+        zone = Zone.of_lattice(self.crystal.cell_angstrom, self.rotations, self.crystal.vacuum_axis)
+        return replace(zone, operations=(self.rotations, self.translations))
 
     def act(self, operation: int, motions: Floats) -> Floats:
         """Apply an operation to columns of 3N Cartesian displacements."""

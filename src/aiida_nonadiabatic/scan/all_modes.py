@@ -1,0 +1,124 @@
+"""All modes at once: the rms shift of each level, and the verdict on the one most at risk."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..physics.constants import Floats
+from ..physics.zone import SAME_K, wrap
+from ..results.fluctuation import AllModes, Verdict
+from ..structures.supercells import cell_count
+from .record import Scan
+from .verdict import PRECEDENCE, ModeAnalysis, overall_verdict
+
+_NO_SHIFT_EV = 1e-6
+
+# Each mode with the number of times that it counts, at the amplitude of the scan.
+Weighted = list[tuple[ModeAnalysis, float]]
+
+
+def _moments_ev(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
+    """Return the mean and the variance of each level's shift under one partner with a Gaussian amplitude.
+
+    The average over the star and the partners of a level is that over the partners of the mode. What is left of the
+    mean of both signs is quadratic in the amplitude, and so varies by twice its square.
+    """
+    rest, rms = analysis.rest, analysis.rms_angstrom(0) or 0.0
+    sums = np.zeros((3, len(rest.points)))
+    for side in analysis.mode.sides[0]:
+        for branch in side.branches:
+            shift_ev = float(side.curve(branch)(np.array(rms)) - side.relative_ev(branch)[0])
+            if rest.gap_ev:  # mid-gap moves with the edges, so it is no reference
+                shift_ev += np.interp(rms, side.displacement_angstrom, side.fermi_ev[0]) - side.fermi_ev[0][0]
+            sums[:, branch.point] += branch.members * shift_ev ** np.arange(3)
+    mean_ev, square_ev2 = sums[1:] / np.maximum(sums[0], 1)
+    return mean_ev, square_ev2 + mean_ev**2
+
+
+def _ensembles(scan: Scan, temperature_k: float) -> Iterator[tuple[str, Weighted]]:
+    def stable(modes: Sequence) -> list[ModeAnalysis]:
+        return [ModeAnalysis.of(scan.rest, each, temperature_k) for each in modes if each.multiplet.frequency_mev > 0]
+
+    def in_its_cell(analysis: ModeAnalysis) -> float:
+        direction = analysis.mode.multiplet.directions[0]
+        return len(direction.orbit[0]) / direction.cells
+
+    def q_weight(q: list[float]) -> float:
+        """A standing wave of a q that differs from −q has both among its partners."""
+        pairs = len(scan.zone.star(np.array(q))) / (1 + (np.abs(wrap(2 * np.array(q))).max() > 100 * SAME_K))
+        return pairs * (cell_count(scan.rest.supercell) if any(q) else 1)
+
+    modes = stable(scan.modes)
+    yield "the modes at Γ", [(each, in_its_cell(each)) for each in modes if each.mode.multiplet.at_gamma]
+    in_step = [(each, float(len(each.mode.multiplet.eigenvectors))) for each in stable(scan.in_step_modes)]
+    yield "the modes of the small cell", in_step
+    if not all(each.mode.multiplet.at_gamma for each in modes):
+        count = sum(len(scan.zone.star(np.array(q))) for q in {tuple(each.mode.multiplet.q) for each in modes})
+        yield "all computed q", [(each, in_its_cell(each) * q_weight(each.mode.multiplet.q) / count) for each in modes]
+
+
+@dataclass(frozen=True)
+class _Risk:
+    verdict: Verdict
+    ratio: float
+    rms_ev: float
+    point: int
+    ensemble: str
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return PRECEDENCE.index(self.verdict), self.ratio
+
+
+def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
+    rest, weights = scan.rest, np.array([weight for _, weight in ensemble])
+    means_ev, variances_ev2 = np.array([_moments_ev(each) for each, _ in ensemble]).swapaxes(0, 1)
+    mean_ev, variance_ev2 = weights @ means_ev, weights @ variances_ev2
+    phonons_ev = np.array([each.frequency_mev / 1000 for each, _ in ensemble])
+    energies_ev = np.array([rest.relative_ev(point) for point in rest.points])
+    error_ev = max(each.mode.fermi_error_ev for each, _ in ensemble)
+    for index, (point, distance_ev) in enumerate(zip(rest.points, np.abs(energies_ev), strict=True)):
+        rms_ev = float(np.sqrt(variance_ev2[index] + mean_ev[index] ** 2))
+        shares = weights * variances_ev2[:, index] + _NO_SHIFT_EV**2
+        margin_ev = distance_ev - rms_ev - np.average(phonons_ev, weights=shares)
+        verdict: Verdict = "antiadiabatic" if margin_ev < 0 else "undecided" if margin_ev < error_ev else "adiabatic"
+        if rest.gap_ev:
+            # Mid-gap follows both this level and the other edge, which are taken to move independently.
+            across_ev = np.where(energies_ev * energies_ev[index] < 0, np.abs(energies_ev), np.inf)
+            other = across_ev.argmin()
+            square_ev2 = variance_ev2[index] + variance_ev2[other] + (mean_ev[index] - mean_ev[other]) ** 2
+            rms_ev, verdict = float(np.sqrt(square_ev2) * distance_ev / (distance_ev + rest.gap_ev / 2)), "insulating"
+        if distance_ev < rms_ev and (point.kind != "conical" or rest.gap_ev):
+            verdict = "crosses"
+        yield _Risk(verdict, distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf, rms_ev, index, name)
+
+
+def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:
+    """`verdicts` are those of the single modes. A scan with no stable mode, or of format 1, gives None."""
+    ensembles = [each for each in _ensembles(scan, temperature_k) if each[1] and scan.rest.audited]
+    risks = [risk for name, ensemble in ensembles for risk in _risks(scan, name, ensemble)]
+    if not risks:
+        return None
+    worst = min(risks, key=lambda risk: risk.rank)
+    point, verdict, reasons = scan.rest.points[worst.point], worst.verdict, []
+    if verdict == "undecided":
+        reasons.append("The margin is within the error of E_F. Raise --dense-kpoints.")
+    for mode in scan.in_step_modes:
+        own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
+        if overall_verdict([own, verdict]) != verdict:
+            verdict, reasons = own, [f"The small cell's mode {mode.multiplet.name} is {own}.", reason or ""]
+    if verdict in ("adiabatic", "insulating") and "undecided" in verdicts:
+        verdict, reasons = "undecided", ["A mode is undecided: see its reason."]
+    if np.isinf(worst.ratio):
+        reasons.append("No computed mode shifts this level.")
+    return AllModes(
+        rms_ev=worst.rms_ev,
+        ratio=None if np.isinf(worst.ratio) else worst.ratio,
+        verdict=verdict,
+        reason=" ".join(reasons).strip() or None,
+        k=(np.round(point.star[0], 6) + 0.0).tolist(),
+        label=point.label,
+        energy_ev=scan.rest.relative_ev(point),
+        modes=worst.ensemble,
+    )

@@ -1,0 +1,262 @@
+"""Crystals on which a verdict can be wrong in silence, each with an answer that is known without the scan."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from aiida_nonadiabatic.physics.zone import mesh_points
+from aiida_nonadiabatic.report import words
+from aiida_nonadiabatic.report.page import write_report
+from aiida_nonadiabatic.scan.all_modes import all_modes
+from aiida_nonadiabatic.settings import PostSettings
+from aiida_nonadiabatic.structures.crystal import Crystal, Kind
+from tests.model_scan import Model, evaluated, standard
+from tests.models import HEXAGONAL
+from tests.tight_binding import HONEYCOMB, C, H, N, bonds, springs, tight_binding
+
+LAYER = HEXAGONAL * [1, 1, 4]
+CAESIUM_CHLORIDE = np.array([[0, 0, 0], [0.5, 0.5, 0.5]])
+OXYGEN = Kind("O", "O", 16.0)
+PI_BANDS = tight_binding(lambda lengths, _: 2 - 3.15 * (lengths - np.sqrt(3)), 2.2)
+
+
+def electrons_below(bands, crystal, energy_ev, mesh):
+    return (
+        2 * (bands(crystal, mesh_points(mesh) + 0.3 / np.array(mesh) * (np.array(mesh) > 1)) < energy_ev).sum(1).mean()
+    )
+
+
+def stretching(multiplets):
+    return [each.name for each in multiplets if each.degeneracy == 2 and each.frequency_mev > 60]
+
+
+def t2g_bands(_, k):
+    rises = 2 * (1 - np.cos(2 * np.pi * k))
+    return np.column_stack([-2 - 0.3 * rises.sum(axis=1), 0.3 * rises.sum(axis=1, keepdims=True) - 0.27 * rises])
+
+
+@pytest.mark.parametrize(("per_cm3", "in_rounds"), [(1e18, False), (3e19, True), (2e20, False)])
+def test_a_lightly_doped_band_has_its_edge_where_its_masses_put_it(per_cm3, in_rounds):
+    cell = standard(Crystal(3.9 * np.eye(3), CAESIUM_CHLORIDE, (Kind("Ti", "Ti", 48.0), OXYGEN)))
+    carriers = per_cm3 * 3.9**3 * 1e-24
+    results = Model(cell, t2g_bands, springs(3.5, [33] * 3), 2 + carriers, in_rounds=in_rounds).results()
+    (mode,) = results.modes
+    # Three ellipsoids, each of curvatures 0.3, 0.3 and 0.03 eV.
+    depth_ev = (np.pi**2 * carriers * 0.3 * np.sqrt(0.03)) ** (2 / 3)
+    assert mode.critical_points[0].energy_ev == pytest.approx(-depth_ev, abs=0.002)
+    assert (mode.verdict, mode.window_entry_ratio, results.verdict) == ("antiadiabatic", 0, "antiadiabatic")
+    assert any("tells nothing about other q" in each and "--dfpt" in each for each in results.warnings)
+
+
+@pytest.mark.parametrize("above_ev", [0.25, 0.05])
+def test_a_doublet_beside_another_level_is_no_cone(above_ev):
+    cell, lattice = standard(Crystal(LAYER, HONEYCOMB, (C, C))), np.array([[1, 0, 0], [0, 1, 0], [-1, -1, 0]])
+
+    def bands(crystal, k):
+        first, _, lengths, vectors, _ = bonds(crystal, 2.2)
+        axes = (vectors / lengths[:, None])[first == 0, :2]
+        strain = np.einsum("b,bi,bj->ij", lengths[first == 0] - np.sqrt(3), axes, axes)
+        rise = (1 - np.cos(2 * np.pi * k @ lattice.T)).sum(axis=1)
+        mixing = 7j * np.sin(2 * np.pi * k @ lattice.T) @ (lattice @ crystal.cell_angstrom)[:, :2] / 13.5
+        matrix = np.zeros((len(k), 3, 3), complex)
+        matrix[:, 0, 0], matrix[:, 1:, 0] = 0.3 + above_ev + 1.2 * rise, -mixing
+        matrix[:, 1:, 1:] = (0.3 - rise)[:, None, None] * np.eye(2) + 8.4 * (strain - np.trace(strain) / 2 * np.eye(2))
+        return np.column_stack([np.linalg.eigvalsh(matrix), 1.5 * rise - 2])
+
+    electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
+    _, (mode,) = Model(cell, bands, springs(2.2, [4.2, 4.2, 3]), electrons, modes=["E2g"]).verdicts()
+    doublet, singlet = (point for point in mode.critical_points if point.label == "Γ")
+    assert (doublet.kind, doublet.energy_ev, mode.verdict) == ("maximum", pytest.approx(0.3, abs=0.01), "crosses")
+    assert doublet.deformation_potential_ev_per_angstrom == pytest.approx(12.6, rel=0.02)
+    assert singlet.deformation_potential_ev_per_angstrom == 0
+
+
+def test_a_gap_that_a_mode_at_gamma_opens(tmp_path, any_pictures):
+    cell = standard(Crystal(np.diag([2.5, 4.0, 4.6]), np.array([[0, 0, 0.07], [0.5, 0, -0.07]]), (C, C)))
+    bands = tight_binding(lambda d, v: np.where(d < 1.8, 4 * (d - 1.406) - 2.5, -0.03 * (abs(d - 4) < 1e-3)), 4.05)
+    results = Model(cell, bands, springs(1.8, [10, 11, 12]), 2.0).results()
+    dimerising = [
+        m
+        for m in results.modes
+        if np.ptp(bonds(cell.crystal.displaced(0.01 * np.array(m.directions[0].pattern)), 1.8)[2]) > 1e-3
+    ]
+    assert [mode.verdict for mode in dimerising] == ["crosses"]
+    # The edges start at the top and the bottom of the band along the chains' stacking, ±0.06 eV.
+    assert {round(abs(point.origin_ev), 2) for point in dimerising[0].created_points} == {0.06}
+    assert "gap has opened" in write_report(results, tmp_path).read_text(encoding="utf-8")
+
+
+@cache
+def chain_mode(repeats, electrons):
+    cell = standard(Crystal(np.diag([4.0, 4.0, 2.5]), np.zeros((1, 3)), (C,)))
+    bands = tight_binding(lambda lengths, _: np.where(lengths < 3, 2.5 * (lengths - 2.5) - 2, -0.03), 4.2)
+
+    def longitudinal(multiplets):
+        return [max((each for each in multiplets if each.q[2] == 0.5), key=lambda each: each.frequency_mev).name]
+
+    return Model(cell, bands, springs(3, [20, 20, 40]), electrons, np.diag([1, 1, repeats]), longitudinal).verdicts()[
+        1
+    ][0]
+
+
+@pytest.mark.parametrize(("electrons", "verdict"), [(1.0, "crosses"), (0.6, "adiabatic")])
+def test_a_peierls_mode_gets_one_verdict_whichever_supercell_holds_it(electrons, verdict):
+    two, four = chain_mode(2, electrons), chain_mode(4, electrons)
+    assert (two.verdict, four.verdict) == (verdict, verdict)
+    assert four.rms_angstrom == pytest.approx(two.rms_angstrom)
+    if verdict == "crosses":  # each edge starts within 0.12 eV of E_F, and moves by 4 t′ u
+        assert max(abs(p.energy_ev - p.origin_ev) for p in two.created_points) == pytest.approx(
+            10 * two.rms_angstrom, rel=0.03
+        )
+
+
+def central_forces(crystal):
+    first, second, lengths, vectors, _ = bonds(crystal, 1.8)
+    constants = np.zeros((len(crystal.kinds), 3) * 2)
+    for one, other, axis in zip(first, second, vectors / lengths[:, None], strict=True):
+        constants[one, :, other] -= (spring := 18 * np.outer(axis, axis) + 6 * np.eye(3))
+        constants[one, :, one] += spring
+    return constants.reshape(3 * len(crystal.kinds), -1)
+
+
+def graphene(electrons, **keywords):
+    cell = standard(Crystal(HEXAGONAL * [0.82, 0.82, 4], HONEYCOMB, (C, C)))
+    return Model(cell, tight_binding(lambda d, _: 4.5 * (d - 1.42) - 2.7, 1.8), central_forces, electrons, **keywords)
+
+
+def test_graphene_has_a_cone_at_the_fermi_level_and_a_kekule_gap():
+    def g_and_kekule(multiplets):
+        return ["E2g", max((m for m in multiplets if not m.at_gamma), key=lambda m: m.frequency_mev).name]
+
+    matrix = np.array([[2, 1, 0], [-1, 1, 0], [0, 0, 1]])
+    _, (g, kekule) = graphene(2.0, matrix=matrix, modes=g_and_kekule).verdicts()
+    assert (g.verdict, g.window_entry_ratio, kekule.verdict) == ("antiadiabatic", 0, "crosses")
+    # The apex slides, and stays at E_F.
+    assert max(np.abs(curve.energy_ev).max() for curve in g.directions[0].curves if curve.point == 0) < 0.005
+
+
+@pytest.mark.parametrize(("fermi_ev", "verdict"), [(0.08, "antiadiabatic"), (0.45, "adiabatic")])
+def test_the_apex_of_a_doped_cone_lies_where_its_velocity_puts_it(fermi_ev, verdict):
+    carriers = 2 * fermi_ev**2 / (np.sqrt(3) * np.pi * 2.7**2)
+    _, (mode,) = graphene(2 + carriers, modes=["E2g"], in_rounds=fermi_ev < 0.1).verdicts()
+    assert (mode.critical_points[0].kind, mode.verdict) == ("conical", verdict)
+    assert mode.closest_approach_ev == pytest.approx(fermi_ev, abs=0.01)
+
+
+@cache
+def stacked(hopping_ev, layers):
+    """One layer has another name and mass, as with a dopant."""
+
+    def hopping(lengths, vectors):
+        above = (abs(vectors[:, 2]) > 3) & (np.hypot(*vectors[:, :2].T) < 0.5)
+        return np.where(lengths < 2.2, 2 - 3.15 * (lengths - np.sqrt(3)), -hopping_ev * above)
+
+    one, bands = Crystal(HEXAGONAL, HONEYCOMB, (C, C)), tight_binding(hopping, 3.6)
+    crystal = one.repeated(np.diag([1, 1, layers]))
+    crystal = replace(crystal, kinds=(Kind("C1", "C", 12.01),) * 2 + crystal.kinds[2:])
+    constants = springs(3.6, [1, 1, 0.6], lambda d, v: np.where(d < 2.2, 7 / 3, 0.1 * (abs(v[:, 2]) > 3)))
+    electrons = layers * electrons_below(bands, one, 2 - 2 * hopping_ev - 0.36, [120, 120, 12])
+    scan, modes = Model(standard(crystal), bands, constants, electrons, modes=stretching, ratios=()).verdicts()
+    return all_modes(scan, 0, [mode.verdict for mode in modes]), modes
+
+
+@pytest.mark.parametrize(("hopping_ev", "layers"), [(0.2, 3), (0.002, 2)])
+def test_renaming_a_layer_changes_neither_the_verdict_nor_the_ratio(hopping_ev, layers):
+    (small, (mode,)), (large, modes) = stacked(hopping_ev, 1), stacked(hopping_ev, layers)
+    assert (mode.verdict, small.verdict, large.verdict) == ("crosses",) * 3
+    assert "crosses" in [each.verdict for each in modes]
+    # Both partners together shift each of the three M levels by 4 t′ u.
+    assert small.rms_ev == pytest.approx(4 * 3.15 * mode.rms_angstrom, rel=0.03)
+    assert large.ratio == pytest.approx(small.ratio, rel=0.15)
+
+
+@pytest.mark.parametrize("meshes", [(), ([12, 12, 1], [24, 24, 1])])
+def test_a_far_level_that_light_atoms_move_further(meshes):
+    cell, bands = standard(Crystal(LAYER, HONEYCOMB, (H, H))), tight_binding(lambda d, _: 3 - 5.5 * (d - 3**0.5), 2.2)
+    electrons = electrons_below(bands, cell.crystal, 1.4, [150, 150, 1])
+    _, (mode,) = Model(cell, bands, springs(2.2, [1.4, 1.4, 1]), electrons, modes=["E2g"], meshes=meshes).verdicts()
+    point = words.leading_point(mode)
+    assert (mode.verdict, point.label, point.energy_ev) == ("crosses", "M", pytest.approx(1.6, abs=0.02))
+
+
+@pytest.mark.parametrize(("rate", "verdict"), [(15, "insulating"), (45, "crosses"), (60, "crosses"), (100, "crosses")])
+def test_a_gap_that_closes_and_reopens(rate, verdict):
+    cell = standard(Crystal(np.diag([3.5, 3.5, 4.0]), CAESIUM_CHLORIDE, (Kind("Pb", "Pb", 207.0), OXYGEN)))
+
+    def bands(crystal, k):
+        shift = (((crystal.positions[1] - crystal.positions[0]) % 1 - 0.5) @ crystal.cell_angstrom)[2]
+        mass_ev = 0.15 - rate * shift**2 + (1 - np.cos(2 * np.pi * k)).sum(axis=1)
+        return np.outer(np.hypot(mass_ev, 0.5 * np.sin(2 * np.pi * k[:, :2]).prod(axis=1)), [-1, 1])
+
+    _, (mode,) = Model(cell, bands, springs(3.3, [9, 9, 7]), 2.0, modes=["A2u"], ratios=(2,)).verdicts()
+    assert mode.verdict == verdict
+    if verdict == "crosses":  # the two atoms move apart by 1 + 16/207 times the displacement
+        assert mode.crossing_angstrom == pytest.approx(np.sqrt(0.15 / rate) / (1 + 16 / 207), rel=0.1)
+
+
+@pytest.mark.parametrize("between_ev", [0, 0.01])
+def test_an_odd_mode_couples_the_bands_of_two_layers_as_the_even_one_does(between_ev):
+    cell = standard(Crystal(HEXAGONAL * [1, 1, 5], np.vstack([HONEYCOMB + [0, 0, z] for z in (0.1, -0.1)]), (C,) * 4))
+    bands = tight_binding(
+        lambda d, _: np.where(d < 2.2, 2 - 3.15 * (d - 3**0.5), between_ev * (d > 3.4) * (d < 3.6)), 3.7
+    )
+    constants = springs(3.7, [1, 1, 0.6], lambda d, v: np.where(d < 2.2, 7 / 3, 0.02 * (abs(v[:, 2]) > 3)))
+    electrons = electrons_below(bands, cell.crystal, 1.45, [120, 120, 1])
+    even, odd = Model(cell, bands, constants, electrons, modes=stretching, ratios=()).results().modes
+    assert (even.irrep, odd.irrep) == ("E2g", "E1u")
+    assert odd.coupling * odd.frequency_mev**2 == pytest.approx(even.coupling * even.frequency_mev**2, rel=0.02)
+    assert odd.nonadiabatic_frequency_mev == pytest.approx(even.nonadiabatic_frequency_mev, rel=0.02)
+    assert odd.coupling > 0.5
+
+
+@pytest.mark.parametrize("fermi_ev", [0.9, 1.45, 1.55, 2.8])
+def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
+    cell = standard(Crystal(HEXAGONAL, HONEYCOMB, (C, C)))
+    k = mesh_points([400, 400, 1]) + [0.0003, 0.0007, 0]
+    # The band is that of a layer, less 0.4 eV cos k_z, so the share of k_z below an energy has a closed form.
+    layer_ev = PI_BANDS(cell.crystal, k)[:, 1]
+
+    def filled(energy_ev):
+        return np.arccos(np.clip((layer_ev - energy_ev) / 0.4, -1, 1)) / np.pi
+
+    def bands(crystal, k):
+        return PI_BANDS(crystal, k) - 0.4 * np.cos(2 * np.pi * k[:, 2:])
+
+    model = Model(cell, bands, springs(2.2, [4.2, 4.2, 3]), 2 + 2 * filled(fermi_ev).mean(), modes=["E2g"], ratios=())
+    results = model.results()
+    (mode,) = results.modes
+    step = 1e-5 * np.array(mode.directions[0].pattern)
+    slopes = (PI_BANDS(cell.crystal.displaced(step), k) - PI_BANDS(cell.crystal.displaced(-step), k))[:, 1] / 2e-5
+    surface = (filled(fermi_ev + 0.003) - filled(fermi_ev - 0.003)) / 0.006
+    exact = 2000 / mode.frequency_mev * (surface * 2 * (slopes * mode.zero_point_angstrom) ** 2).mean()
+    assert mode.lambda_range[0] < exact < mode.lambda_range[1] < 1.15 * exact
+    assert abs(results.fermi_energy_ev - fermi_ev) < mode.sampling_error.fermi_energy_ev < 0.005
+    assert mode.nonadiabatic_frequency_mev == pytest.approx(mode.phonon.frequency_mev, abs=0.01)
+
+
+def test_all_modes_together_cross_where_no_single_one_does():
+    cell = standard(Crystal(LAYER, HONEYCOMB, (C, N)))
+
+    def bands(crystal, k):
+        """A pocket at Γ, 0.3 eV deep, that the two partners of E′ and the buckling all raise at second order."""
+        shift = (crystal.positions - cell.crystal.positions) @ crystal.cell_angstrom
+        rise = (1 - np.cos(2 * np.pi * k @ np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]))).sum(axis=1)
+        lift = 17 * ((shift[0] - shift[1]) ** 2).sum()
+        return np.column_stack([rise - 0.3 + lift, 2 * (rise - 2)])
+
+    electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
+    results = Model(cell, bands, springs(2.2, [5, 5, 5]), electrons).results()
+    assert [mode.verdict for mode in results.modes] == ["adiabatic", "adiabatic"]
+    assert (results.all_modes.verdict, results.verdict, results.all_modes.label) == ("crosses", "crosses", "Γ")
+    assert "all modes together" in words.headline(results)
+
+
+def test_a_mode_is_not_cleared_at_an_amplitude_that_was_not_searched():
+    cell = standard(Crystal(LAYER, HONEYCOMB, (C, C)))
+    electrons = electrons_below(PI_BANDS, cell.crystal, 0.7, [120, 120, 1])
+    scanned = Model(cell, PI_BANDS, springs(2.2, [4.2, 4.2, 3]), electrons, modes=["E2g"]).scan()
+    cold, hot = (evaluated(*scanned, PostSettings(temperature_k=each)) for each in (0, 900))
+    assert (cold.verdict, hot.modes[0].verdict) == ("adiabatic", "undecided")
+    assert "--temperature" in hot.modes[0].reason
