@@ -77,7 +77,7 @@ class _Cells:
         return _Cells(corners.reshape(len(size), -1), size, band, nodes_ev.reshape(len(size), -1), error_ev)
 
     def near(self, energy_ev: float, margin_ev: float | Floats) -> np.ndarray:
-        low_ev, high_ev = self.nodes_ev.min(axis=1), self.nodes_ev.max(axis=1)
+        low_ev, high_ev = (each(self.nodes_ev.T.copy(), axis=0) for each in (np.min, np.max))
         margin_ev = margin_ev + (high_ev - low_ev) / 8  # a quadratic passes its nodes by no more
         return np.asarray((low_ev - margin_ev <= energy_ev) & (energy_ev <= high_ev + margin_ev))
 
@@ -89,17 +89,29 @@ class _Cells:
         cut = (above_ev > 0) & (above_ev < span_ev)
         corners = np.array(list(itertools.product((0, 1), repeat=dimensions)))
         depths_ev = above_ev[cut, None] - rises_ev[cut] @ corners.T
-        terms = np.where(depths_ev > 0, depths_ev ** (power := dimensions - derivative), 0) @ (-1.0) ** corners.sum(
-            axis=1
-        )
+        power, terms = dimensions - derivative, 1.0 * (depths_ev > 0)
+        for _ in range(power):
+            terms *= depths_ev
+        terms = terms @ (-1.0) ** corners.sum(axis=1)
         shares[cut] = terms / (math.factorial(power) * rises_ev[cut].prod(axis=1))
         return np.asarray(shares)
 
     def level_ev(self, volume: float) -> float:
+        """Return the energy below which the cells hold this volume."""
         (mean_ev, rises_ev), volumes = self.linear, self.volume
-        low_ev, high_ev = mean_ev.min() - rises_ev.sum(axis=1).max(), mean_ev.max() + rises_ev.sum(axis=1).max()
-        volume = float(np.clip(volume, 1e-12, volumes.sum() * (1 - 1e-12)))
-        return float(brentq(lambda energy_ev: self.shares(energy_ev) @ volumes - volume, low_ev, high_ev, xtol=1e-7))
+        volume, half_ev = float(np.clip(volume, 1e-12, volumes.sum() * (1 - 1e-12))), rises_ev.sum(axis=1) / 2
+        order = np.argsort(mean_ev)
+        guess_ev = mean_ev[order[np.searchsorted(volumes[order].cumsum(), volume)]]
+        for reach_ev in 0.02 * 4.0 ** np.arange(12):
+            near = np.abs(mean_ev - guess_ev) < half_ev + reach_ev
+            cells, rest = self[near], volume - volumes[~near & (mean_ev < guess_ev)].sum()
+
+            def excess(energy_ev: float, cells: _Cells = cells, rest: float = rest) -> float:
+                return float(cells.shares(energy_ev) @ cells.volume - rest)
+
+            if excess(guess_ev - reach_ev) <= 0 <= excess(guess_ev + reach_ev):
+                break
+        return float(brentq(excess, guess_ev - reach_ev, guess_ev + reach_ev, xtol=1e-6))
 
 
 def _interpolation_error(values: Floats, mesh: Mesh) -> Floats:

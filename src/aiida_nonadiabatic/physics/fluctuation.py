@@ -1,5 +1,6 @@
 """A level's distance from E_F against displacement: x(Q) = ε(k_c, Q) − E_F(Q) (Baňacký 2008, equations 44, 77)."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable
@@ -14,6 +15,11 @@ from .constants import Floats
 Interval = tuple[float, float]
 
 
+@functools.lru_cache(maxsize=4096)
+def _monotone(displacements: tuple[float, ...], energies_ev: tuple[float, ...]) -> PchipInterpolator:
+    return PchipInterpolator(displacements, energies_ev, extrapolate=False)
+
+
 class Curve:
     """One branch on one side of rest, from displacements 0, ... that grow in magnitude.
 
@@ -22,7 +28,7 @@ class Curve:
     """
 
     def __init__(self, displacements: Floats, energies_ev: Floats, ends: bool = False) -> None:
-        self._spline = PchipInterpolator(displacements, energies_ev, extrapolate=False)
+        self._spline = _monotone(tuple(displacements), tuple(energies_ev))
         self._last = float(displacements[-1])
         self._last_ev = float(energies_ev[-1])
         self._last_slope = float(self._spline(self._last, 1))

@@ -72,28 +72,35 @@ def multiplet_averaging(frequency_mev: Floats) -> Floats:
     return level_average(np.eye(len(frequency_mev)), np.tile(frequency_mev, (len(frequency_mev), 1)))
 
 
+def _continued(expected_ev: Floats, previous_ev: Floats, sorted_ev: Floats) -> Floats:
+    """Give each branch one of the sorted energies: by its trend where that fits far better, and else by its order."""
+    previous: Ints = np.argsort(previous_ev, kind="stable")
+    expected_ev, continued_ev = expected_ev[previous], sorted_ev.copy()
+    rank = np.argsort(np.argsort(expected_ev, kind="stable"), kind="stable")
+    ends = np.flatnonzero(np.maximum.accumulate(rank) == np.arange(len(rank))) + 1
+    for block in (slice(start, end) for start, end in zip([0, *ends], ends, strict=False) if end > start + 1):
+        misfits = [np.abs(option - expected_ev[block]).sum() for option in (sorted_ev[rank[block]], sorted_ev[block])]
+        if misfits[0] < _CROSSING_GAIN * misfits[1]:
+            continued_ev[block] = sorted_ev[rank[block]]
+    return continued_ev[np.argsort(previous)]
+
+
 def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
-    """Reorder sorted energies (displacement, band) at one k-point so that each column runs through true crossings.
+    """Reorder sorted energies (k, displacement, band) so that each column runs through true crossings.
 
     The first three displacements are −step, 0 and +step. They give each level's slope and curvature, which belong to
     its character: levels of different symmetry keep their trends where they meet, and others exchange them.
     """
     followed_ev = energies_ev.copy()
-    followed_ev[:1], followed_ev[2:3] = _paired(*energies_ev[:3, None])
+    followed_ev[:, 0], followed_ev[:, 2] = _paired(*energies_ev[:, :3].swapaxes(0, 1))
     for i in range(3, len(displacements)):
-        previous: Ints = np.argsort(followed_ev[i - 1], kind="stable")
-        trends = np.polyfit(displacements[i - 3 : i] - displacements[i], followed_ev[i - 3 : i], 2)
-        expected_ev = trends[2][previous]
-        rank = np.argsort(np.argsort(expected_ev, kind="stable"), kind="stable")
-        ends = np.flatnonzero(np.maximum.accumulate(rank) == np.arange(len(rank))) + 1
-        for block in np.split(np.arange(len(rank)), ends[:-1]):
-            crossed_ev, ordered_ev = energies_ev[i, rank[block]], energies_ev[i, block]
-            misfits = [np.abs(option - expected_ev[block]).sum() for option in (crossed_ev, ordered_ev)]
-            followed_ev[i, previous[block]] = crossed_ev if misfits[0] < _CROSSING_GAIN * misfits[1] else ordered_ev
+        weights = np.linalg.inv(np.vander(displacements[i - 3 : i] - displacements[i]))[2]
+        for rows_ev in followed_ev:
+            rows_ev[i] = _continued(weights @ rows_ev[i - 3 : i], rows_ev[i - 1], rows_ev[i])
     return followed_ev
 
 
 def initial_slope(displacements: Floats, energies_ev: Floats) -> float:
     """Return the slope at rest of the parabola through the first three points of a branch, or of the line through two."""
-    count = min(3, len(energies_ev))
-    return float(np.polyfit(displacements[:count], energies_ev[:count] - energies_ev[0], count - 1)[-2])
+    first, *second = (energies_ev[1:3] - energies_ev[0]) / displacements[1:3]
+    return float(first - sum((each - first) * displacements[1] / np.ptp(displacements[1:3]) for each in second))

@@ -55,15 +55,16 @@ def _branches(
     rest: Equilibrium,
     reference: ReferenceCell,
     levels: Sequence[DisplacedLevel],
-    opposite_ev: list[float],
+    followed_ev: Floats,
     displacements_angstrom: Floats,
     fermi_ev: Floats,
     k_operation: Floats,
 ) -> Iterator[Branch]:
-    """Yield a branch for each partner of one level at one k, given that level in each geometry."""
+    """Yield a branch for each partner of one level at one k, given that level in each geometry.
+
+    `followed_ev` holds all bands at that k: at the opposite of the first displacement, at rest, and outwards.
+    """
     tracked = reference.levels[levels[0].tracked]
-    sorted_ev = np.array([opposite_ev, tracked.all_bands_ev, *(level.all_bands_ev for level in levels)])
-    followed_ev = follow_levels(np.append(-displacements_angstrom[1], displacements_angstrom), sorted_ev)
     # Mid-gap is no physical reference: its slope would mix the two edges.
     zero_ev = 0 if rest.gap_ev else fermi_ev[tracked.spin]
     slides = tracked.conical and not levels[0].pinned
@@ -72,7 +73,7 @@ def _branches(
         slope = initial_slope(displacements_angstrom, followed_ev[1:, band] - zero_ev)
         if slides:  # the level at the old k says nothing of the apex
             found = [True, *(level.moved_ev is not None for level in levels)]
-            apex_ev = sorted_ev[1:, tracked.bands].mean(axis=1)
+            apex_ev = np.sort(followed_ev[1:])[:, tracked.bands].mean(axis=1)
             offsets_ev = np.interp(
                 displacements_angstrom, displacements_angstrom[found], (energies_ev - apex_ev)[found]
             )
@@ -118,9 +119,15 @@ def _half_scan(
         branches=[],
     )
     # The geometries of one direction have one symmetry, and so list the same levels in the same order.
-    for other, *levels in zip(opposite.levels, *(each.levels for each in geometries), strict=True):
-        opposite_ev = other.opposite_ev or other.all_bands_ev
-        side.branches += _branches(rest, reference, levels, opposite_ev, displacements_angstrom, fermi_ev, k_operation)
+    sorted_ev = [
+        [each.opposite_ev or each.all_bands_ev for each in opposite.levels],
+        [reference.levels[each.tracked].all_bands_ev for each in opposite.levels],
+        *([each.all_bands_ev for each in geometry.levels] for geometry in geometries),
+    ]
+    distinct_ev, which = np.unique(np.array(sorted_ev).swapaxes(0, 1), axis=0, return_inverse=True)
+    followed_ev = follow_levels(np.append(-displacements_angstrom[1], displacements_angstrom), distinct_ev)
+    for row, *levels in zip(which.ravel(), *(each.levels for each in geometries), strict=True):
+        side.branches += _branches(rest, reference, levels, followed_ev[row], displacements_angstrom, fermi_ev, k_operation)
     for geometry, at, zero_ev in zip(geometries, side.displacement_angstrom[1:], fermi_ev.T[1:], strict=True):
         if side.transition_angstrom is None and _has_changed_phase(rest, geometry):
             side.transition_angstrom = at

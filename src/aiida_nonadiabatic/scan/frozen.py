@@ -12,7 +12,7 @@ from ..physics.samples import BandSamples, gather
 from ..physics.stationary import Stationary, walk
 from .created import SPARE_EV, CreatedLevel, Followed, ZoneSearch, opened_edges
 from .equilibrium import Unsettled
-from .fermi_level import BandPoint, band_edges_ev, find_fermi_level, shown_gap_ev
+from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, shown_gap_ev
 from .geometry import Geometry
 from .plan import FrozenPoint
 from .reference import Nesting, ReferenceCell, along_path, scf_fermi_ev
@@ -200,9 +200,11 @@ def analyse_frozen(
     tips = [tip for each in tracked for tip in each.tips]
     tips += [BandPoint(each.spin, band, each.energy_ev) for each in created for band in each.bands]
     edges = band_edges_ev(filling, computed_ev, tips)
-    fermi, meshes, near = None, {}, slice(*reference.near_bands)
+    gap, fermi, meshes, near = shown_gap_ev(edges, tips), None, {}, slice(*reference.near_bands)
     if reference.gap_ev and edges:
         fermi_scf_ev = np.full_like(fermi_scf_ev, (edges[0] + edges[1]) / 2)
+    elif dense_ev is None and edges and (gap or (edges[1] >= edges[0] and not reference.has_fermi_surface)):
+        fermi = FermiLevel(np.full_like(fermi_scf_ev, (edges[0] + edges[1]) / 2), 0.0, [])  # smearing fails in a gap
     elif dense_ev is not None:
         fermi = find_fermi_level(bands, mesh, filling, edges, refine=point.relocate or reference.has_small_pockets)
         both_ev = {"dense_ev": dense_ev - fermi.fermi_ev[:, None], "scf_ev": scf_ev - fermi_scf_ev[:, None]}
@@ -217,7 +219,7 @@ def analyse_frozen(
         paths_ev=[along_path(path_ev, reference.near_bands) for path_ev in paths_ev],
         forces_ev_per_angstrom=None if (forces := geometry.forces_ev_per_angstrom) is None else forces.tolist(),
         fermi_error_ev=fermi.error_ev if fermi else 0.0,
-        gap_ev=shown_gap_ev(edges, tips),
+        gap_ev=gap,
         created=created,
         unsettled=unsettled,
         largest_shift_ev=shift_ev,

@@ -73,6 +73,10 @@ class HalfScan(BaseModel):
     def relative_ev(self, branch: Branch) -> Floats:
         return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
 
+    def nearest_and_span_ev(self, branch: Branch) -> tuple[float, float]:
+        relative_ev = [own - fermi for own, fermi in zip(branch.energy_ev, self.fermi_ev[branch.spin], strict=False)]
+        return min(map(abs, relative_ev)), max(relative_ev) - min(relative_ev)
+
     def curve(self, branch: Branch, fermi_shift_ev: float = 0.0) -> Curve:
         size = len(branch.energy_ev)
         ends = size < len(self.displacement_angstrom)

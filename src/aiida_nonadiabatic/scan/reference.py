@@ -58,6 +58,7 @@ class ReferenceCell(Stored):
     path_ev: list[list[list[float]]]
     # These are the primitive cell's, and are empty in format 1.
     fermi_ev: list[float] = []
+    has_fermi_surface: bool = True
     has_small_pockets: bool = False
     kinks: list[Kink] = []
     nestings: list[Nesting] = []
@@ -140,6 +141,7 @@ def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh
         levels=[level for index in indices for level in _tracked_levels(geometry, rest, index, matrix)],
         path_ev=along_path(path_ev, near),
         fermi_ev=rest.fermi_ev,
+        has_fermi_surface=rest.dos_per_ev != 0,
         has_small_pockets=bool(rest.pocket_kpoints),
         kinks=kinks if cells == 1 else [],
         nestings=[nesting for each in found[len(stars) :] for nesting in each],

@@ -70,12 +70,12 @@ class ModeAnalysis:
         if not self.rest.audited:  # its cones were read at their old k, which says nothing
             branches = [branch for branch in branches if self.rest.points[branch.point].kind != "conical"]
         scale = max(1.0, _TAIL_RATIO * rms / side.displacement_angstrom[-1])
-        nearest_ev = [(np.abs(each).min(), np.ptp(each)) for each in map(side.relative_ev, branches)]
+        nearest_ev = [side.nearest_and_span_ev(branch) for branch in branches]
         limit_ev = max(min(nearest_ev, default=(0, 0))[0], self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
         curves: list[tuple[Curve | Sighting, Kind]] = [
             (side.curve(branch, self.fermi_shift_ev), self.rest.points[branch.point].kind)
             for branch, (least_ev, span_ev) in zip(branches, nearest_ev, strict=True)
-            if least_ev - 2 * scale * span_ev <= limit_ev or abs(side.relative_ev(branch)[0]) < limit_ev + span_ev
+            if least_ev - 2 * scale * span_ev <= limit_ev
         ]
         return curves + [(each.curve(self.fermi_shift_ev), each.kind) for each in side.created if point is None]
 
