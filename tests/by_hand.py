@@ -119,3 +119,13 @@ def eliashberg_gaps_ev(folder, phonons_ev, alpha2f, mu_star, cutoff_ev, temperat
     )
     _run(folder, "epw.x")
     return np.array([np.loadtxt(path, skiprows=1)[0, 2] for path in sorted(folder.glob("p.imag_iso_*"))])
+
+
+def bands(folder, kpoints):
+    """Return the levels (k, band) at fractional k-points, in the folder of a finished `scf`."""
+    text = (folder / "in").read_text().replace("&CONTROL\n", "&CONTROL\n   calculation = 'bands'\n")
+    listed = "\n".join(f"{x:.10f} {y:.10f} {z:.10f} 1" for x, y, z in kpoints)
+    (folder / "in").write_text(re.sub(r"K_POINTS automatic\n.*", f"K_POINTS crystal\n{len(kpoints)}\n{listed}", text))
+    _run(folder, "pw.x")
+    found = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").iterfind("output//eigenvalues")
+    return Hartree * np.array([each.text.split() for each in found], dtype=float)

@@ -24,7 +24,10 @@ def _crystal(seed, random):
     is_layer, free = seed % 5 < 3, random.uniform(-0.05, 0.05)
     if seed % 2 == 0:
         lattice = np.array([[3.6, 0, 0], [random.uniform(-1.7, -1.2), random.uniform(3.0, 3.4), 0], [0.3, 0.4, 3.3]])
-        positions, kinds = np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0]]) + random.normal(0, 0.05, (3, 3)), (C, N, OXYGEN)
+        positions, kinds = (
+            np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0]]) + random.normal(0, 0.05, (3, 3)),
+            (C, N, OXYGEN),
+        )
     else:
         lattice, positions, kinds = [
             ([*np.multiply(_HEXAGONAL, 3.1), [0, 0, 3.2]], [[1 / 3, 2 / 3, 0], [2 / 3, 1 / 3, 0]], (C, C)),
@@ -50,7 +53,9 @@ class RandomCrystal:
         self.hopping_ev, self.decay_per_angstrom = random.uniform(0.8, 1.5), random.uniform(1.0, 1.8)
         self.axes = np.flatnonzero(np.arange(3) != crystal.vacuum_axis)
         atoms = len(crystal.kinds)
-        self.electrons = 2.0 * random.integers(1, atoms) if random.random() < 0.3 else random.uniform(0.3, 2 * atoms - 0.3)
+        self.electrons = (
+            2.0 * random.integers(1, atoms) if random.random() < 0.3 else random.uniform(0.3, 2 * atoms - 0.3)
+        )
         self.stiffness, self._known = random.uniform(8, 25), {}
 
     def _blocks(self, crystal):
@@ -61,7 +66,12 @@ class RandomCrystal:
     def _new_blocks(self, crystal):
         first, second, lengths, _, cells = bonds(crystal, REACH_ANGSTROM)
         fading = np.clip((REACH_ANGSTROM - lengths) / 0.6, 0, 1)
-        hoppings = -self.hopping_ev * np.exp(-self.decay_per_angstrom * (lengths - 1.8)) * fading**3 * (10 - 15 * fading + 6 * fading**2)
+        hoppings = (
+            -self.hopping_ev
+            * np.exp(-self.decay_per_angstrom * (lengths - 1.8))
+            * fading**3
+            * (10 - 15 * fading + 6 * fading**2)
+        )
         size, (cells, which) = len(crystal.kinds), np.unique(cells, axis=0, return_inverse=True)
         blocks = np.zeros((len(cells), size, size))
         np.add.at(blocks, (which.ravel(), first, second), hoppings)
@@ -79,13 +89,16 @@ class RandomCrystal:
     def model(self):
         def within_the_layer(multiplets):
             """A mode across a flat layer shifts no level at first order, and would be too easy."""
-            moves = [np.abs(each.directions[0].pattern).max(axis=0) @ self.cell.crystal.cell_angstrom[self.axes].T for each in multiplets]
+            moves = [
+                np.abs(each.directions[0].pattern).max(axis=0) @ self.cell.crystal.cell_angstrom[self.axes].T
+                for each in multiplets
+            ]
             return [each.name for each, move in zip(multiplets, moves, strict=True) if np.abs(move).max() > 0.1]
 
         def bands(crystal, k):
             return np.linalg.eigvalsh(self.hamiltonian(crystal, k))
 
-        constants = springs(2.9, [self.stiffness] * 3, lambda lengths, _: (1.6 / lengths) ** 4)
+        constants = springs(3.9, self.stiffness * np.array([1, 1, 0.8]), lambda lengths, _: (1.6 / lengths) ** 4)
 
         def with_bonds(crystal):
             first, second, lengths, vectors, _ = bonds(crystal, 2.9)
@@ -127,7 +140,11 @@ class BruteForce:
     def _levels(self, k):
         hamiltonian, *derivatives = self.source.hamiltonian(self.crystal, k, with_velocities=True)
         energies_ev, states = np.linalg.eigh(hamiltonian)
-        return energies_ev, np.stack([(states.conj() * (each @ states)).sum(axis=1).real for each in derivatives], 2), states
+        return (
+            energies_ev,
+            np.stack([(states.conj() * (each @ states)).sum(axis=1).real for each in derivatives], 2),
+            states,
+        )
 
     def _edge(self, band, sign):
         """Zoom in on the extreme of a band, be it smooth or a cone."""
@@ -135,7 +152,9 @@ class BruteForce:
         grid = np.array(list(itertools.product((-1, 0, 1), repeat=len(self.source.axes)))) @ np.eye(3)[self.source.axes]
         for step in 0.7 ** np.arange(22) / self.count:
             trials = k[:, None] + step * grid
-            values = np.linalg.eigvalsh(self.source.hamiltonian(self.crystal, trials.reshape(-1, 3)))[:, band].reshape(len(k), -1)
+            values = np.linalg.eigvalsh(self.source.hamiltonian(self.crystal, trials.reshape(-1, 3)))[:, band].reshape(
+                len(k), -1
+            )
             k = trials[np.arange(len(k)), (sign * values).argmax(axis=1)]
         return sign * (sign * values).max()
 

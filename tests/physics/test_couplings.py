@@ -70,13 +70,13 @@ def test_well_separated_levels_that_only_repel_have_no_slope():
 
 
 def test_levels_are_followed_through_a_crossing_but_not_through_a_repulsion():
-    at = np.array([0, 0.125, 0.5, 1, 2])
+    at = np.array([-0.125, 0, 0.125, 0.5, 1, 2])
     straight = np.column_stack([0.1 + 0.01 * at, 0.5 - 0.6 * at])
-    assert follow_levels(at, np.sort(straight)) == pytest.approx(straight)
+    assert follow_levels(at, np.sort(straight)[None])[0] == pytest.approx(straight)
     repelled = np.array(
         [np.linalg.eigvalsh([[low, 0.4 * q], [0.4 * q, high]]) for q, (low, high) in zip(at, straight, strict=True)]
     )
-    assert follow_levels(at, repelled) == pytest.approx(repelled)
+    assert follow_levels(at, repelled[None])[0] == pytest.approx(repelled)
 
 
 def test_one_partner_gives_the_sum_over_both():

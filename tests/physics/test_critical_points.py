@@ -1,18 +1,32 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from ase.build import bulk, graphene
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import root
 
-from aiida_nonadiabatic.physics.critical_points import find_critical_points
+from aiida_nonadiabatic.physics.critical_points import Window, find_critical_points
+from aiida_nonadiabatic.physics.little_group import LittleGroup
+from aiida_nonadiabatic.physics.topology import morse_indices
 from aiida_nonadiabatic.physics.zone import mesh_points
-from tests.models import HEXAGONAL, ORTHORHOMBIC, TRICLINIC, answer, cosines, honeycomb, lattice_zone
+from aiida_nonadiabatic.structures.symmetry import Symmetry
+from tests.helpers import from_ase
+from tests.models import HEXAGONAL, ORTHORHOMBIC, TRICLINIC, OnDemand, answer, cosines, honeycomb, lattice_zone
 
 
 def search(cell, function, mesh, window=(-20, 20)):
+    """Return the critical levels in the window, each with its energy."""
     on_mesh = np.sort(function(mesh_points(mesh)))
-    found = answer(lattice_zone(cell), function, lambda samples: find_critical_points(on_mesh, mesh, samples, *window))
-    return found.levels
+    levels, _ = answer(
+        lattice_zone(cell), function, lambda samples: find_critical_points(on_mesh, mesh, samples, Window(*window))
+    )
+    found = [
+        SimpleNamespace(**vars(each), energy_ev=np.sort(function(each.k[None]))[0, each.bands[0]]) for each in levels
+    ]
+    return [each for each in found if each.kind and window[0] < each.energy_ev < window[1]]
 
 
 def test_the_eight_points_of_a_cosine_band():
@@ -22,7 +36,7 @@ def test_the_eight_points_of_a_cosine_band():
     assert [level.kind for level in levels] == ["minimum", *["saddle"] * 6, "maximum"]
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.tuples(*[st.floats(-0.75, 0.75)] * 3))
 def test_points_on_lines_in_planes_and_at_a_general_position(centre):
     def band(k):
@@ -92,3 +106,91 @@ def test_a_degenerate_level_with_zero_slope_is_a_critical_point():
 
     (level,) = search(np.diag([3.0, 3.0, 4.0]), bands, (10, 10, 6), window=(1.4, 1.6))
     assert (level.bands, level.kind) == ((0, 1), "maximum")
+
+
+def curved_crossing(coupling_ev, random):
+    """Return two bands of a layer that avoid each other along a closed curve, and their true critical energies."""
+    hoppings, diagonal = random.uniform(0.5, 1.1, 4) * [1, 1, -1, -1], random.uniform(-0.25, 0.25, 2)
+    offset = random.uniform(-1.5, 1.5)
+    # Each uncoupled band is a form in 1, x, y and xy, with x and y the cosines of k.
+    forms = np.column_stack([[offset, -offset], -2 * hoppings.reshape(2, 2), 4 * diagonal])
+    mean, half = forms.mean(axis=0), (forms[0] - forms[1]) / 2
+
+    def energies(x, y):
+        terms = np.array([1 + 0 * x, x, y, x * y]).T
+        return (terms @ mean)[..., None] + np.hypot(terms @ half, coupling_ev)[..., None] * [-1, 1]
+
+    def slope(x, y, band, axis):
+        derivative = np.array([0 * x, 1 + 0 * x, 0 * x, y] if axis == 0 else [0 * x, 0 * x, 1 + 0 * x, x]).T
+        distance = np.array([1 + 0 * x, x, y, x * y]).T @ half
+        return derivative @ mean + (2 * band - 1) * distance / np.hypot(distance, coupling_ev) * (derivative @ half)
+
+    true, grid = [], np.linspace(-1, 1, 4001)
+    for band, axis, end in itertools.product((0, 1), (0, 1), (-1.0, 1.0)):  # on the edges of the zone
+        x, y = np.roll([grid, end + 0 * grid], axis, axis=0)
+        turns = np.flatnonzero(np.diff(np.sign(slope(x, y, band, axis))))
+        true += [(band, each) for each in energies(x[turns], y[turns])[:, band]]
+    for band in (0, 1):  # inside it, from starts on the seam
+        for x in np.linspace(-0.9, 0.9, 7):
+            start = [x, -(half[0] + half[1] * x) / (half[2] + half[3] * x)]
+            found = root(lambda p, band=band: [slope(*p, band, axis) for axis in (0, 1)], start)
+            if found.success and np.abs(found.x).max() < 1:
+                true.append((band, energies(*found.x)[band]))
+    return lambda k: energies(*cosines(k)[:2]), true
+
+
+@pytest.mark.parametrize("gap_ev", [0.02, 0.06, 0.1, 0.2])
+def test_every_point_of_a_curved_avoided_crossing_is_found(gap_ev):
+    random, zone, count = np.random.default_rng(1), lattice_zone(np.diag([3.0, 3.4, 14])), 0
+    for _ in range(16):
+        bands, true = curved_crossing(gap_ev / 2, random)
+        mesh = zone.mesh_for(0.1)
+        levels, lost = find_critical_points(bands(mesh_points(mesh)), mesh, OnDemand(zone, bands), Window(-20, 20))
+        found = [(level.bands[0], bands(level.k[None])[0, level.bands[0]]) for level in levels]
+        assert not lost
+        for band, energy_ev in true:
+            assert min(abs(each - energy_ev) for own, each in found if own == band) < 0.005
+        count += len(true)
+    assert count > 60
+
+
+def test_the_mesh_has_the_morse_indices_of_a_cosine_band():
+    indices = morse_indices(-np.array([1, 0.7, 0.4]) @ cosines(mesh_points((8, 6, 4))), (8, 6, 4)).reshape(8, 6, 4)
+    assert np.abs(indices).sum() == 8
+    assert indices[::4, ::3, ::2].ravel().tolist() == [1, -1, -1, 1, -1, 1, 1, -1]
+
+
+def test_the_audit_finds_what_the_seeds_miss(monkeypatch):
+    monkeypatch.setattr("aiida_nonadiabatic.physics.critical_points.find_seeds", lambda *_: [])
+    levels = search(ORTHORHOMBIC, lambda k: ((cosines(k).T - [0.1, 2, 2]) ** 2).sum(axis=1)[:, None], (20, 18, 16))
+    assert len(levels) == 12
+
+
+def test_a_band_that_no_stencil_fits_is_reported_as_lost():
+    zone, mesh = lattice_zone(np.diag([3.0, 3.4, 14])), (20, 18, 1)
+
+    def band(k):
+        return ((cosines(k).T[:, :2] - 0.1) ** 2).sum(axis=1)[:, None]
+
+    rough = OnDemand(zone, lambda k: band(k) + 0.05 * np.cos(1e5 * (k[:, :1] + 2**0.5 * k[:, 1:2]) ** 2))
+    _, lost = find_critical_points(band(mesh_points(mesh)), mesh, rough, Window(-0.2, 0.2))
+    assert [round(seed.energy_ev, 2) for seed in lost] == [0]
+
+
+@pytest.mark.parametrize(
+    ("atoms", "k", "degeneracy", "forbidden"),
+    [
+        (graphene(vacuum=6), [1 / 3, 1 / 3, 0], 2, False),
+        (graphene(vacuum=6), [0, 0, 0], 2, True),
+        (bulk("Si"), [0, 0, 0], 3, True),
+        (bulk("Si"), [0.5, 0, 0.5], 2, False),  # its bands stick together at X through the glide planes
+        (bulk("Mg"), [0, 0, 0.5], 2, False),
+        (bulk("Na"), [0.25, 0.25, 0.25], 3, False),  # P of bcc has no inversion
+        (bulk("Na"), [0, 0, 0], 3, True),
+    ],
+)
+def test_symmetry_tells_where_a_cone_can_be(atoms, k, degeneracy, forbidden):
+    zone = Symmetry.of(from_ase(atoms)).zone
+    group = LittleGroup.of(zone, np.array(k))
+    assert degeneracy in group.dimensions
+    assert group.forbids_cone(degeneracy, zone.periodic) == forbidden

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from aiida_nonadiabatic.physics.fluctuation import Curve, gaussian_probability
+from aiida_nonadiabatic.physics.fluctuation import Curve, radial_probability
 
 AT = np.array([0, 0.005, 0.02, 0.04, 0.08])
 
@@ -18,13 +18,13 @@ def test_a_straight_level(energy, slope, sign):
     assert (curve.entry(0.07), curve.crossing()) == pytest.approx((entry, energy / slope))
     assert curve.closest_ev(0.04) == pytest.approx(max(0, energy - 0.04 * slope), abs=1e-9)
     expected = norm.sf(entry / 0.04) - norm.sf(leaving / 0.04)
-    assert gaussian_probability(curve.inside(0.07), 0.04) == pytest.approx(expected, abs=1e-9)
+    assert radial_probability(curve.inside(0.07), 0.04, 1) == pytest.approx(2 * expected, abs=1e-9)
 
 
 def test_a_level_that_stays_inside_the_window():
     curve = Curve(AT, np.full(5, 0.03))
     assert (curve.entry(0.07), curve.crossing()) == (0, math.inf)
-    assert gaussian_probability(curve.inside(0.07), 0.04) == 0.5
+    assert radial_probability(curve.inside(0.07), 0.04, 3) == 1
 
 
 def test_a_vanished_point_is_not_extrapolated():
@@ -38,4 +38,4 @@ def test_no_crossing_is_invented_between_points(energies):
 
 
 def test_overlapping_stretches_count_once():
-    assert gaussian_probability([(0.5, 2), (0, 1), (0.6, 0.7)], 1) == pytest.approx(norm.cdf(2) - 0.5)
+    assert radial_probability([(0.5, 2), (0, 1), (0.6, 0.7)], 1, 2) == pytest.approx(1 - math.exp(-2))

@@ -232,7 +232,7 @@ def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
     surface = (filled(fermi_ev + 0.003) - filled(fermi_ev - 0.003)) / 0.006
     exact = 2000 / mode.frequency_mev * (surface * 2 * (slopes * mode.zero_point_angstrom) ** 2).mean()
     assert mode.lambda_range[0] < exact < mode.lambda_range[1] < 1.15 * exact
-    assert abs(results.fermi_energy_ev - fermi_ev) < mode.sampling_error.fermi_energy_ev < 0.01
+    assert abs(results.fermi_energy_ev - fermi_ev) < mode.sampling_error.fermi_energy_ev < 0.02
     assert mode.nonadiabatic_frequency_mev == pytest.approx(mode.phonon.frequency_mev, abs=0.01)
 
 

@@ -39,15 +39,14 @@ def test_lambda_of_a_doped_cone():
     assert mode.coupling == pytest.approx(2 * results.dos_per_ev * coupling_ev**2 / mode.frequency_mev * 1000, rel=0.03)
 
 
-def test_a_cone_that_sweeps_through_the_fermi_level_is_left_out():
+def test_a_cone_that_slides_off_its_k_stays_clear_of_the_fermi_level():
     mode = in_plane(results_of(2.0))
     cones = [point for point in mode.critical_points if point.kind == "conical"]
     assert {point.label for point in cones} == {"K", "H"}
-    assert all(
-        point.deformation_potential_ev_per_angstrom * 2 * mode.rms_angstrom > abs(point.energy_ev) for point in cones
-    )
+    # The level at K itself would sweep by 3 t′ u.
+    assert 3 * SOFTENING_EV_PER_ANGSTROM * 2 * mode.rms_angstrom > STACKING_EV
+    assert [point.closest_approach_ev for point in cones] == pytest.approx([STACKING_EV] * 2, abs=0.005)
     assert (mode.verdict, mode.crossing_angstrom) == ("adiabatic", None)
-    assert mode.reason
 
 
 def test_band_edges_are_followed_as_they_move():
@@ -134,10 +133,13 @@ def test_a_mode_at_m_mixes_the_saddle_points_of_the_other_two_m():
 def test_the_sampling_error_names_a_verdict_that_it_could_change():
     near, far = (results_of(electrons, mesh=(9, 9, 3)) for electrons in (2.195, 2.1))
     error = in_plane(near).sampling_error
-    assert error.fermi_energy_ev >= abs(near.fermi_energy_ev - near.fermi_energy_scf_mesh_ev) > 0.01
+    assert error.fermi_energy_ev > abs(near.fermi_energy_ev - results_of(2.195).fermi_energy_ev)
     assert len(error.verdicts) > 1
     assert any("verdict is not converged" in warning for warning in near.warnings)
     assert in_plane(far).sampling_error.verdicts == ["adiabatic"]
+    # So coarse a mesh cannot show that no point is missing.
+    assert (in_plane(far).verdict, far.verdict) == ("undecided", "undecided")
+    assert "Raise --dense-kpoints" in in_plane(far).reason
 
 
 def test_a_slightly_anharmonic_mode_follows_perturbation_theory():

@@ -19,6 +19,7 @@ _MOST_PREDICTED, _MOST_SUSPECTED = 100, 40
 # Seeds within this many steps of the mesh of each other are one, if the mesh has predicted them, or else if not.
 _SAME_STEPS = {True: 0.35, False: 0.7}
 _AUDIT_STEPS = 1.8
+_COVERED_PER_ANGSTROM, _NEAR_EV = 0.22, 0.3
 
 Known = Sequence[tuple[Floats, int]]
 
@@ -84,6 +85,8 @@ def _seeds(mesh_ev: Floats, mesh: Mesh, zone: Zone, window: Window, known: Known
             register.add(seed.k, seed.band)
             seeds += [] if seed.flat and any(twins) else [seed]
     spacing = float((zone.length_per_angstrom(np.eye(3)) / mesh * zone.periodic).max())
+    if not window.complete and spacing > _COVERED_PER_ANGSTROM:
+        return seeds
     return [*seeds, *_audit(zone, mesh, mesh_ev, (low_ev < mesh_ev) & (mesh_ev < high_ev), register, spacing)]
 
 
@@ -98,19 +101,18 @@ def search_mesh(
     seeds = _seeds(mesh_ev, mesh, samples.zone, window, known, more)
     seeds.sort(key=lambda seed: round(abs(seed.energy_ev - window.centre_ev), 4))
     predicted, suspected = ([seed for seed in seeds if seed.predicted == each] for each in (True, False))
-    # On a mesh that is rough in so many regions, examining some of them would clear nothing.
-    room = _MOST_SUSPECTED * (len(suspected) <= 4 * _MOST_SUSPECTED)
-    chosen = predicted[:_MOST_PREDICTED] + suspected[:room]
+    # A walk cannot cover the cell of a coarse mesh, and examining only some of the regions near E_F clears nothing.
+    covered = [seed for seed in suspected if seed.spacing_per_angstrom < _COVERED_PER_ANGSTROM]
+    near = [seed for seed in covered if abs(seed.energy_ev - window.centre_ev) < _NEAR_EV + seed.error_ev]
+    chosen = predicted[:_MOST_PREDICTED] + next(each for each in (covered, near, []) if len(each) <= _MOST_SUSPECTED)
     walks = gather(
         partial(
             walk, samples, seed.k, seed.band, (1.5 if seed.predicted else 0.7) * seed.spacing_per_angstrom, seed.smooth
         )
         for seed in chosen
     )
-    unsettled = [seed for seed, each in zip(chosen, walks, strict=True) if not each.settled]
-    return Search(
-        [point for each in walks for point in each.points], unsettled + predicted[_MOST_PREDICTED:] + suspected[room:]
-    )
+    settled = {id(seed) for seed, each in zip(chosen, walks, strict=True) if each.settled}
+    return Search([point for each in walks for point in each.points], [s for s in seeds if id(s) not in settled])
 
 
 def distinct_levels(zone: Zone, levels: Sequence[Level]) -> list[Level]:

@@ -21,12 +21,16 @@ from .zone import Mesh
 
 # Cells this near the Fermi level of the bare mesh are kept.
 _RANGE_EV = 0.4
-# Halving ends with this many cells on the surface.
-_ENOUGH_CELLS, _MOST_HALVINGS = 4000, 7
+# Halving ends with this many cells on the surface, or an eighth of that on the line of a layer.
+_ENOUGH_CELLS, _MOST_HALVINGS = 4000, 6
 _WANTED_ERROR_EV = 0.005
+# A pocket is small if it lies in less than this share of the cells.
+_SMALL_SHARE = 0.12
 _MOST_ROUNDS, _KPOINTS_IN_A_ROUND = 4, 600
 # No cell's energy is better known than this.
 _LEAST_ERROR_EV = 5e-4
+# Where bands cross, a cubic misses by about twice what the fourth differences say.
+_TIP_FACTOR = 2
 
 
 @functools.cache
@@ -136,14 +140,14 @@ class FermiSurface:
     # The k-points off the mesh whose energies were used.
     kpoints: Floats
 
-    def integral(self, values: Floats, shift_ev: float = 0.0) -> Floats:
+    def integral(self, values: Floats, shift_ev: float = 0.0, order: int = 3) -> Floats:
         """Return (1/N_k) Σ_k δ(ε_nk − E_F − shift) value_nk for each band, from values (k, band) on the mesh."""
         weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
         cells, weights, sums = self.cells[weights > 0], weights[weights > 0], np.zeros(values.shape[1])
         for band in np.unique(cells.band):
             grid, own = values[:, band].reshape([count for count in self.mesh if count > 1]), cells.band == band
             centres = cells.corner[own] + cells.size[own, None] / 2
-            sums[band] = weights[own] @ map_coordinates(grid, centres.T, order=3, mode="grid-wrap")
+            sums[band] = weights[own] @ map_coordinates(grid, centres.T, order=order, mode="grid-wrap")
         return sums
 
     def integral_with_error(self, values: Floats) -> tuple[float, float]:
@@ -157,6 +161,7 @@ class FermiSurface:
         step_ev = np.linalg.norm(self.cells.linear[1], axis=1) / self.cells.size
         velocities = np.average(np.minimum(4 * self.cells.error_ev / step_ev, 1), weights=weights) * abs(total)
         own = abs(self.integral(_interpolation_error(values, self.mesh).reshape(values.shape)).sum())
+        own = max(own, abs(self.integral(values, order=1).sum() - total))
         return float(total), float(own + velocities + np.abs(np.subtract(shifted, total)).max())
 
 
@@ -182,12 +187,13 @@ def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[_Cells,
     return functools.reduce(_Cells.__add__, parts), count - below.sum()
 
 
-def _resolved(cells: _Cells, volume: float) -> tuple[_Cells, float]:
+def _resolved(cells: _Cells, volume: float, spins: int) -> tuple[_Cells, float]:
     """Halve the cells on the Fermi surface until there are enough of them. Return all cells, and E_F."""
     for halvings in range(_MOST_HALVINGS + 1):
         fermi_ev = cells.level_ev(volume)
         near = cells.near(fermi_ev, np.minimum(cells.error_ev, _WANTED_ERROR_EV))
-        if halvings == _MOST_HALVINGS or (halvings and near.sum() > _ENOUGH_CELLS) or not near.any():
+        enough = _ENOUGH_CELLS * spins / 8 ** (3 - cells.corner.shape[1])
+        if halvings == _MOST_HALVINGS or (halvings and near.sum() > enough) or not near.any():
             break
         cells = cells[~near] + cells[near].halved()
     return cells, fermi_ev
@@ -201,9 +207,14 @@ def _errors_ev(cells: _Cells, fermi_ev: float) -> Floats:
 
 
 def fermi_surface(
-    energies_ev: Floats, mesh: Mesh, filled: float, compute: Callable[[Floats], Floats] | None = None, images: int = 1
+    energies_ev: Floats,
+    mesh: Mesh,
+    filled: float,
+    compute: Callable[[Floats], Floats] | None = None,
+    images: int = 1,
+    spins: int = 1,
 ) -> FermiSurface:
-    """Return the Fermi surface of energies (k, band) on a whole mesh, with so many bands `filled`.
+    """Return the Fermi surface of energies (k, band) on a whole mesh, with so many bands of these `spins` `filled`.
 
     `compute` gives the energies at further k-points, of which symmetry makes each `images` one. It is called only if
     few of them remove most of the error.
@@ -215,13 +226,14 @@ def fermi_surface(
     nodes = _rules(len(axes))[0]
     are_computed = np.zeros(len(cells.size), dtype=bool)
     for round_ in range(_MOST_ROUNDS + 1):
-        fine, fermi_ev = _resolved(cells, volume)
+        fine, fermi_ev = _resolved(cells, volume, spins)
         errors_ev = _errors_ev(cells, fermi_ev)
         # The errors are rounded, so that cells which symmetry relates stay together.
         order = np.argsort(-errors_ev.round(9), kind="stable")
         worst = order[: np.searchsorted(errors_ev[order].cumsum(), 0.95 * errors_ev.sum()) + 1]
         cost = (2 ** len(axes) - 1) * np.where(are_computed[worst], 2 ** len(axes), 1).sum() / images
-        if not compute or round_ == _MOST_ROUNDS or errors_ev.sum() < _WANTED_ERROR_EV or cost > _KPOINTS_IN_A_ROUND:
+        is_small = cost < _KPOINTS_IN_A_ROUND and cells.volume[worst].sum() < _SMALL_SHARE * len(energies_ev)
+        if not compute or round_ == _MOST_ROUNDS or errors_ev.sum() < _WANTED_ERROR_EV or not is_small:
             break
         new = cells[worst[~are_computed[worst]]]
         if are_computed[worst].any():
@@ -236,4 +248,6 @@ def fermi_surface(
     if not fine.shares(fermi_ev, 1).any():  # one spin may have a gap
         sides_ev = fine.nodes_ev[fine.nodes_ev < fermi_ev], fine.nodes_ev[fine.nodes_ev > fermi_ev]
         fermi_ev = float(sides_ev[0].max() + sides_ev[1].min()) / 2 if all(map(len, sides_ev)) else fermi_ev
-    return FermiSurface(mesh, fine, fermi_ev, max(float(errors_ev.sum()), _LEAST_ERROR_EV), np.concatenate(used))
+    return FermiSurface(
+        mesh, fine, fermi_ev, max(_TIP_FACTOR * float(errors_ev.sum()), _LEAST_ERROR_EV), np.concatenate(used)
+    )

@@ -46,14 +46,12 @@ def _in_unit_cube(kpoints: Floats) -> Floats:
 
 def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
     """Keep the first of each set of equivalent k-points, for lists too long for `Zone.distinct`."""
-    if not len(kpoints):
-        return kpoints
-    tree = KDTree(_in_unit_cube(kpoints), boxsize=1)
-    first = np.arange(len(kpoints))
+    lowest = np.full(len(kpoints), np.iinfo(np.int64).max)
     for rotation in zone.rotations:
-        matches = tree.query_ball_point(_in_unit_cube(kpoints @ rotation), SAME_K / 10)
-        first = np.minimum(first, [min(match, default=len(kpoints)) for match in matches])
-    return kpoints[first == np.arange(len(kpoints))]
+        # Three numbers of 21 bits make one key, and tell apart less than `SAME_K`.
+        steps = np.rint(kpoints @ rotation * 2**21).astype(np.int64) % 2**21
+        lowest = np.minimum(lowest, steps @ [2**42, 2**21, 1])
+    return kpoints[np.sort(np.unique(lowest, return_index=True)[1])]
 
 
 class BandSamples:

@@ -127,11 +127,13 @@ def _half_scan(
     distinct_ev, which = np.unique(np.array(sorted_ev).swapaxes(0, 1), axis=0, return_inverse=True)
     followed_ev = follow_levels(np.append(-displacements_angstrom[1], displacements_angstrom), distinct_ev)
     for row, *levels in zip(which.ravel(), *(each.levels for each in geometries), strict=True):
-        side.branches += _branches(rest, reference, levels, followed_ev[row], displacements_angstrom, fermi_ev, k_operation)
+        side.branches += _branches(
+            rest, reference, levels, followed_ev[row], displacements_angstrom, fermi_ev, k_operation
+        )
     for geometry, at, zero_ev in zip(geometries, side.displacement_angstrom[1:], fermi_ev.T[1:], strict=True):
         if side.transition_angstrom is None and _has_changed_phase(rest, geometry):
             side.transition_angstrom = at
-        if not geometry.point.search_ev:
+        if not geometry.searched:
             continue
         side.searched_angstrom.append(at)
         side.largest_shift_ev = geometry.largest_shift_ev

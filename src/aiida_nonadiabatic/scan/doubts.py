@@ -104,7 +104,7 @@ class SideCheck:
                 "The zone was not searched at an amplitude as large as this. Run again with this --temperature."
             )
         for region in self.side.unsettled:
-            if region.low_ev < self.window_ev and region.high_ev > -self.window_ev:
+            if region.distance_ev(0) < self.window_ev:
                 yield Doubt("The search of the displaced crystal did not settle near E_F. Raise --dense-kpoints.")
         for branch in self.side.branches:
             yield from self._vanishing(branch)
@@ -118,5 +118,5 @@ def doubts_at_rest(rest: Equilibrium, window_ev: float) -> Iterator[Doubt]:
     if window_ev > rest.search_window_ev:
         yield Doubt("ħω reaches past the search window. Raise fluctuation.search_window_ev.")
     for region in rest.unsettled:
-        if region.low_ev - window_ev < rest.fermi_ev[region.spin] < region.high_ev + window_ev:
+        if region.distance_ev(rest.fermi_ev[region.spin]) < window_ev:
             yield Doubt("The search at rest did not settle near E_F. Raise --dense-kpoints.")

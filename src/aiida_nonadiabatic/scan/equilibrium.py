@@ -65,6 +65,10 @@ class Unsettled(BaseModel):
     low_ev: float
     high_ev: float
 
+    def distance_ev(self, fermi_ev: float) -> float:
+        """Negative if the region spans E_F."""
+        return max(self.low_ev - fermi_ev, fermi_ev - self.high_ev)
+
     @classmethod
     def of(cls, seed: Seed, spin: int) -> "Unsettled":
         error_ev = max(seed.error_ev, 0.02)
@@ -208,7 +212,7 @@ def analyse_equilibrium(
     range_ev = min(float(relative_ev[..., -1].min()), EMPTY_RANGE_EV + gap / 2)
     found.sort(key=lambda point: round(abs(point.energy_ev - fermi.fermi_ev[point.spin]), 4))
     pockets = np.concatenate([np.zeros((0, 3)), *(surface.kpoints for surface in fermi.surfaces)])
-    pockets = without_repeats(bands.zone, np.unique(pockets, axis=0))
+    pockets = without_repeats(bands.zone, pockets)
     dos_per_ev = fermi.integral(np.ones_like(dense_ev))[0]
     nestings = [] if gap else list(_nestings(bands, mesh, supercell, fermi.fermi_ev))
     return Equilibrium(

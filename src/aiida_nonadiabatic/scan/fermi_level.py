@@ -69,7 +69,8 @@ def find_fermi_level(bands: BandSamples, mesh: Mesh, filling: Filling, edges: Ed
             return filling.reservoirs(bands.at(kpoints))[index][0]
 
         energies_ev, filled = filling.reservoirs(mesh_ev)[index]
-        return fermi_surface(energies_ev, mesh, filled, compute if refine else None, len(bands.zone.rotations))
+        images, spins = len(bands.zone.rotations), energies_ev.shape[1] // mesh_ev.shape[2]
+        return fermi_surface(energies_ev, mesh, filled, compute if refine else None, images, spins)
 
     surfaces = gather(partial(surface, index) for index in range(len(filling.reservoirs(mesh_ev))))
     fermi_ev = np.resize([each.fermi_ev for each in surfaces], mesh_ev.shape[1])

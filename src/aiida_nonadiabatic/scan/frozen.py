@@ -25,7 +25,7 @@ _DRIFT_PER_ANGSTROM = 0.25
 _RELOCATE_EV = 0.4
 # The zone of an insulator is not searched if its gap is this many times the largest shift of an edge band.
 _WIDE_GAP_SHIFTS = 4
-_NEAR_EV = 1.0
+_NEAR_EV, _PAST_EV = 1.0, 0.05
 
 
 class DisplacedLevel(Stored):
@@ -63,6 +63,7 @@ class FrozenGeometry(Stored):
     unsettled: list[Unsettled] = []
     # The largest shift of a state near E_F on the scf mesh.
     largest_shift_ev: float = 0.0
+    searched: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,27 @@ def _largest_shift_ev(reference: ReferenceCell, before_ev: Floats, now_ev: Float
     return float(np.abs(now_ev - before_ev)[near].max(initial=0))
 
 
+def _has_crossed(
+    geometry: Geometry, reference: ReferenceCell, starts: list[tuple[int, Floats]], fermi_scf_ev: Floats
+) -> bool:
+    """Tell whether a pinned level is well past E_F, so that no new point could change the verdict."""
+    for level, k in ((reference.levels[index], k) for index, k in starts):
+        shifts_ev = geometry.bands.at(k[None])[0, level.spin, level.bands] - level.all_bands_ev[level.bands[0]]
+        shifts_ev -= fermi_scf_ev[level.spin] - reference.fermi_scf_mesh_ev[level.spin]
+        distance_ev = level.distance_ev or 0.0
+        is_past = (np.sign(distance_ev) * (distance_ev + shifts_ev)).min() < -_PAST_EV
+        if is_past and not level.conical and not len(geometry.bands.zone.free_directions(k)):
+            return True
+    return False
+
+
 def _search(
-    geometry: Geometry, reference: ReferenceCell, point: FrozenPoint, rest: BandSamples | None, starts: list[tuple[int, Floats]], fermi_scf_ev: Floats
+    geometry: Geometry,
+    reference: ReferenceCell,
+    point: FrozenPoint,
+    rest: BandSamples | None,
+    starts: list[tuple[int, Floats]],
+    fermi_scf_ev: Floats,
 ) -> tuple[list[_Tracked], list[CreatedLevel], list[Unsettled]]:
     """Follow the levels, and search for others with the same runs of pw.x. `rest` is set if the whole zone is."""
     bands, mesh, reach_ev = geometry.bands, reference.dense_kpoints, (point.search_ev or 0) + SPARE_EV
@@ -184,7 +204,12 @@ def analyse_frozen(
     before_ev, own_fermi_ev = rest_scf.on_mesh(reference.kpoints), np.array(reference.fermi_scf_mesh_ev)[:, None]
     moved_fermi_ev = own_fermi_ev if reference.gap_ev else filling.fermi_ev(scf_ev)[:, None]
     shift_ev = _largest_shift_ev(reference, before_ev - own_fermi_ev, scf_ev - moved_fermi_ev)
-    if not point.search_ev or point.in_supercell or reference.gap_ev > _WIDE_GAP_SHIFTS * shift_ev > 0:
+    # If the search at rest has left a doubt near E_F, no other search could clear the mode.
+    in_doubt = reference.unsettled_ev is not None and reference.unsettled_ev < (
+        0 if reference.gap_ev else point.search_ev or 0
+    )
+    searched = bool(point.search_ev) and not in_doubt and (point.in_supercell or rest is not None)
+    if not searched or point.in_supercell or reference.gap_ev > _WIDE_GAP_SHIFTS * shift_ev > 0:
         rest = None
 
     starts = [(i, k) for i, level in enumerate(reference.levels) for k in bands.zone.distinct(np.array(level.star))]
@@ -196,6 +221,8 @@ def analyse_frozen(
     dense_ev = paths_ev.pop() if has_mesh else None
 
     fermi_scf_ev = scf_fermi_ev(filling, scf_ev, computed_ev, bool(reference.gap_ev))
+    if rest is not None and _has_crossed(geometry, reference, starts, fermi_scf_ev):
+        rest, searched = None, False
     tracked, created, unsettled = _search(geometry, reference, point, rest, starts, fermi_scf_ev)
     tips = [tip for each in tracked for tip in each.tips]
     tips += [BandPoint(each.spin, band, each.energy_ev) for each in created for band in each.bands]
@@ -223,5 +250,6 @@ def analyse_frozen(
         created=created,
         unsettled=unsettled,
         largest_shift_ev=shift_ev,
+        searched=searched,
     )
     return frozen, meshes

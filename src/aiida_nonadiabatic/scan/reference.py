@@ -60,6 +60,8 @@ class ReferenceCell(Stored):
     fermi_ev: list[float] = []
     has_fermi_surface: bool = True
     has_small_pockets: bool = False
+    # How near E_F the search at rest may have missed a point.
+    unsettled_ev: float | None = None
     kinks: list[Kink] = []
     nestings: list[Nesting] = []
 
@@ -143,6 +145,7 @@ def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh
         fermi_ev=rest.fermi_ev,
         has_fermi_surface=rest.dos_per_ev != 0,
         has_small_pockets=bool(rest.pocket_kpoints),
+        unsettled_ev=min((each.distance_ev(rest.fermi_ev[each.spin]) for each in rest.unsettled), default=None),
         kinks=kinks if cells == 1 else [],
         nestings=[nesting for each in found[len(stars) :] for nesting in each],
     )

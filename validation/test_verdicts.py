@@ -1,0 +1,84 @@
+"""Verdicts away from the diborides: random models against brute force, and real crystals that are easy to get wrong."""
+
+import itertools
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from ase.build import bulk, graphene
+from ase.spacegroup import crystal
+
+from tests import by_hand
+from tests.helpers import mode_of, points_at
+from tests.random_crystals import judge
+
+HBAR2_OVER_2M_EV_ANGSTROM2 = 3.80998
+
+
+def test_random_crystals(check):
+    counts, faults, seeds = Counter(), [], itertools.count(100)
+    with ProcessPoolExecutor() as pool:
+        while counts["modes"] < 500:
+            for each, its_faults in pool.map(judge, itertools.islice(seeds, 16)):
+                counts, faults = counts + each, faults + its_faults
+    for name in ("modes", "2D", "3D", "adiabatic", "insulating", "antiadiabatic", "crosses"):
+        check.report(name, counts[name], "a count")
+    check.equal("false adiabatic or insulating", faults, [])
+    check.between("share undecided", counts["undecided"] / counts["modes"], 0, 0.1)
+    for name in ("λ bars", "E_F bars"):
+        check.between(f"share of {counts[name]} {name} that hold", counts[f"{name} that hold"] / counts[name], 0.95, 1)
+
+
+def test_silicon_on_a_coarse_mesh_is_an_insulator(run, check):
+    results = run("Si-4x4x4", bulk("Si"), "--protocol fast --ecutwfc 16 --kpoints 4 4 4 --dense-kpoints 4 4 4")
+    check.equal("verdict", results["verdict"], "insulating")
+    check.report("gap, eV", results["band_gap_ev"], "its conduction edge is not on the mesh")
+
+
+def test_doped_silicon_against_its_effective_masses(run, check, tmp_path):
+    atoms, electrons = bulk("Si"), 0.001
+    results = run("Si-doped", atoms, f"--protocol fast --ecutwfc 16 --charge -{electrons}")
+    edge = mode_of(results, "T2g")["critical_points"][0]
+    check.equal("the nearest point", (edge["kind"], edge["bands"]), ("minimum", [5]))
+    check.equal("cleared", results["verdict"] in ("adiabatic", "insulating", "undecided"), False)
+    check.between(
+        "the scf run's E_F less the true one, eV",
+        results["fermi_energy_scf_mesh_ev"] - results["fermi_energy_ev"],
+        -0.2,
+        0.2,
+    )
+
+    # The valley along x, from a parabola on each axis. The cutoff is higher, so that the bands are smooth.
+    by_hand.scf(
+        tmp_path, atoms, {"Si": "Si.pz-vbc.UPF"}, (8, 8, 8), ecutwfc=40, degauss=0.001, smearing="gaussian", nbnd=8
+    )
+    steps, valley = np.linspace(-0.06, 0.06, 7), np.array([0.845 * 2 * np.pi / 5.43, 0, 0])
+    lines = np.concatenate([valley + np.outer(steps, axis) for axis in np.eye(3)[:2]])
+    levels_ev = by_hand.bands(tmp_path, lines @ atoms.cell.T / (2 * np.pi))[:, 4].reshape(2, -1)
+    along, across = HBAR2_OVER_2M_EV_ANGSTROM2 / np.polyfit(steps, levels_ev.T, 2)[0]
+    check.report("longitudinal mass", along, f"transverse: {across:.3f}")
+    per_valley = electrons / atoms.get_volume() / 6
+    depth_ev = HBAR2_OVER_2M_EV_ANGSTROM2 * (3 * np.pi**2 * per_valley) ** (2 / 3) / (along * across**2) ** (1 / 3)
+    check.near("band edge from E_F, eV", edge["energy_ev"], -depth_ev, margin=0.01)
+
+
+def test_graphene_at_gamma_and_at_k(run, check):
+    options = "--protocol fast --ecutwfc 40 --kpoints 12 12 1 --dense-kpoints 24 24 1 --mode E2g --mode K(4)"
+    results = run("graphene-K", graphene(vacuum=4), options, {"phonons": {"supercell": [2, 1, 0, -1, 1, 0, 0, 0, 1]}})
+    g, kekule = results["modes"]
+    check.equal("G mode", (g["irrep"], g["verdict"], g["window_entry_ratio"]), ("E2g", "antiadiabatic", 0))
+    check.near("the apex stays at E_F, eV", points_at(g, "K")[0]["closest_approach_ev"], 0, margin=0.01)
+    check.equal("the highest mode at K", (kekule["degeneracy"], kekule["verdict"]), (1, "crosses"))
+    check.report("its frequency, meV", kekule["frequency_mev"], "the highest at K")
+
+
+def test_h3s(run, check):
+    """Needs PSEUDO_DOJO: a folder with the H and S of PseudoDojo's PBEsol set."""
+    atoms = crystal("SH", [(0, 0, 0), (0, 0.5, 0.5)], spacegroup=229, cellpar=2.984)
+    results = run("H3S", atoms, "--protocol fast --ecutwfc 60", {"pseudo_family": run.family(*H3S_PSEUDOS)})
+    at_gamma = [point for point in points_at(results["modes"][0], "Γ") if len(point["bands"]) > 1]
+    check.equal("a level at Γ is conical", "conical" in [point["kind"] for point in at_gamma], False)
+    slopes = {p["deformation_potential_ev_per_angstrom"] for mode in results["modes"] for p in points_at(mode, "Γ")}
+    check.equal("deformation potentials at Γ", slopes, {0})
+    check.equal("cleared", results["verdict"] == "adiabatic", False)
+    check.equal("points to --dfpt", any("--dfpt" in each for each in results["warnings"]), True)
