@@ -26,11 +26,11 @@ class Runner:
         assert finished.returncode == 0, finished.stderr
         return finished.stdout
 
-    def family(self, *files):
+    def family(self, *files, source=PSEUDOS):
         folder = self.home / files[0].removesuffix(".UPF")
         folder.mkdir(exist_ok=True)
         for name in files:
-            shutil.copy(PSEUDOS / name, folder)
+            shutil.copy(source / name, folder)
         return next(word for word in self.call("setup", "--pseudos", folder).split() if "/user/" in word)
 
     def __call__(self, name, structure, options, overrides=None):

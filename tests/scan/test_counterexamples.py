@@ -198,7 +198,9 @@ def test_a_gap_that_closes_and_reopens(rate, verdict):
 
 @pytest.mark.parametrize("between_ev", [0, 0.01])
 def test_an_odd_mode_couples_the_bands_of_two_layers_as_the_even_one_does(between_ev):
-    cell = standard(Crystal(HEXAGONAL * [1, 1, 5], np.vstack([HONEYCOMB + [0, 0, z] for z in (0.1, -0.1)]), (C,) * 4))
+    cell = standard(
+        Crystal(HEXAGONAL * [1, 1, 5], np.vstack([np.add(HONEYCOMB, [0, 0, z]) for z in (0.1, -0.1)]), (C,) * 4)
+    )
     bands = tight_binding(
         lambda d, _: np.where(d < 2.2, 2 - 3.15 * (d - 3**0.5), between_ev * (d > 3.4) * (d < 3.6)), 3.7
     )
@@ -214,7 +216,7 @@ def test_an_odd_mode_couples_the_bands_of_two_layers_as_the_even_one_does(betwee
 @pytest.mark.parametrize("fermi_ev", [0.9, 1.45, 1.55, 2.8])
 def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
     cell = standard(Crystal(HEXAGONAL, HONEYCOMB, (C, C)))
-    k = mesh_points([400, 400, 1]) + [0.0003, 0.0007, 0]
+    k = np.add(mesh_points([400, 400, 1]), [0.0003, 0.0007, 0])
     # The band is that of a layer, less 0.4 eV cos k_z, so the share of k_z below an energy has a closed form.
     layer_ev = PI_BANDS(cell.crystal, k)[:, 1]
 

@@ -84,7 +84,7 @@ class Vibration:
     density: Callable[[Floats], Floats]
 
     def probability(self, rays: Iterable[tuple[Floats, float, Iterable[Interval]]]) -> float:
-        """Return the chance of lying in the stretches of some rays, given each ray's unit vector and share of angles."""
+        """Return the chance of lying in the stretches of some rays, given the unit vector and the share of each."""
         radii, inside, total = np.linspace(0, self.reach, 1001), 0.0, 0.0
         for axis, share, intervals in rays:
             cumulative = cumulative_trapezoid(self.density(np.outer(radii, axis)) * radii ** (len(axis) - 1), initial=0)

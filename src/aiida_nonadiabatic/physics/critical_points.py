@@ -10,9 +10,9 @@ from .constants import DEGENERACY_EV, Floats
 from .level_kinds import Level, Surroundings, level_at
 from .samples import BandSamples, gather
 from .seeds import Seed, find_seeds
-from .stationary import STEP_PER_ANGSTROM, Stationary, walk
+from .stationary import STEP_PER_ANGSTROM, Stationary, Walk, walk
 from .topology import unbalanced_groups
-from .zone import Mesh, Zone, mesh_points, wrap
+from .zone import Mesh, Zone, mesh_index, mesh_points, wrap
 
 # Each seed costs some fifty k-points. Those beyond these numbers are reported as lost.
 _MOST_PREDICTED, _MOST_SUSPECTED = 100, 40
@@ -105,12 +105,14 @@ def search_mesh(
     covered = [seed for seed in suspected if seed.spacing_per_angstrom < _COVERED_PER_ANGSTROM]
     near = [seed for seed in covered if abs(seed.energy_ev - window.centre_ev) < _NEAR_EV + seed.error_ev]
     chosen = predicted[:_MOST_PREDICTED] + next(each for each in (covered, near, []) if len(each) <= _MOST_SUSPECTED)
-    walks = gather(
-        partial(
-            walk, samples, seed.k, seed.band, (1.5 if seed.predicted else 0.7) * seed.spacing_per_angstrom, seed.smooth
-        )
-        for seed in chosen
-    )
+
+    def examine(seed: Seed) -> Walk:
+        state = mesh_index(seed.k, mesh), seed.band
+        low_ev, high_ev = (float(np.broadcast_to(e, mesh_ev.shape)[state]) for e in (window.low_ev, window.high_ev))
+        reach = (1.5 if seed.predicted else 0.7) * seed.spacing_per_angstrom
+        return walk(samples, seed.k, seed.band, reach, seed.smooth, (low_ev, high_ev))
+
+    walks = gather(partial(examine, seed) for seed in chosen)
     settled = {id(seed) for seed, each in zip(chosen, walks, strict=True) if each.settled}
     return Search([point for each in walks for point in each.points], [s for s in seeds if id(s) not in settled])
 

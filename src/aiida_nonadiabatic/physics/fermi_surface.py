@@ -35,7 +35,7 @@ _TIP_FACTOR = 2
 
 @functools.cache
 def _rules(dimensions: int) -> tuple[Floats, Floats, Floats]:
-    """Return the nodes of a cell, and the matrices that give from them the nodes of its halves, and its mean and rises."""
+    """Return the nodes of a cell, and the matrices that take their values to its halves, and to its mean and rises."""
     nodes = np.array(list(itertools.product((0, 0.5, 1), repeat=dimensions)))
     lower = np.array([[1, 0, 0], [3 / 8, 3 / 4, -1 / 8], [0, 1, 0]])
     halves = [

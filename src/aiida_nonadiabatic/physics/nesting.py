@@ -1,4 +1,4 @@
-"""Where a phonon of wave vector q can create critical points: two bands meet with opposite velocities at k and k + q."""
+"""Where a phonon at q can create critical points: two bands meet with opposite velocities at k and k + q."""
 
 import itertools
 from collections.abc import Iterator

@@ -101,6 +101,6 @@ def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
 
 
 def initial_slope(displacements: Floats, energies_ev: Floats) -> float:
-    """Return the slope at rest of the parabola through the first three points of a branch, or of the line through two."""
+    """Return the slope at rest of the parabola through a branch's first three points, or the line through two."""
     first, *second = (energies_ev[1:3] - energies_ev[0]) / displacements[1:3]
     return float(first - sum((each - first) * displacements[1] / np.ptp(displacements[1:3]) for each in second))

@@ -12,14 +12,16 @@ from .samples import BandSamples
 
 STEP_PER_ANGSTROM = 0.04
 # The radius and the degree of each stencil. The next is taken when a band does not fit one.
-STENCILS = ((STEP_PER_ANGSTROM, 2), (0.06, 4), (0.024, 4), (0.01, 4))
-_MAX_STENCILS = 6
+_STENCILS = ((STEP_PER_ANGSTROM, 2), (0.06, 4), (0.024, 4), (0.01, 4))
+_MOST_TRIES = 6
 # Above the roughness that a smoothed plane-wave cutoff leaves in a band, about 0.1 meV.
 NOISE_EV = 3e-4
 # By degree, the largest misfit as a share of the variation across the stencil. A kink leaves at least twice as much.
 _SMOOTH_SHARE = {2: 0.015, 4: 0.005}
 # Two bands whose distance is below this touch.
 _TOUCHING_EV = 0.008
+# The smoothed cutoff of the stencils moves a converged level by less than this.
+_SMOOTHING_EV = 0.1
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,8 @@ def stencil(dimensions: int, degree: int = 2) -> Floats:
     return np.asarray(grid[(grid**2).sum(axis=1) <= square] / np.sqrt(square))
 
 
-def fit_stencil(samples: BandSamples, k: Floats, band: int, directions: Floats, size: int) -> tuple[LocalBands, bool]:
-    """Return the model of a band on one of the `STENCILS`, and whether it fits."""
-    radius, degree = STENCILS[size]
-    offsets = stencil(len(directions), degree)
-    energies_ev = samples.at(k + samples.zone.fractional(radius * offsets @ directions)).T
+def _fitted(offsets: Floats, energies_ev: Floats, band: int, degree: int) -> tuple[LocalBands, bool]:
+    """Return the model of a band from the energies (band, point) on a stencil, and whether it fits."""
     model = LocalBands.fit(offsets, energies_ev[with_partners(np.array([band]), len(energies_ev))], degree)
     return model, bool(model.misfit_ev[0] < max(_SMOOTH_SHARE[degree] * np.ptp(energies_ev[band]), NOISE_EV))
 
@@ -97,24 +96,37 @@ def _described(model: LocalBands, x: Floats, centre: Floats, moves: Floats, band
     )
 
 
-def walk(samples: BandSamples, start: Floats, band: int, reach_per_angstrom: float, smooth: bool = True) -> Walk:
+def walk(
+    samples: BandSamples,
+    start: Floats,
+    band: int,
+    reach_per_angstrom: float,
+    smooth: bool = True,
+    limits_ev: tuple[float, float] = (-np.inf, np.inf),
+) -> Walk:
     """Walk from `start` to where a band has zero slope, along the directions that symmetry leaves free.
 
-    A band that may not be `smooth` there skips the smallest stencil.
+    A band that may not be `smooth` there skips the smallest stencil. The walk ends once the band is far outside the
+    `limits_ev`.
     """
     directions = samples.zone.free_directions(start)
     if len(directions) == 0:
         return Walk([Stationary(start, band, band, float(samples.at(start[None])[0, band]), np.zeros(0))])
     moves, position, size, before = samples.zone.fractional(directions), np.zeros(len(directions)), 1 - smooth, None
-    for _ in range(_MAX_STENCILS):
-        radius, degree = STENCILS[size]
-        model, fits = fit_stencil(samples, start + position @ moves, band, directions, size)
+    for _ in range(_MOST_TRIES):
+        radius, degree = _STENCILS[size]
+        offsets = stencil(len(moves), degree)
+        energies_ev = samples.at(start + (position + radius * offsets) @ moves).T
+        (model, fits), values_ev = _fitted(offsets, energies_ev, band, degree), energies_ev[band]
+        spare_ev = _SMOOTHING_EV + np.ptp(values_ev) / 2
+        if values_ev.min() > limits_ev[1] + spare_ev or values_ev.max() < limits_ev[0] - spare_ev:
+            return Walk([])
         if not fits and degree == 2:
             size += 1
             continue
         zeros, onward = _zeros(model)
         if not fits:
-            if (size := size + 1) == len(STENCILS):
+            if (size := size + 1) == len(_STENCILS):
                 break
             position = position + radius * onward / 2
         elif zeros:

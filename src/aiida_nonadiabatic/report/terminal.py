@@ -11,8 +11,8 @@ from . import theory_words, words, zone_words
 _COLUMNS = ("Mode", "ħω\nmeV", "rms\nÅ", "Verdict", "Nearest\neV", "Enters\n× rms", "Crosses\n× rms", "λ", "ħΩ\nmeV")
 _LEGEND = (
     "rms: vibrational displacement of the atom that moves most. Nearest: least distance of a band's critical point "
-    "(minimum, maximum, saddle or cone) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and reaches "
-    "it. λ: electron-phonon coupling. ħΩ: nonadiabatic phonon energy."
+    "(minimum, maximum, saddle or cone) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and "
+    "reaches it. λ: electron-phonon coupling. ħΩ: nonadiabatic phonon energy."
 )
 
 

@@ -121,7 +121,8 @@ def margin_sentence(results: Results, mode: Mode) -> str:
         return _created_sentence(results, mode)
     reference = "mid-gap" if results.band_gap_ev else "E_F"
     side = "above" if point.energy_ev > 0 else "below"
-    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the {'apex of the cone' if point.kind == 'conical' else 'level'} at {kpoint_name(point)}, "
+    name = "apex of the cone" if point.kind == "conical" else "level"
+    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the {name} at {kpoint_name(point)}, "
     text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
     if point.crossing_ratio is not None and point.crossing_ratio <= 1:
         text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "

@@ -13,14 +13,14 @@ from ..physics.critical_points import Window, distinct_levels, search_mesh
 from ..physics.level_kinds import Kind, Level, Surroundings, level_at
 from ..physics.samples import BandSamples, gather
 from ..physics.seeds import interpolate
-from ..physics.stationary import walk
+from ..physics.stationary import Stationary, walk
 from .equilibrium import Unsettled
 from .geometry import Geometry
 from .reference import Nesting, ReferenceCell
 
 # The search reaches this far beyond ±ħω, for the error of E_F and for a somewhat larger amplitude.
 SPARE_EV = 0.1
-_SAME_PER_ANGSTROM = 0.06
+_SAME_PER_ANGSTROM = 0.02
 # A new point that is this near a kink of its band at rest has grown out of it.
 _KINK_PER_ANGSTROM = 0.2
 _OPENED_EV = 0.008
@@ -78,34 +78,31 @@ class ZoneSearch:
     def _rest_ev(self) -> Floats:
         return self.rest.on_mesh(self.reference.dense_kpoints)[:, self.spin]
 
-    def levels(self, starts: Sequence[Followed]) -> tuple[list[Level], list[Unsettled]]:
+    def points(self, starts: Sequence[Followed]) -> tuple[list[Stationary], list[Unsettled]]:
         """Leaves out what lies at the `starts`. Raises `MissingKpoints` until it has every stencil."""
         mesh, stencils = self.reference.dense_kpoints, self.geometry.stencils.channel(self.spin)
         now_ev, rest_fermi_ev = self.geometry.bands.on_mesh(mesh)[:, self.spin], self.reference.fermi_ev[self.spin]
         low_ev, high_ev = swept_window(self._rest_ev - rest_fermi_ev, now_ev - self.fermi_ev, mesh, self.reach_ev)
         window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev, not self.reference.gap_ev)
         search = search_mesh(now_ev, mesh, stencils, window, [(f.k, f.band) for f in starts if f.spin == self.spin])
-        levels = gather(partial(level_at, stencils, point) for point in search.points)
         unsettled = []
         for seed in search.lost:
             region = Unsettled.of(seed, self.spin)
             before_ev = interpolate(self.rest.zone, mesh, self._rest_ev, seed.k, seed.band)[0]
             ends_ev = region.low_ev, region.high_ev, before_ev - rest_fermi_ev + self.fermi_ev
             unsettled.append(region.model_copy(update={"low_ev": min(ends_ev), "high_ev": max(ends_ev)}))
-        return [level for level in distinct_levels(stencils.zone, levels) if level.kind], unsettled
+        return search.points, unsettled
 
-    def new(self, levels: list[Level], followed: Sequence[Followed]) -> list[Level]:
-        zone = self.geometry.bands.zone
-        return [
-            level
-            for level in levels
-            if not any(
-                each.spin == self.spin
-                and each.band in level.bands
-                and zone.distance_per_angstrom(each.k, level.k) < _SAME_PER_ANGSTROM / 3
-                for each in followed
-            )
-        ]
+    def new(self, points: list[Stationary], followed: Sequence[Followed]) -> list[Level]:
+        """Return the levels at those points that no followed level has moved to."""
+        stencils = self.geometry.stencils.channel(self.spin)
+
+        def is_new(point: Stationary) -> bool:
+            rivals = (each.k for each in followed if each.spin == self.spin and each.band == point.band)
+            return all(stencils.zone.distance_per_angstrom(k, point.k) > _SAME_PER_ANGSTROM for k in rivals)
+
+        levels = gather(partial(level_at, stencils, point) for point in filter(is_new, points))
+        return [level for level in distinct_levels(stencils.zone, levels) if level.kind]
 
     def created(self, level: Level) -> CreatedLevel:
         zone, mesh, reference = self.rest.zone, self.reference.dense_kpoints, self.reference

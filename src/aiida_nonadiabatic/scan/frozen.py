@@ -59,8 +59,8 @@ class FrozenGeometry(Stored):
     fermi_error_ev: float = 0.0
     # None if the computed k-points show a gap whose edges were not found.
     gap_ev: float | None = None
-    created: list[CreatedLevel] = []
-    unsettled: list[Unsettled] = []
+    created: list[CreatedLevel] = Field([])
+    unsettled: list[Unsettled] = Field([])
     # The largest shift of a state near E_F on the scf mesh.
     largest_shift_ev: float = 0.0
     searched: bool = False
@@ -181,13 +181,12 @@ def _search(
         if not len(bands.zone.free_directions(k))
         for band in level.bands
     ]
-    found = gather([*tracks, *(partial(search.levels, pinned) for search in searches)])
+    found = gather([*tracks, *(partial(search.points, pinned) for search in searches)])
     tracked, of_spins = found[: len(tracks)], found[len(tracks) :]
     followed = [each for track in tracked for each in track.followed]
+    new = gather(partial(search.new, points, followed) for search, (points, _) in zip(searches, of_spins, strict=True))
     created = gather(
-        partial(search.created, level)
-        for search, (levels, _) in zip(searches, of_spins, strict=True)
-        for level in search.new(levels, followed)
+        partial(search.created, each) for search, levels in zip(searches, new, strict=True) for each in levels
     )
     return tracked, created, [each for _, unsettled in of_spins for each in unsettled]
 

@@ -57,13 +57,13 @@ class ReferenceCell(Stored):
     levels: list[TrackedLevel] = Field(alias="watches")
     path_ev: list[list[list[float]]]
     # These are the primitive cell's, and are empty in format 1.
-    fermi_ev: list[float] = []
+    fermi_ev: list[float] = Field([])
     has_fermi_surface: bool = True
     has_small_pockets: bool = False
     # How near E_F the search at rest may have missed a point.
     unsettled_ev: float | None = None
-    kinks: list[Kink] = []
-    nestings: list[Nesting] = []
+    kinks: list[Kink] = Field([])
+    nestings: list[Nesting] = Field([])
 
 
 def scf_fermi_ev(filling: Filling, scf_ev: Floats, computed_ev: Floats, insulating: bool) -> Floats:
