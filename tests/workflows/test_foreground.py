@@ -67,13 +67,13 @@ def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(
     ):
         monkeypatch.setattr(owner, name, with_another_signature(getattr(owner, name)))
     monkeypatch.setitem(sys.modules, overhead._XML_PARSER, None)
-    options = ["--pw-code", replay.code().full_label, "--mode", "E2g", *COARSE]
+    options = ["--pw-code", replay.code().full_label, "--mode", "B1g", *COARSE]
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options)
     assert result.exit_code == 0, result.output
     (notice,) = (line for line in result.stderr.splitlines() if "the run is slower" in line)
     assert all(name in notice for name in ("request_transport", "job_info", "on_process", "checkpoint", "parse_xml"))
     results = read_results(tmp_path)
-    assert mode_of(results, "E2g") == mode_of(read_results(mgb2.out), "E2g")
+    assert mode_of(results, "B1g") == mode_of(read_results(mgb2.out), "B1g")
     assert max(jobs_in_flight) == 2  # also while the search runs beside the phonons
 
 

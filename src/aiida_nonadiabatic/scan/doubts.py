@@ -49,7 +49,7 @@ class SideCheck:
     def _doubt(self, text: str, at_angstrom: float, search: bool = False) -> Doubt:
         is_new = np.abs(np.subtract(self.side.displacement_angstrom, at_angstrom)).min() > 1e-3 * self.rms_angstrom
         advice = _MORE_AMPLITUDES.format(ratio=at_angstrom / self.rms_angstrom)
-        return Doubt(f"{text} {advice}", self.side.sign * at_angstrom if is_new else None, search)
+        return Doubt(f"{text} {advice}", float(self.side.sign * at_angstrom) if is_new else None, search)
 
     def _vanishing(self, branch: Branch) -> Iterator[Doubt]:
         if branch.beyond_ev is None:
