@@ -51,7 +51,7 @@ def test_an_interrupt_leaves_no_job_and_no_waiting_process(espresso, tmp_path):
         return len(list(tmp_path.rglob("_aiidasubmit.sh")))
 
     # After the scf, one bands run has the only slot, and the other waits for it. Left alone, it takes minutes.
-    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "96", "96", "96", "--max-jobs", "1"]
+    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "54", "54", "54", "--max-jobs", "1"]
     arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options]
     environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
