@@ -13,7 +13,7 @@ from benchmarks.common import new_home, write
 from benchmarks.mgb2 import CORES, command_seconds
 
 # A speed-up saves a fixed time for each job, which short jobs show best.
-OPTIONS = "--protocol fast --kpoints 6 6 4 --dense-kpoints 12 12 6 --ecutwfc 22 --mode E2g --mode E1u"
+OPTIONS = "--protocol fast --kpoints 6 6 4 --dense-kpoints 12 12 6 --ecutwfc 22 --mode B1g"
 _RUN_WITHOUT = """
 import sys
 from aiida_nonadiabatic.cli import main

@@ -4,7 +4,6 @@ import asyncio
 import functools
 import os
 import subprocess
-import sys
 
 import pytest
 from aiida import orm

@@ -52,6 +52,10 @@ class ResumingWorkChain(WorkChain):
             self._unclaimed = None
         super().on_entered(from_state)
 
+    def update_outputs(self) -> None:
+        if self.outputs:  # as `no_query_without_outputs` does for every process, but also under the daemon
+            super().update_outputs()
+
     def _start_lost(self, pks: list[int]) -> None:
         lost = [pk for pk in pks if orm.load_node(pk).process_state == ProcessState.CREATED]
         if lost and not _a_slot_is_free():  # they may only be queued, and two workers must not get one process

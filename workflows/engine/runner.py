@@ -13,7 +13,13 @@ from .daemon import cancel
 from .hooks import MissingHook
 from .internals import ProcessBuilder
 from .local_queue import prepared_jobs
-from .overhead import no_checkpoints, no_expiry_on_commit, one_xml_schema, rare_garbage_collection
+from .overhead import (
+    no_checkpoints,
+    no_expiry_on_commit,
+    no_query_without_outputs,
+    one_xml_schema,
+    rare_garbage_collection,
+)
 from .waiting import child_events, job_events
 
 # `make benchmark ONLY=engine` times a run without each one. One that saves nothing there is deleted.
@@ -22,6 +28,7 @@ SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
     child_events,
     job_events,
     no_checkpoints,
+    no_query_without_outputs,
     rare_garbage_collection,
     one_xml_schema,
     no_expiry_on_commit,
