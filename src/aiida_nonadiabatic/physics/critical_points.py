@@ -140,5 +140,5 @@ def find_critical_points(
     def at(k: Floats) -> tuple[list[Level], list[Seed]]:
         return Surroundings.of(samples, k).levels(), []
 
-    found = gather([*(partial(at, k) for k in pinned), elsewhere])
+    found = gather([*(partial(at, k) for k in pinned), partial(elsewhere)])
     return distinct_levels(samples.zone, [level for levels, _ in found for level in levels]), found[-1][1]

@@ -76,7 +76,8 @@ class _Cells:
     def halved(self) -> "_Cells":
         nodes, halves, _ = _rules(self.corner.shape[1])
         corners = self.corner[:, None] + self.size[:, None, None] * nodes[nodes.max(axis=1) < 1]
-        size, band, error_ev = (np.repeat(each, len(halves)) for each in (self.size / 2, self.band, self.error_ev))
+        size, error_ev = (np.repeat(each, len(halves)) for each in (self.size / 2, self.error_ev))
+        band = np.repeat(self.band, len(halves))
         nodes_ev = self.nodes_ev @ halves.reshape(-1, len(nodes)).T
         return _Cells(corners.reshape(len(size), -1), size, band, nodes_ev.reshape(len(size), -1), error_ev)
 
@@ -182,7 +183,7 @@ def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[_Cells,
         nodes = np.ravel_multi_index(tuple(np.moveaxis(2 * corners[:, None] + steps, -1, 0)), finer, mode="wrap")
         ones = np.ones(len(corners))
         parts.append(
-            _Cells(1.0 * corners[:, axes], ones, band * ones.astype(int), fine_ev[nodes], errors_ev[kept, band])
+            _Cells(corners[:, axes].astype(float), ones, band * ones.astype(int), fine_ev[nodes], errors_ev[kept, band])
         )
     return functools.reduce(_Cells.__add__, parts), count - below.sum()
 

@@ -1,6 +1,7 @@
 """What kind of level lies at a point of zero slope."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -41,7 +42,7 @@ def degenerate_groups(energies_ev: Floats) -> list[tuple[int, ...]]:
     return [tuple(map(int, group)) for group in np.split(np.arange(len(energies_ev)), breaks)]
 
 
-def _from_curvatures(curvatures: Floats) -> Kind:
+def _from_curvatures(curvatures: np.ndarray) -> Kind:
     flat = _FLAT_SHARE * np.abs(curvatures).max()
     if (curvatures >= -flat).all():
         return "minimum"
@@ -62,7 +63,7 @@ class Surroundings:
         axes = samples.zone.free_directions()
         offsets = samples.zone.fractional(stencil(len(axes)) @ axes)
         steps = STEP_PER_ANGSTROM, _SMALL_STEP_PER_ANGSTROM
-        return cls(samples, k, *gather(lambda step=step: samples.at(k + step * offsets) for step in steps))  # type: ignore[misc]
+        return cls(samples, k, *gather(partial(samples.at, k + step * offsets) for step in steps))
 
     @property
     def _dimensions(self) -> int:

@@ -184,7 +184,7 @@ def _nestings(bands: BandSamples, mesh: list[int], supercell: Ints, fermi_ev: Fl
 def _paired_share(fermi: FermiLevel, dense_ev: Floats, dos_per_ev: float) -> float:
     gaps_ev = np.diff(dense_ev, prepend=-np.inf, append=np.inf)
     paired = np.minimum(gaps_ev[..., 1:], gaps_ev[..., :-1]) < _PAIRED_EV
-    return fermi.integral(1.0 * paired)[0] / dos_per_ev if dos_per_ev > 0 else 0.0
+    return fermi.integral(paired.astype(float))[0] / dos_per_ev if dos_per_ev > 0 else 0.0
 
 
 def _warnings(unsettled: list[Unsettled], fermi_ev: Floats, gap: float, filling: Filling) -> Iterator[str]:

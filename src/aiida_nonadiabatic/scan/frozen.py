@@ -169,7 +169,8 @@ def _search(
     if rest is None:
         fermi_ev = fermi_scf_ev - reference.fermi_scf_mesh_ev + (reference.fermi_ev or reference.fermi_scf_mesh_ev)
         edges = partial(opened_edges, geometry, _nestings(geometry, reference, point), fermi_ev, reach_ev)
-        *tracked, (created, unsettled) = gather([*tracks, edges])
+        tracks.append(edges)
+        *tracked, (created, unsettled) = gather(tracks)
         return tracked, created, unsettled
     mesh_edges = reference.filling.edges_ev(bands.on_mesh(mesh))
     fermi_ev = find_fermi_level(bands, mesh, reference.filling, mesh_edges, refine=False).fermi_ev
@@ -181,8 +182,9 @@ def _search(
         if not len(bands.zone.free_directions(k))
         for band in level.bands
     ]
-    found = gather([*tracks, *(partial(search.points, pinned) for search in searches)])
-    tracked, of_spins = found[: len(tracks)], found[len(tracks) :]
+    tracks += [partial(search.points, pinned) for search in searches]
+    found = gather(tracks)
+    tracked, of_spins = found[: len(starts)], found[len(starts) :]
     followed = [each for track in tracked for each in track.followed]
     new = gather(partial(search.new, points, followed) for search, (points, _) in zip(searches, of_spins, strict=True))
     created = gather(
