@@ -129,7 +129,7 @@ class VibratingCell:
         motions = vectors / self.roots[:, None]
         axes = frozen_directions(self.bonds, motions, matrices)
         directions = [self._direction(phonon_ev, motions, matrices, operations, axis) for axis in axes]
-        periodic = np.diag(self.symmetry.zone.periodic)
+        periodic = np.diag(1 * (np.arange(3) != self.symmetry.crystal.vacuum_axis))
         on_k = periodic @ self.symmetry.rotations[operations] @ periodic
         inversions = (on_k == periodic).all(axis=(1, 2)) | (on_k == -periodic).all(axis=(1, 2))
         real = np.abs(wrap(2 * q)).max() < SAME_K

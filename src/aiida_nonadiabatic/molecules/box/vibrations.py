@@ -70,10 +70,8 @@ def find_vibrations(crystal: Crystal, force_constants: Floats) -> Vibrations:
     """Split the (3N, 3N) force constants in eV/Å² of an oriented molecule into multiplets, softest first."""
     symmetry = whole_symmetry(crystal)
     rotations = symmetry.rotations.astype(float)
-    cell, in_box = (
-        VibratingCell(symmetry, force_constants, Bonds(crystal)),
-        fits_box(rotations, sites=np.arange(len(crystal.kinds))),
-    )
+    cell = VibratingCell(symmetry, force_constants, Bonds(crystal), sites=np.arange(len(crystal.kinds)))
+    in_box = fits_box(rotations)
     _, turns, space = motion_spaces(centred_angstrom(crystal), crystal.masses_amu)
     found = list(cell.split(space, np.arange(len(rotations))))
     characters = np.array([np.trace(matrices, axis1=1, axis2=2) for _, _, matrices in found])
