@@ -140,3 +140,13 @@ def test_a_profile_with_an_active_and_a_queued_run_is_shown_and_can_be_taken_up(
     assert {"ScreeningWorkChain", "NonadiabaticWorkChain", "GroundStateWorkChain", "RepeatingPwBaseWorkChain"} < set(
         found["loaded"]
     )
+
+
+def test_a_run_of_format_1_says_what_it_lacks_and_is_not_cleared_again(stored_run):
+    run = stored_run(FORMAT_1 / "crystal")
+    assert mode_of(read_results(FORMAT_1 / "crystal"), "E1u")["verdict"] == "adiabatic"
+    assert "did not audit its search" in " ".join(succeed("show", run.pk).split())
+    assert "not audited" in succeed("query", "--formula", "MgB2", "--irrep", "E1u")
+    again = json.loads(succeed("post", run.pk, "--json"))
+    assert (mode_of(again, "E1u")["verdict"], again["all_modes"], again["audited"]) == ("undecided", None, False)
+    assert "Run the structure again" in mode_of(again, "E1u")["reason"]
