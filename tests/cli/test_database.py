@@ -7,6 +7,7 @@ import os
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from aiida import orm
 
@@ -72,6 +73,14 @@ def test_the_command_prints_a_table_csv_json_and_a_plot(group, tmp_path):
     assert [float(row["margin"]) for row in as_text] == [row["margin"] for row in rows]
     assert invoke(*options).stdout.splitlines()[1].split()[1:3] == ["MgB2", "E2g"]
     assert "MgB2 E2g" in (tmp_path / "plot.svg").read_text()
+
+
+def test_crystals_are_ranked_and_filtered_on_all_modes_together(mgb2, group, stored_run):
+    ratio, older = read_results(mgb2.out)["all_modes"]["ratio"], stored_run(STORED_MGB2)
+    rows = json.loads(invoke("query", "--formula", "MgB2", "--sort", "all-modes", "--json").stdout)
+    ratios = [np.inf if row["all_modes_ratio"] is None else row["all_modes_ratio"] for row in rows]
+    assert (ratios, older.pk in [row["pk"] for row in rows]) == (sorted(ratios), True)
+    assert [len(query_modes(group=group, all_modes=each)) for each in ((ratio, None), (ratio + 0.01, None))] == [4, 0]
 
 
 def test_a_label_stays_text_in_csv():

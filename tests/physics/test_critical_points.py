@@ -174,7 +174,7 @@ def test_a_band_that_no_stencil_fits_is_reported_as_lost():
 
     rough = OnDemand(zone, lambda k: band(k) + 0.05 * np.cos(1e5 * (k[:, :1] + 2**0.5 * k[:, 1:2]) ** 2))
     _, lost = find_critical_points(band(mesh_points(mesh)), mesh, rough, Window(-0.2, 0.2))
-    assert [round(seed.energy_ev, 2) for seed in lost] == [0]
+    assert [abs(seed.energy_ev) < seed.error_ev < 0.2 for seed in lost] == [True]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def by_hand(tmp_path, content, *options):
 def test_the_executable_alone_repeats_the_stored_results(job, tmp_path):
     assert by_hand(tmp_path, job.base.repository.get_object_content("input.npz", "rb")).returncode == 0
     ours, stored = (read_results(folder)["modes"] for folder in (tmp_path, STORED_MGB2))
-    for name in ("lambda", "crossing_angstrom", "window_probability"):
+    for name in ("lambda", "crossing_angstrom", "closest_approach_ev"):
         assert [mode[name] for mode in ours] == pytest.approx([mode[name] for mode in stored])
     assert not (tmp_path / "no profile").exists()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.physics import PhononPropagator, phonon_self_energy, zero_point_coordinate
+from aiida_nonadiabatic.physics import PhononPropagator, coupling_constant, phonon_self_energy, zero_point_coordinate
 from aiida_nonadiabatic.physics.thermal import smeared_temperature_k
 from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.report.page import write_report
@@ -33,6 +33,10 @@ def exact(crystal, multiplet, k):
     return np.pad(g_ev, [(0, 0), (0, 0), *[(0, len(crystal.kinds))] * 2])
 
 
+def with_remote_bands(levels_ev, remote_ev=20):
+    return np.concatenate([levels_ev, np.full_like(levels_ev, remote_ev)], axis=2)
+
+
 def crystal_of(scan):
     return Crystal(np.array(scan.cell_angstrom), np.array(scan.positions), (CARBON,) * 2)
 
@@ -45,8 +49,7 @@ def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
     meshes = (supercell_mesh(crystal_of(scan), matrix, each) for each in (sampling.kpoints, sampling.dense_kpoints))
     settings = MatrixElementSettings(refinement=refinement, refinement_window_ev=0.6)
     k, more = sample(sampling_zone(crystal, not cell), *meshes, None if cell else arrays["rest"], settings)
-    levels_ev = pi_bands(crystal, 0, keywords.get("exchange_ev"), k)
-    levels_ev[..., len(crystal.kinds) :] += remote_ev - 20
+    levels_ev = with_remote_bands(pi_bands(crystal, 0, keywords.get("exchange_ev"), k), remote_ev)
     more |= {"levels": levels_ev, "representation": representation(crystal, multiplets)}
     arrays = arrays | {f"{name}_{cell}": values for name, values in more.items()}
     for mode_index, multiplet in enumerate(multiplets):
@@ -73,7 +76,8 @@ def test_band_slopes_alone_give_the_intraband_closed_form():
     phonon = mode.phonon
     assert (phonon.source, phonon.interband_mev2, phonon.linewidth_mev) == ("band slopes", 0, 0)
     assert phonon.frequency_mev**2 == pytest.approx(phonon.adiabatic_frequency_mev**2 + phonon.intraband_mev2)
-    assert phonon.intraband_mev2 == pytest.approx(mode.nonadiabatic_frequency_mev**2 - mode.frequency_mev**2, rel=0.05)
+    assert phonon.intraband_mev2 == pytest.approx(mode.coupling * mode.frequency_mev**2)
+    assert phonon.frequency_mev == pytest.approx(mode.nonadiabatic_frequency_mev)
     assert phonon.rms_angstrom == pytest.approx(mode.rms_angstrom * np.sqrt(mode.frequency_mev / phonon.frequency_mev))
     assert phonon.sum_rule == pytest.approx(1, abs=1e-3)
     assert mode.electron.mass_enhancement == pytest.approx(mode.coupling, rel=0.2)
@@ -81,13 +85,17 @@ def test_band_slopes_alone_give_the_intraband_closed_form():
 
 def test_the_irreducible_points_give_the_self_energy_of_the_whole_zone():
     results = with_elements(2.22, PostSettings(lifetime_fs=20), **LAYER)
-    mode, (scan, _) = in_plane(results), scanned(2.22, **LAYER)
-    assert mode.matrix_elements.coupling == pytest.approx(mode.coupling, rel=0.01)
+    mode, (scan, arrays) = in_plane(results), scanned(2.22, **LAYER)
+    # The λ of the matrix elements is a smeared one.
+    rest_ev = (arrays["rest"] - scan.rest.filling.fermi_ev(arrays["rest"]))[:, 0]
+    from_slopes = coupling_constant(rest_ev, arrays["couplings_1"][:, 0], mode.frequency_mev / 1000, 0.1)
+    assert mode.matrix_elements.coupling == pytest.approx(from_slopes, rel=0.01)
+    assert mode.nonadiabatic_frequency_mev == mode.phonon.frequency_mev
     assert mode.matrix_elements.kpoints < 150
     assert mode.phonon.sum_rule == pytest.approx(1, abs=1e-3)
 
     k, temperature_k = mesh_points((30, 30, 1)), smeared_temperature_k(0, 0.1)
-    levels_ev = pi_bands(crystal_of(scan), 0, None, k)
+    levels_ev = with_remote_bands(pi_bands(crystal_of(scan), 0, None, k))
     filling = scan.rest.filling.model_copy(update={"smearing": "fd", "width_ev": 0.1 * np.sqrt(3) / np.pi})
     whole = phonon_self_energy(
         levels_ev[:, 0] - filling.fermi_ev(levels_ev),
@@ -144,7 +152,7 @@ def test_a_standing_wave_has_the_self_energy_of_its_q():
     # The same sum without time reversal, and for this mode alone.
     primitive, multiplet = crystal_of(scan), scan.modes[mode_index].multiplet
     supercell, k = primitive.repeated(np.diag([2, 2, 1])), mesh_points((15, 15, 1))
-    levels_ev = pi_bands(supercell, 0, None, k)
+    levels_ev = with_remote_bands(pi_bands(supercell, 0, None, k))
     filling = scan.rest.filling.repeated(4).model_copy(update={"smearing": "fd", "width_ev": 0.1 * np.sqrt(3) / np.pi})
     energies_ev, temperature_k = levels_ev[:, 0] - filling.fermi_ev(levels_ev), smeared_temperature_k(0, 0.1)
     phonons_ev = np.array([mode.frequency_mev / 1000])

@@ -245,13 +245,21 @@ def test_all_modes_together_cross_where_no_single_one_does():
         """A pocket at Γ, 0.3 eV deep, that the two partners of E′ and the buckling all raise at second order."""
         shift = (crystal.positions - cell.crystal.positions) @ crystal.cell_angstrom
         rise = (1 - np.cos(2 * np.pi * k @ np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]))).sum(axis=1)
-        lift = 17 * ((shift[0] - shift[1]) ** 2).sum()
+        lift = 38 * ((shift[0] - shift[1]) ** 2).sum()
         return np.column_stack([rise - 0.3 + lift, 2 * (rise - 2)])
 
     electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
     results = Model(cell, bands, springs(2.2, [5, 5, 4]), electrons).results()
     assert [mode.verdict for mode in results.modes] == ["adiabatic", "adiabatic"]
     assert (results.all_modes.verdict, results.verdict, results.all_modes.label) == ("crosses", "crosses", "Γ")
+    # A shift s Q²/Q0² has the mean s and the variance 2 s² for each partner.
+    shifts_ev = np.repeat(
+        [abs(m.critical_points[0].energy_ev) - m.closest_approach_ev for m in results.modes],
+        [m.degeneracy for m in results.modes],
+    )
+    assert results.all_modes.rms_ev == pytest.approx(
+        np.sqrt(shifts_ev.sum() ** 2 + 2 * shifts_ev @ shifts_ev), rel=0.02
+    )
     assert "all modes together" in words.headline(results)
 
 

@@ -193,14 +193,18 @@ def test_a_finished_ground_state_cannot_be_given_another_cutoff(mgb2):
         )
 
 
+def scf_runs(node):
+    return [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(node)].count("scf")
+
+
 def test_another_mass_or_temperature_reuses_the_runs_that_still_apply(mgb2, tmp_path):
     code, before = mgb2.node.inputs.pw.code.full_label, mode_of(read_results(mgb2.out), "A2u")
     options = ["--pw-code", code, "--mode", "A2u", *COARSE]
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--temperature", 400).exit_code == 0
-    assert len(pw_jobs(orm.load_node(read_results(tmp_path)["uuid"]))) == 2  # the new rms amplitude alone
+    assert scf_runs(orm.load_node(read_results(tmp_path)["uuid"])) == 1  # the new rms amplitude alone
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--mass", "B=10.013").exit_code == 0
     node = orm.load_node(read_results(tmp_path)["uuid"])
-    assert (pw_jobs(stage(node, "ground_state")), pw_jobs(stage(node, "phonons")), len(pw_jobs(node))) == ([], [], 4)
+    assert (pw_jobs(stage(node, "ground_state")), pw_jobs(stage(node, "phonons")), scf_runs(node)) == ([], [], 2)
     # The boron sheet swings against the magnesium sheet.
     ratio = np.sqrt((1 / 24.305 + 1 / 20.026) / (1 / 24.305 + 1 / 21.62))
     assert mode_of(read_results(tmp_path), "A2u")["frequency_mev"] == pytest.approx(ratio * before["frequency_mev"])

@@ -1,7 +1,7 @@
 """Critical points of the bands, anywhere in the zone (Baňacký 2008, equation 44)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -113,8 +113,12 @@ def search_mesh(
         return walk(samples, seed.k, seed.band, reach, seed.smooth, (low_ev, high_ev))
 
     walks = gather(partial(examine, seed) for seed in chosen)
-    settled = {id(seed) for seed, each in zip(chosen, walks, strict=True) if each.settled}
-    return Search([point for each in walks for point in each.points], [s for s in seeds if id(s) not in settled])
+    examined = set(map(id, chosen))
+    lost = [seed for seed in seeds if id(seed) not in examined]
+    for seed, each in zip(chosen, walks, strict=True):
+        if limits_ev := each.unsettled_ev:
+            lost.append(replace(seed, energy_ev=sum(limits_ev) / 2, error_ev=limits_ev[1] - limits_ev[0]))
+    return Search([point for each in walks for point in each.points], lost)
 
 
 def distinct_levels(zone: Zone, levels: Sequence[Level]) -> list[Level]:

@@ -38,10 +38,15 @@ class Stationary:
 
 @dataclass(frozen=True)
 class Walk:
-    """The points found, nearest first. With none, a walk that has `settled` has shown that the band slopes."""
+    """The points found, nearest first. With none, the band slopes, unless the walk has not settled."""
 
     points: list[Stationary]
-    settled: bool = True
+    # The energies that a walk which has not settled came across.
+    unsettled_ev: tuple[float, float] | None = None
+
+    @property
+    def settled(self) -> bool:
+        return self.unsettled_ev is None
 
 
 @functools.cache
@@ -113,11 +118,13 @@ def walk(
     if len(directions) == 0:
         return Walk([Stationary(start, band, band, float(samples.at(start[None])[0, band]), np.zeros(0))])
     moves, position, size, before = samples.zone.fractional(directions), np.zeros(len(directions)), 1 - smooth, None
+    seen_ev: list[float] = []
     for _ in range(_MOST_TRIES):
         radius, degree = _STENCILS[size]
         offsets = stencil(len(moves), degree)
         energies_ev = samples.at(start + (position + radius * offsets) @ moves).T
         (model, fits), values_ev = _fitted(offsets, energies_ev, band, degree), energies_ev[band]
+        seen_ev += values_ev.tolist()
         spare_ev = _SMOOTHING_EV + np.ptp(values_ev) / 2
         if values_ev.min() > limits_ev[1] + spare_ev or values_ev.max() < limits_ev[0] - spare_ev:
             return Walk([])
@@ -139,4 +146,4 @@ def walk(
                 return Walk([])
             if degree == 2 and (is_far or turns_back):  # only a quartic shows that no zero is near
                 position, size, before = position - radius * onward * (1 if is_far else 0.5), 1, None
-    return Walk([], settled=False)
+    return Walk([], (min(seen_ev), max(seen_ev)))

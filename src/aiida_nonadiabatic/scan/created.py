@@ -83,7 +83,9 @@ class ZoneSearch:
         mesh, stencils = self.reference.dense_kpoints, self.geometry.stencils.channel(self.spin)
         now_ev, rest_fermi_ev = self.geometry.bands.on_mesh(mesh)[:, self.spin], self.reference.fermi_ev[self.spin]
         low_ev, high_ev = swept_window(self._rest_ev - rest_fermi_ev, now_ev - self.fermi_ev, mesh, self.reach_ev)
-        window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev, not self.reference.gap_ev)
+        window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev)
+        if self.reference.gap_ev:  # only a band edge that is about to close the gap matters
+            window = Window(self.fermi_ev - SPARE_EV / 2, self.fermi_ev + SPARE_EV / 2, self.fermi_ev, complete=False)
         search = search_mesh(now_ev, mesh, stencils, window, [(f.k, f.band) for f in starts if f.spin == self.spin])
         unsettled = []
         for seed in search.lost:
