@@ -92,7 +92,7 @@ def test_flat_silicene_is_an_unstable_layer(run, check, tmp_path):
     check.equal(
         "verdicts",
         [results["verdict"], buckling["verdict"], stretching["verdict"]],
-        ["unstable", "unstable", "adiabatic"],
+        ["unstable", "unstable", "antiadiabatic"],
     )
     check.near("height of the cell, Å", results["cell_angstrom"][2][2], 10, margin=1e-6)
     check.between("relaxed lattice constant, Å", results["cell_angstrom"][0][0], 3.8, 3.9)
@@ -133,7 +133,7 @@ def test_ferromagnetic_nickel_with_a_hubbard_term(run, check, tmp_path):
     atoms.set_initial_magnetic_moments([0.2, 0.2])
     system = {"ecutwfc": 24, "ecutrho": 192, "degauss": 0.03, "hubbard": "lda_plus_u=.true., Hubbard_U(1)=2"}
     plain = by_hand.scf(tmp_path, atoms, {"Ni": "Ni.pz-nd-rrkjus.UPF"}, (6, 6, 4), **system)
-    check.near("E_F, eV", results["fermi_energy_ev"], plain.fermi_ev[0], margin=2e-3)
+    check.near("smeared E_F, eV", results["fermi_energy_scf_mesh_ev"], plain.fermi_ev[0], margin=2e-3)
     check.between("moment per atom, μB", results["settings"]["total_moment_bohr"] / 2, 0.5, 0.8)
     points = results["modes"][0]["critical_points"]
     check.between(

@@ -69,7 +69,7 @@ def check_silicon(results):
     assert (top["kind"], top["bands"]) == ("maximum", [2, 3, 4])
     bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
     assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
-    assert [point["kind"] for point in points_at(mode, "X")] == ["conical"]
+    assert points_at(mode, "X") == []  # two bands only pass through each other there
 
 
 def numbers(results):

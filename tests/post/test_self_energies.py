@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.physics import PhononPropagator, coupling_constant, phonon_self_energy, zero_point_coordinate
+from aiida_nonadiabatic.physics import PhononPropagator, phonon_self_energy, zero_point_coordinate
 from aiida_nonadiabatic.physics.thermal import smeared_temperature_k
 from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.report.page import write_report
@@ -50,7 +50,7 @@ def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
     settings = MatrixElementSettings(refinement=refinement, refinement_window_ev=0.6)
     k, more = sample(sampling_zone(crystal, not cell), *meshes, None if cell else arrays["rest"], settings)
     levels_ev = with_remote_bands(pi_bands(crystal, 0, keywords.get("exchange_ev"), k), remote_ev)
-    more |= {"levels": levels_ev, "representation": representation(crystal, multiplets)}
+    more |= {"kpoints": k, "levels": levels_ev, "representation": representation(crystal, multiplets)}
     arrays = arrays | {f"{name}_{cell}": values for name, values in more.items()}
     for mode_index, multiplet in enumerate(multiplets):
         arrays[f"g_{mode_index}_ev"] = np.stack([exact(crystal, multiplet, k)] * levels_ev.shape[1], axis=1)
@@ -85,11 +85,8 @@ def test_band_slopes_alone_give_the_intraband_closed_form():
 
 def test_the_irreducible_points_give_the_self_energy_of_the_whole_zone():
     results = with_elements(2.22, PostSettings(lifetime_fs=20), **LAYER)
-    mode, (scan, arrays) = in_plane(results), scanned(2.22, **LAYER)
-    # The λ of the matrix elements is a smeared one.
-    rest_ev = (arrays["rest"] - scan.rest.filling.fermi_ev(arrays["rest"]))[:, 0]
-    from_slopes = coupling_constant(rest_ev, arrays["couplings_1"][:, 0], mode.frequency_mev / 1000, 0.1)
-    assert mode.matrix_elements.coupling == pytest.approx(from_slopes, rel=0.01)
+    mode, (scan, _) = in_plane(results), scanned(2.22, **LAYER)
+    assert mode.matrix_elements.coupling == pytest.approx(mode.coupling, rel=0.01)
     assert mode.nonadiabatic_frequency_mev == mode.phonon.frequency_mev
     assert mode.matrix_elements.kpoints < 150
     assert mode.phonon.sum_rule == pytest.approx(1, abs=1e-3)

@@ -238,7 +238,7 @@ def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
     assert mode.nonadiabatic_frequency_mev == pytest.approx(mode.phonon.frequency_mev, abs=0.01)
 
 
-def test_all_modes_together_cross_where_no_single_one_does():
+def test_all_modes_together_enter_the_window_where_no_single_one_does():
     cell = standard(Crystal(LAYER, HONEYCOMB, (C, N)))
 
     def bands(crystal, k):
@@ -251,7 +251,11 @@ def test_all_modes_together_cross_where_no_single_one_does():
     electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
     results = Model(cell, bands, springs(2.2, [5, 5, 4]), electrons).results()
     assert [mode.verdict for mode in results.modes] == ["adiabatic", "adiabatic"]
-    assert (results.all_modes.verdict, results.verdict, results.all_modes.label) == ("crosses", "crosses", "Γ")
+    assert (results.all_modes.verdict, results.verdict, results.all_modes.label) == (
+        "antiadiabatic",
+        "antiadiabatic",
+        "Γ",
+    )
     # A shift s Q²/Q0² has the mean s and the variance 2 s² for each partner.
     shifts_ev = np.repeat(
         [abs(m.critical_points[0].energy_ev) - m.closest_approach_ev for m in results.modes],

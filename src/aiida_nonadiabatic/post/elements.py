@@ -10,6 +10,7 @@ import numpy as np
 from ..physics.constants import DEGENERACY_EV, Complexes, Floats
 from ..physics.fermi import smeared_delta_per_ev
 from ..physics.phonon_renormalisation import phonon_self_energy, static_screening_ev2
+from ..physics.samples import BandSamples
 from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
 from ..results.corrections import PhononCorrection
@@ -143,6 +144,17 @@ class CellElements:
         )
         return float(2 * states.weights @ added.sum(axis=1))
 
+    def _surface_sum_ev(self, partners: slice) -> float:
+        """Return (1/N_k) Σ δ(ε − E_F) |g|² within the levels, over the Fermi surface that the slopes' λ takes."""
+        scan, levels_ev = self.given.header.scan, self._array("levels")
+        same_level = np.abs(levels_ev[..., None] - levels_ev[..., None, :]) < DEGENERACY_EV
+        within_ev2 = ((np.abs(self._g_ev[:, :, partners]) ** 2).sum(axis=2) * same_level).sum(axis=2)
+        within_ev2 = np.pad(within_ev2, [(0, 0), (0, 0), (0, scan.rest.near_bands[1])])[
+            ..., slice(*scan.rest.near_bands)
+        ]
+        on_mesh = BandSamples(scan.zone, self._array("kpoints"), within_ev2).on_mesh(scan.rest.sampling.dense_kpoints)
+        return max(scan.rest.fermi_level(scan.zone, self.given.arrays["rest"]).integral(on_mesh)[0], 0)
+
     def _sums(self, multiplet: Multiplet, partners: slice) -> tuple[float | None, PhononCorrection]:
         """Return λ from within the levels, and the phonon corrections from between them."""
         scan, phonon_ev = self.given.header.scan, multiplet.frequency_mev / 1000
@@ -156,7 +168,9 @@ class CellElements:
         cells = math.prod(scan.rest.sampling.dense_kpoints) * len(multiplet.eigenvectors)
         pairs = np.array([gaps_ev[chosen], np.sqrt(squares_ev2[chosen] / cells), weights[chosen]])
         pairs[2] *= 2 * cells / len(multiplet.eigenvectors)
-        coupling = None if self.cell or scan.rest.gap_ev else 2 / phonon_ev * float(density[0])
+        coupling = None
+        if not (self.cell or scan.rest.gap_ev):  # format 1 knows no Fermi surface but a smeared one
+            coupling = 2 / phonon_ev * (self._surface_sum_ev(partners) if scan.rest.audited else float(density[0]))
         return coupling, phonon_correction(pairs, phonon_ev)
 
     def evaluate(self) -> dict[int, dict[str, Any]]:

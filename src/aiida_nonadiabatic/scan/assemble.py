@@ -1,13 +1,12 @@
 """Joining the frozen geometries into a scan."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..physics.constants import Floats
-from ..physics.samples import BandSamples, MissingKpoints
+from ..physics.samples import BandSamples
 from ..results.fluctuation import Dispersion, PathBands
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
@@ -16,7 +15,6 @@ from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
 from .branches import both_sides, nears_window
 from .equilibrium import Equilibrium
-from .fermi_level import FermiLevel, find_fermi_level
 from .frozen import FrozenGeometry
 from .mean_force import mean_shift_angstrom
 from .plan import FrozenPoint, Metal, first_points, further_points, probe_point
@@ -156,20 +154,6 @@ class PartialScan:
         scan.mean_shift_angstrom = mean_shift_angstrom(crystal, self._own, mode, self._records(mode, 0))
         return scan
 
-    def _fermi_level(self, bands: BandSamples) -> FermiLevel:
-        rest = self.rest
-        kpoints = np.concatenate([bands.kpoints, np.reshape(rest.pocket_kpoints, (-1, 3))])
-        energies_ev = np.concatenate(
-            [bands.energies_ev, np.reshape(rest.pocket_ev, (-1, *bands.energies_ev.shape[1:]))]
-        )
-        level = partial(find_fermi_level, BandSamples(bands.zone, kpoints, energies_ev), rest.sampling.dense_kpoints)
-        if rest.dos_per_ev == 0:
-            return FermiLevel(np.array(rest.fermi_ev), 0.0, [])
-        try:
-            return level(rest.filling, None, refine=True)
-        except MissingKpoints:  # a search of format 1 has none, and the error of the surface then says so
-            return level(rest.filling, None, refine=False)
-
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
         wanted, finished = select(self.multiplets, self.settings.modes), self.finished_modes()
@@ -189,16 +173,19 @@ class PartialScan:
         dense_mesh, scf_mesh = rest.sampling.dense_kpoints, rest.sampling.kpoints
         dense_ev = bands.on_mesh(dense_mesh)[..., near] - np.array(rest.fermi_ev)[:, None]
         scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
-        modes, arrays, rules, fermi = [], {"rest": dense_ev}, SelectionRules(crystal, rest), self._fermi_level(bands)
+        modes, arrays, rules, fermi = (
+            [],
+            {"rest": dense_ev},
+            SelectionRules(crystal, rest),
+            rest.fermi_level(bands.zone, dense_ev),
+        )
         for mode_index, mode in enumerate(mode for mode in self.finished_modes() if mode < len(self._own)):
             multiplet, scan = self.multiplets[mode], self._mode_scan(mode, crystal, rules)
             dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
             if dense.displaced_ev:
                 arrays[f"couplings_{mode_index}"] = dense.couplings_ev(bands.zone, multiplet)
                 arrays[f"energies_{mode_index}"] = np.array(list(dense.displaced_ev.values()))
-                squares_ev2 = np.zeros((len(dense_ev), *bands.energies_ev.shape[1:]))
-                squares_ev2[..., near] = arrays[f"couplings_{mode_index}"] ** 2
-                total_ev, error_ev = fermi.integral(squares_ev2)
+                total_ev, error_ev = fermi.integral(arrays[f"couplings_{mode_index}"] ** 2)
                 scan.surface_coupling_ev = max(total_ev, 0), error_ev + _SLOPE_SHARE * abs(total_ev)
             if dense.displaced_ev and forces_on_scf_mesh:
                 coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))

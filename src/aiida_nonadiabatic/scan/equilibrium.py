@@ -10,8 +10,9 @@ from ..physics.constants import Floats, Ints
 from ..physics.critical_points import Window, find_critical_points
 from ..physics.level_kinds import Kind, Level, degenerate_groups
 from ..physics.nesting import find_nestings
-from ..physics.samples import BandSamples, gather, without_repeats
+from ..physics.samples import BandSamples, MissingKpoints, gather, without_repeats
 from ..physics.seeds import Seed
+from ..physics.zone import Zone, mesh_index
 from ..structures.standard import point_name
 from ..structures.supercells import cell_count, commensurate_points
 from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, shown_gap_ev
@@ -107,6 +108,23 @@ class Equilibrium(BaseModel):
 
     def relative_ev(self, point: CriticalLevel | Kink) -> float:
         return point.energy_ev - self.fermi_ev[point.spin]
+
+    def fermi_level(self, zone: Zone, near_ev: Floats) -> FermiLevel:
+        """Return the Fermi surface again, from the `near_bands` (k, spin, band) on the dense mesh, less E_F."""
+        mesh, near, fermi_ev = self.sampling.dense_kpoints, slice(*self.near_bands), np.array(self.fermi_ev)
+        if self.dos_per_ev == 0:
+            return FermiLevel(0 * fermi_ev, 0.0, [])
+        kpoints = zone.irreducible(mesh)
+        energies_ev = near_ev[mesh_index(kpoints, mesh)]
+        if self.pocket_kpoints:
+            kpoints = np.concatenate([kpoints, self.pocket_kpoints])
+            energies_ev = np.concatenate([energies_ev, np.array(self.pocket_ev)[..., near] - fermi_ev[:, None]])
+        filling = self.filling.model_copy(update={"electrons": self.filling.electrons - 2 * near.start})
+        level = partial(find_fermi_level, BandSamples(zone, kpoints, energies_ev), mesh, filling, None)
+        try:
+            return level(refine=True)
+        except MissingKpoints:  # the error of the surface then says that its pockets are not resolved
+            return level(refine=False)
 
 
 def _folded_bands(bands: BandSamples, level: Level, star: Floats, supercell: Ints) -> list[list[int]]:
