@@ -19,7 +19,9 @@ _MOST_PREDICTED, _MOST_SUSPECTED = 100, 40
 # Seeds within this many steps of the mesh of each other are one, if the mesh has predicted them, or else if not.
 _SAME_STEPS = {True: 0.35, False: 0.7}
 _AUDIT_STEPS = 1.8
-_COVERED_PER_ANGSTROM, _NEAR_EV = 0.22, 0.3
+# The widest step of a mesh whose cell the stencils of one walk can cross.
+_COVERED_PER_ANGSTROM = 0.4
+_NEAR_EV = 0.3
 
 Known = Sequence[tuple[Floats, int]]
 
@@ -85,7 +87,7 @@ def _seeds(mesh_ev: Floats, mesh: Mesh, zone: Zone, window: Window, known: Known
             register.add(seed.k, seed.band)
             seeds += [] if seed.flat and any(twins) else [seed]
     spacing = float((zone.length_per_angstrom(np.eye(3)) / mesh * zone.periodic).max())
-    if not window.complete and spacing > _COVERED_PER_ANGSTROM:
+    if not window.complete:
         return seeds
     return [*seeds, *_audit(zone, mesh, mesh_ev, (low_ev < mesh_ev) & (mesh_ev < high_ev), register, spacing)]
 

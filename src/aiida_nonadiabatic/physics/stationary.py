@@ -41,7 +41,7 @@ class Walk:
     """The points found, nearest first. With none, the band slopes, unless the walk has not settled."""
 
     points: list[Stationary]
-    # The energies that a walk which has not settled came across.
+    # The energies on the last stencil of a walk that has not settled.
     unsettled_ev: tuple[float, float] | None = None
 
     @property
@@ -118,13 +118,11 @@ def walk(
     if len(directions) == 0:
         return Walk([Stationary(start, band, band, float(samples.at(start[None])[0, band]), np.zeros(0))])
     moves, position, size, before = samples.zone.fractional(directions), np.zeros(len(directions)), 1 - smooth, None
-    seen_ev: list[float] = []
     for _ in range(_MOST_TRIES):
         radius, degree = _STENCILS[size]
         offsets = stencil(len(moves), degree)
         energies_ev = samples.at(start + (position + radius * offsets) @ moves).T
         (model, fits), values_ev = _fitted(offsets, energies_ev, band, degree), energies_ev[band]
-        seen_ev += values_ev.tolist()
         spare_ev = _SMOOTHING_EV + np.ptp(values_ev) / 2
         if values_ev.min() > limits_ev[1] + spare_ev or values_ev.max() < limits_ev[0] - spare_ev:
             return Walk([])
@@ -146,4 +144,4 @@ def walk(
                 return Walk([])
             if degree == 2 and (is_far or turns_back):  # only a quartic shows that no zero is near
                 position, size, before = position - radius * onward * (1 if is_far else 0.5), 1, None
-    return Walk([], (min(seen_ev), max(seen_ev)))
+    return Walk([], (float(values_ev.min()), float(values_ev.max())))
