@@ -3,10 +3,12 @@
 import functools
 import os
 import shutil
+import sqlite3
 import tempfile
 
 import pytest
 from hypothesis import settings
+from sqlalchemy import Engine, event
 
 # AiiDA fixes its folder when it is imported, so this comes before any test module does that.
 _AIIDA_PATH = tempfile.mkdtemp(prefix="nonadiabatic-")
@@ -17,6 +19,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@event.listens_for(Engine, "connect")
+def do_not_wait_for_the_disk(connection, _):
+    """The profile is thrown away, so a commit need not outlast a power cut."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
 
 
 def pytest_addoption(parser):

@@ -68,7 +68,7 @@ def test_all_points_of_a_triclinic_band_have_zero_slope_and_obey_morse_theory():
 
 def test_cones_are_named_and_saddles_are_not():
     kinds = {
-        (tuple(np.abs(level.k).round(3)), level.bands): level.kind
+        (tuple(np.abs(lattice_zone(HEXAGONAL).star(level.k)[0]).round(3)), level.bands): level.kind
         for level in search(HEXAGONAL, honeycomb, (10, 10, 6))
     }
     assert [kind for (k, bands), kind in kinds.items() if bands == (0, 1)] == ["conical", "conical"]  # K and H
