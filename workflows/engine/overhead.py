@@ -10,7 +10,7 @@ import importlib
 from collections.abc import Iterator
 from typing import Any
 
-from aiida.engine import Process, Runner
+from aiida.engine import Runner
 from aiida.manage import get_manager
 
 from .hooks import MissingHook, find, overridden, replaced
@@ -26,17 +26,6 @@ def no_checkpoints(runner: Runner) -> contextlib.AbstractContextManager[None]:
         return None
 
     return overridden(find(runner, "persister"), "save_checkpoint", save_checkpoint)
-
-
-def no_query_without_outputs(_: Runner) -> contextlib.AbstractContextManager[None]:
-    """At each change of state AiiDA asks the database which outputs are new, even if the process has none."""
-    stock_update = find(Process, "update_outputs")
-
-    def update_outputs(self: Process) -> None:
-        if self.outputs:
-            stock_update(self)
-
-    return overridden(Process, "update_outputs", update_outputs)
 
 
 @contextlib.contextmanager

@@ -53,7 +53,7 @@ class ResumingWorkChain(WorkChain):
         super().on_entered(from_state)
 
     def update_outputs(self) -> None:
-        if self.outputs:  # as `no_query_without_outputs` does for every process, but also under the daemon
+        if self.outputs:  # AiiDA would query for them at every step
             super().update_outputs()
 
     def _start_lost(self, pks: list[int]) -> None:

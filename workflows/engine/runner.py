@@ -16,7 +16,6 @@ from .local_queue import prepared_jobs
 from .overhead import (
     no_checkpoints,
     no_expiry_on_commit,
-    no_query_without_outputs,
     one_xml_schema,
     rare_garbage_collection,
 )
@@ -28,7 +27,6 @@ SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
     child_events,
     job_events,
     no_checkpoints,
-    no_query_without_outputs,
     rare_garbage_collection,
     one_xml_schema,
     no_expiry_on_commit,
