@@ -72,7 +72,7 @@ def _branches(
         energies_ev, count = _partner_energies_ev(tracked, levels, followed_ev[1:, band])
         slope = initial_slope(displacements_angstrom, followed_ev[1:, band] - zero_ev)
         if slides:  # the level at the old k says nothing of the apex, but the mean of its bands follows that
-            found = [True, *(level.moved_ev is not None for level in levels)]
+            found = [True, *(None not in (level.moved_ev or [None]) for level in levels)]
             apex_ev = np.sort(followed_ev[1:])[:, tracked.bands].mean(axis=1)
             offsets_ev = np.interp(
                 displacements_angstrom, displacements_angstrom[found], (energies_ev - apex_ev)[found]

@@ -118,5 +118,5 @@ def doubts_at_rest(rest: Equilibrium, window_ev: float) -> Iterator[Doubt]:
     if window_ev > rest.search_window_ev:
         yield Doubt("ħω reaches past the search window. Raise fluctuation.search_window_ev.")
     for region in rest.unsettled:
-        if region.distance_ev(rest.fermi_ev[region.spin]) < window_ev:
+        if region.distance_ev(rest.fermi_ev[region.spin]) < window_ev + rest.fermi_error_ev:
             yield Doubt("The search at rest did not settle near E_F. Raise --dense-kpoints.")
