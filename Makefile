@@ -23,13 +23,14 @@ test-unit: .venv/installed
 test:
 	@PYTHON="$(PYTHON)" scripts/install-system.sh $(IF_POSSIBLE) $(CLUSTER_PACKAGES)
 	@$(MAKE) --no-print-directory .venv/installed
+	@$(BIN)/python -m compileall -q src workflows calculations parsers
 	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-replayed test-others test-small-cluster
 
 test-replayed:
 	$(BIN)/pytest -m replayed
 
 test-others:
-	$(BIN)/pytest -m "not replayed"
+	$(BIN)/pytest -m "not replayed" --skip-rendering
 
 test-small-cluster:
 	scripts/isolated.sh $(IF_POSSIBLE) $(BIN)/pytest tests/cluster --ignore tests/cluster/test_large.py

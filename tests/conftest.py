@@ -1,6 +1,7 @@
 """A throwaway AiiDA profile, and the runs that several test files share."""
 
 import functools
+import gc
 import os
 import shutil
 import sqlite3
@@ -16,6 +17,9 @@ os.environ["AIIDA_PATH"] = _AIIDA_PATH
 
 # Tests run side by side, and the threads of one would only wait for those of another.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# AiiDA's queries leave cycles of garbage, and looking for them would take a tenth of the time.
+gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

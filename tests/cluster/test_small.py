@@ -12,6 +12,8 @@ from tests.helpers import EXAMPLES, mode_of, points_at, read_results, wait_for
 
 SILICON = [EXAMPLES / "Si.POSCAR", "--protocol", "fast", "--kpoints", 4, 4, 4, "--dense-kpoints", 8, 8, 8]
 SILICON += ["--ecutwfc", 14]
+# No check here needs a geometry beyond the rms amplitude.
+SHORT = {"fluctuation": {"refinement_ratios": []}}
 JOBS = {
     "pw": {
         "options": {"queue_name": "short", "account": "project", "max_wallclock_seconds": 1200},
@@ -83,10 +85,11 @@ def test_silicon_gives_the_numbers_of_localhost_through_every_fault(servers, new
     user, at_home = new_user(), new_user()
     user.add_cluster()
     user.verdi("daemon", "start")
-    options = ["--pw-code", "pw@cluster", "--overrides", user.file("jobs.yaml", JOBS), "--max-jobs", 2]
+    options = ["--pw-code", "pw@cluster", "--overrides", user.file("jobs.yaml", JOBS | SHORT), "--max-jobs", 2]
     pk = user.plugin("submit", *SILICON, *options).strip()
     with ThreadPoolExecutor() as pool:
-        local = pool.submit(at_home.plugin, "run", *SILICON, "--out", tmp_path, "--max-jobs", 1)
+        short = ["--overrides", at_home.file("short.yaml", SHORT)]
+        local = pool.submit(at_home.plugin, "run", *SILICON, *short, "--out", tmp_path, "--max-jobs", 1)
         inject_faults(user, servers)
         user.wait_until_idle(900)
         local.result()
