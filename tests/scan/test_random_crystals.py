@@ -4,7 +4,6 @@ import pytest
 
 from tests.random_crystals import judge
 
-
 KNOWN_MISS = pytest.mark.xfail(
     strict=True, reason="in a pocket smaller than the mesh, one λ lies outside its error bar"
 )
