@@ -49,6 +49,7 @@ def is_active(frequency_mev: Floats) -> np.ndarray:
 
 
 def plan_metal(rest: Equilibrium, rest_ev: Floats, zone: Zone, computed: int) -> dict:
+    rest_ev = rest_ev - rest.smeared_shift_ev
     first, last = (rest.near_bands[0] + each for each in near_bands(rest_ev, RANGE_EV))
     pockets, _ = find_pockets(rest_ev[:, 0], zone, rest.sampling.dense_kpoints)
     return {"bands": (max(computed, last + _SPARE_BANDS), first, last), "pockets": pockets}
@@ -77,6 +78,7 @@ def _metal_arrays(
 ) -> dict[str, np.ndarray]:
     """Keep the k-points that the group of q does not relate, and at which both k and k + q have a state near E_F."""
     mesh, initial = rest.sampling.dense_kpoints, slice(*(each - rest.near_bands[0] for each in plan.bands[1:]))
+    rest_ev = rest_ev - rest.smeared_shift_ev
     points, near = mesh_points(mesh), np.abs(rest_ev[:, 0]).min(axis=1) < RANGE_EV
     if lies_on(q, mesh):
         near = near & near[mesh_index(points + q, mesh)]
@@ -88,7 +90,7 @@ def _metal_arrays(
         "weights": np.array(
             [np.bincount(orbit, lies_on(points[near], each)) / math.prod(each) for each in (mesh, coarser_mesh(mesh))]
         ),
-        "fermi_ev": np.array(rest.fermi_ev[0]),
+        "fermi_ev": np.array(rest.fermi_ev[0] + rest.smeared_shift_ev),
         "expected_ev": rest_ev[index, 0, initial],
         "pockets": find_pockets(rest_ev[:, 0], zone, mesh)[1][index, initial],
         "pocket_count": np.array(len(plan.pockets)),

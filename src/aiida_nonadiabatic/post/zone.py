@@ -81,7 +81,8 @@ def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
 
 def _default_smearing_ev(given: PostInput, qpoints: list[int]) -> float:
     """Return the narrowest smearing that the meshes resolve, as far as the kept bands allow."""
-    scan, rest_ev, (narrowest_ev, widest_ev) = given.header.scan, given.arrays["rest"][:, 0], DEFAULT_SMEARINGS_EV
+    scan, (narrowest_ev, widest_ev) = given.header.scan, DEFAULT_SMEARINGS_EV
+    rest_ev = given.arrays["rest"][:, 0] - scan.rest.smeared_shift_ev
     dos_per_ev = max(weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), widest_ev)[0], 1e-30)
     # Symmetry repeats each pair, and so does swapping its two states.
     pairs = len(rest_ev) * math.prod(qpoints) / (2 * len(scan.rotations))

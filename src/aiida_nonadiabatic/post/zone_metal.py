@@ -49,7 +49,7 @@ class MetalSums:
         self.windows_ev = windows_ev if self.every_window else windows_ev[-1:]
         mesh = rest.sampling.dense_kpoints
         self.kept = lies_on(mesh_points(mesh), coarser_mesh(mesh) if self.choice.k_mesh else mesh)
-        self.rest_ev = self.given.arrays["rest"][:, 0]
+        self.rest_ev = self.given.arrays["rest"][:, 0] - self.given.header.scan.rest.smeared_shift_ev
         self.dos_per_ev = max(self._density(np.ones_like(self.rest_ev)), 1e-30)
         highest_ev = max(max(point.frequency_mev) for point in self.zone.points) / 1000
         self.energies_ev = np.array([*np.linspace(-2, 2, 80), -0.02, 0.02]) * highest_ev

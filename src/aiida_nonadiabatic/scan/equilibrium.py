@@ -100,6 +100,8 @@ class Equilibrium(BaseModel):
     kinks: list[Kink] = []
     unsettled: list[Unsettled] = []
     dos_per_ev: float | None = None
+    # The smeared E_F of the dense mesh less the true one. The sums over all q are smeared, and take that one.
+    smeared_shift_ev: float = 0.0
     # The share of the Fermi surface on which two bands are nearly degenerate.
     paired_share: float = 0.0
     # The k-points off the dense mesh that E_F rests on, and their energies (k, spin, band).
@@ -254,6 +256,7 @@ def analyse_equilibrium(
         kinks=[point for point in found if isinstance(point, Kink)] + nestings,
         unsettled=unsettled,
         dos_per_ev=dos_per_ev,
+        smeared_shift_ev=0.0 if gap else filling.fermi_ev(dense_ev)[0] - fermi.fermi_ev[0],
         paired_share=_paired_share(fermi, dense_ev, dos_per_ev),
         pocket_kpoints=pockets.tolist(),
         pocket_ev=bands.at(pockets).tolist(),
