@@ -65,7 +65,7 @@ def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(
         (AiiDAPersister, "save_checkpoint"),
     ):
         monkeypatch.setattr(owner, name, with_another_signature(getattr(owner, name)))
-    monkeypatch.setattr(overhead, "_XML_PARSER", "aiida_quantumespresso.moved")
+    monkeypatch.setattr(overhead, "_XML_PARSER", "aiida_quantumespresso.parse_xml")
     options = ["--pw-code", replay.code().full_label, "--mode", "B1g", *COARSE]
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options)
     assert result.exit_code == 0, result.output
