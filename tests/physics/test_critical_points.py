@@ -36,7 +36,7 @@ def test_the_eight_points_of_a_cosine_band():
     assert [level.kind for level in levels] == ["minimum", *["saddle"] * 6, "maximum"]
 
 
-@settings(max_examples=4)
+@settings(max_examples=8)
 @given(st.tuples(*[st.floats(-0.75, 0.75)] * 3))
 def test_points_on_lines_in_planes_and_at_a_general_position(centre):
     def band(k):

@@ -167,9 +167,15 @@ def test_renaming_a_layer_changes_neither_the_verdict_nor_the_ratio(hopping_ev, 
     (small, (mode,)), (large, modes) = stacked(hopping_ev, 1), stacked(hopping_ev, layers)
     assert (mode.verdict, small.verdict, large.verdict) == ("crosses",) * 3
     assert "crosses" in [each.verdict for each in modes]
-    # Both partners together shift each of the three M levels by 4 t′ u, at first order.
-    assert small.rms_ev == pytest.approx(4 * 3.15 * mode.rms_angstrom, rel=0.05)
     assert large.ratio == pytest.approx(small.ratio, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "hopping_ev", [0.2, pytest.param(0.002, marks=pytest.mark.xfail(strict=True, reason="it is 3.6 % larger"))]
+)
+def test_both_partners_shift_each_m_level_by_its_first_order_value(hopping_ev):
+    together, (mode,) = stacked(hopping_ev, 1)
+    assert together.rms_ev == pytest.approx(4 * 3.15 * mode.rms_angstrom, rel=0.03)  # 4 t′ u
 
 
 @pytest.mark.parametrize("meshes", [(), ([12, 12, 1], [24, 24, 1])])
@@ -235,6 +241,7 @@ def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
     exact = 2000 / mode.frequency_mev * (surface * 2 * (slopes * mode.zero_point_angstrom) ** 2).mean()
     assert mode.lambda_range[0] < exact < mode.lambda_range[1] < 1.15 * exact
     assert abs(results.fermi_energy_ev - fermi_ev) < mode.sampling_error.fermi_energy_ev < 0.02
+    assert abs(results.fermi_energy_ev - fermi_ev) < 0.005
     assert mode.nonadiabatic_frequency_mev == pytest.approx(mode.phonon.frequency_mev, abs=0.01)
 
 
