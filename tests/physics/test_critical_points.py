@@ -10,6 +10,7 @@ from scipy.optimize import root
 
 from aiida_nonadiabatic.physics.critical_points import Window, find_critical_points
 from aiida_nonadiabatic.physics.little_group import LittleGroup
+from aiida_nonadiabatic.physics.samples import BandSamples
 from aiida_nonadiabatic.physics.topology import morse_indices
 from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.structures.symmetry import Symmetry
@@ -194,3 +195,13 @@ def test_symmetry_tells_where_a_cone_can_be(atoms, k, degeneracy, forbidden):
     group = LittleGroup.of(zone, np.array(k))
     assert degeneracy in group.dimensions
     assert group.forbids_cone(degeneracy, zone.periodic) == forbidden
+
+
+def test_added_samples_change_no_earlier_answer():
+    """A path repeats points of the mesh, with energies that differ in their last digits."""
+    zone, random = lattice_zone(HEXAGONAL), np.random.default_rng(0)
+    mesh = zone.irreducible([12, 12, 4])
+    kpoints = np.concatenate([mesh, -mesh + 1e-12 * random.normal(size=mesh.shape), random.random((50, 3))])
+    energies_ev = random.normal(size=(len(kpoints), 2))
+    for count in (len(mesh), 2 * len(mesh), len(kpoints)):
+        assert (BandSamples(zone, kpoints[:count], energies_ev[:count]).at(mesh) == energies_ev[: len(mesh)]).all()

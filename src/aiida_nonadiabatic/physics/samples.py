@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from .constants import Floats
+from .constants import Floats, Ints
 from .zone import SAME_K, Mesh, Zone, mesh_points
 
 T = TypeVar("T")
@@ -44,24 +44,34 @@ def _in_unit_cube(kpoints: Floats) -> Floats:
     return kpoints % 1 % 1
 
 
-def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
-    """Keep the first of each set of equivalent k-points, for lists too long for `Zone.distinct`."""
+def _firsts(zone: Zone, kpoints: Floats) -> Ints:
+    """Return the index of the first of each set of equivalent k-points."""
     lowest = np.full(len(kpoints), np.iinfo(np.int64).max)
     for rotation in zone.rotations:
         # Three numbers of 21 bits make one key, and tell apart less than `SAME_K`.
         steps = np.rint(kpoints @ rotation * 2**21).astype(np.int64) % 2**21
         lowest = np.minimum(lowest, steps @ [2**42, 2**21, 1])
-    return kpoints[np.sort(np.unique(lowest, return_index=True)[1])]
+    return np.sort(np.unique(lowest, return_index=True)[1])
+
+
+def without_repeats(zone: Zone, kpoints: Floats) -> Floats:
+    """Keep the first of each set of equivalent k-points, for lists too long for `Zone.distinct`."""
+    return kpoints[_firsts(zone, kpoints)]
 
 
 class BandSamples:
-    """Sorted band energies (k, band), or (k, spin, band), of one geometry at arbitrary k-points."""
+    """Sorted band energies (k, band), or (k, spin, band), of one geometry at arbitrary k-points.
+
+    Of a k-point that was computed twice, the first counts. So added samples never change an earlier answer, not even in
+    its last digit, which would move the stencils of a search and have them all computed again.
+    """
 
     def __init__(self, zone: Zone, kpoints: Floats, energies_ev: Floats) -> None:
         self.zone = zone
         self.kpoints = kpoints
         self.energies_ev = energies_ev
-        self._tree = KDTree(_in_unit_cube((kpoints @ zone.rotations).reshape(-1, 3)), boxsize=1)
+        self._rows = _firsts(zone, kpoints)
+        self._tree = KDTree(_in_unit_cube((kpoints[self._rows] @ zone.rotations).reshape(-1, 3)), boxsize=1)
         self._whole = self
 
     def channel(self, spin: int) -> "BandSamples":
@@ -75,7 +85,7 @@ class BandSamples:
         distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)
         if np.isinf(distance).any():
             raise MissingKpoints(kpoints[np.isinf(distance)], self._whole)
-        return self.energies_ev[index % len(self.kpoints)]
+        return self.energies_ev[self._rows[index % max(len(self._rows), 1)]]
 
     def on_mesh(self, mesh: Mesh) -> Floats:
         """Return the energies on a whole mesh, in the order of `mesh_points`."""
