@@ -7,15 +7,16 @@ import subprocess
 
 import pytest
 from aiida import orm
-from aiida.engine import AiiDAPersister, JobManager, Runner
+from aiida.common import LinkType
+from aiida.engine import AiiDAPersister, JobManager, Runner, calcfunction
 from aiida.engine.transports import TransportQueue
 
-from aiida_nonadiabatic.workflows.engine import overhead, waiting
+from aiida_nonadiabatic.workflows.engine import links, overhead, waiting
 from aiida_nonadiabatic.workflows.engine.hooks import MissingHook, overridden
 from aiida_nonadiabatic.workflows.engine.localhost import watch
 from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS, run_process
 from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, read_results
-from tests.workflows.toys import Child, Interrupted
+from tests.workflows.toys import Child, Interrupted, InterruptedInAFunction
 
 
 def new_runner():
@@ -119,3 +120,57 @@ def test_ctrl_c_kills_the_run_but_not_from_inside_the_code_that_it_interrupts(da
     assert node.is_killed
     assert node.base.extras.get("killed_within_the_step") is False
     assert all(child.is_terminated for child in node.called)
+
+
+def test_ctrl_c_within_a_calcfunction_kills_the_run_too(database):
+    node = run_process(InterruptedInAFunction.get_builder(), print)
+    assert (node.is_killed, node.called[0].is_finished_ok) == (True, True)
+
+
+def test_links_are_still_checked_without_the_search_for_cycles(database):
+    with links.no_cycles_through_new_nodes(new_runner()):
+        data, calculation = orm.Int(1).store(), orm.CalculationNode()
+        calculation.base.links.add_incoming(data, LinkType.INPUT_CALC, "x")
+        with pytest.raises(ValueError, match="already has an incoming"):
+            calculation.base.links.add_incoming(orm.Int(2).store(), LinkType.INPUT_CALC, "x")
+        with pytest.raises(ValueError, match="cycle"):
+            data.base.links.add_incoming(calculation.store(), LinkType.CREATE, "y")
+
+
+@calcfunction
+def total(first, second):
+    return first + second
+
+
+def test_a_process_gets_the_hash_that_aiida_gives_it(database):
+    shared = orm.Int(1)
+    with overhead.one_hash_for_each_input(new_runner()):
+        nodes = [total.run_get_node(shared, orm.Int(each))[1] for each in (2, 3)]
+    assert [node.base.caching.get_hash() for node in nodes] == [node.base.caching.compute_hash() for node in nodes]
+    assert nodes[0].base.caching.get_hash() != nodes[1].base.caching.get_hash()
+
+
+@pytest.mark.parametrize("direction", ["incoming", "outgoing"])
+@pytest.mark.parametrize(
+    "filters",
+    [
+        {},
+        {"only_uuid": True},
+        {"link_type": LinkType.CREATE},
+        {"link_type": (LinkType.INPUT_CALC, LinkType.RETURN)},
+        {"link_label_filter": "%s_"},
+        {"link_label_filter": "first"},
+        {"node_class": orm.Float},
+    ],
+)
+def test_the_plain_query_finds_the_links_that_aiida_finds(database, direction, filters):
+    result, node = total.run_get_node(orm.Int(1), orm.Float(2))
+
+    def found():
+        triples = [each.base.links.get_stored_link_triples(link_direction=direction, **filters) for each in nodes]
+        return [sorted(map(repr, each)) for each in triples]
+
+    nodes = node, result, node.inputs.first, orm.Int(3)
+    with links.plain_queries_for_links(new_runner()):
+        plain = found()
+    assert (plain, any(plain)) == (found(), True)

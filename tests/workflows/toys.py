@@ -1,6 +1,6 @@
 import signal
 
-from aiida.engine import WorkChain
+from aiida.engine import WorkChain, calcfunction
 
 
 class Child(WorkChain):
@@ -30,3 +30,14 @@ class Interrupted(WorkChain):
 
     def rest(self):
         pass
+
+
+@calcfunction
+def interrupted_function():
+    signal.raise_signal(signal.SIGINT)
+
+
+class InterruptedInAFunction(Interrupted):
+    def work(self):
+        interrupted_function()
+        self.to_context(child=self.submit(Child))

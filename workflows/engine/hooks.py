@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,6 +18,13 @@ def find(owner: Any, path: str) -> Any:
         return functools.reduce(getattr, path.split("."), owner)
     except AttributeError:
         raise MissingHook(path) from None
+
+
+def find_module(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise MissingHook(name) from None
 
 
 @contextlib.contextmanager

@@ -6,17 +6,20 @@ Nothing here changes what is checked, or what a finished run has stored.
 import contextlib
 import functools
 import gc
-import importlib
+import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
+from aiida import orm
 from aiida.engine import Runner
 from aiida.manage import get_manager
 
-from .hooks import MissingHook, find, overridden, replaced
+from .hooks import find, find_module, overridden, replaced
 
 _GARBAGE_THRESHOLD = 100_000
 _XML_PARSER = "aiida_quantumespresso.parsers.parse_xml.parse"
+_STAMP_SECONDS = 5
 
 
 def no_checkpoints(runner: Runner) -> contextlib.AbstractContextManager[None]:
@@ -41,13 +44,48 @@ def rare_garbage_collection(_: Runner) -> Iterator[None]:
 
 def one_xml_schema(_: Runner) -> contextlib.AbstractContextManager[None]:
     """aiida-quantumespresso builds the same schema for each output, which takes longer than the rest of the parsing."""
-    try:
-        parser = importlib.import_module(_XML_PARSER)
-    except ImportError:
-        raise MissingHook(_XML_PARSER) from None
+    parser = find_module(_XML_PARSER)
     return replaced(parser, "XMLSchema", functools.cache(find(parser, "XMLSchema")))
 
 
 def no_expiry_on_commit(_: Runner) -> contextlib.AbstractContextManager[None]:
     """AiiDA reads a field that can change from the database each time, so a commit need not expire the others."""
     return replaced(find(get_manager().get_profile_storage(), "get_session")(), "expire_on_commit", False)
+
+
+def one_hash_for_each_input(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """The hash of a process reads all of its inputs again, although stored data cannot change."""
+    caching, hashes = find(find_module("aiida.orm.nodes.caching"), "NodeCaching"), dict[str, str | None]()
+    stock = find(caching, "compute_hash")
+
+    def compute_hash(self: Any, ignore_errors: bool = True, **kwargs: Any) -> str | None:
+        if kwargs or not isinstance(node := self._node, orm.Data):
+            return stock(self, ignore_errors, **kwargs)
+        if not hashes.get(node.uuid):
+            hashes[node.uuid] = stock(self, ignore_errors)
+        return hashes[node.uuid]
+
+    return overridden(caching, "compute_hash", compute_hash)
+
+
+@contextlib.contextmanager
+def fewer_writes_of_states(_: Runner) -> Iterator[None]:
+    """Each step waits for the disk twice: to store `running` again, and the time of the profile's last change."""
+    utils, stock_state = find_module("aiida.engine.utils"), find(orm.ProcessNode, "set_process_state")
+    stock_stamp, stamped = find(utils, "set_process_state_change_timestamp"), -math.inf
+
+    def set_process_state(self: orm.ProcessNode, state: Any) -> None:
+        if state is None or self.process_state != state:
+            stock_state(self, state)
+
+    def stamp(node: orm.ProcessNode) -> None:
+        nonlocal stamped
+        if time.monotonic() > stamped + _STAMP_SECONDS:
+            stamped = time.monotonic()
+            stock_stamp(node)
+
+    with (
+        overridden(orm.ProcessNode, "set_process_state", set_process_state),
+        overridden(utils, "set_process_state_change_timestamp", stamp),
+    ):
+        yield

@@ -2,22 +2,27 @@
 
 import contextlib
 import signal
+import sys
 from collections.abc import Callable
+from types import SimpleNamespace
 
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
-from aiida.engine import AiiDAPersister, Process, Runner
+from aiida.engine import AiiDAPersister, Process, Runner, calcfunction
 from plumpy import KilledError
 
 from .daemon import cancel
-from .hooks import MissingHook
+from .hooks import MissingHook, replaced
 from .internals import ProcessBuilder
+from .links import no_cycles_through_new_nodes, plain_queries_for_links
 from .local_queue import prepared_jobs
 from .localhost import end_jobs_in, is_local
 from .overhead import (
+    fewer_writes_of_states,
     no_checkpoints,
     no_expiry_on_commit,
+    one_hash_for_each_input,
     one_xml_schema,
     rare_garbage_collection,
 )
@@ -32,6 +37,10 @@ SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
     rare_garbage_collection,
     one_xml_schema,
     no_expiry_on_commit,
+    no_cycles_through_new_nodes,
+    plain_queries_for_links,
+    one_hash_for_each_input,
+    fewer_writes_of_states,
 ]
 
 
@@ -57,6 +66,13 @@ def _stop_descendants(node: orm.ProcessNode) -> None:
             cancel(child)
 
 
+def _keeping_the_handler() -> contextlib.AbstractContextManager[None]:
+    """A calcfunction takes Ctrl-C for itself while it runs, and the run would go on as if none had come."""
+    inert = SimpleNamespace(SIGINT=signal.SIGINT, getsignal=signal.getsignal, signal=lambda *_: None)
+    functions = sys.modules[calcfunction.__module__]
+    return replaced(functions, "signal", inert) if hasattr(functions, "signal") else contextlib.nullcontext()
+
+
 def _execute(process: Process) -> None:
     """AiiDA kills from inside the signal handler, which may run within a database write and leave the run hanging."""
 
@@ -69,7 +85,8 @@ def _execute(process: Process) -> None:
 
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        process.execute()
+        with _keeping_the_handler():
+            process.execute()
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

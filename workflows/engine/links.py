@@ -1,0 +1,59 @@
+"""The links of a node, which a run asks for some fifty times in each job."""
+
+import contextlib
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.engine import Runner
+from sqlalchemy import select
+
+from .hooks import find, find_module, overridden
+
+_LINKS = "aiida.orm.nodes.links"
+
+
+def no_cycles_through_new_nodes(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """For each link AiiDA asks the database for a cycle. It cannot hold one through a node that is not stored yet."""
+    links = find(find_module(_LINKS), "NodeLinks")
+    stock, validate_link = find(links, "validate_incoming"), find(find_module("aiida.orm.utils.links"), "validate_link")
+
+    def validate_incoming(self: Any, source: orm.Node, link_type: LinkType, link_label: str) -> None:
+        if self._node.is_stored:
+            stock(self, source, link_type, link_label)
+        else:
+            validate_link(source, self._node, link_type, link_label, backend=self._node.backend)
+
+    return overridden(links, "validate_incoming", validate_incoming)
+
+
+def plain_queries_for_links(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """QueryBuilder makes new aliases of both tables for each query, which takes several times as long as its answer."""
+    links, sample = find(find_module(_LINKS), "NodeLinks"), orm.Data()
+    stock = find(links, "get_stored_link_triples")
+    to_node = find(find_module("aiida.orm.convert"), "get_orm_entity")
+    nodes, edges = find(sample, "backend_entity.MODEL_CLASS"), find(sample, "backend_entity.LINK_CLASS")
+    session, to_entity = find(sample, "backend.get_session"), find(sample, "backend.get_backend_entity")
+    source, target, kind, label = (find(edges, name) for name in ("input_id", "output_id", "type", "label"))
+
+    def get_stored_link_triples(
+        self: Any,
+        node_class: Any = None,
+        link_type: Any = (),
+        link_label_filter: str | None = None,
+        link_direction: str = "incoming",
+        only_uuid: bool = False,
+    ) -> Any:
+        kinds = link_type if isinstance(link_type, tuple | list) else [link_type]
+        is_plain = node_class is None and all(isinstance(each, LinkType) for each in kinds)
+        if not is_plain or self._node.backend is not sample.backend:
+            return stock(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
+        own, other = (source, target) if link_direction == "outgoing" else (target, source)
+        query = select(nodes.uuid if only_uuid else nodes, kind, label).join_from(nodes, edges, other == nodes.id)
+        query = query.where(own == self._node.pk, *([kind.in_([each.value for each in kinds])] if kinds else []))
+        query = query.where(label.like(link_label_filter, escape="\\")) if link_label_filter else query
+        convert: Any = str if only_uuid else lambda model: to_node(to_entity(model))
+        rows = session().execute(query).all()
+        return [orm.LinkTriple(convert(found), LinkType(name), text) for found, name, text in rows]
+
+    return overridden(links, "get_stored_link_triples", get_stored_link_triples)
