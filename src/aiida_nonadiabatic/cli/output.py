@@ -21,13 +21,12 @@ def warn(notes: Iterable[str]) -> None:
         click.echo(f"Warning: {note}", err=True)
 
 
-def write(node: "ProcessNode", out: Path, quiet: bool = False) -> None:
+def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:
     """Write `results.json` and the report."""
-    from ..database.runs import results_of, scan_of
+    from ..database.runs import scan_of
     from ..report import molecule_page, page
     from ..results import Results
 
-    results = results_of(node)
     rescue = f"The results are stored: write them elsewhere with `aiida-nonadiabatic report {node.pk} --out DIR`"
     try:
         make_folder(out)
@@ -65,6 +64,6 @@ def finish(node: "ProcessNode", out: Path | None, as_json: bool = False) -> None
         _print(results)
         click.echo(f"Stored as pk {node.pk}.")
     if out is not None:
-        write(node, out, quiet=as_json)
+        write(node, results, out, quiet=as_json)
     if node.is_terminated and not node.is_finished_ok:
         raise click.ClickException(str(node.exit_message))

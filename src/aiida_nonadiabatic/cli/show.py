@@ -49,6 +49,6 @@ def show(pk: str, as_json: bool, calculations: bool, graph: Path | None, part: s
 @click.option("--out", type=FOLDER, required=True, metavar="DIR", help="Where results.json and report.html go.")
 def report(pk: str, out: Path) -> None:
     """Write the results and the report of a stored run."""
-    from ..database.runs import load_run
+    from ..database.runs import load_run, results_of
 
-    write(load_run(pk), out)
+    write(node := load_run(pk), results_of(node), out)

@@ -29,6 +29,11 @@ def mesh_index(kpoints: Floats, mesh: Mesh) -> Ints:
     return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), tuple(mesh), mode="wrap"))
 
 
+def mesh_images(mesh: Mesh, rotation: Sequence[Sequence[int]]) -> Ints:
+    """Return the index of the image of each point of a mesh."""
+    return mesh_index(mesh_points(mesh) @ np.array(rotation), mesh)
+
+
 @dataclass(frozen=True)
 class Zone:
     """Reciprocal vectors (rows, with the factor 2π) and the operations k → k @ R that keep the bands unchanged.

@@ -9,7 +9,7 @@ from ..physics.constants import Floats
 from ..physics.fermi import smeared_delta_per_ev
 from ..physics.slope_couplings import multiplet_couplings_ev
 from ..physics.slopes import band_slopes, mixing_squares, square_shifts_ev2
-from ..physics.zone import Zone, mesh_index, mesh_points
+from ..physics.zone import Zone, mesh_images
 from ..structures.modes import Multiplet
 from .geometry import Filling
 
@@ -29,7 +29,7 @@ class MeshScan:
         step = min(displacement for displacement in self.displaced_ev if displacement > 0)
         plus_ev = self.displaced_ev[step]
         if reversal := multiplet.directions[0].reversal:
-            minus_ev = plus_ev[mesh_index(mesh_points(self.mesh) @ np.array(reversal), self.mesh)]
+            minus_ev = plus_ev[mesh_images(self.mesh, reversal)]
         else:
             minus_ev = self.displaced_ev[-step]
         return step, list(zip(*(each.swapaxes(0, 1) for each in (minus_ev, self.rest_ev, plus_ev)), strict=True))

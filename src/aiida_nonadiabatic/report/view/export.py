@@ -11,7 +11,7 @@ from ...results import Results
 from ...results.crystal import Mode
 from .. import names
 from . import atoms
-from .fermi_bands import GAP, FermiBands
+from .fermi_bands import GAP, FermiBands, crossing_bands
 
 _FRAMES = 20
 
@@ -39,7 +39,7 @@ def bxsf(mesh: list[int], reciprocal_per_angstrom: Floats, energies_ev: Floats, 
 
 
 def _write_surface(bands: FermiBands, energies_ev: Floats, colours: dict[str, Floats], stem: Path) -> None:
-    if not len(kept := np.flatnonzero((energies_ev.min(axis=1) < 0) & (energies_ev.max(axis=1) > 0))):
+    if not len(kept := crossing_bands(energies_ev)):
         return
     grid, numbers = (bands.mesh, bands.reciprocal_per_angstrom, energies_ev[kept]), np.array(bands.numbers)[kept]
     # The two spins share their band numbers, and XCrySDen needs distinct ones.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...physics.constants import Floats
-from ...physics.zone import mesh_index, mesh_points, wrap
+from ...physics.zone import mesh_images, mesh_points, wrap
 from ...results import Results
 from ...results.crystal import Mode
 from ...scan.record import Scan
@@ -58,14 +58,13 @@ class FermiBands:
             ):
                 found |= zip(computed, self.arrays.get(f"{name}_{index}", ()), strict=True)
             if reversal := own.multiplet.directions[0].reversal:
-                images = mesh_index(mesh_points(self.mesh) @ np.array(reversal), self.mesh)
+                images = mesh_images(self.mesh, reversal)
                 found = {-at: values[images] for at, values in found.items() if at} | found
         return {at: _by_band(found[at]) for at in sorted(found)}
 
     def crossing(self, mode: str | None = None) -> np.ndarray:
         """Return the indices of the bands that pass through E_F at some displacement."""
-        energies_ev = np.array(list(self.energies_ev(mode).values()))
-        return np.flatnonzero((energies_ev.min(axis=(0, 2)) < 0) & (energies_ev.max(axis=(0, 2)) > 0))
+        return crossing_bands(np.hstack(list(self.energies_ev(mode).values())))
 
     def has_surface(self, mode: str | None = None) -> bool:
         return bool(len(self.crossing(mode)))
@@ -96,6 +95,11 @@ class FermiBands:
         if found.anisotropic.tc_k:
             values[GAP] = [patch.gap_mev or 0.0 for patch in found.patches]
         return {name: np.array(each)[nearest] for name, each in values.items()}
+
+
+def crossing_bands(energies_ev: Floats) -> np.ndarray:
+    """Return the indices of the bands (band, k) that pass through E_F."""
+    return np.flatnonzero((energies_ev.min(axis=1) < 0) & (energies_ev.max(axis=1) > 0))
 
 
 def _by_band(values: Floats) -> Floats:
