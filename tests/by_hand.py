@@ -59,9 +59,11 @@ def scf(folder, atoms, pseudos, mesh, hubbard="", **system):
     return Scf(numbers("etot")[0], fermi_ev, numbers("eigenvalues"), numbers("forces").reshape(-1, 3) / Bohr)
 
 
-def bands_on_mesh_ev(folder, atoms, size):
-    """Run pw.x after `scf` in the same folder, and return the energies (size, size, size, band)."""
-    text = re.sub(r"(K_POINTS automatic\n).*\n", rf"\g<1>{size} {size} {size} 0 0 0\n", (folder / "in").read_text())
+def bands_on_mesh_ev(folder, atoms, mesh):
+    """Run pw.x after `scf` in the same folder, and return the energies (*mesh, band). One number gives a cube."""
+    mesh = np.broadcast_to(mesh, 3)
+    card = r"\g<1>{} {} {} 0 0 0\n".format(*mesh)
+    text = re.sub(r"(K_POINTS automatic\n).*\n", card, (folder / "in").read_text())
     (folder / "in").write_text(text.replace("&CONTROL\n", "&CONTROL\ncalculation='nscf'\n"))
     run(folder, "pw.x")
     output = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")
@@ -70,9 +72,9 @@ def bands_on_mesh_ev(folder, atoms, size):
         for tag in ("k_point", "eigenvalues")
     )
     kpoints = kpoints @ atoms.cell.array.T / (float(output.find("atomic_structure").get("alat")) * Bohr)
-    whole_ev = np.full((size, size, size, energies.shape[1]), np.nan)
+    whole_ev = np.full((*mesh, energies.shape[1]), np.nan)
     for rotation in spglib.get_symmetry((atoms.cell, atoms.get_scaled_positions(), atoms.numbers))["rotations"]:
-        whole_ev[tuple(np.rint(size * kpoints @ rotation).astype(int).T % size)] = Hartree * energies
+        whole_ev[tuple((np.rint(kpoints @ rotation * mesh).astype(int) % mesh).T)] = Hartree * energies
     return whole_ev
 
 

@@ -14,6 +14,7 @@ import yaml
 from tests.helpers import PSEUDOS, ROOT, command, read_results
 
 OUT = ROOT / "out" / "validation"
+SSSP = Path(os.environ.get("QE7", ROOT / ".qe7")).absolute() / "sssp" / "share" / "sssp" / "efficiency"
 _ROWS = []
 
 
@@ -47,9 +48,26 @@ class Runner:
             yaml.safe_dump({"pseudo_family": "nonadiabatic/debian-lda", **(overrides or {})})
         )
         start = time.monotonic()
-        self.call("run", structure, "--out", OUT / name, "--overrides", settings, *options.split())
-        _ROWS.append(f"{name}: ran in {time.monotonic() - start:.0f} s")
-        return read_results(OUT / name)
+        arguments = structure, "--overrides", settings, *options.split()
+        self.call("run", *arguments, "--out", OUT / name)
+        seconds, results = time.monotonic() - start, read_results(OUT / name)
+        expected = json.loads(self.call("inspect", *arguments, "--json"))["core_hours"]
+        hours = f"{self.core_hours(results):.3g} core-hours against an estimate of {expected}"
+        _ROWS.append(f"{name}: ran in {seconds:.0f} s, and rests on {hours}")
+        return results
+
+    def core_hours(self, results):
+        """Return the processor time of the jobs behind the results, reused ones included."""
+        return self.evaluate(f"""
+from aiida_nonadiabatic.database.provenance import calculations_behind
+from aiida_nonadiabatic.calculations.nodes import job_output
+from aiida.orm import CalcJobNode
+import re
+jobs = [load_node(row["pk"]) for row in calculations_behind(load_node({results["uuid"]!r}).outputs.results)]
+texts = [job_output(job) for job in jobs if isinstance(job, CalcJobNode)]
+clocks = [re.findall(r"(?:PWSCF|PHONON|EPW) +:(.*?)CPU", text)[-1:] for text in texts]
+parts = [part for clock in clocks for each in clock for part in re.findall(r"([\\d.]+)([hms])", each)]
+found = sum(float(number) / dict(h=1, m=60, s=3600)[unit] for number, unit in parts)""")
 
     def post(self, name, results, *options):
         return json.loads(self.call("post", results["uuid"], "--json", "--out", OUT / name, *options))

@@ -1,15 +1,10 @@
 """The crystals on which the theory makes its own claims. No verdict is expected: each is listed as it comes out."""
 
-import os
-from pathlib import Path
-
 import pytest
 from ase.spacegroup import crystal
 
-from tests.helpers import EXAMPLES, ROOT
-from validation.conftest import pbesol_folder
-
-SSSP = Path(os.environ.get("QE7", ROOT / ".qe7")) / "sssp" / "share" / "sssp" / "efficiency"
+from tests.helpers import EXAMPLES
+from validation.conftest import SSSP, pbesol_folder
 
 
 def list_modes(check, results):
