@@ -15,7 +15,7 @@ from ..convergence.changes import Levels, coupling_of, error_bars, frequency_sha
 from ..convergence.steps import NAMES, History, judge_ground_state, judge_scan, tolerances
 from ..physics.constants import RYDBERG_EV
 from ..results.convergence import Convergence, ConvergenceStep, Errors, Trial
-from ..scan.fermi_level import find_fermi_level
+from ..scan.fermi_level import mesh_fermi_ev
 from ..scan.geometry import gap_ev
 from ..scan.record import Scan
 from ..settings import ConvergeSettings
@@ -39,9 +39,9 @@ def _levels(trial: Mapping[str, Any]) -> Levels:
         _computed_ev(trial),
     )
     edges, mesh = to_filling(scf).edges_ev(energies_ev), trial["dense_kpoints"].get_kpoints_mesh()[0]
-    fermi = find_fermi_level(to_samples(zone, [trial["dense_bands"]], scf), mesh, to_filling(scf), edges, refine=False)
+    fermi_ev = mesh_fermi_ev(to_samples(zone, [trial["dense_bands"]], scf).on_mesh(mesh), mesh, to_filling(scf), edges)
     kpoints = np.concatenate([trial[name].get_kpoints() for name in ("band_structure", "dense_bands")])
-    return Levels(kpoints, energies_ev - fermi.fermi_ev[:, None], gap_ev(edges))
+    return Levels(kpoints, energies_ev - fermi_ev[:, None], gap_ev(edges))
 
 
 def _frequencies_mev(trial: Mapping[str, Any], wanted: list[str] | None) -> dict[str, float]:

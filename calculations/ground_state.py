@@ -7,14 +7,25 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..errors import InputError
+from ..physics.constants import RYDBERG_EV
 from ..scan.geometry import gap_ev
+from ..scan.grid_error import grid_error_ev
 from ..settings import GroundStateSettings
 from ..structures.files import read_structure
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
 from .hubbard import with_hubbard
-from .nodes import kpoints_node, mesh_node, to_crystal, to_filling, to_structure, usable_energies_ev
+from .nodes import (
+    fermi_energy_ev,
+    kpoints_node,
+    mesh_node,
+    to_crystal,
+    to_filling,
+    to_samples,
+    to_structure,
+    usable_energies_ev,
+)
 
 _NOTABLE_MOVE_ANGSTROM = 1e-4
 _CLEAR_GAP_EV = 0.1
@@ -84,7 +95,6 @@ def assess_scf(
     tensor_gpa = inside @ trajectory.get_array("stress")[-1] @ inside.T
     stress = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
     filling, energies_ev = to_filling(scf), usable_energies_ev(bands, scf["number_of_bands"])
-    fermi_ev = max(scf.get(name, -np.inf) for name in ("fermi_energy", "fermi_energy_up", "fermi_energy_down"))
     forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
     warnings = list(dict.fromkeys(text for label in sorted(symmetries) for text in symmetries[label]["warnings"]))
     warnings += cutoff["warnings"] if cutoff else []
@@ -101,7 +111,7 @@ def assess_scf(
             "cutoff_test": cutoff and {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")},
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
-            "enough_bands": filling.has_enough_bands(energies_ev, fermi_ev),
+            "enough_bands": filling.has_enough_bands(energies_ev, fermi_energy_ev(scf)),
             "doped_gap_ev": filling.doped_gap_ev(energies_ev),
             "warnings": warnings,
         }
@@ -113,3 +123,23 @@ def shows_gap(scf: orm.Dict, **runs: orm.BandsData) -> orm.Bool:
     """Say whether these bands of one geometry leave a gap of over 0.1 eV, which a narrow smearing does not bridge."""
     energies_ev = np.concatenate([usable_energies_ev(run, scf["number_of_bands"]) for run in runs.values()])
     return orm.Bool(gap_ev(to_filling(scf).edges_ev(energies_ev)) > _CLEAR_GAP_EV)
+
+
+@calcfunction
+def assess_bands_grid(
+    structure: orm.StructureData,
+    summary: orm.Dict,
+    scf: orm.Dict,
+    scf_bands: orm.BandsData,
+    dense_kpoints: orm.KpointsData,
+    dense: orm.Dict,
+    dense_bands: orm.BandsData,
+) -> orm.Dict:
+    """Add to the `summary` the density cutoff of the `dense` run in Ry, and how far it moves the levels in eV."""
+    zone = Symmetry.of(to_crystal(structure)).zone
+    exact, bands = (to_samples(zone, [each], scf) for each in (scf_bands, dense_bands))
+    found = {
+        "ecutrho_ry": round(dense["rho_cutoff"] / RYDBERG_EV, 3),
+        "error_ev": grid_error_ev(exact, bands, dense_kpoints.get_kpoints_mesh()[0], fermi_energy_ev(scf)),
+    }
+    return orm.Dict(summary.get_dict() | {"bands_grid": found})

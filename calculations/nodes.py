@@ -60,6 +60,11 @@ def to_filling(scf: orm.Dict) -> Filling:
     )
 
 
+def fermi_energy_ev(scf: orm.Dict) -> float:
+    """Return that of pw.x, or the higher of its two."""
+    return float(max(scf.get(name, -np.inf) for name in ("fermi_energy", "fermi_energy_up", "fermi_energy_down")))
+
+
 def usable_energies_ev(run: orm.BandsData, bands: int) -> Floats:
     """Return (k, spin, band). A restarted scf can have more than the `bands` that were asked for."""
     energies_ev = np.sort(run.get_bands())[..., : bands - SPARE_BANDS]

@@ -9,7 +9,7 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
-from ..physics.samples import MissingKpoints, without_repeats
+from ..physics.samples import BandSamples, MissingKpoints, without_repeats
 from ..scan.equilibrium import Equilibrium, Sampling, analyse_equilibrium
 from ..scan.frozen import analyse_frozen
 from ..scan.geometry import Geometry
@@ -28,6 +28,7 @@ from .nodes import (
     to_filling,
     to_samples,
     to_structure,
+    usable_energies_ev,
 )
 
 
@@ -37,10 +38,16 @@ def _geometry(
     scf_bands: orm.BandsData,
     runs: dict[str, orm.BandsData],
     rest_scf: orm.Dict,
+    at_rest: BandSamples | None = None,
 ) -> Geometry:
+    """The scf run of a displaced cell may have left out its highest bands, which then keep their energies `at_rest`."""
     zone = Symmetry.of(to_crystal(structure)).zone
-    sets = ([scf_bands], in_order(runs, "bands"), in_order(runs, "stencils"))
-    on_mesh, bands, stencils = (to_samples(zone, each, rest_scf) for each in sets)
+    bands, stencils = (to_samples(zone, in_order(runs, name), rest_scf) for name in ("bands", "stencils"))
+    kpoints = scf_bands.get_kpoints()
+    energies_ev = usable_energies_ev(scf_bands, min(each["number_of_bands"] for each in (scf, rest_scf)))
+    if at_rest is not None:
+        energies_ev = np.sort(np.dstack([energies_ev, at_rest.at(kpoints)[..., energies_ev.shape[2] :]]))
+    on_mesh = BandSamples(zone, kpoints, energies_ev)
     return Geometry(scf["energy"], scf["absolute_magnetization"], on_mesh, bands, stencils)
 
 
@@ -139,15 +146,16 @@ def follow_critical_points(
     `record` holds their energies in eV on pw.x's own scale. A geometry with a dense mesh also gives `meshes`: the bands
     on both meshes, in eV from its E_F.
     """
-    geometry = _geometry(structure, scf, scf_bands, runs, rest_scf)
+    zone = Symmetry.of(to_crystal(rest_structure)).zone
+    at_rest = to_samples(zone, [rest_scf_bands], rest_scf)
+    geometry = _geometry(structure, scf, scf_bands, runs, rest_scf, at_rest)
     if trajectory is not None:
         geometry = replace(geometry, forces_ev_per_angstrom=trajectory.get_array("forces")[-1])
-    zone = Symmetry.of(to_crystal(rest_structure)).zone
     try:
         frozen, meshes = analyse_frozen(
             geometry,
             ReferenceCell.model_validate(reference.get_dict()),
-            to_samples(zone, [rest_scf_bands], rest_scf),
+            at_rest,
             None if rest_dense_bands is None else to_samples(zone, [rest_dense_bands], rest_scf),
             FrozenPoint.model_validate(point.get_dict()),
         )

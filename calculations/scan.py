@@ -121,6 +121,8 @@ def assemble_scan(
             test["compared_up_to_ry"],
         )
         settings |= {f"cutoff_change_of_{name}": round(value, 4) for name, value in test["changes"].items()}
+    if grid := summary.get("bands_grid"):
+        settings["bands_ecutrho_ry"], settings["bands_grid_error_ev"] = grid["ecutrho_ry"], round(grid["error_ev"], 6)
     if scf["lsda"]:
         settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
     zone = Symmetry.of(crystal).zone

@@ -117,7 +117,7 @@ class ConvergenceWorkChain(PwWorkChain):
 
     def run_phonons(self) -> None:
         modes = {"modes": orm.List(wanted)} if (wanted := self.inputs.fluctuation.get("modes")) else {}
-        rest = self._taken_from("ground_state", phonons.FROM_GROUND_STATE)
+        rest = self._taken_from("ground_state", phonons.ALL_FROM_GROUND_STATE)
         self._run("phonons", PhononWorkChain, ground_state=rest, parameters=self.inputs.phonons, **modes)
 
     def needs_a_scan(self) -> bool:

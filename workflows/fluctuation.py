@@ -151,7 +151,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         found = self.ctx.search.outputs if "search" in self.ctx else self.inputs.search
         self.report(f"Band fluctuation: following {len(found['rest']['points'])} levels")
         self.ctx.rest = found["rest"]
-        cell = {name: self.inputs.ground_state[name] for name in (*_CELL, "dense_bands")}
+        cell = {name: self.inputs.ground_state[name] for name in (*_CELL, "dense_bands", "remote_folder")}
         self.ctx.cells = [cell | {"record": found["record"]}]
         return None
 

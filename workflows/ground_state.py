@@ -8,7 +8,7 @@ from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..calculations.ground_state import assess_scf, shows_gap, symmetrize_structure
+from ..calculations.ground_state import assess_bands_grid, assess_scf, shows_gap, symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..settings import GroundStateSettings
@@ -21,7 +21,8 @@ from .cutoff import CutoffFindingWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
-from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, same_as
+from .inputs.pseudos import augmented_files
+from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, on_small_grid, same_as
 from .protocols import Overrides, load_protocol
 from .protocols.preflight import check_pressure
 
@@ -117,6 +118,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         self.ctx.band_increases = 0
         self.ctx.smearing, self.ctx.known_metal = {}, False
         pseudos = self.inputs.pw.pseudos
+        self.ctx.tries_small_grid = bool(self.settings.bands_grid_tolerance_ev) and not augmented_files(pseudos)
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
         system = self.inputs.pw.parameters["SYSTEM"]
         filled += (abs(system.get("tot_magnetization", 0)) - system.get("tot_charge", 0)) / 2
@@ -210,15 +212,37 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
 
     def plan_bands(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
+        small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.inputs.pw.parameters["SYSTEM"])
+        self.ctx.small_grid = small if self.ctx.get("tries_small_grid") else None
         self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
         self.enqueue({label: len(kpoints.get_kpoints()) for label, kpoints in self.ctx.lists.items()})
 
     def launch(self, label: str) -> orm.ProcessNode:
         scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
-        grids = same_as(scf.output_parameters)
+        grids = self.ctx.get("small_grid") or same_as(scf.output_parameters)
         return self.submit_pw(label, "bands", structure, self.ctx.lists[label], grids, scf.remote_folder)
 
+    def _accepts_small_grid(self) -> bool:
+        """It can also fail, as when it has fewer planes than the job has processes."""
+        if not all(child.is_finished_ok for child in self.ctx.children.values()):
+            return False
+        scf, dense, cell = self.ctx.scf.outputs, self.ctx.children["dense_bands"].outputs, self.ctx.cell
+        self.ctx.summary = assess_bands_grid(
+            cell["structure"],
+            self.ctx.summary,
+            scf.output_parameters,
+            scf.output_band,
+            cell["dense_kpoints"],
+            dense.output_parameters,
+            dense.output_band,
+        )
+        return bool(self.ctx.summary["bands_grid"]["error_ev"] < self.settings.bands_grid_tolerance_ev)
+
     def inspect_bands(self) -> ExitCode | None:
+        if self.ctx.get("small_grid") and not self._accepts_small_grid():
+            self.report("Ground state: a smaller FFT grid does not give the same levels, so the bands get the full one")
+            self.ctx.tries_small_grid = self.ctx.scf_is_final = False
+            return None
         for child in self.ctx.children.values():
             if not child.is_finished_ok:
                 self._out_scf()

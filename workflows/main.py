@@ -288,7 +288,7 @@ class NonadiabaticWorkChain(PwWorkChain):
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
     def run_phonons(self) -> None:
-        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE)}
+        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.ALL_FROM_GROUND_STATE)}
         if modes := self.inputs.fluctuation.parameters.get("modes"):
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():

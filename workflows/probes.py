@@ -17,7 +17,8 @@ from .common.failures import cause
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
 from .engine.internals import WorkChainSpec
-from .inputs.pw_parameters import for_supercell, same_as, same_smearing_and_cutoffs
+from .inputs.pw_parameters import for_supercell, same_as, same_grid_as, same_smearing_and_cutoffs
+from .inputs.shortcuts import Shortcut
 from .protocols import merge
 
 # The searches end by themselves within 20 rounds; this only keeps a fault from spending jobs for ever.
@@ -49,9 +50,20 @@ class ProbingWorkChain(PwWorkChain):
     def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         raise NotImplementedError
 
-    def submit_scf(self, structure: orm.StructureData, kpoints: orm.KpointsData, changes: dict[str, Any]) -> None:
+    def bands_grid(self) -> dict[str, Any]:
+        """The primitive cell keeps that of its dense mesh at rest, and a supercell that of its scf run."""
+        return same_grid_as(self.inputs.cell.dense_bands) if "dense_bands" in self.inputs.cell else {}
+
+    def submit_scf(
+        self,
+        structure: orm.StructureData,
+        kpoints: orm.KpointsData,
+        changes: dict[str, Any],
+        shortcut: Shortcut | None = None,
+    ) -> None:
         self.ctx.structure, self.ctx.changes, self.ctx.runs = structure, changes, {}
-        self.to_context(scf=self.submit_pw("scf", "scf", structure, kpoints, changes, needs=Needs.DENSITY))
+        run = self.submit_pw("scf", "scf", structure, kpoints, changes, needs=Needs.DENSITY, shortcut=shortcut)
+        self.to_context(scf=run)
 
     def inspect_scf(self) -> ExitCode | None:
         if not self.ctx.scf.is_finished_ok:
@@ -68,7 +80,7 @@ class ProbingWorkChain(PwWorkChain):
 
     def run_bands(self) -> None:
         ((label, kpoints),) = self.ctx.found.items()
-        changes = self.ctx.changes
+        changes = merge(self.ctx.changes, self.bands_grid())
         if label == "stencils":
             changes = merge(changes, {"SYSTEM": _smooth_cutoff(changes["SYSTEM"]["ecutwfc"])})
         self.to_context(
@@ -134,6 +146,9 @@ class SupercellWorkChain(ProbingWorkChain):
         scaled = merge(scaled, same_smearing_and_cutoffs(self.inputs.cell.scf_parameters))
         self.submit_scf(**self.ctx.supercell, changes=merge(scaled, {"SYSTEM": {"nbnd": rest["supercell_bands"]}}))
 
+    def bands_grid(self) -> dict[str, Any]:
+        return {}  # its `cell` is the primitive one
+
     def inspect_scf(self) -> ExitCode | None:
         # A restart may have added bands, and this run sets their number for all that follow.
         self.ctx.changes["SYSTEM"].pop("nbnd")
@@ -169,7 +184,8 @@ class FrozenGeometryWorkChain(ProbingWorkChain):
         )
         if self.inputs.point["forces"]:
             changes = merge(changes, {"CONTROL": {"tprnfor": True}})
-        self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes)
+        shortcut = None if self.inputs.point["in_supercell"] else Shortcut.from_rest(cell)
+        self.submit_scf(freeze_mode(cell.structure, self.inputs.point), cell.kpoints, changes, shortcut)
 
     def analyse(self, runs: dict[str, Any]) -> dict[str, orm.Data]:
         cell, scf = self.inputs.cell, self.ctx.scf.outputs

@@ -241,6 +241,13 @@ class GroundStateSettings(Settings):
     force_threshold_ev_per_angstrom: Positive = Field(description="Largest force that needs no relaxation.")
     stress_threshold_gpa: Positive = Field(description="Largest stress that needs no relaxation of the cell.")
     pressure_gpa: float = Field(0.0, description="The pressure to which the cell is relaxed; it implies `relax: cell`.")
+    bands_grid_tolerance_ev: float = Field(
+        0.001,
+        ge=0,
+        le=0.005,
+        description="With norm-conserving pseudopotentials the bands are computed on a smaller FFT grid, if that moves "
+        "the levels of the scf run by less than this. With 0 they keep the grid of the scf run.",
+    )
 
 
 class PhononSettings(Settings):
@@ -251,6 +258,11 @@ class PhononSettings(Settings):
     )
     method: Literal["phonopy", "dfpt"] = Field(
         "phonopy", description="Where the frozen modes come from: `phonopy`, or `dfpt` for ph.x."
+    )
+    adapted: bool = Field(
+        False,
+        description="Displace a primitive cell along symmetry-adapted coordinates even if phonopy needs few "
+        "displacements, so that only the requested modes cost forces. `--converge` with `--mode` sets it.",
     )
     supercell: tuple[Row, Row, Row] = Field(
         ((1, 0, 0), (0, 1, 0), (0, 0, 1)),

@@ -16,6 +16,7 @@ from ..inputs.codes import default_max_jobs
 from ..inputs.hubbard import for_version, projectors_of
 from ..inputs.jobs import with_card, with_job, without_wavefunctions
 from ..inputs.pw_parameters import for_calculation
+from ..inputs.shortcuts import Shortcut
 from ..protocols import merge
 from ..restarts import RepeatingPwBaseWorkChain
 from . import reuse
@@ -96,6 +97,7 @@ class PwWorkChain(ProgramsWorkChain):
         parent_folder: orm.RemoteData | None = None,
         needs: Needs = Needs.NOTHING,
         card: Sequence[str] = (),
+        shortcut: Shortcut | None = None,
     ) -> orm.ProcessNode:
         """Return a finished run with this input, or a new one.
 
@@ -104,13 +106,15 @@ class PwWorkChain(ProgramsWorkChain):
         pw = self.shared_inputs()["pw"]
         parameters = for_calculation(merge(self.pw_parameters(), changes), calculation, needs == Needs.WAVEFUNCTIONS)
         parameters, hubbard = for_version(self.build("pw"), parameters, self.inputs)
+        pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
+        terms = [hubbard.model_dump()] if hubbard else []
+        key = reuse.digest(pw["code"], parameters, pseudos, structure, kpoints, parent_folder, *card, *terms)
+        if shortcut:
+            parameters, parent_folder = shortcut.applied(parameters, pw["code"])
         if parent_folder is not None:
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
-        pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
-        terms = [hubbard.model_dump()] if hubbard else []
-        key = reuse.digest(pw["code"], parameters, pseudos, structure, kpoints, parent_folder, *card, *terms)
         if hubbard and not self.finished_run(key, needs):
             pw["structure"] = add_hubbard(structure, to_dict(hubbard))
         if needs != Needs.WAVEFUNCTIONS:

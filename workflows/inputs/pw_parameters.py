@@ -12,8 +12,14 @@ from ..protocols import merge
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
-# Where no wavefunction is used, these save another quarter at the same accuracy. Many bands would pay for the subspace.
-_FEW_BANDS, _ENERGIES_ONLY = 20, {"diago_thr_init": 1e-7, "diago_david_ndim": 8}
+# An energy converges as the square of its wavefunction, so a run for energies alone can stop sooner.
+_ENERGIES_ONLY = {"diago_thr_init": 1e-6}
+# A larger subspace then saves a sixth of the steps. Many bands would pay more for it than they save.
+_FEW_BANDS, _LARGE_SUBSPACE = 20, {"diago_david_ndim": 8}
+# The potential beyond this many times the cutoff only couples the weak tails of two wavefunctions. Without it an FFT,
+# which is most of a bands run, has half the points.
+_SMALL_DUAL = 2.5
+_GRID_KEYS = ("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s")
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
@@ -27,18 +33,41 @@ def doped_smearing(gap_ev: float, degauss_ry: float) -> dict[str, Any]:
     return {"smearing": "gaussian", "degauss": min(degauss_ry, round(gap_ev / 8 / RYDBERG_EV, 4))}
 
 
+def _cutoff_ry(run: orm.Dict, name: str) -> float:
+    """The parser's rydberg differs from ours in the seventh digit."""
+    return float(f"{run[f'{name}_cutoff'] / RYDBERG_EV:.6g}")
+
+
 def same_smearing_and_cutoffs(scf: orm.Dict) -> dict[str, Any]:
     """Return what the ground state settles for every later run, whatever its cell."""
     filling = to_filling(scf)
-    # The parser's rydberg differs from ours in the seventh digit.
-    cutoffs = {f"ecut{name}": float(f"{scf[f'{name}_cutoff'] / RYDBERG_EV:.6g}") for name in ("wfc", "rho")}
+    cutoffs = {f"ecut{name}": _cutoff_ry(scf, name) for name in ("wfc", "rho")}
     return {"SYSTEM": {"smearing": filling.smearing, "degauss": round(filling.width_ev / RYDBERG_EV, 7), **cutoffs}}
+
+
+def _grids(run: orm.Dict) -> dict[str, Any]:
+    return dict(zip(_GRID_KEYS, [*run["fft_grid"], *run["smooth_fft_grid"]], strict=True))
 
 
 def same_as(scf: orm.Dict) -> dict[str, Any]:
     """Return the input that also repeats an scf run's bands, and its FFT grids, which would follow the symmetry."""
-    grids = zip(("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s"), [*scf["fft_grid"], *scf["smooth_fft_grid"]], strict=True)
-    return merge(same_smearing_and_cutoffs(scf), {"SYSTEM": {**dict(grids), "nbnd": scf["number_of_bands"]}})
+    return merge(same_smearing_and_cutoffs(scf), {"SYSTEM": {**_grids(scf), "nbnd": scf["number_of_bands"]}})
+
+
+def on_small_grid(scf: orm.Dict, given: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Return the input for bands on a smaller FFT grid, or None if the `given` SYSTEM asks for a particular one."""
+    system = same_smearing_and_cutoffs(scf)["SYSTEM"]
+    if abs(system["ecutrho"] / system["ecutwfc"] - 4) > 1e-3 or set(given) & set(_GRID_KEYS):
+        return None
+    return {"SYSTEM": system | {"ecutrho": _SMALL_DUAL * system["ecutwfc"], "nbnd": scf["number_of_bands"]}}
+
+
+def same_grid_as(bands: orm.BandsData) -> dict[str, Any]:
+    """Return the input that repeats the FFT grid of the run that made these bands, whose errors then cancel."""
+    if bands.creator is None or "output_parameters" not in bands.creator.outputs:
+        return {}
+    run = bands.creator.outputs.output_parameters
+    return {"SYSTEM": {**_grids(run), "ecutrho": _cutoff_ry(run, "rho")}}
 
 
 def by_kind(system: Mapping[str, Any], key: str, kinds: Sequence[str]) -> dict[str, float]:
@@ -70,8 +99,8 @@ def for_calculation(parameters: Mapping[str, Any], calculation: str, uses_wavefu
     """Return the namelists for one `calculation` of pw.x, without those that it does not read."""
     parameters = merge(parameters, {"CONTROL": {"calculation": calculation}})
     if calculation in ("bands", "nscf"):
-        quick = not uses_wavefunctions and parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS
-        parameters = merge({"ELECTRONS": _BANDS_ELECTRONS | (_ENERGIES_ONLY if quick else {})}, parameters)
+        quick = _ENERGIES_ONLY | (_LARGE_SUBSPACE if parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS else {})
+        parameters = merge({"ELECTRONS": _BANDS_ELECTRONS | ({} if uses_wavefunctions else quick)}, parameters)
     for namelist, readers in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
         if calculation not in readers:
             parameters.pop(namelist, None)

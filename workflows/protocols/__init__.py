@@ -68,6 +68,8 @@ def load_protocol(
     parsed = parse_new(RunSettings, settings := merge(settings, given))
     if parsed.converge.core_hours and "enabled" not in settings["converge"]:
         raise InputError("a budget is for --converge, which is not given")
+    if parsed.converge.enabled and parsed.fluctuation.modes:  # each step computes the forces again
+        parsed = RunSettings.parse(settings := merge({"phonons": {"adapted": True}}, settings))
     if target := _pressure_target(parsed, settings["ground_state"]):
         parsed = RunSettings.parse(settings := merge(settings, {"ground_state": target}))
     if parsed.wannier.enabled or parsed.dfpt.couplings == "wannier":

@@ -14,12 +14,14 @@ from ...structures.symmetry import Symmetry
 from .preflight import Preflight
 
 # Core-seconds for one plane wave of one band at one k in a bands run, and the number of bands that doubles them.
-_SECONDS, _DOUBLING_BANDS = 5.5e-6, 60
+_SECONDS, _DOUBLING_BANDS = 4e-6, 60
 # An scf run costs this many bands runs on its k-points, and its density as much as this many k-points.
-_SCF_FACTOR, _DENSITY_KPOINTS = 3.0, 2
+_SCF_FACTOR, _DENSITY_KPOINTS = 2.5, 2
 _START_SECONDS = 0.3
 # The factor for the projectors of ultrasoft and PAW files, which show in their density cutoff.
-_AUGMENTED = 2
+_AUGMENTED = 1.5
+# Without them, a bands run for energies alone has a smaller FFT grid.
+_SMALL_GRID = 0.6
 # The small runs of one search, and the k-points of each.
 _SEARCH_RUNS, _SEARCH_KPOINTS = 3, 60
 # The shares of the directions that are expected to need a small step, and further amplitudes.
@@ -93,6 +95,9 @@ class _Cell:
         numbers = states * (12 + self.basis.spins * kpoints * (factor > 1)) + 400 * dual * self.waves
         return _Jobs(stage, count, count * (_START_SECONDS + factor * work * per_k), _PROGRAM_MB + 16e-6 * numbers)
 
+    def energies(self, stage: str, count: float, kpoints: float) -> _Jobs:
+        return self.jobs(stage, count, kpoints, _SMALL_GRID if self.basis.dual <= 4 and self.copies == 1 else 1)
+
 
 def _irreducible(mesh: Any, operations: int) -> float:
     """Points on the planes of symmetry have fewer images."""
@@ -107,8 +112,8 @@ def _ground_state(plan: Preflight, cell: _Cell, operations: int) -> Iterator[_Jo
         yield cell.jobs("ground_state", 2 * _CUTOFF_RUNGS, math.prod(plan.kpoints) / 24, _SCF_FACTOR)
     yield cell.jobs("ground_state", 1.5 + relaxes, scf, _SCF_FACTOR)
     yield cell.jobs("ground_state", relaxes, scf, _SCF_FACTOR * _RELAXATION_STEPS)
-    yield cell.jobs("ground_state", 1, len(plan.cell.path))
-    yield cell.jobs("ground_state", 1, _irreducible(plan.dense_kpoints, operations))
+    yield cell.energies("ground_state", 1, len(plan.cell.path))
+    yield cell.energies("ground_state", 1, _irreducible(plan.dense_kpoints, operations))
 
 
 def _scan(plan: Preflight, cells: tuple[_Cell, _Cell]) -> Iterator[_Jobs]:
@@ -121,9 +126,9 @@ def _scan(plan: Preflight, cells: tuple[_Cell, _Cell]) -> Iterator[_Jobs]:
         cell, operations = cells[point.in_supercell], symmetries[key]
         more, dense = _CURVED_SHARE + _REFINED_SHARE * refinements, _irreducible(plan.dense_kpoints, operations)
         yield cell.jobs("fluctuation", 1 + more, _irreducible(plan.kpoints, operations) / cell.copies, _SCF_FACTOR)
-        yield cell.jobs("fluctuation", 1, dense * point.has_mesh + 2 * len(plan.cell.path) * point.path + 10)
-        yield cell.jobs("fluctuation", _CURVED_SHARE * point.dense, dense)
-        yield cell.jobs("fluctuation", _SEARCH_RUNS + more, _SEARCH_KPOINTS)
+        yield cell.energies("fluctuation", 1, dense * point.has_mesh + 2 * len(plan.cell.path) * point.path + 10)
+        yield cell.energies("fluctuation", _CURVED_SHARE * point.dense, dense)
+        yield cell.energies("fluctuation", _SEARCH_RUNS + more, _SEARCH_KPOINTS)
 
 
 def _on_request(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
@@ -175,7 +180,9 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
     jobs = [
         *_ground_state(plan, cells[0], operations),
         cells[1].jobs("phonons", plan.jobs["phonons"], forces, _SCF_FACTOR),
-        cells[0].jobs("phonons", _SEARCH_RUNS + 1, 2 * _SEARCH_KPOINTS),  # the search at rest runs beside the forces
+        cells[0].energies(
+            "phonons", _SEARCH_RUNS + 1, 2 * _SEARCH_KPOINTS
+        ),  # the search at rest runs beside the forces
         *_scan(plan, cells),
         *_on_request(plan, cells, operations),
     ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .constants import Floats, Ints
 from .local_bands import LocalBands, monomials, with_partners
+from .recall import recalled
 from .zone import Mesh, Zone, mesh_index
 
 _DEGREE = 4
@@ -112,6 +113,7 @@ def _seeds_at(
         yield round(float(np.linalg.norm(x[i])), 4), rows[i], seed
 
 
+@recalled
 def find_seeds(zone: Zone, mesh: Mesh, energies_ev: Floats, low_ev: Floats, high_ev: Floats) -> list[Seed]:
     """Return starting points for energies (k, band) on a whole mesh, between limits of that shape. The best are first.
 

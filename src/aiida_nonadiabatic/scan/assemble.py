@@ -159,7 +159,7 @@ class PartialScan:
         return [
             point
             for mode in self._started_modes()
-            for point in self._small_steps(mode) or self._further(mode) or self._probes(mode)
+            for point in self._small_steps(mode) + self._further(mode) or self._probes(mode)
         ]
 
     def _on_mesh(self, mode: int, name: str) -> dict[float, Floats]:

@@ -9,9 +9,10 @@ from ..physics.constants import Floats
 from ..physics.slopes import follow_levels, initial_slope
 from ..physics.zone import wrap
 from .equilibrium import Equilibrium
-from .frozen import DisplacedLevel, FrozenGeometry
+from .frozen import FrozenGeometry
 from .record import Branch, CreatedBranch, HalfScan
 from .reference import ReferenceCell, TrackedLevel
+from .tracking import DisplacedLevel
 
 _TREND_POINTS = 100
 _OPENED_GAP_EV = 0.02

@@ -24,6 +24,8 @@ _SAME_PER_ANGSTROM = 0.02
 # A new point that is this near a kink of its band at rest has grown out of it.
 _KINK_PER_ANGSTROM = 0.2
 _OPENED_EV = 0.008
+# A point of a mesh with its neighbours, for one band.
+_AROUND = (3, 3, 3, 1)
 
 
 class CreatedLevel(BaseModel):
@@ -53,17 +55,20 @@ def spare_ev(fermi_error_ev: float) -> float:
     return max(SPARE_EV, fermi_error_ev + SPARE_EV / 2)
 
 
+def possible_shifts_ev(rest_ev: Floats, now_ev: Floats, mesh: list[int]) -> Floats:
+    """Return how far a state may have moved beside each point of a mesh, from the energies (k, band) on it."""
+    grid_ev, shifts_ev, half_ev = rest_ev.reshape(*mesh, -1), now_ev - rest_ev, nearest_band_ev(rest_ev) / 2
+    rises_ev = maximum_filter(grid_ev, _AROUND, mode="wrap") - minimum_filter(grid_ev, _AROUND, mode="wrap")
+    # Where two bands cross between the points, a gap 2g there shifts the points by only √(half² + g²) − half.
+    may_cross = half_ev < rises_ev.reshape(rest_ev.shape) / 4
+    return np.copysign(np.sqrt(shifts_ev**2 + 2 * np.abs(shifts_ev) * np.where(may_cross, half_ev, 0)), shifts_ev)
+
+
 def swept_window(rest_ev: Floats, now_ev: Floats, mesh: list[int], reach_ev: float) -> tuple[Floats, Floats]:
     """Return the limits (k, band) within which a point has been within a reach of E_F. Energies are from E_F."""
-    grid_ev, size = rest_ev.reshape(*mesh, -1), (3, 3, 3, 1)
-    shifts_ev = now_ev.reshape(grid_ev.shape) - grid_ev
-    half_ev = nearest_band_ev(grid_ev) / 2
-    rises_ev = maximum_filter(grid_ev, size, mode="wrap") - minimum_filter(grid_ev, size, mode="wrap")
-    # Where two bands cross between the points, a gap 2g there shifts the points by only √(half² + g²) − half.
-    sizes_ev = np.sqrt(shifts_ev**2 + 2 * np.abs(shifts_ev) * np.where(half_ev < rises_ev / 4, half_ev, 0))
-    shifts_ev = np.copysign(sizes_ev, shifts_ev)
-    low_ev = np.minimum(minimum_filter(shifts_ev, size, mode="wrap"), 0) - reach_ev
-    high_ev = np.maximum(maximum_filter(shifts_ev, size, mode="wrap"), 0) + reach_ev
+    shifts_ev = possible_shifts_ev(rest_ev, now_ev, mesh).reshape(*mesh, -1)
+    low_ev = np.minimum(minimum_filter(shifts_ev, _AROUND, mode="wrap"), 0) - reach_ev
+    high_ev = np.maximum(maximum_filter(shifts_ev, _AROUND, mode="wrap"), 0) + reach_ev
     return low_ev.reshape(rest_ev.shape), high_ev.reshape(rest_ev.shape)
 
 
@@ -74,6 +79,8 @@ class ZoneSearch:
     geometry: Geometry
     reference: ReferenceCell
     rest: BandSamples
+    # The displaced energies (k, band) on the dense mesh.
+    now_ev: Floats
     spin: int
     fermi_ev: float
     reach_ev: float
@@ -85,7 +92,7 @@ class ZoneSearch:
     def points(self, starts: Sequence[Followed]) -> tuple[list[Stationary], list[Unsettled]]:
         """Leaves out what lies at the `starts`. Raises `MissingKpoints` until it has every stencil."""
         mesh, stencils = self.reference.dense_kpoints, self.geometry.stencils.channel(self.spin)
-        now_ev, rest_fermi_ev = self.geometry.bands.on_mesh(mesh)[:, self.spin], self.reference.fermi_ev[self.spin]
+        now_ev, rest_fermi_ev = self.now_ev, self.reference.fermi_ev[self.spin]
         low_ev, high_ev = swept_window(self._rest_ev - rest_fermi_ev, now_ev - self.fermi_ev, mesh, self.reach_ev)
         window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev)
         if self.reference.gap_ev:  # only a band edge that is about to close the gap matters

@@ -15,7 +15,7 @@ from ..physics.seeds import Seed
 from ..physics.zone import Zone, mesh_index
 from ..structures.standard import point_name
 from ..structures.supercells import cell_count, commensurate_points
-from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, shown_gap_ev
+from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, mesh_fermi_ev, shown_gap_ev
 from .geometry import EMPTY_RANGE_EV, SPARE_BANDS, Filling, Geometry, gap_ev, near_bands
 
 # However narrow the search window is set, a verdict needs the points that may lie within ħω of E_F.
@@ -177,7 +177,7 @@ def _search(
     bands, mesh = geometry.bands, sampling.dense_kpoints
     dense_ev = bands.on_mesh(mesh)
     edges = filling.edges_ev(np.concatenate([dense_ev, bands.at(np.array(sampling.path))]))
-    fermi_ev = find_fermi_level(bands, mesh, filling, edges, refine=False).fermi_ev
+    fermi_ev = mesh_fermi_ev(dense_ev, mesh, filling, edges)
 
     def of_spin(spin: int) -> tuple[list[Level], list[Seed]]:
         reach_ev, centre_ev = window_ev + gap_ev(edges) / 2, fermi_ev[spin]

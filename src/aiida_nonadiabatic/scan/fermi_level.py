@@ -8,6 +8,7 @@ import numpy as np
 
 from ..physics.constants import Floats
 from ..physics.fermi_surface import FermiSurface, fermi_surface
+from ..physics.recall import recalled
 from ..physics.samples import BandSamples, gather
 from ..physics.zone import Mesh
 from .geometry import SMALLEST_GAP_EV, Edges, Filling, gap_ev
@@ -58,10 +59,30 @@ class FermiLevel:
         return float(total), float(error)
 
 
+def _at_most_touch(edges: Edges) -> bool:
+    return edges[1] - edges[0] > -SMALLEST_GAP_EV
+
+
+@recalled
+def _level_ev(energies_ev: Floats, mesh: Mesh, filled: float, spins: int) -> float:
+    return fermi_surface(energies_ev, mesh, filled, spins=spins).fermi_ev
+
+
+def mesh_fermi_ev(mesh_ev: Floats, mesh: Mesh, filling: Filling, edges: Edges | None) -> Floats:
+    """Return E_F for each spin from the energies (k, spin, band) on a whole mesh alone."""
+    if edges and _at_most_touch(edges):
+        return np.full(mesh_ev.shape[1], (edges[0] + edges[1]) / 2)
+    levels_ev = [
+        _level_ev(energies_ev, mesh, filled, energies_ev.shape[1] // mesh_ev.shape[2])
+        for energies_ev, filled in filling.reservoirs(mesh_ev)
+    ]
+    return np.resize(levels_ev, mesh_ev.shape[1])
+
+
 def find_fermi_level(bands: BandSamples, mesh: Mesh, filling: Filling, edges: Edges | None, refine: bool) -> FermiLevel:
     """If it may `refine` the mesh, this raises `MissingKpoints` until the bands resolve each small pocket."""
     mesh_ev = bands.on_mesh(mesh)
-    if edges and edges[1] - edges[0] > -SMALLEST_GAP_EV:
+    if edges and _at_most_touch(edges):
         return FermiLevel(np.full(mesh_ev.shape[1], (edges[0] + edges[1]) / 2), 0.0, [])
 
     def surface(index: int) -> FermiSurface:

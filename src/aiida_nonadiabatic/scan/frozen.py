@@ -1,48 +1,29 @@
 """One frozen displacement: its Fermi level, where each critical point has gone, and which ones are new."""
 
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from ..physics.constants import Floats
-from ..physics.level_kinds import SMOOTH_EV, nearest_band_ev
 from ..physics.samples import BandSamples, gather
-from ..physics.stationary import Stationary, walk
 from .created import CreatedLevel, Followed, ZoneSearch, opened_edges, spare_ev
 from .equilibrium import Unsettled
-from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, shown_gap_ev
-from .geometry import Geometry
+from .fermi_level import BandPoint, FermiLevel, band_edges_ev, find_fermi_level, mesh_fermi_ev, shown_gap_ev
+from .geometry import Edges, Geometry
 from .plan import FrozenPoint
-from .reference import Nesting, ReferenceCell, along_path, scf_fermi_ev
+from .quiet import QuietMesh, largest_shift_ev, quiet_mesh
+from .reference import Nesting, ReferenceCell, TrackedLevel, along_path, scf_fermi_ev
 from .stored import Stored
+from .tracking import DisplacedLevel, Tracked, track
 
-# A point found further away than this is another critical point, not the one that was followed.
-_DRIFT_PER_ANGSTROM = 0.25
-# A point's motion changes its energy at second order only. It is computed for the levels that would come this near
-# E_F if they shifted as much again; the others are read where they were at rest.
-_RELOCATE_EV = 0.4
 # The zone of an insulator is not searched if its gap is this many times the largest shift of an edge band.
 _WIDE_GAP_SHIFTS = 4
-_NEAR_EV, _PAST_EV = 1.0, 0.05
-
-
-class DisplacedLevel(Stored):
-    """One member of a level's star; the displacement has made it inequivalent to the others listed."""
-
-    # Its index in the `levels` of the reference cell.
-    tracked: int = Field(alias="watch")
-    k: list[float]
-    all_bands_ev: list[float]
-    # Each partner's energy where its slope is zero now, or None if that point is gone. Unset where k stays.
-    moved_ev: list[float | None] | None = None
-    # How many members of the star it stands for.
-    members: int = 1
-    # All bands at the opposite displacement, where symmetry gives them.
-    opposite_ev: list[float] | None = None
-    pinned: bool = False
+# A level has crossed if it is this far past E_F, which small pockets may still move.
+_PAST_EV = 0.01
 
 
 class FrozenGeometry(Stored):
@@ -67,53 +48,11 @@ class FrozenGeometry(Stored):
     searched: bool = False
 
 
-@dataclass(frozen=True)
-class _Tracked:
-    """A level, with the k of each of its bands, and those bands that are known to have zero slope or a tip there."""
-
-    level: DisplacedLevel
-    followed: list[Followed]
-    tips: list[BandPoint] = field(default_factory=list)
-
-
-def _track(
-    geometry: Geometry, reference: ReferenceCell, point: FrozenPoint, index: int, k: Floats, fermi_ev: Floats
-) -> _Tracked:
-    tracked, zone = reference.levels[index], geometry.bands.zone
-    spin, stencils = tracked.spin, geometry.stencils.channel(tracked.spin)
-    levels_ev = geometry.bands.at(k[None])[0, spin]
-    level = DisplacedLevel(
-        tracked=index,
-        k=k.tolist(),
-        all_bands_ev=levels_ev.round(7).tolist(),
-        members=sum(zone.distance_per_angstrom(k, np.array(member)) < 1e-5 for member in tracked.star),
-        pinned=not len(zone.free_directions(k)),
-    )
-    if point.reversal:
-        level.opposite_ev = geometry.bands.at(k[None] @ np.array(point.reversal))[0, spin].round(7).tolist()
-    before_ev = tracked.all_bands_ev[tracked.bands[0]] - reference.fermi_scf_mesh_ev[spin]
-    now_ev = levels_ev[tracked.bands] - fermi_ev[spin]
-    # The smeared E_F may be far from the true one, so the side and the distance are taken from the true one.
-    distance_ev = tracked.distance_ev if tracked.distance_ev is not None else before_ev
-    shifts_ev = np.sign(distance_ev) * (now_ev - before_ev)
-    near = (abs(distance_ev) + shifts_ev - np.abs(shifts_ev)).min() < _RELOCATE_EV + reference.gap_ev / 2
-    if level.pinned or not (point.relocate and near):
-        tips = [BandPoint(spin, band, levels_ev[band]) for band in tracked.bands if level.pinned]
-        return _Tracked(level, [Followed(spin, band, k) for band in tracked.bands], tips)
-
-    def moved(band: int) -> Stationary | None:
-        smooth = nearest_band_ev(levels_ev)[band] > SMOOTH_EV and not tracked.conical
-        return next(iter(walk(stencils, k, band, _DRIFT_PER_ANGSTROM, smooth).points), None)
-
-    found = [each for each in gather(partial(moved, band) for band in tracked.bands) if each]
-    offsets_ev = levels_ev - stencils.at(k[None])[0]
-    energies_ev = {each.band: each.energy_ev + offsets_ev[each.band] for each in found}
-    for each in found:  # both bands of a cone get one energy
-        if each.touches in energies_ev:
-            energies_ev[each.band] = energies_ev[each.touches]
-    level.moved_ev = [energies_ev.get(band) for band in tracked.bands]
-    tips = [BandPoint(spin, band, energies_ev[each.band]) for each in found for band in {each.band, each.touches}]
-    return _Tracked(level, [Followed(spin, each.band, each.k) for each in found], tips)
+class _Found(NamedTuple):
+    tracked: list[Tracked]
+    created: list[CreatedLevel]
+    unsettled: list[Unsettled]
+    searched: bool
 
 
 def _paths(reference: ReferenceCell, point: FrozenPoint) -> list[Floats]:
@@ -134,17 +73,6 @@ def _nestings(geometry: Geometry, reference: ReferenceCell, point: FrozenPoint) 
     return kept
 
 
-def _largest_shift_ev(reference: ReferenceCell, before_ev: Floats, now_ev: Floats) -> float:
-    """The energies are on the scf mesh. In an insulator, all of the two edge bands counts."""
-    fermi_ev = np.array(reference.fermi_scf_mesh_ev)[:, None]
-    now_ev = now_ev - (fermi_ev if reference.gap_ev else reference.filling.fermi_ev(now_ev)[:, None])
-    before_ev = before_ev - fermi_ev
-    near = np.abs(before_ev) < _NEAR_EV + reference.gap_ev / 2
-    if reference.gap_ev:
-        near = near | near.any(axis=0)
-    return float(np.abs(now_ev - before_ev)[near].max(initial=0))
-
-
 def _is_worth_a_search(reference: ReferenceCell, point: FrozenPoint) -> bool:
     """If the search at rest has left a doubt near E_F, no other search could clear the mode."""
     if not point.search_ev:
@@ -152,57 +80,134 @@ def _is_worth_a_search(reference: ReferenceCell, point: FrozenPoint) -> bool:
     return reference.unsettled_ev is None or reference.unsettled_ev >= (0 if reference.gap_ev else point.search_ev)
 
 
-def _has_crossed(
-    geometry: Geometry, reference: ReferenceCell, starts: list[tuple[int, Floats]], fermi_scf_ev: Floats
-) -> bool:
-    """Tell whether a pinned level is well past E_F, so that no new point could change the verdict."""
-    for level, k in ((reference.levels[index], k) for index, k in starts):
-        shifts_ev = geometry.bands.at(k[None])[0, level.spin, level.bands] - level.all_bands_ev[level.bands[0]]
-        shifts_ev -= fermi_scf_ev[level.spin] - reference.fermi_scf_mesh_ev[level.spin]
-        distance_ev = level.distance_ev or 0.0
-        is_past = (np.sign(distance_ev) * (distance_ev + shifts_ev)).min() < -_PAST_EV
-        if is_past and not level.conical and not len(geometry.bands.zone.free_directions(k)):
-            return True
-    return False
+@dataclass(frozen=True)
+class _Displaced:
+    """`rest_scf` holds the scf mesh of this cell at rest, and `rest` the dense mesh of the primitive cell."""
 
+    geometry: Geometry
+    reference: ReferenceCell
+    rest_scf: BandSamples
+    rest: BandSamples | None
+    point: FrozenPoint
 
-def _search(
-    geometry: Geometry,
-    reference: ReferenceCell,
-    point: FrozenPoint,
-    rest: BandSamples | None,
-    starts: list[tuple[int, Floats]],
-    fermi_scf_ev: Floats,
-) -> tuple[list[_Tracked], list[CreatedLevel], list[Unsettled]]:
-    """Follow the levels, and search for others with the same runs of pw.x. `rest` is set if the whole zone is."""
-    bands, mesh = geometry.bands, reference.dense_kpoints
-    reach_ev = (point.search_ev or 0) + spare_ev(reference.fermi_error_ev)
-    tracks: list[Any] = [partial(_track, geometry, reference, point, index, k, fermi_scf_ev) for index, k in starts]
-    if rest is None:
+    @cached_property
+    def scf_ev(self) -> Floats:
+        return self.geometry.scf.on_mesh(self.reference.kpoints)
+
+    @cached_property
+    def shift_ev(self) -> float:
+        return largest_shift_ev(self.reference, self.rest_scf.on_mesh(self.reference.kpoints), self.scf_ev)
+
+    @cached_property
+    def starts(self) -> list[tuple[int, Floats]]:
+        """Each level's index, with each member of its star that the displacement has left distinct."""
+        distinct = self.geometry.bands.zone.distinct
+        return [(i, k) for i, level in enumerate(self.reference.levels) for k in distinct(np.array(level.star))]
+
+    @cached_property
+    def nestings(self) -> list[Nesting]:
+        return _nestings(self.geometry, self.reference, self.point)
+
+    @property
+    def is_searched(self) -> bool:
+        return _is_worth_a_search(self.reference, self.point) and (self.point.in_supercell or self.rest is not None)
+
+    @property
+    def searches_the_zone(self) -> bool:
+        has_wide_gap = self.reference.gap_ev > _WIDE_GAP_SHIFTS * self.shift_ev > 0
+        return self.is_searched and not (self.point.in_supercell or has_wide_gap)
+
+    @cached_property
+    def quiet(self) -> QuietMesh | None:
+        """What stands in for the dense mesh, if only the search needs that and the bands have hardly moved."""
+        if self.point.dense or self.rest is None or not self.searches_the_zone:
+            return None
+        return quiet_mesh(self.reference, self.rest, self.rest_scf.on_mesh(self.reference.kpoints), self.scf_ev)
+
+    def bands_ev(self) -> tuple[Floats, list[Floats], Floats | None]:
+        """Ask in one run for the energies at the levels, on the paths and, if it is needed, on the dense mesh."""
+        bands, kpoints = self.geometry.bands, [*(k for _, k in self.starts), *(each.k for each in self.nestings)]
+        lists = np.array(kpoints).reshape(-1, 3), *_paths(self.reference, self.point)
+        has_mesh = self.point.dense or (self.searches_the_zone and not self.quiet)
+        on_mesh = [partial(bands.on_mesh, self.reference.dense_kpoints)] * has_mesh
+        at_starts_ev, *paths_ev = gather([*(partial(bands.at, each) for each in lists), *on_mesh])
+        dense_ev = paths_ev.pop() if has_mesh else None
+        return at_starts_ev, paths_ev, dense_ev
+
+    def _has_crossed(self, tracks: list[Any], fermi_ev: Floats) -> bool:
+        """Tell whether a level is past E_F, so that no new point could change the verdict."""
+
+        def is_past(level: TrackedLevel, energies_ev: Iterable[float]) -> bool:
+            side = np.sign(level.distance_ev or 0) * (not level.conical)
+            return any(side * (each - fermi_ev[level.spin]) < -_PAST_EV for each in energies_ev)
+
+        levels, at = [self.reference.levels[index] for index, _ in self.starts], self.geometry.bands.at
+        at_old_k_ev = (
+            at(k[None])[0, level.spin, level.bands] for level, (_, k) in zip(levels, self.starts, strict=True)
+        )
+        # Following the levels first costs runs of pw.x, which they would otherwise share with the search.
+        if not any(map(is_past, levels, at_old_k_ev)):
+            return False
+        return any(map(is_past, levels, ([tip.energy_ev for tip in each.tips] for each in gather(tracks))))
+
+    def _search_the_zone(self, tracks: list[Any], dense_ev: Floats, reach_ev: float) -> _Found:
+        geometry, reference, filling = self.geometry, self.reference, self.reference.filling
+        fermi_ev = mesh_fermi_ev(dense_ev, reference.dense_kpoints, filling, filling.edges_ev(dense_ev))
+        if self._has_crossed(tracks, fermi_ev):
+            return _Found(gather(tracks), [], [], searched=False)
+        assert self.rest is not None
+        searches = [
+            ZoneSearch(geometry, reference, self.rest, dense_ev[:, spin], spin, each, reach_ev)
+            for spin, each in enumerate(fermi_ev)
+        ]
+        pinned = [
+            Followed(level.spin, band, k)
+            for level in reference.levels
+            for k in np.array(level.star)
+            if not len(geometry.bands.zone.free_directions(k))
+            for band in level.bands
+        ]
+        found = gather(tracks + [partial(search.points, pinned) for search in searches])
+        tracked, of_spins = found[: len(tracks)], list(zip(searches, found[len(tracks) :], strict=True))
+        followed = [each for one in tracked for each in one.followed]
+        new = gather(partial(search.new, points, followed) for search, (points, _) in of_spins)
+        created = gather(
+            partial(search.created, each) for search, levels in zip(searches, new, strict=True) for each in levels
+        )
+        return _Found(tracked, created, [each for _, (_, unsettled) in of_spins for each in unsettled], searched=True)
+
+    def follow_and_search(self, dense_ev: Floats | None, fermi_scf_ev: Floats) -> _Found:
+        """Follow the levels, and search for others with the same runs of pw.x."""
+        geometry, reference, point = self.geometry, self.reference, self.point
+        reach_ev = (point.search_ev or 0) + spare_ev(reference.fermi_error_ev)
+        tracks: list[Any] = [partial(track, geometry, reference, point, i, k, fermi_scf_ev) for i, k in self.starts]
+        if self.quiet:
+            return self._search_the_zone(tracks, self.quiet.energies_ev, reach_ev + self.quiet.hidden_ev)
+        if self.searches_the_zone and dense_ev is not None:
+            return self._search_the_zone(tracks, dense_ev, reach_ev)
         fermi_ev = fermi_scf_ev - reference.fermi_scf_mesh_ev + (reference.fermi_ev or reference.fermi_scf_mesh_ev)
-        edges = partial(opened_edges, geometry, _nestings(geometry, reference, point), fermi_ev, reach_ev)
-        tracks.append(edges)
+        tracks.append(partial(opened_edges, geometry, self.nestings, fermi_ev, reach_ev))
         *tracked, (created, unsettled) = gather(tracks)
-        return tracked, created, unsettled
-    mesh_edges = reference.filling.edges_ev(bands.on_mesh(mesh))
-    fermi_ev = find_fermi_level(bands, mesh, reference.filling, mesh_edges, refine=False).fermi_ev
-    searches = [ZoneSearch(geometry, reference, rest, spin, each, reach_ev) for spin, each in enumerate(fermi_ev)]
-    pinned = [
-        Followed(level.spin, band, k)
-        for level in reference.levels
-        for k in np.array(level.star)
-        if not len(bands.zone.free_directions(k))
-        for band in level.bands
-    ]
-    tracks += [partial(search.points, pinned) for search in searches]
-    found = gather(tracks)
-    tracked, of_spins = found[: len(starts)], found[len(starts) :]
-    followed = [each for track in tracked for each in track.followed]
-    new = gather(partial(search.new, points, followed) for search, (points, _) in zip(searches, of_spins, strict=True))
-    created = gather(
-        partial(search.created, each) for search, levels in zip(searches, new, strict=True) for each in levels
-    )
-    return tracked, created, [each for _, unsettled in of_spins for each in unsettled]
+        return _Found(tracked, created, unsettled, self.is_searched)
+
+    def fermi_level(self, edges: Edges | None, gap: float | None, has_mesh: bool) -> FermiLevel | None:
+        """Return E_F without smearing, or None where that of the scf mesh must do."""
+        reference = self.reference
+        if reference.gap_ev and edges:
+            return None
+        if has_mesh:
+            refine = self.point.relocate or reference.has_small_pockets
+            return find_fermi_level(self.geometry.bands, reference.dense_kpoints, reference.filling, edges, refine)
+        if edges and (gap or (edges[1] >= edges[0] and not reference.has_fermi_surface)):  # smearing fails in a gap
+            return FermiLevel(np.full(self.scf_ev.shape[1], (edges[0] + edges[1]) / 2), 0.0, [])
+        return None
+
+    def meshes(self, dense_ev: Floats, fermi_ev: Floats, fermi_scf_ev: Floats) -> dict[str, Floats]:
+        near = slice(*self.reference.near_bands)
+        from_fermi_ev = (dense_ev - fermi_ev[:, None])[..., near]
+        if self.point.dense:
+            return {"dense_ev": from_fermi_ev, "scf_ev": (self.scf_ev - fermi_scf_ev[:, None])[..., near]}
+        return {"searched_ev": from_fermi_ev} if self.point.path else {}  # for the report's Fermi surface alone
 
 
 def analyse_frozen(
@@ -212,53 +217,33 @@ def analyse_frozen(
 
     `rest` holds the dense mesh of the primitive cell at rest. Raises `MissingKpoints` until it has all that it needs.
     """
-    bands, filling, mesh = geometry.bands, reference.filling, reference.dense_kpoints
-    scf_ev = geometry.scf.on_mesh(reference.kpoints)
-    shift_ev = _largest_shift_ev(reference, rest_scf.on_mesh(reference.kpoints), scf_ev)
-    searched = _is_worth_a_search(reference, point) and (point.in_supercell or rest is not None)
-    if not searched or point.in_supercell or reference.gap_ev > _WIDE_GAP_SHIFTS * shift_ev > 0:
-        rest = None
-
-    starts = [(i, k) for i, level in enumerate(reference.levels) for k in bands.zone.distinct(np.array(level.star))]
-    kpoints = [*(k for _, k in starts), *(nesting.k for nesting in _nestings(geometry, reference, point))]
-    tasks = [partial(bands.at, each) for each in (np.reshape(kpoints, (-1, 3)), *_paths(reference, point))]
-    has_mesh = point.dense or rest is not None
-    at_starts_ev, *paths_ev = gather(tasks + [partial(bands.on_mesh, mesh)] * has_mesh)
-    computed_ev = np.concatenate([scf_ev, at_starts_ev, *paths_ev])
-    dense_ev = paths_ev.pop() if has_mesh else None
-
-    fermi_scf_ev = scf_fermi_ev(filling, scf_ev, computed_ev, bool(reference.gap_ev))
-    if rest is not None and _has_crossed(geometry, reference, starts, fermi_scf_ev):
-        rest, searched = None, False
-    tracked, created, unsettled = _search(geometry, reference, point, rest, starts, fermi_scf_ev)
-    tips = [tip for each in tracked for tip in each.tips]
-    tips += [BandPoint(each.spin, band, each.energy_ev) for each in created for band in each.bands]
+    displaced, filling = _Displaced(geometry, reference, rest_scf, rest, point), reference.filling
+    at_starts_ev, paths_ev, dense_ev = displaced.bands_ev()
+    computed_ev = np.concatenate([displaced.scf_ev, at_starts_ev, *paths_ev, *([] if dense_ev is None else [dense_ev])])
+    fermi_scf_ev = scf_fermi_ev(filling, displaced.scf_ev, computed_ev, bool(reference.gap_ev))
+    found = displaced.follow_and_search(dense_ev, fermi_scf_ev)
+    tips = [tip for each in found.tracked for tip in each.tips]
+    tips += [BandPoint(each.spin, band, each.energy_ev) for each in found.created for band in each.bands]
     edges = band_edges_ev(filling, computed_ev, tips)
-    gap, fermi, meshes, near = shown_gap_ev(edges, tips), None, {}, slice(*reference.near_bands)
     if reference.gap_ev and edges:
         fermi_scf_ev = np.full_like(fermi_scf_ev, (edges[0] + edges[1]) / 2)
-    elif dense_ev is None and edges and (gap or (edges[1] >= edges[0] and not reference.has_fermi_surface)):
-        fermi = FermiLevel(np.full_like(fermi_scf_ev, (edges[0] + edges[1]) / 2), 0.0, [])  # smearing fails in a gap
-    elif dense_ev is not None:
-        fermi = find_fermi_level(bands, mesh, filling, edges, refine=point.relocate or reference.has_small_pockets)
-        both_ev = {"dense_ev": dense_ev - fermi.fermi_ev[:, None], "scf_ev": scf_ev - fermi_scf_ev[:, None]}
-        meshes = {name: values_ev[..., near] for name, values_ev in both_ev.items() if point.dense}
-        if point.path and not point.dense:  # for the report's Fermi surface alone
-            meshes = {"searched_ev": both_ev["dense_ev"][..., near]}
+    gap = shown_gap_ev(edges, tips)
+    fermi = displaced.fermi_level(edges, gap, dense_ev is not None)
+    error_ev = reference.fermi_error_ev + displaced.quiet.shift_ev if displaced.quiet else 0.0
     frozen = FrozenGeometry(
         point=point,
         total_energy_ev=geometry.total_energy_ev,
         absolute_moment_bohr=geometry.absolute_moment_bohr,
         fermi_ev=fermi and fermi.fermi_ev.tolist(),
         fermi_scf_mesh_ev=fermi_scf_ev.tolist(),
-        levels=[each.level for each in tracked],
+        levels=[each.level for each in found.tracked],
         paths_ev=[along_path(path_ev, reference.near_bands) for path_ev in paths_ev],
         forces_ev_per_angstrom=None if (forces := geometry.forces_ev_per_angstrom) is None else forces.tolist(),
-        fermi_error_ev=fermi.error_ev if fermi else 0.0,
+        fermi_error_ev=fermi.error_ev if fermi else error_ev,
         gap_ev=gap,
-        created=created,
-        unsettled=unsettled,
-        largest_shift_ev=shift_ev,
-        searched=searched,
+        created=found.created,
+        unsettled=found.unsettled,
+        largest_shift_ev=displaced.shift_ev,
+        searched=found.searched,
     )
-    return frozen, meshes
+    return frozen, displaced.meshes(dense_ev, fermi.fermi_ev, fermi_scf_ev) if fermi and dense_ev is not None else {}

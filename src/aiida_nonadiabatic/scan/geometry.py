@@ -11,6 +11,8 @@ from ..physics.samples import BandSamples
 
 # Bands are computed at least this far above E_F, or above the conduction edge.
 EMPTY_RANGE_EV = 3.5
+# A displaced scf run leaves out the bands that lie this far above them, and this many widths of the smearing.
+_UNFILLED_EV, _UNFILLED_WIDTHS = 2.5, 6
 # Davidson can miss a state among the highest bands, so these are computed and never used.
 SPARE_BANDS = 1
 
@@ -96,10 +98,18 @@ class Filling(BaseModel):
                     gaps_ev.append(gap_ev(edges))
         return min(gaps_ev, default=0.0)
 
+    def _lowest_empty_ev(self, energies_ev: Floats, fermi_ev: float) -> float:
+        edges = self.edges_ev(energies_ev)
+        return max(fermi_ev, edges[1]) if edges else fermi_ev
+
     def has_enough_bands(self, energies_ev: Floats, fermi_ev: float) -> bool:
         """Tell whether the highest band stays `EMPTY_RANGE_EV` above the filled states and any gap."""
-        edges = self.edges_ev(energies_ev)
-        return bool(energies_ev[..., -1].min() > (max(fermi_ev, edges[1]) if edges else fermi_ev) + EMPTY_RANGE_EV)
+        return bool(energies_ev[..., -1].min() > self._lowest_empty_ev(energies_ev, fermi_ev) + EMPTY_RANGE_EV)
+
+    def bands_for_density(self, energies_ev: Floats, fermi_ev: float) -> int:
+        """Return how many bands the scf run of a displaced cell needs. If the last one fills, the run adds more."""
+        limit_ev = self._lowest_empty_ev(energies_ev, fermi_ev) + max(_UNFILLED_EV, _UNFILLED_WIDTHS * self.width_ev)
+        return int((energies_ev.min(axis=(0, 1)) < limit_ev).sum()) + SPARE_BANDS
 
 
 def near_bands(relative_ev: Floats, range_ev: float) -> tuple[int, int]:

@@ -122,6 +122,8 @@ def adapted_if_worthwhile(
     crystal: Crystal, settings: PhononSettings, wanted: list[str] | None
 ) -> AdaptedDisplacements | None:
     """Return None where phonopy's displacements are taken: in a supercell, and if they are few."""
-    if settings.has_supercell or len(displacement_sets(crystal, settings.displacement_angstrom)) <= _FEW_CELLS:
+    if settings.has_supercell:
+        return None
+    if not settings.adapted and len(displacement_sets(crystal, settings.displacement_angstrom)) <= _FEW_CELLS:
         return None
     return AdaptedDisplacements.of(crystal, settings.displacement_angstrom, wanted)

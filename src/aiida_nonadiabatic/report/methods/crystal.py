@@ -38,6 +38,11 @@ def _ground_state(results: Results) -> Iterator[str]:
         f"{smearing} of {settings['degauss_ry']:g} Ry, and the bands were "
         f"computed on a {mesh_text(settings['dense_kpoints'])} mesh."
     )
+    if "bands_ecutrho_ry" in settings:
+        yield (
+            f"For the bands the potential was cut off at {settings['bands_ecutrho_ry']:g} Ry, which moved the levels "
+            f"of the scf run by up to {1000 * settings['bands_grid_error_ev']:.2f} meV."
+        )
     yield from further_settings(settings)
     state = {
         "none": "The structure was not relaxed",
