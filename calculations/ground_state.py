@@ -81,12 +81,14 @@ def assess_scf(
     bands: orm.BandsData,
     trajectory: orm.TrajectoryData,
     cutoff: orm.Dict | None = None,
+    refused: orm.Dict | None = None,
     **symmetries: orm.Dict,
 ) -> orm.Dict:
     """Say whether an scf run is at equilibrium and has enough empty bands.
 
     The result also holds the largest force in eV/Å, the pressure and the largest stress beyond its target in GPa, the
-    gap in eV if the crystal is a lightly doped semiconductor, what the test for the `cutoff` found, and warnings.
+    gap in eV if the crystal is a lightly doped semiconductor, what the test for the `cutoff` found, the error of a
+    smaller FFT grid that was `refused`, and warnings.
     """
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
@@ -109,6 +111,7 @@ def assess_scf(
             "largest_stress_gpa": stress,
             "pressure_gpa": float(np.trace(tensor_gpa)) / len(inside),
             "cutoff_test": cutoff and {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")},
+            "refused_grid": refused and refused["bands_grid"],
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
             "enough_bands": filling.has_enough_bands(energies_ev, fermi_energy_ev(scf)),
@@ -131,15 +134,14 @@ def assess_bands_grid(
     summary: orm.Dict,
     scf: orm.Dict,
     scf_bands: orm.BandsData,
-    dense_kpoints: orm.KpointsData,
     dense: orm.Dict,
-    dense_bands: orm.BandsData,
+    **runs: orm.BandsData,
 ) -> orm.Dict:
-    """Add to the `summary` the density cutoff of the `dense` run in Ry, and how far it moves the levels in eV."""
+    """Add to the `summary` the density cutoff of the `dense` run in Ry, and how far it moves the `runs` in eV."""
     zone = Symmetry.of(to_crystal(structure)).zone
-    exact, bands = (to_samples(zone, [each], scf) for each in (scf_bands, dense_bands))
+    exact, bands = to_samples(zone, [scf_bands], scf), to_samples(zone, runs.values(), scf)
     found = {
         "ecutrho_ry": round(dense["rho_cutoff"] / RYDBERG_EV, 3),
-        "error_ev": grid_error_ev(exact, bands, dense_kpoints.get_kpoints_mesh()[0], fermi_energy_ev(scf)),
+        "error_ev": grid_error_ev(exact, bands, fermi_energy_ev(scf)),
     }
     return orm.Dict(summary.get_dict() | {"bands_grid": found})

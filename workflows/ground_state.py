@@ -156,6 +156,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
             scf.output_band,
             scf.output_trajectory,
             self.ctx.get("cutoff"),
+            self.ctx.get("refused"),
             **self.ctx.symmetries,
         )
         if not self.ctx.summary["enough_bands"]:
@@ -226,17 +227,18 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         """It can also fail, as when it has fewer planes than the job has processes."""
         if not all(child.is_finished_ok for child in self.ctx.children.values()):
             return False
-        scf, dense, cell = self.ctx.scf.outputs, self.ctx.children["dense_bands"].outputs, self.ctx.cell
-        self.ctx.summary = assess_bands_grid(
-            cell["structure"],
+        scf, runs = self.ctx.scf.outputs, {label: child.outputs for label, child in self.ctx.children.items()}
+        summary = assess_bands_grid(
+            self.ctx.cell["structure"],
             self.ctx.summary,
             scf.output_parameters,
             scf.output_band,
-            cell["dense_kpoints"],
-            dense.output_parameters,
-            dense.output_band,
+            runs["dense_bands"].output_parameters,
+            **{label: run.output_band for label, run in runs.items()},
         )
-        return bool(self.ctx.summary["bands_grid"]["error_ev"] < self.settings.bands_grid_tolerance_ev)
+        is_close = summary["bands_grid"]["error_ev"] < self.settings.bands_grid_tolerance_ev
+        self.ctx["summary" if is_close else "refused"] = summary
+        return bool(is_close)
 
     def inspect_bands(self) -> ExitCode | None:
         if self.ctx.get("small_grid") and not self._accepts_small_grid():

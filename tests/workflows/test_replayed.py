@@ -43,11 +43,6 @@ def stage(node, name):
     return node.base.links.get_outgoing(link_type=LinkType.CALL_WORK, link_label_filter=name).one().node
 
 
-def used_jobs(node):
-    """At this low cutoff the ground state tries a smaller FFT grid for its two bands runs, and refuses it."""
-    return [job for job in pw_jobs(node) if job.inputs.parameters["SYSTEM"]["ecutrho"] == 4 * 22]
-
-
 def test_the_sigma_level_is_what_pw_x_computed_at_gamma(mgb2):
     results = read_results(mgb2.out)
     assert [mode["irrep"] for mode in results["modes"]] == ["E1u", "A2u", "E2g", "B1g"]
@@ -129,8 +124,7 @@ def test_a_mode_is_refined_before_the_others_have_ended(mgb2, replay, tmp_path, 
 
 
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
-    jobs, settings = used_jobs(mgb2.node), read_results(mgb2.out)["settings"]
-    assert (len(pw_jobs(mgb2.node)) - len(jobs), "bands_ecutrho_ry" in settings) == (2, False)
+    jobs = pw_jobs(mgb2.node)
     assert len({str(job.inputs.structure.cell) for job in jobs}) == 1
     assert len({str(job.outputs.output_parameters["fft_grid"]) for job in jobs}) == 1
 
@@ -170,7 +164,7 @@ def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
         elif data.creator.pk not in seen:
             seen.add(data.creator.pk)
             waiting += data.creator.base.links.get_incoming(link_type=LinkType.INPUT_CALC).all_nodes()
-    assert {job.pk for job in used_jobs(mgb2.node)} <= seen
+    assert {job.pk for job in pw_jobs(mgb2.node)} <= seen
     (file,) = {root.pk: root for root in roots if type(root) is orm.SinglefileData}.values()
     assert file.get_content() == (EXAMPLES / "MgB2.cif").read_text()
     # Only settings may lack a creator: no structure, k-point, band or array comes from nowhere.
@@ -220,7 +214,7 @@ def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_
 
 
 def test_bands_at_other_k_points_or_left_at_zero_lack_k_points(mgb2):
-    path, dense = (mgb2.node.outputs.ground_state[name].creator for name in ("band_structure", "dense_bands"))
+    path, dense = (stage(stage(mgb2.node, "ground_state"), name) for name in ("band_structure", "dense_bands"))
     assert not lacks_kpoints(path.inputs.kpoints, path.outputs.output_band)
     assert lacks_kpoints(dense.inputs.kpoints, path.outputs.output_band)
     unfinished = path.outputs.output_band.clone()

@@ -14,7 +14,7 @@ from aiida_nonadiabatic.workflows.inputs.pw_parameters import on_small_grid, sam
 from tests import by_hand
 from tests.helpers import pw_jobs
 
-CUTOFF_RY, MESH = 24, (3, 3, 3)
+CUTOFF_RY, MESH = 26, (3, 3, 3)
 
 
 def ground_state(**settings):
@@ -54,7 +54,7 @@ def test_the_small_grid_gives_the_levels_of_the_full_one_and_keeps_their_degener
 @pytest.mark.parametrize("tolerance_ev", [0, 1e-9])
 def test_bands_that_would_miss_the_tolerance_get_the_full_grid(silicon, tolerance_ev):
     rest = ground_state(bands_grid_tolerance_ev=tolerance_ev).outputs
-    assert "bands_grid" not in rest.summary
+    assert ("bands_grid" in rest.summary, bool(rest.summary["refused_grid"])) == (False, bool(tolerance_ev))
     for bands in (rest.dense_bands, rest.band_structure):
         assert same_grid_as(bands)["SYSTEM"]["ecutrho"] == 4 * CUTOFF_RY
 

@@ -7,6 +7,7 @@ from aiida import orm
 
 from ...calculations.nodes import to_filling
 from ...errors import InputError
+from ...espresso.cutoffs import suits_small_grid
 from ...physics.constants import RYDBERG_EV
 from ..protocols import merge
 
@@ -55,9 +56,9 @@ def same_as(scf: orm.Dict) -> dict[str, Any]:
 
 
 def on_small_grid(scf: orm.Dict, given: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Return the input for bands on a smaller FFT grid, or None if the `given` SYSTEM asks for a particular one."""
+    """Return the input for bands on a smaller FFT grid, or None if the cutoffs or the `given` SYSTEM forbid it."""
     system = same_smearing_and_cutoffs(scf)["SYSTEM"]
-    if abs(system["ecutrho"] / system["ecutwfc"] - 4) > 1e-3 or set(given) & set(_GRID_KEYS):
+    if not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]) or set(given) & set(_GRID_KEYS):
         return None
     return {"SYSTEM": system | {"ecutrho": _SMALL_DUAL * system["ecutwfc"], "nbnd": scf["number_of_bands"]}}
 

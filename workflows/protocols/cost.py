@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase.data import atomic_numbers
 
+from ...espresso.cutoffs import suits_small_grid
 from ...physics.constants import BOHR_ANGSTROM
 from ...structures.crystal import Crystal
 from ...structures.symmetry import Symmetry
@@ -96,7 +97,8 @@ class _Cell:
         return _Jobs(stage, count, count * (_START_SECONDS + factor * work * per_k), _PROGRAM_MB + 16e-6 * numbers)
 
     def energies(self, stage: str, count: float, kpoints: float) -> _Jobs:
-        return self.jobs(stage, count, kpoints, _SMALL_GRID if self.basis.dual <= 4 and self.copies == 1 else 1)
+        is_small = self.copies == 1 and suits_small_grid(self.basis.ecutwfc_ry, self.basis.dual)
+        return self.jobs(stage, count, kpoints, _SMALL_GRID if is_small else 1)
 
 
 def _irreducible(mesh: Any, operations: int) -> float:

@@ -80,6 +80,10 @@ class BandSamples:
         part.energies_ev = self.energies_ev[:, spin]
         return part
 
+    def holds(self, kpoints: Floats) -> np.ndarray:
+        """Mark the k-points that have been computed."""
+        return np.asarray(np.isfinite(self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)[0]))
+
     def at(self, kpoints: Floats) -> Floats:
         """Return the energies at the k-points, or raise `MissingKpoints`."""
         distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)

@@ -27,7 +27,9 @@ def changes(record: Convergence, ax: Axes) -> None:
             found = enumerate(getattr(getattr(step, part), name, None) for step in record.steps)
             if ratios := {at: value / getattr(record.tolerances, name) for at, value in found if value}:
                 ax.semilogy(list(ratios), list(ratios.values()), marker, color=colour, label=f"{what} of {label}")
-    ax.axhspan(0.01, 1, color=WINDOW, alpha=0.45, linewidth=0, label="within the tolerance")
+    ax.set_yscale("log")
+    ax.set_ylim(lowest := min(ax.get_ylim()[0], 0.01), max(ax.get_ylim()[1], 2))
+    ax.axhspan(lowest, 1, color=WINDOW, alpha=0.45, linewidth=0, label="within the tolerance")
     ax.set_ylabel("Over the tolerance")
     _step_axis(record, ax)
     legend(ax, beside=True)
