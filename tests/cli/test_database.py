@@ -97,7 +97,8 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
         "ground_state / scf",
         "ground_state / dense_bands",
     ]
-    assert {row["purpose"].split()[0] for row in behind("--of", "frequencies")} == {"phonons"}
+    start, *forces = (row["purpose"] for row in behind("--of", "frequencies"))
+    assert (start, {each.split()[0] for each in forces}) == ("ground_state / scf", {"phonons"})
     rows = behind("--of", "A2u", "--graph", tmp_path / "graph.dot")
     assert {row["mode"] for row in rows} == {None, "A2u"}
     picture = (tmp_path / "graph.dot").read_text()
