@@ -1,4 +1,4 @@
-"""The links of a node, which a run asks for some fifty times in each job."""
+"""The links of a node, which a run asks for many times in each job."""
 
 import contextlib
 from typing import Any

@@ -89,7 +89,7 @@ class BandSamples:
         distance, index = self._tree.query(_in_unit_cube(kpoints), distance_upper_bound=SAME_K)
         if np.isinf(distance).any():
             raise MissingKpoints(kpoints[np.isinf(distance)], self._whole)
-        return self.energies_ev[self._rows[index % max(len(self._rows), 1)]]
+        return self.energies_ev[self._rows[index % len(self._rows)]]
 
     def on_mesh(self, mesh: Mesh) -> Floats:
         """Return the energies on a whole mesh, in the order of `mesh_points`."""
