@@ -80,12 +80,14 @@ def locate_critical_points(
         path_labels=path.labels,
     )
     geometry = _geometry(structure, scf, scf_bands, runs, scf)
-    window_ev = FluctuationSettings.parse(parameters.get_dict()).search_window_ev
+    settings = FluctuationSettings.parse(parameters.get_dict())
     supercell = np.array(
         PhononSettings.parse({key: row for key, row in phonons.items() if key == "supercell"}).supercell
     )
     try:
-        rest = analyse_equilibrium(geometry, sampling, to_filling(scf), supercell, window_ev)
+        rest = analyse_equilibrium(
+            geometry, sampling, to_filling(scf), supercell, settings.search_window_ev, settings.max_candidates
+        )
     except MissingKpoints as missing:
         return _request(structure, geometry, missing)
     reference = describe_reference(geometry, rest, np.eye(3, dtype=int), sampling.kpoints)

@@ -12,7 +12,7 @@ from ..scan.all_modes import all_modes
 from ..scan.assemble import PartialScan
 from ..scan.equilibrium import Equilibrium
 from ..scan.frozen import FrozenGeometry
-from ..scan.plan import FrozenPoint, first_points
+from ..scan.plan import FrozenPoint, opening_points
 from ..scan.reference import ReferenceCell
 from ..scan.verdict import ModeAnalysis, overall_verdict
 from ..settings import FluctuationSettings
@@ -32,15 +32,16 @@ def _partial_scan(
 
     It also holds the `scf` run at rest and its `dense_bands`.
     """
-    points, zone = in_order(geometries, "point"), Symmetry.of(to_crystal(structure)).zone
+    points, crystal = in_order(geometries, "point"), to_crystal(structure)
     return PartialScan(
+        crystal,
         Equilibrium.model_validate(rest.get_dict()),
         [ReferenceCell.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
         to_multiplets(modes, in_step=True),
         FluctuationSettings.parse(parameters.get_dict()),
         [FrozenGeometry.model_validate(point["record"].get_dict()) for point in points],
         [_meshes(point["meshes"]) if "meshes" in point else {} for point in points],
-        to_samples(zone, [geometries["dense_bands"]], geometries["scf"]),
+        to_samples(Symmetry.of(crystal).zone, [geometries["dense_bands"]], geometries["scf"]),
         modes.get("left_out", []),
     )
 
@@ -56,19 +57,19 @@ def _plan(structure: orm.StructureData, rest: Equilibrium, points: list[FrozenPo
 def plan_scan(
     structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
-    """Return the first displacements of every direction, in Å: those at the rms amplitude.
+    """Return the first displacements of every mode, in Å: those at the rms amplitude.
 
     `costs` estimates the run time of each, in arbitrary units.
     """
     progress = _partial_scan(structure, rest, modes, parameters, geometries)
-    return _plan(structure, progress.rest, first_points(progress.multiplets, progress.settings, progress.metal))
+    return _plan(structure, progress.rest, opening_points(progress.multiplets, progress.settings, progress.metal))
 
 
 @calcfunction
 def plan_refinement(
     structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
 ) -> dict[str, orm.Data]:
-    """Return further displacements, in Å, for the directions that are curved, unstable, near E_F or in doubt.
+    """Return further displacements, in Å, for the directions that have waited, are curved, near E_F or in doubt.
 
     `costs` estimates the run time of each, in arbitrary units.
     """
@@ -127,7 +128,6 @@ def assemble_scan(
         settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
     zone = Symmetry.of(crystal).zone
     scan, arrays = progress.assemble(
-        crystal,
         to_samples(zone, [scf_bands], scf),
         dispersion=modes["dispersion"] and Dispersion.model_validate(modes["dispersion"]),
         settings=settings,

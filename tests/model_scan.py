@@ -15,7 +15,7 @@ from aiida_nonadiabatic.scan.assemble import PartialScan
 from aiida_nonadiabatic.scan.equilibrium import Sampling, analyse_equilibrium
 from aiida_nonadiabatic.scan.frozen import analyse_frozen
 from aiida_nonadiabatic.scan.geometry import Filling, Geometry
-from aiida_nonadiabatic.scan.plan import first_points
+from aiida_nonadiabatic.scan.plan import opening_points
 from aiida_nonadiabatic.scan.reference import describe_reference
 from aiida_nonadiabatic.scan.verdict import ModeAnalysis
 from aiida_nonadiabatic.settings import FluctuationSettings, PostSettings
@@ -49,6 +49,8 @@ class Model:
     quartic_ev_per_angstrom4: float = 0.0
     ratios: tuple = (0.5, 2)
     in_rounds: bool = False
+    exhaustive: bool = False
+    max_candidates: int | None = None
 
     def __post_init__(self):
         zone = Symmetry.of(self.cell.crystal).zone
@@ -85,7 +87,12 @@ class Model:
         cell, (scf_mesh, mesh) = self.cell, self.meshes
         sampling = Sampling(kpoints=scf_mesh, dense_kpoints=mesh, path=cell.path.tolist(), path_labels=cell.path_labels)
         analyse = partial(
-            analyse_equilibrium, sampling=sampling, filling=self._filling(), supercell=self.matrix, window_ev=1.5
+            analyse_equilibrium,
+            sampling=sampling,
+            filling=self._filling(),
+            supercell=self.matrix,
+            window_ev=1.5,
+            max_candidates=self.max_candidates,
         )
         return self._computed(cell.crystal, cell.crystal, analyse)
 
@@ -98,11 +105,11 @@ class Model:
         multiplets = find_multiplets(self.cell, self.matrix, self.constants)
         wanted = self.modes(multiplets) if callable(self.modes) else self.modes
         multiplets += in_step_multiplets(crystal, self.constants(crystal), multiplets)
-        settings = FluctuationSettings(refinement_ratios=list(self.ratios), modes=wanted)
+        settings = FluctuationSettings(refinement_ratios=list(self.ratios), modes=wanted, exhaustive=self.exhaustive)
         zone = at_rest.bands.zone
         dense = BandSamples(zone, k := zone.irreducible(self.meshes[1]), at_rest.bands.at(k))
-        progress = PartialScan(rest, [each[1] for each in cells], multiplets, settings, [], [], dense)
-        points = first_points(multiplets, settings, progress.metal)
+        progress = PartialScan(crystal, rest, [each[1] for each in cells], multiplets, settings, [], [], dense)
+        points = opening_points(multiplets, settings, progress.metal)
         while points:
             for point in points:
                 cell, reference, before = cells[point.in_supercell]
@@ -111,7 +118,7 @@ class Model:
                 progress.records.append(record)
                 progress.meshes.append(meshes)
             points = progress.refinement()
-        return progress.assemble(crystal, at_rest.scf, dispersion=None, settings={}, warnings=[])
+        return progress.assemble(at_rest.scf, dispersion=None, settings={}, warnings=[])
 
     def verdicts(self):
         """Return the scan and the verdict on each mode, without the cost of the post-processing."""

@@ -182,10 +182,14 @@ class BandFluctuationWorkChain(PwWorkChain):
         return super().has_jobs() or bool(self.ctx.unrefined)
 
     def unplanned_cost(self) -> float:
-        costs, labels = self.ctx.get("costs", {}), (label for labels in self.ctx.unrefined for label in labels)
-        return float(
-            _FURTHER_SHARE * sum(costs.get(each, 0) for each in labels if abs(self.ctx.points[each]["ratio"]) == 1)
-        )
+        costs, points, total = self.ctx.get("costs", {}), self.ctx.points, 0.0
+        multiplets = self.inputs.phonons.modes["multiplets"] + self.inputs.phonons.modes.get("in_step", [])
+        for labels in self.ctx.unrefined:
+            at_rms = [label for label in labels if abs(points[label]["ratio"]) == 1]
+            directions = multiplets[points[labels[0]]["mode"]]["directions"]
+            whole = len(directions) / len({points[label]["direction"] for label in at_rms})
+            total += ((1 + _FURTHER_SHARE) * whole - 1) * sum(costs.get(label, 0) for label in at_rms)
+        return total
 
     def launch(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]

@@ -309,6 +309,12 @@ class FluctuationSettings(Settings):
         description="The critical points within this distance of E_F are followed from rest. A value below 0.3 counts "
         "as 0.3.",
     )
+    max_candidates: Count | None = Field(
+        None,
+        description="Largest number of possible critical points that one search examines, those nearest E_F first. "
+        "Each costs up to a few hundred k-points. The others are reported as unsettled, which can keep a mode from "
+        "being cleared. Points that symmetry pins do not count. Default: up to 140.",
+    )
     slope_ratio: float = Field(
         0.125,
         ge=0.02,
@@ -324,6 +330,11 @@ class FluctuationSettings(Settings):
         False,
         description="Also compute the dense mesh at each of `refinement_ratios` below 1, which adds a search for "
         "critical points and a ground-state correction there.",
+    )
+    exhaustive: bool = Field(
+        False,
+        description="Also compute the searches and displacements that cannot change a mode's verdict, nor where it "
+        "first enters the window or crosses E_F. They refine its other levels, its probability and its well.",
     )
 
 

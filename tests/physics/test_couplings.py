@@ -86,3 +86,10 @@ def test_one_partner_gives_the_sum_over_both():
     slopes = [(honeycomb(k, 1 + 1e-6 * each) - honeycomb(k, 1 - 1e-6 * each)) / 2e-6 for each in partners]
     couplings = multiplet_couplings_ev(lattice_zone(HEXAGONAL), mesh, slopes[0], honeycomb(k), 2)
     assert couplings**2 == pytest.approx(slopes[0] ** 2 + slopes[1] ** 2, abs=1e-6)
+
+
+def test_levels_without_a_slope_that_repel_over_a_long_step_keep_their_order():
+    at = np.array([-1.0, 0, 1])
+    repelled = np.hypot(0.05, 0.5 * at)[:, None] * [-1, 1]
+    assert follow_levels(at, repelled[None], flat=True)[0] == pytest.approx(repelled)
+    assert follow_levels(at, repelled[None])[0] != pytest.approx(repelled)

@@ -39,3 +39,10 @@ def test_no_crossing_is_invented_between_points(energies):
 
 def test_overlapping_stretches_count_once():
     assert radial_probability([(0.5, 2), (0, 1), (0.6, 0.7)], 1, 2) == pytest.approx(1 - math.exp(-2))
+
+
+def test_a_level_without_a_slope_and_with_one_displacement_is_a_parabola():
+    curve = Curve(np.array([0, 0.1]), np.array([0.2, -0.6]), flat=True)
+    assert (curve.crossing(), curve.entry(0.128)) == pytest.approx((0.05, 0.03))
+    assert curve(np.array([0.02, 0.2])) == pytest.approx(0.2 - 80 * np.array([0.02, 0.2]) ** 2)
+    assert Curve(np.array([0, 0.1]), np.array([0.2, 0.15]), flat=True).crossing() == pytest.approx(0.2)

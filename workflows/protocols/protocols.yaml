@@ -41,3 +41,4 @@ stringent:
   fluctuation:
     refinement_ratios: [0.25, 0.5, 0.75, 1.5, 2, 3]
     dense_refinement: true
+    exhaustive: true

@@ -36,6 +36,8 @@ class Window:
     centre_ev: float = 0.0
     # If not, regions where the mesh is too rough to exclude a point are passed over. Band edges need no more.
     complete: bool = True
+    # Seeds beyond this number are reported as lost.
+    most_seeds: int | None = None
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,9 @@ def search_mesh(
     covered = [seed for seed in suspected if seed.spacing_per_angstrom < _COVERED_PER_ANGSTROM]
     near = [seed for seed in covered if abs(seed.energy_ev - window.centre_ev) < _NEAR_EV + seed.error_ev]
     chosen = predicted[:_MOST_PREDICTED] + next(each for each in (covered, near, []) if len(each) <= _MOST_SUSPECTED)
+    eligible = set(map(id, chosen))
+    examined = set([id(seed) for seed in seeds if id(seed) in eligible][: window.most_seeds])
+    chosen = [seed for seed in chosen if id(seed) in examined]
 
     def examine(seed: Seed) -> Walk:
         state = mesh_index(seed.k, mesh), seed.band
@@ -115,7 +120,6 @@ def search_mesh(
         return walk(samples, seed.k, seed.band, reach, seed.smooth, (low_ev, high_ev))
 
     walks = gather(partial(examine, seed) for seed in chosen)
-    examined = set(map(id, chosen))
     lost = [seed for seed in seeds if id(seed) not in examined]
     for seed, each in zip(chosen, walks, strict=True):
         if limits_ev := each.unsettled_ev:

@@ -24,26 +24,30 @@ class Curve:
     """One branch on one side of rest, from displacements 0, ... that grow in magnitude.
 
     The interpolation is monotone between computed points, so it invents no crossing. Past the last point a branch
-    runs on in a straight line, unless it `ends` there because its critical point has vanished.
+    runs on in a straight line, unless it `ends` there because its critical point has vanished. One that is `flat` at
+    rest, and has a single displacement, is a parabola throughout.
     """
 
-    def __init__(self, displacements: Floats, energies_ev: Floats, ends: bool = False) -> None:
-        self._spline = _monotone(tuple(displacements), tuple(energies_ev))
+    def __init__(self, displacements: Floats, energies_ev: Floats, ends: bool = False, flat: bool = False) -> None:
+        # The spline runs over this power of the displacement.
+        self._power = 2 if flat and len(displacements) == 2 else 1
+        self._spline = _monotone(tuple(displacements**self._power), tuple(energies_ev))
         self._last = float(displacements[-1])
         self._last_ev = float(energies_ev[-1])
-        self._last_slope = float(self._spline(self._last, 1))
+        self._last_knot = float(self._spline.x[-1])
+        self._last_slope = float(self._spline(self._last_knot, 1))
         self._turning = displacements
         self._end = self._last if ends else math.inf
 
     def __call__(self, displacements: Floats) -> Floats:
-        beyond = np.maximum(displacements - self._last, 0)
-        return self._spline(np.minimum(displacements, self._last)) + self._last_slope * beyond
+        at = displacements**self._power
+        return self._spline(np.minimum(at, self._last_knot)) + self._last_slope * np.maximum(at - self._last_knot, 0)
 
     def _reaches(self, energy_ev: float) -> list[float]:
         roots = [float(root) for root in self._spline.solve(energy_ev) if not math.isnan(root)]
         if self._end > self._last and (energy_ev - self._last_ev) * self._last_slope > 0:
-            roots.append(self._last + (energy_ev - self._last_ev) / self._last_slope)
-        return roots
+            roots.append(self._last_knot + (energy_ev - self._last_ev) / self._last_slope)
+        return [max(root, 0) ** (1 / self._power) for root in roots]
 
     def crossing(self) -> float:
         """Return the smallest displacement at which x is zero, or infinity."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .constants import Floats, Ints
+from .recall import recalled
 from .zone import SAME_K, Zone, wrap
 
 _GENERAL_POSITION = np.array([0.1234, 0.2618, 0.3579])
@@ -25,6 +26,7 @@ class LittleGroup:
     characters: Floats
 
     @classmethod
+    @recalled
     def of(cls, zone: Zone, k: Floats) -> "LittleGroup":
         """Split the Bloch sums of a general position, which hold every representation, with a random Hamiltonian."""
         rotations, translations = zone.operations or (zone.rotations.mT, np.zeros((len(zone.rotations), 3)))

@@ -104,14 +104,16 @@ def _continued(expected_ev: Floats, previous_ev: Floats, sorted_ev: Floats) -> F
     return continued_ev[np.argsort(previous)]
 
 
-def follow_levels(displacements: Floats, energies_ev: Floats) -> Floats:
+def follow_levels(displacements: Floats, energies_ev: Floats, flat: bool = False) -> Floats:
     """Reorder sorted energies (k, displacement, band) so that each column runs through true crossings.
 
     The first three displacements are −step, 0 and +step. They give each level's slope and curvature, which belong to
-    its character: levels of different symmetry keep their trends where they meet, and others exchange them.
+    its character: levels of different symmetry keep their trends where they meet, and others exchange them. Levels that
+    are `flat` at rest keep their order over the first step, where two that repel would look like two that cross.
     """
     followed_ev = energies_ev.copy()
-    followed_ev[:, 0], followed_ev[:, 2] = _paired(*energies_ev[:, :3].swapaxes(0, 1))
+    if not flat:
+        followed_ev[:, 0], followed_ev[:, 2] = _paired(*energies_ev[:, :3].swapaxes(0, 1))
     for i in range(3, len(displacements)):
         weights = np.linalg.inv(np.vander(displacements[i - 3 : i] - displacements[i]))[2]
         for rows_ev in followed_ev:

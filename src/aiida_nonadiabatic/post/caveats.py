@@ -19,7 +19,7 @@ _APPROXIMATIONS = (
     "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
     "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
     "New critical points are looked for at the rms amplitude; away from Γ, only where q connects two Fermi sheets. "
-    "The probability averages over the frozen directions, with levels that run on linearly past the scan.",
+    "The probability averages over the frozen directions, with levels that are extrapolated past the scan.",
     "For `all_modes` the shifts of the modes add independently, and each mode at Γ stands for a flat branch.",
     "λ and the nonadiabatic frequency come from band slopes at T = 0, with no dispersion and no lifetime. Different "
     "bands are coupled only by an odd mode, and only within ħω of each other.",
@@ -36,12 +36,18 @@ _NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
+# Much of a vibration lies beyond this many rms amplitudes, where higher terms than the fitted ones may take over.
+_WELL_RATIO = 1.25
 _UNCOUPLED = 5e-3
 
 
 def _has_long_step(mode: ModeScan) -> Iterator[bool]:
     for direction, (side, _) in zip(mode.multiplet.directions, mode.sides, strict=True):
         yield side.displacement_angstrom[1] > 0.49 * (direction.referred_angstrom or np.inf)
+
+
+def _has_unsearched_side(mode: ModeScan) -> bool:
+    return mode.multiplet.frequency_mev > 0 and not all(side.searched_angstrom for pair in mode.sides for side in pair)
 
 
 def approximations(header: Header) -> list[str]:
@@ -61,7 +67,15 @@ def approximations(header: Header) -> list[str]:
     if long := [mode.multiplet.name for mode in header.scan.modes if any(_has_long_step(mode))]:
         texts.append(
             f"The slopes of {', '.join(long)} are central differences over up to the rms amplitude, where a parabola "
-            "is estimated to hold them to 2 %. A well with one amplitude has the curvature of the force constants."
+            "is estimated to hold them to 2 %. With one amplitude, a well has the curvature of the force constants, "
+            "and a level without a slope moves as the square of the displacement."
+        )
+    if unsearched := [
+        mode.multiplet.name for mode in header.scan.modes if header.scan.rest.audited and _has_unsearched_side(mode)
+    ]:
+        texts.append(
+            f"Along some directions of {', '.join(unsearched)}, the zone was not searched for new critical points, as "
+            "that could not change the verdict. Their margins there are those of the levels followed from rest."
         )
     if header.settings.fermi_shifts_ev:
         texts.append("Doping moves the Fermi level through rigid bands, with the couplings and the cell of the run.")
@@ -145,6 +159,8 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > _NOTABLE_SHARE
     ):
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
+        if max(each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions) < _WELL_RATIO:
+            yield "its well is extrapolated from the rms amplitude, so the anharmonic change may even have the wrong sign."
 
 
 def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:

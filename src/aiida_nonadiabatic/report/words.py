@@ -3,6 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..physics.constants import Floats
+from ..physics.fluctuation import Curve
 from ..results import Results
 from ..results.convergence import Convergence
 from ..results.corrections import EnergyCorrection
@@ -78,6 +82,12 @@ def leading_branches(mode: Mode) -> list[LevelCurve]:
         c for c in mode.directions[0].curves if mode.critical_points[c.point] is point and c.displacement_angstrom[-1]
     ]
     return sorted(own, key=lambda curve: min(each * math.copysign(1, curve.energy_ev[0]) for each in curve.energy_ev))
+
+
+def interpolated_ev(mode: Mode, curve: LevelCurve, at_angstrom: Floats) -> Floats:
+    """Return a branch between its computed displacements, as the verdict reads it."""
+    flat = mode.critical_points[curve.point].deformation_potential_ev_per_angstrom == 0
+    return Curve(np.abs(curve.displacement_angstrom), np.array(curve.energy_ev), flat=flat)(np.abs(at_angstrom))
 
 
 def by_urgency(results: Results) -> list[Mode]:

@@ -117,6 +117,7 @@ def _half_scan(
     other_side: list[FrozenGeometry],
     sign: Literal[1, -1],
     k_operation: Floats,
+    flat: bool,
 ) -> HalfScan:
     """`k_operation` takes the k-points of these geometries to those of the side that they stand for."""
     displacements_angstrom = np.array([0, *(abs(each.point.displacement_angstrom) for each in geometries)])
@@ -139,7 +140,9 @@ def _half_scan(
         *([each.all_bands_ev for each in geometry.levels] for geometry in geometries),
     ]
     distinct_ev, which = np.unique(np.array(sorted_ev).swapaxes(0, 1), axis=0, return_inverse=True)
-    followed_ev = follow_levels(np.append(-displacements_angstrom[1], displacements_angstrom), distinct_ev)
+    # Over a small step the pairing is safe, and also tells levels that are degenerate by chance.
+    at_angstrom = np.append(-displacements_angstrom[1], displacements_angstrom)
+    followed_ev = follow_levels(at_angstrom, distinct_ev, flat and not opposite.point.is_small_step)
     for row, *levels in zip(which.ravel(), *(each.levels for each in geometries), strict=True):
         side.branches += _branches(
             rest, reference, levels, followed_ev[row], displacements_angstrom, fermi_ev, k_operation, opposite_fermi_ev
@@ -168,9 +171,9 @@ def _half_scan(
 
 
 def both_sides(
-    rest: Equilibrium, reference: ReferenceCell, geometries: list[FrozenGeometry]
+    rest: Equilibrium, reference: ReferenceCell, geometries: list[FrozenGeometry], flat: bool = False
 ) -> tuple[HalfScan, HalfScan]:
-    """Return the positive and the negative side of one direction.
+    """Return the positive and the negative side of one direction, which is `flat` if it gives no level a slope.
 
     If a symmetry operation reverses the displacement, only the positive side was computed, and gives both.
     """
@@ -183,8 +186,8 @@ def both_sides(
     positive, negative = ([g for g in side if round(abs(g.point.ratio), 6) >= first] for side in (positive, negative))
     reversal = np.array(geometries[0].point.reversal or np.eye(3))
     return (
-        _half_scan(rest, reference, positive, negative, 1, np.eye(3)),
-        _half_scan(rest, reference, negative, positive, -1, reversal),
+        _half_scan(rest, reference, positive, negative, 1, np.eye(3), flat),
+        _half_scan(rest, reference, negative, positive, -1, reversal, flat),
     )
 
 

@@ -1,7 +1,7 @@
 """The critical points of a displaced crystal that were not followed from rest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -97,6 +97,7 @@ class ZoneSearch:
         window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev)
         if self.reference.gap_ev:  # only a band edge that is about to close the gap matters
             window = Window(self.fermi_ev - SPARE_EV / 2, self.fermi_ev + SPARE_EV / 2, self.fermi_ev, complete=False)
+        window = replace(window, most_seeds=self.reference.max_candidates)
         search = search_mesh(now_ev, mesh, stencils, window, [(f.k, f.band) for f in starts if f.spin == self.spin])
         unsettled = []
         for seed in search.lost:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .created import spare_ev
-from .equilibrium import Equilibrium
+from .equilibrium import Equilibrium, search_advice
 from .record import Branch, HalfScan
 
 _TREND_POINTS = 60
@@ -109,7 +109,9 @@ class SideCheck:
             )
         for region in self.side.unsettled:
             if region.distance_ev(0) < self.window_ev + self.fermi_error_ev:
-                yield Doubt("The search of the displaced crystal did not settle near E_F. Raise --dense-kpoints.")
+                yield Doubt(
+                    f"The search of the displaced crystal did not settle near E_F. {search_advice(rest.max_candidates)}."
+                )
         for branch in self.side.branches:
             yield from self._vanishing(branch)
             yield from self._hidden_turn(branch)
@@ -123,4 +125,4 @@ def doubts_at_rest(rest: Equilibrium, window_ev: float) -> Iterator[Doubt]:
         yield Doubt("ħω reaches past the search window. Raise fluctuation.search_window_ev.")
     for region in rest.unsettled:
         if region.distance_ev(rest.fermi_ev[region.spin]) < window_ev + rest.fermi_error_ev:
-            yield Doubt("The search at rest did not settle near E_F. Raise --dense-kpoints.")
+            yield Doubt(f"The search at rest did not settle near E_F. {search_advice(rest.max_candidates)}.")

@@ -107,6 +107,7 @@ class Equilibrium(BaseModel):
     # The k-points off the dense mesh that E_F rests on, and their energies (k, spin, band).
     pocket_kpoints: list[list[float]] = []
     pocket_ev: list[list[list[float]]] = []
+    max_candidates: int | None = None
 
     def relative_ev(self, point: CriticalLevel | Kink) -> float:
         return point.energy_ev - self.fermi_ev[point.spin]
@@ -172,7 +173,7 @@ def _extremes(bands: BandSamples, sampling: Sampling, window: Window) -> list[Se
 
 
 def _search(
-    geometry: Geometry, sampling: Sampling, filling: Filling, supercell: Ints, window_ev: float
+    geometry: Geometry, sampling: Sampling, filling: Filling, supercell: Ints, window_ev: float, most: int | None
 ) -> tuple[list[CriticalLevel | Kink], list[Unsettled]]:
     bands, mesh = geometry.bands, sampling.dense_kpoints
     dense_ev = bands.on_mesh(mesh)
@@ -181,7 +182,7 @@ def _search(
 
     def of_spin(spin: int) -> tuple[list[Level], list[Seed]]:
         reach_ev, centre_ev = window_ev + gap_ev(edges) / 2, fermi_ev[spin]
-        window = Window(centre_ev - reach_ev, centre_ev + reach_ev, centre_ev, complete=not gap_ev(edges))
+        window = Window(centre_ev - reach_ev, centre_ev + reach_ev, centre_ev, not gap_ev(edges), most)
         more = _extremes(bands.channel(spin), sampling, window)
         return find_critical_points(dense_ev[:, spin], mesh, geometry.stencils.channel(spin), window, more)
 
@@ -206,21 +207,31 @@ def _paired_share(fermi: FermiLevel, dense_ev: Floats, dos_per_ev: float) -> flo
     return fermi.integral(paired.astype(float))[0] / dos_per_ev if dos_per_ev > 0 else 0.0
 
 
-def _warnings(unsettled: list[Unsettled], fermi_ev: Floats, gap: float, filling: Filling) -> Iterator[str]:
+def search_advice(max_candidates: int | None) -> str:
+    """Say what would settle a search."""
+    return "Raise fluctuation.max_candidates or --dense-kpoints" if max_candidates else "Raise --dense-kpoints"
+
+
+def _warnings(unsettled: list[Unsettled], fermi_ev: Floats, gap: float, filling: Filling, advice: str) -> Iterator[str]:
     if 0 < gap < 6 * filling.width_ev:
         yield f"The smearing reaches across the gap of {gap:.3f} eV, and may soften the phonons."
     if energies_ev := sorted(((each.low_ev + each.high_ev) / 2 - fermi_ev[each.spin] for each in unsettled), key=abs):
         shown = ", ".join(dict.fromkeys(f"{energy_ev:+.2f}" for energy_ev in sorted(energies_ev[:12])))
         more = f" and in {len(energies_ev) - 12} regions further from E_F" if energies_ev[12:] else ""
-        yield f"Critical points may be missing near {shown} eV{more}. Raise --dense-kpoints to settle that."
+        yield f"Critical points may be missing near {shown} eV{more}. {advice} to settle that."
 
 
 def analyse_equilibrium(
-    geometry: Geometry, sampling: Sampling, filling: Filling, supercell: Ints, window_ev: float
+    geometry: Geometry,
+    sampling: Sampling,
+    filling: Filling,
+    supercell: Ints,
+    window_ev: float,
+    max_candidates: int | None = None,
 ) -> Equilibrium:
     """Find E_F and the critical points. Raises `MissingKpoints` until it has every stencil and every level."""
     bands, mesh, window_ev = geometry.bands, sampling.dense_kpoints, max(window_ev, _LEAST_WINDOW_EV)
-    found, unsettled = _search(geometry, sampling, filling, supercell, window_ev)
+    found, unsettled = _search(geometry, sampling, filling, supercell, window_ev, max_candidates)
     dense_ev, tips = bands.on_mesh(mesh), [BandPoint(p.spin, band, p.energy_ev) for p in found for band in p.bands]
     edges = band_edges_ev(filling, np.concatenate([dense_ev, bands.at(np.array(sampling.path))]), tips)
     fermi, gap = find_fermi_level(bands, mesh, filling, edges, refine=True), gap_ev(edges)
@@ -249,7 +260,7 @@ def analyse_equilibrium(
         energy_range_ev=range_ev,
         near_bands=near_bands(relative_ev, range_ev),
         points=[point for point in found if isinstance(point, CriticalLevel)],
-        warnings=list(_warnings(unsettled, fermi.fermi_ev, gap, filling)),
+        warnings=list(_warnings(unsettled, fermi.fermi_ev, gap, filling, search_advice(max_candidates))),
         audited=True,
         rotations=bands.zone.rotations.tolist(),
         kinks=[point for point in found if isinstance(point, Kink)] + nestings,
@@ -259,4 +270,5 @@ def analyse_equilibrium(
         paired_share=_paired_share(fermi, dense_ev, dos_per_ev),
         pocket_kpoints=pockets.tolist(),
         pocket_ev=bands.at(pockets).tolist(),
+        max_candidates=max_candidates,
     )

@@ -130,6 +130,17 @@ def first_points(multiplets: list[Multiplet], settings: FluctuationSettings, met
     ]
 
 
+def waits_for_first_direction(point: FrozenPoint, settings: FluctuationSettings, metal: Metal) -> bool:
+    """Tell this of one of the first points. That direction may show that it needs neither dense mesh nor search."""
+    return bool(point.direction and point.has_mesh and metal and not settings.exhaustive)
+
+
+def opening_points(multiplets: list[Multiplet], settings: FluctuationSettings, metal: Metal) -> list[FrozenPoint]:
+    """Return the first points that start at once."""
+    points = first_points(multiplets, settings, metal)
+    return [point for point in points if not waits_for_first_direction(point, settings, metal)]
+
+
 def slope_points(
     multiplets: list[Multiplet], mode: int, index: int, settings: FluctuationSettings, metal: Metal
 ) -> list[FrozenPoint]:

@@ -79,8 +79,8 @@ class HalfScan(BaseModel):
 
     def curve(self, branch: Branch, fermi_shift_ev: float = 0.0) -> Curve:
         size = len(branch.energy_ev)
-        ends = size < len(self.displacement_angstrom)
-        return Curve(np.array(self.displacement_angstrom[:size]), self.relative_ev(branch) - fermi_shift_ev, ends)
+        at, ends = np.array(self.displacement_angstrom[:size]), size < len(self.displacement_angstrom)
+        return Curve(at, self.relative_ev(branch) - fermi_shift_ev, ends, flat=branch.slope_ev_per_angstrom == 0)
 
 
 class ModeScan(BaseModel):

@@ -65,6 +65,7 @@ class ReferenceCell(Stored):
     unsettled_ev: float | None = None
     kinks: list[Kink] = Field([])
     nestings: list[Nesting] = Field([])
+    max_candidates: int | None = None
 
 
 def scf_fermi_ev(filling: Filling, scf_ev: Floats, computed_ev: Floats, insulating: bool) -> Floats:
@@ -150,4 +151,5 @@ def describe_reference(geometry: Geometry, rest: Equilibrium, matrix: Ints, mesh
         unsettled_ev=min((each.distance_ev(rest.fermi_ev[each.spin]) for each in rest.unsettled), default=None),
         kinks=kinks if cells == 1 else [],
         nestings=[nesting for each in found[len(stars) :] for nesting in each],
+        max_candidates=rest.max_candidates,
     )

@@ -1,5 +1,7 @@
 """Which levels a mode cannot shift or split at first order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..physics.little_group import LittleGroup
@@ -14,7 +16,7 @@ _LINEAR_SHARE = 0.8
 _LEAST_SPLITTING_EV = 0.002
 
 
-def _splits_linearly(sides: list[HalfScan], point: int) -> bool:
+def _splits_linearly(sides: Sequence[HalfScan], point: int) -> bool:
     for side in sides:
         shifts_ev = [np.diff(b.energy_ev[:3]).cumsum() for b in side.branches if b.point == point and b.energy_ev[2:]]
         if shifts_ev:
@@ -30,8 +32,8 @@ class SelectionRules:
         zone, kpoints = self._symmetry.zone, {tuple(point.star[0]) for point in rest.points}
         self._groups = {k: LittleGroup.of(zone, np.array(k)) for k in kpoints}
 
-    def without_slope(self, multiplet: Multiplet, sides: list[HalfScan]) -> list[int]:
-        """Return the indices of those points."""
+    def without_slope(self, multiplet: Multiplet, sides: Sequence[HalfScan] = ()) -> list[int]:
+        """Return the indices of those points. The `sides` may show that a degenerate one splits after all."""
         if not multiplet.at_gamma:  # it connects k with k + q, so only states that it folds together split
             return [
                 index for index, p in enumerate(self._points) if all(len(e) == len(p.bands) for e in p.folded_bands)

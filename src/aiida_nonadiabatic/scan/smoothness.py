@@ -19,7 +19,7 @@ from .reference import ReferenceCell, TrackedLevel
 # No direction that shifts a state near E_F by more than this is taken to be smooth.
 _LOUD_EV = 0.25
 # Between the amplitudes, a level is taken to move by at most this many times the largest shift at the ends.
-_REACH_SHIFTS = 2
+REACH_SHIFTS = 2
 # The error that the long step may add to a level's linear shift at the rms amplitude: the larger of these.
 _SLOPE_SHARE, _SLOPE_EV = 0.02, 0.002
 # One amplitude cannot tell whether levels part at first or at second order.
@@ -56,7 +56,7 @@ def _faults(
             yield bool(shift_ev > _SPLITTING_EV and _bands_within(tracked, 2 * shift_ev) > len(tracked.bands))
         yield None in (level.moved_ev or ())
     yield max(shifts_ev) > _LOUD_EV
-    reach_ev = _REACH_SHIFTS * max(shifts_ev)
+    reach_ev = REACH_SHIFTS * max(shifts_ev)
     for tracked, _ in levels:
         # A level that could get to the window must not be able to change places with another on the way.
         if abs(rest.relative_ev(rest.points[tracked.point])) < 2 * phonon_ev + reach_ev:

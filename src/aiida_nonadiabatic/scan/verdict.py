@@ -29,7 +29,7 @@ from .record import HalfScan, ModeScan
 _UNSTABLE = "The frequency is imaginary, so the mode has no harmonic amplitude."
 PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "undecided", "adiabatic", "insulating")
 # A level outside the search window is listed if it comes this near E_F, or the gap.
-_LISTED_EV = 0.5
+LISTED_EV = 0.5
 # The vibration has hardly any weight beyond this many rms amplitudes.
 _TAIL_RATIO = 4
 _NOT_FOLLOWED = "The release that computed this run did not follow the apex of a cone."
@@ -75,7 +75,7 @@ class ModeAnalysis:
         curves: list[tuple[Curve | Sighting, Kind]] = [
             (side.curve(branch, self.fermi_shift_ev), self.rest.points[branch.point].kind)
             for branch, (least_ev, span_ev) in zip(branches, nearest_ev, strict=True)
-            if least_ev - 2 * scale * span_ev <= limit_ev
+            if least_ev - max(2, scale) * scale * span_ev <= limit_ev
         ]
         return curves + [(each.curve(self.fermi_shift_ev), each.kind) for each in side.created if point is None]
 
@@ -185,7 +185,7 @@ class ModeAnalysis:
         return ("undecided", reasons[0]) if reasons else (verdict, None)
 
     @cached_property
-    def _listed(self) -> list[int]:
+    def listed(self) -> list[int]:
         """The points within the search window, and the others that come near E_F."""
         rest, nearest_ev = self.rest, dict[int, float]()
         for side in (side for sides in self.mode.sides for side in sides):
@@ -196,7 +196,7 @@ class ModeAnalysis:
             index
             for index in sorted(nearest_ev)
             if abs(rest.relative_ev(rest.points[index])) < rest.search_window_ev
-            or nearest_ev[index] < _LISTED_EV + rest.gap_ev / 2
+            or nearest_ev[index] < LISTED_EV + rest.gap_ev / 2
             or not rest.audited
         ]
 
@@ -245,7 +245,7 @@ class ModeAnalysis:
         }
         curves = [
             LevelCurve(
-                point=self._listed.index(branch.point),
+                point=self.listed.index(branch.point),
                 k=_rounded(branch.k, 6),
                 displacement_angstrom=[
                     side.sign * at + 0.0 for at in side.displacement_angstrom[: len(branch.energy_ev)]
@@ -254,7 +254,7 @@ class ModeAnalysis:
             )
             for side in sides
             for branch in side.branches
-            if branch.point in self._listed
+            if branch.point in self.listed
         ]
         return FrozenDirection(
             spacegroup=direction.spacegroup,
@@ -280,7 +280,7 @@ class ModeAnalysis:
             rms_angstrom=self.rms_angstrom(0),
             verdict=verdict,
             sampling_error=self.sampling_error,
-            critical_points=[self.critical_point(index) for index in self._listed],
+            critical_points=[self.critical_point(index) for index in self.listed],
             created_points=sorted(self._created_points(), key=lambda point: abs(point.energy_ev)),
             directions=[self.direction(index) for index in range(len(self.mode.sides))],
             bands=self.mode.bands,

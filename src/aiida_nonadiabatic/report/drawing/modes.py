@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from scipy.interpolate import CubicSpline
 
 from ...errors import InputError
-from ...physics.fluctuation import Curve
 from ...results import Results
 from ...results.crystal import Mode
 from ...results.fluctuation import FrozenDirection
@@ -104,7 +103,7 @@ def _draw_levels(ax: Axes, mode: Mode, direction: FrozenDirection) -> None:
         key = curve.point if curve.point in leading else None
         colour, label = ("#aaaaaa", "others") if key is None else (COLOURS[leading.index(key)], name)
         fine = np.linspace(0, at[-1], 50)
-        smooth_ev = Curve(np.abs(at), np.array(curve.energy_ev))(np.abs(fine))
+        smooth_ev = words.interpolated_ev(mode, curve, fine)
         style: Any = {"linestyle": ":" if point.kind == "conical" else "-", "zorder": 1.5 if key is None else 2}
         ax.plot(fine, smooth_ev, color=colour, gid=GUIDE, label=None if key in labelled else label, **style)
         ax.plot(at, curve.energy_ev, "o", color=colour, markersize=2.5, label=f"_{name}, branch {number}")

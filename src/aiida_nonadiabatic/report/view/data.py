@@ -10,7 +10,6 @@ from ase.geometry import minkowski_reduce
 from scipy.spatial import Voronoi
 
 from ...physics.constants import Floats
-from ...physics.fluctuation import Curve
 from ...physics.resampling import interpolated, near_fermi_surface
 from ...results import Results
 from ...results.crystal import Mode
@@ -157,7 +156,7 @@ def _level(results: Results, mode: Mode, at: float) -> str:
     curves = [each for each in words.leading_branches(mode) if 0 <= at / each.displacement_angstrom[-1] <= 1 + 1e-6]
     if point is None or not curves:
         return ""
-    levels_ev = [float(Curve(np.abs(c.displacement_angstrom), np.array(c.energy_ev))(np.abs(at))) for c in curves]
+    levels_ev = [float(words.interpolated_ev(mode, curve, np.array(at))) for curve in curves]
     level_ev = (min if point.energy_ev > 0 else max)(levels_ev)
     side = f"{'above' if level_ev > 0 else 'below'} {'mid-gap' if results.band_gap_ev else 'the Fermi level'}"
     crossed = ": it has crossed" * (level_ev * point.energy_ev < 0 and point.kind != "conical")
