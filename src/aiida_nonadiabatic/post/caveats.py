@@ -160,7 +160,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
     ):
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
         if max(each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions) < _WELL_RATIO:
-            yield "its well is extrapolated from the rms amplitude, so the anharmonic change may even have the wrong sign."
+            yield "its well ends at the rms amplitude, so the anharmonic change may even have the wrong sign."
 
 
 def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:

@@ -109,9 +109,8 @@ class SideCheck:
             )
         for region in self.side.unsettled:
             if region.distance_ev(0) < self.window_ev + self.fermi_error_ev:
-                yield Doubt(
-                    f"The search of the displaced crystal did not settle near E_F. {search_advice(rest.max_candidates)}."
-                )
+                advice = search_advice(rest.max_candidates)
+                yield Doubt(f"The search of the displaced crystal did not settle near E_F. {advice}.")
         for branch in self.side.branches:
             yield from self._vanishing(branch)
             yield from self._hidden_turn(branch)
