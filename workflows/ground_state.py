@@ -242,7 +242,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
 
     def inspect_bands(self) -> ExitCode | None:
         if self.ctx.get("small_grid") and not self._accepts_small_grid():
-            self.report("Ground state: a smaller FFT grid does not give the same levels, so the bands get the full one")
+            self.report("Ground state: a smaller FFT grid failed or moved the levels, so the bands get the full one")
             self.ctx.tries_small_grid = self.ctx.scf_is_final = False
             return None
         for child in self.ctx.children.values():

@@ -47,6 +47,14 @@ def test_labels(name):
     assert " ".join(mode.irrep for mode in symmetry_multiplets(standard(atoms))) == labels
 
 
+@pytest.mark.parametrize("name", ["wurtzite", "rutile", "A15"])
+def test_modes_that_share_a_frequency_by_chance_keep_their_labels(name):
+    atoms, labels = KNOWN[name]
+    einstein = find_multiplets(standard(atoms), ONE, lambda crystal: np.diag(np.repeat(crystal.masses_amu, 3)))
+    assert " ".join(sorted(mode.irrep for mode in einstein)) == labels
+    assert np.ptp([mode.frequency_mev for mode in einstein]) < 1e-6
+
+
 # One space group of each crystal class, centred and nonsymmorphic ones among them.
 CLASSES = (
     "1 2 5 9 14 20 41 63 76 82 88 92 99 115 122 139 146 148 152 161 164 173 174 176 177 186 187 189 191 198 200 207 215"

@@ -146,6 +146,16 @@ class VibratingCell:
         )
 
 
+def _irreducible(phonon_ev: float, vectors: Floats, matrices: Floats) -> list[tuple[float, Floats, Floats]]:
+    """Part multiplets that have the same frequency by chance, as the force constants of a model may give them."""
+    generic = np.random.default_rng(0).normal(size=matrices.shape[1:])
+    values, axes = np.linalg.eigh(np.mean(matrices @ (generic + generic.T) @ matrices.mT, axis=0))
+    parts = np.split(axes, np.flatnonzero(np.diff(values) > 1e-4) + 1, axis=1)
+    if len(parts) == 1:
+        return [(phonon_ev, vectors, matrices)]
+    return [(phonon_ev, vectors @ part, part.T @ matrices @ part) for part in parts]
+
+
 def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) -> list[Multiplet]:
     if len(crystal.kinds) == 1:
         return []
@@ -156,7 +166,8 @@ def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) 
         space = orth(np.kron(sites[:, None] == np.unique(sites), np.eye(3)) * cell.roots[:, None])
         if space.shape[1] in (3, len(space)):
             return []
-    found = list(cell.split(space @ null_space(acoustic @ space), operations))
+    same_frequency = cell.split(space @ null_space(acoustic @ space), operations)
+    found = [multiplet for each in same_frequency for multiplet in _irreducible(*each)]
     labels = mulliken_labels(cell.symmetry, np.array([np.trace(each[2], axis1=1, axis2=2) for each in found]))
     return [cell.multiplet(label, np.zeros(3), each, operations) for label, each in zip(labels, found, strict=True)]
 
