@@ -65,3 +65,10 @@ def test_users_text_stays_text(results, any_pictures, tmp_path):
     assert not re.search("<marquee|<blink", page.read_text(encoding="utf-8"))
     # In the warnings, the settings and the methods.
     assert without_scripts(page).count("&lt;marquee&gt;") == 3
+
+
+def test_several_processes_write_the_same_report_as_one(results, any_pictures, tmp_path):
+    one, two = (write_report(results, tmp_path / str(count), processes=count) for count in (1, 2))
+    assert one.read_text(encoding="utf-8") == two.read_text(encoding="utf-8")
+    tables = [{path.name: path.read_bytes() for path in each.parent.glob("figures/*.csv")} for each in (one, two)]
+    assert tables[0] == tables[1] != {}

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
     from ..results.files import AnyResults
 
+# Those that draw the figures. A login node has many more cores than one user should take.
+_MOST_PROCESSES = 4
+
 
 def warn(notes: Iterable[str]) -> None:
     """Say before the first job what the results will warn of, while it costs nothing to stop."""
@@ -26,13 +29,14 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
     from ..database.runs import scan_of
     from ..report import molecule_page, page
     from ..results import Results
+    from ..workflows.engine.localhost import local_cores
 
     rescue = f"The results are stored: write them elsewhere with `aiida-nonadiabatic report {node.pk} --out DIR`"
     try:
         make_folder(out)
         (out / "results.json").write_text(results.to_json(), encoding="utf-8")
         if isinstance(results, Results):
-            written = page.write_report(results, out, scan_of(node))
+            written = page.write_report(results, out, scan_of(node), min(local_cores(), _MOST_PROCESSES))
         else:
             written = molecule_page.write_report(results, out)
     except InputError as error:

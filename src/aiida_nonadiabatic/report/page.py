@@ -16,7 +16,7 @@ from . import figures, theory_words, wannier_words, words, zone_words
 from .methods.crystal import crystal_methods
 from .methods.paragraph import Methods
 from .names import Typesetter
-from .plate import Plate
+from .plate import Plate, write_plates
 from .view import data
 from .view.export import write_exports
 from .view.fermi_bands import FermiBands
@@ -40,21 +40,29 @@ def _scripts() -> list[Markup]:
     return [Markup(each) for each in (get_plotlyjs(), *own)]
 
 
-def write_report(results: Results, folder: Path, scan: tuple[Scan, Mapping[str, np.ndarray]] | None = None) -> Path:
+def write_report(
+    results: Results, folder: Path, scan: tuple[Scan, Mapping[str, np.ndarray]] | None = None, processes: int = 1
+) -> Path:
     """Write `report.html`, `figures/` and `export/`. The Fermi surface needs the `scan` with its arrays."""
 
     def drawn(plates: Iterable[Plate]) -> list[dict[str, Any]]:
-        return [plate.write(folder / "figures") for plate in plates]
+        return write_plates(list(plates), folder / "figures", processes)
 
     bands, shown, zone = FermiBands(*scan) if scan else None, data.modes_that_matter(results), results.whole_zone
     write_exports(results, bands, shown, folder / "export")
     views = {mode.name: data.of_mode(results, mode, bands) for mode in shown}
     surface = data.at_rest(results, bands) if bands and zone else None
-    modes = []
+    plates = []
     for mode in words.by_urgency(results):
         motion = [figures.of_view(results, mode, bands)] if mode.name in views else []
-        scanned = drawn([*motion, *figures.of_scan(results, mode)])
-        modes.append((mode, {"scan": scanned, "theory": drawn(figures.of_theory(results, mode))}))
+        plates.append(
+            (
+                mode,
+                {"scan": [*motion, *figures.of_scan(results, mode)], "theory": list(figures.of_theory(results, mode))},
+            )
+        )
+    written = iter(drawn(plate for _, parts in plates for part in parts.values() for plate in part))
+    modes = [(mode, {name: [next(written) for _ in part] for name, part in parts.items()}) for mode, parts in plates]
     return render(
         "report.html.jinja",
         folder,

@@ -1,8 +1,12 @@
 """One figure of the report: its panels, its caption and its files."""
 
 import base64
+import multiprocessing
+import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -53,3 +57,19 @@ class Plate:
             paper.write_picture(figure, path.with_suffix(".pdf"))
         png = base64.b64encode(path.read_bytes()).decode()
         return {"stem": self.stem, "caption": self.caption, "narrow": self.narrow, "png": png}
+
+
+# What a forked process has inherited to draw. Sending a plate to it would copy all of the results each time.
+_inherited: list[Plate] = []
+
+
+def _write_inherited(folder: Path, index: int) -> dict[str, Any]:
+    return _inherited[index].write(folder)
+
+
+def write_plates(plates: Sequence[Plate], folder: Path, processes: int) -> list[dict[str, Any]]:
+    """Write them in so many processes, where forking is safe, and return what the page shows of each."""
+    if (processes := min(processes, len(plates))) < 2 or sys.platform != "linux":
+        return [plate.write(folder) for plate in plates]
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _inherited.extend, (plates,)) as pool:
+        return list(pool.map(partial(_write_inherited, folder), range(len(plates))))

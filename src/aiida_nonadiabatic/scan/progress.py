@@ -50,6 +50,9 @@ class ScanProgress:
     bands: BandSamples
     left_out: list[str] = field(default_factory=list)
     _smooth: dict[tuple[int, int], bool] = field(default_factory=dict)
+    # Kept by the mode and the number of records, to which a caller may add.
+    _kept_sides: dict[tuple[int, int], list[tuple[HalfScan, HalfScan]]] = field(default_factory=dict)
+    _flat_modes: dict[tuple[int, int], FlatMode | None] = field(default_factory=dict)
 
     @property
     def metal(self) -> Metal:
@@ -93,6 +96,11 @@ class ScanProgress:
         return near <= set(self._rules.without_slope(multiplet))
 
     def _flat_mode(self, mode: int) -> FlatMode | None:
+        if (key := (mode, len(self.records))) not in self._flat_modes:
+            self._flat_modes[key] = self._new_flat_mode(mode)
+        return self._flat_modes[key]
+
+    def _new_flat_mode(self, mode: int) -> FlatMode | None:
         if self.settings.exhaustive or not self.metal or not self._is_flat(mode):
             return None
         analysis = ModeAnalysis.of(self.rest, self._bare_scan(mode), self.settings.temperature_k)
@@ -145,9 +153,12 @@ class ScanProgress:
         return [record for record in self.records if _key(record.point)[:2] == (mode, direction)]
 
     def _sides(self, mode: int) -> list[tuple[HalfScan, HalfScan]]:
+        """Return those of the directions that have been frozen."""
+        if (key := (mode, len(self.records))) in self._kept_sides:
+            return self._kept_sides[key]
         multiplet, reference, flat = self.multiplets[mode], self._reference(mode), self._is_flat(mode)
         records = (self._records(mode, index) for index in range(len(multiplet.directions)))
-        pairs = [both_sides(self.rest, reference, each, flat) for each in records]
+        pairs = self._kept_sides[key] = [both_sides(self.rest, reference, each, flat) for each in records if each]
         sides = [side for pair in pairs for side in pair]
         without_slope = self._rules.without_slope(multiplet, sides)
         for branch in (branch for side in sides for branch in side.branches if branch.point in without_slope):
@@ -177,8 +188,8 @@ class ScanProgress:
         ]
         return self._lacking([point for each in steps for point in each]) or list(points.values())
 
-    def _further(self, mode: int) -> list[FrozenPoint]:
-        phonon_ev, flat, points = self.multiplets[mode].frequency_mev / 1000, self._flat_mode(mode), []
+    def _further(self, mode: int, flat: FlatMode | None) -> list[FrozenPoint]:
+        phonon_ev, points = self.multiplets[mode].frequency_mev / 1000, []
         for index, sides in enumerate(self._sides(mode)):
             at_rms, further = (
                 self._at_rms(mode, index),
@@ -204,8 +215,8 @@ class ScanProgress:
 
     def _next_points(self, mode: int) -> list[FrozenPoint]:
         if waiting := self._other_directions(mode):
-            return waiting + self._small_step(mode, 0)
-        return self._small_steps(mode) + self._further(mode) or self._probes(mode)
+            return waiting + self._small_step(mode, 0) + self._further(mode, None)
+        return self._small_steps(mode) + self._further(mode, self._flat_mode(mode)) or self._probes(mode)
 
     def refinement(self) -> list[FrozenPoint]:
         """Return the other directions of a mode, and then more where it is curved, unstable, near E_F or in doubt."""

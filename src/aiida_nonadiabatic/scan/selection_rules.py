@@ -31,6 +31,16 @@ class SelectionRules:
         self._symmetry, self._points = Symmetry.of(crystal), rest.points
         zone, kpoints = self._symmetry.zone, {tuple(point.star[0]) for point in rest.points}
         self._groups = {k: LittleGroup.of(zone, np.array(k)) for k in kpoints}
+        self._forbidden: dict[str, list[int]] = {}
+
+    def _forbidden_at_gamma(self, multiplet: Multiplet) -> list[int]:
+        vectors, operations = np.array(multiplet.eigenvectors).T, range(len(self._symmetry.rotations))
+        characters = np.array([(vectors * self._symmetry.act(operation, vectors)).sum() for operation in operations])
+        return [
+            index
+            for index, point in enumerate(self._points)
+            if self._groups[tuple(point.star[0])].forbids_slope(len(point.bands), characters)
+        ]
 
     def without_slope(self, multiplet: Multiplet, sides: Sequence[HalfScan] = ()) -> list[int]:
         """Return the indices of those points. The `sides` may show that a degenerate one splits after all."""
@@ -38,11 +48,7 @@ class SelectionRules:
             return [
                 index for index, p in enumerate(self._points) if all(len(e) == len(p.bands) for e in p.folded_bands)
             ]
-        vectors, operations = np.array(multiplet.eigenvectors).T, range(len(self._symmetry.rotations))
-        characters = np.array([(vectors * self._symmetry.act(operation, vectors)).sum() for operation in operations])
-        return [
-            index
-            for index, point in enumerate(self._points)
-            if self._groups[tuple(point.star[0])].forbids_slope(len(point.bands), characters)
-            and not (point.bands[1:] and _splits_linearly(sides, index))
-        ]
+        if multiplet.name not in self._forbidden:
+            self._forbidden[multiplet.name] = self._forbidden_at_gamma(multiplet)
+        forbidden = self._forbidden[multiplet.name]
+        return [index for index in forbidden if not (self._points[index].bands[1:] and _splits_linearly(sides, index))]

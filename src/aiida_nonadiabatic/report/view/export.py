@@ -5,6 +5,7 @@ from pathlib import Path
 
 import ase.io
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...physics.constants import Floats
 from ...results import Results
@@ -16,8 +17,9 @@ from .fermi_bands import GAP, FermiBands, crossing_bands
 _FRAMES = 20
 
 
-def _lines(rows: Iterable[Iterable[float]]) -> str:
-    return "".join(" ".join(f"{value:.6f}" for value in row) + "\n" for row in rows)
+def _lines(rows: ArrayLike) -> str:
+    table = np.asarray(rows)
+    return ((" ".join(["{:.6f}"] * table.shape[1]) + "\n") * len(table)).format(*table.ravel().tolist())
 
 
 def frmsf(mesh: list[int], reciprocal_per_angstrom: Floats, energies_ev: Floats, colours: Floats) -> str:
