@@ -29,9 +29,9 @@ def test_yba2cu3o7(name, mode, run, check):
     files = ("Ba.pbe-spn-kjpaw_psl.1.0.0", "Y_pbe_v1.uspp.F", "Cu_pbe_v1.2.uspp.F", "O.pbe-n-kjpaw_psl.0.1")
     settings = {
         "pseudo_family": run.family(*(f"{each}.UPF" for each in files), source=SSSP),
-        "pw": {"ecutwfc_ry": 40, "ecutrho_ry": 240},
+        "pw": {"ecutwfc_ry": 40, "ecutrho_ry": 240, "parameters": {"SYSTEM": {"nbnd": 76}}},
         "ground_state": {"path_spacing_per_angstrom": 0.4},
-        "fluctuation": {"search_window_ev": 0.3, "refinement_ratios": []},
+        "fluctuation": {"search_window_ev": 0.3, "max_candidates": 8, "refinement_ratios": []},
     }
     options = f"--protocol fast --kpoints 4 4 1 --dense-kpoints 12 12 2 --relax none --mode {mode}"
     list_modes(check, run(f"YBa2Cu3O7-{name}", EXAMPLES / "YBa2Cu3O7.cif", options, settings))

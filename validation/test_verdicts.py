@@ -86,12 +86,19 @@ def test_graphene_at_gamma_and_at_k(run, check):
 def test_h3s(run, check):
     folder = pbesol_folder()
     atoms = crystal("SH", [(0, 0, 0), (0, 0.5, 0.5)], spacegroup=229, cellpar=2.984)
-    results = run(
-        "H3S", atoms, "--protocol fast --ecutwfc 60", {"pseudo_family": run.family("H.UPF", "S.UPF", source=folder)}
-    )
+    options, settings = "--protocol fast --ecutwfc 60", {"pseudo_family": run.family("H.UPF", "S.UPF", source=folder)}
+    results = run("H3S", atoms, options, settings)
     at_gamma = [point for point in points_at(results["modes"][0], "Γ") if len(point["bands"]) > 1]
     check.equal("a level at Γ is conical", "conical" in [point["kind"] for point in at_gamma], False)
     slopes = {p["deformation_potential_ev_per_angstrom"] for mode in results["modes"] for p in points_at(mode, "Γ")}
     check.equal("deformation potentials at Γ", slopes, {0})
     check.equal("cleared", results["verdict"] == "adiabatic", False)
     check.equal("points to --dfpt", any("--dfpt" in each for each in results["warnings"]), True)
+
+    whole = run("H3S-exhaustive", atoms, options, settings | {"fluctuation": {"exhaustive": True}})
+    for mode, other in zip(results["modes"], whole["modes"], strict=True):
+        name, error = mode["name"], other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"]
+        check.equal(f"{name}, and with every geometry", mode["verdict"], other["verdict"])
+        check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
+        check.report(f"{name}: probability", mode["window_probability"], other["window_probability"])
+        check.report(f"{name}: anharmonic ħω, meV", *(each["anharmonic"]["transition_mev"] for each in (mode, other)))

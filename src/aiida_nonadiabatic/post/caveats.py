@@ -75,7 +75,7 @@ def approximations(header: Header) -> list[str]:
     ]:
         texts.append(
             f"Along some directions of {', '.join(unsearched)}, the zone was not searched for new critical points, as "
-            "that could not change the verdict. Their margins there are those of the levels followed from rest."
+            "no search could clear the mode. The margins there are those of the levels followed from rest."
         )
     if header.settings.fermi_shifts_ev:
         texts.append("Doping moves the Fermi level through rigid bands, with the couplings and the cell of the run.")
