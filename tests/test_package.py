@@ -78,3 +78,20 @@ def test_aiida_is_bound_to_the_minor_version_that_the_tests_run_on(name):
 )
 def test_the_import_contract_knows_aiida_s_inner_modules(line, is_inner):
     assert bool(list(inner_imports(line))) is is_inner
+
+
+def test_each_group_that_repeats_possessively_is_atomic():
+    """Python 3.11.2, which Debian 12 has, otherwise keeps the part of the text that a failed last round has read."""
+    found = []
+    for path in (ROOT / "src").rglob("*.py"):
+        # Without escapes and character classes, the brackets of a pattern pair up.
+        for line in re.sub(r"\\.|\[\^?\]?(?:\\.|[^]\n])*\]", "x", path.read_text(encoding="utf-8")).splitlines():
+            for end in re.finditer(r"\)[*+?]\+", line):
+                start = next(
+                    i
+                    for i in range(end.start(), -1, -1)
+                    if line.count("(", i, end.end()) == line.count(")", i, end.end())
+                )
+                found.append((path.name, line[start : start + 3]))
+    assert found
+    assert [each for each in found if each[1] != "(?>"] == []

@@ -18,7 +18,7 @@ _WANTED = re.compile(
     r"|exptl_crystal[._]density_diffrn|sm_phase_labels)(?![a-z])"
 )
 # GULP leaves its loop of operators empty, so a name of the cell with a value beside it ends the names of a loop.
-_ITEM = re.compile(r"(?im)^[ \t]*(?:data_|loop_(?:(?:\s|#.*+)++(?!_cell\S*+[ \t]++\d)_\S*+)*+|_)")
+_ITEM = re.compile(r"(?im)^[ \t]*(?:data_|loop_(?>(?>\s|#.*+)++(?!_cell\S*+[ \t]++\d)_\S*+)*+|_)")
 _ONE_VALUE = re.compile(r"""'.*'|".*"|[^\s'"$]\S*""")
 _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")
 

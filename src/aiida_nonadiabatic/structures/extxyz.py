@@ -14,10 +14,10 @@ from .kinds import check_occupancies, crystal_from_ase
 from .rows import Rows, atoms_of, check_atom_count, is_count, is_number
 
 PATTERN = r"\A\s*+\d++(\n|[ \t].*+\n++.*\blattice[ \t]*=)"
-_QUOTED = r'"(?:[^"\\]|\\.)*+"'
+_QUOTED = r'"(?>[^"\\]|\\.)*+"'
 # A value is quoted, an array of up to two dimensions, or a word.
 _ENTRY = re.compile(
-    rf"""(?<![^\s,;])"?([\w-]++)"?\s*+=\s*+({_QUOTED}|'[^']*+'|\{{[^{{}}]*+\}}|\[(?:[^][]|\[[^][]*+\])*+\]|\S++)"""
+    rf"""(?<![^\s,;])"?([\w-]++)"?\s*+=\s*+({_QUOTED}|'[^']*+'|\{{[^{{}}]*+\}}|\[(?>[^][]|\[[^][]*+\])*+\]|\S++)"""
 )
 _MOMENTS = ("initial_magmoms", "magmoms", "magmom", "magnetic_moments", "magnetic_moment")
 # QUIP's unit of mass is eV fs²/Å².

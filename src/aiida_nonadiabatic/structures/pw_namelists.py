@@ -11,7 +11,7 @@ from ..errors import InputError
 OPENING = r"^[ \t]*[&$]system\b"
 # A value is quoted only after `=`, a comma or a repeat count; elsewhere an apostrophe is part of a remark.
 _TOKEN = re.compile(
-    r"""(?P<string>(?<=[=,*\s])(?:'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+"))|(?P<comment>[!#].*)"""
+    r"""(?P<string>(?<=[=,*\s])(?:'(?>[^'\n]|'')*+'|"(?>[^"\n]|"")*+"))|(?P<comment>[!#].*)"""
     r"|(?P<end>/|[&$]end\b)|(?P<next>&\w+|^[ \t]*(?:ATOMIC_SPECIES|ATOMIC_POSITIONS|CELL_PARAMETERS|K_POINTS)\b)",
     re.IGNORECASE | re.MULTILINE,
 )

@@ -23,7 +23,7 @@ def _element(word: str) -> Species | None:
 
 def _terms(word: str) -> list[tuple[Species, str]]:
     """Return each element of a formula with the digits after it, or nothing for any other word."""
-    if not re.fullmatch(r"([A-Z][a-z]?[0-9]{0,4})++", word):
+    if not re.fullmatch(r"(?>[A-Z][a-z]?[0-9]{0,4})++", word):
         return []
     terms = [(_element(symbol), digits) for symbol, digits in re.findall(r"([A-Z][a-z]?)(\d*)", word)]
     return [(found, digits) for found, digits in terms if found] if all(found for found, _ in terms) else []
