@@ -51,7 +51,7 @@ class Runner:
         arguments = structure, "--overrides", settings, *options.split()
         self.call("run", *arguments, "--out", OUT / name)
         seconds, results = time.monotonic() - start, read_results(OUT / name)
-        expected = json.loads(self.call("inspect", *arguments, "--json"))["core_hours"]
+        expected = json.loads(self.call("inspect", *arguments, "--json"))["cost"]["core_hours"]
         hours = f"{self.core_hours(results):.3g} core-hours against an estimate of {expected}"
         _ROWS.append(f"{name}: ran in {seconds:.0f} s, and rests on {hours}")
         return results
