@@ -333,8 +333,8 @@ class FluctuationSettings(Settings):
     )
     exhaustive: bool = Field(
         False,
-        description="Also compute the searches and displacements that cannot change a mode's verdict, nor where it "
-        "first enters the window or crosses E_F. They refine its other levels, its probability and its well.",
+        description="Also compute the searches and displacements that are left out once a mode cannot be cleared. "
+        "They refine its margins, its probability and its well.",
     )
 
 
