@@ -57,3 +57,16 @@ def plain_queries_for_links(_: Runner) -> contextlib.AbstractContextManager[None
         return [orm.LinkTriple(convert(found), LinkType(name), text) for found, name, text in rows]
 
     return overridden(links, "get_stored_link_triples", get_stored_link_triples)
+
+
+def no_copies_to_compare(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """AiiDA compares each new input with the earlier ones, and for that it copies the contents of both."""
+    stock = find(orm.Dict, "__eq__")
+    find(orm.Dict(), "backend_entity.attributes")
+
+    def equals(self: orm.Dict, other: Any) -> Any:
+        if isinstance(other, orm.Dict):
+            return self.backend_entity.attributes == other.backend_entity.attributes
+        return not isinstance(other, orm.Node) and stock(self, other)
+
+    return overridden(orm.Dict, "__eq__", equals)

@@ -13,9 +13,10 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import Runner
-from aiida.manage import get_manager
+from threadpoolctl import threadpool_limits
 
 from .hooks import find, find_module, overridden, replaced
+from .localhost import is_local
 
 _GARBAGE_THRESHOLD = 100_000
 _XML_PARSER = "aiida_quantumespresso.parsers.parse_xml.parse"
@@ -48,9 +49,9 @@ def one_xml_schema(_: Runner) -> contextlib.AbstractContextManager[None]:
     return replaced(parser, "XMLSchema", functools.cache(find(parser, "XMLSchema")))
 
 
-def no_expiry_on_commit(_: Runner) -> contextlib.AbstractContextManager[None]:
-    """AiiDA reads a field that can change from the database each time, so a commit need not expire the others."""
-    return replaced(find(get_manager().get_profile_storage(), "get_session")(), "expire_on_commit", False)
+def one_thread(_: Runner) -> contextlib.AbstractContextManager[Any]:
+    """The threads of numpy's linear algebra wait for each other by spinning, on cores that pw.x needs."""
+    return threadpool_limits(1)
 
 
 def one_hash_for_each_input(_: Runner) -> contextlib.AbstractContextManager[None]:
@@ -70,13 +71,19 @@ def one_hash_for_each_input(_: Runner) -> contextlib.AbstractContextManager[None
 
 @contextlib.contextmanager
 def fewer_writes_of_states(_: Runner) -> Iterator[None]:
-    """Each step waits for the disk twice: to store `running` again, and the time of the profile's last change."""
+    """Each step stores `running` again, the time of the profile's last change, and what a local job is about to do."""
     utils, stock_state = find_module("aiida.engine.utils"), find(orm.ProcessNode, "set_process_state")
+    stock_status = find(orm.ProcessNode, "set_process_status")
     stock_stamp, stamped = find(utils, "set_process_state_change_timestamp"), -math.inf
 
     def set_process_state(self: orm.ProcessNode, state: Any) -> None:
         if state is None or self.process_state != state:
             stock_state(self, state)
+
+    def set_process_status(self: orm.ProcessNode, status: str | None) -> None:
+        is_passing = (status or "").startswith("Waiting for transport") and is_local(self.computer)
+        if not is_passing and status != self.process_status:
+            stock_status(self, status)
 
     def stamp(node: orm.ProcessNode) -> None:
         nonlocal stamped
@@ -86,6 +93,7 @@ def fewer_writes_of_states(_: Runner) -> Iterator[None]:
 
     with (
         overridden(orm.ProcessNode, "set_process_state", set_process_state),
+        overridden(orm.ProcessNode, "set_process_status", set_process_status),
         overridden(utils, "set_process_state_change_timestamp", stamp),
     ):
         yield

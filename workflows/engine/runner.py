@@ -15,21 +15,22 @@ from plumpy import KilledError
 from .daemon import cancel
 from .hooks import MissingHook, replaced
 from .internals import ProcessBuilder
-from .links import no_cycles_through_new_nodes, plain_queries_for_links
+from .links import no_copies_to_compare, no_cycles_through_new_nodes, plain_queries_for_links
 from .local_queue import prepared_jobs
 from .localhost import end_jobs_in, is_local
 from .overhead import (
     fewer_writes_of_states,
     no_checkpoints,
-    no_expiry_on_commit,
     one_hash_for_each_input,
+    one_thread,
     one_xml_schema,
     rare_garbage_collection,
 )
+from .storage import grouped_commits, loose_files_first, no_expiry_on_commit, one_read_of_stored_data
 from .waiting import child_events, job_events
 
 # `make benchmark ONLY=engine` times a run without each one. One that saves nothing there is deleted.
-SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
+SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[object]]] = [
     prepared_jobs,
     child_events,
     job_events,
@@ -41,6 +42,11 @@ SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[None]]] = [
     plain_queries_for_links,
     one_hash_for_each_input,
     fewer_writes_of_states,
+    grouped_commits,
+    one_read_of_stored_data,
+    loose_files_first,
+    no_copies_to_compare,
+    one_thread,
 ]
 
 

@@ -1,0 +1,100 @@
+"""Reading and writing the profile. On a busy machine, waiting for the disk is much of the time of a short job."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from aiida import orm
+from aiida.engine import BaseRestartWorkChain, Process, Runner
+from aiida.manage import get_manager
+
+from .hooks import find, find_module, overridden, replaced
+
+
+def _repository() -> Any:
+    return find(find_module("aiida.repository.backend"), "DiskObjectStoreRepositoryBackend")
+
+
+@contextlib.contextmanager
+def grouped_commits(_: Runner) -> Iterator[None]:
+    """AiiDA commits each field that it sets. One commit does for a change of state, and one for a job's handlers.
+
+    Both are brief, so another program that writes to the profile is not kept waiting.
+    """
+    session, depth = find(get_manager().get_profile_storage(), "get_session")(), 0
+    stock_commit, stock_put = find(session, "commit"), find(_repository(), "_put_object_from_filelike")
+
+    def commit() -> None:
+        (session.flush if depth else stock_commit)()
+
+    def grouped(method: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(method)
+        def in_one_commit(*arguments: Any, **keywords: Any) -> Any:
+            nonlocal depth
+            depth += 1
+            try:
+                return method(*arguments, **keywords)
+            finally:
+                depth -= 1
+                if not depth and session.is_active:
+                    stock_commit()
+
+        return in_one_commit
+
+    def put(self: Any, handle: Any) -> Any:
+        if depth and not session.in_nested_transaction():  # a large file takes too long to keep the database locked
+            stock_commit()
+        return stock_put(self, handle)
+
+    with (
+        overridden(session, "commit", commit),
+        overridden(_repository(), "_put_object_from_filelike", put),
+        replaced(Process, "transition_to", grouped(find(Process, "transition_to"))),
+        replaced(BaseRestartWorkChain, "inspect_process", grouped(find(BaseRestartWorkChain, "inspect_process"))),
+    ):
+        yield
+
+
+def no_expiry_on_commit(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """AiiDA reads a field that can change from the database each time, so a commit need not expire the others."""
+    return replaced(find(get_manager().get_profile_storage(), "get_session")(), "expire_on_commit", False)
+
+
+def one_read_of_stored_data(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """AiiDA reads the attributes of a node again at each use, although those of stored data cannot change."""
+    wrapper = find(find_module("aiida.storage.psql_dos.orm.utils"), "ModelWrapper")
+    stock, nodes = find(wrapper, "_ensure_model_uptodate"), find(orm.Data(), "backend_entity.MODEL_CLASS")
+
+    def ensure_up_to_date(self: Any, fields: Any = None) -> None:
+        if fields == ("attributes",) and isinstance(row := self._model, nodes) and row.node_type.startswith("data."):
+            if getattr(row, "was_read", False):
+                return
+            row.was_read = True
+        stock(self, fields)
+
+    return overridden(wrapper, "_ensure_model_uptodate", ensure_up_to_date)
+
+
+@contextlib.contextmanager
+def loose_files_first(_: Runner) -> Iterator[None]:
+    """For each file AiiDA opens the index of the packed ones twice. Those of this run are not packed yet."""
+    repository = _repository()
+    stock_has, stock_open = find(repository, "has_objects"), find(repository, "open")
+    loose_path = find(find_module("disk_objectstore"), "Container._get_loose_path_from_hashkey")
+
+    def has_objects(self: Any, keys: list[str]) -> Any:
+        are_loose = [loose_path(self._container, key).is_file() for key in keys]
+        return are_loose if all(are_loose) else stock_has(self, keys)
+
+    @contextlib.contextmanager
+    def open_object(self: Any, key: str) -> Iterator[Any]:
+        try:
+            source = loose_path(self._container, key).open("rb")
+        except FileNotFoundError:
+            source = stock_open(self, key)
+        with source as handle:
+            yield handle
+
+    with overridden(repository, "has_objects", has_objects), overridden(repository, "open", open_object):
+        yield
