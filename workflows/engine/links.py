@@ -1,6 +1,7 @@
 """The links of a node, which a run asks for many times in each job."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from aiida import orm
@@ -10,13 +11,13 @@ from sqlalchemy import select
 
 from .hooks import find, find_module, overridden
 
-_LINKS = "aiida.orm.nodes.links"
+_LINKS, _CHECKS = "aiida.orm.nodes.links", "aiida.orm.utils.links"
 
 
 def no_cycles_through_new_nodes(_: Runner) -> contextlib.AbstractContextManager[None]:
     """For each link AiiDA asks the database for a cycle. It cannot hold one through a node that is not stored yet."""
     links = find(find_module(_LINKS), "NodeLinks")
-    stock, validate_link = find(links, "validate_incoming"), find(find_module("aiida.orm.utils.links"), "validate_link")
+    stock, validate_link = find(links, "validate_incoming"), find(find_module(_CHECKS), "validate_link")
 
     def validate_incoming(self: Any, source: orm.Node, link_type: LinkType, link_label: str) -> None:
         if self._node.is_stored:
@@ -27,10 +28,12 @@ def no_cycles_through_new_nodes(_: Runner) -> contextlib.AbstractContextManager[
     return overridden(links, "validate_incoming", validate_incoming)
 
 
-def plain_queries_for_links(_: Runner) -> contextlib.AbstractContextManager[None]:
+@contextlib.contextmanager
+def plain_queries_for_links(_: Runner) -> Iterator[None]:
     """QueryBuilder makes new aliases of both tables for each query, which takes several times as long as its answer."""
     links, sample = find(find_module(_LINKS), "NodeLinks"), orm.Data()
-    stock = find(links, "get_stored_link_triples")
+    checks = find_module(_CHECKS)
+    stock, stock_exists = find(links, "get_stored_link_triples"), find(checks, "link_triple_exists")
     to_node = find(find_module("aiida.orm.convert"), "get_orm_entity")
     nodes, edges = find(sample, "backend_entity.MODEL_CLASS"), find(sample, "backend_entity.LINK_CLASS")
     session, to_entity = find(sample, "backend.get_session"), find(sample, "backend.get_backend_entity")
@@ -45,7 +48,7 @@ def plain_queries_for_links(_: Runner) -> contextlib.AbstractContextManager[None
         only_uuid: bool = False,
     ) -> Any:
         kinds = link_type if isinstance(link_type, tuple | list) else [link_type]
-        is_plain = node_class is None and all(isinstance(each, LinkType) for each in kinds)
+        is_plain = (node_class is None or not only_uuid) and all(isinstance(each, LinkType) for each in kinds)
         if not is_plain or self._node.backend is not sample.backend:
             return stock(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
         own, other = (source, target) if link_direction == "outgoing" else (target, source)
@@ -54,9 +57,20 @@ def plain_queries_for_links(_: Runner) -> contextlib.AbstractContextManager[None
         query = query.where(label.like(link_label_filter, escape="\\")) if link_label_filter else query
         convert: Any = str if only_uuid else lambda model: to_node(to_entity(model))
         rows = session().execute(query).all()
-        return [orm.LinkTriple(convert(found), LinkType(name), text) for found, name, text in rows]
+        triples = (orm.LinkTriple(convert(found), LinkType(name), text) for found, name, text in rows)
+        return [each for each in triples if node_class is None or isinstance(each.node, node_class)]
 
-    return overridden(links, "get_stored_link_triples", get_stored_link_triples)
+    def link_triple_exists(source: Any, target: Any, link_type: Any, link_label: str, backend: Any = None) -> bool:
+        if not (target.is_stored and target.backend is sample.backend):
+            return bool(stock_exists(source, target, link_type, link_label, backend))
+        stored = get_stored_link_triples(target.base.links, None, link_type, None, "incoming", only_uuid=True)
+        return (source.uuid, link_type, link_label) in stored
+
+    with (
+        overridden(links, "get_stored_link_triples", get_stored_link_triples),
+        overridden(checks, "link_triple_exists", link_triple_exists),
+    ):
+        yield
 
 
 def no_copies_to_compare(_: Runner) -> contextlib.AbstractContextManager[None]:

@@ -26,7 +26,13 @@ from .overhead import (
     one_xml_schema,
     rare_garbage_collection,
 )
-from .storage import grouped_commits, loose_files_first, no_expiry_on_commit, one_read_of_stored_data
+from .storage import (
+    grouped_commits,
+    loose_files_first,
+    no_expiry_on_commit,
+    one_read_of_stored_data,
+    plain_query_for_a_node,
+)
 from .waiting import child_events, job_events
 
 # `make benchmark ONLY=engine` times a run without each one. One that saves nothing there is deleted.
@@ -44,6 +50,7 @@ SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[object]]] =
     fewer_writes_of_states,
     grouped_commits,
     one_read_of_stored_data,
+    plain_query_for_a_node,
     loose_files_first,
     no_copies_to_compare,
     one_thread,

@@ -76,6 +76,23 @@ def one_read_of_stored_data(_: Runner) -> contextlib.AbstractContextManager[None
     return overridden(wrapper, "_ensure_model_uptodate", ensure_up_to_date)
 
 
+def plain_query_for_a_node(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """The engine loads a node by its pk at every turn, and builds a QueryBuilder for it."""
+    loader, sample = find(find_module("aiida.orm.utils.loaders"), "NodeEntityLoader"), orm.Data()
+    stock, to_node = find(loader, "load_entity"), find(find_module("aiida.orm.convert"), "get_orm_entity")
+    nodes, session = find(sample, "backend_entity.MODEL_CLASS"), find(sample, "backend.get_session")
+    to_entity = find(sample, "backend.get_backend_entity")
+
+    def load_entity(
+        identifier: Any, identifier_type: Any = None, sub_classes: Any = None, query_with_dashes: bool = True
+    ) -> Any:
+        if isinstance(identifier, int) and not sub_classes and (row := session().get(nodes, identifier)):
+            return to_node(to_entity(row))
+        return stock(identifier, identifier_type, sub_classes, query_with_dashes)
+
+    return overridden(loader, "load_entity", load_entity)
+
+
 @contextlib.contextmanager
 def loose_files_first(_: Runner) -> Iterator[None]:
     """For each file AiiDA opens the index of the packed ones twice. Those of this run are not packed yet."""

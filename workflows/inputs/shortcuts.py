@@ -10,6 +10,8 @@ from ..protocols import merge
 
 # From a file, pw.x would converge the first step far more than a displaced cell can use.
 _FROM_DENSITY = {"startingpot": "file", "diago_thr_init": 1e-3}
+# Twice pw.x's default saves a tenth of the FFTs. The bands runs need that memory anyway.
+_SUBSPACE = {"diago_david_ndim": 4}
 
 
 class Shortcut(NamedTuple):
@@ -33,6 +35,7 @@ class Shortcut(NamedTuple):
         self, parameters: dict[str, Any], code: orm.AbstractCode
     ) -> tuple[dict[str, Any], orm.RemoteData | None]:
         """Return the namelists and the parent folder. If its files have gone, pw.x starts from the atoms."""
+        parameters = merge({"ELECTRONS": _SUBSPACE}, parameters)
         if self.bands:
             parameters = merge(parameters, {"SYSTEM": {"nbnd": self.bands}})
         if self.start is None or self.start.is_cleaned or self.start.computer != code.computer:

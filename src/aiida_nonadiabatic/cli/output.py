@@ -27,7 +27,7 @@ def warn(notes: Iterable[str]) -> None:
 def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:
     """Write `results.json` and the report."""
     from ..database.runs import scan_of
-    from ..report import molecule_page, page
+    from ..report import page
     from ..results import Results
     from ..workflows.engine.localhost import local_cores
 
@@ -38,6 +38,8 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
         if isinstance(results, Results):
             written = page.write_report(results, out, scan_of(node), min(local_cores(), _MOST_PROCESSES))
         else:
+            from ..report import molecule_page  # a crystal need not wait for scipy.signal
+
             written = molecule_page.write_report(results, out)
     except InputError as error:
         raise InputError(f"{error}. {rescue}") from None

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, PPoly
 from scipy.special import chdtr
 
 from .constants import Floats
@@ -20,34 +20,48 @@ def _monotone(displacements: tuple[float, ...], energies_ev: tuple[float, ...]) 
     return PchipInterpolator(displacements, energies_ev, extrapolate=False)
 
 
+def _chords(displacements: Floats, energies_ev: Floats) -> PPoly:
+    return PPoly([np.diff(energies_ev) / np.diff(displacements), energies_ev[:-1]], displacements, extrapolate=False)
+
+
 class Curve:
     """One branch on one side of rest, from displacements 0, ... that grow in magnitude.
 
-    The interpolation is monotone between computed points, so it invents no crossing. Past the last point a branch
-    runs on in a straight line, unless it `ends` there because its critical point has vanished. One that is `flat` at
-    rest, and has a single displacement, is a parabola throughout.
+    The interpolation is monotone between computed points, so it invents no crossing. A branch that is `flat` at rest
+    is interpolated over the square of the displacement, and with a single displacement it is a parabola throughout.
+    Any other runs on in a straight line past its last point, unless it `ends` there because its critical point has
+    vanished. With `chords` the points are joined by straight lines, which shows how much rests on the interpolation.
     """
 
-    def __init__(self, displacements: Floats, energies_ev: Floats, ends: bool = False, flat: bool = False) -> None:
-        # The spline runs over this power of the displacement.
-        self._power = 2 if flat and len(displacements) == 2 else 1
-        self._spline = _monotone(tuple(displacements**self._power), tuple(energies_ev))
+    def __init__(
+        self, displacements: Floats, energies_ev: Floats, ends: bool = False, flat: bool = False, chords: bool = False
+    ) -> None:
+        def spline(power: int) -> PPoly:
+            if chords:
+                return _chords(displacements, energies_ev)
+            return _monotone(tuple(displacements**power), tuple(energies_ev))
+
+        # The powers of the displacement over which the branch runs, between its points and beyond them.
+        self._power = 2 if flat and not chords else 1
+        self._outer_power = self._power if len(displacements) == 2 else 1
+        self._spline = spline(self._power)
         self._last = float(displacements[-1])
         self._last_ev = float(energies_ev[-1])
-        self._last_knot = float(self._spline.x[-1])
-        self._last_slope = float(self._spline(self._last_knot, 1))
+        self._last_knot = float((outer := spline(self._outer_power)).x[-1])
+        self._last_slope = float(outer(self._last_knot, 1))
         self._turning = displacements
         self._end = self._last if ends else math.inf
 
     def __call__(self, displacements: Floats) -> Floats:
-        at = displacements**self._power
-        return self._spline(np.minimum(at, self._last_knot)) + self._last_slope * np.maximum(at - self._last_knot, 0)
+        beyond = np.maximum(displacements**self._outer_power - self._last_knot, 0)
+        return self._spline(np.minimum(displacements**self._power, self._spline.x[-1])) + self._last_slope * beyond
 
     def _reaches(self, energy_ev: float) -> list[float]:
-        roots = [float(root) for root in self._spline.solve(energy_ev) if not math.isnan(root)]
+        roots = [max(float(x), 0) ** (1 / self._power) for x in self._spline.solve(energy_ev) if not math.isnan(x)]
         if self._end > self._last and (energy_ev - self._last_ev) * self._last_slope > 0:
-            roots.append(self._last_knot + (energy_ev - self._last_ev) / self._last_slope)
-        return [max(root, 0) ** (1 / self._power) for root in roots]
+            knot = self._last_knot + (energy_ev - self._last_ev) / self._last_slope
+            roots.append(knot ** (1 / self._outer_power))
+        return roots
 
     def crossing(self) -> float:
         """Return the smallest displacement at which x is zero, or infinity."""

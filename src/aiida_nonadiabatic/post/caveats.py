@@ -128,7 +128,10 @@ def _mesh_warnings(mode: Mode) -> Iterator[str]:
     error = mode.sampling_error
     crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
     if len(error.verdicts) == 1 and crossing and spread and spread > _NOTABLE_SHARE * crossing:
-        yield f"{_fermi_error(mode)} from the k sampling, and so the crossing by {spread:.4f} Å."
+        yield (
+            f"the crossing is uncertain by {spread:.4f} Å, as {_fermi_error(mode)} from the k sampling and the level "
+            "is interpolated between the displacements of `refinement_ratios`."
+        )
     if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > _NOTABLE_SHARE / 2:
         yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
     if mode.coupling and mode.lambda_range:

@@ -209,11 +209,14 @@ def margin_sentence(results: Results, mode: Mode) -> str:
 def sampling_sentence(mode: Mode) -> str:
     error = mode.sampling_error
     text = f"The k sampling leaves E_F uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
-    if error.crossing_angstrom:
-        text += f" and the crossing by {error.crossing_angstrom:.4f} Å"
     if len(error.verdicts) > 1:
-        return f"{text}. Within its errors the verdict could be {' or '.join(error.verdicts)}."
-    return f"{text}, which does not change the verdict."
+        text += f". Within its errors the verdict could be {' or '.join(error.verdicts)}."
+    else:
+        text += ", which does not change the verdict."
+    if error.crossing_angstrom:
+        text += " Together with the interpolation between the computed displacements, it leaves the crossing"
+        text += f" uncertain by {error.crossing_angstrom:.4f} Å."
+    return text
 
 
 def furthest_corrections(mode: Mode) -> list[EnergyCorrection]:

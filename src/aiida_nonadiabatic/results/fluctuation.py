@@ -169,7 +169,8 @@ class SamplingError(Record):
 
     fermi_energy_ev: float = Field(description="Error of E_F, and so of each level's distance from it.")
     crossing_angstrom: float | None = Field(
-        description="Error of the displacement at which a level reaches E_F; null if no level does."
+        description="Error of the displacement at which a level reaches E_F, from E_F and from the interpolation "
+        "between the computed displacements; null if no level does."
     )
     frequency_dense_mesh_mev: float | None = Field(
         description="ħω with the unsmeared Fermi surface of the dense mesh; null without band slopes."

@@ -9,6 +9,7 @@ from ..physics.constants import Floats
 from ..physics.slopes import follow_levels, initial_slope
 from ..physics.zone import wrap
 from .equilibrium import Equilibrium
+from .fermi_shift import fermi_levels_ev
 from .frozen import FrozenGeometry
 from .record import Branch, CreatedBranch, HalfScan
 from .reference import ReferenceCell, TrackedLevel
@@ -16,22 +17,6 @@ from .tracking import DisplacedLevel
 
 _TREND_POINTS = 100
 _OPENED_GAP_EV = 0.02
-
-
-def _fermi_levels_ev(
-    rest: Equilibrium, reference: ReferenceCell, geometries: list[FrozenGeometry], displacements_angstrom: Floats
-) -> Floats:
-    """Return E_F (spin, displacement) as the dense mesh of the primitive cell would give it.
-
-    A geometry without a dense mesh takes its own scf value, plus the difference between the meshes at the nearest
-    displacements that have both.
-    """
-    scf_ev = np.array([reference.fermi_scf_mesh_ev, *(each.fermi_scf_mesh_ev for each in geometries)])
-    dense_ev = [rest.fermi_ev, *(each.fermi_ev for each in geometries)]
-    has_both = [each is not None for each in dense_ev]
-    differences_ev = np.array([each for each in dense_ev if each is not None]) - scf_ev[has_both]
-    known_angstrom = displacements_angstrom[has_both]
-    return scf_ev.T + [np.interp(displacements_angstrom, known_angstrom, of_spin) for of_spin in differences_ev.T]
 
 
 def _partner_energies_ev(
@@ -121,16 +106,16 @@ def _half_scan(
 ) -> HalfScan:
     """`k_operation` takes the k-points of these geometries to those of the side that they stand for."""
     displacements_angstrom = np.array([0, *(abs(each.point.displacement_angstrom) for each in geometries)])
-    fermi_ev = _fermi_levels_ev(rest, reference, geometries, displacements_angstrom)
+    fermi_ev, doubt_ev = fermi_levels_ev(rest, reference, geometries, other_side)
     opposite, opposite_fermi_ev = other_side[0], None
     if not opposite.point.is_small_step:
-        other_angstrom = np.array([0, *(abs(each.point.displacement_angstrom) for each in other_side)])
-        opposite_fermi_ev = _fermi_levels_ev(rest, reference, other_side, other_angstrom)[:, 1]
+        opposite_fermi_ev = fermi_levels_ev(rest, reference, other_side, geometries)[0][:, 1]
     side = HalfScan(
         sign=sign,
         displacement_angstrom=displacements_angstrom.tolist(),
         distortion_ev=[0, *(each.total_energy_ev - reference.total_energy_ev for each in geometries)],
         fermi_ev=fermi_ev.tolist(),
+        fermi_doubt_ev=doubt_ev.tolist(),
         branches=[],
     )
     # The geometries of one direction have one symmetry, and so list the same levels in the same order.

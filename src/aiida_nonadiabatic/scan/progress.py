@@ -199,7 +199,7 @@ class ScanProgress:
             ratios = {abs(record.point.ratio) for record in self._records(mode, index)}
             if flat and index:  # the first direction is the one that is drawn, and gives the well its rim
                 inner, outer = flat.needs_inner_points(at_rms, sides), flat.needs_outer_points(sides, reach)
-                points += self._small_step(mode, index) if inner else []
+                points += self._small_step(mode, index) if flat.needs_small_step(at_rms, sides) else []
                 points += [point for point in further if (inner if abs(point.ratio) < 1 else outer)]
             elif ratios <= {self.settings.slope_ratio, 1} and (phonon_ev <= 0 or nears_window(sides, phonon_ev, reach)):
                 points += further

@@ -69,6 +69,13 @@ class HalfScan(BaseModel):
     largest_shift_ev: float = 0.0
     # The first displacement at which a metal has a gap, or an insulator has none.
     transition_angstrom: float | None = None
+    # Like `fermi_ev`: what a geometry without a dense mesh adds to the error of E_F.
+    fermi_doubt_ev: list[list[float]] = []
+
+    def with_doubt(self, sign: int) -> "HalfScan":
+        """Return the side with E_F moved either way by its `fermi_doubt_ev`."""
+        fermi_ev = np.array(self.fermi_ev) + sign * np.array(self.fermi_doubt_ev or 0)
+        return self.model_copy(update={"fermi_ev": fermi_ev.tolist()})
 
     def relative_ev(self, branch: Branch) -> Floats:
         return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
@@ -77,10 +84,10 @@ class HalfScan(BaseModel):
         relative_ev = [own - fermi for own, fermi in zip(branch.energy_ev, self.fermi_ev[branch.spin], strict=False)]
         return min(map(abs, relative_ev)), max(relative_ev) - min(relative_ev)
 
-    def curve(self, branch: Branch, fermi_shift_ev: float = 0.0) -> Curve:
+    def curve(self, branch: Branch, fermi_shift_ev: float = 0.0, chords: bool = False) -> Curve:
         size = len(branch.energy_ev)
         at, ends = np.array(self.displacement_angstrom[:size]), size < len(self.displacement_angstrom)
-        return Curve(at, self.relative_ev(branch) - fermi_shift_ev, ends, flat=branch.slope_ev_per_angstrom == 0)
+        return Curve(at, self.relative_ev(branch) - fermi_shift_ev, ends, branch.slope_ev_per_angstrom == 0, chords)
 
 
 class ModeScan(BaseModel):

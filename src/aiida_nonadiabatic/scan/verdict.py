@@ -52,6 +52,7 @@ class ModeAnalysis:
     temperature_k: float
     frequency_mev: float
     fermi_shift_ev: float = 0.0
+    chords: bool = False
 
     @classmethod
     def of(cls, rest: Equilibrium, mode: ModeScan, temperature_k: float) -> "ModeAnalysis":
@@ -73,7 +74,7 @@ class ModeAnalysis:
         nearest_ev = [side.nearest_and_span_ev(branch) for branch in branches]
         limit_ev = max(min(nearest_ev, default=(0, 0))[0], self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
         curves: list[tuple[Curve | Sighting, Kind]] = [
-            (side.curve(branch, self.fermi_shift_ev), self.rest.points[branch.point].kind)
+            (side.curve(branch, self.fermi_shift_ev, self.chords), self.rest.points[branch.point].kind)
             for branch, (least_ev, span_ev) in zip(branches, nearest_ev, strict=True)
             if least_ev - max(2, scale) * scale * span_ev <= limit_ev
         ]
@@ -151,6 +152,16 @@ class ModeAnalysis:
                 check = SideCheck(side, window_ev, self.rms_angstrom(direction) or 0, self.mode.fermi_error_ev)
                 yield from ((direction, doubt) for doubt in check.doubts(self.rest))
 
+    def _interpolation_error_angstrom(self, crossing_angstrom: float) -> float:
+        """Return how far the crossing moves with chords, and with the doubt about E_F where no dense mesh gave it."""
+        errors_angstrom = [0.0]
+        for sign, chords in itertools.product((-1, 1), (False, True)):
+            sides = [(first.with_doubt(sign), second.with_doubt(sign)) for first, second in self.mode.sides]
+            case = replace(self, mode=self.mode.model_copy(update={"sides": sides}), chords=chords)
+            if (other_angstrom := case.margin(with_probability=False).crossing_angstrom) is not None:
+                errors_angstrom.append(abs(other_angstrom - crossing_angstrom))
+        return max(errors_angstrom)
+
     @cached_property
     def sampling_error(self) -> SamplingError:
         """Judge again with E_F moved either way by its error, and with the dense mesh's frequency."""
@@ -165,10 +176,12 @@ class ModeAnalysis:
         margins = [case.margin(with_probability=False) for case in cases]
         verdicts = {case.verdict(each) for case, each in zip(cases, margins, strict=True)}
         crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
-        here = margins[0].crossing_angstrom
+        error_angstrom = None
+        if (here := margins[0].crossing_angstrom) is not None:
+            error_angstrom = max(abs(each - here) for each in crossings) + self._interpolation_error_angstrom(here)
         return SamplingError(
             fermi_energy_ev=error_ev,
-            crossing_angstrom=None if here is None else max(abs(each - here) for each in crossings),
+            crossing_angstrom=error_angstrom,
             frequency_dense_mesh_mev=other_mev,
             verdicts=[verdict for verdict in PRECEDENCE if verdict in verdicts],
         )
