@@ -1,7 +1,7 @@
 """Any model bands put through the whole scan and the post-processing, as the work chains put those of pw.x."""
 
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -111,12 +111,12 @@ class Model:
         progress = PartialScan(crystal, rest, [each[1] for each in cells], multiplets, settings, [], [], dense)
         points = opening_points(multiplets, settings, progress.metal)
         while points:
+            found = list(zip(progress.records, progress.meshes, strict=True))
             for point in points:
                 cell, reference, before = cells[point.in_supercell]
                 analyse = partial(analyse_frozen, reference=reference, rest_scf=before.scf, rest=dense, point=point)
-                (record, meshes), _ = self._computed(cell, point.freeze(cell), analyse)
-                progress.records.append(record)
-                progress.meshes.append(meshes)
+                found.append(self._computed(cell, point.freeze(cell), analyse)[0])
+            progress = replace(progress, records=[each[0] for each in found], meshes=[each[1] for each in found])
             points = progress.refinement()
         return progress.assemble(at_rest.scf, dispersion=None, settings={}, warnings=[])
 

@@ -46,3 +46,12 @@ def test_a_level_without_a_slope_and_with_one_displacement_is_a_parabola():
     assert (curve.crossing(), curve.entry(0.128)) == pytest.approx((0.05, 0.03))
     assert curve(np.array([0.02, 0.2])) == pytest.approx(0.2 - 80 * np.array([0.02, 0.2]) ** 2)
     assert Curve(np.array([0, 0.1]), np.array([0.2, 0.15]), flat=True).crossing() == pytest.approx(0.2)
+
+
+def test_a_level_without_a_slope_stays_a_parabola_between_more_displacements():
+    at = np.array([0, 0.1, 0.2])
+    curve, chords = (Curve(at, 0.2 - 80 * at**2, flat=True, chords=each) for each in (False, True))
+    assert (curve.crossing(), chords.crossing()) == pytest.approx((0.05, 0.025))
+    # Beyond them it follows its tangent.
+    assert curve(np.array([0.15, 0.3])) == pytest.approx([-1.6, -3 - 32 * 0.1])
+    assert curve.inside(6.2) == [(0, pytest.approx(0.3))]

@@ -85,6 +85,30 @@ def test_the_direction_that_crosses_first_is_refined_and_gives_the_exact_crossin
     assert exact_crossing(source, mode.directions[0]) > 1
 
 
+@pytest.mark.parametrize("ratios", [(0.5, 2), (2,)])
+@pytest.mark.parametrize(("rise_ev", "splitting_ev", "fermi_ev"), [(0.8, 0.3, 0.2), (1.2, 0.0, 0.2), (0.5, 0.1, 0.1)])
+def test_the_error_of_a_crossing_holds_where_e_f_and_the_level_are_interpolated(
+    rise_ev, splitting_ev, fermi_ev, ratios
+):
+    """Beside the saddle, the smeared E_F of the scf mesh moves quite unlike the true one."""
+    source = model(saddle_band(rise_ev, splitting_ev), fermi_ev, ratios=ratios)
+    mode, _, _ = scanned(source)
+    error = mode.sampling_error.crossing_angstrom / mode.rms_angstrom
+    assert abs(mode.crossing_ratio - exact_crossing(source, mode.directions[1])) < error < 0.25
+
+
+def test_no_small_step_refines_a_crossing_that_e_f_leaves_more_uncertain():
+    class Rough(Model):
+        def at_rest(self):
+            rest, *others = super().at_rest()
+            return rest.model_copy(update={"fermi_error_ev": 0.15}), *others
+
+    source = model(saddle_band(0.3, 0.3), 0.1)
+    mode, ratios, _ = scanned(Rough(**vars(source)))
+    assert (mode.verdict, ratios[1]) == ("crosses", [0.5, 1])
+    assert mode.crossing_ratio == pytest.approx(exact_crossing(source, mode.directions[1]), abs=0.05)
+
+
 def test_a_direction_that_cannot_cross_first_has_one_geometry():
     (mode, ratios, _), (whole, all_ratios, _) = both_ways(model(diagonal_band(0.3), 0.1))
     assert (mode.verdict, ratios[1], all_ratios[1]) == ("crosses", [1], [0.5, 1, 2])
@@ -96,6 +120,16 @@ def test_a_crossing_beyond_the_rms_amplitude_is_still_computed():
     (mode, ratios, _), (whole, _, _) = both_ways(model(saddle_band(0.0, 0.06), 0.08))
     assert (mode.verdict, ratios[1]) == ("antiadiabatic", [1, 2])
     assert 1 < mode.crossing_ratio == pytest.approx(whole.crossing_ratio, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"), [({"ratios": (0.5,)}, ["wrong sign"]), ({}, ["is rough"]), ({"exhaustive": True}, [])]
+)
+def test_an_anharmonic_change_says_where_its_well_ends(changes, warned):
+    source = model(diagonal_band(0.3), 0.1, quartic_ev_per_angstrom4=1200, **changes)
+    warnings = " ".join(source.results().warnings)
+    assert "the anharmonic amplitude is" in warnings
+    assert [words for words in ("wrong sign", "is rough") if words in warnings] == warned
 
 
 def test_a_mode_that_could_be_cleared_is_spared_nothing():

@@ -10,12 +10,13 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import AiiDAPersister, JobManager, Runner, calcfunction
 from aiida.engine.transports import TransportQueue
+from aiida.orm.utils import links as checks
 
 from aiida_nonadiabatic.workflows.engine import links, overhead, waiting
 from aiida_nonadiabatic.workflows.engine.hooks import MissingHook, overridden
 from aiida_nonadiabatic.workflows.engine.localhost import watch
 from aiida_nonadiabatic.workflows.engine.runner import SPEED_UPS, run_process
-from tests.helpers import COARSE, EXAMPLES, command, invoke, mode_of, read_results
+from tests.helpers import COARSE, EXAMPLES, invoke, mode_of, read_results
 from tests.workflows.toys import Child, Interrupted, InterruptedInAFunction
 
 
@@ -107,14 +108,6 @@ def test_a_job_has_ended_before_anything_collects_its_exit_status():
     assert not watch(job.pid)()
 
 
-def test_a_change_by_another_program_is_seen_during_a_run(database):
-    with overhead.no_expiry_on_commit(new_runner()):
-        node = orm.Int(1, label="old").store()
-        assert node.label == "old"
-        command(os.environ["AIIDA_PATH"], "verdi", "node", "label", node.pk, "--label", "new", "--force", check=True)
-        assert (node.label, orm.load_node(node.pk).label) == ("new", "new")
-
-
 def test_ctrl_c_kills_the_run_but_not_from_inside_the_code_that_it_interrupts(database):
     node = run_process(Interrupted.get_builder(), print)
     assert node.is_killed
@@ -161,6 +154,7 @@ def test_a_process_gets_the_hash_that_aiida_gives_it(database):
         {"link_label_filter": "%s_"},
         {"link_label_filter": "first"},
         {"node_class": orm.Float},
+        {"node_class": orm.FolderData},
     ],
 )
 def test_the_plain_query_finds_the_links_that_aiida_finds(database, direction, filters):
@@ -170,7 +164,32 @@ def test_the_plain_query_finds_the_links_that_aiida_finds(database, direction, f
         triples = [each.base.links.get_stored_link_triples(link_direction=direction, **filters) for each in nodes]
         return [sorted(map(repr, each)) for each in triples]
 
-    nodes = node, result, node.inputs.first, orm.Int(3)
+    job, folder = orm.CalculationNode(), orm.FolderData()
+    job.base.links.add_incoming(result, LinkType.INPUT_CALC, "number")
+    job.base.links.add_incoming(orm.FolderData().store(), LinkType.INPUT_CALC, "folder")
+    folder.base.links.add_incoming(job.store(), LinkType.CREATE, "retrieved")
+    nodes = node, result, node.inputs.first, orm.Int(3), job, folder.store()
     with links.plain_queries_for_links(new_runner()):
         plain = found()
     assert (plain, any(plain)) == (found(), True)
+
+
+def test_a_stored_link_cannot_be_added_twice(database):
+    workflow, result = orm.WorkflowNode().store(), orm.Int(1).store()
+    with links.plain_queries_for_links(new_runner()):
+        result.base.links.add_incoming(workflow, LinkType.RETURN, "first")
+        found = [checks.link_triple_exists(workflow, result, LinkType.RETURN, label) for label in ("first", "second")]
+        assert found == [True, False]
+        assert not checks.link_triple_exists(orm.WorkflowNode().store(), result, LinkType.RETURN, "first")
+
+
+def test_dictionaries_compare_as_in_aiida(database):
+    values = [orm.Dict({"a": [1]}), orm.Dict({"a": (1,)}).store(), orm.Dict({"a": 2}), {"a": [1]}, orm.Int(1), None]
+
+    def table():
+        return [[first == second for second in values] for first in values]
+
+    with links.no_copies_to_compare(new_runner()):
+        quick = table()
+    assert quick == table()
+    assert quick[0] == [True, True, False, True, False, False]

@@ -48,7 +48,8 @@ def plain_queries_for_links(_: Runner) -> Iterator[None]:
         only_uuid: bool = False,
     ) -> Any:
         kinds = link_type if isinstance(link_type, tuple | list) else [link_type]
-        is_plain = (node_class is None or not only_uuid) and all(isinstance(each, LinkType) for each in kinds)
+        is_retrieved = node_class is orm.FolderData and not only_uuid
+        is_plain = (node_class is None or is_retrieved) and all(isinstance(each, LinkType) for each in kinds)
         if not is_plain or self._node.backend is not sample.backend:
             return stock(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
         own, other = (source, target) if link_direction == "outgoing" else (target, source)

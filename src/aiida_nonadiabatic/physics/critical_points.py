@@ -94,6 +94,17 @@ def _seeds(mesh_ev: Floats, mesh: Mesh, zone: Zone, window: Window, known: Known
     return [*seeds, *_audit(zone, mesh, mesh_ev, (low_ev < mesh_ev) & (mesh_ev < high_ev), register, spacing)]
 
 
+def _worth_a_walk(seeds: Sequence[Seed], window: Window) -> list[int]:
+    """Return the indices of those to examine, among seeds that are in order of their distance from E_F."""
+    predicted, suspected = ([i for i, seed in enumerate(seeds) if seed.predicted == each] for each in (True, False))
+    # A walk cannot cover the cell of a coarse mesh, and examining only some of the regions near E_F clears nothing.
+    covered = [i for i in suspected if seeds[i].spacing_per_angstrom < _COVERED_PER_ANGSTROM]
+    near = [i for i in covered if abs(seeds[i].energy_ev - window.centre_ev) < _NEAR_EV + seeds[i].error_ev]
+    rows = predicted[:_MOST_PREDICTED] + next(each for each in (covered, near, []) if len(each) <= _MOST_SUSPECTED)
+    nearest = set(sorted(rows)[: window.most_seeds])
+    return [row for row in rows if row in nearest]
+
+
 def search_mesh(
     mesh_ev: Floats, mesh: Mesh, samples: BandSamples, window: Window, known: Known, more: Sequence[Seed] = ()
 ) -> Search:
@@ -104,14 +115,8 @@ def search_mesh(
     """
     seeds = _seeds(mesh_ev, mesh, samples.zone, window, known, more)
     seeds.sort(key=lambda seed: round(abs(seed.energy_ev - window.centre_ev), 4))
-    predicted, suspected = ([seed for seed in seeds if seed.predicted == each] for each in (True, False))
-    # A walk cannot cover the cell of a coarse mesh, and examining only some of the regions near E_F clears nothing.
-    covered = [seed for seed in suspected if seed.spacing_per_angstrom < _COVERED_PER_ANGSTROM]
-    near = [seed for seed in covered if abs(seed.energy_ev - window.centre_ev) < _NEAR_EV + seed.error_ev]
-    chosen = predicted[:_MOST_PREDICTED] + next(each for each in (covered, near, []) if len(each) <= _MOST_SUSPECTED)
-    eligible = set(map(id, chosen))
-    examined = set([id(seed) for seed in seeds if id(seed) in eligible][: window.most_seeds])
-    chosen = [seed for seed in chosen if id(seed) in examined]
+    rows = _worth_a_walk(seeds, window)
+    chosen = [seeds[row] for row in rows]
 
     def examine(seed: Seed) -> Walk:
         state = mesh_index(seed.k, mesh), seed.band
@@ -120,7 +125,7 @@ def search_mesh(
         return walk(samples, seed.k, seed.band, reach, seed.smooth, (low_ev, high_ev))
 
     walks = gather(partial(examine, seed) for seed in chosen)
-    lost = [seed for seed in seeds if id(seed) not in examined]
+    lost = [seeds[row] for row in sorted(set(range(len(seeds))) - set(rows))]
     for seed, each in zip(chosen, walks, strict=True):
         if limits_ev := each.unsettled_ev:
             lost.append(replace(seed, energy_ev=sum(limits_ev) / 2, error_ev=limits_ev[1] - limits_ev[0]))

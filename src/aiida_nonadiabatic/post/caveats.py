@@ -162,8 +162,11 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > _NOTABLE_SHARE
     ):
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
-        if max(each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions) < _WELL_RATIO:
+        reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
+        if max(reaches) < _WELL_RATIO:
             yield "its well ends at the rms amplitude, so the anharmonic change may even have the wrong sign."
+        elif min(reaches) < _WELL_RATIO:
+            yield "some directions of its well end at the rms amplitude, so the anharmonic change is rough."
 
 
 def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:

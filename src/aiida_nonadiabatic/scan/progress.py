@@ -1,7 +1,9 @@
 """The scan so far, and the geometries that it still needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from .smoothness import has_smooth_levels, is_harmonic
 from .sparing import FlatMode, one_search_is_enough
 from .verdict import LISTED_EV, ModeAnalysis
 
+T = TypeVar("T")
 _PROBE_ROUNDS = 3
 # With close pairs of bands on more of the Fermi surface than this, odd modes get a λ. A nodal line gives far less.
 _PAIRED_SHARE = 0.05
@@ -31,6 +34,18 @@ STEP_SHARE, _STEP_COUPLING = 0.03, 0.001
 
 def _key(point: FrozenPoint) -> tuple[int, int, float]:
     return point.mode, point.direction, round(point.ratio, 6)
+
+
+def _kept(method: Callable[..., T]) -> Callable[..., T]:
+    """Compute it once for each scan. `functools.cache` would keep the scans and their arrays alive."""
+
+    @wraps(method)
+    def recalling(self: "ScanProgress", *arguments: int) -> T:
+        if (key := (method, *arguments)) not in self._results:
+            self._results[key] = method(self, *arguments)
+        return cast(T, self._results[key])
+
+    return recalling
 
 
 @dataclass(frozen=True)
@@ -49,10 +64,7 @@ class ScanProgress:
     meshes: list[dict[str, Floats]]
     bands: BandSamples
     left_out: list[str] = field(default_factory=list)
-    _smooth: dict[tuple[int, int], bool] = field(default_factory=dict)
-    # Kept by the mode and the number of records, to which a caller may add.
-    _kept_sides: dict[tuple[int, int], list[tuple[HalfScan, HalfScan]]] = field(default_factory=dict)
-    _flat_modes: dict[tuple[int, int], FlatMode | None] = field(default_factory=dict)
+    _results: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False)
 
     @property
     def metal(self) -> Metal:
@@ -95,12 +107,8 @@ class ScanProgress:
         }
         return near <= set(self._rules.without_slope(multiplet))
 
+    @_kept
     def _flat_mode(self, mode: int) -> FlatMode | None:
-        if (key := (mode, len(self.records))) not in self._flat_modes:
-            self._flat_modes[key] = self._new_flat_mode(mode)
-        return self._flat_modes[key]
-
-    def _new_flat_mode(self, mode: int) -> FlatMode | None:
         if self.settings.exhaustive or not self.metal or not self._is_flat(mode):
             return None
         analysis = ModeAnalysis.of(self.rest, self._bare_scan(mode), self.settings.temperature_k)
@@ -111,6 +119,7 @@ class ScanProgress:
             return None
         return FlatMode(self.rest, self._reference(mode), margin, analysis.frequency_mev / 1000)
 
+    @_kept
     def _is_smooth(self, mode: int, index: int) -> bool:
         multiplet, reference = self.multiplets[mode], self._reference(mode)
         at_rms = self._at_rms(mode, index)
@@ -129,9 +138,7 @@ class ScanProgress:
     def _small_step(self, mode: int, index: int) -> list[FrozenPoint]:
         """Return the geometries for slopes that a direction lacks, unless it is smooth."""
         lacking = self._lacking(slope_points(self.multiplets, mode, index, self.settings, self.metal))
-        if lacking and (mode, index) not in self._smooth:
-            self._smooth[mode, index] = self._is_smooth(mode, index)
-        return lacking if lacking and not self._smooth[mode, index] else []
+        return lacking if lacking and not self._is_smooth(mode, index) else []
 
     def _small_steps(self, mode: int) -> list[FrozenPoint]:
         """Those of the first direction also serve λ, the mean force and the check of the selection rules."""
@@ -152,13 +159,12 @@ class ScanProgress:
     def _records(self, mode: int, direction: int) -> list[FrozenGeometry]:
         return [record for record in self.records if _key(record.point)[:2] == (mode, direction)]
 
+    @_kept
     def _sides(self, mode: int) -> list[tuple[HalfScan, HalfScan]]:
         """Return those of the directions that have been frozen."""
-        if (key := (mode, len(self.records))) in self._kept_sides:
-            return self._kept_sides[key]
         multiplet, reference, flat = self.multiplets[mode], self._reference(mode), self._is_flat(mode)
         records = (self._records(mode, index) for index in range(len(multiplet.directions)))
-        pairs = self._kept_sides[key] = [both_sides(self.rest, reference, each, flat) for each in records if each]
+        pairs = [both_sides(self.rest, reference, each, flat) for each in records if each]
         sides = [side for pair in pairs for side in pair]
         without_slope = self._rules.without_slope(multiplet, sides)
         for branch in (branch for side in sides for branch in side.branches if branch.point in without_slope):
