@@ -65,7 +65,7 @@ def test_mgb2(mgb2, check):
     mode = mode_of(mgb2, "E2g")
     check_corrections(check, mode, 0.0)
     check.equal("verdicts within the sampling error", mode["sampling_error"]["verdicts"], ["crosses"])
-    check.report("error of the crossing, Å", mode["sampling_error"]["crossing_angstrom"], "from E_F on the two meshes")
+    check.report("error of the crossing, Å", mode["sampling_error"]["crossing_angstrom"], "from E_F and interpolation")
     check.report("E2g on the dense mesh, meV", mode["sampling_error"]["frequency_dense_mesh_mev"], "an estimate")
     check.report("λ", mode["lambda"], "0.88 to 0.92 with ħω = 66 meV, and λ goes as 1/ω²")
     check.report(

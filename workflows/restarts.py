@@ -22,6 +22,7 @@ from ..physics.zone import SAME_K
 from .builds import MAKER, forget
 from .engine.internals import WorkChainSpec
 from .engine.resuming import ResumingWorkChain
+from .engine.storage import one_commit
 
 REPEATS = 2
 # A long run may take many turns of the wall time.
@@ -82,7 +83,8 @@ class _Repeating(ResumingWorkChain, BaseRestartWorkChain):
             forget(job.inputs.code)
             return self.exit_codes.ERROR_PROGRAM_REPLACED.format(code=job.inputs.code.full_label, now=now, then=then)
         if not was_interrupted(job):
-            return super().inspect_process()
+            with one_commit():  # each handler writes that it was considered
+                return super().inspect_process()
         limit_hit = job.exit_status in _KILLED_AT_THE_LIMIT or "TIME LIMIT" in (job.get_scheduler_stderr() or "")
         if limit_hit and self.NAMELIST and "max_seconds" in self.ctx.inputs.parameters[self.NAMELIST]:
             self.ctx.inputs.parameters[self.NAMELIST]["max_seconds"] *= _SOONER  # so that it can save its state

@@ -1,12 +1,12 @@
 """Reading and writing the profile. On a busy machine, waiting for the disk is much of the time of a short job."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 from aiida import orm
-from aiida.engine import BaseRestartWorkChain, Process, Runner
+from aiida.engine import Process, Runner
 from aiida.manage import get_manager
 
 from .hooks import find, find_module, overridden, replaced
@@ -16,31 +16,36 @@ def _repository() -> Any:
     return find(find_module("aiida.repository.backend"), "DiskObjectStoreRepositoryBackend")
 
 
+_GROUP: ContextVar[Callable[[], contextlib.AbstractContextManager[None]]] = ContextVar(
+    "group of commits", default=contextlib.nullcontext
+)
+
+
+def one_commit() -> contextlib.AbstractContextManager[None]:
+    """Under `grouped_commits`, commit the writes of a block at its end. It must be brief, as it locks the database."""
+    return _GROUP.get()()
+
+
 @contextlib.contextmanager
 def grouped_commits(_: Runner) -> Iterator[None]:
-    """AiiDA commits each field that it sets. One commit does for a change of state, and one for a job's handlers.
-
-    Both are brief, so another program that writes to the profile is not kept waiting.
-    """
+    """AiiDA commits each field that it sets. One commit does for all that a change of state writes."""
     session, depth = find(get_manager().get_profile_storage(), "get_session")(), 0
     stock_commit, stock_put = find(session, "commit"), find(_repository(), "_put_object_from_filelike")
+    stock_transition = find(Process, "transition_to")
 
     def commit() -> None:
         (session.flush if depth else stock_commit)()
 
-    def grouped(method: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(method)
-        def in_one_commit(*arguments: Any, **keywords: Any) -> Any:
-            nonlocal depth
-            depth += 1
-            try:
-                return method(*arguments, **keywords)
-            finally:
-                depth -= 1
-                if not depth and session.is_active:
-                    stock_commit()
-
-        return in_one_commit
+    @contextlib.contextmanager
+    def group() -> Iterator[None]:
+        nonlocal depth
+        depth += 1
+        try:
+            yield
+        finally:
+            depth -= 1
+            if not depth and session.is_active:
+                stock_commit()
 
     def put(self: Any, handle: Any) -> Any:
         if depth and not session.in_nested_transaction():  # a large file takes too long to keep the database locked
@@ -50,10 +55,13 @@ def grouped_commits(_: Runner) -> Iterator[None]:
     with (
         overridden(session, "commit", commit),
         overridden(_repository(), "_put_object_from_filelike", put),
-        replaced(Process, "transition_to", grouped(find(Process, "transition_to"))),
-        replaced(BaseRestartWorkChain, "inspect_process", grouped(find(BaseRestartWorkChain, "inspect_process"))),
+        overridden(Process, "transition_to", group()(stock_transition)),
     ):
-        yield
+        token = _GROUP.set(group)
+        try:
+            yield
+        finally:
+            _GROUP.reset(token)
 
 
 def no_expiry_on_commit(_: Runner) -> contextlib.AbstractContextManager[None]:
