@@ -97,9 +97,13 @@ def test_h3s(run, check):
 
     whole = run("H3S-exhaustive", atoms, options, settings | {"fluctuation": {"exhaustive": True}})
     for mode, other in zip(results["modes"], whole["modes"], strict=True):
-        # Both share E_F at rest, and the scf mesh stands in only if it is good to a quarter of that one's error.
-        name, error = mode["name"], other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"] / 4
+        name = mode["name"]
         check.equal(f"{name}, and with every geometry", mode["verdict"], other["verdict"])
-        check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
+        if mode["verdict"] == "crosses":
+            # Both share E_F at rest, and the scf mesh stands in only if it is good to a quarter of that one's error.
+            error = other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"] / 4
+            check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
+        else:
+            check.report(f"{name}: crossing ratio with every geometry", other["crossing_ratio"], mode["reason"])
         check.report(f"{name}: probability", mode["window_probability"], other["window_probability"])
         check.report(f"{name}: anharmonic ħω, meV", *(each["anharmonic"]["transition_mev"] for each in (mode, other)))

@@ -29,6 +29,10 @@ _LABELS_PER_MODE = 10_000
 _FURTHER_SHARE = 0.7
 
 
+def _geometry_of(point: orm.Dict) -> tuple[int, int, float]:
+    return point["mode"], point["direction"], round(point["ratio"], 6)
+
+
 def _check(inputs: Mapping[str, Any]) -> None:
     structure, phonons = inputs["ground_state"]["structure"], inputs["phonons"]
     if not to_crystal(structure).matches(to_crystal(phonons["structure"])):
@@ -125,9 +129,12 @@ class BandFluctuationWorkChain(PwWorkChain):
         return inputs
 
     def _add_points(self, plan: dict[str, Any]) -> dict[str, float]:
-        """Return the cost of each by its label. Each mode counts its own, so that a repeated step gives the same."""
+        """Return the cost of each new one by its label. Each mode counts its own, so a repeated step gives the same."""
         costs, counts = {}, Counter(each["mode"] for each in self.ctx.points.values())
+        known = set(map(_geometry_of, self.ctx.points.values()))
         for point, cost in zip(in_order(plan, "point"), plan["costs"].get_list(), strict=True):
+            if _geometry_of(point) in known:
+                continue
             label = f"point_{_LABELS_PER_MODE * (point['mode'] + 1) + counts[point['mode']]}"
             counts[point["mode"]] += 1
             self.ctx.points[label], costs[label] = point, cost
@@ -183,10 +190,10 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def unplanned_cost(self) -> float:
         costs, points, total = self.ctx.get("costs", {}), self.ctx.points, 0.0
-        multiplets = self.inputs.phonons.modes["multiplets"] + self.inputs.phonons.modes.get("in_step", [])
+        multiplets = to_multiplets(self.inputs.phonons.modes, in_step=True)
         for labels in self.ctx.unrefined:
             at_rms = [label for label in labels if abs(points[label]["ratio"]) == 1]
-            directions = multiplets[points[labels[0]]["mode"]]["directions"]
+            directions = multiplets[points[labels[0]]["mode"]].directions
             whole = len(directions) / len({points[label]["direction"] for label in at_rms})
             total += ((1 + _FURTHER_SHARE) * whole - 1) * sum(costs.get(label, 0) for label in at_rms)
         return total
@@ -208,7 +215,15 @@ class BandFluctuationWorkChain(PwWorkChain):
             if all(children[label].is_finished_ok for label in done):
                 more = self._add_points(plan_refinement(**self._scan_inputs(done)))
                 self.put_first(more)
-                unrefined += [[*done, *more]] if more else []
+                awaited = self._awaited_after(done, more)
+                unrefined += [awaited] if len(awaited) > len(done) else []
+
+    def _awaited_after(self, done: list[str], more: Iterable[str]) -> list[str]:
+        """Geometries at the rms amplitude decide what their directions need, so planning waits for no others then."""
+        points = self.ctx.points
+        if at_rms := [label for label in more if abs(points[label]["ratio"]) == 1]:
+            return [*done, *at_rms]
+        return [label for label, point in points.items() if point["mode"] == points[done[0]]["mode"]]
 
     def assemble(self) -> ExitCode | None:
         rest = self.inputs.ground_state

@@ -97,12 +97,15 @@ def test_the_error_of_a_crossing_holds_where_e_f_and_the_level_are_interpolated(
     assert abs(mode.crossing_ratio - exact_crossing(source, mode.directions[1])) < error < 0.25
 
 
-def test_no_small_step_refines_a_crossing_that_e_f_leaves_more_uncertain():
-    class Rough(Model):
-        def at_rest(self):
-            rest, *others = super().at_rest()
-            return rest.model_copy(update={"fermi_error_ev": 0.15}), *others
+class Rough(Model):
+    """Its E_F is said to be as uncertain as on a coarse mesh."""
 
+    def at_rest(self):
+        rest, *others = super().at_rest()
+        return rest.model_copy(update={"fermi_error_ev": 0.15}), *others
+
+
+def test_no_small_step_refines_a_crossing_that_e_f_leaves_more_uncertain():
     source = model(saddle_band(0.3, 0.3), 0.1)
     mode, ratios, _ = scanned(Rough(**vars(source)))
     assert (mode.verdict, ratios[1]) == ("crosses", [0.5, 1])
@@ -120,6 +123,14 @@ def test_a_crossing_beyond_the_rms_amplitude_is_still_computed():
     (mode, ratios, _), (whole, _, _) = both_ways(model(saddle_band(0.0, 0.06), 0.08))
     assert (mode.verdict, ratios[1]) == ("antiadiabatic", [1, 2])
     assert 1 < mode.crossing_ratio == pytest.approx(whole.crossing_ratio, abs=0.03)
+
+
+def test_a_level_that_moves_less_than_the_error_of_e_f_is_not_followed_outwards():
+    source = model(saddle_band(0.0, 0.012), 0.03)
+    (_, ratios, _), (mode, rough_ratios, _) = scanned(source), scanned(Rough(**vars(source)))
+    assert (ratios[1], rough_ratios[1]) == ([1, 2], [1])
+    assert (mode.verdict, mode.crossing_ratio) == ("antiadiabatic", None)
+    assert "crosses" in mode.sampling_error.verdicts
 
 
 @pytest.mark.parametrize(

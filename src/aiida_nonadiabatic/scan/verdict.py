@@ -32,6 +32,8 @@ PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "unde
 LISTED_EV = 0.5
 # The vibration has hardly any weight beyond this many rms amplitudes.
 _TAIL_RATIO = 4
+# A level that moves by less than this is within the noise of pw.x.
+_STILL_EV = 0.001
 _NOT_FOLLOWED = "The release that computed this run did not follow the apex of a cone."
 
 
@@ -162,6 +164,17 @@ class ModeAnalysis:
                 errors_angstrom.append(abs(other_angstrom - crossing_angstrom))
         return max(errors_angstrom)
 
+    def _shifts_into_a_sweep_ev(self, error_ev: float) -> Iterator[float]:
+        """Yield shifts of E_F within its error that a level would pass. Even steps can miss one that moves little."""
+        for direction, sides in enumerate(self.mode.sides):
+            for side in sides:
+                count = np.searchsorted(side.displacement_angstrom, (self.rms_angstrom(direction) or 0) * (1 + 1e-9))
+                for branch in side.branches:
+                    swept_ev = side.relative_ev(branch)[: max(1, count)]
+                    low_ev, high_ev = max(swept_ev.min(), -error_ev), min(swept_ev.max(), error_ev)
+                    if high_ev - low_ev > _STILL_EV and self.rest.points[branch.point].kind != "conical":
+                        yield float(low_ev + high_ev) / 2
+
     @cached_property
     def sampling_error(self) -> SamplingError:
         """Judge again with E_F moved either way by its error, and with the dense mesh's frequency."""
@@ -175,6 +188,9 @@ class ModeAnalysis:
         ]
         margins = [case.margin(with_probability=False) for case in cases]
         verdicts = {case.verdict(each) for case, each in zip(cases, margins, strict=True)}
+        if "crosses" not in verdicts:
+            shifts_ev = itertools.islice(self._shifts_into_a_sweep_ev(error_ev), 1)
+            verdicts |= {replace(self, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
         crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
         error_angstrom = None
         if (here := margins[0].crossing_angstrom) is not None:
