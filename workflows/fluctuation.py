@@ -29,8 +29,8 @@ _LABELS_PER_MODE = 10_000
 _FURTHER_SHARE = 0.7
 
 
-def _geometry_of(point: orm.Dict) -> tuple[int, int, float]:
-    return point["mode"], point["direction"], round(point["ratio"], 6)
+def _geometry_of(point: orm.Dict) -> tuple[int, int, float, int]:
+    return point["mode"], point["direction"], round(point["ratio"], 6), point.get("probe", 0)
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
