@@ -97,13 +97,9 @@ def test_h3s(run, check):
 
     whole = run("H3S-exhaustive", atoms, options, settings | {"fluctuation": {"exhaustive": True}})
     for mode, other in zip(results["modes"], whole["modes"], strict=True):
-        name = mode["name"]
+        # Both share E_F at rest, and the scf mesh stands in only if it is good to a quarter of that one's error.
+        name, error = mode["name"], other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"] / 4
         check.equal(f"{name}, and with every geometry", mode["verdict"], other["verdict"])
-        if mode["verdict"] == "crosses":
-            # Both share E_F at rest, and the scf mesh stands in only if it is good to a quarter of that one's error.
-            error = other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"] / 4
-            check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
-        else:
-            check.report(f"{name}: crossing ratio with every geometry", other["crossing_ratio"], mode["reason"])
+        check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
         check.report(f"{name}: probability", mode["window_probability"], other["window_probability"])
         check.report(f"{name}: anharmonic ħω, meV", *(each["anharmonic"]["transition_mev"] for each in (mode, other)))

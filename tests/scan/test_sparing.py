@@ -125,11 +125,12 @@ def test_a_crossing_beyond_the_rms_amplitude_is_still_computed():
     assert 1 < mode.crossing_ratio == pytest.approx(whole.crossing_ratio, abs=0.03)
 
 
-def test_a_level_that_moves_less_than_the_error_of_e_f_is_not_followed_outwards():
+def test_a_level_that_moves_less_than_the_error_of_e_f_could_cross():
     source = model(saddle_band(0.0, 0.012), 0.03)
     (_, ratios, _), (mode, rough_ratios, _) = scanned(source), scanned(Rough(**vars(source)))
-    assert (ratios[1], rough_ratios[1]) == ([1, 2], [1])
-    assert (mode.verdict, mode.crossing_ratio) == ("antiadiabatic", None)
+    assert (ratios[1], rough_ratios[1]) == ([1, 2], [1, 2])
+    assert mode.verdict == "antiadiabatic"
+    assert 1 < mode.crossing_ratio < 2
     assert "crosses" in mode.sampling_error.verdicts
 
 

@@ -101,12 +101,8 @@ class FlatMode:
         return self._may_hide_a_level(at_rms, sides) or _LINE_SHARE * shift_ev > self.rest.fermi_error_ev
 
     def needs_outer_points(self, sides: tuple[HalfScan, HalfScan], reach_angstrom: float) -> bool:
-        """Tell whether the first crossing may lie along this direction, between the rms amplitude and a reach.
-
-        A level that moves by less than the error of E_F could cross anywhere, whatever is computed.
-        """
+        """Tell whether the first crossing may lie along this direction, between the rms amplitude and a reach."""
         if self.margin.crossing_ratio is not None and self.margin.crossing_ratio <= 1:
             return False
         ends_ev = (side.curve(branch)(np.array([0, reach_angstrom])) for side in sides for branch in side.branches)
-        moves_ev = ((start_ev, REACH_SHIFTS * (end_ev - start_ev)) for start_ev, end_ev in ends_ev)
-        return any(start * (start + move) < 0 and abs(move) > self.rest.fermi_error_ev for start, move in moves_ev)
+        return any(start_ev * (start_ev + REACH_SHIFTS * (end_ev - start_ev)) < 0 for start_ev, end_ev in ends_ev)
