@@ -24,7 +24,7 @@ def pbesol_folder():
 
 class Runner:
     def __init__(self, home):
-        self.home = home
+        self.home, self.estimates = home, Checks()
         self.call("setup")
 
     def call(self, *arguments):
@@ -52,8 +52,10 @@ class Runner:
         self.call("run", *arguments, "--out", OUT / name)
         seconds, results = time.monotonic() - start, read_results(OUT / name)
         expected = json.loads(self.call("inspect", *arguments, "--json"))["cost"]["core_hours"]
-        hours = f"{self.core_hours(results):.3g} core-hours against an estimate of {expected}"
-        _ROWS.append(f"{name}: ran in {seconds:.0f} s, and rests on {hours}")
+        hours = self.core_hours(results)
+        _ROWS.append(f"{name}: ran in {seconds:.0f} s, and rests on {hours:.3g} core-hours")
+        if not results["convergence"]:  # that has a budget instead
+            self.estimates.between(f"{name}: estimate over core-hours", expected / hours, 1 / 3, 3)
         return results
 
     def core_hours(self, results):
@@ -151,7 +153,9 @@ def run(tmp_path_factory):
     """With PROFILE set to a folder the profile is kept there, and a second validation reuses its finished jobs."""
     home = Path(os.environ.get("PROFILE") or tmp_path_factory.mktemp("profile")).absolute()
     home.mkdir(parents=True, exist_ok=True)
-    return Runner(home)
+    yield (runner := Runner(home))
+    # Apart from the tests, so that an expected failure cannot hide a wrong estimate.
+    assert not runner.estimates.missed, "\n".join(runner.estimates.missed)
 
 
 @pytest.fixture

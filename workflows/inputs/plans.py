@@ -1,6 +1,7 @@
 """The plan and the cost of a whole run, from its inputs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from aiida import orm
@@ -59,4 +60,4 @@ def cost_of(inputs: Mapping[str, Any]) -> Cost:
     system = inputs["pw"]["parameters"]["SYSTEM"]
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
     basis = basis_of(inputs["pw"]["pseudos"], *cutoffs_ry, inputs.get("cutoff") is not None, system.get("nspin", 1))
-    return estimate(plan_of(inputs), basis)
+    return estimate(plan_of(inputs), replace(basis, charge_e=system.get("tot_charge", 0)))

@@ -1,4 +1,4 @@
-"""What a planned run will cost, from the size of its plane-wave problems. `make benchmark ONLY=release` checks it."""
+"""What a planned run will cost, from the size of its plane-wave problems. `make validate` checks it on each run."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -23,10 +23,17 @@ _START_SECONDS = 0.3
 _AUGMENTED = 1.5
 # Without them, a bands run for energies alone has a smaller FFT grid.
 _SMALL_GRID = 0.6
-# The small runs of one search, and the k-points of each.
-_SEARCH_RUNS, _SEARCH_KPOINTS = 3, 60
+# What the shortcuts leave of a displaced scf run in the primitive cell.
+_SHORTCUT = 0.75
+# The small runs of one search, and the k-points of each. A layer has smaller stencils, and fewer critical points.
+_SEARCH_RUNS, _SEARCH_KPOINTS, _LAYER_SEARCH_KPOINTS = 3, 60, 10
 # The shares of the directions that are expected to need a small step, and further amplitudes.
 _CURVED_SHARE, _REFINED_SHARE = 0.6, 0.5
+# That of the searches which need a dense mesh of their own, as the mode is neither quiet nor decided.
+_OWN_MESH_SHARE = 0.5
+# A cell with an even count of electrons and less charge than this is taken for a doped semiconductor. Resolving its
+# pockets makes each dense mesh so many times larger.
+_LIGHT_DOPING_E, _POCKET_FACTOR = 0.05, 4
 _RELAXATION_STEPS, _CUTOFF_RUNGS = 5, 5
 # One perturbation of ph.x costs this many scf runs on its k-points.
 _PERTURBATION_FACTOR = 1.5
@@ -47,6 +54,7 @@ class Basis:
     dual: float = 4
     tests_cutoff: bool = False
     spins: int = 1
+    charge_e: float = 0
 
 
 def usual_valence(symbol: str) -> int:
@@ -78,9 +86,17 @@ class _Cell:
     copies: int = 1
 
     @property
+    def _electrons(self) -> float:
+        return sum(self.basis.valence[kind.symbol] for kind in self.crystal.kinds)
+
+    @property
     def bands(self) -> int:
-        filled = sum(self.basis.valence[kind.symbol] for kind in self.crystal.kinds) / 2
+        filled = self._electrons / 2
         return self.copies * math.ceil(max(1.3 * filled, filled + 4))
+
+    def dense_kpoints(self, mesh: Any, operations: int) -> float:
+        has_pockets = 0 < abs(self.basis.charge_e) < _LIGHT_DOPING_E and not self._electrons % 2
+        return _irreducible(mesh, operations) * (_POCKET_FACTOR if has_pockets else 1)
 
     @property
     def waves(self) -> float:
@@ -96,6 +112,13 @@ class _Cell:
         numbers = states * (12 + self.basis.spins * kpoints * (factor > 1)) + 400 * dual * self.waves
         return _Jobs(stage, count, count * (_START_SECONDS + factor * work * per_k), _PROGRAM_MB + 16e-6 * numbers)
 
+    def displaced_scf(self, stage: str, count: float, kpoints: float) -> _Jobs:
+        return self.jobs(stage, count, kpoints / self.copies, _SCF_FACTOR * (_SHORTCUT if self.copies == 1 else 1))
+
+    def search(self, stage: str, count: float, widths: int = 1) -> _Jobs:
+        kpoints = _SEARCH_KPOINTS if self.crystal.vacuum_axis is None else _LAYER_SEARCH_KPOINTS
+        return self.energies(stage, count, widths * kpoints)
+
     def energies(self, stage: str, count: float, kpoints: float) -> _Jobs:
         is_small = self.copies == 1 and suits_small_grid(self.basis.ecutwfc_ry, self.basis.dual)
         return self.jobs(stage, count, kpoints, _SMALL_GRID if is_small else 1)
@@ -104,7 +127,7 @@ class _Cell:
 def _irreducible(mesh: Any, operations: int) -> float:
     """Points on the planes of symmetry have fewer images."""
     points = math.prod(mesh)
-    return float(min(points, points / operations + points ** (2 / 3) * (operations > 2) * 0.8 + 1))
+    return float(min(points, points / operations + points ** (2 / 3) * (operations > 2) * 0.4 + 1))
 
 
 def _ground_state(plan: Preflight, cell: _Cell, operations: int) -> Iterator[_Jobs]:
@@ -115,7 +138,7 @@ def _ground_state(plan: Preflight, cell: _Cell, operations: int) -> Iterator[_Jo
     yield cell.jobs("ground_state", 1.5 + relaxes, scf, _SCF_FACTOR)
     yield cell.jobs("ground_state", relaxes, scf, _SCF_FACTOR * _RELAXATION_STEPS)
     yield cell.energies("ground_state", 1, len(plan.cell.path))
-    yield cell.energies("ground_state", 1, _irreducible(plan.dense_kpoints, operations))
+    yield cell.energies("ground_state", 1, cell.dense_kpoints(plan.dense_kpoints, operations))
 
 
 def _scan(plan: Preflight, cells: tuple[_Cell, _Cell]) -> Iterator[_Jobs]:
@@ -126,11 +149,13 @@ def _scan(plan: Preflight, cells: tuple[_Cell, _Cell]) -> Iterator[_Jobs]:
         if (key := (point.mode, point.direction)) not in symmetries:
             symmetries[key] = len(Symmetry.of(point.freeze(shapes[point.in_supercell])).zone.rotations)
         cell, operations = cells[point.in_supercell], symmetries[key]
-        more, dense = _CURVED_SHARE + _REFINED_SHARE * refinements, _irreducible(plan.dense_kpoints, operations)
-        yield cell.jobs("fluctuation", 1 + more, _irreducible(plan.kpoints, operations) / cell.copies, _SCF_FACTOR)
-        yield cell.energies("fluctuation", 1, dense * point.has_mesh + 2 * len(plan.cell.path) * point.path + 10)
+        more, dense = _CURVED_SHARE + _REFINED_SHARE * refinements, cell.dense_kpoints(plan.dense_kpoints, operations)
+        own_mesh = 1 if point.dense else _OWN_MESH_SHARE * point.has_mesh
+        paths = point.path * (1 + bool(point.reversal))
+        yield cell.displaced_scf("fluctuation", 1 + more, _irreducible(plan.kpoints, operations))
+        yield cell.energies("fluctuation", 1, dense * own_mesh + paths * len(plan.cell.path) + 10)
         yield cell.energies("fluctuation", _CURVED_SHARE * point.dense, dense)
-        yield cell.energies("fluctuation", _SEARCH_RUNS + more, _SEARCH_KPOINTS)
+        yield cell.search("fluctuation", _SEARCH_RUNS + more)
 
 
 def _on_request(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
@@ -178,13 +203,11 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
     crystal = plan.cell.crystal
     cells = _Cell(crystal, basis), _Cell(crystal, basis, round(abs(np.linalg.det(plan.supercell))))
     operations = len(Symmetry.of(crystal).zone.rotations)
-    forces = _irreducible(plan.kpoints, max(2, operations // 4)) / cells[1].copies
+    forces = _irreducible(plan.kpoints, max(2, operations // 4))
     jobs = [
         *_ground_state(plan, cells[0], operations),
-        cells[1].jobs("phonons", plan.jobs["phonons"], forces, _SCF_FACTOR),
-        cells[0].energies(
-            "phonons", _SEARCH_RUNS + 1, 2 * _SEARCH_KPOINTS
-        ),  # the search at rest runs beside the forces
+        cells[1].displaced_scf("phonons", plan.jobs["phonons"], forces),
+        cells[0].search("phonons", _SEARCH_RUNS + 1, widths=2),  # the search at rest runs beside the forces
         *_scan(plan, cells),
         *_on_request(plan, cells, operations),
     ]

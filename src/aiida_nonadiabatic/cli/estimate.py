@@ -1,6 +1,7 @@
 """The cost that `inspect` gives: with the pseudopotentials of the profile if there is one, and else with usual ones."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from ..settings import RunSettings
 from ..structures.crystal import Crystal
 from ..workflows.protocols.cost import Basis, default_budget_core_hours, estimate, usual_cutoff_ry, usual_valence
 from ..workflows.protocols.preflight import Preflight
+
+_RELIABILITY = "The time is good to a factor of 3, unless flat bands or small pockets lie near E_F."
 
 
 def _has_a_configuration() -> bool:
@@ -46,7 +49,7 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
 
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     basis, family = _basis(plan.cell.crystal, settings)
-    cost, converge = estimate(plan, basis), settings.converge
+    cost, converge = estimate(plan, replace(basis, charge_e=settings.pw.charge_e)), settings.converge
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),
@@ -58,5 +61,5 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
         "converge_budget_core_hours": (converge.core_hours or default_budget_core_hours(cost))
         if converge.enabled
         else None,
-        "summary": f"Expect {cost.describe()}, within a factor of 3, for {source} at {basis.ecutwfc_ry:g} Ry.",
+        "summary": f"Expect {cost.describe()}, for {source} at {basis.ecutwfc_ry:g} Ry. {_RELIABILITY}",
     }
