@@ -64,9 +64,9 @@ class QueueingWorkChain(ResumingWorkChain):
         return 0.0
 
     def _note_progress(self) -> None:
-        costs, waiting = self.ctx.get("costs", {}), {label for label, _ in self.ctx.waiting}
-        done = sum(cost for label, cost in costs.items() if label not in waiting and label not in self.ctx.running)
-        if done:
+        costs = self.ctx.get("costs", {})
+        shares = {label: 0.0 for label, _ in self.ctx.waiting} | dict.fromkeys(self.ctx.running, 0.5)
+        if done := sum(cost * shares.get(label, 1) for label, cost in costs.items()):
             self.node.base.extras.set(DONE_SHARE, done / (sum(costs.values()) + self.unplanned_cost()))
 
     def _most_children(self) -> int:
