@@ -5,7 +5,6 @@ Nothing here changes what is checked, or what a finished run has stored.
 
 import contextlib
 import functools
-import gc
 import math
 import time
 from collections.abc import Iterator
@@ -15,10 +14,10 @@ from aiida import orm
 from aiida.engine import Runner
 from threadpoolctl import threadpool_limits
 
+from ...garbage import rarely_collected
 from .hooks import find, find_module, overridden, replaced
 from .localhost import is_local
 
-_GARBAGE_THRESHOLD = 100_000
 _XML_PARSER = "aiida_quantumespresso.parsers.parse_xml.parse"
 _STAMP_SECONDS = 5
 
@@ -32,15 +31,9 @@ def no_checkpoints(runner: Runner) -> contextlib.AbstractContextManager[None]:
     return overridden(find(runner, "persister"), "save_checkpoint", save_checkpoint)
 
 
-@contextlib.contextmanager
-def rare_garbage_collection(_: Runner) -> Iterator[None]:
-    """Each query leaves cycles of garbage. With Python's threshold of 700 it would look for them all the time."""
-    before = gc.get_threshold()
-    gc.set_threshold(_GARBAGE_THRESHOLD)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
+def rare_garbage_collection(_: Runner) -> contextlib.AbstractContextManager[None]:
+    """Each query leaves cycles of garbage."""
+    return rarely_collected()
 
 
 def one_xml_schema(_: Runner) -> contextlib.AbstractContextManager[None]:

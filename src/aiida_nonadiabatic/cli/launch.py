@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..garbage import rarely_collected
 from .folders import make_folder
 from .options import FOLDER, RunCommand, run_options
 from .output import finish, warn
@@ -19,16 +20,17 @@ def run(file: str, out: Path, **options: Any) -> None:
 
     FILE is a structure file, a phonopy YAML file, or the pk or UUID of a StructureData.
     """
-    from .requests import Request, checked_overrides
+    with rarely_collected():
+        from .requests import Request, checked_overrides
 
-    request = Request.of(file, options, checked_overrides(options))
-    make_folder(out)
-    warn(request.builder.notes or ())
+        request = Request.of(file, options, checked_overrides(options))
+        make_folder(out)
+        warn(request.builder.notes or ())
 
-    from ..workflows.inputs.plans import cost_of
-    from .foreground import run_in_foreground
+        from ..workflows.inputs.plans import cost_of
+        from .foreground import run_in_foreground
 
-    cost, converge = cost_of(request.builder), request.builder.converge
+        cost, converge = cost_of(request.builder), request.builder.converge
     budget = f" Before that, --converge may spend {converge['core_hours']:g} core-hours." if converge else ""
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
     finish(run_in_foreground(request.with_provenance(), None if converge else cost), out)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ..errors import InputError
+from ..garbage import rarely_collected
 from .folders import make_folder
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
         if isinstance(results, Results):
             written = page.write_report(results, out, scan_of(node), min(local_cores(), _MOST_PROCESSES))
         else:
-            from ..report import molecule_page  # a crystal need not wait for scipy.signal
+            from ..report import molecule_page
 
             written = molecule_page.write_report(results, out)
     except InputError as error:
@@ -59,6 +60,7 @@ def _print(results: "AnyResults") -> None:
     return molecule_page.print_summary(results)
 
 
+@rarely_collected()
 def finish(node: "ProcessNode", out: Path | None, as_json: bool = False) -> None:
     """Print a process's results, write them to a folder if there is one, and fail if the process did."""
     from ..database.runs import results_of

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..archive import open_archive
 from ..errors import InputError
+from ..garbage import rarely_collected
 from .flags import changes_from, post_flags
 
 # The parser tells a refusal from a crash by this start of the message.
 REFUSAL = "Input refused: "
 
 
+@rarely_collected()
 def _results(fields: dict[str, Any], arrays: Mapping[str, np.ndarray], changes: dict[str, Any]) -> str:
     from ..settings import PostSettings
     from .evaluate import evaluate

@@ -53,7 +53,9 @@ class Plate:
         figure, path = self.figure(), folder / f"{self.stem}.png"
         with paper.style():
             paper.save(figure, path)
-            figure.set_layout_engine("none")  # it is laid out now, which takes as long as the drawing
+        # It is laid out now, which takes as long as the drawing. Outside the style, None means no engine.
+        figure.set_layout_engine(None)
+        with paper.style():
             paper.write_picture(figure, path.with_suffix(".pdf"))
         png = base64.b64encode(path.read_bytes()).decode()
         return {"stem": self.stem, "caption": self.caption, "narrow": self.narrow, "png": png}

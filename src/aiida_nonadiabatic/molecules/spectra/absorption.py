@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import constants
-from scipy.signal import find_peaks
 
 from ...physics.constants import Floats
 from ...results.absorption import Peak, Spectrum
@@ -27,6 +26,8 @@ def _cross_section_angstrom2(response: Polarisability, energies_ev: Floats, fwhm
 
 def _tops(energies_ev: Floats, sigma: Floats) -> tuple[Floats, Floats]:
     """Return the maxima, and the minima that bound them."""
+    from scipy.signal import find_peaks  # every work chain imports this module, and would wait for that one
+
     tops = find_peaks(sigma)[0]
     before, at, after = (sigma[tops + step] for step in (-1, 0, 1))
     within = (before - after) / (2 * (before - 2 * at + after))

@@ -27,6 +27,7 @@ _STYLE: Any = {
     "figure.constrained_layout.use": True,
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # else each drawing measures all labels to place the title
     "legend.fontsize": 7,
     "legend.frameon": False,
     "axes.linewidth": 0.6,
