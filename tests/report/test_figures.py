@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import partial
 
 import matplotlib
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from aiida_nonadiabatic import InputError, load_results, plot
 from aiida_nonadiabatic.report import names
 from aiida_nonadiabatic.report.drawing.paths import smooth
+from aiida_nonadiabatic.report.plate import Plate
 from aiida_nonadiabatic.results.fluctuation import BandPath
 from tests.helpers import FIXTURES, STORED_MGB2
 
@@ -114,3 +116,16 @@ def test_the_fermi_surface_comes_from_the_profile_and_shrinks_under_the_mode(sto
     assert radii[1] < radii[0] / 2
     with pytest.raises(InputError, match="not computed for E1u"):
         plot.fermi_surface(results, "E1u", side=1)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_panels_that_share_a_legend_fill_the_page_and_keep_their_titles_apart(count):
+    draw = partial(plot.levels, load_results(STORED_MGB2), "E1u")
+    figure = Plate("levels", "", [draw] * count, columns=2, alike=True).figure()
+    figure.draw_without_rendering()
+    assert [(ax.get_title("left")[:7], ax.get_title()) for ax in figure.axes] == [
+        (f"({letter}) MgB", "") for letter in "abcd"[:count]
+    ]
+    first, second = (ax.get_position() for ax in figure.axes[:2])
+    assert second.x0 - first.x1 < first.width / 2
+    assert figure.axes[-1].get_legend().get_window_extent().x1 < figure.bbox.x1

@@ -51,7 +51,7 @@ def test_every_figure_has_its_data_under_names_that_mean_something(name, any_pic
 
 def test_two_directions_into_one_space_group_are_told_apart(results):
     _, levels, well = (plate.figure() for plate in figures.of_scan(results, results.mode("E1u")))
-    assert [axes.get_title()[-18:] for axes in levels.axes] == [f"Amm2 (direction {number})" for number in (1, 2)]
+    assert [axes.get_title("left")[-18:] for axes in levels.axes] == [f"Amm2 (direction {number})" for number in (1, 2)]
     assert len(set(well.axes[0].get_legend_handles_labels()[1])) == 3
 
 

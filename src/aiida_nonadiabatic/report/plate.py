@@ -41,10 +41,14 @@ class Plate:
                     rows, columns, index + 1, sharey=figure.axes[0] if self.alike and index else None
                 )
                 draw(ax=ax)
-                if self.panels[1:]:
-                    ax.set_title(f"({chr(ord('a') + index)})", loc="left")
-                if self.alike and index < len(self.panels) - 1 and (legend := ax.get_legend()):
-                    legend.remove()
+                if self.panels[1:]:  # a title of its own would run into the letter
+                    ax.set_title(f"({chr(ord('a') + index)}) {ax.get_title()}".strip(), loc="left")
+                    ax.set_title("")
+                if self.alike and (legend := ax.get_legend()):
+                    if index < len(self.panels) - 1:
+                        legend.remove()
+                    elif len(self.panels) % columns:  # it stands in the empty cell, and needs no room of its own
+                        legend.set_in_layout(False)
         return figure
 
     def write(self, folder: Path) -> dict[str, Any]:
