@@ -15,7 +15,7 @@ _SUBSPACE = {"diago_david_ndim": 4}
 
 
 class Shortcut(NamedTuple):
-    """It changes the time of an scf run and not its result, so the run's digest leaves it out."""
+    """It changes the result of an scf run only within its tolerance, so the run's digest leaves it out."""
 
     bands: int | None = None
     start: orm.RemoteData | None = None

@@ -22,7 +22,8 @@ class MatrixElements(Record):
     )
     coupling: float | None = Field(
         alias="lambda",
-        description="λ from the diagonal matrix elements, with the smearing; null away from Γ and in an insulator.",
+        description="λ from the diagonal matrix elements, on the same Fermi surface as the slopes'; "
+        "null away from Γ and in an insulator.",
     )
     eigenvalues_at_gamma_ev: list[list[float]] = Field(
         description="Eigenvalues of the first partner's matrix g at k = 0, for each spin."
