@@ -12,10 +12,10 @@ from ...physics.constants import RYDBERG_EV
 from ..protocols import merge
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
+# A looser threshold would do for the energies, but then Davidson stops before it has found a state that the atomic
+# orbitals lack: with 1e-6, a d state of Al at Γ is missing in three runs of four.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
-# An energy converges as the square of its wavefunction, so a run for energies alone can stop sooner.
-_ENERGIES_ONLY = {"diago_thr_init": 1e-6}
-# A larger subspace then saves a sixth of the steps. Many bands would pay more for it than they save.
+# For energies alone, a larger subspace saves a sixth of the steps. Many bands would pay more for it than they save.
 _FEW_BANDS, _LARGE_SUBSPACE = 20, {"diago_david_ndim": 8}
 # The potential beyond this many times the cutoff only couples the weak tails of two wavefunctions. Without it an FFT,
 # which is most of a bands run, has half the points.
@@ -100,7 +100,7 @@ def for_calculation(parameters: Mapping[str, Any], calculation: str, uses_wavefu
     """Return the namelists for one `calculation` of pw.x, without those that it does not read."""
     parameters = merge(parameters, {"CONTROL": {"calculation": calculation}})
     if calculation in ("bands", "nscf"):
-        quick = _ENERGIES_ONLY | (_LARGE_SUBSPACE if parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS else {})
+        quick = _LARGE_SUBSPACE if parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS else {}
         parameters = merge({"ELECTRONS": _BANDS_ELECTRONS | ({} if uses_wavefunctions else quick)}, parameters)
     for namelist, readers in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
         if calculation not in readers:

@@ -18,7 +18,7 @@ from .preflight import Preflight
 _SECONDS, _DOUBLING_BANDS = 4e-6, 60
 # An scf run costs this many bands runs on its k-points, and its density as much as this many k-points.
 _SCF_FACTOR, _DENSITY_KPOINTS = 2.5, 2
-_START_SECONDS = 0.3
+_START_SECONDS = 0.15
 # The factor for the projectors of ultrasoft and PAW files, which show in their density cutoff.
 _AUGMENTED = 1.5
 # Without them, a bands run for energies alone has a smaller FFT grid.
@@ -207,7 +207,7 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
     jobs = [
         *_ground_state(plan, cells[0], operations),
         cells[1].displaced_scf("phonons", plan.jobs["phonons"], forces),
-        cells[0].search("phonons", _SEARCH_RUNS + 1, widths=2),  # the search at rest runs beside the forces
+        cells[0].search("phonons", _SEARCH_RUNS + 1, widths=3),  # the search at rest runs beside the forces
         *_scan(plan, cells),
         *_on_request(plan, cells, operations),
     ]

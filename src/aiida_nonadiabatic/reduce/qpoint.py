@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..espresso.ahc import AhcFiles
 from ..physics.constants import BOHR_ANGSTROM, DEGENERACY_EV, RYDBERG_EV, Floats
-from ..physics.pair_density import binned_pairs
+from ..physics.pair_density import RANGE_EV, binned_pairs
 from ..physics.slopes import multiplet_averaging
 
 _POINTS_AT_ONCE = 512
@@ -39,7 +39,9 @@ def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.
     """
     (files, initial), given = _files(given, folder), dict(given)
     before_ev, after_ev = (RYDBERG_EV * each - given["fermi_ev"] for each in files.energies_ry())
-    if not np.allclose(before_ev[:, initial], given["expected_ev"], atol=_SAME_BAND_EV, rtol=0):
+    # Far from E_F the sums use nothing, and one of the two runs may have missed a state.
+    found_ev, expected_ev = np.clip([before_ev[:, initial], given["expected_ev"]], -RANGE_EV, RANGE_EV)
+    if not np.allclose(found_ev, expected_ev, atol=_SAME_BAND_EV, rtol=0):
         raise InputError("ph.x's bands are not those of the dense mesh at the k-points that it was given")
     phonons_ev = np.where(given["displacements_angstrom"].any(axis=1), given["phonons_ev"], 1)
     factors = np.array([2 / phonons_ev, 2 / phonons_ev * np.log(phonons_ev)])
