@@ -65,7 +65,7 @@ def bands_on_mesh_ev(folder, atoms, mesh):
     card = r"\g<1>{} {} {} 0 0 0\n".format(*mesh)
     text = re.sub(r"(K_POINTS automatic\n).*\n", card, (folder / "in").read_text())
     # pw.x would take its threshold from that of the density, and work several times longer.
-    text = text.replace("&ELECTRONS\n", "&ELECTRONS\ndiago_thr_init=1e-8, diago_david_ndim=8, diago_full_acc=T\n")
+    text = text.replace("&ELECTRONS\n", "&ELECTRONS\ndiago_thr_init=1e-8, diago_david_ndim=4, diago_full_acc=T\n")
     (folder / "in").write_text(text.replace("&CONTROL\n", "&CONTROL\ncalculation='nscf'\n"))
     run(folder, "pw.x")
     output = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")

@@ -8,11 +8,12 @@ import pytest
 from aiida import orm
 from aiida.plugins import WorkflowFactory
 from ase.build import bulk
+from ase.io import read
 
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
-from aiida_nonadiabatic.workflows.inputs.pw_parameters import on_small_grid, same_grid_as
+from aiida_nonadiabatic.workflows.inputs.pw_parameters import for_calculation, on_small_grid, same_grid_as
 from tests import by_hand
-from tests.helpers import pw_jobs
+from tests.helpers import EXAMPLES, pw_jobs
 
 CUTOFF_RY, MESH = 26, (3, 3, 3)
 
@@ -80,3 +81,12 @@ def test_forces_from_the_density_at_rest_and_fewer_bands_are_those_from_scratch(
     assert job.outputs.output_parameters["number_of_bands"] < 12
     expected = scf_by_hand(tmp_path, job.inputs.structure).forces_ev_per_angstrom
     assert job.outputs.output_trajectory.get_array("forces")[-1] == pytest.approx(expected, abs=2e-4)
+
+
+def test_a_bands_run_finds_the_d_states_that_the_orbitals_of_aluminium_lack(espresso, tmp_path):
+    """Each repeat of Γ starts from other random numbers."""
+    electrons = for_calculation({}, "bands")["ELECTRONS"]
+    atoms = read(EXAMPLES / "Al.POSCAR")
+    by_hand.scf(tmp_path, atoms, {"Al": "Al.pz-vbc.UPF"}, (4, 4, 4), ecutwfc=15, degauss=0.02, nbnd=6, **electrons)
+    triplets_ev = by_hand.bands(tmp_path, np.zeros((20, 3)))[:, 1:4]
+    assert np.ptp(triplets_ev) < 1e-3

@@ -104,7 +104,7 @@ class PwWorkChain(ProgramsWorkChain):
         `needs` says which of its files a later job reads. `card` holds the lines of one more card of the input.
         """
         pw = self.shared_inputs()["pw"]
-        parameters = for_calculation(merge(self.pw_parameters(), changes), calculation, needs == Needs.WAVEFUNCTIONS)
+        parameters = for_calculation(merge(self.pw_parameters(), changes), calculation)
         parameters, hubbard = for_version(self.build("pw"), parameters, self.inputs)
         pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
         terms = [hubbard.model_dump()] if hubbard else []

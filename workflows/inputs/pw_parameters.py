@@ -15,8 +15,6 @@ from ..protocols import merge
 # A looser threshold would do for the energies, but then Davidson stops before it has found a state that the atomic
 # orbitals lack: with 1e-6, a d state of Al at Γ is missing in three runs of four.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
-# For energies alone, a larger subspace saves a sixth of the steps. Many bands would pay more for it than they save.
-_FEW_BANDS, _LARGE_SUBSPACE = 20, {"diago_david_ndim": 8}
 # The potential beyond this many times the cutoff only couples the weak tails of two wavefunctions. Without it an FFT,
 # which is most of a bands run, has half the points.
 _SMALL_DUAL = 2.5
@@ -96,12 +94,11 @@ def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
     }
 
 
-def for_calculation(parameters: Mapping[str, Any], calculation: str, uses_wavefunctions: bool) -> dict[str, Any]:
+def for_calculation(parameters: Mapping[str, Any], calculation: str) -> dict[str, Any]:
     """Return the namelists for one `calculation` of pw.x, without those that it does not read."""
     parameters = merge(parameters, {"CONTROL": {"calculation": calculation}})
     if calculation in ("bands", "nscf"):
-        quick = _LARGE_SUBSPACE if parameters["SYSTEM"]["nbnd"] <= _FEW_BANDS else {}
-        parameters = merge({"ELECTRONS": _BANDS_ELECTRONS | ({} if uses_wavefunctions else quick)}, parameters)
+        parameters = merge({"ELECTRONS": _BANDS_ELECTRONS}, parameters)
     for namelist, readers in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
         if calculation not in readers:
             parameters.pop(namelist, None)
