@@ -19,7 +19,7 @@ _SECONDS, _DOUBLING_BANDS = 4e-6, 60
 # An scf run costs this many bands runs on its k-points, and its density as much as this many k-points.
 _SCF_FACTOR, _DENSITY_KPOINTS = 2.5, 2
 _START_SECONDS = 0.15
-# The factor for the projectors of ultrasoft and PAW files, which show in their density cutoff.
+# The factor for the projectors of ultrasoft and PAW files.
 _AUGMENTED = 1.5
 # Without them, a bands run for energies alone has a smaller FFT grid.
 _SMALL_GRID = 0.6
@@ -37,6 +37,8 @@ _LIGHT_DOPING_E, _POCKET_FACTOR = 0.05, 4
 _RELAXATION_STEPS, _CUTOFF_RUNGS = 5, 5
 # One perturbation of ph.x costs this many scf runs on its k-points.
 _PERTURBATION_FACTOR = 1.5
+# Core-seconds of ph.x's own sum for λ at one q, for one point of the dense mesh, one pair of bands and one of modes.
+_LINEWIDTH_SECONDS = 2e-6
 # The couplings of one atom at one k and one q cost epw.x this much of a bands run at that k.
 _EPW_FACTOR = 0.3
 _PROGRAM_MB = 60
@@ -55,6 +57,11 @@ class Basis:
     tests_cutoff: bool = False
     spins: int = 1
     charge_e: float = 0
+
+    @property
+    def is_augmented(self) -> bool:
+        """Ultrasoft and PAW files show in their density cutoff."""
+        return self.dual > 6
 
 
 def usual_valence(symbol: str) -> int:
@@ -106,7 +113,7 @@ class _Cell:
     def jobs(self, stage: str, count: float, kpoints: float, factor: float = 1) -> _Jobs:
         """`factor` is above 1 for a job that iterates, and so keeps the wavefunctions of all its k-points."""
         dual, states = (self.basis.dual / 4) ** 1.5, self.bands * self.waves
-        per_k = _SECONDS * states * (1 + self.bands / _DOUBLING_BANDS) * (_AUGMENTED if dual > 2 else 1)
+        per_k = _SECONDS * states * (1 + self.bands / _DOUBLING_BANDS) * (_AUGMENTED if self.basis.is_augmented else 1)
         work = self.basis.spins * (kpoints + _DENSITY_KPOINTS * dual * (factor > 1))
         # Davidson's method holds up to twelve copies of the states at one k.
         numbers = states * (12 + self.basis.spins * kpoints * (factor > 1)) + 400 * dual * self.waves
@@ -169,7 +176,11 @@ def _on_request(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) ->
         kpoints = 2 * _irreducible(plan.kpoints, max(1, operations // 4))
         factor = 3 * len(cell.crystal.kinds) * _PERTURBATION_FACTOR * _SCF_FACTOR / 2
         yield cell.jobs("dfpt", plan.jobs["dfpt"] - 3, kpoints, factor)
-    if "couplings" in plan.jobs:
+    if plan.couplings == "linewidths" or (plan.couplings == "auto" and cell.basis.is_augmented):
+        yield cell.jobs("dfpt", 1, _irreducible(plan.dense_kpoints, operations))
+        terms = (plan.jobs["dfpt"] - 3) * dense * (cell.bands * 3 * len(cell.crystal.kinds)) ** 2
+        yield _Jobs("dfpt", 0, _LINEWIDTH_SECONDS * terms, 0)
+    elif "couplings" in plan.jobs:
         yield cell.jobs("couplings", plan.jobs["couplings"] - 2, 1.5 * dense / max(1, operations // 4))
     if plan.wannier_meshes:
         kpoints, qpoints = map(math.prod, plan.wannier_meshes)

@@ -47,6 +47,8 @@ class Preflight:
     may_relax: bool
     # The k mesh and the q mesh of the first Wannier functions.
     wannier_meshes: tuple[list[int], list[int]] | None = None
+    # The setting `dfpt.couplings`, if ph.x runs.
+    couplings: str | None = None
 
     @property
     def obstacle(self) -> str | None:
@@ -167,4 +169,5 @@ def preflight(
     geometries = [sum(point.mode == mode for point in points) for mode in range(len(multiplets))]
     is_free = any(multiplet.symmetric for multiplet in multiplets)
     may_relax = ground_state.relax == "cell" or (ground_state.relax == "positions" and is_free)
-    return Preflight(cell, *meshes, multiplets, geometries, jobs, 2 * further, matrix, points, may_relax, coarse)
+    route = dfpt.couplings if dfpt and dfpt.qpoints else None
+    return Preflight(cell, *meshes, multiplets, geometries, jobs, 2 * further, matrix, points, may_relax, coarse, route)
