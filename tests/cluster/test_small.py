@@ -102,7 +102,9 @@ def test_silicon_gives_the_numbers_of_localhost_through_every_fault(servers, new
     jobs = user.processes("PwCalculation")
     finished = [job for job in jobs if job["exit_status"] == 0]
     assert jobs[0]["exit_status"] != 0
-    assert len(finished) == len({job["key"] for job in finished}) == len(at_home.processes("PwCalculation"))
+    # A local job is repeated too, if another pw.x removes Open MPI's shared folder just as it starts.
+    at_home_finished = [job for job in at_home.processes("PwCalculation") if job["exit_status"] == 0]
+    assert len(finished) == len({job["key"] for job in finished}) == len(at_home_finished)
 
     first, last = ((Path(job["folder"]) / "_aiidasubmit.sh").read_text() for job in (finished[0], finished[-1]))
     assert all(f"#SBATCH --{line}" in first for line in ("partition=short", "account=project", "time=00:20:00"))
