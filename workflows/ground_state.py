@@ -19,6 +19,7 @@ from .common.failures import cause
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
+from .engine.waiting import wake_the_waiting
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.pseudos import augmented_files
@@ -134,6 +135,8 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         return bool(self.ctx.scf_is_final)
 
     def run_scf(self) -> None:
+        if "scf_parameters" in self.outputs:  # only the bands are repeated
+            return
         cell = self.ctx.cell
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
         changes = {
@@ -216,6 +219,9 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.inputs.pw.parameters["SYSTEM"])
         self.ctx.small_grid = small if self.ctx.get("tries_small_grid") else None
         self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
+        if not self._assumes_gap():  # only a false gap could still change the scf run
+            self._out_scf()
+            wake_the_waiting(self.node, self.ctx.scf)
         self.enqueue({label: len(kpoints.get_kpoints()) for label, kpoints in self.ctx.lists.items()})
 
     def launch(self, label: str) -> orm.ProcessNode:
@@ -248,22 +254,24 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         for child in self.ctx.children.values():
             if not child.is_finished_ok:
                 self._out_scf()
+                self.out("summary", self.ctx.summary)
                 return self.exit_codes.ERROR_BANDS_FAILED.format(cause=cause(child))
         self.ctx.runs = {label: child.outputs.output_band for label, child in self.ctx.children.items()}
-        assumes_gap = self.ctx.smearing and not self.ctx.known_metal
-        if assumes_gap and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
+        if self._assumes_gap() and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
             self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")
             self.ctx.smearing, self.ctx.known_metal, self.ctx.scf_is_final = {}, True, False
         return None
 
+    def _assumes_gap(self) -> bool:
+        return bool(self.ctx.smearing and not self.ctx.known_metal)
+
     def _out_scf(self) -> None:
         scf = self.ctx.scf.outputs
         self.out_many({name: self.ctx.cell[name] for name in ("structure", "kpoints", "dense_kpoints", "path")})
-        self.out("summary", self.ctx.summary)
         self.out("scf_parameters", scf.output_parameters)
         self.out("scf_bands", scf.output_band)
         self.out("remote_folder", scf.remote_folder)
 
     def results(self) -> None:
         self._out_scf()
-        self.out_many(self.ctx.runs)
+        self.out_many({"summary": self.ctx.summary, **self.ctx.runs})

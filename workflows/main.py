@@ -31,6 +31,8 @@ from .couplings import CouplingsWorkChain
 from .cutoff import define_cutoff
 from .dfpt import DfptWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
+from .engine.local_queue import hold_back_beyond, let_others_go_first
+from .engine.waiting import or_until_woken
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
 from .inputs.builders import set_pw_inputs, stage_job
@@ -135,7 +137,9 @@ class NonadiabaticWorkChain(PwWorkChain):
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.start_with(
-                if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence), cls.run_ground_state
+                if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence),
+                cls.run_ground_state,
+                cls.run_forces_beside_the_bands,
             ),
             cls.inspect_ground_state,
             if_(cls.modes_come_from_ph_x)(cls.run_dfpt, cls.inspect_dfpt),
@@ -226,7 +230,7 @@ class NonadiabaticWorkChain(PwWorkChain):
         super().on_create()
         self.node.base.extras.set(reuse.KEY, reuse.run_key(self.inputs))
 
-    def _run_stage(self, name: str, **inputs: Any) -> None:
+    def _submit_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
         stage = _STAGES.get(name, CouplingsWorkChain)
         inputs |= {
             port: self.inputs[port]
@@ -234,7 +238,11 @@ class NonadiabaticWorkChain(PwWorkChain):
             if port in self.inputs and port in stage.spec().inputs
         }
         inputs = {**self.inputs.get(name, {}), "pw": self.pw_of(name), **inputs}
-        self.to_context(**{name: self.submit_stage(stage, name, **inputs)})
+        return self.submit_stage(stage, name, **inputs)
+
+    def _run_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
+        self.to_context(**{name: (stage := self._submit_stage(name, **inputs))})
+        return stage
 
     def _pass_on(self, name: str) -> None:
         self.out_many(self.exposed_outputs(self.ctx[name], _STAGES.get(name, CouplingsWorkChain), namespace=name))
@@ -272,7 +280,18 @@ class NonadiabaticWorkChain(PwWorkChain):
         if self.wants_convergence():  # the jobs of its last steps are reused
             trial = Trial(**self.outputs["convergence"]["settings"])
             inputs = with_trial(self.pw_of("ground_state"), self.inputs.ground_state.parameters, trial)
-        self._run_stage("ground_state", structure=self.inputs.structure, **inputs)
+        stage = self._run_stage("ground_state", structure=self.inputs.structure, **inputs)
+        limit = self.job_limit()
+        # Only the queue of `run` keeps two stages within one limit.
+        if limit > 1 and not self.modes_come_from_ph_x() and self.runs_here() and hold_back_beyond(limit):
+            or_until_woken(stage)
+
+    def run_forces_beside_the_bands(self) -> None:
+        """The forces need only the scf run, and the dense mesh is one long job that leaves the other slots empty."""
+        if not (stage := self.ctx.ground_state).is_terminated:
+            self.ctx.early_phonons = self._submit_stage("phonons", **self._phonon_inputs())
+            let_others_go_first(self.ctx.early_phonons)
+            self.to_context(ground_state=stage)
 
     def inspect_ground_state(self) -> ExitCode | None:
         return self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED)
@@ -287,12 +306,16 @@ class NonadiabaticWorkChain(PwWorkChain):
         failure = self._inspect("dfpt", self.exit_codes.ERROR_PHONONS_FAILED)
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
-    def run_phonons(self) -> None:
+    def _phonon_inputs(self) -> dict[str, Any]:
         inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.ALL_FROM_GROUND_STATE)}
         if modes := self.inputs.fluctuation.parameters.get("modes"):
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():
             inputs["dfpt"] = self._stage_outputs("dfpt", phonons.FROM_DFPT)
+        return inputs
+
+    def run_phonons(self) -> None:
+        inputs = self._phonon_inputs()
         if self.job_limit() > 1:  # the search is a chain of small jobs, which would leave the other slots empty
             search = self.submit_stage(
                 CriticalPointsWorkChain,
@@ -304,8 +327,10 @@ class NonadiabaticWorkChain(PwWorkChain):
             )
             self.to_context(search=search)
             inputs["runs_beside"] = orm.Str(search.uuid)
-        # After the search, because the jobs of the older work chain get a free slot first.
-        self._run_stage("phonons", **inputs)
+        if "early_phonons" in self.ctx:
+            self.to_context(phonons=self.ctx.early_phonons)
+        else:  # after the search, because the jobs of the older work chain get a free slot first
+            self._run_stage("phonons", **inputs)
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)

@@ -4,7 +4,9 @@ import shutil
 
 import pytest
 from aiida import orm
+from aiida_pseudo.data.pseudo import UpfData
 
+from aiida_nonadiabatic.workflows.inputs.plans import basis_of
 from tests.helpers import COARSE, EXAMPLES, PSEUDOS, command, frozen_points, invoke, mode_of, pw_jobs, read_results
 
 MGB2 = EXAMPLES / "MgB2.cif"
@@ -36,6 +38,12 @@ def test_inspect_estimates_the_cost_of_the_run_within_a_factor_of_three(mgb2):
     assert (cost["pseudo_family"], cost["valence"]) == ("nonadiabatic/debian-lda", {"Mg": 2, "B": 3})
     assert 1 / 3 < 3600 * cost["core_hours"] / seconds < 3
     assert 1 / 2 < cost["expected_jobs"] / len(pw_jobs(mgb2.node)) < 2
+
+
+def test_the_estimate_knows_an_ultrasoft_file_at_any_density_cutoff(database):
+    files = ("Si.pz-vbc.UPF", "Si.pbe-nl-rrkjus_psl.1.0.0.UPF")
+    found = [basis_of({"Si": UpfData(PSEUDOS / name)}, (40, 160), False, 1, 0) for name in files]
+    assert [each.is_augmented for each in found] == [False, True]
 
 
 @pytest.mark.parametrize(("arguments", "most"), [([], 110), (["--mode", "Ag"], 35)])

@@ -25,7 +25,9 @@ class _JobSlots:
 
     def __init__(self) -> None:
         self.limit = local_cores()
-        self._waiting: list[list[Any]] = []
+        # The work chains whose jobs let all others go first.
+        self.patient: set[Any] = set()
+        self._waiting: list[tuple[bool, list[Any]]] = []
         # For each job that has a slot, a test of whether it still needs it.
         self._running: dict[Any, Callable[[], bool]] = {}
 
@@ -36,7 +38,8 @@ class _JobSlots:
     @contextlib.asynccontextmanager
     async def starting(self, job: orm.CalcJobNode) -> AsyncIterator[None]:
         # The oldest work chain goes first, so that a chain of small jobs does not wait behind every large one.
-        self._waiting.append(turn := _lineage(job))
+        lineage = _lineage(job)
+        self._waiting.append(turn := (not self.patient.isdisjoint(lineage), lineage))
         try:
             while turn != min(self._waiting) or not self._one_is_free():
                 await asyncio.sleep(LOOK_SECONDS)
@@ -59,6 +62,12 @@ def hold_back_beyond(limit: int) -> bool:
     if slots := _SLOTS.get():
         slots.limit = limit
     return slots is not None
+
+
+def let_others_go_first(process: orm.ProcessNode) -> None:
+    """Give the jobs below this process a slot only when no other job waits for one."""
+    if slots := _SLOTS.get():
+        slots.patient.add(process.pk)
 
 
 def _job_about_to_start(authinfo: orm.AuthInfo) -> orm.CalcJobNode | None:

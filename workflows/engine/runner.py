@@ -35,6 +35,8 @@ from .storage import (
 )
 from .waiting import child_events, job_events
 
+# By then the first scf run has started, and it leaves the other cores idle.
+_FIRST_JOB_SECONDS = 2
 # `make benchmark ONLY=engine` times a run without each one. One that saves nothing there is deleted.
 SPEED_UPS: list[Callable[[Runner], contextlib.AbstractContextManager[object]]] = [
     prepared_jobs,
@@ -105,8 +107,10 @@ def _execute(process: Process) -> None:
             signal.signal(number, handler)
 
 
-def run_process(builder: ProcessBuilder, warn: Callable[[str], None]) -> orm.ProcessNode:
-    """Run to the end or until Ctrl-C, and leave no job behind."""
+def run_process(
+    builder: ProcessBuilder, warn: Callable[[str], None], meanwhile: Callable[[], None] | None = None
+) -> orm.ProcessNode:
+    """Run to the end or until Ctrl-C, and leave no job behind. `meanwhile` is called while the first job runs."""
     runner = Runner(poll_interval=1, persister=AiiDAPersister())
     with contextlib.ExitStack() as stack:
         missing = []
@@ -119,6 +123,8 @@ def run_process(builder: ProcessBuilder, warn: Callable[[str], None]) -> orm.Pro
             warn(f"This AiiDA has changed {', '.join(missing)}: the run is slower, and its results are the same.")
         process = runner.instantiate_process(builder)
         stack.callback(_stop_descendants, process.node)
+        if meanwhile:
+            stack.callback(runner.loop.call_later(_FIRST_JOB_SECONDS, meanwhile).cancel)
         with contextlib.suppress(KilledError):
             _execute(process)
     return process.node

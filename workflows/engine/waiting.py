@@ -18,6 +18,8 @@ _LOOKS_PER_POLL = 1200
 
 # By the pk of an awaited process, those of the others whose end would do as well.
 _ALTERNATIVES: ContextVar[dict[Any, list[Any]] | None] = ContextVar("alternatives", default=None)
+# By the pk of a process, the wait for it that `wake_the_waiting` may end.
+_EARLY: ContextVar[dict[Any, "asyncio.Future[Any] | None"] | None] = ContextVar("early waits", default=None)
 
 
 def or_any_of(awaited: orm.ProcessNode, others: Iterable[orm.ProcessNode]) -> None:
@@ -26,12 +28,25 @@ def or_any_of(awaited: orm.ProcessNode, others: Iterable[orm.ProcessNode]) -> No
         alternatives[awaited.pk] = [other.pk for other in others]
 
 
+def or_until_woken(awaited: orm.ProcessNode) -> None:
+    """Let the next wait for a process end when that calls `wake_the_waiting`. The daemon waits for its end."""
+    if (early := _EARLY.get()) is not None:
+        early[awaited.pk] = None
+
+
+def wake_the_waiting(process: orm.ProcessNode, finished: orm.ProcessNode) -> None:
+    """End a wait for this process that `or_until_woken` allows to end. `finished` is any process that has ended."""
+    if (wait := (_EARLY.get() or {}).pop(process.pk, None)) and not wait.done():
+        wait.set_result(finished.pk)
+
+
 @contextlib.contextmanager
 def child_events(runner: Runner) -> Iterator[None]:
     """Wake a work chain at the moment when its child ends."""
     stock_instantiate, stock_call = find(runner, "instantiate_process"), find(runner, "call_on_process_finish")
     ends: dict[int, asyncio.Future[Any]] = {}
     alternatives: dict[Any, list[Any]] = {}
+    early: dict[Any, asyncio.Future[Any] | None] = {}
 
     def instantiate_process(process: Any, **inputs: Any) -> Any:
         made = stock_instantiate(process, **inputs)
@@ -42,6 +57,8 @@ def child_events(runner: Runner) -> Iterator[None]:
     def call_on_process_finish(pk: int, callback: Callable[[], Any]) -> None:
         first = runner.loop.create_future()
         first.add_done_callback(lambda _: stock_call(first.result(), callback))
+        if pk in early:
+            early[pk] = first
 
         def ended(pk: int, _: Any = None) -> None:
             if not first.done():
@@ -57,11 +74,12 @@ def child_events(runner: Runner) -> Iterator[None]:
         overridden(runner, "instantiate_process", instantiate_process),
         overridden(runner, "call_on_process_finish", call_on_process_finish),
     ):
-        token = _ALTERNATIVES.set(alternatives)
+        tokens = _ALTERNATIVES.set(alternatives), _EARLY.set(early)
         try:
             yield
         finally:
-            _ALTERNATIVES.reset(token)
+            _ALTERNATIVES.reset(tokens[0])
+            _EARLY.reset(tokens[1])
 
 
 @contextlib.contextmanager

@@ -1,7 +1,6 @@
 """The plan and the cost of a whole run, from its inputs."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from aiida import orm
@@ -49,15 +48,17 @@ def plan_of(inputs: Mapping[str, Any]) -> Preflight:
     )
 
 
-def basis_of(pseudos: Mapping[str, orm.Data], ecutwfc_ry: float, ecutrho_ry: float, tested: bool, spins: int) -> Basis:
-    """If the cutoff is to be `tested`, these are the lowest that are tried."""
-    valence = {pseudo.element: pseudo.z_valence for pseudo in pseudos.values()}
-    expected_ry = usual_cutoff_ry(valence, bool(augmented_files(pseudos))) if tested else 0
-    return Basis(valence, max(ecutwfc_ry, expected_ry), ecutrho_ry / ecutwfc_ry, tested, spins)
+def basis_of(
+    pseudos: Mapping[str, orm.Data], cutoffs_ry: tuple[float, float], tested: bool, spins: int, charge_e: float
+) -> Basis:
+    """The cutoffs are those of the wavefunctions and the density. If they are to be `tested`, they are the lowest."""
+    valence, augmented = {each.element: each.z_valence for each in pseudos.values()}, bool(augmented_files(pseudos))
+    ecutwfc_ry = max(cutoffs_ry[0], usual_cutoff_ry(valence, augmented) if tested else 0)
+    return Basis(valence, ecutwfc_ry, cutoffs_ry[1] / cutoffs_ry[0], tested, spins, charge_e, augmented)
 
 
 def cost_of(inputs: Mapping[str, Any]) -> Cost:
-    system = inputs["pw"]["parameters"]["SYSTEM"]
+    system, tested = inputs["pw"]["parameters"]["SYSTEM"], inputs.get("cutoff") is not None
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
-    basis = basis_of(inputs["pw"]["pseudos"], *cutoffs_ry, inputs.get("cutoff") is not None, system.get("nspin", 1))
-    return estimate(plan_of(inputs), replace(basis, charge_e=system.get("tot_charge", 0)))
+    basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, tested, system.get("nspin", 1), system.get("tot_charge", 0))
+    return estimate(plan_of(inputs), basis)

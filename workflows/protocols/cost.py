@@ -57,11 +57,8 @@ class Basis:
     tests_cutoff: bool = False
     spins: int = 1
     charge_e: float = 0
-
-    @property
-    def is_augmented(self) -> bool:
-        """Ultrasoft and PAW files show in their density cutoff."""
-        return self.dual > 6
+    # Whether a file is ultrasoft or PAW.
+    is_augmented: bool = False
 
 
 def usual_valence(symbol: str) -> int:
@@ -127,7 +124,8 @@ class _Cell:
         return self.energies(stage, count, widths * kpoints)
 
     def energies(self, stage: str, count: float, kpoints: float) -> _Jobs:
-        is_small = self.copies == 1 and suits_small_grid(self.basis.ecutwfc_ry, self.basis.dual)
+        basis = self.basis
+        is_small = self.copies == 1 and not basis.is_augmented and suits_small_grid(basis.ecutwfc_ry, basis.dual)
         return self.jobs(stage, count, kpoints, _SMALL_GRID if is_small else 1)
 
 

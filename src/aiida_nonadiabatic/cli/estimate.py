@@ -1,7 +1,6 @@
 """The cost that `inspect` gives: with the pseudopotentials of the profile if there is one, and else with usual ones."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +29,8 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
     structure = to_structure(crystal)
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     found = choose_cutoffs(family, structure, settings.pw)
-    pseudos = family.get_pseudos(structure=structure)
-    return basis_of(pseudos, found.ecutwfc_ry, found.ecutrho_ry, found.needs_test, spins), family.label
+    pseudos, cutoffs_ry = family.get_pseudos(structure=structure), (found.ecutwfc_ry, found.ecutrho_ry)
+    return basis_of(pseudos, cutoffs_ry, found.needs_test, spins, settings.pw.charge_e), family.label
 
 
 def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
@@ -44,12 +43,13 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
             pass
     valence = {kind.symbol: usual_valence(kind.symbol) for kind in crystal.kinds}
     ecutwfc_ry = settings.pw.ecutwfc_ry or usual_cutoff_ry(valence, augmented=False)
-    return Basis(valence, ecutwfc_ry, (settings.pw.ecutrho_ry or 4 * ecutwfc_ry) / ecutwfc_ry, spins=spins), None
+    dual = (settings.pw.ecutrho_ry or 4 * ecutwfc_ry) / ecutwfc_ry
+    return Basis(valence, ecutwfc_ry, dual, spins=spins, charge_e=settings.pw.charge_e), None
 
 
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     basis, family = _basis(plan.cell.crystal, settings)
-    cost, converge = estimate(plan, replace(basis, charge_e=settings.pw.charge_e)), settings.converge
+    cost, converge = estimate(plan, basis), settings.converge
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),

@@ -1,6 +1,7 @@
 """Running a process in this terminal."""
 
 import logging
+from collections.abc import Callable
 
 from aiida import orm
 
@@ -11,7 +12,9 @@ from ..workflows.protocols.cost import Cost
 from .progress import Reporter
 
 
-def run_in_foreground(builder: ProcessBuilder, cost: Cost | None = None) -> orm.ProcessNode:
+def run_in_foreground(
+    builder: ProcessBuilder, cost: Cost | None = None, meanwhile: Callable[[], None] | None = None
+) -> orm.ProcessNode:
     """Run to the end without the daemon. Whatever the processes log also stays in the database."""
     logger, reporter = logging.getLogger("aiida"), Reporter(cost)
     printing = [handler for handler in logger.handlers if type(handler).__name__ != "DBLogHandler"]
@@ -20,7 +23,7 @@ def run_in_foreground(builder: ProcessBuilder, cost: Cost | None = None) -> orm.
     logger.addHandler(reporter)
     try:
         with warnings_aside(), reporter.bar:
-            return run_process(builder, warn=reporter.console.print)
+            return run_process(builder, reporter.console.print, meanwhile)
     finally:
         logger.removeHandler(reporter)
         for handler in printing:

@@ -44,39 +44,37 @@ def write_report(
     results: Results, folder: Path, scan: tuple[Scan, Mapping[str, np.ndarray]] | None = None, processes: int = 1
 ) -> Path:
     """Write `report.html`, `figures/` and `export/`. The Fermi surface needs the `scan` with its arrays."""
-
-    def drawn(plates: Iterable[Plate]) -> list[dict[str, Any]]:
-        return write_plates(list(plates), folder / "figures", processes)
-
     bands, shown, zone = FermiBands(*scan) if scan else None, data.modes_that_matter(results), results.whole_zone
     write_exports(results, bands, shown, folder / "export")
     views = {mode.name: data.of_mode(results, mode, bands) for mode in shown}
     surface = data.at_rest(results, bands) if bands and zone else None
-    plates = []
-    for mode in words.by_urgency(results):
+    modes, gap = words.by_urgency(results), results.model_gap
+    plates: dict[Any, Iterable[Plate]] = {}
+    for mode in modes:
         motion = [figures.of_view(results, mode, bands)] if mode.name in views else []
-        plates.append(
-            (
-                mode,
-                {"scan": [*motion, *figures.of_scan(results, mode)], "theory": list(figures.of_theory(results, mode))},
-            )
-        )
-    written = iter(drawn(plate for _, parts in plates for part in parts.values() for plate in part))
-    modes = [(mode, {name: [next(written) for _ in part] for name, part in parts.items()}) for mode, parts in plates]
+        plates[mode.name, "scan"] = [*motion, *figures.of_scan(results, mode)]
+        plates[mode.name, "theory"] = figures.of_theory(results, mode)
+    plates |= {
+        "dispersion": figures.of_dispersion(results),
+        "model_gap": figures.of_gap("model_gap", "The gap of the model.", gap) if gap else [],
+        "zone": figures.of_zone(results, zone) if zone else [],
+        "approach": figures.of_convergence(results.convergence) if results.convergence else [],
+    }
+    drawn = write_plates(plates, folder / "figures", processes)
     return render(
         "report.html.jinja",
         folder,
         Typesetter(results.formula, [mode.name for mode in results.modes]),
         crystal_methods(results),
         results=results,
-        modes=modes,
+        modes=[(mode, {part: drawn[mode.name, part] for part in ("scan", "theory")}) for mode in modes],
         views=views,
         surface=surface,
         scripts=_scripts() if views or surface else [],
-        dispersion=drawn(figures.of_dispersion(results)),
-        model_gap=results.model_gap and drawn(figures.of_gap("model_gap", "The gap of the model.", results.model_gap)),
-        zone_figures=zone and drawn(figures.of_zone(results, zone)),
-        approach=results.convergence and drawn(figures.of_convergence(results.convergence)),
+        dispersion=drawn["dispersion"],
+        model_gap=drawn["model_gap"],
+        zone_figures=drawn["zone"],
+        approach=drawn["approach"],
         zone_words=zone_words,
         wannier_words=wannier_words,
         words=words,

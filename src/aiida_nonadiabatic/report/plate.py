@@ -3,7 +3,7 @@
 import base64
 import multiprocessing
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -73,9 +73,15 @@ def _write_inherited(folder: Path, index: int) -> dict[str, Any]:
     return _inherited[index].write(folder)
 
 
-def write_plates(plates: Sequence[Plate], folder: Path, processes: int) -> list[dict[str, Any]]:
-    """Write them in so many processes, where forking is safe, and return what the page shows of each."""
+def _write_all(plates: Sequence[Plate], folder: Path, processes: int) -> list[dict[str, Any]]:
     if (processes := min(processes, len(plates))) < 2 or sys.platform != "linux":
         return [plate.write(folder) for plate in plates]
     with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _inherited.extend, (plates,)) as pool:
         return list(pool.map(partial(_write_inherited, folder), range(len(plates))))
+
+
+def write_plates(groups: Mapping[Any, Iterable[Plate]], folder: Path, processes: int) -> dict[Any, list[Any]]:
+    """Write them in so many processes, where forking is safe, and return what the page shows of each group."""
+    listed = {name: list(group) for name, group in groups.items()}
+    written = iter(_write_all([plate for group in listed.values() for plate in group], folder, processes))
+    return {name: [next(written) for _ in group] for name, group in listed.items()}

@@ -28,9 +28,9 @@ def _joined(values: Floats) -> Floats:
                 trend += values[index - 1] - 2 * values[index - 2] + values[index - 3]
             for _ in range(3):
                 for low, high in pairwise(np.argsort(values[index], kind="stable")):
-                    kept, swapped = (
-                        np.abs(values[index, pair] - trend[[low, high]]).sum() for pair in ([low, high], [high, low])
-                    )
+                    lower, higher = values[index, low], values[index, high]
+                    kept = abs(lower - trend[low]) + abs(higher - trend[high])
+                    swapped = abs(higher - trend[low]) + abs(lower - trend[high])
                     if swapped < _SMOOTHER * kept:
                         values[index:, [low, high]] = values[index:, [high, low]]
         values = values[::-1]
