@@ -16,6 +16,7 @@ def stages(node):
 def run(atoms, **ground_state):
     overrides = {
         "pw": {"ecutwfc_ry": 25},
+        "fluctuation": {"search_window_ev": 0.1, "max_candidates": 1},
         "ground_state": {
             "kpoints": [2, 2, 2],
             "dense_kpoints": [4, 4, 4],
