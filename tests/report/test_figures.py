@@ -3,28 +3,33 @@
 import csv
 import re
 from functools import partial
+from itertools import combinations
 
 import matplotlib
 import numpy as np
 import pytest
+from ase.build import bulk
 from matplotlib.figure import Figure
 
 from aiida_nonadiabatic import InputError, load_results, plot
 from aiida_nonadiabatic.report import names
-from aiida_nonadiabatic.report.drawing.paths import smooth
+from aiida_nonadiabatic.report.drawing.paths import draw_along, smooth
+from aiida_nonadiabatic.report.figures import of_scan, of_theory
 from aiida_nonadiabatic.report.plate import Plate
 from aiida_nonadiabatic.results.fluctuation import BandPath
-from tests.helpers import FIXTURES, STORED_MGB2
+from aiida_nonadiabatic.structures.standard import describe_path, standardize
+from aiida_nonadiabatic.structures.symmetry import Symmetry
+from tests.helpers import EXAMPLES, FIXTURES, STORED_MGB2, from_ase
 
 matplotlib.use("agg")
 STORED = FIXTURES / "format-1"
 
 
-def on_a_line(bands, count=12):
-    at = np.linspace(0, 1, count)
-    path = BandPath(distance_per_angstrom=at.tolist(), labels=[(0, "Γ"), (count - 1, "X")])
+def on_a_line(bands, count=12, mirrors=(), phonons=False):
+    at, labels = np.linspace(0, 1, count), [(0, "Γ"), (count - 1, "X")]
+    path = BandPath(distance_per_angstrom=at.tolist(), labels=labels, time_reversal_points=mirrors)
     computed = np.sort(bands(at), axis=0)
-    fine, drawn = (each[:-1] for each in smooth(path, computed.tolist()))
+    fine, drawn = (each[:-1] for each in smooth(path, computed.tolist(), phonons))
     return np.sort(bands(fine), axis=0), drawn.T, np.array([np.interp(fine, at, each) for each in computed])
 
 
@@ -38,6 +43,50 @@ def test_smooth_bands_go_through_a_crossing_and_are_far_nearer_the_truth_than_a_
 def test_a_gap_that_the_points_resolve_is_not_drawn_as_a_crossing(middle):
     _, drawn, _ = on_a_line(lambda k: np.outer([-1, 1], np.hypot(4 * (k - middle), 0.2)))
     assert (drawn[1] - drawn[0]).min() == pytest.approx(0.4, rel=0.2)
+
+
+@pytest.mark.parametrize("count", [3, 4, 5])
+def test_a_band_edge_is_round_where_k_is_minus_k_however_few_the_points(count):
+    exact, drawn, polygon = on_a_line(lambda k: np.outer([1, 0.3], 4 - np.cos(np.pi * k)), count, [0, count - 1])
+    for end, beside in ((0, 1), (-1, -2)):
+        assert (np.abs(drawn[:, beside] - drawn[:, end]) < np.abs(polygon[:, beside] - polygon[:, end]) / 2).all()
+    assert np.abs(drawn - exact).max() < np.abs(polygon - exact).max() / 2
+
+
+@pytest.mark.parametrize(("slopes", "phonons"), [([-1, 1], False), ([-1, -0.9, 0, 0.9, 1], False), ([1, 2], True)])
+def test_cones_and_acoustic_branches_stay_sharp_at_the_zone_centre(slopes, phonons):
+    exact, drawn, _ = on_a_line(lambda k: np.outer(slopes, np.sin(np.pi * k / 2)), 6, [0, 5], phonons)
+    assert drawn[:, 1] == pytest.approx(exact[:, 1], rel=0.05)
+
+
+@pytest.mark.parametrize(("crystal", "wanted"), [(bulk("Mg"), "ΓMAL"), (bulk("Al"), "ΓXL"), (bulk("Fe"), "ΓHN")])
+def test_the_path_knows_its_points_of_time_reversal(crystal, wanted):
+    cell = standardize(from_ase(crystal), 0.005)
+    path = describe_path(Symmetry.of(cell.crystal).zone, cell.path, cell.path_labels)
+    assert path.time_reversal_points == [index for index, name in path.labels if name in wanted]
+
+
+def test_the_names_of_points_that_lie_close_on_the_path_do_not_touch():
+    labels = list(enumerate(["Γ", "Z", "X", "U", "Y", "T", "S", "R"]))
+    path = BandPath(distance_per_angstrom=[0, 9, 9, 9.3, 9.3, 9.6, 9.6, 9.9], labels=labels)
+    figure = Plate("", "", [partial(draw_along, path=path, branches=[[0.0] * 8], label="")]).figure()
+    figure.draw_without_rendering()
+    shown = figure.axes[0].get_xticklabels()
+    assert [each.get_text().strip() for each in shown] == ["Γ", "Z|X", "U|Y", "T|S", "R"]
+    for left, right in combinations(shown, 2):
+        in_one_row = left.get_text().count("\n") == right.get_text().count("\n")
+        assert not in_one_row or left.get_window_extent().x1 + 1 < right.get_window_extent().x0
+
+
+def test_no_line_runs_through_a_legend():
+    results = load_results(EXAMPLES / "MgB2-results.json")
+    for plate in (*of_scan(results, results.mode("E2g")), *of_theory(results, results.mode("E2g"))):
+        (figure := plate.figure()).draw_without_rendering()
+        for ax in (ax for ax in figure.axes if ax.get_legend()):
+            box = ax.get_legend().get_window_extent().padded(-2)
+            for line in (line for line in ax.lines if len(line.get_xydata()) and box.overlaps(ax.bbox)):
+                path = line.get_transform().transform_path(line.get_path())
+                assert not path.intersects_bbox(box, filled=False), (plate.stem, line.get_label())
 
 
 @pytest.mark.parametrize(

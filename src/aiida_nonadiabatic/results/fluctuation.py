@@ -154,6 +154,9 @@ class BandPath(Record):
         description="Length along the path up to each of its points. It does not grow where the path jumps."
     )
     labels: list[tuple[int, str]] = Field(description="Index and name of each named point.")
+    time_reversal_points: list[int] = Field(
+        default=[], description="Index of each named point at which k and −k differ by a reciprocal lattice vector."
+    )
 
 
 class Dispersion(BandPath):

@@ -122,6 +122,7 @@ def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> Ba
     return BandPath(
         distance_per_angstrom=np.cumsum([0, *steps]).round(4).tolist(),
         labels=[(index, name.replace("GAMMA", "Γ")) for index, name in labels],
+        time_reversal_points=[index for index in named if np.allclose(2 * path[index], np.rint(2 * path[index]))],
     )
 
 

@@ -12,7 +12,7 @@ from ...results.crystal import Mode
 from ...results.fluctuation import FrozenDirection
 from .. import names, words
 from ..colours import COLOURS, MINUS, PLUS, REST, WINDOW
-from .paper import E_F, GUIDE, axes_or_new, legend
+from .paper import E_F, GUIDE, axes_or_new, legend, legend_on_top
 from .paths import draw_along
 
 BAND_RANGE_EV = 2.0
@@ -57,7 +57,7 @@ def dispersion(results: Results, *, ax: Axes | None = None) -> Axes:
         (results.dfpt_dispersion, "--", PLUS, "ph.x"),
     ):
         if found:
-            draw_along(ax, found, found.frequency_mev, label, color=colour, linestyle=style)
+            draw_along(ax, found, found.frequency_mev, label, phonons=True, color=colour, linestyle=style)
     ax.axhline(0, color=REST, linewidth=0.6)
     ax.set(ylabel="ħω (meV)", title=title(results))
     legend(ax, beside=True)
@@ -156,17 +156,17 @@ def correction(results: Results, mode: str | Mode | None = None, *, ax: Axes | N
     mode = chosen(results, mode)
     if not (displaced := words.furthest_corrections(mode)):
         raise InputError(f"{mode.name} has no ground-state correction. {mode.reason or ''}".strip())
-    ax, at = axes_or_new(ax), f"{displaced[0].displacement_angstrom:+.4f} Å"
+    ax, at = axes_or_new(ax), at_displacement(displaced[0].displacement_angstrom)
     rest = [each for each in mode.energy_corrections if each.displacement_angstrom == 0]
     for part, colour in (("total", REST), ("fermion", PLUS), ("zero_point", MINUS)):
         name = part.replace("_", "-")
-        for rows, style, label in ((rest, "o-", name), (displaced, "--", f"_{name} at {at}")):
+        for rows, style, label in ((rest, "o-", name), (displaced, "--", f"_{name} {at}")):
             values_mev = [getattr(row, f"{part}_mev") for row in rows]
             ax.plot([row.window_ev for row in rows], values_mev, style, color=colour, label=label)
-    ax.plot([], [], "--", color="#777777", label=f"at {at}")
+    ax.plot([], [], "--", color="#777777", label=at)
     ax.axhline(0, color=REST, linewidth=0.6)
     ax.axvline(mode.frequency_mev / 1000, color=REST, linewidth=0.6, linestyle=":", label="W = ħω")
     ax.set(xscale="log", xlabel="Window W (eV)", ylabel="Correction per cell (meV)", title=title(results, mode))
     ax.xaxis.set_major_formatter("{x:g}")
-    legend(ax)
+    legend_on_top(ax, columns=2)
     return ax

@@ -22,6 +22,7 @@ E_F = r"E$_\mathrm{F}$"
 GUIDE = "guide"
 
 _DOTS_PER_INCH = 200
+_LEGEND_ROW_SHARE = 0.07
 _STYLE: Any = {
     "figure.figsize": (ONE_COLUMN_INCH, 2.7),
     "figure.constrained_layout.use": True,
@@ -59,6 +60,17 @@ def legend(ax: Axes, beside: bool = False) -> None:
     keywords: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, **keywords)
+
+
+def legend_on_top(ax: Axes, columns: int = 1) -> None:
+    """Clear the top of a linear axis for the legend, where peaks and vertical lines leave no corner free."""
+    rows = -(-len(ax.get_legend_handles_labels()[0]) // columns)
+    below, (low, high) = 1 - _LEGEND_ROW_SHARE * (rows + 1), ax.get_ylim()
+    ax.set_ylim(low, low + (high - low) / below)
+    for line in ax.lines:
+        if line.get_transform() is ax.get_xaxis_transform(which="grid"):
+            line.set_ydata([0, below])
+    ax.legend(frameon=False, loc="upper right", ncols=columns)
 
 
 def _rows(figure: Figure) -> Iterator[dict[str, Any]]:

@@ -12,7 +12,7 @@ from ...results.crystal import Mode
 from ...results.greens import ElectronGreens, PhononGreens
 from ..colours import MINUS, PLUS, REST
 from .modes import chosen, title
-from .paper import E_F, axes_or_new, legend
+from .paper import E_F, axes_or_new, legend, legend_on_top
 
 FROM_FERMI = f"ε − {E_F} (meV)"
 
@@ -70,7 +70,7 @@ def phonon_spectrum(results: Results, mode: str | Mode | None = None, *, ax: Axe
     ax.plot(1000 * np.array(found.energy_ev), found.spectral_function_per_ev, color=PLUS, label="nonadiabatic")
     ax.axvline(found.adiabatic_frequency_mev, color=REST, linestyle="--", linewidth=0.8, label="adiabatic")
     ax.set(xlabel="Energy (meV)", ylabel="Spectral function (1/eV)", title=title(results, mode))
-    legend(ax)
+    legend_on_top(ax)
     return ax
 
 
@@ -100,6 +100,7 @@ def electron_self_energy(found: ElectronGreens, ax: Axes) -> None:
 
 def electron_spectrum(found: ElectronGreens, ax: Axes) -> None:
     for band_ev, values in zip(found.band_energies_ev, found.spectral_function_per_ev, strict=True):
-        ax.plot(1000 * np.array(found.energy_ev), values, label=f"bare level at {1000 * band_ev:.0f} meV")
+        label = f"bare level at {1000 * band_ev:.0f} meV".replace("-", "−")
+        ax.plot(1000 * np.array(found.energy_ev), values, label=label)
     ax.set(xlabel=FROM_FERMI, ylabel="Spectral function (1/eV)")
-    legend(ax)
+    legend_on_top(ax)

@@ -125,8 +125,8 @@ def dressed_phonons(found: WannierResults, path: BandPath, ax: Axes) -> None:
     for centre_mev, width_mev in zip(dressed_mev, widths_mev, strict=True):
         low_mev, high_mev = centre_mev - width_mev / 2, centre_mev + width_mev / 2
         ax.fill_between(path.distance_per_angstrom, low_mev, high_mev, color=MINUS, alpha=0.25, linewidth=0)
-    draw_along(ax, path, found.path.nonadiabatic_frequency_mev, "nonadiabatic", color=PLUS)
-    draw_along(ax, path, found.path.frequency_mev, "adiabatic", color=REST, linestyle=":")
+    draw_along(ax, path, found.path.nonadiabatic_frequency_mev, "nonadiabatic", phonons=True, color=PLUS)
+    draw_along(ax, path, found.path.frequency_mev, "adiabatic", phonons=True, color=REST, linestyle=":")
     ax.set_ylabel("ħω (meV)")
     legend(ax, beside=True)
 
