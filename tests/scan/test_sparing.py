@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from aiida_nonadiabatic.physics.zone import mesh_points
+from aiida_nonadiabatic.scan.verdict import ModeAnalysis
 from aiida_nonadiabatic.structures.crystal import Crystal
 from tests.model_scan import Model, standard
 from tests.tight_binding import C, N, springs
@@ -132,6 +133,17 @@ def test_a_level_that_moves_less_than_the_error_of_e_f_could_cross():
     assert mode.verdict == "antiadiabatic"
     assert 1 < mode.crossing_ratio < 2
     assert "crosses" in mode.sampling_error.verdicts
+
+
+@pytest.mark.parametrize("frequency_mev", [5, 10, 40])
+@pytest.mark.parametrize(("splitting_ev", "also"), [(0.002, {"crosses"}), (0.0, set())])
+def test_the_possible_verdicts_are_those_of_a_fine_sweep_of_e_f(frequency_mev, splitting_ev, also):
+    scan, _ = Rough(**vars(model(saddle_band(0.0, splitting_ev), 0.03))).scan()
+    frozen = scan.modes[0].model_copy(update={"frequency_dense_mesh_mev": None})
+    mode = ModeAnalysis(scan.rest, frozen, 0, frequency_mev)
+    shifts_ev = np.linspace(-frozen.fermi_error_ev, frozen.fermi_error_ev, 301)
+    swept = {replace(mode, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
+    assert set(mode.sampling_error.verdicts) == swept == {"antiadiabatic", "adiabatic", *also}
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,15 @@ def _verdict(far_weight: float, energy_ev: float, phonon_ev: float) -> ZoneVerdi
     return "antiadiabatic" if abs(energy_ev) < phonon_ev else "adiabatic"
 
 
+def _verdict_within_errors(far_weights: list[float], energies_ev: list[float], phonon_ev: float) -> ZoneVerdict:
+    verdicts = {_verdict(*case, phonon_ev) for case in zip(far_weights, energies_ev, strict=True)}
+    # A level that changes sides between two cases passes through E_F on the way.
+    if "adiabatic" in verdicts and (len(verdicts) > 1 or min(energies_ev) < 0 < max(energies_ev)):
+        return "undecided"
+    # If the errors allow two verdicts that both deny adiabaticity, the weaker one holds.
+    return verdicts.pop() if len(verdicts) == 1 else "antiadiabatic"
+
+
 @dataclass(frozen=True)
 class Dressing:
     """The `arrays` are those of the reduction, without their prefix."""
@@ -149,7 +158,6 @@ class Dressing:
         cases += [(found, level_ev + sign * rest.fermi_error_ev) for sign in (-1, 1)]
         far = [self._far_weight(*case) for case in cases]
         peaks = [self_energy.quasiparticle(own_ev, over_ev) for self_energy, own_ev in cases]
-        verdicts = {_verdict(weight, peak[0], phonon_ev) for weight, peak in zip(far, peaks, strict=True)}
         weights, (energy_ev, width_ev, z) = found.weights(level_ev), peaks[0]
         reach_ev = 1.2 * abs(level_ev) + 3 * self.highest_ev + 2 * width_ev
         near = np.flatnonzero(np.abs(self.grid.energies_ev) < reach_ev)
@@ -170,12 +178,7 @@ class Dressing:
             far_weight=far[0],
             far_weight_error=np.abs(np.subtract(far, far[0])).max(),
             total_weight=weights.sum(),
-            # If the errors allow two verdicts that both deny adiabaticity, the weaker one holds.
-            verdict=verdicts.pop()
-            if len(verdicts) == 1
-            else "undecided"
-            if "adiabatic" in verdicts
-            else "antiadiabatic",
+            verdict=_verdict_within_errors(far, [peak[0] for peak in peaks], phonon_ev),
             spectrum_ev=self.grid.energies_ev[shown].mean(axis=1).round(5).tolist(),
             spectral_function_per_ev=(weights[shown].mean(axis=1) / self.grid.step_ev).round(4).tolist(),
             self_energy_mev=np.column_stack([dynamic_mev.real, dynamic_mev.imag]).round(3).tolist(),

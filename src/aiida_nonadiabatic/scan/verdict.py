@@ -191,6 +191,13 @@ class ModeAnalysis:
         if "crosses" not in verdicts:
             shifts_ev = itertools.islice(self._shifts_into_a_sweep_ev(error_ev), 1)
             verdicts |= {replace(self, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
+        # The even steps can also jump over the window of a soft mode, which a level enters before it reaches E_F.
+        if "adiabatic" in verdicts and any(
+            each.closest_approach_ev - error_ev <= case.frequency_mev / 1000
+            for case, each in zip(cases, margins, strict=True)
+            if not case.fermi_shift_ev and each.closest_approach_ev is not None
+        ):
+            verdicts.add("antiadiabatic")
         crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
         error_angstrom = None
         if (here := margins[0].crossing_angstrom) is not None:
