@@ -49,7 +49,9 @@ class BoxWorkChain(CutoffFindingWorkChain):
         """The start of the outline. After them, `ctx` holds the `structure`, its `scf` run and its `frontier`."""
         relax = if_(cls.should_relax)(cls.run_relax, cls.inspect_relax)
         return [
-            cls.start_with(cls.setup, cls.find_cutoff()),
+            cls.find_versions(),
+            cls.setup,
+            cls.find_cutoff(),
             while_(cls.should_run_scf)(cls.run_scf, cls.inspect_scf, relax),
         ]
 

@@ -68,7 +68,8 @@ class ConvergenceWorkChain(PwWorkChain):
         )
         define_cutoff(spec)
         spec.outline(
-            cls.start_with(cls.setup),
+            cls.find_versions(),
+            cls.setup,
             while_(cls.has_a_trial)(
                 cls.run_ground_state,
                 if_(cls.goes_well)(cls.run_phonons),

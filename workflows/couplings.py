@@ -121,7 +121,7 @@ class CouplingsWorkChain(PhWorkChain):
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
         super().define(spec)
         _define(spec)
-        spec.outline(cls.start_with(cls.find_modes), cls.plan, cls.run_queue(), cls.results)
+        spec.outline(cls.find_versions(), cls.find_modes, cls.plan, cls.run_queue(), cls.results)
         spec.output("summary", valid_type=orm.Dict, help="The q-points with their phonons, and the pockets or levels.")
         spec.output(
             "eigenvectors",

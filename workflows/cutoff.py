@@ -44,7 +44,7 @@ class CutoffWorkChain(PwWorkChain):
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The primitive cell, or a molecule in its box.")
         define_cutoff(spec, required=True)
-        spec.outline(cls.start_with(cls.setup), while_(cls.is_open)(cls.plan, cls.run_queue(), cls.judge))
+        spec.outline(cls.find_versions(), cls.setup, while_(cls.is_open)(cls.plan, cls.run_queue(), cls.judge))
         spec.output(
             "summary",
             valid_type=orm.Dict,

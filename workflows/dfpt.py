@@ -57,7 +57,8 @@ class DfptWorkChain(PhWorkChain):
             spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(cls.setup),
+            cls.find_versions(),
+            cls.setup,
             if_(cls.takes_linewidths)(cls.run_dense_mesh, cls.inspect_last),
             if_(cls.needs_own_scf)(cls.run_scf, cls.inspect_last),
             cls.list_qpoints,

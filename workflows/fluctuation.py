@@ -71,7 +71,8 @@ class BandFluctuationWorkChain(PwWorkChain):
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(if_(cls.lacks_critical_points)(cls.find_critical_points)),
+            cls.find_versions(),
+            if_(cls.lacks_critical_points)(cls.find_critical_points),
             cls.inspect_search,
             if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
             cls.plan_slopes_and_rms_amplitudes,
@@ -142,7 +143,7 @@ class BandFluctuationWorkChain(PwWorkChain):
 
     def lacks_critical_points(self) -> bool:
         given = self.inputs.get("search", {})
-        if set(given) != set(_SEARCH) or not given["rest"].get("audited"):
+        if set(given) != set(_SEARCH):
             return True
         return bool(given["rest"]["supercell"] != self.inputs.phonons.modes["supercell"])
 
@@ -189,7 +190,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         return super().has_jobs() or bool(self.ctx.unrefined)
 
     def unplanned_cost(self) -> float:
-        costs, points, total = self.ctx.get("costs", {}), self.ctx.points, 0.0
+        costs, points, total = self.ctx.costs, self.ctx.points, 0.0
         multiplets = to_multiplets(self.inputs.phonons.modes, in_step=True)
         for labels in self.ctx.unrefined:
             at_rms = [label for label in labels if abs(points[label]["ratio"]) == 1]

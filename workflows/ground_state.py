@@ -74,7 +74,9 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(cls.setup, cls.find_cutoff()),
+            cls.find_versions(),
+            cls.setup,
+            cls.find_cutoff(),
             while_(cls.should_run_scf)(
                 cls.run_scf,
                 cls.inspect_scf,
@@ -217,7 +219,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
     def plan_bands(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
         small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.inputs.pw.parameters["SYSTEM"])
-        self.ctx.small_grid = small if self.ctx.get("tries_small_grid") else None
+        self.ctx.small_grid = small if self.ctx.tries_small_grid else None
         self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
         if not self._assumes_gap():  # only a false gap could still change the scf run
             self._out_scf()
@@ -226,7 +228,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
 
     def launch(self, label: str) -> orm.ProcessNode:
         scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
-        grids = self.ctx.get("small_grid") or same_as(scf.output_parameters)
+        grids = self.ctx.small_grid or same_as(scf.output_parameters)
         return self.submit_pw(label, "bands", structure, self.ctx.lists[label], grids, scf.remote_folder)
 
     def _accepts_small_grid(self) -> bool:
@@ -247,7 +249,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         return bool(is_close)
 
     def inspect_bands(self) -> ExitCode | None:
-        if self.ctx.get("small_grid") and not self._accepts_small_grid():
+        if self.ctx.small_grid and not self._accepts_small_grid():
             self.report("Ground state: a smaller FFT grid failed or moved the levels, so the bands get the full one")
             self.ctx.tries_small_grid = self.ctx.scf_is_final = False
             return None

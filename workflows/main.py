@@ -136,11 +136,10 @@ class NonadiabaticWorkChain(PwWorkChain):
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(
-                if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence),
-                cls.run_ground_state,
-                cls.run_forces_beside_the_bands,
-            ),
+            cls.find_versions(),
+            if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence),
+            cls.run_ground_state,
+            cls.run_forces_beside_the_bands,
             cls.inspect_ground_state,
             if_(cls.modes_come_from_ph_x)(cls.run_dfpt, cls.inspect_dfpt),
             cls.run_phonons,
@@ -149,7 +148,8 @@ class NonadiabaticWorkChain(PwWorkChain):
             cls.inspect_band_fluctuation,
             if_(cls.wants_matrix_elements)(cls.run_matrix_elements, cls.inspect_matrix_elements),
             if_(cls.still_wants_dfpt)(cls.run_dfpt, cls.inspect_dfpt),
-            if_(cls.has_couplings_to_compute)(cls.run_couplings, cls.inspect_couplings),
+            if_(cls.has_potential)(cls.run_couplings, cls.inspect_couplings),
+            if_(cls.can_interpolate)(cls.run_wannier, cls.inspect_wannier),
             while_(cls.needs_post_processing)(cls.run_post_processing),
             cls.inspect_post_processing,
             cls.clean_on_request,
@@ -363,36 +363,37 @@ class NonadiabaticWorkChain(PwWorkChain):
     def still_wants_dfpt(self) -> bool:
         return wants(self.inputs, "dfpt") and "dfpt" not in self.ctx
 
-    def _has_potential(self) -> bool:
+    def has_potential(self) -> bool:
         return "dfpt" in self.ctx and "potential" in self.ctx.dfpt.outputs
 
     def _is_metal(self) -> bool:
         return not self.ctx.fluctuation.outputs.scan["rest"]["gap_ev"]
 
-    def _can_interpolate(self) -> bool:
+    def can_interpolate(self) -> bool:
         return wants(self.inputs, "wannier") and "folders" in self.ctx.dfpt.outputs and self._is_metal()
 
-    def has_couplings_to_compute(self) -> bool:
-        return self._has_potential() or self._can_interpolate()
-
     def run_couplings(self) -> None:
-        """Both routes share one step, so that stored checkpoints keep their place in the outline."""
-        scan = self._stage_outputs("fluctuation", ("scan", "arrays"))
-        if self._has_potential():
-            self._run_stage(
-                "couplings",
-                ground_state=self._stage_outputs("ground_state", couplings.FROM_GROUND_STATE),
-                dfpt=self._stage_outputs("dfpt", couplings.FROM_DFPT),
-                parameters=self.inputs.dfpt.parameters,
-                **scan,
-            )
-        if self._can_interpolate():
-            rest = self._stage_outputs("ground_state", wannier.FROM_GROUND_STATE)
-            self._run_stage("wannier", ground_state=rest, dfpt=self._stage_outputs("dfpt", wannier.FROM_DFPT), **scan)
+        self._run_stage(
+            "couplings",
+            ground_state=self._stage_outputs("ground_state", couplings.FROM_GROUND_STATE),
+            dfpt=self._stage_outputs("dfpt", couplings.FROM_DFPT),
+            parameters=self.inputs.dfpt.parameters,
+            **self._stage_outputs("fluctuation", ("scan", "arrays")),
+        )
 
     def inspect_couplings(self) -> None:
-        for name in {"couplings", "wannier"} & set(self.ctx):
-            self._pass_on(name)
+        self._pass_on("couplings")
+
+    def run_wannier(self) -> None:
+        self._run_stage(
+            "wannier",
+            ground_state=self._stage_outputs("ground_state", wannier.FROM_GROUND_STATE),
+            dfpt=self._stage_outputs("dfpt", wannier.FROM_DFPT),
+            **self._stage_outputs("fluctuation", ("scan", "arrays")),
+        )
+
+    def inspect_wannier(self) -> None:
+        self._pass_on("wannier")
 
     def _stages(self) -> dict[str, orm.WorkChainNode]:
         return {name: self.ctx[name] for name in (*_STAGES, "couplings") if name in self.ctx}

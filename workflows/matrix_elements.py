@@ -158,7 +158,8 @@ class MatrixElementsWorkChain(PwWorkChain):
         define_reduction(spec)
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(cls.plan),
+            cls.find_versions(),
+            cls.plan,
             cls.run_queue(),
             cls.plan_the_modes_of_the_supercell,
             cls.run_queue(),

@@ -133,7 +133,9 @@ class PhononWorkChain(CutoffFindingWorkChain):
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(cls.setup, cls.find_cutoff()),
+            cls.find_versions(),
+            cls.setup,
+            cls.find_cutoff(),
             if_(cls.has_phonopy_results)(cls.import_results)
             .elif_(cls.has_dfpt_results)(cls.take_dfpt_results)
             .else_(
@@ -253,7 +255,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
         return int(other is not None and not orm.load_node(uuid=other.value).is_terminated)
 
     def launch(self, label: str) -> orm.ProcessNode:
-        shortcut = Shortcut.from_rest(self.inputs.ground_state) if self.ctx.get("has_shortcut") else None
+        shortcut = Shortcut.from_rest(self.inputs.ground_state) if self.ctx.has_shortcut else None
         return self.submit_pw(
             label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes, shortcut=shortcut
         )

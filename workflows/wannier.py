@@ -70,7 +70,8 @@ class WannierWorkChain(PwWorkChain):
         define_reduction(spec)
         spec.inputs.validator = validator(_check)
         spec.outline(
-            cls.start_with(cls.run_test_bands),
+            cls.find_versions(),
+            cls.run_test_bands,
             cls.run_projwfc,
             cls.choose_functions,
             while_(cls.has_no_good_functions)(cls.run_mesh_bands, cls.run_wannier90, cls.judge_functions),

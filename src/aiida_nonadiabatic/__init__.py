@@ -3,5 +3,5 @@
 from .errors import InputError
 from .loading import load_results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "load_results"]

@@ -1,55 +1,43 @@
-"""The public interface of the installed package, in a form that two versions can be compared in.
+"""The names that the manual shows, in a form that two versions can be compared in.
 
 Each part of it, such as a command or a namespace of ports, has a list of what it offers and one of what it requires.
 A later version may offer more and require less.
 """
 
 import dataclasses
-import importlib
 import inspect
 import pkgutil
+import re
 from collections import defaultdict
 from importlib.metadata import distribution
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import click
-from aiida.engine import CalcJob, PortNamespace, Process, WorkChain, is_process_function
+from aiida.engine import PortNamespace, Process
 from pydantic import BaseModel
 
-import aiida_nonadiabatic
-from aiida_nonadiabatic import database, physics, plot, results
-from aiida_nonadiabatic.molecules.settings import AnalysisSettings, BoxSettings
-from aiida_nonadiabatic.results.molecule import VibronicResults
-from aiida_nonadiabatic.results.molecule_methods import DbocResults, MccResults
+from aiida_nonadiabatic import results
+from aiida_nonadiabatic.molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSettings
+from aiida_nonadiabatic.results.molecule_methods import MoleculeResults
 from aiida_nonadiabatic.settings import GapModel, RunSettings
+from tests.helpers import ROOT
 
-STABLE_MODULES = (aiida_nonadiabatic, database, physics, plot, results)
-
-
-def package_modules():
-    found = pkgutil.walk_packages(aiida_nonadiabatic.__path__, "aiida_nonadiabatic.")
-    return [importlib.import_module(each.name) for each in found]
+DOCS = ROOT / "docs"
 
 
-def _is_runnable(member):
-    if not inspect.isclass(member) or member.__name__.startswith("_"):
-        return False
-    if issubclass(member, CalcJob):
-        return "parser_name" in (options := member.spec().inputs["metadata"]["options"]) and bool(
-            options["parser_name"].has_default() and options["parser_name"].default
-        )
-    return issubclass(member, WorkChain) and member.spec()._outline is not None
+def python_names():
+    """Return what the page of the Python API shows, by its import path."""
+    page = (DOCS / "api.md").read_text(encoding="utf-8")
+    paths = []
+    for kind, path, members in re.findall(r"auto(\w+):: ([\w.]+)\S*(?:\n +:members:(.*))?", page):
+        names = pkgutil.resolve_name(path).__all__ if kind == "module" else members.replace(",", " ").split()
+        paths += [path, *(f"{path}.{name}" for name in names)]
+    return {path: pkgutil.resolve_name(path) for path in paths}
 
 
-def processes():
-    """Return each calcfunction, CalcJob and work chain by the path that nodes and checkpoints store."""
-    return {
-        f"{module.__name__}.{name}": member
-        for module in package_modules()
-        for name, member in vars(module).items()
-        if getattr(member, "__module__", None) == module.__name__
-        and (is_process_function(member) or _is_runnable(member))
-    }
+def _words_of_the_manual():
+    pages = [page for page in DOCS.glob("*.md") if page.name != "architecture.md"]
+    return {word for page in pages for word in re.findall(r"[-\w.]+|\w+", page.read_text(encoding="utf-8"))}
 
 
 def _within(annotation):
@@ -62,6 +50,8 @@ def _within(annotation):
 class _Interface:
     def __init__(self):
         self.parts = defaultdict(lambda: {"offers": set(), "requires": set()})
+        self.manual = _words_of_the_manual()
+        self.manual |= {part for word in self.manual for part in word.split(".")}
 
     def add(self, part, name, *details, required=False):
         self.parts[part]["offers"] |= {name, *(f"{name}: {detail}" for detail in details)}
@@ -81,6 +71,8 @@ class _Interface:
 
     def ports(self, part, namespace, are_inputs):
         for name, port in namespace.items():
+            if name not in self.manual:
+                continue
             types = port.valid_type if isinstance(port.valid_type, tuple) else [port.valid_type]
             details = [each.__name__ for each in types if each not in (None, type(None))]
             if isinstance(port, PortNamespace):
@@ -95,8 +87,9 @@ class _Interface:
         spec = process.spec()
         self.ports(f"{part} inputs", spec.inputs, are_inputs=True)
         self.ports(f"{part} outputs", spec.outputs, are_inputs=False)
-        for label, code in spec.exit_codes.items():
-            self.add(f"{part} exit codes", f"{code.status} {label}")
+        for code in spec.exit_codes.values():
+            if code.status >= 300:  # the lower ones are AiiDA's
+                self.add(f"{part} exit codes", str(code.status))
         if hasattr(process, "get_builder_from_protocol"):
             self.add(part, "get_builder_from_protocol")
             self.function(f"{part} get_builder_from_protocol", process.get_builder_from_protocol)
@@ -104,6 +97,8 @@ class _Interface:
     def model(self, part, model, with_attributes=False):
         for name, field in model.model_fields.items():
             types, key = list(_within(field.annotation)), field.alias or name
+            if key not in self.manual:
+                continue
             details = [f"may be {value}" for each in types if get_origin(each) is Literal for value in get_args(each)]
             details += [f"attribute {name}"] * (with_attributes and key != name)
             self.add(part, key, *details, required=field.is_required())
@@ -128,35 +123,35 @@ class _Interface:
             if inspect.isroutine(member := getattr(cls, name)):
                 self.function(f"{part}.{name}", member)
 
-    def stable_name(self, part, member):
-        if inspect.isclass(member):
-            self.members(f"{part} members", member)
-        if inspect.isfunction(member) or dataclasses.is_dataclass(member):
-            self.function(part, member)
+    def python_name(self, path, member):
+        self.add("Python", path)
+        if dataclasses.is_dataclass(member):
+            self.members(f"{path} members", member)
+        if inspect.isroutine(member) or dataclasses.is_dataclass(member):
+            self.function(path, member)
 
 
 def describe():
     """Return what each part of the interface offers and requires."""
     found = _Interface()
+    reference = (DOCS / "reference.md").read_text(encoding="utf-8")
     for point in distribution("aiida-nonadiabatic").entry_points:
         found.add(f"entry points {point.group}", point.name)
         loaded = point.load()
         if point.group == "console_scripts":
             found.command(point.name, loaded)
-        elif inspect.isclass(loaded) and issubclass(loaded, Process):
+        elif inspect.isclass(loaded) and issubclass(loaded, Process) and f"### {loaded.__name__}\n" in reference:
             found.process(f"{point.group}:{point.name}", loaded)
-    for path in processes():
-        found.add("stored paths of processes", path)
-    settings = {"overrides": RunSettings, "overrides.molecule": BoxSettings, "overrides.analysis": AnalysisSettings}
-    for part, model in (settings | {"gap model": GapModel}).items():
-        found.model(part, model)
+    found.model("overrides", RunSettings)
+    found.model("overrides.molecule", BoxSettings)
+    found.model("overrides.analysis", AnalysisSettings)
+    found.model("overrides.absorption", AbsorptionSettings)
+    found.model("gap model", GapModel)
     found.model("results", results.Results, with_attributes=True)
-    for name, model in (("vibronic", VibronicResults), ("dboc", DbocResults), ("mcc", MccResults)):
-        found.model(f"{name} results", model)
-    for module in STABLE_MODULES:
-        for name in module.__all__:
-            found.add(module.__name__, name)
-            found.stable_name(f"{module.__name__}.{name}", getattr(module, name))
+    for model in get_args(MoleculeResults):
+        found.model(model.__name__, model, with_attributes=True)
+    for path, member in python_names().items():
+        found.python_name(path, member)
     return {part: {side: sorted(names) for side, names in sides.items()} for part, sides in sorted(found.parts.items())}
 
 

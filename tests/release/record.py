@@ -1,7 +1,8 @@
 """Record a release: its interface, and small real runs of each kind. CONTRIBUTING.md says when and how.
 
 Run it once, with the Python that the release is installed in, through scripts/isolated.sh:
-`python -m tests.release.record FOLDER`. What it writes is never changed afterwards.
+`python -m tests.release.record FOLDER`. What it writes there is never changed afterwards. The interface goes beside
+FOLDER, and replaces that of the release before.
 """
 
 import hashlib
@@ -27,6 +28,16 @@ RUNS = {
     "ph-metal": (ALUMINIUM, NARROW),
     "ph-linewidths": (ALUMINIUM, NARROW | {"dfpt": {"couplings": "linewidths"}}),
     "ph-insulator": (f"{SILICON} --mode none --dfpt 1 1 1", {}),
+    "wannier": (
+        "run Al.POSCAR --protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 8 8 8 --dfpt 2 2 2 --wannier 6 6 6",
+        NARROW | {"wannier": {"tolerance_ev": 0.3, "error_share": 0.1}, "post": {"mu_star": [0]}},
+    ),
+    "converge": (
+        "run Si.POSCAR --protocol fast --ecutwfc 8 --kpoints 2 2 2 --dense-kpoints 3 3 3 --converge",
+        NARROW | {"converge": {"max_steps": 2}},
+    ),
+    "absorption": ("absorption H2.xyz --protocol fast --ecutwfc 12 --box 6 --relax none --iterations 40", {}),
+    "quasiparticles": ("quasiparticles H2.xyz --basis cc-pvdz", None),
     "molecule": ("molecule H2.xyz --protocol fast --ecutwfc 20 --charge 1 --relax none --quanta 2", {}),
     "vibronic": ("vibronic C60-anion.csv --degeneracy 3 --quanta 2 --dos 8 --mu-star 0.3", None),
     "dboc": ("dboc H2.xyz --basis sto-3g --method rhf", None),
@@ -66,6 +77,9 @@ def record_run(home, folder, line, overrides):
     shutil.copy(home / "results.json", folder)
     if line.startswith("run"):
         (folder / "query.json").write_text(call(home, "aiida-nonadiabatic", "query", "--json"))
+    if folder.name == "crystal":
+        (posted,) = (home / ".aiida" / "scratch").rglob("results.json")
+        shutil.copy(posted.with_name("input.npz"), folder)
     blank_pseudopotentials(home)
     uuid = json.loads((folder / "results.json").read_text())["uuid"]
     call(home, "verdi", "archive", "create", "--compress", 9, "-N", uuid, "--", folder / "run.aiida")
@@ -74,7 +88,8 @@ def record_run(home, folder, line, overrides):
 def record_unfinished(home, folder):
     """Keep the storage of a profile whose daemon was stopped with one run active and one queued."""
     call(home, "aiida-nonadiabatic", "setup")
-    hold = f"touch {home}/started; while [ -e {home}/started ]; do sleep 1; done"
+    wait = f"touch {home}/started; while [ -e {home}/started ]; do sleep 1; done"
+    hold = f"if grep -q \"'bands'\" aiida.in; then {wait}; fi"  # by then the test for the cutoff has finished
     (home / "in.yaml").write_text(json.dumps({"pw": {"options": {"prepend_text": hold}}}))
     call(home, "verdi", "daemon", "start")
     try:
@@ -107,8 +122,7 @@ def main(folder):
             return Path(tempfile.mkdtemp(dir=scratch))
 
         folder.mkdir(exist_ok=True)
-        if not (folder / "interface.json").exists():
-            record_interface(new_home(), folder)
+        record_interface(new_home(), folder.parent)
         for name, (line, overrides) in RUNS.items():
             if not (folder / name).exists():
                 record_run(new_home(), folder / name, line, overrides)

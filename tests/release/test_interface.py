@@ -1,23 +1,22 @@
-"""The first promise: a program written against a release keeps working."""
+"""The first promise: a program that follows the manual of the last release keeps working."""
 
 import inspect
 import json
 
 import click
-import pytest
 from aiida.plugins import WorkflowFactory
 
 from aiida_nonadiabatic import physics
 from aiida_nonadiabatic.cli import main
 from aiida_nonadiabatic.settings import PwSettings
-from aiida_nonadiabatic.workflows import probes
 from tests.helpers import FIXTURES
-from tests.release.interface import STABLE_MODULES, breaks, describe, processes
+from tests.release.interface import breaks, describe, python_names
+
+RELEASED = json.loads((FIXTURES / "interface.json").read_text())
 
 
-@pytest.mark.parametrize("record", sorted(FIXTURES.glob("format-*/interface.json")), ids=lambda path: path.parent.name)
-def test_nothing_public_has_gone_and_nothing_new_is_required(record):
-    assert breaks(json.loads(record.read_text()), describe()) == []
+def test_nothing_in_the_manual_has_gone_and_nothing_new_is_required():
+    assert breaks(RELEASED, describe()) == []
 
 
 def test_each_kind_of_break_is_noticed(monkeypatch):
@@ -28,22 +27,19 @@ def test_each_kind_of_break_is_noticed(monkeypatch):
     monkeypatch.delitem(spec.inputs.ports, "force_sets")
     monkeypatch.delitem(spec.exit_codes, "ERROR_FORCES_FAILED")
     monkeypatch.delitem(PwSettings.model_fields, "degauss_ry")
-    monkeypatch.delattr(probes, "SupercellWorkChain")
     monkeypatch.setattr(physics, "thermal_factor", lambda temperature_k, phonon_ev: 1)
     assert {
         "aiida-nonadiabatic run has lost --ecutwfc",
         "aiida-nonadiabatic run now requires --new",
         "commands has lost aiida-nonadiabatic gap",
         "aiida.workflows:nonadiabatic.phonons inputs has lost force_sets",
-        "aiida.workflows:nonadiabatic.phonons exit codes has lost 401 ERROR_FORCES_FAILED",
+        "aiida.workflows:nonadiabatic.phonons exit codes has lost 401",
         "overrides.pw has lost degauss_ry",
-        "stored paths of processes has lost aiida_nonadiabatic.workflows.probes.SupercellWorkChain",
         "aiida_nonadiabatic.physics.thermal_factor has lost phonon_ev: position 0",
-    } <= set(breaks(json.loads((FIXTURES / "format-1" / "interface.json").read_text()), describe()))
+    } <= set(breaks(RELEASED, describe()))
 
 
-def test_every_process_and_stable_name_has_a_docstring_of_its_own():
-    stable = {name: getattr(module, name) for module in STABLE_MODULES for name in module.__all__}
-    texts = {name: inspect.unwrap(each).__doc__ or "" for name, each in (processes() | stable).items()}
-    assert len(texts) > 80
-    assert [name for name, text in texts.items() if len(text.split()) < 5] == []
+def test_every_name_of_the_python_api_has_a_docstring_of_its_own():
+    texts = {path: inspect.unwrap(each).__doc__ or "" for path, each in python_names().items()}
+    assert len(texts) > 30
+    assert [path for path, text in texts.items() if len(text.split()) < 5] == []

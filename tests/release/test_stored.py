@@ -14,7 +14,7 @@ from aiida_nonadiabatic.results import Results
 from aiida_nonadiabatic.results.molecule_methods import ANY_RESULTS
 from tests.helpers import FIXTURES, ROOT, command, invoke, mode_of, read_results
 
-FORMAT_1 = FIXTURES / "format-1"
+FORMAT_1, FORMAT_2 = FIXTURES / "format-1", FIXTURES / "format-2"
 RUNS = sorted(archive.parent for archive in FIXTURES.glob("format-*/*/run.aiida"))
 CRYSTALS = [folder for folder in RUNS if (folder / "query.json").exists()]
 
@@ -41,6 +41,8 @@ def old_part(new, old):
 def test_each_kind_of_result_is_kept():
     kinds = " ".join(folder.name for folder in RUNS if folder.parent == FORMAT_1)
     assert kinds == "crystal dboc matrix-elements mcc molecule ph-insulator ph-linewidths ph-metal vibronic"
+    added = {folder.name for folder in RUNS if folder.parent == FORMAT_2} ^ set(kinds.split())
+    assert added == {"absorption", "converge", "quasiparticles", "wannier"}
 
 
 @for_each([FORMAT_1, *RUNS])
@@ -70,13 +72,20 @@ def test_an_imported_run_lists_its_calculations_in_their_order(stored_run):
     ]
 
 
-def test_each_stored_process_finds_its_class(stored_run):
-    runs = [stored_run(folder) for folder in RUNS]
-    of_the_release = {"ctime": {"<=": max(run.mtime for run in runs)}}
-    processes = orm.QueryBuilder().append(orm.ProcessNode, filters=of_the_release).all(flat=True)
-    one_of_each = {process.process_type: process for process in processes}.values()
-    assert len(one_of_each) > 50
-    assert all(process.process_class.__name__ == process.process_label for process in one_of_each)
+def test_a_finished_run_opens_after_its_code_has_moved(stored_run, any_pictures, monkeypatch, tmp_path):
+    run, stock = stored_run(FORMAT_2 / "ph-metal"), orm.ProcessNode.process_class.fget
+
+    def only_by_entry_point(node):
+        if ":" not in node.process_type:
+            raise ValueError(f"{node.process_type} has moved")
+        return stock(node)
+
+    monkeypatch.setattr(orm.ProcessNode, "process_class", property(only_by_entry_point))
+    behind = json.loads(succeed("show", run.pk, "--calculations", "--json"))
+    assert {"symmetrize_structure", "PhCalculation"} < {row["process"] for row in behind}
+    assert run.pk in [row["pk"] for row in json.loads(succeed("status", "--json"))]
+    succeed("post", run.pk, "--out", tmp_path)
+    assert headline(read_results(tmp_path)) == pytest.approx(headline(read_results(FORMAT_2 / "ph-metal")), rel=1e-5)
 
 
 def headline(results):
@@ -112,6 +121,13 @@ def test_vibronic_continues_a_stored_molecule(stored_run, any_pictures, tmp_path
     assert all(couplings[0])
 
 
+def test_the_input_file_of_format_2_gives_its_results():
+    results = evaluate(PostInput.of(*open_archive(FORMAT_2 / "crystal" / "input.npz")))
+    again, stored = json.loads(results.to_json()), read_results(FORMAT_2 / "crystal")
+    assert headline(again) == pytest.approx(headline(stored), rel=1e-5)
+    assert [mode["verdict"] for mode in again["modes"]] == [mode["verdict"] for mode in stored["modes"]]
+
+
 def test_a_lone_input_file_and_a_lone_post_processing_give_their_results(database):
     stored = mode_of(read_results(FORMAT_1), "E2g")
     (mode,) = evaluate(PostInput.of(*open_archive(FORMAT_1 / "input.npz"))).modes
@@ -123,23 +139,30 @@ def test_a_lone_input_file_and_a_lone_post_processing_give_their_results(databas
     assert again["lambda"] == pytest.approx(shown["lambda"])
 
 
-@for_each(sorted(archive.parent for archive in FIXTURES.glob("format-*/unfinished-profile.tar.xz")))
-def test_a_profile_with_an_active_and_a_queued_run_is_shown_and_can_be_taken_up(folder, tmp_path):
+def in_the_unfinished_profile(folder, scratch, task):
     with tarfile.open(folder / "unfinished-profile.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(tmp_path)
-    finished = command(tmp_path, "python", "-m", "tests.release.unfinished", tmp_path / "storage", cwd=ROOT)
+        archive.extractall(scratch)
+    finished = command(scratch, "python", "-m", "tests.release.unfinished", scratch / "storage", task, cwd=ROOT)
     assert finished.returncode == 0, finished.stderr
-    found = json.loads(finished.stdout.splitlines()[-1])
+    return json.loads(finished.stdout.splitlines()[-1])
+
+
+def test_the_jobs_of_an_unfinished_run_are_reused(espresso, tmp_path):
+    # The test for the cutoff had finished. The scf run had too, but its folder is gone.
+    assert in_the_unfinished_profile(FORMAT_2, tmp_path, "repeat") == ["scf", "bands", "bands"]
+
+
+@for_each(sorted(archive.parent for archive in FIXTURES.glob("format-*/unfinished-profile.tar.xz")))
+def test_a_profile_with_an_active_and_a_queued_run_is_shown_and_not_continued(folder, tmp_path):
+    found = in_the_unfinished_profile(folder, tmp_path, "show")
     assert [(row["label"], row["state"], row["detail"]) for row in found["status"]] == [
         ("AlB2.cif", "queued", ""),
         ("MgB2.cif", "running", "ground state"),
     ]
     assert "has not finished" in found["show"]
     assert "GroundStateWorkChain" in found["tree"]
-    assert {"ScreeningWorkChain", "NonadiabaticWorkChain", "GroundStateWorkChain", "RepeatingPwBaseWorkChain"} < set(
-        found["loaded"]
-    )
+    assert "submit it again" in found["daemon"]
 
 
 def test_a_run_of_format_1_says_what_it_lacks_and_is_not_cleared_again(stored_run):

@@ -35,10 +35,10 @@ class ProgramsWorkChain(QueueingWorkChain):
         spec.exit_code(410, "ERROR_UNSUITED_PROGRAM", message="These programs cannot do this run: {cause}")
 
     @classmethod
-    def start_with(cls, *steps: Any) -> Any:
-        """The first block of an outline. It is one block, so that stored checkpoints keep their place in the rest."""
+    def find_versions(cls) -> Any:
+        """The first block of an outline. After it, `build` knows each program."""
         asking = while_(cls.has_unknown_programs)(cls.ask_for_versions, cls.note_versions)
-        return if_(cls.is_the_first_to_run)(cls.recall_versions, asking, cls.check_versions, *steps).else_(*steps)
+        return if_(cls.is_the_first_to_run)(cls.recall_versions, asking, cls.check_versions)
 
     def codes(self) -> dict[str, orm.AbstractCode]:
         return {"pw": self.inputs.pw.code, **self.inputs.get("codes", {})}

@@ -52,7 +52,7 @@ class QueueingWorkChain(ResumingWorkChain):
         self.put_first(costs)
 
     def put_first(self, costs: Mapping[str, float]) -> None:
-        self.ctx.costs = {**self.ctx.get("costs", {}), **costs}
+        self.ctx.costs = {**self.ctx.costs, **costs}
         # Longest first leaves the short jobs to even out the end.
         self.ctx.waiting[:0] = [[label, costs[label]] for label in sorted(costs, key=lambda label: -costs[label])]
 
@@ -64,7 +64,7 @@ class QueueingWorkChain(ResumingWorkChain):
         return 0.0
 
     def _note_progress(self) -> None:
-        costs = self.ctx.get("costs", {})
+        costs = self.ctx.costs
         shares = {label: 0.0 for label, _ in self.ctx.waiting} | dict.fromkeys(self.ctx.running, 0.5)
         if done := sum(cost * shares.get(label, 1) for label, cost in costs.items()):
             self.node.base.extras.set(DONE_SHARE, done / (sum(costs.values()) + self.unplanned_cost()))
