@@ -19,6 +19,11 @@ _INPUT = f"""&input
 """
 
 
+def potential_path(folder: orm.RemoteData) -> str:
+    """Return where the folder of a `DvscfCalculation` holds the potential, as ph.x's `wpot_dir` takes it."""
+    return posixpath.join(folder.get_remote_path(), POTENTIAL, "")
+
+
 class DvscfCalculation(CalcJob):
     """Take ph.x's change of the potential from the q mesh to real space, with dvscf_q2r.x.
 

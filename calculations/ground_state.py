@@ -18,6 +18,7 @@ from ..structures.symmetry import Symmetry
 from .hubbard import with_hubbard
 from .nodes import (
     fermi_energy_ev,
+    in_order,
     kpoints_node,
     mesh_node,
     to_crystal,
@@ -59,7 +60,11 @@ def symmetrize_structure(
     warnings = list(cell.notes)
     if cell.moved_angstrom > _NOTABLE_MOVE_ANGSTROM:
         warnings.append(f"Symmetrising to {cell.spacegroup} moved atoms by up to {cell.moved_angstrom:.4f} Å.")
-    if not cell.same_axes and any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints)):
+    if (
+        original is None
+        and not cell.same_axes
+        and any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints))
+    ):
         warnings.append("The meshes refer to the standard primitive cell, whose axes are not those of the input.")
     return {
         "structure": to_structure(cell.crystal),
@@ -82,13 +87,13 @@ def assess_scf(
     trajectory: orm.TrajectoryData,
     cutoff: orm.Dict | None = None,
     refused: orm.Dict | None = None,
-    **symmetries: orm.Dict,
+    **notes: orm.Dict,
 ) -> orm.Dict:
     """Say whether an scf run is at equilibrium and has enough empty bands.
 
     The result also holds the largest force in eV/Å, the pressure and the largest stress beyond its target in GPa, the
     gap in eV if the crystal is a lightly doped semiconductor, what the test for the `cutoff` found, the error of a
-    smaller FFT grid that was `refused`, and warnings.
+    smaller FFT grid that was `refused`, and warnings, which start with those of the `notes`.
     """
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
@@ -98,7 +103,7 @@ def assess_scf(
     stress = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
     filling, energies_ev = to_filling(scf), usable_energies_ev(bands, scf["number_of_bands"])
     forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
-    warnings = list(dict.fromkeys(text for label in sorted(symmetries) for text in symmetries[label]["warnings"]))
+    warnings = list(dict.fromkeys(text for each in in_order(notes, "notes") for text in each["warnings"]))
     warnings += cutoff["warnings"] if cutoff else []
     if forced:
         warnings.append(f"The atoms are not at equilibrium: the largest force is {force:.3f} eV/Å.")

@@ -8,13 +8,13 @@ from aiida.engine import ExitCode, calcfunction
 
 from ..physics.constants import RYDBERG_EV
 from ..results.fluctuation import Dispersion
-from ..scan.all_modes import all_modes
+from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.assemble import PartialScan
 from ..scan.equilibrium import Equilibrium
 from ..scan.frozen import FrozenGeometry
 from ..scan.plan import FrozenPoint, opening_points
 from ..scan.reference import ReferenceCell
-from ..scan.verdict import ModeAnalysis, overall_verdict
+from ..scan.verdict import ModeAnalysis
 from ..settings import FluctuationSettings
 from ..structures.modes import select
 from ..structures.symmetry import Symmetry
@@ -91,6 +91,7 @@ def assemble_scan(
 ) -> dict[str, orm.Data] | ExitCode:
     """Join the frozen geometries into the `scan`, its `arrays` on the dense mesh, and the verdicts in `fluctuation`.
 
+    The displacements at which a job failed are given as `failed_0`, `failed_1` and so on.
     Levels and couplings are in eV, phonon energies in meV and displacements in Å.
     """
     progress = _partial_scan(structure, rest, modes, parameters, geometries | {"scf": scf, "dense_bands": dense_bands})
@@ -134,13 +135,14 @@ def assemble_scan(
         warnings=summary["warnings"],
         forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
         rest_forces_ev_per_angstrom=summary.get("forces_ev_per_angstrom"),
+        failed_modes={point["mode"] for point in in_order(geometries, "failed")},
     )
     arrays |= {name: values.astype(np.float32) for name, values in arrays.items() if name.startswith("energies_")}
     modes_found = [ModeAnalysis.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     singly = [mode.verdict for mode in modes_found]
     together = all_modes(scan, scan.temperature_k, singly)
     verdicts = {
-        "verdict": overall_verdict([*singly, together.verdict] if together else singly),
+        "verdict": crystal_verdict(scan, singly, together),
         "all_modes": together and together.model_dump(mode="json"),
         "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes_found],
     }

@@ -207,7 +207,7 @@ def _is_unsafe(source, at_rest, mode, count):
     )
     for geometry in itertools.chain([at_rest], geometries):
         if at_rest.gap_ev > 0.005:
-            if geometry.gap_ev < 1e-3:
+            if geometry.gap_ev < 2 * window_ev:
                 return True
         elif geometry.nearest_critical_ev() < window_ev or geometry.gap_ev > 0.02:
             return True

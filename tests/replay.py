@@ -67,6 +67,10 @@ def _answer(store):
         _wait_for(Path(os.environ["REPLAY_GATE"]))
     XML.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy(folder / XML.name, XML)
+    # A folder without these would count as purged.
+    points = int(re.search(r"<nks>(\d+)", XML.read_text())[1]) if "'scf'" in text else 0
+    for name in ("charge-density", *(f"wfc{number + 1}" for number in range(points))):
+        XML.with_name(f"{name}.dat").write_text("not stored")
     sys.stdout.write((folder / "aiida.out").read_text())
 
 

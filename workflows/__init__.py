@@ -1,1 +1,1 @@
-"""The stages of the method. They decide and submit, and compute nothing. Load them by entry point (`nonadiabatic.*`)."""
+"""The stages of the method. They decide and submit, and compute nothing. Load them by their entry points."""

@@ -11,15 +11,15 @@ from ..molecules.box.frontier import Frontier
 from ..molecules.settings import AbsorptionSettings
 from .box import BoxWorkChain
 from .common import reuse
-from .common.failures import cause
 from .common.reuse import Needs
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.absorption import PROGRAM, check_inputs, fill_builder
 from .inputs.checks import validator
 from .inputs.codes import parallel_options
 from .inputs.molecule import molecule_protocol
+from .jobs.failures import cause
 from .protocols import Overrides
-from .restarts import LanczosBaseWorkChain
+from .restarts.helpers import LanczosBaseWorkChain
 
 _WEAK_DIPOLE = (
     "With an odd number of filled orbitals, turbo_lanczos.x before 7.5 must take the dipole from a commutator. In 6.7 "

@@ -12,11 +12,11 @@ from ..molecules.box.frontier import Frontier
 from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..scan.geometry import SPARE_BANDS
-from .common.failures import cause
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import WorkChainSpec
 from .inputs.molecule import valence_electrons
+from .jobs.failures import cause
 from .protocols import merge
 
 _MAX_RELAXATIONS = 3

@@ -15,13 +15,14 @@ from ..settings import ConvergeSettings, GroundStateSettings
 from ..structures.meshes import choose_meshes
 from ..structures.modes import select
 from . import ground_state, phonons
-from .common.failures import cause
+from .common.following import FollowingWorkChain
 from .common.pw import PwWorkChain
 from .cutoff import define_cutoff
 from .engine.internals import WorkChainSpec
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
 from .inputs.codes import process_count
+from .jobs.failures import cause
 from .phonons import PhononWorkChain
 from .protocols import merge
 
@@ -47,7 +48,7 @@ def _core_hours(stages: list[orm.ProcessNode]) -> float:
     return seconds / 3600
 
 
-class ConvergenceWorkChain(PwWorkChain):
+class ConvergenceWorkChain(FollowingWorkChain):
     """Find the cheapest cutoff, scf mesh, smearing and dense mesh at which frequencies, levels and λ hold.
 
     A step of the first three runs the ground state and the forces. One of the dense mesh scans the modes that need it.
@@ -72,6 +73,7 @@ class ConvergenceWorkChain(PwWorkChain):
             cls.setup,
             while_(cls.has_a_trial)(
                 cls.run_ground_state,
+                if_(cls.changed_the_cell)(cls.start_from_the_new_cell),
                 if_(cls.goes_well)(cls.run_phonons),
                 if_(cls.needs_a_scan)(cls.run_scan),
                 cls.judge,
@@ -86,7 +88,11 @@ class ConvergenceWorkChain(PwWorkChain):
     def settings(self) -> ConvergeSettings:
         return ConvergeSettings.parse(self.inputs.parameters.get_dict())
 
+    def given_sections(self) -> dict[str, orm.Dict]:
+        return {name: self.inputs[name] for name in STAGES}
+
     def setup(self) -> None:
+        self.ctx.structure = self.inputs.structure
         self.ctx.steps, self.ctx.taken = [], None
         self.ctx.trial = {"tests": None, "settings": None, "modes": None, "forced": False}
 
@@ -106,20 +112,32 @@ class ConvergenceWorkChain(PwWorkChain):
     def run_ground_state(self) -> None:
         self.ctx.phonons = self.ctx.fluctuation = None
         if (given := self.ctx.trial["settings"]) is None:
-            inputs = {"parameters": self.inputs.ground_state} | {
+            inputs = {"parameters": self.section("ground_state")} | {
                 p: self.inputs[p] for p in ["cutoff"] if p in self.inputs
             }
         else:
-            inputs = with_trial(self.pw_of("ground_state"), self.inputs.ground_state, Trial(**given))
-        self._run("ground_state", GroundStateWorkChain, structure=self.inputs.structure, **inputs)
+            inputs = with_trial(self.pw_of("ground_state"), self.section("ground_state"), Trial(**given))
+        self._run("ground_state", GroundStateWorkChain, structure=self.ctx.structure, **inputs)
+
+    def changed_the_cell(self) -> bool:
+        return self.goes_well() and "cell_changes" in self.ctx.ground_state.outputs
+
+    def start_from_the_new_cell(self) -> ExitCode | None:
+        """This trial becomes the first, as the meshes and modes of the earlier ones belong to another cell."""
+        if failed := self.follow_ground_state(self.ctx.ground_state):
+            return self.exit_codes.ERROR_START_FAILED.format(cause=cause(failed))
+        self.ctx.structure = self.ctx.ground_state.outputs.structure
+        self.ctx.steps, self.ctx.taken = [], None
+        self.ctx.trial |= {"tests": None, "modes": None, "forced": False}
+        return None
 
     def goes_well(self) -> bool:
         return all(stage.is_finished_ok for stage in self._stages())
 
     def run_phonons(self) -> None:
-        modes = {"modes": orm.List(wanted)} if (wanted := self.inputs.fluctuation.get("modes")) else {}
+        modes = {"modes": orm.List(wanted)} if (wanted := self.section("fluctuation").get("modes")) else {}
         rest = self._taken_from("ground_state", phonons.ALL_FROM_GROUND_STATE)
-        self._run("phonons", PhononWorkChain, ground_state=rest, parameters=self.inputs.phonons, **modes)
+        self._run("phonons", PhononWorkChain, ground_state=rest, parameters=self.section("phonons"), **modes)
 
     def needs_a_scan(self) -> bool:
         return self.ctx.trial["tests"] == "dense_kpoints" and self.goes_well()
@@ -127,7 +145,7 @@ class ConvergenceWorkChain(PwWorkChain):
     def run_scan(self) -> None:
         if (names := self.ctx.trial["modes"]) is None:
             multiplets = to_multiplets(self.ctx.phonons.outputs.modes)
-            wanted = [multiplets[index] for index in select(multiplets, self.inputs.fluctuation.get("modes"))]
+            wanted = [multiplets[index] for index in select(multiplets, self.section("fluctuation").get("modes"))]
             names = [each.name for each in wanted if each.at_gamma and not each.odd and each.frequency_mev > 0]
         changes = {"modes": names or ["none"], "refinement_ratios": []}
         self._run(
@@ -135,7 +153,7 @@ class ConvergenceWorkChain(PwWorkChain):
             BandFluctuationWorkChain,
             ground_state=self._taken_from("ground_state", ground_state.OUTPUTS),
             phonons=self._taken_from("phonons", ("structure", "modes")),
-            parameters=orm.Dict(self.inputs.fluctuation.get_dict() | changes),
+            parameters=orm.Dict(self.section("fluctuation").get_dict() | changes),
         )
 
     def _history(self) -> History:
@@ -149,7 +167,7 @@ class ConvergenceWorkChain(PwWorkChain):
             "tests": trial["tests"],
             "forced": trial["forced"],
             "degauss_ry": trial["settings"]["degauss_ry"] if trial["settings"] else first_ry,
-            "modes": self.inputs.fluctuation.get("modes"),
+            "modes": self.section("fluctuation").get("modes"),
             "core_hours": _core_hours(self._stages()),
         }
         before = {"before": dict(self.ctx.taken)} if self.ctx.taken else {}
@@ -165,7 +183,7 @@ class ConvergenceWorkChain(PwWorkChain):
             return why
         new, meshes = trial.settings, trial.settings.model_dump(include={"kpoints", "dense_kpoints"})
         try:
-            choose_meshes(history.zone, GroundStateSettings.parse(self.inputs.ground_state.get_dict() | meshes))
+            choose_meshes(history.zone, GroundStateSettings.parse(self.section("ground_state").get_dict() | meshes))
         except InputError as error:
             return str(error)
         forced = history.must_lower_the_smearing

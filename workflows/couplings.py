@@ -1,18 +1,17 @@
 """The matrix elements g_mn(k, q) at every q, each reduced before the next is needed."""
 
-import posixpath
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode
+from aiida.engine import ExitCode, while_
 from aiida_quantumespresso.data.force_constants import ForceConstantsData
 
 from ..calculations.dfpt import irreducible_qpoints, plan_couplings, plan_qpoint
-from ..calculations.dvscf import POTENTIAL
-from ..calculations.nodes import to_dict
+from ..calculations.nodes import in_order, to_dict
+from ..calculations.parts import split_kpoints
 from ..errors import InputError
+from ..espresso.capacity import most_kpoints, part_name
 from ..settings import DfptSettings
-from .common.failures import cause
 from .common.ph import PhWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
@@ -20,6 +19,7 @@ from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.ph import set_codes
 from .inputs.pw_parameters import same_as
+from .jobs.failures import cause
 from .protocols import Overrides, as_mapping, load_protocol, merge
 
 FROM_GROUND_STATE = ("structure", "scf_parameters")
@@ -57,18 +57,33 @@ class QpointWorkChain(PhWorkChain):
             dynamic=True,
             help="The outputs of `plan_couplings`, and the `index` of this q.",
         )
-        spec.outline(cls.run_bands, cls.run_ph, cls.reduce, cls.results)
+        spec.outline(
+            cls.plan, while_(cls.has_parts)(cls.run_bands, cls.run_ph, cls.inspect_ph), cls.reduce, cls.results
+        )
         spec.output("reduced", valid_type=orm.ArrayData)
 
-    def run_bands(self) -> None:
+    def plan(self) -> None:
         rest = self.inputs.ground_state
         self.ctx.plan = plan_qpoint(rest.structure, self.inputs.scan, self.inputs.arrays, **self.inputs.plan)
+        kpoints, most = self.ctx.plan["kpoints"], most_kpoints(with_q=True)
+        self.ctx.parts, self.ctx.folders = [kpoints], {}
+        if len(kpoints.get_kpoints()) > most:
+            self.ctx.parts = in_order(split_kpoints(kpoints, orm.Int(most)), "part")
+
+    def has_parts(self) -> bool:
+        return len(self.ctx.folders) < len(self.ctx.parts)
+
+    def _named(self, name: str) -> str:
+        return part_name(name, len(self.ctx.folders))
+
+    def run_bands(self) -> None:
+        rest, kpoints = self.inputs.ground_state, self.ctx.parts[len(self.ctx.folders)]
         system = {"nosym": True, "noinv": True, "nbnd": self.inputs.plan.summary["bands"][0]}
         system |= {"occupations": "fixed"} if self.inputs.plan.summary["edges"] else {}
         changes, folder = merge(same_as(rest.scf_parameters), {"SYSTEM": system}), self.inputs.dfpt.potential
         self.to_context(
             run=self.submit_pw(
-                "bands", "bands", rest.structure, self.ctx.plan["kpoints"], changes, folder, Needs.WAVEFUNCTIONS
+                self._named("bands"), "bands", rest.structure, kpoints, changes, folder, Needs.WAVEFUNCTIONS
             )
         )
 
@@ -85,22 +100,22 @@ class QpointWorkChain(PhWorkChain):
             "ahc_dir": "./ahc/",
             self.build("ph").skip_upper_key: not summary["edges"],
             "ldvscf_interpolate": True,
-            "wpot_dir": posixpath.join(dfpt.potential.get_remote_path(), POTENTIAL, ""),
             "do_long_range": dfpt.summary["polar"],
             "do_charge_neutral": dfpt.summary["polar"],
         }
-        self.to_context(run=self.submit_ph("ph", self.ctx.plan["qpoint"], changes, self.ctx.run.outputs.remote_folder))
+        bands = self.ctx.run.outputs.remote_folder
+        self.to_context(run=self.submit_ph(self._named("ph"), self.ctx.plan["qpoint"], changes, bands, dfpt.potential))
         return None
 
-    def reduce(self) -> ExitCode | None:
+    def inspect_ph(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
-        task, folders = (
-            "insulator" if self.inputs.plan.summary["edges"] else "metal",
-            {"ahc": self.ctx.run.outputs.remote_folder},
-        )
-        self.to_context(run=submit_reduction(self, "reduce", task, self.ctx.plan["arrays"], folders))
+        self.ctx.folders[self._named("ahc")] = self.ctx.run.outputs.remote_folder
         return None
+
+    def reduce(self) -> None:
+        task = "insulator" if self.inputs.plan.summary["edges"] else "metal"
+        self.to_context(run=submit_reduction(self, "reduce", task, self.ctx.plan["arrays"], self.ctx.folders))
 
     def results(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:

@@ -10,12 +10,12 @@ from ..calculations.nodes import settings_validator
 from ..espresso.cutoffs import COMPARED, ladder_from
 from ..settings import CutoffSettings
 from .common import reuse
-from .common.failures import cause
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
 from .engine.internals import WorkChainSpec
 from .inputs.pseudos import least_dual
 from .inputs.pw_parameters import for_supercell
+from .jobs.failures import cause
 from .protocols import merge
 
 # On the coarse mesh a narrow smearing would make the forces of a metal jump.

@@ -7,7 +7,6 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, if_
 from aiida_quantumespresso.data.force_constants import ForceConstantsData
-from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 
 from ..calculations.dfpt import LINEWIDTHS, collect_dynamical_matrices, shows_dipoles, summarize_dfpt
 from ..calculations.ground_state import shows_gap
@@ -18,7 +17,6 @@ from ..settings import DfptSettings
 from ..structures.meshes import check_q_meshes
 from ..structures.symmetry import Symmetry
 from .common import reuse
-from .common.failures import cause
 from .common.ph import PhWorkChain
 from .common.reuse import Needs
 from .engine.internals import ProcessBuilder, WorkChainSpec
@@ -27,8 +25,10 @@ from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.ph import check_dfpt, couplings_route, masses_input, set_codes
 from .inputs.pw_parameters import same_as
+from .jobs.failures import cause
 from .protocols import Overrides, load_protocol, merge
-from .restarts import DvscfBaseWorkChain
+from .protocols.layers import has_2d_cutoff
+from .restarts.helpers import DvscfBaseWorkChain, RepeatingQ2rBaseWorkChain
 
 FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "path", "scf_parameters", "dense_bands", "remote_folder")
 
@@ -37,9 +37,10 @@ def _check(inputs: Mapping[str, Any]) -> None:
     rest, settings = inputs["ground_state"], DfptSettings.parse(inputs["parameters"].get_dict())
     if not settings.enabled:
         raise InputError("dfpt.qpoints must be given")
-    check_q_meshes(Symmetry.of(to_crystal(rest["structure"])).zone, settings)
+    crystal = to_crystal(rest["structure"])
+    check_q_meshes(Symmetry.of(crystal).zone, settings)
     check_pw(inputs, rest["structure"])
-    check_dfpt(settings, inputs, *(rest[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")))
+    check_dfpt(settings, inputs, crystal, *(rest[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")))
 
 
 class DfptWorkChain(PhWorkChain):
@@ -88,6 +89,11 @@ class DfptWorkChain(PhWorkChain):
             help="The working folder of ph.x at each q.",
         )
         spec.exit_code(401, "ERROR_JOB_FAILED", message="A job of the DFPT stage failed. {cause}")
+        spec.exit_code(
+            402,
+            "ERROR_2D_CUTOFF",
+            message="This layer has a gap, so its couplings would need dvscf_q2r.x, which refuses the 2D cutoff.",
+        )
 
     @classmethod
     def get_builder_from_protocol(
@@ -112,11 +118,14 @@ class DfptWorkChain(PhWorkChain):
         failed = [run for run in runs if not run.is_finished_ok]
         return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(failed[0])) if failed else None
 
-    def setup(self) -> None:
+    def setup(self) -> ExitCode | None:
         rest = self.inputs.ground_state
         self.ctx.insulating = bool(shows_gap(rest.scf_parameters, dense_bands=rest.dense_bands))
         self.ctx.route, self.ctx.folder = couplings_route(self.settings, self.inputs.pw.pseudos), rest.remote_folder
         self.ctx.mesh = mesh_node(self.settings.qpoints or ()).store()
+        if self.takes_matrix_elements() and has_2d_cutoff(self.inputs.pw.parameters["SYSTEM"]):
+            return self.exit_codes.ERROR_2D_CUTOFF
+        return None
 
     def takes_linewidths(self) -> bool:
         return self.ctx.route == "linewidths" and not self.ctx.insulating
@@ -174,7 +183,7 @@ class DfptWorkChain(PhWorkChain):
         number = self._qpoints()[label]
         self.report(f"DFPT: q-point {number} of {self.ctx.count}")
         changes: dict[str, Any] = {"start_q": number, "last_q": number, "fildvscf": "dvscf"}
-        options = {}
+        options: dict[str, Any] = {}
         if self.takes_linewidths():
             changes |= {"electron_phonon": "interpolated", "el_ph_sigma": SMEARING_STEP_RY, "el_ph_nsigma": SMEARINGS}
             changes |= masses_input(self.inputs.ground_state.structure)
@@ -193,8 +202,9 @@ class DfptWorkChain(PhWorkChain):
 
     def run_q2r(self) -> None:
         inputs = self.serial_inputs("q2r")
-        inputs |= {"parent_folder": self.ctx.files, "parameters": orm.Dict({"INPUT": {"zasr": "crystal"}})}
-        self.to_context(q2r=self.submit_helper(Q2rBaseWorkChain, "q2r", q2r=inputs))
+        parameters = orm.Dict({"INPUT": {"zasr": "crystal", **self.dipoles_input()}})
+        inputs |= {"parent_folder": self.ctx.files, "parameters": parameters}
+        self.to_context(q2r=self.submit_helper(RepeatingQ2rBaseWorkChain, "q2r", q2r=inputs))
 
     def run_matdyn(self) -> ExitCode | None:
         if failure := self._failure(self.ctx.q2r):

@@ -13,12 +13,12 @@ from ..calculations.scan import assemble_scan, plan_refinement, plan_scan
 from ..errors import InputError
 from ..settings import FluctuationSettings
 from ..structures.modes import select
-from .common.failures import cause
 from .common.pw import PwWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import check_pw, validator
+from .jobs.failures import cause
 from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellWorkChain
 from .protocols import Overrides, load_protocol
 
@@ -233,6 +233,7 @@ class BandFluctuationWorkChain(PwWorkChain):
             summary=rest.summary,
             scf_bands=rest.scf_bands,
             **self._scan_inputs(self.ctx.children),
+            **{f"failed_{number}": child.inputs.point for number, child in enumerate(failed)},
         )
         if not outputs:
             return self.exit_codes.ERROR_SCAN_FAILED.format(cause=cause(failed[0]))

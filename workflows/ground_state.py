@@ -12,10 +12,12 @@ from ..calculations.ground_state import assess_bands_grid, assess_scf, shows_gap
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..settings import GroundStateSettings
+from ..structures.following import FFT_GRID_KEYS
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
-from .common.failures import cause
+from .common.bands import submit_bands
+from .common.following import FollowingWorkChain
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
@@ -23,8 +25,11 @@ from .engine.waiting import wake_the_waiting
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.pseudos import augmented_files
-from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, on_small_grid, same_as
+from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, on_small_grid, same_as, symmetric_grids
+from .jobs.failures import cause
 from .protocols import Overrides, load_protocol
+from .protocols.capacity import check_scf_mesh
+from .protocols.layers import check_cutoff_geometry
 from .protocols.preflight import check_pressure
 
 _MAX_RELAXATIONS = 3
@@ -50,11 +55,14 @@ def _check(inputs: Mapping[str, Any]) -> None:
     settings = GroundStateSettings.parse(inputs["parameters"].get_dict())
     cell = standard_cell(to_crystal(inputs["structure"]), settings)
     check_pressure(cell.crystal, settings)
-    choose_meshes(Symmetry.of(cell.crystal).zone, settings)
+    mesh, _ = choose_meshes(Symmetry.of(cell.crystal).zone, settings)
     check_pw(inputs, inputs["structure"])
+    system = inputs["pw"]["parameters"]["SYSTEM"]
+    check_cutoff_geometry(system, cell.crystal)
+    check_scf_mesh(cell.crystal, mesh, system.get("nspin", 1), [])
 
 
-class GroundStateWorkChain(CutoffFindingWorkChain):
+class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
     """Symmetrise a structure, relax it if the forces demand it, and compute its bands.
 
     Lengths are in Å, energies in eV on pw.x's own scale, forces in eV/Å and stresses in GPa.
@@ -87,6 +95,19 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         )
         for name, (valid_type, text) in OUTPUTS.items():
             spec.output(name, valid_type=valid_type, help=text)
+        spec.output(
+            "pw_parameters",
+            valid_type=orm.Dict,
+            required=False,
+            help="If a relaxation has changed the cell, the `pw.parameters` for the new one. Later stages need them.",
+        )
+        spec.output_namespace(
+            "cell_changes",
+            valid_type=orm.StructureData,
+            dynamic=True,
+            required=False,
+            help="For each relaxation that changed the symmetry or the axes, the cell `before_i` and `relaxed_i`.",
+        )
         spec.exit_code(401, "ERROR_SCF_FAILED", message="The scf run failed. {cause}")
         spec.exit_code(402, "ERROR_RELAX_FAILED", message="The relaxation failed. {cause}")
         spec.exit_code(403, "ERROR_BANDS_FAILED", message="A bands run failed. {cause}")
@@ -112,20 +133,27 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
 
     @property
     def settings(self) -> GroundStateSettings:
-        return GroundStateSettings.parse(self.inputs.parameters.get_dict())
+        return GroundStateSettings.parse(self.section("ground_state").get_dict())
+
+    def given_sections(self) -> dict[str, orm.Dict]:
+        return {"ground_state": self.inputs.parameters}
 
     def setup(self) -> None:
         self.ctx.cell = symmetrize_structure(self.inputs.structure, self.inputs.parameters)
-        self.ctx.symmetries = {"symmetry_0": self.ctx.cell["symmetry"]}
+        self.ctx.notes, self.ctx.relaxations = [self.ctx.cell["symmetry"]], 0
         self.ctx.scf_is_final = False
         self.ctx.band_increases = 0
         self.ctx.smearing, self.ctx.known_metal = {}, False
         pseudos = self.inputs.pw.pseudos
         self.ctx.tries_small_grid = bool(self.settings.bands_grid_tolerance_ev) and not augmented_files(pseudos)
+        self._start_in_this_cell()
+
+    def _start_in_this_cell(self) -> None:
+        pseudos, system = self.inputs.pw.pseudos, self.namelists()["SYSTEM"]
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
-        system = self.inputs.pw.parameters["SYSTEM"]
         filled += (abs(system.get("tot_magnetization", 0)) - system.get("tot_charge", 0)) / 2
         self.ctx.bands = system.get("nbnd") or int(np.ceil(max(1.3 * filled, filled + 4)))
+        self.ctx.grids = {}
 
     def cell_for_cutoff(self) -> orm.StructureData:
         return self.ctx.cell["structure"]
@@ -143,7 +171,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
         changes = {
             "CONTROL": {"tprnfor": True, "tstress": True},
-            "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing},
+            "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing, **self.ctx.grids},
         }
         # ph.x may continue from this run.
         self.to_context(
@@ -156,13 +184,13 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         scf = self.ctx.scf.outputs
         self.ctx.summary = assess_scf(
             self.ctx.cell["structure"],
-            self.inputs.parameters,
+            self.section("ground_state"),
             scf.output_parameters,
             scf.output_band,
             scf.output_trajectory,
             self.ctx.get("cutoff"),
             self.ctx.get("refused"),
-            **self.ctx.symmetries,
+            **{f"notes_{number}": notes for number, notes in enumerate(self.ctx.notes)},
         )
         if not self.ctx.summary["enough_bands"]:
             self.ctx.band_increases += 1
@@ -179,12 +207,22 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
             self.report("Ground state: E_F lies at the edge of a gap, so the smearing becomes a Gaussian")
             self.ctx.smearing = doped_smearing(gap_ev, self.inputs.pw.parameters["SYSTEM"]["degauss"])
             self.ctx.repeat = self.ctx.known_metal = True
+        if not self.should_relax() and self._needs_other_grids():
+            self.report("Ground state: the FFT grid of pw.x breaks the symmetry, so a finer one is taken")
+            self.ctx.repeat = True
         self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not (self.ctx.repeat or self.should_relax())
         return None
 
+    def _needs_other_grids(self) -> bool:
+        if self.ctx.grids or set(FFT_GRID_KEYS) & set(self.namelists()["SYSTEM"]):
+            return False
+        symmetry = Symmetry.of(to_crystal(self.ctx.cell["structure"]))
+        self.ctx.grids = symmetric_grids(self.ctx.scf.outputs.output_parameters, symmetry)
+        return bool(self.ctx.grids)
+
     def should_relax(self) -> bool:
         needed = self.ctx.summary["needs_relaxation"] and not self.ctx.repeat
-        return needed and len(self.ctx.symmetries) <= _MAX_RELAXATIONS
+        return needed and self.ctx.relaxations < _MAX_RELAXATIONS
 
     def run_relax(self) -> None:
         settings, cell = self.settings, self.ctx.cell
@@ -207,18 +245,28 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         new_basis = PwBaseWorkChain.exit_codes.ERROR_IONIC_CONVERGENCE_REACHED_EXCEPT_IN_FINAL_SCF.status
         if self.ctx.relax.exit_status not in (0, new_basis):
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(self.ctx.relax))
-        cell, step = symmetrize_structure.run_get_node(
-            self.ctx.relax.outputs.output_structure, self.inputs.parameters, self.ctx.cell["structure"]
-        )
+        before, relaxed = self.ctx.cell["structure"], self.ctx.relax.outputs.output_structure
+        following = self.follow(before, relaxed)
+        if not following.is_finished_ok:
+            return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(following))
+        cell, step = symmetrize_structure.run_get_node(relaxed, self.section("ground_state"), before)
         if not cell:
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(step))
-        self.ctx.cell = cell
-        self.ctx.symmetries[f"symmetry_{len(self.ctx.symmetries)}"] = cell["symmetry"]
+        self.ctx.cell, self.ctx.grids = cell, {}
+        self.ctx.notes.append(cell["symmetry"])
+        if "notes" in following.outputs:
+            self.report(f"Ground state: the cell has become {cell['symmetry']['spacegroup']}")
+            self.ctx.notes.append(following.outputs.notes)
+            number = self.ctx.relaxations
+            self.out(f"cell_changes.before_{number}", before)
+            self.out(f"cell_changes.relaxed_{number}", relaxed)
+            self._start_in_this_cell()
+        self.ctx.relaxations += 1
         return None
 
     def plan_bands(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
-        small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.inputs.pw.parameters["SYSTEM"])
+        small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.namelists()["SYSTEM"])
         self.ctx.small_grid = small if self.ctx.tries_small_grid else None
         self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
         if not self._assumes_gap():  # only a false gap could still change the scf run
@@ -229,7 +277,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
     def launch(self, label: str) -> orm.ProcessNode:
         scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
         grids = self.ctx.small_grid or same_as(scf.output_parameters)
-        return self.submit_pw(label, "bands", structure, self.ctx.lists[label], grids, scf.remote_folder)
+        return submit_bands(self, label, structure, self.ctx.lists[label], grids, scf.remote_folder)
 
     def _accepts_small_grid(self) -> bool:
         """It can also fail, as when it has fewer planes than the job has processes."""
@@ -272,6 +320,8 @@ class GroundStateWorkChain(CutoffFindingWorkChain):
         self.out_many({name: self.ctx.cell[name] for name in ("structure", "kpoints", "dense_kpoints", "path")})
         self.out("scf_parameters", scf.output_parameters)
         self.out("scf_bands", scf.output_band)
+        if self.cell_notes():
+            self.out("pw_parameters", self.namelists())
         self.out("remote_folder", scf.remote_folder)
 
     def results(self) -> None:

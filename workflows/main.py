@@ -19,12 +19,12 @@ from ..settings import (
     PhononSettings,
     PostSettings,
 )
+from ..structures.axes import LABEL_NOTE
 from ..structures.meshes import with_q_mesh
 from . import couplings, dfpt, ground_state, matrix_elements, phonons, wannier
 from .common import reuse
 from .common.cleaning import clean_folders
-from .common.failures import cause
-from .common.pw import PwWorkChain
+from .common.following import FollowingWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs
 from .convergence import STAGES, ConvergenceWorkChain, with_trial
 from .couplings import CouplingsWorkChain
@@ -42,13 +42,15 @@ from .inputs.epw import check_hamiltonian, check_wannier
 from .inputs.jobs import post_options
 from .inputs.ph import check_dfpt, couplings_route, define_codes, set_codes
 from .inputs.plans import cost_of, dfpt_settings, given_files, plan_of, wannier_settings, wants
+from .jobs.failures import cause
+from .jobs.script import guarded
 from .matrix_elements import MatrixElementsWorkChain
 from .phonons import PhononWorkChain
 from .probes import CriticalPointsWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.cost import default_budget_core_hours
-from .protocols.preflight import check_converge
-from .restarts import needs_a_try
+from .protocols.preflight import Preflight, axes_notes, check_converge
+from .restarts.base import needs_a_try
 from .wannier import WannierWorkChain
 
 _STAGES = {
@@ -73,7 +75,11 @@ def _wants_couplings(inputs: Mapping[str, Any]) -> bool:
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
-    plan, settings = plan_of(inputs), dfpt_settings(inputs)
+    _check_plan(inputs, plan_of(inputs))
+
+
+def _check_plan(inputs: Mapping[str, Any], plan: Preflight) -> None:
+    settings = dfpt_settings(inputs)
     plan.check()
     check_pw(inputs, inputs["structure"])
     if wants(inputs, "matrix_elements"):
@@ -83,7 +89,7 @@ def _check(inputs: Mapping[str, Any]) -> None:
     elif settings and settings.couplings == "wannier":
         raise InputError("dfpt.couplings is `wannier`, but `wannier.parameters` is not given")
     if settings:
-        check_dfpt(settings, inputs, plan.kpoints, plan.dense_kpoints)
+        check_dfpt(settings, inputs, plan.cell.crystal, plan.kpoints, plan.dense_kpoints)
     if inputs.get("converge") is not None:
         check_converge(
             PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()), bool(given_files(inputs["phonons"]))
@@ -95,7 +101,7 @@ def _check(inputs: Mapping[str, Any]) -> None:
         check_settings(PostSettings.parse(post.get_dict()), **has, has_wannier=wants(inputs, "wannier"))
 
 
-class NonadiabaticWorkChain(PwWorkChain):
+class NonadiabaticWorkChain(FollowingWorkChain):
     """Test whether a crystal's electrons follow its nuclei, from its structure to a verdict on each mode.
 
     It runs the ground state, the phonons, the band fluctuation and the post-processing, and on request the matrix
@@ -196,8 +202,7 @@ class NonadiabaticWorkChain(PwWorkChain):
             load_protocol(protocol, overrides, phonons_given=phonopy_file is not None),
             cls.get_builder(),
         )
-        if notes := set_pw_inputs(builder, code, structure, settings, options):
-            builder.notes = orm.List(notes)
+        notes = set_pw_inputs(builder, code, structure, settings, options)
         builder.structure = structure
         if settings.wannier.enabled:
             check_hamiltonian(builder)
@@ -220,15 +225,35 @@ class NonadiabaticWorkChain(PwWorkChain):
             builder.stages = orm.Dict(jobs)
         if settings.clean:
             builder.clean = orm.Bool(True)
+        plan = plan_of(builder)
+        if notes := [*notes, *axes_notes(to_crystal(structure), plan.cell, settings)]:
+            builder.notes = orm.List(notes)
         if settings.converge.enabled:
-            budget = settings.converge.core_hours or default_budget_core_hours(cost_of(builder))
+            budget = settings.converge.core_hours or default_budget_core_hours(cost_of(builder, plan))
             builder.converge = to_dict(settings.converge.model_copy(update={"core_hours": budget}))
-        _check(builder)
+        _check_plan(builder, plan)
         return builder
 
     def on_create(self) -> None:
         super().on_create()
         self.node.base.extras.set(reuse.KEY, reuse.run_key(self.inputs))
+
+    def given_sections(self) -> dict[str, orm.Dict]:
+        return {name: self.inputs[name].parameters for name in _STAGES if wants(self.inputs, name)}
+
+    def _follow_the_cell(self, stage: orm.ProcessNode) -> str | None:
+        """Restate the settings if this ground state has changed the cell. Say why the run cannot go on, if so."""
+        if "cell_changes" not in stage.outputs:
+            return None
+        self.ctx.structure = stage.outputs.structure
+        if failed := self.follow_ground_state(stage):
+            return cause(failed)
+        sections = {name: {**self.inputs[name], "parameters": node} for name, node in self.sections().items()}
+        try:
+            _check({**self.inputs, **sections, "structure": self.ctx.structure})
+        except InputError as error:
+            return f"The relaxation changed the cell, and in the new one {error}."
+        return None
 
     def _submit_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
         stage = _STAGES.get(name, CouplingsWorkChain)
@@ -237,7 +262,8 @@ class NonadiabaticWorkChain(PwWorkChain):
             for port in ("codes", "reduction_code")
             if port in self.inputs and port in stage.spec().inputs
         }
-        inputs = {**self.inputs.get(name, {}), "pw": self.pw_of(name), **inputs}
+        own = {**self.inputs[name], "parameters": self.section(name)} if name in _STAGES else {}
+        inputs = {**own, "pw": self.pw_of(name), **inputs}
         return self.submit_stage(stage, name, **inputs)
 
     def _run_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
@@ -273,14 +299,17 @@ class NonadiabaticWorkChain(PwWorkChain):
         if not self.ctx.convergence.is_finished_ok:
             return self.exit_codes.ERROR_CONVERGENCE_FAILED.format(cause=cause(self.ctx.convergence))
         self.out("convergence", self.ctx.convergence.outputs.summary)
+        for stage in sorted(self.ctx.convergence.called, key=lambda stage: stage.pk):
+            if stage.is_finished_ok and (why := self._follow_the_cell(stage)):
+                return self.exit_codes.ERROR_CONVERGENCE_FAILED.format(cause=why)
         return None
 
     def run_ground_state(self) -> None:
         inputs: dict[str, Any] = self._given("cutoff")
         if self.wants_convergence():  # the jobs of its last steps are reused
             trial = Trial(**self.outputs["convergence"]["settings"])
-            inputs = with_trial(self.pw_of("ground_state"), self.inputs.ground_state.parameters, trial)
-        stage = self._run_stage("ground_state", structure=self.inputs.structure, **inputs)
+            inputs = with_trial(self.pw_of("ground_state"), self.section("ground_state"), trial)
+        stage = self._run_stage("ground_state", structure=self.ctx.get("structure", self.inputs.structure), **inputs)
         limit = self.job_limit()
         # Only the queue of `run` keeps two stages within one limit.
         if limit > 1 and not self.modes_come_from_ph_x() and self.runs_here() and hold_back_beyond(limit):
@@ -288,13 +317,18 @@ class NonadiabaticWorkChain(PwWorkChain):
 
     def run_forces_beside_the_bands(self) -> None:
         """The forces need only the scf run, and the dense mesh is one long job that leaves the other slots empty."""
-        if not (stage := self.ctx.ground_state).is_terminated:
+        if (stage := self.ctx.ground_state).is_terminated:
+            return
+        if "cell_changes" not in stage.outputs:  # else the settings must follow the cell first
             self.ctx.early_phonons = self._submit_stage("phonons", **self._phonon_inputs())
             let_others_go_first(self.ctx.early_phonons)
-            self.to_context(ground_state=stage)
+        self.to_context(ground_state=stage)
 
     def inspect_ground_state(self) -> ExitCode | None:
-        return self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED)
+        if failure := self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED):
+            return failure
+        why = self._follow_the_cell(self.ctx.ground_state)
+        return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(cause=why) if why else None
 
     def modes_come_from_ph_x(self) -> bool:
         return bool(self.inputs.phonons.parameters.get("method") == "dfpt")
@@ -308,7 +342,7 @@ class NonadiabaticWorkChain(PwWorkChain):
 
     def _phonon_inputs(self) -> dict[str, Any]:
         inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.ALL_FROM_GROUND_STATE)}
-        if modes := self.inputs.fluctuation.parameters.get("modes"):
+        if modes := self.section("fluctuation").get("modes"):
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():
             inputs["dfpt"] = self._stage_outputs("dfpt", phonons.FROM_DFPT)
@@ -321,8 +355,8 @@ class NonadiabaticWorkChain(PwWorkChain):
                 CriticalPointsWorkChain,
                 "search",
                 cell=self._stage_outputs("ground_state", ground_state.OUTPUTS),
-                parameters=self.inputs.fluctuation.parameters,
-                phonons=self.inputs.phonons.parameters,
+                parameters=self.section("fluctuation"),
+                phonons=self.section("phonons"),
                 pw=self.pw_of("fluctuation"),
             )
             self.to_context(search=search)
@@ -377,7 +411,7 @@ class NonadiabaticWorkChain(PwWorkChain):
             "couplings",
             ground_state=self._stage_outputs("ground_state", couplings.FROM_GROUND_STATE),
             dfpt=self._stage_outputs("dfpt", couplings.FROM_DFPT),
-            parameters=self.inputs.dfpt.parameters,
+            parameters=self.section("dfpt"),
             **self._stage_outputs("fluctuation", ("scan", "arrays")),
         )
 
@@ -401,6 +435,13 @@ class NonadiabaticWorkChain(PwWorkChain):
     def _failed_stages(self) -> list[orm.WorkChainNode]:
         return [stage for stage in self._stages().values() if not stage.is_finished_ok]
 
+    def _notes(self) -> list[str]:
+        given = list(self.inputs.get("notes", []))
+        of_the_cell = [text for notes in self.cell_notes() for text in notes["warnings"]]
+        if of_the_cell:  # the labels are no longer those of the input's space group
+            given = [text for text in given if not text.startswith(LABEL_NOTE)]
+        return given + of_the_cell
+
     def _origin(self) -> Origin:
         structure = self.inputs.structure
         nodes = {"run": self.node, "input structure": structure}
@@ -409,7 +450,7 @@ class NonadiabaticWorkChain(PwWorkChain):
         nodes |= {name.replace("_", " "): stage for name, stage in self._stages().items()}
         nodes |= {"convergence": self.ctx.convergence} if "convergence" in self.ctx else {}
         pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
-        system = self.inputs.pw.parameters["SYSTEM"]
+        system = self.namelists()["SYSTEM"]
         further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
         if "phonopy_file" in self.inputs.phonons:
             further["phonons_from"] = self.inputs.phonons.phonopy_file.filename
@@ -422,7 +463,7 @@ class NonadiabaticWorkChain(PwWorkChain):
             convergence=self.outputs["convergence"].get_dict() if "convergence" in self.outputs else None,
             complete=not self._failed_stages(),
             notes=[
-                *self.inputs.get("notes", []),
+                *self._notes(),
                 *self.build("pw").warnings,
                 *([_NO_METAL] if wants(self.inputs, "wannier") and not self._is_metal() else []),
                 *(each.exit_message or cause(each) for each in self._failed_stages()),
@@ -436,6 +477,7 @@ class NonadiabaticWorkChain(PwWorkChain):
         self.report("Post-processing")
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
+        inputs.metadata.options = guarded(inputs.metadata.options, inputs.code)
         inputs.update(self._stage_outputs("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
         outputs = {
             name: stage.base.links.get_outgoing(link_type=LinkType.RETURN).nested()

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, if_
+from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.matrix_elements import gather_matrix_elements, plan_matrix_elements, prepare_overlaps
 from ..calculations.nodes import in_order, numbered, settings_validator, to_dict
 from ..calculations.probes import freeze_mode
 from ..errors import InputError
+from ..espresso.capacity import part_name
 from ..settings import MatrixElementSettings
 from ..structures.supercells import cell_count
-from .common.failures import cause
+from .common.bands import folders_of, submit_bands
 from .common.pw import PwWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
@@ -23,6 +24,8 @@ from .inputs.builders import inherit_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.pseudos import check_norm_conserving
 from .inputs.pw_parameters import for_supercell, same_as, same_smearing_and_cutoffs
+from .jobs.failures import cause
+from .jobs.folders import current, folders_read_by
 from .protocols import Overrides, load_protocol, merge
 
 FROM_GROUND_STATE = ("structure", "scf_parameters", "remote_folder")
@@ -88,7 +91,7 @@ class WavefunctionsWorkChain(PwWorkChain):
         )
         spec.outline(cls.setup, if_(cls.needs_scf)(cls.run_scf, cls.inspect_scf), cls.run_bands, cls.results)
         spec.output("bands", valid_type=orm.BandsData)
-        spec.output("remote_folder", valid_type=orm.RemoteData)
+        spec.output_namespace("folders", valid_type=orm.RemoteData, dynamic=True, help="One for each part of the list.")
         spec.output("scf_parameters", valid_type=orm.Dict, required=False)
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
 
@@ -118,15 +121,16 @@ class WavefunctionsWorkChain(PwWorkChain):
         cell = self.inputs.cell
         changes = merge(self.ctx.changes, {"SYSTEM": {"nbnd": cell.bands["computed"]}})
         self.to_context(
-            run=self.submit_pw(
-                "bands", "bands", self.ctx.structure, cell.kpoints, changes, self.ctx.density, Needs.WAVEFUNCTIONS
+            run=submit_bands(
+                self, "bands", self.ctx.structure, cell.kpoints, changes, self.ctx.density, Needs.WAVEFUNCTIONS
             )
         )
 
     def results(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
-        self.out_many({"bands": self.ctx.run.outputs.output_band, "remote_folder": self.ctx.run.outputs.remote_folder})
+        self.out("bands", self.ctx.run.outputs.output_band)
+        self.out("folders", {f"part_{number}": folder for number, folder in enumerate(folders_of(self.ctx.run))})
         return None
 
 
@@ -163,8 +167,7 @@ class MatrixElementsWorkChain(PwWorkChain):
             cls.run_queue(),
             cls.plan_the_modes_of_the_supercell,
             cls.run_queue(),
-            cls.plan_overlaps,
-            cls.run_queue(),
+            while_(cls.needs_overlaps)(cls.plan_overlaps, cls.run_queue()),
             cls.gather,
         )
         spec.output("summary", valid_type=orm.Dict, help="The modes that have matrix elements.")
@@ -222,9 +225,23 @@ class MatrixElementsWorkChain(PwWorkChain):
         # They take their FFT grids from the supercell at rest.
         self.enqueue(self._displaced_runs(_SUPERCELL) if self._succeeded(_SUPERCELL) else {})
 
+    def _has_stale_states(self, mode: _Mode) -> bool:
+        """The modes of a cell must share its states at rest. If those were lost, the new ones may have other phases."""
+        if not self._succeeded(mode.label):
+            return False
+        read = folders_read_by(self.ctx.children[mode.label].outputs.reduced.creator)
+        at_rest = {folder.uuid for label, folder in read.items() if label.startswith("folders__rest")}
+        return at_rest != {current(folder).uuid for folder in folders_of(self.ctx.children[mode.cell])}
+
+    def _without_overlaps(self) -> list[str]:
+        ready = [mode for mode in self._modes().values() if all(map(self._succeeded, (mode.cell, *mode.points)))]
+        return [mode.label for mode in ready if mode.label not in self.ctx.children or self._has_stale_states(mode)]
+
+    def needs_overlaps(self) -> bool:
+        return bool(self._without_overlaps())
+
     def plan_overlaps(self) -> None:
-        modes = self._modes().values()
-        self.enqueue({mode.label: 1.0 for mode in modes if all(map(self._succeeded, (mode.cell, *mode.points)))})
+        self.enqueue(dict.fromkeys(self._without_overlaps(), 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
         for mode in self._modes().values():
@@ -254,11 +271,16 @@ class MatrixElementsWorkChain(PwWorkChain):
 
     def _submit_overlaps(self, mode: _Mode) -> orm.ProcessNode:
         cell, children = self.ctx.plan[mode.cell], self.ctx.children
-        runs = {f"displaced_{index}": children[label].outputs for index, label in enumerate(mode.points)}
-        bands = {name: run.bands for name, run in runs.items()}
+        runs = {f"displaced_{index}": children[label] for index, label in enumerate(mode.points)}
+        bands = {name: run.outputs.bands for name, run in runs.items()}
         arrays = prepare_overlaps(cell["kpoints"], cell["bands"], mode.mixing, **bands)
-        folders = {name: run.remote_folder for name, run in (runs | {"rest": children[mode.cell].outputs}).items()}
-        return submit_reduction(self, mode.label, "overlaps", arrays, folders)
+        folders = {
+            part_name(name, part): current(folder)
+            for name, run in (runs | {"rest": children[mode.cell]}).items()
+            for part, folder in enumerate(folders_of(run))
+        }
+        at_rest = [folder.uuid for name, folder in folders.items() if name.startswith("rest")]
+        return submit_reduction(self, mode.label, "overlaps", arrays, folders, *at_rest)
 
     def gather(self) -> ExitCode | None:
         children, parts = self.ctx.children, {}

@@ -12,15 +12,15 @@ from ..molecules.box.frozen import MOST_NEAR, needs_more_bands
 from ..molecules.box.vibrations import Vibrations
 from ..molecules.settings import AnalysisSettings
 from .box import LEVELS, BoxWorkChain
-from .common.failures import cause
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.checks import validator
 from .inputs.molecule import check_inputs, fill_builder, molecule_protocol
 from .inputs.pseudos import augmented_files
+from .jobs.failures import cause
 from .protocols import Overrides
-from .restarts import needs_a_try
+from .restarts.base import needs_a_try
 
 _AUGMENTED = (
     "With ultrasoft or PAW pseudopotentials the overlaps leave out the cores. That changes the coupling between two "

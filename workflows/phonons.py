@@ -14,7 +14,6 @@ from ..errors import InputError
 from ..settings import DfptSettings, GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
-from .common.failures import cause
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import check_finished, inherit_pw_inputs, set_pw_inputs
@@ -22,6 +21,7 @@ from .inputs.checks import check_pw, validator
 from .inputs.plans import given_files
 from .inputs.pw_parameters import INSULATOR_SMEARING, for_supercell, same_as, same_smearing_and_cutoffs
 from .inputs.shortcuts import Shortcut
+from .jobs.failures import cause
 from .protocols import Overrides, as_mapping, load_protocol, merge
 from .protocols.preflight import preflight
 
@@ -56,7 +56,8 @@ def _check(inputs: Mapping[str, Any]) -> None:
     if summary is not None and settings[1].method != "dfpt":
         raise InputError("with the outputs of a DfptWorkChain, phonons.method must be `dfpt`")
     dfpt = None if summary is None else DfptSettings(qpoints=summary["qpoints"])
-    plan = preflight(to_crystal(structure), *settings, None, given_files(inputs), dfpt=dfpt)
+    system = inputs["pw"]["parameters"].get("SYSTEM", {})
+    plan = preflight(to_crystal(structure), *settings, None, given_files(inputs), dfpt=dfpt, system=system)
     if all(alone):  # in a run, a crystal with no mode to freeze may still be there for its couplings
         plan.check()
     check_pw(inputs, structure)

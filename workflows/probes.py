@@ -13,12 +13,13 @@ from ..calculations.probes import (
     make_supercell,
 )
 from ..structures.supercells import cell_count
-from .common.failures import cause
+from .common.bands import submit_bands
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
 from .engine.internals import WorkChainSpec
 from .inputs.pw_parameters import for_supercell, same_as, same_grid_as, same_smearing_and_cutoffs
 from .inputs.shortcuts import Shortcut
+from .jobs.failures import cause
 from .protocols import merge
 
 # The searches end by themselves within 20 rounds; this only keeps a fault from spending jobs for ever.
@@ -83,9 +84,7 @@ class ProbingWorkChain(PwWorkChain):
         changes = merge(self.ctx.changes, self.bands_grid())
         if label == "stencils":
             changes = merge(changes, {"SYSTEM": _smooth_cutoff(changes["SYSTEM"]["ecutwfc"])})
-        self.to_context(
-            run=self.submit_pw(label, "bands", self.ctx.structure, kpoints, changes, self.ctx.remote_folder)
-        )
+        self.to_context(run=submit_bands(self, label, self.ctx.structure, kpoints, changes, self.ctx.remote_folder))
 
     def inspect_bands(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:

@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..settings import DfptSettings, WannierSettings
 from ..wannier.recipe import Attempt, Recipe, bands_for
 from .common import reuse
-from .common.failures import cause
 from .common.pw import PwWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
@@ -24,8 +23,9 @@ from .inputs.codes import parallel_options, process_count, serial_options
 from .inputs.epw import check_wannier, couplings_input, functions_input, orbitals_of
 from .inputs.ph import define_codes, set_codes
 from .inputs.pw_parameters import same_as
+from .jobs.failures import cause
 from .protocols import Overrides, as_mapping, load_protocol, merge
-from .restarts import EpwBaseWorkChain, ProjectabilityBaseWorkChain
+from .restarts.helpers import EpwBaseWorkChain, ProjectabilityBaseWorkChain
 
 FROM_GROUND_STATE = {"structure": orm.StructureData, "scf_parameters": orm.Dict, "remote_folder": orm.RemoteData}
 FROM_DFPT = ("summary", "folders")
@@ -143,9 +143,9 @@ class WannierWorkChain(PwWorkChain):
     def _run_epw(self, label: str, parameters: dict[str, Any], *folders: orm.RemoteData, **inputs: Any) -> None:
         code = self.inputs.codes.epw
         options = parallel_options(code, self.inputs.pw.metadata.options)
+        inputs.setdefault("bands_folder", self.ctx.mesh_bands.outputs.remote_folder)
         inputs |= {
             "code": code,
-            "bands_folder": self.ctx.mesh_bands.outputs.remote_folder,
             "parameters": orm.Dict(parameters),
             "pools": orm.Int(process_count(code, options) if options.get("withmpi") else 1),
             "metadata": {"options": options, "disable_cache": True},
@@ -247,9 +247,9 @@ class WannierWorkChain(PwWorkChain):
         self.report("Wannier functions: the couplings between them")
         functions, folders = self.ctx.functions.outputs.remote_folder, dict(self.inputs.dfpt.folders)
         parameters = couplings_input(self._recipe(), self.inputs.dfpt.summary["qpoints"], self.build("epw"))
-        self._run_epw(
-            "couplings", parameters, functions, *in_order(folders, "q"), functions_folder=functions, ph_folders=folders
-        )
+        # The very states that the functions were built from, as those of another job may have other phases.
+        inputs = {"bands_folder": functions.creator.inputs.bands_folder, "functions_folder": functions}
+        self._run_epw("couplings", parameters, functions, *in_order(folders, "q"), ph_folders=folders, **inputs)
 
     def run_sums(self) -> ExitCode | None:
         if failure := self._failure(self.ctx.run):

@@ -22,8 +22,8 @@ from aiida_nonadiabatic.workflows.common import reuse
 from aiida_nonadiabatic.workflows.engine import local_queue
 from aiida_nonadiabatic.workflows.engine.queueing import DONE_SHARE
 from aiida_nonadiabatic.workflows.fluctuation import BandFluctuationWorkChain
-from aiida_nonadiabatic.workflows.inputs.plans import cost_of
-from aiida_nonadiabatic.workflows.restarts import lacks_kpoints
+from aiida_nonadiabatic.workflows.inputs.plans import cost_of, plan_of
+from aiida_nonadiabatic.workflows.jobs.damage import lacks_kpoints
 from tests.helpers import (
     COARSE,
     COARSE_OVERRIDES,
@@ -84,7 +84,7 @@ def test_symmetry_spares_runs(mgb2):
 
 
 def test_the_bar_ends_with_all_the_work_and_names_the_time_left(mgb2, monkeypatch):
-    cost = cost_of(mgb2.node.get_builder_restart())
+    cost = cost_of(inputs := mgb2.node.get_builder_restart(), plan_of(inputs))
     assert done_share(mgb2.node, cost) == pytest.approx(1)
     assert stage(mgb2.node, "fluctuation").base.extras.get(DONE_SHARE) == pytest.approx(1)
     clock = itertools.chain([0], itertools.repeat(300))

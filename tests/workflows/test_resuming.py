@@ -12,7 +12,7 @@ from plumpy.persistence import LoadSaveContext
 
 from aiida_nonadiabatic.workflows.engine import resuming
 from aiida_nonadiabatic.workflows.engine.daemon import cancel
-from aiida_nonadiabatic.workflows.restarts import was_interrupted
+from aiida_nonadiabatic.workflows.restarts.base import was_interrupted
 from tests.workflows.toys import Child
 
 

@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
 
 from ...calculations.dfpt import MODES
+from ...calculations.dvscf import potential_path
 from ...calculations.nodes import settings_validator
 from ...settings import DfptSettings
 from ..engine.internals import WorkChainSpec
 from ..inputs.codes import inherited_options, serial_options
 from ..inputs.ph import define_codes, masses_input
-from ..restarts import RepeatingPhBaseWorkChain
+from ..protocols.layers import has_2d_cutoff
+from ..restarts.helpers import RepeatingMatdynBaseWorkChain
+from ..restarts.ph import RepeatingPhBaseWorkChain
 from . import reuse
 from .pw import PwWorkChain
 from .reuse import Needs
@@ -37,15 +39,29 @@ class PhWorkChain(PwWorkChain):
         code = self.inputs.codes[program]
         return {"code": code, "metadata": {"options": serial_options(code, self.inputs.pw.metadata.options) | options}}
 
+    def dipoles_input(self) -> dict[str, Any]:
+        """Return what tells q2r.x and matdyn.x that the dipoles are those of a lone layer."""
+        return {"loto_2d": True} if has_2d_cutoff(self.inputs.pw.parameters["SYSTEM"]) else {}
+
     def submit_helper(self, process: Any, label: str, **inputs: Any) -> orm.ProcessNode:
-        return self.submit(process, **inputs, on_unhandled_failure="restart_once", metadata={"call_link_label": label})
+        return self.submit(process, **inputs, metadata={"call_link_label": label})
 
     def submit_ph(
-        self, label: str, qpoints: orm.KpointsData, changes: Mapping[str, Any], parent: orm.RemoteData, **options: Any
+        self,
+        label: str,
+        qpoints: orm.KpointsData,
+        changes: Mapping[str, Any],
+        parent: orm.RemoteData,
+        potential: orm.RemoteData | None = None,
+        **options: Any,
     ) -> orm.ProcessNode:
+        """Return a finished run with this input, or a new one. `potential` is the folder of dvscf_q2r.x."""
         code, pools = self.inputs.codes.ph, self.inputs.pw.get("parallelization", {}).get("npool")
         parameters = {"tr2_ph": self.settings.threshold, **self.settings.parameters, **changes}
-        ph = {
+        inputs: dict[str, Any] = {"qpoints": qpoints}
+        if potential is not None:
+            parameters["wpot_dir"], inputs["potential"] = potential_path(potential), potential
+        inputs["ph"] = {
             "code": code,
             "parameters": orm.Dict({"INPUTPH": parameters}),
             "parent_folder": parent,
@@ -56,7 +72,7 @@ class PhWorkChain(PwWorkChain):
             },
         }
         key = reuse.digest(code, parameters, qpoints, parent)
-        return self.submit_once(RepeatingPhBaseWorkChain, label, key, Needs.WAVEFUNCTIONS, "ph", ph=ph, qpoints=qpoints)
+        return self.submit_once(RepeatingPhBaseWorkChain, label, key, Needs.WAVEFUNCTIONS, "ph", **inputs)
 
     def submit_matdyn(
         self,
@@ -66,7 +82,7 @@ class PhWorkChain(PwWorkChain):
         qpoints: orm.KpointsData,
         **more: Any,
     ) -> orm.ProcessNode:
-        parameters = orm.Dict({"INPUT": {"asr": "crystal", **masses_input(structure), **more}})
+        parameters = orm.Dict({"INPUT": {"asr": "crystal", **self.dipoles_input(), **masses_input(structure), **more}})
         inputs = self.serial_inputs("matdyn", additional_retrieve_list=[MODES] if more else [])
         inputs |= {"force_constants": constants, "kpoints": qpoints, "parameters": parameters}
-        return self.submit_helper(MatdynBaseWorkChain, label, matdyn=inputs)
+        return self.submit_helper(RepeatingMatdynBaseWorkChain, label, matdyn=inputs)

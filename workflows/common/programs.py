@@ -13,7 +13,8 @@ from ..engine.internals import WorkChainSpec
 from ..engine.queueing import QueueingWorkChain
 from ..inputs.codes import parallel_options
 from ..inputs.versions import check_builds
-from .failures import cause
+from ..jobs.failures import cause
+from ..jobs.script import guarded
 
 _WALL_SECONDS = 600
 _TRIES = 2
@@ -70,7 +71,7 @@ class ProgramsWorkChain(QueueingWorkChain):
         options["max_wallclock_seconds"] = min(_WALL_SECONDS, options.get("max_wallclock_seconds", _WALL_SECONDS))
         for name in self._unknown():
             code = self.codes()[name]
-            own = parallel_options(code, options)
+            own = guarded(parallel_options(code, options), code)
             metadata = {"call_link_label": f"version_{name}", "options": own, "disable_cache": True}
             self.to_context(**{f"version_{name}": self.submit(VersionCalculation, code=code, metadata=metadata)})
 

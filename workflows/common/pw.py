@@ -17,8 +17,9 @@ from ..inputs.hubbard import for_version, projectors_of
 from ..inputs.jobs import with_card, with_job, without_wavefunctions
 from ..inputs.pw_parameters import for_calculation
 from ..inputs.shortcuts import Shortcut
+from ..jobs.failures import root_of
 from ..protocols import merge
-from ..restarts import RepeatingPwBaseWorkChain
+from ..restarts.pw import RepeatingPwBaseWorkChain
 from . import reuse
 from .programs import ProgramsWorkChain
 from .reuse import Needs
@@ -62,9 +63,13 @@ class PwWorkChain(ProgramsWorkChain):
             help="Take finished pw.x runs with the same input from the profile.",
         )
 
+    def namelists(self) -> orm.Dict:
+        """Return the pw.x input for the present cell."""
+        return self.inputs.pw.parameters
+
     def shared_inputs(self) -> dict[str, Any]:
         """Return the inputs that a child stage takes over."""
-        pw = dict(self.exposed_inputs(PwCalculation, "pw", agglomerate=False))
+        pw = dict(self.exposed_inputs(PwCalculation, "pw", agglomerate=False)) | {"parameters": self.namelists()}
         given = {name: self.inputs[name] for name in ("hubbard", "max_jobs", "reuse") if name in self.inputs}
         return {"pw": pw, "builds": self.builds(), **given}
 
@@ -75,7 +80,7 @@ class PwWorkChain(ProgramsWorkChain):
 
     def pw_parameters(self) -> dict[str, Any]:
         """Return the namelists that this work chain's own runs start from."""
-        return dict(self.inputs.pw.parameters.get_dict())
+        return dict(self.namelists().get_dict())
 
     def reported_settings(self) -> dict[str, str]:
         """Return what the results must name beside the namelists."""
@@ -135,7 +140,7 @@ class PwWorkChain(ProgramsWorkChain):
 
     def finished_run(self, key: str, needs: Needs, program: str = "pw") -> orm.ProcessNode | None:
         """Without `reuse`, a run still takes its own jobs."""
-        within = None if self.inputs.reuse else reuse.root_of(self.node)
+        within = None if self.inputs.reuse else root_of(self.node)
         return reuse.finished_run(key, needs, self._made_by(program), within)
 
     def submit_once(

@@ -8,7 +8,7 @@ from aiida import orm
 from ... import __version__
 from ..engine.internals import ProcessBuilder, WorkChainSpec
 from ..inputs.codes import POST_PLUGIN, serial_options, usable_codes
-from ..restarts import ReductionBaseWorkChain
+from ..restarts.helpers import ReductionBaseWorkChain
 from . import reuse
 from .pw import PwWorkChain
 from .reuse import Needs
@@ -31,12 +31,13 @@ def set_reduction_inputs(builder: ProcessBuilder) -> None:
 
 
 def submit_reduction(
-    chain: PwWorkChain, label: str, task: str, arrays: orm.ArrayData, folders: Mapping[str, orm.RemoteData]
+    chain: PwWorkChain, label: str, task: str, arrays: orm.ArrayData, folders: Mapping[str, orm.RemoteData], *more: str
 ) -> orm.ProcessNode:
+    """Return a finished reduction with this input, or a new one. `more` must be the same too."""
     code, pw = chain.inputs.get("reduction_code"), chain.inputs.pw
     options = serial_options(code or pw.code, pw.metadata.options) | {"withmpi": False}
     inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
     inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})
-    key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)))
+    key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)), *more)
     program = "ph" if "ahc" in folders else "epw" if "epw" in folders else "pw"
     return chain.submit_once(ReductionBaseWorkChain, label, key, Needs.NOTHING, program, job=inputs)

@@ -4,7 +4,6 @@ AiiDA's cache would do this only where the user has switched it on, would take a
 would miss after a change of mass, which pw.x reads but does not use.
 """
 
-import posixpath
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
@@ -16,6 +15,9 @@ from ... import __version__
 from ...calculations.nodes import stored_arrays
 from ..builds import Maker
 from ..engine.internals import clean_value, make_hash
+from ..jobs.damage import is_sound
+from ..jobs.failures import root_of
+from ..jobs.folders import is_lost
 
 KEY = "nonadiabatic_input_key"
 # What a run has kept of its files. Without this extra it has kept all.
@@ -83,23 +85,6 @@ def run_key(inputs: Mapping[str, Any]) -> str:
     return digest(__version__, _contents({**inputs, "post": {"parameters": inputs["post"].get("parameters", {})}}))
 
 
-def _has_folder(run: orm.ProcessNode) -> bool:
-    folder = run.outputs.remote_folder
-    if folder.is_cleaned:
-        return False
-    try:
-        with folder.get_authinfo().get_transport() as transport:
-            # A scratch disk is often purged file by file.
-            path = posixpath.join(folder.get_remote_path(), "out", "aiida.save")
-            return bool(transport.isdir(path) and transport.listdir(path))
-    except Exception:  # out of reach for now, which is no reason to compute it again; each transport has its own errors
-        return True
-
-
-def root_of(process: orm.ProcessNode) -> orm.ProcessNode:
-    return process if process.caller is None else root_of(process.caller)
-
-
 def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:
     """Keep the run that made a folder from cleaning it while this one is active."""
     earlier.base.extras.set(_USERS, sorted({*earlier.base.extras.get(_USERS, []), root_of(user).uuid}))
@@ -113,11 +98,13 @@ def is_in_use(run: orm.ProcessNode) -> bool:
 def finished_run(
     key: str, needs: Needs, maker: Maker | None = None, within: orm.ProcessNode | None = None
 ) -> orm.ProcessNode | None:
-    """Return the newest, of the whole profile or of those `within` one run."""
+    """Return the newest that is sound, of the whole profile or of those `within` one run."""
     filters = {"attributes.exit_status": 0, f"extras.{KEY}": key}
     runs = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
     fitting = (run for run in sorted(runs, key=lambda run: -run.pk) if maker is None or maker.made(run))
     fitting = (run for run in fitting if within is None or root_of(run).pk == within.pk)
     if needs == Needs.WAVEFUNCTIONS:
         fitting = (run for run in fitting if run.base.extras.get(KEEPS, needs) == needs)
-    return next((run for run in fitting if not needs or _has_folder(run)), None)
+    if needs:
+        fitting = (run for run in fitting if not is_lost(run.outputs.remote_folder, needs == Needs.WAVEFUNCTIONS))
+    return next(filter(is_sound, fitting), None)

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from aiida import orm
@@ -46,6 +47,9 @@ class _JobSlots:
         finally:
             self._waiting.remove(turn)
         self._running[job.pk] = lambda: True
+        # Without its folder AiiDA would try to start a job for hours. In an empty one it fails, and is repeated.
+        with contextlib.suppress(OSError):
+            Path(str(job.get_remote_workdir())).mkdir(parents=True, exist_ok=True)
         try:
             yield
         finally:

@@ -26,6 +26,7 @@ from .overhead import (
     one_xml_schema,
     rare_garbage_collection,
 )
+from .stalls import stalls_reported
 from .storage import (
     grouped_commits,
     loose_files_first,
@@ -88,19 +89,22 @@ def _keeping_the_handler() -> contextlib.AbstractContextManager[None]:
     return replaced(functions, "signal", inert) if hasattr(functions, "signal") else contextlib.nullcontext()
 
 
-def _execute(process: Process) -> None:
+def _execute(process: Process, warn: Callable[[str], None]) -> None:
     """AiiDA kills from inside the signal handler, which may run within a database write and leave the run hanging."""
 
-    def kill() -> None:
+    def kill(why: str) -> None:
         if not process.is_killing:
-            process.kill(msg_text="Process was killed because the runner received an interrupt")
+            process.kill(msg_text=why)
+
+    def stop(why: str) -> None:
+        process.loop.call_soon_threadsafe(kill, why)
 
     def on_signal(*_: object) -> None:
-        process.loop.call_soon_threadsafe(kill)
+        stop("The run was interrupted.")
 
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with _keeping_the_handler():
+        with _keeping_the_handler(), stalls_reported(warn, stop):
             process.execute()
     finally:
         for number, handler in before.items():
@@ -126,5 +130,5 @@ def run_process(
         if meanwhile:
             stack.callback(runner.loop.call_later(_FIRST_JOB_SECONDS, meanwhile).cancel)
         with contextlib.suppress(KilledError):
-            _execute(process)
+            _execute(process, warn)
     return process.node

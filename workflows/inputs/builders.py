@@ -71,10 +71,10 @@ def set_pw_inputs(
 ) -> list[str]:
     """Fill `pw` and `max_jobs` for the `computed` cell, or else the primitive one. Return the warnings."""
     crystal = computed or standard_cell(to_crystal(structure), settings.ground_state).crystal
-    code = choose_code(code, PW_PLUGIN)
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     pseudos = family.get_pseudos(structure=structure)
     check_pseudos(pseudos, structure)
+    code = choose_code(code, PW_PLUGIN)
     cutoffs = choose_cutoffs(family, structure, settings.pw)
     parameters: dict[str, dict[str, Any]] = {
         # At the default verbosity every eigenvalue is stored twice, and the text is slow to parse.
@@ -123,6 +123,8 @@ def inherit_pw_inputs(
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
     pw = given_inputs(stage.get_builder_restart().pw)
+    if "pw_parameters" in stage.outputs:
+        pw["parameters"] = stage.outputs.pw_parameters
     earlier = JobSettings(options=pw["metadata"]["options"], parallelization=dict(pw.get("parallelization", {})))
     builder.pw = with_job(pw, stage_job(pw["code"], settings, options, builder.process_class.STAGE, earlier))
     if "hubbard" in stage.inputs:

@@ -9,6 +9,7 @@ from aiida.common import ValidationError
 from ...errors import InputError
 from ...settings import PW_NAMELISTS, check_pw_parameters
 from ..engine.internals import clean_value
+from ..protocols.capacity import check_kinds
 from ..protocols.namelists import typed_value
 from .hubbard import check_hubbard
 from .pseudos import check_pseudos
@@ -28,6 +29,16 @@ def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[s
     return validate
 
 
+def _check_same_charge(pw: Mapping[str, Any], structure: orm.StructureData, scf: orm.Dict) -> None:
+    valence = sum(pw["pseudos"][site.kind_name].z_valence for site in structure.sites)
+    electrons = valence - pw["parameters"]["SYSTEM"].get("tot_charge", 0)
+    if abs(electrons - scf["number_of_electrons"]) > 1e-6:
+        raise InputError(
+            f"pw.parameters give {electrons:g} electrons, but the ground state has {scf['number_of_electrons']:g}. "
+            "If its relaxation changed the cell, take its output `pw_parameters`"
+        )
+
+
 def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     """Check what a work chain's inputs say for every run of pw.x."""
     pw = inputs["pw"]
@@ -43,6 +54,9 @@ def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     check_pw_parameters(parameters)
     if not {"ecutwfc", "occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
         raise InputError("pw.parameters must set ecutwfc, occupations and degauss in SYSTEM")
+    check_kinds(len(structure.kinds))
     check_pw_keys(parameters, structure.get_kind_names())
     check_pseudos(pw["pseudos"], structure)
     check_hubbard(inputs, structure)
+    if (scf := (inputs.get("ground_state") or {}).get("scf_parameters")) is not None:
+        _check_same_charge(pw, structure, scf)

@@ -9,7 +9,7 @@ from aiida.common import MultipleObjectsError, NotExistent
 from aiida.engine import CalcJob
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ...errors import InputError
+from ...errors import InputError, NotInstalled
 from ...limits import searchable
 from ..engine.localhost import is_local, local_cores
 from ..protocols import merge
@@ -48,7 +48,7 @@ def choose_code(code: orm.AbstractCode | str | None, plugin: str) -> orm.Abstrac
             code = orm.load_code(searchable(code))
         except (NotExistent, MultipleObjectsError, ValueError):
             known = ", ".join(each.full_label for each in usable_codes(plugin)) or "none"
-            raise InputError(f"{code!r} does not name one code; the codes for {plugin} are: {known}") from None
+            raise NotInstalled(f"{code!r} does not name one code; the codes for {plugin} are: {known}") from None
     if code is not None:
         if code.default_calc_job_plugin not in (None, plugin):
             raise InputError(f"{code.full_label} is a code for {code.default_calc_job_plugin}, not for {plugin}")
@@ -56,9 +56,9 @@ def choose_code(code: orm.AbstractCode | str | None, plugin: str) -> orm.Abstrac
     codes = usable_codes(plugin)
     codes = [each for each in codes if is_local(each.computer)] or codes
     if not codes:
-        raise InputError(f"there is no code for {plugin}: run `aiida-nonadiabatic setup`")
+        raise NotInstalled(f"there is no code for {plugin}: run `aiida-nonadiabatic setup`")
     if len(codes) > 1 and plugin == PW_PLUGIN:
-        raise InputError(f"choose one with --pw-code: {', '.join(each.full_label for each in codes)}")
+        raise NotInstalled(f"choose one with --pw-code: {', '.join(each.full_label for each in codes)}")
     return codes[0]
 
 
@@ -68,7 +68,7 @@ def code_beside(pw: orm.AbstractCode, name: str, plugin: str) -> orm.AbstractCod
         code for code in usable_codes(plugin) if code.computer and pw.computer and code.computer.pk == pw.computer.pk
     ]
     if not here:
-        raise InputError(
+        raise NotInstalled(
             f"there is no code for {name}.x on {pw.computer and pw.computer.label}: "
             f"run `aiida-nonadiabatic setup --beside {pw.full_label}`"
         )

@@ -8,10 +8,16 @@ from aiida import orm
 from aiida.engine import ProcessSpec
 
 from ...errors import InputError
+from ...espresso.fft import keeps_symmetry
 from ...physics.resampling import lies_on
 from ...physics.zone import mesh_points
 from ...settings import DfptSettings
+from ...structures.crystal import Crystal
+from ...structures.following import FFT_GRID_KEYS
+from ...structures.symmetry import Symmetry
 from ..engine.internals import ProcessBuilder
+from ..protocols.capacity import check_dense_mesh, check_ph_mesh
+from ..protocols.layers import check_cutoff_route
 from .codes import HELPER_PLUGINS, PH_PLUGINS, WANNIER_PLUGINS, check_codes, choose_code, code_beside
 from .hubbard import has_hubbard, projectors_of
 from .pseudos import augmented_files, header_of
@@ -47,10 +53,22 @@ def _beyond_ph_x(inputs: Mapping[str, Any]) -> str | None:
     return next((name for name, is_on in features.items() if is_on), None)
 
 
-def check_dfpt(settings: DfptSettings, inputs: Mapping[str, Any], kpoints: Any, dense_kpoints: Any) -> None:
+def _check_grids(system: Mapping[str, Any], symmetry: Symmetry) -> None:
+    for keys in (FFT_GRID_KEYS[:3], FFT_GRID_KEYS[3:]):
+        if set(keys) <= set(system) and not keeps_symmetry([system[key] for key in keys], symmetry.rotations):
+            raise InputError(f"ph.x refuses the FFT grid of SYSTEM.{', '.join(keys)}, as it breaks the symmetry")
+
+
+def check_dfpt(
+    settings: DfptSettings, inputs: Mapping[str, Any], crystal: Crystal, kpoints: Any, dense_kpoints: Any
+) -> None:
     """Refuse what ph.x would refuse only after its wait in the queue."""
     pw, route = inputs["pw"], couplings_route(settings, inputs["pw"]["pseudos"])
-    if route != "none" and (pw["parameters"]["SYSTEM"].get("nspin") == 2 or has_hubbard(inputs)):
+    system, symmetry = pw["parameters"]["SYSTEM"], Symmetry.of(crystal)
+    check_cutoff_route(system, route)
+    _check_grids(system, symmetry)
+    check_ph_mesh(symmetry.zone, kpoints, system.get("nspin", 1), settings.qpoints or (1, 1, 1))
+    if route != "none" and (system.get("nspin") == 2 or has_hubbard(inputs)):
         raise InputError("couplings from ph.x are not supported with spin or a Hubbard term")
     if feature := _beyond_ph_x(inputs):
         raise InputError(f"ph.x cannot run with {feature}: use phonopy's displacements, and leave out --dfpt")
@@ -59,6 +77,7 @@ def check_dfpt(settings: DfptSettings, inputs: Mapping[str, Any], kpoints: Any, 
             raise InputError("a finer q mesh needs matrix elements, and so norm-conserving pseudopotentials")
         if not all(lies_on(mesh_points(mesh), dense_kpoints).all() for mesh in (kpoints, settings.coupling_mesh)):
             raise InputError("for ph.x's own λ, the dense mesh must be a multiple of both the scf mesh and the q mesh")
+        check_dense_mesh(symmetry.zone, dense_kpoints)
     check_codes(inputs, _programs(settings, pw["pseudos"]))
 
 

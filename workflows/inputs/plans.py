@@ -45,6 +45,7 @@ def plan_of(inputs: Mapping[str, Any]) -> Preflight:
         wants(inputs, "matrix_elements"),
         dfpt_settings(inputs),
         wannier_settings(inputs),
+        inputs["pw"]["parameters"].get("SYSTEM", {}),
     )
 
 
@@ -57,8 +58,8 @@ def basis_of(
     return Basis(valence, ecutwfc_ry, cutoffs_ry[1] / cutoffs_ry[0], tested, spins, charge_e, augmented)
 
 
-def cost_of(inputs: Mapping[str, Any]) -> Cost:
+def cost_of(inputs: Mapping[str, Any], plan: Preflight) -> Cost:
     system, tested = inputs["pw"]["parameters"]["SYSTEM"], inputs.get("cutoff") is not None
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
     basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, tested, system.get("nspin", 1), system.get("tot_charge", 0))
-    return estimate(plan_of(inputs), basis)
+    return estimate(plan, basis)

@@ -10,7 +10,7 @@ from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 from ase.data import chemical_symbols
 
-from ...errors import InputError
+from ...errors import InputError, NotInstalled
 from ...espresso.cutoffs import LADDER_RY
 from ...espresso.upf import UpfHeader
 from ...settings import PwSettings
@@ -58,6 +58,8 @@ def check_pseudos(pseudos: Mapping[str, UpfData], structure: orm.StructureData) 
     headers = {pseudo.filename: header_of(pseudo) for pseudo in pseudos.values()}
     check_functionals(headers)
     for name, header in headers.items():
+        if header.is_hybrid:
+            raise InputError(f"{name} names {header.functional}, a hybrid functional, with which pw.x gives no bands")
         if header.spin_orbit and header.augmented:
             raise InputError(f"pw.x takes {name} only with spin-orbit coupling: use a scalar-relativistic file")
 
@@ -74,14 +76,14 @@ def choose_family(label: str | None, elements: set[str]) -> PseudoPotentialFamil
     families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
     families = [family for family in families if family.pseudo_type == "pseudo.upf"]
     if not families:
-        raise InputError(f"no pseudopotential family is installed. {_advice(elements, [])}")
+        raise NotInstalled(f"no pseudopotential family is installed. {_advice(elements, [])}")
     named = [family for family in families if label in (None, family.label)]
     if not named:
-        raise InputError(f"there is no UPF family {label!r}; installed: {', '.join(f.label for f in families)}")
+        raise NotInstalled(f"there is no UPF family {label!r}; installed: {', '.join(f.label for f in families)}")
     covering = [family for family in named if elements <= set(family.elements)]
     if not covering:
         lacks = "; ".join(f"{f.label} lacks {', '.join(sorted(elements - set(f.elements)))}" for f in named)
-        raise InputError(f"a pseudopotential is missing: {lacks}. {_advice(elements, families)}")
+        raise NotInstalled(f"a pseudopotential is missing: {lacks}. {_advice(elements, families)}")
 
     def rank(family: PseudoPotentialFamily) -> tuple[int, int]:
         return _PREFERENCE.index(max(filter(family.label.startswith, _PREFERENCE), key=len)), -family.pk

@@ -8,7 +8,10 @@ from aiida import orm
 from ...calculations.nodes import to_filling
 from ...errors import InputError
 from ...espresso.cutoffs import suits_small_grid
+from ...espresso.fft import symmetric_grid
 from ...physics.constants import RYDBERG_EV
+from ...structures.following import EXTENSIVE_KEYS, FFT_GRID_KEYS
+from ...structures.symmetry import Symmetry
 from ..protocols import merge
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
@@ -18,7 +21,6 @@ _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david
 # The potential beyond this many times the cutoff only couples the weak tails of two wavefunctions. Without it an FFT,
 # which is most of a bands run, has half the points.
 _SMALL_DUAL = 2.5
-_GRID_KEYS = ("nr1", "nr2", "nr3", "nr1s", "nr2s", "nr3s")
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
@@ -45,7 +47,14 @@ def same_smearing_and_cutoffs(scf: orm.Dict) -> dict[str, Any]:
 
 
 def _grids(run: orm.Dict) -> dict[str, Any]:
-    return dict(zip(_GRID_KEYS, [*run["fft_grid"], *run["smooth_fft_grid"]], strict=True))
+    return dict(zip(FFT_GRID_KEYS, [*run["fft_grid"], *run["smooth_fft_grid"]], strict=True))
+
+
+def symmetric_grids(scf: orm.Dict, symmetry: Symmetry) -> dict[str, int]:
+    """Return FFT grids that keep the symmetry, or nothing if those of this run do."""
+    grids = [list(scf[name]) for name in ("fft_grid", "smooth_fft_grid")]
+    dense, smooth = (symmetric_grid(grid, symmetry.rotations, symmetry.translations) for grid in grids)
+    return {} if [dense, smooth] == grids else dict(zip(FFT_GRID_KEYS, [*dense, *smooth], strict=True))
 
 
 def same_as(scf: orm.Dict) -> dict[str, Any]:
@@ -56,7 +65,9 @@ def same_as(scf: orm.Dict) -> dict[str, Any]:
 def on_small_grid(scf: orm.Dict, given: Mapping[str, Any]) -> dict[str, Any] | None:
     """Return the input for bands on a smaller FFT grid, or None if the cutoffs or the `given` SYSTEM forbid it."""
     system = same_smearing_and_cutoffs(scf)["SYSTEM"]
-    if not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]) or set(given) & set(_GRID_KEYS):
+    if not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]) or set(given) & set(
+        FFT_GRID_KEYS
+    ):
         return None
     return {"SYSTEM": system | {"ecutrho": _SMALL_DUAL * system["ecutwfc"], "nbnd": scf["number_of_bands"]}}
 
@@ -88,9 +99,9 @@ def by_kind(system: Mapping[str, Any], key: str, kinds: Sequence[str]) -> dict[s
 
 def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
     """Return the pw.x input that is given per primitive cell, scaled to a supercell."""
-    extensive = ("tot_charge", "tot_magnetization", "nbnd", "conv_thr")
     return {
-        name: {key: cells * values[key] for key in extensive if key in values} for name, values in parameters.items()
+        name: {key: cells * values[key] for key in EXTENSIVE_KEYS if key in values}
+        for name, values in parameters.items()
     }
 
 

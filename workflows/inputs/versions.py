@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...errors import InputError
+from ...espresso.keywords import takes_value
 from ...espresso.versions import OLDEST_EPW, Build
 from ...settings import DfptSettings
+from ..protocols.layers import check_cutoff_in_epw
 from .codes import process_count
 from .hubbard import for_version, has_hubbard
 from .ph import couplings_route
@@ -19,9 +21,11 @@ def _check_pw(build: Build, inputs: Mapping[str, Any]) -> None:
     if build.mpi is False and options.get("withmpi") and (count := process_count(pw["code"], options)) > 1:
         raise InputError(f"pw.x was built without MPI, so {count} processes would overwrite each other's files")
     for namelist, values in pw["parameters"].items():
-        for key in values:
+        for key, value in values.items():
             if build.lacks_key(key.partition("(")[0].lower()):
                 raise InputError(f"pw.x {build.version} has no keyword {namelist}.{key}")
+            if not takes_value(build, key, value):
+                raise InputError(f"pw.x {build.version} does not know the value {value!r} of {namelist}.{key}")
     if has_hubbard(inputs) and build.version is None:
         raise InputError("the input of a Hubbard U depends on the version of pw.x, which is not known")
     for_version(build, pw["parameters"].get_dict(), inputs)
@@ -59,6 +63,8 @@ def _check_ph(builds: Mapping[str, Build], settings: DfptSettings, pseudos: Mapp
 def check_builds(builds: Mapping[str, Build], inputs: Mapping[str, Any]) -> None:
     """Raise `InputError` if these programs cannot do what a work chain's inputs ask for."""
     _check_pw(builds["pw"], inputs)
+    if "epw" in builds:
+        check_cutoff_in_epw(inputs["pw"]["parameters"]["SYSTEM"], builds["pw"])
     if "turbo_lanczos" in builds:
         _check_others(builds)
     if "ph" in builds and (settings := _dfpt_settings(inputs)):

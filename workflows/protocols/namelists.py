@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from ...errors import InputError
+from ...espresso.keywords import check_value
 from ...settings import PW_NAMELISTS, fortran_number
 
 _WORDS = {"INTEGER": "a whole number", "REAL": "a number", "LOGICAL": "true or false", "CHARACTER": "text"}
@@ -98,7 +99,9 @@ def typed_value(namelist: str, key: str, value: Any) -> Any:
         return {str(species): _scalar(each, kind, f"{name}.{species}") for species, each in value.items()}
     if several and value and isinstance(value, list | tuple):
         return [_element(each, kind, name) for each in value]
-    return _scalar(value, kind, name)
+    typed = _scalar(value, kind, name)
+    check_value(namelist, key, typed)
+    return typed
 
 
 def _typed_namelist(namelist: str, values: Any) -> Any:

@@ -1,6 +1,9 @@
 """What a run would do, found without DFT and without a profile. Bad input stops here."""
 
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +18,21 @@ from ...settings import (
     HubbardSettings,
     PhononSettings,
     PwSettings,
+    RunSettings,
     WannierSettings,
 )
 from ...structures.adapted import adapted_if_worthwhile
+from ...structures.axes import label_note
 from ...structures.crystal import Crystal
 from ...structures.meshes import MAX_JOBS, Triple, check_q_meshes, check_wannier_meshes, choose_meshes, wannier_mesh
 from ...structures.modes import Multiplet, find_multiplets, generic_constants, in_step_multiplets, symmetry_multiplets
 from ...structures.phonopy_bridge import displacement_sets
 from ...structures.phonopy_files import read_force_constants
 from ...structures.standard import StandardCell, standard_cell
-from ...structures.supercells import check_size, commensurate_points
+from ...structures.supercells import cell_count, check_size, commensurate_points
 from ...structures.symmetry import Symmetry
+from .capacity import check_kinds, check_ph_mesh, check_scf_mesh
+from .layers import check_cutoff_geometry
 
 # By the stage that has most jobs.
 _FEWER_JOBS = {"phonons": "Use a smaller cell", "dfpt": "Use a coarser q mesh", "couplings": "Use a coarser q mesh"}
@@ -49,6 +56,12 @@ class Preflight:
     wannier_meshes: tuple[list[int], list[int]] | None = None
     # The setting `dfpt.couplings`, if ph.x runs.
     couplings: str | None = None
+
+    @property
+    def frozen_modes(self) -> list[str]:
+        """The names that the frozen modes can have. Forces may number those of one label in another order."""
+        labels = {each.irrep for each, count in zip(self.multiplets, self.geometries, strict=True) if count}
+        return [each.name for each in self.multiplets if each.irrep in labels]
 
     @property
     def obstacle(self) -> str | None:
@@ -95,6 +108,21 @@ def check_pressure(crystal: Crystal, settings: GroundStateSettings) -> None:
         raise InputError("a layer in a vacuum cannot be put under a pressure")
 
 
+def axes_notes(crystal: Crystal, cell: StandardCell, settings: RunSettings) -> list[str]:
+    """Return warnings of what refers to the standard axes, and would mean something else in those of the file."""
+    assert cell.alignment is not None
+    notes = [label_note(crystal, cell.crystal, cell.alignment)]
+    supercell = np.array(settings.phonons.supercell)
+    meshes = [settings.dfpt.qpoints, settings.dfpt.fine_qpoints, settings.wannier.kpoints]
+    differs_by_axis = (supercell != supercell[0, 0] * np.eye(3)).any() or any(len(set(m or ())) > 1 for m in meshes)
+    if differs_by_axis and not cell.same_axes:
+        notes.append(
+            "The supercell, the q meshes and the names of wave vectors refer to the standard primitive cell, "
+            "whose axes are not those of the input."
+        )
+    return [note for note in notes if note]
+
+
 def preflight(
     crystal: Crystal,
     ground_state: GroundStateSettings,
@@ -104,9 +132,13 @@ def preflight(
     matrix_elements: bool = False,
     dfpt: DfptSettings | None = None,
     wannier: WannierSettings | None = None,
+    system: Mapping[str, Any] | None = None,
 ) -> Preflight:
-    """Without `fluctuation` settings no scan is planned."""
+    """Without `fluctuation` settings no scan is planned. `system` is pw.x's namelist of that name."""
     cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
+    system = system or {}
+    check_kinds(len(cell.crystal.distinct_kinds))
+    check_cutoff_geometry(system, cell.crystal)
     check_size(cell.crystal, matrix)
     check_pressure(cell.crystal, ground_state)
     meshes = choose_meshes(Symmetry.of(cell.crystal).zone, ground_state)
@@ -115,7 +147,7 @@ def preflight(
             raise InputError("phonopy results belong to their structure, so relax must be 'none'")
         constants = read_force_constants(phonopy_files, cell.crystal, matrix)
         multiplets = find_multiplets(cell, matrix, constants.folded)
-        forces, at_gamma = 0, constants.folded(cell.crystal)
+        sets, at_gamma = np.empty((0, 0, 3)), constants.folded(cell.crystal)
     else:
         sets = displacement_sets(cell.crystal.repeated(matrix), phonons.displacement_angstrom)
         multiplets = symmetry_multiplets(cell, matrix) if len(sets) <= MAX_JOBS else []
@@ -124,7 +156,7 @@ def preflight(
         ):
             sets = adapted.sets_angstrom
         # Any stable force constants will do: symmetry alone decides how many modes move in step.
-        forces, at_gamma = len(sets), generic_constants(cell.crystal)
+        at_gamma = generic_constants(cell.crystal)
     points, further = [], 0
     if multiplets and fluctuation:
         scanned = multiplets + in_step_multiplets(cell.crystal, at_gamma, multiplets)
@@ -132,9 +164,14 @@ def preflight(
         directions = {(point.mode, point.direction) for point in points}
         kinds = (slope_points, further_points)
         further = sum(len(kind(scanned, *each, fluctuation, Metal.PLAIN)) for each in directions for kind in kinds)
+    spins = system.get("nspin", 1)
+    frozen_at_gamma = {point.mode for point in points if not point.in_supercell and point.mode < len(multiplets)}
+    patterns = (0.01 * np.array(each.pattern) for mode in frozen_at_gamma for each in multiplets[mode].directions)
+    for_forces = sets if cell_count(matrix) == 1 and phonons.method != "dfpt" else ()
+    check_scf_mesh(cell.crystal, meshes[0], spins, itertools.chain(patterns, for_forces))
     jobs = {
         "ground_state": 3,
-        "phonons": forces,
+        "phonons": len(sets),
         "critical_points": 1 + 2 * any(point.in_supercell for point in points),
         "band_fluctuation": 2 * len(points),
     }
@@ -142,6 +179,7 @@ def preflight(
         del jobs["band_fluctuation"]
     if dfpt and dfpt.qpoints:
         check_q_meshes(zone := Symmetry.of(cell.crystal).zone, dfpt)
+        check_ph_mesh(zone, meshes[0], spins, dfpt.qpoints)
         if len(cell.crystal.kinds) == 1 and max(dfpt.coupling_mesh) == 1:
             raise InputError("one atom has no vibration at Γ alone: give --dfpt a larger mesh")
         jobs["dfpt"] = 3 + len(zone.irreducible(dfpt.qpoints))

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import NotInstalled
 from ..settings import RunSettings
 from ..structures.crystal import Crystal
 from ..workflows.protocols.cost import Basis, default_budget_core_hours, estimate, usual_cutoff_ry, usual_valence
@@ -13,7 +13,7 @@ from ..workflows.protocols.preflight import Preflight
 _RELIABILITY = "The time is good to a factor of 3, unless flat bands or small pockets lie near E_F."
 
 
-def _has_a_configuration() -> bool:
+def has_a_configuration() -> bool:
     """Importing AiiDA would make one."""
     folders = [Path(each).expanduser() for each in os.environ.get("AIIDA_PATH", "~").split(":")]
     return any((folder / name).is_file() for folder in folders for name in ("config.json", ".aiida/config.json"))
@@ -33,13 +33,18 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
     return basis_of(pseudos, cutoffs_ry, found.needs_test, spins, settings.pw.charge_e), family.label
 
 
-def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
+def spins_of(crystal: Crystal, settings: RunSettings) -> int:
+    """Return the `nspin` that a run would have."""
     is_magnetic = any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
-    spins = settings.pw.parameters.get("SYSTEM", {}).get("nspin", 1 + is_magnetic)
-    if _has_a_configuration():
+    return int(settings.pw.parameters.get("SYSTEM", {}).get("nspin", 1 + is_magnetic))
+
+
+def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
+    spins = spins_of(crystal, settings)
+    if has_a_configuration():
         try:
             return _from_the_profile(crystal, settings, spins)
-        except InputError:  # `run` will say what is missing
+        except NotInstalled:  # `run` will say what is missing
             pass
     valence = {kind.symbol: usual_valence(kind.symbol) for kind in crystal.kinds}
     ecutwfc_ry = settings.pw.ecutwfc_ry or usual_cutoff_ry(valence, augmented=False)

@@ -1,14 +1,18 @@
 """Output folders and files, tried before any job so that a bad path does not cost a finished run."""
 
+import contextlib
 import os
+import shutil
 import tempfile
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from ..replacing import replacing
+from ..report.file_names import PAGE, REFERENCES, RESULTS
+from .own_files import checksum, own_files, record
 
-# Longer than the name of any figure.
-_FIGURE = "x" * 80 + ".png"
-_SUFFIXES = (".png", ".pdf", ".csv", ".axsf", ".bxsf", ".frmsf")
+_SUBFOLDERS = ("figures", "export")
 
 
 def _try_new_file(folder: Path) -> None:
@@ -32,27 +36,62 @@ def check_writable(path: Path) -> None:
     """Raise `InputError` unless this file can be written."""
     try:
         _try_file(path)
-        if not path.exists():
-            _try_new_file(path.parent)
+        _try_new_file(path.parent)
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
 
 
-def make_folder(path: Path) -> None:
-    """Create an output folder, and raise `InputError` unless all that a report holds can be written there."""
+def _check_for_clashes(folder: Path, names: Iterable[str], own: Collection[str]) -> None:
+    in_order = sorted(names, key=lambda name: (name.count("/"), name))
+    for name in in_order:
+        _try_file(folder / name)
+    clashes = [name for name in in_order if name not in own and (folder / name).exists()]
+    if clashes:
+        more = f" and {len(clashes) - 1} more" if clashes[1:] else ""
+        raise InputError(
+            f"{folder / clashes[0]}{more} would be replaced, but this plugin did not write it, or it has been edited: "
+            "move it away, or choose another folder for --out"
+        )
+
+
+def make_folder(path: Path, names: Iterable[str]) -> None:
+    """Create an output folder, and raise `InputError` unless files of these names can be written there."""
     tried = path
     try:
         path.mkdir(parents=True, exist_ok=True)
         _try_new_file(path)
-        written = [path / name for name in ("results.json", "report.html", "references.bib")]
-        for tried in (path / "figures", path / "export"):
+        for tried in (path / name for name in _SUBFOLDERS):
             if os.path.lexists(tried):
                 _try_new_file(tried)
-                written += [each for each in tried.iterdir() if each.suffix in _SUFFIXES]
         tried = path
-        _try_file(path / "figures" / _FIGURE)
-        for tried in written:
-            _try_file(tried)
+        _check_for_clashes(path, names, own_files(path))
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
         raise InputError(f"cannot write to {tried}: {cause}") from None
+
+
+def _take_over(draft: Path, folder: Path) -> None:
+    """Move a finished report into place, and remove what is left of the one before."""
+    new = {path.relative_to(draft).as_posix(): checksum(path) for path in draft.rglob("*") if path.is_file()}
+    old = own_files(folder)
+    _check_for_clashes(folder, new, old)
+    with contextlib.ExitStack() as replacements:  # at its end come the renames, which need no space
+        for name in new:
+            (folder / name).parent.mkdir(exist_ok=True)
+            shutil.move(draft / name, replacements.enter_context(replacing(folder / name)))
+        record(folder, old, new)
+    for name in set(old) - set(new):
+        (folder / name).unlink()
+    record(folder, new)
+    for subfolder in {name.partition("/")[0] for name in old} & set(_SUBFOLDERS):
+        with contextlib.suppress(OSError):  # it stays unless it is empty
+            (folder / subfolder).rmdir()
+
+
+@contextlib.contextmanager
+def new_report(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder for a report, which takes the place of that in `folder` only once it is whole."""
+    make_folder(folder, (RESULTS, PAGE, REFERENCES))
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        yield Path(draft)
+        _take_over(Path(draft), folder)

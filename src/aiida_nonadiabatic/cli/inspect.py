@@ -23,13 +23,15 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..limits import unusual_values
     from ..structures.meshes import with_q_mesh
     from ..workflows.protocols import load_protocol
-    from ..workflows.protocols.preflight import check_converge, choose_hubbard, preflight
-    from .estimate import describe_cost
+    from ..workflows.protocols.preflight import axes_notes, check_converge, choose_hubbard, preflight
+    from .estimate import describe_cost, spins_of
+    from .rehearsal import rehearse
     from .sources import open_source
 
     source = open_source(argument, options, needs_forces=False)
     settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
     settings = with_q_mesh(settings, source.crystal)
+    system = {**settings.pw.parameters.get("SYSTEM", {}), "nspin": spins_of(source.crystal, settings)}
     plan = preflight(
         source.crystal,
         settings.ground_state,
@@ -39,11 +41,15 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         settings.matrix_elements.enabled,
         settings.dfpt,
         settings.wannier,
+        system,
     )
     if settings.converge.enabled:
         check_converge(settings.phonons, bool(source.phonopy))
+    if not plan.obstacle:
+        rehearse(source, options, settings)
     crystal, jobs = plan.cell.crystal, plan.jobs
     notes = [*source.notes, *plan.cell.notes, *unusual_values(settings), *filter(None, [plan.obstacle])]
+    notes += axes_notes(source.crystal, plan.cell, settings)
     hubbard = choose_hubbard(settings.pw, source.crystal, source.hubbard)
     *pair, shortest_angstrom = crystal.closest_pair
     return {

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from ..garbage import rarely_collected
+from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, RunCommand, run_options
 from .output import finish, load_the_drawing, warn
@@ -24,13 +25,14 @@ def run(file: str, out: Path, **options: Any) -> None:
         from .requests import Request, checked_overrides
 
         request = Request.of(file, options, checked_overrides(options))
-        make_folder(out)
-        warn(request.builder.notes or ())
 
-        from ..workflows.inputs.plans import cost_of
+        from ..workflows.inputs.plans import cost_of, plan_of
         from .foreground import run_in_foreground
 
-        cost, converge = cost_of(request.builder), request.builder.converge
+        plan = plan_of(request.builder)
+        make_folder(out, files_of_a_crystal(plan.frozen_modes))
+        warn(request.builder.notes or ())
+        cost, converge = cost_of(request.builder, plan), request.builder.converge
     budget = f" Before that, --converge may spend {converge['core_hours']:g} core-hours." if converge else ""
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
     finish(run_in_foreground(request.with_provenance(), None if converge else cost, load_the_drawing), out)

@@ -31,6 +31,7 @@ from ..molecules.settings import (
 )
 from ..molecules.spectra.vibronic import check_analysis
 from ..molecules.tasks import Nuclei, Task
+from ..report.file_names import files_of_a_molecule
 from ..settings import Settings
 from ..text import read_bytes
 from ..workflows.absorption import AbsorptionWorkChain
@@ -81,7 +82,7 @@ def run_in_box(section: str, file: Path, out: Path, flags: dict[str, Any]) -> or
     builder = chain.get_builder_from_protocol(
         flags["pw_code"], orm.StructureData(ase=atoms), flags["protocol"], overrides
     )
-    make_folder(out)
+    make_folder(out, files_of_a_molecule())
     builder.notes = orm.List([*comment_warnings(atoms, run.pw.charge_e), *builder.notes])
     warn(builder.notes)
     builder.structure, builder.metadata.label = read_molecule_file(_file_node(content, file)), file.name
@@ -94,7 +95,7 @@ def _job(task: str, settings: Settings, out: Path) -> Any:
     builder.code = choose_code(None, POST_PLUGIN)
     builder.metadata.options = job_options(builder.code, {}, serial=True)
     builder.task, builder.parameters = orm.Str(task), to_dict(settings)
-    make_folder(out)
+    make_folder(out, files_of_a_molecule())
     return builder
 
 

@@ -9,7 +9,8 @@ import click
 
 from ..errors import InputError
 from ..garbage import rarely_collected
-from .folders import make_folder
+from ..report.file_names import PAGE, RESULTS
+from .folders import new_report
 
 if TYPE_CHECKING:
     from aiida.orm import ProcessNode
@@ -41,19 +42,19 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
 
     rescue = f"The results are stored: write them elsewhere with `aiida-nonadiabatic report {node.pk} --out DIR`"
     try:
-        make_folder(out)
-        (out / "results.json").write_text(results.to_json(), encoding="utf-8")
-        if isinstance(results, Results):
-            written = page.write_report(results, out, scan_of(node), min(local_cores(), _MOST_PROCESSES))
-        else:
-            from ..report import molecule_page
+        with new_report(out) as draft:
+            (draft / RESULTS).write_text(results.to_json(), encoding="utf-8")
+            if isinstance(results, Results):
+                page.write_report(results, draft, scan_of(node), min(local_cores(), _MOST_PROCESSES))
+            else:
+                from ..report import molecule_page
 
-            written = molecule_page.write_report(results, out)
+                molecule_page.write_report(results, draft)
     except InputError as error:
         raise InputError(f"{error}. {rescue}") from None
     except OSError as error:
-        raise InputError(f"cannot write to {error.filename or out}: {error.strerror or error}. {rescue}") from None
-    click.echo(f"Report: {written}", err=quiet)
+        raise InputError(f"cannot write to {out}: {error.strerror or error}. {rescue}") from None
+    click.echo(f"Report: {out / PAGE}", err=quiet)
 
 
 def _print(results: "AnyResults") -> None:

@@ -7,6 +7,7 @@ import click
 
 from ..post.flags import changes_from, post_flags
 from ..process_types import COUPLINGS, FLUCTUATION, MAIN, MATRIX_ELEMENTS, POST, WANNIER
+from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, json_option, post_code_option
 from .output import finish
@@ -80,7 +81,7 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     )
     origin = Origin.model_validate(given["origin"].get_dict() if "origin" in given else {})
     if out is not None:
-        make_folder(out)
+        make_folder(out, files_of_a_crystal(mode["multiplet"]["name"] for mode in given["scan"]["modes"]))
 
     builder = NonadiabaticCalculation.get_builder()
     builder.code = choose_code(post_code, POST_PLUGIN)

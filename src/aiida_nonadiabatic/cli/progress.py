@@ -10,8 +10,8 @@ from aiida.common import LinkType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from ..workflows.common.reuse import root_of
 from ..workflows.engine.queueing import DONE_SHARE
+from ..workflows.jobs.failures import root_of
 from ..workflows.protocols.cost import Cost
 
 # A stage announces each of its children like this.
@@ -75,6 +75,8 @@ class Reporter(logging.Handler):
             return
         if "BaseWorkChain" in source:
             self._jobs += message.startswith("work chain completed")
+            if source.endswith("|repeat"):
+                self._print(message)
         elif not _ROUTINE.search(message):
             self._print(message)
         self._update(getattr(record, "dbnode_id", None))

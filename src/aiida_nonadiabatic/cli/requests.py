@@ -37,8 +37,10 @@ class Request:
     @classmethod
     def of(cls, argument: str, options: dict[str, Any], overrides: dict[str, Any]) -> "Request":
         # A bad file is refused before AiiDA is imported.
-        source = open_source(argument, options, needs_forces=True)
+        return cls.of_source(open_source(argument, options, needs_forces=True), options, overrides)
 
+    @classmethod
+    def of_source(cls, source: Source, options: dict[str, Any], overrides: dict[str, Any]) -> "Request":
         from aiida import orm
 
         from ..calculations.hubbard import with_hubbard
@@ -56,7 +58,7 @@ class Request:
                 options["pw_code"], structure, options["protocol"], overrides, post_code=options["post_code"], **files
             )
         except InputError as error:
-            raise InputError(f"{source.name}: {error}") from None
+            raise type(error)(f"{source.name}: {error}") from None
         if source.notes:
             builder.notes = orm.List([*source.notes, *(builder.notes or [])])
         builder.metadata.label = source.name

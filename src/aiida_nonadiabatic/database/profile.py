@@ -7,7 +7,7 @@ from aiida import load_profile, orm
 from aiida.common import AiidaException
 from aiida.manage import get_manager
 
-from ..errors import InputError
+from ..errors import InputError, NotInstalled
 from ..limits import searchable
 
 
@@ -23,7 +23,7 @@ def use_profile() -> None:
             load_profile()
             get_manager().get_profile_storage()
     except AiidaException as error:
-        raise InputError(f"no AiiDA profile can be used; run `aiida-nonadiabatic setup` first. {error}") from None
+        raise NotInstalled(f"no AiiDA profile can be used; run `aiida-nonadiabatic setup` first. {error}") from None
 
 
 def find_node(identifier: str) -> orm.Node:

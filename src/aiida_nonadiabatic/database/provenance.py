@@ -10,6 +10,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from ..errors import InputError
+from ..replacing import replacing
 from ..workflows.engine.internals import ancestors
 
 _FORMATS = ("svg", "png", "pdf", "dot")
@@ -94,7 +95,8 @@ def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
                 if creator and not any(edge[1] == link.node.pk for edge in graph.edges):
                     graph.add_edge(creator, link.node)
     try:
-        path.write_bytes(graph.graphviz.source.encode() if kind == "dot" else graph.graphviz.pipe(format=kind))
+        with replacing(path) as draft:
+            draft.write_bytes(graph.graphviz.source.encode() if kind == "dot" else graph.graphviz.pipe(format=kind))
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
     except CalledProcessError:

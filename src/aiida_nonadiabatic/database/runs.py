@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..process_types import MAIN, MOLECULES, POST
 from ..results.files import AnyResults, parse_results
 from ..scan.record import Scan
-from ..workflows.common.failures import cause
+from ..workflows.jobs.failures import cause
 from .profile import find_node
 
 

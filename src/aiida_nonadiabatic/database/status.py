@@ -7,7 +7,7 @@ from aiida.common import LinkType
 
 from ..process_types import MAIN, SCREENING
 from ..workflows.common import reuse
-from ..workflows.common.failures import cause
+from ..workflows.jobs.failures import cause, root_of
 from .modes import find_group
 
 STATES = ("queued", "running", "paused", "failed", "refused", "done")
@@ -25,9 +25,19 @@ def _paused() -> dict[int, str]:
     """AiiDA pauses a job whose computer stays out of reach. Return the reason by the pk of its run."""
     query = orm.QueryBuilder().append(orm.ProcessNode, filters={"attributes.paused": True, **reuse.ACTIVE})
     return {
-        reuse.root_of(job).pk
-        or 0: f"{job.process_label}<{job.pk}> waits for `verdi process play`: {job.process_status}"
+        root_of(job).pk or 0: f"{job.process_label}<{job.pk}> waits for `verdi process play`: {job.process_status}"
         for job in query.all(flat=True)
+    }
+
+
+def _stalled() -> dict[int, str]:
+    """AiiDA tries for hours to upload, submit or fetch a job. Return its last error by the pk of the job's run."""
+    query = orm.QueryBuilder().append(orm.CalcJobNode, filters=reuse.ACTIVE, project="*", tag="job")
+    query.append(orm.Log, with_node="job", filters={"levelname": "ERROR"}, project=["time", "message"], tag="log")
+    return {
+        root_of(job).pk or 0: f"{job.process_label}<{job.pk}> is held up by {message.strip().splitlines()[-1]}"
+        for job, time, message in query.order_by({"log": "time"}).all()
+        if time >= job.mtime or job.paused
     }
 
 
@@ -39,7 +49,7 @@ def _progress(run: orm.ProcessNode) -> str:
 def status_rows(group: str | None = None) -> list[dict[str, Any]]:
     """Return the state of each run and refused file. A later run with the same inputs or name replaces a failure."""
     project = ["id", "label", "attributes.process_state", "attributes.exit_status", f"extras.{reuse.KEY}"]
-    runs, paused = _processes(MAIN, group, project), _paused()
+    runs, paused, stalled = _processes(MAIN, group, project), _paused(), _stalled()
     newest, newest_named = {key or pk: pk for pk, *_, key in runs}, {label: pk for pk, label, *_ in runs}
     rows = []
     for pk, label, state, exit_status, key in runs:
@@ -47,10 +57,12 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
         if state == "created" or exit_status == 0:
             state = "queued" if state == "created" else "done"
         elif state in ("running", "waiting"):
-            state, detail = "paused" if pk in paused else "running", paused.get(pk) or _progress(orm.load_node(pk))  # type: ignore[arg-type]
+            state = "paused" if pk in paused else "running"
+            trouble = ". ".join(filter(None, [paused.get(pk), stalled.get(pk)]))
+            detail = trouble or _progress(orm.load_node(pk))  # type: ignore[arg-type]
         elif newest[key or pk] == pk:
             run: Any = orm.load_node(pk)
-            state, detail = "failed", "It was killed." if run.is_killed else run.exit_message or cause(run)
+            state, detail = "failed", run.exit_message or cause(run)
         else:
             continue
         rows.append({"pk": pk, "label": label, "state": state, "detail": detail})

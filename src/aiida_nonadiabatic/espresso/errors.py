@@ -2,6 +2,8 @@
 
 import re
 
+PAST_WALL_TIME = "The job ran past its wall time"
+
 _LONGEST = 300
 _REFUSAL = re.compile(
     r"^\s*(?:Error in routine|from) +(\S.*?)\s*(?:\(\s*-?\d+\)|: error #\s*-?\d+):?\s*\n((?:.*\n?){1,6})", re.M
@@ -9,12 +11,49 @@ _REFUSAL = re.compile(
 _NO_CONVERGENCE = r"convergence NOT achieved.*|No convergence has been achieved"
 # From the most telling to the least. A shell and an MPI launcher say these when the program never started.
 _CRASHES = (
+    f"{PAST_WALL_TIME}.*",
     r"Fortran runtime error.*|forrtl: .*",
     r".*(?:command not found|: not found|No such file or directory|Permission denied|error while loading shared).*",
     r".*(?:[Oo]ut [Oo]f [Mm]emory|oom[-_]kill|Cannot allocate memory|No space left|quota exceeded).*",
     r".*(?:Program received signal|Segmentation fault|Illegal instruction|not enough slots|\bKilled\b).*",
     r".*\b(?:error|ERROR|Error)\b.*",
 )
+
+
+# What gfortran and Open MPI add to a program's own words.
+_NOISE = re.compile(r"floating-point exceptions|MPI_ABORT|^\s*STOP\b")
+_SOLVER_FAILED = re.compile(
+    r"Error in routine +(?:[cr]diaghg|p[cr]diaghg|[cr]egterg|p[cr]egterg|c_bands)|eigenvectors failed to converge"
+)
+_UNREADABLE = re.compile(
+    r"Error in routine +read_(?:rhog|wfc|scf|collected|file|xml)"
+    r"|Error in routine +(?:davcio|diropn|openfilq|qexsd_|pw_read)"
+    r"|Fortran runtime error: (?:End of file|I/O past end|Unformatted file|Cannot open file)"
+    r"|forrtl: severe \((?:24|29|39|67)\)"
+)
+
+
+def went_on_without_density(output: str) -> bool:
+    """Tell whether a run for bands says that it lacked the density, or a meta-GGA's kinetic one."""
+    return "superposition of free atoms" in output or "kinetic-energy density file not found" in output
+
+
+def solver_failed(output: str) -> bool:
+    """Tell whether a program stopped in its eigensolver, so that another one may succeed."""
+    return bool(_SOLVER_FAILED.search(output))
+
+
+def could_not_read(output: str) -> bool:
+    """Tell whether a program stopped at a file that an earlier one had written."""
+    return bool(_UNREADABLE.search(output)) and "while writing" not in output
+
+
+def _last_words(text: str) -> str | None:
+    """Return the first message that a launcher has framed in dashes, or else the last lines."""
+    blocks = re.split(r"^\s*[-=]{20,}\s*$", text, flags=re.MULTILINE)
+    framed = [block for block in blocks[1::2] if block.strip() and not _NOISE.search(block)]
+    lines = [line for block in blocks[::2] for line in block.splitlines() if line.strip() and not _NOISE.search(line)]
+    return framed[0] if framed else " ".join(lines[-3:]) or None
 
 
 def _refusal(text: str) -> str | None:
@@ -31,4 +70,6 @@ def own_reason(output: str, stderr: str = "") -> str | None:
     for pattern, text in ((_NO_CONVERGENCE, output), *((each, stderr) for each in _CRASHES)):
         if not reason and (found := re.search(pattern, text)):
             reason = found[0]
+    has_started = "Program " in output
+    reason = reason or _last_words(stderr) or (None if has_started else _last_words(output))
     return " ".join(reason.split())[:_LONGEST] if reason else None

@@ -24,6 +24,11 @@ _SHORT_NAMES = {
     "SLA PW TPSS TPSS": "TPSS",
 }
 _META_GGA = ("TPSS", "SCAN", "M06L", "TB09")
+# Any word in a name, or in its four parts, that stands for exact exchange.
+_HYBRID = re.compile(
+    r"\b(?:HF|OEP|KLI|PBE0|PB0X|HSE\w*|GAUP\w*|[BX]3L\w+|BHA\w*LYP|BHHL|B86BPBEX|B86X|\w*SCAN0|TPSSH|"
+    r"CX0P?|R860|BR0|C090|AH\w*|DF2 0)\b"
+)
 
 
 def _functional(text: str) -> str:
@@ -76,6 +81,11 @@ class UpfHeader:
             find("has_so").strip(".").upper().startswith("T") or "<PP_ADDINFO" in text,
             tuple(label.lower() for label in labels),
         )
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether the functional has exact exchange."""
+        return bool(_HYBRID.search(self.functional))
 
     @property
     def is_meta_gga(self) -> bool:

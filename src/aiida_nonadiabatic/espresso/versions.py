@@ -14,6 +14,7 @@ SINCE = {
     "couplings from ph.x": (6, 7),
     "nmix_ph above 5": (6, 8),
     "HUBBARD card": (7, 1),
+    "2D cutoff in epw.x": (7, 1),
     "skip_upper": (7, 5),
     # In 6.7 and 7.2 turbo_lanczos.x writes past its arrays for these.
     "real-space dipole of an odd number of bands": (7, 5),

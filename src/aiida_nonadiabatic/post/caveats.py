@@ -9,7 +9,6 @@ from ..results.convergence import Convergence
 from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
 from ..scan.doubts import OLD_SCAN
-from ..scan.equilibrium import Equilibrium
 from ..scan.record import ModeScan
 from .input_file import Header
 
@@ -144,13 +143,11 @@ def _fermi_error(mode: Mode) -> str:
     return f"E_F is uncertain by {1000 * mode.sampling_error.fermi_energy_ev:.0f} meV"
 
 
-def _verdict_warnings(rest: Equilibrium, mode: Mode) -> Iterator[str]:
+def _verdict_warnings(mode: Mode) -> Iterator[str]:
     if len(verdicts := mode.sampling_error.verdicts) > 1:
         yield f"the verdict is not converged in k: it could be {' or '.join(verdicts)}, as {_fermi_error(mode)}."
     if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > _NOTABLE_SHARE:
         yield f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: check the cutoff and meshes."
-    if rest.gap_ev and mode.window_entry_ratio is not None and mode.window_entry_ratio <= 1:
-        yield "the gap falls below 2ħω within the rms amplitude."
 
 
 def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
@@ -199,7 +196,7 @@ def final_convergence(record: Convergence | None, modes: list[Mode]) -> Converge
     return record.model_copy(update={"converged": False, "reason": reason})
 
 
-def mode_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode, convergence: Convergence | None) -> list[str]:
+def mode_warnings(scan: ModeScan, mode: Mode, convergence: Convergence | None) -> list[str]:
     if mode.verdict == "unstable":
         texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
         if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:
@@ -208,7 +205,7 @@ def mode_warnings(rest: Equilibrium, scan: ModeScan, mode: Mode, convergence: Co
         is_tested = bool(
             convergence and convergence.converged and any(mode.name in s.coupling for s in convergence.steps)
         )
-        texts = [*_scan_warnings(scan, mode), *_verdict_warnings(rest, mode)]
+        texts = [*_scan_warnings(scan, mode), *_verdict_warnings(mode)]
         texts += [*(() if is_tested else _mesh_warnings(mode)), *_greens_warnings(mode, is_tested)]
     return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]
 

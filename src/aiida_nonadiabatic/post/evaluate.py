@@ -6,9 +6,8 @@ from ..errors import InputError
 from ..physics.pair_density import RANGE_EV
 from ..physics.slope_couplings import weighted_density
 from ..results import Results
-from ..scan.all_modes import all_modes
+from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.geometry import EMPTY_RANGE_EV
-from ..scan.verdict import overall_verdict
 from ..settings import PostSettings
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings
 from .elements import from_matrix_elements
@@ -62,7 +61,7 @@ def evaluate(given: PostInput) -> Results:
     convergence = final_convergence(origin.convergence, modes)
     warnings = [f"The run has not converged. {convergence.reason}"] if convergence and convergence.reason else []
     for mode, scanned in zip(modes, scan.modes, strict=True):
-        warnings += mode_warnings(rest, scanned, mode, convergence)
+        warnings += mode_warnings(scanned, mode, convergence)
     dfpt, zone = given.header.dfpt, whole_zone(given)
     warnings += zone_warnings(zone, dfpt.polar) if dfpt and zone else ()
     warnings += crystal_warnings(given.header, modes)
@@ -70,15 +69,16 @@ def evaluate(given: PostInput) -> Results:
         dos_per_ev = weighted_density(rest_ev, 1 + 0 * rest_ev, np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
     verdicts = [mode.verdict for mode in modes]
     together = all_modes(scan, temperature_k, verdicts)
+    of_elements = elements.warnings if elements else []
     return Results(
         formula=scan.formula,
         spacegroup=scan.spacegroup,
-        verdict=overall_verdict([*verdicts, together.verdict] if together else verdicts),
+        verdict=crystal_verdict(scan, verdicts, together),
         all_modes=together,
         audited=rest.audited,
         complete=scan.complete and origin.complete,
         uuid=origin.uuid,
-        warnings=[*scan.warnings, *origin.notes, *(elements.warnings if elements else ()), *warnings],
+        warnings=list(dict.fromkeys([*scan.warnings, *origin.notes, *of_elements, *warnings])),
         approximations=approximations(given.header),
         temperature_k=temperature_k,
         pressure_gpa=scan.settings.get("pressure_gpa"),

@@ -11,6 +11,7 @@ import numpy as np
 from ..archive import open_archive
 from ..errors import InputError
 from ..garbage import rarely_collected
+from ..replacing import replacing
 from .flags import changes_from, post_flags
 
 # The parser tells a refusal from a crash by this start of the message.
@@ -30,6 +31,11 @@ def _results(fields: dict[str, Any], arrays: Mapping[str, np.ndarray], changes: 
     return evaluate(given).to_json()
 
 
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
 @click.command()
 @click.argument("input_file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("output_file", type=click.Path(dir_okay=False, path_type=Path))
@@ -45,9 +51,9 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
         elif "molecule" in fields:
             from ..molecules.tasks import run_task
 
-            output_file.write_text(run_task(fields, arrays), encoding="utf-8")
+            _write(output_file, run_task(fields, arrays))
         else:
-            output_file.write_text(_results(fields, arrays, changes_from(flags)), encoding="utf-8")
+            _write(output_file, _results(fields, arrays, changes_from(flags)))
     except (InputError, OSError) as error:
         click.echo(f"{REFUSAL}{error}", err=True)
         sys.exit(2)

@@ -43,6 +43,9 @@ class Dressed:
         return 1000 * signed_root(self.propagator.dynamical_ev2[index, index])
 
     def linewidth_mev(self, index: int) -> float | None:
+        """Return None without a lifetime or transitions between bands, as no way to decay has then been computed."""
+        if not (self.self_energy.scattering_ev or len(self.self_energy.gaps_ev)):
+            return None
         width_ev = self.peaks[index].linewidth_ev
         return None if width_ev is None else round(1000 * width_ev, 4)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..espresso.capacity import part_name, parts_in
 from ..espresso.wavefunctions import Wavefunctions, read_wavefunctions
 from ..physics.constants import Floats
 from ..physics.overlaps import displaced_hamiltonian_ev, overlap_matrix
@@ -27,11 +28,12 @@ def reduce_overlaps(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
     displaced_ev, mixing, kept = given["displaced_ev"], given["mixing"], int(given["bands"])
     count, points, spins, _ = displaced_ev.shape
     g_ev, completeness = np.zeros((points, spins, len(mixing), kept, kept), dtype=np.complex64), 1.0
-    for point, k in enumerate(given["kpoints"]):
+    places = [(part, place) for part, own in enumerate(parts_in(folder, "rest", points)) for place in range(len(own))]
+    for point, (k, (part, place)) in enumerate(zip(given["kpoints"], places, strict=True)):
         for spin in range(spins):
-            rest, hamiltonians_ev = _read(folder / "rest", point, spin, spins, k), []
+            rest, hamiltonians_ev = _read(folder / part_name("rest", part), place, spin, spins, k), []
             for index in range(count):
-                moved = _read(folder / f"displaced_{index}", point, spin, spins, k)
+                moved = _read(folder / part_name(f"displaced_{index}", part), place, spin, spins, k)
                 overlaps = overlap_matrix(rest.miller, rest.coefficients[:kept], moved.miller, moved.coefficients)
                 hamiltonians_ev.append(displaced_hamiltonian_ev(overlaps, displaced_ev[index, point, spin]))
                 completeness = min(completeness, float((np.abs(overlaps) ** 2).sum(axis=1).min()))

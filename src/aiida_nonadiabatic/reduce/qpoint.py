@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..espresso.ahc import AhcFiles
+from ..espresso.capacity import part_name, parts_in
 from ..physics.constants import BOHR_ANGSTROM, DEGENERACY_EV, RYDBERG_EV, Floats
 from ..physics.pair_density import RANGE_EV, binned_pairs
 from ..physics.slopes import multiplet_averaging
@@ -22,7 +23,7 @@ _SAME_BAND_EV = 0.01
 def _files(given: Mapping[str, np.ndarray], folder: Path) -> tuple[AhcFiles, slice]:
     bands, first, last = given["bands"].tolist()
     coordinates = given["displacements_angstrom"].shape[1]
-    return AhcFiles(folder / "ahc", len(given["kpoints"]), bands, last - first, coordinates), slice(first, last)
+    return AhcFiles(folder, len(given["kpoints"]), bands, last - first, coordinates), slice(first, last)
 
 
 def _squares_ev2(files: AhcFiles, displacements_angstrom: np.ndarray, points: slice) -> Floats:
@@ -31,13 +32,8 @@ def _squares_ev2(files: AhcFiles, displacements_angstrom: np.ndarray, points: sl
     return np.asarray(np.abs(RYDBERG_EV * g_ry) ** 2)
 
 
-def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
-    """Return the pair densities on the dense mesh and on a coarser one, whose `weights` are (mesh, k).
-
-    `pairs_ev2` is (mesh, mode, ε, ε'), and `within_ev2` its part from within levels at q = 0. `pockets` is (mesh,
-    pocket, 2, ε, ε'), summed over the modes with the factors 2/ħω and (2/ħω) ln(ħω/eV).
-    """
-    (files, initial), given = _files(given, folder), dict(given)
+def _sums_of_a_part(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
+    files, initial = _files(given, folder)
     before_ev, after_ev = (RYDBERG_EV * each - given["fermi_ev"] for each in files.energies_ry())
     # Far from E_F the sums use nothing, and one of the two runs may have missed a state.
     found_ev, expected_ev = np.clip([before_ev[:, initial], given["expected_ev"]], -RANGE_EV, RANGE_EV)
@@ -63,6 +59,22 @@ def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.
         for name, part in parts.items():
             flat = part.reshape(*part.shape[:-3], initial_ev.size)
             sums[name] = sums.get(name, 0) + binned_pairs(initial_ev.ravel(), final_ev.ravel(), flat)
+    return sums
+
+
+def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
+    """Return the pair densities on the dense mesh and on a coarser one, whose `weights` are (mesh, k).
+
+    `pairs_ev2` is (mesh, mode, ε, ε'), and `within_ev2` its part from within levels at q = 0. `pockets` is (mesh,
+    pocket, 2, ε, ε'), summed over the modes with the factors 2/ħω and (2/ħω) ln(ħω/eV).
+    """
+    given = dict(given)
+    sums: dict[str, np.ndarray] = {}
+    for number, points in enumerate(parts_in(folder, "ahc", len(given["kpoints"]))):
+        own = {name: given[name][points] for name in ("kpoints", "expected_ev", "pockets")}
+        own["weights"] = given["weights"][:, points]
+        for name, values in _sums_of_a_part(given | own, folder / part_name("ahc", number)).items():
+            sums[name] = sums.get(name, 0) + values
     # The irreducible k-points give the right sum only for a whole multiplet.
     same = multiplet_averaging(1000 * given["phonons_ev"])
     sums |= {name: np.einsum("uv,wvij->wuij", same, sums[name]) for name in sums if name != "pockets"}
@@ -75,7 +87,7 @@ def reduce_insulator(given: Mapping[str, np.ndarray], folder: Path) -> dict[str,
     `squares_ev2` is (mode, k, n, m) and `upper_ev` (mode, k, n). The Debye-Waller term of a mode is half the product
     of its `moments_angstrom2` (mode, 3, 3N) with `curvatures_ev_per_angstrom2` (k, 3, 3N, n), which q = 0 gives.
     """
-    (files, initial), moves = _files(given, folder), given["displacements_angstrom"]
+    (files, initial), moves = _files(given, folder / "ahc"), given["displacements_angstrom"]
     before_ry, after_ry = files.energies_ry()
     unit = RYDBERG_EV / BOHR_ANGSTROM**2
     atoms = moves.reshape(len(moves), -1, 3)

@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 from ..results import Results
 from ..scan.record import Scan
 from . import figures, theory_words, wannier_words, words, zone_words
+from .file_names import PAGE, REFERENCES
 from .methods.crystal import crystal_methods
 from .methods.paragraph import Methods
 from .names import Typesetter
@@ -29,8 +30,8 @@ def render(template: str, folder: Path, text: Typesetter, methods: Methods, **co
     )
     environment.globals["text"] = text
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    (folder / "references.bib").write_text(methods.bibtex, encoding="utf-8")
-    page = folder / "report.html"
+    (folder / REFERENCES).write_text(methods.bibtex, encoding="utf-8")
+    page = folder / PAGE
     page.write_text(environment.get_template(template).render(context, used=methods), encoding="utf-8")
     return page
 

@@ -43,13 +43,23 @@ def pair_rows(found: Quasiparticles) -> Rows:
     ]
 
 
+def _linewidth_sentence(phonon: PhononGreens) -> str:
+    # The curve tells, as stored results of format 1 and 2 hold a linewidth of zero where none was computed.
+    if phonon.source == "band slopes" and not any(phonon.self_energy_imaginary_mev2):
+        return "No linewidth was computed: that needs a lifetime, or --matrix-elements."
+    if phonon.linewidth_mev is None:
+        return "The peak has no half maximum."
+    if phonon.linewidth_mev < 0.005:
+        return "The computed transitions give a linewidth below 0.01 meV."
+    return f"The linewidth is {phonon.linewidth_mev:.2f} meV."
+
+
 def phonon_sentence(mode: Mode) -> str | None:
     if not (phonon := mode.phonon):
         return None
-    width = "no half maximum" if phonon.linewidth_mev is None else f"a linewidth of {phonon.linewidth_mev:.2f} meV"
     return (
-        f"From {phonon.source}, the spectral function peaks at {phonon.frequency_mev:.1f} meV with {width}; the "
-        f"adiabatic frequency on the same mesh is {phonon.adiabatic_frequency_mev:.1f} meV."
+        f"From {phonon.source}, the spectral function peaks at {phonon.frequency_mev:.1f} meV; the adiabatic "
+        f"frequency on the same mesh is {phonon.adiabatic_frequency_mev:.1f} meV. {_linewidth_sentence(phonon)}"
     )
 
 

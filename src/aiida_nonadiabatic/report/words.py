@@ -18,7 +18,7 @@ MEANINGS = {
     "antiadiabatic": "one, or the apex of a cone, comes within the phonon energy ħω of E_F, without crossing",
     "undecided": "none was seen to, but the mode could not be shown to be safe",
     "adiabatic": "all stay further than ħω from E_F",
-    "insulating": "the gap stays open",
+    "insulating": "the gap stays wider than 2ħω",
     "unstable": "the frequency is imaginary",
 }
 MODE_COLUMNS = (
@@ -146,7 +146,7 @@ def headline(results: Results) -> str:
         "antiadiabatic": f"a critical point of the bands comes within ħω of the Fermi level under {names}",
         "undecided": f"undecided, as {names} could not be shown to be safe",
         "adiabatic": "adiabatic for every mode that was frozen",
-        "insulating": "an insulator, and no mode that was frozen closes its gap",
+        "insulating": "an insulator, and no mode that was frozen narrows its gap to 2ħω",
         "unstable": f"unstable against {names}",
     }[results.verdict]
     doubts = [] if results.complete else ["incomplete: a job failed"]

@@ -69,7 +69,8 @@ class Results(RunRecord):
     spacegroup: str = Field(description="Hermann-Mauguin symbol of the space group.")
     verdict: Verdict | None = Field(
         description="The verdict on the crystal: the first of unstable, crosses, antiadiabatic, undecided, adiabatic "
-        "and insulating that a mode or `all_modes` has. Null if there is no mode."
+        "and insulating that a mode or `all_modes` has. It is at best undecided if a job of the scan failed, and null "
+        "if there is no mode."
     )
     all_modes: AllModes | None = Field(
         None, description="The verdict on all modes together; null if no mode is stable, and for a run of format 1."

@@ -64,7 +64,8 @@ class PhononGreens(Record):
         "broadening; with band slopes, over the mode's `lambda_range`."
     )
     linewidth_mev: float | None = Field(
-        description="Full width at half maximum of the phonon's spectral peak; null if the peak has none."
+        description="Full width at half maximum of the phonon's spectral peak. Null if the peak has none, and with "
+        "band slopes unless `post.lifetime_fs` is given: the slopes alone hold no way to decay."
     )
     linewidth_range_mev: tuple[float, float] | None = Field(
         description="Range of `linewidth_mev`: with matrix elements, for half to twice the smearing and the "

@@ -10,7 +10,7 @@ from ..physics.zone import SAME_K, wrap
 from ..results.fluctuation import AllModes, Verdict
 from ..structures.supercells import cell_count
 from .record import Scan
-from .verdict import PRECEDENCE, ModeAnalysis, overall_verdict
+from .verdict import CLEARED, PRECEDENCE, ModeAnalysis, overall_verdict
 
 _NO_SHIFT_EV = 1e-6
 
@@ -81,16 +81,20 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
     for index, (point, distance_ev) in enumerate(zip(rest.points, np.abs(energies_ev), strict=True)):
         rms_ev = float(np.sqrt(variance_ev2[index] + mean_ev[index] ** 2))
         shares = weights * variances_ev2[:, index] + _NO_SHIFT_EV**2
-        margin_ev = distance_ev - rms_ev - np.average(phonons_ev, weights=shares)
-        verdict: Verdict = "antiadiabatic" if margin_ev < 0 else "undecided" if margin_ev < error_ev else "adiabatic"
         if rest.gap_ev:
             # Mid-gap follows both this level and the other edge, which are taken to move independently.
             across_ev = np.where(energies_ev * energies_ev[index] < 0, np.abs(energies_ev), np.inf)
             other = across_ev.argmin()
             square_ev2 = variance_ev2[index] + variance_ev2[other] + (mean_ev[index] - mean_ev[other]) ** 2
-            rms_ev, verdict = float(np.sqrt(square_ev2) * distance_ev / (distance_ev + rest.gap_ev / 2)), "insulating"
+            rms_ev = float(np.sqrt(square_ev2) * distance_ev / (distance_ev + rest.gap_ev / 2))
+        margin_ev = distance_ev - rms_ev - np.average(phonons_ev, weights=shares)
+        verdict: Verdict = "insulating" if rest.gap_ev else "adiabatic"
         if distance_ev < rms_ev and (point.kind != "conical" or rest.gap_ev):
             verdict = "crosses"
+        elif margin_ev < 0:
+            verdict = "antiadiabatic"
+        elif margin_ev < error_ev:
+            verdict = "undecided"
         yield _Risk(verdict, distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf, rms_ev, index, name)
 
 
@@ -108,7 +112,9 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
         own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
         if overall_verdict([own, verdict]) != verdict:
             verdict, reasons = own, [f"The small cell's mode {mode.multiplet.name} is {own}.", reason or ""]
-    if verdict in ("adiabatic", "insulating") and "undecided" in verdicts:
+    if verdict in CLEARED and not scan.complete:
+        verdict, reasons = "undecided", ["A job failed, so not every mode was tested. Run again."]
+    if verdict in CLEARED and "undecided" in verdicts:
         verdict, reasons = "undecided", ["A mode is undecided: see its reason."]
     if np.isinf(worst.ratio):
         reasons.append("No computed mode shifts this level.")
@@ -122,3 +128,9 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
         energy_ev=scan.rest.relative_ev(point),
         modes=worst.ensemble,
     )
+
+
+def crystal_verdict(scan: Scan, verdicts: Sequence[Verdict], together: AllModes | None) -> Verdict | None:
+    """Return the gravest verdict of the single modes and of all together. An incomplete scan clears nothing."""
+    verdict = overall_verdict([*verdicts, together.verdict] if together else verdicts)
+    return "undecided" if verdict in CLEARED and not scan.complete else verdict

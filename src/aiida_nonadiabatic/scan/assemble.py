@@ -1,5 +1,6 @@
 """Joining the frozen geometries into a scan."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -102,11 +103,18 @@ class PartialScan(ScanProgress):
         warnings: list[str],
         forces_on_scf_mesh: bool = True,
         rest_forces_ev_per_angstrom: Floats | None = None,
+        failed_modes: Collection[int] = (),
     ) -> tuple[Scan, dict[str, Floats]]:
-        """Return the scan and its arrays, given the bands at rest on the scf mesh."""
+        """Return the scan and its arrays, given the bands at rest on the scf mesh.
+
+        The `failed_modes` lack a displacement that was planned for them.
+        """
         modes, arrays = self._modes(scf, forces_on_scf_mesh, rest_forces_ev_per_angstrom)
         crystal, bands = self.crystal, self.bands
-        omissions, complete = self._omissions()
+        omissions, has_every_mode = self._omissions()
+        in_step = [self._bare_scan(mode) for mode in self.finished_modes() if mode >= len(self._own)]
+        for mode, scanned in zip(self.finished_modes(), [*modes, *in_step], strict=True):
+            scanned.complete = mode not in failed_modes
         scan = Scan(
             formula=crystal.formula,
             spacegroup=Symmetry.of(crystal).spacegroup,
@@ -115,7 +123,7 @@ class PartialScan(ScanProgress):
             symbols=[kind.symbol for kind in crystal.kinds],
             positions=crystal.positions.tolist(),
             temperature_k=self.settings.temperature_k,
-            complete=complete,
+            complete=has_every_mode and not failed_modes,
             rest=self.rest,
             band_path=describe_path(bands.zone, np.array(self.rest.sampling.path), self.rest.sampling.path_labels),
             dispersion=dispersion,
@@ -126,6 +134,6 @@ class PartialScan(ScanProgress):
             forces_on_scf_mesh=forces_on_scf_mesh,
             free_coordinates=sum(multiplet.symmetric for multiplet in self._own),
             multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self._own) + len(self.left_out),
-            in_step_modes=[self._bare_scan(mode) for mode in self.finished_modes() if mode >= len(self._own)],
+            in_step_modes=in_step,
         )
         return scan, arrays

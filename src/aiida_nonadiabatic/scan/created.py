@@ -95,8 +95,9 @@ class ZoneSearch:
         now_ev, rest_fermi_ev = self.now_ev, self.reference.fermi_ev[self.spin]
         low_ev, high_ev = swept_window(self._rest_ev - rest_fermi_ev, now_ev - self.fermi_ev, mesh, self.reach_ev)
         window = Window(low_ev + self.fermi_ev, high_ev + self.fermi_ev, self.fermi_ev)
-        if self.reference.gap_ev:  # only a band edge that is about to close the gap matters
-            window = Window(self.fermi_ev - SPARE_EV / 2, self.fermi_ev + SPARE_EV / 2, self.fermi_ev, complete=False)
+        if self.reference.gap_ev:  # only a band edge that comes near the window matters
+            edge_ev = self.reach_ev - SPARE_EV / 2
+            window = Window(self.fermi_ev - edge_ev, self.fermi_ev + edge_ev, self.fermi_ev, complete=False)
         window = replace(window, most_seeds=self.reference.max_candidates)
         search = search_mesh(now_ev, mesh, stencils, window, [(f.k, f.band) for f in starts if f.spin == self.spin])
         unsettled = []

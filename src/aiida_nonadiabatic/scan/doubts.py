@@ -40,7 +40,7 @@ def _edge(start: tuple[float, float], end: tuple[float, float], window_ev: float
 
 @dataclass(frozen=True)
 class SideCheck:
-    """One side of one direction, up to an amplitude. In an insulator the window is zero."""
+    """One side of one direction, up to an amplitude."""
 
     side: HalfScan
     window_ev: float

@@ -20,7 +20,7 @@ from .reference import Nesting, ReferenceCell, TrackedLevel, along_path, scf_fer
 from .stored import Stored
 from .tracking import DisplacedLevel, Tracked, track
 
-# The zone of an insulator is not searched if its gap is this many times the largest shift of an edge band.
+# The zone of an insulator is not searched if its gap, less 2ħω, is this many times the largest shift of an edge band.
 _WIDE_GAP_SHIFTS = 4
 # A level has crossed if it is this far past E_F, which small pockets may still move.
 _PAST_EV = 0.01
@@ -77,7 +77,7 @@ def _is_worth_a_search(reference: ReferenceCell, point: FrozenPoint) -> bool:
     """If the search at rest has left a doubt near E_F, no other search could clear the mode."""
     if not point.search_ev:
         return False
-    return reference.unsettled_ev is None or reference.unsettled_ev >= (0 if reference.gap_ev else point.search_ev)
+    return reference.unsettled_ev is None or reference.unsettled_ev >= point.search_ev
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,8 @@ class _Displaced:
 
     @property
     def searches_the_zone(self) -> bool:
-        has_wide_gap = self.reference.gap_ev > _WIDE_GAP_SHIFTS * self.shift_ev > 0
+        clearance_ev = self.reference.gap_ev - 2 * (self.point.search_ev or 0)
+        has_wide_gap = clearance_ev > _WIDE_GAP_SHIFTS * self.shift_ev > 0
         return self.is_searched and not (self.point.in_supercell or has_wide_gap)
 
     @cached_property

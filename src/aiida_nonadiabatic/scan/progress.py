@@ -22,7 +22,7 @@ from .selection_rules import SelectionRules
 from .slopes import MeshScan
 from .smoothness import has_smooth_levels, is_harmonic
 from .sparing import FlatMode, one_search_is_enough
-from .verdict import LISTED_EV, ModeAnalysis
+from .verdict import CLEARED, LISTED_EV, ModeAnalysis
 
 T = TypeVar("T")
 _PROBE_ROUNDS = 3
@@ -175,10 +175,7 @@ class ScanProgress:
         """Return the geometries that could settle the doubts about a mode that would otherwise be cleared."""
         analysis = ModeAnalysis.of(self.rest, self._bare_scan(mode), self.settings.temperature_k)
         done = [record.point for record in self.records if record.point.mode == mode]
-        if (
-            analysis.verdict() not in ("adiabatic", "insulating")
-            or (last := max(p.probe for p in done)) == _PROBE_ROUNDS
-        ):
+        if analysis.verdict() not in CLEARED or (last := max(p.probe for p in done)) == _PROBE_ROUNDS:
             return []
         doubts = list(analysis.doubts())
         if any(doubt.probe_angstrom is None for _, doubt in doubts):

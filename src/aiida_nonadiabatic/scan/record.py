@@ -110,6 +110,8 @@ class ModeScan(BaseModel):
     mean_shift_angstrom: list[list[float]] | None = None
     # (1/N_k) Σ δ(ε − E_F) d² without smearing, and its error. None in format 1, and for a mode that has no λ.
     surface_coupling_ev: tuple[float, float] | None = None
+    # False if a job failed at a displacement that was planned for it. Recorded from format 3.
+    complete: bool = True
 
 
 class Scan(BaseModel):
@@ -119,7 +121,7 @@ class Scan(BaseModel):
     array for each displacement in `energies_i`. Another mode may have these energies as `searched_i`.
     """
 
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     formula: str
     spacegroup: str
     cell_angstrom: list[list[float]]

@@ -28,12 +28,14 @@ from .record import HalfScan, ModeScan
 
 _UNSTABLE = "The frequency is imaginary, so the mode has no harmonic amplitude."
 PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "undecided", "adiabatic", "insulating")
+CLEARED: tuple[Verdict, ...] = ("adiabatic", "insulating")
 # A level outside the search window is listed if it comes this near E_F, or the gap.
 LISTED_EV = 0.5
 # The vibration has hardly any weight beyond this many rms amplitudes.
 _TAIL_RATIO = 4
 # A level that moves by less than this is within the noise of pw.x.
 _STILL_EV = 0.001
+_INCOMPLETE = "A job failed at one of its displacements. Run again; finished pw.x runs are reused."
 _NOT_FOLLOWED = "The release that computed this run did not follow the apex of a cone."
 
 
@@ -139,15 +141,13 @@ class ModeAnalysis:
             return "unstable"
         if margin.crossing_ratio is not None and margin.crossing_ratio <= 1:
             return "crosses"
-        if self.rest.gap_ev:
-            return "insulating"
         if margin.window_entry_ratio is not None and margin.window_entry_ratio <= 1:
             return "antiadiabatic"
-        return "adiabatic"
+        return "insulating" if self.rest.gap_ev else "adiabatic"
 
     def doubts(self) -> Iterator[tuple[int, Doubt]]:
         """Yield each with its direction."""
-        window_ev = 0 if self.rest.gap_ev else self.frequency_mev / 1000
+        window_ev = self.frequency_mev / 1000
         yield from ((0, doubt) for doubt in doubts_at_rest(self.rest, window_ev))
         for direction, sides in enumerate(self.mode.sides if self.rest.audited else ()):
             for side in sides:
@@ -192,7 +192,7 @@ class ModeAnalysis:
             shifts_ev = itertools.islice(self._shifts_into_a_sweep_ev(error_ev), 1)
             verdicts |= {replace(self, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
         # The even steps can also jump over the window of a soft mode, which a level enters before it reaches E_F.
-        if "adiabatic" in verdicts and any(
+        if verdicts & set(CLEARED) and any(
             each.closest_approach_ev - error_ev <= case.frequency_mev / 1000
             for case, each in zip(cases, margins, strict=True)
             if not case.fermi_shift_ev and each.closest_approach_ev is not None
@@ -211,9 +211,10 @@ class ModeAnalysis:
 
     def decision(self) -> tuple[Verdict, str | None]:
         """Clear a mode only if it has been shown to be safe. If it is `undecided`, say why and what to do."""
-        if (verdict := self.verdict()) not in ("adiabatic", "insulating"):
+        if (verdict := self.verdict()) not in CLEARED:
             return verdict, None
-        reasons = [doubt.reason for _, doubt in self.doubts()]
+        reasons = [] if self.mode.complete else [_INCOMPLETE]
+        reasons += [doubt.reason for _, doubt in self.doubts()]
         if others := [each for each in self.sampling_error.verdicts if each != verdict]:
             reasons.append(
                 f"Within the error of the k meshes it could be {others[0]}. Raise --kpoints and --dense-kpoints."

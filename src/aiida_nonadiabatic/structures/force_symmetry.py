@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..physics.constants import Floats, Ints
 
 
-def _operations(phonopy: Phonopy) -> tuple[Floats, Ints]:
+def cartesian_operations(phonopy: Phonopy) -> tuple[Floats, Ints]:
     """Return the supercell's Cartesian rotations, and the atom to which each operation takes each atom."""
     axes = np.array(phonopy.supercell.cell).T
     rotations = axes @ phonopy.symmetry.symmetry_operations["rotations"] @ np.linalg.inv(axes)
@@ -22,7 +22,7 @@ def _operations(phonopy: Phonopy) -> tuple[Floats, Ints]:
 
 
 def _symmetric_part(phonopy: Phonopy, forces: Floats) -> Floats:
-    rotations, targets = _operations(phonopy)
+    rotations, targets = cartesian_operations(phonopy)
     total = np.zeros_like(forces)
     for rotation, target in zip(rotations, targets, strict=True):
         total += forces[target] @ rotation
@@ -35,7 +35,7 @@ def _largest(vectors: Floats) -> float:
 
 def check_displacements(phonopy: Phonopy, displaced: list[dict[str, Any]]) -> None:
     """Raise `InputError` unless the displacements and their images move every atom along three directions."""
-    (rotations, targets), classes = _operations(phonopy), phonopy.symmetry.get_map_atoms()
+    (rotations, targets), classes = cartesian_operations(phonopy), phonopy.symmetry.get_map_atoms()
     moved = sorted({each["number"] for each in displaced})
     if missing := set(classes) - set(classes[moved]):
         raise InputError(
@@ -64,7 +64,7 @@ def force_misfit(phonopy: Phonopy, dataset: Any, constants: Floats) -> float:
 
 def constants_misfit(phonopy: Phonopy, constants: Floats) -> float:
     """Return the largest difference between two force constants that symmetry makes equal."""
-    (rotations, targets), count = _operations(phonopy), len(constants)
+    (rotations, targets), count = cartesian_operations(phonopy), len(constants)
     worst = _largest((constants - constants.transpose(1, 0, 3, 2)).reshape(count, count, 9))
     for atom in phonopy.symmetry.get_independent_atoms():
         # The operations that keep the atom, and one that takes it to each of its images, generate all.

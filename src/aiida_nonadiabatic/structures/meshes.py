@@ -14,7 +14,7 @@ from .symmetry import Symmetry
 
 Triple = tuple[int, int, int]
 
-# pw.x is compiled for at most 40000 k-points; the rest is left for the path and the stencils.
+# Of the crystal at rest. A displaced one has more, which are split over several jobs.
 _MAX_IRREDUCIBLE = 30_000
 # Each irreducible q is at least one job.
 MAX_JOBS = 3000

@@ -156,19 +156,35 @@ def _irreducible(phonon_ev: float, vectors: Floats, matrices: Floats) -> list[tu
     return [(phonon_ev, vectors @ part, part.T @ matrices @ part) for part in parts]
 
 
+def _optical(cell: VibratingCell, space: Floats) -> list[tuple[float, Floats, Floats]]:
+    """Return what `split` yields for the motions in a space that leave the centre of mass at rest."""
+    acoustic = np.tile(np.eye(3), len(cell.sites)) * cell.roots
+    same_frequency = cell.split(space @ null_space(acoustic @ space), np.arange(len(cell.symmetry.rotations)))
+    return [multiplet for each in same_frequency for multiplet in _irreducible(*each)]
+
+
+def _characters(found: list[tuple[float, Floats, Floats]]) -> Floats:
+    return np.array([np.trace(matrices, axis1=1, axis2=2) for _, _, matrices in found])
+
+
+def characters_at_gamma(crystal: Crystal) -> Floats:
+    """Return the characters (multiplet, operation) of the optical modes, which symmetry alone decides."""
+    cell = VibratingCell.of(crystal, generic_constants(crystal), np.arange(len(crystal.kinds)))
+    return _characters(_optical(cell, np.eye(len(cell.roots))))
+
+
 def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) -> list[Multiplet]:
     if len(crystal.kinds) == 1:
         return []
     cell = VibratingCell.of(crystal, force_constants, sites := repeated_sites(crystal))
-    operations, acoustic = np.arange(len(cell.symmetry.rotations)), np.tile(np.eye(3), len(crystal.kinds)) * cell.roots
+    operations = np.arange(len(cell.symmetry.rotations))
     space = np.eye(len(cell.roots))
     if in_step:
         space = orth(np.kron(sites[:, None] == np.unique(sites), np.eye(3)) * cell.roots[:, None])
         if space.shape[1] in (3, len(space)):
             return []
-    same_frequency = cell.split(space @ null_space(acoustic @ space), operations)
-    found = [multiplet for each in same_frequency for multiplet in _irreducible(*each)]
-    labels = mulliken_labels(cell.symmetry, np.array([np.trace(each[2], axis1=1, axis2=2) for each in found]))
+    found = _optical(cell, space)
+    labels = mulliken_labels(cell.symmetry, _characters(found))
     return [cell.multiplet(label, np.zeros(3), each, operations) for label, each in zip(labels, found, strict=True)]
 
 

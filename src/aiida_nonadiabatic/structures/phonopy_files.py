@@ -24,6 +24,7 @@ from .force_symmetry import check_displacements, constants_misfit, force_misfit
 from .kinds import crystal_from_ase
 from .phonopy_bridge import ForceConstants
 from .phonopy_forces import ConstantRows
+from .sum_rule import check_sum_rule, constants_mended_on_site, forces_mended_on_site
 
 PATTERN = r"^unit_cell:"
 _TOLERANCE_ANGSTROM = 0.005
@@ -37,6 +38,8 @@ _MAX_BLOCK_ATOMS = 50 * MAX_ATOMS
 class _Results:
     supercell: Crystal
     constants_ev_per_angstrom2: Floats
+    # The same, if what breaks the sum rule acts on the displaced atom alone.
+    mended_on_site_ev_per_angstrom2: Floats
     warnings: tuple[str, ...]
 
 
@@ -116,14 +119,24 @@ def _completed(phonopy: Phonopy, rows: ConstantRows) -> Floats:
     raise InputError(f"its {len(values)} rows of force constants are not those of a primitive cell of the YAML file")
 
 
-def _fit(phonopy: Phonopy, dataset: Any) -> None:
-    one_by_one = "first_atoms" in dataset
+def _symmetrized(phonopy: Phonopy, constants: Floats) -> Floats:
+    phonopy.force_constants = np.array(constants, order="C")
+    phonopy.symmetrize_force_constants()
+    return np.array(phonopy.force_constants)
+
+
+def _fitted(phonopy: Phonopy) -> Floats:
+    calculator: Any = None if "first_atoms" in (phonopy.dataset or {}) else "symfc"
+    phonopy.produce_force_constants(calculate_full_force_constants=True, fc_calculator=calculator)
+    return _symmetrized(phonopy, np.asarray(phonopy.force_constants))
+
+
+def _take_forces(phonopy: Phonopy, dataset: Any) -> None:
     phonopy.dataset = dataset
     if not (np.abs(phonopy.forces) < 1e6).all() or not np.any(phonopy.forces):
         raise InputError("its forces are all zero, or not finite numbers of a usual size")
-    if one_by_one:
+    if "first_atoms" in dataset:
         check_displacements(phonopy, dataset["first_atoms"])
-    phonopy.produce_force_constants(calculate_full_force_constants=True, fc_calculator=None if one_by_one else "symfc")
 
 
 # One launch asks several times: for the warnings, and in each validator.
@@ -142,25 +155,29 @@ def _results(files: tuple[tuple[bytes, str], ...]) -> _Results:
         given = ConstantRows(loaded.data.force_constants)
     with reading(name, "phonopy results"):
         if isinstance(given, ConstantRows):
-            phonopy.force_constants = np.ascontiguousarray(values := _completed(phonopy, given))
-            what, misfit = "force constants", constants_misfit(phonopy, values)
-            phonopy.symmetrize_force_constants()
+            completed = _completed(phonopy, given)
+            what, misfit = "force constants", constants_misfit(phonopy, completed)
+            values = _symmetrized(phonopy, completed)
+            on_site = _symmetrized(phonopy, constants_mended_on_site(completed))
         elif given is not None and forces_in_dataset(given):
-            _fit(phonopy, given)
-            phonopy.symmetrize_force_constants()
-            what, misfit = "forces", force_misfit(phonopy, given, np.asarray(phonopy.force_constants))
+            _take_forces(phonopy, given)
+            values = _fitted(phonopy)
+            what, misfit = "forces", force_misfit(phonopy, given, values)
+            phonopy.forces = forces_mended_on_site(phonopy, given)
+            on_site = _fitted(phonopy)
         else:
             raise InputError("it holds no forces: give its FORCE_SETS or FORCE_CONSTANTS with --force-sets")
         units = get_calculator_physical_units(phonopy.calculator)
-        values = np.asarray(phonopy.force_constants) * units.force_to_eVperA / units.distance_to_A
-        if not 0 < np.abs(values).max() < 1e5:
+        to_ev_per_angstrom2 = units.force_to_eVperA / units.distance_to_A
+        if not 0 < np.abs(values).max() * to_ev_per_angstrom2 < 1e5:
             raise InputError("its force constants are all zero, or far larger than those of any crystal")
     warning = (
         f"The {what} in {name} break the site symmetry by {misfit:.0%} of the largest between two atoms, so the "
         "phonons may be wrong. Are the atoms in the order of phonopy's supercell? If so, the forces are noisy or "
         "anharmonic, or belong to a state of lower symmetry."
     )
-    return _Results(supercell, values, (warning,) * (misfit > _MAX_MISFIT))
+    warnings = (warning,) if misfit > _MAX_MISFIT else ()
+    return _Results(supercell, to_ev_per_angstrom2 * values, to_ev_per_angstrom2 * on_site, warnings)
 
 
 def force_warnings(files: list[tuple[bytes, str]]) -> list[str]:
@@ -179,5 +196,10 @@ def read_force_constants(files: list[tuple[bytes, str]], primitive: Crystal, fro
         repeats = found.matrix @ np.linalg.inv(frozen)
         if not np.allclose(repeats, np.rint(repeats)):
             raise InputError(f"the supercell {frozen.tolist()} does not tile its own, {found.matrix.tolist()}")
-    values = found.rotation.T @ results.constants_ev_per_angstrom2 @ found.rotation
-    return ForceConstants(found.supercell, found.matrix, values)
+    constants, on_site = (
+        ForceConstants(found.supercell, found.matrix, found.rotation.T @ values @ found.rotation)
+        for values in (results.constants_ev_per_angstrom2, results.mended_on_site_ev_per_angstrom2)
+    )
+    cell = primitive.repeated(frozen)
+    check_sum_rule(constants.folded(cell), on_site.folded(cell), cell.masses_amu, files[-1][1])
+    return constants

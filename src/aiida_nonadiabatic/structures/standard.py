@@ -11,7 +11,7 @@ from ..physics.constants import Floats
 from ..physics.zone import Zone
 from ..results.fluctuation import BandPath
 from ..settings import GroundStateSettings
-from .alignment import align
+from .alignment import Alignment, align
 from .crystal import VACUUM_ANGSTROM, Crystal
 from .supercells import check_size
 from .symmetry import Symmetry, spglib_errors
@@ -31,6 +31,8 @@ class StandardCell:
     path: Floats
     path_labels: list[tuple[int, str]]
     notes: list[str]
+    # How the given crystal lies on this one.
+    alignment: Alignment | None = None
 
 
 def _upright(crystal: Crystal) -> Crystal:
@@ -99,13 +101,15 @@ def standardize(crystal: Crystal, tolerance_angstrom: float, path_spacing_per_an
             raise InputError("the cell holds several separate layers: give one")
     symmetry = Symmetry.of(standard)
     lengths = [np.linalg.norm(each.cell_angstrom, axis=1) for each in (crystal, standard)]
+    alignment = align(upright, standard, tolerance_angstrom)
     return StandardCell(
         standard,
         symmetry.spacegroup,
-        align(upright, standard, tolerance_angstrom).moved_angstrom,
+        alignment.moved_angstrom,
         bool(np.allclose(lengths[0], lengths[1], atol=2 * tolerance_angstrom)),
         *_band_path(found, symmetry.zone, path_spacing_per_angstrom),
         _kind_notes(standard, symmetry.spacegroup),
+        alignment,
     )
 
 

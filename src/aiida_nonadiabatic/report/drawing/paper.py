@@ -11,6 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...errors import InputError
+from ...replacing import replacing
 from .. import names
 from ..colours import COLOURS
 from ..tables import as_csv
@@ -90,13 +92,20 @@ def save(drawn: Axes | Figure, path: "str | os.PathLike[str]") -> None:
 
     :param drawn: the figure, or one of its axes.
     :param path: the file, whose ending chooses the format, such as `.pdf`, `.svg` or `.png`.
+    :raises InputError: if a CSV file of that name holds anything but the data of a figure.
     """
     figure = drawn if isinstance(drawn, Figure) else drawn.get_figure(root=True)
     assert figure is not None
+    table = Path(path).with_suffix(".csv")
+    if table.is_file() and not table.read_bytes().startswith(",".join(_COLUMNS).encode()):
+        raise InputError(f"{table} holds other data than a figure's, and would be replaced: choose another name")
     write_picture(figure, Path(path))
-    Path(path).with_suffix(".csv").write_text(as_csv(list(_rows(figure)), _COLUMNS), encoding="utf-8")
+    with replacing(table) as draft:
+        draft.write_text(as_csv(list(_rows(figure)), _COLUMNS), encoding="utf-8")
 
 
 def write_picture(figure: Figure, path: Path) -> None:
-    with matplotlib.rc_context(_FONTS):
-        figure.savefig(path, dpi=_DOTS_PER_INCH)
+    if not path.suffix:  # matplotlib would add the ending itself
+        path = path.with_suffix(f".{matplotlib.rcParams['savefig.format']}")
+    with matplotlib.rc_context(_FONTS), replacing(path) as draft:
+        figure.savefig(draft, dpi=_DOTS_PER_INCH)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ...espresso.keywords import takes_value
+from ...espresso.versions import Build
 from .references import Reference, references
 
 
@@ -39,11 +41,14 @@ def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
             f"A Hubbard U [@cococcioni2005] was applied with {settings.get('hubbard_projectors')} "
             f"projectors: {hubbard}, in eV."
         )
-    elif "lda_plus_u" in settings:
+    elif settings.get("lda_plus_u") == "True":
         yield f"A Hubbard U was applied, with hubbard_u = {settings.get('hubbard_u')}."
     if charge := float(settings.get("tot_charge", 0)):
         yield f"The cell had a net charge of {charge:+g} e."
     if "total_moment_bohr" in settings:
         yield f"Spin was collinear, with a total moment of {settings['total_moment_bohr']:g} μB per cell."
-    if dispersion := settings.get("vdw_corr"):
+    dispersion = settings.get("vdw_corr") or "none"
+    if not takes_value(Build(version=settings.get("pw_version")), "vdw_corr", dispersion):  # in a stored run
+        yield f"No van der Waals correction was applied: pw.x did not know the name {dispersion}."
+    elif dispersion != "none":
         yield f"The van der Waals correction was {dispersion}."

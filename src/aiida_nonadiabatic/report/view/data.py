@@ -13,6 +13,7 @@ from ...physics.constants import Floats
 from ...physics.resampling import interpolated, near_fermi_surface
 from ...results import Results
 from ...results.crystal import Mode
+from ...scan.verdict import CLEARED
 from .. import names, words
 from ..colours import COLOURS, PLUS, WINDOW
 from ..drawing.modes import BAND_RANGE_EV
@@ -29,7 +30,7 @@ def modes_that_matter(results: Results) -> list[Mode]:
     return [
         mode
         for index, mode in enumerate(words.by_urgency(results))
-        if not index or mode.verdict not in ("adiabatic", "insulating") or (mode.coupling or 0) >= _SHOWN_COUPLING
+        if not index or mode.verdict not in CLEARED or (mode.coupling or 0) >= _SHOWN_COUPLING
     ]
 
 

@@ -1,0 +1,85 @@
+"""Judging a job by its output. A program can end well although its numbers are worthless."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from aiida import orm
+from aiida.common import LinkType
+
+from ...calculations.dfpt import LINEWIDTHS, MODES
+from ...calculations.dvscf import DYNAMICAL_MATRIX
+from ...calculations.nodes import job_output, stored_arrays
+from ...espresso.errors import went_on_without_density
+from ...physics.zone import SAME_K
+from .folders import folders_read_by
+
+NO_DENSITY = "found no charge density, and went on without it"
+MISSING_KPOINTS = "did not return every k-point"
+_NOT_FINITE = "wrote a number that is not finite"
+
+# The files that later steps read as text.
+_TEXT_FILES = (DYNAMICAL_MATRIX, LINEWIDTHS, MODES, "real_space_force_constants.dat")
+_NO_NUMBER = re.compile(rb"(?<![A-Za-z])(?:NaN|Infinity)(?![A-Za-z])")
+_REMEMBERED_JOBS = 10_000
+
+
+def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
+    """A restarted bands run can end well with a part of its k-points, or with zeros for the rest."""
+    if kpoints.get_arraynames():
+        asked, given = kpoints.get_kpoints(), bands.get_kpoints()
+        if asked.shape != given.shape or abs(asked - given).max() > SAME_K / 2:
+            return True
+    return not bands.get_bands().any(axis=-1).all()
+
+
+def _has_finite_arrays(job: orm.CalcJobNode) -> bool:
+    outputs = job.base.links.get_outgoing(orm.ArrayData, LinkType.CREATE).all_nodes()
+    arrays = (values for node in outputs if isinstance(node, orm.ArrayData) for _, values in stored_arrays(node))
+    return all(np.isfinite(values).all() for values in arrays if np.issubdtype(values.dtype, np.inexact))
+
+
+def _text_files(job: orm.CalcJobNode) -> Iterator[bytes]:
+    files = job.outputs.retrieved.base.repository
+    for folder, _, names in files.walk():
+        for path in (str(folder / name) for name in names):
+            if path.startswith(_TEXT_FILES):
+                yield files.get_object_content(path, "rb")
+
+
+def _takes_a_density(job: orm.CalcJobNode) -> bool:
+    if job.process_label != "PwCalculation":
+        return False
+    return job.inputs.parameters["CONTROL"].get("calculation") in ("bands", "nscf")
+
+
+def damage_of(job: orm.CalcJobNode) -> str | None:
+    """Say what is wrong with the output of a job that has ended, beyond what its exit status says."""
+    takes_a_density = _takes_a_density(job)
+    if takes_a_density and went_on_without_density(job_output(job)):
+        return NO_DENSITY
+    if not job.is_finished_ok:
+        return None
+    if not _has_finite_arrays(job) or any(map(_NO_NUMBER.search, _text_files(job))):
+        return _NOT_FINITE
+    if takes_a_density:
+        is_whole = "output_band" in job.outputs and not lacks_kpoints(job.inputs.kpoints, job.outputs.output_band)
+        return None if is_whole else MISSING_KPOINTS
+    return None
+
+
+@functools.lru_cache(_REMEMBERED_JOBS)
+def _is_sound_job(uuid: str) -> bool:
+    job = orm.load_node(uuid=uuid)
+    assert isinstance(job, orm.CalcJobNode)
+    makers = [folder.creator for folder in folders_read_by(job).values()]
+    return not damage_of(job) and all(_is_sound_job(each.uuid) for each in makers if isinstance(each, orm.CalcJobNode))
+
+
+def is_sound(run: orm.ProcessNode) -> bool:
+    """Tell whether no damaged job lies behind the outputs of a work chain that has ended well."""
+    children = run.called
+    if jobs := [child for child in children if isinstance(child, orm.CalcJobNode)]:
+        return _is_sound_job(max(jobs, key=lambda job: job.ctime).uuid)
+    return all(is_sound(child) for child in children if child.is_finished_ok)

@@ -1,0 +1,75 @@
+"""The base work chains of the programs that have no handlers of their own."""
+
+from typing import Any
+
+from aiida import orm
+from aiida.common import AttributeDict
+from aiida.engine import CalcJob, while_
+from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
+from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
+
+from ...calculations.absorption import LanczosCalculation
+from ...calculations.dvscf import DvscfCalculation
+from ...calculations.epw import EpwCalculation, ProjectabilityCalculation
+from ...calculations.reduction import ReductionCalculation
+from ..engine.internals import WorkChainSpec
+from .base import RepeatingWorkChain
+
+
+class RepeatingQ2rBaseWorkChain(RepeatingWorkChain, Q2rBaseWorkChain):
+    """Run q2r.x, and again if it was interrupted."""
+
+
+class RepeatingMatdynBaseWorkChain(RepeatingWorkChain, MatdynBaseWorkChain):
+    """Run matdyn.x, and again if it was interrupted."""
+
+
+class _RepeatingJob(RepeatingWorkChain):
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        job: Any = cls._process_class
+        spec.expose_inputs(job, namespace="job")
+        spec.expose_outputs(job)
+        spec.outline(cls.setup, while_(cls.should_run_process)(cls.run_process, cls.inspect_process), cls.results)
+
+    def setup(self) -> None:
+        super().setup()
+        job: type[CalcJob] = self.process_class  # type: ignore[assignment]
+        self.ctx.inputs = AttributeDict(self.exposed_inputs(job, "job", agglomerate=False))
+
+
+class ReductionBaseWorkChain(_RepeatingJob):
+    """Run a `ReductionCalculation`, and again if it was interrupted."""
+
+    _process_class = ReductionCalculation
+
+
+class DvscfBaseWorkChain(_RepeatingJob):
+    """Run dvscf_q2r.x, and again if it was interrupted."""
+
+    _process_class = DvscfCalculation
+
+
+class ProjectabilityBaseWorkChain(_RepeatingJob):
+    """Run projwfc.x, and again if it was interrupted."""
+
+    _process_class = ProjectabilityCalculation
+
+
+class EpwBaseWorkChain(_RepeatingJob):
+    """Run epw.x, and again if it was interrupted. It keeps nothing from which it could go on."""
+
+    _process_class = EpwCalculation
+
+    def can_replace(self, folder: orm.RemoteData) -> bool:
+        """Wannier functions hold for the very states that they were built from, and new ones may have other phases."""
+        job = self.inputs.job
+        is_tied = "functions_folder" in job and folder in (job.functions_folder, job.bands_folder)
+        return not is_tied and super().can_replace(folder)
+
+
+class LanczosBaseWorkChain(_RepeatingJob):
+    """Run turbo_lanczos.x, and again if it was interrupted."""
+
+    _process_class = LanczosCalculation
