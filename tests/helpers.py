@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from ase.build import bulk
 from click.testing import CliRunner
 from scipy.spatial.transform import Rotation
@@ -51,6 +53,16 @@ class Run:
     result: object
     node: object
     out: Path
+
+
+@contextlib.contextmanager
+def known_miss(how):
+    """Expect the one assertion in the block to fail, at the end of a test. Anything else that fails is a failure."""
+    try:
+        yield
+    except AssertionError:
+        pytest.xfail(how)
+    pytest.fail(f"this is no longer a miss: {how}")
 
 
 def invoke(*arguments):

@@ -123,24 +123,32 @@ found = dict(
 
 
 class Checks:
-    """Goes on after a miss, so that one run shows every value."""
+    """Goes on after a miss, so that one run shows every value.
+
+    A check with a `known_miss` keeps its tolerance and is listed as an expected failure. It fails if it begins to pass.
+    """
 
     def __init__(self):
-        self.missed = []
+        self.missed, self.known = [], []
 
-    def _add(self, name, shown, wanted, passed):
+    def _add(self, name, shown, wanted, passed, known_miss=None):
         _ROWS.append(f"  {'ok  ' if passed else 'MISS'} {name}: {shown} (wanted {wanted})")
-        self.missed += [] if passed else [_ROWS[-1]]
+        if passed and known_miss:
+            self.missed.append(f"{_ROWS[-1]} is no longer a miss: {known_miss}")
+        elif known_miss:
+            self.known.append(f"{name}: {known_miss}")
+        elif not passed:
+            self.missed.append(_ROWS[-1])
 
     def between(self, name, value, low, high):
         self._add(name, f"{value:.5g}", f"{low:.5g} to {high:.5g}", low <= value <= high)
 
-    def near(self, name, value, wanted, share=0.0, margin=0.0):
+    def near(self, name, value, wanted, share=0.0, margin=0.0, known_miss=None):
         allowed = share * abs(wanted) + margin
-        self._add(name, f"{value:.5g}", f"{wanted:.5g} ± {allowed:.2g}", abs(value - wanted) <= allowed)
+        self._add(name, f"{value:.5g}", f"{wanted:.5g} ± {allowed:.2g}", abs(value - wanted) <= allowed, known_miss)
 
-    def equal(self, name, value, wanted):
-        self._add(name, value, wanted, value == wanted)
+    def equal(self, name, value, wanted, known_miss=None):
+        self._add(name, value, wanted, value == wanted, known_miss)
 
     @staticmethod
     def report(name, value, elsewhere):
@@ -166,7 +174,10 @@ def check():
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     yield
-    assert not item.funcargs["check"].missed, "\n".join(item.funcargs["check"].missed)
+    checks = item.funcargs["check"]
+    assert not checks.missed, "\n".join(checks.missed)
+    if checks.known:
+        pytest.xfail("; ".join(checks.known))
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -11,6 +11,7 @@ from tests.molecules.systems import polarisability_in_a_field_angstrom3, tdlda_l
 from validation.test_molecules import launch, sodium_family
 
 CARBON = "--protocol fast --ecutwfc 30 --relax none --up-to 12 --pseudo-family nonadiabatic/debian-lda"
+TOO_LARGE = "it is 3 to 4 % larger"
 
 
 def strongest(spectrum):
@@ -61,26 +62,23 @@ def test_absorption_of_na8_has_a_plasmon(run, check):
     compare_sums(check, results, (energies_ev, strengths))
 
 
-@pytest.mark.xfail(reason="the strength of its highest maximum has not settled")
 def test_absorption_of_na8_is_converged_at_the_default_broadening(run, check):
     peak = max(sodium(run, 0.2)["screened"]["peaks"], key=lambda each: each["strength"])
-    check.equal("Na8 at 0.2 eV: converged", peak["converged"], True)
+    miss = "the strength of its highest maximum has not settled"
+    check.equal("Na8 at 0.2 eV: converged", peak["converged"], True, known_miss=miss)
 
 
-TOO_LARGE = pytest.mark.xfail(reason="it is 3 to 4 % larger")
-
-
-@pytest.mark.parametrize("name", ["C3", pytest.param("C5", marks=TOO_LARGE), pytest.param("Na8", marks=TOO_LARGE)])
-def test_absorption_gives_the_polarisability_in_a_static_field(run, check, tmp_path, name):
+@pytest.mark.parametrize(("name", "miss"), [("C3", None), ("C5", TOO_LARGE), ("Na8", TOO_LARGE)])
+def test_absorption_gives_the_polarisability_in_a_static_field(run, check, tmp_path, name, miss):
     results = sodium(run) if name == "Na8" else chain(run, int(name[1]))
     folder, element = run.home / "sodium" if name == "Na8" else PSEUDOS, name[:-1]
     wanted = polarisability_in_a_field_angstrom3(
         tmp_path, results, {element: f"{element}.UPF"}, 2, pseudo_dir=str(folder)
     )
-    check.near(f"{name}: α_zz, Å³", results["screened"]["polarisability_tensor_angstrom3"][2][2], wanted, share=0.02)
+    found = results["screened"]["polarisability_tensor_angstrom3"][2][2]
+    check.near(f"{name}: α_zz, Å³", found, wanted, share=0.02, known_miss=miss)
 
 
-@pytest.mark.xfail(reason="α differs by 0.5 %, and Σ f by 2.7 %")
 def test_absorption_on_quantum_espresso_7_is_that_of_the_installed_one(run, check):
     options = (
         "--protocol fast --ecutwfc 20 --box 7 --relax none --iterations 200 --pseudo-family nonadiabatic/debian-lda"
@@ -90,5 +88,5 @@ def test_absorption_on_quantum_espresso_7_is_that_of_the_installed_one(run, chec
     new = launch(run, "absorption", "CH4-absorption-7.5", EXAMPLES / "CH4.xyz", f"{options} --pw-code {code}")[
         "screened"
     ]
-    for key in ("polarisability_angstrom3", "strength_sum"):
-        check.near(f"CH4 on 7.5: {key}", new[key], old[key], share=0.002)
+    for key, miss in (("polarisability_angstrom3", "it differs by 0.5 %"), ("strength_sum", "it differs by 2.7 %")):
+        check.near(f"CH4 on 7.5: {key}", new[key], old[key], share=0.002, known_miss=miss)

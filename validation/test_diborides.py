@@ -18,11 +18,6 @@ CORRECTIONS_MEV = {
 }
 
 
-def known_miss(how):
-    """The check keeps its tolerance and is listed as missed. It fails `make validate` if it begins to pass."""
-    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=f"{how}: see docs/validation.md")
-
-
 @pytest.fixture(scope="module")
 def mgb2(run):
     return run("MgB2", MGB2, REFERENCE)
@@ -45,7 +40,7 @@ def verdicts(results):
     return {mode["irrep"]: mode["verdict"] for mode in results["modes"]}
 
 
-def check_corrections(check, mode, displacement):
+def check_corrections(check, mode, displacement, missed_windows_ev=()):
     phonon_ev, rows = mode["frequency_mev"] / 1000, mode["energy_corrections"]
     for (part, at), values in CORRECTIONS_MEV.items():
         for window_ev, wanted in zip([phonon_ev / 2, phonon_ev, 2 * phonon_ev, 0.5, 1.0], values, strict=True):
@@ -53,7 +48,8 @@ def check_corrections(check, mode, displacement):
                 (row,) = (
                     r for r in rows if abs(r["displacement_angstrom"] - at) + abs(r["window_ev"] - window_ev) < 1e-4
                 )
-                check.near(f"{part} at {at} Å, W = {window_ev:.3f} eV", row[part], wanted, share=0.25)
+                miss = "it differs by 30 %" if window_ev in missed_windows_ev else None
+                check.near(f"{part} at {at} Å, W = {window_ev:.3f} eV", row[part], wanted, share=0.25, known_miss=miss)
 
 
 def test_mgb2(mgb2, check):
@@ -88,9 +84,9 @@ def wide(mgb2, run):
     return mode_of(run("MgB2-wide", MGB2, f"{REFERENCE} --mode E2g", overrides), "E2g")
 
 
-@known_miss("two of five differ by 30 %")
 def test_mgb2_corrections_at_the_crossing(wide, check):
-    check_corrections(check, wide, 0.032)
+    phonon_ev = wide["frequency_mev"] / 1000
+    check_corrections(check, wide, 0.032, missed_windows_ev=(phonon_ev / 2, 2 * phonon_ev))
 
 
 def test_mgb2_on_a_finer_and_wider_scan(mgb2, wide, check):

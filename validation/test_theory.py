@@ -13,7 +13,7 @@ from aiida_nonadiabatic.physics.zone import mesh_points
 from tests import by_hand
 from tests.helpers import NARROW, SMALLEST, mode_of
 from tests.models import bond_stretching
-from validation.test_diborides import MGB2, PSEUDOS, REFERENCE, known_miss
+from validation.test_diborides import MGB2, PSEUDOS, REFERENCE
 
 CM1_PER_MEV = 1e-3 / invcm
 
@@ -47,9 +47,9 @@ def check_eigenvalues(check, pairs_ev):
         check.near("eigenvalue of the 7×7 block at Γ, eV", ours, theirs, margin=max(0.01 * abs(theirs), 1e-5))
 
 
-@known_miss("they are up to 1.1e-4 eV off")
 def test_mgb2_matrix_elements_that_symmetry_makes_zero(eigenvalues_ev, check):
-    check_eigenvalues(check, eigenvalues_ev[:2])
+    largest_ev = max(abs(ours - theirs) for ours, theirs in eigenvalues_ev[:2])
+    check.near("zero eigenvalues of the 7×7 block at Γ, eV", largest_ev, 0, margin=1e-5, known_miss="it is 1.1e-4 eV")
 
 
 def test_mgb2_matrix_elements_against_ph_x(mgb2, eigenvalues_ev, check):
@@ -58,12 +58,12 @@ def test_mgb2_matrix_elements_against_ph_x(mgb2, eigenvalues_ev, check):
     check.near("λ from the diagonal against the slopes'", mode["matrix_elements"]["lambda"], mode["lambda"], share=0.02)
 
 
-@known_miss("it is 7 % higher")
 def test_mgb2_adiabatic_frequency_on_the_dense_mesh(mgb2, check):
     phonon = mode_of(mgb2, "E2g")["phonon"]
     spread = "{:.0f} to {:.0f} with the smearing".format(*CM1_PER_MEV * np.array(phonon["adiabatic_range_mev"]))
     adiabatic = CM1_PER_MEV * phonon["adiabatic_frequency_mev"]
-    check.near(f"adiabatic E2g on the dense mesh ({spread}), cm⁻¹", adiabatic, 551, share=0.05)
+    name = f"adiabatic E2g on the dense mesh ({spread}), cm⁻¹"
+    check.near(name, adiabatic, 551, share=0.05, known_miss="it is 7 % higher")
 
 
 def test_mgb2_gap_and_greens_functions(mgb2, run, check):

@@ -2,6 +2,6 @@
 
 from .errors import InputError
 from .loading import load_results
+from .version import __version__ as __version__
 
-__version__ = "0.2.0"
 __all__ = ["InputError", "load_results"]

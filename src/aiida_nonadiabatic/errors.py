@@ -1,5 +1,11 @@
 """The exceptions that carry a message for the user."""
 
+import errno
+import re
+
+# SQLite calls it an I/O error if it cannot even start its journal.
+_NO_SPACE = re.compile("No space left|quota exceeded|disk is full|disk I/O error", re.IGNORECASE)
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and is shown without a traceback."""
@@ -7,3 +13,16 @@ class InputError(ValueError):
 
 class NotInstalled(InputError):
     """A profile, code or pseudopotential is missing, or there are several to choose from."""
+
+
+def is_a_full_disk(error: BaseException | None) -> bool:
+    """Tell whether an error, or one that led to it, comes from a full disk or quota. Some have only their text."""
+    if error is None:
+        return False
+    has_the_number = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return has_the_number or bool(_NO_SPACE.search(str(error))) or is_a_full_disk(error.__cause__ or error.__context__)
+
+
+def full_disk_message(place: str) -> str:
+    """Return what the user is told of a full disk."""
+    return f"No space is left on the disk of {place}: make room, and run again. Finished jobs are reused."

@@ -8,7 +8,7 @@ from aiida import orm
 from pyscf import dft, gto
 
 from aiida_nonadiabatic.physics.constants import HBAR2_EV_AMU_ANGSTROM2
-from tests.helpers import EXAMPLES, invoke, read_results
+from tests.helpers import EXAMPLES, invoke, known_miss, read_results
 from tests.molecules.systems import C60_TABLE
 
 TRIANGLE = "3\ncharge=1\nH 0.64 0 0\nH 0 0.64 0\nH 0 0 0.64\n"
@@ -58,9 +58,11 @@ def test_the_curvatures_agree_within_the_noise_of_the_levels(curvatures_mev):
     assert curvatures_mev[0] == pytest.approx(curvatures_mev[1], abs=5)
 
 
-@pytest.mark.xfail(strict=True, reason="that of the degenerate mode is 15.4 meV against 12.6")
 def test_the_curvatures_agree_within_15_per_cent(curvatures_mev):
-    assert curvatures_mev[0] == pytest.approx(curvatures_mev[1], rel=0.15)
+    (degenerate, breathing), wanted = curvatures_mev
+    assert breathing == pytest.approx(wanted[1], rel=0.15)
+    with known_miss("that of the degenerate mode is 15.4 meV against 12.6"):
+        assert degenerate == pytest.approx(wanted[0], rel=0.15)
 
 
 def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basis(cation, tmp_path):

@@ -18,6 +18,7 @@ from aiida_nonadiabatic.molecules.quantum_chemistry.quasiparticles import kohn_s
 from aiida_nonadiabatic.molecules.settings import DbocSettings, MccSettings, QuasiparticleSettings
 from aiida_nonadiabatic.molecules.units import ELECTRON_AMU, HARTREE_CM1, HARTREE_EV
 from aiida_nonadiabatic.physics.constants import BOHR_ANGSTROM
+from tests.helpers import known_miss
 from tests.molecules.systems import hydrogen, turned, water
 
 
@@ -69,9 +70,10 @@ def test_nitrogen_has_the_reference_mass_correction_and_g_factor():
     assert axes[0].g_factor == pytest.approx(-0.287, rel=0.1)
 
 
-@pytest.mark.xfail(strict=True, reason="it is −0.304, which is 6 % larger")
 def test_the_g_factor_of_nitrogen_is_within_five_per_cent_of_that_in_a_core_valence_basis():
-    assert dboc(nitrogen(), DbocSettings()).rotations[0].g_factor == pytest.approx(-0.287, rel=0.05)
+    g_factor = dboc(nitrogen(), DbocSettings()).rotations[0].g_factor
+    with known_miss("it is −0.304, which is 6 % larger"):
+        assert g_factor == pytest.approx(-0.287, rel=0.05)
 
 
 def test_the_shift_of_a_bend_holds_across_basis_sets():

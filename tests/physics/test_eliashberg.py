@@ -10,6 +10,7 @@ from aiida_nonadiabatic.physics.dos import DOS_GRID_EV, density_of_states_per_ev
 from aiida_nonadiabatic.physics.eliashberg import Pairing, gap_edges_ev
 from aiida_nonadiabatic.physics.eliashberg_dos import TrueDos
 from aiida_nonadiabatic.physics.zone import mesh_points
+from tests.helpers import known_miss
 
 PHONONS_EV, COUPLINGS = np.array([0.02, 0.07]), np.array([0.3, 0.5])
 SHARES, TWO_BANDS = np.array([0.4, 0.6]), np.array([[2.5, 0.35], [0.35, 0.75]])
@@ -131,10 +132,11 @@ def test_the_true_density_of_states_gives_the_tc_of_a_direct_sum_over_levels():
     assert tc_k < 0.9 * eliashberg_tc_k(np.array([phonon_ev]), np.ones(1), 0.1, cutoff_ev)
 
 
-@pytest.mark.xfail(strict=True, reason="it is lowered by 11 %, as in the direct sum")
 def test_that_narrow_peak_lowers_tc_by_a_fifth():
     given, dos = (np.array([0.07]), np.ones(1)), 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2))
-    assert TrueDos(*given, DOS_GRID_EV, dos).tc_k(0.1, 0.7) < 0.8 * eliashberg_tc_k(*given, 0.1, 0.7)
+    ratio = TrueDos(*given, DOS_GRID_EV, dos).tc_k(0.1, 0.7) / eliashberg_tc_k(*given, 0.1, 0.7)
+    with known_miss("it is lowered by 11 %, as in the direct sum"):
+        assert ratio < 0.8
 
 
 def test_the_density_of_states_of_a_square_lattice_is_the_elliptic_integral():

@@ -1,5 +1,6 @@
 """Crystals on which a verdict can be wrong in silence, each with an answer that is known without the scan."""
 
+import contextlib
 from dataclasses import replace
 from functools import cache
 
@@ -12,6 +13,7 @@ from aiida_nonadiabatic.report.page import write_report
 from aiida_nonadiabatic.scan.all_modes import all_modes
 from aiida_nonadiabatic.settings import PostSettings
 from aiida_nonadiabatic.structures.crystal import Crystal, Kind
+from tests.helpers import known_miss
 from tests.model_scan import Model, evaluated, standard
 from tests.models import HEXAGONAL
 from tests.tight_binding import HONEYCOMB, C, H, N, bonds, springs, tight_binding
@@ -170,12 +172,11 @@ def test_renaming_a_layer_changes_neither_the_verdict_nor_the_ratio(hopping_ev, 
     assert large.ratio == pytest.approx(small.ratio, rel=0.15)
 
 
-@pytest.mark.parametrize(
-    "hopping_ev", [0.2, pytest.param(0.002, marks=pytest.mark.xfail(strict=True, reason="it is 3.6 % larger"))]
-)
+@pytest.mark.parametrize("hopping_ev", [0.2, 0.002])
 def test_both_partners_shift_each_m_level_by_its_first_order_value(hopping_ev):
     together, (mode,) = stacked(hopping_ev, 1)
-    assert together.rms_ev == pytest.approx(4 * 3.15 * mode.rms_angstrom, rel=0.03)  # 4 t′ u
+    with known_miss("it is 3.6 % larger") if hopping_ev == 0.002 else contextlib.nullcontext():
+        assert together.rms_ev == pytest.approx(4 * 3.15 * mode.rms_angstrom, rel=0.03)  # 4 t′ u
 
 
 @pytest.mark.parametrize("meshes", [(), ([12, 12, 1], [24, 24, 1])])

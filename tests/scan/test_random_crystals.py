@@ -1,21 +1,24 @@
 """A few of the crystals that `make validate` takes by the hundred."""
 
+import contextlib
+
 import pytest
 
+from tests.helpers import known_miss
 from tests.random_crystals import judge
 
-KNOWN_MISS = pytest.mark.xfail(
-    strict=True, reason="in a pocket smaller than the mesh, one λ lies outside its error bar"
-)
 
-
-@pytest.mark.parametrize("seed", [0, 3, 10, pytest.param(11, marks=KNOWN_MISS), 12])
+@pytest.mark.parametrize("seed", [0, 3, 10, 11, 12])
 def test_verdicts_and_error_bars_agree_with_brute_force(seed):
     counts, faults = judge(seed, also_alarms=True)
     assert (faults, counts["undecided"]) == ([], 0)
     assert counts["alarms confirmed"] == counts["crosses"] + counts["antiadiabatic"]
-    assert counts["λ bars that hold"] == counts["λ bars"] > 0
     assert counts["E_F bars that hold"] == 1
+    assert counts["λ bars that hold"] > 0
+    has_a_small_pocket = seed == 11
+    how = "in a pocket smaller than the mesh, one λ lies outside its error bar"
+    with known_miss(how) if has_a_small_pocket else contextlib.nullcontext():
+        assert counts["λ bars that hold"] == counts["λ bars"]
 
 
 def test_verdicts_at_the_zone_boundary_agree_with_brute_force():

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiida import orm
 
-from ... import __version__
+from ...version import __version__
 from ..engine.internals import ProcessBuilder, WorkChainSpec
 from ..inputs.codes import POST_PLUGIN, serial_options, usable_codes
 from ..restarts.helpers import ReductionBaseWorkChain

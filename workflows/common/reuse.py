@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
-from ... import __version__
 from ...calculations.nodes import stored_arrays
+from ...version import __version__
 from ..builds import Maker
 from ..engine.internals import clean_value, make_hash
 from ..jobs.damage import is_sound

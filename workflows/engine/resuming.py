@@ -11,8 +11,8 @@ from aiida.common import LinkType
 from aiida.engine import ProcessState, WorkChain
 from aiida.manage import get_config_option
 
-from ... import __version__
 from ...errors import InputError
+from ...version import __version__
 from .daemon import cancel, start
 
 # How long a worker with a free slot is given to take up a child.

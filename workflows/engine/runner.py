@@ -10,6 +10,7 @@ import psutil
 from aiida import orm
 from aiida.common import CalcJobState
 from aiida.engine import AiiDAPersister, Process, Runner, calcfunction
+from aiida.manage import get_manager
 from plumpy import KilledError
 
 from .daemon import cancel
@@ -26,7 +27,7 @@ from .overhead import (
     one_xml_schema,
     rare_garbage_collection,
 )
-from .stalls import stalls_reported
+from .stalls import ending_on_a_full_database, stalls_reported
 from .storage import (
     grouped_commits,
     loose_files_first,
@@ -70,6 +71,9 @@ def _stop_in_the_queue(job: orm.CalcJobNode) -> None:
 
 def _stop_descendants(node: orm.ProcessNode) -> None:
     """Without a broker, Ctrl-C reaches only the top work chain: its jobs would run on and stay in the list."""
+    session = get_manager().get_profile_storage().get_session()  # type: ignore[attr-defined]
+    if not session.is_active:  # a write has failed, and the jobs must be ended all the same
+        session.rollback()
     unfinished = [child for child in node.called_descendants if not child.is_finished]
     jobs = [child for child in unfinished if isinstance(child, orm.CalcJobNode)]
     for job in jobs:
@@ -100,7 +104,7 @@ def _execute(process: Process, warn: Callable[[str], None]) -> None:
         process.loop.call_soon_threadsafe(kill, why)
 
     def on_signal(*_: object) -> None:
-        stop("The run was interrupted.")
+        stop("")
 
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
@@ -116,7 +120,7 @@ def run_process(
 ) -> orm.ProcessNode:
     """Run to the end or until Ctrl-C, and leave no job behind. `meanwhile` is called while the first job runs."""
     runner = Runner(poll_interval=1, persister=AiiDAPersister())
-    with contextlib.ExitStack() as stack:
+    with ending_on_a_full_database(runner), contextlib.ExitStack() as stack:
         missing = []
         for speed_up in SPEED_UPS:
             try:

@@ -1,22 +1,19 @@
-"""Jobs that AiiDA cannot upload, submit or fetch. It tries again for hours, and says so only in its log."""
+"""Faults at which a run would stand still: AiiDA tries again for hours, and says so only in its log."""
 
 import contextlib
-import errno
+import io
 import logging
 import re
 from collections.abc import Callable, Iterator
+from typing import Any
+
+from aiida import orm
+from aiida.engine import Runner
+from sqlalchemy import Engine, event
+
+from ...errors import InputError, full_disk_message, is_a_full_disk
 
 _RETRY = re.compile(r"iteration \d+ of do_(\w+) excepted(?:, retrying after (\d+) seconds)?")
-_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
-
-
-def is_a_full_disk(error: BaseException | None) -> bool:
-    """Tell whether an error, or one that led to it, comes from a full disk or quota. Some have only their text."""
-    if error is None:
-        return False
-    has_the_number = isinstance(error, OSError) and error.errno in _NO_SPACE
-    has_the_words = re.search("No space left|quota exceeded|disk is full|disk I/O error", str(error), re.IGNORECASE)
-    return has_the_number or bool(has_the_words) or is_a_full_disk(error.__cause__ or error.__context__)
 
 
 class _Watch(logging.Handler):
@@ -26,12 +23,14 @@ class _Watch(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         found, error = _RETRY.search(record.getMessage()), record.exc_info and record.exc_info[1]
-        if not (found and error):
+        pk = getattr(record, "dbnode_id", None)
+        if not (found and error and pk):
             return
         task, wait_seconds = found.groups()
-        fault = f"The {task} step of job {getattr(record, 'dbnode_id', '')} failed: {' '.join(str(error).split())}."
+        fault = f"The {task} step of job {pk} failed: {' '.join(str(error).split())}."
         if is_a_full_disk(error):
-            self._stop(f"{fault} Make room on that disk, and run again.")
+            computer: Any = orm.load_node(pk).computer
+            self._stop(full_disk_message("the profile" if task == "retrieve" else computer.get_workdir()))
         elif wait_seconds is None:  # AiiDA now pauses the job, and without a daemon nothing could resume it
             self._stop(f"{fault} AiiDA has given up: mend that, and run again.")
         else:
@@ -40,10 +39,35 @@ class _Watch(logging.Handler):
 
 @contextlib.contextmanager
 def stalls_reported(warn: Callable[[str], None], stop: Callable[[str], None]) -> Iterator[None]:
-    """Pass each such failure on at once: to `stop` if waiting cannot help, and else to `warn`."""
+    """Pass on each failure to upload, submit or fetch a job: to `stop` if waiting cannot help, and else to `warn`."""
     logger, watch = logging.getLogger("aiida"), _Watch(warn, stop)
-    logger.handlers.insert(0, watch)  # before the one that writes to the database, whose disk may be the full one
+    logger.addHandler(watch)
     try:
         yield
     finally:
         logger.removeHandler(watch)
+
+
+@contextlib.contextmanager
+def ending_on_a_full_database(runner: Runner) -> Iterator[None]:
+    """Stop the event loop and raise `InputError`. No process can end by itself, as its end must be written too."""
+    is_full = False
+
+    def on_error(context: Any) -> None:
+        nonlocal is_full
+        if is_a_full_disk(context.original_exception) and not is_full:
+            is_full = True
+            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))  # every write from now on prints a traceback
+            runner.loop.set_exception_handler(lambda *_: None)
+            runner.loop.stop()
+
+    with contextlib.ExitStack() as stack:
+        event.listen(Engine, "handle_error", on_error)
+        stack.callback(event.remove, Engine, "handle_error", on_error)
+        try:
+            yield
+        except Exception:
+            if not is_full:
+                raise
+    if is_full:
+        raise InputError(full_disk_message("the profile"))

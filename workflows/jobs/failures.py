@@ -31,7 +31,7 @@ def _of_job(job: orm.CalcJobNode, why: str) -> str:
 def cause(node: orm.ProcessNode) -> str:
     """Say why a process failed, from its deepest failed descendant. A job's reason is quoted from its program."""
     if node.is_killed:
-        return f"{node.process_label}<{node.pk}> was killed. {node.process_status or ''}".strip()
+        return f"{node.process_label}<{node.pk}>: it was killed"
     children = sorted(node.called, key=lambda child: child.ctime)
     # Of a job that was repeated, only the last try counts.
     if str(node.process_label).endswith("BaseWorkChain"):
@@ -45,3 +45,10 @@ def cause(node: orm.ProcessNode) -> str:
     if isinstance(node, orm.CalcJobNode):
         why = _of_job(node, why)
     return f"{node.process_label}<{node.pk}>: {why}"
+
+
+def why_it_failed(run: orm.ProcessNode) -> str:
+    """Say why a whole run has no results."""
+    if run.is_killed:
+        return f"It was killed. {run.process_status or ''}".strip()
+    return run.exit_message or cause(run)

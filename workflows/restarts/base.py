@@ -7,6 +7,7 @@ from aiida.common import LinkType
 from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport
 
 from ...calculations.nodes import job_output
+from ...errors import full_disk_message
 from ...espresso.errors import PAST_WALL_TIME, could_not_read, own_reason, solver_failed
 from ...espresso.versions import Build
 from ..builds import MAKER, forget
@@ -89,9 +90,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         spec.exit_code(
             421, "ERROR_PROGRAM_REPLACED", message="{code} is now version {now}, and was {then}: start the run again."
         )
-        spec.exit_code(
-            423, "ERROR_DISK_FULL", message="No space is left on the disk of {folder}: make room, and run again."
-        )
+        spec.exit_code(423, "ERROR_DISK_FULL", message=full_disk_message("{folder}"))
         spec.exit_code(424, "ERROR_FOLDER_LOST", message="The folder {folder} has lost files. {outcome}")
 
     def setup(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, full_disk_message, is_a_full_disk
 from .gap import gap
 from .inspect import inspect
 from .launch import run, submit
@@ -39,12 +39,14 @@ class _Group(click.Group):
             raise
         except click.BadParameter as error:
             raise _one_line(error.format_message(), error.exit_code) from None
-        except OSError as error:
-            if error.filename is None:
-                raise
-            raise _one_line(f"{error.filename}: {error.strerror}") from None
         except MemoryError:
             raise _one_line("the memory ran out: use a smaller cell, mesh or model") from None
+        except Exception as error:
+            if isinstance(error, OSError) and error.filename is not None:
+                raise _one_line(f"{error.filename}: {error.strerror}") from None
+            if is_a_full_disk(error) and not isinstance(error, click.ClickException | click.exceptions.Exit):
+                raise _one_line(full_disk_message("the profile")) from None
+            raise
 
 
 @click.group(

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..process_types import MAIN, MOLECULES, POST
 from ..results.files import AnyResults, parse_results
 from ..scan.record import Scan
-from ..workflows.jobs.failures import cause
+from ..workflows.jobs.failures import why_it_failed
 from .profile import find_node
 
 
@@ -24,7 +24,7 @@ def load_run(identifier: str, types: tuple[str, ...] = (MAIN, POST, *MOLECULES))
 def no_output(node: orm.ProcessNode) -> InputError:
     if not node.is_terminated:
         return InputError(f"run {node.pk} has not finished: follow it with `verdi process status {node.pk}`")
-    return InputError(f"run {node.pk} has no results. {node.exit_message or cause(node)}")
+    return InputError(f"run {node.pk} has no results. {why_it_failed(node)}")
 
 
 def results_of(node: orm.ProcessNode) -> AnyResults:

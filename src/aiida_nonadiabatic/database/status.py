@@ -7,7 +7,7 @@ from aiida.common import LinkType
 
 from ..process_types import MAIN, SCREENING
 from ..workflows.common import reuse
-from ..workflows.jobs.failures import cause, root_of
+from ..workflows.jobs.failures import root_of, why_it_failed
 from .modes import find_group
 
 STATES = ("queued", "running", "paused", "failed", "refused", "done")
@@ -62,7 +62,7 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
             detail = trouble or _progress(orm.load_node(pk))  # type: ignore[arg-type]
         elif newest[key or pk] == pk:
             run: Any = orm.load_node(pk)
-            state, detail = "failed", run.exit_message or cause(run)
+            state, detail = "failed", why_it_failed(run)
         else:
             continue
         rows.append({"pk": pk, "label": label, "state": state, "detail": detail})
