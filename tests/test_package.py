@@ -45,6 +45,7 @@ def test_the_reference_page_is_up_to_date():
 def test_the_citation_and_the_metadata_suit_the_package_and_aiida_s_registry():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"] == __version__
+    assert (ROOT / "CHANGELOG.md").read_text().split("\n## ")[1].startswith(f"{__version__}\n")
     assert "Framework :: AiiDA" in project["classifiers"]
     assert sum(each.startswith("Development Status") for each in project["classifiers"]) == 1
     assert {name.split(".")[0] for group in project["entry-points"].values() for name in group} == {"nonadiabatic"}

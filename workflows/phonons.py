@@ -46,8 +46,11 @@ def _check(inputs: Mapping[str, Any]) -> None:
     if not (all(alone) and not any(continued)) and not (all(continued) and not any(alone)):
         raise InputError("give either `structure` and `cell_parameters`, or all of `ground_state`")
     structure = inputs["structure"] if all(alone) else earlier["structure"]
-    # Nothing is relaxed or scanned here; a finished ground state needs no settings, so any will do for it.
-    cell = inputs["cell_parameters"].get_dict() if all(alone) else dict(load_protocol().ground_state)
+    if all(alone):
+        cell = inputs["cell_parameters"].get_dict()
+    else:  # of a finished ground state only the mesh matters here
+        mesh = earlier["kpoints"].get_kpoints_mesh()[0]
+        cell = dict(load_protocol().ground_state) | {"kpoints": mesh, "dense_kpoints": mesh}
     settings = (
         GroundStateSettings.parse(cell | {"relax": "none", "pressure_gpa": 0}),
         PhononSettings.parse(inputs["parameters"].get_dict()),

@@ -99,7 +99,7 @@ def test_no_command_starts_a_job_whose_results_it_cannot_write(profile, stored, 
     [
         (lambda out: (out / "report.html").mkdir(), "report.html: it is a folder"),
         (lambda out: (out / "figures").touch(), "figures: a file is in the way"),
-        (lambda out: (out / "figures" / "a.pdf").mkdir(parents=True), "a.pdf: it is a folder"),
+        (lambda out: (out / "figures" / "E2g_well.pdf").mkdir(parents=True), "E2g_well.pdf: it is a folder"),
         (lambda out: (out / "export").touch(), "export: a file is in the way"),
         (lambda out: (out / "references.bib").mkdir(), "references.bib: it is a folder"),
         (lambda out: os.mkfifo(out / "results.json"), "no ordinary file"),

@@ -8,6 +8,7 @@ from aiida_nonadiabatic.physics import PhononPropagator, phonon_self_energy, zer
 from aiida_nonadiabatic.physics.thermal import smeared_temperature_k
 from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.report.page import write_report
+from aiida_nonadiabatic.report.theory_words import phonon_sentence
 from aiida_nonadiabatic.scan.elements import (
     Elements,
     ModeElements,
@@ -74,7 +75,8 @@ def test_the_partners_are_the_eigenvectors():
 def test_band_slopes_alone_give_the_intraband_closed_form():
     mode = in_plane(results_of(2.22))
     phonon = mode.phonon
-    assert (phonon.source, phonon.interband_mev2, phonon.linewidth_mev) == ("band slopes", 0, 0)
+    assert (phonon.source, phonon.interband_mev2, phonon.linewidth_mev) == ("band slopes", 0, None)
+    assert "No linewidth was computed" in phonon_sentence(mode)
     assert phonon.frequency_mev**2 == pytest.approx(phonon.adiabatic_frequency_mev**2 + phonon.intraband_mev2)
     assert phonon.intraband_mev2 == pytest.approx(mode.coupling * mode.frequency_mev**2)
     assert phonon.frequency_mev == pytest.approx(mode.nonadiabatic_frequency_mev)

@@ -189,6 +189,10 @@ def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mg
     assert [mode["name"] for mode in outputs["fluctuation"]["modes"]] == ["B1g"]
     assert outputs["scan"]["complete"] is False
     assert "pw.x failed for A2u" in " ".join(outputs["scan"]["warnings"])
+    assert (outputs["fluctuation"]["modes"][0]["verdict"], outputs["fluctuation"]["verdict"]) == (
+        "adiabatic",
+        "undecided",
+    )
 
 
 @pytest.mark.skipif("RECORD_FIXTURES" in os.environ, reason="it needs its input to stay unrecorded")
@@ -200,6 +204,7 @@ def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_
     results = read_results(tmp_path)
     assert (result.exit_code, orm.load_node(results["uuid"]).exit_status) == (1, 501)
     assert (results["complete"], "incomplete: a job failed" in result.stdout) == (False, True)
+    assert orm.load_node(results["uuid"]).outputs.fluctuation.scan["modes"][0]["complete"] is False
     assert any("lack 2 failed displacement" in warning for warning in results["warnings"])
     assert mode_of(results, "E2g")["crossing_angstrom"] == mode_of(read_results(mgb2.out), "E2g")["crossing_angstrom"]
 

@@ -17,6 +17,7 @@ from .daemon import cancel, start
 
 # How long a worker with a free slot is given to take up a child.
 PATIENCE_SECONDS = 60
+_VERSION = "nonadiabatic_version"
 
 
 def _a_slot_is_free() -> bool:
@@ -25,24 +26,23 @@ def _a_slot_is_free() -> bool:
     return bool(count < get_config_option("daemon.worker_process_slots"))
 
 
-def _check_version(node: orm.Node) -> None:
-    """A checkpoint holds a place in an outline, which in another version may be another step."""
-    started_by = node.base.attributes.get("version", {}).get("plugin")
-    if started_by != __version__:
-        raise InputError(
-            f"version {started_by} of the plugin started this run, and {__version__} cannot continue it: "
-            "submit it again, which reuses its finished jobs"
-        )
-
-
 class ResumingWorkChain(WorkChain):
     """Takes over the children of an interrupted step, and starts those whose start was lost."""
 
     # By process type and link label. They are for the repeated step alone: a later one may use the label again.
     _unclaimed: dict[tuple[str | None, str], orm.ProcessNode] | None = None
 
+    def save_instance_state(self, out_state: Any, save_context: Any) -> None:
+        super().save_instance_state(out_state, save_context)
+        out_state[_VERSION] = __version__
+
     def load_instance_state(self, saved_state: Any, load_context: Any) -> None:
-        _check_version(orm.load_node(saved_state[self.SaveKeys.CALC_ID.value]))
+        # A checkpoint holds a place in an outline, which in another version may be another step.
+        if saved_state.get(_VERSION) != __version__:
+            raise InputError(
+                f"another version of the plugin started this run, and {__version__} cannot continue it: "
+                "submit it again, which reuses its finished jobs"
+            )
         super().load_instance_state(saved_state, load_context)
         self._unclaimed, unstarted, known = {}, [], self.ctx.setdefault("submitted", [])
         for link in self.node.base.links.get_outgoing(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).all():

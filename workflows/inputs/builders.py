@@ -13,6 +13,7 @@ from ...structures.crystal import Crystal
 from ...structures.standard import standard_cell
 from ..engine.internals import ProcessBuilder, given_inputs
 from ..protocols import Overrides, as_mapping, merge
+from ..protocols.capacity import check_kinds
 from ..protocols.preflight import choose_hubbard
 from .codes import PW_PLUGIN, choose_code
 from .jobs import pw_job, with_job
@@ -71,6 +72,7 @@ def set_pw_inputs(
 ) -> list[str]:
     """Fill `pw` and `max_jobs` for the `computed` cell, or else the primitive one. Return the warnings."""
     crystal = computed or standard_cell(to_crystal(structure), settings.ground_state).crystal
+    check_kinds(len(crystal.distinct_kinds))
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     pseudos = family.get_pseudos(structure=structure)
     check_pseudos(pseudos, structure)

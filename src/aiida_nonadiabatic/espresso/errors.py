@@ -28,6 +28,7 @@ _SOLVER_FAILED = re.compile(
 _UNREADABLE = re.compile(
     r"Error in routine +read_(?:rhog|wfc|scf|collected|file|xml)"
     r"|Error in routine +(?:davcio|diropn|openfilq|qexsd_|pw_read)"
+    r"|starting and expected charges differ"
     r"|Fortran runtime error: (?:End of file|I/O past end|Unformatted file|Cannot open file)"
     r"|forrtl: severe \((?:24|29|39|67)\)"
 )

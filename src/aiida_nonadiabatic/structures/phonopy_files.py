@@ -165,6 +165,7 @@ def _results(files: tuple[tuple[bytes, str], ...]) -> _Results:
             what, misfit = "forces", force_misfit(phonopy, given, values)
             phonopy.forces = forces_mended_on_site(phonopy, given)
             on_site = _fitted(phonopy)
+            misfit = min(misfit, force_misfit(phonopy, phonopy.dataset, on_site))
         else:
             raise InputError("it holds no forces: give its FORCE_SETS or FORCE_CONSTANTS with --force-sets")
         units = get_calculator_physical_units(phonopy.calculator)
@@ -200,6 +201,7 @@ def read_force_constants(files: list[tuple[bytes, str]], primitive: Crystal, fro
         ForceConstants(found.supercell, found.matrix, found.rotation.T @ values @ found.rotation)
         for values in (results.constants_ev_per_angstrom2, results.mended_on_site_ev_per_angstrom2)
     )
-    cell = primitive.repeated(frozen)
-    check_sum_rule(constants.folded(cell), on_site.folded(cell), cell.masses_amu, files[-1][1])
+    if not results.warnings:  # atoms in another order break the sum rule too, and the warning names that cause
+        cell = primitive.repeated(frozen)
+        check_sum_rule(constants.folded(cell), on_site.folded(cell), cell.masses_amu, files[-1][1])
     return constants

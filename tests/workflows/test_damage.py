@@ -1,0 +1,130 @@
+"""Jobs that end well with worthless output, folders that are purged, and the causes of failures, with real programs."""
+
+import errno
+import os
+import shutil
+from pathlib import Path
+
+import psutil
+import pytest
+from aiida import orm
+from aiida.plugins import WorkflowFactory
+from ase.io import read
+
+from aiida_nonadiabatic.cli.foreground import run_in_foreground
+from aiida_nonadiabatic.workflows.jobs import folders
+from aiida_nonadiabatic.workflows.protocols import merge
+from aiida_nonadiabatic.workflows.restarts import base
+from tests.helpers import EXAMPLES, FIXTURES, invoke, pw_jobs
+from tests.installations import input_of, jobs_of
+from tests.workflows.test_faults import XML, assert_same_bands, faults
+
+SETTINGS = {"ground_state": {"kpoints": [3, 3, 3], "dense_kpoints": [4, 4, 4]}, "pw": {"ecutwfc_ry": 9}, "max_jobs": 1}
+NAN = f"sed -i -E '0,/(<eigenvalues[^>]*>)/{{/<eigenvalues/{{n;s/[-0-9][^ ]+/NaN/}}}}' {XML}"
+
+
+def ground_state(*changes):
+    overrides = SETTINGS
+    for each in changes:
+        overrides = merge(overrides, each)
+    structure = orm.StructureData(ase=read(EXAMPLES / "Al.POSCAR"))
+    chain = WorkflowFactory("nonadiabatic.ground_state")
+    return run_in_foreground(chain.get_builder_from_protocol(None, structure, "fast", overrides))
+
+
+def kinds_of_jobs(node):
+    return [job.inputs.parameters["CONTROL"]["calculation"] for job in jobs_of(node, "PwCalculation")]
+
+
+def scf_files(node):
+    return Path(folders.current(node.outputs.remote_folder).get_remote_path()) / "out" / "aiida.save"
+
+
+def after_each_job(command):
+    return {"pw": {"options": {"append_text": f"if grep -q CONTROL aiida.in; then {command}; fi"}}}
+
+
+@pytest.fixture(scope="module")
+def healthy(profile):
+    return ground_state({"reuse": False})
+
+
+@pytest.mark.parametrize("harm", ["rm out/aiida.save/charge-density.dat", "truncate -s 500 out/aiida.save/charge-d*"])
+def test_a_density_that_is_lost_during_a_run_is_computed_again_once(healthy, tmp_path, harm):
+    node = ground_state(faults(tmp_path, "append", job_1=harm))
+    assert kinds_of_jobs(node).count("scf") == 2
+    assert_same_bands(node, healthy)
+
+
+def test_a_purged_density_is_not_reused(healthy):
+    own = {"pw": {"degauss_ry": 0.035}}  # so that the profile holds no other run like it
+    (scf_files(ground_state(own)) / "charge-density.dat").unlink()
+    node = ground_state(own, {"ground_state": {"dense_kpoints": [5, 5, 5]}})
+    assert kinds_of_jobs(node) == ["scf", "bands"]
+
+
+@pytest.mark.parametrize("job", [1, 2])
+def test_a_job_that_writes_nan_is_run_again(healthy, tmp_path, job):
+    node = ground_state(faults(tmp_path, "append", **{f"job_{job}": NAN}))
+    assert [each.exit_status for each in pw_jobs(node)] == [0] * 4
+    assert_same_bands(node, healthy)
+
+
+def test_a_job_that_always_writes_nan_ends_the_run_with_that_cause(profile):
+    node = ground_state({"reuse": False}, after_each_job(NAN))
+    assert "pw.x wrote a number that is not finite, in each of its tries" in node.exit_message
+
+
+@pytest.mark.parametrize("harm", ["rm -f out/aiida.save/charge-density.dat", f"grep -q \"'scf'\" aiida.in || {NAN}"])
+def test_damaged_jobs_that_an_earlier_release_took_for_good_are_not_reused(healthy, monkeypatch, harm):
+    with monkeypatch.context() as patch:
+        patch.setattr(base, "damage_of", lambda _: None)
+        damaged = ground_state({"reuse": False}, after_each_job(harm))
+    node = ground_state()
+    assert not {damaged.outputs[name].pk for name in ("dense_bands", "band_structure")} & {
+        node.outputs[name].pk for name in ("dense_bands", "band_structure")
+    }
+    assert_same_bands(node, healthy)
+
+
+def test_a_failure_of_davidson_s_method_is_shown_and_another_solver_takes_over(profile, tmp_path):
+    # With these, Davidson's subspace outgrows the plane waves.
+    changes = {"nbnd": 16, "diago_david_ndim": 20, "diago_thr_init": 1e-13}
+    few_waves = "; ".join(f"sed -i 's/{key}.*/{key}={value}/' aiida.in" for key, value in changes.items())
+    node = ground_state(faults(tmp_path, "prepend", job_2=few_waves))
+    _, first, second, _ = jobs_of(node, "PwCalculation")
+    assert node.is_finished_ok
+    assert ("'cg'" in input_of(first), "'cg'" in input_of(second)) == (False, True)
+    assert any("S matrix not positive" in log.message for log in orm.Log.collection.get_logs_for(first.caller))
+
+
+def test_the_message_of_a_launcher_reaches_the_user(profile, tmp_path):
+    given = [FIXTURES / "inputs" / name for name in ("MgAl.POSCAR", "launcher-banner.yaml")]
+    result = invoke("run", given[0], "--ecutwfc", 8, "--overrides", given[1], "--out", tmp_path)
+    assert "mpirun could not start the program, as it has no access to the executable" in result.output.splitlines()[-1]
+
+
+def test_a_job_that_hangs_is_stopped_at_its_wall_time_and_repeated(healthy, tmp_path):
+    hang = f"(trap '' TERM; echo $BASHPID > {tmp_path}/pid; exec sleep 600)"
+    node = ground_state(faults(tmp_path, "prepend", job_1=hang), {"pw": {"options": {"max_wallclock_seconds": 8}}})
+    first = jobs_of(node, "PwCalculation")[0]
+    assert "ran past its wall time of 8 s" in first.get_scheduler_stderr()
+    pid = int((tmp_path / "pid").read_text())
+    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    assert_same_bands(node, healthy)
+
+
+def test_a_job_that_fails_on_a_full_disk_says_so_and_is_not_repeated(profile, tmp_path, monkeypatch):
+    monkeypatch.setattr(folders, "_LEAST_FREE_KILOBYTES", 2 * shutil.disk_usage(tmp_path).total // 1024)
+    node = ground_state(faults(tmp_path, "prepend", job_1="exit 1"))
+    assert (len(pw_jobs(node)), "No space is left on the disk of" in node.exit_message) == (1, True)
+
+
+def test_an_upload_to_a_full_disk_ends_the_run(healthy, tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("aiida.transports.plugins.local.LocalTransport.put", full)
+    result = invoke("run", EXAMPLES / "Si.POSCAR", "--ecutwfc", 7, "--out", tmp_path)
+    cause = f"No space is left on the disk of {orm.load_computer('localhost').get_workdir()}"
+    assert (result.exit_code, cause in result.output, cause in invoke("status").output) == (1, True, True)
