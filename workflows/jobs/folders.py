@@ -16,7 +16,10 @@ from ...espresso.epw import COUPLINGS, DATA
 # The input of a work chain that computes a lost folder again.
 REPLACES = "replaces"
 _LOST = "nonadiabatic_lost"
-_DENSITY = (f"{SAVE}/data-file-schema.xml", f"{SAVE}/charge-density.*")
+_XML = f"{SAVE}/data-file-schema.xml"
+_DENSITY = (_XML, f"{SAVE}/charge-density.*")
+# The XML file counts only if it is whole, as a program that reads a part of it crashes without a word.
+_LIST_FILES = f"find -L . -type f -size +0c ! -path ./{_XML}; grep -ls '</qes:espresso>' ./{_XML}"
 # Less than the smallest job writes.
 _LEAST_FREE_KILOBYTES = 1024
 
@@ -76,7 +79,7 @@ def is_lost(folder: orm.RemoteData, with_wavefunctions: bool) -> bool:
     job = folder.creator
     if not isinstance(job, orm.CalcJobNode):
         return False
-    listed = _ask(folder, f"cd {shlex.quote(folder.get_remote_path())} && find -L . -type f -size +0c")
+    listed = _ask(folder, f"cd {shlex.quote(folder.get_remote_path())} && {{ {_LIST_FILES}; }}")
     if listed is None:
         return False
     wanted = _files_of(job, with_wavefunctions)

@@ -24,10 +24,11 @@ _CRASHES = (
 _NOISE = re.compile(r"floating-point exceptions|MPI_ABORT|^\s*STOP\b")
 _SOLVER_FAILED = re.compile(
     r"Error in routine +(?:[cr]diaghg|p[cr]diaghg|[cr]egterg|p[cr]egterg|c_bands)|eigenvectors failed to converge"
+    r"|more bands than PWs"  # it counts the vectors of Davidson's subspace
 )
 _UNREADABLE = re.compile(
-    r"Error in routine +read_(?:rhog|wfc|scf|collected|file|xml)"
-    r"|Error in routine +(?:davcio|diropn|openfilq|qexsd_|pw_read)"
+    r"Error in routine +read_(?:rhog|wfc|scf|collected|conf|file|xml)"
+    r"|Error in routine +(?:davcio|diropn|openfilq|qexsd_|pw_read|readpp)"
     r"|starting and expected charges differ"
     r"|Fortran runtime error: (?:End of file|I/O past end|Unformatted file|Cannot open file)"
     r"|forrtl: severe \((?:24|29|39|67)\)"
