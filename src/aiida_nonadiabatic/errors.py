@@ -15,6 +15,13 @@ class NotInstalled(InputError):
     """A profile, code or pseudopotential is missing, or there are several to choose from."""
 
 
+class DamagedFile(InputError):
+    """A file that an earlier job has left is missing or cannot be right, so that job must be run again."""
+
+    # The start of its message in a job's exit message.
+    MARK = "A file is damaged: "
+
+
 def is_a_full_disk(error: BaseException | None) -> bool:
     """Tell whether an error, or one that led to it, comes from a full disk or quota. Some have only their text."""
     if error is None:

@@ -19,7 +19,7 @@ from aiida_nonadiabatic.process_types import MAIN
 from aiida_nonadiabatic.workflows.jobs import folders
 from aiida_nonadiabatic.workflows.protocols import merge
 from aiida_nonadiabatic.workflows.restarts import base
-from tests.helpers import EXAMPLES, FIXTURES, invoke, pw_jobs, read_results
+from tests.helpers import EXAMPLES, FIXTURES, NARROW, invoke, pw_jobs, read_results
 from tests.installations import input_of, jobs_of
 from tests.release.test_stored import headline
 from tests.workflows.test_faults import XML, assert_same_bands, faults
@@ -164,6 +164,16 @@ def test_an_upload_to_a_full_disk_ends_the_run(healthy, tmp_path, monkeypatch):
     result = invoke("run", EXAMPLES / "Si.POSCAR", "--ecutwfc", 7, "--out", tmp_path)
     cause = f"No space is left on the disk of {orm.load_computer('localhost').get_workdir()}"
     assert (result.exit_code, cause in result.output, cause in invoke("status").output) == (1, True, True)
+
+
+def test_matrix_elements_of_ph_x_that_are_cut_off_are_computed_again(profile, any_pictures, tmp_path):
+    cut = f"if [ -d ahc ] && mkdir {tmp_path}/cut; then truncate -s 100 ahc/ahc_gkk_iq1.bin; fi"
+    (tmp_path / "in.yaml").write_text(json.dumps({"pw": {"options": {"append_text": cut}}, **NARROW}))
+    given = [EXAMPLES / "Si.POSCAR", "--protocol", "fast", "--ecutwfc", 7, "--mode", "none", "--dfpt", 1, 1, 1]
+    given += ["--kpoints", 2, 2, 2, "--dense-kpoints", 3, 3, 3, "--overrides", tmp_path / "in.yaml", "--no-reuse"]
+    result = invoke("run", *given, "--out", tmp_path)
+    assert (result.exit_code, "ReductionCalculation" in result.output) == (0, True), result.output
+    assert read_results(tmp_path)["whole_zone"]["band_shifts"]
 
 
 def test_status_shows_why_the_daemon_cannot_upload_a_job(profile):

@@ -1,6 +1,7 @@
 """The working folders that later jobs read. A scratch disk is purged, often file by file, and can be full."""
 
 import fnmatch
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -119,6 +120,5 @@ def with_current_folders(inputs: Mapping[str, Any]) -> dict[str, Any]:
 def has_a_full_disk(job: orm.CalcJobNode) -> bool:
     """Tell whether the disk of a job's folder is full. The job could then not even write that down."""
     lines = _ask(job, f"df -Pk {shlex.quote(job.get_remote_workdir() or '.')}") or [""]
-    columns = lines[-1].split()
-    shares = [index for index, word in enumerate(columns) if word.endswith("%")]
-    return bool(shares) and int(columns[shares[0] - 1]) < _LEAST_FREE_KILOBYTES
+    available = re.search(r"\s(\d+)\s+\d+%\s", lines[-1])
+    return available is not None and int(available[1]) < _LEAST_FREE_KILOBYTES

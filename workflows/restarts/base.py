@@ -7,7 +7,7 @@ from aiida.common import LinkType
 from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport
 
 from ...calculations.nodes import job_output
-from ...errors import full_disk_message
+from ...errors import DamagedFile, full_disk_message
 from ...espresso.errors import PAST_WALL_TIME, could_not_read, own_reason, solver_failed
 from ...espresso.versions import Build
 from ..builds import MAKER, forget
@@ -56,6 +56,8 @@ def needs_a_try(tries: list[orm.CalcJobNode]) -> bool:
 
 
 def _could_not_read(job: orm.CalcJobNode) -> bool:
+    if DamagedFile.MARK in (job.exit_message or ""):
+        return True
     return could_not_read(job_output(job) + (job.get_scheduler_stderr() or ""))
 
 
@@ -173,13 +175,13 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         is_their_fault = damage == NO_DENSITY or is_damaged_again or _could_not_read(job)
         return self.ctx.folders if is_their_fault and not _is_a_restart(job) else []
 
-    def _after_a_loss(self, job: orm.CalcJobNode, lost: list[orm.RemoteData]) -> ExitCode:
+    def _after_a_loss(self, job: orm.CalcJobNode, lost: list[orm.RemoteData], final: ExitCode | None) -> ExitCode:
         for folder in lost:
             if not self.can_replace(folder):
                 folders.mark_as_lost(folder)
                 return self._folder_lost(folder, "Run again, which computes it anew and reuses all other jobs.")
         why = "needs files that are lost or damaged, and are now computed again"
-        outcome = self.repeat(job, why, self._folder_lost(lost[0], "It did so in each try.")).exit_code
+        outcome = self.repeat(job, why, final).exit_code
         if not outcome.status:
             self.start_over()
             self._replace(lost)
@@ -207,11 +209,12 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         """Return None for a fault that is left to the program's own handlers."""
         if folders.has_a_full_disk(job):
             return self.exit_codes.ERROR_DISK_FULL.format(folder=job.get_remote_workdir())
+        # Without damage, the last job's own message gives the cause.
+        final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage) if damage else None
         if lost := self._folders_at_fault(job, damage):
-            return self._after_a_loss(job, lost)
+            return self._after_a_loss(job, lost, final)
         if damage:
             self.start_over()
-            final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage)
             return self.repeat(job, damage, final).exit_code
         if self._changes_solver(job):
             reason = own_reason(job_output(job), job.get_scheduler_stderr() or "")

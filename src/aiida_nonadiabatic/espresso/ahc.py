@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import DamagedFile
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class AhcFiles:
     def _mapped(self, name: str, kind: type, *shape: int) -> np.ndarray:
         path, expected = self.folder / name, np.dtype(kind).itemsize * self.points * int(np.prod(shape))
         if not path.is_file() or path.stat().st_size != expected:
-            raise InputError(f"{name} is missing, or does not have the {expected} bytes that its run should give")
+            raise DamagedFile(f"{name} is missing, or does not have the {expected} bytes that its run should give")
         return np.memmap(path, kind, "r", shape=(self.points, *shape))
 
     def energies_ry(self) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import DamagedFile, InputError
 from ..physics.constants import Complexes, Floats, Ints
 from .numbers import finite_numbers
 
@@ -59,17 +59,17 @@ class EpwMatrices:
     @classmethod
     def read(cls, folder: Path) -> "EpwMatrices":
         if missing := [name for name in (DATA, COUPLINGS) if not (folder / name).is_file()]:
-            raise InputError(f"epw.x left no {missing[0]}")
+            raise DamagedFile(f"epw.x left no {missing[0]}")
         head, bracket, body = (folder / DATA).read_text(encoding="latin-1").partition("(")
         counts = finite_numbers(head.lstrip("\xef\xbb\xbf"), DATA)[1:6].astype(int)
         pairs = finite_numbers(re.sub(r"[(),]", " ", bracket + body), DATA)
         size, electrons, moves, phonons, couplings = counts if len(counts) == 5 else (0,) * 5
         split = electrons * size**2
         if not size or len(pairs) != 2 * (split + phonons * moves**2) or not body.rstrip().endswith(")"):
-            raise InputError(f"{DATA} is cut off, or of a format that is not known")
+            raise DamagedFile(f"{DATA} is cut off, or of a format that is not known")
         shape = couplings, moves, electrons, size, size
         if (folder / COUPLINGS).stat().st_size != 16 * np.prod(shape):
-            raise InputError(f"{COUPLINGS} has not the size that {DATA} gives: the disk may have been full")
+            raise DamagedFile(f"{COUPLINGS} has not the size that {DATA} gives: the disk may have been full")
         values = pairs.view(complex)
         return cls(
             values[:split].reshape(size, size, -1).transpose(2, 0, 1),

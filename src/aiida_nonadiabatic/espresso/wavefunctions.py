@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import FortranFile
 
-from ..errors import InputError
+from ..errors import DamagedFile
 from ..physics.constants import Complexes, Floats, Ints
 
 _FIRST_RECORD = np.dtype([("index", "i4"), ("k", "f8", 3), ("spin", "i4"), ("gamma_only", "i4"), ("scale", "f8")])
@@ -59,8 +59,8 @@ def _read(stem: Path) -> Wavefunctions:
             try:
                 return read(path)
             except (OSError, ValueError, TypeError, KeyError, IndexError) as error:
-                raise InputError(f"{path.parent.name}/{path.name} cannot be used: {error}") from None
-    raise InputError(f"{stem.parent.name}/{stem.name} is missing, as .dat and as .hdf5")
+                raise DamagedFile(f"{path.parent.name}/{path.name} cannot be used: {error}") from None
+    raise DamagedFile(f"{stem.parent.name}/{stem.name} is missing, as .dat and as .hdf5")
 
 
 def read_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
@@ -68,7 +68,7 @@ def read_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavef
     found = _read(stem := folder / f"wfc{('up', 'dw')[spin] if spins == 2 else ''}{point + 1}")
     # Under ultrasoft and PAW potentials the plain norm is not 1, and plain overlaps would be wrong.
     if not np.allclose(np.linalg.norm(found.coefficients, axis=1), 1, atol=1e-5, rtol=0):
-        raise InputError(f"{folder.name}/{stem.name} cannot be used: its states are not normalised")
+        raise DamagedFile(f"{folder.name}/{stem.name} cannot be used: its states are not normalised")
     return found
 
 

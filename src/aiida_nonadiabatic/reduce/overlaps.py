@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import DamagedFile
 from ..espresso.capacity import part_name, parts_in
 from ..espresso.wavefunctions import Wavefunctions, read_wavefunctions
 from ..physics.constants import Floats
@@ -15,7 +15,7 @@ from ..physics.overlaps import displaced_hamiltonian_ev, overlap_matrix
 def _read(folder: Path, point: int, spin: int, spins: int, k: Floats) -> Wavefunctions:
     found = read_wavefunctions(folder, point, spin, spins)
     if not np.allclose(found.k, k, atol=1e-5, rtol=0):
-        raise InputError(f"the wavefunctions in {folder.name} are for other k-points than were asked for")
+        raise DamagedFile(f"the wavefunctions in {folder.name} are for other k-points than were asked for")
     return found
 
 

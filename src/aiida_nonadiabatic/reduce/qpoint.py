@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import DamagedFile
 from ..espresso.ahc import AhcFiles
 from ..espresso.capacity import part_name, parts_in
 from ..physics.constants import BOHR_ANGSTROM, DEGENERACY_EV, RYDBERG_EV, Floats
@@ -38,7 +38,7 @@ def _sums_of_a_part(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
     # Far from E_F the sums use nothing, and one of the two runs may have missed a state.
     found_ev, expected_ev = np.clip([before_ev[:, initial], given["expected_ev"]], -RANGE_EV, RANGE_EV)
     if not np.allclose(found_ev, expected_ev, atol=_SAME_BAND_EV, rtol=0):
-        raise InputError("ph.x's bands are not those of the dense mesh at the k-points that it was given")
+        raise DamagedFile("ph.x's bands are not those of the dense mesh at the k-points that it was given")
     phonons_ev = np.where(given["displacements_angstrom"].any(axis=1), given["phonons_ev"], 1)
     factors = np.array([2 / phonons_ev, 2 / phonons_ev * np.log(phonons_ev)])
     sums: dict[str, np.ndarray] = {}

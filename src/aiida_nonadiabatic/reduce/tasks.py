@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import DamagedFile, InputError
 from .molecule import reduce_molecule
 from .overlaps import reduce_overlaps
 from .qpoint import reduce_insulator, reduce_metal
@@ -20,4 +21,8 @@ _TASKS = {
 
 
 def reduce_files(task: str, given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
-    return _TASKS[task](given, folder)
+    """Return the small arrays of a task, from the files in a folder."""
+    try:
+        return _TASKS[task](given, folder)
+    except DamagedFile as error:
+        raise InputError(f"{DamagedFile.MARK}{error}") from None
