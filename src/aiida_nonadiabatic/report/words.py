@@ -146,7 +146,7 @@ def headline(results: Results) -> str:
         "antiadiabatic": f"a critical point of the bands comes within ħω of the Fermi level under {names}",
         "undecided": f"undecided, as {names} could not be shown to be safe",
         "adiabatic": "adiabatic for every mode that was frozen",
-        "insulating": "an insulator, and no mode that was frozen narrows its gap to 2ħω",
+        "insulating": "an insulator, and no mode that was frozen closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
     doubts = [] if results.complete else ["incomplete: a job failed"]
