@@ -68,3 +68,16 @@ def test_a_sound_run_has_no_reason_and_names_the_version_of_its_xml_file(espress
 def test_versions_are_compared_as_numbers(version, key, has_card, warns):
     build = Build(version=version)
     assert (build.skip_upper_key, build.has("HUBBARD card"), bool(build.warnings)) == (key, has_card, warns)
+
+
+@pytest.mark.parametrize(
+    ("output", "stderr", "reason"),
+    [
+        ("", f"{'-' * 30}\nmpirun met an error:\n\nNode: n7\n{'-' * 30}\n", "mpirun met an error: Node: n7"),
+        ("", "srun: Job step aborted\n", "srun: Job step aborted"),
+        (f"{'=' * 30}\n= BAD TERMINATION\n{'=' * 30}\n", "", "= BAD TERMINATION"),
+        ("Program PWSCF", f"{'-' * 30}\nMPI_ABORT was invoked\n{'-' * 30}\n", None),
+    ],
+)
+def test_the_whole_message_of_a_launcher_is_the_reason(output, stderr, reason):
+    assert own_reason(output, stderr) == reason

@@ -179,7 +179,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         for folder in lost:
             if not self.can_replace(folder):
                 folders.mark_as_lost(folder)
-                return self._folder_lost(folder, "Run again, which computes it anew and reuses all other jobs.")
+                return self._folder_lost(folder, f"Run again, which computes it anew. It was missed by {cause(job)}")
         why = "needs files that are lost or damaged, and are now computed again"
         outcome = self.repeat(job, why, final).exit_code
         if not outcome.status:

@@ -22,6 +22,7 @@ _CRASHES = (
 
 # What gfortran and Open MPI add to a program's own words.
 _NOISE = re.compile(r"floating-point exceptions|MPI_ABORT|^\s*STOP\b")
+_FRAME = re.compile(r"^\s*[-=]{20,}\s*$", re.MULTILINE)
 _SOLVER_FAILED = re.compile(
     r"Error in routine +(?:[cr]diaghg|p[cr]diaghg|[cr]egterg|p[cr]egterg|c_bands)|eigenvectors failed to converge"
     r"|more bands than PWs"  # it counts the vectors of Davidson's subspace
@@ -50,12 +51,16 @@ def could_not_read(output: str) -> bool:
     return bool(_UNREADABLE.search(output)) and "while writing" not in output
 
 
-def _last_words(text: str) -> str | None:
-    """Return the first message that a launcher has framed in dashes, or else the last lines."""
-    blocks = re.split(r"^\s*[-=]{20,}\s*$", text, flags=re.MULTILINE)
-    framed = [block for block in blocks[1::2] if block.strip() and not _NOISE.search(block)]
-    lines = [line for block in blocks[::2] for line in block.splitlines() if line.strip() and not _NOISE.search(line)]
-    return framed[0] if framed else " ".join(lines[-3:]) or None
+def _framed(text: str) -> list[str]:
+    """Return the messages that a launcher has put between two lines of dashes."""
+    return [block for block in _FRAME.split(text)[1::2] if block.strip() and not _NOISE.search(block)]
+
+
+def _last_words(text: str) -> str:
+    """Return the first framed message, or else the last lines."""
+    unframed = "\n".join(_FRAME.split(text)[::2])
+    lines = [line for line in unframed.splitlines() if line.strip() and not _NOISE.search(line)]
+    return next(iter(_framed(text)), " ".join(lines[-3:]))
 
 
 def _refusal(text: str) -> str | None:
@@ -71,7 +76,7 @@ def own_reason(output: str, stderr: str = "") -> str | None:
     reason = _refusal(output)
     for pattern, text in ((_NO_CONVERGENCE, output), *((each, stderr) for each in _CRASHES)):
         if not reason and (found := re.search(pattern, text)):
-            reason = found[0]
+            reason = next((message for message in _framed(stderr) if found[0] in message), found[0])
     has_started = "Program " in output
     reason = reason or _last_words(stderr) or (None if has_started else _last_words(output))
     return " ".join(reason.split())[:_LONGEST] if reason else None
