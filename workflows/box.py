@@ -15,7 +15,7 @@ from ..scan.geometry import SPARE_BANDS
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import WorkChainSpec
-from .inputs.molecule import valence_electrons
+from .inputs.checks import valence_electrons
 from .jobs.failures import cause
 from .protocols import merge
 

@@ -10,9 +10,10 @@ from ...errors import InputError
 from ...molecules.settings import AbsorptionSettings, BoxSettings
 from ...settings import RunSettings
 from ..engine.internals import ProcessBuilder
+from .checks import valence_electrons
 from .codes import TURBO_PLUGINS, check_codes, code_beside
 from .hubbard import has_hubbard
-from .molecule import check_box, fill_box, valence_electrons
+from .molecule import check_box, fill_box
 from .pseudos import check_norm_conserving
 
 ((PROGRAM, _PLUGIN),) = TURBO_PLUGINS.items()

@@ -29,9 +29,13 @@ def validator(check: Callable[[Mapping[str, Any]], None]) -> Callable[[Mapping[s
     return validate
 
 
+def valence_electrons(pw: Mapping[str, Any], structure: orm.StructureData) -> float:
+    charge = pw["parameters"]["SYSTEM"].get("tot_charge", 0)
+    return float(sum(pw["pseudos"][site.kind_name].z_valence for site in structure.sites) - charge)
+
+
 def _check_same_charge(pw: Mapping[str, Any], structure: orm.StructureData, scf: orm.Dict) -> None:
-    valence = sum(pw["pseudos"][site.kind_name].z_valence for site in structure.sites)
-    electrons = valence - pw["parameters"]["SYSTEM"].get("tot_charge", 0)
+    electrons = valence_electrons(pw, structure)
     if abs(electrons - scf["number_of_electrons"]) > 1e-6:
         raise InputError(
             f"pw.parameters give {electrons:g} electrons, but the ground state has {scf['number_of_electrons']:g}. "

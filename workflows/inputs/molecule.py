@@ -16,7 +16,7 @@ from ...settings import RunSettings
 from ..engine.internals import ProcessBuilder
 from ..protocols import Overrides, as_mapping, load_protocol, merge
 from .builders import set_pw_inputs
-from .checks import check_pw
+from .checks import check_pw, valence_electrons
 from .codes import POST_PLUGIN, choose_code, job_options
 
 _SHARED = ("pw", "pseudo_family", "max_jobs", "reuse")
@@ -44,11 +44,6 @@ def molecule_protocol(protocol: str | None, overrides: Overrides, model: type[S]
     steps = {"iterations_per_ry": _ITERATIONS_PER_RY[protocol or "balanced"]}
     sections = merge({"molecule": usual, "analysis": {}, "absorption": steps}, given)
     return run, parse_new(BoxSettings, sections["molecule"]), parse_new(model, sections[last])
-
-
-def valence_electrons(pw: Mapping[str, Any], structure: orm.StructureData) -> float:
-    charge = pw["parameters"]["SYSTEM"].get("tot_charge", 0)
-    return float(sum(pw["pseudos"][site.kind_name].z_valence for site in structure.sites) - charge)
 
 
 def check_box(inputs: Mapping[str, Any]) -> None:

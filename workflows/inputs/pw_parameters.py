@@ -65,9 +65,8 @@ def same_as(scf: orm.Dict) -> dict[str, Any]:
 def on_small_grid(scf: orm.Dict, given: Mapping[str, Any]) -> dict[str, Any] | None:
     """Return the input for bands on a smaller FFT grid, or None if the cutoffs or the `given` SYSTEM forbid it."""
     system = same_smearing_and_cutoffs(scf)["SYSTEM"]
-    if not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]) or set(given) & set(
-        FFT_GRID_KEYS
-    ):
+    has_own_grid = any(key in given for key in FFT_GRID_KEYS)
+    if has_own_grid or not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]):
         return None
     return {"SYSTEM": system | {"ecutrho": _SMALL_DUAL * system["ecutwfc"], "nbnd": scf["number_of_bands"]}}
 

@@ -10,7 +10,7 @@ from ..physics.constants import Floats, Ints
 
 # The only fractional translations that pw.x uses are multiples of one over these.
 _DENOMINATORS = (1, 2, 3, 4, 6)
-_FAST_FACTORS = 2 * 3 * 5
+_FAST_FACTORS = (2, 3, 5)
 
 
 def keeps_symmetry(grid: Sequence[int], rotations: Ints) -> bool:
@@ -25,7 +25,10 @@ def _denominator(translation: float) -> int:
 
 def _is_fast(count: int) -> bool:
     """Tell whether 2, 3 and 5 are its only prime factors."""
-    return pow(_FAST_FACTORS, count.bit_length(), count) == 0
+    for factor in _FAST_FACTORS:
+        while count % factor == 0:
+            count //= factor
+    return count == 1
 
 
 def symmetric_grid(grid: Sequence[int], rotations: Ints, translations: Floats) -> list[int]:

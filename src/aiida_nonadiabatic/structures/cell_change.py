@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from ase.geometry import minkowski_reduce
-from scipy.optimize import linear_sum_assignment
 
 from ..physics.constants import Floats, Ints
 from ..physics.zone import Mesh, Zone
@@ -15,7 +15,7 @@ from ..settings import GroundStateSettings
 from .crystal import Crystal
 from .modes import Multiplet, select, symmetry_multiplets
 from .standard import StandardCell, standard_cell
-from .supercells import cell_count, containing_mesh
+from .supercells import cell_count, containing_mesh, evenly_spaced_mesh, near_diagonal
 from .symmetry import Symmetry
 
 # Symmetry makes an overlap of two patterns zero. The relaxed cell is symmetrised, which leaves far less than this.
@@ -27,9 +27,7 @@ def _tidy(matrix: Ints) -> Ints:
     repeats = containing_mesh(matrix)
     if math.prod(repeats) == cell_count(matrix):
         return np.diag(repeats)
-    reduced = minkowski_reduce(matrix.astype(float))[1] @ matrix
-    reduced = reduced[linear_sum_assignment(-np.abs(reduced).T)[1]]
-    return np.asarray(reduced * np.where(np.diag(reduced) < 0, -1, 1)[:, None])
+    return near_diagonal(minkowski_reduce(matrix.astype(float))[1] @ matrix)
 
 
 @dataclass(frozen=True)
@@ -65,19 +63,18 @@ class CellChange:
         """How many new primitive cells the old one holds."""
         return cell_count(self.matrix)
 
-    @property
+    @cached_property
     def zone(self) -> Zone:
         """The zone of the new cell."""
         return Symmetry.of(self.after.crystal).zone
 
     def mesh(self, mesh: Mesh) -> list[int]:
         """Return a symmetric mesh of the new cell that is at least as dense as this one of the old cell."""
-        zone, points = self.zone, math.prod(mesh) * self.cells
+        points = math.prod(mesh) * self.cells
         counts = np.array(containing_mesh(np.diag(mesh) @ self.matrix))
         if counts.prod() != points:  # the old points are no mesh along the new axes
-            lengths, periodic = zone.length_per_angstrom(np.eye(3)), zone.periodic.astype(bool)
-            counts = np.ceil(lengths * (points / lengths[periodic].prod()) ** (1 / periodic.sum()) - 1e-6)
-        return list(zone.symmetric_mesh(counts))
+            return list(evenly_spaced_mesh(self.zone, points))
+        return list(self.zone.symmetric_mesh(counts))
 
     def supercell(self, matrix: Ints) -> Ints:
         """Return a supercell of the old cell in units of the new one."""

@@ -1,7 +1,4 @@
-"""The settings that are given per cell, along its axes or by a label, restated for the cell after a relaxation.
-
-Each function takes a section as it is stored, and returns the entries that change.
-"""
+"""The settings that are given per cell, along its axes or by a label, restated for the cell after a relaxation."""
 
 import math
 from collections.abc import Mapping
@@ -31,7 +28,9 @@ def _holds(mesh: Any, other: Any) -> bool:
 def _namelist(change: CellChange, given: Section) -> dict[str, Any]:
     """An FFT grid belongs to the old axes, so pw.x chooses a new one."""
     found = {key: value for key, value in given.items() if key not in FFT_GRID_KEYS}
-    for key in set(given) & set(EXTENSIVE_KEYS) if change.cells > 1 else ():
+    if change.cells == 1:
+        return found
+    for key in set(given) & set(EXTENSIVE_KEYS):
         found[key] = _per_cell(change, given[key]) if key == "nbnd" else given[key] / change.cells
     return found
 

@@ -13,6 +13,7 @@ from phonopy.structure.dataset import get_displacements_and_forces
 from scipy.linalg import null_space
 
 from ..errors import InputError
+from ..physics.amplitudes import signed_root
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
 from .force_symmetry import cartesian_operations
 
@@ -55,7 +56,7 @@ def _frequencies_mev(constants: Floats, masses_amu: Floats) -> Floats:
     roots = np.sqrt(np.repeat(masses_amu, 3))
     optical = null_space(np.tile(np.eye(3), len(masses_amu)) * roots)
     squares = np.linalg.eigvalsh(optical.T @ (constants / np.outer(roots, roots)) @ optical)
-    return np.asarray(1000 * np.sign(squares) * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * np.abs(squares)))
+    return np.array([1000 * signed_root(HBAR2_EV_AMU_ANGSTROM2 * square) for square in squares])
 
 
 def check_sum_rule(shared: Floats, on_site: Floats, masses_amu: Floats, name: str) -> None:

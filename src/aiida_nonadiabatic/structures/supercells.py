@@ -1,5 +1,6 @@
 """Supercells: their wave vectors, meshes and limits. A matrix's rows are the new vectors in the primitive ones."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..errors import InputError
 from ..physics.constants import Floats, Ints
-from ..physics.zone import Mesh, wrap
+from ..physics.zone import Mesh, Zone, wrap
 from .crystal import Crystal
 from .symmetry import Symmetry
 
@@ -35,6 +36,13 @@ def containing_mesh(matrix: Ints) -> list[int]:
     return [int(count // np.gcd.reduce([count, *row])) for row in np.rint(count * np.linalg.inv(matrix)).astype(int)]
 
 
+def near_diagonal(matrix: Ints) -> Ints:
+    """Return the rows in the order and with the signs that come nearest to a positive diagonal."""
+    ordered = matrix[linear_sum_assignment(-np.abs(matrix).T)[1]]
+    signs = np.where(np.diag(ordered) < 0, -1, 1)
+    return np.asarray(ordered * signs[:, None])
+
+
 def check_size(primitive: Crystal, matrix: Ints) -> None:
     atoms, axis = len(primitive.kinds), primitive.vacuum_axis
     if atoms > MAX_PRIMITIVE_ATOMS:
@@ -46,10 +54,16 @@ def check_size(primitive: Crystal, matrix: Ints) -> None:
     reduced = minkowski_reduce(matrix.astype(float), np.arange(3) != axis)[1] @ matrix
     given, shortest = (np.sort(np.linalg.norm(each, axis=1)) for each in (matrix, reduced))
     if (given > _MOST_SKEW * shortest).any():
-        axes = linear_sum_assignment(-np.abs(reduced).T)[1]  # as near to a positive diagonal as the rows allow
-        reduced = reduced[axes] * np.where(np.diag(reduced[axes]) < 0, -1, 1)[:, None]
-        same = " ".join(map(str, reduced.ravel()))
+        same = " ".join(map(str, near_diagonal(reduced).ravel()))
         raise InputError(f"the supercell is too skewed for the symmetry search: {same} gives the same lattice")
+
+
+def evenly_spaced_mesh(zone: Zone, points: float) -> tuple[int, int, int]:
+    """Return a symmetric mesh of at least this many points, with about the same spacing along each periodic axis."""
+    periodic = zone.periodic.astype(bool)
+    lengths = zone.length_per_angstrom(np.eye(3))
+    points_per_length = (points / lengths[periodic].prod()) ** (1 / periodic.sum())
+    return zone.symmetric_mesh(np.ceil(lengths * points_per_length - 1e-6))
 
 
 def supercell_mesh(primitive: Crystal, matrix: Ints, mesh: Mesh) -> tuple[int, int, int]:
@@ -57,7 +71,4 @@ def supercell_mesh(primitive: Crystal, matrix: Ints, mesh: Mesh) -> tuple[int, i
     zone = Symmetry.of(primitive.repeated(matrix)).zone
     if np.count_nonzero(matrix - np.diag(np.diag(matrix))) == 0:
         return zone.symmetric_mesh(np.ceil(np.array(mesh) / np.abs(np.diag(matrix))))
-    periodic = zone.periodic.astype(bool)
-    lengths = zone.length_per_angstrom(np.eye(3))
-    points = np.prod(mesh) / cell_count(matrix)
-    return zone.symmetric_mesh(np.ceil(lengths * (points / lengths[periodic].prod()) ** (1 / periodic.sum()) - 1e-6))
+    return evenly_spaced_mesh(zone, math.prod(mesh) / cell_count(matrix))
