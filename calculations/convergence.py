@@ -11,17 +11,17 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..bands.fermi_level import at_most_touch, between_edges, splined_surfaces
+from ..bands.filling import gap_ev
 from ..convergence.changes import Levels, coupling_of, error_bars, frequency_share, scan_changes
 from ..convergence.steps import NAMES, History, judge_ground_state, judge_scan, tolerances
 from ..physics.constants import RYDBERG_EV
 from ..results.convergence import Convergence, ConvergenceStep, Errors, Trial
-from ..scan.fermi_level import mesh_fermi_ev
-from ..scan.geometry import gap_ev
 from ..scan.record import Scan
 from ..settings import ConvergeSettings
 from ..structures.modes import select
 from ..structures.symmetry import Symmetry
-from .nodes import in_order, to_crystal, to_dict, to_filling, to_multiplets, to_samples, usable_energies_ev
+from .nodes import in_order, on_whole_mesh_ev, to_crystal, to_dict, to_filling, to_multiplets, usable_energies_ev
 
 FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "scf_parameters", "band_structure", "dense_bands")
 _CLEAR_GAP_EV = 0.1
@@ -33,13 +33,14 @@ def _computed_ev(trial: Mapping[str, Any]) -> np.ndarray:
 
 
 def _levels(trial: Mapping[str, Any]) -> Levels:
-    scf, zone, energies_ev = (
-        trial["scf_parameters"],
-        Symmetry.of(to_crystal(trial["structure"])).zone,
-        _computed_ev(trial),
-    )
+    scf, energies_ev = trial["scf_parameters"], _computed_ev(trial)
     edges, mesh = to_filling(scf).edges_ev(energies_ev), trial["dense_kpoints"].get_kpoints_mesh()[0]
-    fermi_ev = mesh_fermi_ev(to_samples(zone, [trial["dense_bands"]], scf).on_mesh(mesh), mesh, to_filling(scf), edges)
+    if edges and at_most_touch(edges):
+        fermi_ev = between_edges(edges, energies_ev.shape[1]).fermi_ev
+    else:
+        mesh_ev = on_whole_mesh_ev(trial["structure"], trial["dense_bands"], scf, mesh)
+        surfaces = splined_surfaces(mesh_ev, mesh, to_filling(scf))
+        fermi_ev = np.resize([surface.fermi_ev for surface in surfaces], energies_ev.shape[1])
     kpoints = np.concatenate([trial[name].get_kpoints() for name in ("band_structure", "dense_bands")])
     return Levels(kpoints, energies_ev - fermi_ev[:, None], gap_ev(edges))
 

@@ -6,10 +6,8 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
+from ..bands.filling import gap_ev
 from ..errors import InputError
-from ..physics.constants import RYDBERG_EV
-from ..scan.geometry import gap_ev
-from ..scan.grid_error import grid_error_ev
 from ..settings import GroundStateSettings
 from ..structures.files import read_structure
 from ..structures.meshes import choose_meshes
@@ -23,7 +21,6 @@ from .nodes import (
     mesh_node,
     to_crystal,
     to_filling,
-    to_samples,
     to_structure,
     usable_energies_ev,
 )
@@ -86,14 +83,13 @@ def assess_scf(
     bands: orm.BandsData,
     trajectory: orm.TrajectoryData,
     cutoff: orm.Dict | None = None,
-    refused: orm.Dict | None = None,
     **notes: orm.Dict,
 ) -> orm.Dict:
     """Say whether an scf run is at equilibrium and has enough empty bands.
 
     The result also holds the largest force in eV/Å, the pressure and the largest stress beyond its target in GPa, the
-    gap in eV if the crystal is a lightly doped semiconductor, what the test for the `cutoff` found, the error of a
-    smaller FFT grid that was `refused`, and warnings, which start with those of the `notes`.
+    gap in eV if the crystal is a lightly doped semiconductor, what the test for the `cutoff` found, and
+    warnings, which start with those of the `notes`.
     """
     settings = GroundStateSettings.parse(parameters.get_dict())
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
@@ -116,7 +112,6 @@ def assess_scf(
             "largest_stress_gpa": stress,
             "pressure_gpa": float(np.trace(tensor_gpa)) / len(inside),
             "cutoff_test": cutoff and {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")},
-            "refused_grid": refused and refused["bands_grid"],
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
             "enough_bands": filling.has_enough_bands(energies_ev, fermi_energy_ev(scf)),
@@ -131,22 +126,3 @@ def shows_gap(scf: orm.Dict, **runs: orm.BandsData) -> orm.Bool:
     """Say whether these bands of one geometry leave a gap of over 0.1 eV, which a narrow smearing does not bridge."""
     energies_ev = np.concatenate([usable_energies_ev(run, scf["number_of_bands"]) for run in runs.values()])
     return orm.Bool(gap_ev(to_filling(scf).edges_ev(energies_ev)) > _CLEAR_GAP_EV)
-
-
-@calcfunction
-def assess_bands_grid(
-    structure: orm.StructureData,
-    summary: orm.Dict,
-    scf: orm.Dict,
-    scf_bands: orm.BandsData,
-    dense: orm.Dict,
-    **runs: orm.BandsData,
-) -> orm.Dict:
-    """Add to the `summary` the density cutoff of the `dense` run in Ry, and how far it moves the `runs` in eV."""
-    zone = Symmetry.of(to_crystal(structure)).zone
-    exact, bands = to_samples(zone, [scf_bands], scf), to_samples(zone, runs.values(), scf)
-    found = {
-        "ecutrho_ry": round(dense["rho_cutoff"] / RYDBERG_EV, 3),
-        "error_ev": grid_error_ev(exact, bands, fermi_energy_ev(scf)),
-    }
-    return orm.Dict(summary.get_dict() | {"bands_grid": found})

@@ -6,6 +6,7 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..bands.tolerances import SPARE_BANDS
 from ..scan.elements import (
     STEP_RATIO,
     Elements,
@@ -16,7 +17,6 @@ from ..scan.elements import (
     sampling_zone,
     spare_bands,
 )
-from ..scan.geometry import SPARE_BANDS
 from ..scan.record import Scan
 from ..settings import MatrixElementSettings
 from ..structures.supercells import cell_count, supercell_mesh

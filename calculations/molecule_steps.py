@@ -7,6 +7,7 @@ from aiida import orm
 from aiida.engine import calcfunction
 from ase import Atoms
 
+from ..bands.tolerances import SPARE_BANDS
 from ..molecules.box.assemble import assemble
 from ..molecules.box.cube import boxed, centred_angstrom, oriented
 from ..molecules.box.frontier import Frontier, find_frontier
@@ -17,7 +18,6 @@ from ..molecules.readers.table import read_table
 from ..molecules.readers.xyz import read_molecule
 from ..molecules.settings import BoxSettings, TableSettings
 from ..physics.constants import Floats
-from ..scan.geometry import SPARE_BANDS
 from ..structures.kinds import check_occupancies
 from ..structures.phonopy_bridge import ForceConstants, displacement_sets
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_structure

@@ -1,21 +1,23 @@
 """Between AiiDA's standard data types and the library's plain objects."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from aiida import orm
 from pydantic import BaseModel
 
+from ..bands.filling import Filling
+from ..bands.tolerances import SPARE_BANDS
 from ..errors import InputError
 from ..physics.constants import Floats
-from ..physics.samples import BandSamples
-from ..physics.zone import Mesh, Zone
-from ..scan.geometry import SPARE_BANDS, Filling
+from ..physics.samples import unfolded
+from ..physics.zone import Mesh
 from ..settings import Settings
 from ..structures.crystal import Crystal, Kind
 from ..structures.kinds import check_occupancies, check_periodic
 from ..structures.modes import Multiplet
+from ..structures.symmetry import Symmetry
 
 # StructureData has no place for moments and oxidation states, so they go into an attribute of this name.
 _KIND_PROPERTIES = "kind_properties"
@@ -122,14 +124,10 @@ def kpoints_node(crystal: Crystal, kpoints: Floats, labels: list[tuple[int, str]
     return node
 
 
-def to_samples(zone: Zone, runs: Iterable[orm.BandsData], rest_scf: orm.Dict) -> BandSamples:
-    """Join pw.x runs on one geometry, keeping as many bands as its cell has at rest."""
-    bands = rest_scf["number_of_bands"]
-    kpoints, energies_ev = [np.empty((0, 3))], [np.empty((0, 1 + bool(rest_scf["lsda"]), bands - SPARE_BANDS))]
-    for run in runs:
-        kpoints.append(run.get_kpoints())
-        energies_ev.append(usable_energies_ev(run, bands))
-    return BandSamples(zone, np.concatenate(kpoints), np.concatenate(energies_ev))
+def on_whole_mesh_ev(structure: orm.StructureData, run: orm.BandsData, scf: orm.Dict, mesh: Mesh) -> Floats:
+    """Return the bands (k, spin, band) on a mesh, from a run on its irreducible points."""
+    zone = Symmetry.of(to_crystal(structure)).zone
+    return unfolded(zone, run.get_kpoints(), usable_energies_ev(run, scf["number_of_bands"]), mesh)
 
 
 def numbered(nodes: Mapping[str, Any], name: str) -> dict[int, Any]:

@@ -1,5 +1,7 @@
 """Recorded steps that plan the frozen geometries and join them."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,95 +11,112 @@ from aiida.engine import ExitCode, calcfunction
 from ..physics.constants import RYDBERG_EV
 from ..results.fluctuation import Dispersion
 from ..scan.all_modes import all_modes, crystal_verdict
-from ..scan.assemble import PartialScan
+from ..scan.assemble import FrozenRun, PartialScan
+from ..scan.check import Miss
+from ..scan.direction import DirectionScan
 from ..scan.equilibrium import Equilibrium
-from ..scan.frozen import FrozenGeometry
-from ..scan.plan import FrozenPoint, opening_points
-from ..scan.reference import ReferenceCell
+from ..scan.plan import FrozenPoint, first_points
 from ..scan.verdict import ModeAnalysis
 from ..settings import FluctuationSettings
 from ..structures.modes import select
-from ..structures.symmetry import Symmetry
-from .nodes import in_order, to_arrays, to_crystal, to_dict, to_multiplets, to_samples
+from ..structures.supercells import supercell_mesh
+from .nodes import in_order, mesh_node, numbered, to_arrays, to_crystal, to_dict, to_multiplets, to_structure
 
 
-def _meshes(node: orm.ArrayData) -> dict[str, np.ndarray]:
-    return {name: values.astype(float) for name, values in node.get_iterarrays()}
+@calcfunction
+def make_supercell(structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict) -> dict[str, orm.Data]:
+    """Return the undisplaced supercell of the modes, in Å, and a k mesh for it that matches the primitive cell's."""
+    crystal, matrix = to_crystal(structure), np.array(modes["supercell"])
+    mesh = supercell_mesh(crystal, matrix, kpoints.get_kpoints_mesh()[0])
+    return {"structure": to_structure(crystal.repeated(matrix)), "kpoints": mesh_node(mesh)}
+
+
+@calcfunction
+def freeze_mode(structure: orm.StructureData, point: orm.Dict) -> orm.StructureData:
+    """Return the structure with its atoms moved along a mode, by the `displacement_angstrom` of the point."""
+    return to_structure(FrozenPoint.model_validate(point.get_dict()).freeze(to_crystal(structure)))
+
+
+def _plan(
+    structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict, points: list[FrozenPoint]
+) -> dict[str, orm.Data]:
+    primitive = to_crystal(structure)
+    cells = primitive, primitive.repeated(np.array(modes["supercell"]))
+    costs = [point.cost(cells[point.in_supercell], kpoints.get_kpoints_mesh()[0]) for point in points]
+    return {"costs": orm.List(costs)} | {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
 
 
 def _partial_scan(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, geometries: dict[str, Any]
+    structure: orm.StructureData, modes: orm.Dict, parameters: orm.Dict, search: orm.Dict, records: Iterable[orm.Dict]
 ) -> PartialScan:
-    """`geometries` holds each cell at rest as `reference_i`, and the outputs of each frozen geometry as `point_i`.
-
-    It also holds the `scf` run at rest and its `dense_bands`.
-    """
-    points, crystal = in_order(geometries, "point"), to_crystal(structure)
     return PartialScan(
-        crystal,
-        Equilibrium.model_validate(rest.get_dict()),
-        [ReferenceCell.model_validate(each.get_dict()) for each in in_order(geometries, "reference")],
+        to_crystal(structure),
+        Equilibrium.model_validate(search["rest"]),
         to_multiplets(modes, in_step=True),
         FluctuationSettings.parse(parameters.get_dict()),
-        [FrozenGeometry.model_validate(point["record"].get_dict()) for point in points],
-        [_meshes(point["meshes"]) if "meshes" in point else {} for point in points],
-        to_samples(Symmetry.of(crystal).zone, [geometries["dense_bands"]], geometries["scf"]),
-        modes.get("left_out", []),
+        [DirectionScan.model_validate(record.get_dict()) for record in records],
+        left_out=modes.get("left_out", []),
     )
-
-
-def _plan(structure: orm.StructureData, rest: Equilibrium, points: list[FrozenPoint]) -> dict[str, orm.Data]:
-    primitive, sampling = to_crystal(structure), rest.sampling
-    cells = (primitive, primitive.repeated(np.array(rest.supercell)))
-    costs = [point.cost(cells[point.in_supercell], sampling.kpoints, sampling.dense_kpoints) for point in points]
-    return {"costs": orm.List(costs)} | {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
 
 
 @calcfunction
 def plan_scan(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
+    structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict, parameters: orm.Dict
 ) -> dict[str, orm.Data]:
-    """Return the first displacements of every mode, in Å: those at the rms amplitude.
-
-    `costs` estimates the run time of each, in arbitrary units.
-    """
-    progress = _partial_scan(structure, rest, modes, parameters, geometries)
-    return _plan(structure, progress.rest, opening_points(progress.multiplets, progress.settings, progress.metal))
+    """Return the displacements, in Å, that every mode gets. `costs` estimates the run time of each."""
+    points = first_points(to_multiplets(modes, in_step=True), FluctuationSettings.parse(parameters.get_dict()))
+    return _plan(structure, kpoints, modes, points)
 
 
 @calcfunction
-def plan_refinement(
-    structure: orm.StructureData, rest: orm.Dict, modes: orm.Dict, parameters: orm.Dict, **geometries: Any
+def plan_further_points(
+    structure: orm.StructureData,
+    kpoints: orm.KpointsData,
+    modes: orm.Dict,
+    parameters: orm.Dict,
+    search: orm.Dict,
+    **records: orm.Dict,
 ) -> dict[str, orm.Data]:
-    """Return further displacements, in Å, for the directions that have waited, are curved, near E_F or in doubt.
+    """Return the displacements, in Å, at which the error of the interpolated bands leaves a verdict open."""
+    progress = _partial_scan(structure, modes, parameters, search, records.values())
+    return _plan(structure, kpoints, modes, progress.further_points())
 
-    `costs` estimates the run time of each, in arbitrary units.
-    """
-    progress = _partial_scan(structure, rest, modes, parameters, geometries)
-    return _plan(structure, progress.rest, progress.refinement())
+
+def _frozen_run(outputs: dict[str, Any]) -> FrozenRun:
+    before, after = (outputs[name]["absolute_magnetization"] for name in ("at_rest", "scf_parameters"))
+    forces = outputs["trajectory"].get_array("forces")[-1] if "trajectory" in outputs else None
+    return FrozenRun(FrozenPoint.model_validate(outputs["point"].get_dict()), abs(after - before), forces)
 
 
 @calcfunction
 def assemble_scan(
     structure: orm.StructureData,
-    rest: orm.Dict,
     modes: orm.Dict,
     parameters: orm.Dict,
     scf: orm.Dict,
     summary: orm.Dict,
-    scf_bands: orm.BandsData,
-    dense_bands: orm.BandsData,
-    **geometries: Any,
+    search: orm.Dict,
+    dense: orm.ArrayData,
+    at_rest: orm.Dict,
+    **parts: Any,
 ) -> dict[str, orm.Data] | ExitCode:
-    """Join the frozen geometries into the `scan`, its `arrays` on the dense mesh, and the verdicts in `fluctuation`.
+    """Join the directions into the `scan`, its `arrays` on the dense mesh, and the verdicts in `fluctuation`.
 
-    The displacements at which a job failed are given as `failed_0`, `failed_1` and so on.
+    `point_i` holds the outputs of a frozen geometry, and `direction_i` those of a model. `at_rest` is the miss of the
+    model at rest, and `miss_i` that of mode i. `failed_i` is a displacement at which a job failed.
     Levels and couplings are in eV, phonon energies in meV and displacements in Å.
     """
-    progress = _partial_scan(structure, rest, modes, parameters, geometries | {"scf": scf, "dense_bands": dense_bands})
+    directions = in_order(parts, "direction")
+    progress = _partial_scan(structure, modes, parameters, search, (each["record"] for each in directions))
+    progress = replace(
+        progress,
+        rest=progress.rest.with_miss(Miss(**at_rest)),
+        misses={mode: Miss(**miss) for mode, miss in numbered(parts, "miss").items()},
+        runs=[_frozen_run(outputs) for outputs in in_order(parts, "point")],
+    )
     if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
-    crystal, sampling = to_crystal(structure), progress.rest.sampling
+    crystal, sampling = progress.crystal, progress.rest.sampling
     settings = {
         "pw_version": scf["creator_version"],
         "functional": scf["dft_exchange_correlation"],
@@ -123,21 +142,20 @@ def assemble_scan(
             test["compared_up_to_ry"],
         )
         settings |= {f"cutoff_change_of_{name}": round(value, 4) for name, value in test["changes"].items()}
-    if grid := summary.get("bands_grid"):
-        settings["bands_ecutrho_ry"], settings["bands_grid_error_ev"] = grid["ecutrho_ry"], round(grid["error_ev"], 6)
     if scf["lsda"]:
         settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
-    zone = Symmetry.of(crystal).zone
-    scan, arrays = progress.assemble(
-        to_samples(zone, [scf_bands], scf),
+    scan = progress.assemble(
         dispersion=modes["dispersion"] and Dispersion.model_validate(modes["dispersion"]),
         settings=settings,
         warnings=summary["warnings"],
         forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
         rest_forces_ev_per_angstrom=summary.get("forces_ev_per_angstrom"),
-        failed_modes={point["mode"] for point in in_order(geometries, "failed")},
+        failed_modes={point["mode"] for point in in_order(parts, "failed")},
     )
-    arrays |= {name: values.astype(np.float32) for name, values in arrays.items() if name.startswith("energies_")}
+    of_modes = {
+        each["record"]["mode"]: dict(each["arrays"].get_iterarrays()) for each in directions if "arrays" in each
+    }
+    arrays = progress.arrays(dense.get_array("rest"), of_modes)
     modes_found = [ModeAnalysis.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
     singly = [mode.verdict for mode in modes_found]
     together = all_modes(scan, scan.temperature_k, singly)

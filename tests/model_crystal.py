@@ -23,11 +23,12 @@ def pi_hamiltonian(crystal, onsite_ev, k):
     return hamiltonian
 
 
-def pi_bands(crystal, onsite_ev, exchange_ev, k):
-    """Return (k, spin, band) for any supercell."""
-    levels = np.linalg.eigvalsh(pi_hamiltonian(crystal, onsite_ev, k))
-    levels = levels - STACKING_EV * (crystal.vacuum_axis is None) * np.cos(2 * np.pi * k[:, 2:])
-    return np.stack([levels + shift for shift in ([0] if exchange_ev is None else [-exchange_ev, exchange_ev])], axis=1)
+def spin_hamiltonians(crystal, onsite_ev, exchange_ev, k):
+    """Return (k, spin, m, n) for any supercell."""
+    stacking_ev = STACKING_EV * (crystal.vacuum_axis is None) * np.cos(2 * np.pi * k[:, 2:, None])
+    hamiltonians, unit = pi_hamiltonian(crystal, onsite_ev, k), np.eye(len(crystal.kinds))
+    shifts_ev = [0] if exchange_ev is None else [-exchange_ev, exchange_ev]
+    return np.stack([hamiltonians + (shift_ev - stacking_ev) * unit for shift_ev in shifts_ev], axis=1)
 
 
 @cache
@@ -45,7 +46,7 @@ def scanned(
 
     return Model(
         cell,
-        lambda crystal, k: pi_bands(crystal, onsite_ev, exchange_ev, k),
+        lambda crystal, k: spin_hamiltonians(crystal, onsite_ev, exchange_ev, k),
         constants,
         electrons,
         matrix,

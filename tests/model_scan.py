@@ -1,29 +1,28 @@
-"""Any model bands put through the whole scan and the post-processing, as the work chains put those of pw.x."""
+"""Any model Hamiltonian put through the whole scan and the post-processing, as the work chains put that of pw.x."""
 
 import io
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from aiida_nonadiabatic.archive import open_archive, write_archive
+from aiida_nonadiabatic.bands.bands import Bands, Displaced
+from aiida_nonadiabatic.bands.filling import Filling
+from aiida_nonadiabatic.bands.tolerances import RESOLUTION_EV
 from aiida_nonadiabatic.physics.constants import RYDBERG_EV
-from aiida_nonadiabatic.physics.samples import BandSamples
 from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
 from aiida_nonadiabatic.scan.assemble import PartialScan
-from aiida_nonadiabatic.scan.equilibrium import Sampling, analyse_equilibrium
-from aiida_nonadiabatic.scan.frozen import analyse_frozen
-from aiida_nonadiabatic.scan.geometry import Filling, Geometry
-from aiida_nonadiabatic.scan.plan import opening_points
-from aiida_nonadiabatic.scan.reference import describe_reference
+from aiida_nonadiabatic.scan.direction import DirectionRequest, scan_direction
+from aiida_nonadiabatic.scan.equilibrium import RestRequest, Sampling, analyse_equilibrium
+from aiida_nonadiabatic.scan.plan import first_points
 from aiida_nonadiabatic.scan.verdict import ModeAnalysis
 from aiida_nonadiabatic.settings import FluctuationSettings, PostSettings
 from aiida_nonadiabatic.structures.modes import find_multiplets, in_step_multiplets
 from aiida_nonadiabatic.structures.standard import standardize
-from aiida_nonadiabatic.structures.supercells import supercell_mesh
 from aiida_nonadiabatic.structures.symmetry import Symmetry
-from tests.models import OnDemand, answer
+from tests.models import TightBinding
 
 
 def standard(crystal):
@@ -32,13 +31,13 @@ def standard(crystal):
 
 @dataclass
 class Model:
-    """`bands(crystal, k)` gives (k, band) or (k, spin, band), and `constants(crystal)` the force constants.
+    """`hamiltonians(crystal, k)` gives (k, m, n) or (k, spin, m, n), and `constants(crystal)` the force constants.
 
-    The defaults are those of the `balanced` protocol. `in_rounds` hands out k-points as runs of pw.x would.
+    The defaults are those of the `balanced` protocol. `computed` collects the geometries that would get an scf run.
     """
 
     cell: object
-    bands: object
+    hamiltonians: object
     constants: object
     electrons: float
     matrix: np.ndarray = field(default_factory=lambda: np.eye(3, dtype=int))
@@ -47,78 +46,74 @@ class Model:
     moment: float | None = None
     width_ev: float = 0.02 * RYDBERG_EV
     quartic_ev_per_angstrom4: float = 0.0
-    ratios: tuple = (0.5, 2)
-    in_rounds: bool = False
-    exhaustive: bool = False
-    max_candidates: int | None = None
+    ratios: tuple = ()
+    computed: list = field(default_factory=list)
 
     def __post_init__(self):
         zone = Symmetry.of(self.cell.crystal).zone
         self.meshes = self.meshes or [list(zone.mesh_for(spacing)) for spacing in (0.2, 0.1)]
 
-    def energies(self, crystal, k):
-        """Add one remote band for each atom, as pw.x has empty bands."""
-        levels = np.sort(self.bands(crystal, k))
-        levels = levels[:, None] if levels.ndim == 2 else levels
-        return np.concatenate([levels, np.full((*levels.shape[:2], len(crystal.kinds)), 30.0)], axis=2)
+    def _model(self, *crystals):
+        functions = [partial(self.hamiltonians, crystal) for crystal in crystals]
+        return TightBinding(Symmetry.of(crystals[-1]).zone, functions, len(crystals[0].kinds))
 
-    def _computed(self, rest, crystal, analyse):
-        zone, function = Symmetry.of(crystal).zone, partial(self.energies, crystal)
-        moves = ((crystal.positions - rest.positions) @ crystal.cell_angstrom).ravel()
-        energy_ev = moves @ self.constants(rest) @ moves / 2 + self.quartic_ev_per_angstrom4 * (moves @ moves) ** 2
-
-        def with_samples(*both):
-            return analyse(geometry := Geometry(energy_ev, 0, OnDemand(zone, function), *both)), geometry
-
-        if self.in_rounds:
-            return answer(zone, function, with_samples, sets=2)
-        return with_samples(*[OnDemand(zone, function)] * 2)
-
-    def _filling(self):
+    def at_rest(self):
+        """Return the record, and the bands on the dense mesh."""
+        cell, (scf_mesh, mesh) = self.cell, self.meshes
+        bands = Bands(self._model(cell.crystal), np.ones(1), RESOLUTION_EV)
+        scf_ev = bands.on_mesh(scf_mesh).energies_ev
         filling = Filling(
             electrons=self.electrons, fixed_moment_bohr=self.moment, smearing="cold", width_ev=self.width_ev
         )
-        on_mesh = OnDemand(Symmetry.of(self.cell.crystal).zone, partial(self.energies, self.cell.crystal))
-        if (gap_ev := filling.doped_gap_ev(on_mesh.on_mesh(self.meshes[0]))) > 0.05:
-            return filling.model_copy(update={"smearing": "gaussian", "width_ev": min(self.width_ev, gap_ev / 8)})
-        return filling
-
-    def at_rest(self):
-        cell, (scf_mesh, mesh) = self.cell, self.meshes
-        sampling = Sampling(kpoints=scf_mesh, dense_kpoints=mesh, path=cell.path.tolist(), path_labels=cell.path_labels)
-        analyse = partial(
-            analyse_equilibrium,
-            sampling=sampling,
-            filling=self._filling(),
-            supercell=self.matrix,
-            window_ev=1.5,
-            max_candidates=self.max_candidates,
+        if (gap_ev := filling.doped_gap_ev(scf_ev)) > 0.05:
+            filling = filling.model_copy(update={"smearing": "gaussian", "width_ev": min(self.width_ev, gap_ev / 8)})
+        request = RestRequest(
+            sampling=Sampling(
+                kpoints=scf_mesh, dense_kpoints=mesh, path=cell.path.tolist(), path_labels=cell.path_labels
+            ),
+            filling=filling,
+            supercell=self.matrix.tolist(),
+            fermi_scf_mesh_ev=filling.fermi_ev(scf_ev).tolist(),
+            search_window_ev=1.5,
         )
-        return self._computed(cell.crystal, cell.crystal, analyse)
+        rest, _, dense_ev = analyse_equilibrium(bands, request)
+        return rest, dense_ev
+
+    def _direction(self, rest, multiplets, points):
+        first, crystal = points[0], self.cell.crystal
+        crystal = crystal.repeated(self.matrix) if first.in_supercell else crystal
+        moves = [point.displacement_angstrom * np.ravel(point.pattern) for point in points]
+        constants, quartic = self.constants(crystal), self.quartic_ev_per_angstrom4
+        request = DirectionRequest(
+            rest=rest,
+            multiplet=multiplets[first.mode],
+            mode=first.mode,
+            direction=first.direction,
+            amplitude_angstrom=next(point.displacement_angstrom for point in points if point.ratio == 1),
+            displacements_angstrom=[point.displacement_angstrom for point in points],
+            distortions_ev=[each @ constants @ each / 2 + quartic * (each @ each) ** 2 for each in moves],
+        )
+        displacements = np.array(list(request.well_ev))
+        model = self._model(*(crystal.displaced(at * np.array(first.pattern)) for at in displacements))
+        return scan_direction(Displaced(model, displacements, RESOLUTION_EV), request)
 
     def scan(self):
-        (rest, at_rest), crystal, cells = self.at_rest(), self.cell.crystal, []
-        for matrix in (np.eye(3, dtype=int), self.matrix):
-            repeated, mesh = crystal.repeated(matrix), list(supercell_mesh(crystal, matrix, self.meshes[0]))
-            describe = partial(describe_reference, rest=rest, matrix=matrix, mesh=mesh)
-            cells.append((repeated, *self._computed(repeated, repeated, describe)))
+        (rest, dense_ev), crystal = self.at_rest(), self.cell.crystal
         multiplets = find_multiplets(self.cell, self.matrix, self.constants)
         wanted = self.modes(multiplets) if callable(self.modes) else self.modes
         multiplets += in_step_multiplets(crystal, self.constants(crystal), multiplets)
-        settings = FluctuationSettings(refinement_ratios=list(self.ratios), modes=wanted, exhaustive=self.exhaustive)
-        zone = at_rest.bands.zone
-        dense = BandSamples(zone, k := zone.irreducible(self.meshes[1]), at_rest.bands.at(k))
-        progress = PartialScan(crystal, rest, [each[1] for each in cells], multiplets, settings, [], [], dense)
-        points = opening_points(multiplets, settings, progress.metal)
+        settings = FluctuationSettings(refinement_ratios=list(self.ratios), modes=wanted)
+        self.computed, found, points = [], {}, first_points(multiplets, settings)
+        progress = PartialScan(crystal, rest, multiplets, settings, [])
         while points:
-            found = list(zip(progress.records, progress.meshes, strict=True))
-            for point in points:
-                cell, reference, before = cells[point.in_supercell]
-                analyse = partial(analyse_frozen, reference=reference, rest_scf=before.scf, rest=dense, point=point)
-                found.append(self._computed(cell, point.freeze(cell), analyse)[0])
-            progress = replace(progress, records=[each[0] for each in found], meshes=[each[1] for each in found])
-            points = progress.refinement()
-        return progress.assemble(at_rest.scf, dispersion=None, settings={}, warnings=[])
+            self.computed += points
+            for key in {(point.mode, point.direction) for point in points}:
+                own = [point for point in self.computed if (point.mode, point.direction) == key]
+                found[key] = self._direction(rest, multiplets, own)
+            progress = PartialScan(crystal, rest, multiplets, settings, [scan for scan, _ in found.values()])
+            points = progress.further_points()
+        arrays = {mode: each for (mode, direction), (_, each) in found.items() if not direction}
+        return progress.assemble(dispersion=None, settings={}, warnings=[]), progress.arrays(dense_ev, arrays)
 
     def verdicts(self):
         """Return the scan and the verdict on each mode, without the cost of the post-processing."""

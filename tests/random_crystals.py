@@ -99,9 +99,6 @@ class RandomCrystal:
             wanted = [each for each, move in zip(multiplets, moves, strict=True) if np.abs(move).max() > 0.1]
             return [each.name for each in wanted if each.at_gamma == (self.cells == 1)]
 
-        def bands(crystal, k):
-            return np.linalg.eigvalsh(self.hamiltonian(crystal, k))
-
         constants = springs(3.9, self.stiffness * np.array([1, 1, 0.8]), lambda lengths, _: (1.6 / lengths) ** 4)
 
         def with_bonds(crystal):
@@ -112,7 +109,7 @@ class RandomCrystal:
                 matrix[one, :, one] += spring
             return matrix.reshape(3 * len(matrix), -1)
 
-        return Model(self.cell, bands, with_bonds, self.electrons, self.matrix, modes=within_the_layer)
+        return Model(self.cell, self.hamiltonian, with_bonds, self.electrons, self.matrix, modes=within_the_layer)
 
 
 class BruteForce:

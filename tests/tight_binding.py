@@ -29,7 +29,7 @@ def hamiltonians(crystal, k, hopping, reach, onsite=0.0):
 
 
 def tight_binding(hopping, reach):
-    return lambda crystal, k: np.linalg.eigvalsh(hamiltonians(crystal, k, hopping, reach))
+    return lambda crystal, k: hamiltonians(crystal, k, hopping, reach)
 
 
 def springs(reach, stiffness, strength=lambda lengths, vectors: (1.5 / lengths) ** 4):

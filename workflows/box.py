@@ -6,12 +6,12 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 
+from ..bands.tolerances import SPARE_BANDS
 from ..calculations import molecule_steps as steps
 from ..calculations.nodes import mesh_node
 from ..molecules.box.frontier import Frontier
 from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
-from ..scan.geometry import SPARE_BANDS
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import WorkChainSpec

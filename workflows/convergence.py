@@ -45,6 +45,8 @@ def _core_hours(stages: list[orm.ProcessNode]) -> float:
             options = job.get_options()
             processes = process_count(job.inputs.code, options) if options.get("withmpi") else 1
             seconds += processes * job.outputs.output_parameters.get("wall_time_seconds", 0)
+        elif "record" in job.outputs:
+            seconds += job.outputs.record["processor_seconds"]
     return seconds / 3600
 
 
@@ -53,6 +55,8 @@ class ConvergenceWorkChain(FollowingWorkChain):
 
     A step of the first three runs the ground state and the forces. One of the dense mesh scans the modes that need it.
     """
+
+    MODELS_BANDS = True
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -136,7 +140,7 @@ class ConvergenceWorkChain(FollowingWorkChain):
 
     def run_phonons(self) -> None:
         modes = {"modes": orm.List(wanted)} if (wanted := self.section("fluctuation").get("modes")) else {}
-        rest = self._taken_from("ground_state", phonons.ALL_FROM_GROUND_STATE)
+        rest = self._taken_from("ground_state", phonons.FROM_GROUND_STATE)
         self._run("phonons", PhononWorkChain, ground_state=rest, parameters=self.section("phonons"), **modes)
 
     def needs_a_scan(self) -> bool:

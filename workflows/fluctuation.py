@@ -1,36 +1,37 @@
-"""The band fluctuation: freeze each mode, and follow the critical points across E_F."""
+"""The band fluctuation: freeze each mode, and follow the critical points across E_F on a model of its bands."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.common import LinkType
 from aiida.engine import ExitCode, if_, while_
 
+from ..bands.tolerances import MOST_REFINEMENTS
+from ..calculations.models import plan_direction, plan_search
 from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
-from ..calculations.scan import assemble_scan, plan_refinement, plan_scan
+from ..calculations.scan import assemble_scan, make_supercell, plan_further_points, plan_scan
 from ..errors import InputError
 from ..settings import FluctuationSettings
 from ..structures.modes import select
+from ..structures.supercells import cell_count
+from .common.model import RUN, submit_model
 from .common.pw import PwWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
+from .frozen import FrozenGeometryWorkChain, ModelCheckWorkChain
 from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import check_pw, validator
+from .inputs.pw_parameters import for_supercell, same_as, same_smearing_and_cutoffs
 from .jobs.failures import cause
-from .probes import CriticalPointsWorkChain, FrozenGeometryWorkChain, SupercellWorkChain
-from .protocols import Overrides, load_protocol
+from .jobs.folders import current
+from .protocols import Overrides, load_protocol, merge
 
-_CELL = ("structure", "kpoints", "scf_parameters", "scf_bands")
-_SEARCH = ("rest", "record")
-_LABELS_PER_MODE = 10_000
-# What a mode that is still open is expected to add, as a share of its geometries at the rms amplitude.
-_FURTHER_SHARE = 0.7
+# What the model of a direction costs, as a share of its scf runs. It decides only the order and the progress bar.
+_MODEL_SHARE = 0.7
 
 
-def _geometry_of(point: orm.Dict) -> tuple[int, int, float, int]:
-    return point["mode"], point["direction"], round(point["ratio"], 6), point.get("probe", 0)
+def _direction_of(point: orm.Dict) -> str:
+    return f"{point['mode']}_{point['direction']}"
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -48,6 +49,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     """
 
     STAGE = "fluctuation"
+    MODELS_BANDS = True
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -56,13 +58,6 @@ class BandFluctuationWorkChain(PwWorkChain):
             spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.input("phonons.structure", valid_type=orm.StructureData, help="The cell that the modes belong to.")
         spec.input("phonons.modes", valid_type=orm.Dict, help="The modes that a `PhononWorkChain` found.")
-        spec.input_namespace(
-            "search",
-            required=False,
-            help="The critical points at rest, if the calling work chain has found them already.",
-        )
-        for name in _SEARCH:
-            spec.input(f"search.{name}", valid_type=orm.Dict, required=False)
         spec.input(
             "parameters",
             valid_type=orm.Dict,
@@ -72,11 +67,21 @@ class BandFluctuationWorkChain(PwWorkChain):
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.find_versions(),
-            if_(cls.lacks_critical_points)(cls.find_critical_points),
-            cls.inspect_search,
-            if_(cls.has_modes_away_from_gamma)(cls.run_supercell_at_rest, cls.inspect_supercell),
-            cls.plan_slopes_and_rms_amplitudes,
-            while_(cls.has_jobs)(cls.plan_more_where_a_level_nears_the_window, cls.fill_free_slots),
+            cls.setup,
+            while_(cls.model_is_unproven)(
+                cls.plan_search_and_scf_runs,
+                cls.run_queue(),
+                cls.inspect_search,
+                if_(cls.needs_the_supercell)(
+                    cls.plan_supercell_at_rest, cls.run_queue(), cls.plan_scf_runs_in_the_supercell, cls.run_queue()
+                ),
+                while_(cls.has_unscanned_directions)(
+                    cls.plan_models, cls.run_queue(), cls.plan_scf_runs_where_a_verdict_is_open, cls.run_queue()
+                ),
+                cls.plan_checks,
+                cls.run_queue(),
+                cls.inspect_checks,
+            ),
             cls.assemble,
         )
         spec.output("fluctuation", valid_type=orm.Dict, help="The verdict, margin and critical points of each mode.")
@@ -113,126 +118,257 @@ class BandFluctuationWorkChain(PwWorkChain):
         _check(builder)
         return builder
 
-    def _scan_inputs(self, labels: Iterable[str] = ()) -> dict[str, Any]:
-        """Return the inputs of the planning steps, with those of these geometries that have finished well."""
-        inputs = {
-            "structure": self.inputs.ground_state.structure,
-            "rest": self.ctx.rest,
-            "modes": self.inputs.phonons.modes,
-            "parameters": self.inputs.parameters,
-            "scf": self.inputs.ground_state.scf_parameters,
-            "dense_bands": self.inputs.ground_state.dense_bands,
-        }
-        inputs |= {f"reference_{index}": cell["record"] for index, cell in enumerate(self.ctx.cells)}
-        for label in labels:
-            if (child := self.ctx.children[label]).is_finished_ok:
-                inputs[label] = child.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
-        return inputs
+    def _succeeded(self, label: str | None) -> bool:
+        return label in self.ctx.children and self.ctx.children[label].is_finished_ok
 
-    def _add_points(self, plan: dict[str, Any]) -> dict[str, float]:
-        """Return the cost of each new one by its label. Each mode counts its own, so a repeated step gives the same."""
-        costs, counts = {}, Counter(each["mode"] for each in self.ctx.points.values())
-        known = set(map(_geometry_of, self.ctx.points.values()))
+    def _output(self, label: str, name: str) -> Any:
+        return self.ctx.children[label].outputs[name]
+
+    def _plan_job(self, kind: str, subject: str, cost: float) -> str:
+        """Queue a job, and return its label. A subject that comes again gets another label."""
+        label = f"{kind}_{subject}_{len(self.ctx.subjects)}"
+        self.ctx.subjects[label] = kind, subject
+        self.put_first({label: cost})
+        return label
+
+    def _add_points(self, plan: Mapping[str, Any]) -> None:
+        """Take in the displacements that are new. One whose job has failed is not tried again."""
+        known = {(_direction_of(each), round(each["ratio"], 6)) for each in self.ctx.points.values()}
         for point, cost in zip(in_order(plan, "point"), plan["costs"].get_list(), strict=True):
-            if _geometry_of(point) in known:
-                continue
-            label = f"point_{_LABELS_PER_MODE * (point['mode'] + 1) + counts[point['mode']]}"
-            counts[point["mode"]] += 1
-            self.ctx.points[label], costs[label] = point, cost
-        return costs
+            if (_direction_of(point), round(point["ratio"], 6)) not in known:
+                label = f"point_{len(self.ctx.points)}"
+                self.ctx.points[label], self.ctx.point_costs[label] = point, cost
+                self.ctx.unscanned = sorted({*self.ctx.unscanned, _direction_of(point)})
 
-    def lacks_critical_points(self) -> bool:
-        given = self.inputs.get("search", {})
-        if set(given) != set(_SEARCH):
-            return True
-        return bool(given["rest"]["supercell"] != self.inputs.phonons.modes["supercell"])
+    def _queue_points(self) -> None:
+        """Queue each displacement whose cell has been computed at rest."""
+        for label, point in self.ctx.points.items():
+            if label not in self.ctx.costs and (not point["in_supercell"] or self._succeeded("supercell")):
+                self.put_first({label: self.ctx.point_costs[label]})
 
-    def find_critical_points(self) -> None:
-        inputs = {"parameters": self.inputs.parameters, "phonons": self.inputs.phonons.modes}
-        self.to_context(
-            search=self.submit_stage(CriticalPointsWorkChain, "search", cell=dict(self.inputs.ground_state), **inputs)
-        )
+    def _points_of(self, direction: str) -> list[str]:
+        return [label for label, point in self.ctx.points.items() if _direction_of(point) == direction]
 
-    def inspect_search(self) -> ExitCode | None:
-        if "search" in self.ctx and not self.ctx.search.is_finished_ok:
-            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.search))
-        found = self.ctx.search.outputs if "search" in self.ctx else self.inputs.search
-        self.report(f"Band fluctuation: following {len(found['rest']['points'])} levels")
-        self.ctx.rest = found["rest"]
-        cell = {name: self.inputs.ground_state[name] for name in (*_CELL, "dense_bands", "remote_folder")}
-        self.ctx.cells = [cell | {"record": found["record"]}]
-        return None
-
-    def has_modes_away_from_gamma(self) -> bool:
-        multiplets = to_multiplets(self.inputs.phonons.modes)
-        return any(not multiplets[mode].at_gamma for mode in select(multiplets, self.inputs.parameters.get("modes")))
-
-    def run_supercell_at_rest(self) -> None:
-        self.report("Band fluctuation: folding them into the supercell")
-        inputs = {"cell": self.ctx.cells[0], "rest": self.ctx.rest}
-        self.to_context(supercell=self.submit_stage(SupercellWorkChain, "supercell", **inputs))
-
-    def inspect_supercell(self) -> ExitCode | None:
-        if not self.ctx.supercell.is_finished_ok:
-            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.supercell))
-        self.ctx.cells.append({name: self.ctx.supercell.outputs[name] for name in (*_CELL, "record")})
-        return None
-
-    def plan_slopes_and_rms_amplitudes(self) -> None:
-        self.ctx.points = {}
-        self.enqueue(self._add_points(plan_scan(**self._scan_inputs())))
-        by_mode: dict[int, list[str]] = {}
-        for label, _ in self.ctx.waiting:
-            by_mode.setdefault(self.ctx.points[label]["mode"], []).append(label)
-        self.ctx.unrefined = list(by_mode.values())
-
-    def has_jobs(self) -> bool:
-        return super().has_jobs() or bool(self.ctx.unrefined)
+    def _cost_of(self, direction: str) -> float:
+        return _MODEL_SHARE * sum(self.ctx.point_costs[label] for label in self._points_of(direction))
 
     def unplanned_cost(self) -> float:
-        costs, points, total = self.ctx.costs, self.ctx.points, 0.0
-        multiplets = to_multiplets(self.inputs.phonons.modes, in_step=True)
-        for labels in self.ctx.unrefined:
-            at_rms = [label for label in labels if abs(points[label]["ratio"]) == 1]
-            directions = multiplets[points[labels[0]]["mode"]].directions
-            whole = len(directions) / len({points[label]["direction"] for label in at_rms})
-            total += ((1 + _FURTHER_SHARE) * whole - 1) * sum(costs.get(label, 0) for label in at_rms)
-        return total
+        unqueued = sum(cost for label, cost in self.ctx.point_costs.items() if label not in self.ctx.costs)
+        return float(unqueued + sum(map(self._cost_of, self.ctx.unscanned)))
+
+    def _scf_run(self, label: str | None) -> dict[str, Any]:
+        """Return the outputs of a frozen geometry, or without a label those of the primitive cell at rest."""
+        names = (*RUN, "scf_parameters")
+        if label is None:
+            return {name: self.inputs.ground_state[name] for name in names} | {"has_states": True}
+        # A reused run may have lost its wavefunctions, and so has each once its mode was checked.
+        is_new = self._output(label, "remote_folder").creator.caller.caller == self.ctx.children[label]
+        return {name: self._output(label, name) for name in names} | {"has_states": is_new and not self.ctx.refinement}
+
+    def _cell(self, in_supercell: bool) -> dict[str, Any]:
+        """Return the run of a cell at rest, with its mesh and with the input that its other geometries share."""
+        run = self._scf_run("supercell" if in_supercell else None)
+        cells = cell_count(self.inputs.phonons.modes["supercell"]) if in_supercell else 1
+        return run | {
+            "kpoints": (self.ctx.supercell if in_supercell else self.inputs.ground_state)["kpoints"],
+            "changes": merge(for_supercell(self.inputs.pw.parameters, cells), same_as(run["scf_parameters"])),
+        }
+
+    def _scan_inputs(self) -> dict[str, Any]:
+        """Return what the planning steps share."""
+        rest = self.inputs.ground_state
+        modes, parameters = self.inputs.phonons.modes, self.inputs.parameters
+        return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
+
+    def _records(self) -> dict[str, orm.Dict]:
+        """Return the latest record of each direction that has one."""
+        return {
+            direction: self._output(done[-1], "record")
+            for direction, labels in self.ctx.models.items()
+            if (done := list(filter(self._succeeded, labels)))
+        }
+
+    def setup(self) -> None:
+        self.enqueue({})
+        self.ctx.subjects, self.ctx.points, self.ctx.point_costs = {}, {}, {}
+        self.ctx.unscanned, self.ctx.refinement, self.ctx.is_proven = [], 0, False
+        self._add_points(plan_scan(**self._scan_inputs()))
+
+    def model_is_unproven(self) -> bool:
+        return not self.ctx.is_proven
+
+    def plan_search_and_scf_runs(self) -> None:
+        self.report("Band fluctuation: searching the zone for critical points")
+        self.ctx.models, self.ctx.checks = {}, {}
+        self.ctx.unscanned = sorted(set(map(_direction_of, self.ctx.points.values())))
+        self._queue_points()
+        self.ctx.search = self._plan_job("search", "rest", min(self.ctx.point_costs.values(), default=1) / 2)
+
+    def inspect_search(self) -> ExitCode | None:
+        if not self._succeeded(self.ctx.search):
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children[self.ctx.search]))
+        count = len(self._output(self.ctx.search, "record")["rest"]["points"])
+        self.report(f"Band fluctuation: following {count} levels")
+        return None
+
+    def needs_the_supercell(self) -> bool:
+        return "supercell" not in self.ctx and any(point["in_supercell"] for point in self.ctx.points.values())
+
+    def plan_supercell_at_rest(self) -> None:
+        self.report("Band fluctuation: the supercell at rest")
+        rest = self.inputs.ground_state
+        self.ctx.supercell = dict(make_supercell(rest.structure, rest.kpoints, self.inputs.phonons.modes))
+        self.put_first({"supercell": min(self.ctx.point_costs.values())})
+
+    def plan_scf_runs_in_the_supercell(self) -> ExitCode | None:
+        if not self._succeeded("supercell"):
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children["supercell"]))
+        self._queue_points()
+        return None
+
+    def has_unscanned_directions(self) -> bool:
+        return bool(self.ctx.unscanned)
+
+    def plan_models(self) -> None:
+        for direction in self.ctx.unscanned:
+            at_rms = [label for label in self._points_of(direction) if abs(self.ctx.points[label]["ratio"]) == 1]
+            if all(map(self._succeeded, at_rms)):
+                label = self._plan_job("model", direction, self._cost_of(direction))
+                self.ctx.models[direction] = [*self.ctx.models.get(direction, []), label]
+        self.ctx.unscanned = []
+
+    def plan_scf_runs_where_a_verdict_is_open(self) -> None:
+        records: dict[str, Any] = {f"direction_{name}": record for name, record in self._records().items()}
+        search = self._output(self.ctx.search, "record")
+        self._add_points(plan_further_points(search=search, **self._scan_inputs(), **records))
+        self._queue_points()
+
+    def plan_checks(self) -> None:
+        self.report("Band fluctuation: checking the band model against pw.x")
+        cost = min(self.ctx.costs.values()) / 10
+        deciding: dict[str, str] = {}
+        for direction, record in sorted(self._records().items(), key=lambda each: each[1]["check"]["margin_ev"]):
+            deciding.setdefault(str(record["mode"]), direction)
+        self.ctx.checks = {mode: self._plan_job("check", direction, cost) for mode, direction in deciding.items()}
+        self.ctx.check_at_rest = self._plan_job("check", "rest", cost)
+
+    def inspect_checks(self) -> ExitCode | None:
+        if not self._succeeded(self.ctx.check_at_rest):
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children[self.ctx.check_at_rest]))
+        checks = filter(self._succeeded, (self.ctx.check_at_rest, *self.ctx.checks.values()))
+        holds = all(self._output(label, "miss")["holds"] for label in checks)
+        self.ctx.is_proven = holds or self.ctx.refinement == MOST_REFINEMENTS
+        if not self.ctx.is_proven:
+            self.report("Band fluctuation: the band model misses pw.x by too much, so it is refined")
+            self.ctx.refinement += 1
+        return None
 
     def launch(self, label: str) -> orm.ProcessNode:
+        if label in self.ctx.points:
+            return self._submit_point(label)
+        if label == "supercell":
+            return self._submit_supercell()
+        kind, subject = self.ctx.subjects[label]
+        if kind == "search":
+            return self._submit_search(label)
+        return self._submit_direction(label, subject) if kind == "model" else self._submit_check(label, subject)
+
+    def _submit_point(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]
-        count = f"{len(self.ctx.children) + 1} of {len(self.ctx.points)}"
+        count = f"{len(set(self.ctx.children) & set(self.ctx.points)) + 1} of {len(self.ctx.points)}"
         along = f" along direction {point['direction'] + 1}" if point["direction"] else ""
-        where = f"{point['displacement_angstrom']:+.4f} Å{along}"
-        self.report(f"Band fluctuation: {point['name']} frozen at {where} ({count})")
-        return self.submit_stage(
-            FrozenGeometryWorkChain, label, cell=self.ctx.cells[point["in_supercell"]], point=point
+        self.report(
+            f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å{along} ({count})"
         )
+        cell = self._cell(point["in_supercell"])
+        inputs = {"structure": cell["structure"], "kpoints": cell["kpoints"], "changes": orm.Dict(cell["changes"])}
+        return self.submit_stage(FrozenGeometryWorkChain, label, point=point, **inputs)
 
-    def plan_more_where_a_level_nears_the_window(self) -> None:
-        children, unrefined = self.ctx.children, self.ctx.unrefined
-        for done in [each for each in unrefined if all(n in children and children[n].is_terminated for n in each)]:
-            unrefined.remove(done)
-            if all(children[label].is_finished_ok for label in done):
-                more = self._add_points(plan_refinement(**self._scan_inputs(done)))
-                self.put_first(more)
-                awaited = self._awaited_after(done, more)
-                unrefined += [awaited] if len(awaited) > len(done) else []
+    def _submit_supercell(self) -> orm.ProcessNode:
+        rest = self._output(self.ctx.search, "record")["rest"]
+        changes = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
+        changes = merge(changes, same_smearing_and_cutoffs(self.inputs.ground_state.scf_parameters))
+        changes = merge(changes, {"SYSTEM": {"nbnd": rest["supercell_bands"]}})
+        return self.submit_stage(FrozenGeometryWorkChain, "supercell", changes=orm.Dict(changes), **self.ctx.supercell)
 
-    def _awaited_after(self, done: list[str], more: Iterable[str]) -> list[str]:
-        """Geometries at the rms amplitude decide what their directions need, so planning waits for no others then."""
-        points = self.ctx.points
-        if at_rms := [label for label in more if abs(points[label]["ratio"]) == 1]:
-            return [*done, *at_rms]
-        return [label for label, point in points.items() if point["mode"] == points[done[0]]["mode"]]
+    def _submit_search(self, label: str) -> orm.ProcessNode:
+        rest, cell = self.inputs.ground_state, self._cell(False)
+        task = plan_search(
+            **self._scan_inputs(),
+            scf=rest.scf_parameters,
+            scf_bands=rest.scf_bands,
+            dense_kpoints=rest.dense_kpoints,
+            path=rest.path,
+            refinement=orm.Int(self.ctx.refinement),
+        )
+        return submit_model(self, label, task, [cell], cell["kpoints"], cell["changes"])
+
+    def _submit_direction(self, label: str, direction: str) -> orm.ProcessNode:
+        labels = list(filter(self._succeeded, self._points_of(direction)))
+        points, runs = [self.ctx.points[each] for each in labels], [self._scf_run(each) for each in labels]
+        cell = self._cell(points[0]["in_supercell"])
+        task = plan_direction(
+            self.inputs.ground_state.structure,
+            self._output(self.ctx.search, "record"),
+            self.inputs.phonons.modes,
+            orm.Int(self.ctx.refinement),
+            scf=cell["scf_parameters"],
+            kpoints=cell["kpoints"],
+            **{f"point_{number}": point for number, point in enumerate(points)},
+            **{f"frozen_{number}": run["scf_parameters"] for number, run in enumerate(runs)},
+        )
+        at_rms = next(point for point in points if point["ratio"] == 1)
+        return submit_model(self, label, task, [cell, *runs], cell["kpoints"], cell["changes"], point=at_rms)
+
+    def _submit_check(self, label: str, direction: str) -> orm.ProcessNode:
+        inputs: dict[str, Any] = {"spent": orm.List([])}
+        if direction == "rest":
+            record, cell = self._output(self.ctx.search, "record"), self._cell(False)
+            run = cell
+        else:
+            record, points = self._records()[direction], self.ctx.points
+            at = record["check"]["displacement_angstrom"]
+            checked = min(self._points_of(direction), key=lambda each: abs(points[each]["displacement_angstrom"] - at))
+            run, cell = self._scf_run(checked), self._cell(points[checked]["in_supercell"])
+            of_mode = [each for each in filter(self._succeeded, points) if points[each]["mode"] == record["mode"]]
+            spent = [each["remote_folder"] for each in map(self._scf_run, of_mode) if each["has_states"]]
+            inputs = {"point": points[checked], "spent": orm.List([current(each).get_remote_path() for each in spent])}
+        inputs |= {name: run[name] for name in ("structure", "remote_folder")}
+        return self.submit_stage(ModelCheckWorkChain, label, record=record, changes=orm.Dict(cell["changes"]), **inputs)
+
+    def _finished_parts(self) -> dict[str, Any]:
+        """Return what `assemble_scan` takes of the geometries, the directions and the checks that have ended well."""
+        parts: dict[str, Any] = {}
+        for label in filter(self._succeeded, self.ctx.points):
+            outputs, point = self.ctx.children[label].outputs, self.ctx.points[label]
+            parts[label] = {"point": point, "at_rest": self._cell(point["in_supercell"])["scf_parameters"]}
+            parts[label] |= {name: outputs[name] for name in ("scf_parameters", "trajectory") if name in outputs}
+        for number, labels in enumerate(self.ctx.models.values()):
+            for label in filter(self._succeeded, labels):
+                outputs = self.ctx.children[label].outputs
+                parts[f"direction_{number}"] = {name: outputs[name] for name in ("record", "arrays") if name in outputs}
+        checked = {mode: label for mode, label in self.ctx.checks.items() if self._succeeded(label)}
+        return parts | {f"miss_{mode}": self._output(label, "miss") for mode, label in checked.items()}
 
     def assemble(self) -> ExitCode | None:
         rest = self.inputs.ground_state
-        failed = [child for child in self.ctx.children.values() if not child.is_finished_ok]
+        # The jobs of a model that was refined have been replaced.
+        last = [
+            *self.ctx.points,
+            *(each for labels in self.ctx.models.values() for each in labels),
+            *self.ctx.checks.values(),
+        ]
+        failed = [self.ctx.children[label] for label in last if not self._succeeded(label)]
         outputs, _ = assemble_scan.run_get_node(
+            structure=rest.structure,
+            modes=self.inputs.phonons.modes,
+            parameters=self.inputs.parameters,
+            scf=rest.scf_parameters,
             summary=rest.summary,
-            scf_bands=rest.scf_bands,
-            **self._scan_inputs(self.ctx.children),
+            search=self._output(self.ctx.search, "record"),
+            dense=self._output(self.ctx.search, "arrays"),
+            at_rest=self._output(self.ctx.check_at_rest, "miss"),
+            **self._finished_parts(),
             **{f"failed_{number}": child.inputs.point for number, child in enumerate(failed)},
         )
         if not outputs:

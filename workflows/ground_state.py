@@ -8,7 +8,8 @@ from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..calculations.ground_state import assess_bands_grid, assess_scf, shows_gap, symmetrize_structure
+from ..calculations.ground_state import assess_scf, shows_gap, symmetrize_structure
+from ..calculations.models import plan_bands, split_bands
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..settings import GroundStateSettings
@@ -16,16 +17,15 @@ from ..structures.following import FFT_GRID_KEYS
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
-from .common.bands import submit_bands
 from .common.following import FollowingWorkChain
+from .common.model import submit_model
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .engine.internals import ProcessBuilder, WorkChainSpec
 from .engine.waiting import wake_the_waiting
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
-from .inputs.pseudos import augmented_files
-from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, on_small_grid, same_as, symmetric_grids
+from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, same_as, symmetric_grids
 from .jobs.failures import cause
 from .protocols import Overrides, load_protocol
 from .protocols.capacity import check_scf_mesh
@@ -46,8 +46,8 @@ OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
     "scf_parameters": (orm.Dict, "The parsed output of the scf run."),
     "scf_bands": (orm.BandsData, "The eigenvalues of the scf run."),
     "remote_folder": (orm.RemoteData, "The working folder of the scf run, which holds the charge density."),
-    "band_structure": (orm.BandsData, "Bands along the path."),
-    "dense_bands": (orm.BandsData, "Bands at the irreducible points of the dense mesh."),
+    "band_structure": (orm.BandsData, "Bands along the path, from the band model."),
+    "dense_bands": (orm.BandsData, "Bands at the irreducible points of the dense mesh, from the band model."),
 }
 
 
@@ -69,6 +69,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
     """
 
     STAGE = "ground_state"
+    MODELS_BANDS = True
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -89,7 +90,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
                 cls.run_scf,
                 cls.inspect_scf,
                 if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
-                if_(cls.scf_is_final)(cls.plan_bands, cls.run_queue(), cls.inspect_bands),
+                if_(cls.scf_is_final)(cls.run_band_model, cls.inspect_bands),
             ),
             cls.results,
         )
@@ -110,7 +111,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         )
         spec.exit_code(401, "ERROR_SCF_FAILED", message="The scf run failed. {cause}")
         spec.exit_code(402, "ERROR_RELAX_FAILED", message="The relaxation failed. {cause}")
-        spec.exit_code(403, "ERROR_BANDS_FAILED", message="A bands run failed. {cause}")
+        spec.exit_code(403, "ERROR_BANDS_FAILED", message="The bands could not be computed. {cause}")
         spec.exit_code(404, "ERROR_TOO_FEW_BANDS", message="The empty bands end too near E_F: raise SYSTEM.nbnd.")
 
     @classmethod
@@ -144,8 +145,6 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         self.ctx.scf_is_final = False
         self.ctx.band_increases = 0
         self.ctx.smearing, self.ctx.known_metal = {}, False
-        pseudos = self.inputs.pw.pseudos
-        self.ctx.tries_small_grid = bool(self.settings.bands_grid_tolerance_ev) and not augmented_files(pseudos)
         self._start_in_this_cell()
 
     def _start_in_this_cell(self) -> None:
@@ -165,15 +164,13 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         return bool(self.ctx.scf_is_final)
 
     def run_scf(self) -> None:
-        if "scf_parameters" in self.outputs:  # only the bands are repeated
-            return
         cell = self.ctx.cell
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
         changes = {
             "CONTROL": {"tprnfor": True, "tstress": True},
             "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing, **self.ctx.grids},
         }
-        # ph.x may continue from this run.
+        # The band model reads its states, and ph.x may continue from it.
         self.to_context(
             scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes, needs=Needs.WAVEFUNCTIONS)
         )
@@ -189,7 +186,6 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
             scf.output_band,
             scf.output_trajectory,
             self.ctx.get("cutoff"),
-            self.ctx.get("refused"),
             **{f"notes_{number}": notes for number, notes in enumerate(self.ctx.notes)},
         )
         if not self.ctx.summary["enough_bands"]:
@@ -264,49 +260,30 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         self.ctx.relaxations += 1
         return None
 
-    def plan_bands(self) -> None:
+    def run_band_model(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
-        small = on_small_grid(self.ctx.scf.outputs.output_parameters, self.namelists()["SYSTEM"])
-        self.ctx.small_grid = small if self.ctx.tries_small_grid else None
-        self.ctx.lists = {"band_structure": self.ctx.cell["path"], "dense_bands": self.ctx.cell["irreducible_kpoints"]}
+        cell, scf = self.ctx.cell, self.ctx.scf.outputs
         if not self._assumes_gap():  # only a false gap could still change the scf run
             self._out_scf()
             wake_the_waiting(self.node, self.ctx.scf)
-        self.enqueue({label: len(kpoints.get_kpoints()) for label, kpoints in self.ctx.lists.items()})
-
-    def launch(self, label: str) -> orm.ProcessNode:
-        scf, structure = self.ctx.scf.outputs, self.ctx.cell["structure"]
-        grids = self.ctx.small_grid or same_as(scf.output_parameters)
-        return submit_bands(self, label, structure, self.ctx.lists[label], grids, scf.remote_folder)
-
-    def _accepts_small_grid(self) -> bool:
-        """It can also fail, as when it has fewer planes than the job has processes."""
-        if not all(child.is_finished_ok for child in self.ctx.children.values()):
-            return False
-        scf, runs = self.ctx.scf.outputs, {label: child.outputs for label, child in self.ctx.children.items()}
-        summary = assess_bands_grid(
-            self.ctx.cell["structure"],
-            self.ctx.summary,
-            scf.output_parameters,
-            scf.output_band,
-            runs["dense_bands"].output_parameters,
-            **{label: run.output_band for label, run in runs.items()},
+        task = plan_bands(
+            cell["structure"],
+            cell["path"],
+            cell["irreducible_kpoints"],
+            scf=scf.output_parameters,
+            kpoints=cell["kpoints"],
         )
-        is_close = summary["bands_grid"]["error_ev"] < self.settings.bands_grid_tolerance_ev
-        self.ctx["summary" if is_close else "refused"] = summary
-        return bool(is_close)
+        run = {"structure": cell["structure"], "remote_folder": scf.remote_folder, "scf_bands": scf.output_band}
+        changes = same_as(scf.output_parameters)
+        self.to_context(model=submit_model(self, "bands", task, [run | {"has_states": True}], cell["kpoints"], changes))
 
     def inspect_bands(self) -> ExitCode | None:
-        if self.ctx.small_grid and not self._accepts_small_grid():
-            self.report("Ground state: a smaller FFT grid failed or moved the levels, so the bands get the full one")
-            self.ctx.tries_small_grid = self.ctx.scf_is_final = False
-            return None
-        for child in self.ctx.children.values():
-            if not child.is_finished_ok:
-                self._out_scf()
-                self.out("summary", self.ctx.summary)
-                return self.exit_codes.ERROR_BANDS_FAILED.format(cause=cause(child))
-        self.ctx.runs = {label: child.outputs.output_band for label, child in self.ctx.children.items()}
+        if not self.ctx.model.is_finished_ok:
+            self._out_scf()
+            self.out("summary", self.ctx.summary)
+            return self.exit_codes.ERROR_BANDS_FAILED.format(cause=cause(self.ctx.model))
+        cell = self.ctx.cell
+        self.ctx.runs = dict(split_bands(self.ctx.model.outputs.arrays, cell["path"], cell["irreducible_kpoints"]))
         if self._assumes_gap() and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
             self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")
             self.ctx.smearing, self.ctx.known_metal, self.ctx.scf_is_final = {}, True, False

@@ -37,7 +37,7 @@ from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
 from .inputs.builders import set_pw_inputs, stage_job
 from .inputs.checks import check_pw, validator
-from .inputs.codes import POST_PLUGIN, choose_code
+from .inputs.codes import POST_PLUGIN, choose_code, model_code
 from .inputs.epw import check_hamiltonian, check_wannier
 from .inputs.jobs import post_options
 from .inputs.ph import check_dfpt, couplings_route, define_codes, set_codes
@@ -46,7 +46,6 @@ from .jobs.failures import cause
 from .jobs.script import guarded
 from .matrix_elements import MatrixElementsWorkChain
 from .phonons import PhononWorkChain
-from .probes import CriticalPointsWorkChain
 from .protocols import Overrides, load_protocol
 from .protocols.cost import default_budget_core_hours
 from .protocols.preflight import Preflight, axes_notes, check_converge
@@ -107,6 +106,8 @@ class NonadiabaticWorkChain(FollowingWorkChain):
     It runs the ground state, the phonons, the band fluctuation and the post-processing, and on request the matrix
     elements, ph.x and epw.x. Each key of `results` ends in its unit.
     """
+
+    MODELS_BANDS = True
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -217,6 +218,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         for port, file in (("phonopy_file", phonopy_file), ("force_sets", force_sets)):
             if file is not None:
                 builder.phonons[port] = file
+        model_code(builder.pw.code)
         builder.post.code = choose_code(post_code, POST_PLUGIN)
         own = settings.stages.get("post", JobSettings()).options
         builder.post.metadata.options = post_options(builder.post.code, builder.pw, own)
@@ -316,7 +318,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             or_until_woken(stage)
 
     def run_forces_beside_the_bands(self) -> None:
-        """The forces need only the scf run, and the dense mesh is one long job that leaves the other slots empty."""
+        """The forces need only the scf run, and the band model is one job that leaves the other slots empty."""
         if (stage := self.ctx.ground_state).is_terminated:
             return
         if "cell_changes" not in stage.outputs:  # else the settings must follow the cell first
@@ -341,7 +343,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
     def _phonon_inputs(self) -> dict[str, Any]:
-        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.ALL_FROM_GROUND_STATE)}
+        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE)}
         if modes := self.section("fluctuation").get("modes"):
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():
@@ -349,34 +351,19 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         return inputs
 
     def run_phonons(self) -> None:
-        inputs = self._phonon_inputs()
-        if self.job_limit() > 1:  # the search is a chain of small jobs, which would leave the other slots empty
-            search = self.submit_stage(
-                CriticalPointsWorkChain,
-                "search",
-                cell=self._stage_outputs("ground_state", ground_state.OUTPUTS),
-                parameters=self.section("fluctuation"),
-                phonons=self.section("phonons"),
-                pw=self.pw_of("fluctuation"),
-            )
-            self.to_context(search=search)
-            inputs["runs_beside"] = orm.Str(search.uuid)
         if "early_phonons" in self.ctx:
             self.to_context(phonons=self.ctx.early_phonons)
-        else:  # after the search, because the jobs of the older work chain get a free slot first
-            self._run_stage("phonons", **inputs)
+        else:
+            self._run_stage("phonons", **self._phonon_inputs())
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
 
     def run_band_fluctuation(self) -> None:
-        searched = "search" in self.ctx and self.ctx.search.is_finished_ok
         self._run_stage(
             "fluctuation",
             ground_state=self._stage_outputs("ground_state", ground_state.OUTPUTS),
             phonons=self._stage_outputs("phonons", ("structure", "modes")),
-            # After a failure the stage searches again, and reports the cause.
-            search=self._stage_outputs("search", ("rest", "record")) if searched else {},
         )
 
     def inspect_band_fluctuation(self) -> ExitCode | None:

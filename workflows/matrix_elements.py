@@ -9,7 +9,7 @@ from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.matrix_elements import gather_matrix_elements, plan_matrix_elements, prepare_overlaps
 from ..calculations.nodes import in_order, numbered, settings_validator, to_dict
-from ..calculations.probes import freeze_mode
+from ..calculations.scan import freeze_mode
 from ..errors import InputError
 from ..espresso.capacity import part_name
 from ..settings import MatrixElementSettings

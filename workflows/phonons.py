@@ -20,7 +20,6 @@ from .inputs.builders import check_finished, inherit_pw_inputs, set_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.plans import given_files
 from .inputs.pw_parameters import INSULATOR_SMEARING, for_supercell, same_as, same_smearing_and_cutoffs
-from .inputs.shortcuts import Shortcut
 from .jobs.failures import cause
 from .protocols import Overrides, as_mapping, load_protocol, merge
 from .protocols.preflight import preflight
@@ -31,11 +30,6 @@ FROM_GROUND_STATE = {
     "path": orm.KpointsData,
     "scf_parameters": orm.Dict,
 }
-_SAVING_TIME: dict[str, tuple[type[orm.Data], str]] = {
-    "remote_folder": (orm.RemoteData, "If it is given, displaced primitive cells start from its density."),
-    "scf_bands": (orm.BandsData, "If they are given, displaced primitive cells leave out the bands far above E_F."),
-}
-ALL_FROM_GROUND_STATE = (*FROM_GROUND_STATE, *_SAVING_TIME)
 FROM_DFPT = ("summary", "files")
 
 
@@ -96,8 +90,6 @@ class PhononWorkChain(CutoffFindingWorkChain):
         )
         for name, valid_type in FROM_GROUND_STATE.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type, required=False)
-        for name, (valid_type, use) in _SAVING_TIME.items():
-            spec.input(f"ground_state.{name}", valid_type=valid_type, required=False, help=use)
         spec.input(
             "parameters",
             valid_type=orm.Dict,
@@ -128,12 +120,6 @@ class PhononWorkChain(CutoffFindingWorkChain):
             valid_type=orm.List,
             required=False,
             help="The modes that will be frozen. In a large cell, other representations are then left out.",
-        )
-        spec.input(
-            "runs_beside",
-            valid_type=orm.Str,
-            required=False,
-            help="The UUID of another process that counts as one of the `max_jobs` jobs until it ends.",
         )
         spec.inputs.validator = validator(_check)
         spec.outline(
@@ -178,7 +164,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
         if ground_state is not None and structure is None and code is None:
             check_finished(ground_state, "GroundStateWorkChain")
             inherit_pw_inputs(builder, ground_state, settings, overrides, options)
-            builder.ground_state = {name: ground_state.outputs[name] for name in ALL_FROM_GROUND_STATE}
+            builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
         elif structure is not None and ground_state is None:
             set_pw_inputs(builder, code, structure, settings, options)
             builder.structure = structure
@@ -244,7 +230,6 @@ class PhononWorkChain(CutoffFindingWorkChain):
         else:
             like_rest = (same_as if cells == 1 else same_smearing_and_cutoffs)(self.inputs.ground_state.scf_parameters)
         self.ctx.changes = merge(self.ctx.changes, like_rest)
-        self.ctx.has_shortcut = cells == 1 and not self.is_alone()
         self.ctx.cells = dict(
             displace_atoms(
                 self.ctx.cell["structure"], self.ctx.cell["kpoints"], self.inputs.parameters, self.inputs.get("modes")
@@ -254,15 +239,8 @@ class PhononWorkChain(CutoffFindingWorkChain):
         self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
         self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
 
-    def jobs_of_others(self) -> int:
-        other = self.inputs.get("runs_beside")
-        return int(other is not None and not orm.load_node(uuid=other.value).is_terminated)
-
     def launch(self, label: str) -> orm.ProcessNode:
-        shortcut = Shortcut.from_rest(self.inputs.ground_state) if self.ctx.has_shortcut else None
-        return self.submit_pw(
-            label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes, shortcut=shortcut
-        )
+        return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)
 
     def inspect_forces(self) -> ExitCode | None:
         for child in self.ctx.children.values():

@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DAMAGED = "the file is damaged, or is not a post-processing input"
 
 

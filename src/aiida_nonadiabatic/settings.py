@@ -241,13 +241,6 @@ class GroundStateSettings(Settings):
     force_threshold_ev_per_angstrom: Positive = Field(description="Largest force that needs no relaxation.")
     stress_threshold_gpa: Positive = Field(description="Largest stress that needs no relaxation of the cell.")
     pressure_gpa: float = Field(0.0, description="The pressure to which the cell is relaxed; it implies `relax: cell`.")
-    bands_grid_tolerance_ev: float = Field(
-        0.001,
-        ge=0,
-        le=0.005,
-        description="With norm-conserving pseudopotentials the bands are computed on a smaller FFT grid, if that moves "
-        "the levels of the scf run by less than this. With 0 they keep the grid of the scf run.",
-    )
 
 
 class PhononSettings(Settings):
@@ -309,32 +302,9 @@ class FluctuationSettings(Settings):
         description="The critical points within this distance of E_F are followed from rest. A value below 0.3 counts "
         "as 0.3.",
     )
-    max_candidates: Count | None = Field(
-        None,
-        description="Largest number of possible critical points that one search examines, those nearest E_F first. "
-        "Each costs up to a few hundred k-points. The others are reported as unsettled, which can keep a mode from "
-        "being cleared. Points that symmetry pins do not count. Default: up to 140.",
-    )
-    slope_ratio: float = Field(
-        0.125,
-        ge=0.02,
-        le=0.5,
-        description="The displacement at which the slopes of the bands are taken, as a ratio to the zero-point "
-        "amplitude.",
-    )
-    refinement_ratios: list[Annotated[float, Field(gt=0, le=5)]] = Field(
-        description="Further displacements, as ratios to the rms amplitude, that are computed if a level comes near "
-        "the window."
-    )
-    dense_refinement: bool = Field(
-        False,
-        description="Also compute the dense mesh at each of `refinement_ratios` below 1, which adds a search for "
-        "critical points and a ground-state correction there.",
-    )
-    exhaustive: bool = Field(
-        False,
-        description="Also compute the searches and displacements that are left out once a mode cannot be cleared. "
-        "They refine its margins, its probability and its well.",
+    refinement_ratios: list[Annotated[float, Field(ge=0.1, le=5)]] = Field(
+        description="Further displacements, as ratios to the rms amplitude, at which every mode gets an scf run. They "
+        "refine its well, and the margins beyond the rms amplitude."
     )
 
 

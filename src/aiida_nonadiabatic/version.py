@@ -1,3 +1,3 @@
 """The version of the package. Each release raises it, and has a section in CHANGELOG.md."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -6,6 +6,7 @@ import pytest
 from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from tests.model_crystal import scanned
 from tests.model_scan import Model, evaluated, standard
+from tests.models import diagonal
 from tests.scan.test_counterexamples import CAESIUM_CHLORIDE, OXYGEN, springs
 
 
@@ -15,11 +16,10 @@ def insulator(half_gap_ev, rate_ev_per_angstrom2):
 
     def bands(crystal, k):
         stretch = (((crystal.positions[1] - crystal.positions[0]) % 1 - 0.5) @ crystal.cell_angstrom)[2]
-        return np.outer(
-            half_gap_ev - rate_ev_per_angstrom2 * stretch**2 + (1 - np.cos(2 * np.pi * k)).sum(axis=1), [-1, 1]
-        )
+        edge_ev = half_gap_ev - rate_ev_per_angstrom2 * stretch**2 + (1 - np.cos(2 * np.pi * k)).sum(axis=1)
+        return diagonal(np.outer(edge_ev, [-1, 1]))
 
-    return Model(cell, bands, springs(3.3, [9, 9, 7]), 2.0, modes=["A2u"], ratios=(2,)).results()
+    return Model(cell, bands, springs(3.3, [9, 9, 7]), 2.0, modes=["A2u"]).results()
 
 
 @pytest.mark.parametrize(

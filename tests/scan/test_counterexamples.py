@@ -15,7 +15,7 @@ from aiida_nonadiabatic.settings import PostSettings
 from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from tests.helpers import known_miss
 from tests.model_scan import Model, evaluated, standard
-from tests.models import HEXAGONAL
+from tests.models import HEXAGONAL, diagonal
 from tests.tight_binding import HONEYCOMB, C, H, N, bonds, springs, tight_binding
 
 LAYER = HEXAGONAL * [1, 1, 4]
@@ -25,9 +25,8 @@ PI_BANDS = tight_binding(lambda lengths, _: 2 - 3.15 * (lengths - np.sqrt(3)), 2
 
 
 def electrons_below(bands, crystal, energy_ev, mesh):
-    return (
-        2 * (bands(crystal, mesh_points(mesh) + 0.3 / np.array(mesh) * (np.array(mesh) > 1)) < energy_ev).sum(1).mean()
-    )
+    kpoints = mesh_points(mesh) + 0.3 / np.array(mesh) * (np.array(mesh) > 1)
+    return 2 * (np.linalg.eigvalsh(bands(crystal, kpoints)) < energy_ev).sum(1).mean()
 
 
 def stretching(multiplets):
@@ -36,14 +35,15 @@ def stretching(multiplets):
 
 def t2g_bands(_, k):
     rises = 2 * (1 - np.cos(2 * np.pi * k))
-    return np.column_stack([-2 - 0.3 * rises.sum(axis=1), 0.3 * rises.sum(axis=1, keepdims=True) - 0.27 * rises])
+    total = 0.3 * rises.sum(axis=1, keepdims=True)
+    return diagonal(np.hstack([-2 - total, total - 0.27 * rises]))
 
 
-@pytest.mark.parametrize(("per_cm3", "in_rounds"), [(1e18, False), (3e19, True)])
-def test_a_lightly_doped_band_has_its_edge_where_its_masses_put_it(per_cm3, in_rounds):
+@pytest.mark.parametrize("per_cm3", [1e18, 3e19])
+def test_a_lightly_doped_band_has_its_edge_where_its_masses_put_it(per_cm3):
     cell = standard(Crystal(3.9 * np.eye(3), CAESIUM_CHLORIDE, (Kind("Ti", "Ti", 48.0), OXYGEN)))
     carriers = per_cm3 * 3.9**3 * 1e-24
-    results = Model(cell, t2g_bands, springs(3.5, [33] * 3), 2 + carriers, in_rounds=in_rounds).results()
+    results = Model(cell, t2g_bands, springs(3.5, [33] * 3), 2 + carriers).results()
     (mode,) = results.modes
     # Three ellipsoids, each of curvatures 0.3, 0.3 and 0.03 eV.
     depth_ev = (np.pi**2 * carriers * 0.3 * np.sqrt(0.03)) ** (2 / 3)
@@ -62,10 +62,13 @@ def test_a_doublet_beside_another_level_is_no_cone(above_ev):
         strain = np.einsum("b,bi,bj->ij", lengths[first == 0] - np.sqrt(3), axes, axes)
         rise = (1 - np.cos(2 * np.pi * k @ lattice.T)).sum(axis=1)
         mixing = 7j * np.sin(2 * np.pi * k @ lattice.T) @ (lattice @ crystal.cell_angstrom)[:, :2] / 13.5
-        matrix = np.zeros((len(k), 3, 3), complex)
-        matrix[:, 0, 0], matrix[:, 1:, 0] = 0.3 + above_ev + 1.2 * rise, -mixing
-        matrix[:, 1:, 1:] = (0.3 - rise)[:, None, None] * np.eye(2) + 8.4 * (strain - np.trace(strain) / 2 * np.eye(2))
-        return np.column_stack([np.linalg.eigvalsh(matrix), 1.5 * rise - 2])
+        matrix = np.zeros((len(k), 4, 4), complex)
+        matrix[:, 0, 0], matrix[:, 3, 3] = 0.3 + above_ev + 1.2 * rise, 1.5 * rise - 2
+        matrix[:, 1:3, 0], matrix[:, 0, 1:3] = -mixing, mixing
+        matrix[:, 1:3, 1:3] = (0.3 - rise)[:, None, None] * np.eye(2) + 8.4 * (
+            strain - np.trace(strain) / 2 * np.eye(2)
+        )
+        return matrix
 
     electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
     _, (mode,) = Model(cell, bands, springs(2.2, [4.2, 4.2, 3]), electrons, modes=["E2g"]).verdicts()
@@ -142,7 +145,7 @@ def test_graphene_has_a_cone_at_the_fermi_level_and_a_kekule_gap():
 @pytest.mark.parametrize(("fermi_ev", "verdict"), [(0.08, "antiadiabatic"), (0.45, "adiabatic")])
 def test_the_apex_of_a_doped_cone_lies_where_its_velocity_puts_it(fermi_ev, verdict):
     carriers = 2 * fermi_ev**2 / (np.sqrt(3) * np.pi * 2.7**2)
-    _, (mode,) = graphene(2 + carriers, modes=["E2g"], in_rounds=fermi_ev < 0.1).verdicts()
+    _, (mode,) = graphene(2 + carriers, modes=["E2g"]).verdicts()
     assert (mode.critical_points[0].kind, mode.verdict) == ("conical", verdict)
     assert mode.closest_approach_ev == pytest.approx(fermi_ev, abs=0.01)
 
@@ -160,7 +163,7 @@ def stacked(hopping_ev, layers):
     crystal = replace(crystal, kinds=(Kind("C1", "C", 12.01),) * 2 + crystal.kinds[2:])
     constants = springs(3.6, [1, 1, 0.6], lambda d, v: np.where(d < 2.2, 7 / 3, 0.1 * (abs(v[:, 2]) > 3)))
     electrons = layers * electrons_below(bands, one, 2 - 2 * hopping_ev - 0.36, [120, 120, 12])
-    scan, modes = Model(standard(crystal), bands, constants, electrons, modes=stretching, ratios=()).verdicts()
+    scan, modes = Model(standard(crystal), bands, constants, electrons, modes=stretching).verdicts()
     return all_modes(scan, 0, [mode.verdict for mode in modes]), modes
 
 
@@ -195,9 +198,10 @@ def test_a_gap_that_closes_and_reopens(rate, verdict):
     def bands(crystal, k):
         shift = (((crystal.positions[1] - crystal.positions[0]) % 1 - 0.5) @ crystal.cell_angstrom)[2]
         mass_ev = 0.15 - rate * shift**2 + (1 - np.cos(2 * np.pi * k)).sum(axis=1)
-        return np.outer(np.hypot(mass_ev, 0.5 * np.sin(2 * np.pi * k[:, :2]).prod(axis=1)), [-1, 1])
+        mixing_ev = 0.5 * np.sin(2 * np.pi * k[:, :2]).prod(axis=1)
+        return diagonal(np.outer(mass_ev, [-1, 1])) + mixing_ev[:, None, None] * (1 - np.eye(2))
 
-    _, (mode,) = Model(cell, bands, springs(3.3, [9, 9, 7]), 2.0, modes=["A2u"], ratios=(2,)).verdicts()
+    _, (mode,) = Model(cell, bands, springs(3.3, [9, 9, 7]), 2.0, modes=["A2u"]).verdicts()
     assert mode.verdict == verdict
     if verdict == "crosses":  # the two atoms move apart by 1 + 16/207 times the displacement
         assert mode.crossing_angstrom == pytest.approx(np.sqrt(0.15 / rate) / (1 + 16 / 207), rel=0.1)
@@ -213,7 +217,7 @@ def test_an_odd_mode_couples_the_bands_of_two_layers_as_the_even_one_does(betwee
     )
     constants = springs(3.7, [1, 1, 0.6], lambda d, v: np.where(d < 2.2, 7 / 3, 0.02 * (abs(v[:, 2]) > 3)))
     electrons = electrons_below(bands, cell.crystal, 1.45, [120, 120, 1])
-    even, odd = Model(cell, bands, constants, electrons, modes=stretching, ratios=()).results().modes
+    even, odd = Model(cell, bands, constants, electrons, modes=stretching).results().modes
     assert (even.irrep, odd.irrep) == ("E2g", "E2u")
     assert odd.coupling * odd.frequency_mev**2 == pytest.approx(even.coupling * even.frequency_mev**2, rel=0.02)
     assert odd.nonadiabatic_frequency_mev == pytest.approx(even.nonadiabatic_frequency_mev, rel=0.02)
@@ -225,19 +229,23 @@ def test_the_error_bar_of_lambda_holds_the_exact_value(fermi_ev):
     cell = standard(Crystal(HEXAGONAL, HONEYCOMB, (C, C)))
     k = np.add(mesh_points([400, 400, 1]), [0.0003, 0.0007, 0])
     # The band is that of a layer, less 0.4 eV cos k_z, so the share of k_z below an energy has a closed form.
-    layer_ev = PI_BANDS(cell.crystal, k)[:, 1]
+
+    def upper_band_ev(crystal):
+        return np.linalg.eigvalsh(PI_BANDS(crystal, k))[:, 1]
+
+    layer_ev = upper_band_ev(cell.crystal)
 
     def filled(energy_ev):
         return np.arccos(np.clip((layer_ev - energy_ev) / 0.4, -1, 1)) / np.pi
 
     def bands(crystal, k):
-        return PI_BANDS(crystal, k) - 0.4 * np.cos(2 * np.pi * k[:, 2:])
+        return PI_BANDS(crystal, k) - 0.4 * np.cos(2 * np.pi * k[:, 2:, None]) * np.eye(2)
 
-    model = Model(cell, bands, springs(2.2, [4.2, 4.2, 3]), 2 + 2 * filled(fermi_ev).mean(), modes=["E2g"], ratios=())
+    model = Model(cell, bands, springs(2.2, [4.2, 4.2, 3]), 2 + 2 * filled(fermi_ev).mean(), modes=["E2g"])
     results = model.results()
     (mode,) = results.modes
     step = 1e-5 * np.array(mode.directions[0].pattern)
-    slopes = (PI_BANDS(cell.crystal.displaced(step), k) - PI_BANDS(cell.crystal.displaced(-step), k))[:, 1] / 2e-5
+    slopes = (upper_band_ev(cell.crystal.displaced(step)) - upper_band_ev(cell.crystal.displaced(-step))) / 2e-5
     surface = (filled(fermi_ev + 0.003) - filled(fermi_ev - 0.003)) / 0.006
     exact = 2000 / mode.frequency_mev * (surface * 2 * (slopes * mode.zero_point_angstrom) ** 2).mean()
     assert mode.lambda_range[0] < exact < mode.lambda_range[1] < 1.15 * exact
@@ -254,7 +262,7 @@ def test_all_modes_together_enter_the_window_where_no_single_one_does():
         shift = (crystal.positions - cell.crystal.positions) @ crystal.cell_angstrom
         rise = (1 - np.cos(2 * np.pi * k @ np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]))).sum(axis=1)
         lift = 38 * ((shift[0] - shift[1]) ** 2).sum()
-        return np.column_stack([rise - 0.3 + lift, 2 * (rise - 2)])
+        return diagonal(np.column_stack([rise - 0.3 + lift, 2 * (rise - 2)]))
 
     electrons = electrons_below(bands, cell.crystal, 0, [200, 200, 1])
     results = Model(cell, bands, springs(2.2, [5, 5, 4]), electrons).results()
@@ -302,7 +310,7 @@ def test_a_pocket_that_a_displacement_digs_into_a_slope(depth_ev, verdict):
             moved = np.linalg.norm((crystal.positions - cell.crystal.positions) @ crystal.cell_angstrom, axis=1).max()
             x, y = np.cos(2 * np.pi * k[:, [axis, other]]).T
             dimple = depth_ev * (moved / rms_angstrom) ** 2 * np.exp(-((x / 0.45) ** 2) - 4 * (1 - y))
-            return np.column_stack([0.45 - 0.25 * x + 1 - y - dimple, -3 * y])
+            return diagonal(np.column_stack([0.45 - 0.25 * x + 1 - y - dimple, -3 * y]))
 
         return Model(cell, bands, springs(2.4, [10, 12, 8]), 1.0, modes=along_the_axis)
 

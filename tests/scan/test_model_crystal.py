@@ -12,7 +12,7 @@ from tests.model_crystal import (
     SOFTENING_EV_PER_ANGSTROM,
     STACKING_EV,
     in_plane,
-    pi_bands,
+    pi_hamiltonian,
     results_of,
 )
 from tests.models import HEXAGONAL
@@ -120,7 +120,8 @@ def test_a_mode_at_m_mixes_the_saddle_points_of_the_other_two_m():
         assert (mode.coupling, mode.anharmonic is not None) == (None, mode.degeneracy <= 3)
         steepest = 0
         for direction in mode.directions:
-            levels = pi_bands(supercell.displaced(1e-5 * np.array(direction.pattern)), 0, None, np.zeros((1, 3)))[0, 0]
+            displaced = supercell.displaced(1e-5 * np.array(direction.pattern))
+            levels = np.linalg.eigvalsh(pi_hamiltonian(displaced, 0, np.zeros((1, 3))))[0]
             steepest = max(steepest, np.abs(levels[np.abs(levels - HOPPING_EV) < 0.01] - HOPPING_EV).max() / 1e-5)
             assert all(
                 np.abs(curve.k).max() == 0.5 for curve in direction.curves if mode.critical_points[curve.point] == point

@@ -11,7 +11,7 @@ from ...espresso.versions import Build
 from ..builds import CHECKSUMS, known_build
 from ..engine.internals import WorkChainSpec
 from ..engine.queueing import QueueingWorkChain
-from ..inputs.codes import parallel_options
+from ..inputs.codes import model_code, parallel_options, potential_code
 from ..inputs.versions import check_builds
 from ..jobs.failures import cause
 from ..jobs.script import guarded
@@ -22,6 +22,9 @@ _TRIES = 2
 
 class ProgramsWorkChain(QueueingWorkChain):
     """A work chain that knows the version of each program before it runs any."""
+
+    # Whether it, or one of its stages, builds a band model, and so needs pp.x.
+    MODELS_BANDS = False
 
     @classmethod
     def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
@@ -42,7 +45,12 @@ class ProgramsWorkChain(QueueingWorkChain):
         return if_(cls.is_the_first_to_run)(cls.recall_versions, asking, cls.check_versions)
 
     def codes(self) -> dict[str, orm.AbstractCode]:
-        return {"pw": self.inputs.pw.code, **self.inputs.get("codes", {})}
+        found = {"pp": self.ctx.pp_code} if "pp_code" in self.ctx else {}
+        return {"pw": self.inputs.pw.code, **found, **self.inputs.get("codes", {})}
+
+    def code_of(self, program: str) -> orm.AbstractCode:
+        """Return the code whose version was found, by this work chain or by the one that called it."""
+        return self.builds()[program].creator.inputs.code
 
     def builds(self) -> dict[str, orm.Dict]:
         return dict(self.ctx.get("builds") or self.inputs.get("builds", {}))
@@ -53,9 +61,16 @@ class ProgramsWorkChain(QueueingWorkChain):
     def is_the_first_to_run(self) -> bool:
         return not (self.node.caller and self.inputs.get("builds"))
 
-    def recall_versions(self) -> None:
+    def recall_versions(self) -> ExitCode | None:
+        if self.MODELS_BANDS:
+            try:
+                model_code(self.inputs.pw.code)
+                self.ctx.pp_code = potential_code(self.inputs.pw.code)
+            except InputError as error:
+                return self.exit_codes.ERROR_UNSUITED_PROGRAM.format(cause=f"{error}.")
         known = {name: known_build(code) for name, code in self.codes().items()}
         self.ctx.builds, self.ctx.version_tries = {name: node for name, node in known.items() if node is not None}, 0
+        return None
 
     def _unknown(self) -> list[str]:
         return [name for name in self.codes() if self.build(name).version is None]

@@ -14,9 +14,8 @@ from ..engine.internals import WorkChainSpec
 from ..engine.localhost import is_local
 from ..inputs.codes import default_max_jobs
 from ..inputs.hubbard import for_version, projectors_of
-from ..inputs.jobs import with_card, with_job, without_wavefunctions
+from ..inputs.jobs import with_card, with_job, with_last_commands, without_wavefunctions
 from ..inputs.pw_parameters import for_calculation
-from ..inputs.shortcuts import Shortcut
 from ..jobs.failures import root_of
 from ..protocols import merge
 from ..restarts.pw import RepeatingPwBaseWorkChain
@@ -102,11 +101,13 @@ class PwWorkChain(ProgramsWorkChain):
         parent_folder: orm.RemoteData | None = None,
         needs: Needs = Needs.NOTHING,
         card: Sequence[str] = (),
-        shortcut: Shortcut | None = None,
+        keeps_states: bool = False,
+        then: Sequence[str] = (),
     ) -> orm.ProcessNode:
         """Return a finished run with this input, or a new one.
 
-        `needs` says which of its files a later job reads. `card` holds the lines of one more card of the input.
+        `needs` says which of its files a later job reads. With `keeps_states` a new run keeps all of them.
+        `card` holds the lines of one more card of the input, and `then` shell commands that end the job.
         """
         pw = self.shared_inputs()["pw"]
         parameters = for_calculation(merge(self.pw_parameters(), changes), calculation)
@@ -114,16 +115,16 @@ class PwWorkChain(ProgramsWorkChain):
         pseudos = {kind: pseudo.md5 for kind, pseudo in pw["pseudos"].items()}
         terms = [hubbard.model_dump()] if hubbard else []
         key = reuse.digest(pw["code"], parameters, pseudos, structure, kpoints, parent_folder, *card, *terms)
-        if shortcut:
-            parameters, parent_folder = shortcut.applied(parameters, pw["code"])
         if parent_folder is not None:
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
         if hubbard and not self.finished_run(key, needs):
             pw["structure"] = add_hubbard(structure, to_dict(hubbard))
-        if needs != Needs.WAVEFUNCTIONS:
+        if needs != Needs.WAVEFUNCTIONS and not keeps_states:
             pw = without_wavefunctions(pw)
+        if then:
+            pw = with_last_commands(pw, then)
         if card:
             pw = with_card(pw, card)
         if kpoints.get_arraynames() and (pools := pw.get("parallelization", {}).get("npool", 1)) > 1:

@@ -7,7 +7,7 @@ from aiida import orm
 
 from ...version import __version__
 from ..engine.internals import ProcessBuilder, WorkChainSpec
-from ..inputs.codes import POST_PLUGIN, serial_options, usable_codes
+from ..inputs.codes import executable_beside, serial_options
 from ..restarts.helpers import ReductionBaseWorkChain
 from . import reuse
 from .pw import PwWorkChain
@@ -25,9 +25,8 @@ def define_reduction(spec: WorkChainSpec) -> None:
 
 
 def set_reduction_inputs(builder: ProcessBuilder) -> None:
-    computer = builder.pw.code.computer
-    if codes := [code for code in usable_codes(POST_PLUGIN) if code.computer and code.computer.pk == computer.pk]:
-        builder.reduction_code = codes[0]
+    if code := executable_beside(builder.pw.code):
+        builder.reduction_code = code
 
 
 def submit_reduction(

@@ -67,7 +67,8 @@ def digest(*parts: Any) -> str:
     return make_hash([_essence(part) for part in parts])
 
 
-def _contents(inputs: Any) -> Any:
+def contents(inputs: Any) -> Any:
+    """Return what inputs hold, apart from those that change no number."""
     if isinstance(inputs, orm.Dict):
         return clean_value(inputs.get_dict())
     if isinstance(inputs, orm.SinglefileData):
@@ -75,14 +76,14 @@ def _contents(inputs: Any) -> Any:
     if isinstance(inputs, orm.StructureData):
         return [_essence(inputs), _text([kind.mass for kind in inputs.kinds]), str(inputs.get_site_kindnames())]
     if isinstance(inputs, Mapping):
-        found = {name: _contents(value) for name, value in inputs.items() if name not in _NO_PHYSICS}
+        found = {name: contents(value) for name, value in inputs.items() if name not in _NO_PHYSICS}
         return {name: value for name, value in found.items() if value}
     return _essence(inputs)
 
 
 def run_key(inputs: Mapping[str, Any]) -> str:
     """Return the digest of a whole run. It holds the version, which may correct a number."""
-    return digest(__version__, _contents({**inputs, "post": {"parameters": inputs["post"].get("parameters", {})}}))
+    return digest(__version__, contents({**inputs, "post": {"parameters": inputs["post"].get("parameters", {})}}))
 
 
 def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:

@@ -36,10 +36,6 @@ class QueueingWorkChain(ResumingWorkChain):
         """Return how many jobs may be in flight."""
         raise NotImplementedError
 
-    def jobs_of_others(self) -> int:
-        """Return how many of them another process has."""
-        return 0
-
     def runs_here(self) -> bool:
         """Tell whether the jobs start at once on this machine."""
         raise NotImplementedError
@@ -72,7 +68,7 @@ class QueueingWorkChain(ResumingWorkChain):
     def _most_children(self) -> int:
         if self.runs_here() and hold_back_beyond(self.job_limit()):
             return self.job_limit() + _SPARE_CHILDREN
-        return max(1, self.job_limit() - self.jobs_of_others())
+        return self.job_limit()
 
     def fill_free_slots(self) -> None:
         ctx, most = self.ctx, self._most_children()

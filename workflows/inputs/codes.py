@@ -1,7 +1,9 @@
 """Finding codes, and the job options that suit them."""
 
+import shlex
+import shutil
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from aiida import orm
@@ -16,6 +18,7 @@ from ..protocols import merge
 
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
+PP_PLUGIN = "quantumespresso.pp"
 PH_PLUGINS = {name: f"quantumespresso.{name}" for name in ("ph", "q2r", "matdyn")} | {"dvscf_q2r": "nonadiabatic.dvscf"}
 WANNIER_PLUGINS = {name: f"nonadiabatic.{name}" for name in ("projwfc", "epw")}
 TURBO_PLUGINS = {"turbo_lanczos": "nonadiabatic.turbo_lanczos"}
@@ -73,6 +76,78 @@ def code_beside(pw: orm.AbstractCode, name: str, plugin: str) -> orm.AbstractCod
             f"run `aiida-nonadiabatic setup --beside {pw.full_label}`"
         )
     return min(here, key=lambda code: code.get_executable().parent != pw.get_executable().parent)
+
+
+def executable_beside(pw: orm.AbstractCode) -> orm.AbstractCode | None:
+    """Return the code of `aiida-nonadiabatic-post` on the computer of pw.x, if it is registered there."""
+    return next((code for code in usable_codes(POST_PLUGIN) if code.computer == pw.computer), None)
+
+
+def model_code(pw: orm.AbstractCode) -> Any:
+    """Return the code that builds band models: beside pw.x, or else on this machine."""
+    here = (code for code in usable_codes(POST_PLUGIN) if is_local(code.computer))
+    if code := executable_beside(pw) or next(here, None):
+        return code
+    raise NotInstalled(f"there is no code for {POST_PLUGIN} on this machine: run `aiida-nonadiabatic setup`")
+
+
+def free_label(label: str, taken: set[str]) -> str:
+    """Return the label, or it with the first number that is not taken."""
+    return next(name for name in (label, *(f"{label}-{n}" for n in range(2, len(taken) + 3))) if name not in taken)
+
+
+def new_code(computer: Any, label: str, plugin: str, executable: PurePath, **settings: Any) -> orm.AbstractCode:
+    """Return a stored code, with a number after its label if that is taken."""
+    codes = orm.QueryBuilder().append(orm.AbstractCode).all(flat=True)
+    taken = {code.label for code in codes if code.computer == computer}
+    code_class = orm.ContainerizedCode if "image_name" in settings else orm.InstalledCode
+    settings |= {"label": free_label(label, taken), "default_calc_job_plugin": plugin}
+    return code_class(computer=computer, filepath_executable=str(executable), **settings).store()
+
+
+def settings_of(code: orm.AbstractCode) -> dict[str, Any]:
+    """Return what another program of the same installation shares with a code: its modules, MPI and container."""
+    names = ["prepend_text", "append_text", "with_mpi", "use_double_quotes", "wrap_cmdline_params"]
+    names += ["engine_command", "image_name"] if isinstance(code, orm.ContainerizedCode) else []
+    return {name: getattr(code, name) for name in names}
+
+
+def _may_exist(pw: orm.InstalledCode, executable: PurePath) -> bool:
+    """Only a job can look into a container, or along a PATH that a module sets."""
+    if isinstance(pw, orm.ContainerizedCode) or not executable.is_absolute():
+        return True
+    try:
+        with pw.computer.get_transport() as transport:
+            return bool(transport.exec_command_wait(f"test -x {shlex.quote(str(executable))}")[0] == 0)
+    except Exception:  # out of reach for now; each transport has its own errors
+        return True
+
+
+def potential_code(pw: orm.AbstractCode) -> orm.AbstractCode:
+    """Return the code of pp.x, and register it if it is new.
+
+    That is the program in the folder of pw.x, else one that the user has registered, else the one on this PATH.
+    """
+    query = orm.QueryBuilder().append(orm.InstalledCode, filters={"attributes.input_plugin": PP_PLUGIN})
+    known = [code for code in query.all(flat=True) if code.computer == pw.computer]
+
+    def at(executable: PurePath) -> orm.AbstractCode:
+        for code in known:
+            if code.get_executable() == executable and settings_of(code) == settings_of(pw):
+                return code
+        code = new_code(pw.computer, "pp", PP_PLUGIN, executable, **settings_of(pw))
+        code.is_hidden = pw.is_hidden
+        return code
+
+    if isinstance(pw, orm.InstalledCode):
+        beside = pw.filepath_executable.with_name("pp.x")
+        if _may_exist(pw, beside):
+            return at(beside)
+    if registered := [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]:
+        return registered[0]
+    if is_local(pw.computer) and (found := shutil.which("pp.x")):
+        return at(Path(found).absolute())
+    raise NotInstalled(f"there is no pp.x beside {pw.label}: register a code for it, with the plugin {PP_PLUGIN}")
 
 
 def check_codes(inputs: Mapping[str, Any], names: Iterable[str]) -> None:

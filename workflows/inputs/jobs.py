@@ -62,6 +62,12 @@ def with_card(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str, Any]:
     return merge(pw, {"metadata": {"options": {"prepend_text": f"{options.get('prepend_text') or ''}\n{append}"}}})
 
 
+def with_last_commands(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str, Any]:
+    """Return the inputs of a job whose script ends with these shell commands."""
+    text = "\n".join([pw["metadata"]["options"].get("append_text") or "", *lines])
+    return merge(pw, {"metadata": {"options": {"append_text": text}}})
+
+
 def without_wavefunctions(pw: Mapping[str, Any]) -> dict[str, Any]:
     """Return the inputs of a job whose script removes the wavefunctions, unless a restart could need them.
 
@@ -73,7 +79,7 @@ def without_wavefunctions(pw: Mapping[str, Any]) -> dict[str, Any]:
         f"if grep -q 'JOB DONE' {output} && ! grep -qE 'Maximum CPU time|stopped by user|NOT achieved' {output}; "
         "then rm -f out/aiida.wfc* out/aiida.save/wfc*; fi"
     )
-    return merge(pw, {"metadata": {"options": {"append_text": f"{options.get('append_text') or ''}\n{remove}"}}})
+    return with_last_commands(pw, [remove])
 
 
 def post_options(code: orm.AbstractCode, pw: Mapping[str, Any] | None, own: Mapping[str, Any]) -> dict[str, Any]:

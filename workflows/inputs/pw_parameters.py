@@ -7,7 +7,6 @@ from aiida import orm
 
 from ...calculations.nodes import to_filling
 from ...errors import InputError
-from ...espresso.cutoffs import suits_small_grid
 from ...espresso.fft import symmetric_grid
 from ...physics.constants import RYDBERG_EV
 from ...structures.following import EXTENSIVE_KEYS, FFT_GRID_KEYS
@@ -18,9 +17,6 @@ from ..protocols import merge
 # A looser threshold would do for the energies, but then Davidson stops before it has found a state that the atomic
 # orbitals lack: with 1e-6, a d state of Al at Γ is missing in three runs of four.
 _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david_ndim": 4}
-# The potential beyond this many times the cutoff only couples the weak tails of two wavefunctions. Without it an FFT,
-# which is most of a bands run, has half the points.
-_SMALL_DUAL = 2.5
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
@@ -60,23 +56,6 @@ def symmetric_grids(scf: orm.Dict, symmetry: Symmetry) -> dict[str, int]:
 def same_as(scf: orm.Dict) -> dict[str, Any]:
     """Return the input that also repeats an scf run's bands, and its FFT grids, which would follow the symmetry."""
     return merge(same_smearing_and_cutoffs(scf), {"SYSTEM": {**_grids(scf), "nbnd": scf["number_of_bands"]}})
-
-
-def on_small_grid(scf: orm.Dict, given: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Return the input for bands on a smaller FFT grid, or None if the cutoffs or the `given` SYSTEM forbid it."""
-    system = same_smearing_and_cutoffs(scf)["SYSTEM"]
-    has_own_grid = any(key in given for key in FFT_GRID_KEYS)
-    if has_own_grid or not suits_small_grid(system["ecutwfc"], system["ecutrho"] / system["ecutwfc"]):
-        return None
-    return {"SYSTEM": system | {"ecutrho": _SMALL_DUAL * system["ecutwfc"], "nbnd": scf["number_of_bands"]}}
-
-
-def same_grid_as(bands: orm.BandsData) -> dict[str, Any]:
-    """Return the input that repeats the FFT grid of the run that made these bands, whose errors then cancel."""
-    if bands.creator is None or "output_parameters" not in bands.creator.outputs:
-        return {}
-    run = bands.creator.outputs.output_parameters
-    return {"SYSTEM": {**_grids(run), "ecutrho": _cutoff_ry(run, "rho")}}
 
 
 def by_kind(system: Mapping[str, Any], key: str, kinds: Sequence[str]) -> dict[str, float]:

@@ -65,6 +65,8 @@ def check_builds(builds: Mapping[str, Build], inputs: Mapping[str, Any]) -> None
     _check_pw(builds["pw"], inputs)
     if "epw" in builds:
         check_cutoff_in_epw(inputs["pw"]["parameters"]["SYSTEM"], builds["pw"])
+    if "pp" in builds:
+        _check_others({name: builds[name] for name in ("pw", "pp")})
     if "turbo_lanczos" in builds:
         _check_others(builds)
     if "ph" in builds and (settings := _dfpt_settings(inputs)):

@@ -1,5 +1,6 @@
 """What a planned run will cost, from the size of its plane-wave problems. `make validate` checks it on each run."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase.data import atomic_numbers
 
-from ...espresso.cutoffs import suits_small_grid
+from ...bands.blocks import choose_blocks, lie_on_mesh
+from ...bands.tolerances import CHECKED_LEVELS, CHECKED_POINTS_AT_REST, CHECKED_POINTS_DISPLACED, LADDER
 from ...physics.constants import BOHR_ANGSTROM
 from ...structures.crystal import Crystal
 from ...structures.symmetry import Symmetry
@@ -21,20 +23,15 @@ _SCF_FACTOR, _DENSITY_KPOINTS = 2.5, 2
 _START_SECONDS = 0.15
 # The factor for the projectors of ultrasoft and PAW files.
 _AUGMENTED = 1.5
-# Without them, a bands run for energies alone has a smaller FFT grid.
-_SMALL_GRID = 0.6
-# What the shortcuts leave of a displaced scf run in the primitive cell.
-_SHORTCUT = 0.75
-# The small runs of one search, and the k-points of each. A layer has smaller stencils, and fewer critical points.
-_SEARCH_RUNS, _SEARCH_KPOINTS, _LAYER_SEARCH_KPOINTS = 3, 60, 10
-# The shares of the directions that are expected to need a small step, and further amplitudes.
-_CURVED_SHARE, _REFINED_SHARE = 0.6, 0.5
-# That of the searches which need a dense mesh of their own, as the mode is neither quiet nor decided.
-_OWN_MESH_SHARE = 0.5
-# A cell with an even count of electrons and less charge than this is taken for a doped semiconductor. Resolving its
-# pockets makes each dense mesh so many times larger.
-_LIGHT_DOPING_E, _POCKET_FACTOR = 0.05, 4
+# Core-seconds of a band model: to start, to build a block for each band and plane wave of one geometry, and for one k
+# with one band, and the number of bands that doubles the last.
+_MODEL_START_SECONDS, _BLOCK_SECONDS, _MODEL_K_SECONDS, _MODEL_DOUBLING_BANDS = 1.5, 8e-6, 5e-5, 12
+# The k-points of one amplitude besides its mesh: the samples of the Fermi surface, and Newton's steps.
+_SEARCH_KPOINTS = 1500
+_BLOCKS = 64
 _RELAXATION_STEPS, _CUTOFF_RUNGS = 5, 5
+# The test for the cutoff tries three at once, and then one more at a time.
+_CUTOFF_ROUNDS = _CUTOFF_RUNGS - 2
 # One perturbation of ph.x costs this many scf runs on its k-points.
 _PERTURBATION_FACTOR = 1.5
 # Core-seconds of ph.x's own sum for λ at one q, for one point of the dense mesh, one pair of bands and one of modes.
@@ -56,7 +53,6 @@ class Basis:
     dual: float = 4
     tests_cutoff: bool = False
     spins: int = 1
-    charge_e: float = 0
     # Whether a file is ultrasoft or PAW.
     is_augmented: bool = False
 
@@ -98,10 +94,6 @@ class _Cell:
         filled = self._electrons / 2
         return self.copies * math.ceil(max(1.3 * filled, filled + 4))
 
-    def dense_kpoints(self, mesh: Any, operations: int) -> float:
-        has_pockets = 0 < abs(self.basis.charge_e) < _LIGHT_DOPING_E and not self._electrons % 2
-        return _irreducible(mesh, operations) * (_POCKET_FACTOR if has_pockets else 1)
-
     @property
     def waves(self) -> float:
         volume = self.copies * abs(np.linalg.det(self.crystal.cell_angstrom)) / BOHR_ANGSTROM**3
@@ -117,16 +109,17 @@ class _Cell:
         return _Jobs(stage, count, count * (_START_SECONDS + factor * work * per_k), _PROGRAM_MB + 16e-6 * numbers)
 
     def displaced_scf(self, stage: str, count: float, kpoints: float) -> _Jobs:
-        return self.jobs(stage, count, kpoints / self.copies, _SCF_FACTOR * (_SHORTCUT if self.copies == 1 else 1))
+        return self.jobs(stage, count, kpoints / self.copies, _SCF_FACTOR)
 
-    def search(self, stage: str, count: float, widths: int = 1) -> _Jobs:
-        kpoints = _SEARCH_KPOINTS if self.crystal.vacuum_axis is None else _LAYER_SEARCH_KPOINTS
-        return self.energies(stage, count, widths * kpoints)
-
-    def energies(self, stage: str, count: float, kpoints: float) -> _Jobs:
-        basis = self.basis
-        is_small = self.copies == 1 and not basis.is_augmented and suits_small_grid(basis.ecutwfc_ry, basis.dual)
-        return self.jobs(stage, count, kpoints, _SMALL_GRID if is_small else 1)
+    def model(self, stage: str, geometries: int, kpoints: float, operations: int) -> _Jobs:
+        """Return one job that builds a band model, and evaluates it at so many k-points."""
+        growth = (1 + self.bands / _MODEL_DOUBLING_BANDS) * self.basis.spins
+        blocks = max(4, 2 * _BLOCKS / self.copies / operations)
+        building = _BLOCK_SECONDS * blocks * geometries * self.bands * self.waves
+        seconds = _MODEL_START_SECONDS + growth * (building + _MODEL_K_SECONDS * self.bands * kpoints)
+        # The states at eight corners, and the 35 terms of matrices with about six rows for each band.
+        numbers = geometries * (20 * self.bands * self.waves + 18 * blocks * self.basis.spins * (6 * self.bands) ** 2)
+        return _Jobs(stage, 1, seconds, 2 * _PROGRAM_MB + 16e-6 * numbers)
 
 
 def _irreducible(mesh: Any, operations: int) -> float:
@@ -142,25 +135,45 @@ def _ground_state(plan: Preflight, cell: _Cell, operations: int) -> Iterator[_Jo
         yield cell.jobs("ground_state", 2 * _CUTOFF_RUNGS, math.prod(plan.kpoints) / 24, _SCF_FACTOR)
     yield cell.jobs("ground_state", 1.5 + relaxes, scf, _SCF_FACTOR)
     yield cell.jobs("ground_state", relaxes, scf, _SCF_FACTOR * _RELAXATION_STEPS)
-    yield cell.energies("ground_state", 1, len(plan.cell.path))
-    yield cell.energies("ground_state", 1, cell.dense_kpoints(plan.dense_kpoints, operations))
+    yield cell.model("ground_state", 1, _irreducible(plan.dense_kpoints, operations), operations)
 
 
-def _scan(plan: Preflight, cells: tuple[_Cell, _Cell]) -> Iterator[_Jobs]:
+def _scan(plan: Preflight, cells: tuple[_Cell, _Cell], at_rest: int) -> Iterator[_Jobs]:
+    yield cells[0].model("fluctuation", 1, _irreducible(plan.dense_kpoints, at_rest) + _SEARCH_KPOINTS, at_rest)
+    yield cells[0].jobs("fluctuation", 1, CHECKED_LEVELS + CHECKED_POINTS_AT_REST)
+    if any(point.in_supercell for point in plan.points):
+        yield cells[1].displaced_scf("fluctuation", 1, _irreducible(plan.kpoints, at_rest))
     shapes = plan.cell.crystal, plan.cell.crystal.repeated(plan.supercell)
-    symmetries: dict[tuple[int, int], int] = {}
-    refinements = max(plan.refinement_jobs / 2 / max(len(plan.points), 1) - 1, 0)
-    for point in plan.points:
-        if (key := (point.mode, point.direction)) not in symmetries:
-            symmetries[key] = len(Symmetry.of(point.freeze(shapes[point.in_supercell])).zone.rotations)
-        cell, operations = cells[point.in_supercell], symmetries[key]
-        more, dense = _CURVED_SHARE + _REFINED_SHARE * refinements, cell.dense_kpoints(plan.dense_kpoints, operations)
-        own_mesh = 1 if point.dense else _OWN_MESH_SHARE * point.has_mesh
-        paths = point.path * (1 + bool(point.reversal))
-        yield cell.displaced_scf("fluctuation", 1 + more, _irreducible(plan.kpoints, operations))
-        yield cell.energies("fluctuation", 1, dense * own_mesh + paths * len(plan.cell.path) + 10)
-        yield cell.energies("fluctuation", _CURVED_SHARE * point.dense, dense)
-        yield cell.search("fluctuation", _SEARCH_RUNS + more)
+    for (_, direction), group in itertools.groupby(plan.points, lambda point: (point.mode, point.direction)):
+        points = list(group)
+        cell, sides = cells[points[0].in_supercell], sum(abs(point.ratio) == 1 for point in points)
+        operations = len(Symmetry.of(points[0].freeze(shapes[points[0].in_supercell])).zone.rotations)
+        yield cell.displaced_scf("fluctuation", len(points), _irreducible(plan.kpoints, operations))
+        rungs = 1 + len(points) + sides * (len(LADDER) - 1)
+        kpoints = rungs * (_irreducible(plan.dense_kpoints, operations) / cell.copies + _SEARCH_KPOINTS)
+        yield cell.model("fluctuation", 1 + 2 * len(points) // sides, kpoints, operations)
+        yield cell.jobs("fluctuation", not direction, CHECKED_LEVELS + CHECKED_POINTS_DISPLACED)
+
+
+def _longest_chain(plan: Preflight, basis: Basis) -> int:
+    """Return how many jobs are expected to wait for one another. Asking a new code for its version is left out."""
+    zone = Symmetry.of(plan.cell.crystal).zone
+    # A model on a coarse scf mesh first needs a bands run for each of its geometries.
+    corners = not lie_on_mesh(choose_blocks(zone, np.zeros((1, 3)), plan.kpoints), plan.kpoints)
+    in_supercell = any(point.in_supercell for point in plan.points)
+    stages = {
+        "cutoff": _CUTOFF_ROUNDS * basis.tests_cutoff,
+        "relaxation": 2 * plan.may_relax,
+        "scf and bands": 2 + corners,
+        "forces": bool(plan.jobs["phonons"]),
+        "scf runs, models and checks": 2 + bool(plan.points) * (1 + 3 * corners) + 2 * in_supercell,
+        "matrix elements": (3 + 2 * in_supercell) * ("matrix_elements" in plan.jobs),
+        "ph.x": 4 * ("dfpt" in plan.jobs),
+        "couplings": 3 * ("couplings" in plan.jobs),
+        "Wannier functions": plan.jobs.get("wannier", 0),
+        "post-processing": 1,
+    }
+    return sum(stages.values())
 
 
 def _on_request(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
@@ -193,6 +206,7 @@ class Cost:
     jobs: int
     stages_core_hours: dict[str, float]
     memory_mb: float
+    longest_chain: int
 
     @property
     def core_hours(self) -> float:
@@ -216,11 +230,11 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
     jobs = [
         *_ground_state(plan, cells[0], operations),
         cells[1].displaced_scf("phonons", plan.jobs["phonons"], forces),
-        cells[0].search("phonons", _SEARCH_RUNS + 1, widths=3),  # the search at rest runs beside the forces
-        *_scan(plan, cells),
+        *_scan(plan, cells, operations),
         *_on_request(plan, cells, operations),
     ]
     hours: dict[str, float] = {}
     for each in jobs:
         hours[each.stage] = hours.get(each.stage, 0) + each.seconds / 3600
-    return Cost(round(sum(each.number for each in jobs)), hours, max(each.memory_mb for each in jobs if each.number))
+    memory_mb = max(each.memory_mb for each in jobs if each.number)
+    return Cost(round(sum(each.number for each in jobs)), hours, memory_mb, _longest_chain(plan, basis))

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...bands.tolerances import LADDER
 from ...errors import InputError
 from ...physics.constants import Ints
 from ...physics.resampling import lies_on
-from ...scan.plan import FrozenPoint, Metal, first_points, further_points, slope_points
+from ...scan.plan import FrozenPoint, first_points
 from ...settings import (
     DfptSettings,
     FluctuationSettings,
@@ -157,23 +158,23 @@ def preflight(
             sets = adapted.sets_angstrom
         # Any stable force constants will do: symmetry alone decides how many modes move in step.
         at_gamma = generic_constants(cell.crystal)
-    points, further = [], 0
+    points: list[FrozenPoint] = []
     if multiplets and fluctuation:
         scanned = multiplets + in_step_multiplets(cell.crystal, at_gamma, multiplets)
-        points = first_points(scanned, fluctuation, Metal.PLAIN)
-        directions = {(point.mode, point.direction) for point in points}
-        kinds = (slope_points, further_points)
-        further = sum(len(kind(scanned, *each, fluctuation, Metal.PLAIN)) for each in directions for kind in kinds)
+        points = first_points(scanned, fluctuation)
     spins = system.get("nspin", 1)
     frozen_at_gamma = {point.mode for point in points if not point.in_supercell and point.mode < len(multiplets)}
     patterns = (0.01 * np.array(each.pattern) for mode in frozen_at_gamma for each in multiplets[mode].directions)
     for_forces = sets if cell_count(matrix) == 1 and phonons.method != "dfpt" else ()
     check_scf_mesh(cell.crystal, meshes[0], spins, itertools.chain(patterns, for_forces))
+    directions = {(point.mode, point.direction) for point in points}
+    # Each rung below the rms amplitude may get an scf run on each side, and its direction another model.
+    further = (len(LADDER) - 1) * (sum(abs(point.ratio) == 1 for point in points) + len(directions))
     jobs = {
-        "ground_state": 3,
+        "ground_state": 2,
         "phonons": len(sets),
-        "critical_points": 1 + 2 * any(point.in_supercell for point in points),
-        "band_fluctuation": 2 * len(points),
+        "critical_points": 2 + any(point.in_supercell for point in points),
+        "band_fluctuation": len(points) + len(directions) + len({point.mode for point in points}),
     }
     if fluctuation is None:
         del jobs["band_fluctuation"]
@@ -208,4 +209,4 @@ def preflight(
     is_free = any(multiplet.symmetric for multiplet in multiplets)
     may_relax = ground_state.relax == "cell" or (ground_state.relax == "positions" and is_free)
     route = dfpt.couplings if dfpt and dfpt.qpoints else None
-    return Preflight(cell, *meshes, multiplets, geometries, jobs, 2 * further, matrix, points, may_relax, coarse, route)
+    return Preflight(cell, *meshes, multiplets, geometries, jobs, further, matrix, points, may_relax, coarse, route)

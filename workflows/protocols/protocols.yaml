@@ -11,7 +11,7 @@ balanced:
     force_threshold_ev_per_angstrom: 0.005
     stress_threshold_gpa: 0.1
   fluctuation:
-    refinement_ratios: [0.5, 2]
+    refinement_ratios: []
 
 fast:
   pw:
@@ -24,8 +24,6 @@ fast:
     path_spacing_per_angstrom: 0.15
     force_threshold_ev_per_angstrom: 0.02
     stress_threshold_gpa: 0.3
-  fluctuation:
-    refinement_ratios: [2]
 
 stringent:
   pw:
@@ -39,6 +37,4 @@ stringent:
     force_threshold_ev_per_angstrom: 0.002
     stress_threshold_gpa: 0.05
   fluctuation:
-    refinement_ratios: [0.25, 0.5, 0.75, 1.5, 2, 3]
-    dense_refinement: true
-    exhaustive: true
+    refinement_ratios: [0.5, 1.5, 2, 3]

@@ -9,6 +9,7 @@ from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
 from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 
 from ...calculations.absorption import LanczosCalculation
+from ...calculations.band_model import BandModelCalculation, PotentialCalculation
 from ...calculations.dvscf import DvscfCalculation
 from ...calculations.epw import EpwCalculation, ProjectabilityCalculation
 from ...calculations.reduction import ReductionCalculation
@@ -43,6 +44,22 @@ class ReductionBaseWorkChain(_RepeatingJob):
     """Run a `ReductionCalculation`, and again if it was interrupted."""
 
     _process_class = ReductionCalculation
+
+
+class BandModelBaseWorkChain(_RepeatingJob):
+    """Run a `BandModelCalculation`, and again if it was interrupted."""
+
+    _process_class = BandModelCalculation
+
+    def can_replace(self, folder: orm.RemoteData) -> bool:
+        """What was fetched is no job's own folder."""
+        return "fetched" not in self.inputs.job and super().can_replace(folder)
+
+
+class PotentialBaseWorkChain(_RepeatingJob):
+    """Run a `PotentialCalculation`, and again if it was interrupted."""
+
+    _process_class = PotentialCalculation
 
 
 class DvscfBaseWorkChain(_RepeatingJob):

@@ -18,7 +18,18 @@ from ..errors import InputError
 from ..espresso.upf import UpfHeader
 from ..workflows.engine.internals import create_profile
 from ..workflows.engine.localhost import is_local
-from ..workflows.inputs.codes import HELPER_PLUGINS, POST_PLUGIN, PW_PLUGIN, TURBO_PLUGINS, choose_code, usable_codes
+from ..workflows.inputs.codes import (
+    HELPER_PLUGINS,
+    POST_PLUGIN,
+    PP_PLUGIN,
+    PW_PLUGIN,
+    TURBO_PLUGINS,
+    choose_code,
+    free_label,
+    new_code,
+    settings_of,
+    usable_codes,
+)
 from ..workflows.inputs.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, check_functionals
 from .families import install_family
 
@@ -67,7 +78,7 @@ def _localhost() -> tuple[orm.Computer, str]:
         if is_local(computer) and computer.is_configured:
             return computer, f"Using the computer {computer.label}."
     computer = orm.Computer(
-        label=_free_label("localhost", {computer.label for computer in computers}),
+        label=free_label("localhost", {computer.label for computer in computers}),
         hostname="localhost",
         transport_type="core.local",
         scheduler_type="core.direct",
@@ -80,25 +91,10 @@ def _localhost() -> tuple[orm.Computer, str]:
     return computer, f"Created the computer {computer.label}."
 
 
-def _free_label(label: str, taken: set[str]) -> str:
-    return next(name for name in (label, *(f"{label}-{n}" for n in range(2, len(taken) + 3))) if name not in taken)
-
-
 def _code(
     computer: orm.Computer, label: str, plugin: str, executable: PurePath, like: orm.AbstractCode | None = None
 ) -> str:
-    taken = {
-        code.label for code in orm.QueryBuilder().append(orm.AbstractCode).all(flat=True) if code.computer == computer
-    }
-    code = orm.InstalledCode(
-        computer=computer,
-        label=_free_label(label, taken),
-        filepath_executable=str(executable),
-        default_calc_job_plugin=plugin,
-        prepend_text=like.prepend_text if like else _SERIAL,
-        append_text=like.append_text if like else "",
-        with_mpi=like.with_mpi if like else None,
-    ).store()
+    code = new_code(computer, label, plugin, executable, **settings_of(like) if like else {"prepend_text": _SERIAL})
     return f"Created the code {code.full_label} for {executable}."
 
 
@@ -115,7 +111,7 @@ def _programs_beside(pw: orm.AbstractCode, any_will_do: bool) -> Iterator[str]:
     """Make the codes of ph.x and its helpers from that of pw.x, if they are in the same folder."""
     if not isinstance(pw, orm.InstalledCode) or pw.computer is None:
         raise InputError(f"{pw.label} is not a code that is installed on a computer")
-    for name, plugin in (HELPER_PLUGINS | TURBO_PLUGINS).items():
+    for name, plugin in ({"pp": PP_PLUGIN} | HELPER_PLUGINS | TURBO_PLUGINS).items():
         executable = pw.filepath_executable.with_name(f"{name}.x")
         here = [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]
         if here := [code for code in here if code.get_executable() == executable] or (here if any_will_do else []):

@@ -30,7 +30,7 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
     family = choose_family(settings.pseudo_family, structure.get_symbols_set())
     found = choose_cutoffs(family, structure, settings.pw)
     pseudos, cutoffs_ry = family.get_pseudos(structure=structure), (found.ecutwfc_ry, found.ecutrho_ry)
-    return basis_of(pseudos, cutoffs_ry, found.needs_test, spins, settings.pw.charge_e), family.label
+    return basis_of(pseudos, cutoffs_ry, found.needs_test, spins), family.label
 
 
 def spins_of(crystal: Crystal, settings: RunSettings) -> int:
@@ -49,7 +49,7 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
     valence = {kind.symbol: usual_valence(kind.symbol) for kind in crystal.kinds}
     ecutwfc_ry = settings.pw.ecutwfc_ry or usual_cutoff_ry(valence, augmented=False)
     dual = (settings.pw.ecutrho_ry or 4 * ecutwfc_ry) / ecutwfc_ry
-    return Basis(valence, ecutwfc_ry, dual, spins=spins, charge_e=settings.pw.charge_e), None
+    return Basis(valence, ecutwfc_ry, dual, spins=spins), None
 
 
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
@@ -60,6 +60,7 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
         "core_hours": float(f"{cost.core_hours:.3g}"),
         "memory_mb": round(cost.memory_mb),
         "expected_jobs": cost.jobs,
+        "longest_chain": cost.longest_chain,
         "pseudo_family": family,
         "ecutwfc_ry": basis.ecutwfc_ry,
         "valence": dict(basis.valence),

@@ -51,6 +51,9 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     notes = [*source.notes, *plan.cell.notes, *unusual_values(settings), *filter(None, [plan.obstacle])]
     notes += axes_notes(source.crystal, plan.cell, settings)
     hubbard = choose_hubbard(settings.pw, source.crystal, source.hubbard)
+    cost = describe_cost(plan, settings)
+    counts = {"total": sum(jobs.values()), "refinement_at_most": plan.refinement_jobs}
+    counts["longest_chain"] = cost.pop("longest_chain")
     *pair, shortest_angstrom = crystal.closest_pair
     return {
         "formula": crystal.formula,
@@ -79,8 +82,8 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
             }
             for index, multiplet in enumerate(plan.multiplets)
         ],
-        "jobs": {**jobs, "total": sum(jobs.values()), "refinement_at_most": plan.refinement_jobs},
-        "cost": describe_cost(plan, settings),
+        "jobs": jobs | counts,
+        "cost": cost,
         "warnings": list(dict.fromkeys(notes)),
     }
 
@@ -129,9 +132,9 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
         f"At least {jobs['total']} jobs: "
         + ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
         + ".",
-        f"Up to {jobs['refinement_at_most']} more where a level is curved or nears E_F.",
-        "A test for the cutoff, relaxing, the searches for critical points and the modes of a nearly repeated cell add"
-        " jobs that cannot be counted beforehand.",
+        f"Up to {jobs['refinement_at_most']} more where a verdict is open between two scf runs.",
+        "A test for the cutoff, relaxing, a coarse scf mesh and the modes of a nearly repeated cell add further jobs.",
+        f"About {jobs['longest_chain']} jobs run one after another, and each waits in the queue.",
         found["cost"]["summary"],
         *([f"--converge may first spend {budget:g} core-hours, and makes the run dearer."] if budget else []),
         *(f"Warning: {note}" for note in found["warnings"]),

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
+from ..bands.filling import near_bands
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, SLOWEST_MEV, Complexes, Floats
 from ..physics.pair_density import RANGE_EV
 from ..physics.pockets import Pocket, find_pockets
 from ..physics.resampling import coarser_mesh, irreducible_images, lies_on
 from ..physics.zone import Zone, mesh_index, mesh_points
 from ..scan.equilibrium import Equilibrium
-from ..scan.geometry import near_bands
 from ..structures.standard import point_name
 from .dynamical_matrices import ZonePoint
 

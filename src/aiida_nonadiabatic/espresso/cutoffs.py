@@ -67,8 +67,3 @@ def change_from(trial: Trial, higher: Sequence[Trial]) -> Change:
         spread_ev = np.abs(shifts_ev - shifts_ev.mean()).max()
         rows.append(((errors / sizes).max(), spread_ev, abs(trial.pressure_gpa - other.pressure_gpa)))
     return Change(*map(float, np.max(rows, axis=0)))
-
-
-def suits_small_grid(ecutwfc_ry: float, dual: float) -> bool:
-    """Tell whether to try bands on a smaller FFT grid. At a low cutoff it seldom passes its test."""
-    return ecutwfc_ry >= 25 and abs(dual - 4) < 1e-3

@@ -63,9 +63,20 @@ def _read(stem: Path) -> Wavefunctions:
     raise DamagedFile(f"{stem.parent.name}/{stem.name} is missing, as .dat and as .hdf5")
 
 
+def wavefunction_stem(point: int, spin: int, spins: int) -> str:
+    """Return the name, without its suffix, of the file of one k-point and spin. Both are counted from 0."""
+    return f"wfc{('up', 'dw')[spin] if spins == 2 else ''}{point + 1}"
+
+
 def read_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
-    """Read one k-point and spin, both counted from 0, from a `.save` folder."""
-    found = _read(stem := folder / f"wfc{('up', 'dw')[spin] if spins == 2 else ''}{point + 1}")
+    """Read one k-point and spin from a `.save` folder, with any kind of pseudopotential."""
+    return _read(folder / wavefunction_stem(point, spin, spins))
+
+
+def read_normalised_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
+    """Read one k-point and spin of a run with norm-conserving pseudopotentials."""
+    stem = folder / wavefunction_stem(point, spin, spins)
+    found = _read(stem)
     # Under ultrasoft and PAW potentials the plain norm is not 1, and plain overlaps would be wrong.
     if not np.allclose(np.linalg.norm(found.coefficients, axis=1), 1, atol=1e-5, rtol=0):
         raise DamagedFile(f"{folder.name}/{stem.name} cannot be used: its states are not normalised")

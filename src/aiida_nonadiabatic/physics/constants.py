@@ -14,7 +14,7 @@ BOLTZMANN_EV_PER_K = constants.k / constants.e
 RYDBERG_EV = constants.value("Rydberg constant times hc in eV")
 BOHR_ANGSTROM = constants.value("Bohr radius") / constants.angstrom
 
-# Symmetry makes levels equal to a few µeV; the margin covers levels that no stencil could tell apart.
+# Symmetry makes levels equal to a few µeV; the margin covers the noise of an scf run.
 DEGENERACY_EV = 1e-3
 
 # Slower modes are the acoustic ones at Γ, or unstable: 1e-4 Ry, as in postahc.x.

@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter, minimum_filter
@@ -130,6 +131,15 @@ def _interpolation_error(values: Floats, mesh: Mesh) -> Floats:
     return error
 
 
+class SurfacePoints(NamedTuple):
+    """Points on a Fermi surface, with the interpolated energy and its derivatives by the fractional k."""
+
+    kpoints: Floats
+    bands: Ints
+    energies_ev: Floats
+    gradients_ev: Floats
+
+
 @dataclass(frozen=True)
 class FermiSurface:
     """`error_ev` is the error of the interpolated bands, averaged over the surface without regard to its sign."""
@@ -146,6 +156,17 @@ class FermiSurface:
         weights = self.cells.shares(self.fermi_ev, 1) * self.cells.volume / math.prod(self.mesh)
         cells, axes = self.cells[weights > 0], np.eye(3)[np.array(self.mesh) > 1] / self.mesh
         return (cells.corner + cells.size[:, None] / 2) @ axes, cells.band, weights[weights > 0]
+
+    def sample(self, count: int) -> "SurfacePoints":
+        """Return points that each stand for the same density of states, in an order that keeps neighbours together."""
+        kpoints, bands, weights = self.pieces()
+        order = np.lexsort([*kpoints.T, bands])
+        shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        rows = order[np.searchsorted(weights[order].cumsum(), shares * weights.sum())]
+        cells = self.cells[self.cells.shares(self.fermi_ev, 1) > 0][rows]
+        rises_ev = cells.nodes_ev @ _rules(cells.corner.shape[1])[2][1:].T
+        gradients_ev = rises_ev / cells.size[:, None] @ np.diag(self.mesh)[np.array(self.mesh) > 1]
+        return SurfacePoints(kpoints[rows], bands[rows], cells.nodes_ev[:, cells.nodes_ev.shape[1] // 2], gradients_ev)
 
     def integral(self, values: Floats, shift_ev: float = 0.0, order: int = 3) -> Floats:
         """Return (1/N_k) Σ_k δ(ε_nk − E_F − shift) value_nk for each band, from values (k, band) on the mesh."""

@@ -14,54 +14,49 @@ from .constants import Floats
 
 Interval = tuple[float, float]
 
+# A curve runs on to this many times its last point, far beyond any vibration.
+_FAR = 1000
+
 
 @functools.lru_cache(maxsize=4096)
-def _monotone(displacements: tuple[float, ...], energies_ev: tuple[float, ...]) -> PchipInterpolator:
-    return PchipInterpolator(displacements, energies_ev, extrapolate=False)
+def _monotone(knots: tuple[float, ...], energies_ev: tuple[float, ...]) -> PPoly:
+    inner = PchipInterpolator(knots, energies_ev)
+    terms = np.column_stack([inner.c, [0, 0, inner(knots[-1], 1), energies_ev[-1]]])
+    return PPoly(terms, [*knots, _FAR * knots[-1]], extrapolate=False)
 
 
-def _chords(displacements: Floats, energies_ev: Floats) -> PPoly:
-    return PPoly([np.diff(energies_ev) / np.diff(displacements), energies_ev[:-1]], displacements, extrapolate=False)
+def _rough(displacements: Floats, energies_ev: Floats) -> PPoly:
+    slopes = np.diff(energies_ev) / np.diff(displacements)
+    bend = (slopes[-1] - slopes[-2]) / (displacements[-1] - displacements[-3]) if len(slopes) > 1 else 0.0
+    last_slope = slopes[-1] + bend * (displacements[-1] - displacements[-2])
+    terms = [[*(0 * slopes), bend], [*slopes, last_slope], energies_ev]
+    return PPoly(terms, [*displacements, _FAR * displacements[-1]], extrapolate=False)
 
 
 class Curve:
-    """One branch on one side of rest, from displacements 0, ... that grow in magnitude.
+    """One branch on one side of rest, from displacements that grow in magnitude. It starts at the first of them.
 
-    The interpolation is monotone between computed points, so it invents no crossing. A branch that is `flat` at rest
-    is interpolated over the square of the displacement, and with a single displacement it is a parabola throughout.
-    Any other runs on in a straight line past its last point, unless it `ends` there because its critical point has
-    vanished. With `chords` the points are joined by straight lines, which shows how much rests on the interpolation.
+    The interpolation is monotone between the points, so it invents no crossing. Past the last one the branch runs on
+    in a straight line, unless it `ends` there because its critical point has vanished. For a branch that is `flat` at
+    rest, both are done over the square of the displacement. A `rough` curve shows how much rests on these choices: it
+    joins the points by straight lines, and runs on along the parabola through the last three.
     """
 
     def __init__(
-        self, displacements: Floats, energies_ev: Floats, ends: bool = False, flat: bool = False, chords: bool = False
+        self, displacements: Floats, energies_ev: Floats, ends: bool = False, flat: bool = False, rough: bool = False
     ) -> None:
-        def spline(power: int) -> PPoly:
-            if chords:
-                return _chords(displacements, energies_ev)
-            return _monotone(tuple(displacements**power), tuple(energies_ev))
-
-        # The powers of the displacement over which the branch runs, between its points and beyond them.
-        self._power = 2 if flat and not chords else 1
-        self._outer_power = self._power if len(displacements) == 2 else 1
-        self._spline = spline(self._power)
-        self._last = float(displacements[-1])
-        self._last_ev = float(energies_ev[-1])
-        self._last_knot = float((outer := spline(self._outer_power)).x[-1])
-        self._last_slope = float(outer(self._last_knot, 1))
+        self._power = 2 if flat and not rough else 1
+        knots = displacements**self._power
+        self._spline = _rough(knots, energies_ev) if rough else _monotone(tuple(knots), tuple(energies_ev))
         self._turning = displacements
-        self._end = self._last if ends else math.inf
+        self._end = float(displacements[-1]) if ends else math.inf
 
     def __call__(self, displacements: Floats) -> Floats:
-        beyond = np.maximum(displacements**self._outer_power - self._last_knot, 0)
-        return self._spline(np.minimum(displacements**self._power, self._spline.x[-1])) + self._last_slope * beyond
+        return self._spline(np.clip(displacements**self._power, self._spline.x[0], self._spline.x[-1]))
 
     def _reaches(self, energy_ev: float) -> list[float]:
-        roots = [max(float(x), 0) ** (1 / self._power) for x in self._spline.solve(energy_ev) if not math.isnan(x)]
-        if self._end > self._last and (energy_ev - self._last_ev) * self._last_slope > 0:
-            knot = self._last_knot + (energy_ev - self._last_ev) / self._last_slope
-            roots.append(knot ** (1 / self._outer_power))
-        return roots
+        roots = (max(float(x), 0) ** (1 / self._power) for x in self._spline.solve(energy_ev) if not math.isnan(x))
+        return [root for root in roots if root <= self._end]
 
     def crossing(self) -> float:
         """Return the smallest displacement at which x is zero, or infinity."""
@@ -69,11 +64,11 @@ class Curve:
 
     def inside(self, window_ev: float) -> list[Interval]:
         """Return the stretches on which |x| is below the window, in order."""
-        edges = sorted({0.0, *self._reaches(window_ev), *self._reaches(-window_ev), self._end})
+        edges = sorted({float(self._turning[0]), *self._reaches(window_ev), *self._reaches(-window_ev), self._end})
         return [
             (low, high)
             for low, high in itertools.pairwise(edges)
-            if abs(self(np.array(low + min(high - low, self._last) / 2))) < window_ev
+            if abs(self(np.array(low + min(high - low, self._turning[-1]) / 2))) < window_ev
         ]
 
     def entry(self, window_ev: float) -> float:
@@ -84,6 +79,8 @@ class Curve:
         """Return the smallest |x| up to an amplitude."""
         if self.crossing() <= amplitude:
             return 0.0
+        if self._turning[0] > amplitude * (1 + 1e-9):
+            return math.inf
         return float(np.abs(self(np.minimum([*self._turning, amplitude], min(amplitude, self._end)))).min())
 
 

@@ -6,19 +6,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from .constants import Floats
-from .slopes import level_average
-from .zone import Mesh, Zone
 
 _BINS_PER_WIDTH = 50
 _TAIL_WIDTHS = 6
-
-
-def multiplet_couplings_ev(zone: Zone, mesh: Mesh, shifts_ev: Floats, rest_ev: Floats, degeneracy: int) -> Floats:
-    """Return d_nk, with d_nk² = Σ_partners (Q0 ∂(ε_nk − E_F)/∂Q)², from one partner's shifts on a whole mesh.
-
-    The sum over partners is the degeneracy times one partner's average over the point group.
-    """
-    return np.sqrt(degeneracy * zone.average(level_average(shifts_ev**2, rest_ev), mesh))
 
 
 def weighted_density(energies_ev: Floats, weights: Floats, grid_ev: Floats, width_ev: float) -> Floats:

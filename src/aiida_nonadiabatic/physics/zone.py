@@ -44,8 +44,6 @@ class Zone:
     reciprocal_per_angstrom: Floats
     rotations: Ints
     vacuum_axis: int | None = None
-    # The rotations and translations of the crystal, in fractional coordinates, if they are known.
-    operations: tuple[Ints, Floats] | None = None
 
     @classmethod
     def of_lattice(cls, cell_angstrom: Floats, rotations: Ints, vacuum_axis: int | None = None) -> "Zone":
@@ -87,6 +85,25 @@ class Zone:
     def little_group(self, k: Floats) -> Ints:
         return self.rotations[np.abs(wrap(k @ self.rotations - k)).max(axis=1) < SAME_K]
 
+    def pins(self, k: Floats) -> bool:
+        """Tell whether symmetry forbids any slope at k."""
+        return not (self.little_group(k).sum(axis=0) * self.periodic).any()
+
+    def irreducible_images(self, kpoints: Floats) -> tuple[Floats, Ints]:
+        """Return the first of each set of equivalent k-points, and the row of each given point among those."""
+        lowest = np.full(len(kpoints), np.iinfo(np.int64).max)
+        for rotation in self.rotations:
+            # Three numbers of 21 bits make one key, and tell apart less than `SAME_K`.
+            steps = np.rint(kpoints @ rotation * 2**21).astype(np.int64) % 2**21
+            lowest = np.minimum(lowest, steps @ [2**42, 2**21, 1])
+        _, firsts, rows = np.unique(lowest, return_index=True, return_inverse=True)
+        return kpoints[firsts], rows
+
+    def has_image_among(self, kpoints: Floats, others: Floats) -> np.ndarray:
+        """Mark the k-points that are equivalent to one of the others."""
+        images = np.unique((others @ self.rotations).reshape(-1, 3).round(9) % 1, axis=0)
+        return np.array([np.abs(wrap(images - k)).max(axis=1).min() < 10 * SAME_K for k in kpoints])
+
     def free_directions(self, k: Floats | None = None) -> Floats:
         """Return orthonormal Cartesian rows along which symmetry lets a band have a slope at k, or at a general k."""
         basis = self.reciprocal_per_angstrom
@@ -104,7 +121,10 @@ class Zone:
         """Move k onto the symmetry elements that pass within the given distance."""
         for _ in range(20):
             shifts = wrap(k @ self.rotations - k)
-            k = k + shifts[self.length_per_angstrom(shifts) < 2 * within_per_angstrom].mean(axis=0)
+            shifts = shifts[self.length_per_angstrom(shifts) < 2 * within_per_angstrom]
+            if np.abs(shifts).max() < 1e-12:
+                break
+            k = k + shifts.mean(axis=0)
         return k
 
     def pinned_points(self) -> Floats:

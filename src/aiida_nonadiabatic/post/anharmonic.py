@@ -9,7 +9,6 @@ from ..physics.anharmonic import QUANTA, Well, fit_well, solve_well
 from ..physics.constants import Floats
 from ..physics.fluctuation import Interval
 from ..results.fluctuation import Anharmonic
-from ..scan.smoothness import harmonic_ev
 from ..scan.verdict import ModeAnalysis
 from ..structures.modes import Direction
 
@@ -29,14 +28,19 @@ def _coordinate_per_angstrom(direction: Direction) -> float:
     return float(direction.coordinate_per_angstrom / direction.cells**0.5)
 
 
+def _harmonic_ev(direction: Direction, phonon_ev: float, displacement_angstrom: float) -> float:
+    """Return the height of the well that the force constants give."""
+    return phonon_ev / 4 * (displacement_angstrom / (direction.zero_point_angstrom or np.inf)) ** 2
+
+
 def _samples(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
     coordinates, energies_ev = [], []
     for direction, sides in zip(analysis.mode.multiplet.directions, analysis.mode.sides, strict=True):
         for side in sides:
-            displacements, heights_ev = side.displacement_angstrom[1:], side.distortion_ev[1:]
+            displacements, heights_ev = side.computed_angstrom[1:], side.distortion_ev[1:]
             if len(displacements) == 1:  # the force constants give the bottom of the well
                 displacements = [displacements[0] / 8, *displacements]
-                heights_ev = [harmonic_ev(direction, analysis.frequency_mev / 1000, displacements[0]), *heights_ev]
+                heights_ev = [_harmonic_ev(direction, analysis.frequency_mev / 1000, displacements[0]), *heights_ev]
             amplitudes = side.sign * _coordinate_per_angstrom(direction) * np.array(displacements)
             coordinates += list(np.outer(amplitudes, direction.orbit[0]))
             energies_ev += [energy_ev / direction.cells for energy_ev in heights_ev]

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..physics.amplitudes import signed_root
 from ..results.convergence import Convergence
 from ..results.crystal import Mode
@@ -17,8 +15,8 @@ _APPROXIMATIONS = (
     "Bands are Kohn-Sham bands without spin-orbit coupling.",
     "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
     "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
-    "New critical points are looked for at the rms amplitude; away from Γ, only where q connects two Fermi sheets. "
-    "The probability averages over the frozen directions, with levels that are extrapolated past the scan.",
+    "The probability averages over the frozen directions. It, and a margin beyond the largest computed displacement, "
+    "rest on levels that are extrapolated.",
     "For `all_modes` the shifts of the modes add independently, and each mode at Γ stands for a flat branch.",
     "λ and the nonadiabatic frequency come from band slopes at T = 0, with no dispersion and no lifetime. Different "
     "bands are coupled only by an odd mode, and only within ħω of each other.",
@@ -40,11 +38,6 @@ _WELL_RATIO = 1.25
 _UNCOUPLED = 5e-3
 
 
-def _has_long_step(mode: ModeScan) -> Iterator[bool]:
-    for direction, (side, _) in zip(mode.multiplet.directions, mode.sides, strict=True):
-        yield side.displacement_angstrom[1] > 0.49 * (direction.referred_angstrom or np.inf)
-
-
 def _has_unsearched_side(mode: ModeScan) -> bool:
     return mode.multiplet.frequency_mev > 0 and not all(side.searched_angstrom for pair in mode.sides for side in pair)
 
@@ -63,11 +56,14 @@ def approximations(header: Header) -> list[str]:
     modes = [mode for mode in header.scan.modes if mode.dense_displacement_angstrom]
     if not header.scan.forces_on_scf_mesh or any(mode.screening_ev2 is None for mode in modes):
         texts.append("The k mesh of the forces is not known here, so their static screening is taken to be converged.")
-    if long := [mode.multiplet.name for mode in header.scan.modes if any(_has_long_step(mode))]:
+    if header.scan.rest.search_kpoints:
         texts.append(
-            f"The slopes of {', '.join(long)} are central differences over up to the rms amplitude, where a parabola "
-            "is estimated to hold them to 2 %. With one amplitude, a well has the curvature of the force constants, "
-            "and a level without a slope moves as the square of the displacement."
+            "The bands come from a model of each scf run, which pw.x has checked. Between the scf runs of a mode the "
+            "Hamiltonian is a parabola. With one amplitude, a well has the curvature of the force constants."
+        )
+    else:
+        texts.append(
+            "New critical points were looked for at the rms amplitude; away from Γ, only where q joins two sheets."
         )
     if unsearched := [
         mode.multiplet.name for mode in header.scan.modes if header.scan.rest.audited and _has_unsearched_side(mode)

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..bands.fermi_level import splined_surfaces
+from ..bands.filling import Filling
 from ..physics.constants import DEGENERACY_EV, Complexes, Floats
 from ..physics.fermi import smeared_delta_per_ev
 from ..physics.phonon_renormalisation import phonon_self_energy, static_screening_ev2
-from ..physics.samples import BandSamples
+from ..physics.samples import unfolded
 from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
 from ..results.corrections import PhononCorrection
 from ..results.greens import MatrixElements
 from ..scan.elements import ModeElements
-from ..scan.geometry import Filling
 from ..structures.modes import Multiplet
 from ..structures.supercells import cell_count
 from .input_file import PostInput
@@ -152,8 +153,17 @@ class CellElements:
         within_ev2 = np.pad(within_ev2, [(0, 0), (0, 0), (0, scan.rest.near_bands[1])])[
             ..., slice(*scan.rest.near_bands)
         ]
-        on_mesh = BandSamples(scan.zone, self._array("kpoints"), within_ev2).on_mesh(scan.rest.sampling.dense_kpoints)
-        return max(scan.rest.fermi_level(scan.zone, self.given.arrays["rest"]).integral(on_mesh)[0], 0)
+        rest, mesh = scan.rest, scan.rest.sampling.dense_kpoints
+        if not rest.dos_per_ev:
+            return 0.0
+        on_mesh = unfolded(scan.zone, self._array("kpoints"), within_ev2, mesh)
+        filling = rest.filling.model_copy(update={"electrons": rest.filling.electrons - 2 * rest.near_bands[0]})
+        surfaces = splined_surfaces(self.given.arrays["rest"], mesh, filling)
+        pairs = list(zip(surfaces, (values for values, _ in filling.reservoirs(on_mesh)), strict=True))
+        total_ev = sum(surface.integral(values).sum() for surface, values in pairs)
+        # The dense mesh gives the mean over the surface, but may be too coarse for the density of states.
+        states = sum(surface.pieces()[2].sum() for surface in surfaces)
+        return max(float(total_ev / states * rest.dos_per_ev), 0) if states else 0.0
 
     def _sums(self, multiplet: Multiplet, partners: slice) -> tuple[float | None, PhononCorrection]:
         """Return λ from within the levels, and the phonon corrections from between them."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..bands.tolerances import EMPTY_RANGE_EV
 from ..errors import InputError
 from ..physics.pair_density import RANGE_EV
 from ..physics.slope_couplings import weighted_density
 from ..results import Results
 from ..scan.all_modes import all_modes, crystal_verdict
-from ..scan.geometry import EMPTY_RANGE_EV
 from ..settings import PostSettings
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings
 from .elements import from_matrix_elements

@@ -1,6 +1,8 @@
 """`aiida-nonadiabatic-post`: needs no profile, so it runs on a cluster or by hand."""
 
+import resource
 import sys
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,8 +10,8 @@ from typing import Any
 import click
 import numpy as np
 
-from ..archive import open_archive
-from ..errors import InputError
+from ..archive import open_archive, write_archive
+from ..errors import DamagedFile, InputError
 from ..garbage import rarely_collected
 from ..replacing import replacing
 from .flags import changes_from, post_flags
@@ -48,6 +50,14 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
             from ..reduce.tasks import reduce_files
 
             np.savez(output_file, allow_pickle=False, **reduce_files(fields["reduce"], arrays, input_file.parent))
+        elif "model" in fields:
+            from ..scan.tasks import run_model_task
+
+            record, found = run_model_task(fields["model"], input_file.parent)
+            record["processor_seconds"] = time.process_time()
+            record["memory_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            with replacing(output_file) as draft, draft.open("wb") as handle:
+                write_archive(handle, {"record": record}, found.items())
         elif "molecule" in fields:
             from ..molecules.tasks import run_task
 
@@ -55,5 +65,5 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
         else:
             _write(output_file, _results(fields, arrays, changes_from(flags)))
     except (InputError, OSError) as error:
-        click.echo(f"{REFUSAL}{error}", err=True)
+        click.echo(f"{REFUSAL}{DamagedFile.MARK * isinstance(error, DamagedFile)}{error}", err=True)
         sys.exit(2)

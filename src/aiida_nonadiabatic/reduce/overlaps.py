@@ -7,13 +7,13 @@ import numpy as np
 
 from ..errors import DamagedFile
 from ..espresso.capacity import part_name, parts_in
-from ..espresso.wavefunctions import Wavefunctions, read_wavefunctions
+from ..espresso.wavefunctions import Wavefunctions, read_normalised_wavefunctions
 from ..physics.constants import Floats
 from ..physics.overlaps import displaced_hamiltonian_ev, overlap_matrix
 
 
 def _read(folder: Path, point: int, spin: int, spins: int, k: Floats) -> Wavefunctions:
-    found = read_wavefunctions(folder, point, spin, spins)
+    found = read_normalised_wavefunctions(folder, point, spin, spins)
     if not np.allclose(found.k, k, atol=1e-5, rtol=0):
         raise DamagedFile(f"the wavefunctions in {folder.name} are for other k-points than were asked for")
     return found

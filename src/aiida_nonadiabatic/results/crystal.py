@@ -64,7 +64,7 @@ class Mode(ModeFluctuation):
 class Results(RunRecord):
     """The result of one run on a crystal. The name of each field that has a unit ends in it."""
 
-    version: Literal[1, 2] = Field(2, alias="schema", description="Version of the format of `results.json`.")
+    version: Literal[1, 2, 3] = Field(3, alias="schema", description="Version of the format of `results.json`.")
     formula: str = Field(description="The formula unit; `kinds` lists the primitive cell.")
     spacegroup: str = Field(description="Hermann-Mauguin symbol of the space group.")
     verdict: Verdict | None = Field(

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from ..physics.level_kinds import Kind
 from .base import Record
 
+Kind = Literal["minimum", "maximum", "saddle", "conical"]
 Verdict = Literal["crosses", "antiadiabatic", "undecided", "adiabatic", "insulating", "unstable"]
 
 DISPLACEMENT = "Displacement means the largest displacement of one atom."
@@ -27,8 +27,8 @@ class Margin(Record):
     )
     crossing_angstrom: float | None = Field(
         None,
-        description="Smallest displacement at which a level reaches E_F; null if none does in the scan, or the mode "
-        "is unstable.",
+        description="Smallest displacement at which a level reaches E_F; null if none does within twice the rms "
+        "amplitude or within the scan, or the mode is unstable.",
     )
     crossing_ratio: float | None = Field(
         None, description="`crossing_angstrom` over the rms amplitude; null if that displacement is null."
@@ -55,7 +55,7 @@ class CriticalPoint(Margin):
     bands: list[int] = Field(description="The bands that meet in this level, counted from 1.")
     kind: Kind = Field(
         description="Type of the critical point. The apex of a `conical` one can enter the window, but never counts "
-        "as crossing."
+        "as crossing. If the mode splits a cone or a band crossing, this is the type of the part nearest E_F."
     )
     energy_ev: float = Field(
         description="Energy of the level at rest, measured from E_F (from mid-gap in an insulator)."
@@ -111,9 +111,16 @@ class LevelCurve(Record):
         description="The k-point from which the branch starts. It is one of those that symmetry makes equivalent at "
         "rest."
     )
-    displacement_angstrom: list[float] = Field(description="Computed displacements, from rest outwards.")
+    displacement_angstrom: list[float] = Field(
+        description="The displacements at which the level was found, from rest outwards."
+    )
     energy_ev: list[float] = Field(
         description="Energy of the level at each displacement, measured from the E_F of that displacement."
+    )
+    error_ev: list[float] | None = Field(
+        None,
+        description="Error of each energy: that of E_F, the miss of the band model, and between two scf runs that of "
+        "the interpolation. Null before format 3.",
     )
 
 
@@ -168,19 +175,24 @@ class Dispersion(BandPath):
 
 
 class SamplingError(Record):
-    """The error from the k sampling, estimated from the roughness of the bands on the dense mesh. It is no bound."""
+    """The errors from the k sampling and from the band model. They are estimates, and no bounds."""
 
-    fermi_energy_ev: float = Field(description="Error of E_F, and so of each level's distance from it.")
+    fermi_energy_ev: float = Field(description="Error of E_F.")
+    band_model_ev: float | None = Field(
+        None,
+        description="How far the band model misses pw.x in a level's distance from E_F, at rest or where the verdict "
+        "is decided. It adds to the error of E_F. Null for a run that had no band model.",
+    )
     crossing_angstrom: float | None = Field(
-        description="Error of the displacement at which a level reaches E_F, from E_F and from the interpolation "
-        "between the computed displacements; null if no level does."
+        description="Error of the displacement at which a level reaches E_F, from the errors of the levels and of "
+        "the curve through them; null if no level does."
     )
     frequency_dense_mesh_mev: float | None = Field(
         description="ħω with the unsmeared Fermi surface of the dense mesh; null without band slopes."
     )
     verdicts: list[Verdict] = Field(
-        description="The verdicts that are possible within the errors of E_F and ħω. Two or more mean that the k "
-        "meshes are not converged."
+        description="The verdicts that are possible within the errors of the levels and of ħω. Two or more mean that "
+        "the run is not converged."
     )
 
 

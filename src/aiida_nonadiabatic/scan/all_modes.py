@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.constants import Floats
+from ..physics.fluctuation import Curve
 from ..physics.zone import SAME_K, wrap
 from ..results.fluctuation import AllModes, Verdict
 from ..structures.supercells import cell_count
@@ -25,10 +26,11 @@ def _moments_ev(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
     mean of both signs is quadratic in the amplitude, and so varies by twice its square.
     """
     rest, rms = analysis.rest, analysis.rms_angstrom(0) or 0.0
-    sums = np.zeros((3, len(rest.points)))
+    sums = np.zeros((3, len(rest.levels)))
     for side in analysis.mode.sides[0]:
         for branch in side.branches:
-            shift_ev = float(side.curve(branch)(np.array(rms)) - side.relative_ev(branch)[0])
+            curve = side.curve(branch)
+            shift_ev = float(curve(np.array(rms)) - side.relative_ev(branch)[0]) if isinstance(curve, Curve) else 0.0
             if rest.gap_ev:  # mid-gap moves with the edges, so it is no reference
                 shift_ev += np.interp(rms, side.displacement_angstrom, side.fermi_ev[0]) - side.fermi_ev[0][0]
             sums[:, branch.point] += branch.members * shift_ev ** np.arange(3)
@@ -76,9 +78,15 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
     means_ev, variances_ev2 = np.array([_moments_ev(each) for each, _ in ensemble]).swapaxes(0, 1)
     mean_ev, variance_ev2 = weights @ means_ev, weights @ variances_ev2
     phonons_ev = np.array([each.frequency_mev / 1000 for each, _ in ensemble])
-    energies_ev = np.array([rest.relative_ev(point) for point in rest.points])
-    error_ev = max(each.mode.fermi_error_ev for each, _ in ensemble)
-    for index, (point, distance_ev) in enumerate(zip(rest.points, np.abs(energies_ev), strict=True)):
+    energies_ev = np.array([rest.relative_ev(point) for point in rest.levels])
+    error_ev = max(each.mode.level_error_ev for each, _ in ensemble)
+    kinds = [{point.kind} for point in rest.levels]
+    for analysis, _ in ensemble:
+        for branch in (branch for side in analysis.mode.sides[0] for branch in side.branches if branch.members):
+            kinds[branch.point].add(analysis.kind_of(branch))
+    for index, distance_ev in enumerate(np.abs(energies_ev)):
+        if kinds[index] == {"kink"}:  # no mode makes a critical point of it
+            continue
         rms_ev = float(np.sqrt(variance_ev2[index] + mean_ev[index] ** 2))
         shares = weights * variances_ev2[:, index] + _NO_SHIFT_EV**2
         if rest.gap_ev:
@@ -89,7 +97,7 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
             rms_ev = float(np.sqrt(square_ev2) * distance_ev / (distance_ev + rest.gap_ev / 2))
         margin_ev = distance_ev - rms_ev - np.average(phonons_ev, weights=shares)
         verdict: Verdict = "insulating" if rest.gap_ev else "adiabatic"
-        if distance_ev < rms_ev and (point.kind != "conical" or rest.gap_ev):
+        if distance_ev < rms_ev and (kinds[index] - {"conical", "kink"} or rest.gap_ev):
             verdict = "crosses"
         elif margin_ev < 0:
             verdict = "antiadiabatic"
@@ -105,13 +113,15 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
     if not risks:
         return None
     worst = min(risks, key=lambda risk: risk.rank)
-    point, verdict, reasons = scan.rest.points[worst.point], worst.verdict, []
+    point, verdict, reasons = scan.rest.levels[worst.point], worst.verdict, []
     if verdict == "undecided":
-        reasons.append("The margin is within the error of E_F. Raise --dense-kpoints.")
+        reasons.append("The margin is within the error of the levels. Raise --dense-kpoints and --ecutwfc.")
     for mode in scan.in_step_modes:
         own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
         if overall_verdict([own, verdict]) != verdict:
             verdict, reasons = own, [f"The small cell's mode {mode.multiplet.name} is {own}.", reason or ""]
+    if not all(mode.miss.holds for mode in (*scan.modes, *scan.in_step_modes)):
+        verdict, reasons = "undecided", ["The band model of a mode has failed its check: see that mode's reason."]
     if verdict in CLEARED and not scan.complete:
         verdict, reasons = "undecided", ["A job failed, so not every mode was tested. Run again."]
     if verdict in CLEARED and "undecided" in verdicts:

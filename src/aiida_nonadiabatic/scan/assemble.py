@@ -1,51 +1,87 @@
-"""Joining the frozen geometries into a scan."""
+"""The scan so far: which scf runs it still needs, where pw.x must check it, and the record that it makes."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
-from ..physics.samples import BandSamples
-from ..results.fluctuation import Dispersion, PathBands
-from ..structures.modes import select
+from ..results.fluctuation import Dispersion
+from ..settings import FluctuationSettings
+from ..structures.crystal import Crystal
+from ..structures.modes import Multiplet, select
 from ..structures.standard import describe_path
 from ..structures.symmetry import Symmetry
+from .check import Miss
+from .direction import DirectionScan
+from .equilibrium import Equilibrium
 from .mean_force import mean_shift_angstrom
-from .progress import STEP_SHARE, ScanProgress
-from .record import HalfScan, ModeScan, Scan
-from .slopes import MeshScan, swapped_frequency_mev
-
-# Third-order terms change a slope that is taken over the usual step by up to half of this.
-_SLOPE_SHARE = 0.01
+from .plan import FrozenPoint, amplitude_angstrom, frozen_point
+from .record import ModeScan, Scan
+from .verdict import ModeAnalysis
 
 
-def _from_fermi(path_ev: list[list[list[float]]], fermi_ev: Floats | list[float]) -> list[list[float]]:
-    """Return (band, k), with the bands of the second spin after those of the first."""
-    return list(np.concatenate(np.array(path_ev) - np.array(fermi_ev)[:, None, None]).round(4).tolist())
+class FrozenRun(NamedTuple):
+    """What the scf run of a displacement gives besides its bands."""
+
+    point: FrozenPoint
+    moment_change_bohr: float
+    forces_ev_per_angstrom: Floats | None
 
 
-class PartialScan(ScanProgress):
-    """A scan that can be joined as far as its modes have finished."""
+@dataclass(frozen=True)
+class PartialScan:
+    """`misses` holds the check of each mode that has one. `left_out` names the modes whose forces were not computed."""
 
-    def _path_bands(self, mode: int, sides: tuple[HalfScan, HalfScan]) -> list[PathBands]:
-        reference = self._reference(mode)
-        # The branches were moved to the primitive cell's scale; these bands are still on their own cell's.
-        scale_ev = np.subtract(self.references[0].fermi_scf_mesh_ev, reference.fermi_scf_mesh_ev)
-        found = {0.0: _from_fermi(reference.path_ev, self.rest.fermi_ev - scale_ev)}
-        for record in self._records(mode, 0):
-            displacement = record.point.displacement_angstrom
-            side = sides[displacement < 0]
-            fermi_ev = np.array(side.fermi_ev)[:, side.displacement_angstrom.index(abs(displacement))] - scale_ev
-            for sign, path_ev in zip((1, -1), record.paths_ev, strict=False):
-                found[sign * displacement] = _from_fermi(path_ev, fermi_ev)
-        return [PathBands(displacement_angstrom=at, energy_ev=found[at]) for at in sorted(found)]
+    crystal: Crystal
+    rest: Equilibrium
+    multiplets: list[Multiplet]
+    settings: FluctuationSettings
+    directions: list[DirectionScan]
+    misses: Mapping[int, Miss] = field(default_factory=dict)
+    runs: list[FrozenRun] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
 
-    def _mode_scan(self, mode: int, forces: Floats | None) -> ModeScan:
-        scan = self._bare_scan(mode)
-        scan.bands = self._path_bands(mode, scan.sides[0])
-        scan.mean_shift_angstrom = mean_shift_angstrom(self.crystal, self._own, mode, self._records(mode, 0), forces)
-        return scan
+    @property
+    def _own(self) -> list[Multiplet]:
+        """The normal modes of the cell. Those of a smaller cell follow them."""
+        return [multiplet for multiplet in self.multiplets if multiplet.parts is None]
+
+    def _directions_of(self, mode: int) -> list[DirectionScan]:
+        return sorted((each for each in self.directions if each.mode == mode), key=lambda each: each.direction)
+
+    def finished_modes(self) -> list[int]:
+        """Return the modes of which every direction has been scanned."""
+        wanted = select(self.multiplets, self.settings.modes)
+        return [mode for mode in wanted if len(self._directions_of(mode)) == len(self.multiplets[mode].directions)]
+
+    def _mode_scan(self, mode: int) -> ModeScan:
+        """Return what the verdict needs."""
+        directions, at_rest, own = self._directions_of(mode), self.rest.miss, self.misses.get(mode, Miss())
+        within = [run for run in self.runs if run.point.mode == mode and abs(run.point.ratio) <= 1]
+        return ModeScan(
+            multiplet=self.multiplets[mode],
+            sides=[each.sides for each in directions],
+            bands=directions[0].bands,
+            dense_displacement_angstrom=[],
+            fermi_error_ev=max(
+                self.rest.fermi_error_ev, *(each.fermi_error_ev + at_rest.fermi_ev for each in directions)
+            ),
+            moment_change_bohr=max((run.moment_change_bohr for run in within), default=0.0),
+            frequency_dense_mesh_mev=None,
+            miss=Miss(level_ev=max(at_rest.level_ev, own.level_ev), holds=at_rest.holds and own.holds),
+        )
+
+    def further_points(self) -> list[FrozenPoint]:
+        """Return the rungs whose interpolation leaves a verdict open. Each is to get an scf run."""
+        points, temperature_k = [], self.settings.temperature_k
+        for mode in self.finished_modes():
+            for direction, at in ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k).open_rungs():
+                ratio = at / amplitude_angstrom(self.multiplets[mode], direction, temperature_k)
+                points.append(frozen_point(self.multiplets, mode, direction, ratio, temperature_k))
+        return list({(point.mode, point.direction, point.ratio): point for point in points}.values())
 
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
@@ -56,47 +92,44 @@ class PartialScan(ScanProgress):
         if not wanted:
             warnings = ["No mode was frozen, so there is no verdict from frozen modes."]
         if lost:
-            warnings.append(f"The verdict is incomplete: pw.x failed for {', '.join(lost)}.")
+            warnings.append(f"The verdict is incomplete: a job failed for {', '.join(lost)}.")
         return warnings, not lost
 
-    def _step_share(self, mode: int, dense: MeshScan) -> float:
-        """Return the error of λ from the step over which the slopes are taken."""
-        if any(record.point.is_small_step for record in self._records(mode, 0)):
-            return _SLOPE_SHARE
-        coupling, error = dense.step_error(self.multiplets[mode])
-        return STEP_SHARE + (error / coupling if coupling else 0)
+    def _with_couplings(self, mode: int, forces_on_scf_mesh: bool, rest_forces: Floats | None) -> ModeScan:
+        scan, first, multiplet = self._mode_scan(mode), self._directions_of(mode)[0], self.multiplets[mode]
+        forces = {
+            run.point.displacement_angstrom: run.forces_ev_per_angstrom
+            for run in self.runs
+            if run.point.mode == mode and run.forces_ev_per_angstrom is not None
+        }
+        scan.mean_shift_angstrom = mean_shift_angstrom(self.crystal, self._own, mode, forces, rest_forces)
+        if first.surface_coupling_ev is None:
+            scan.searched_displacement_angstrom = first.dense_displacement_angstrom
+            return scan
+        scan.dense_displacement_angstrom = first.dense_displacement_angstrom
+        scan.surface_coupling_ev = first.surface_coupling_ev
+        if forces_on_scf_mesh and first.screening_ev2 is not None:
+            # The intraband screening converges slowest, so that of the scf mesh is swapped for the true one.
+            true_ev2 = 4 * multiplet.frequency_mev / 1000 * first.surface_coupling_ev[0] / multiplet.degeneracy
+            scan.screening_ev2 = first.screening_ev2
+            scan.frequency_dense_mesh_mev = signed_root(
+                multiplet.frequency_mev**2 + 1e6 * (scan.screening_ev2 - true_ev2)
+            )
+        return scan
 
-    def _modes(
-        self, scf: BandSamples, forces_on_scf_mesh: bool, rest_forces: Floats | None
-    ) -> tuple[list[ModeScan], dict[str, Floats]]:
-        rest, near, bands, dense_ev = self.rest, slice(*self.rest.near_bands), self.bands, self._dense_ev
-        dense_mesh, scf_mesh = rest.sampling.dense_kpoints, rest.sampling.kpoints
-        scf_ev = scf.on_mesh(scf_mesh)[..., near] - np.array(rest.fermi_scf_mesh_ev)[:, None]
-        modes, arrays, fermi = [], {"rest": dense_ev}, rest.fermi_level(bands.zone, dense_ev)
-        for mode_index, mode in enumerate(mode for mode in self.finished_modes() if mode < len(self._own)):
-            multiplet, scan = self.multiplets[mode], self._mode_scan(mode, rest_forces)
-            dense = MeshScan(dense_mesh, dense_ev, self._on_mesh(mode, "dense_ev"))
-            if dense.displaced_ev:
-                arrays[f"couplings_{mode_index}"] = dense.couplings_ev(bands.zone, multiplet)
-                arrays[f"energies_{mode_index}"] = np.array(list(dense.displaced_ev.values()))
-                total_ev, error_ev = fermi.integral(arrays[f"couplings_{mode_index}"] ** 2)
-                scan.surface_coupling_ev = max(total_ev, 0), error_ev + self._step_share(mode, dense) * abs(total_ev)
-            elif searched_ev := self._on_mesh(mode, "searched_ev"):
-                arrays[f"searched_{mode_index}"] = np.array(list(searched_ev.values()), dtype=np.float32)
-                scan.searched_displacement_angstrom = list(searched_ev)
-            if dense.displaced_ev and forces_on_scf_mesh:
-                coarse = MeshScan(scf_mesh, scf_ev, self._on_mesh(mode, "scf_ev"))
-                scan.screening_ev2 = coarse.screening_ev2(bands.zone, multiplet, rest.filling)
-                true_ev2 = 4 * multiplet.frequency_mev / 1000 * max(total_ev, 0) / multiplet.degeneracy
-                scan.frequency_dense_mesh_mev = swapped_frequency_mev(
-                    multiplet.frequency_mev, scan.screening_ev2, true_ev2
-                )
-            modes.append(scan)
-        return modes, arrays
+    def arrays(self, rest_ev: Floats, of_modes: Mapping[int, Mapping[str, Floats]]) -> dict[str, np.ndarray]:
+        """Return the arrays of the scan, given those of the first direction of each mode."""
+        arrays: dict[str, np.ndarray] = {"rest": rest_ev}
+        for index, mode in enumerate(self.finished_modes()):
+            own = of_modes.get(mode, {})
+            if "couplings" in own:
+                arrays[f"couplings_{index}"] = own["couplings"]
+            if "energies" in own:
+                arrays[f"{'energies' if 'couplings' in own else 'searched'}_{index}"] = own["energies"].astype("f4")
+        return arrays
 
     def assemble(
         self,
-        scf: BandSamples,
         *,
         dispersion: Dispersion | None,
         settings: dict[str, Any],
@@ -104,20 +137,19 @@ class PartialScan(ScanProgress):
         forces_on_scf_mesh: bool = True,
         rest_forces_ev_per_angstrom: Floats | None = None,
         failed_modes: Collection[int] = (),
-    ) -> tuple[Scan, dict[str, Floats]]:
-        """Return the scan and its arrays, given the bands at rest on the scf mesh.
-
-        The `failed_modes` lack a displacement that was planned for them.
-        """
-        modes, arrays = self._modes(scf, forces_on_scf_mesh, rest_forces_ev_per_angstrom)
-        crystal, bands = self.crystal, self.bands
+    ) -> Scan:
+        """Return the scan. The `failed_modes` lack a job that was planned for them."""
+        crystal, finished, own = self.crystal, self.finished_modes(), len(self._own)
         omissions, has_every_mode = self._omissions()
-        in_step = [self._bare_scan(mode) for mode in self.finished_modes() if mode >= len(self._own)]
-        for mode, scanned in zip(self.finished_modes(), [*modes, *in_step], strict=True):
+        forces = forces_on_scf_mesh, rest_forces_ev_per_angstrom
+        modes = [self._with_couplings(mode, *forces) for mode in finished if mode < own]
+        in_step = [self._mode_scan(mode) for mode in finished if mode >= own]
+        for mode, scanned in zip(finished, [*modes, *in_step], strict=True):
             scanned.complete = mode not in failed_modes
-        scan = Scan(
+        symmetry = Symmetry.of(crystal)
+        return Scan(
             formula=crystal.formula,
-            spacegroup=Symmetry.of(crystal).spacegroup,
+            spacegroup=symmetry.spacegroup,
             cell_angstrom=crystal.cell_angstrom.tolist(),
             kinds=[kind.name for kind in crystal.kinds],
             symbols=[kind.symbol for kind in crystal.kinds],
@@ -125,15 +157,14 @@ class PartialScan(ScanProgress):
             temperature_k=self.settings.temperature_k,
             complete=has_every_mode and not failed_modes,
             rest=self.rest,
-            band_path=describe_path(bands.zone, np.array(self.rest.sampling.path), self.rest.sampling.path_labels),
+            band_path=describe_path(symmetry.zone, np.array(self.rest.sampling.path), self.rest.sampling.path_labels),
             dispersion=dispersion,
             modes=modes,
             settings=settings,
             warnings=[*omissions, *warnings, *self.rest.warnings],
-            rotations=bands.zone.rotations.tolist(),
+            rotations=symmetry.zone.rotations.tolist(),
             forces_on_scf_mesh=forces_on_scf_mesh,
             free_coordinates=sum(multiplet.symmetric for multiplet in self._own),
             multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self._own) + len(self.left_out),
             in_step_modes=in_step,
         )
-        return scan, arrays

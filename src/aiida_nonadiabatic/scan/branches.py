@@ -1,200 +1,247 @@
-"""From the frozen geometries of one direction to branches: the energy of each level against the displacement."""
+"""One side of one direction: every critical point from rest outwards, against the E_F of each amplitude."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..physics.constants import Floats
-from ..physics.slopes import follow_levels, initial_slope
+from ..bands.bands import Displaced
+from ..bands.following import Place, Track, follow
+from ..bands.levels import Level, describe_levels, distinct_levels, is_same
+from ..bands.survey import Survey
+from ..bands.tolerances import OPENED_GAP_EV, PARTING_PER_ANGSTROM, REACH_RATIO
+from ..physics.constants import Floats, Ints
+from ..physics.slopes import initial_slope
 from ..physics.zone import wrap
-from .equilibrium import Equilibrium
-from .fermi_shift import fermi_levels_ev
-from .frozen import FrozenGeometry
-from .record import Branch, CreatedBranch, HalfScan
-from .reference import ReferenceCell, TrackedLevel
-from .tracking import DisplacedLevel
-
-_TREND_POINTS = 100
-_OPENED_GAP_EV = 0.02
+from .equilibrium import Equilibrium, Unsettled
+from .record import Branch, CreatedBranch, HalfScan, Sample
 
 
-def _partner_energies_ev(
-    tracked: TrackedLevel, levels: Sequence[DisplacedLevel], at_fixed_k_ev: Floats
-) -> tuple[Floats, int]:
-    """Return one partner's energy from rest outwards, and at how many displacements its critical point exists.
+class Start(NamedTuple):
+    """A level at rest, at one k of the frozen cell that stands for so many members of its star.
 
-    Where the point was looked for again, its energy there replaces that at the k which it had at rest.
+    `slopes_ev_per_angstrom` are those of its partners towards a positive displacement, in rising order.
     """
-    energies_ev, count, move_ev = [at_fixed_k_ev[0]], 1, 0.0
-    for level, fixed_ev in zip(levels, at_fixed_k_ev[1:], strict=True):
-        moved_ev: float | None = fixed_ev
-        if level.moved_ev and fixed_ev in (own_ev := [level.all_bands_ev[band] for band in tracked.bands]):
-            moved_ev = level.moved_ev[own_ev.index(fixed_ev)]
-        if moved_ev is not None:
-            count, move_ev = len(energies_ev) + 1, moved_ev - fixed_ev
-        energies_ev.append(fixed_ev + move_ev)
-    return np.array(energies_ev), max(count, 2)
+
+    point: int
+    level: Level
+    members: int
+    slopes_ev_per_angstrom: Floats
 
 
-def _branches(
-    rest: Equilibrium,
-    reference: ReferenceCell,
-    levels: Sequence[DisplacedLevel],
-    followed_ev: Floats,
-    displacements_angstrom: Floats,
-    fermi_ev: Floats,
-    k_operation: Floats,
-    opposite_fermi_ev: Floats | None,
-) -> Iterator[Branch]:
-    """Yield a branch for each partner of one level at one k, given that level in each geometry.
-
-    `followed_ev` holds all bands at that k: at the opposite of the first displacement, at rest, and outwards. The
-    E_F there is given if that displacement is no small step: slopes are then central differences.
-    """
-    tracked = reference.levels[levels[0].tracked]
-    # Mid-gap is no physical reference: its slope would mix the two edges.
-    zero_ev = 0 if rest.gap_ev else fermi_ev[tracked.spin]
-    slides = tracked.conical and not levels[0].pinned
-
-    def slope_of(energies_ev: Floats, opposite_ev: float) -> float:
-        if opposite_fermi_ev is None:
-            return initial_slope(displacements_angstrom, energies_ev - zero_ev)
-        opposite_ev -= 0 if rest.gap_ev else opposite_fermi_ev[tracked.spin]
-        return float(((energies_ev - zero_ev)[1] - opposite_ev) / (2 * displacements_angstrom[1]))
-
-    for band in tracked.bands:
-        energies_ev, count = _partner_energies_ev(tracked, levels, followed_ev[1:, band])
-        slope = slope_of(followed_ev[1:, band], followed_ev[0, band])
-        if slides:  # the level at the old k says nothing of the apex, but the mean of its bands follows that
-            found = [True, *(None not in (level.moved_ev or [None]) for level in levels)]
-            apex_ev = np.sort(followed_ev[1:])[:, tracked.bands].mean(axis=1)
-            offsets_ev = np.interp(
-                displacements_angstrom, displacements_angstrom[found], (energies_ev - apex_ev)[found]
-            )
-            energies_ev, count = apex_ev + offsets_ev, len(apex_ev)
-            slope = slope_of(energies_ev, np.sort(followed_ev[0])[tracked.bands].mean() + offsets_ev[1])
-        scale_ev = rest.points[tracked.point].energy_ev - energies_ev[0]
-        yield Branch(
-            point=tracked.point,
-            spin=tracked.spin,
-            k=_primitive_k(reference, levels[0].k, k_operation),
-            energy_ev=(energies_ev[:count] + scale_ev).tolist(),
-            slope_ev_per_angstrom=slope,
-            members=levels[0].members,
-            opposite_ev=None if slides else followed_ev[0, band] + scale_ev,
-            beyond_ev=energies_ev[count] + scale_ev if count < len(energies_ev) else None,
-        )
+def _folded_band(at_rest: Survey, k: Floats, spin: int, relative_ev: float, is_tip: bool) -> int:
+    """Return the band of a supercell into which a level has folded: that with its energy, and with no slope."""
+    energies_ev, velocities = (each[0] for each in at_rest.bands.of_spin(k[None], spin))
+    misses_ev = np.abs(energies_ev - at_rest.fermi.fermi_ev[spin] - relative_ev)
+    return int((misses_ev + (not is_tip) * PARTING_PER_ANGSTROM * np.linalg.norm(velocities, axis=1)).argmin())
 
 
-def _primitive_k(reference: ReferenceCell, k: list[float], k_operation: Floats) -> list[float]:
-    return list(wrap(k @ k_operation @ np.linalg.inv(reference.matrix).T).tolist())
-
-
-def _has_changed_phase(rest: Equilibrium, geometry: FrozenGeometry) -> bool:
-    return geometry.gap_ev == 0 if rest.gap_ev else (geometry.gap_ev or 0) > _OPENED_GAP_EV
-
-
-def _half_scan(
-    rest: Equilibrium,
-    reference: ReferenceCell,
-    geometries: list[FrozenGeometry],
-    other_side: list[FrozenGeometry],
-    sign: Literal[1, -1],
-    k_operation: Floats,
-    flat: bool,
-) -> HalfScan:
-    """`k_operation` takes the k-points of these geometries to those of the side that they stand for."""
-    displacements_angstrom = np.array([0, *(abs(each.point.displacement_angstrom) for each in geometries)])
-    fermi_ev, doubt_ev = fermi_levels_ev(rest, reference, geometries, other_side)
-    opposite, opposite_fermi_ev = other_side[0], None
-    if not opposite.point.is_small_step:
-        opposite_fermi_ev = fermi_levels_ev(rest, reference, other_side, geometries)[0][:, 1]
-    side = HalfScan(
-        sign=sign,
-        displacement_angstrom=displacements_angstrom.tolist(),
-        distortion_ev=[0, *(each.total_energy_ev - reference.total_energy_ev for each in geometries)],
-        fermi_ev=fermi_ev.tolist(),
-        fermi_doubt_ev=doubt_ev.tolist(),
-        branches=[],
-    )
-    # The geometries of one direction have one symmetry, and so list the same levels in the same order.
-    sorted_ev = [
-        [each.opposite_ev or each.all_bands_ev for each in opposite.levels],
-        [reference.levels[each.tracked].all_bands_ev for each in opposite.levels],
-        *([each.all_bands_ev for each in geometry.levels] for geometry in geometries),
-    ]
-    distinct_ev, which = np.unique(np.array(sorted_ev).swapaxes(0, 1), axis=0, return_inverse=True)
-    # Over a small step the pairing is safe, and also tells levels that are degenerate by chance.
-    at_angstrom = np.append(-displacements_angstrom[1], displacements_angstrom)
-    followed_ev = follow_levels(at_angstrom, distinct_ev, flat and not opposite.point.is_small_step)
-    for row, *levels in zip(which.ravel(), *(each.levels for each in geometries), strict=True):
-        side.branches += _branches(
-            rest, reference, levels, followed_ev[row], displacements_angstrom, fermi_ev, k_operation, opposite_fermi_ev
-        )
-    for geometry, at, zero_ev in zip(geometries, side.displacement_angstrom[1:], fermi_ev.T[1:], strict=True):
-        if side.transition_angstrom is None and _has_changed_phase(rest, geometry):
-            side.transition_angstrom = at
-        if not geometry.searched:
+def starting_levels(crystal: Displaced, at_rest: Survey, rest: Equilibrium, matrix: Ints) -> list[Start]:
+    """Return each level at each member of its star that the displacement leaves distinct."""
+    bands, zone, starts = at_rest.bands, crystal.model.zone, []
+    is_primitive = np.array_equal(matrix, np.eye(3))
+    for index, point in enumerate(rest.levels):
+        # A supercell has no bands above this range.
+        if not is_primitive and rest.relative_ev(point) > rest.energy_range_ev:
             continue
-        side.searched_angstrom.append(at)
-        side.largest_shift_ev = geometry.largest_shift_ev
-        for level in geometry.created:
-            changes = {
-                "k": _primitive_k(reference, level.k, k_operation),
-                "energy_ev": level.energy_ev - zero_ev[level.spin],
-                "origin_ev": level.origin_ev - rest.fermi_ev[level.spin],
-            }
-            side.created.append(CreatedBranch(**level.model_dump() | changes, displacement_angstrom=at))
-        for region in geometry.unsettled:
-            limits_ev = {
-                "low_ev": region.low_ev - zero_ev[region.spin],
-                "high_ev": region.high_ev - zero_ev[region.spin],
-            }
-            side.unsettled.append(region.model_copy(update=limits_ev))
-    return side
+        kpoints, rows = zone.irreducible_images(np.array(point.star) @ matrix.T)
+        is_tip = point.kind in ("conical", "kink")
+        indices = [
+            point.bands[0] if is_primitive else _folded_band(at_rest, k, point.spin, rest.relative_ev(point), is_tip)
+            for k in kpoints
+        ]
+        levels = describe_levels(bands, kpoints, point.spin, np.array(indices))
+        for own, _, elements, _ in bands.elements(crystal.taylor_weights(0.0)[1], kpoints, point.spin):
+            for row, matrix_ev in zip(own, elements, strict=True):
+                level = levels[row].with_bands(point.bands, point.kind) if is_primitive else levels[row]
+                slopes = np.linalg.eigvalsh(matrix_ev[np.ix_(level.bands, level.bands)])
+                starts.append(Start(index, level, int((rows == row).sum()), slopes))
+    return starts
 
 
-def both_sides(
-    rest: Equilibrium, reference: ReferenceCell, geometries: list[FrozenGeometry], flat: bool = False
-) -> tuple[HalfScan, HalfScan]:
-    """Return the positive and the negative side of one direction, which is `flat` if it gives no level a slope.
+@dataclass(frozen=True)
+class Side:
+    """`surveys` holds each rung of the ladder by its displacement, from rest outwards.
 
-    If a symmetry operation reverses the displacement, only the positive side was computed, and gives both.
+    `fermi_slopes_ev_per_angstrom` is that of each spin's E_F at rest, towards a positive displacement.
     """
-    geometries = sorted(geometries, key=lambda each: abs(each.point.displacement_angstrom))
-    positive = [each for each in geometries if each.point.ratio > 0]
-    negative = [each for each in geometries if each.point.ratio < 0] or positive
-    # The first step must be the same on both sides. A failed job can leave one side with a shorter one.
-    ratios = [{round(abs(each.point.ratio), 6) for each in side} for side in (positive, negative)]
-    first = min(ratios[0] & ratios[1])
-    positive, negative = ([g for g in side if round(abs(g.point.ratio), 6) >= first] for side in (positive, negative))
-    reversal = np.array(geometries[0].point.reversal or np.eye(3))
-    return (
-        _half_scan(rest, reference, positive, negative, 1, np.eye(3), flat),
-        _half_scan(rest, reference, negative, positive, -1, reversal, flat),
-    )
 
+    crystal: Displaced
+    rest: Equilibrium
+    matrix: Ints
+    sign: Literal[1, -1]
+    surveys: dict[float, Survey]
+    starts: list[Start]
+    amplitude_angstrom: float
+    fermi_slopes_ev_per_angstrom: Floats
 
-def _closest_trend_ev(side: HalfScan, other: HalfScan, branch: Branch, reach_angstrom: float) -> float:
-    """Return how near E_F a line or a parabola through a branch comes within the reach; negative if it crosses."""
-    energies_ev = side.relative_ev(branch)
-    displacements_angstrom, sign = side.displacement_angstrom[: len(energies_ev)], np.sign(energies_ev[0])
-    fits = [np.polyfit(displacements_angstrom, energies_ev, 1)]
-    if len(energies_ev) > 2:
-        fits.append(np.polyfit(displacements_angstrom, energies_ev, 2))
-    elif len(side.displacement_angstrom) == 2:
-        opposite_ev = (
-            energies_ev[1] if branch.opposite_ev is None else branch.opposite_ev - other.fermi_ev[branch.spin][1]
+    @cached_property
+    def _partners(self) -> list[tuple[Start, int, Track]]:
+        return [
+            (start, rank, Track({0.0: Place(start.level, band)}))
+            for start in self.starts
+            for rank, band in enumerate(start.level.bands)
+        ]
+
+    @cached_property
+    def _new_tracks(self) -> list[Track]:
+        """Follow the levels outwards. Each point that a search finds besides is followed both ways."""
+        rungs, zone = list(self.surveys), self.crystal.model.zone
+        followed, new = [track for _, _, track in self._partners], list[Track]()
+        for number, (before, at) in enumerate(itertools.pairwise(rungs), 1):
+            follow(self.crystal, followed + new, before, at)
+            known = [track.places[at].level for track in followed + new if at in track.places]
+            found = [level for level in self.surveys[at].levels if level.kind != "kink"]
+            others = distinct_levels(zone, found, self.crystal.resolution_ev, known)
+            born = [Track({at: Place(level, level.bands[0])}) for level in others]
+            for start, end in itertools.pairwise(rungs[number::-1]):
+                follow(self.crystal, born, start, end)
+            new += born
+        return new
+
+    @property
+    def tracks(self) -> list[Track]:
+        """Those of the levels at rest, and then the new ones."""
+        return [track for _, _, track in self._partners] + self._new_tracks
+
+    @cached_property
+    def _fermi_ev(self) -> Floats:
+        """As (spin, rung), on the scale of this model."""
+        return np.array([found.fermi.fermi_ev for found in self.surveys.values()]).T
+
+    def relative_ev(self, at: float, level: Level) -> float:
+        """Return the energy of a level from the E_F at its displacement."""
+        return float(level.energy_ev - np.interp(abs(at), np.abs(list(self.surveys)), self._fermi_ev[level.spin]))
+
+    @cached_property
+    def _third_orders(self) -> dict[int, float]:
+        """The estimated term in Q³ of each track by its id, at the place where it is first found."""
+        firsts: dict[tuple[float, int], list[Track]] = {}
+        for track in self.tracks:
+            at = min(track.places, key=abs)
+            firsts.setdefault((at, track.places[at].level.spin), []).append(track)
+        terms: dict[int, float] = {}
+        for (at, spin), tracks in firsts.items():
+            kpoints = np.array([track.places[at].level.k for track in tracks])
+            bands = np.array([track.places[at].band for track in tracks])
+            found = self.crystal.third_order_ev_per_angstrom3(at, kpoints, spin, bands)
+            terms |= dict(zip(map(id, tracks), found.tolist(), strict=True))
+        return terms
+
+    def _sample(self, track: Track, at: float, offset_ev: float = 0.0) -> Sample:
+        error_ev = self._third_orders[id(track)] * self.crystal.node_polynomial_angstrom3(at)
+        return Sample(abs(at), self.relative_ev(at, track.places[at].level) + offset_ev, error_ev)
+
+    def _primitive_k(self, level: Level) -> list[float]:
+        return list(wrap(level.k @ np.linalg.inv(self.matrix).T).tolist())
+
+    @cached_property
+    def _stored_fermi_ev(self) -> Floats:
+        """As (spin, rung), on the scale of the primitive cell. Shifts within one model are better than its levels."""
+        return np.asarray(self._fermi_ev - self._fermi_ev[:, :1] + np.array(self.rest.fermi_ev)[:, None])
+
+    def _slope(self, track: Track, start: Start, rank: int | None) -> float:
+        """Return the slope at rest, from E_F or in an insulator from the mean potential. Within its error it is 0."""
+        at, levels = zip(*track.path, strict=True)
+        if len(at) > 1 and (rank is None or (start.level.is_tip and levels[1].is_tip)):
+            # The tip slides, so the level at its old k says nothing of it.
+            slope = initial_slope(np.array(at), np.array([level.energy_ev for level in levels]))
+        else:
+            slope = np.sort(self.sign * start.slopes_ev_per_angstrom)[rank or 0]
+        slope -= self.sign * self.fermi_slopes_ev_per_angstrom[start.level.spin]
+        error = self.crystal.resolution_ev / self.amplitude_angstrom
+        error += self._third_orders[id(track)] * self.crystal.step_angstrom2
+        return float(slope) if abs(slope) > error else 0.0
+
+    def _branch(self, track: Track, start: Start, rank: int | None) -> Branch:
+        """A track with no rank has budded from the level."""
+        point, outermost = self.rest.levels[start.point], max(track.places, key=abs)
+        offset_ev = self.rest.relative_ev(point) - self.relative_ev(0.0, track.places[0.0].level)
+        rungs = list(itertools.takewhile(track.places.__contains__, self.surveys))
+        samples = [self._sample(track, at, offset_ev) for at in rungs]
+        within = [level for at, level in track.path if at < 1.001 * self.amplitude_angstrom]
+        return Branch(
+            point=start.point,
+            spin=point.spin,
+            k=self._primitive_k(start.level),
+            energy_ev=[
+                each.energy_ev + fermi for each, fermi in zip(samples, self._stored_fermi_ev[point.spin], strict=False)
+            ],
+            error_ev=[each.error_ev for each in samples],
+            last=None if outermost in rungs else self._sample(track, outermost, offset_ev),
+            slope_ev_per_angstrom=self._slope(track, start, rank),
+            members=0 if rank is None else start.members,
+            kind=within[-1].kind if rank is None or point.kind in ("conical", "kink") else None,
         )
-        fits.append(np.polyfit([-displacements_angstrom[1], *displacements_angstrom], [opposite_ev, *energies_ev], 2))
-    return float(min((sign * np.polyval(fit, np.linspace(0, reach_angstrom, _TREND_POINTS))).min() for fit in fits))
 
+    def _origin(self, track: Track) -> Start | None:
+        """Return the level at rest that a new track leads back to."""
+        if 0.0 not in track.places:
+            return None
+        level, zone = track.places[0.0].level, self.crystal.model.zone
+        return next(
+            (each for each in self.starts if is_same(zone, level, each.level, self.crystal.resolution_ev)), None
+        )
 
-def nears_window(sides: tuple[HalfScan, HalfScan], phonon_ev: float, reach_angstrom: float) -> bool:
-    """Tell whether a level may come within 2ħω of E_F up to a displacement: then more points are worth their cost."""
-    return any(
-        _closest_trend_ev(side, other, branch, reach_angstrom) < 2 * phonon_ev
-        for side, other in (sides, sides[::-1])
-        for branch in side.branches
-    )
+    def _created(self, track: Track) -> CreatedBranch:
+        places = sorted(track.places, key=abs)
+        # It is listed as it is at the rms amplitude, or as near to that as it is a critical point.
+        real = [at for at in places if at in self.surveys and track.places[at].level.kind != "kink"]
+        at = min(real, key=lambda at: abs(abs(at) - self.amplitude_angstrom))
+        level, path = track.places[at].level, [self._sample(track, at) for at in places]
+        assert level.kind != "kink"
+        return CreatedBranch(
+            k=self._primitive_k(level),
+            spin=level.spin,
+            bands=list(level.bands),
+            kind=level.kind,
+            displacement_angstrom=abs(at),
+            energy_ev=self.relative_ev(at, level),
+            origin_ev=path[0].energy_ev,
+            from_rest=0.0 in track.places,
+            path=path,
+            vanishes=places[-1] != list(self.surveys)[-1],
+        )
+
+    def _has_changed_phase(self, found: Survey) -> bool:
+        return not found.gap_ev if self.rest.gap_ev else found.gap_ev > OPENED_GAP_EV
+
+    def _largest_shift_ev(self) -> float:
+        """Return how far the states near E_F or the gap have moved at the rms amplitude."""
+        at = min(self.surveys, key=lambda at: abs(abs(at) - self.amplitude_angstrom))
+        mesh = self.surveys[at].mesh
+        before_ev, after_ev = (
+            found.bands.on_mesh(mesh).energies_ev - found.fermi.fermi_ev[:, None]
+            for found in (self.surveys[0.0], self.surveys[at])
+        )
+        is_near = np.abs(after_ev) < self.rest.search_window_ev
+        return float(np.abs(after_ev - before_ev)[is_near].max(initial=0))
+
+    def record(self, distortions_ev: dict[float, float]) -> HalfScan:
+        """Return the side. `distortions_ev` holds the total energy of each scf run by its displacement."""
+        origins = [(track, self._origin(track)) for track in self._new_tracks]
+        branches = [self._branch(track, start, rank) for start, rank, track in self._partners]
+        branches += [self._branch(track, start, None) for track, start in origins if start is not None]
+        computed = [at for at in self.surveys if at in distortions_ev]
+        displaced = {abs(at): found for at, found in self.surveys.items() if at}
+        return HalfScan(
+            sign=self.sign,
+            displacement_angstrom=[0, *displaced],
+            computed_angstrom=[abs(at) for at in computed],
+            distortion_ev=[distortions_ev[at] for at in computed],
+            fermi_ev=self._stored_fermi_ev.tolist(),
+            branches=branches,
+            searched_angstrom=list(displaced),
+            created=[self._created(track) for track, start in origins if start is None],
+            unsettled=[
+                Unsettled.of(region, found.fermi.fermi_ev[region.spin])
+                for at, found in displaced.items()
+                for region in found.unsettled
+                if at < 1.001 * self.amplitude_angstrom
+            ],
+            largest_shift_ev=self._largest_shift_ev(),
+            transition_angstrom=next((at for at, found in displaced.items() if self._has_changed_phase(found)), None),
+            reach_angstrom=REACH_RATIO * self.amplitude_angstrom,
+        )

@@ -14,7 +14,7 @@ from ..structures.symmetry import Symmetry
 from .plan import FrozenPoint
 from .stored import Stored
 
-# As a ratio to the zero-point amplitude: the scan's own step for slopes, so that its scf runs serve again.
+# As a ratio to the zero-point amplitude: short enough for the first order, and long beside the noise of an scf run.
 STEP_RATIO = 0.125
 
 
@@ -96,11 +96,7 @@ def partner_points(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> t
             pattern=(direction.coordinate_per_angstrom * motion.reshape(-1, 3)).tolist()
             if index
             else direction.pattern,
-            reversal=None,
             in_supercell=not multiplet.at_gamma,
-            dense=True,
-            path=False,
-            relocate=False,
         )
         for index, motion in enumerate(motions)
         for sign in (1, -1)

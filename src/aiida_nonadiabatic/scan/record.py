@@ -1,17 +1,26 @@
 """The finished scan: all that the post-processing needs besides the arrays on the dense mesh."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
+from ..bands.levels import Shape
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve, Sighting
-from ..physics.level_kinds import Kind
 from ..physics.zone import Zone
-from ..results.fluctuation import BandPath, Dispersion, PathBands
+from ..results.fluctuation import BandPath, Dispersion, Kind, PathBands
 from ..structures.modes import Multiplet
+from .check import Miss
 from .equilibrium import Equilibrium, Unsettled
+
+
+class Sample(NamedTuple):
+    """A level at one displacement: its energy from the E_F there, and the error of interpolating H to there."""
+
+    displacement_angstrom: float
+    energy_ev: float
+    error_ev: float = 0.0
 
 
 class Branch(BaseModel):
@@ -25,16 +34,17 @@ class Branch(BaseModel):
     k: list[float]
     energy_ev: list[float]
     slope_ev_per_angstrom: float
-    # How many members of the star it stands for.
+    # How many members of the star it stands for. A point that only buds from the level stands for none.
     members: int = 1
-    # Its energy at the opposite of the first displacement.
-    opposite_ev: float | None = None
-    # If the point vanishes, the energy of its band at the first displacement without it.
-    beyond_ev: float | None = None
+    # The rest is from format 4. The error of each energy, and where a point that vanishes was last found.
+    error_ev: list[float] = []
+    last: Sample | None = None
+    # What a cone or a kink has become, and otherwise None.
+    kind: Shape | None = None
 
 
 class CreatedBranch(BaseModel):
-    """A critical point that the search found at one displacement. Energies are from the E_F there and at rest."""
+    """A critical point that belongs to no level at rest. Energies are from the E_F there and at its origin."""
 
     k: list[float]
     spin: int
@@ -44,12 +54,21 @@ class CreatedBranch(BaseModel):
     energy_ev: float
     origin_ev: float
     from_rest: bool
+    # From format 4: wherever it was found, and whether it vanishes before the side ends.
+    path: list[Sample] = []
+    vanishes: bool = False
 
-    def curve(self, fermi_shift_ev: float = 0.0) -> Curve | Sighting:
-        if not self.from_rest:
-            return Sighting(self.displacement_angstrom, self.energy_ev - fermi_shift_ev)
-        energies_ev = np.array([self.origin_ev, self.energy_ev]) - fermi_shift_ev
-        return Curve(np.array([0, self.displacement_angstrom]), energies_ev)
+    @model_validator(mode="after")
+    def _has_a_path(self) -> Self:
+        origin = [Sample(0.0, self.origin_ev)] if self.from_rest else []
+        self.path = self.path or [*origin, Sample(self.displacement_angstrom, self.energy_ev)]
+        return self
+
+    def curve(self, shift_ev: float = 0.0, error_share: float = 0.0) -> Curve | Sighting:
+        """Return the level with E_F raised by a shift, and lowered itself by a share of its errors."""
+        at, energies_ev, errors_ev = np.array(self.path).T
+        energies_ev = energies_ev - shift_ev - error_share * errors_ev
+        return Curve(at, energies_ev, self.vanishes) if len(at) > 1 else Sighting(at[0], energies_ev[0])
 
 
 class HalfScan(BaseModel):
@@ -57,6 +76,8 @@ class HalfScan(BaseModel):
 
     sign: Literal[1, -1]
     displacement_angstrom: list[float]
+    # Those with an scf run, and the total energy at each. Before format 4 that is every displacement.
+    computed_angstrom: list[float] = []
     distortion_ev: list[float]
     # For each spin, then each displacement.
     fermi_ev: list[list[float]]
@@ -66,28 +87,38 @@ class HalfScan(BaseModel):
     created: list[CreatedBranch] = []
     # With their energies from E_F.
     unsettled: list[Unsettled] = []
+    # The largest shift of a state near E_F, at the rms amplitude.
     largest_shift_ev: float = 0.0
     # The first displacement at which a metal has a gap, or an insulator has none.
     transition_angstrom: float | None = None
-    # Like `fermi_ev`: what a geometry without a dense mesh adds to the error of E_F.
-    fermi_doubt_ev: list[list[float]] = []
+    # From format 4: how far crossings are extrapolated.
+    reach_angstrom: float = 0.0
 
-    def with_doubt(self, sign: int) -> "HalfScan":
-        """Return the side with E_F moved either way by its `fermi_doubt_ev`."""
-        fermi_ev = np.array(self.fermi_ev) + sign * np.array(self.fermi_doubt_ev or 0)
-        return self.model_copy(update={"fermi_ev": fermi_ev.tolist()})
+    @model_validator(mode="after")
+    def _has_computed_displacements(self) -> Self:
+        self.computed_angstrom = self.computed_angstrom or self.displacement_angstrom
+        return self
 
     def relative_ev(self, branch: Branch) -> Floats:
+        """Return the energies of a branch from E_F."""
         return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
 
-    def nearest_and_span_ev(self, branch: Branch) -> tuple[float, float]:
-        relative_ev = [own - fermi for own, fermi in zip(branch.energy_ev, self.fermi_ev[branch.spin], strict=False)]
-        return min(map(abs, relative_ev)), max(relative_ev) - min(relative_ev)
+    def path(self, branch: Branch) -> list[Sample]:
+        """Return a branch wherever it was found."""
+        errors_ev = branch.error_ev or [0.0] * len(branch.energy_ev)
+        rungs = zip(self.displacement_angstrom, branch.energy_ev, self.fermi_ev[branch.spin], errors_ev, strict=False)
+        samples = [Sample(at, energy_ev - fermi_ev, error_ev) for at, energy_ev, fermi_ev, error_ev in rungs]
+        return samples + ([branch.last] if branch.last else [])
 
-    def curve(self, branch: Branch, fermi_shift_ev: float = 0.0, chords: bool = False) -> Curve:
-        size = len(branch.energy_ev)
-        at, ends = np.array(self.displacement_angstrom[:size]), size < len(self.displacement_angstrom)
-        return Curve(at, self.relative_ev(branch) - fermi_shift_ev, ends, branch.slope_ev_per_angstrom == 0, chords)
+    def curve(
+        self, branch: Branch, shift_ev: float = 0.0, error_share: float = 0.0, rough: bool = False
+    ) -> Curve | Sighting:
+        """Return a branch with E_F raised by a shift, and lowered itself by a share of its errors."""
+        at, energies_ev, errors_ev = np.array(self.path(branch)).T
+        ends = len(branch.energy_ev) < len(self.displacement_angstrom)
+        is_flat = branch.slope_ev_per_angstrom == 0
+        energies_ev = energies_ev - shift_ev - error_share * errors_ev
+        return Curve(at, energies_ev, ends, is_flat, rough) if len(at) > 1 else Sighting(0.0, energies_ev[0])
 
 
 class ModeScan(BaseModel):
@@ -112,16 +143,23 @@ class ModeScan(BaseModel):
     surface_coupling_ev: tuple[float, float] | None = None
     # False if a job failed at a displacement that was planned for it. Recorded from format 3.
     complete: bool = True
+    # From format 4: the worse of the checks at rest and where the verdict is decided.
+    miss: Miss = Miss()
+
+    @property
+    def level_error_ev(self) -> float:
+        """The error of a level's distance from E_F at a computed geometry."""
+        return self.fermi_error_ev + self.miss.level_ev
 
 
 class Scan(BaseModel):
     """Goes with arrays on the dense mesh, all measured from the E_F of their geometry.
 
     `rest` is (k, spin, band). Mode i, if it couples, has `couplings_i` of that shape, and one such
-    array for each displacement in `energies_i`. Another mode may have these energies as `searched_i`.
+    array for each displacement in `energies_i`. Another mode at Γ of a metal has these energies as `searched_i`.
     """
 
-    version: Literal[1, 2, 3] = 3
+    version: Literal[1, 2, 3, 4] = 4
     formula: str
     spacegroup: str
     cell_angstrom: list[list[float]]

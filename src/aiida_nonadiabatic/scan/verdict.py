@@ -4,37 +4,39 @@ import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
+from ..bands.levels import Shape
+from ..bands.tolerances import LISTED_EV, RESOLUTION_EV
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.fluctuation import Curve, Interval, Sighting, radial_probability
-from ..physics.level_kinds import Kind
 from ..results.fluctuation import (
     CreatedPoint,
     CriticalPoint,
     FrozenDirection,
+    Kind,
     LevelCurve,
     Margin,
     ModeFluctuation,
     SamplingError,
     Verdict,
 )
-from .doubts import Doubt, SideCheck, doubts_at_rest
+from .doubts import doubts_at_rest, doubts_of_side
 from .equilibrium import Equilibrium
 from .plan import rms_angstrom
-from .record import HalfScan, ModeScan
+from .record import Branch, HalfScan, ModeScan, Sample
 
 _UNSTABLE = "The frequency is imaginary, so the mode has no harmonic amplitude."
 PRECEDENCE: tuple[Verdict, ...] = ("unstable", "crosses", "antiadiabatic", "undecided", "adiabatic", "insulating")
 CLEARED: tuple[Verdict, ...] = ("adiabatic", "insulating")
-# A level outside the search window is listed if it comes this near E_F, or the gap.
-LISTED_EV = 0.5
 # The vibration has hardly any weight beyond this many rms amplitudes.
 _TAIL_RATIO = 4
-# A level that moves by less than this is within the noise of pw.x.
-_STILL_EV = 0.001
+_MODEL_FAILED = (
+    "The band model misses pw.x by more than is allowed, even after a refinement, so it gives no verdict. "
+    "Try a higher --ecutwfc, or more bands in SYSTEM.nbnd."
+)
 _INCOMPLETE = "A job failed at one of its displacements. Run again; finished pw.x runs are reused."
 _NOT_FOLLOWED = "The release that computed this run did not follow the apex of a cone."
 
@@ -49,14 +51,18 @@ def _rounded(values: list, digits: int) -> list:
 
 @dataclass(frozen=True)
 class ModeAnalysis:
-    """A mode's scan, read at one temperature, with one frequency and one shift of E_F."""
+    """A mode's scan, read at one temperature, with one frequency and one shift of E_F.
+
+    Each level is lowered by `error_share` times the error of its interpolation.
+    """
 
     rest: Equilibrium
     mode: ModeScan
     temperature_k: float
     frequency_mev: float
     fermi_shift_ev: float = 0.0
-    chords: bool = False
+    error_share: float = 0.0
+    rough: bool = False
 
     @classmethod
     def of(cls, rest: Equilibrium, mode: ModeScan, temperature_k: float) -> "ModeAnalysis":
@@ -69,20 +75,29 @@ class ModeAnalysis:
         coordinate = zero_point_coordinate(self.frequency_mev / 1000) * pattern.cells**0.5
         return rms_angstrom(self.frequency_mev, coordinate / pattern.coordinate_per_angstrom, self.temperature_k)
 
-    def _curves(self, side: HalfScan, point: int | None, rms: float) -> list[tuple[Curve | Sighting, Kind]]:
+    def kind_of(self, branch: Branch) -> Shape:
+        """Return what a level is on this branch. A cone or a kink may have split."""
+        return branch.kind or self.rest.levels[branch.point].kind
+
+    def _branches(self, side: HalfScan, point: int | None = None) -> list[Branch]:
+        """Return those that are critical points. Format 1 read its cones at their old k, which says nothing."""
+        excluded = ("kink",) if self.rest.audited else ("kink", "conical")
+        return [each for each in side.branches if point in (None, each.point) and self.kind_of(each) not in excluded]
+
+    def _curves(self, side: HalfScan, point: int | None, rms: float) -> list[tuple[Curve | Sighting, Shape]]:
         """Return those of one point, or else all that may come near E_F and the nearest of the others."""
-        branches = [branch for branch in side.branches if point in (None, branch.point)]
-        if not self.rest.audited:  # its cones were read at their old k, which says nothing
-            branches = [branch for branch in branches if self.rest.points[branch.point].kind != "conical"]
+        branches = self._branches(side, point)
+        paths_ev = [[each.energy_ev for each in side.path(branch)] for branch in branches]
+        nearest_ev = [min(map(abs, each)) for each in paths_ev]
         scale = max(1.0, _TAIL_RATIO * rms / side.displacement_angstrom[-1])
-        nearest_ev = [side.nearest_and_span_ev(branch) for branch in branches]
-        limit_ev = max(min(nearest_ev, default=(0, 0))[0], self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
-        curves: list[tuple[Curve | Sighting, Kind]] = [
-            (side.curve(branch, self.fermi_shift_ev, self.chords), self.rest.points[branch.point].kind)
-            for branch, (least_ev, span_ev) in zip(branches, nearest_ev, strict=True)
-            if least_ev - max(2, scale) * scale * span_ev <= limit_ev
+        limit_ev = max(min(nearest_ev, default=0), self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
+        curves = [
+            (side.curve(branch, self.fermi_shift_ev, self.error_share, self.rough), self.kind_of(branch))
+            for branch, least_ev, path_ev in zip(branches, nearest_ev, paths_ev, strict=True)
+            if least_ev - max(2, scale) * scale * (max(path_ev) - min(path_ev)) <= limit_ev
         ]
-        return curves + [(each.curve(self.fermi_shift_ev), each.kind) for each in side.created if point is None]
+        created = side.created if point is None else []
+        return curves + [(each.curve(self.fermi_shift_ev, self.error_share), each.kind) for each in created]
 
     def rays(self, point: int | None = None) -> Iterator[tuple[int, int, float, list[Interval]]]:
         """Yield each direction and sign, its share of all rays, and where along it a point lies within ħω of E_F."""
@@ -108,7 +123,10 @@ class ModeAnalysis:
             if (rms := self.rms_angstrom(direction)) is None:
                 return Margin(reason=_UNSTABLE)
             for side in sides:
-                curves, reach = self._curves(side, point, rms), max(rms, side.displacement_angstrom[-1])
+                curves, reach = (
+                    self._curves(side, point, rms),
+                    max(rms, side.displacement_angstrom[-1], side.reach_angstrom),
+                )
                 reaches.append(reach / rms)
                 ends = [curve.entry(self.frequency_mev / 1000) for curve, _ in curves]
                 # The apex of a cone may sit at E_F all the way, so that its sign says nothing.
@@ -145,45 +163,71 @@ class ModeAnalysis:
             return "antiadiabatic"
         return "insulating" if self.rest.gap_ev else "adiabatic"
 
-    def doubts(self) -> Iterator[tuple[int, Doubt]]:
-        """Yield each with its direction."""
+    def doubts(self) -> Iterator[str]:
+        """Yield each reason why a point near E_F may have been missed."""
         window_ev = self.frequency_mev / 1000
-        yield from ((0, doubt) for doubt in doubts_at_rest(self.rest, window_ev))
+        yield from doubts_at_rest(self.rest, window_ev)
         for direction, sides in enumerate(self.mode.sides if self.rest.audited else ()):
+            rms = self.rms_angstrom(direction) or 0
             for side in sides:
-                check = SideCheck(side, window_ev, self.rms_angstrom(direction) or 0, self.mode.fermi_error_ev)
-                yield from ((direction, doubt) for doubt in check.doubts(self.rest))
+                yield from doubts_of_side(self.rest, side, window_ev, rms, self.mode.level_error_ev)
 
-    def _interpolation_error_angstrom(self, crossing_angstrom: float) -> float:
-        """Return how far the crossing moves with chords, and with the doubt about E_F where no dense mesh gave it."""
-        errors_angstrom = [0.0]
-        for sign, chords in itertools.product((-1, 1), (False, True)):
-            sides = [(first.with_doubt(sign), second.with_doubt(sign)) for first, second in self.mode.sides]
-            case = replace(self, mode=self.mode.model_copy(update={"sides": sides}), chords=chords)
-            if (other_angstrom := case.margin(with_probability=False).crossing_angstrom) is not None:
-                errors_angstrom.append(abs(other_angstrom - crossing_angstrom))
-        return max(errors_angstrom)
+    def _moved(self, share: float) -> "ModeAnalysis":
+        """Return the case in which every level lies lower by a share of its whole error."""
+        return replace(self, fermi_shift_ev=share * self.mode.level_error_ev, error_share=share)
+
+    def open_rungs(self) -> Iterator[tuple[int, float]]:
+        """Yield each direction and displacement at which the error of the interpolation leaves the verdict open."""
+        ends = [self._moved(share) for share in (-1, 1)]
+        if self.frequency_mev <= 0 or len({case.verdict() for case in (self, *ends)}) == 1:
+            return
+
+        def straddles(sample: Sample) -> bool:
+            distance_ev = min(abs(sample.energy_ev), abs(abs(sample.energy_ev) - self.frequency_mev / 1000))
+            return sample.error_ev > RESOLUTION_EV and distance_ev < sample.error_ev + self.mode.level_error_ev
+
+        for direction, sides in enumerate(self.mode.sides):
+            for side in sides:
+                paths = [*map(side.path, self._branches(side)), *(each.path for each in side.created)]
+                open_angstrom = {sample.displacement_angstrom for path in paths for sample in path if straddles(sample)}
+                for at in sorted(open_angstrom & set(side.displacement_angstrom) - set(side.computed_angstrom)):
+                    yield direction, side.sign * at
 
     def _shifts_into_a_sweep_ev(self, error_ev: float) -> Iterator[float]:
         """Yield shifts of E_F within its error that a level would pass. Even steps can miss one that moves little."""
         for direction, sides in enumerate(self.mode.sides):
             for side in sides:
                 count = np.searchsorted(side.displacement_angstrom, (self.rms_angstrom(direction) or 0) * (1 + 1e-9))
-                for branch in side.branches:
+                for branch in self._branches(side):
                     swept_ev = side.relative_ev(branch)[: max(1, count)]
                     low_ev, high_ev = max(swept_ev.min(), -error_ev), min(swept_ev.max(), error_ev)
-                    if high_ev - low_ev > _STILL_EV and self.rest.points[branch.point].kind != "conical":
+                    if high_ev - low_ev > RESOLUTION_EV and self.kind_of(branch) != "conical":
                         yield float(low_ev + high_ev) / 2
+
+    def _crossing_error_angstrom(self, margins: list[Margin]) -> float | None:
+        """Return how far the crossing of the first margin moves in the others, and on rough curves."""
+        here = margins[0].crossing_angstrom
+        if here is None:
+            return None
+        rough = replace(self, rough=True).margin(with_probability=False)
+        reach_angstrom = max(side.reach_angstrom for sides in self.mode.sides for side in sides)
+
+        def moved_angstrom(margin: Margin) -> float:
+            """A crossing that has left the scan has moved at least to its end."""
+            return abs(
+                (max(reach_angstrom, here) if margin.crossing_angstrom is None else margin.crossing_angstrom) - here
+            )
+
+        return max(map(moved_angstrom, margins)) + moved_angstrom(rough)
 
     @cached_property
     def sampling_error(self) -> SamplingError:
-        """Judge again with E_F moved either way by its error, and with the dense mesh's frequency."""
-        error_ev, other_mev = self.mode.fermi_error_ev, self.mode.frequency_dense_mesh_mev
+        """Judge again with the levels moved either way by their errors, and with the dense mesh's frequency."""
+        error_ev, other_mev = self.mode.level_error_ev, self.mode.frequency_dense_mesh_mev
         cases = [
-            replace(self, fermi_shift_ev=shift_ev, frequency_mev=frequency_mev)
-            for shift_ev, frequency_mev in itertools.product(
-                dict.fromkeys((0, -error_ev, -error_ev / 2, error_ev / 2, error_ev)),
-                dict.fromkeys((self.frequency_mev, other_mev or self.frequency_mev)),
+            replace(self._moved(share), frequency_mev=frequency_mev)
+            for share, frequency_mev in itertools.product(
+                (0, -1, -1 / 2, 1 / 2, 1), dict.fromkeys((self.frequency_mev, other_mev or self.frequency_mev))
             )
         ]
         margins = [case.margin(with_probability=False) for case in cases]
@@ -195,44 +239,49 @@ class ModeAnalysis:
         if verdicts & set(CLEARED) and any(
             each.closest_approach_ev - error_ev <= case.frequency_mev / 1000
             for case, each in zip(cases, margins, strict=True)
-            if not case.fermi_shift_ev and each.closest_approach_ev is not None
+            if not case.error_share and each.closest_approach_ev is not None
         ):
             verdicts.add("antiadiabatic")
-        crossings = [each.crossing_angstrom for each in margins if each.crossing_angstrom is not None]
-        error_angstrom = None
-        if (here := margins[0].crossing_angstrom) is not None:
-            error_angstrom = max(abs(each - here) for each in crossings) + self._interpolation_error_angstrom(here)
         return SamplingError(
-            fermi_energy_ev=error_ev,
-            crossing_angstrom=error_angstrom,
+            fermi_energy_ev=self.mode.fermi_error_ev,
+            band_model_ev=self.mode.miss.level_ev if self.rest.search_kpoints else None,
+            crossing_angstrom=self._crossing_error_angstrom(margins),
             frequency_dense_mesh_mev=other_mev,
             verdicts=[verdict for verdict in PRECEDENCE if verdict in verdicts],
         )
 
     def decision(self) -> tuple[Verdict, str | None]:
         """Clear a mode only if it has been shown to be safe. If it is `undecided`, say why and what to do."""
-        if (verdict := self.verdict()) not in CLEARED:
+        verdict = self.verdict()
+        if verdict != "unstable" and not self.mode.miss.holds:
+            return "undecided", _MODEL_FAILED
+        if verdict not in CLEARED:
             return verdict, None
         reasons = [] if self.mode.complete else [_INCOMPLETE]
-        reasons += [doubt.reason for _, doubt in self.doubts()]
+        reasons += self.doubts()
         if others := [each for each in self.sampling_error.verdicts if each != verdict]:
-            reasons.append(
-                f"Within the error of the k meshes it could be {others[0]}. Raise --kpoints and --dense-kpoints."
-            )
+            is_the_model = self.mode.miss.level_ev > self.mode.fermi_error_ev
+            advice = "--ecutwfc" if is_the_model else "--kpoints and --dense-kpoints"
+            reasons.append(f"Within the errors of its levels and of ħω it could be {others[0]}. Raise {advice}.")
         return ("undecided", reasons[0]) if reasons else (verdict, None)
 
     @cached_property
     def listed(self) -> list[int]:
-        """The points within the search window, and the others that come near E_F."""
+        """The levels within the search window and the others that come near E_F, nearest first.
+
+        A kink is among them if the mode splits it.
+        """
         rest, nearest_ev = self.rest, dict[int, float]()
         for side in (side for sides in self.mode.sides for side in sides):
-            for branch in side.branches:
+            for branch in (each for each in side.branches if self.kind_of(each) != "kink"):
                 distances_ev = side.relative_ev(branch) * np.sign(side.relative_ev(branch)[0])
                 nearest_ev[branch.point] = min(nearest_ev.get(branch.point, np.inf), distances_ev.min())
         return [
             index
-            for index in sorted(nearest_ev)
-            if abs(rest.relative_ev(rest.points[index])) < rest.search_window_ev
+            for index in sorted(
+                nearest_ev, key=lambda index: (round(abs(rest.relative_ev(rest.levels[index])), 4), index)
+            )
+            if abs(rest.relative_ev(rest.levels[index])) < rest.search_window_ev
             or nearest_ev[index] < LISTED_EV + rest.gap_ev / 2
             or not rest.audited
         ]
@@ -254,11 +303,27 @@ class ModeAnalysis:
     def _spin_name(self, spin: int) -> Literal["up", "down"] | None:
         return None if len(self.rest.fermi_ev) == 1 else "down" if spin else "up"
 
+    def _listed_kind(self, index: int) -> Kind:
+        """Return the kind of a level. One that splits into critical points takes that of the nearest to E_F."""
+        split = [
+            (np.abs(side.relative_ev(branch)).min(), branch.kind)
+            for sides in self.mode.sides
+            for side in sides
+            for branch in self._branches(side, index)
+            if branch.members and branch.kind not in (None, "conical")
+        ]
+        kind = min(split, default=(0, self.rest.levels[index].kind))[1]
+        return "conical" if kind in (None, "kink") else cast(Kind, kind)
+
     def critical_point(self, index: int) -> CriticalPoint:
-        point = self.rest.points[index]
+        point = self.rest.levels[index]
+
+        def slopes(side: HalfScan) -> list[float]:
+            return [abs(each.slope_ev_per_angstrom) for each in side.branches if each.point == index and each.members]
+
         steepest = [
             # Each side gives the same slope but for its own third-order error, so their mean is the better value.
-            np.mean([max(abs(b.slope_ev_per_angstrom) for b in side.branches if b.point == index) for side in sides])
+            np.mean([max(slopes(side), default=0) for side in sides])
             for sides in self.mode.sides
         ]
         named = {name: self.rest.sampling.path[index] for index, name in self.rest.sampling.path_labels}
@@ -267,7 +332,7 @@ class ModeAnalysis:
             label=point.label,
             spin=self._spin_name(point.spin),
             bands=[band + 1 for band in point.bands],
-            kind=point.kind,
+            kind=self._listed_kind(index),
             energy_ev=self.rest.relative_ev(point),
             deformation_potential_ev_per_angstrom=float(max(steepest)),
             **dict(self.margin(index)),
@@ -278,20 +343,21 @@ class ModeAnalysis:
         well = {
             side.sign * displacement + 0.0: 1000 * energy_ev
             for side in sides
-            for displacement, energy_ev in zip(side.displacement_angstrom, side.distortion_ev, strict=True)
+            for displacement, energy_ev in zip(side.computed_angstrom, side.distortion_ev, strict=True)
         }
         curves = [
             LevelCurve(
                 point=self.listed.index(branch.point),
                 k=_rounded(branch.k, 6),
-                displacement_angstrom=[
-                    side.sign * at + 0.0 for at in side.displacement_angstrom[: len(branch.energy_ev)]
-                ],
-                energy_ev=side.relative_ev(branch).round(5).tolist(),
+                displacement_angstrom=(side.sign * at + 0.0).tolist(),
+                energy_ev=_rounded(energies_ev, 5),
+                error_ev=_rounded(errors_ev + self.mode.level_error_ev, 5),
             )
             for side in sides
             for branch in side.branches
-            if branch.point in self.listed
+            if branch.point in self.listed and self.kind_of(branch) != "kink"
+            for at, energies_ev, errors_ev in [np.array(side.path(branch)).T]
+            if len(at) > 1
         ]
         return FrozenDirection(
             spacegroup=direction.spacegroup,

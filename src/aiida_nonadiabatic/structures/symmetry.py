@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import spglib
@@ -48,8 +48,7 @@ class Symmetry:
 
     @property
     def zone(self) -> Zone:
-        zone = Zone.of_lattice(self.crystal.cell_angstrom, self.rotations, self.crystal.vacuum_axis)
-        return replace(zone, operations=(self.rotations, self.translations))
+        return Zone.of_lattice(self.crystal.cell_angstrom, self.rotations, self.crystal.vacuum_axis)
 
     def act(self, operation: int, motions: Floats) -> Floats:
         """Apply an operation to columns of 3N Cartesian displacements."""

@@ -1,41 +1,13 @@
-"""What pw.x gives for one set of positions, and how its states are filled. Energies are (k, spin, band)."""
-
-from dataclasses import dataclass
+"""How the electrons fill the bands. Energies are (k, spin, band)."""
 
 import numpy as np
 from pydantic import BaseModel
 
 from ..physics.constants import Floats
 from ..physics.fermi import fermi_energy_ev
-from ..physics.samples import BandSamples
-
-# Bands are computed at least this far above E_F, or above the conduction edge.
-EMPTY_RANGE_EV = 3.5
-# A displaced scf run leaves out the bands that lie this far above them, and this many widths of the smearing.
-_UNFILLED_EV, _UNFILLED_WIDTHS = 2.5, 6
-# Davidson can miss a state among the highest bands, so these are computed and never used.
-SPARE_BANDS = 1
-
-SMALLEST_GAP_EV = 0.005
+from .tolerances import EMPTY_RANGE_EV, SMALLEST_GAP_EV
 
 Edges = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """The outputs of pw.x.
-
-    With a sharp cutoff, plane waves enter the basis as k changes, and bands jump by up to 10 meV: more than they curve
-    across a stencil. So positions, shapes and differences come from `stencils`, computed with a smoothed cutoff. Every
-    energy comes from `bands`, computed with the user's own.
-    """
-
-    total_energy_ev: float
-    absolute_moment_bohr: float
-    scf: BandSamples
-    bands: BandSamples
-    stencils: BandSamples
-    forces_ev_per_angstrom: Floats | None = None
 
 
 def gap_ev(edges: Edges | None) -> float:
@@ -105,11 +77,6 @@ class Filling(BaseModel):
     def has_enough_bands(self, energies_ev: Floats, fermi_ev: float) -> bool:
         """Tell whether the highest band stays `EMPTY_RANGE_EV` above the filled states and any gap."""
         return bool(energies_ev[..., -1].min() > self._lowest_empty_ev(energies_ev, fermi_ev) + EMPTY_RANGE_EV)
-
-    def bands_for_density(self, energies_ev: Floats, fermi_ev: float) -> int:
-        """Return how many bands the scf run of a displaced cell needs. If the last one fills, the run adds more."""
-        limit_ev = self._lowest_empty_ev(energies_ev, fermi_ev) + max(_UNFILLED_EV, _UNFILLED_WIDTHS * self.width_ev)
-        return int((energies_ev.min(axis=(0, 1)) < limit_ev).sum()) + SPARE_BANDS
 
 
 def near_bands(relative_ev: Floats, range_ev: float) -> tuple[int, int]:

@@ -1,0 +1,109 @@
+"""The CalcJobs of a band model: pp.x writes the potentials, and the executable builds and searches the model."""
+
+import posixpath
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.common import CalcInfo, CodeInfo
+from aiida.engine import CalcJob, CalcJobProcessSpec
+
+from ..espresso.saved_run import SAVE_FOLDER, potential_name
+from .executable import ExecutableCalculation, JobFolder
+from .namelists import SAVE
+
+# What pp.x printed. Each of its runs replaces that of the one before, and fails if that one did.
+PP_OUTPUT = "pp.out"
+
+_PP_INPUT = """&INPUTPP
+  prefix = 'aiida'
+  outdir = '{run}'
+  plot_num = 1
+  spin_component = {component}
+  filplot = '{run}/{name}'
+/
+"""
+
+
+def _define_potentials(spec: CalcJobProcessSpec) -> None:
+    spec.input_namespace(
+        "folders", valid_type=orm.RemoteData, dynamic=True, help="The working folders of the runs of pw.x, by name."
+    )
+    spec.input("spins", valid_type=orm.Int, help="The number of spins of those runs.")
+
+
+def _with_potentials(
+    job: CalcInfo, folder: JobFolder, pp: Any, runs: Mapping[str, orm.RemoteData], spins: int
+) -> CalcInfo:
+    """Return the job with a folder for each run, in which pp.x first writes the potential of each spin."""
+    commands, job.remote_symlink_list = [], []
+    for run, remote in runs.items():
+        folder.get_subfolder(run, create=True)
+        source = posixpath.join(remote.get_remote_path(), SAVE)
+        job.remote_symlink_list.append((pp.computer.uuid, source, f"{run}/{SAVE_FOLDER}"))
+        for spin in range(spins):
+            with folder.open(name := f"{run}/pp_{spin}.in", "w") as handle:
+                handle.write(_PP_INPUT.format(run=run, component=spin + spins - 1, name=potential_name(spin)))
+            command = CodeInfo()
+            command.code_uuid, command.cmdline_params, command.stdout_name = pp.uuid, ["-in", name], PP_OUTPUT
+            commands.append(command)
+    job.codes_info = commands + list(job.codes_info or [])
+    job.retrieve_list = [*(job.retrieve_list or []), PP_OUTPUT]
+    return job
+
+
+class BandModelCalculation(ExecutableCalculation):
+    """Build a band model from runs of pw.x, and do one task with it. Energies are in eV on pw.x's own scale.
+
+    With `pp_code` it runs beside pw.x, and writes the potentials first. Without, it reads the folder `fetched`.
+    """
+
+    PARSER, OUTPUT = "nonadiabatic.band_model", "model.npz"
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        _define_potentials(spec)
+        spec.input("task", valid_type=orm.Dict, help="The blocks of the model, and what is asked of it.")
+        spec.input("pp_code", valid_type=orm.AbstractCode, required=False, help="pp.x.")
+        spec.input("fetched", valid_type=orm.RemoteData, required=False, help="What a `PotentialCalculation` fetched.")
+        spec.output("record", valid_type=orm.Dict, help="What the model has shown.")
+        spec.output("arrays", valid_type=orm.ArrayData, required=False, help="Its energies and couplings on meshes.")
+
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        given = self.inputs
+        job = self.job(folder, {"model": given.task.get_dict()}, [])
+        job.retrieve_temporary_list, job.retrieve_list = [self.options.output_filename], [self.options.error_filename]
+        job.provenance_exclude_list = [self.options.input_filename]
+        if "pp_code" in given:
+            job = _with_potentials(job, folder, given.pp_code, given.folders, given.spins.value)
+            job.append_text = "rm -f run_*/potential_*"
+            return job
+        fetched = given.fetched.get_remote_path()
+        job.prepend_text = f"ln -s {shlex.quote(fetched)}/run_* ."
+        job.append_text = (
+            f"if [ -s {shlex.quote(self.options.output_filename)} ]; then rm -rf {shlex.quote(fetched)}; fi"
+        )
+        return job
+
+
+class PotentialCalculation(CalcJob):
+    """Run pp.x, and fetch the files that a band model needs to another computer. They never enter the repository."""
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        _define_potentials(spec)
+        spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.potential")
+        spec.input("metadata.options.output_filename", valid_type=str, default=PP_OUTPUT)
+        spec.input("files", valid_type=orm.List, help="Patterns for the files, relative to the job's folder.")
+        spec.input("destination", valid_type=orm.Str, help="The UUID of a computer that is this machine.")
+        spec.output("fetched", valid_type=orm.RemoteData, help="The folder on this machine that holds the files.")
+        spec.exit_code(300, "ERROR_FILES_MISSING", message="{detail}")
+
+    def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        given = self.inputs
+        job = _with_potentials(CalcInfo(), folder, given.code, given.folders, given.spins.value)
+        job.retrieve_temporary_list = [(pattern, ".", pattern.count("/") + 1) for pattern in given.files]
+        return job

@@ -1,0 +1,113 @@
+"""The Fermi level of one geometry without smearing, and averages over its Fermi surface.
+
+Splines through a mesh give the surface. The model itself, at points on that surface, then shows by how much they lie
+too low on average, which is what E_F lacks to first order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..physics.constants import Floats, Ints
+from ..physics.fermi_surface import FermiSurface, fermi_surface
+from ..physics.zone import Mesh
+from .bands import Bands
+from .filling import Edges, Filling
+from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, SMALLEST_GAP_EV
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Return the mean of a stratified sample, and twice its standard error from the differences of neighbours."""
+    return float(values.mean()), float(2 * np.sqrt((np.diff(values) ** 2).mean() / (2 * len(values))))
+
+
+@dataclass(frozen=True)
+class SurfaceSample:
+    """States on a Fermi surface, each with the same share of its density of states, per eV and for all spins.
+
+    `misses_ev` says how far the model lies above the splines, and `speed_errors` by what share it is steeper.
+    """
+
+    kpoints: Floats
+    spins: Ints
+    bands: Ints
+    dos_per_ev: float
+    misses_ev: Floats
+    speed_errors: Floats
+    nearest_band_ev: Floats
+
+
+def sample_surface(bands: Bands, surface: FermiSurface, first_spin: int, count: int) -> SurfaceSample:
+    """Return a sample of the surface of a reservoir, whose bands start with those of this spin."""
+    points = surface.sample(count)
+    spins, indices = np.divmod(points.bands + first_spin * bands.model.bands, bands.model.bands)
+    energies_ev, nearest_ev, velocities = np.zeros(count), np.zeros(count), np.zeros((count, 3))
+    for spin in np.unique(spins):
+        rows = np.flatnonzero(spins == spin)
+        levels_ev, of_bands = bands.of_spin(points.kpoints[rows], spin)
+        own = np.arange(len(rows)), indices[rows]
+        energies_ev[rows], velocities[rows] = levels_ev[own], of_bands[own]
+        gaps_ev = np.diff(levels_ev, axis=1, prepend=-np.inf, append=np.inf)
+        nearest_ev[rows] = np.minimum(gaps_ev[:, :-1], gaps_ev[:, 1:])[own]
+    splined = points.gradients_ev @ np.linalg.inv(bands.zone.reciprocal_per_angstrom).T
+    speed_errors = ((velocities - splined) * splined).sum(axis=1) / ((splined**2).sum(axis=1) + 1e-12)
+    dos_per_ev = float(surface.pieces()[2].sum())
+    misses_ev = energies_ev - points.energies_ev
+    return SurfaceSample(points.kpoints, spins, indices, dos_per_ev, misses_ev, speed_errors.clip(-1, 1), nearest_ev)
+
+
+@dataclass(frozen=True)
+class FermiLevel:
+    """E_F for each spin. `surfaces` and `samples` are by the first spin of each reservoir that has a Fermi surface."""
+
+    fermi_ev: Floats
+    error_ev: float
+    surfaces: dict[int, FermiSurface]
+    samples: dict[int, SurfaceSample]
+
+    @property
+    def dos_per_ev(self) -> float:
+        """The density of states per spin."""
+        return sum(each.dos_per_ev for each in self.samples.values()) / len(self.fermi_ev)
+
+
+def at_most_touch(edges: Edges | None) -> bool:
+    """Tell whether whole bands hold the electrons, with a gap or a cone above them."""
+    return edges is not None and edges[1] - edges[0] > -SMALLEST_GAP_EV
+
+
+def between_edges(edges: Edges, spins: int) -> FermiLevel:
+    """Return the Fermi level of bands that at most touch."""
+    return FermiLevel(np.full(spins, (edges[0] + edges[1]) / 2), 0.0, {}, {})
+
+
+def splined_surfaces(mesh_ev: Floats, mesh: Mesh, filling: Filling, bands: Bands | None = None) -> list[FermiSurface]:
+    """Return the surface of each reservoir, from energies on a whole mesh. With `bands`, small pockets are resolved."""
+
+    def surface(index: int, energies_ev: Floats, filled: float) -> FermiSurface:
+        spins = energies_ev.shape[1] // mesh_ev.shape[2]
+        if bands is None:
+            return fermi_surface(energies_ev, mesh, filled, spins=spins)
+
+        def compute(kpoints: Floats) -> Floats:
+            distinct, rows = bands.zone.irreducible_images(kpoints)
+            return filling.reservoirs(bands.energies_ev(distinct))[index][0][rows]
+
+        return fermi_surface(energies_ev, mesh, filled, compute, len(bands.zone.rotations), spins)
+
+    return [surface(index, *reservoir) for index, reservoir in enumerate(filling.reservoirs(mesh_ev))]
+
+
+def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
+    """Return E_F of overlapping bands. Its error is that of the sample, plus a bound on the second order."""
+    surfaces, samples, levels_ev, errors_ev = {}, {}, [], [0.0]
+    for spin, surface in enumerate(splined_surfaces(bands.on_mesh(mesh).energies_ev, mesh, filling, bands)):
+        levels_ev.append(surface.fermi_ev)
+        if not len(surface.pieces()[0]):  # with a fixed moment, one spin may have a gap
+            continue
+        surfaces[spin], samples[spin] = surface, sample_surface(bands, surface, spin, FERMI_SAMPLES)
+        shift_ev, error_ev = mean_and_error(samples[spin].misses_ev)
+        levels_ev[-1] += shift_ev
+        errors_ev.append(error_ev + np.abs(samples[spin].misses_ev * samples[spin].speed_errors).mean())
+    fermi_ev = np.resize(levels_ev, bands.model.spins)
+    return FermiLevel(fermi_ev, LEAST_FERMI_ERROR_EV + float(max(errors_ev)), surfaces, samples)

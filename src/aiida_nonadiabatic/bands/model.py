@@ -1,0 +1,173 @@
+"""H(k) of a few geometries as small matrices in one basis (Shirley 1996; Prendergast and Louie 2009).
+
+In each block of the zone the basis spans the periodic parts of the states at the corners, of all geometries. There the
+Hamiltonian of each geometry is a quartic polynomial in k.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..espresso.wavefunctions import Wavefunctions
+from ..physics.constants import RYDBERG_EV, Complexes, Floats, Ints
+from ..physics.zone import Zone
+from .blocks import CORNERS, Blocks
+from .plane_waves import Geometry
+from .projectors import inverse_root
+from .tolerances import BASIS_THRESHOLD, LARGEST_ANCHOR_EV, LARGEST_ANCHOR_NOISE_FACTOR, RIM_SHARE
+
+# A cubic would miss the d bands of copper by 20 meV.
+_DEGREE = 4
+_GRID = np.array(list(itertools.product(range(_DEGREE + 1), repeat=3)))
+_POWERS = _GRID[_GRID.sum(axis=1) <= _DEGREE]
+# Every second point of a grid of Chebyshev nodes: 63 for the 35 terms.
+_NODES = np.cos(np.pi * (_GRID[_GRID.sum(axis=1) % 2 == 0] + 0.5) / (_DEGREE + 1))
+# The matrices that are evaluated at once hold about this many numbers.
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+def _monomials(places: Floats, derivative: Ints | int = 0) -> Floats:
+    """Return (place, term), or the derivative of the given order along each axis."""
+    factors = np.where(derivative > 0, _POWERS, 1) * np.where(derivative > 1, _POWERS - 1, 1)
+    return np.asarray((factors * places[:, None] ** np.maximum(_POWERS - derivative, 0)).prod(axis=2))
+
+
+def _expansion(places: Floats, jacobians: Floats, order: int) -> Floats:
+    """Return (k, derivative, term): the monomials, their 3 Cartesian derivatives and their 9 second ones."""
+    unit = np.eye(3, dtype=int)
+    parts = [_monomials(places)[:, None]]
+    if order > 0:
+        parts.append(jacobians @ np.stack([_monomials(places, axis) for axis in unit], axis=1))
+    if order > 1:
+        second = np.array([[_monomials(places, one + other) for other in unit] for one in unit])
+        parts.append(np.einsum("kai,kbj,ijkt->kabt", jacobians, jacobians, second).reshape(len(places), 9, -1))
+    return np.concatenate(parts, axis=1)
+
+
+def _basis(states: Sequence[Wavefunctions], threshold: float) -> tuple[Ints, np.ndarray]:
+    """Return the plane waves of all these states, and orthonormal rows that span them to within the threshold."""
+    miller, columns = np.unique(np.vstack([each.miller for each in states]), axis=0, return_inverse=True)
+    ends = np.cumsum([len(each.miller) for each in states])
+    blocks = []
+    for each, own in zip(states, np.split(columns.ravel(), ends[:-1]), strict=True):
+        blocks.append(np.zeros((len(each.coefficients), len(miller)), dtype=complex))
+        blocks[-1][:, own] = each.coefficients
+    rows = np.vstack(blocks)
+    values, vectors = np.linalg.eigh(rows @ rows.conj().T)
+    kept = values > threshold
+    return miller, ((vectors[:, kept] / np.sqrt(values[kept])).conj().T @ rows).astype(np.complex64)
+
+
+def _anchored(terms_ev: Complexes, energies_ev: Floats, largest_ev: float) -> Complexes:
+    """Return the terms with a trilinear part added, with which they give these energies (corner, band) exactly.
+
+    A block has the plane waves of all its corners, and so more than pw.x has at any one k. That lowers its levels.
+    A level that is further off than `largest_ev` is left as it is, since the run has then missed a state.
+    """
+    levels_ev, states = np.linalg.eigh(np.tensordot(_monomials(CORNERS), terms_ev, axes=1))
+    count = energies_ev.shape[1]
+    states = states[..., :count]
+    misses_ev = energies_ev - levels_ev[:, :count]
+    corrections_ev = (states * np.where(np.abs(misses_ev) < largest_ev, misses_ev, 0)[:, None]) @ states.conj().mT
+    trilinear = _monomials(CORNERS).T * (_POWERS.max(axis=1) <= 1)[:, None] / len(CORNERS)
+    return terms_ev + np.tensordot(trilinear, corrections_ev, axes=1)
+
+
+@dataclass
+class BandModel:
+    """The `Hamiltonians` of geometries that share a cell. The blocks are built when they are first needed."""
+
+    zone: Zone
+    blocks: Blocks
+    geometries: Sequence[Geometry]
+    bands: int
+    # It need only be roughly right.
+    fermi_ev: float
+    refinement: int = 0
+    _terms_ev: dict[tuple[int, int], np.ndarray] = field(default_factory=dict, init=False)
+    _strengths_ry: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False)
+
+    @property
+    def spins(self) -> int:
+        return int(self.geometries[0].run.energies_ry.shape[1])
+
+    @cached_property
+    def cutoff_noise_ev(self) -> float:
+        """By how much the bands of pw.x near E_F can jump as plane waves enter its sphere.
+
+        That is taken as the kinetic energy that these states have in the outermost plane waves.
+        """
+        geometry, noises_ry = self.geometries[0], []
+        for k, spin in itertools.product(self.blocks.corners(0), range(self.spins)):
+            states, energies_ry = geometry.states(k, spin)
+            kinetic_ry = geometry.kinetic_ry(k + states.miller)
+            rim = kinetic_ry > (1 - RIM_SHARE) * geometry.run.cutoff_ry
+            nearest = np.argsort(np.abs(RYDBERG_EV * energies_ry - self.fermi_ev))[:2]
+            noises_ry += list(np.abs(states.coefficients[nearest][:, rim]) ** 2 @ kinetic_ry[rim])
+        return RYDBERG_EV * float(np.mean(noises_ry))
+
+    def _strengths_of(self, index: int, spin: int) -> Floats:
+        if (index, spin) not in self._strengths_ry:
+            corners = np.unique(self.blocks.all_corners(), axis=0)
+            self._strengths_ry[index, spin] = self.geometries[index].strengths_ry(corners, spin)
+        return self._strengths_ry[index, spin]
+
+    def _fitted_ev(self, index: int, block: int, spin: int, miller: Ints, basis: np.ndarray) -> Complexes:
+        """Return the terms of S^(-1/2) H S^(-1/2) of one geometry."""
+        geometry, centre = self.geometries[index], np.array(self.blocks.centres[block])
+        strengths_ry, charges = self._strengths_of(index, spin), geometry.projectors.charges
+        bras, unit = basis.conj(), np.eye(len(basis))
+        kinetic_ry = geometry.kinetic_ry(centre + miller).astype(np.float32)
+        local_ry = bras @ (kinetic_ry * basis + geometry.times_potential(miller, basis, spin)).T
+        reciprocal = 2 * np.pi * np.linalg.inv(geometry.run.cell_bohr).T
+        momenta = np.array(
+            [bras @ (along.astype(np.float32) * basis).T for along in ((centre + miller) @ reciprocal).T]
+        )
+        matrices_ry = []
+        for node in _NODES:
+            offset = node * self.blocks.half_widths[block]
+            step = offset @ reciprocal
+            projections = (bras @ geometry.projectors.at(centre + offset + miller, geometry.positions).T).astype(
+                complex
+            )
+            matrix_ry = local_ry + 2 * np.tensordot(step, momenta, axes=1) + step @ step * unit
+            matrix_ry += projections @ strengths_ry @ projections.conj().T
+            if charges.any():
+                root = inverse_root(unit + projections @ charges @ projections.conj().T)
+                matrix_ry = root @ matrix_ry @ root
+            matrices_ry.append(matrix_ry)
+        terms_ry = np.tensordot(np.linalg.pinv(_monomials(_NODES)), matrices_ry, axes=1)
+        return np.asarray(RYDBERG_EV * (terms_ry + terms_ry.conj().mT) / 2)
+
+    def _block_ev(self, block: int, spin: int) -> np.ndarray:
+        """Return (geometry, term, row, column)."""
+        if (block, spin) not in self._terms_ev:
+            found = [[each.states(k, spin) for k in self.blocks.corners(block)] for each in self.geometries]
+            states = [each for of_geometry in found for each, _ in of_geometry]
+            miller, basis = _basis(states, len(found) * BASIS_THRESHOLD / 10**self.refinement)
+            terms_ev, largest_ev = [], LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
+            for index, of_geometry in enumerate(found):
+                energies_ev = RYDBERG_EV * np.array([energies_ry[: self.bands] for _, energies_ry in of_geometry])
+                terms_ev.append(_anchored(self._fitted_ev(index, block, spin, miller, basis), energies_ev, largest_ev))
+            self._terms_ev[block, spin] = np.array(terms_ev, dtype=np.complex64)
+        return self._terms_ev[block, spin]
+
+    def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
+        """See `Hamiltonians`."""
+        blocks, rotations, places = self.blocks.locate(kpoints, self.zone.rotations)
+        to_places = np.linalg.inv(self.zone.reciprocal_per_angstrom) @ self.zone.rotations[rotations]
+        expansion = _expansion(places, to_places * self.blocks.scales()[blocks, None], order)
+        for block in np.unique(blocks):
+            stored_ev = self._block_ev(block, spin)
+            size = stored_ev.shape[-1]
+            # Real weights act on the real and the imaginary parts alike, which halves the work.
+            parts_ev = stored_ev.reshape(len(stored_ev), len(_POWERS), -1).view(np.float32)
+            terms_ev = np.tensordot(weights.astype(np.float32), parts_ev, axes=1)
+            rows = np.flatnonzero(blocks == block)
+            count = 1 + len(rows) * expansion.shape[1] * size**2 // _NUMBERS_AT_ONCE
+            for part in np.array_split(rows, min(count, len(rows))):
+                values_ev = expansion[part].reshape(-1, len(_POWERS)).astype(np.float32) @ terms_ev
+                yield part, values_ev.view(np.complex64).reshape(len(part), -1, size, size)

@@ -1,0 +1,135 @@
+"""Newton's method for the critical points of a band, be they smooth or the tips at which it touches the next.
+
+A band and its nearest neighbour, with the mean m and the distance Δ, are rounded to m ± ½ √(Δ² + η²). That is smooth,
+and as η shrinks its points of zero slope go over into those of the band, and into its tips.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..physics.constants import Floats, Ints
+from .bands import Bands, Expansion
+from .tolerances import FLAT_PER_ANGSTROM, SAME_POINT_PER_ANGSTROM
+
+# Newton's method converges on √(x² + η²) only from within η, so no step changes Δ by more than this share of the root.
+_DAMPING = 0.7
+_SHRINKING = 3
+# The steps that may pass without progress, which is a smaller η.
+_MOST_STEPS = 10
+# The last η, and the change of energy at which the steps end, as shares of the resolution.
+_LAST_ROUNDING = 0.25
+_CONVERGED = 0.05
+
+
+class _Step(NamedTuple):
+    """For each k: the next step in Å⁻¹, the change of energy that remains, and the state of its pair of bands."""
+
+    move: Floats
+    remaining_ev: Floats
+    is_damped: np.ndarray
+    gap_ev: Floats
+    parting_ev_angstrom: Floats
+
+
+def _step(expansion: Expansion, trios: Ints, rounding_ev: Floats, axes: Floats) -> _Step:
+    """`trios` (k, 3) holds the band, the one below and the one above. At either end the band stands in for one."""
+    every = np.arange(len(trios))
+    levels_ev = np.take_along_axis(expansion.energies_ev, trios, axis=1)
+    gaps_ev = np.where(trios == trios[:, :1], np.inf, np.abs(levels_ev - levels_ev[:, :1]))
+    partner = gaps_ev.argmin(axis=1)
+    pair = np.column_stack([0 * partner, partner])
+    gap_ev, sign = np.minimum(gaps_ev[every, partner], 1e6), np.where(partner == 1, 1.0, -1.0)
+    root_ev = np.hypot(gap_ev, rounding_ev)
+    weights = (1 + np.outer(gap_ev / root_ev, [1, -1])) / 2
+
+    indices = np.take_along_axis(trios, pair, axis=1)
+    velocities = np.einsum("ai,kpil->kpal", axes, expansion.velocities[every[:, None], :, pair])
+    within = np.take_along_axis(velocities, indices[:, None, None], axis=3)
+    slopes = np.stack([within[:, 0, :, 0], within[:, 1, :, 1]], axis=1).real
+    distances_ev = np.take_along_axis(levels_ev, pair, axis=1)[..., None] - expansion.energies_ev[:, None]
+    inverses = distances_ev / (distances_ev**2 + rounding_ev[:, None, None] ** 2)
+    inverses[every[:, None], :, indices] = 0
+    bare = np.einsum("ai,bj,kpij->kpab", axes, axes, expansion.curvatures[every[:, None], :, :, pair, pair].real)
+    curvatures = bare + 2 * ((velocities * inverses[:, :, None]) @ velocities.conj().mT).real
+
+    # How the three components of Δ change with k: that along the present Δ, and the two across it.
+    parting = np.stack([slopes[:, 0] - slopes[:, 1], 2 * within[:, 0, :, 1].real, 2 * within[:, 0, :, 1].imag], axis=2)
+    stiffness = (
+        np.column_stack([(rounding_ev / root_ev) ** 2, np.ones((len(trios), 2))]) * (sign / root_ev / 2)[:, None]
+    )
+    hessian = np.einsum("kp,kpab->kab", weights, curvatures) + (parting * stiffness[:, None]) @ parting.mT
+    values, vectors = np.linalg.eigh(hessian)
+    gradient = np.einsum("kp,kpa,kab->kb", weights, slopes, vectors)
+    along = np.clip(-gradient / np.where(values == 0, 1e-12, values), -FLAT_PER_ANGSTROM, FLAT_PER_ANGSTROM)
+    changes_ev = np.abs(gradient * along)
+    # Along a flat direction the point is as good as any other.
+    is_flat = (np.abs(along) > SAME_POINT_PER_ANGSTROM) & (np.abs(gradient) * FLAT_PER_ANGSTROM < rounding_ev.min())
+    move = np.einsum("kab,kb->ka", vectors, along * ~is_flat)
+    excess = np.linalg.norm(np.einsum("ka,kac->kc", move, parting), axis=1) / (_DAMPING * root_ev)
+    return _Step(
+        move / np.maximum(excess, 1)[:, None] @ axes,
+        (changes_ev * ~is_flat).sum(axis=1),
+        excess > 1,
+        gap_ev,
+        np.linalg.norm(parting, axis=(1, 2)),
+    )
+
+
+def _steps(bands: Bands, kpoints: Floats, spin: int, indices: Ints, rounding_ev: Floats) -> _Step:
+    trios = np.clip(indices[:, None] + np.array([0, -1, 1]), 0, bands.model.bands - 1)
+    axes = bands.zone.free_directions()
+    parts = [
+        (rows, _step(expansion, trios[rows], rounding_ev[rows], axes))
+        for rows, expansion in bands.expansions(kpoints, spin, trios)
+    ]
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    return _Step(*(np.concatenate(each)[order] for each in zip(*(step for _, step in parts), strict=True)))
+
+
+def _iterate(
+    bands: Bands, starts: Floats, spin: int, indices: Ints, rounding_ev: Floats, reach_per_angstrom: float
+) -> tuple[Floats, np.ndarray]:
+    """Return where each iteration has ended, and whether at a critical point."""
+    zone, last_ev = bands.zone, _LAST_ROUNDING * bands.resolution_ev
+    kpoints, rounding_ev = starts.copy(), np.maximum(rounding_ev, last_ev)
+    found, idle = np.zeros(len(starts), dtype=bool), np.zeros(len(starts), dtype=int)
+    active = np.arange(len(starts))
+    while len(active):
+        step = _steps(bands, kpoints[active], spin, indices[active], rounding_ev[active])
+        lengths = np.linalg.norm(step.move, axis=1, keepdims=True)
+        kpoints[active] += zone.fractional(step.move / np.maximum(2 * lengths / reach_per_angstrom, 1))
+        idle[active] += 1
+        # Where two blocks meet the slope jumps a little, so the steps may hop to and fro without end.
+        allowed_ev = np.where(idle[active] > _MOST_STEPS / 2, 10 * _CONVERGED, _CONVERGED) * bands.resolution_ev
+        is_there = ~step.is_damped & (step.remaining_ev < np.maximum(allowed_ev, (rounding_ev[active] - last_ev) / 4))
+        is_sharp = (rounding_ev[active] == last_ev) | (rounding_ev[active] ** 2 < step.gap_ev * last_ev)
+        is_near = zone.length_per_angstrom(kpoints[active] - starts[active]) < reach_per_angstrom
+        found[active] = is_there & (rounding_ev[active] == last_ev) & is_near
+        smaller_ev = np.where(is_sharp, last_ev, np.maximum(rounding_ev[active] / _SHRINKING, last_ev))
+        rounding_ev[active[is_there]] = smaller_ev[is_there]
+        idle[active[is_there]] = 0
+        active = active[~found[active] & is_near & (idle[active] < _MOST_STEPS)]
+    return kpoints, found
+
+
+def locate(
+    bands: Bands, starts: Floats, spin: int, indices: Ints, reach_per_angstrom: float, tips_first: np.ndarray
+) -> tuple[Floats, np.ndarray]:
+    """Return the critical point of one band within reach of each start, and whether there is one.
+
+    Where the band could touch its neighbour, a rounded start is tried as well as a sharp one: first if `tips_first`.
+    """
+    kpoints, found = starts.copy(), np.zeros(len(starts), dtype=bool)
+    if not len(starts):
+        return kpoints, found
+    pair = _steps(bands, starts, spin, indices, np.full(len(starts), bands.resolution_ev))
+    may_touch = pair.gap_ev < pair.parting_ev_angstrom * reach_per_angstrom
+    rounded_ev = np.maximum(2 * pair.gap_ev, pair.parting_ev_angstrom * reach_per_angstrom / 4)
+    for is_rounded, is_tried in ((tips_first & may_touch, np.ones_like(found)), (~tips_first, may_touch)):
+        rows = np.flatnonzero(is_tried & ~found)
+        rounding_ev = (rounded_ev * is_rounded)[rows]
+        kpoints[rows], found[rows] = _iterate(bands, starts[rows], spin, indices[rows], rounding_ev, reach_per_angstrom)
+    for row in np.flatnonzero(found):
+        kpoints[row] = bands.zone.snap(kpoints[row], SAME_POINT_PER_ANGSTROM / 4)
+    return kpoints, found

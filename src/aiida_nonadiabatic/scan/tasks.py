@@ -1,0 +1,91 @@
+"""The tasks of the executable that build a band model from the files of pw.x and pp.x."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..bands.bands import Bands, Displaced
+from ..bands.blocks import Blocks
+from ..bands.model import BandModel
+from ..bands.plane_waves import Geometry, crystal_of
+from ..bands.projectors import Projectors
+from ..bands.tolerances import RESOLUTION_EV, RESOLUTION_NOISE_SHARE
+from ..espresso.saved_run import SAVE_FOLDER, read_saved_run
+from ..physics.constants import Floats
+from ..structures.symmetry import Symmetry
+from .direction import DirectionRequest, scan_direction
+from .equilibrium import RestRequest, analyse_equilibrium
+
+
+class ModelTask(BaseModel):
+    """A band model, and the one thing that is asked of it.
+
+    Its runs lie in the folders `run_0`, which is at rest, `run_1` and so on. `fermi_ev` need only be roughly right.
+    """
+
+    blocks: Blocks
+    refinement: int
+    bands: int
+    fermi_ev: float
+    kpoints: list[list[float]] | None = None
+    rest: RestRequest | None = None
+    direction: DirectionRequest | None = None
+
+    @property
+    def runs(self) -> int:
+        return 1 + (len(self.direction.displacements_angstrom) if self.direction else 0)
+
+    def corners(self) -> Floats:
+        """Return the k-points at which each run must have states, or an image of them."""
+        corners = self.blocks.all_corners()
+        reversal = self.direction and self.direction.reversal
+        return np.concatenate([corners, corners @ reversal]) if reversal else corners
+
+
+def run_name(number: int) -> str:
+    """Return the name of the folder of a run."""
+    return f"run_{number}"
+
+
+def _reversed(geometries: list[Geometry], request: DirectionRequest) -> list[Geometry]:
+    """Return the images of the displaced geometries under an operation that turns the displacement round."""
+    symmetry = Symmetry.of(crystal_of(geometries[0].run))
+    pattern = np.reshape(request.multiplet.directions[request.direction].pattern, (-1, 1))
+    misses = [np.abs(symmetry.act(operation, pattern) + pattern).max() for operation in range(len(symmetry.rotations))]
+    best = int(np.argmin(misses))
+    return [each.image(symmetry.rotations[best], symmetry.translations[best]) for each in geometries[1:]]
+
+
+def _model(task: ModelTask, folder: Path) -> tuple[BandModel, Floats]:
+    """Return the model, and the displacement of each of its geometries."""
+    folders = [folder / run_name(number) for number in range(task.runs)]
+    runs = [read_saved_run(each / SAVE_FOLDER, each) for each in folders]
+    projectors = Projectors(runs[0])
+    geometries, displacements = [Geometry(run, projectors) for run in runs], [0.0]
+    if task.direction:
+        displacements += task.direction.displacements_angstrom
+        if task.direction.reversal:
+            geometries += _reversed(geometries, task.direction)
+            displacements += [-at for at in task.direction.displacements_angstrom]
+    zone = Symmetry.of(crystal_of(runs[-1])).zone
+    return BandModel(zone, task.blocks, geometries, task.bands, task.fermi_ev, task.refinement), np.array(displacements)
+
+
+def run_model_task(fields: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """Return the record and the arrays of a `ModelTask` on the runs in a folder."""
+    task = ModelTask.model_validate(fields)
+    model, displacements_angstrom = _model(task, folder)
+    noise_ev = model.cutoff_noise_ev
+    resolution_ev = RESOLUTION_EV + RESOLUTION_NOISE_SHARE * noise_ev
+    record: dict[str, Any] = {"cutoff_noise_ev": noise_ev}
+    if task.direction:
+        scan, arrays = scan_direction(Displaced(model, displacements_angstrom, resolution_ev), task.direction)
+        return record | scan.model_dump(mode="json"), arrays
+    bands = Bands(model, np.ones(1), resolution_ev)
+    if task.rest:
+        rest, check, dense_ev = analyse_equilibrium(bands, task.rest)
+        return record | {"rest": rest.model_dump(mode="json"), "check": check.model_dump()}, {"rest": dense_ev}
+    return record, {"energies": bands.energies_ev(np.array(task.kpoints))}

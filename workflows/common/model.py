@@ -1,0 +1,168 @@
+"""Running one task of a band model: beside pw.x if the executable is there, and else on this machine."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, if_, while_
+
+from ...bands.blocks import lie_on_mesh
+from ...calculations.models import corner_kpoints
+from ...calculations.nodes import to_crystal
+from ...espresso.saved_run import SAVE_FOLDER, XML, potential_name
+from ...espresso.wavefunctions import wavefunction_stem
+from ...scan.tasks import ModelTask, run_name
+from ...structures.symmetry import Symmetry
+from ...version import __version__
+from ..engine.internals import WorkChainSpec
+from ..inputs.codes import executable_beside, model_code, serial_options
+from ..jobs.failures import cause
+from ..restarts.helpers import BandModelBaseWorkChain, PotentialBaseWorkChain
+from . import reuse
+from .pw import PwWorkChain
+from .reuse import Needs
+
+# What a model takes from each of its scf runs.
+RUN = ("structure", "remote_folder", "scf_bands")
+
+
+class BandModelWorkChain(PwWorkChain):
+    """Do one task on the band model of some scf runs. Energies are in eV on pw.x's own scale.
+
+    A run that has no states at the corners of the model's blocks first gets them from a short bands run.
+    """
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("task", valid_type=orm.Dict, help="The blocks of the model, and what is asked of it.")
+        spec.input_namespace("runs", valid_type=orm.Data, dynamic=True, help="The outputs of each scf run, by name.")
+        spec.input("with_states", valid_type=orm.List, help="The names of the runs whose own states serve.")
+        spec.input("changes", valid_type=orm.Dict, help="The changes to the pw.x input that all these runs have.")
+        spec.input("point", valid_type=orm.Dict, required=False, help="The rms amplitude of the mode, if there is one.")
+        spec.outline(
+            cls.setup,
+            while_(cls.lacks_states)(cls.run_corners, cls.inspect_corners),
+            if_(cls.must_fetch)(cls.run_fetch, cls.inspect_fetch),
+            cls.run_model,
+            cls.results,
+        )
+        spec.output("record", valid_type=orm.Dict)
+        spec.output("arrays", valid_type=orm.ArrayData, required=False)
+        spec.exit_code(401, "ERROR_JOB_FAILED", message="{cause}")
+
+    def setup(self) -> None:
+        self.ctx.states = {
+            name: {key: self.inputs.runs[name][key] for key in ("remote_folder", "scf_bands")}
+            for name in self.inputs.with_states
+        }
+
+    def _without_states(self) -> list[str]:
+        return sorted(set(self.inputs.runs) - set(self.ctx.states))
+
+    def lacks_states(self) -> bool:
+        return bool(self._without_states())
+
+    def run_corners(self) -> None:
+        name = self._without_states()[0]
+        run, changes = self.inputs.runs[name], self.inputs.changes.get_dict()
+        kpoints = corner_kpoints(run.structure, self.inputs.task)
+        self.to_context(
+            corners=self.submit_pw(
+                f"corners_{name}", "bands", run.structure, kpoints, changes, run.remote_folder, Needs.WAVEFUNCTIONS
+            )
+        )
+
+    def inspect_corners(self) -> ExitCode | None:
+        if not self.ctx.corners.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.corners))
+        found = self.ctx.corners.outputs
+        self.ctx.states[self._without_states()[0]] = {
+            "remote_folder": found.remote_folder,
+            "scf_bands": found.output_band,
+        }
+        return None
+
+    @property
+    def _spins(self) -> int:
+        return int(self.inputs.pw.parameters["SYSTEM"].get("nspin", 1))
+
+    def _job(self, code: orm.AbstractCode, **inputs: Any) -> dict[str, Any]:
+        """Return the inputs of a serial job. On the computer of pw.x it goes to the same queue and account."""
+        pw = self.inputs.pw
+        options = serial_options(code, pw.metadata.options if code.computer == pw.code.computer else {})
+        del options["withmpi"]  # each of its codes knows that for itself
+        return {"code": code, "spins": orm.Int(self._spins), "metadata": {"options": options}, **inputs}
+
+    def _folders(self) -> dict[str, orm.RemoteData]:
+        return {name: states["remote_folder"] for name, states in self.ctx.states.items()}
+
+    def must_fetch(self) -> bool:
+        return executable_beside(self.inputs.pw.code) is None
+
+    def _needed_files(self, name: str) -> list[str]:
+        """Return patterns for the potentials of a run, its description, and its states at the corners."""
+        zone = Symmetry.of(to_crystal(self.inputs.runs[name].structure)).zone
+        corners = ModelTask.model_validate(self.inputs.task.get_dict()).corners()
+        points = np.flatnonzero(zone.has_image_among(self.ctx.states[name]["scf_bands"].get_kpoints(), corners))
+        spins = range(self._spins)
+        saved = [XML, *sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()})]
+        saved += [f"{wavefunction_stem(point, spin, self._spins)}.*" for point in points.tolist() for spin in spins]
+        return [f"{name}/{potential_name(spin)}" for spin in spins] + [f"{name}/{SAVE_FOLDER}/{each}" for each in saved]
+
+    def run_fetch(self) -> None:
+        job = self._job(
+            self.code_of("pp"),
+            folders=self._folders(),
+            files=orm.List([pattern for name in self.ctx.states for pattern in self._needed_files(name)]),
+            destination=orm.Str(model_code(self.inputs.pw.code).computer.uuid),
+        )
+        self.to_context(fetch=self.submit(PotentialBaseWorkChain, job=job, metadata={"call_link_label": "potentials"}))
+
+    def inspect_fetch(self) -> ExitCode | None:
+        if not self.ctx.fetch.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.fetch))
+        return None
+
+    def run_model(self) -> None:
+        if "fetch" in self.ctx:
+            files = {"fetched": self.ctx.fetch.outputs.fetched}
+        else:
+            files = {"pp_code": self.code_of("pp"), "folders": self._folders()}
+        job = self._job(model_code(self.inputs.pw.code), task=self.inputs.task, **files)
+        self.to_context(model=self.submit(BandModelBaseWorkChain, job=job, metadata={"call_link_label": "job"}))
+
+    def results(self) -> ExitCode | None:
+        if not self.ctx.model.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.model))
+        self.out_many(
+            {name: self.ctx.model.outputs[name] for name in ("record", "arrays") if name in self.ctx.model.outputs}
+        )
+        return None
+
+
+def submit_model(
+    chain: PwWorkChain,
+    label: str,
+    task: orm.Dict,
+    runs: Sequence[Mapping[str, Any]],
+    kpoints: orm.KpointsData,
+    changes: Mapping[str, Any],
+    **more: Any,
+) -> orm.ProcessNode:
+    """Return a finished model with this input, or a new one.
+
+    Each of the scf `runs`, of which the first is at rest, has the outputs in `RUN`, and `has_states` if its folder
+    still holds its wavefunctions. `kpoints` is their mesh.
+    """
+    has_corners = lie_on_mesh(ModelTask.model_validate(task.get_dict()).blocks, kpoints.get_kpoints_mesh()[0])
+    named = {run_name(number): run for number, run in enumerate(runs)}
+    inputs: dict[str, Any] = {
+        "task": task,
+        "runs": {name: {key: run[key] for key in RUN} for name, run in named.items()},
+        "with_states": orm.List([name for name, run in named.items() if has_corners and run["has_states"]]),
+        "changes": orm.Dict(dict(changes)),
+    }
+    key = reuse.digest(__version__, reuse.contents(task), *(run["remote_folder"] for run in runs))
+    return chain.submit_once(BandModelWorkChain, label, key, Needs.NOTHING, **chain.shared_inputs(), **inputs, **more)

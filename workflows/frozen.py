@@ -1,0 +1,98 @@
+"""The children of the band fluctuation that run pw.x: one frozen geometry, and the check of a band model."""
+
+import shlex
+
+from aiida import orm
+from aiida.engine import ExitCode
+
+from ..calculations.models import check_kpoints, judge_model
+from ..calculations.namelists import SAVE
+from ..calculations.scan import freeze_mode
+from .common.pw import PwWorkChain
+from .common.reuse import Needs
+from .engine.internals import WorkChainSpec
+from .jobs.failures import cause
+from .protocols import merge
+
+
+class _OneRunWorkChain(PwWorkChain):
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData)
+        spec.input("changes", valid_type=orm.Dict, help="Changes to the pw.x input.")
+        spec.input("point", valid_type=orm.Dict, required=False, help="The displacement at which a mode is frozen.")
+        spec.outline(cls.run_pw, cls.inspect_pw, cls.results)
+        spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
+
+    def run_pw(self) -> None:
+        raise NotImplementedError
+
+    def inspect_pw(self) -> ExitCode | None:
+        if not self.ctx.run.is_finished_ok:
+            return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
+        return None
+
+    def results(self) -> None:
+        raise NotImplementedError
+
+
+class FrozenGeometryWorkChain(_OneRunWorkChain):
+    """Run the scf of a cell with one displacement frozen in, in Å, or without a `point` at rest.
+
+    A new run keeps its wavefunctions for the band model. One that is reused need only have its density.
+    """
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("kpoints", valid_type=orm.KpointsData)
+        spec.outputs.dynamic = True
+
+    def run_pw(self) -> None:
+        given, changes = self.inputs, self.inputs.changes.get_dict()
+        self.ctx.structure = freeze_mode(given.structure, given.point) if "point" in given else given.structure
+        if "point" in given and given.point["forces"]:
+            changes = merge(changes, {"CONTROL": {"tprnfor": True}})
+        self.to_context(
+            run=self.submit_pw(
+                "scf", "scf", self.ctx.structure, given.kpoints, changes, needs=Needs.DENSITY, keeps_states=True
+            )
+        )
+
+    def results(self) -> None:
+        scf = self.ctx.run.outputs
+        self.out("structure", self.ctx.structure)
+        self.out("remote_folder", scf.remote_folder)
+        self.out("scf_parameters", scf.output_parameters)
+        self.out("scf_bands", scf.output_band)
+        if "point" in self.inputs and self.inputs.point["forces"]:
+            self.out("trajectory", scf.output_trajectory)
+
+
+class ModelCheckWorkChain(_OneRunWorkChain):
+    """Compute with pw.x the levels that a band model has chosen for its check, and give its `miss` in eV.
+
+    The job then removes the wavefunctions in the `spent` folders, which that model was the last to read.
+    """
+
+    @classmethod
+    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("record", valid_type=orm.Dict, help="The record of the model.")
+        spec.input("remote_folder", valid_type=orm.RemoteData, help="The folder of the scf run of the structure.")
+        spec.input("spent", valid_type=orm.List, help="The paths of folders whose wavefunctions are no longer needed.")
+        spec.output("miss", valid_type=orm.Dict)
+
+    def run_pw(self) -> None:
+        given = self.inputs
+        kpoints = check_kpoints(given.structure, given.record)
+        removals = [f"rm -f {shlex.quote(path)}/{SAVE}/wfc* {shlex.quote(path)}/out/aiida.wfc*" for path in given.spent]
+        changes = given.changes.get_dict()
+        self.to_context(
+            run=self.submit_pw("bands", "bands", given.structure, kpoints, changes, given.remote_folder, then=removals)
+        )
+
+    def results(self) -> None:
+        run = self.ctx.run.outputs
+        self.out("miss", judge_model(self.inputs.record, run.output_parameters, run.output_band))
