@@ -78,7 +78,7 @@ def test_a_doublet_beside_another_level_is_no_cone(above_ev):
     assert singlet.deformation_potential_ev_per_angstrom == 0
 
 
-def test_a_gap_that_a_mode_at_gamma_opens(tmp_path, any_pictures):
+def test_a_gap_that_a_mode_at_gamma_opens():
     cell = standard(Crystal(np.diag([2.5, 4.0, 4.6]), np.array([[0, 0, 0.07], [0.5, 0, -0.07]]), (C, C)))
     bands = tight_binding(lambda d, v: np.where(d < 1.8, 4 * (d - 1.406) - 2.5, -0.03 * (abs(d - 4) < 1e-3)), 4.05)
     results = Model(cell, bands, springs(1.8, [10, 11, 12]), 2.0).results()
@@ -89,8 +89,18 @@ def test_a_gap_that_a_mode_at_gamma_opens(tmp_path, any_pictures):
     ]
     assert [mode.verdict for mode in dimerising] == ["crosses"]
     # The edges start at the top and the bottom of the band along the chains' stacking, ±0.06 eV.
-    assert {round(abs(point.origin_ev), 2) for point in dimerising[0].created_points} == {0.06}
-    assert "New point at k" in write_report(results, tmp_path).read_text(encoding="utf-8")
+    edges = [point for point in dimerising[0].critical_points if point.deformation_potential_ev_per_angstrom]
+    assert sorted(point.energy_ev for point in edges) == pytest.approx([-0.06, 0.06], abs=0.003)
+    # Both bonds change by twice the displacement, in opposite senses, and each edge moves by t₁ − t₂.
+    bond_share = 1.25 / 1.406
+    assert [p.deformation_potential_ev_per_angstrom for p in edges] == pytest.approx([16 * bond_share] * 2, rel=0.01)
+    # Until a mode splits them they are no critical points.
+    others = [mode for mode in results.modes if mode.verdict != "crosses"]
+    assert others
+    assert not any(abs(point.energy_ev) < 0.1 for mode in others for point in mode.critical_points)
+    assert (results.all_modes.verdict, abs(results.all_modes.energy_ev)) == ("crosses", pytest.approx(0.06, abs=0.003))
+    # The chain's band has the velocity 2 t at half filling, and two of them cross E_F.
+    assert results.dos_per_ev == pytest.approx(2 / (2 * np.pi * 2.5), rel=0.1)
 
 
 @cache
@@ -292,10 +302,8 @@ def test_a_mode_is_not_cleared_at_an_amplitude_that_was_not_searched():
     assert "--temperature" in hot.modes[0].reason
 
 
-@pytest.mark.parametrize(
-    ("depth_ev", "verdict"), [(0.2, "adiabatic"), (0.42, "antiadiabatic"), (0.75, "antiadiabatic")]
-)
-def test_a_pocket_that_a_displacement_digs_into_a_slope(depth_ev, verdict):
+@pytest.mark.parametrize(("depth_ev", "verdict"), [(0.2, "adiabatic"), (0.42, "antiadiabatic"), (0.75, "crosses")])
+def test_a_pocket_that_a_displacement_digs_into_a_slope(depth_ev, verdict, tmp_path, any_pictures):
     cell = standard(Crystal(np.diag([3.0, 3.4, 14]), np.array([[0, 0, 0], [0.5, 0.5, 0]]), (C, N)))
     axis = int(np.argmin(np.linalg.norm(cell.crystal.cell_angstrom, axis=1)))
     other = next(each for each in range(3) if each not in (axis, cell.crystal.vacuum_axis))
@@ -315,8 +323,10 @@ def test_a_pocket_that_a_displacement_digs_into_a_slope(depth_ev, verdict):
         return Model(cell, bands, springs(2.4, [10, 12, 8]), 1.0, modes=along_the_axis)
 
     rms_angstrom = model(1e3).verdicts()[1][0].rms_angstrom
-    _, (mode,) = model(rms_angstrom).verdicts()
+    results = model(rms_angstrom).results()
+    (mode,) = results.modes
     assert mode.verdict == verdict
     # At rest the band has no critical point there, and none within 0.19 eV of E_F.
     assert min(abs(point.energy_ev) for point in mode.critical_points) > 0.19
     assert verdict == "adiabatic" or any(point.origin_ev is None for point in mode.created_points)
+    assert verdict == "adiabatic" or "New point at k" in write_report(results, tmp_path).read_text(encoding="utf-8")

@@ -1,10 +1,7 @@
 """A few of the crystals that `make validate` takes by the hundred."""
 
-import contextlib
-
 import pytest
 
-from tests.helpers import known_miss
 from tests.random_crystals import judge
 
 
@@ -15,10 +12,7 @@ def test_verdicts_and_error_bars_agree_with_brute_force(seed):
     assert counts["alarms confirmed"] == counts["crosses"] + counts["antiadiabatic"]
     assert counts["E_F bars that hold"] == 1
     assert counts["λ bars that hold"] > 0
-    has_a_small_pocket = seed == 11
-    how = "in a pocket smaller than the mesh, one λ lies outside its error bar"
-    with known_miss(how) if has_a_small_pocket else contextlib.nullcontext():
-        assert counts["λ bars that hold"] == counts["λ bars"]
+    assert counts["λ bars that hold"] == counts["λ bars"]
 
 
 def test_verdicts_at_the_zone_boundary_agree_with_brute_force():

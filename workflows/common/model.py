@@ -67,10 +67,16 @@ class BandModelWorkChain(PwWorkChain):
     def run_corners(self) -> None:
         name = self._without_states()[0]
         run, changes = self.inputs.runs[name], self.inputs.changes.get_dict()
-        kpoints = corner_kpoints(run.structure, self.inputs.task)
+        kpoints = corner_kpoints(run["structure"], self.inputs.task)
         self.to_context(
             corners=self.submit_pw(
-                f"corners_{name}", "bands", run.structure, kpoints, changes, run.remote_folder, Needs.WAVEFUNCTIONS
+                f"corners_{name}",
+                "bands",
+                run["structure"],
+                kpoints,
+                changes,
+                run["remote_folder"],
+                Needs.WAVEFUNCTIONS,
             )
         )
 
@@ -103,7 +109,7 @@ class BandModelWorkChain(PwWorkChain):
 
     def _needed_files(self, name: str) -> list[str]:
         """Return patterns for the potentials of a run, its description, and its states at the corners."""
-        zone = Symmetry.of(to_crystal(self.inputs.runs[name].structure)).zone
+        zone = Symmetry.of(to_crystal(self.inputs.runs[name]["structure"])).zone
         corners = ModelTask.model_validate(self.inputs.task.get_dict()).corners()
         points = np.flatnonzero(zone.has_image_among(self.ctx.states[name]["scf_bands"].get_kpoints(), corners))
         spins = range(self._spins)

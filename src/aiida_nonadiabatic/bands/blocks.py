@@ -36,20 +36,24 @@ class Blocks(BaseModel):
 
     def locate(self, kpoints: Floats, rotations: Ints) -> tuple[Ints, Ints, Floats]:
         """Return, for the image of each k that lies deepest in a block: the block, the rotation and the place in it."""
-        images = (kpoints @ rotations).swapaxes(0, 1)
-        places = wrap(images[:, :, None] - np.array(self.centres)) * self.scales()
-        depths = np.abs(places).max(axis=3).round(6)
-        rotation, block = np.divmod(depths.reshape(len(kpoints), -1).argmin(axis=1), len(self.centres))
-        return block, rotation, places[np.arange(len(kpoints)), rotation, block]
+        images, centres, scales = kpoints @ rotations, np.array(self.centres), self.scales()
+        depths = np.zeros((len(centres), *images.shape[:2]), dtype=np.float32)
+        for along, of_blocks, factors in zip(images.astype(np.float32).T, centres.T, scales.T, strict=True):
+            for centre, factor in set(zip(of_blocks, factors, strict=True)):
+                offsets = along.T - np.float32(centre)
+                own = of_blocks == centre
+                depths[own] = np.maximum(depths[own], np.abs(offsets - np.rint(offsets)) * np.float32(factor))
+        block, rotation = np.divmod(depths.round(4).reshape(-1, len(kpoints)).argmin(axis=0), len(rotations))
+        places = wrap(images[rotation, np.arange(len(kpoints))] - centres[block]) * scales[block]
+        return block, rotation, places
 
 
 def _edges(count: int, length_per_angstrom: float, special: Floats, width_per_angstrom: float) -> Floats:
     """Return the edges along one axis, on a mesh of `count` points or, if that is too coarse, on a multiple of it."""
     count *= int(np.ceil(length_per_angstrom / count / width_per_angstrom))
-    count = max(count, 2)
     on_mesh = special[np.abs(wrap(special * count)) < 1e-6] % 1
     fixed = np.unique([0, count // 2, count - count // 2, count, *np.rint(on_mesh * count)])
-    longest = np.floor(width_per_angstrom * count / length_per_angstrom)
+    longest = max(1, np.floor(width_per_angstrom * count / length_per_angstrom))
     steps = [
         np.linspace(low, high, int(np.ceil((high - low) / longest)) + 1).round()
         for low, high in itertools.pairwise(fixed)

@@ -13,7 +13,7 @@ from ..physics.fermi_surface import FermiSurface, fermi_surface
 from ..physics.zone import Mesh
 from .bands import Bands
 from .filling import Edges, Filling
-from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, SMALLEST_GAP_EV
+from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, SMALLEST_GAP_EV, WANTED_FERMI_ERROR_EV
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
@@ -98,16 +98,26 @@ def splined_surfaces(mesh_ev: Floats, mesh: Mesh, filling: Filling, bands: Bands
     return [surface(index, *reservoir) for index, reservoir in enumerate(filling.reservoirs(mesh_ev))]
 
 
+def _errors_ev(sample: SurfaceSample) -> tuple[float, float]:
+    """Return the statistical error of the mean miss, and the size of the second-order term that it leaves out."""
+    return mean_and_error(sample.misses_ev)[1], float(np.abs(sample.misses_ev * sample.speed_errors).mean() / 2)
+
+
 def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
-    """Return E_F of overlapping bands. Its error is that of the sample, plus a bound on the second order."""
+    """Return E_F of bands that overlap."""
     surfaces, samples, levels_ev, errors_ev = {}, {}, [], [0.0]
     for spin, surface in enumerate(splined_surfaces(bands.on_mesh(mesh).energies_ev, mesh, filling, bands)):
         levels_ev.append(surface.fermi_ev)
         if not len(surface.pieces()[0]):  # with a fixed moment, one spin may have a gap
             continue
-        surfaces[spin], samples[spin] = surface, sample_surface(bands, surface, spin, FERMI_SAMPLES)
-        shift_ev, error_ev = mean_and_error(samples[spin].misses_ev)
-        levels_ev[-1] += shift_ev
-        errors_ev.append(error_ev + np.abs(samples[spin].misses_ev * samples[spin].speed_errors).mean())
+        for count in FERMI_SAMPLES:
+            sample = sample_surface(bands, surface, spin, count)
+            statistical_ev, second_order_ev = _errors_ev(sample)
+            # More points help only if the mesh leaves room for them.
+            if not second_order_ev < WANTED_FERMI_ERROR_EV - LEAST_FERMI_ERROR_EV < statistical_ev + second_order_ev:
+                break
+        surfaces[spin], samples[spin] = surface, sample
+        levels_ev[-1] += sample.misses_ev.mean()
+        errors_ev.append(statistical_ev + second_order_ev)
     fermi_ev = np.resize(levels_ev, bands.model.spins)
-    return FermiLevel(fermi_ev, LEAST_FERMI_ERROR_EV + float(max(errors_ev)), surfaces, samples)
+    return FermiLevel(fermi_ev, LEAST_FERMI_ERROR_EV + max(errors_ev), surfaces, samples)

@@ -16,6 +16,7 @@ from .tolerances import (
     PARTING_PER_ANGSTROM,
     PARTING_SHARE,
     SAME_POINT_PER_ANGSTROM,
+    TOUCHING_PER_ANGSTROM,
 )
 
 # At a kink, bands pass through each other on a whole surface. It is no critical point until a displacement parts them.
@@ -55,8 +56,34 @@ def _parting_directions(velocities: Complexes, resolution_ev: float) -> int:
     size = velocities.shape[1]
     traceless = velocities - np.trace(velocities, axis1=1, axis2=2)[:, None, None] * np.eye(size) / size
     parts = traceless.reshape(len(traceless), -1)
-    rates = np.linalg.svdvals(np.hstack([parts.real, parts.imag]))
-    return int((rates > max(PARTING_SHARE * rates.max(), resolution_ev / PARTING_PER_ANGSTROM)).sum())
+    directions, rates, _ = np.linalg.svd(np.hstack([parts.real, parts.imag]), full_matrices=False)
+    count = int((rates > max(PARTING_SHARE * rates.max(), resolution_ev / PARTING_PER_ANGSTROM)).sum())
+    if count != 1:
+        return count
+    # Bands that pass through each other are smooth, and one of them may have a critical point of its own here.
+    slopes = np.linalg.eigvalsh(np.einsum("a,amn->mn", directions[:, 0], velocities))
+    return int(np.abs(slopes).min() > PARTING_SHARE * np.ptp(slopes))
+
+
+def _touching(band: int, energies_ev: Floats, velocities: Complexes, resolution_ev: float) -> list[int]:
+    """Return a band that still slopes with the neighbour that it touches right beside this k, or else the band alone.
+
+    The model's own miss moves a tip off its symmetry element, where Newton's method then cannot quite reach it.
+    """
+    other = min(
+        (each for each in (band - 1, band + 1) if 0 <= each < len(energies_ev)),
+        default=band,
+        key=lambda each: abs(energies_ev[each] - energies_ev[band]),
+    )
+    own, between = velocities[:, band, band].real, 2 * velocities[:, band, other]
+    parting = np.array([own - velocities[:, other, other].real, between.real, between.imag])
+    if other == band or np.linalg.norm(own) < PARTING_SHARE * np.linalg.norm(parting[0]):
+        return [band]
+    # The least of Δ² and of a penalty on the distance, along the linear part of the pair's Hamiltonian.
+    penalty = (resolution_ev / TOUCHING_PER_ANGSTROM) ** 2
+    share = penalty * np.linalg.inv(parting @ parting.T + penalty * np.eye(3))[0, 0]
+    is_touching = abs(energies_ev[other] - energies_ev[band]) * np.sqrt(share) < resolution_ev
+    return sorted([band, other]) if is_touching else [band]
 
 
 def _curvatures(energies_ev: Floats, velocities: Complexes, bare: Complexes, group: list[int]) -> Floats:
@@ -90,6 +117,10 @@ def describe_levels(bands: Bands, kpoints: Floats, spin: int, indices: Ints) -> 
             groups = degenerate_groups(energies_ev[:count], resolution_ev)
             for asked in np.flatnonzero(which.ravel() == row).tolist():
                 group = list(next(each for each in groups if indices[asked] in each))
+                if len(group) == 1:
+                    group = _touching(
+                        group[0], energies_ev[:count], np.einsum("ai,iml->aml", axes, velocities), resolution_ev
+                    )
                 own = np.einsum("ai,iml->aml", axes, velocities[:, group])
                 own_bare = np.einsum("ai,bj,ijmn->abmn", axes, axes, bare[:, :, group][..., group])
                 curvatures = _curvatures(energies_ev, own, own_bare, group)

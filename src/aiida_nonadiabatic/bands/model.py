@@ -32,7 +32,9 @@ _NUMBERS_AT_ONCE = 2_000_000
 def _monomials(places: Floats, derivative: Ints | int = 0) -> Floats:
     """Return (place, term), or the derivative of the given order along each axis."""
     factors = np.where(derivative > 0, _POWERS, 1) * np.where(derivative > 1, _POWERS - 1, 1)
-    return np.asarray((factors * places[:, None] ** np.maximum(_POWERS - derivative, 0)).prod(axis=2))
+    powers = np.maximum(_POWERS - derivative, 0)
+    x, y, z = (np.vander(along, _DEGREE + 1, increasing=True) for along in places.T)
+    return np.asarray(factors.prod(axis=1) * x[:, powers[:, 0]] * y[:, powers[:, 1]] * z[:, powers[:, 2]])
 
 
 def _expansion(places: Floats, jacobians: Floats, order: int) -> Floats:
@@ -157,9 +159,10 @@ class BandModel:
 
     def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
         """See `Hamiltonians`."""
+        if not len(kpoints):
+            return
         blocks, rotations, places = self.blocks.locate(kpoints, self.zone.rotations)
-        to_places = np.linalg.inv(self.zone.reciprocal_per_angstrom) @ self.zone.rotations[rotations]
-        expansion = _expansion(places, to_places * self.blocks.scales()[blocks, None], order)
+        to_images = np.linalg.inv(self.zone.reciprocal_per_angstrom) @ self.zone.rotations
         for block in np.unique(blocks):
             stored_ev = self._block_ev(block, spin)
             size = stored_ev.shape[-1]
@@ -167,7 +170,8 @@ class BandModel:
             parts_ev = stored_ev.reshape(len(stored_ev), len(_POWERS), -1).view(np.float32)
             terms_ev = np.tensordot(weights.astype(np.float32), parts_ev, axes=1)
             rows = np.flatnonzero(blocks == block)
-            count = 1 + len(rows) * expansion.shape[1] * size**2 // _NUMBERS_AT_ONCE
+            count = 1 + len(rows) * 4**order * size**2 // _NUMBERS_AT_ONCE
             for part in np.array_split(rows, min(count, len(rows))):
-                values_ev = expansion[part].reshape(-1, len(_POWERS)).astype(np.float32) @ terms_ev
+                expansion = _expansion(places[part], to_images[rotations[part]] * self.blocks.scales()[block], order)
+                values_ev = expansion.reshape(-1, len(_POWERS)).astype(np.float32) @ terms_ev
                 yield part, values_ev.view(np.complex64).reshape(len(part), -1, size, size)

@@ -17,9 +17,10 @@ _DAMPING = 0.7
 _SHRINKING = 3
 # The steps that may pass without progress, which is a smaller η.
 _MOST_STEPS = 10
-# The last η, and the change of energy at which the steps end, as shares of the resolution.
+# As shares of the resolution: the last η, and the change of energy at which the steps end, at once or after hopping.
 _LAST_ROUNDING = 0.25
 _CONVERGED = 0.05
+_HOPPING = 0.5
 
 
 class _Step(NamedTuple):
@@ -93,24 +94,27 @@ def _iterate(
     """Return where each iteration has ended, and whether at a critical point."""
     zone, last_ev = bands.zone, _LAST_ROUNDING * bands.resolution_ev
     kpoints, rounding_ev = starts.copy(), np.maximum(rounding_ev, last_ev)
-    found, idle = np.zeros(len(starts), dtype=bool), np.zeros(len(starts), dtype=int)
-    active = np.arange(len(starts))
+    results, found = starts.copy(), np.zeros(len(starts), dtype=bool)
+    active, idle = np.arange(len(starts)), np.zeros(len(starts), dtype=int)
     while len(active):
-        step = _steps(bands, kpoints[active], spin, indices[active], rounding_ev[active])
+        own_ev = rounding_ev[active]
+        step = _steps(bands, kpoints[active], spin, indices[active], own_ev)
         lengths = np.linalg.norm(step.move, axis=1, keepdims=True)
         kpoints[active] += zone.fractional(step.move / np.maximum(2 * lengths / reach_per_angstrom, 1))
         idle[active] += 1
         # Where two blocks meet the slope jumps a little, so the steps may hop to and fro without end.
-        allowed_ev = np.where(idle[active] > _MOST_STEPS / 2, 10 * _CONVERGED, _CONVERGED) * bands.resolution_ev
-        is_there = ~step.is_damped & (step.remaining_ev < np.maximum(allowed_ev, (rounding_ev[active] - last_ev) / 4))
-        is_sharp = (rounding_ev[active] == last_ev) | (rounding_ev[active] ** 2 < step.gap_ev * last_ev)
+        allowed_ev = np.where(idle[active] > _MOST_STEPS / 2, _HOPPING, _CONVERGED) * bands.resolution_ev
         is_near = zone.length_per_angstrom(kpoints[active] - starts[active]) < reach_per_angstrom
-        found[active] = is_there & (rounding_ev[active] == last_ev) & is_near
-        smaller_ev = np.where(is_sharp, last_ev, np.maximum(rounding_ev[active] / _SHRINKING, last_ev))
+        is_there = is_near & ~step.is_damped & (step.remaining_ev < np.maximum(allowed_ev, (own_ev - last_ev) / 4))
+        # For the same reason a tip may be lost in the last roundings, which the model does not resolve anyway.
+        good = active[is_there & (own_ev <= _SHRINKING * bands.resolution_ev)]
+        results[good], found[good] = kpoints[good], True
+        is_sharp = own_ev**2 < step.gap_ev * last_ev
+        smaller_ev = np.where(is_sharp, last_ev, np.maximum(own_ev / _SHRINKING, last_ev))
         rounding_ev[active[is_there]] = smaller_ev[is_there]
         idle[active[is_there]] = 0
-        active = active[~found[active] & is_near & (idle[active] < _MOST_STEPS)]
-    return kpoints, found
+        active = active[~(is_there & (own_ev == last_ev)) & is_near & (idle[active] < _MOST_STEPS)]
+    return results, found
 
 
 def locate(

@@ -120,18 +120,20 @@ class _Search:
     def mesh_cells(self, window: Window) -> Iterator[_Cells]:
         """Yield the cells that reach the window, band by band."""
         mesh, energies_ev = self.on_mesh.mesh, self.on_mesh.energies_ev[:, self.spin]
-        corners = mesh_points(mesh)[:, None] + self.unit / mesh
-        points = mesh_index(corners, mesh)
+        origins = mesh_points(mesh)
+        points = np.column_stack([mesh_index(origins + corner / mesh, mesh) for corner in self.unit])
         velocities = self.on_mesh.velocities_ev_angstrom[:, self.spin]
         beyond_ev = np.linalg.norm(velocities, axis=2).max(axis=0) * self.diagonal_per_angstrom / 2
         is_near = (energies_ev.max(axis=0) + beyond_ev > window[0]) & (energies_ev.min(axis=0) - beyond_ev < window[1])
         for band in np.flatnonzero(is_near):
-            cells = _Cells(corners, np.full(len(points), band), energies_ev[points, band], velocities[points, band])
-            # A first, cheap test: the mean velocity of most cells points the way of all their corners.
-            mean = cells.velocities.mean(axis=1, keepdims=True)
-            may_turn = np.linalg.norm(cells.velocities - mean, axis=2).max(axis=1) * (1 + VELOCITY_MARGIN)
-            may_turn += self.bands.resolution_ev / FLAT_PER_ANGSTROM
-            cells = cells[np.linalg.norm(mean[:, 0], axis=1) < may_turn]
+            # A first, cheap test: in most cells the velocities at the corners differ by less than their mean.
+            own = velocities[:, band].astype(np.float32)[points]
+            mean = own.mean(axis=1)
+            spreads = np.sqrt(((own - mean[:, None]) ** 2).sum(axis=2).max(axis=1))
+            allowed = (1 + VELOCITY_MARGIN) * spreads + self.bands.resolution_ev / FLAT_PER_ANGSTROM
+            rows = np.flatnonzero(np.linalg.norm(mean, axis=1) < allowed)
+            corners, at = origins[rows, None] + self.unit / mesh, points[rows]
+            cells = _Cells(corners, np.full(len(rows), band), energies_ev[at, band], velocities[at, band])
             yield cells[cells.reach(window, self.diagonal_per_angstrom)]
 
     def start_at(self, starts: Floats, indices: Ints, reach_per_angstrom: float) -> None:

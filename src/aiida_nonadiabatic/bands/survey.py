@@ -1,6 +1,6 @@
 """All that the scan asks of the bands at one amplitude: E_F, the gap, and the critical points near them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from .levels import Level
 from .search import Region, find_levels, pinned_levels
 from .tolerances import (
     COARSEST_SPACING_PER_ANGSTROM,
-    COMPLETE_WINDOW_EV,
-    MESH_FACTOR,
+    MESH_FACTORS,
     MOST_MESH_STEPS,
     WANTED_FERMI_ERROR_EV,
 )
@@ -59,12 +58,31 @@ def _with_levels(edges: Edges, mesh_ev: Floats, levels: list[Level]) -> Edges:
     return max([edges[0], *filled_ev]), min([edges[1], *empty_ev])
 
 
-def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complete_ev: float = 0.0) -> Survey:
+def _unmatched(edges: Edges, levels: list[Level], resolution_ev: float) -> list[Region]:
+    """Return the gap as unsettled if one of its edges is no critical point: the bands may then touch unseen."""
+    matched = all(any(abs(level.energy_ev - edge_ev) < 2 * resolution_ev for level in levels) for edge_ev in edges)
+    return [] if matched else [Region(np.zeros(3), 0, *edges)]
+
+
+def _refined_fermi_level(bands: Bands, filling: Filling, mesh: Mesh, edges: Edges | None) -> tuple[Mesh, FermiLevel]:
+    """Return the first mesh that is fine enough, and its Fermi level."""
+    for steps_left in range(MOST_MESH_STEPS, -1, -1):
+        fermi = metal_fermi_level(bands, mesh, filling)
+        if edges and not fermi.surfaces:  # the pockets of a semimetal lie between the points of this mesh
+            fermi = replace(fermi, error_ev=max(fermi.error_ev, (edges[0] - edges[1]) / 2))
+        if fermi.error_ev <= WANTED_FERMI_ERROR_EV or not steps_left:
+            break
+        factor = np.clip(np.sqrt(fermi.error_ev / WANTED_FERMI_ERROR_EV), *MESH_FACTORS)
+        # An even mesh holds the faces of the zone, where bands often meet.
+        mesh = bands.zone.symmetric_mesh(2 * np.ceil(factor * np.array(mesh) / 2))
+    return mesh, fermi
+
+
+def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complete_ev: float) -> Survey:
     """Find E_F, and the critical points within a window of it or of the band edges.
 
-    Every doubt is pursued within `complete_ev`, and within `COMPLETE_WINDOW_EV` if the window reaches that far.
+    Every doubt is pursued within `complete_ev`.
     """
-    complete_ev = max(complete_ev, min(window_ev, COMPLETE_WINDOW_EV))
     mesh_ev = bands.on_mesh(mesh).energies_ev
     edges = filling.edges_ev(mesh_ev)
     if edges and at_most_touch(edges):
@@ -72,10 +90,7 @@ def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complet
         levels, unsettled = _search(bands, mesh, middle_ev, half_ev + window_ev, half_ev + complete_ev)
         edges = _with_levels(edges, mesh_ev, levels)
         if at_most_touch(edges):
+            unsettled += _unmatched(edges, levels, bands.resolution_ev)
             return Survey(bands, mesh, between_edges(edges, bands.model.spins), gap_ev(edges), levels, unsettled)
-    fermi = metal_fermi_level(bands, mesh, filling)
-    for _ in range(MOST_MESH_STEPS):
-        if fermi.error_ev > WANTED_FERMI_ERROR_EV:
-            mesh = bands.zone.symmetric_mesh(np.ceil(MESH_FACTOR * np.array(mesh)))
-            fermi = metal_fermi_level(bands, mesh, filling)
+    mesh, fermi = _refined_fermi_level(bands, filling, mesh, edges)
     return Survey(bands, mesh, fermi, 0.0, *_search(bands, mesh, fermi.fermi_ev, window_ev, complete_ev))

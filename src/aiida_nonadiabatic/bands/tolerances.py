@@ -39,15 +39,18 @@ CHECKED_POINTS_DISPLACED = 4
 
 # No search starts on a coarser mesh: across one step a band then changes by less than the usual distance to the next.
 COARSEST_SPACING_PER_ANGSTROM = 0.15
-# The mesh is refined until E_F is this good, which is small beside any optical ħω, but by no more than so many steps.
+# The mesh is refined until E_F is this good, which is small beside any optical ħω. The error falls as the square of
+# the spacing, which gives the factor of each step. That is kept within these limits, and the steps to this number.
 WANTED_FERMI_ERROR_EV = 0.003
-MESH_FACTOR = 1.5
+MESH_FACTORS = 1.2, 1.7
 MOST_MESH_STEPS = 2
 # What the integration over the smallest cells leaves.
 LEAST_FERMI_ERROR_EV = 0.0005
-# The points on the Fermi surface that give the scatter of the interpolated bands to a twentieth, and λ to 2 %.
-FERMI_SAMPLES = 400
+# The points on the Fermi surface that give the mean miss of the splines to a tenth of its scatter, or if that is not
+# enough to a twentieth; those that give λ to 2 %; and the share of these that is enough for an error bar.
+FERMI_SAMPLES = 400, 1600
 COUPLING_SAMPLES = 2000
+ERROR_SAMPLE_STRIDE = 5
 # Band edges that are closer, or overlap by less, touch.
 SMALLEST_GAP_EV = 0.005
 
@@ -59,13 +62,15 @@ VELOCITY_MARGIN = 0.3
 VELOCITY_FLOOR_SHARE = 0.05
 # A cell near E_F that seems to hold a point, and yields none, is halved this often before it counts as unsettled.
 MOST_HALVINGS = 3
-# That is done this near E_F, which covers ħω of most crystals. A harder mode widens it.
+# At rest that is done this near E_F, which covers ħω of most crystals. Each mode does it again for its own ħω.
 COMPLETE_WINDOW_EV = 0.3
 # A band that changes by less than the resolution over this distance is flat, and two that part by less do not part.
 FLAT_PER_ANGSTROM = 0.2
 PARTING_PER_ANGSTROM = 0.02
 # Points of one band that are closer are the same point, and one that is closer to a symmetry element lies on it.
 SAME_POINT_PER_ANGSTROM = 0.02
+# Bands that touch this near a point touch at it. The miss of the model moves a tip by about as much.
+TOUCHING_PER_ANGSTROM = 0.003
 # Two bands part linearly along a direction if they do so at this share of the greatest rate.
 PARTING_SHARE = 0.1
 # Curvatures of the minority sign below this share of the largest are noise in a flat direction.

@@ -151,9 +151,9 @@ class FermiSurface:
     # The k-points off the mesh whose energies were used.
     kpoints: Floats
 
-    def pieces(self) -> tuple[Floats, Ints, Floats]:
+    def pieces(self, shift_ev: float = 0.0) -> tuple[Floats, Ints, Floats]:
         """Return the k-point, the band and the density of states per eV of each cell that the surface cuts."""
-        weights = self.cells.shares(self.fermi_ev, 1) * self.cells.volume / math.prod(self.mesh)
+        weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
         cells, axes = self.cells[weights > 0], np.eye(3)[np.array(self.mesh) > 1] / self.mesh
         return (cells.corner + cells.size[:, None] / 2) @ axes, cells.band, weights[weights > 0]
 
@@ -177,20 +177,6 @@ class FermiSurface:
             centres = cells.corner[own] + cells.size[own, None] / 2
             sums[band] = weights[own] @ map_coordinates(grid, centres.T, order=order, mode="grid-wrap")
         return sums
-
-    def integral_with_error(self, values: Floats) -> tuple[float, float]:
-        """Return the sum of `integral` over the bands, and its error.
-
-        That adds the error of the interpolated values, the change when E_F moves by its error, and the error of the
-        velocities, which is that of the energies over a quarter of a step.
-        """
-        total, *shifted = (self.integral(values, share * self.error_ev).sum() for share in (0, -1, 1))
-        weights = self.cells.shares(self.fermi_ev, 1) * self.cells.volume + 1e-300
-        step_ev = np.linalg.norm(self.cells.linear[1], axis=1) / self.cells.size
-        velocities = np.average(np.minimum(4 * self.cells.error_ev / step_ev, 1), weights=weights) * abs(total)
-        own = abs(self.integral(_interpolation_error(values, self.mesh).reshape(values.shape)).sum())
-        own = max(own, abs(self.integral(values, order=1).sum() - total))
-        return float(total), float(own + velocities + np.abs(np.subtract(shifted, total)).max())
 
 
 def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[_Cells, float]:

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gamma
 
+from ..bands.tolerances import LADDER
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
 from ..physics.zone import SAME_K, wrap
@@ -19,23 +21,43 @@ _NO_SHIFT_EV = 1e-6
 Weighted = list[tuple[ModeAnalysis, float]]
 
 
-def _moments_ev(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
-    """Return the mean and the variance of each level's shift under one partner with a Gaussian amplitude.
-
-    The average over the star and the partners of a level is that over the partners of the mode. What is left of the
-    mean of both signs is quadratic in the amplitude, and so varies by twice its square.
-    """
-    rest, rms = analysis.rest, analysis.rms_angstrom(0) or 0.0
+def _shifts_ev(analysis: ModeAnalysis, at_angstrom: float) -> tuple[Floats, Floats]:
+    """Return the mean shift of each level at a displacement, and its mean square, over both signs and all branches."""
+    rest = analysis.rest
     sums = np.zeros((3, len(rest.levels)))
     for side in analysis.mode.sides[0]:
         for branch in side.branches:
             curve = side.curve(branch)
-            shift_ev = float(curve(np.array(rms)) - side.relative_ev(branch)[0]) if isinstance(curve, Curve) else 0.0
+            if not isinstance(curve, Curve):
+                continue
+            shift_ev = float(curve(np.array(at_angstrom)) - side.relative_ev(branch)[0])
             if rest.gap_ev:  # mid-gap moves with the edges, so it is no reference
-                shift_ev += np.interp(rms, side.displacement_angstrom, side.fermi_ev[0]) - side.fermi_ev[0][0]
+                shift_ev += np.interp(at_angstrom, side.displacement_angstrom, side.fermi_ev[0]) - side.fermi_ev[0][0]
             sums[:, branch.point] += branch.members * shift_ev ** np.arange(3)
     mean_ev, square_ev2 = sums[1:] / np.maximum(sums[0], 1)
-    return mean_ev, square_ev2 + mean_ev**2
+    return mean_ev, square_ev2
+
+
+def _gaussian_moment(power: Floats) -> Floats:
+    """Return the mean of |x| to a power, for a standard normal x."""
+    return np.asarray(2 ** (power / 2) * gamma((power + 1) / 2) / np.sqrt(np.pi))
+
+
+def _moments_ev(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
+    """Return the mean and the variance of each level's shift under one partner with a Gaussian amplitude.
+
+    The average over the star and the partners of a level is that over the partners of the mode. What is left of the
+    mean of both signs goes as Q², or as |Q| where a close level repels this one.
+    """
+    rms = analysis.rms_angstrom(0) or 0.0
+    even_ev, square_ev2 = _shifts_ev(analysis, rms)
+    power = np.full_like(even_ev, 2)
+    if analysis.rest.search_kpoints:  # an older scan has no rungs to tell by
+        nearer_ev = _shifts_ev(analysis, LADDER[0] * rms)[0]
+        growth = np.abs(even_ev) / (np.abs(nearer_ev) + _NO_SHIFT_EV)
+        power = np.clip(np.log(growth + 1e-9) / -np.log(LADDER[0]), 1, 2)
+    mean_ev = _gaussian_moment(power) * even_ev
+    return mean_ev, square_ev2 - even_ev**2 + _gaussian_moment(2 * power) * even_ev**2 - mean_ev**2
 
 
 def _ensembles(scan: Scan, temperature_k: float) -> Iterator[tuple[str, Weighted]]:

@@ -9,6 +9,7 @@ from ..bands.levels import Level
 from ..bands.survey import Survey
 from ..bands.tolerances import ALLOWED_MISS_EV, ALLOWED_NOISE_FACTOR, CHECKED_LEVELS
 from ..physics.constants import Floats
+from ..physics.zone import mesh_points
 
 
 class Miss(BaseModel):
@@ -45,17 +46,18 @@ class Check(BaseModel):
 
 
 def plan_check(found: Survey, levels: Sequence[Level], count: int) -> Check:
-    """Return the first levels, and so many states on the Fermi surface or, without one, around those levels."""
+    """Return the first levels, and so many states on the Fermi surface or, without one, near the band edges."""
     bands, zone = found.bands, found.bands.zone
-    states = [(level.k, level.spin, level.bands[0]) for level in (levels or found.levels)[:CHECKED_LEVELS]]
+    states = [(level.k, level.spin, level.bands[0]) for level in levels[:CHECKED_LEVELS]]
     critical = len(states)
     for sample in found.fermi.samples.values():
         rows = ((np.arange(count) + 0.5) * len(sample.bands) / count).astype(int)
         states += zip(sample.kpoints[rows], sample.spins[rows], sample.bands[rows], strict=True)
     if not found.fermi.samples:
-        offsets = np.random.default_rng(0).uniform(-1, 1, (count, 3)) * zone.periodic / found.mesh
-        around = np.resize(np.arange(critical), count)
-        states += [(states[row][0] + each, *states[row][1:]) for row, each in zip(around, offsets, strict=True)]
+        distances_ev = np.abs(bands.on_mesh(found.mesh).energies_ev - found.fermi.fermi_ev[:, None])
+        points, spins, indices = np.unravel_index(np.argsort(distances_ev, axis=None)[:count], distances_ev.shape)
+        offsets = np.random.default_rng(0).uniform(-1, 1, (len(points), 3)) * zone.periodic / found.mesh
+        states += zip(mesh_points(found.mesh)[points] + offsets, spins, indices, strict=True)
     kpoints, spins, indices = (np.array(each) for each in zip(*states, strict=True))
     return Check(
         kpoints=kpoints.tolist(),

@@ -9,10 +9,10 @@ from ..bands.bands import Displaced, irreducible_points
 from ..bands.fermi_level import SurfaceSample, mean_and_error, sample_surface
 from ..bands.filling import Filling
 from ..bands.survey import Survey
-from ..bands.tolerances import COUPLING_SAMPLES, FERMI_SAMPLES, PAIRED_SHARE
+from ..bands.tolerances import COUPLING_SAMPLES, ERROR_SAMPLE_STRIDE, PAIRED_SHARE
 from ..physics.constants import Floats
 from ..physics.fermi import smeared_delta_per_ev
-from ..physics.zone import Mesh, Zone
+from ..physics.zone import Mesh, Zone, mesh_index
 from ..structures.modes import Multiplet
 from .equilibrium import Equilibrium
 
@@ -30,6 +30,7 @@ class Couplings:
     crystal: Displaced
     multiplet: Multiplet
     at_rest: Survey
+    dense_mesh: Mesh
 
     @property
     def _zero_point_angstrom(self) -> float:
@@ -80,16 +81,20 @@ class Couplings:
             shifts_ev[np.unique(sample.spins)] = of_states_ev.mean()
         return shifts_ev
 
-    def on_mesh_ev(self, mesh: Mesh, zone: Zone) -> Floats:
-        """Return d as (k, spin, band) on a whole mesh. The zone is that of the crystal at rest."""
-        _, shifts_ev, squares_ev2 = self._on_mesh(mesh)
-        return np.sqrt(zone.average(self._from_fermi_ev2(shifts_ev, squares_ev2, self._fermi_shifts_ev[:, None]), mesh))
+    @cached_property
+    def _dense_ev2(self) -> Floats:
+        _, shifts_ev, squares_ev2 = self._on_mesh(self.dense_mesh)
+        return self._from_fermi_ev2(shifts_ev, squares_ev2, self._fermi_shifts_ev[:, None])
+
+    def on_dense_mesh_ev(self, zone: Zone) -> Floats:
+        """Return d as (k, spin, band) on the whole dense mesh. The zone is that of the crystal at rest."""
+        return np.sqrt(zone.average(self._dense_ev2, self.dense_mesh))
 
     def _third_order_ev2(self, sample: SurfaceSample, couplings_ev: Floats) -> float:
         """Return the error of the mean d² from taking ∂H/∂Q over a finite step."""
         errors_ev2 = []
         for spin in np.unique(sample.spins):
-            rows = np.flatnonzero(sample.spins == spin)[:: COUPLING_SAMPLES // FERMI_SAMPLES]
+            rows = np.flatnonzero(sample.spins == spin)[::ERROR_SAMPLE_STRIDE]
             terms = self.crystal.third_order_ev_per_angstrom3(0.0, sample.kpoints[rows], spin, sample.bands[rows])
             errors_ev = terms * self.crystal.step_angstrom2 * self._zero_point_angstrom
             errors_ev2 += list(2 * self.multiplet.degeneracy**0.5 * couplings_ev[rows] * errors_ev)
@@ -97,13 +102,12 @@ class Couplings:
 
     def _change_with_fermi_level_ev(self, error_ev: float) -> float:
         """Return by how much the sum over the surface changes when E_F moves by its error."""
-        mesh, spins = self.at_rest.mesh, self.crystal.model.spins
-        _, shifts_ev, squares_ev2 = self._on_mesh(mesh)
-        values_ev2 = self._from_fermi_ev2(shifts_ev, squares_ev2, self._fermi_shifts_ev[:, None])
-        sums_ev = np.zeros(3)
+        sums_ev, spins = np.zeros(3), self.crystal.model.spins
         for spin, surface in self.at_rest.fermi.surfaces.items():
-            own_ev2 = values_ev2[:, spin:].reshape(len(values_ev2), -1)
-            sums_ev += [surface.integral(own_ev2, sign * error_ev, order=1).sum() / spins for sign in (0, -1, 1)]
+            values_ev2 = self._dense_ev2[:, spin:].reshape(len(self._dense_ev2), -1)
+            for index, sign in enumerate((0, -1, 1)):
+                kpoints, bands, weights = surface.pieces(sign * error_ev)
+                sums_ev[index] += weights @ values_ev2[mesh_index(kpoints, self.dense_mesh), bands] / spins
         return float(np.abs(sums_ev - sums_ev[0]).max())
 
     def surface_sum_ev(self) -> tuple[float, float]:

@@ -149,9 +149,9 @@ def _add_fermi_surface(
     energies_ev = [surveys[at].bands.on_mesh(mesh).energies_ev - surveys[at].fermi.fermi_ev[:, None] for at in within]
     arrays = {"energies": np.array(energies_ev)[..., near]}
     if has_couplings(rest, multiplet):
-        couplings = Couplings(crystal, multiplet, surveys[0.0])
+        couplings = Couplings(crystal, multiplet, surveys[0.0], mesh)
         zone = Zone(crystal.model.zone.reciprocal_per_angstrom, np.array(rest.rotations))
-        arrays["couplings"] = couplings.on_mesh_ev(mesh, zone)[..., near]
+        arrays["couplings"] = couplings.on_dense_mesh_ev(zone)[..., near]
         scan.surface_coupling_ev = couplings.surface_sum_ev()
         scan.screening_ev2 = couplings.screening_ev2(rest.sampling.kpoints, rest.filling)
     return arrays

@@ -136,7 +136,7 @@ def analyse_equilibrium(bands: Bands, request: RestRequest) -> tuple[Equilibrium
     sampling, filling, zone = request.sampling, request.filling, bands.zone
     # However narrow the window is set, a verdict needs the points that may lie within ħω of E_F.
     window_ev = max(request.search_window_ev, COMPLETE_WINDOW_EV)
-    found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev)
+    found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev, COMPLETE_WINDOW_EV)
     fermi_ev, gap_ev = found.fermi.fermi_ev, found.gap_ev
     dense_ev = bands.on_mesh(sampling.dense_kpoints).energies_ev
     relative_ev = dense_ev - fermi_ev[:, None]
