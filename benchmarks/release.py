@@ -1,9 +1,14 @@
-"""MgB2 and H3S beside release f3c63d4 on two cores, with the cost that `inspect` expects; and the jobs of YBa2Cu3O7."""
+"""Real crystals beside release a9ed18c: the time, the jobs in a row, the error of E_F, and what `inspect` expects.
 
+RUNS="Be Be@a9ed18c" chooses among the runs. PROFILE=folder keeps their profiles and reports.
+"""
+
+import ctypes
 import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -11,14 +16,24 @@ import time
 from pathlib import Path
 
 import ase.io
-from ase.spacegroup import crystal
+import yaml
 
 from benchmarks.common import new_home, write
-from benchmarks.mgb2 import CORES, OPTIONS
+from tests.helpers import BIN, ROOT, command, read_results
+from validation import crystals
 
-RELEASE = "f3c63d4"
-ROOT = Path(__file__).parent.parent
-EXAMPLES = ROOT / "examples"
+RELEASE = "a9ed18c"
+CASES = {
+    "MgB2": crystals.mgb2,
+    "Be": crystals.beryllium,
+    "H3S": crystals.h3s,
+    "YH6": crystals.hexahydride,
+    "MgB2-doubled": crystals.doubled_mgb2,
+    "YBa2Cu3O7": crystals.yba2cu3o7,
+}
+# The release takes hours for the last two.
+RUNS = [*CASES, *(f"{name}@{RELEASE}" for name in list(CASES)[:4])]
+PR_SET_CHILD_SUBREAPER = 36
 
 
 def install_release(folder):
@@ -32,63 +47,66 @@ def install_release(folder):
     return {"PYTHONPATH": str(folder / "site")}
 
 
-def call(home, variables, *arguments):
-    program, environment = Path(sys.executable).with_name("aiida-nonadiabatic"), os.environ | {"AIIDA_PATH": str(home)}
-    words = [program, *map(str, arguments)]
-    return subprocess.run(words, env=environment | variables, stdout=subprocess.PIPE, text=True, check=True).stdout
+def prepare(home, variables, case):
+    """Make a profile, and return the arguments of the run."""
+    (pseudos := home / "pseudos").mkdir(parents=True, exist_ok=True)
+    for file in case.pseudos:
+        shutil.copy(file, pseudos)
+    family = ["--pseudos", pseudos] if case.pseudos else []
+    command(home, "aiida-nonadiabatic", "setup", *family, env=variables, check=True)
+    structure = case.structure
+    if isinstance(structure, ase.Atoms):
+        ase.io.write(structure := home / "structure.extxyz", case.structure)
+    (home / "overrides.yaml").write_text(yaml.safe_dump(case.overrides))
+    return [structure, "--overrides", home / "overrides.yaml", *case.options.split()]
 
 
-def measure(variables, file, options, pseudos=None):
-    home = new_home()
-    call(home, variables, "setup", *(["--pseudos", pseudos] if pseudos else []))
-    expected = json.loads(call(home, variables, "inspect", file, "--json", *options)).get("cost")
+def usage_of(words, environment):
+    """Run a command. Return the use of resources by itself, and by each job that has detached from it."""
+    ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1)
+    own, jobs = os.spawnve(os.P_NOWAIT, words[0], words, environment), []
+    while (ended := os.wait4(-1, 0))[0] != own:
+        jobs.append(ended[2])
+    if ended[1]:
+        sys.exit(f"the run failed: {words}")
+    return ended[2], jobs
+
+
+def espresso_seconds(home):
+    """Return the processor time that pw.x and pp.x have printed in the work folders."""
+    outputs = [path for path in (home / ".aiida").rglob("*.out") if "repository" not in path.parts]
+    clocks = [re.findall(r"(?:PWSCF|POST-PROC) +:(.*?)CPU", path.read_text())[-1:] for path in outputs]
+    parts = [part for clock in clocks for each in clock for part in re.findall(r"([\d.]+)([hms])", each)]
+    return sum(float(number) * {"h": 3600, "m": 60, "s": 1}[unit] for number, unit in parts)
+
+
+def measure(home, variables, case):
+    arguments = prepare(home, variables, case)
+    expected = json.loads(command(home, "aiida-nonadiabatic", "inspect", *arguments, "--json", env=variables).stdout)
+    words = [str(each) for each in (BIN / "aiida-nonadiabatic", "run", *arguments, "--out", home / "out")]
     start = time.perf_counter()
-    call(home, variables, "run", file, "--out", home / "out", *options)
-    seconds = time.perf_counter() - start
-    outputs = [path for path in home.rglob("aiida.out") if (path.parent / "pseudo").is_dir()]
-    texts = [path.read_text() for path in outputs]
-    clocks = [re.search(r"PWSCF +: *(?:(\d+)m)? *([\d.]+)s", text).groups(0) for text in texts]
-    memory = [re.search(r"RAM per process > *([\d.]+) ([MG])B", text) for text in texts]
+    own, jobs = usage_of(words, os.environ | variables | {"AIIDA_PATH": str(home)})
+    results = read_results(home / "out")
     return {
-        "seconds": round(seconds),
-        "pw_jobs": len(outputs),
-        "pw_core_hours": round(sum(60 * int(minutes) + float(rest) for minutes, rest in clocks) / 3600, 3),
-        "pw_arrays_mb": max(float(each[1]) * (1000 if each[2] == "G" else 1) for each in memory if each),
-        "folders_mb": round(sum(each.stat().st_size for path in outputs for each in path.parent.rglob("*")) / 1e6),
-        "verdicts": {
-            mode["name"]: mode["verdict"] for mode in json.loads((home / "out/results.json").read_text())["modes"]
-        },
-        "expected": expected,
+        "seconds": round(time.perf_counter() - start),
+        "core_seconds": round(sum(each.ru_utime + each.ru_stime for each in (own, *jobs))),
+        "espresso_core_seconds": round(espresso_seconds(home)),
+        "jobs": len(jobs),
+        "largest_job_mb": round(max(each.ru_maxrss for each in jobs) / 1000),
+        "fermi_error_mev": round(1000 * max(mode["sampling_error"]["fermi_energy_ev"] for mode in results["modes"]), 1),
+        "verdicts": {mode["name"]: mode["verdict"] for mode in results["modes"]},
+        "expected": {"cost": expected["cost"], "jobs": expected["jobs"]},
     }
 
 
-def h3s(folder):
-    from validation.conftest import pbesol_folder
-
-    ase.io.write(
-        file := folder / "H3S.extxyz", crystal("SH", [(0, 0, 0), (0, 0.5, 0.5)], spacegroup=229, cellpar=2.984)
-    )
-    (pseudos := folder / "pbesol").mkdir()
-    for name in ("H.UPF", "S.UPF"):
-        (pseudos / name).write_bytes((pbesol_folder() / name).read_bytes())
-    return file, ["--protocol", "fast", "--ecutwfc", "60"], pseudos
-
-
 def main():
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
-    versions = {"now": {}, RELEASE: install_release(folder := new_home())}
-    figures = {}
-    for name, options in (("YBa2Cu3O7", []), ("YBa2Cu3O7 Ag", ["--mode", "Ag"])):
-        shown = {
-            v: call(folder, each, "inspect", EXAMPLES / "YBa2Cu3O7.cif", "--json", *options)
-            for v, each in versions.items()
-        }
-        figures[name] = {version: json.loads(text)["jobs"] for version, text in shown.items()}
-    for name, case in (("MgB2", (EXAMPLES / "MgB2.cif", OPTIONS.split())), ("H3S", h3s(folder))):
-        figures[name] = {}
-        for version, variables in versions.items():
-            figures[name][version] = measure(variables, *case)
-            write("release", figures)
+    folder, figures = Path(os.environ.get("PROFILE") or new_home()).absolute(), {}
+    runs = os.environ.get("RUNS", "").split() or RUNS
+    release = install_release(new_home()) if any("@" in run for run in runs) else {}
+    for run in runs:
+        name, _, version = run.partition("@")
+        figures[run] = measure(folder / run, release if version else {}, CASES[name]())
+        write("release", figures)
 
 
 if __name__ == "__main__":
