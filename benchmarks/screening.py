@@ -1,7 +1,7 @@
 """200 structures through `submit` and the daemon, with its memory.
 
-They are one crystal in 200 orientations. Every tenth runs all its jobs, on replayed outputs of pw.x. The others reuse
-those jobs, and run every work chain, every analysis and their own post-processing.
+They are one crystal in 200 orientations. Every tenth runs all its jobs. The others reuse those jobs, and run every
+work chain and their own post-processing.
 """
 
 import json
@@ -26,22 +26,19 @@ def main():
     from aiida_nonadiabatic.cli.environment import set_up
     from aiida_nonadiabatic.database.status import status_rows
     from tests.helpers import BIN, NARROW, SMALLEST, command, write_magnesium
-    from tests.replay import Replay
 
     def verdi(*arguments):
         finished = command(home, "verdi", *arguments, env={"PATH": f"{BIN}:{os.environ['PATH']}"})
         return finished.stdout if finished.returncode == 0 else sys.exit(finished.stderr)
 
     list(set_up(None))
-    for folder in (fresh := home / "fresh", reusing := home / "reusing", outputs := home / "outputs"):
+    for folder in (fresh := home / "fresh", reusing := home / "reusing"):
         folder.mkdir()
     for number in range(STRUCTURES):
         write_magnesium((reusing if number % 10 else fresh) / f"{number:03d}.POSCAR", degrees=number)
     (home / "in.yaml").write_text(json.dumps(NARROW))
-    replay, options = Replay(outputs), [*SMALLEST, "--overrides", home / "in.yaml", "--pw-code"]
-    code = replay.code().full_label
-    for first in (replay.code(RECORD_FIXTURES=1).full_label, code):
-        verdi("data", "nonadiabatic", "run", fresh / "000.POSCAR", "--out", home / "out", *options, first)
+    options = [*SMALLEST, "--overrides", home / "in.yaml"]
+    verdi("data", "nonadiabatic", "run", fresh / "000.POSCAR", "--out", home / "out", *options)
     jobs = orm.QueryBuilder().append(orm.CalcJobNode)
     jobs_before = jobs.count()
 
@@ -50,7 +47,7 @@ def main():
     start, samples, progress = time.monotonic(), [], (0, time.monotonic())
     try:
         for files in ([fresh, "--no-reuse"], [reusing]):
-            verdi("data", "nonadiabatic", "submit", *files, *options, code, "--max-active", ACTIVE, "--group", "all")
+            verdi("data", "nonadiabatic", "submit", *files, *options, "--max-active", ACTIVE, "--group", "all")
         submit_seconds, daemon = time.monotonic() - start, psutil.Process(get_daemon_client().get_daemon_pid())
         while not samples or samples[-1]["queued"] + samples[-1]["running"]:
             time.sleep(20)

@@ -40,9 +40,8 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(items):
     """Mark tests by their fixtures, for the Makefile to choose from."""
     for item in items:
-        for fixture, marker in (("espresso", "espresso"), ("replay", "replayed")):
-            if fixture in item.fixturenames:
-                item.add_marker(marker)
+        for fixture in {"espresso", "mgb2"} & set(item.fixturenames):
+            item.add_marker(fixture)
 
 
 def pytest_unconfigure():
@@ -125,22 +124,13 @@ def jobs_in_flight(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def replay(profile, tmp_path_factory):
-    from tests.replay import Replay
-
-    replay = Replay(tmp_path_factory.mktemp("replay"))
-    yield replay
-    replay.close()
-
-
-@pytest.fixture(scope="session")
-def mgb2(replay, tmp_path_factory):
+def mgb2(profile, tmp_path_factory):
     """`run` on MgB2 with coarse settings: the command's result, its work chain and its output folder."""
     from aiida import orm
 
     from tests.helpers import COARSE, EXAMPLES, Run, invoke, read_results
 
     out = tmp_path_factory.mktemp("mgb2")
-    result = invoke("run", EXAMPLES / "MgB2.cif", "--out", out, "--pw-code", replay.code().full_label, *COARSE)
+    result = invoke("run", EXAMPLES / "MgB2.cif", "--out", out, *COARSE)
     assert result.exit_code == 0, result.output
     return Run(result, orm.load_node(read_results(out)["uuid"]), out)

@@ -52,6 +52,16 @@ def hidden_code(executable):
     return code
 
 
+def own_code(folder, fail="(?!)", hold="(?!)"):
+    """Return a code for pw.x with which no earlier job is reused.
+
+    Jobs whose input matches `fail` fail. Those that match `hold` wait until the folder has a file `gate`.
+    """
+    before = f"""grep -Pzq "(?s){fail}" aiida.in && exit 1
+for _ in $(seq 3000); do grep -Pzq "(?s){hold}" aiida.in && [ ! -e "{folder}/gate" ] || break; sleep 0.1; done"""
+    return hidden_code(wrapper(folder, before=before))
+
+
 def jobs_of(node, *labels):
     return sorted((each for each in node.called_descendants if each.process_label in labels), key=lambda job: job.pk)
 

@@ -68,8 +68,8 @@ def test_inspect_needs_no_profile_for_it(tmp_path, line, overrides, cause):
     assert (finished.returncode, cause in finished.stderr) == (1, True), finished.stderr
 
 
-@pytest.mark.parametrize("functional", ["PBE0", "HSE"])
-def test_a_hybrid_in_the_header_is_refused(profile, tmp_path, functional):
+@pytest.mark.parametrize(("functional", "cause"), [("PBE0", "a hybrid"), ("HSE", "a hybrid"), ("TPSS", "a meta-GGA")])
+def test_a_functional_without_a_local_potential_is_refused(profile, tmp_path, functional, cause):
     (tmp_path / functional).mkdir()
     text = (PSEUDOS / "Si.pz-vbc.UPF").read_text()
     (tmp_path / functional / "Si.UPF").write_text(re.sub('functional="[^"]*"', f'functional="{functional}"', text))
@@ -77,7 +77,7 @@ def test_a_hybrid_in_the_header_is_refused(profile, tmp_path, functional):
         word for word in invoke("setup", "--pseudos", tmp_path / functional).output.split() if "/user/" in word
     )
     try:
-        assert_both_refuse([EXAMPLES / "Si.POSCAR", "--pseudo-family", family], "a hybrid functional", tmp_path)
+        assert_both_refuse([EXAMPLES / "Si.POSCAR", "--pseudo-family", family], cause, tmp_path)
     finally:  # or other tests would take it as the best family
         orm.Group.collection.delete(orm.load_group(family).pk)
 

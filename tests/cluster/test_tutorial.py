@@ -1,14 +1,12 @@
-"""The commands of the tutorial, word for word in one shell, with stored outputs in place of pw.x."""
+"""The commands of the tutorial, word for word in one shell."""
 
 import os
 import re
 import subprocess
-import sys
 
 import pytest
 
 from tests.helpers import BIN, EXAMPLES, ROOT, wait_for
-from tests.replay import Replay
 
 BLOCKS = re.findall(
     r"^```(sh|text)\n(.*?)^```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), re.M | re.S
@@ -36,14 +34,8 @@ class Shell:
 
 @pytest.fixture
 def shell(private_network, tmp_path):
-    (stored := tmp_path / "bin").mkdir()
-    Replay(stored)
-    (program := stored / "pw.x").write_text(
-        f'#!/bin/sh\nexec "{sys.executable}" -I "{ROOT}/tests/replay.py" "{stored}"\n'
-    )
-    program.chmod(0o755)
     (tmp_path / "examples").symlink_to(EXAMPLES)
-    shell = Shell(tmp_path, f"{stored}:{BIN}:/usr/bin:/bin")
+    shell = Shell(tmp_path, f"{BIN}:/usr/bin:/bin")
     yield shell
     shell.process.communicate("verdi daemon stop\n", timeout=120)
 

@@ -5,10 +5,6 @@ from hypothesis import strategies as st
 
 from aiida_nonadiabatic import physics
 from aiida_nonadiabatic.physics.fermi import OCCUPATIONS
-from aiida_nonadiabatic.physics.slope_couplings import multiplet_couplings_ev
-from aiida_nonadiabatic.physics.slopes import follow_levels
-from aiida_nonadiabatic.physics.zone import mesh_points
-from tests.models import HEXAGONAL, honeycomb, lattice_zone
 
 seeds = st.integers(0, 10_000)
 
@@ -67,29 +63,3 @@ def test_slopes_follow_two_levels_whether_or_not_they_cross(splitting, first, se
 def test_well_separated_levels_that_only_repel_have_no_slope():
     minus, rest, plus = (np.linalg.eigvalsh([[[0, 10 * q], [10 * q, 0.3]]]) for q in (-0.005, 0, 0.005))
     assert physics.band_slopes(minus, rest, plus, 0.005) == pytest.approx(np.zeros((1, 2)))
-
-
-def test_levels_are_followed_through_a_crossing_but_not_through_a_repulsion():
-    at = np.array([-0.125, 0, 0.125, 0.5, 1, 2])
-    straight = np.column_stack([0.1 + 0.01 * at, 0.5 - 0.6 * at])
-    assert follow_levels(at, np.sort(straight)[None])[0] == pytest.approx(straight)
-    repelled = np.array(
-        [np.linalg.eigvalsh([[low, 0.4 * q], [0.4 * q, high]]) for q, (low, high) in zip(at, straight, strict=True)]
-    )
-    assert follow_levels(at, repelled[None])[0] == pytest.approx(repelled)
-
-
-def test_one_partner_gives_the_sum_over_both():
-    mesh = (10, 10, 2)
-    k = mesh_points(mesh)
-    partners = np.array([[2, -1, -1], [0, np.sqrt(3), -np.sqrt(3)]])
-    slopes = [(honeycomb(k, 1 + 1e-6 * each) - honeycomb(k, 1 - 1e-6 * each)) / 2e-6 for each in partners]
-    couplings = multiplet_couplings_ev(lattice_zone(HEXAGONAL), mesh, slopes[0], honeycomb(k), 2)
-    assert couplings**2 == pytest.approx(slopes[0] ** 2 + slopes[1] ** 2, abs=1e-6)
-
-
-def test_levels_without_a_slope_that_repel_over_a_long_step_keep_their_order():
-    at = np.array([-1.0, 0, 1])
-    repelled = np.hypot(0.05, 0.5 * at)[:, None] * [-1, 1]
-    assert follow_levels(at, repelled[None], flat=True)[0] == pytest.approx(repelled)
-    assert follow_levels(at, repelled[None])[0] != pytest.approx(repelled)

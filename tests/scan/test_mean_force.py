@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from ase.spacegroup import crystal
@@ -25,14 +23,15 @@ def test_the_mean_shift_is_that_of_first_order_perturbation_theory():
     cell = standardize(from_ase(atoms), 0.005)
     constants = np.kron([[1, -1], [-1, 1]], np.diag(STIFFNESS))
     multiplets = find_multiplets(cell, np.eye(3, dtype=int), lambda _: constants)
-    points = first_points(multiplets, FluctuationSettings(refinement_ratios=[]), True)
+    points = first_points(multiplets, FluctuationSettings())
     shifts, rest = [], force_on_the_bond(0, 0, 0)
     for mode in range(2):
-        records = []
-        for point in (each for each in points if each.mode == mode and each.forces):
+        forces = {}
+        for point in (each for each in points if each.mode == mode):
             force = force_on_the_bond(*point.displacement_angstrom * np.subtract(*point.pattern))
-            records.append(SimpleNamespace(point=point, forces_ev_per_angstrom=[force, -force]))
-        shifts.append(np.subtract(*mean_shift_angstrom(cell.crystal, multiplets, mode, records, [rest, -rest])))
+            forces[point.displacement_angstrom] = np.array([force, -force])
+        shift = mean_shift_angstrom(cell.crystal, multiplets, mode, forces, np.array([rest, -rest]))
+        shifts.append(np.subtract(*shift))
     across, along = ((2 * each.zero_point_angstrom) ** 2 for each in multiplets)
     assert [each.irrep for each in multiplets] == ["Eg", "A1g"]
     assert np.array(shifts) == pytest.approx(np.array([[0, 0, 2 * 2 * across / 7], [0, 0, -9 * along / 7]]), abs=1e-9)

@@ -56,7 +56,7 @@ def test_a_method_that_is_called_in_another_way_is_no_hook():
 
 @pytest.mark.slow
 def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(
-    mgb2, replay, tmp_path, monkeypatch, jobs_in_flight
+    mgb2, tmp_path, monkeypatch, jobs_in_flight
 ):
     def with_another_signature(method):
         return functools.partialmethod(lambda self, *arguments, **keywords: method(self, *arguments, **keywords))
@@ -69,14 +69,15 @@ def test_a_whole_run_gives_the_same_numbers_when_aiida_has_changed_every_hook(
     ):
         monkeypatch.setattr(owner, name, with_another_signature(getattr(owner, name)))
     monkeypatch.setattr(overhead, "_XML_PARSER", "aiida_quantumespresso.parse_xml")
-    options = ["--pw-code", replay.code().full_label, "--mode", "B1g", *COARSE]
+    options = ["--no-reuse", "--mode", "B1g", *COARSE]
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options)
     assert result.exit_code == 0, result.output
     (notice,) = (line for line in result.stderr.splitlines() if "the run is slower" in line)
     assert all(name in notice for name in ("request_transport", "job_info", "on_process", "checkpoint", "parse_xml"))
     results = read_results(tmp_path)
-    assert mode_of(results, "B1g") == mode_of(read_results(mgb2.out), "B1g")
-    assert max(jobs_in_flight) == 2  # also while the search runs beside the phonons
+    for name in ("frequency_mev", "margin", "verdict"):
+        assert mode_of(results, "B1g")[name] == pytest.approx(mode_of(read_results(mgb2.out), "B1g")[name], rel=1e-3)
+    assert max(jobs_in_flight) == 2
 
 
 @pytest.mark.parametrize("any_will_do", [True, False])

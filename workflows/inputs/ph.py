@@ -20,7 +20,7 @@ from ..protocols.capacity import check_dense_mesh, check_ph_mesh
 from ..protocols.layers import check_cutoff_route
 from .codes import HELPER_PLUGINS, PH_PLUGINS, WANNIER_PLUGINS, check_codes, choose_code, code_beside
 from .hubbard import has_hubbard, projectors_of
-from .pseudos import augmented_files, header_of
+from .pseudos import augmented_files
 
 
 def couplings_route(settings: DfptSettings, pseudos: Mapping[str, Any]) -> str:
@@ -45,7 +45,6 @@ def _beyond_ph_x(inputs: Mapping[str, Any]) -> str | None:
     features = {
         "a fixed moment, which has two Fermi energies": "tot_magnetization" in system,
         f"the correction {vdw or 'ts_vdw'}": system.get("ts_vdw") or re.search(r"d3|^ts|tkatchenko|mbd|many", vdw),
-        "a meta-GGA": any(header_of(pseudo).is_meta_gga for pseudo in inputs["pw"]["pseudos"].values()),
         "Hubbard projectors other than `atomic`": has_hubbard(inputs) and projectors_of(inputs) != "atomic",
         "this lda_plus_u_kind": system.get("lda_plus_u_kind"),
         "tqr": parameters.get("ELECTRONS", {}).get("tqr"),

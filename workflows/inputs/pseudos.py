@@ -60,6 +60,8 @@ def check_pseudos(pseudos: Mapping[str, UpfData], structure: orm.StructureData) 
     for name, header in headers.items():
         if header.is_hybrid:
             raise InputError(f"{name} names {header.functional}, a hybrid functional, with which pw.x gives no bands")
+        if header.is_meta_gga:
+            raise InputError(f"{name} names {header.functional}, a meta-GGA, whose potential pp.x cannot write")
         if header.spin_orbit and header.augmented:
             raise InputError(f"pw.x takes {name} only with spin-orbit coupling: use a scalar-relativistic file")
 

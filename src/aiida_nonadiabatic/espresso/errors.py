@@ -37,8 +37,8 @@ _UNREADABLE = re.compile(
 
 
 def went_on_without_density(output: str) -> bool:
-    """Tell whether a run for bands says that it lacked the density, or a meta-GGA's kinetic one."""
-    return "superposition of free atoms" in output or "kinetic-energy density file not found" in output
+    """Tell whether a run for bands says that it lacked the density."""
+    return "superposition of free atoms" in output
 
 
 def solver_failed(output: str) -> bool:

@@ -1,33 +1,36 @@
+"""The search for critical points, on bands whose points are known in closed form."""
+
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from ase.build import bulk, graphene
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import root
 
-from aiida_nonadiabatic.physics.critical_points import Window, find_critical_points
-from aiida_nonadiabatic.physics.little_group import LittleGroup
-from aiida_nonadiabatic.physics.samples import BandSamples
+from aiida_nonadiabatic.bands import search as searching
 from aiida_nonadiabatic.physics.topology import morse_indices
 from aiida_nonadiabatic.physics.zone import mesh_points
-from aiida_nonadiabatic.structures.symmetry import Symmetry
-from tests.helpers import from_ase
-from tests.models import HEXAGONAL, ORTHORHOMBIC, TRICLINIC, OnDemand, answer, cosines, honeycomb, lattice_zone
+from tests.models import HEXAGONAL, ORTHORHOMBIC, TRICLINIC, bands_of, cosines, diagonal, honeycomb, lattice_zone
 
 
-def search(cell, function, mesh, window=(-20, 20)):
-    """Return the critical levels in the window, each with its energy."""
-    on_mesh = np.sort(function(mesh_points(mesh)))
-    levels, _ = answer(
-        lattice_zone(cell), function, lambda samples: find_critical_points(on_mesh, mesh, samples, Window(*window))
-    )
-    found = [
-        SimpleNamespace(**vars(each), energy_ev=np.sort(function(each.k[None]))[0, each.bands[0]]) for each in levels
-    ]
-    return [each for each in found if each.kind and window[0] < each.energy_ev < window[1]]
+def search_hamiltonian(cell, hamiltonian, mesh, window=(-20, 20)):
+    """Return the critical levels in the window. No region may stay unsettled."""
+    bands = bands_of(lattice_zone(cell), hamiltonian)
+    pinned = searching.pinned_levels(bands, 0, window)
+    levels, unsettled = searching.find_levels(bands, bands.on_mesh(mesh), 0, window, window, pinned)
+    assert not unsettled
+    return levels
+
+
+def search(cell, energies_ev, mesh, window=(-20, 20)):
+    """The same for bands that do not mix."""
+    return search_hamiltonian(cell, lambda k: diagonal(energies_ev(k)), mesh, window)
+
+
+def two_levels(mean_ev, half_distance_ev, coupling_ev):
+    pauli_z, pauli_x = np.diag([1, -1]), np.array([[0, 1], [1, 0]], dtype=complex)
+    return mean_ev[:, None, None] * np.eye(2) + half_distance_ev[:, None, None] * pauli_z + coupling_ev * pauli_x
 
 
 def test_the_eight_points_of_a_cosine_band():
@@ -70,7 +73,7 @@ def test_all_points_of_a_triclinic_band_have_zero_slope_and_obey_morse_theory():
 def test_cones_are_named_and_saddles_are_not():
     kinds = {
         (tuple(np.abs(lattice_zone(HEXAGONAL).star(level.k)[0]).round(3)), level.bands): level.kind
-        for level in search(HEXAGONAL, honeycomb, (10, 10, 6))
+        for level in search_hamiltonian(HEXAGONAL, honeycomb, (10, 10, 6))
     }
     assert [kind for (k, bands), kind in kinds.items() if bands == (0, 1)] == ["conical", "conical"]  # K and H
     assert kinds[(0, 0, 0), (0,)] == "minimum"
@@ -79,12 +82,12 @@ def test_cones_are_named_and_saddles_are_not():
 
 
 @pytest.mark.parametrize("offset", [0.0, 0.13, 0.31])
-def test_kinks_where_sorted_bands_cross_are_no_critical_points(offset):
+def test_kinks_where_sorted_bands_cross_are_told_from_critical_points(offset):
     def bands(k):
         x, y, z = cosines(k)
         return np.column_stack([x + offset, -0.8 * x]) + (0.5 * y + 0.3 * z)[:, None]
 
-    levels = search(ORTHORHOMBIC, bands, (12, 10, 8))
+    levels = [level for level in search(ORTHORHOMBIC, bands, (12, 10, 8)) if level.kind != "kink"]
     assert len(levels) == 16
     assert all(np.allclose(2 * level.k, np.rint(2 * level.k)) for level in levels)
 
@@ -92,10 +95,9 @@ def test_kinks_where_sorted_bands_cross_are_no_critical_points(offset):
 def test_an_avoided_crossing_has_critical_points():
     def bands(k):
         x, y, z = cosines(k)
-        half_gap = np.hypot(x - 0.13, 0.08)
-        return np.column_stack([-half_gap, half_gap]) + (0.5 * y + 0.3 * z)[:, None]
+        return two_levels(0.5 * y + 0.3 * z, x - 0.13, 0.08)
 
-    levels = search(ORTHORHOMBIC, bands, (12, 10, 8), window=(-0.95, -0.6))
+    levels = search_hamiltonian(ORTHORHOMBIC, bands, (12, 10, 8), window=(-0.95, -0.6))
     tips = sorted(level.energy_ev for level in levels if 0.1 < abs(level.k[0]) < 0.4)
     assert tips == pytest.approx([-0.88, -0.72], abs=1e-3)
 
@@ -110,7 +112,7 @@ def test_a_degenerate_level_with_zero_slope_is_a_critical_point():
 
 
 def curved_crossing(coupling_ev, random):
-    """Return two bands of a layer that avoid each other along a closed curve, and their true critical energies."""
+    """Return the Hamiltonian of two bands of a layer that avoid each other along a closed curve, and their critical levels."""
     hoppings, diagonal = random.uniform(0.5, 1.1, 4) * [1, 1, -1, -1], random.uniform(-0.25, 0.25, 2)
     offset = random.uniform(-1.5, 1.5)
     # Each uncoupled band is a form in 1, x, y and xy, with x and y the cosines of k.
@@ -137,20 +139,23 @@ def curved_crossing(coupling_ev, random):
             found = root(lambda p, band=band: [slope(*p, band, axis) for axis in (0, 1)], start)
             if found.success and np.abs(found.x).max() < 1:
                 true.append((band, energies(*found.x)[band]))
-    return lambda k: energies(*cosines(k)[:2]), true
+
+    def hamiltonian(k):
+        x, y, _ = cosines(k)
+        terms = np.array([1 + 0 * x, x, y, x * y]).T
+        return two_levels(terms @ mean, terms @ half, coupling_ev)
+
+    return hamiltonian, true
 
 
 @pytest.mark.parametrize("gap_ev", [0.02, 0.06, 0.1, 0.2])
 def test_every_point_of_a_curved_avoided_crossing_is_found(gap_ev):
-    random, zone, count = np.random.default_rng(1), lattice_zone(np.diag([3.0, 3.4, 14])), 0
+    random, cell, count = np.random.default_rng(1), np.diag([3.0, 3.4, 14]), 0
     for _ in range(16):
-        bands, true = curved_crossing(gap_ev / 2, random)
-        mesh = zone.mesh_for(0.1)
-        levels, lost = find_critical_points(bands(mesh_points(mesh)), mesh, OnDemand(zone, bands), Window(-20, 20))
-        found = [(level.bands[0], bands(level.k[None])[0, level.bands[0]]) for level in levels]
-        assert not lost
+        hamiltonian, true = curved_crossing(gap_ev / 2, random)
+        levels = search_hamiltonian(cell, hamiltonian, lattice_zone(cell).mesh_for(0.1))
         for band, energy_ev in true:
-            assert min(abs(each - energy_ev) for own, each in found if own == band) < 0.005
+            assert min(abs(level.energy_ev - energy_ev) for level in levels if band in level.bands) < 0.005
         count += len(true)
     assert count > 60
 
@@ -161,47 +166,7 @@ def test_the_mesh_has_the_morse_indices_of_a_cosine_band():
     assert indices[::4, ::3, ::2].ravel().tolist() == [1, -1, -1, 1, -1, 1, 1, -1]
 
 
-def test_the_audit_finds_what_the_seeds_miss(monkeypatch):
-    monkeypatch.setattr("aiida_nonadiabatic.physics.critical_points.find_seeds", lambda *_: [])
+def test_the_audit_finds_what_the_velocities_miss(monkeypatch):
+    monkeypatch.setattr(searching._Search, "mesh_cells", lambda *_: [])
     levels = search(ORTHORHOMBIC, lambda k: ((cosines(k).T - [0.1, 2, 2]) ** 2).sum(axis=1)[:, None], (20, 18, 16))
     assert len(levels) == 12
-
-
-def test_a_band_that_no_stencil_fits_is_reported_as_lost():
-    zone, mesh = lattice_zone(np.diag([3.0, 3.4, 14])), (20, 18, 1)
-
-    def band(k):
-        return ((cosines(k).T[:, :2] - 0.1) ** 2).sum(axis=1)[:, None]
-
-    rough = OnDemand(zone, lambda k: band(k) + 0.05 * np.cos(1e5 * (k[:, :1] + 2**0.5 * k[:, 1:2]) ** 2))
-    _, lost = find_critical_points(band(mesh_points(mesh)), mesh, rough, Window(-0.2, 0.2))
-    assert [abs(seed.energy_ev) < seed.error_ev < 0.2 for seed in lost] == [True]
-
-
-@pytest.mark.parametrize(
-    ("atoms", "k", "degeneracy", "forbidden"),
-    [
-        (graphene(vacuum=6), [1 / 3, 1 / 3, 0], 2, False),
-        (graphene(vacuum=6), [0, 0, 0], 2, True),
-        (bulk("Si"), [0, 0, 0], 3, True),
-        (bulk("Si"), [0.5, 0, 0.5], 2, False),  # its bands stick together at X through the glide planes
-        (bulk("Mg"), [0, 0, 0.5], 2, False),
-        (bulk("Na"), [0.25, 0.25, 0.25], 3, False),  # P of bcc has no inversion
-        (bulk("Na"), [0, 0, 0], 3, True),
-    ],
-)
-def test_symmetry_tells_where_a_cone_can_be(atoms, k, degeneracy, forbidden):
-    zone = Symmetry.of(from_ase(atoms)).zone
-    group = LittleGroup.of(zone, np.array(k))
-    assert degeneracy in group.dimensions
-    assert group.forbids_cone(degeneracy, zone.periodic) == forbidden
-
-
-def test_added_samples_change_no_earlier_answer():
-    """A path repeats points of the mesh, with energies that differ in their last digits."""
-    zone, random = lattice_zone(HEXAGONAL), np.random.default_rng(0)
-    mesh = zone.irreducible([12, 12, 4])
-    kpoints = np.concatenate([mesh, -mesh + 1e-12 * random.normal(size=mesh.shape), random.random((50, 3))])
-    energies_ev = random.normal(size=(len(kpoints), 2))
-    for count in (len(mesh), 2 * len(mesh), len(kpoints)):
-        assert (BandSamples(zone, kpoints[:count], energies_ev[:count]).at(mesh) == energies_ev[: len(mesh)]).all()

@@ -1,8 +1,8 @@
-"""The work chains on stored outputs of pw.x for MgB2."""
+"""The work chains on a coarse run of MgB2."""
 
 import itertools
+import json
 import logging
-import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,7 +21,6 @@ from aiida_nonadiabatic.physics import fermi_energy_ev
 from aiida_nonadiabatic.workflows.common import reuse
 from aiida_nonadiabatic.workflows.engine import local_queue
 from aiida_nonadiabatic.workflows.engine.queueing import DONE_SHARE
-from aiida_nonadiabatic.workflows.fluctuation import BandFluctuationWorkChain
 from aiida_nonadiabatic.workflows.inputs.plans import cost_of, plan_of
 from aiida_nonadiabatic.workflows.jobs.damage import lacks_kpoints
 from tests.helpers import (
@@ -35,6 +34,7 @@ from tests.helpers import (
     pw_jobs,
     read_results,
 )
+from tests.installations import jobs_of, own_code
 
 A2U_AT_RMS = r"Mg +-?0\.0{10} +-?0\.0{10} +-?0\.0[1-9]"
 
@@ -78,9 +78,21 @@ def test_frequencies_from_forces_match_the_curvature_of_the_energy(mgb2):
 def test_symmetry_spares_runs(mgb2):
     points = frozen_points(mgb2.node)
     assert {point["name"] for point in points if point["ratio"] < 0} == {"E2g"}
-    assert {point["name"] for point in points if point["ratio"] > 1} == {"E2g"}
-    assert {point["name"] for point in points if point["dense"]} == {"E2g", "B1g"}
-    assert "E2g" in {point["name"] for point in points if abs(point["ratio"]) < 1} < {"E2g", "B1g", "A2u", "E1u"}
+    assert {point["ratio"] for point in points if point["name"] != "E2g"} == {1}
+
+
+def test_pw_x_computes_bands_only_to_check_the_model_at_rest_and_for_each_mode(mgb2):
+    kinds = [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(mgb2.node)]
+    checks = jobs_of(mgb2.node, "ModelCheckWorkChain")
+    assert kinds.count("bands") == len(checks) == 5
+    assert all(0 < check.outputs.miss["level_ev"] < 0.015 for check in checks)
+
+
+def test_no_displaced_run_keeps_its_wavefunctions(mgb2):
+    for run in jobs_of(mgb2.node, "FrozenGeometryWorkChain"):
+        folder = Path(run.outputs.remote_folder.get_remote_path())
+        assert [each.name for each in folder.rglob("*") if "wfc" in each.name] == []
+        assert list(folder.rglob("charge-density.*"))
 
 
 def test_the_bar_ends_with_all_the_work_and_names_the_time_left(mgb2, monkeypatch):
@@ -107,22 +119,6 @@ def fluctuation_alone(mgb2, code, modes):
     return builder
 
 
-@pytest.mark.slow
-def test_a_mode_is_refined_before_the_others_have_ended(mgb2, replay, tmp_path, monkeypatch):
-    # A job of A2u cannot end until a refinement of E2g has been submitted.
-    launch, gate = BandFluctuationWorkChain.launch, tmp_path / "gate"
-
-    def open_the_gate_at_a_refinement(chain, label):
-        if abs(chain.ctx.points[label]["ratio"]) > 1:
-            gate.touch()
-        return launch(chain, label)
-
-    monkeypatch.setattr(BandFluctuationWorkChain, "launch", open_the_gate_at_a_refinement)
-    code = replay.code(REPLAY_GATE=gate, REPLAY_HOLD=A2U_AT_RMS)
-    node = run_in_foreground(fluctuation_alone(mgb2, code, ["A2u", "E2g"]))
-    assert (node.is_finished_ok, gate.exists()) == (True, True)
-
-
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
     jobs = pw_jobs(mgb2.node)
     assert len({str(job.inputs.structure.cell) for job in jobs}) == 1
@@ -135,7 +131,7 @@ def phonons_alone(mgb2, code):
     )
 
 
-def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, replay, tmp_path, monkeypatch):
+def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, tmp_path, monkeypatch):
     # The force runs cannot end until the queue has refused a slot with all four of them prepared.
     one_is_free, gate, started = local_queue._JobSlots._one_is_free, tmp_path / "gate", []
 
@@ -150,7 +146,7 @@ def test_in_the_foreground_more_jobs_are_ready_than_may_run(mgb2, replay, tmp_pa
     builder = WorkflowFactory("nonadiabatic.phonons").get_builder_from_protocol(
         protocol="fast", ground_state=stage(mgb2.node, "ground_state")
     )
-    builder.pw.code = replay.code(REPLAY_GATE=gate)
+    builder.pw.code = own_code(tmp_path, hold="CONTROL")
     assert run_in_foreground(builder).is_finished_ok
     assert started == [2]
 
@@ -168,13 +164,13 @@ def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
     (file,) = {root.pk: root for root in roots if type(root) is orm.SinglefileData}.values()
     assert file.get_content() == (EXAMPLES / "MgB2.cif").read_text()
     # Only settings may lack a creator: no structure, k-point, band or array comes from nowhere.
-    assert {type(root).__name__ for root in roots} == {"SinglefileData", "Dict", "UpfData", "InstalledCode"}
+    assert {type(root).__name__ for root in roots} == {"SinglefileData", "Dict", "Int", "UpfData", "InstalledCode"}
     settings = {key for root in roots if isinstance(root, orm.Dict) for key in root.keys()}  # noqa: SIM118
     assert not settings & {"points", "multiplets", "energy", "fermi_ev", "pattern"}
 
 
-def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, replay, jobs_in_flight):
-    outputs, node = run_get_node(phonons_alone(mgb2, replay.code()))
+def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, tmp_path, jobs_in_flight):
+    outputs, node = run_get_node(phonons_alone(mgb2, own_code(tmp_path)))
     assert node.is_finished_ok
     assert max(jobs_in_flight) == 2
     alone = [mode["frequency_mev"] for mode in outputs["modes"]["multiplets"]]
@@ -182,8 +178,8 @@ def test_phonons_alone_give_the_same_modes_and_keep_the_limit_of_jobs(mgb2, repl
 
 
 @pytest.mark.slow
-def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mgb2, replay):
-    outputs, node = run_get_node(fluctuation_alone(mgb2, replay.code(REPLAY_FAIL=A2U_AT_RMS), ["A2u", "B1g"]))
+def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mgb2, tmp_path):
+    outputs, node = run_get_node(fluctuation_alone(mgb2, own_code(tmp_path, fail=A2U_AT_RMS), ["A2u", "B1g"]))
     assert node.exit_status == 501
     assert "PwCalculation" in node.exit_message
     assert [mode["name"] for mode in outputs["fluctuation"]["modes"]] == ["B1g"]
@@ -195,11 +191,11 @@ def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mg
     )
 
 
-@pytest.mark.skipif("RECORD_FIXTURES" in os.environ, reason="it needs its input to stay unrecorded")
 def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_path):
-    # No output is stored for this amplitude, so its jobs fail; all the others are reused.
-    (tmp_path / "wide.yaml").write_text("fluctuation: {refinement_ratios: [2, 2.5]}")
-    options = ["--pw-code", mgb2.node.inputs.pw.code.full_label, "--overrides", tmp_path / "wide.yaml", "--mode", "E2g"]
+    # Every new run of pw.x fails, and all the others are reused.
+    failing = {"options": {"prepend_text": "grep -qs \"'scf'\" aiida.in && exit 1"}}
+    (tmp_path / "wide.yaml").write_text(json.dumps({"fluctuation": {"refinement_ratios": [2.5]}, "pw": failing}))
+    options = ["--overrides", tmp_path / "wide.yaml", "--mode", "E2g"]
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, *COARSE)
     results = read_results(tmp_path)
     assert (result.exit_code, orm.load_node(results["uuid"]).exit_status) == (1, 501)
@@ -209,8 +205,8 @@ def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_
     assert mode_of(results, "E2g")["crossing_angstrom"] == mode_of(read_results(mgb2.out), "E2g")["crossing_angstrom"]
 
 
-def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_path):
-    code = replay.code(REPLAY_FAIL=r"'scf'.*nr1")
+def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, tmp_path):
+    code = own_code(tmp_path, fail="'scf'.*nr1")
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, "--pw-code", code.full_label, *COARSE)
     assert result.exit_code == 1
     assert "The phonons failed. PwCalculation<" in result.stderr
@@ -219,12 +215,12 @@ def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, replay, tmp_
 
 
 def test_bands_at_other_k_points_or_left_at_zero_lack_k_points(mgb2):
-    path, dense = (stage(stage(mgb2.node, "ground_state"), name) for name in ("band_structure", "dense_bands"))
-    assert not lacks_kpoints(path.inputs.kpoints, path.outputs.output_band)
-    assert lacks_kpoints(dense.inputs.kpoints, path.outputs.output_band)
-    unfinished = path.outputs.output_band.clone()
+    *_, other, run = (stage(check, "bands") for check in jobs_of(mgb2.node, "ModelCheckWorkChain"))
+    assert not lacks_kpoints(run.inputs.kpoints, run.outputs.output_band)
+    assert lacks_kpoints(other.inputs.kpoints, run.outputs.output_band)
+    unfinished = run.outputs.output_band.clone()
     unfinished.set_bands(unfinished.get_bands() * (np.arange(len(unfinished.get_bands())) < 5)[:, None])
-    assert lacks_kpoints(path.inputs.kpoints, unfinished)
+    assert lacks_kpoints(run.inputs.kpoints, unfinished)
 
 
 def test_a_finished_ground_state_cannot_be_given_another_cutoff(mgb2):
@@ -239,8 +235,8 @@ def scf_runs(node):
 
 
 def test_another_mass_or_temperature_reuses_the_runs_that_still_apply(mgb2, tmp_path):
-    code, before = mgb2.node.inputs.pw.code.full_label, mode_of(read_results(mgb2.out), "A2u")
-    options = ["--pw-code", code, "--mode", "A2u", *COARSE]
+    before = mode_of(read_results(mgb2.out), "A2u")
+    options = ["--mode", "A2u", *COARSE]
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--temperature", 400).exit_code == 0
     assert scf_runs(orm.load_node(read_results(tmp_path)["uuid"])) == 1  # the new rms amplitude alone
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--mass", "B=10.013").exit_code == 0
