@@ -112,7 +112,7 @@ def test_a_degenerate_level_with_zero_slope_is_a_critical_point():
 
 
 def curved_crossing(coupling_ev, random):
-    """Return the Hamiltonian of two bands of a layer that avoid each other along a closed curve, and their critical levels."""
+    """Return two bands of a layer that avoid each other along a closed curve: their Hamiltonian and critical levels."""
     hoppings, diagonal = random.uniform(0.5, 1.1, 4) * [1, 1, -1, -1], random.uniform(-0.25, 0.25, 2)
     offset = random.uniform(-1.5, 1.5)
     # Each uncoupled band is a form in 1, x, y and xy, with x and y the cosines of k.

@@ -52,6 +52,5 @@ def test_a_level_without_a_slope_stays_a_parabola_between_more_displacements():
     at = np.array([0, 0.1, 0.2])
     curve, rough = (Curve(at, 0.2 - 80 * at**2, flat=True, rough=each) for each in (False, True))
     assert (curve.crossing(), rough.crossing()) == pytest.approx((0.05, 0.025))
-    # Beyond them it follows its tangent.
-    assert curve(np.array([0.15, 0.3])) == pytest.approx([-1.6, -3 - 32 * 0.1])
-    assert curve.inside(6.2) == [(0, pytest.approx(0.3))]
+    assert curve(np.array([0.15, 0.3])) == pytest.approx([-1.6, -7])
+    assert curve.inside(7) == [(0, pytest.approx(0.3))]

@@ -23,7 +23,7 @@ def test_the_mean_shift_is_that_of_first_order_perturbation_theory():
     cell = standardize(from_ase(atoms), 0.005)
     constants = np.kron([[1, -1], [-1, 1]], np.diag(STIFFNESS))
     multiplets = find_multiplets(cell, np.eye(3, dtype=int), lambda _: constants)
-    points = first_points(multiplets, FluctuationSettings())
+    points = first_points(multiplets, FluctuationSettings(refinement_ratios=[]))
     shifts, rest = [], force_on_the_bond(0, 0, 0)
     for mode in range(2):
         forces = {}

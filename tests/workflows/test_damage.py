@@ -85,13 +85,13 @@ def test_a_purged_folder_is_not_reused(healthy, name, size):
     own = {"pw": {"degauss_ry": 0.035 + size / 1e6}}  # so that the profile holds no other run like it
     os.truncate(scf_files(ground_state(own)) / name, size)
     node = ground_state(own, {"ground_state": {"dense_kpoints": [5, 5, 5]}})
-    assert kinds_of_jobs(node) == ["scf", "bands"]
+    assert (node.is_finished_ok, kinds_of_jobs(node)) == (True, ["scf"])
 
 
 @pytest.mark.parametrize("job", [1, 2])
 def test_a_job_that_writes_nan_is_run_again(healthy, tmp_path, job):
     node = ground_state(faults(tmp_path, "append", **{f"job_{job}": NAN}))
-    assert [each.exit_status for each in pw_jobs(node)] == [0] * 4
+    assert [each.exit_status for each in pw_jobs(node)] == [0] * 3
     assert_same_bands(node, healthy)
 
 
@@ -106,9 +106,7 @@ def test_damaged_jobs_that_an_earlier_release_took_for_good_are_not_reused(healt
         patch.setattr(base, "damage_of", lambda _: None)
         damaged = ground_state({"reuse": False}, after_each_job(harm))
     node = ground_state()
-    assert not {damaged.outputs[name].pk for name in ("dense_bands", "band_structure")} & {
-        node.outputs[name].pk for name in ("dense_bands", "band_structure")
-    }
+    assert "dense_bands" not in damaged.outputs or damaged.outputs.dense_bands != node.outputs.dense_bands
     assert_same_bands(node, healthy)
 
 

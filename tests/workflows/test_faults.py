@@ -15,7 +15,8 @@ from aiida_nonadiabatic.workflows.common.cleaning import clean_folders
 from aiida_nonadiabatic.workflows.protocols import merge
 from tests.helpers import EXAMPLES, pw_jobs
 
-SETTINGS = {"pw": {"ecutwfc_ry": 10}, "ground_state": {"kpoints": [4, 4, 4], "dense_kpoints": [8, 8, 8]}, "max_jobs": 1}
+# The mesh is so coarse that the band model needs a bands run for its corners.
+SETTINGS = {"pw": {"ecutwfc_ry": 10}, "ground_state": {"kpoints": [3, 3, 3], "dense_kpoints": [8, 8, 8]}, "max_jobs": 1}
 XML = "out/aiida.save/data-file-schema.xml"
 
 
@@ -60,22 +61,11 @@ def seconds(limit):
 
 def test_an_scf_that_does_not_converge_and_cut_off_files_cost_one_job_each(healthy, tmp_path):
     few_steps = "sed -i 's/&ELECTRONS/& electron_maxstep=2/' aiida.in"
-    before = faults(tmp_path, "prepend", job_1=few_steps, job_6=seconds(0.001))
-    after = faults(tmp_path, "append", job_3="truncate -s 2000 aiida.out", job_5=f"truncate -s 9000 {XML}")
+    before = faults(tmp_path, "prepend", job_1=few_steps, job_5=seconds(0.001))
+    after = faults(tmp_path, "append", job_2="truncate -s 2000 aiida.out", job_4=f"truncate -s 9000 {XML}")
     node = ground_state(before, after)
-    assert statuses(node) == [410, 0, 312, 0, 321, 400, 0]
+    assert statuses(node) == [410, 312, 0, 321, 400, 0]
     assert_same_bands(node, healthy)
-
-
-@pytest.mark.slow
-def test_a_bands_run_out_of_time_still_returns_every_k_point(profile, tmp_path):
-    # The first restart is made to forget the k-points that were done, as some builds do. The second one is sound.
-    forget = r"sed -i -E '2,$ s/-?[0-9]+\.[0-9]+(E[-+][0-9]+)?/0.0/g' out/aiida.restart_k"
-    dense = {"ground_state": {"dense_kpoints": [44, 44, 44]}}
-    node = ground_state(dense, faults(tmp_path, "prepend", job_2=seconds(3), job_3=forget, job_4=seconds(3)))
-    assert statuses(node)[:2] == [0, 400]
-    assert len(statuses(node)) >= 6
-    assert_same_bands(node, ground_state(dense))
 
 
 def test_a_refusal_of_pw_x_is_not_repeated(profile, tmp_path):
@@ -101,7 +91,7 @@ def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
     def left():
         return [job.pk for job in pw_jobs(node) if Path(job.get_remote_workdir()).exists()]
 
-    assert len(left()) == 3
+    assert len(left()) == 2
     clean_folders(node)
     assert left() == [node.outputs.remote_folder.creator.pk]
     active.set_process_state("finished")

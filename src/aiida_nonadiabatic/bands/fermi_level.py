@@ -23,7 +23,7 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class SurfaceSample:
-    """States on a Fermi surface, each with the same share of its density of states, per eV and for all spins.
+    """States on a Fermi surface, each with the same share of the splines' density of states, per eV and for all spins.
 
     `misses_ev` says how far the model lies above the splines, and `speed_errors` by what share it is steeper.
     """
@@ -31,10 +31,19 @@ class SurfaceSample:
     kpoints: Floats
     spins: Ints
     bands: Ints
-    dos_per_ev: float
+    splined_dos_per_ev: float
     misses_ev: Floats
     speed_errors: Floats
     nearest_band_ev: Floats
+
+    @property
+    def weights(self) -> Floats:
+        """The density of states of each, over that of the splines. A speed near zero counts as half of theirs."""
+        return np.asarray(1 / (1 + np.maximum(self.speed_errors, -0.5)))
+
+    @property
+    def dos_per_ev(self) -> float:
+        return self.splined_dos_per_ev * float(self.weights.mean())
 
 
 def sample_surface(bands: Bands, surface: FermiSurface, first_spin: int, count: int) -> SurfaceSample:

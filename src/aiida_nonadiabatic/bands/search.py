@@ -136,12 +136,25 @@ class _Search:
             cells = _Cells(corners, np.full(len(rows), band), energies_ev[at, band], velocities[at, band])
             yield cells[cells.reach(window, self.diagonal_per_angstrom)]
 
-    def start_at(self, starts: Floats, indices: Ints, reach_per_angstrom: float) -> None:
-        """Note the critical points that Newton's method finds from these starts."""
+    def start_at(self, starts: Floats, indices: Ints, reach_per_angstrom: float) -> tuple[Floats, Ints]:
+        """Note the critical points that Newton's method finds from these starts, and return them with their bands."""
         tips_first = np.zeros(len(starts), dtype=bool)
         kpoints, found = locate(self.bands, starts, self.spin, indices, reach_per_angstrom, tips_first)
         if found.any():
             self._note(describe_levels(self.bands, kpoints[found], self.spin, indices[found]))
+        return kpoints[found], indices[found]
+
+    def start_across_gaps(self, kpoints: Floats, indices: Ints) -> None:
+        """Start on each band that comes near a critical point, since an avoided crossing has one on both sides."""
+        energies_ev = self.bands.of_spin(kpoints, self.spin)[0]
+        own = np.arange(len(indices)), indices
+        speeds = np.linalg.norm(self.on_mesh.velocities_ev_angstrom[:, self.spin, indices], axis=2).max(axis=0)
+        is_near = np.abs(energies_ev - energies_ev[own][:, None]) < speeds[:, None] * self.diagonal_per_angstrom / 2
+        is_next = np.abs(np.arange(energies_ev.shape[1]) - indices[:, None]) == 1
+        rows, others = np.nonzero(is_near & is_next)
+        known = [self._found.distance_per_angstrom(kpoints[row], band) for row, band in zip(rows, others, strict=True)]
+        is_new = np.array(known) > SAME_POINT_PER_ANGSTROM
+        self.start_at(kpoints[rows[is_new]], others[is_new], self.diagonal_per_angstrom)
 
     def examine(self, cells: _Cells, diagonal_per_angstrom: float) -> _Cells:
         """Start in each cell that may hold a point. Return those whose velocities enclose zero, and that gave none."""
@@ -155,7 +168,9 @@ class _Search:
             return rows[np.array(nearest) > max(within_per_angstrom, SAME_POINT_PER_ANGSTROM)]
 
         new = far_from_all(diagonal_per_angstrom / 4)
-        self.start_at(starts[new], cells.bands[new], diagonal_per_angstrom)
+        kpoints, indices = self.start_at(starts[new], cells.bands[new], diagonal_per_angstrom)
+        if len(indices):
+            self.start_across_gaps(kpoints, indices)
         unexplained = far_from_all(diagonal_per_angstrom / 2)
         return cells[unexplained[distances[unexplained] == 0]]
 

@@ -61,7 +61,7 @@ SMALLEST_GAP_EV = 0.005
 VELOCITY_MARGIN = 0.3
 VELOCITY_FLOOR_SHARE = 0.05
 # A cell near E_F that seems to hold a point, and yields none, is halved this often before it counts as unsettled.
-MOST_HALVINGS = 3
+MOST_HALVINGS = 4
 # At rest that is done this near E_F, which covers ħω of most crystals. Each mode does it again for its own ħω.
 COMPLETE_WINDOW_EV = 0.3
 # A band that changes by less than the resolution over this distance is flat, and two that part by less do not part.

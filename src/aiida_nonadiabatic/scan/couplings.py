@@ -78,7 +78,7 @@ class Couplings:
         """That of each spin over the zero-point amplitude: the mean shift of the states on its surface."""
         shifts_ev = np.zeros(self.crystal.model.spins)
         for sample, (of_states_ev, _) in self._samples.values():
-            shifts_ev[np.unique(sample.spins)] = of_states_ev.mean()
+            shifts_ev[np.unique(sample.spins)] = np.average(of_states_ev, weights=sample.weights)
         return shifts_ev
 
     @cached_property
@@ -118,12 +118,12 @@ class Couplings:
         total_ev = error_ev = 0.0
         for sample, (shifts_ev, squares_ev2) in self._samples.values():
             values_ev2 = self._from_fermi_ev2(shifts_ev, squares_ev2, self._fermi_shifts_ev[sample.spins])
-            mean_ev2, error_ev2 = mean_and_error(values_ev2)
+            mean_ev2, error_ev2 = mean_and_error(values_ev2 * sample.weights)
             error_ev2 += np.abs(mean_and_error(values_ev2 * sample.speed_errors)).sum()
             error_ev2 += (values_ev2 * sample.speed_errors**2).mean()
             error_ev2 += self._third_order_ev2(sample, np.sqrt(values_ev2))
-            total_ev += mean_ev2 * sample.dos_per_ev / self.crystal.model.spins
-            error_ev += error_ev2 * sample.dos_per_ev / self.crystal.model.spins
+            total_ev += mean_ev2 * sample.splined_dos_per_ev / self.crystal.model.spins
+            error_ev += error_ev2 * sample.splined_dos_per_ev / self.crystal.model.spins
         fermi_error_ev = self.at_rest.fermi.error_ev + self.crystal.resolution_ev
         return total_ev, error_ev + self._change_with_fermi_level_ev(fermi_error_ev)
 
