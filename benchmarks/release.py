@@ -62,7 +62,7 @@ def prepare(home, variables, case):
 
 
 def usage_of(words, environment):
-    """Run a command. Return the use of resources by itself, and by each job that has detached from it."""
+    """Run a command. Return the use of resources by itself, and by each process that has detached from it."""
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1)
     own, jobs = os.spawnve(os.P_NOWAIT, words[0], words, environment), []
     while (ended := os.wait4(-1, 0))[0] != own:
@@ -91,7 +91,6 @@ def measure(home, variables, case):
         "seconds": round(time.perf_counter() - start),
         "core_seconds": round(sum(each.ru_utime + each.ru_stime for each in (own, *jobs))),
         "espresso_core_seconds": round(espresso_seconds(home)),
-        "jobs": len(jobs),
         "largest_job_mb": round(max(each.ru_maxrss for each in jobs) / 1000),
         "fermi_error_mev": round(1000 * max(mode["sampling_error"]["fermi_energy_ev"] for mode in results["modes"]), 1),
         "verdicts": {mode["name"]: mode["verdict"] for mode in results["modes"]},

@@ -59,16 +59,27 @@ def scf(folder, atoms, pseudos, mesh, hubbard="", **system):
     return Scf(numbers("etot")[0], fermi_ev, numbers("eigenvalues"), numbers("forces").reshape(-1, 3) / Bohr)
 
 
-def bands_on_mesh_ev(folder, atoms, mesh):
-    """Run pw.x after `scf` in the same folder, and return the energies (*mesh, band). One number gives a cube."""
-    mesh = np.broadcast_to(mesh, 3)
+def _nscf(folder, mesh, occupations="smearing"):
+    """Run pw.x on a mesh after `scf` in the same folder, and return the output in its XML file."""
     card = r"\g<1>{} {} {} 0 0 0\n".format(*mesh)
     text = re.sub(r"(K_POINTS automatic\n).*\n", card, (folder / "in").read_text())
+    text = text.replace("'smearing'", f"'{occupations}'")
     # pw.x would take its threshold from that of the density, and work several times longer.
     text = text.replace("&ELECTRONS\n", "&ELECTRONS\ndiago_thr_init=1e-8, diago_david_ndim=4, diago_full_acc=T\n")
     (folder / "in").write_text(text.replace("&CONTROL\n", "&CONTROL\ncalculation='nscf'\n"))
     run(folder, "pw.x")
-    output = ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")
+    return ElementTree.parse(folder / "pwscf.save" / "data-file-schema.xml").find("output")
+
+
+def tetrahedron_fermi_ev(folder, mesh):
+    """Return E_F from the optimised tetrahedra of pw.x, in the folder of a finished `scf`."""
+    return Hartree * float(_nscf(folder, mesh, "tetrahedra_opt").findtext(".//fermi_energy"))
+
+
+def bands_on_mesh_ev(folder, atoms, mesh):
+    """Run pw.x after `scf` in the same folder, and return the energies (*mesh, band). One number gives a cube."""
+    mesh = np.broadcast_to(mesh, 3)
+    output = _nscf(folder, mesh)
     kpoints, energies = (
         np.array([each.text.split() for each in output.iterfind(f".//ks_energies/{tag}")], dtype=float)
         for tag in ("k_point", "eigenvalues")

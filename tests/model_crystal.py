@@ -31,6 +31,11 @@ def spin_hamiltonians(crystal, onsite_ev, exchange_ev, k):
     return np.stack([hamiltonians + (shift_ev - stacking_ev) * unit for shift_ev in shifts_ev], axis=1)
 
 
+def pi_bands(crystal, onsite_ev, exchange_ev, k):
+    """Return the energies (k, spin, band)."""
+    return np.linalg.eigvalsh(spin_hamiltonians(crystal, onsite_ev, exchange_ev, k))
+
+
 @cache
 def scanned(
     electrons, onsite_ev=0.0, stiffness=20.0, mesh=(30, 30, 8), exchange_ev=None, moment=None, repeats=(1, 1, 1)

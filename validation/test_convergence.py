@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from tests import by_hand
 from tests.helpers import EXAMPLES, mode_of, points_at
-from validation.conftest import SSSP
+from validation.crystals import SSSP
 
 # The boron of Debian's set is so hard that the frequency still swings by 1 % at 60 Ry.
 PSEUDOS = {"Mg": "Mg.pbe-n-kjpaw_psl.0.3.0.UPF", "B": "b_pbe_v1.4.uspp.F.UPF"}
@@ -63,7 +63,6 @@ def test_converged_e2g_against_brute_force(run, check, tmp_path):
     overrides = {
         "pseudo_family": run.family(*PSEUDOS.values(), source=SSSP),
         "pw": {"ecutwfc_ry": 30, "ecutrho_ry": 240},
-        "fluctuation": {"refinement_ratios": []},
     }
     found = run("MgB2-converged", EXAMPLES / "MgB2.cif", "--mode E2g --converge --budget 20", overrides)
     check.equal("converged", found["convergence"]["reason"], None)

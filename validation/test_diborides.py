@@ -80,7 +80,7 @@ def test_mgb2_rotated_reordered_and_shifted(mgb2, run, check):
 @pytest.fixture(scope="module")
 def wide(mgb2, run):
     ratios = [0.5, 0.032 / mode_of(mgb2, "E2g")["rms_angstrom"], 2, 3, 4]
-    overrides = {"fluctuation": {"refinement_ratios": ratios, "dense_refinement": True}}
+    overrides = {"fluctuation": {"refinement_ratios": ratios}}
     return mode_of(run("MgB2-wide", MGB2, f"{REFERENCE} --mode E2g", overrides), "E2g")
 
 

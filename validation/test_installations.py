@@ -8,7 +8,7 @@ from ase.spacegroup import crystal
 
 from tests import by_hand
 from tests.installations import stumbling, wrapper
-from validation.conftest import pbesol_folder
+from validation.crystals import qepseudos_folder
 from validation.test_theory import atoms_of
 
 CONVERGED_RY = 120
@@ -17,13 +17,13 @@ CONVERGED_RY = 120
 def against_ph_x(check, folder, atoms, mesh, frequencies_mev, cutoff_ry, **smearing):
     check.report("cutoff that was found, Ry", cutoff_ry, f"ph.x has {CONVERGED_RY}")
     files = {symbol: f"{symbol}.UPF" for symbol in atoms.symbols}
-    by_hand.scf(folder, atoms, files, mesh, pseudo_dir=str(pbesol_folder()), ecutwfc=CONVERGED_RY, **smearing)
+    by_hand.scf(folder, atoms, files, mesh, pseudo_dir=str(qepseudos_folder()), ecutwfc=CONVERGED_RY, **smearing)
     for ours, theirs in zip(frequencies_mev, by_hand.phonons_mev(folder, (0, 0, 0))[3:], strict=True):
         check.near("frequency, meV", ours, theirs, share=0.02)
 
 
 def test_magnesium_oxide_with_no_setting_but_the_family(run, check, tmp_path):
-    family = run.family("Mg.UPF", "O.UPF", source=pbesol_folder())
+    family = run.family("Mg.UPF", "O.UPF", source=qepseudos_folder())
     results = run("MgO", bulk("MgO", "rocksalt", a=4.21), "", {"pseudo_family": family})
     check.equal("verdict", results["verdict"], "insulating")
     settings, frequencies_mev = results["settings"], 3 * [results["modes"][0]["frequency_mev"]]
@@ -36,7 +36,7 @@ def test_magnesium_oxide_with_no_setting_but_the_family(run, check, tmp_path):
 def test_zirconium_diboride_with_no_setting_but_the_family(run, check, tmp_path):
     """The scan has no part in the frequencies, and is left out for its cost."""
     sites, cell = [(0, 0, 0), (1 / 3, 2 / 3, 0.5)], [3.16, 3.16, 3.52, 90, 90, 120]
-    family = run.family("Zr.UPF", "B.UPF", source=pbesol_folder())
+    family = run.family("Zr.UPF", "B.UPF", source=qepseudos_folder())
     found = run.phonons(crystal(["Zr", "B"], sites, spacegroup=191, cellpar=cell), {"pseudo_family": family})
     atoms, system = Atoms(**found["atoms"], pbc=True), found["system"]
     against_ph_x(

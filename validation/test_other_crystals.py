@@ -125,7 +125,7 @@ def test_ferromagnetic_nickel_with_a_hubbard_term(run, check, tmp_path):
     overrides = {
         "pseudo_family": run.family("Ni.pz-nd-rrkjus.UPF"),
         "pw": {"parameters": {"SYSTEM": {"lda_plus_u": True, "hubbard_u": {"Ni": 2.0}}}},
-        "fluctuation": {"search_window_ev": 0.3, "refinement_ratios": []},
+        "fluctuation": {"search_window_ev": 0.3},
     }
     results = run(
         "Ni", atoms, "--protocol fast --kpoints 6 6 4 --dense-kpoints 6 6 4 --ecutwfc 24 --mode B1g", overrides

@@ -6,13 +6,14 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import pytest
+from ase import Atoms
 from ase.build import bulk, graphene
-from ase.spacegroup import crystal
 
 from tests import by_hand
 from tests.helpers import mode_of, points_at
 from tests.random_crystals import judge
-from validation.conftest import pbesol_folder
+from validation import crystals
 
 HBAR2_OVER_2M_EV_ANGSTROM2 = 3.80998
 
@@ -26,7 +27,7 @@ def judge_many(check, modes, seeds, cells=1):
     for name in ("modes", "2D", "3D", "adiabatic", "insulating", "antiadiabatic", "crosses"):
         check.report(name, counts[name], "a count")
     check.equal("false adiabatic or insulating", faults, [])
-    check.between("share undecided", counts["undecided"] / counts["modes"], 0, 0.1)
+    check.between("share undecided", counts["undecided"] / counts["modes"], 0, 0.02)
     return counts
 
 
@@ -84,10 +85,7 @@ def test_graphene_at_gamma_and_at_k(run, check):
 
 
 def test_h3s(run, check):
-    folder = pbesol_folder()
-    atoms = crystal("SH", [(0, 0, 0), (0, 0.5, 0.5)], spacegroup=229, cellpar=2.984)
-    options, settings = "--protocol fast --ecutwfc 60", {"pseudo_family": run.family("H.UPF", "S.UPF", source=folder)}
-    results = run("H3S", atoms, options, settings)
+    results = run.case("H3S", crystals.h3s())
     at_gamma = [point for point in points_at(results["modes"][0], "Γ") if len(point["bands"]) > 1]
     check.equal("a level at Γ is conical", "conical" in [point["kind"] for point in at_gamma], False)
     slopes = {p["deformation_potential_ev_per_angstrom"] for mode in results["modes"] for p in points_at(mode, "Γ")}
@@ -95,11 +93,44 @@ def test_h3s(run, check):
     check.equal("cleared", results["verdict"] == "adiabatic", False)
     check.equal("points to --dfpt", any("--dfpt" in each for each in results["warnings"]), True)
 
-    whole = run("H3S-exhaustive", atoms, options, settings | {"fluctuation": {"exhaustive": True}})
-    for mode, other in zip(results["modes"], whole["modes"], strict=True):
-        # Both share E_F at rest, and the scf mesh stands in only if it is good to a quarter of that one's error.
-        name, error = mode["name"], other["sampling_error"]["crossing_angstrom"] / other["rms_angstrom"] / 4
-        check.equal(f"{name}, and with every geometry", mode["verdict"], other["verdict"])
+    ratios = {"refinement_ratios": [1 / 3, 2 / 3]}
+    computed = run.case("H3S-every-rung", crystals.h3s(), fluctuation=ratios)
+    for mode, other in zip(results["modes"], computed["modes"], strict=True):
+        name, error = mode["name"], mode["sampling_error"]["crossing_angstrom"] / mode["rms_angstrom"]
+        check.equal(f"{name}, and with an scf run on every rung", mode["verdict"], other["verdict"])
         check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
         check.report(f"{name}: probability", mode["window_probability"], other["window_probability"])
-        check.report(f"{name}: anharmonic ħω, meV", *(each["anharmonic"]["transition_mev"] for each in (mode, other)))
+
+
+def test_the_level_that_splits_in_beryllium(run, check):
+    results = run.case("Be", crystals.beryllium())
+    mode, together = mode_of(results, "B1g"), results["all_modes"]
+    (level,) = (each for each in points_at(mode, "H") if each["energy_ev"] > 0)
+    check.equal("verdict of B1g", mode["verdict"], "antiadiabatic")
+    check.near("the level at H, eV", level["energy_ev"], 0.352, margin=0.015)
+    check.near("its closest approach, eV", level["closest_approach_ev"], 0.014, margin=0.01)
+    drawn = [each for each in mode["directions"][0]["curves"] if mode["critical_points"][each["point"]] == level]
+    check.near("the lowest of its curves, eV", min(min(each["energy_ev"]) for each in drawn), 0.014, margin=0.01)
+    check.near("ratio of all modes together", together["ratio"], 1.04, margin=0.1)
+    at_gamma = [each["deformation_potential_ev_per_angstrom"] for each in points_at(mode, "Γ")]
+    check.equal("slopes at Γ, which symmetry forbids", any(at_gamma), False)
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "mesh"), [("Be", crystals.beryllium, (60, 60, 36)), ("H3S", crystals.h3s, (56, 56, 56))]
+)
+def test_the_fermi_level_against_tetrahedra(name, case, mesh, run, check, tmp_path):
+    results, files = run.case(name, case()), case().pseudos
+    settings = results["settings"]
+    atoms = Atoms(results["kinds"], cell=results["cell_angstrom"], scaled_positions=results["positions"], pbc=True)
+    system = {"ecutwfc": settings["ecutwfc_ry"], "degauss": settings["degauss_ry"], "pseudo_dir": str(files[0].parent)}
+    by_hand.scf(tmp_path, atoms, {file.stem: file.name for file in files}, settings["kpoints"], **system)
+    error_ev = min(mode["sampling_error"]["fermi_energy_ev"] for mode in results["modes"])
+    check.between(f"{name}: error of E_F, meV", 1000 * error_ev, 0, 5)
+    true_ev = by_hand.tetrahedron_fermi_ev(tmp_path, mesh)
+    check.near(
+        f"{name}: E_F less that of tetrahedra, meV",
+        1000 * (results["fermi_energy_ev"] - true_ev),
+        0,
+        margin=1000 * error_ev,
+    )

@@ -9,7 +9,7 @@ from aiida_nonadiabatic.wannier.grids import KERNEL_NODES, phonon_nodes_ev
 from tests.helpers import EXAMPLES
 from tests.installations import PROGRAMS, qe7
 from tests.wannier.against_epw import DESCRIBE, SharedMesh
-from validation.conftest import pbesol_folder
+from validation.crystals import qepseudos_folder
 from validation.test_diborides import MGB2
 from validation.test_whole_zone import ALUMINIUM
 
@@ -82,7 +82,10 @@ def test_mgb2_has_two_gaps(run, check, tmp_path):
 
 
 def test_niobium_with_semicore_states_and_no_mesh_for_its_functions(run, check):
-    settings = {"pseudo_family": run.family("Nb.UPF", source=pbesol_folder()), "fluctuation": {"search_window_ev": 0.3}}
+    settings = {
+        "pseudo_family": run.family("Nb.UPF", source=qepseudos_folder()),
+        "fluctuation": {"search_window_ev": 0.3},
+    }
     results = run(
         "Nb-wannier",
         bulk("Nb", a=3.27),

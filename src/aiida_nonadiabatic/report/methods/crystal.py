@@ -38,7 +38,7 @@ def _ground_state(results: Results) -> Iterator[str]:
         f"{smearing} of {settings['degauss_ry']:g} Ry, and the bands were "
         f"computed on a {mesh_text(settings['dense_kpoints'])} mesh."
     )
-    if "bands_ecutrho_ry" in settings:
+    if "bands_ecutrho_ry" in settings:  # up to format 2
         yield (
             f"For the bands the potential was cut off at {settings['bands_ecutrho_ry']:g} Ry, which moved the levels "
             f"of the scf run by up to {1000 * settings['bands_grid_error_ev']:.2f} meV."
@@ -69,8 +69,15 @@ def _frozen_modes(results: Results) -> Iterator[str]:
         f"the rms amplitude at {results.temperature_k:g} K, to test the adiabatic approximation [@banacky2008]. "
         "A displacement is that of the atom which moves most."
     )
+    misses_ev = [mode.sampling_error.band_model_ev for mode in results.modes]
+    if checked_ev := [each for each in misses_ev if each is not None]:
+        yield (
+            "The bands between the computed k-points and amplitudes came from the Hamiltonian in a basis of the "
+            "computed states [@shirley1996 @prendergast2009], whose levels missed those of pw.x by "
+            f"{1000 * max(checked_ev):.1f} meV where they were checked."
+        )
     if not results.band_gap_ev:
-        yield f"The Fermi level was found on the dense mesh {'without' if results.audited else 'with'} smearing."
+        yield f"The Fermi level was found {'without' if results.audited else 'with'} smearing."
     if any(mode.phonon for mode in results.modes):
         source = "the slopes of the bands"
         source += " and from matrix elements between displaced states" * any(m.matrix_elements for m in results.modes)

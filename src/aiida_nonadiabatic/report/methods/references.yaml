@@ -365,6 +365,14 @@ prandini2018:
   pages: "72"
   doi: "10.1038/s41524-018-0127-2"
 
+prendergast2009:
+  cite: Prendergast and Louie (2009)
+  authors: [D. Prendergast, S. G. Louie]
+  year: 2009
+  journal: "Phys. Rev. B"
+  volume: "80"
+  pages: "235126"
+
 rocca2008:
   cite: Rocca et al. (2008)
   authors: [D. Rocca, R. Gebauer, Y. Saad, S. Baroni]
@@ -375,6 +383,14 @@ rocca2008:
   pages: "154105"
   doi: "10.1063/1.2899649"
   arxiv: "0801.1393"
+
+shirley1996:
+  cite: Shirley (1996)
+  authors: [E. L. Shirley]
+  year: 1996
+  journal: "Phys. Rev. B"
+  volume: "54"
+  pages: "16464"
 
 sun2020:
   cite: Sun et al. (2020)
