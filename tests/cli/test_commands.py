@@ -6,8 +6,10 @@ import pytest
 from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
 
+from aiida_nonadiabatic.workflows.engine.internals import ancestors
 from aiida_nonadiabatic.workflows.inputs.plans import basis_of
 from tests.helpers import COARSE, EXAMPLES, PSEUDOS, command, frozen_points, invoke, mode_of, pw_jobs, read_results
+from tests.installations import jobs_of
 
 MGB2 = EXAMPLES / "MgB2.cif"
 
@@ -23,18 +25,32 @@ def test_inspect_needs_no_profile(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def longest_chain(node):
+    """Return the greatest number of jobs of which each needs the results of the one before."""
+    jobs = [
+        each
+        for each in node.called_descendants
+        if each.process_label in ("PwCalculation", "BandModelCalculation", "NonadiabaticCalculation")
+    ]
+    depths = {}
+    for job in sorted(jobs, key=lambda job: job.ctime):
+        sources = ancestors([job.pk])
+        depths[job.pk] = 1 + max((depth for pk, depth in depths.items() if pk in sources), default=0)
+    return max(depths.values())
+
+
 def test_inspect_counts_the_jobs_of_the_run(mgb2):
     planned = json.loads(invoke("inspect", MGB2, "--json", *COARSE).stdout)["jobs"]
     kinds = [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(mgb2.node)]
-    assert len(kinds) >= planned["total"]
-    added = [point for point in frozen_points(mgb2.node) if abs(point["ratio"]) != 1]
-    assert kinds.count("scf") == 1 + planned["phonons"] + planned["band_fluctuation"] / 2 + len(added)
-    assert 0 < 2 * len(added) <= planned["refinement_at_most"]
+    assert len(kinds) + len(jobs_of(mgb2.node, "BandModelCalculation")) == planned["total"]
+    assert kinds.count("scf") == 1 + planned["phonons"] + len(frozen_points(mgb2.node))
+    assert longest_chain(mgb2.node) <= planned["longest_chain"] <= 8
 
 
 def test_inspect_estimates_the_cost_of_the_run_within_a_factor_of_three(mgb2):
     cost = json.loads(invoke("inspect", MGB2, "--json", *COARSE).stdout)["cost"]
     seconds = sum(job.outputs.output_parameters["wall_time_seconds"] for job in pw_jobs(mgb2.node))
+    seconds += sum(job.outputs.record["processor_seconds"] for job in jobs_of(mgb2.node, "BandModelCalculation"))
     assert (cost["pseudo_family"], cost["valence"]) == ("nonadiabatic/debian-lda", {"Mg": 2, "B": 3})
     assert 1 / 3 < 3600 * cost["core_hours"] / seconds < 3
     assert 1 / 2 < cost["expected_jobs"] / len(pw_jobs(mgb2.node)) < 2
@@ -42,11 +58,11 @@ def test_inspect_estimates_the_cost_of_the_run_within_a_factor_of_three(mgb2):
 
 def test_the_estimate_knows_an_ultrasoft_file_at_any_density_cutoff(database):
     files = ("Si.pz-vbc.UPF", "Si.pbe-nl-rrkjus_psl.1.0.0.UPF")
-    found = [basis_of({"Si": UpfData(PSEUDOS / name)}, (40, 160), False, 1, 0) for name in files]
+    found = [basis_of({"Si": UpfData(PSEUDOS / name)}, (40, 160), False, 1) for name in files]
     assert [each.is_augmented for each in found] == [False, True]
 
 
-@pytest.mark.parametrize(("arguments", "most"), [([], 110), (["--mode", "Ag"], 35)])
+@pytest.mark.parametrize(("arguments", "most"), [([], 140), (["--mode", "Ag"], 35)])
 def test_a_large_cell_plans_few_jobs_and_has_a_cost_without_a_profile(tmp_path, arguments, most):
     shown = command(tmp_path, "aiida-nonadiabatic", "inspect", EXAMPLES / "YBa2Cu3O7.cif", "--json", *arguments)
     found = json.loads(shown.stdout)

@@ -95,7 +95,7 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
     assert {row["pk"] for row in behind()} == {job.pk for job in pw_jobs(mgb2.node)}
     assert [row["purpose"] for row in behind("--of", "fermi_energy")] == [
         "ground_state / scf",
-        "ground_state / dense_bands",
+        "band_fluctuation / check at rest / bands",
     ]
     start, *forces = (row["purpose"] for row in behind("--of", "frequencies"))
     assert (start, {each.split()[0] for each in forces}) == ("ground_state / scf", {"phonons"})

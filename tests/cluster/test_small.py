@@ -12,8 +12,8 @@ from tests.helpers import EXAMPLES, mode_of, points_at, read_results, wait_for
 
 SILICON = [EXAMPLES / "Si.POSCAR", "--protocol", "fast", "--kpoints", 4, 4, 4, "--dense-kpoints", 8, 8, 8]
 SILICON += ["--ecutwfc", 14]
-# No check here needs a geometry beyond the rms amplitude.
-SHORT = {"fluctuation": {"refinement_ratios": []}}
+# A small step gives the curvature of the well.
+SHORT = {"fluctuation": {"refinement_ratios": [0.125]}}
 JOBS = {
     "pw": {
         "options": {"queue_name": "short", "account": "project", "max_wallclock_seconds": 1200},

@@ -18,6 +18,15 @@ def record(**fields):
     return Convergence(tolerances=ALLOWED, budget_core_hours=9, settings=START, steps=[step], **given)
 
 
+def with_uncertain_lambda():
+    """Return the coarse scan as if its λ were good to a fifth."""
+    scan, arrays = scanned(2.3, mesh=COARSE)
+    scan = scan.model_copy(deep=True)
+    (mode,) = (each for each in scan.modes if each.multiplet.name == "E2g")
+    mode.surface_coupling_ev = mode.surface_coupling_ev[0], mode.surface_coupling_ev[0] / 5
+    return scan, arrays
+
+
 def test_the_changes_between_two_scans_are_those_of_their_results():
     scans = [scanned(2.3, mesh=mesh) for mesh in (COARSE, FINE)]
     before, now = (evaluated(*each) for each in scans)
@@ -25,12 +34,13 @@ def test_the_changes_between_two_scans_are_those_of_their_results():
     assert changes[None].level_ev == pytest.approx(abs(now.fermi_energy_ev - before.fermi_energy_ev))
     couplings = in_plane(before).coupling, in_plane(now).coupling
     assert changes["E2g"].lambda_share == pytest.approx(abs(couplings[1] - couplings[0]) / max(couplings[1], 0.1))
-    assert judge_scan(error_bars(scans[0][0]), {}, ALLOWED)["open_modes"][-1] == "E2g"
+    assert judge_scan(error_bars(scans[0][0]), {}, ALLOWED)["open_modes"] == []
+    assert judge_scan(error_bars(with_uncertain_lambda()[0]), {}, ALLOWED)["open_modes"] == ["E2g"]
 
 
 def test_only_a_run_that_has_converged_drops_the_warnings_of_its_error_bars():
     def warnings(convergence):
-        found = evaluated(*scanned(2.3, mesh=COARSE), convergence=convergence).warnings
+        found = evaluated(*with_uncertain_lambda(), convergence=convergence).warnings
         return [each for each in found if "converged" in each]
 
     assert (plain := warnings(None))

@@ -114,8 +114,9 @@ def test_two_equal_spins_give_the_self_energy_of_one():
     one, two = (in_plane(with_elements(2.22, **LAYER, **spin)) for spin in ({}, {"exchange_ev": 0.0}))
     for name in ("frequency_mev", "adiabatic_frequency_mev", "interband_mev2"):
         assert getattr(two.phonon, name) == pytest.approx(getattr(one.phonon, name))
+    # Two spins share the sample of the Fermi surface, so E_F differs by some µeV.
     assert [each.shift_mev for each in two.phonon_corrections] == pytest.approx(
-        [each.shift_mev for each in one.phonon_corrections]
+        [each.shift_mev for each in one.phonon_corrections], rel=1e-4
     )
     assert two.electron.mass_enhancement == pytest.approx(one.electron.mass_enhancement)
 

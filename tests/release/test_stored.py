@@ -150,7 +150,7 @@ def in_the_unfinished_profile(folder, scratch, task):
 
 def test_the_jobs_of_an_unfinished_run_are_reused(espresso, tmp_path):
     # The test for the cutoff had finished. The scf run had too, but its folder is gone.
-    assert in_the_unfinished_profile(FORMAT_2, tmp_path, "repeat") == ["scf", "bands", "bands"]
+    assert in_the_unfinished_profile(FORMAT_2, tmp_path, "repeat") == ["scf"]
 
 
 @for_each(sorted(archive.parent for archive in FIXTURES.glob("format-*/unfinished-profile.tar.xz")))

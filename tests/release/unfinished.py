@@ -16,8 +16,10 @@ from aiida_pseudo.data.pseudo import UpfData
 from plumpy.persistence import LoadSaveContext
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.cli.environment import set_up_post_processing
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.workflows.builds import MAKER, present_checksum
+from aiida_nonadiabatic.workflows.inputs.builders import stored_pw_inputs
 from tests.helpers import PSEUDOS, invoke, pw_jobs
 
 
@@ -37,12 +39,17 @@ def show(storage):
 def repeat(storage):
     """Run the ground state again on this machine's files, and return the kinds of its new jobs."""
     stages = {"process_type": "aiida.workflows:nonadiabatic.ground_state"}
-    builder = orm.QueryBuilder().append(orm.WorkChainNode, filters=stages).one()[0].get_builder_restart()
+    stage = orm.QueryBuilder().append(orm.WorkChainNode, filters=stages).one()[0]
+    builder, settings = stage.process_class.get_builder(), stage.inputs.parameters.get_dict()
+    del settings["bands_grid_tolerance_ev"]
+    given = stage.base.links.get_incoming(orm.Data).nested()
+    builder.update(given | {"pw": stored_pw_inputs(stage), "parameters": orm.Dict(settings)})
     builder.pw.pseudos = {kind: UpfData(PSEUDOS / each.filename) for kind, each in builder.pw.pseudos.items()}
     builder.pw.metadata.options.prepend_text = ""
     code = builder.pw.code
     code.computer.set_workdir(str(storage.parent / "scratch"))
     code.backend_entity.set_attribute("filepath_executable", shutil.which("pw.x"))
+    list(set_up_post_processing())
     # The stored jobs were made by another machine's copy of pw.x.
     checksum = present_checksum(code)
     for run in orm.QueryBuilder().append(orm.WorkChainNode, filters={"extras": {"has_key": MAKER}}).all(flat=True):

@@ -67,7 +67,8 @@ def test_fermi_energies_are_those_of_pw_x_to_its_four_decimals(mgb2):
 
 
 def test_frequencies_from_forces_match_the_curvature_of_the_energy(mgb2):
-    for mode in read_results(mgb2.out)["modes"]:
+    # The well of E2g is anharmonic at the rms amplitude. The cluster test compares a small step of silicon.
+    for mode in (each for each in read_results(mgb2.out)["modes"] if each["name"] != "E2g"):
         well = mode["directions"][0]
         middle = len(well["distortion_mev"]) // 2
         ratio = well["displacement_angstrom"][middle + 1] / mode["zero_point_angstrom"]

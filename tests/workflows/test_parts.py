@@ -37,7 +37,7 @@ def test_split_lists_give_the_numbers_of_whole_ones(profile, any_pictures, tmp_p
     assert len(jobs_of(nodes[1], program)) > len(jobs_of(nodes[0], program))
     lists = [job.inputs.kpoints for job in pw_jobs(nodes[1]) if job.inputs.kpoints.get_arraynames()]
     assert max(len(each.get_kpoints()) for each in lists) <= most
-    assert jobs_of(nodes[1], "join_bands")
+    assert program != "PwCalculation" or jobs_of(nodes[1], "join_bands")
     assert any(headline(whole))
     assert headline(split) == pytest.approx(headline(whole), rel=1e-3)
     assert split["fermi_energy_ev"] == pytest.approx(whole["fermi_energy_ev"], abs=1e-4)

@@ -67,18 +67,18 @@ def test_an_interrupt_leaves_no_job_and_no_waiting_process(espresso, tmp_path):
     def prepared():
         return sum((each.parent / "pseudo").exists() for each in tmp_path.rglob("_aiidasubmit.sh"))
 
-    # After the scf, one bands run has the only slot, and the other waits for it. Left alone, it takes minutes.
-    options = ["--kpoints", "4", "4", "4", "--dense-kpoints", "54", "54", "54", "--max-jobs", "1", "--ecutwfc", "40"]
+    # After the scf, one run for the forces has the only slot, and the other three wait for it.
+    options = ["--kpoints", "8", "8", "6", "--max-jobs", "1", "--ecutwfc", "30"]
     arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options]
     environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
         try:
-            running = wait_for(lambda: prepared() == 3 and jobs(), 300, "the bands runs", 0.05)
+            running = wait_for(lambda: prepared() == 5 and jobs(), 120, "the forces", 0.05)
             process.send_signal(signal.SIGINT)
             message = process.communicate(timeout=60)[1]
         finally:
             process.kill()  # or a run that hangs would hold up all the tests
-    assert (prepared(), len(running)) == (3, 1)
+    assert (prepared(), len(running)) == (5, 1)
     assert process.returncode == 1
     assert "killed" in message
     assert "Traceback" not in message

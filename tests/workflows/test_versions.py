@@ -30,10 +30,10 @@ def test_the_version_is_asked_once_and_a_replaced_executable_reuses_nothing(prof
 
     (behind := tmp_path / "behind").mkdir()
     code = hidden_code(wrapper(tmp_path, real=wrapper(behind)))
-    assert [new_jobs()[1] for _ in range(2)] == [(1, 3), (0, 0)]
+    assert [new_jobs()[1] for _ in range(2)] == [(1, 2), (0, 0)]
     wrapper(tmp_path, before="# built again", real=behind / "pw.x")
     node, counts = new_jobs()
-    assert (node.exit_status, counts) == (0, (1, 3))
+    assert (node.exit_status, counts) == (0, (1, 2))
 
     # No checksum shows a change behind a script. The first job that has to run does.
     wrapper(behind, version="7.5")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from aiida import orm
+from aiida.common import LinkType
 
 from ...calculations.hubbard import hubbard_in
 from ...calculations.nodes import to_crystal, to_dict
@@ -11,7 +12,7 @@ from ...limits import unusual_values
 from ...settings import JobSettings, PwSettings, RunSettings
 from ...structures.crystal import Crystal
 from ...structures.standard import standard_cell
-from ..engine.internals import ProcessBuilder, given_inputs
+from ..engine.internals import ProcessBuilder
 from ..protocols import Overrides, as_mapping, merge
 from ..protocols.capacity import check_kinds
 from ..protocols.preflight import choose_hubbard
@@ -110,6 +111,12 @@ def check_finished(stage: orm.WorkChainNode, label: str) -> None:
         raise InputError(f"node {stage.pk} is not a {label} that finished well")
 
 
+def stored_pw_inputs(stage: orm.WorkChainNode) -> dict[str, Any]:
+    """Return the `pw` inputs of a stored work chain. Its other inputs may hold settings of an earlier release."""
+    nodes = stage.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()["pw"]
+    return merge(nodes, (stage.get_metadata_inputs() or {}).get("pw", {}))
+
+
 def inherit_pw_inputs(
     builder: ProcessBuilder,
     stage: orm.WorkChainNode,
@@ -124,7 +131,7 @@ def inherit_pw_inputs(
     ):
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
-    pw = given_inputs(stage.get_builder_restart().pw)
+    pw = stored_pw_inputs(stage)
     if "pw_parameters" in stage.outputs:
         pw["parameters"] = stage.outputs.pw_parameters
     earlier = JobSettings(options=pw["metadata"]["options"], parallelization=dict(pw.get("parallelization", {})))

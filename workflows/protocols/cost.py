@@ -39,6 +39,8 @@ _LINEWIDTH_SECONDS = 2e-6
 # The couplings of one atom at one k and one q cost epw.x this much of a bands run at that k.
 _EPW_FACTOR = 0.3
 _PROGRAM_MB = 60
+# Python with its libraries, and the meshes and Fermi surfaces of a search.
+_MODEL_MB = 400
 _BUDGET_RUNS = 20
 
 _NOBLE = (0, 2, 10, 18, 36, 54, 86)
@@ -119,7 +121,7 @@ class _Cell:
         seconds = _MODEL_START_SECONDS + growth * (building + _MODEL_K_SECONDS * self.bands * kpoints)
         # The states at eight corners, and the 35 terms of matrices with about six rows for each band.
         numbers = geometries * (20 * self.bands * self.waves + 18 * blocks * self.basis.spins * (6 * self.bands) ** 2)
-        return _Jobs(stage, 1, seconds, 2 * _PROGRAM_MB + 16e-6 * numbers)
+        return _Jobs(stage, 1, seconds, _MODEL_MB + 16e-6 * numbers)
 
 
 def _irreducible(mesh: Any, operations: int) -> float:

@@ -45,8 +45,10 @@ def _pw_inputs(uuid: str | None) -> Any:
     """Return the code and the job options of a run, if it is in this profile."""
     from aiida import orm
 
+    from ..workflows.inputs.builders import stored_pw_inputs
+
     run = uuid and orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).first(flat=True)
-    return run.get_builder_restart().pw if isinstance(run, orm.WorkChainNode) else None
+    return stored_pw_inputs(run) if isinstance(run, orm.WorkChainNode) else None
 
 
 @click.command()

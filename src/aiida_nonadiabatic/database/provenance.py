@@ -1,5 +1,6 @@
 """The calculations behind a result, as a list and as a picture."""
 
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,8 +36,8 @@ def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
         if isinstance(process, orm.WorkflowNode) and "point" in process.inputs:
             mode = process.inputs.point["name"]
             label = f"{mode} at {process.inputs.point['displacement_angstrom']:+.4f} Å"
-        if label != "CALL" and not label.startswith("iteration_"):
-            steps.append(label)
+        if label not in ("CALL", "job") and not label.startswith("iteration_"):
+            steps.append(re.sub(r"_rest_\d+$", " at rest", label))
     return {
         "pk": calculation.pk,
         "uuid": calculation.uuid,
@@ -47,15 +48,21 @@ def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
     }
 
 
+def _outputs(results: orm.Dict, stage: str, port: str) -> list[Any]:
+    """Return those of a stage whose names start so, if this profile holds it."""
+    uuid = results.get("nodes", {}).get(stage, "0" * 32)
+    stages = orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).all(flat=True)
+    links = (node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%") for node in stages)
+    return [node for each in links for node in each.all_nodes()]
+
+
 def _ends(results: orm.Dict, part: str) -> list[orm.Node]:
     """Return the nodes that hold a part of the results."""
-    found = []
-    for stage, port in _PARTS[part]:
-        stages = orm.QueryBuilder().append(
-            orm.WorkChainNode, filters={"uuid": results.get("nodes", {}).get(stage, "0" * 32)}
-        )
-        for node in stages.all(flat=True):
-            found += node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%").all_nodes()
+    found = [node for stage, port in _PARTS[part] for node in _outputs(results, stage, port)]
+    if part == "fermi_energy":
+        # With a band model, E_F and its error end in the check at rest.
+        steps = [scan.creator for scan in _outputs(results, "fluctuation", "scan")]
+        found = [step.inputs.at_rest for step in steps if "at_rest" in step.inputs] or found
     if not found:
         raise InputError(f"this profile holds no stage that computed {part} for these results")
     return found

@@ -124,8 +124,8 @@ def _mesh_warnings(mode: Mode) -> Iterator[str]:
     crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
     if len(error.verdicts) == 1 and crossing and spread and spread > _NOTABLE_SHARE * crossing:
         yield (
-            f"the crossing is uncertain by {spread:.4f} Å, as {_fermi_error(mode)} from the k sampling and the level "
-            "is interpolated between the displacements of `refinement_ratios`."
+            f"the crossing is uncertain by {spread:.4f} Å, as {_fermi_error(mode)} and the level is known only at "
+            "some displacements. `refinement_ratios` adds more."
         )
     if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > _NOTABLE_SHARE / 2:
         yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
@@ -143,7 +143,10 @@ def _verdict_warnings(mode: Mode) -> Iterator[str]:
     if len(verdicts := mode.sampling_error.verdicts) > 1:
         yield f"the verdict is not converged in k: it could be {' or '.join(verdicts)}, as {_fermi_error(mode)}."
     if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > _NOTABLE_SHARE:
-        yield f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: check the cutoff and meshes."
+        yield (
+            f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: "
+            "it is anharmonic, or the cutoff or the scf mesh is too coarse."
+        )
 
 
 def _anharmonic_warnings(mode: Mode) -> Iterator[str]:

@@ -17,7 +17,8 @@ from ..physics.pair_density import RANGE_EV, binned_pairs
 from ..physics.slopes import multiplet_averaging
 
 _POINTS_AT_ONCE = 512
-_SAME_BAND_EV = 0.01
+# The dense mesh comes from the band model. This is well above its miss, and below the distance to a missed state.
+_SAME_BAND_EV = 0.1
 
 
 def _files(given: Mapping[str, np.ndarray], folder: Path) -> tuple[AhcFiles, slice]:

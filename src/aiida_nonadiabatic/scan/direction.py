@@ -125,8 +125,10 @@ def _path_bands(crystal: Displaced, request: DirectionRequest, surveys: dict[flo
     """Return the bands near E_F at rest and at ± the rms amplitude, with the second spin after the first."""
     rest, amplitude = request.rest, request.amplitude_angstrom
     path, found = np.array(rest.sampling.path) @ request.matrix.T, {}
+    # At rest the curves are to pass through the listed levels.
+    offset_ev = (rest.fermi_ev - surveys[0.0].fermi.fermi_ev) * request.multiplet.at_gamma
     for at in (-amplitude, 0.0, amplitude):
-        fermi_ev = surveys.get(at, surveys[abs(at)]).fermi.fermi_ev
+        fermi_ev = surveys.get(at, surveys[abs(at)]).fermi.fermi_ev + offset_ev
         found[at] = crystal.at(at).energies_ev(path) - fermi_ev[:, None]
     near = rest.near_bands if request.multiplet.at_gamma else near_bands(found[0.0], rest.energy_range_ev)
     return [
