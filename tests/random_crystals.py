@@ -216,7 +216,7 @@ def judge(seed, also_alarms=False, cells=1):
     source, counts, faults = RandomCrystal(seed, cells), Counter(), []
     scan, modes = source.model().verdicts()
     is_layer = len(source.axes) == 2
-    at_rest = BruteForce(source, source.cell.crystal, 600 if is_layer else 80)
+    at_rest = BruteForce(source, source.cell.crystal, 1200 if is_layer else 80)
     if scan.rest.dos_per_ev:
         counts["E_F bars"] += 1
         counts["E_F bars that hold"] += abs(scan.rest.fermi_ev[0] - at_rest.fermi_ev) <= scan.rest.fermi_error_ev

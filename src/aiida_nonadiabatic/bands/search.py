@@ -110,6 +110,9 @@ class _Search:
         self.diagonal_per_angstrom = float(
             self.zone.length_per_angstrom((2 * self.unit - 1) * self.zone.periodic / on_mesh.mesh).max()
         )
+        speeds = np.linalg.norm(on_mesh.velocities_ev_angstrom[:, spin], axis=2).max(axis=0)
+        # The most that each band changes from the corner of a cell to its centre.
+        self._half_cell_ev = speeds * self.diagonal_per_angstrom / 2
 
     def _note(self, levels: list[Level]) -> None:
         self.levels += distinct_levels(self.zone, levels, self.bands.resolution_ev, self.levels)
@@ -123,8 +126,8 @@ class _Search:
         origins = mesh_points(mesh)
         points = np.column_stack([mesh_index(origins + corner / mesh, mesh) for corner in self.unit])
         velocities = self.on_mesh.velocities_ev_angstrom[:, self.spin]
-        beyond_ev = np.linalg.norm(velocities, axis=2).max(axis=0) * self.diagonal_per_angstrom / 2
-        is_near = (energies_ev.max(axis=0) + beyond_ev > window[0]) & (energies_ev.min(axis=0) - beyond_ev < window[1])
+        low_ev, high_ev = energies_ev.min(axis=0) - self._half_cell_ev, energies_ev.max(axis=0) + self._half_cell_ev
+        is_near = (high_ev > window[0]) & (low_ev < window[1])
         for band in np.flatnonzero(is_near):
             # A first, cheap test: in most cells the velocities at the corners differ by less than their mean.
             own = velocities[:, band].astype(np.float32)[points]
@@ -148,8 +151,7 @@ class _Search:
         """Start on each band that comes near a critical point, since an avoided crossing has one on both sides."""
         energies_ev = self.bands.of_spin(kpoints, self.spin)[0]
         own = np.arange(len(indices)), indices
-        speeds = np.linalg.norm(self.on_mesh.velocities_ev_angstrom[:, self.spin, indices], axis=2).max(axis=0)
-        is_near = np.abs(energies_ev - energies_ev[own][:, None]) < speeds[:, None] * self.diagonal_per_angstrom / 2
+        is_near = np.abs(energies_ev - energies_ev[own][:, None]) < self._half_cell_ev[indices, None]
         is_next = np.abs(np.arange(energies_ev.shape[1]) - indices[:, None]) == 1
         rows, others = np.nonzero(is_near & is_next)
         known = [self._found.distance_per_angstrom(kpoints[row], band) for row, band in zip(rows, others, strict=True)]
