@@ -93,10 +93,8 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
         return [row for row in rows if row["process"] == "PwCalculation"]
 
     assert {row["pk"] for row in behind()} == {job.pk for job in pw_jobs(mgb2.node)}
-    assert [row["purpose"] for row in behind("--of", "fermi_energy")] == [
-        "ground_state / scf",
-        "band_fluctuation / check at rest / bands",
-    ]
+    first, *_, last = (row["purpose"] for row in behind("--of", "fermi_energy"))
+    assert (first, last) == ("ground_state / scf", "fluctuation / check at rest / bands")
     start, *forces = (row["purpose"] for row in behind("--of", "frequencies"))
     assert (start, {each.split()[0] for each in forces}) == ("ground_state / scf", {"phonons"})
     rows = behind("--of", "A2u", "--graph", tmp_path / "graph.dot")

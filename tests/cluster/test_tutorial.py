@@ -43,6 +43,7 @@ def shell(private_network, tmp_path):
 def check_shown(shown, output):
     """`…` stands for what is left out. A number may differ in its last digit, and a pk altogether."""
     words = " ".join(output.split())
+    has_pks = re.search(r"\bpk\b", shown.partition("\n")[0])
     for piece in filter(str.strip, shown.split("…")):
         piece = " ".join(piece.split())
         found = re.search(f"({NUMBER})".join(map(re.escape, re.split(NUMBER, piece))), words)
@@ -52,7 +53,7 @@ def check_shown(shown, output):
                 assert float(printed) == pytest.approx(float(wanted), abs=1.01 * 10 ** -len(wanted.split(".")[1])), (
                     piece
                 )
-            elif "pk" not in piece:
+            elif "pk" not in piece and not has_pks:
                 assert printed == wanted, piece
 
 

@@ -32,6 +32,8 @@ def _callers(process: orm.ProcessNode) -> Iterator[tuple[str, orm.ProcessNode]]:
 
 def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
     steps, mode = [], None
+    if calculation.process_label == "plan_direction":
+        mode = calculation.inputs.point_0["name"]
     for label, process in _callers(calculation):
         if isinstance(process, orm.WorkflowNode) and "point" in process.inputs:
             mode = process.inputs.point["name"]
