@@ -72,7 +72,9 @@ def check_silicon(results):
     assert (top["kind"], top["bands"]) == ("maximum", [2, 3, 4])
     bottom = next(point for point in mode["critical_points"] if point["kind"] == "minimum")
     assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
-    assert points_at(mode, "X") == []  # two bands only pass through each other there
+    # Two bands only pass through each other at X, until the mode splits them and the valley moves there.
+    (split,) = points_at(mode, "X")
+    assert (split["bands"], split["deformation_potential_ev_per_angstrom"] > 5) == ([5, 6], True)
 
 
 def numbers(results):
