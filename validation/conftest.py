@@ -72,7 +72,8 @@ texts = [job_output(job) for job in jobs if isinstance(job, CalcJobNode)]
 clocks = [re.findall(r"(?:PWSCF|PHONON|EPW) +:(.*?)CPU", text)[-1:] for text in texts]
 parts = [part for clock in clocks for each in clock for part in re.findall(r"([\\d.]+)([hms])", each)]
 found = sum(float(number) / dict(h=1, m=60, s=3600)[unit] for number, unit in parts)
-found += sum(job.outputs.record["processor_seconds"] for job in jobs if job.process_label == "BandModelCalculation") / 3600""")
+models = [job for job in jobs if job.process_label == "BandModelCalculation"]
+found += sum(job.outputs.record["processor_seconds"] for job in models) / 3600""")
 
     def post(self, name, results, *options):
         return json.loads(self.call("post", results["uuid"], "--json", "--out", OUT / name, *options))

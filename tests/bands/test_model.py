@@ -91,7 +91,7 @@ def test_the_model_reads_the_files_of_quantum_espresso_7(espresso, tmp_path, mon
 def test_a_file_that_is_cut_off_is_named_as_damaged(espresso, tmp_path, name):
     task = prepare(tmp_path, *ALUMINIUM)
     path = tmp_path / "run_0" / name
-    os.truncate(path, path.stat().st_size // 3)
+    os.truncate(path, path.stat().st_size * 2 // 3)
     with pytest.raises(DamagedFile):
         run_model_task(task, tmp_path)
 

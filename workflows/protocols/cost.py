@@ -10,7 +10,13 @@ import numpy as np
 from ase.data import atomic_numbers
 
 from ...bands.blocks import choose_blocks, lie_on_mesh
-from ...bands.tolerances import CHECKED_LEVELS, CHECKED_POINTS_AT_REST, CHECKED_POINTS_DISPLACED, LADDER
+from ...bands.tolerances import (
+    BLOCK_WIDTH_PER_ANGSTROM,
+    CHECKED_LEVELS,
+    CHECKED_POINTS_AT_REST,
+    CHECKED_POINTS_DISPLACED,
+    LADDER,
+)
 from ...physics.constants import BOHR_ANGSTROM
 from ...structures.crystal import Crystal
 from ...structures.symmetry import Symmetry
@@ -25,10 +31,9 @@ _START_SECONDS = 0.15
 _AUGMENTED = 1.5
 # Core-seconds of a band model: to start, to build a block for each band and plane wave of one geometry, and for one k
 # with one band, and the number of bands that doubles the last.
-_MODEL_START_SECONDS, _BLOCK_SECONDS, _MODEL_K_SECONDS, _MODEL_DOUBLING_BANDS = 1.5, 8e-6, 5e-5, 12
+_MODEL_START_SECONDS, _BLOCK_SECONDS, _MODEL_K_SECONDS, _MODEL_DOUBLING_BANDS = 1.0, 3e-6, 5e-5, 12
 # The k-points of one amplitude besides its mesh: the samples of the Fermi surface, and Newton's steps.
 _SEARCH_KPOINTS = 1500
-_BLOCKS = 64
 _RELAXATION_STEPS, _CUTOFF_RUNGS = 5, 5
 # The test for the cutoff tries three at once, and then one more at a time.
 _CUTOFF_ROUNDS = _CUTOFF_RUNGS - 2
@@ -101,6 +106,13 @@ class _Cell:
         volume = self.copies * abs(np.linalg.det(self.crystal.cell_angstrom)) / BOHR_ANGSTROM**3
         return float(volume * self.basis.ecutwfc_ry**1.5 / (6 * np.pi**2))
 
+    @property
+    def _blocks(self) -> float:
+        """Those of the whole zone. Each half of an axis has its own."""
+        lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(self.crystal.cell_angstrom), axis=0)
+        counts = 2 * np.ceil(lengths / 2 / BLOCK_WIDTH_PER_ANGSTROM)
+        return float(counts[np.arange(3) != self.crystal.vacuum_axis].prod() / self.copies)
+
     def jobs(self, stage: str, count: float, kpoints: float, factor: float = 1) -> _Jobs:
         """`factor` is above 1 for a job that iterates, and so keeps the wavefunctions of all its k-points."""
         dual, states = (self.basis.dual / 4) ** 1.5, self.bands * self.waves
@@ -116,7 +128,7 @@ class _Cell:
     def model(self, stage: str, geometries: int, kpoints: float, operations: int) -> _Jobs:
         """Return one job that builds a band model, and evaluates it at so many k-points."""
         growth = (1 + self.bands / _MODEL_DOUBLING_BANDS) * self.basis.spins
-        blocks = max(4, 2 * _BLOCKS / self.copies / operations)
+        blocks = max(4, self._blocks / operations)
         building = _BLOCK_SECONDS * blocks * geometries * self.bands * self.waves
         seconds = _MODEL_START_SECONDS + growth * (building + _MODEL_K_SECONDS * self.bands * kpoints)
         # The states at eight corners, and the 35 terms of matrices with about six rows for each band.

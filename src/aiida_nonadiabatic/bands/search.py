@@ -154,8 +154,8 @@ class _Search:
         is_near = np.abs(energies_ev - energies_ev[own][:, None]) < self._half_cell_ev[indices, None]
         is_next = np.abs(np.arange(energies_ev.shape[1]) - indices[:, None]) == 1
         rows, others = np.nonzero(is_near & is_next)
-        known = [self._found.distance_per_angstrom(kpoints[row], band) for row, band in zip(rows, others, strict=True)]
-        is_new = np.array(known) > SAME_POINT_PER_ANGSTROM
+        distances = list(map(self._found.distance_per_angstrom, kpoints[rows], others.tolist()))
+        is_new = np.array(distances) > SAME_POINT_PER_ANGSTROM
         self.start_at(kpoints[rows[is_new]], others[is_new], self.diagonal_per_angstrom)
 
     def examine(self, cells: _Cells, diagonal_per_angstrom: float) -> _Cells:

@@ -145,5 +145,7 @@ def read_pseudopotential(text: str) -> Pseudopotential:
     """Return the functions of a UPF file. Those of a fully relativistic one are averaged over j."""
     read = _version_2 if "<UPF" in text else _version_1
     text = text.rpartition("</PP_INFO>")[2]  # its free text may quote tags
+    if "</PP_RHOATOM>" not in text:
+        raise ValueError("a pseudopotential is cut off")
     pseudo = read(text, _numbers(_body(text, "PP_R")), _numbers(_body(text, "PP_RAB")))
     return _averaged_over_j(pseudo) if any(each.j for each in pseudo.projectors) else pseudo
