@@ -14,7 +14,9 @@ from tests.model_crystal import (
     in_plane,
     pi_hamiltonian,
     results_of,
+    scanned,
 )
+from tests.model_scan import evaluated
 from tests.models import HEXAGONAL
 
 
@@ -146,3 +148,16 @@ def test_a_slightly_anharmonic_mode_follows_perturbation_theory():
     assert mode.anharmonic.transition_mev - mode.frequency_mev == pytest.approx(shift_mev, rel=0.02)
     assert mode.anharmonic.window_probability == pytest.approx(mode.window_probability, abs=0.002)
     assert (mode.anharmonic.dimensions, mode.anharmonic.converged) == (2, True)
+
+
+@pytest.mark.parametrize(("change", "is_solved"), [(-0.005, True), (-0.018, False), (0.018, True)])
+def test_a_well_that_softens_and_ends_at_the_rms_amplitude_gets_no_levels(change, is_solved):
+    """A quartic term that changes the height there by a share changes the transition by four times as much."""
+    scan, arrays = scanned(2.22)
+    scan = scan.model_copy(deep=True)
+    (doublet,) = (each for each in scan.modes if each.multiplet.degeneracy == 2)
+    for side in (side for sides in doublet.sides for side in sides):
+        side.computed_angstrom = [0, side.computed_angstrom[-1]]
+        side.distortion_ev = [0, doublet.multiplet.frequency_mev / 4000 * (1 + change)]
+    mode = in_plane(evaluated(scan, arrays))
+    assert (mode.anharmonic is not None, "wall" in (mode.reason or "")) == (is_solved, not is_solved)

@@ -17,6 +17,10 @@ _REACH_RATIO = 4
 _CONVERGED_SHARE = 0.005
 # With fewer amplitudes than this on a side, a sixth-order fit would only follow the points.
 _POINTS_FOR_SIXTH_ORDER = 6
+# Much of a vibration lies beyond this many rms amplitudes, where higher terms than the fitted ones may take over.
+WELL_RATIO = 1.25
+# A change of ħω by less than this share is no news.
+_NOTABLE_SHARE = 0.05
 
 
 class NoSolution(Exception):
@@ -75,6 +79,10 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
         solve_well(lambda q: well(q @ frame), dimensions, length, analysis.temperature_k, QUANTA[dimensions] - fewer)
         for fewer in (0, 2)
     )
+    # A well that softens must harden again further out, and that wall decides its levels.
+    softens = 1000 * first.transition_ev < (1 - _NOTABLE_SHARE) * analysis.frequency_mev
+    if softens and scanned < WELL_RATIO * (analysis.rms_angstrom(0) or 0) * _coordinate_per_angstrom(directions[0]):
+        raise NoSolution("The well softens, and the scan ends before its wall: add `refinement_ratios` above 1.")
 
     def rays() -> Iterator[tuple[Floats, float, list[Interval]]]:
         for index, sign, share, inside in analysis.rays():

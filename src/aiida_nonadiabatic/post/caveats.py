@@ -8,6 +8,7 @@ from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
 from ..scan.doubts import OLD_SCAN
 from ..scan.record import ModeScan
+from .anharmonic import WELL_RATIO
 from .input_file import Header
 
 _APPROXIMATIONS = (
@@ -33,8 +34,6 @@ _NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
-# Much of a vibration lies beyond this many rms amplitudes, where higher terms than the fitted ones may take over.
-_WELL_RATIO = 1.25
 _UNCOUPLED = 5e-3
 
 
@@ -159,9 +158,9 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
     ):
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
-        if max(reaches) < _WELL_RATIO:
-            yield "its well ends at the rms amplitude, so the anharmonic change may even have the wrong sign."
-        elif min(reaches) < _WELL_RATIO:
+        if max(reaches) < WELL_RATIO:
+            yield "its well ends at the rms amplitude, so the anharmonic change is rough. `refinement_ratios` extends it."
+        elif min(reaches) < WELL_RATIO:
             yield "some directions of its well end at the rms amplitude, so the anharmonic change is rough."
 
 
