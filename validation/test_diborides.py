@@ -40,7 +40,7 @@ def verdicts(results):
     return {mode["irrep"]: mode["verdict"] for mode in results["modes"]}
 
 
-def check_corrections(check, mode, displacement, missed_windows_ev=()):
+def check_corrections(check, mode, displacement):
     phonon_ev, rows = mode["frequency_mev"] / 1000, mode["energy_corrections"]
     for (part, at), values in CORRECTIONS_MEV.items():
         for window_ev, wanted in zip([phonon_ev / 2, phonon_ev, 2 * phonon_ev, 0.5, 1.0], values, strict=True):
@@ -48,8 +48,7 @@ def check_corrections(check, mode, displacement, missed_windows_ev=()):
                 (row,) = (
                     r for r in rows if abs(r["displacement_angstrom"] - at) + abs(r["window_ev"] - window_ev) < 1e-4
                 )
-                miss = "it differs by 30 %" if window_ev in missed_windows_ev else None
-                check.near(f"{part} at {at} Å, W = {window_ev:.3f} eV", row[part], wanted, share=0.25, known_miss=miss)
+                check.near(f"{part} at {at} Å, W = {window_ev:.3f} eV", row[part], wanted, share=0.25)
 
 
 def test_mgb2(mgb2, check):
@@ -85,8 +84,7 @@ def wide(mgb2, run):
 
 
 def test_mgb2_corrections_at_the_crossing(wide, check):
-    phonon_ev = wide["frequency_mev"] / 1000
-    check_corrections(check, wide, 0.032, missed_windows_ev=(phonon_ev / 2, 2 * phonon_ev))
+    check_corrections(check, wide, 0.032)
 
 
 def test_mgb2_on_a_finer_and_wider_scan(mgb2, wide, check):
@@ -153,8 +151,8 @@ def test_coarse_isotope_and_temperature(coarse, run, check):
     check.near("its crossing, Å", mode_of(light, "E2g")["crossing_angstrom"], mode["crossing_angstrom"], share=0.01)
     widened = mode["rms_angstrom"] / np.sqrt(np.tanh(mode["frequency_mev"] / (2 * 0.08617333 * 600)))
     check.near("rms at 600 K, Å", mode_of(hot, "E2g")["rms_angstrom"], widened, share=1e-6)
-    check.between("new jobs for B-10", run.new_jobs(light), 1, run.new_jobs(before) - 8)
-    check.between("new jobs for 600 K", run.new_jobs(hot), 1, run.new_jobs(light) - 4)
+    # The two geometries at the new amplitude, and the check of their model.
+    check.equal("new jobs for B-10 and for 600 K", [run.new_jobs(light), run.new_jobs(hot)], [3, 3])
 
 
 def test_coarse_with_every_second_layer_renamed(coarse, run, check):

@@ -112,6 +112,7 @@ def test_the_level_that_splits_in_beryllium(run, check):
     drawn = [each for each in mode["directions"][0]["curves"] if mode["critical_points"][each["point"]] == level]
     check.near("the lowest of its curves, eV", min(min(each["energy_ev"]) for each in drawn), 0.014, margin=0.01)
     check.near("ratio of all modes together", together["ratio"], 1.04, margin=0.1)
+    check.equal("verdict of the crystal", results["verdict"], "antiadiabatic")
     at_gamma = [each["deformation_potential_ev_per_angstrom"] for each in points_at(mode, "Γ")]
     check.equal("slopes at Γ, which symmetry forbids", any(at_gamma), False)
 

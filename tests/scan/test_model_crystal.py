@@ -161,3 +161,13 @@ def test_a_well_that_softens_and_ends_at_the_rms_amplitude_gets_no_levels(change
         side.distortion_ev = [0, doublet.multiplet.frequency_mev / 4000 * (1 + change)]
     mode = in_plane(evaluated(scan, arrays))
     assert (mode.anharmonic is not None, "wall" in (mode.reason or "")) == (is_solved, not is_solved)
+
+
+def test_all_modes_together_cross_only_if_that_holds_within_the_error():
+    scan, arrays = scanned(2.22)
+    sure = evaluated(scan, arrays).all_modes
+    assert (sure.verdict, sure.reason) == ("crosses", None)
+    scan = scan.model_copy(deep=True)
+    scan.modes[0].fermi_error_ev = 1.1 * (sure.rms_ev - abs(sure.energy_ev))
+    unsure = evaluated(scan, arrays).all_modes
+    assert (unsure.verdict, "could cross" in unsure.reason) == ("antiadiabatic", True)

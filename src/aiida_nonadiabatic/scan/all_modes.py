@@ -89,6 +89,7 @@ class _Risk:
     rms_ev: float
     point: int
     ensemble: str
+    may_cross: bool
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -119,13 +120,15 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
             rms_ev = float(np.sqrt(square_ev2) * distance_ev / (distance_ev + rest.gap_ev / 2))
         margin_ev = distance_ev - rms_ev - np.average(phonons_ev, weights=shares)
         verdict: Verdict = "insulating" if rest.gap_ev else "adiabatic"
-        if distance_ev < rms_ev and (kinds[index] - {"conical", "kink"} or rest.gap_ev):
+        can_cross = bool(kinds[index] - {"conical", "kink"} or rest.gap_ev)
+        if can_cross and distance_ev + error_ev < rms_ev:
             verdict = "crosses"
         elif margin_ev < 0:
             verdict = "antiadiabatic"
         elif margin_ev < error_ev:
             verdict = "undecided"
-        yield _Risk(verdict, distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf, rms_ev, index, name)
+        ratio = distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf
+        yield _Risk(verdict, ratio, rms_ev, index, name, can_cross and abs(distance_ev - rms_ev) < error_ev)
 
 
 def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:
@@ -138,6 +141,8 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
     point, verdict, reasons = scan.rest.levels[worst.point], worst.verdict, []
     if verdict == "undecided":
         reasons.append("The margin is within the error of the levels. Raise --dense-kpoints and --ecutwfc.")
+    if verdict == "antiadiabatic" and worst.may_cross:
+        reasons.append("Within the error of the level it could cross E_F.")
     for mode in scan.in_step_modes:
         own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
         if overall_verdict([own, verdict]) != verdict:
