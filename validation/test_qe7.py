@@ -114,7 +114,7 @@ found = dict(
 
 
 def test_antiferromagnetic_nickel_oxide(run, on_both, check, tmp_path):
-    """The ground state and the phonons. The search of its flat d bands would take hours."""
+    """The ground state and the phonons."""
     (file := tmp_path / "NiO.in").write_text(NICKEL_OXIDE + "HUBBARD atomic\nU Ni1-3d 5\nU Ni2-3d 5\n")
     overrides = {
         "pseudo_family": run.family("Ni.pz-nd-rrkjus.UPF", "O.pz-rrkjus.UPF"),

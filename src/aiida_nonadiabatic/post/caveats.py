@@ -159,7 +159,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
         if max(reaches) < WELL_RATIO:
-            yield "its well ends at the rms amplitude, so the anharmonic change is rough. `refinement_ratios` extends it."
+            yield "its well ends at the rms amplitude, so the anharmonic change is rough. Add `refinement_ratios`."
         elif min(reaches) < WELL_RATIO:
             yield "some directions of its well end at the rms amplitude, so the anharmonic change is rough."
 
