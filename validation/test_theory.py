@@ -49,7 +49,7 @@ def check_eigenvalues(check, pairs_ev):
 
 def test_mgb2_matrix_elements_that_symmetry_makes_zero(eigenvalues_ev, check):
     largest_ev = max(abs(ours - theirs) for ours, theirs in eigenvalues_ev[:2])
-    check.near("zero eigenvalues of the 7×7 block at Γ, eV", largest_ev, 0, margin=1e-5, known_miss="it is 1.1e-4 eV")
+    check.near("zero eigenvalues of the 7×7 block at Γ, eV", largest_ev, 0, margin=1e-5, known_miss="it is 1.2e-5 eV")
 
 
 def test_mgb2_matrix_elements_against_ph_x(mgb2, eigenvalues_ev, check):
@@ -113,7 +113,7 @@ def test_graphene_g_mode_against_doping(run, check):
 def test_arsenic_mean_positions_against_the_cubic_term_of_its_well(run, check):
     atoms = crystal("As", [(0, 0, 0.2276)], spacegroup=166, cellpar=[3.76, 3.76, 10.44, 90, 90, 120])
     options = "--protocol fast --kpoints 6 6 6 --dense-kpoints 6 6 6 --ecutwfc 12 --mode A1g"
-    results = run("As", atoms, options, {"fluctuation": {"search_window_ev": 0.05, "refinement_ratios": []}})
+    results = run("As", atoms, options, {"fluctuation": {"search_window_ev": 0.05, "refinement_ratios": [0.125]}})
     mode = mode_of(results, "A1g")
     well = mode["directions"][0]
     *_, square, cube, _ = np.polynomial.polynomial.polyfit(well["displacement_angstrom"], well["distortion_mev"], 4)

@@ -95,8 +95,7 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
     assert {row["pk"] for row in behind()} == {job.pk for job in pw_jobs(mgb2.node)}
     first, *_, last = (row["purpose"] for row in behind("--of", "fermi_energy"))
     assert (first, last) == ("ground_state / scf", "fluctuation / check at rest / bands")
-    start, *forces = (row["purpose"] for row in behind("--of", "frequencies"))
-    assert (start, {each.split()[0] for each in forces}) == ("ground_state / scf", {"phonons"})
+    assert {row["purpose"].split()[0] for row in behind("--of", "frequencies")} == {"phonons"}
     rows = behind("--of", "A2u", "--graph", tmp_path / "graph.dot")
     assert {row["mode"] for row in rows} == {None, "A2u"}
     picture = (tmp_path / "graph.dot").read_text()
