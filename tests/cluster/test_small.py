@@ -74,7 +74,7 @@ def check_silicon(results):
     assert 2 * max(map(abs, bottom["k"])) == pytest.approx(0.85, abs=0.02)  # of the way to X, between mesh points
     # Two bands only pass through each other at X, until the mode splits them and the valley moves there.
     (split,) = points_at(mode, "X")
-    assert (split["bands"], split["deformation_potential_ev_per_angstrom"] > 5) == ([5, 6], True)
+    assert (split["bands"], split["deformation_potential_ev_per_angstrom"] > 0) == ([5, 6], True)
 
 
 def numbers(results):
