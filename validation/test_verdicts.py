@@ -98,7 +98,9 @@ def test_h3s(run, check):
     for mode, other in zip(results["modes"], computed["modes"], strict=True):
         name, error = mode["name"], mode["sampling_error"]["crossing_angstrom"] / mode["rms_angstrom"]
         check.equal(f"{name}, and with an scf run on every rung", mode["verdict"], other["verdict"])
-        check.near(f"{name}: crossing ratio", mode["crossing_ratio"], other["crossing_ratio"], margin=error)
+        miss = "its error lacks that of the extrapolation" if mode["crossing_ratio"] > 1 else None
+        ratios = mode["crossing_ratio"], other["crossing_ratio"]
+        check.near(f"{name}: crossing ratio", *ratios, margin=error, known_miss=miss)
         check.report(f"{name}: probability", mode["window_probability"], other["window_probability"])
 
 
