@@ -80,4 +80,4 @@ def test_inspect_shows_the_volume_the_shortest_distance_and_what_it_cannot_count
     assert found["shortest_distance_angstrom"] == pytest.approx(3.083 / 3**0.5, abs=1e-4)
     assert found["shortest_distance_between"] == ["B", "B"]
     assert "Volume per atom: 9.66 Å³. Shortest distance: 1.780 Å (B–B)." in text
-    assert "the modes of a nearly repeated cell add jobs that cannot be counted beforehand" in text
+    assert "the modes of a nearly repeated cell add further jobs" in text
