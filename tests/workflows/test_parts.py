@@ -11,7 +11,7 @@ from tests.installations import jobs_of
 from tests.release.test_stored import headline
 
 ALUMINIUM = "Al.POSCAR --ecutwfc 9 --kpoints 3 3 3 --dense-kpoints 12 12 12 --dfpt 2 2 2"
-SILICON = "Si.POSCAR --ecutwfc 8 --kpoints 2 2 2 --dense-kpoints 6 6 6 --matrix-elements"
+SILICON = "Si.POSCAR --ecutwfc 8 --kpoints 2 2 2 --dense-kpoints 10 10 10 --matrix-elements"
 
 
 def run(line, out):
@@ -27,7 +27,7 @@ def run(line, out):
 
 @pytest.mark.parametrize(
     ("line", "most", "program"),
-    [(ALUMINIUM, 56, "PhCalculation"), pytest.param(SILICON, 70, "PwCalculation", marks=pytest.mark.slow)],
+    [(ALUMINIUM, 56, "PhCalculation"), pytest.param(SILICON, 30, "PwCalculation", marks=pytest.mark.slow)],
 )
 def test_split_lists_give_the_numbers_of_whole_ones(profile, any_pictures, tmp_path, monkeypatch, line, most, program):
     whole = run(line, tmp_path / "whole")
