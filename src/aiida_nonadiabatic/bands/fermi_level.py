@@ -13,7 +13,7 @@ from ..physics.fermi_surface import FermiSurface, fermi_surface
 from ..physics.zone import Mesh
 from .bands import Bands
 from .filling import Edges, Filling
-from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, SMALLEST_GAP_EV, WANTED_FERMI_ERROR_EV
+from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, LEAST_SPEED_SHARE, SMALLEST_GAP_EV, WANTED_FERMI_ERROR_EV
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
@@ -38,8 +38,8 @@ class SurfaceSample:
 
     @property
     def weights(self) -> Floats:
-        """The density of states of each, over that of the splines. A speed near zero counts as half of theirs."""
-        return np.asarray(1 / (1 + np.maximum(self.speed_errors, -0.5)))
+        """The density of states of each, over that of the splines."""
+        return np.asarray(1 / np.maximum(1 + self.speed_errors, LEAST_SPEED_SHARE))
 
     @property
     def dos_per_ev(self) -> float:

@@ -51,6 +51,9 @@ LEAST_FERMI_ERROR_EV = 0.0005
 FERMI_SAMPLES = 400, 1600
 COUPLING_SAMPLES = 2000
 ERROR_SAMPLE_STRIDE = 5
+# A state counts with the inverse of its speed, which diverges at a critical point. So the model may lower the speed of
+# the splines to this share at most.
+LEAST_SPEED_SHARE = 0.5
 # Band edges that are closer, or overlap by less, touch.
 SMALLEST_GAP_EV = 0.005
 

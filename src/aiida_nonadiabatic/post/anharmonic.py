@@ -19,8 +19,8 @@ _CONVERGED_SHARE = 0.005
 _POINTS_FOR_SIXTH_ORDER = 6
 # Much of a vibration lies beyond this many rms amplitudes, where higher terms than the fitted ones may take over.
 WELL_RATIO = 1.25
-# A change of ħω by less than this share is no news.
-_NOTABLE_SHARE = 0.05
+# A change by less than this share is no news.
+NOTABLE_SHARE = 0.05
 
 
 class NoSolution(Exception):
@@ -80,8 +80,9 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
         for fewer in (0, 2)
     )
     # A well that softens must harden again further out, and that wall decides its levels.
-    softens = 1000 * first.transition_ev < (1 - _NOTABLE_SHARE) * analysis.frequency_mev
-    if softens and scanned < WELL_RATIO * (analysis.rms_angstrom(0) or 0) * _coordinate_per_angstrom(directions[0]):
+    softens = 1000 * first.transition_ev < (1 - NOTABLE_SHARE) * analysis.frequency_mev
+    harmonic_rms = (analysis.rms_angstrom(0) or 0) * _coordinate_per_angstrom(directions[0])
+    if softens and scanned < WELL_RATIO * harmonic_rms:
         raise NoSolution("The well softens, and the scan ends before its wall: add `refinement_ratios` above 1.")
 
     def rays() -> Iterator[tuple[Floats, float, list[Interval]]]:

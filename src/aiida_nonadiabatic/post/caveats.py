@@ -8,7 +8,7 @@ from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
 from ..scan.doubts import OLD_SCAN
 from ..scan.record import ModeScan
-from .anharmonic import WELL_RATIO
+from .anharmonic import NOTABLE_SHARE, WELL_RATIO
 from .input_file import Header
 
 _APPROXIMATIONS = (
@@ -30,7 +30,6 @@ _APPROXIMATIONS = (
     "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
 )
 
-_NOTABLE_SHARE = 0.05
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
@@ -121,12 +120,12 @@ def _mesh_warnings(mode: Mode) -> Iterator[str]:
     """These rest on error bars. The steps of a run that has converged have measured the same things."""
     error = mode.sampling_error
     crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
-    if len(error.verdicts) == 1 and crossing and spread and spread > _NOTABLE_SHARE * crossing:
+    if len(error.verdicts) == 1 and crossing and spread and spread > NOTABLE_SHARE * crossing:
         yield (
             f"the crossing is uncertain by {spread:.4f} Å, as {_fermi_error(mode)} and the level is known only at "
             "some displacements. `refinement_ratios` adds more."
         )
-    if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > _NOTABLE_SHARE / 2:
+    if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > NOTABLE_SHARE / 2:
         yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
@@ -141,7 +140,7 @@ def _fermi_error(mode: Mode) -> str:
 def _verdict_warnings(mode: Mode) -> Iterator[str]:
     if len(verdicts := mode.sampling_error.verdicts) > 1:
         yield f"the verdict is not converged in k: it could be {' or '.join(verdicts)}, as {_fermi_error(mode)}."
-    if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > _NOTABLE_SHARE:
+    if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > NOTABLE_SHARE:
         yield (
             f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: "
             "it is anharmonic, or the cutoff or the scf mesh is too coarse."
@@ -154,7 +153,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
     if (
         mode.anharmonic
         and mode.rms_angstrom
-        and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > _NOTABLE_SHARE
+        and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > NOTABLE_SHARE
     ):
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
@@ -175,7 +174,7 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
         ("spectral peak", phonon.frequency_range_mev),
         ("static limit", phonon.adiabatic_range_mev),
     ):
-        if high - low > _NOTABLE_SHARE / 2 * phonon.frequency_mev and (mode.matrix_elements or not is_tested):
+        if high - low > NOTABLE_SHARE / 2 * phonon.frequency_mev and (mode.matrix_elements or not is_tested):
             yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV."
     if (widths := phonon.linewidth_range_mev) and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
         yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV."

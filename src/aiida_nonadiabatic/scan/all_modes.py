@@ -128,7 +128,8 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
         elif margin_ev < error_ev:
             verdict = "undecided"
         ratio = distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf
-        yield _Risk(verdict, ratio, rms_ev, index, name, can_cross and abs(distance_ev - rms_ev) < error_ev)
+        may_cross = can_cross and abs(distance_ev - rms_ev) < error_ev
+        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross)
 
 
 def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:
