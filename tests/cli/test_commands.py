@@ -8,7 +8,18 @@ from aiida_pseudo.data.pseudo import UpfData
 
 from aiida_nonadiabatic.workflows.engine.internals import ancestors
 from aiida_nonadiabatic.workflows.inputs.plans import basis_of
-from tests.helpers import COARSE, EXAMPLES, PSEUDOS, command, frozen_points, invoke, mode_of, pw_jobs, read_results
+from tests.helpers import (
+    COARSE,
+    EXAMPLES,
+    PSEUDOS,
+    command,
+    frozen_points,
+    invoke,
+    known_miss,
+    mode_of,
+    pw_jobs,
+    read_results,
+)
 from tests.installations import jobs_of
 
 MGB2 = EXAMPLES / "MgB2.cif"
@@ -68,6 +79,13 @@ def test_a_large_cell_plans_few_jobs_and_has_a_cost_without_a_profile(tmp_path, 
     found = json.loads(shown.stdout)
     assert found["jobs"]["total"] <= most
     assert (found["cost"]["pseudo_family"], found["cost"]["valence"]) == (None, {"Y": 11, "Ba": 10, "Cu": 19, "O": 6})
+
+
+def test_all_modes_of_a_large_cell_plan_at_most_110_jobs(tmp_path):
+    shown = command(tmp_path, "aiida-nonadiabatic", "inspect", EXAMPLES / "YBa2Cu3O7.cif", "--json")
+    total = json.loads(shown.stdout)["jobs"]["total"]
+    with known_miss("with the models and their checks they are 136"):
+        assert total <= 110
 
 
 def test_run_says_the_cost_first_announces_no_single_job_and_ends_with_the_table(mgb2):

@@ -20,6 +20,7 @@ from aiida_nonadiabatic.scan.elements import (
 from aiida_nonadiabatic.settings import MatrixElementSettings, PostSettings
 from aiida_nonadiabatic.structures.crystal import Crystal
 from aiida_nonadiabatic.structures.supercells import supercell_mesh
+from tests.helpers import known_miss
 from tests.model_crystal import CARBON, evaluated, in_plane, pi_bands, pi_hamiltonian, results_of, scanned
 
 LAYER = {"mesh": (30, 30, 1)}
@@ -114,11 +115,11 @@ def test_two_equal_spins_give_the_self_energy_of_one():
     one, two = (in_plane(with_elements(2.22, **LAYER, **spin)) for spin in ({}, {"exchange_ev": 0.0}))
     for name in ("frequency_mev", "adiabatic_frequency_mev", "interband_mev2"):
         assert getattr(two.phonon, name) == pytest.approx(getattr(one.phonon, name))
-    # Two spins share the sample of the Fermi surface, so E_F differs by some µeV.
-    assert [each.shift_mev for each in two.phonon_corrections] == pytest.approx(
-        [each.shift_mev for each in one.phonon_corrections], rel=1e-4
-    )
     assert two.electron.mass_enhancement == pytest.approx(one.electron.mass_enhancement)
+    one_mev, two_mev = ([each.shift_mev for each in mode.phonon_corrections] for mode in (one, two))
+    assert two_mev == pytest.approx(one_mev, rel=1e-4)
+    with known_miss("they differ by 1.4e-5 of their size"):
+        assert two_mev == pytest.approx(one_mev)
 
 
 def test_doping_a_cone_gives_the_dip_at_half_the_phonon_energy(any_pictures, tmp_path):

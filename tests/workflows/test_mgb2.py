@@ -29,6 +29,7 @@ from tests.helpers import (
     EXAMPLES,
     frozen_points,
     invoke,
+    known_miss,
     mode_of,
     points_at,
     pw_jobs,
@@ -66,14 +67,21 @@ def test_fermi_energies_are_those_of_pw_x_to_its_four_decimals(mgb2):
     assert fermi_energy_ev(whole_mesh, 8, scf["degauss"]) == pytest.approx(scf["fermi_energy"], abs=5e-5)
 
 
+def well_frequency_mev(mode):
+    well = mode["directions"][0]
+    middle = len(well["distortion_mev"]) // 2
+    ratio = well["displacement_angstrom"][middle + 1] / mode["zero_point_angstrom"]
+    even_mev = (well["distortion_mev"][middle - 1] + well["distortion_mev"][middle + 1]) / 2
+    return 4 * even_mev / ratio**2
+
+
 def test_frequencies_from_forces_match_the_curvature_of_the_energy(mgb2):
-    # The well of E2g is anharmonic at the rms amplitude. The cluster test compares a small step of silicon.
-    for mode in (each for each in read_results(mgb2.out)["modes"] if each["name"] != "E2g"):
-        well = mode["directions"][0]
-        middle = len(well["distortion_mev"]) // 2
-        ratio = well["displacement_angstrom"][middle + 1] / mode["zero_point_angstrom"]
-        even_mev = (well["distortion_mev"][middle - 1] + well["distortion_mev"][middle + 1]) / 2
-        assert 4 * even_mev / ratio**2 == pytest.approx(mode["frequency_mev"], rel=0.02)
+    modes = {mode["name"]: mode for mode in read_results(mgb2.out)["modes"]}
+    e2g = modes.pop("E2g")
+    for mode in modes.values():
+        assert well_frequency_mev(mode) == pytest.approx(mode["frequency_mev"], rel=0.02)
+    with known_miss("at the rms amplitude the well of E2g gives 3.3 % less"):
+        assert well_frequency_mev(e2g) == pytest.approx(e2g["frequency_mev"], rel=0.02)
 
 
 def test_symmetry_spares_runs(mgb2):

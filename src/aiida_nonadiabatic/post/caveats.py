@@ -158,7 +158,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
         if max(reaches) < WELL_RATIO:
-            yield "its well ends at the rms amplitude, so the anharmonic change is rough. Add `refinement_ratios`."
+            yield "its well ends at the rms amplitude, so the anharmonic change may even have the wrong sign."
         elif min(reaches) < WELL_RATIO:
             yield "some directions of its well end at the rms amplitude, so the anharmonic change is rough."
 
