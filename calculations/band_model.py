@@ -2,7 +2,6 @@
 
 import posixpath
 import shlex
-from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
@@ -31,14 +30,16 @@ def _define_potentials(spec: CalcJobProcessSpec) -> None:
         "folders", valid_type=orm.RemoteData, dynamic=True, help="The working folders of the runs of pw.x, by name."
     )
     spec.input("spins", valid_type=orm.Int, help="The number of spins of those runs.")
+    spec.input(
+        "metadata.options.pp_withmpi", valid_type=bool, required=False, help="Whether pp.x starts under MPI's launcher."
+    )
 
 
-def _with_potentials(
-    job: CalcInfo, folder: JobFolder, pp: Any, runs: Mapping[str, orm.RemoteData], spins: int
-) -> CalcInfo:
+def _with_potentials(job: CalcInfo, folder: JobFolder, pp: Any, inputs: Any) -> CalcInfo:
     """Return the job with a folder for each run, in which pp.x first writes the potential of each spin."""
     commands, job.remote_symlink_list = [], []
-    for run, remote in runs.items():
+    spins = inputs.spins.value
+    for run, remote in inputs.folders.items():
         folder.get_subfolder(run, create=True)
         source = posixpath.join(remote.get_remote_path(), SAVE)
         job.remote_symlink_list.append((pp.computer.uuid, source, f"{run}/{SAVE_FOLDER}"))
@@ -47,6 +48,7 @@ def _with_potentials(
                 handle.write(_PP_INPUT.format(run=run, component=spin + spins - 1, name=potential_name(spin)))
             command = CodeInfo()
             command.code_uuid, command.cmdline_params, command.stdout_name = pp.uuid, ["-in", name], PP_OUTPUT
+            command.withmpi = inputs.metadata.options.get("pp_withmpi")
             commands.append(command)
     job.codes_info = commands + list(job.codes_info or [])
     job.retrieve_list = [*(job.retrieve_list or []), PP_OUTPUT]
@@ -77,8 +79,8 @@ class BandModelCalculation(ExecutableCalculation):
         job.retrieve_temporary_list, job.retrieve_list = [self.options.output_filename], [self.options.error_filename]
         job.provenance_exclude_list = [self.options.input_filename]
         if "pp_code" in given:
-            job = _with_potentials(job, folder, given.pp_code, given.folders, given.spins.value)
-            job.append_text = "rm -f run_*/potential_*"
+            job = _with_potentials(job, folder, given.pp_code, given)
+            job.append_text = f"rm -rf run_* {shlex.quote(self.options.input_filename)}"
             return job
         fetched = given.fetched.get_remote_path()
         job.prepend_text = f"ln -s {shlex.quote(fetched)}/run_* ."
@@ -104,6 +106,6 @@ class PotentialCalculation(CalcJob):
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         given = self.inputs
-        job = _with_potentials(CalcInfo(), folder, given.code, given.folders, given.spins.value)
+        job = _with_potentials(CalcInfo(), folder, given.code, given)
         job.retrieve_temporary_list = [(pattern, ".", pattern.count("/") + 1) for pattern in given.files]
         return job

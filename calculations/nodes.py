@@ -1,5 +1,6 @@
 """Between AiiDA's standard data types and the library's plain objects."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -21,6 +22,19 @@ from ..structures.symmetry import Symmetry
 
 # StructureData has no place for moments and oxidation states, so they go into an attribute of this name.
 _KIND_PROPERTIES = "kind_properties"
+
+
+def as_stored(node: orm.Dict) -> dict[str, Any]:
+    """Return what a node will hold once it is stored: no arrays, tuples or other nodes."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, orm.BaseType):
+            return value.value
+        return dict(value) if isinstance(value, Mapping) else list(value)
+
+    return dict(json.loads(json.dumps(node.get_dict(), default=plain, allow_nan=False)))
 
 
 def to_crystal(structure: orm.StructureData) -> Crystal:

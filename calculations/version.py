@@ -1,6 +1,7 @@
 """The CalcJob that asks a program of Quantum ESPRESSO for its version."""
 
 import shlex
+from pathlib import PurePath
 
 from aiida import orm
 from aiida.common import CalcInfo, CodeInfo
@@ -11,9 +12,9 @@ from .executable import JobFolder
 CHECKSUM = "checksum"
 
 
-def checksum_command(code: orm.AbstractCode) -> str:
-    """Return the shell command that prints a checksum of the code's executable."""
-    return f'cksum < "$(command -v {shlex.quote(str(code.get_executable()))})"'
+def checksum_command(executable: PurePath) -> str:
+    """Return the shell command that prints a checksum of an executable."""
+    return f'cksum < "$(command -v {shlex.quote(str(executable))})"'
 
 
 class VersionCalculation(CalcJob):
@@ -40,5 +41,5 @@ class VersionCalculation(CalcJob):
         command.cmdline_params = ["-in", self.options.input_filename]
         job = CalcInfo()
         job.codes_info, job.retrieve_list = [command], [self.options.output_filename, CHECKSUM]
-        job.append_text = f"{checksum_command(self.inputs.code)} > {CHECKSUM} 2> /dev/null"
+        job.append_text = f"{checksum_command(self.inputs.code.get_executable())} > {CHECKSUM} 2> /dev/null"
         return job

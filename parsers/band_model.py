@@ -1,5 +1,6 @@
 """The parsers of `BandModelCalculation` and `PotentialCalculation`."""
 
+import getpass
 import shutil
 from pathlib import Path
 from typing import Any
@@ -50,8 +51,7 @@ class PotentialParser(Parser):
         if why := _failure_of_pp(self.node):
             return self.exit_codes.ERROR_FILES_MISSING.format(detail=why)
         computer = orm.load_computer(uuid=self.node.inputs.destination.value)
-        with computer.get_transport() as transport:
-            work = Path(computer.get_workdir().format(username=transport.whoami()))
+        work = Path(computer.get_workdir().format(username=getpass.getuser()))
         folder = work / "fetched" / self.node.uuid
         shutil.copytree(kwargs["retrieved_temporary_folder"], folder, dirs_exist_ok=True)
         self.out("fetched", orm.RemoteData(remote_path=str(folder), computer=computer))

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from importlinter import Contract, ContractCheck, fields, output
+from importlinter import Contract, ContractCheck, output
 
 
 def _has_name(module, name):
@@ -37,14 +37,11 @@ def inner_imports(source):
 
 
 class PublicAiidaOnly(Contract):
-    """Only the modules of one package, `except_in`, may import from AiiDA's inner modules."""
-
-    except_in = fields.StringField()
+    """No module may import from AiiDA's inner modules."""
 
     def check(self, graph, verbose):
-        importers = graph.find_modules_that_directly_import("aiida")
-        outside = [name for name in sorted(importers) if not f"{name}.".startswith(f"{self.except_in}.")]
-        faults = [f"{name}, line {line}: {what}" for name in outside for line, what in inner_imports(_source(name))]
+        importers = sorted(graph.find_modules_that_directly_import("aiida"))
+        faults = [f"{name}, line {line}: {what}" for name in importers for line, what in inner_imports(_source(name))]
         return ContractCheck(kept=not faults, metadata={"faults": faults})
 
     def render_broken_contract(self, check):

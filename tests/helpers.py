@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from ase.build import bulk
 from click.testing import CliRunner
@@ -82,6 +83,13 @@ def wait_for(condition, seconds, what, step=0.5):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
         time.sleep(step)
     return found
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def read_results(folder):

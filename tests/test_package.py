@@ -57,13 +57,13 @@ def test_every_function_on_the_equations_page_exists():
     assert all(callable(pkgutil.resolve_name(f"aiida_nonadiabatic.{name}")) for name in names)
 
 
-@pytest.mark.parametrize("name", ["aiida-core", "aiida-pseudo", "aiida-quantumespresso", "plumpy"])
-def test_aiida_is_bound_to_the_minor_version_that_the_tests_run_on(name):
+@pytest.mark.parametrize("name", ["aiida-core", "aiida-pseudo", "aiida-quantumespresso"])
+def test_aiida_may_be_any_later_minor_version_than_the_tests_run_on(name):
     needs = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
     (allowed,) = (each.specifier for each in needs if each.name == name)
     tested = Version(re.search(rf"^{name}==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
     minors = [f"{tested.major}.{tested.minor + step}.99" for step in (-1, 0, 1)]
-    assert list(allowed.filter([str(tested), *minors])) == [str(tested), minors[1]]
+    assert list(allowed.filter([str(tested), *minors, f"{tested.major + 1}.0"])) == [str(tested), *minors[1:]]
 
 
 @pytest.mark.parametrize(

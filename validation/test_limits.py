@@ -97,8 +97,8 @@ def sweep(folder):
     starts |= {"post": [read_results(STORED_MGB2)["uuid"]]}
     stop = mock.Mock(side_effect=InputError(STARTED))
     with (
-        mock.patch("aiida_nonadiabatic.cli.foreground.run_process", stop),
-        mock.patch("aiida_nonadiabatic.workflows.engine.daemon.daemon_slots", stop),
+        mock.patch("aiida_nonadiabatic.cli.foreground.run_supervised", stop),
+        mock.patch("aiida_nonadiabatic.workflows.daemon.daemon_slots", stop),
     ):
         for cases in (_flag_cases(main, starts), _file_cases(folder, starts)):
             for name, key, value, arguments in cases:

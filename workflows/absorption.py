@@ -10,14 +10,14 @@ from ..calculations.nodes import settings_validator
 from ..molecules.box.frontier import Frontier
 from ..molecules.settings import AbsorptionSettings
 from .box import BoxWorkChain
+from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.absorption import PROGRAM, check_inputs, fill_builder
 from .inputs.checks import validator
-from .inputs.codes import parallel_options
 from .inputs.molecule import molecule_protocol
 from .jobs.failures import cause
+from .jobs.resources import parallel_options
 from .protocols import Overrides
 from .restarts.helpers import LanczosBaseWorkChain
 
@@ -35,7 +35,7 @@ class AbsorptionWorkChain(BoxWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input(
             "absorption",
@@ -49,7 +49,7 @@ class AbsorptionWorkChain(BoxWorkChain):
             help="The code for turbo_lanczos.x, on the computer of pw.x.",
         )
         spec.inputs.validator = validator(check_inputs)
-        spec.outline(*cls.settle(), cls.run_states, cls.plan_chains, cls.run_queue(), cls.results)
+        spec.outline(*cls.settle(), cls.run_states, cls.plan_chains, cls.run_planned(), cls.results)
         spec.exit_code(
             403, "ERROR_OPEN_SHELL", message="The HOMO is partly filled, and absorption needs a closed shell."
         )
@@ -88,7 +88,7 @@ class AbsorptionWorkChain(BoxWorkChain):
         usual = round(settings.iterations_per_ry * self.pw_parameters()["SYSTEM"]["ecutwfc"])
         self.ctx.iterations, self.ctx.children = settings.iterations or usual, {}
         self.report(f"Absorption: {self.ctx.iterations} Lanczos steps for each direction, screened and bare")
-        self.enqueue({"screened": 2.0, "bare": 1.0})
+        self.plan_children({"screened": 2.0, "bare": 1.0})
         return None
 
     def _in_real_space(self) -> bool:

@@ -14,7 +14,6 @@ from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
-from .engine.internals import WorkChainSpec
 from .inputs.checks import valence_electrons
 from .jobs.failures import cause
 from .protocols import merge
@@ -29,7 +28,7 @@ class BoxWorkChain(CutoffFindingWorkChain):
     """A work chain that starts by putting a molecule into a box, and relaxing it there."""
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The molecule, in any orientation.")
         spec.input("parameters", valid_type=orm.Dict, help="The `molecule` settings.")

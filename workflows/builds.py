@@ -1,7 +1,6 @@
 """Knowing which executable a code stands for. A job finds that out once, and again when the file has changed."""
 
 from collections.abc import Callable
-from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from aiida import orm
@@ -31,13 +30,18 @@ class Maker(NamedTuple):
         return not self.version or all(Build.of_output(job_output(job)).version in (None, self.version) for job in jobs)
 
 
+def has_a_visible_file(code: orm.AbstractCode) -> bool:
+    """Tell whether the executable can be found without a job. Only a job looks into a container, or loads a module."""
+    return type(code) is orm.InstalledCode and code.get_executable().is_absolute()
+
+
 def present_checksum(code: orm.AbstractCode) -> str | None:
-    """Return None where only a job can find the file, as for a name that a module puts on PATH."""
-    if type(code) is not orm.InstalledCode or not PurePosixPath(code.get_executable()).is_absolute():
+    """Return that of the executable, if it can be found. This opens a connection, so no work chain may call it."""
+    if code.computer is None or not has_a_visible_file(code):
         return None
     try:
         with code.computer.get_transport() as transport:
-            status, output, _ = transport.exec_command_wait(checksum_command(code))
+            status, output, _ = transport.exec_command_wait(checksum_command(code.get_executable()))
     except Exception:  # out of reach for now; each transport has its own errors
         return None
     # A login shell may greet first.
@@ -50,11 +54,11 @@ def _version_jobs(code: orm.AbstractCode) -> list[orm.CalcJobNode]:
     return query.append(orm.CalcJobNode, with_incoming="code", filters=filters).all(flat=True)
 
 
-def known_build(code: orm.AbstractCode) -> orm.Dict | None:
-    """Return what an earlier job found, if the executable is still the same file."""
-    jobs = [job for job in _version_jobs(code) if not job.base.extras.get(_OUTDATED, False)]
-    if not jobs or (checksum := present_checksum(code)) is None:
+def known_build(code: orm.AbstractCode, checksum: str | None) -> orm.Dict | None:
+    """Return what an earlier job found, if the executable had this checksum then too."""
+    if not checksum:
         return None
+    jobs = [job for job in _version_jobs(code) if not job.base.extras.get(_OUTDATED, False)]
     return next((job.outputs.build for job in jobs if Build(**job.outputs.build).checksum == checksum), None)
 
 

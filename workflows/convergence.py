@@ -18,11 +18,10 @@ from . import ground_state, phonons
 from .common.following import FollowingWorkChain
 from .common.pw import PwWorkChain
 from .cutoff import define_cutoff
-from .engine.internals import WorkChainSpec
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
-from .inputs.codes import process_count
 from .jobs.failures import cause
+from .jobs.resources import process_count
 from .phonons import PhononWorkChain
 from .protocols import merge
 
@@ -42,8 +41,7 @@ def _core_hours(stages: list[orm.ProcessNode]) -> float:
     seconds = 0.0
     for job in (each for stage in stages for each in stage.called_descendants if isinstance(each, orm.CalcJobNode)):
         if "output_parameters" in job.outputs:
-            options = job.get_options()
-            processes = process_count(job.inputs.code, options) if options.get("withmpi") else 1
+            processes = process_count(job.inputs.code, job.get_options())
             seconds += processes * job.outputs.output_parameters.get("wall_time_seconds", 0)
         elif "record" in job.outputs:
             seconds += job.outputs.record["processor_seconds"]
@@ -59,7 +57,7 @@ class ConvergenceWorkChain(FollowingWorkChain):
     MODELS_BANDS = True
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         spec.input("parameters", valid_type=orm.Dict, validator=settings_validator(ConvergeSettings))

@@ -12,10 +12,10 @@ from ..calculations.parts import split_kpoints
 from ..errors import InputError
 from ..espresso.capacity import most_kpoints, part_name
 from ..settings import DfptSettings
+from .builder_type import ProcessBuilder
 from .common.ph import PhWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.ph import set_codes
 from .inputs.pw_parameters import same_as
@@ -26,7 +26,7 @@ FROM_GROUND_STATE = ("structure", "scf_parameters")
 FROM_DFPT = ("summary", "force_constants", "potential")
 
 
-def _define(spec: WorkChainSpec) -> None:
+def _define(spec: Any) -> None:
     spec.input("ground_state.structure", valid_type=orm.StructureData)
     spec.input("ground_state.scf_parameters", valid_type=orm.Dict)
     for name, valid_type in zip(FROM_DFPT, (orm.Dict, ForceConstantsData, orm.RemoteData), strict=True):
@@ -48,7 +48,7 @@ class QpointWorkChain(PhWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         _define(spec)
         spec.input_namespace(
@@ -133,10 +133,10 @@ class CouplingsWorkChain(PhWorkChain):
     STAGE = "couplings"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         _define(spec)
-        spec.outline(cls.find_versions(), cls.find_modes, cls.plan, cls.run_queue(), cls.results)
+        spec.outline(cls.find_versions(), cls.find_modes, cls.plan, cls.run_planned(), cls.results)
         spec.output("summary", valid_type=orm.Dict, help="The q-points with their phonons, and the pockets or levels.")
         spec.output(
             "eigenvectors",
@@ -209,7 +209,7 @@ class CouplingsWorkChain(PhWorkChain):
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(step))
         # A q with a large star has a small group, and so many k-points.
         points = self.ctx.plan["summary"]["points"]
-        self.enqueue({label: points[index]["weights"][0] for label, index in self._qpoints().items()})
+        self.plan_children({label: points[index]["weights"][0] for label, index in self._qpoints().items()})
         return None
 
     def _qpoints(self) -> dict[str, int]:

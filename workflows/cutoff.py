@@ -12,7 +12,6 @@ from ..settings import CutoffSettings
 from .common import reuse
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
-from .engine.internals import WorkChainSpec
 from .inputs.pseudos import least_dual
 from .inputs.pw_parameters import for_supercell
 from .jobs.failures import cause
@@ -23,7 +22,7 @@ _SMEARING = {"smearing": "gaussian", "degauss": 0.03}
 _CELLS = ("rest", "shaken")
 
 
-def define_cutoff(spec: WorkChainSpec, required: bool = False) -> None:
+def define_cutoff(spec: Any, required: bool = False) -> None:
     spec.input(
         "cutoff",
         valid_type=orm.Dict,
@@ -40,11 +39,11 @@ class CutoffWorkChain(PwWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The primitive cell, or a molecule in its box.")
         define_cutoff(spec, required=True)
-        spec.outline(cls.find_versions(), cls.setup, while_(cls.is_open)(cls.plan, cls.run_queue(), cls.judge))
+        spec.outline(cls.find_versions(), cls.setup, while_(cls.is_open)(cls.plan, cls.run_planned(), cls.judge))
         spec.output(
             "summary",
             valid_type=orm.Dict,
@@ -81,7 +80,7 @@ class CutoffWorkChain(PwWorkChain):
         new = [number for number in self._compared() if f"rest_{number}" not in self.ctx.children]
         listed = ", ".join(f"{self.ctx.rungs[number]['ecutwfc']:g}" for number in new)
         self.report(f"Cutoff: trying {listed} Ry")
-        self.enqueue({f"{cell}_{n}": (1 + n) * (3 if cell == "shaken" else 1) for cell in _CELLS for n in new})
+        self.plan_children({f"{cell}_{n}": (1 + n) * (3 if cell == "shaken" else 1) for cell in _CELLS for n in new})
 
     def launch(self, label: str) -> orm.ProcessNode:
         cell, number = label.split("_")
@@ -120,7 +119,7 @@ class CutoffFindingWorkChain(PwWorkChain):
     """A work chain that starts from a structure, and so may have to find the cutoff first."""
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         define_cutoff(spec)
         spec.exit_code(411, "ERROR_CUTOFF_FAILED", message="The test for the cutoff failed. {cause}")

@@ -16,10 +16,10 @@ from ..errors import InputError
 from ..settings import DfptSettings
 from ..structures.meshes import check_q_meshes
 from ..structures.symmetry import Symmetry
+from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.ph import PhWorkChain
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import check_pw, validator
@@ -52,7 +52,7 @@ class DfptWorkChain(PhWorkChain):
     STAGE = "dfpt"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         for name in FROM_GROUND_STATE:
             spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
@@ -64,7 +64,7 @@ class DfptWorkChain(PhWorkChain):
             if_(cls.needs_own_scf)(cls.run_scf, cls.inspect_last),
             cls.list_qpoints,
             cls.plan_qpoints,
-            cls.run_queue(),
+            cls.run_planned(),
             cls.collect,
             if_(cls.interpolates)(cls.run_q2r, cls.run_matdyn),
             cls.summarize,
@@ -172,7 +172,7 @@ class DfptWorkChain(PhWorkChain):
         if failure := self._failure(self.ctx.last):
             return failure
         self.ctx.count = self.ctx.last.outputs.output_parameters["number_of_qpoints"]
-        self.enqueue({label: 1.0 if number == 1 else 4.0 for label, number in self._qpoints().items()})
+        self.plan_children({label: 1.0 if number == 1 else 4.0 for label, number in self._qpoints().items()})
         return None
 
     def _qpoints(self) -> dict[str, int]:

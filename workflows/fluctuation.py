@@ -14,9 +14,9 @@ from ..errors import InputError
 from ..settings import FluctuationSettings
 from ..structures.modes import select
 from ..structures.supercells import cell_count
+from .builder_type import ProcessBuilder
 from .common.model import RUN, submit_model
 from .common.pw import PwWorkChain
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .frozen import FrozenGeometryWorkChain, ModelCheckWorkChain
 from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
@@ -52,7 +52,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     MODELS_BANDS = True
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         for name, (valid_type, text) in OUTPUTS.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
@@ -70,16 +70,16 @@ class BandFluctuationWorkChain(PwWorkChain):
             cls.setup,
             while_(cls.model_is_unproven)(
                 cls.plan_search_and_scf_runs,
-                cls.run_queue(),
+                cls.run_planned(),
                 cls.inspect_search,
                 if_(cls.needs_the_supercell)(
-                    cls.plan_supercell_at_rest, cls.run_queue(), cls.plan_scf_runs_in_the_supercell, cls.run_queue()
+                    cls.plan_supercell_at_rest, cls.run_planned(), cls.plan_scf_runs_in_the_supercell, cls.run_planned()
                 ),
                 while_(cls.has_unscanned_directions)(
-                    cls.plan_models, cls.run_queue(), cls.plan_scf_runs_where_a_verdict_is_open, cls.run_queue()
+                    cls.plan_models, cls.run_planned(), cls.plan_scf_runs_where_a_verdict_is_open, cls.run_planned()
                 ),
                 cls.plan_checks,
-                cls.run_queue(),
+                cls.run_planned(),
                 cls.inspect_checks,
             ),
             cls.assemble,
@@ -128,7 +128,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         """Queue a job, and return its label. A subject that comes again gets another label."""
         label = f"{kind}_{subject}_{len(self.ctx.subjects)}"
         self.ctx.subjects[label] = kind, subject
-        self.put_first({label: cost})
+        self.plan_children({label: cost})
         return label
 
     def _add_points(self, plan: Mapping[str, Any]) -> None:
@@ -144,7 +144,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         """Queue each displacement whose cell has been computed at rest."""
         for label, point in self.ctx.points.items():
             if label not in self.ctx.costs and (not point["in_supercell"] or self._succeeded("supercell")):
-                self.put_first({label: self.ctx.point_costs[label]})
+                self.plan_children({label: self.ctx.point_costs[label]})
 
     def _points_of(self, direction: str) -> list[str]:
         return [label for label, point in self.ctx.points.items() if _direction_of(point) == direction]
@@ -189,7 +189,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         }
 
     def setup(self) -> None:
-        self.enqueue({})
+        self.plan_children({})
         self.ctx.subjects, self.ctx.points, self.ctx.point_costs = {}, {}, {}
         self.ctx.unscanned, self.ctx.refinement, self.ctx.is_proven = [], 0, False
         self._add_points(plan_scan(**self._scan_inputs()))
@@ -218,7 +218,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         self.report("Band fluctuation: the supercell at rest")
         rest = self.inputs.ground_state
         self.ctx.supercell = dict(make_supercell(rest.structure, rest.kpoints, self.inputs.phonons.modes))
-        self.put_first({"supercell": min(self.ctx.point_costs.values())})
+        self.plan_children({"supercell": min(self.ctx.point_costs.values())})
 
     def plan_scf_runs_in_the_supercell(self) -> ExitCode | None:
         if not self._succeeded("supercell"):

@@ -1,6 +1,7 @@
 """The children of the band fluctuation that run pw.x: one frozen geometry, and the check of a band model."""
 
 import shlex
+from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode
@@ -10,19 +11,18 @@ from ..calculations.namelists import SAVE
 from ..calculations.scan import freeze_mode
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
-from .engine.internals import WorkChainSpec
 from .jobs.failures import cause
 from .protocols import merge
 
 
 class _OneRunWorkChain(PwWorkChain):
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)
         spec.input("changes", valid_type=orm.Dict, help="Changes to the pw.x input.")
         spec.input("point", valid_type=orm.Dict, required=False, help="The displacement at which a mode is frozen.")
-        spec.outline(cls.run_pw, cls.inspect_pw, cls.results)
+        spec.outline(cls.run_pw, cls.inspect_pw)
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
 
     def run_pw(self) -> None:
@@ -31,6 +31,7 @@ class _OneRunWorkChain(PwWorkChain):
     def inspect_pw(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
+        self.results()
         return None
 
     def results(self) -> None:
@@ -44,7 +45,7 @@ class FrozenGeometryWorkChain(_OneRunWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("kpoints", valid_type=orm.KpointsData)
         spec.outputs.dynamic = True
@@ -77,7 +78,7 @@ class ModelCheckWorkChain(_OneRunWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("record", valid_type=orm.Dict, help="The record of the model.")
         spec.input("remote_folder", valid_type=orm.RemoteData, help="The folder of the scf run of the structure.")

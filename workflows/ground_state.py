@@ -17,12 +17,11 @@ from ..structures.following import FFT_GRID_KEYS
 from ..structures.meshes import choose_meshes
 from ..structures.standard import standard_cell
 from ..structures.symmetry import Symmetry
+from .builder_type import ProcessBuilder
 from .common.following import FollowingWorkChain
 from .common.model import submit_model
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
-from .engine.internals import ProcessBuilder, WorkChainSpec
-from .engine.waiting import wake_the_waiting
 from .inputs.builders import set_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, same_as, symmetric_grids
@@ -72,7 +71,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
     MODELS_BANDS = True
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         spec.input(
@@ -263,9 +262,6 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
     def run_band_model(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
         cell, scf = self.ctx.cell, self.ctx.scf.outputs
-        if not self._assumes_gap():  # only a false gap could still change the scf run
-            self._out_scf()
-            wake_the_waiting(self.node, self.ctx.scf)
         task = plan_bands(
             cell["structure"],
             cell["path"],

@@ -22,17 +22,15 @@ from ..settings import (
 from ..structures.axes import LABEL_NOTE
 from ..structures.meshes import with_q_mesh
 from . import couplings, dfpt, ground_state, matrix_elements, phonons, wannier
+from .builder_type import ProcessBuilder
 from .common import reuse
-from .common.cleaning import clean_folders
+from .common.cleaning import finish_cleaning, start_cleaning
 from .common.following import FollowingWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs
 from .convergence import STAGES, ConvergenceWorkChain, with_trial
 from .couplings import CouplingsWorkChain
 from .cutoff import define_cutoff
 from .dfpt import DfptWorkChain
-from .engine.internals import ProcessBuilder, WorkChainSpec
-from .engine.local_queue import hold_back_beyond, let_others_go_first
-from .engine.waiting import or_until_woken
 from .fluctuation import BandFluctuationWorkChain
 from .ground_state import GroundStateWorkChain
 from .inputs.builders import set_pw_inputs, stage_job
@@ -110,7 +108,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
     MODELS_BANDS = True
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         for name, stage in _STAGES.items():
@@ -146,7 +144,6 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             cls.find_versions(),
             if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence),
             cls.run_ground_state,
-            cls.run_forces_beside_the_bands,
             cls.inspect_ground_state,
             if_(cls.modes_come_from_ph_x)(cls.run_dfpt, cls.inspect_dfpt),
             cls.run_phonons,
@@ -159,7 +156,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             if_(cls.can_interpolate)(cls.run_wannier, cls.inspect_wannier),
             while_(cls.needs_post_processing)(cls.run_post_processing),
             cls.inspect_post_processing,
-            cls.clean_on_request,
+            if_(cls.wants_cleaning)(cls.remove_folders, cls.inspect_removals),
         )
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.output(
@@ -257,7 +254,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             return f"The relaxation changed the cell, and in the new one {error}."
         return None
 
-    def _submit_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
+    def _run_stage(self, name: str, **inputs: Any) -> None:
         stage = _STAGES.get(name, CouplingsWorkChain)
         inputs |= {
             port: self.inputs[port]
@@ -266,11 +263,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         }
         own = {**self.inputs[name], "parameters": self.section(name)} if name in _STAGES else {}
         inputs = {**own, "pw": self.pw_of(name), **inputs}
-        return self.submit_stage(stage, name, **inputs)
-
-    def _run_stage(self, name: str, **inputs: Any) -> orm.ProcessNode:
-        self.to_context(**{name: (stage := self._submit_stage(name, **inputs))})
-        return stage
+        self.to_context(**{name: self.submit_stage(stage, name, **inputs)})
 
     def _pass_on(self, name: str) -> None:
         self.out_many(self.exposed_outputs(self.ctx[name], _STAGES.get(name, CouplingsWorkChain), namespace=name))
@@ -311,20 +304,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         if self.wants_convergence():  # the jobs of its last steps are reused
             trial = Trial(**self.outputs["convergence"]["settings"])
             inputs = with_trial(self.pw_of("ground_state"), self.section("ground_state"), trial)
-        stage = self._run_stage("ground_state", structure=self.ctx.get("structure", self.inputs.structure), **inputs)
-        limit = self.job_limit()
-        # Only the queue of `run` keeps two stages within one limit.
-        if limit > 1 and not self.modes_come_from_ph_x() and self.runs_here() and hold_back_beyond(limit):
-            or_until_woken(stage)
-
-    def run_forces_beside_the_bands(self) -> None:
-        """The forces need only the scf run, and the band model is one job that leaves the other slots empty."""
-        if (stage := self.ctx.ground_state).is_terminated:
-            return
-        if "cell_changes" not in stage.outputs:  # else the settings must follow the cell first
-            self.ctx.early_phonons = self._submit_stage("phonons", **self._phonon_inputs())
-            let_others_go_first(self.ctx.early_phonons)
-        self.to_context(ground_state=stage)
+        self._run_stage("ground_state", structure=self.ctx.get("structure", self.inputs.structure), **inputs)
 
     def inspect_ground_state(self) -> ExitCode | None:
         if failure := self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED):
@@ -342,19 +322,13 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         failure = self._inspect("dfpt", self.exit_codes.ERROR_PHONONS_FAILED)
         return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
 
-    def _phonon_inputs(self) -> dict[str, Any]:
+    def run_phonons(self) -> None:
         inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE)}
         if modes := self.section("fluctuation").get("modes"):
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():
             inputs["dfpt"] = self._stage_outputs("dfpt", phonons.FROM_DFPT)
-        return inputs
-
-    def run_phonons(self) -> None:
-        if "early_phonons" in self.ctx:
-            self.to_context(phonons=self.ctx.early_phonons)
-        else:
-            self._run_stage("phonons", **self._phonon_inputs())
+        self._run_stage("phonons", **inputs)
 
     def inspect_phonons(self) -> ExitCode | None:
         return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
@@ -488,6 +462,12 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None
 
-    def clean_on_request(self) -> None:
-        if self.inputs.get("clean"):
-            self.report(clean_folders(self.node))
+    def wants_cleaning(self) -> bool:
+        return bool(self.inputs.get("clean"))
+
+    def remove_folders(self) -> None:
+        for removal in start_cleaning(self, self.node):
+            self.to_context(removals=append_(removal))
+
+    def inspect_removals(self) -> None:
+        self.report(finish_cleaning(self.node, self.ctx.get("removals", [])))

@@ -14,11 +14,11 @@ from ..errors import InputError
 from ..espresso.capacity import part_name
 from ..settings import MatrixElementSettings
 from ..structures.supercells import cell_count
+from .builder_type import ProcessBuilder
 from .common.bands import folders_of, submit_bands
 from .common.pw import PwWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .ground_state import OUTPUTS
 from .inputs.builders import inherit_pw_inputs
 from .inputs.checks import check_pw, validator
@@ -71,7 +71,7 @@ class WavefunctionsWorkChain(PwWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input_namespace(
             "cell", valid_type=orm.Data, dynamic=True, help="One of the cells that `plan_matrix_elements` returns."
@@ -143,7 +143,7 @@ class MatrixElementsWorkChain(PwWorkChain):
     STAGE = "matrix_elements"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         for name in FROM_GROUND_STATE:
             spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
@@ -164,10 +164,10 @@ class MatrixElementsWorkChain(PwWorkChain):
         spec.outline(
             cls.find_versions(),
             cls.plan,
-            cls.run_queue(),
+            cls.run_planned(),
             cls.plan_the_modes_of_the_supercell,
-            cls.run_queue(),
-            while_(cls.needs_overlaps)(cls.plan_overlaps, cls.run_queue()),
+            cls.run_planned(),
+            while_(cls.needs_overlaps)(cls.plan_overlaps, cls.run_planned()),
             cls.gather,
         )
         spec.output("summary", valid_type=orm.Dict, help="The modes that have matrix elements.")
@@ -219,11 +219,11 @@ class MatrixElementsWorkChain(PwWorkChain):
         )
         self.ctx.plan = {label: dict(part) for label, part in (plan or {}).items()}
         at_rest = {cell: 1.0 for cell in (_PRIMITIVE, _SUPERCELL) if cell in self.ctx.plan}
-        self.enqueue(at_rest | self._displaced_runs(_PRIMITIVE))
+        self.plan_children(at_rest | self._displaced_runs(_PRIMITIVE))
 
     def plan_the_modes_of_the_supercell(self) -> None:
         # They take their FFT grids from the supercell at rest.
-        self.enqueue(self._displaced_runs(_SUPERCELL) if self._succeeded(_SUPERCELL) else {})
+        self.plan_children(self._displaced_runs(_SUPERCELL) if self._succeeded(_SUPERCELL) else {})
 
     def _has_stale_states(self, mode: _Mode) -> bool:
         """The modes of a cell must share its states at rest. If those were lost, the new ones may have other phases."""
@@ -241,7 +241,7 @@ class MatrixElementsWorkChain(PwWorkChain):
         return bool(self._without_overlaps())
 
     def plan_overlaps(self) -> None:
-        self.enqueue(dict.fromkeys(self._without_overlaps(), 1.0))
+        self.plan_children(dict.fromkeys(self._without_overlaps(), 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
         for mode in self._modes().values():

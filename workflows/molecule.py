@@ -12,9 +12,9 @@ from ..molecules.box.frozen import MOST_NEAR, needs_more_bands
 from ..molecules.box.vibrations import Vibrations
 from ..molecules.settings import AnalysisSettings
 from .box import LEVELS, BoxWorkChain
+from .builder_type import ProcessBuilder
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.checks import validator
 from .inputs.molecule import check_inputs, fill_builder, molecule_protocol
 from .inputs.pseudos import augmented_files
@@ -35,7 +35,7 @@ class MoleculeWorkChain(BoxWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(MoleculeCalculation, namespace="post", include=("code", "parameters", "metadata"))
         define_reduction(spec)
@@ -43,10 +43,10 @@ class MoleculeWorkChain(BoxWorkChain):
         spec.outline(
             *cls.settle(),
             cls.displace,
-            cls.run_queue(),
+            cls.run_planned(),
             cls.inspect_forces,
             cls.freeze,
-            cls.run_queue(),
+            cls.run_planned(),
             cls.run_overlaps,
             cls.find_couplings,
             while_(cls.needs_analysis)(cls.run_analysis),
@@ -84,7 +84,7 @@ class MoleculeWorkChain(BoxWorkChain):
     def _plan(self, cells: dict[str, orm.Data], what: str) -> None:
         self.report(f"Molecule: {len(cells)} runs for the {what}")
         self.ctx.cells, self.ctx.children = dict(cells), {}
-        self.enqueue(dict.fromkeys(cells, 1.0))
+        self.plan_children(dict.fromkeys(cells, 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
         if "found" not in self.ctx:  # until the modes are found, the runs are for forces

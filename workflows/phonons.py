@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..settings import DfptSettings, GroundStateSettings, PhononSettings
 from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
+from .builder_type import ProcessBuilder
 from .cutoff import CutoffFindingWorkChain
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import check_finished, inherit_pw_inputs, set_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.plans import given_files
@@ -69,7 +69,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
     STAGE = "phonons"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input(
             "structure",
@@ -129,7 +129,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
             if_(cls.has_phonopy_results)(cls.import_results)
             .elif_(cls.has_dfpt_results)(cls.take_dfpt_results)
             .else_(
-                if_(cls.is_alone)(cls.run_scf, cls.look_for_a_gap), cls.displace, cls.run_queue(), cls.inspect_forces
+                if_(cls.is_alone)(cls.run_scf, cls.look_for_a_gap), cls.displace, cls.run_planned(), cls.inspect_forces
             ),
             cls.results,
         )
@@ -237,7 +237,9 @@ class PhononWorkChain(CutoffFindingWorkChain):
         )
         self.ctx.kpoints = self.ctx.cells.pop("kpoints")
         self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
-        self.enqueue({label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()})
+        self.plan_children(
+            {label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()}
+        )
 
     def launch(self, label: str) -> orm.ProcessNode:
         return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)

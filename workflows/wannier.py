@@ -12,18 +12,18 @@ from ..calculations.wannier import choose_functions, judge_functions, kpoints_of
 from ..errors import InputError
 from ..settings import DfptSettings, WannierSettings
 from ..wannier.recipe import Attempt, Recipe, bands_for
+from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.pw import PwWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction
 from .common.reuse import Needs
-from .engine.internals import ProcessBuilder, WorkChainSpec
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import validator
-from .inputs.codes import parallel_options, process_count, serial_options
 from .inputs.epw import check_wannier, couplings_input, functions_input, orbitals_of
 from .inputs.ph import define_codes, set_codes
 from .inputs.pw_parameters import same_as
 from .jobs.failures import cause
+from .jobs.resources import parallel_options, process_count, serial_options
 from .protocols import Overrides, as_mapping, load_protocol, merge
 from .restarts.helpers import EpwBaseWorkChain, ProjectabilityBaseWorkChain
 
@@ -46,7 +46,7 @@ class WannierWorkChain(PwWorkChain):
     STAGE = "wannier"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         for name, valid_type in FROM_GROUND_STATE.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type)
@@ -147,7 +147,7 @@ class WannierWorkChain(PwWorkChain):
         inputs |= {
             "code": code,
             "parameters": orm.Dict(parameters),
-            "pools": orm.Int(process_count(code, options) if options.get("withmpi") else 1),
+            "pools": orm.Int(process_count(code, options)),
             "metadata": {"options": options, "disable_cache": True},
         }
         key = reuse.digest(code, parameters, inputs["bands_folder"], *folders)

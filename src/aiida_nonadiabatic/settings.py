@@ -550,7 +550,7 @@ class RunSettings(Settings):
     max_jobs: int | None = Field(
         None,
         gt=0,
-        description="Largest number of pw.x jobs at a time. Default: as many as this machine's cores hold, or 20 on a "
+        description="Largest number of pw.x jobs at a time. Default: as many as this machine's cores hold, or 10 on a "
         "remote computer.",
     )
     reuse: bool = Field(True, description="Take finished pw.x runs with the same input from the profile.")

@@ -6,7 +6,7 @@ import pytest
 from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
 
-from aiida_nonadiabatic.workflows.engine.internals import ancestors
+from aiida_nonadiabatic.database.provenance import ancestors
 from aiida_nonadiabatic.workflows.inputs.plans import basis_of
 from tests.helpers import (
     COARSE,

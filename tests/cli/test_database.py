@@ -5,7 +5,6 @@ import io
 import json
 import os
 import shutil
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from aiida import orm
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.database import query_modes
 from aiida_nonadiabatic.report.tables import as_csv
-from aiida_nonadiabatic.workflows.engine import internals
 from tests.helpers import STORED_MGB2, command, invoke, mode_of, pw_jobs, read_results
 
 
@@ -108,13 +106,6 @@ def test_show_lists_and_draws_the_calculations_behind_a_number(mgb2, tmp_path):
 def test_graphviz_draws_the_graph(stored_run, tmp_path):
     invoke("show", stored_run(STORED_MGB2).pk, "--of", "fermi_energy", "--graph", tmp_path / "graph.svg")
     assert ">ground_state / dense_bands</text>" in (tmp_path / "graph.svg").read_text()
-
-
-def test_a_query_gives_the_same_rows_without_the_hook_that_speeds_it_up(stored_run, monkeypatch):
-    stored_run(STORED_MGB2)
-    rows = query_modes(formula="MgB2")
-    monkeypatch.setattr(internals, "get_manager", lambda: SimpleNamespace(get_profile_storage=object))
-    assert query_modes(formula="MgB2") == rows != []
 
 
 def call(folder, *arguments):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cluster.servers import Servers
+from tests.cluster.servers import POSTGRES_PORT, Servers
 from tests.cluster.user import User
 
 
@@ -54,12 +54,29 @@ def servers(private_network, home):
 
 
 @pytest.fixture
+def postgresql(servers, tmp_path_factory):
+    """Return a function that gives the arguments of `new_user` for a new database and one of the brokers."""
+
+    def arguments(broker):
+        repository = tmp_path_factory.mktemp("repository")
+        servers.create_database(repository.name)
+        database = {"hostname": "127.0.0.1", "port": POSTGRES_PORT, "name": repository.name}
+        database |= {"username": "aiida", "password": "none"}
+        words = ["core.psql_dos", "-n", "--profile-name", "large", "--broker", broker]
+        words += [f"--database-{name}={value}" for name, value in database.items()]
+        words += ["--repository-uri", repository.as_uri(), "--email", "aiida@localhost"]
+        return [*words, "--first-name", "-", "--last-name", "-", "--institution", "-"]
+
+    return arguments
+
+
+@pytest.fixture
 def new_user(private_network, home, tmp_path_factory):
     """Return a function that makes a user, on the default profile or on the one that its arguments set up."""
     users = []
 
-    def make(*profile):
-        user = User(tmp_path_factory.mktemp("user"), home)
+    def make(*profile, folder=None):
+        user = User(folder or tmp_path_factory.mktemp("user"), home)
         if profile:
             user.verdi("profile", "setup", *profile)
             user.verdi("config", "set", "daemon.timeout", 60)  # `setup` does this only for a profile of its own

@@ -111,7 +111,11 @@ PartitionName=long Nodes=localhost
         address = ["-h", "127.0.0.1", "-p", str(POSTGRES_PORT)]
         self.start(programs / "postgres", "-D", data, "-k", "", *address, user="nobody", cwd=data, port=POSTGRES_PORT)
         wait_for(lambda: subprocess.run([programs / "pg_isready", "-q", *address]).returncode == 0, 60, "PostgreSQL")
-        self.call(programs / "createdb", *address, "-U", "aiida", "aiida")
+
+    def create_database(self, name):
+        if "postgres" not in self.running:
+            self.start_postgres()
+        self.call("createdb", "-h", "127.0.0.1", "-p", str(POSTGRES_PORT), "-U", "aiida", name)
 
     def start_rabbitmq(self):
         (home := self.folder / "rabbitmq").mkdir()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cluster.servers import POSTGRES_PORT, RABBITMQ_PORT
+from tests.cluster.servers import RABBITMQ_PORT
 from tests.cluster.test_small import SILICON
 from tests.helpers import BIN, EXAMPLES, NARROW, SMALLEST, mode_of, read_results, wait_for, write_magnesium
 
@@ -15,13 +15,11 @@ ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
 POOLS = {"pw": {"options": {"queue_name": "long"}, "parallelization": {"npool": 2}}}
 
 
-def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitmq(servers, new_user, tmp_path):
-    servers.start_postgres()
+def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitmq(
+    servers, postgresql, new_user, tmp_path
+):
     servers.start_rabbitmq()
-    database = ["--database-hostname", "127.0.0.1", "--database-port", POSTGRES_PORT, "--database-name", "aiida"]
-    database += ["--database-username", "aiida", "--database-password", "none", "--repository-uri", tmp_path.as_uri()]
-    identity = ["--email", "aiida@localhost", "--first-name", "-", "--last-name", "-", "--institution", "-"]
-    user = new_user("core.psql_dos", "-n", "--profile-name", "large", "--broker", "core.rabbitmq", *database, *identity)
+    user = new_user(*postgresql("core.rabbitmq"))
     user.verdi("profile", "configure-broker", "core.rabbitmq", "large", "-f", "-n", "--broker-port", RABBITMQ_PORT)
     user.add_cluster()
     user.add_code("post", "nonadiabatic.post", BIN / "aiida-nonadiabatic-post")

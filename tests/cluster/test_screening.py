@@ -2,7 +2,7 @@
 
 import json
 
-from tests.helpers import NARROW, SMALLEST, write_magnesium
+from tests.helpers import NARROW, SMALLEST, wait_for, write_magnesium
 
 
 def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_user, tmp_path, tmp_path_factory):
@@ -27,7 +27,15 @@ def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_us
     assert "1 of 5 were refused: b.cif" in submitted.stderr
     first, same, failed, last = submitted.stdout.split()
     assert (submitted.returncode, same) == (1, first)
-    assert states()["e.POSCAR"]["state"] == "queued"
+
+    # The repair of a stopped daemon must not start the queued runs.
+    wait_for(lambda: user.processes("VersionCalculation"), 200, "the first run")
+    user.verdi("daemon", "stop")
+    stopped = states()
+    assert (stopped["a.POSCAR"]["state"], stopped["e.POSCAR"]["state"]) == ("paused", "queued")
+    assert "verdi daemon start" in stopped["a.POSCAR"]["detail"]
+    assert f"`{last}`" not in user.verdi("process", "repair")
+    user.verdi("daemon", "start")
     hold.unlink()
     user.wait_until_idle(600)
 

@@ -34,7 +34,9 @@ def inject_faults(user, servers):
         queued = servers.call("squeue", "--noheader", "--states=PD", "--format=%i").split()
         active = {each["pk"]: each for each in user.processes("*") if not each["ended"]}
         return queued and all(
-            each["job_id"] in queued or (each["awaits"] and set(each["awaits"]) <= set(active))
+            each["job_id"] in queued
+            or each["label"] == "FirstToEnd"
+            or (each["awaits"] and set(each["awaits"]) <= set(active))
             for each in active.values()
         )
 

@@ -19,6 +19,7 @@ for label in sys.stdin:
             "job_id": node.base.attributes.get("job_id", None),
             "folder": node.base.attributes.get("remote_workdir", None),
             "key": node.caller and node.caller.base.extras.get("nonadiabatic_input_key", None),
+            "label": node.process_label,
             "children": sorted(child.pk for child in node.called),
             "awaits": [int(pk) for pk in re.findall(r"\d+", (node.process_status or "").partition("processes:")[2])],
         }

@@ -33,10 +33,10 @@ def test_a_model_that_is_built_elsewhere_gets_only_the_files_that_it_needs(profi
 
 def test_pp_x_is_registered_once_from_the_folder_of_pw_x_and_else_taken_from_the_profile(profile, tmp_path):
     pw = hidden_code(wrapper(tmp_path))
-    assert str(potential_code(pw).get_executable()) == shutil.which("pp.x")
+    assert str(potential_code(pw, is_missing_beside=True).get_executable()) == shutil.which("pp.x")
     beside = wrapper(tmp_path, "pp")
-    found = potential_code(pw)
-    assert (Path(found.get_executable()), potential_code(pw).pk) == (beside, found.pk)
+    found = potential_code(pw, is_missing_beside=False)
+    assert (Path(found.get_executable()), potential_code(pw, is_missing_beside=False).pk) == (beside, found.pk)
 
 
 def test_a_model_that_fails_its_check_is_refined_and_then_gives_no_verdict(

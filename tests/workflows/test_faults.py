@@ -5,13 +5,15 @@ from pathlib import Path
 
 import pytest
 from aiida import orm
-from aiida.engine import run_get_node
+from aiida.engine import Process, WorkChain
 from aiida.manage.caching import enable_caching
 from aiida.plugins import WorkflowFactory
+from aiida.transports.plugins.local import LocalTransport
 from ase.io import read
 
+from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.workflows.common import reuse
-from aiida_nonadiabatic.workflows.common.cleaning import clean_folders
+from aiida_nonadiabatic.workflows.common.cleaning import finish_cleaning, start_cleaning
 from aiida_nonadiabatic.workflows.protocols import merge
 from tests.helpers import EXAMPLES, pw_jobs
 
@@ -27,7 +29,7 @@ def ground_state(*changes):
     builder = WorkflowFactory("nonadiabatic.ground_state").get_builder_from_protocol(
         None, orm.StructureData(ase=read(EXAMPLES / "Al.POSCAR")), "fast", overrides
     )
-    return run_get_node(builder).node
+    return run_in_foreground(builder)
 
 
 def faults(folder, when, **commands):
@@ -83,6 +85,27 @@ def test_a_cleaned_folder_costs_its_own_job_alone_with_the_cache_on(healthy):
     assert len(pw_jobs(node)) == 1
 
 
+class Cleaner(WorkChain):
+    @classmethod
+    def define(cls, spec):
+        super().define(spec)
+        spec.input("pk", valid_type=int, is_metadata=True)
+        spec.outline(cls.start, cls.finish)
+
+    def start(self):
+        (removal,) = start_cleaning(self, orm.load_node(self.inputs.pk))
+        self.to_context(removal=removal)
+
+    def finish(self):
+        finish_cleaning(orm.load_node(self.inputs.pk), [self.ctx.removal])
+
+
+def clean_folders(node):
+    builder = Cleaner.get_builder()
+    builder.pk = node.pk
+    assert run_in_foreground(builder).is_finished_ok
+
+
 def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
     node, active = ground_state({"pw": {"degauss_ry": 0.04}}), orm.WorkChainNode()
     active.set_process_state("waiting")
@@ -96,4 +119,19 @@ def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
     assert left() == [node.outputs.remote_folder.creator.pk]
     active.set_process_state("finished")
     clean_folders(node)
-    assert left() == []
+    assert (left(), node.outputs.remote_folder.is_cleaned) == ([], True)
+
+
+def test_no_step_opens_a_connection_to_reuse_a_job_or_to_judge_a_fault(healthy, tmp_path, monkeypatch):
+    stock_open, openers = LocalTransport.open, []
+
+    def recording_open(transport):
+        openers.append(Process.current())
+        return stock_open(transport)
+
+    monkeypatch.setattr(LocalTransport, "open", recording_open)
+    node = ground_state(faults(tmp_path, "prepend", job_1="exit 1"), {"reuse": True, "pw": {"degauss_ry": 0.033}})
+    again = ground_state({"pw": {"degauss_ry": 0.033}, "ground_state": {"dense_kpoints": [5, 5, 5]}})
+    assert (len(pw_jobs(node)), pw_jobs(again), again.is_finished_ok) == (3, [], True)
+    # AiiDA's queue of connections opens them outside any process.
+    assert set(openers) == {None}

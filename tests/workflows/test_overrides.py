@@ -175,7 +175,7 @@ def test_a_builder_is_checked_before_any_job(profile):
     check(mixing_beta=np.float64(0.3), electron_maxstep=np.int64(120), efield_cart=np.zeros(3))
     with pytest.raises(InputError, match="give 120"):
         check(electron_maxstep="120")
-    with pytest.raises(InputError, match="nan"):
+    with pytest.raises(InputError, match="NaN"):
         check(conv_thr=np.nan)
     with pytest.raises(InputError, match="too few bands for the 8 electrons"):
         build(parameters={"SYSTEM": {"nbnd": 3}})

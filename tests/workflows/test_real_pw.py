@@ -12,8 +12,8 @@ from aiida.plugins import WorkflowFactory
 from ase.build import graphene
 from ase.spacegroup import crystal
 
-from aiida_nonadiabatic.workflows.engine.localhost import end_jobs_in, watch
-from tests.helpers import BIN, EXAMPLES, command, pw_jobs, wait_for
+from aiida_nonadiabatic.workflows.jobs.closing import end_jobs_in
+from tests.helpers import BIN, EXAMPLES, command, has_ended, pw_jobs, wait_for
 
 
 def test_a_cone_that_the_scf_mesh_misses_keeps_the_smearing(profile):
@@ -50,8 +50,8 @@ def test_a_job_without_a_recorded_id_is_ended_by_its_folder_and_no_other_is(tmp_
     programs = [wait_for(script.children, 20, "the program", 0.05)[0] for script in scripts]
     end_jobs_in([str(tmp_path / "interrupted")])
     scripts[0].wait(20)
-    wait_for(lambda: not watch(programs[0].pid)(), 20, "the program to end", 0.05)
-    assert watch(programs[1].pid)()
+    wait_for(lambda: has_ended(programs[0]), 20, "the program to end", 0.05)
+    assert not has_ended(programs[1])
     programs[1].terminate()
     scripts[1].wait(20)
     assert [path.parent.name for path in tmp_path.glob("*/went-on")] == ["other"]
@@ -64,21 +64,16 @@ def test_an_interrupt_leaves_no_job_and_no_waiting_process(espresso, tmp_path):
         found = psutil.process_iter(["name", "cwd", "status"])
         return [p for p in found if p.info["name"] == "pw.x" and str(tmp_path) in (p.info["cwd"] or "")]
 
-    def prepared():
-        return sum((each.parent / "pseudo").exists() for each in tmp_path.rglob("_aiidasubmit.sh"))
-
-    # After the scf, one run for the forces has the only slot, and the other three wait for it.
     options = ["--kpoints", "8", "8", "6", "--max-jobs", "1", "--ecutwfc", "30"]
     arguments = [BIN / "aiida-nonadiabatic", "run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options]
     environment = {**os.environ, "AIIDA_PATH": str(tmp_path)}
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
         try:
-            running = wait_for(lambda: prepared() == 5 and jobs(), 120, "the forces", 0.05)
+            wait_for(lambda: any(tmp_path.rglob("aiida.save")) and jobs(), 120, "the scf run", 0.05)
             process.send_signal(signal.SIGINT)
             message = process.communicate(timeout=60)[1]
         finally:
             process.kill()  # or a run that hangs would hold up all the tests
-    assert (prepared(), len(running)) == (5, 1)
     assert process.returncode == 1
     assert "killed" in message
     assert "Traceback" not in message

@@ -10,8 +10,8 @@ from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_config
 from plumpy.persistence import LoadSaveContext
 
-from aiida_nonadiabatic.workflows.engine import resuming
-from aiida_nonadiabatic.workflows.engine.daemon import cancel
+from aiida_nonadiabatic.workflows.jobs import resuming
+from aiida_nonadiabatic.workflows.jobs.closing import mark_as_killed
 from aiida_nonadiabatic.workflows.restarts.base import was_interrupted
 from tests.workflows.toys import Child
 
@@ -55,8 +55,7 @@ def interrupted(database, monkeypatch):
     parent.close()
     yield parent.node
     for node in (parent.node, *parent.node.called):
-        if not node.is_terminated:
-            cancel(node)
+        mark_as_killed(node)
 
 
 def test_the_child_of_an_interrupted_step_is_taken_over_and_started_once(interrupted):

@@ -9,7 +9,6 @@ from aiida.engine import ExitCode, while_
 from ...calculations.nodes import in_order
 from ...calculations.parts import join_bands, split_kpoints
 from ...espresso.capacity import most_kpoints
-from ..engine.internals import WorkChainSpec
 from ..jobs.failures import cause
 from .pw import PwWorkChain
 from .reuse import Needs
@@ -23,7 +22,7 @@ class BandsInPartsWorkChain(PwWorkChain):
     """Compute bands at more k-points than pw.x holds, in one job after another."""
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)
         spec.input("kpoints", valid_type=orm.KpointsData)

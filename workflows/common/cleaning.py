@@ -1,10 +1,11 @@
 """Removing the remote folders of a finished run."""
 
-import itertools
+import shlex
 
 from aiida import orm
+from aiida.engine import WorkChain
 
-from ..engine.internals import remove_folder
+from ..jobs.waits import answers_of, inquire
 from . import reuse
 
 
@@ -13,17 +14,29 @@ def _is_needed(job: orm.CalcJobNode) -> bool:
     return job.base.caching.is_created_from_cache or reuse.is_in_use(job.caller or job)
 
 
-def clean_folders(run: orm.ProcessNode) -> str:
-    """Remove the folders of a run's own jobs, but for those that an active run has taken over. Say what was done."""
-    jobs = [
-        each for each in run.called_descendants if isinstance(each, orm.CalcJobNode) and "remote_folder" in each.outputs
+def _jobs_with_folders(run: orm.ProcessNode) -> list[orm.CalcJobNode]:
+    return [
+        job for job in run.called_descendants if isinstance(job, orm.CalcJobNode) and "remote_folder" in job.outputs
     ]
-    folders = sorted((job.outputs.remote_folder for job in jobs if not _is_needed(job)), key=lambda f: f.computer.pk)
-    try:
-        for _, (first, *others) in itertools.groupby(folders, lambda folder: folder.computer.pk):
-            with first.get_authinfo().get_transport() as transport:
-                for folder in (first, *others):
-                    remove_folder(folder, transport)
-    except Exception as error:  # each transport has its own errors, and none of them should cost the results
-        return f"Some remote folders could not be removed: {error}"
-    return f"Removed {len(folders)} of {len(jobs)} remote folders"
+
+
+def start_cleaning(chain: WorkChain, run: orm.ProcessNode) -> list[orm.ProcessNode]:
+    """Return the processes that remove the folders of a run's own jobs, but for those that an active run has reused."""
+    commands: dict[str, dict[str, str]] = {}
+    for job in _jobs_with_folders(run):
+        if not _is_needed(job):
+            folder = job.outputs.remote_folder
+            removal = f"rm -rf -- {shlex.quote(folder.get_remote_path())} && echo removed"
+            commands.setdefault(folder.computer.uuid, {})[folder.uuid] = removal
+    return [
+        inquire(chain, f"cleaning_{number}", orm.load_computer(uuid=uuid), removals)
+        for number, (uuid, removals) in enumerate(commands.items())
+    ]
+
+
+def finish_cleaning(run: orm.ProcessNode, removals: list[orm.ProcessNode]) -> str:
+    """Mark the folders that are gone, and return a sentence on what was done."""
+    removed = [uuid for each in removals for uuid, answer in answers_of(each).items() if answer]
+    for uuid in removed:
+        orm.load_node(uuid=uuid).base.extras.set(orm.RemoteData.KEY_EXTRA_CLEANED, True)
+    return f"Removed {len(removed)} of {len(_jobs_with_folders(run))} remote folders"

@@ -15,9 +15,9 @@ from ...espresso.wavefunctions import wavefunction_stem
 from ...scan.tasks import ModelTask, run_name
 from ...structures.symmetry import Symmetry
 from ...version import __version__
-from ..engine.internals import WorkChainSpec
-from ..inputs.codes import executable_beside, model_code, serial_options
+from ..inputs.codes import executable_beside, model_code
 from ..jobs.failures import cause
+from ..jobs.resources import serial_options
 from ..restarts.helpers import BandModelBaseWorkChain, PotentialBaseWorkChain
 from . import reuse
 from .pw import PwWorkChain
@@ -34,7 +34,7 @@ class BandModelWorkChain(PwWorkChain):
     """
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("task", valid_type=orm.Dict, help="The blocks of the model, and what is asked of it.")
         spec.input_namespace("runs", valid_type=orm.Data, dynamic=True, help="The outputs of each scf run, by name.")
@@ -98,7 +98,8 @@ class BandModelWorkChain(PwWorkChain):
         """Return the inputs of a serial job. On the computer of pw.x it goes to the same queue and account."""
         pw = self.inputs.pw
         options = serial_options(code, pw.metadata.options if code.computer == pw.code.computer else {})
-        del options["withmpi"]  # each of its codes knows that for itself
+        del options["withmpi"]  # AiiDA would apply it to both programs of the job
+        options["pp_withmpi"] = serial_options(self.code_of("pp"), pw.metadata.options)["withmpi"]
         return {"code": code, "spins": orm.Int(self._spins), "metadata": {"options": options}, **inputs}
 
     def _folders(self) -> dict[str, orm.RemoteData]:

@@ -9,9 +9,8 @@ from ...calculations.dfpt import MODES
 from ...calculations.dvscf import potential_path
 from ...calculations.nodes import settings_validator
 from ...settings import DfptSettings
-from ..engine.internals import WorkChainSpec
-from ..inputs.codes import inherited_options, serial_options
 from ..inputs.ph import define_codes, masses_input
+from ..jobs.resources import parallel_options, serial_options
 from ..protocols.layers import has_2d_cutoff
 from ..restarts.helpers import RepeatingMatdynBaseWorkChain
 from ..restarts.ph import RepeatingPhBaseWorkChain
@@ -24,7 +23,7 @@ class PhWorkChain(PwWorkChain):
     """A work chain that also runs ph.x, with the job options of pw.x."""
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         define_codes(spec)
         spec.input(
@@ -67,7 +66,7 @@ class PhWorkChain(PwWorkChain):
             "parent_folder": parent,
             "settings": orm.Dict({"CMDLINE": ["-npool", str(pools)] if pools else []}),
             "metadata": {
-                "options": inherited_options(self.inputs.pw.metadata.options) | options,
+                "options": parallel_options(code, self.inputs.pw.metadata.options) | options,
                 "disable_cache": True,
             },
         }

@@ -5,29 +5,30 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 
-from ...calculations.version import VersionCalculation
+from ...calculations.version import VersionCalculation, checksum_command
 from ...errors import InputError
 from ...espresso.versions import Build
-from ..builds import CHECKSUMS, known_build
-from ..engine.internals import WorkChainSpec
-from ..engine.queueing import QueueingWorkChain
-from ..inputs.codes import model_code, parallel_options, potential_code
+from ..builds import CHECKSUMS, has_a_visible_file, known_build
+from ..inputs.codes import PP_PLUGIN, model_code, potential_code, usable_codes
 from ..inputs.versions import check_builds
 from ..jobs.failures import cause
+from ..jobs.resources import parallel_options
 from ..jobs.script import guarded
+from ..jobs.waits import answers_of, inquire
+from .throttle import ThrottledWorkChain
 
 _WALL_SECONDS = 600
 _TRIES = 2
 
 
-class ProgramsWorkChain(QueueingWorkChain):
+class ProgramsWorkChain(ThrottledWorkChain):
     """A work chain that knows the version of each program before it runs any."""
 
     # Whether it, or one of its stages, builds a band model, and so needs pp.x.
     MODELS_BANDS = False
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input_namespace(
             "builds",
@@ -42,7 +43,7 @@ class ProgramsWorkChain(QueueingWorkChain):
     def find_versions(cls) -> Any:
         """The first block of an outline. After it, `build` knows each program."""
         asking = while_(cls.has_unknown_programs)(cls.ask_for_versions, cls.note_versions)
-        return if_(cls.is_the_first_to_run)(cls.recall_versions, asking, cls.check_versions)
+        return if_(cls.is_the_first_to_run)(cls.look_at_executables, cls.recall_versions, asking, cls.check_versions)
 
     def codes(self) -> dict[str, orm.AbstractCode]:
         found = {"pp": self.ctx.pp_code} if "pp_code" in self.ctx else {}
@@ -61,14 +62,30 @@ class ProgramsWorkChain(QueueingWorkChain):
     def is_the_first_to_run(self) -> bool:
         return not (self.node.caller and self.inputs.get("builds"))
 
-    def recall_versions(self) -> ExitCode | None:
+    def look_at_executables(self) -> None:
+        pw, codes = self.inputs.pw.code, list(self.codes().values())
         if self.MODELS_BANDS:
+            codes += [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]
+        files = [code.get_executable() for code in codes if has_a_visible_file(code)]
+        if self.MODELS_BANDS and has_a_visible_file(pw):
+            files.append(pw.get_executable().with_name("pp.x"))
+        commands = {str(file): checksum_command(file) for file in files}
+        self.to_context(checksums=inquire(self, "executables", pw.computer, commands))
+
+    def recall_versions(self) -> ExitCode | None:
+        pw, checksums = self.inputs.pw.code, answers_of(self.ctx.checksums)
+        if self.MODELS_BANDS:
+            beside = str(pw.get_executable().with_name("pp.x"))
             try:
-                model_code(self.inputs.pw.code)
-                self.ctx.pp_code = potential_code(self.inputs.pw.code)
+                model_code(pw)
+                self.ctx.pp_code = potential_code(pw, has_a_visible_file(pw) and checksums.get(beside) == "")
             except InputError as error:
                 return self.exit_codes.ERROR_UNSUITED_PROGRAM.format(cause=f"{error}.")
-        known = {name: known_build(code) for name, code in self.codes().items()}
+        known = {
+            name: known_build(code, checksums.get(str(code.get_executable())))
+            for name, code in self.codes().items()
+            if has_a_visible_file(code)
+        }
         self.ctx.builds, self.ctx.version_tries = {name: node for name, node in known.items() if node is not None}, 0
         return None
 

@@ -10,14 +10,14 @@ from ...calculations.hubbard import add_hubbard
 from ...calculations.nodes import settings_validator, to_dict
 from ...settings import HubbardSettings, JobSettings
 from ..builds import MAKER, Maker
-from ..engine.internals import WorkChainSpec
-from ..engine.localhost import is_local
-from ..inputs.codes import default_max_jobs
 from ..inputs.hubbard import for_version, projectors_of
-from ..inputs.jobs import with_card, with_job, with_last_commands, without_wavefunctions
+from ..inputs.jobs import leaving_only, with_card, with_job, with_last_commands
 from ..inputs.pw_parameters import for_calculation
 from ..jobs.failures import root_of
+from ..jobs.resources import default_max_jobs
+from ..localhost import is_local
 from ..protocols import merge
+from ..restarts.base import EARLIER
 from ..restarts.pw import RepeatingPwBaseWorkChain
 from . import reuse
 from .programs import ProgramsWorkChain
@@ -31,7 +31,7 @@ class PwWorkChain(ProgramsWorkChain):
     STAGE = ""
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(
             PwCalculation,
@@ -53,7 +53,7 @@ class PwWorkChain(ProgramsWorkChain):
             required=False,
             validator=lambda node, _: "must be at least 1" if node is not None and node < 1 else None,
             help="Largest number of pw.x jobs at a time. Default: as many as this machine's cores hold for a local "
-            "code, else 20.",
+            "code, else 10.",
         )
         spec.input(
             "reuse",
@@ -119,10 +119,14 @@ class PwWorkChain(ProgramsWorkChain):
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
-        if hubbard and not self.finished_run(key, needs):
+        if hubbard and (needs or not self.finished_run(key, needs)):
             pw["structure"] = add_hubbard(structure, to_dict(hubbard))
-        if needs != Needs.WAVEFUNCTIONS and not keeps_states:
-            pw = without_wavefunctions(pw)
+        pw = leaving_only(
+            pw,
+            density=bool(needs) or calculation != "bands",  # a handler may start an scf run from the one before
+            wavefunctions=needs == Needs.WAVEFUNCTIONS or keeps_states,
+            ph_x_follows=needs == Needs.WAVEFUNCTIONS,
+        )
         if then:
             pw = with_last_commands(pw, then)
         if card:
@@ -147,11 +151,15 @@ class PwWorkChain(ProgramsWorkChain):
     def submit_once(
         self, process: Any, label: str, key: str, needs: Needs, program: str = "pw", **inputs: Any
     ) -> orm.ProcessNode:
-        """Return a finished process whose input has this digest and whose programs were these, or else a new one."""
+        """Return a finished process whose input has this digest and whose programs were these, or else a new one.
+
+        If later jobs need its files, a new one first looks at those of the finished one, and may return its outputs.
+        """
         if earlier := self.finished_run(key, needs, program):
-            if needs:
-                reuse.mark_in_use(earlier, self.node)
-            return earlier
+            if not needs:
+                return earlier
+            reuse.mark_in_use(earlier, self.node)
+            inputs[EARLIER] = {"uuid": earlier.uuid, "with_wavefunctions": needs == Needs.WAVEFUNCTIONS}
         run = self.submit(process, **merge(inputs, {"metadata": {"call_link_label": label}}))
         run.base.extras.set_many({reuse.KEY: key, reuse.KEEPS: needs.value, MAKER: self._made_by(program)._asdict()})
         return run

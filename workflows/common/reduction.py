@@ -6,15 +6,16 @@ from typing import Any
 from aiida import orm
 
 from ...version import __version__
-from ..engine.internals import ProcessBuilder, WorkChainSpec
-from ..inputs.codes import executable_beside, serial_options
+from ..builder_type import ProcessBuilder
+from ..inputs.codes import executable_beside
+from ..jobs.resources import executable_options
 from ..restarts.helpers import ReductionBaseWorkChain
 from . import reuse
 from .pw import PwWorkChain
 from .reuse import Needs
 
 
-def define_reduction(spec: WorkChainSpec) -> None:
+def define_reduction(spec: Any) -> None:
     spec.input(
         "reduction_code",
         valid_type=orm.AbstractCode,
@@ -34,7 +35,7 @@ def submit_reduction(
 ) -> orm.ProcessNode:
     """Return a finished reduction with this input, or a new one. `more` must be the same too."""
     code, pw = chain.inputs.get("reduction_code"), chain.inputs.pw
-    options = serial_options(code or pw.code, pw.metadata.options) | {"withmpi": False}
+    options = executable_options(code or pw.code, pw.metadata.options)
     inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
     inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})
     key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)), *more)

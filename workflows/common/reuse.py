@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
-from ...calculations.nodes import stored_arrays
+from ...calculations.nodes import as_stored, stored_arrays
 from ...version import __version__
 from ..builds import Maker
-from ..engine.internals import clean_value, make_hash
 from ..jobs.damage import is_sound
 from ..jobs.failures import root_of
-from ..jobs.folders import is_lost
+from ..jobs.folders import is_known_to_be_lost
+from .hashing import digest_of
 
 KEY = "nonadiabatic_input_key"
 # What a run has kept of its files. Without this extra it has kept all.
@@ -64,13 +64,13 @@ def _essence(part: Any) -> Any:
 
 
 def digest(*parts: Any) -> str:
-    return make_hash([_essence(part) for part in parts])
+    return digest_of([_essence(part) for part in parts])
 
 
 def contents(inputs: Any) -> Any:
     """Return what inputs hold, apart from those that change no number."""
     if isinstance(inputs, orm.Dict):
-        return clean_value(inputs.get_dict())
+        return as_stored(inputs)
     if isinstance(inputs, orm.SinglefileData):
         return inputs.base.repository.hash()
     if isinstance(inputs, orm.StructureData):
@@ -88,7 +88,8 @@ def run_key(inputs: Mapping[str, Any]) -> str:
 
 def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:
     """Keep the run that made a folder from cleaning it while this one is active."""
-    earlier.base.extras.set(_USERS, sorted({*earlier.base.extras.get(_USERS, []), root_of(user).uuid}))
+    maker = earlier.outputs.remote_folder.creator.caller
+    maker.base.extras.set(_USERS, sorted({*maker.base.extras.get(_USERS, []), root_of(user).uuid}))
 
 
 def is_in_use(run: orm.ProcessNode) -> bool:
@@ -99,7 +100,10 @@ def is_in_use(run: orm.ProcessNode) -> bool:
 def finished_run(
     key: str, needs: Needs, maker: Maker | None = None, within: orm.ProcessNode | None = None
 ) -> orm.ProcessNode | None:
-    """Return the newest that is sound, of the whole profile or of those `within` one run."""
+    """Return the newest that is sound, of the whole profile or of those `within` one run.
+
+    This asks the profile alone, so the files that it `needs` may have been purged since.
+    """
     filters = {"attributes.exit_status": 0, f"extras.{KEY}": key}
     runs = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
     fitting = (run for run in sorted(runs, key=lambda run: -run.pk) if maker is None or maker.made(run))
@@ -107,5 +111,5 @@ def finished_run(
     if needs == Needs.WAVEFUNCTIONS:
         fitting = (run for run in fitting if run.base.extras.get(KEEPS, needs) == needs)
     if needs:
-        fitting = (run for run in fitting if not is_lost(run.outputs.remote_folder, needs == Needs.WAVEFUNCTIONS))
+        fitting = (run for run in fitting if not is_known_to_be_lost(run.outputs.remote_folder))
     return next(filter(is_sound, fitting), None)

@@ -9,7 +9,7 @@ from ...calculations.nodes import to_dict
 from ...errors import InputError
 from ...molecules.settings import AbsorptionSettings, BoxSettings
 from ...settings import RunSettings
-from ..engine.internals import ProcessBuilder
+from ..builder_type import ProcessBuilder
 from .checks import valence_electrons
 from .codes import TURBO_PLUGINS, check_codes, code_beside
 from .hubbard import has_hubbard

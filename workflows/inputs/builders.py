@@ -12,7 +12,7 @@ from ...limits import unusual_values
 from ...settings import JobSettings, PwSettings, RunSettings
 from ...structures.crystal import Crystal
 from ...structures.standard import standard_cell
-from ..engine.internals import ProcessBuilder
+from ..builder_type import ProcessBuilder
 from ..protocols import Overrides, as_mapping, merge
 from ..protocols.capacity import check_kinds
 from ..protocols.preflight import choose_hubbard

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.common import ValidationError
 
+from ...calculations.nodes import as_stored
 from ...errors import InputError
 from ...settings import PW_NAMELISTS, check_pw_parameters
-from ..engine.internals import clean_value
 from ..protocols.capacity import check_kinds
 from ..protocols.namelists import typed_value
 from .hubbard import check_hubbard
@@ -47,9 +46,9 @@ def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     """Check what a work chain's inputs say for every run of pw.x."""
     pw = inputs["pw"]
     try:
-        parameters = clean_value(pw["parameters"].get_dict())  # as they will be stored: no arrays, tuples or nodes
-    except ValidationError as error:
-        raise InputError(f"pw.parameters: {error}") from None
+        parameters = as_stored(pw["parameters"])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"pw.parameters cannot be stored, as with NaN or infinity: {error}") from None
     for namelist in set(parameters) & set(PW_NAMELISTS):
         for key, value in parameters[namelist].items():
             # As text, because 120.0 equals 120 and 1 equals True.

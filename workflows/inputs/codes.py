@@ -1,6 +1,5 @@
 """Finding codes, and the job options that suit them."""
 
-import shlex
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePath
@@ -8,13 +7,11 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
-from aiida.engine import CalcJob
-from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ...errors import InputError, NotInstalled
 from ...limits import searchable
-from ..engine.localhost import is_local, local_cores
-from ..protocols import merge
+from ..builds import has_a_visible_file
+from ..localhost import is_local
 
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
@@ -24,9 +21,6 @@ WANNIER_PLUGINS = {name: f"nonadiabatic.{name}" for name in ("projwfc", "epw")}
 TURBO_PLUGINS = {"turbo_lanczos": "nonadiabatic.turbo_lanczos"}
 HELPER_PLUGINS = PH_PLUGINS | WANNIER_PLUGINS
 
-_REMOTE_JOBS = 20
-_WALL_SECONDS = 12 * 3600
-
 
 def usable_codes(plugin: str) -> list[orm.AbstractCode]:
     """Return the visible codes of a plugin, newest first, without local ones whose executable is gone."""
@@ -34,8 +28,7 @@ def usable_codes(plugin: str) -> list[orm.AbstractCode]:
     codes = sorted(query.all(flat=True), key=lambda code: -code.pk)
 
     def gone(code: orm.AbstractCode) -> bool:
-        path = Path(code.get_executable())
-        return is_local(code.computer) and path.is_absolute() and not path.exists()
+        return is_local(code.computer) and has_a_visible_file(code) and not Path(code.get_executable()).exists()
 
     return [
         code
@@ -65,6 +58,11 @@ def choose_code(code: orm.AbstractCode | str | None, plugin: str) -> orm.Abstrac
     return codes[0]
 
 
+def installation_of(code: orm.AbstractCode) -> tuple[str | None, PurePath]:
+    """Return the image of a code's container, if it has one, and the folder of its executable."""
+    return getattr(code, "image_name", None), code.get_executable().parent
+
+
 def code_beside(pw: orm.AbstractCode, name: str, plugin: str) -> orm.AbstractCode:
     """Return the code in the folder of pw.x, or else the newest on its computer."""
     here = [
@@ -75,7 +73,7 @@ def code_beside(pw: orm.AbstractCode, name: str, plugin: str) -> orm.AbstractCod
             f"there is no code for {name}.x on {pw.computer and pw.computer.label}: "
             f"run `aiida-nonadiabatic setup --beside {pw.full_label}`"
         )
-    return min(here, key=lambda code: code.get_executable().parent != pw.get_executable().parent)
+    return min(here, key=lambda code: installation_of(code) != installation_of(pw))
 
 
 def executable_beside(pw: orm.AbstractCode) -> orm.AbstractCode | None:
@@ -112,18 +110,7 @@ def settings_of(code: orm.AbstractCode) -> dict[str, Any]:
     return {name: getattr(code, name) for name in names}
 
 
-def _may_exist(pw: orm.InstalledCode, executable: PurePath) -> bool:
-    """Only a job can look into a container, or along a PATH that a module sets."""
-    if isinstance(pw, orm.ContainerizedCode) or not executable.is_absolute():
-        return True
-    try:
-        with pw.computer.get_transport() as transport:
-            return bool(transport.exec_command_wait(f"test -x {shlex.quote(str(executable))}")[0] == 0)
-    except Exception:  # out of reach for now; each transport has its own errors
-        return True
-
-
-def potential_code(pw: orm.AbstractCode) -> orm.AbstractCode:
+def potential_code(pw: orm.AbstractCode, is_missing_beside: bool) -> orm.AbstractCode:
     """Return the code of pp.x, and register it if it is new.
 
     That is the program in the folder of pw.x, else one that the user has registered, else the one on this PATH.
@@ -139,10 +126,8 @@ def potential_code(pw: orm.AbstractCode) -> orm.AbstractCode:
         code.is_hidden = pw.is_hidden
         return code
 
-    if isinstance(pw, orm.InstalledCode):
-        beside = pw.filepath_executable.with_name("pp.x")
-        if _may_exist(pw, beside):
-            return at(beside)
+    if isinstance(pw, orm.InstalledCode) and not is_missing_beside:
+        return at(pw.filepath_executable.with_name("pp.x"))
     if registered := [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]:
         return registered[0]
     if is_local(pw.computer) and (found := shutil.which("pp.x")):
@@ -154,53 +139,3 @@ def check_codes(inputs: Mapping[str, Any], names: Iterable[str]) -> None:
     for name in names:
         if (code := inputs.get("codes", {}).get(name)) is None or code.computer.pk != inputs["pw"]["code"].computer.pk:
             raise InputError(f"the code `{name}` must be given, on the computer of pw.x")
-
-
-def process_count(code: orm.AbstractCode, options: dict[str, Any]) -> int:
-    resources = options.get("resources", {})
-    default = code.computer.get_default_mpiprocs_per_machine() if code.computer else None
-    per_machine = resources.get("num_mpiprocs_per_machine") or default or 1
-    return int(resources.get("tot_num_mpiprocs") or resources.get("num_machines", 1) * per_machine)
-
-
-def job_options(code: orm.AbstractCode, options: dict[str, Any], serial: bool = False) -> dict[str, Any]:
-    """Return the user's options, completed for the code's computer."""
-    computer = code.computer
-    if computer is None:
-        raise InputError(f"the code {code.label} is on no computer")
-    options = merge({"max_wallclock_seconds": _WALL_SECONDS}, options)
-    options = PwBaseWorkChain.set_default_resources(options, computer.scheduler_type)
-    resources = options.setdefault("resources", {})
-    if "tot_num_mpiprocs" not in resources and (serial or not computer.get_default_mpiprocs_per_machine()):
-        resources.setdefault("num_mpiprocs_per_machine", 1)
-    parallel = not serial and (process_count(code, options) > 1 or not is_local(computer))
-    options.setdefault("withmpi", parallel if code.with_mpi is None else code.with_mpi)
-    return options
-
-
-def inherited_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those of pw.x's options that hold for any program."""
-    known = set(CalcJob.spec_options) - {
-        "parser_name",
-        "input_filename",
-        "output_filename",
-        "additional_retrieve_list",
-    }
-    return {name: value for name, value in options.items() if name in known}
-
-
-def parallel_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options of another program on the processes of pw.x. A code that knows about its MPI decides that."""
-    return inherited_options(options) | ({} if code.with_mpi is None else {"withmpi": code.with_mpi})
-
-
-def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options of a one-process job that goes to the same queue and account as the given ones."""
-    kept = {name: value for name, value in inherited_options(options).items() if name not in ("resources", "withmpi")}
-    return job_options(code, kept, serial=True)
-
-
-def default_max_jobs(code: orm.AbstractCode, options: dict[str, Any]) -> int:
-    if not is_local(code.computer):
-        return _REMOTE_JOBS
-    return max(1, local_cores() // (process_count(code, options) if options.get("withmpi", True) else 1))

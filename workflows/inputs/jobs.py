@@ -8,27 +8,21 @@ from aiida import orm
 from aiida.engine import CalcJob
 from aiida_quantumespresso.calculations.pw import PwCalculation
 
+from ...calculations.namelists import SAVE
 from ...calculations.nonadiabatic import NonadiabaticCalculation
 from ...errors import InputError
 from ...settings import JobSettings
-from ..engine.localhost import is_local
+from ..jobs.resources import executable_options, job_options, process_count, serial_options
+from ..localhost import is_local
 from ..protocols import merge
-from .codes import job_options, process_count, serial_options
 
 
-def _checked(code: orm.AbstractCode, options: dict[str, Any], job: type[CalcJob], section: str) -> dict[str, Any]:
+def _checked(options: dict[str, Any], job: type[CalcJob], section: str) -> dict[str, Any]:
     port: Any = job.spec().inputs["metadata"]["options"]  # type: ignore[index]
     if unknown := set(options) - set(port):
         raise InputError(f"{section}.options: {min(unknown)!r} is not a job option of AiiDA")
     if fault := port.validate(options):
         raise InputError(f"{section}.options: {fault.message}")
-    if code.computer is not None:  # AiiDA would ask the scheduler only when the first job is made
-        scheduler, resources = code.computer.get_scheduler(), dict(options["resources"])
-        try:
-            scheduler.preprocess_resources(resources, code.computer.get_default_mpiprocs_per_machine())
-            scheduler.validate_resources(**resources)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{section}.options.resources: {error}") from None
     return options
 
 
@@ -40,10 +34,15 @@ def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSet
         if "resources" in layer.options:  # a mixture of two requests would be a third
             options = {name: value for name, value in options.items() if name != "resources"}
         options, flags = merge(options, layer.options), flags | layer.parallelization
-    options = _checked(code, job_options(code, options), PwCalculation, section)
+    try:
+        options = job_options(code, options)
+        serial_options(code, options)  # the helpers would otherwise be refused only after pw.x and ph.x have run
+    except InputError as error:
+        raise InputError(f"{section}.{error}") from None
+    options = _checked(options, PwCalculation, section)
     if flags and (fault := PwCalculation.validate_parallelization(orm.Dict(flags), None)):
         raise InputError(f"{section}.parallelization: {fault}")
-    processes = process_count(code, options) if options["withmpi"] else 1
+    processes = process_count(code, options)
     if processes % (pools := flags.get("npool", 1)):
         raise InputError(f"{section}.parallelization: {pools} pools do not divide {processes} MPI process(es)")
     return JobSettings(options=options, parallelization=flags)
@@ -68,22 +67,30 @@ def with_last_commands(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str,
     return merge(pw, {"metadata": {"options": {"append_text": text}}})
 
 
-def without_wavefunctions(pw: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the inputs of a job whose script removes the wavefunctions, unless a restart could need them.
+def leaving_only(pw: Mapping[str, Any], density: bool, wavefunctions: bool, ph_x_follows: bool) -> dict[str, Any]:
+    """Return the inputs of a job whose script removes the files that no later job reads, unless a restart could.
 
     With `disk_io='nowf'` pw.x could not restart, and version 6.7 would not write the XML file of a bands run.
     """
-    options = pw["metadata"]["options"]
-    output = shlex.quote(options.get("output_filename", "aiida.out"))
-    remove = (
-        f"if grep -q 'JOB DONE' {output} && ! grep -qE 'Maximum CPU time|stopped by user|NOT achieved' {output}; "
-        "then rm -f out/aiida.wfc* out/aiida.save/wfc*; fi"
-    )
-    return with_last_commands(pw, [remove])
+    spent = ["out/aiida.xml"]
+    if not ph_x_follows:
+        spent.append("pseudo")
+    if not wavefunctions:
+        spent += ["out/aiida.wfc*", f"{SAVE}/wfc*"]
+        spent += [shlex.quote(f"{SAVE}/{name}") for name in sorted({each.filename for each in pw["pseudos"].values()})]
+    if not density:
+        spent.append(f"{SAVE}/charge-density.*")
+    output = shlex.quote(pw["metadata"]["options"].get("output_filename", "aiida.out"))
+    is_final = f"grep -q 'JOB DONE' {output} && ! grep -qE 'Maximum CPU time|stopped by user|NOT achieved' {output}"
+    return with_last_commands(pw, [f"if {is_final}; then rm -rf {' '.join(spent)}; fi"])
 
 
 def post_options(code: orm.AbstractCode, pw: Mapping[str, Any] | None, own: Mapping[str, Any]) -> dict[str, Any]:
     """On the cluster of pw.x, the post-processing goes to the same queue and account."""
     beside = pw is not None and not is_local(code.computer) and code.computer == pw["code"].computer
-    options = serial_options(code, pw["metadata"]["options"] if pw and beside else {})
-    return _checked(code, merge(options, own), NonadiabaticCalculation, "stages.post")
+    options = executable_options(code, pw["metadata"]["options"] if pw and beside else {})
+    try:
+        options = job_options(code, merge(options, own))
+    except InputError as error:
+        raise InputError(f"stages.post.{error}") from None
+    return _checked(options, NonadiabaticCalculation, "stages.post")

@@ -13,11 +13,12 @@ from ...molecules.box.cube import boxed
 from ...molecules.readers.xyz import unit_warnings
 from ...molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSettings
 from ...settings import RunSettings
-from ..engine.internals import ProcessBuilder
+from ..builder_type import ProcessBuilder
+from ..jobs.resources import executable_options
 from ..protocols import Overrides, as_mapping, load_protocol, merge
 from .builders import set_pw_inputs
 from .checks import check_pw, valence_electrons
-from .codes import POST_PLUGIN, choose_code, job_options
+from .codes import POST_PLUGIN, choose_code
 
 _SHARED = ("pw", "pseudo_family", "max_jobs", "reuse")
 _PADDING_ANGSTROM = {"fast": 2.5, "balanced": 3.5, "stringent": 5.0}
@@ -91,5 +92,5 @@ def fill_builder(
     fill_box(builder, code, run, box, options)
     builder.post.parameters = to_dict(analysis)
     builder.post.code = choose_code(None, POST_PLUGIN)
-    builder.post.metadata.options = job_options(builder.post.code, {}, serial=True)
+    builder.post.metadata.options = executable_options(builder.post.code, {})
     check_inputs(builder)

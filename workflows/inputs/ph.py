@@ -15,7 +15,7 @@ from ...settings import DfptSettings
 from ...structures.crystal import Crystal
 from ...structures.following import FFT_GRID_KEYS
 from ...structures.symmetry import Symmetry
-from ..engine.internals import ProcessBuilder
+from ..builder_type import ProcessBuilder
 from ..protocols.capacity import check_dense_mesh, check_ph_mesh
 from ..protocols.layers import check_cutoff_route
 from .codes import HELPER_PLUGINS, PH_PLUGINS, WANNIER_PLUGINS, check_codes, choose_code, code_beside

@@ -7,8 +7,8 @@ from ...errors import InputError
 from ...espresso.keywords import takes_value
 from ...espresso.versions import OLDEST_EPW, Build
 from ...settings import DfptSettings
+from ..jobs.resources import process_count
 from ..protocols.layers import check_cutoff_in_epw
-from .codes import process_count
 from .hubbard import for_version, has_hubbard
 from .ph import couplings_route
 
@@ -18,7 +18,7 @@ _MOST_OLD_NMIX = 5
 def _check_pw(build: Build, inputs: Mapping[str, Any]) -> None:
     pw = inputs["pw"]
     options = pw["metadata"]["options"]
-    if build.mpi is False and options.get("withmpi") and (count := process_count(pw["code"], options)) > 1:
+    if build.mpi is False and (count := process_count(pw["code"], options)) > 1:
         raise InputError(f"pw.x was built without MPI, so {count} processes would overwrite each other's files")
     for namelist, values in pw["parameters"].items():
         for key, value in values.items():

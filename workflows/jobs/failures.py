@@ -33,6 +33,7 @@ def cause(node: orm.ProcessNode) -> str:
     if node.is_killed:
         return f"{node.process_label}<{node.pk}>: it was killed"
     children = sorted(node.called, key=lambda child: child.ctime)
+    children = [child for child in children if child.process_label not in ("Inquiry", "FirstToEnd")]
     # Of a job that was repeated, only the last try counts.
     if str(node.process_label).endswith("BaseWorkChain"):
         children = [] if node.exit_status in _OWN_DIAGNOSES else children[-1:]

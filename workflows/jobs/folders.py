@@ -1,9 +1,8 @@
 """The working folders that later jobs read. A scratch disk is purged, often file by file, and can be full."""
 
-import fnmatch
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from aiida import orm
@@ -20,7 +19,9 @@ _LOST = "nonadiabatic_lost"
 _XML = f"{SAVE}/data-file-schema.xml"
 _DENSITY = (_XML, f"{SAVE}/charge-density.*")
 # The XML file counts only if it is whole, as a program that reads a part of it crashes without a word.
-_LIST_FILES = f"find -L . -type f -size +0c ! -path ./{_XML}; grep -ls '</qes:espresso>' ./{_XML}"
+_HAS_WHOLE_XML = f"grep -qs '</qes:espresso>' {_XML}"
+_HAS_FILES = "[ $(find -L . -path './{pattern}' -type f -size +0c | wc -l) -ge {least} ]"
+_DISK = "disk"
 # Less than the smallest job writes.
 _LEAST_FREE_KILOBYTES = 1024
 
@@ -62,29 +63,27 @@ def _files_of(job: orm.CalcJobNode, with_wavefunctions: bool) -> dict[str, int]:
     return dict.fromkeys(patterns, 1)
 
 
-def _ask(node: orm.RemoteData | orm.CalcJobNode, command: str) -> list[str] | None:
-    """Return the lines that a command prints on a node's computer, or None if that is out of reach."""
-    try:
-        with node.get_authinfo().get_transport() as transport:
-            _, output, _ = transport.exec_command_wait(f"{command}; echo end")
-    except Exception:  # each transport has its own errors
-        return None
-    *lines, last = output.splitlines() or [""]
-    return lines if last == "end" else None
+def is_known_to_be_lost(folder: orm.RemoteData) -> bool:
+    """Tell whether the profile says that a folder was cleaned, or that a job could not use it."""
+    return bool(folder.is_cleaned or folder.base.extras.get(_LOST, False))
 
 
-def is_lost(folder: orm.RemoteData, with_wavefunctions: bool) -> bool:
-    """Tell whether a folder is known to lack files. One that is out of reach for now counts as whole."""
-    if folder.is_cleaned or folder.base.extras.get(_LOST, False):
-        return True
-    job = folder.creator
-    if not isinstance(job, orm.CalcJobNode):
-        return False
-    listed = _ask(folder, f"cd {shlex.quote(folder.get_remote_path())} && {{ {_LIST_FILES}; }}")
-    if listed is None:
-        return False
-    wanted = _files_of(job, with_wavefunctions)
-    return any(len(fnmatch.filter(listed, f"./{pattern}")) < least for pattern, least in wanted.items())
+def questions_about(folders: Iterable[orm.RemoteData], with_wavefunctions: bool) -> dict[str, str]:
+    """Return, by the UUID of each folder, a shell command that prints something if it lacks a file."""
+    questions = {}
+    for folder in folders:
+        job = folder.creator
+        wanted = _files_of(job, with_wavefunctions) if isinstance(job, orm.CalcJobNode) else {}
+        tests = [_HAS_FILES.format(pattern=pattern, least=least) for pattern, least in wanted.items()]
+        tests += [_HAS_WHOLE_XML] if _XML in wanted else []
+        if tests:
+            questions[folder.uuid] = f"cd {shlex.quote(folder.get_remote_path())} && {' && '.join(tests)} || echo lost"
+    return questions
+
+
+def lost_among(folders: Iterable[orm.RemoteData], answers: Mapping[str, str]) -> list[orm.RemoteData]:
+    """Return the folders that are known to lack files. One that is out of reach for now counts as whole."""
+    return [folder for folder in folders if is_known_to_be_lost(folder) or answers.get(folder.uuid)]
 
 
 def mark_as_lost(folder: orm.RemoteData) -> None:
@@ -117,8 +116,12 @@ def with_current_folders(inputs: Mapping[str, Any]) -> dict[str, Any]:
     return {name: exchanged(value) for name, value in inputs.items()}
 
 
-def has_a_full_disk(job: orm.CalcJobNode) -> bool:
-    """Tell whether the disk of a job's folder is full. The job could then not even write that down."""
-    lines = _ask(job, f"df -Pk {shlex.quote(job.get_remote_workdir() or '.')}") or [""]
-    available = re.search(r"\s(\d+)\s+\d+%\s", lines[-1])
+def question_about_the_disk(job: orm.CalcJobNode) -> dict[str, str]:
+    """Return the shell command for `has_a_full_disk`. A job on a full disk could not even write that down."""
+    return {_DISK: f"df -Pk {shlex.quote(job.get_remote_workdir() or '.')}"}
+
+
+def has_a_full_disk(answers: Mapping[str, str]) -> bool:
+    """Tell whether the disk that was asked about is full."""
+    available = re.search(r"\s(\d+)\s+\d+%\s", answers.get(_DISK, ""))
     return available is not None and int(available[1]) < _LEAST_FREE_KILOBYTES

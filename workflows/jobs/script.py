@@ -9,6 +9,12 @@ from ...espresso.errors import PAST_WALL_TIME
 
 # A program that aborts through MPI would lose what it had buffered, and with it the reason.
 _UNBUFFERED = "export GFORTRAN_UNBUFFERED_PRECONNECTED=y"
+# The repository holds a copy of this folder, and a cluster counts a user's files.
+_TIDY = "rm -rf .aiida"
+# Only some schedulers say that they ended a job at its wall time, so the job leaves this file shortly before.
+NEAR_WALL_TIME = "near-wall-time"
+_NEAR_SHARE = 0.9
+_MARKER = "exec 9> >(read -r -t {seconds}; if [ $SECONDS -ge {seconds} ]; then : > {name}; fi)"
 # pw.x and ph.x stop by themselves shortly before the limit, and need a moment to save their state.
 _GRACE_SECONDS = 5
 # The watcher reads from a pipe that the script holds open, so it ends as soon as the script does.
@@ -30,9 +36,12 @@ def _watcher(limit_seconds: int) -> str:
 
 def guarded(options: Mapping[str, Any], code: orm.AbstractCode) -> dict[str, Any]:
     """Return job options with which a program can neither hide its last words nor hang for ever."""
-    lines = [_UNBUFFERED]
-    limit_seconds = options.get("max_wallclock_seconds")
-    if limit_seconds and code.computer and code.computer.scheduler_type == "core.direct":
+    lines, retrieved = [_UNBUFFERED, _TIDY], list(options.get("additional_retrieve_list") or [])
+    limit_seconds, computer = options.get("max_wallclock_seconds"), code.computer
+    if limit_seconds and computer and computer.scheduler_type == "core.direct":
         lines.append(_watcher(limit_seconds))
+    elif limit_seconds and computer and "bash" in computer.get_shebang():
+        lines.append(_MARKER.format(seconds=int(_NEAR_SHARE * limit_seconds), name=NEAR_WALL_TIME))
+        retrieved.append(NEAR_WALL_TIME)
     lines.append(options.get("prepend_text") or "")
-    return {**options, "prepend_text": "\n".join(lines)}
+    return {**options, "prepend_text": "\n".join(lines), "additional_retrieve_list": retrieved}

@@ -4,23 +4,26 @@ from typing import Any, ClassVar
 
 from aiida import orm
 from aiida.common import LinkType
-from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport
+from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandlerReport, if_, return_
 
 from ...calculations.nodes import job_output
 from ...errors import DamagedFile, full_disk_message
 from ...espresso.errors import PAST_WALL_TIME, could_not_read, own_reason, solver_failed
 from ...espresso.versions import Build
 from ..builds import MAKER, forget
-from ..engine.internals import WorkChainSpec
-from ..engine.resuming import ResumingWorkChain
-from ..engine.storage import one_commit
 from ..jobs import folders
 from ..jobs.damage import NO_DENSITY, damage_of
 from ..jobs.failures import cause, program_of, root_of
-from ..jobs.script import guarded
+from ..jobs.resources import default_max_jobs
+from ..jobs.resuming import ResumingWorkChain
+from ..jobs.script import NEAR_WALL_TIME, guarded
+from ..jobs.waits import answers_of, inquire
 from ..protocols import merge
 
 REPEATS = 2
+# The inputs that name a finished work chain with the same input, and one that must end before this one starts.
+EARLIER = "earlier"
+_AFTER = "after"
 # A long run may take many turns of the wall time.
 _MOST_JOBS = 15
 _KILLED_AT_THE_LIMIT = (120, 340)
@@ -45,7 +48,9 @@ def was_interrupted(job: orm.CalcJobNode) -> bool:
 def ran_past_its_wall_time(job: orm.CalcJobNode) -> bool:
     """Tell whether the scheduler, or the job's own script, had to stop it."""
     stderr = job.get_scheduler_stderr() or ""
-    return job.exit_status in _KILLED_AT_THE_LIMIT or "TIME LIMIT" in stderr or PAST_WALL_TIME in stderr
+    if job.exit_status in _KILLED_AT_THE_LIMIT or "TIME LIMIT" in stderr or PAST_WALL_TIME in stderr:
+        return True
+    return "retrieved" in job.outputs and NEAR_WALL_TIME in job.outputs.retrieved.base.repository.list_object_names()
 
 
 def needs_a_try(tries: list[orm.CalcJobNode]) -> bool:
@@ -66,6 +71,12 @@ def _is_a_restart(job: orm.CalcJobNode) -> bool:
     return any(maker is not None and maker.caller == job.caller for maker in makers)
 
 
+def _job_limit(run: orm.ProcessNode, job: orm.CalcJobNode) -> int:
+    if "max_jobs" in run.inputs:
+        return int(run.inputs.max_jobs.value)
+    return default_max_jobs(job.inputs.code, job.get_options())
+
+
 class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
     """Judges each job by its output, and first computes again whichever folder a failed one has lacked."""
 
@@ -79,14 +90,20 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         cls._by_label[cls.__name__] = cls
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
-        spec.inputs["max_iterations"].default = lambda: orm.Int(_MOST_JOBS)  # type: ignore[union-attr]
+        spec.inputs["max_iterations"].default = lambda: orm.Int(_MOST_JOBS)
         spec.input(
             folders.REPLACES,
             valid_type=orm.RemoteData,
             required=False,
             help="The lost folder that this work chain computes again.",
+        )
+        spec.input(EARLIER, valid_type=dict, required=False, is_metadata=True)
+        spec.input(_AFTER, valid_type=str, required=False, is_metadata=True)
+        spec.outline(
+            if_(cls.must_look_at_folders)(cls.look_at_folders, cls.judge_folders, if_(cls.has_outputs)(return_)),
+            spec.get_outline(),
         )
         spec.exit_code(420, "ERROR_DAMAGED_OUTPUT", message="{program} {damage}, in each of its tries.")
         spec.exit_code(
@@ -97,9 +114,38 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
 
     def setup(self) -> None:
         super().setup()
-        self.ctx.repeats, self.ctx.replacements = 0, []
-        if folders.REPLACES in self.inputs:  # a purge seldom takes one folder alone
-            self._replace(self._lost([folders.current(folder) for folder in self.given_folders()]))
+        self.ctx.repeats = 0
+
+    def must_look_at_folders(self) -> bool:
+        return EARLIER in self.inputs or folders.REPLACES in self.inputs
+
+    def _earlier(self) -> Any:
+        return orm.load_node(uuid=self.inputs[EARLIER]["uuid"])
+
+    def _present_folders(self) -> list[orm.RemoteData]:
+        return [folders.current(folder) for folder in self.given_folders()]
+
+    def look_at_folders(self) -> None:
+        if EARLIER in self.inputs:
+            folder = self._earlier().outputs.remote_folder
+            questions = folders.questions_about([folder], self.inputs[EARLIER]["with_wavefunctions"])
+        else:  # a purge seldom takes one folder alone
+            folder, self.ctx.folders = self.inputs[folders.REPLACES], self._present_folders()
+            questions = folders.questions_about(self.ctx.folders, self.READS_WAVEFUNCTIONS)
+        self.to_context(first_look=inquire(self, "folders", folder.computer, questions))
+        if _AFTER in self.inputs:
+            before: Any = orm.load_node(uuid=self.inputs[_AFTER])
+            self.to_context(before=before)
+
+    def judge_folders(self) -> None:
+        answers = answers_of(self.ctx.first_look)
+        if EARLIER not in self.inputs:
+            self._replace(folders.lost_among(self.ctx.folders, answers))
+        elif not folders.lost_among([self._earlier().outputs.remote_folder], answers):
+            self.out_many(self._earlier().base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+
+    def has_outputs(self) -> bool:
+        return bool(self.outputs)
 
     def given_folders(self) -> list[orm.RemoteData]:
         """Return the folders of other work chains that the job reads."""
@@ -123,11 +169,13 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return super().submit(process, **inputs)
 
     def run_process(self) -> Any:
-        for run in self.ctx.replacements:
+        if "inquiry" in self.ctx:  # this turn of the loop only returns to the last job
+            return None
+        for run in self.ctx.get("replacements", []):
             if not run.is_finished_ok:
                 outcome = f"Computing it again failed in {cause(run)}"
                 return self._folder_lost(run.inputs[folders.REPLACES], outcome)
-        self.ctx.folders = [folders.current(folder) for folder in self.given_folders()]
+        self.ctx.folders = self._present_folders()
         return super().run_process()
 
     def repeat(self, job: orm.CalcJobNode, why: str, final: ExitCode | None = None) -> ProcessHandlerReport:
@@ -141,10 +189,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
     def _folder_lost(self, folder: orm.RemoteData, outcome: str) -> ExitCode:
         return self.exit_codes.ERROR_FOLDER_LOST.format(folder=folder.get_remote_path(), outcome=outcome)
 
-    def _lost(self, read: list[orm.RemoteData]) -> list[orm.RemoteData]:
-        return [folder for folder in read if folders.is_lost(folder, self.READS_WAVEFUNCTIONS)]
-
-    def _compute_again(self, folder: orm.RemoteData) -> orm.ProcessNode:
+    def _compute_again(self, folder: orm.RemoteData, after: orm.ProcessNode | None) -> orm.ProcessNode:
         """Return a work chain with the input of the one that made a folder. Other jobs of this run may share it."""
         for earlier in folders.replacements_of(folder):
             if earlier.is_finished_ok or root_of(earlier).pk == root_of(self.node).pk:
@@ -152,6 +197,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         maker: Any = folder.creator and folder.creator.caller
         inputs = maker.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()
         inputs = merge(inputs, maker.get_metadata_inputs() or {})
+        inputs = {name: value for name, value in inputs.items() if name not in (EARLIER, _AFTER)}
+        inputs |= {_AFTER: after.uuid} if after else {}
         inputs |= {folders.REPLACES: folder, "metadata": {"call_link_label": f"in_place_of_{folder.pk}"}}
         run = self.submit(self._by_label[maker.process_label], **inputs)
         # With these a later run finds it for reuse.
@@ -159,17 +206,27 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return run
 
     def _replace(self, lost: list[orm.RemoteData]) -> None:
-        """Wait for these folders to be computed again, as far as they can be."""
+        """Wait for these folders to be computed again, as far as they can be, and within the limit on jobs."""
+        # Only jobs that read the same folders take turns, so none can wait for one that needs it.
+        siblings: dict[frozenset[str], list[orm.ProcessNode]] = {}
         for folder in lost:
             folders.mark_as_lost(folder)
             if self.can_replace(folder):
-                run = self._compute_again(folder)
-                self.ctx.replacements.append(run)
+                job: Any = folder.creator
+                started = siblings.setdefault(
+                    frozenset(each.uuid for each in folders.folders_read_by(job).values()), []
+                )
+                limit = _job_limit(root_of(self.node), job)
+                run = self._compute_again(folder, after=started[-limit] if len(started) >= limit else None)
+                started.append(run)
+                self.ctx.setdefault("replacements", []).append(run)
                 self.to_context(**{f"replacement_{run.pk}": run})
 
-    def _folders_at_fault(self, job: orm.CalcJobNode, damage: str | None) -> list[orm.RemoteData]:
+    def _folders_at_fault(
+        self, job: orm.CalcJobNode, damage: str | None, answers: dict[str, str]
+    ) -> list[orm.RemoteData]:
         """Return those that lack files, or else all of them if the job says that it could not use them."""
-        if lost := self._lost(self.ctx.folders):
+        if lost := folders.lost_among(self.ctx.folders, answers):
             return lost
         is_damaged_again = bool(damage and self.ctx.repeats)
         is_their_fault = damage == NO_DENSITY or is_damaged_again or _could_not_read(job)
@@ -207,11 +264,12 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
 
     def _after_a_fault(self, job: orm.CalcJobNode, damage: str | None) -> ExitCode | None:
         """Return None for a fault that is left to the program's own handlers."""
-        if folders.has_a_full_disk(job):
+        answers = answers_of(self.ctx.pop("inquiry"))
+        if folders.has_a_full_disk(answers):
             return self.exit_codes.ERROR_DISK_FULL.format(folder=job.get_remote_workdir())
         # Without damage, the last job's own message gives the cause.
         final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage) if damage else None
-        if lost := self._folders_at_fault(job, damage):
+        if lost := self._folders_at_fault(job, damage, answers):
             return self._after_a_loss(job, lost, final)
         if damage:
             self.start_over()
@@ -232,8 +290,12 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             return self.exit_codes.ERROR_PROGRAM_REPLACED.format(code=job.inputs.code.full_label, now=now, then=then)
         damage = damage_of(job)
         if (damage or not job.is_finished_ok) and not job.is_killed:
+            if "inquiry" not in self.ctx:
+                questions = folders.questions_about(self.ctx.folders, self.READS_WAVEFUNCTIONS)
+                questions |= folders.question_about_the_disk(job)
+                self.to_context(inquiry=inquire(self, "after_a_fault", job.computer, questions))
+                return None
             outcome = self._after_a_fault(job, damage)
             if outcome is not None:
                 return outcome
-        with one_commit():  # each handler writes that it was considered
-            return super().inspect_process()
+        return super().inspect_process()

@@ -4,7 +4,7 @@ from typing import Any
 
 from aiida import orm
 from aiida.common import AttributeDict
-from aiida.engine import CalcJob, while_
+from aiida.engine import BaseRestartWorkChain, CalcJob, while_
 from aiida_quantumespresso.workflows.matdyn.base import MatdynBaseWorkChain
 from aiida_quantumespresso.workflows.q2r.base import Q2rBaseWorkChain
 
@@ -13,7 +13,6 @@ from ...calculations.band_model import BandModelCalculation, PotentialCalculatio
 from ...calculations.dvscf import DvscfCalculation
 from ...calculations.epw import EpwCalculation, ProjectabilityCalculation
 from ...calculations.reduction import ReductionCalculation
-from ..engine.internals import WorkChainSpec
 from .base import RepeatingWorkChain
 
 
@@ -25,9 +24,9 @@ class RepeatingMatdynBaseWorkChain(RepeatingWorkChain, MatdynBaseWorkChain):
     """Run matdyn.x, and again if it was interrupted."""
 
 
-class _RepeatingJob(RepeatingWorkChain):
+class _OneJobWorkChain(BaseRestartWorkChain):
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         job: Any = cls._process_class
         spec.expose_inputs(job, namespace="job")
@@ -38,6 +37,10 @@ class _RepeatingJob(RepeatingWorkChain):
         super().setup()
         job: type[CalcJob] = self.process_class  # type: ignore[assignment]
         self.ctx.inputs = AttributeDict(self.exposed_inputs(job, "job", agglomerate=False))
+
+
+class _RepeatingJob(RepeatingWorkChain, _OneJobWorkChain):
+    pass
 
 
 class ReductionBaseWorkChain(_RepeatingJob):

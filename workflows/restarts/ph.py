@@ -11,7 +11,6 @@ from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
 from ...calculations.dvscf import potential_path
 from ...calculations.nodes import job_output
 from ...calculations.ph_restart import PhRestartCalculation
-from ..engine.internals import WorkChainSpec
 from ..jobs.folders import current
 from .base import RepeatingWorkChain
 
@@ -25,7 +24,7 @@ class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
     TIME_NAMELIST = SOLVER_NAMELIST = "INPUTPH"
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input(
             "potential", valid_type=orm.RemoteData, required=False, help="The folder of dvscf_q2r.x, for `wpot_dir`."

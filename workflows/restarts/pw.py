@@ -1,13 +1,13 @@
 """The base work chain of pw.x."""
 
 import re
+from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, ProcessHandlerReport, process_handler
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ...calculations.nodes import job_output
-from ..engine.internals import WorkChainSpec
 from .base import RepeatingWorkChain
 
 _OUT_OF_TIME = 400
@@ -20,7 +20,7 @@ class RepeatingPwBaseWorkChain(RepeatingWorkChain, PwBaseWorkChain):
     READS_WAVEFUNCTIONS = False
 
     @classmethod
-    def define(cls, spec: WorkChainSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.exit_code(
             425, "ERROR_HYBRID", message="The pseudopotentials name a hybrid, with which pw.x gives no bands."

@@ -16,8 +16,6 @@ from aiida_pseudo.groups.family import PseudoPotentialFamily
 from ..database.profile import use_profile
 from ..errors import InputError
 from ..espresso.upf import UpfHeader
-from ..workflows.engine.internals import create_profile
-from ..workflows.engine.localhost import is_local
 from ..workflows.inputs.codes import (
     HELPER_PLUGINS,
     POST_PLUGIN,
@@ -26,14 +24,17 @@ from ..workflows.inputs.codes import (
     TURBO_PLUGINS,
     choose_code,
     free_label,
+    installation_of,
     new_code,
     settings_of,
     usable_codes,
 )
 from ..workflows.inputs.pseudos import DEBIAN_FAMILY, USER_FAMILY_PREFIX, check_functionals
+from ..workflows.localhost import is_local
 from .families import install_family
 
 _PROFILE = "nonadiabatic"
+_USER = "aiida@localhost"
 _POST_EXECUTABLE = "aiida-nonadiabatic-post"
 # The one consistent set among the example files of Quantum ESPRESSO: norm-conserving, LDA.
 _DEBIAN_FILES = ("Al.pz-vbc", "As.pz-bhs", "B.pz-vbc", "C", "H.pz-vbc", "Mg.pz-n-vbc", "Si.pz-vbc", "pb_s")
@@ -49,10 +50,8 @@ GET_PW = "Install it with `apt-get install quantum-espresso` or `conda install -
 def _profile() -> str:
     config = get_config(create=True)
     if get_manager().get_profile() is None and not config.profiles:
-        create_profile(
-            config,
+        profile = config.create_profile(
             name=_PROFILE,
-            email="aiida@localhost",
             storage_backend="core.sqlite_dos",
             storage_config={},
             broker_backend="core.zeromq",
@@ -63,8 +62,9 @@ def _profile() -> str:
         config.set_option("transport.task_maximum_attempts", 10, scope=_PROFILE)
         config.set_option("daemon.timeout", 60, scope=_PROFILE)  # with pw.x on every core, a stop takes over 2 s
         config.set_default_profile(_PROFILE)
-        config.store()
+        config.set_default_user_email(profile, _USER)
         use_profile()
+        orm.User(_USER).store()
         return f"Created the profile {_PROFILE} (SQLite, ZeroMQ) in {config.dirpath}."
     if get_manager().get_profile() is None and not config.default_profile_name:
         raise InputError("no profile is the default one: choose with `verdi profile set-default`")
@@ -86,7 +86,7 @@ def _localhost() -> tuple[orm.Computer, str]:
     ).store()
     # A login shell would reset PATH and the library paths that the user's pw.x was found with.
     computer.configure(safe_interval=0, use_login_shell=False)
-    computer.set_minimum_job_poll_interval(1.5)  # each poll costs several database commits
+    computer.set_minimum_job_poll_interval(0.5)  # a core is idle until the poll after its job
     computer.set_default_mpiprocs_per_machine(1)
     return computer, f"Created the computer {computer.label}."
 
@@ -114,9 +114,11 @@ def _programs_beside(pw: orm.AbstractCode, any_will_do: bool) -> Iterator[str]:
     for name, plugin in ({"pp": PP_PLUGIN} | HELPER_PLUGINS | TURBO_PLUGINS).items():
         executable = pw.filepath_executable.with_name(f"{name}.x")
         here = [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]
-        if here := [code for code in here if code.get_executable() == executable] or (here if any_will_do else []):
+        if here := [code for code in here if installation_of(code) == installation_of(pw)] or (
+            here if any_will_do else []
+        ):
             yield f"Using the code {here[0].full_label}."
-        elif not is_local(pw.computer) or shutil.which(str(executable)):
+        elif not is_local(pw.computer) or isinstance(pw, orm.ContainerizedCode) or shutil.which(str(executable)):
             yield _code(pw.computer, name, plugin, executable, pw)
 
 

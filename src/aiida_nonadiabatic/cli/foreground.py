@@ -1,29 +1,31 @@
 """Running a process in this terminal."""
 
 import logging
-from collections.abc import Callable
 
 from aiida import orm
+from threadpoolctl import threadpool_limits
 
+from ..database.leases import close_abandoned_runs
 from ..database.profile import warnings_aside
-from ..workflows.engine.internals import ProcessBuilder
-from ..workflows.engine.runner import run_process
+from ..garbage import rarely_collected
+from ..workflows.builder_type import ProcessBuilder
 from ..workflows.protocols.cost import Cost
 from .progress import Reporter
+from .supervision import run_supervised
 
 
-def run_in_foreground(
-    builder: ProcessBuilder, cost: Cost | None = None, meanwhile: Callable[[], None] | None = None
-) -> orm.ProcessNode:
+def run_in_foreground(builder: ProcessBuilder, cost: Cost | None = None) -> orm.ProcessNode:
     """Run to the end without the daemon. Whatever the processes log also stays in the database."""
+    close_abandoned_runs()
     logger, reporter = logging.getLogger("aiida"), Reporter(cost)
     printing = [handler for handler in logger.handlers if type(handler).__name__ != "DBLogHandler"]
     for handler in printing:
         logger.removeHandler(handler)
     logger.addHandler(reporter)
     try:
-        with warnings_aside(), reporter.bar:
-            return run_process(builder, reporter.console.print, meanwhile)
+        # The threads of numpy's linear algebra wait for each other by spinning, on cores that pw.x needs.
+        with warnings_aside(), reporter.bar, threadpool_limits(1), rarely_collected():
+            return run_supervised(builder, reporter.console.print)
     finally:
         logger.removeHandler(reporter)
         for handler in printing:

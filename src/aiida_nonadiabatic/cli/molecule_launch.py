@@ -35,8 +35,9 @@ from ..report.file_names import files_of_a_molecule
 from ..settings import Settings
 from ..text import read_bytes
 from ..workflows.absorption import AbsorptionWorkChain
-from ..workflows.inputs.codes import POST_PLUGIN, choose_code, job_options
+from ..workflows.inputs.codes import POST_PLUGIN, choose_code
 from ..workflows.inputs.molecule import molecule_protocol
+from ..workflows.jobs.resources import executable_options
 from ..workflows.molecule import MoleculeWorkChain
 from ..workflows.protocols import as_mapping, merge
 from .folders import make_folder
@@ -93,7 +94,7 @@ def _job(task: str, settings: Settings, out: Path) -> Any:
     use_profile()
     builder = MoleculeCalculation.get_builder()
     builder.code = choose_code(None, POST_PLUGIN)
-    builder.metadata.options = job_options(builder.code, {}, serial=True)
+    builder.metadata.options = executable_options(builder.code, {})
     builder.task, builder.parameters = orm.Str(task), to_dict(settings)
     make_folder(out, files_of_a_molecule())
     return builder

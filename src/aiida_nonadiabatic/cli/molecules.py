@@ -53,7 +53,7 @@ _jobs = _together(
     click.option("--reuse/--no-reuse", default=None, help="Take finished pw.x runs from the profile. Default: reuse."),
     click.option("--pw-code", metavar="CODE", help="The pw.x code. Default: the only local one."),
     click.option("--pseudo-family", metavar="LABEL", help="Default: the best installed one."),
-    click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 20 if remote."),
+    click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 10 if remote."),
     click.option("--overrides", type=FILE, help="YAML file of further settings; flags take precedence."),
 )
 

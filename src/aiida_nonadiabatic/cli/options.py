@@ -138,7 +138,7 @@ _RUN_OPTIONS = (
     post_code_option,
     click.option("--clean", is_flag=True, default=None, help="Remove the remote folders once the run has ended well."),
     click.option("--pseudo-family", metavar="LABEL", help="Default: the best installed one."),
-    click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 20 if remote."),
+    click.option("--max-jobs", type=int, metavar="N", help="pw.x jobs in flight. Default: the cores, or 10 if remote."),
     click.option("--overrides", type=FILE, help="YAML file of further settings; flags take precedence."),
 )
 

@@ -1,6 +1,5 @@
 """Printing or writing the results of a stored run."""
 
-import importlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,18 +26,12 @@ def warn(notes: Iterable[str]) -> None:
         click.echo(f"Warning: {note}", err=True)
 
 
-def load_the_drawing() -> None:
-    """Import what `write` needs, which takes a second or two."""
-    for name in ("..report.page", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"):
-        importlib.import_module(name, __package__)
-
-
 def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:
     """Write `results.json` and the report."""
     from ..database.runs import scan_of
     from ..report import page
     from ..results import Results
-    from ..workflows.engine.localhost import local_cores
+    from ..workflows.localhost import local_cores
 
     rescue = f"The results are stored: write them elsewhere with `aiida-nonadiabatic report {node.pk} --out DIR`"
     try:

@@ -10,7 +10,7 @@ from aiida.common import LinkType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from ..workflows.engine.queueing import DONE_SHARE
+from ..workflows.common.throttle import DONE_SHARE
 from ..workflows.jobs.failures import root_of
 from ..workflows.protocols.cost import Cost
 

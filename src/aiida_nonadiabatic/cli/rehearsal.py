@@ -16,13 +16,13 @@ from .sources import Source
 
 def _checked_in_the_profile(source: Source, options: dict[str, Any]) -> Build:
     """Make the checks of `run`, and return what an earlier run has found out about a local pw.x."""
-    from ..workflows.builds import known_build
-    from ..workflows.engine.localhost import is_local
+    from ..workflows.builds import known_build, present_checksum
     from ..workflows.inputs.versions import check_builds
+    from ..workflows.localhost import is_local
 
     builder = Request.of_source(source, options, overrides_from(options)).builder
     code = builder.pw.code
-    if not is_local(code.computer) or (known := known_build(code)) is None:
+    if not is_local(code.computer) or (known := known_build(code, present_checksum(code))) is None:
         return Build()
     check_builds({"pw": Build(**known)}, builder)
     return Build(**known)

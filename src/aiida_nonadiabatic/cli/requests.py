@@ -12,7 +12,7 @@ from .sources import Source, open_source
 if TYPE_CHECKING:
     from aiida.orm import SinglefileData
 
-    from ..workflows.engine.internals import ProcessBuilder
+    from ..workflows.builder_type import ProcessBuilder
 
 
 def checked_overrides(options: dict[str, Any]) -> dict[str, Any]:

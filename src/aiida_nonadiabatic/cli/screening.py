@@ -12,17 +12,23 @@ from aiida import engine, orm
 from ..database.modes import find_group
 from ..database.profile import use_profile, warnings_aside
 from ..errors import InputError
+from ..workflows import daemon
 from ..workflows.builds import checksum_of
 from ..workflows.common import reuse
-from ..workflows.engine import daemon
-from ..workflows.engine.internals import given_inputs
-from ..workflows.engine.localhost import is_local
 from ..workflows.inputs.codes import POST_PLUGIN, PW_PLUGIN, choose_code
-from ..workflows.screening import ScreeningWorkChain, daemon_slots_of, earlier_run, store_run
+from ..workflows.jobs.resources import MOST_SUBMITTED_JOBS
+from ..workflows.localhost import is_local
+from ..workflows.screening import (
+    SLOTS_PER_SCREENING,
+    ScreeningWorkChain,
+    daemon_slots_of,
+    earlier_run,
+    max_jobs_of,
+    store_run,
+    stranded_runs,
+)
 from .output import warn
 from .requests import Request, checked_overrides
-
-_REMOTE_ACTIVE = 10
 
 
 def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[tuple[str, str]]:
@@ -48,15 +54,22 @@ class _Campaign:
     # Each look at a remote file opens a connection.
     checksum: Callable[[str], str | None] = field(default_factory=lambda: cache(checksum_of))
     warned: set[str] = field(default_factory=set)
+    stranded: set[int] = field(default_factory=stranded_runs)
+    jobs_of_a_run: int = 1
 
     def add(self, request: Request) -> orm.ProcessNode:
         builder = request.builder
-        if builder.reuse and (run := earlier_run(reuse.run_key(given_inputs(builder)), self.checksum)):
+        self.jobs_of_a_run = max(self.jobs_of_a_run, max_jobs_of(builder))
+        if builder.reuse and (run := earlier_run(reuse.run_key(builder), self.checksum)):
+            if run.pk in self.stranded:
+                self.stranded.remove(run.pk)
+                self.new.append(run)
+                return run
             state = "done" if run.is_terminated else "submitted"
             click.echo(f"{request.source.name}: already {state} with the same inputs, as {run.pk}", err=True)
             self.earlier.append(run)
             return run
-        if (slots := daemon_slots_of(builder)) >= self.slots:
+        if (slots := daemon_slots_of(builder)) + SLOTS_PER_SCREENING > self.slots:
             raise InputError(
                 f"{request.source.name}: it can fill {slots} slots of the daemon, which has {self.slots}: "
                 "lower --max-jobs, or add a worker with `verdi daemon incr`"
@@ -103,6 +116,6 @@ def submit_all(
                 click.echo(f"Refused: {error}", err=True)
                 campaign.refused.append([label, str(error)])
     finally:  # after Ctrl-C too, or the stored runs would wait for ever
-        campaign.start(group, max_active or (1 if local else _REMOTE_ACTIVE))
+        campaign.start(group, max_active or (1 if local else max(1, MOST_SUBMITTED_JOBS // campaign.jobs_of_a_run)))
     if labels := [label for label, _ in campaign.refused]:
         raise InputError(f"{len(labels)} of {len(arguments)} were refused: {', '.join(labels)}")

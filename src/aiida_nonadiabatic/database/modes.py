@@ -11,10 +11,10 @@ from ase.data import atomic_numbers
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
 from ..results.fluctuation import Verdict
-from ..workflows.engine.internals import plain_rows
 
 Range = tuple[float | None, float | None]
 
+_ROWS_AT_ONCE = 5000
 COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
@@ -110,6 +110,6 @@ def query_modes(
         key: {name: record.get(name) for name in COLUMNS}
         | {"pk": pk, "uuid": uuid, "label": label, "audited": record.get("audited", False)}
         for query in queries
-        for key, record, pk, uuid, label in plain_rows(query)
+        for key, record, pk, uuid, label in query.iterall(_ROWS_AT_ONCE)
     }
     return sorted(rows.values(), key=lambda row: _rank(row, _SORT_KEYS[sort]))

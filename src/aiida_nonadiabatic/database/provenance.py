@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from subprocess import CalledProcessError
 from typing import Any
@@ -12,7 +12,6 @@ from aiida.common import LinkType
 
 from ..errors import InputError
 from ..replacing import replacing
-from ..workflows.engine.internals import ancestors
 
 _FORMATS = ("svg", "png", "pdf", "dot")
 # The parts of a result that need no frozen mode, and the stage and outputs in which each ends.
@@ -21,6 +20,18 @@ _PARTS = {
     "frequencies": [("phonons", "modes")],
     "whole_zone": [("dfpt", "summary"), ("couplings", "reduced"), ("wannier", "reduced")],
 }
+
+
+def ancestors(pks: Iterable[int]) -> list[int]:
+    """Return these nodes, and the calculations and data that they descend from."""
+    found = newest = set(pks)
+    links = {"type": {"in": [LinkType.CREATE.value, LinkType.INPUT_CALC.value]}}
+    while newest:
+        query = orm.QueryBuilder().append(orm.Node, filters={"id": {"in": sorted(newest)}}, tag="child")
+        query.append(orm.Node, with_outgoing="child", edge_filters=links, project="id")
+        newest = set(query.all(flat=True)) - found
+        found = found | newest
+    return sorted(found)
 
 
 def _callers(process: orm.ProcessNode) -> Iterator[tuple[str, orm.ProcessNode]]:

@@ -6,11 +6,16 @@ from aiida import orm
 from aiida.common import LinkType
 
 from ..process_types import MAIN, SCREENING
+from ..workflows import daemon
 from ..workflows.common import reuse
 from ..workflows.jobs.failures import root_of, why_it_failed
+from ..workflows.screening import stranded_runs
+from .leases import close_abandoned_runs
 from .modes import find_group
 
 STATES = ("queued", "running", "paused", "failed", "refused", "done")
+_NO_DAEMON = "The daemon is not running: `verdi daemon start` carries it on"
+_STRANDED = "No screening holds it yet: if its `submit` was killed, repeat that"
 
 
 def _processes(process_type: str, group: str | None, project: list[str]) -> list[list[Any]]:
@@ -48,20 +53,26 @@ def _progress(run: orm.ProcessNode) -> str:
 
 def status_rows(group: str | None = None) -> list[dict[str, Any]]:
     """Return the state of each run and refused file. A later run with the same inputs or name replaces a failure."""
+    close_abandoned_runs()
+    stranded, is_daemon_up = stranded_runs(), daemon.is_running()
     project = ["id", "label", "attributes.process_state", "attributes.exit_status", f"extras.{reuse.KEY}"]
     runs, paused, stalled = _processes(MAIN, group, project), _paused(), _stalled()
     newest, newest_named = {key or pk: pk for pk, *_, key in runs}, {label: pk for pk, label, *_ in runs}
     rows = []
     for pk, label, state, exit_status, key in runs:
         detail = ""
-        if state == "created" or exit_status == 0:
-            state = "queued" if state == "created" else "done"
+        if exit_status == 0:
+            state = "done"
+        elif state in (None, "created"):
+            state, detail = "queued", _STRANDED if pk in stranded else ""
         elif state in ("running", "waiting"):
-            state = "paused" if pk in paused else "running"
-            trouble = ". ".join(filter(None, [paused.get(pk), stalled.get(pk)]))
-            detail = trouble or _progress(orm.load_node(pk))  # type: ignore[arg-type]
-        elif newest[key or pk] == pk:
             run: Any = orm.load_node(pk)
+            lacks_the_daemon = run.base.extras.get(daemon.IN_DAEMON, False) and not is_daemon_up
+            state = "paused" if pk in paused or lacks_the_daemon else "running"
+            troubles = [_NO_DAEMON if lacks_the_daemon else None, paused.get(pk), stalled.get(pk)]
+            detail = ". ".join(filter(None, troubles)) or _progress(run)
+        elif newest[key or pk] == pk:
+            run = orm.load_node(pk)
             state, detail = "failed", why_it_failed(run)
         else:
             continue

@@ -1,17 +1,14 @@
 """Faults at which a run would stand still: AiiDA tries again for hours, and says so only in its log."""
 
 import contextlib
-import io
 import logging
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from aiida import orm
-from aiida.engine import Runner
-from sqlalchemy import Engine, event
 
-from ...errors import InputError, full_disk_message, is_a_full_disk
+from ..errors import full_disk_message, is_a_full_disk
 
 _RETRY = re.compile(r"iteration \d+ of do_(\w+) excepted(?:, retrying after (\d+) seconds)?")
 
@@ -46,28 +43,3 @@ def stalls_reported(warn: Callable[[str], None], stop: Callable[[str], None]) ->
         yield
     finally:
         logger.removeHandler(watch)
-
-
-@contextlib.contextmanager
-def ending_on_a_full_database(runner: Runner) -> Iterator[None]:
-    """Stop the event loop and raise `InputError`. No process can end by itself, as its end must be written too."""
-    is_full = False
-
-    def on_error(context: Any) -> None:
-        nonlocal is_full
-        if is_a_full_disk(context.original_exception) and not is_full:
-            is_full = True
-            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))  # every write from now on prints a traceback
-            runner.loop.set_exception_handler(lambda *_: None)
-            runner.loop.stop()
-
-    with contextlib.ExitStack() as stack:
-        event.listen(Engine, "handle_error", on_error)
-        stack.callback(event.remove, Engine, "handle_error", on_error)
-        try:
-            yield
-        except Exception:
-            if not is_full:
-                raise
-    if is_full:
-        raise InputError(full_disk_message("the profile"))

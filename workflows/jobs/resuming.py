@@ -13,7 +13,8 @@ from aiida.manage import get_config_option
 
 from ...errors import InputError
 from ...version import __version__
-from .daemon import cancel, start
+from .. import daemon
+from .closing import mark_as_killed
 
 # How long a worker with a free slot is given to take up a child.
 PATIENCE_SECONDS = 60
@@ -44,14 +45,14 @@ class ResumingWorkChain(WorkChain):
                 "submit it again, which reuses its finished jobs"
             )
         super().load_instance_state(saved_state, load_context)
+        if self.runner.is_daemon_runner and self.node.caller is None:
+            self.node.base.extras.set(daemon.IN_DAEMON, True)
         self._unclaimed, unstarted, known = {}, [], self.ctx.setdefault("submitted", [])
         for link in self.node.base.links.get_outgoing(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).all():
             child: Any = link.node
             is_new = child.process_state in (None, ProcessState.CREATED)
-            if child.is_terminated:
-                child.seal()  # an archive takes no process that is left open
-            elif isinstance(child, orm.CalcFunctionNode) or (is_new and child.checkpoint is None):
-                cancel(child)
+            if child.is_terminated or isinstance(child, orm.CalcFunctionNode) or (is_new and child.checkpoint is None):
+                mark_as_killed(child)
             elif is_new:
                 unstarted.append(child.pk)
             if child.pk not in known and not (child.is_killed or isinstance(child, orm.CalcFunctionNode)):
@@ -60,14 +61,9 @@ class ResumingWorkChain(WorkChain):
         if unstarted:
             self.loop.call_later(PATIENCE_SECONDS, self._start_lost, unstarted)
 
-    def on_entered(self, from_state: Any) -> None:
-        if from_state is not None and from_state.LABEL == ProcessState.RUNNING:
-            self._unclaimed = None
-        super().on_entered(from_state)
-
-    def update_outputs(self) -> None:
-        if self.outputs:  # AiiDA would query for them at every step
-            super().update_outputs()
+    def on_exit_running(self) -> None:
+        super().on_exit_running()
+        self._unclaimed = None
 
     def _start_lost(self, pks: list[int]) -> None:
         lost = [pk for pk in pks if orm.load_node(pk).process_state == ProcessState.CREATED]
@@ -75,7 +71,7 @@ class ResumingWorkChain(WorkChain):
             self.loop.call_later(PATIENCE_SECONDS, self._start_lost, lost)
             return
         for pk in lost:
-            start(self, pk)
+            daemon.start(self, orm.load_node(pk))  # type: ignore[arg-type]
 
     def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
         inputs = (inputs or {}) | keywords
