@@ -64,7 +64,9 @@ def test_the_same_command_goes_on_after_every_end_and_its_run_can_be_archived(re
 
     # With --force, PostgreSQL also cuts the run's connection.
     command, job = run.start()
+    user.watcher.communicate()
     assert "Revived process" in user.verdi("process", "repair", "--force")
+    user.watch()
     user.verdi("daemon", "start")
     assert run.status() == [("running", "phonons")]
     assert not has_ended(job)

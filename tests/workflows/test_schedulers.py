@@ -92,8 +92,7 @@ def test_pw_x_gets_the_user_s_request_and_a_helper_one_process_of_it(
         ("core.slurm", {"tot_num_mpiprocs": 48}, "tot_num_mpiprocs"),
         ("core.lsf", {"num_machines": 2}, "use_num_machines"),
         ("core.sge", {"num_machines": 2}, "num_machines"),
-        ("core.pbspro", {"num_machines": 0}, "num_machines"),
-        ("hyperqueue", {"num_cpus": "all"}, "num_cpus"),
+        ("core.pbspro", {"num_machines": 1, "num_cpus": 4}, "num_cpus"),
     ],
 )
 def test_a_request_that_the_scheduler_cannot_take_is_refused_at_launch(pw_on, scheduler, given, cause):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import logging
 import signal
 from collections.abc import Callable
 from pathlib import Path
@@ -48,6 +49,8 @@ class _Supervisor:
         self._has_a_broker = True
         loop.set_exception_handler(self._on_error)
         loop.set_task_factory(self._new_task)
+        for handler in logging.getLogger("aiida").handlers:
+            handler.addFilter(self._may_be_logged)
         # Unlike a plain handler, this never runs within a write to the database, and no calcfunction can swallow it.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             is_under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
@@ -62,12 +65,21 @@ class _Supervisor:
         """Drop what is left on the loop, which ends no process and no job."""
         self.stop("")
         self._events.close()
+        for handler in logging.getLogger("aiida").handlers:
+            handler.removeFilter(self._may_be_logged)
 
     def _on_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         if isinstance(context.get("exception"), SQLAlchemyError):
             self.stop(context["exception"])
         elif "future" not in context and not self._stop.done():  # the error of a process is stored with it
             loop.default_exception_handler(context)
+
+    def _may_be_logged(self, record: logging.LogRecord) -> bool:
+        """AiiDA would write an error of the database into the database, and print a long traceback when that fails."""
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, SQLAlchemyError):
+            self.stop(error)
+        return not (self._stop.done() and isinstance(self._stop.result(), SQLAlchemyError))
 
     def _new_task(self, loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> "asyncio.Task[Any]":
         """Return a watched task. A process that cannot store its own failure would leave its parent waiting."""

@@ -23,6 +23,8 @@ from ..workflows.jobs.closing import close_run
 _WHY = "The command that ran it was ended from outside: repeat it, which reuses the finished jobs."
 # Some shared disks keep a lock on the machine that took it. There, only a long silence shows that a command is gone.
 _SILENCE = timedelta(minutes=10)
+# AiiDA cannot even open a profile on a full disk, so a lease keeps the room that closing its run needs.
+_RESERVE_BYTES = 2_000_000
 # The shell costs nothing while it waits for the end of its input, which comes when the command dies.
 _GUARDIAN = ["/bin/sh", "-c", 'read _; exec "$@"', "guardian", sys.executable, "-P", "-m", __name__]
 
@@ -50,13 +52,18 @@ def leased(run: orm.ProcessNode) -> Iterator[Path]:
     arguments = [*_GUARDIAN, _profile_name()]
     with (
         subprocess.Popen(arguments, stdin=subprocess.PIPE, start_new_session=True, **unseen) as guardian,  # type: ignore[call-overload]
-        draft.open("w") as file,
+        draft.open("wb", buffering=0) as file,
     ):
+        header_bytes = 0
         with contextlib.suppress(OSError):  # a disk may offer no locks
             fcntl.flock(file, fcntl.LOCK_EX)
-            print(socket.gethostname(), file=file, end="", flush=True)
+            header_bytes = file.write(f"{socket.gethostname()}\n".encode())
+            file.write(bytes(_RESERVE_BYTES))
         draft.rename(lease)
-        yield lease
+        try:
+            yield lease
+        finally:
+            file.truncate(header_bytes)
         lease.unlink(missing_ok=True)
         guardian.kill()
 
@@ -69,7 +76,7 @@ def _is_held(lease: Path) -> bool:
             return True
         except OSError:  # a disk may offer no locks, and then the lease names no machine
             pass
-        is_from_here = file.read() == socket.gethostname()
+        is_from_here = file.readline().strip() == socket.gethostname()
     return not is_from_here and time.time() - lease.stat().st_mtime < _SILENCE.total_seconds()
 
 
