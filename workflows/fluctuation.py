@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import ExitCode, if_, while_
 
 from ..bands.tolerances import MOST_REFINEMENTS
@@ -162,8 +163,10 @@ class BandFluctuationWorkChain(PwWorkChain):
         if label is None:
             return {name: self.inputs.ground_state[name] for name in names} | {"has_states": True}
         # A reused run may have lost its wavefunctions, and so has each once its mode was checked.
-        is_new = self._output(label, "remote_folder").creator.caller.caller == self.ctx.children[label]
-        return {name: self._output(label, name) for name in names} | {"has_states": is_new and not self.ctx.refinement}
+        child = self.ctx.children[label]
+        outputs = child.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+        is_new = outputs["remote_folder"].creator.caller.caller == child
+        return {name: outputs[name] for name in names} | {"has_states": is_new and not self.ctx.refinement}
 
     def _cell(self, in_supercell: bool) -> dict[str, Any]:
         """Return the run of a cell at rest, with its mesh and with the input that its other geometries share."""

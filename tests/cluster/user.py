@@ -88,5 +88,6 @@ get_config().store()
         wait_for(lambda: all(run["ended"] for run in self.processes("NonadiabaticWorkChain")), seconds, "the runs", 3)
 
     def leave(self):
-        self.attempt("daemon", "stop")
+        if any(self.folder.glob(".aiida/daemon/*.pid")):  # without a daemon, the command would wait for its timeout
+            self.attempt("daemon", "stop")
         self.watcher.communicate()

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.engine import ExitCode, if_, while_
+from aiida.common import LinkType
+from aiida.engine import ExitCode, while_
 
 from ...bands.blocks import lie_on_mesh
 from ...calculations.models import corner_kpoints
@@ -42,9 +43,7 @@ class BandModelWorkChain(PwWorkChain):
         spec.input("changes", valid_type=orm.Dict, help="The changes to the pw.x input that all these runs have.")
         spec.input("point", valid_type=orm.Dict, required=False, help="The rms amplitude of the mode, if there is one.")
         spec.outline(
-            cls.setup,
-            while_(cls.lacks_states)(cls.run_corners, cls.inspect_corners),
-            if_(cls.must_fetch)(cls.run_fetch, cls.inspect_fetch),
+            while_(cls.lacks_files)(cls.run_helper, cls.inspect_helper),
             cls.run_model,
             cls.results,
         )
@@ -52,43 +51,39 @@ class BandModelWorkChain(PwWorkChain):
         spec.output("arrays", valid_type=orm.ArrayData, required=False)
         spec.exit_code(401, "ERROR_JOB_FAILED", message="{cause}")
 
-    def setup(self) -> None:
-        self.ctx.states = {
-            name: {key: self.inputs.runs[name][key] for key in ("remote_folder", "scf_bands")}
-            for name in self.inputs.with_states
-        }
+    def _states(self) -> dict[str, Mapping[str, Any]]:
+        """Return the `remote_folder` and the `scf_bands` of each run that has its states by now."""
+        return {name: self.inputs.runs[name] for name in self.inputs.with_states} | self.ctx.get("corners", {})
 
     def _without_states(self) -> list[str]:
-        return sorted(set(self.inputs.runs) - set(self.ctx.states))
+        return sorted(set(self.inputs.runs) - set(self._states()))
 
-    def lacks_states(self) -> bool:
-        return bool(self._without_states())
+    def lacks_files(self) -> bool:
+        if self._without_states():
+            return True
+        return "fetched" not in self.ctx and executable_beside(self.inputs.pw.code) is None
 
-    def run_corners(self) -> None:
+    def run_helper(self) -> None:
+        self.to_context(helper=self._submit_corners() if self._without_states() else self._submit_fetch())
+
+    def inspect_helper(self) -> ExitCode | None:
+        if not self.ctx.helper.is_finished_ok:
+            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.helper))
+        found = self.ctx.helper.outputs
+        if names := self._without_states():
+            states = {"remote_folder": found.remote_folder, "scf_bands": found.output_band}
+            self.ctx.setdefault("corners", {})[names[0]] = states
+        else:
+            self.ctx.fetched = found.fetched
+        return None
+
+    def _submit_corners(self) -> orm.ProcessNode:
         name = self._without_states()[0]
         run, changes = self.inputs.runs[name], self.inputs.changes.get_dict()
         kpoints = corner_kpoints(run["structure"], self.inputs.task)
-        self.to_context(
-            corners=self.submit_pw(
-                f"corners_{name}",
-                "bands",
-                run["structure"],
-                kpoints,
-                changes,
-                run["remote_folder"],
-                Needs.WAVEFUNCTIONS,
-            )
+        return self.submit_pw(
+            f"corners_{name}", "bands", run["structure"], kpoints, changes, run["remote_folder"], Needs.WAVEFUNCTIONS
         )
-
-    def inspect_corners(self) -> ExitCode | None:
-        if not self.ctx.corners.is_finished_ok:
-            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.corners))
-        found = self.ctx.corners.outputs
-        self.ctx.states[self._without_states()[0]] = {
-            "remote_folder": found.remote_folder,
-            "scf_bands": found.output_band,
-        }
-        return None
 
     @property
     def _spins(self) -> int:
@@ -103,38 +98,30 @@ class BandModelWorkChain(PwWorkChain):
         return {"code": code, "spins": orm.Int(self._spins), "metadata": {"options": options}, **inputs}
 
     def _folders(self) -> dict[str, orm.RemoteData]:
-        return {name: states["remote_folder"] for name, states in self.ctx.states.items()}
-
-    def must_fetch(self) -> bool:
-        return executable_beside(self.inputs.pw.code) is None
+        return {name: states["remote_folder"] for name, states in self._states().items()}
 
     def _needed_files(self, name: str) -> list[str]:
         """Return patterns for the potentials of a run, its description, and its states at the corners."""
         zone = Symmetry.of(to_crystal(self.inputs.runs[name]["structure"])).zone
         corners = ModelTask.model_validate(self.inputs.task.get_dict()).corners()
-        points = np.flatnonzero(zone.has_image_among(self.ctx.states[name]["scf_bands"].get_kpoints(), corners))
+        points = np.flatnonzero(zone.has_image_among(self._states()[name]["scf_bands"].get_kpoints(), corners))
         spins = range(self._spins)
         saved = [XML, *sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()})]
         saved += [f"{wavefunction_stem(point, spin, self._spins)}.*" for point in points.tolist() for spin in spins]
         return [f"{name}/{potential_name(spin)}" for spin in spins] + [f"{name}/{SAVE_FOLDER}/{each}" for each in saved]
 
-    def run_fetch(self) -> None:
+    def _submit_fetch(self) -> orm.ProcessNode:
         job = self._job(
             self.code_of("pp"),
             folders=self._folders(),
-            files=orm.List([pattern for name in self.ctx.states for pattern in self._needed_files(name)]),
+            files=orm.List([pattern for name in self._states() for pattern in self._needed_files(name)]),
             destination=orm.Str(model_code(self.inputs.pw.code).computer.uuid),
         )
-        self.to_context(fetch=self.submit(PotentialBaseWorkChain, job=job, metadata={"call_link_label": "potentials"}))
-
-    def inspect_fetch(self) -> ExitCode | None:
-        if not self.ctx.fetch.is_finished_ok:
-            return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.fetch))
-        return None
+        return self.submit(PotentialBaseWorkChain, job=job, metadata={"call_link_label": "potentials"})
 
     def run_model(self) -> None:
-        if "fetch" in self.ctx:
-            files = {"fetched": self.ctx.fetch.outputs.fetched}
+        if "fetched" in self.ctx:
+            files = {"fetched": self.ctx.fetched}
         else:
             files = {"pp_code": self.code_of("pp"), "folders": self._folders()}
         job = self._job(model_code(self.inputs.pw.code), task=self.inputs.task, **files)
@@ -143,9 +130,8 @@ class BandModelWorkChain(PwWorkChain):
     def results(self) -> ExitCode | None:
         if not self.ctx.model.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.model))
-        self.out_many(
-            {name: self.ctx.model.outputs[name] for name in ("record", "arrays") if name in self.ctx.model.outputs}
-        )
+        outputs = self.ctx.model.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+        self.out_many({name: outputs[name] for name in ("record", "arrays") if name in outputs})
         return None
 
 

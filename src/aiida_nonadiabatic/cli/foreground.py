@@ -1,6 +1,7 @@
 """Running a process in this terminal."""
 
 import logging
+from collections.abc import Callable
 
 from aiida import orm
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,9 @@ from .progress import Reporter
 from .supervision import run_supervised
 
 
-def run_in_foreground(builder: ProcessBuilder, cost: Cost | None = None) -> orm.ProcessNode:
+def run_in_foreground(
+    builder: ProcessBuilder, cost: Cost | None = None, meanwhile: Callable[[], None] | None = None
+) -> orm.ProcessNode:
     """Run to the end without the daemon. Whatever the processes log also stays in the database."""
     close_abandoned_runs()
     logger, reporter = logging.getLogger("aiida"), Reporter(cost)
@@ -25,7 +28,7 @@ def run_in_foreground(builder: ProcessBuilder, cost: Cost | None = None) -> orm.
     try:
         # The threads of numpy's linear algebra wait for each other by spinning, on cores that pw.x needs.
         with warnings_aside(), reporter.bar, threadpool_limits(1), rarely_collected():
-            return run_supervised(builder, reporter.console.print)
+            return run_supervised(builder, reporter.console.print, meanwhile)
     finally:
         logger.removeHandler(reporter)
         for handler in printing:

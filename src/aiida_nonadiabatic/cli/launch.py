@@ -9,7 +9,7 @@ from ..garbage import rarely_collected
 from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, RunCommand, run_options
-from .output import finish, warn
+from .output import finish, load_the_drawing, warn
 
 
 @click.command(cls=RunCommand)
@@ -35,7 +35,7 @@ def run(file: str, out: Path, **options: Any) -> None:
         cost, converge = cost_of(request.builder, plan), request.builder.converge
     budget = f" Before that, --converge may spend {converge['core_hours']:g} core-hours." if converge else ""
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
-    finish(run_in_foreground(request.with_provenance(), None if converge else cost), out)
+    finish(run_in_foreground(request.with_provenance(), None if converge else cost, load_the_drawing), out)
 
 
 @click.command(cls=RunCommand)

@@ -1,5 +1,6 @@
 """Printing or writing the results of a stored run."""
 
+import importlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +25,12 @@ def warn(notes: Iterable[str]) -> None:
     """Say before the first job what the results will warn of, while it costs nothing to stop."""
     for note in notes:
         click.echo(f"Warning: {note}", err=True)
+
+
+def load_the_drawing() -> None:
+    """Import what `write` needs, which takes a second or two."""
+    for name in ("..report.page", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"):
+        importlib.import_module(name, __package__)
 
 
 def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:

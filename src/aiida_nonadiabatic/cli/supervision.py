@@ -28,6 +28,8 @@ _POLL_SECONDS = 0.1
 # The daemon takes several times as long to start.
 _WATCH_SECONDS = 0.5
 _MOST_RECONNECTIONS = 5
+# By then the first scf run has started, and it leaves the other cores idle.
+_FIRST_JOB_SECONDS = 3
 
 
 def _load(pk: int | None) -> orm.ProcessNode:
@@ -134,12 +136,19 @@ class _Supervisor:
             return self.runner.loop.run_until_complete(self._watch(run, lease))
 
 
-def run_supervised(builder: ProcessBuilder, warn: Callable[[str], None]) -> orm.ProcessNode:
-    """Return the process once it has ended. However it ends, it leaves no job and no open process behind."""
+def run_supervised(
+    builder: ProcessBuilder, warn: Callable[[str], None], meanwhile: Callable[[], None] | None
+) -> orm.ProcessNode:
+    """Return the process once it has ended. However it ends, it leaves no job and no open process behind.
+
+    `meanwhile` is called while the first job runs.
+    """
     with contextlib.ExitStack() as stack:
         supervisor = stack.enter_context(contextlib.closing(_Supervisor(warn)))
         run = supervisor.runner.submit(builder)
         pk = run.pk
+        if meanwhile:
+            supervisor.runner.loop.call_later(_FIRST_JOB_SECONDS, meanwhile)
         lease = stack.enter_context(leased(run))
         for reconnections in range(_MOST_RECONNECTIONS + 1):
             try:
