@@ -7,7 +7,7 @@ PRIVATE := AIIDA_PATH="$(CURDIR)/.aiida"
 IF_POSSIBLE := $(if $(ALL_TESTS),,--if-possible)
 CLUSTER_PACKAGES := graphviz iproute2 munge openmpi-bin openssh-server postgresql slurm-wlm
 
-.PHONY: demo test test-unit test-mgb2 test-others test-small-cluster test-cluster test-slow test-qe7 lint validate benchmark
+.PHONY: demo test test-unit test-mgb2 test-espresso test-library test-small-cluster test-cluster test-slow test-qe7 lint validate benchmark
 .PHONY: docs pictures format reference system cluster-system
 
 demo: system .venv/installed
@@ -19,19 +19,22 @@ demo: system .venv/installed
 test-unit: .venv/installed
 	$(BIN)/pytest -m "not espresso and not slow" --numprocesses logical --dist worksteal --skip-rendering
 
-# Much of each part is spent waiting for jobs, so three run at once.
+# Much of each part is spent waiting for jobs, so four run at once.
 test:
 	@PYTHON="$(PYTHON)" scripts/install-system.sh $(IF_POSSIBLE) $(CLUSTER_PACKAGES) chromium
 	@$(MAKE) --no-print-directory .venv/installed
 	@scripts/install-qe7.sh $(IF_POSSIBLE) 7.5
 	@$(BIN)/python -m compileall -q src workflows calculations parsers
-	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-mgb2 test-others test-small-cluster
+	@$(MAKE) --no-print-directory --jobs 4 --keep-going --output-sync test-espresso test-small-cluster test-library test-mgb2
 
 test-mgb2:
 	$(BIN)/pytest -m "mgb2 and not slow"
 
-test-others:
-	$(BIN)/pytest -m "not mgb2 and not slow" --skip-rendering
+test-espresso:
+	$(BIN)/pytest -m "espresso and not mgb2 and not slow" --skip-rendering
+
+test-library:
+	$(BIN)/pytest -m "not espresso and not slow" --skip-rendering
 
 test-small-cluster:
 	scripts/isolated.sh $(IF_POSSIBLE) $(BIN)/pytest tests/cluster --ignore tests/cluster/test_large.py

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.servers import RABBITMQ_PORT
-from tests.cluster.test_small import SILICON
+from tests.cluster.test_small import JOBS, SILICON
+from tests.cluster.test_survival import HeldRun
 from tests.helpers import BIN, EXAMPLES, NARROW, SMALLEST, mode_of, read_results, wait_for, write_magnesium
 
 ALUMINIUM = [EXAMPLES / "Al.POSCAR", "--protocol", "fast", "--ecutwfc", 10, "--kpoints", 4, 4, 4]
@@ -15,12 +16,57 @@ ALUMINIUM += ["--dense-kpoints", 4, 4, 4, "--dfpt", 2, 2, 2]
 POOLS = {"pw": {"options": {"queue_name": "long"}, "parallelization": {"npool": 2}}}
 
 
-def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitmq(
-    servers, postgresql, new_user, tmp_path
-):
-    servers.start_rabbitmq()
+@pytest.fixture
+def rabbitmq_user(servers, postgresql, new_user):
+    if "rabbitmq-server" not in servers.running:
+        servers.start_rabbitmq()
     user = new_user(*postgresql("core.rabbitmq"))
     user.verdi("profile", "configure-broker", "core.rabbitmq", "large", "-f", "-n", "--broker-port", RABBITMQ_PORT)
+    return user
+
+
+def test_a_repair_through_rabbitmq_leaves_a_live_run_alone(rabbitmq_user, tmp_path):
+    user, run = rabbitmq_user, HeldRun(rabbitmq_user, tmp_path)
+    command, _ = run.start()
+    assert "Revived process" in user.verdi("process", "repair", "--force")
+    user.verdi("daemon", "start")
+    run.hold.unlink()
+    messages = command.communicate(timeout=600)[1]
+    assert (command.returncode, "Traceback" in messages) == (0, False), messages
+    assert "REPORT" not in user.daemon_log()
+
+
+def test_sigkill_leaves_no_job_in_slurm_s_queue(servers, new_user, tmp_path):
+    user = new_user()
+    user.add_cluster()
+    run = HeldRun(user, tmp_path, **JOBS)
+    command, _ = run.start("--pw-code", "pw@cluster")
+    wait_for(lambda: user.processes("PwCalculation")[-1]["job_id"], 60, "the id of the job")
+    command.kill()
+    command.communicate()
+    wait_for(lambda: run.is_closed() and not servers.call("squeue", "--noheader"), 120, "an empty queue")
+
+
+def test_a_run_whose_submit_was_killed_is_started_by_the_next_one(new_user, tmp_path):
+    user = new_user()
+    write_magnesium(file := tmp_path / "Mg.POSCAR")
+    arguments = ["submit", *map(str, [file, *SMALLEST, "--overrides", user.file("in.yaml", NARROW)])]
+    user.verdi("daemon", "start")
+    stranded = user.python(f"""
+from aiida_nonadiabatic.cli import main, screening
+screening._Campaign.start = lambda *_: None
+main({arguments}, standalone_mode=False)
+""")
+    assert "repeat that" in json.loads(user.plugin("status", "--json"))[0]["detail"]
+    assert user.plugin(*arguments) == stranded
+    user.wait_until_idle(600)
+    assert user.plugin("status").endswith("1 done\n")
+
+
+def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitmq(
+    servers, rabbitmq_user, new_user, tmp_path
+):
+    user = rabbitmq_user
     user.add_cluster()
     user.add_code("post", "nonadiabatic.post", BIN / "aiida-nonadiabatic-post")
     user.plugin("setup", "--beside", "pw@cluster")

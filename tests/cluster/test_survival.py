@@ -14,20 +14,20 @@ from tests.helpers import BIN, NARROW, SMALLEST, has_ended, read_results, wait_f
 class HeldRun:
     """One command, whose jobs for the forces wait for as long as the file `hold` exists."""
 
-    def __init__(self, user, folder):
+    def __init__(self, user, folder, **more):
         self.user, self.folder = user, folder
         self.hold, self.out = folder / "hold", folder / "out"
         self.hold.touch()
         write_magnesium(folder / "Mg.POSCAR")
         wait = f"echo $$ > {folder}/held; while [ -e {self.hold} ]; do sleep 0.1; done"
-        overrides = NARROW | {"stages": {"phonons": {"options": {"prepend_text": wait}}}}
+        overrides = NARROW | more | {"stages": {"phonons": {"options": {"prepend_text": wait}}}}
         (folder / "in.yaml").write_text(json.dumps(overrides))
 
-    def start(self):
+    def start(self, *options):
         """Return the command and its job, once that waits."""
         (pid_file := self.folder / "held").write_text("")
         words = [BIN / "aiida-nonadiabatic", "run", self.folder / "Mg.POSCAR", *SMALLEST, "--max-jobs", 1]
-        words += ["--overrides", self.folder / "in.yaml", "--out", self.out]
+        words += ["--overrides", self.folder / "in.yaml", "--out", self.out, *options]
         environment = os.environ | self.user.variables | {"AIIDA_PATH": str(self.user.folder)}
         command = psutil.Popen(list(map(str, words)), env=environment, stderr=subprocess.PIPE, text=True)
         wait_for(lambda: pid_file.read_text() or command.poll() is not None, 300, "the forces", 0.1)
