@@ -1,13 +1,15 @@
 """Closing a run that nothing carries on. Without the daemon, AiiDA kills neither its children nor their jobs."""
 
+import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import psutil
 from aiida import orm
 from aiida.common import CalcJobState
 from aiida.engine import ProcessState
+from aiida.manage import get_manager
 
 from ..localhost import is_local
 
@@ -40,9 +42,20 @@ def end_jobs_in(folders: Iterable[str | None]) -> None:
                 process.kill()
 
 
+@contextlib.contextmanager
+def _without_the_broker() -> Iterator[None]:
+    """The ssh transport takes the loop of the profile's runner, and a new one would wait for the daemon's broker."""
+    manager = get_manager()
+    manager.set_runner(manager.create_runner(communicator=None, loop=asyncio.new_event_loop()))
+    try:
+        yield
+    finally:
+        manager.reset_runner()
+
+
 def _cancel_in_the_queue(computer: orm.Computer, jobs: list[orm.CalcJobNode]) -> None:
     # Each transport has its own errors. The jobs on a computer that is out of reach end at their wall time.
-    with contextlib.suppress(Exception), computer.get_transport() as transport:
+    with contextlib.suppress(Exception), _without_the_broker(), computer.get_transport() as transport:
         scheduler = computer.get_scheduler()
         scheduler.set_transport(transport)
         for job in jobs:

@@ -46,6 +46,8 @@ class _Supervisor:
         self._events = asyncio.Runner()
         loop = self._events.get_loop()
         self.runner: Runner = get_manager().create_runner(communicator=None, loop=loop, poll_interval=_POLL_SECONDS)
+        # The ssh transport takes the loop of the profile's runner, and a new one would wait for the daemon's broker.
+        get_manager().set_runner(self.runner)
         # Why the run must stop, or the error of the database.
         self._stop: asyncio.Future[str | SQLAlchemyError] = loop.create_future()
         self._has_a_broker = True
@@ -67,6 +69,7 @@ class _Supervisor:
         """Drop what is left on the loop, which ends no process and no job."""
         self.stop("")
         self._events.close()
+        get_manager().reset_runner()
         for handler in logging.getLogger("aiida").handlers:
             handler.removeFilter(self._may_be_logged)
 
@@ -96,7 +99,6 @@ class _Supervisor:
 
     def resume(self, run: orm.ProcessNode) -> None:
         """Go on from the checkpoints, as the daemon does after a restart."""
-        get_manager().set_runner(self.runner)
         persister: Any = self.runner.persister
         for node in (run, *run.called_descendants):
             if node.checkpoint and not (node.is_terminated or isinstance(node, orm.CalcFunctionNode)):
