@@ -12,8 +12,7 @@ CLUSTER_PACKAGES := graphviz iproute2 munge openmpi-bin openssh-server postgresq
 
 demo: system .venv/installed
 	$(PRIVATE) $(BIN)/aiida-nonadiabatic setup
-	$(PRIVATE) $(BIN)/aiida-nonadiabatic run examples/MgB2.cif --out out/MgB2 --pseudo-family nonadiabatic/debian-lda \
-		--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02
+	$(PRIVATE) $(BIN)/aiida-nonadiabatic run examples/MgB2.cif --out out/MgB2 --pseudo-family nonadiabatic/debian-lda
 
 # All that needs no Quantum ESPRESSO, daemon or root.
 test-unit: .venv/installed

@@ -1,7 +1,7 @@
-"""Recorded steps that compare the trials of `--converge`.
+"""Recorded steps that compare the trials of a run.
 
 A trial is a namespace with the outputs of its stages: `structure`, `kpoints`, `dense_kpoints`, `scf_parameters`,
-`band_structure`, `dense_bands`, `modes` and, if it tests the dense mesh, `scan`.
+`band_structure`, `dense_bands`, `modes` and, if it has scanned modes, `scan` and `fluctuation`.
 """
 
 from collections.abc import Mapping
@@ -14,9 +14,10 @@ from aiida.engine import calcfunction
 from ..bands.fermi_level import at_most_touch, between_edges, splined_surfaces
 from ..bands.filling import gap_ev
 from ..convergence.changes import Levels, coupling_of, error_bars, frequency_share, scan_changes
-from ..convergence.steps import NAMES, History, judge_ground_state, judge_scan, tolerances
+from ..convergence.steps import History, judge_ground_state, judge_scan, tolerances
 from ..physics.constants import RYDBERG_EV
 from ..results.convergence import Convergence, ConvergenceStep, Errors, Trial
+from ..scan.errors import NAMES
 from ..scan.record import Scan
 from ..settings import ConvergeSettings
 from ..structures.modes import select
@@ -48,6 +49,13 @@ def _levels(trial: Mapping[str, Any]) -> Levels:
 def _frequencies_mev(trial: Mapping[str, Any], wanted: list[str] | None) -> dict[str, float]:
     multiplets = to_multiplets(trial["modes"])
     return {multiplets[index].name: multiplets[index].frequency_mev for index in select(multiplets, wanted)}
+
+
+def _change(before: Mapping[str, Any] | None, now: Mapping[str, Any], wanted: list[str] | None) -> Errors:
+    if before is None:
+        return Errors()
+    share = frequency_share(_frequencies_mev(before, wanted), _frequencies_mev(now, wanted))
+    return Errors(frequency_share=share, level_ev=_levels(before).change_ev(_levels(now)))
 
 
 def history_of(steps: list[orm.Dict], taken: Mapping[str, Any], settings: ConvergeSettings) -> History:
@@ -87,12 +95,12 @@ def judge_trial(parameters: orm.Dict, plan: orm.Dict, **trials: Any) -> orm.Dict
             scan_changes(Scan.model_validate(before["scan"].get_dict()), scan) if before and "scan" in before else {}
         )
         fields = judge_scan(error_bars(scan), changes, allowed)
+        if plan["tests"] == "verdict":
+            at_fault = now["fluctuation"]["at_fault"]
+            fields = {"at_fault": at_fault, "holds": not at_fault, "changes": _change(before, now, plan["modes"])}
         fields["coupling"] = {mode.multiplet.name: coupling_of(mode)[0] for mode in scan.modes}
     elif before:
-        share = frequency_share(_frequencies_mev(before, plan["modes"]), frequencies_mev)
-        fields = judge_ground_state(
-            Errors(frequency_share=share, level_ev=_levels(before).change_ev(_levels(now))), allowed
-        )
+        fields = judge_ground_state(_change(before, now, plan["modes"]), allowed)
         fields |= {"holds": False, "taken": True} if plan["forced"] else {}
     step = ConvergenceStep(
         tests=plan["tests"], settings=settings, frequency_mev=frequencies_mev, core_hours=plan["core_hours"], **fields

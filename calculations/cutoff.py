@@ -7,22 +7,30 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
-from ..espresso.cutoffs import COMPARED, Trial, change_from, shaking_angstrom
+from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM, COMPARED, Trial, change_from, shaking_angstrom
 from ..settings import CutoffSettings
+from ..structures.crystal import Crystal
 from ..structures.symmetry import Symmetry
 from .nodes import mesh_node, to_crystal, to_structure, usable_energies_ev
 
-# The error of a cutoff hardly depends on the mesh.
-_SPACING_PER_ANGSTROM = 0.6
+# A molecule is tested in a box that leaves it this much on each side: the cutoff's error lies within its atoms.
+_PADDING_ANGSTROM = 2.0
+
+
+def _in_a_tight_box(molecule: Crystal) -> Crystal:
+    centred_angstrom = (molecule.positions - molecule.positions.mean(axis=0)) @ molecule.cell_angstrom
+    aligned_angstrom = centred_angstrom @ np.linalg.eigh(centred_angstrom.T @ centred_angstrom)[1]
+    lengths_angstrom = np.ptp(aligned_angstrom, axis=0) + 2 * _PADDING_ANGSTROM
+    return Crystal(np.diag(lengths_angstrom), aligned_angstrom / lengths_angstrom, molecule.kinds)
 
 
 @calcfunction
 def shake_structure(structure: orm.StructureData, isolated: orm.Bool) -> dict[str, orm.Data]:
     """Return a cell at rest, the same with every atom displaced, and a coarse mesh for both."""
-    crystal = to_crystal(structure)
+    crystal = _in_a_tight_box(to_crystal(structure)) if isolated else to_crystal(structure)
     if len(crystal.kinds) == 1:  # one atom alone feels no force
         crystal = crystal.repeated(np.diag([1, 2, 1] if crystal.vacuum_axis == 0 else [2, 1, 1]))
-    mesh = (1, 1, 1) if isolated else Symmetry.of(crystal).zone.mesh_for(_SPACING_PER_ANGSTROM)
+    mesh = (1, 1, 1) if isolated else Symmetry.of(crystal).zone.mesh_for(COARSE_SPACING_PER_ANGSTROM)
     shaken = crystal.displaced(shaking_angstrom(len(crystal.kinds)))
     return {"rest": to_structure(crystal), "shaken": to_structure(shaken), "kpoints": mesh_node(mesh)}
 

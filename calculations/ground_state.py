@@ -95,7 +95,8 @@ def assess_scf(
     force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
     # The stress across a vacuum says nothing, and must not be relaxed.
     inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
-    tensor_gpa = inside @ trajectory.get_array("stress")[-1] @ inside.T
+    has_stress = "stress" in trajectory.get_arraynames()  # pw.x gives none with a gate
+    tensor_gpa = inside @ (trajectory.get_array("stress")[-1] if has_stress else np.zeros((3, 3))) @ inside.T
     stress = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
     filling, energies_ev = to_filling(scf), usable_energies_ev(bands, scf["number_of_bands"])
     forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
@@ -109,8 +110,8 @@ def assess_scf(
         {
             "largest_force_ev_per_angstrom": force,
             "forces_ev_per_angstrom": trajectory.get_array("forces")[-1].tolist(),
-            "largest_stress_gpa": stress,
-            "pressure_gpa": float(np.trace(tensor_gpa)) / len(inside),
+            "largest_stress_gpa": stress if has_stress else None,
+            "pressure_gpa": float(np.trace(tensor_gpa)) / len(inside) if has_stress else None,
             "cutoff_test": cutoff and {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")},
             "relax": settings.relax,
             "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],

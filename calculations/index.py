@@ -35,6 +35,7 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
         "complete": results.complete,
         "temperature_k": results.temperature_k,
         "audited": results.audited,
+        "pseudo_family": results.settings.get("pseudo_family"),
     }
     if results.all_modes:
         crystal |= {"all_modes_ratio": results.all_modes.ratio, "all_modes_verdict": results.all_modes.verdict}
@@ -53,4 +54,4 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
         }
         yield {name: value for name, value in record.items() if value is not None}
     if not results.modes:
-        yield crystal
+        yield {name: value for name, value in crystal.items() if value is not None}

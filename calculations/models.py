@@ -17,6 +17,7 @@ from ..scan.plan import FrozenPoint
 from ..scan.tasks import ModelTask
 from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
+from ..structures.spin_orbit import atomic_splitting_ev
 from ..structures.symmetry import Symmetry
 from .nodes import (
     fermi_energy_ev,
@@ -91,12 +92,17 @@ def plan_search(
         path=path.get_kpoints().tolist(),
         path_labels=path.labels,
     )
+    settings, kinds = FluctuationSettings.parse(parameters.get_dict()), to_crystal(structure).distinct_kinds
+    has_spin_orbit = settings.spin_orbit == "auto"
     request = RestRequest(
         sampling=sampling,
         filling=filling,
         supercell=modes["supercell"],
         fermi_scf_mesh_ev=filling.fermi_ev(on_whole_mesh_ev(structure, scf_bands, cell["scf"], mesh)).tolist(),
-        search_window_ev=FluctuationSettings.parse(parameters.get_dict()).search_window_ev,
+        search_window_ev=settings.search_window_ev,
+        atomic_splittings_ev={kind.name: atomic_splitting_ev(kind.symbol) for kind in kinds if has_spin_orbit},
+        # With a magnetic order the coupling would depend on the direction of the moments.
+        may_have_spinors=has_spin_orbit and not (settings.scalar_bands or cell["scf"]["lsda"]),
     )
     return _task_at_rest(structure, cell, refinement.value, rest=request)
 

@@ -61,6 +61,9 @@ class NonadiabaticCalculation(ExecutableCalculation):
         spec.input_namespace("wannier", required=False, help="The outputs of a `WannierWorkChain`.")
         spec.input("wannier.summary", valid_type=orm.Dict, required=False)
         spec.input("wannier.reduced", valid_type=orm.ArrayData, required=False)
+        spec.input("magnetism", valid_type=orm.Dict, required=False, help="The search for a magnetic order.")
+        spec.input("dielectric", valid_type=orm.Dict, required=False, help="ε∞ and the Born charges.")
+        spec.input("zone_boundary", valid_type=orm.Dict, required=False, help="The phonons at the zone boundary.")
         spec.input("origin", valid_type=orm.Dict, required=False, help="UUIDs and notes to pass on to the results.")
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.output_namespace("index", valid_type=orm.Dict, dynamic=True, help="A record of each mode, for `query`.")
@@ -78,6 +81,7 @@ class NonadiabaticCalculation(ExecutableCalculation):
             "dfpt": self.inputs.get("dfpt"),
             "couplings": couplings.get("summary"),
             "wannier": wannier.get("summary"),
+            **{name: self.inputs.get(name) for name in ("magnetism", "dielectric", "zone_boundary")},
         }
         given = {name: node.get_dict() for name, node in parts.items() if node is not None}
         header = Header.model_validate({"settings": {}, "origin": {}} | given)

@@ -122,6 +122,7 @@ def import_modes(
     matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
     files = phonopy_contents(phonopy_file, force_sets)
     found = modes_of(structure, path, matrix, read_force_constants(files, to_crystal(structure), matrix), None)
+    found["modes"].base.attributes.set("is_imported", True)
     if warnings := force_warnings(files):
         found["modes"].base.attributes.set("warnings", warnings)
     return found

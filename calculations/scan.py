@@ -11,13 +11,17 @@ from aiida.engine import ExitCode, calcfunction
 from ..physics.constants import RYDBERG_EV
 from ..results.fluctuation import Dispersion
 from ..scan.all_modes import all_modes, crystal_verdict
+from ..scan.anharmonic import judged
 from ..scan.assemble import FrozenRun, PartialScan
 from ..scan.check import Miss
 from ..scan.direction import DirectionScan
 from ..scan.equilibrium import Equilibrium
+from ..scan.known_gap import with_known_gap
+from ..scan.open_verdict import settings_at_fault
 from ..scan.plan import FrozenPoint, first_points
-from ..scan.verdict import ModeAnalysis
+from ..scan.probes import Probes
 from ..settings import FluctuationSettings
+from ..structures.magnetic_orders import name_of_order
 from ..structures.modes import select
 from ..structures.supercells import supercell_mesh
 from .nodes import in_order, mesh_node, numbered, to_arrays, to_crystal, to_dict, to_multiplets, to_structure
@@ -98,12 +102,14 @@ def assemble_scan(
     search: orm.Dict,
     dense: orm.ArrayData,
     at_rest: orm.Dict,
+    probes: orm.Dict | None = None,
     **parts: Any,
 ) -> dict[str, orm.Data] | ExitCode:
     """Join the directions into the `scan`, its `arrays` on the dense mesh, and the verdicts in `fluctuation`.
 
     `point_i` holds the outputs of a frozen geometry, and `direction_i` those of a model. `at_rest` is the miss of the
-    model at rest, and `miss_i` that of mode i. `failed_i` is a displacement at which a job failed.
+    model at rest, and `miss_i` that of mode i. `failed_i` is a displacement at which a job failed. `probes` holds the
+    errors from the cutoff and the scf mesh.
     Levels and couplings are in eV, phonon energies in meV and displacements in Å.
     """
     directions = in_order(parts, "direction")
@@ -113,7 +119,11 @@ def assemble_scan(
         rest=progress.rest.with_miss(Miss(**at_rest)),
         misses={mode: Miss(**miss) for mode, miss in numbered(parts, "miss").items()},
         runs=[_frozen_run(outputs) for outputs in in_order(parts, "point")],
+        probes=None if probes is None else Probes.model_validate(probes.get_dict()),
     )
+    failed_modes = {point["mode"] for point in in_order(parts, "failed")}
+    if progress.settings.test_settings and probes is None:
+        failed_modes |= set(progress.finished_modes())
     if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
     crystal, sampling = progress.crystal, progress.rest.sampling
@@ -131,11 +141,13 @@ def assemble_scan(
         "masses_amu": {kind.name: kind.mass_amu for kind in crystal.distinct_kinds},
         "relax": summary["relax"],
         "largest_force_ev_per_angstrom": round(summary["largest_force_ev_per_angstrom"], 4),
-        "largest_stress_gpa": round(summary["largest_stress_gpa"], 2),
+        "spin_orbit": progress.settings.spin_orbit,
+        "magnetic_order": name_of_order(scf["total_magnetization"], scf["absolute_magnetization"]),
         "search_window_ev": progress.settings.search_window_ev,
     }
-    if (pressure_gpa := summary.get("pressure_gpa")) is not None:
-        settings["pressure_gpa"] = round(pressure_gpa, 2) + 0.0
+    for name in ("largest_stress_gpa", "pressure_gpa"):
+        if summary.get(name) is not None:
+            settings[name] = round(summary[name], 2) + 0.0
     if test := summary.get("cutoff_test"):
         settings["cutoff_converged"], settings["cutoff_compared_up_to_ry"] = (
             test["converged"],
@@ -150,18 +162,20 @@ def assemble_scan(
         warnings=summary["warnings"],
         forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
         rest_forces_ev_per_angstrom=summary.get("forces_ev_per_angstrom"),
-        failed_modes={point["mode"] for point in in_order(parts, "failed")},
+        failed_modes=failed_modes,
     )
     of_modes = {
         each["record"]["mode"]: dict(each["arrays"].get_iterarrays()) for each in directions if "arrays" in each
     }
     arrays = progress.arrays(dense.get_array("rest"), of_modes)
-    modes_found = [ModeAnalysis.of(scan.rest, mode, scan.temperature_k).fluctuation() for mode in scan.modes]
+    true = with_known_gap(scan, scan.known_gap_ev)
+    modes_found = [judged(true.rest, mode, scan.temperature_k).fluctuation() for mode in true.modes]
     singly = [mode.verdict for mode in modes_found]
-    together = all_modes(scan, scan.temperature_k, singly)
+    together = all_modes(true, scan.temperature_k, singly)
     verdicts = {
         "verdict": crystal_verdict(scan, singly, together),
         "all_modes": together and together.model_dump(mode="json"),
+        "at_fault": settings_at_fault(modes_found, together),
         "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes_found],
     }
     return {"scan": to_dict(scan), "arrays": to_arrays(arrays), "fluctuation": orm.Dict(verdicts)}

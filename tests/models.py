@@ -52,6 +52,10 @@ class TightBinding:
         shape = self.functions[0](np.zeros((1, 3))).shape
         self.spins, self.bands = shape[1] if len(shape) == 4 else 1, shape[-1] + self.remote
 
+    @property
+    def scalar(self):
+        return self
+
     def matrices(self, kpoints, spin, weights, order):
         def at(*steps):
             k = kpoints + self.zone.fractional(STEP_PER_ANGSTROM * sum(steps, np.zeros(3)))

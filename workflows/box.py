@@ -12,6 +12,7 @@ from ..calculations.nodes import mesh_node
 from ..molecules.box.frontier import Frontier
 from ..molecules.settings import BoxSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
+from .common.pw import define_family
 from .common.reuse import Needs
 from .cutoff import CutoffFindingWorkChain
 from .inputs.checks import valence_electrons
@@ -33,6 +34,7 @@ class BoxWorkChain(CutoffFindingWorkChain):
         spec.input("structure", valid_type=orm.StructureData, help="The molecule, in any orientation.")
         spec.input("parameters", valid_type=orm.Dict, help="The `molecule` settings.")
         spec.input("notes", valid_type=orm.List, required=False, help="Warnings to pass on to the results.")
+        define_family(spec)
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed molecule in its box.")
         spec.output("results", valid_type=orm.Dict, help="The contents of `results.json`.")
         spec.exit_code(401, "ERROR_SCF_FAILED", message="The scf run of the molecule failed. {cause}")

@@ -1,4 +1,4 @@
-"""Raising the cutoff and the meshes, and lowering the smearing, until the numbers hold."""
+"""The trials of a run: it refines its settings until the verdict is settled, and with `--converge` its numbers too."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,28 +7,32 @@ from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.convergence import FROM_GROUND_STATE, history_of, judge_trial, summarize_convergence
-from ..calculations.nodes import settings_validator, to_multiplets
-from ..convergence.steps import NAMES, History
+from ..calculations.nodes import to_multiplets
+from ..convergence.steps import History, Next
 from ..errors import InputError
 from ..results.convergence import Trial
+from ..scan.errors import NAMES
 from ..settings import ConvergeSettings, GroundStateSettings
 from ..structures.meshes import choose_meshes
 from ..structures.modes import select
-from . import ground_state, phonons
-from .common.following import FollowingWorkChain
-from .common.pw import PwWorkChain
-from .cutoff import define_cutoff
-from .fluctuation import BandFluctuationWorkChain
-from .ground_state import GroundStateWorkChain
+from .inputs.plans import wants_tolerances
+from .inputs.whole_run import can_be_refined
 from .jobs.failures import cause
 from .jobs.resources import process_count
-from .phonons import PhononWorkChain
 from .protocols import merge
+from .stages import StagedWorkChain
 
-STAGES = ("ground_state", "phonons", "fluctuation")
+# In the order in which a trial runs them, each with an output without which no verdict can be reached.
+_NEEDED = {"ground_state": "dense_bands", "dfpt": "summary", "phonons": "modes", "polar": None, "fluctuation": "scan"}
+_FAILURES = {
+    "ground_state": "ERROR_GROUND_STATE_FAILED",
+    "dfpt": "ERROR_PHONONS_FAILED",
+    "phonons": "ERROR_PHONONS_FAILED",
+    "fluctuation": "ERROR_FLUCTUATION_FAILED",
+}
 
 
-def with_trial(pw: Mapping[str, Any], parameters: orm.Dict, trial: Trial) -> dict[str, Any]:
+def _with_trial(pw: Mapping[str, Any], parameters: orm.Dict, trial: Trial) -> dict[str, Any]:
     """Return the inputs of a ground state with these settings. The later stages take theirs from its scf run."""
     system = {"ecutwfc": trial.ecutwfc_ry, "ecutrho": trial.ecutrho_ry, "degauss": trial.degauss_ry}
     return {
@@ -48,163 +52,169 @@ def _core_hours(stages: list[orm.ProcessNode]) -> float:
     return seconds / 3600
 
 
-class ConvergenceWorkChain(FollowingWorkChain):
-    """Find the cheapest cutoff, scf mesh, smearing and dense mesh at which frequencies, levels and λ hold.
+class RefiningWorkChain(StagedWorkChain):
+    """A run is a series of trials, of which the last gives the verdict. Most runs need no other.
 
-    A step of the first three runs the ground state and the forces. One of the dense mesh scans the modes that need it.
+    `--converge` first tests one setting at a time: the cutoff, the scf mesh and the smearing on the ground state and
+    the forces, and the dense mesh on a scan of the modes that need it.
     """
 
-    MODELS_BANDS = True
-
     @classmethod
-    def define(cls, spec: Any) -> None:
-        super().define(spec)
-        spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
-        spec.input("parameters", valid_type=orm.Dict, validator=settings_validator(ConvergeSettings))
-        for name in STAGES:
-            spec.input(name, valid_type=orm.Dict, help=f"The `{name}` settings.")
-        spec.input(
-            "stages",
-            valid_type=orm.Dict,
-            required=False,
-            help="The complete job `options` and `parallelization` of each stage that has its own.",
+    def run_trials(cls) -> Any:
+        """Return the outline block. After it, `ctx` holds the stages of the last trial that reached a verdict."""
+        return while_(cls.has_a_trial)(
+            cls.run_ground_state,
+            if_(cls.goes_well)(cls.follow_the_relaxation),
+            if_(cls.needs_modes_from_ph_x)(cls.run_dfpt),
+            if_(cls.goes_well)(cls.run_phonons),
+            if_(cls.needs_longitudinal_modes)(cls.run_polar),
+            if_(cls.needs_a_scan)(cls.run_band_fluctuation),
+            cls.judge_trial,
         )
-        define_cutoff(spec)
-        spec.outline(
-            cls.find_versions(),
-            cls.setup,
-            while_(cls.has_a_trial)(
-                cls.run_ground_state,
-                if_(cls.changed_the_cell)(cls.start_from_the_new_cell),
-                if_(cls.goes_well)(cls.run_phonons),
-                if_(cls.needs_a_scan)(cls.run_scan),
-                cls.judge,
-            ),
-        )
-        spec.output(
-            "summary", valid_type=orm.Dict, help="The record of the steps, which is `convergence` in `results.json`."
-        )
-        spec.exit_code(401, "ERROR_START_FAILED", message="{cause}")
 
     @property
-    def settings(self) -> ConvergeSettings:
-        return ConvergeSettings.parse(self.inputs.parameters.get_dict())
-
-    def given_sections(self) -> dict[str, orm.Dict]:
-        return {name: self.inputs[name] for name in STAGES}
+    def _converge(self) -> ConvergeSettings:
+        return ConvergeSettings.parse(self.inputs.converge.get_dict())
 
     def setup(self) -> None:
         self.ctx.structure = self.inputs.structure
-        self.ctx.steps, self.ctx.taken = [], None
-        self.ctx.trial = {"tests": None, "settings": None, "modes": None, "forced": False}
+        # `decided` holds the stages of the last trial that reached a verdict, and `why` what ended the steps early.
+        self.ctx.steps, self.ctx.taken, self.ctx.decided, self.ctx.why = [], None, None, None
+        tests = None if wants_tolerances(self.inputs) else "verdict"
+        self.ctx.trial = {"tests": tests, "settings": None, "modes": None, "forced": False}
 
     def has_a_trial(self) -> bool:
-        return "summary" not in self.outputs
+        return self.ctx.trial is not None
 
-    def _run(self, name: str, stage: type[PwWorkChain], **inputs: Any) -> None:
-        inputs = {"pw": self.pw_of(name)} | inputs
-        self.to_context(**{name: self.submit_stage(stage, f"{name}_{len(self.ctx.steps)}", **inputs)})
+    def _stages(self) -> dict[str, orm.ProcessNode]:
+        return {name: self.ctx[name] for name in _NEEDED if self.ctx.get(name)}
 
-    def _stages(self) -> list[orm.ProcessNode]:
-        return [self.ctx[name] for name in STAGES if self.ctx.get(name)]
-
-    def _taken_from(self, stage: str, names: Any) -> dict[str, orm.Data]:
-        return {name: self.ctx[stage].outputs[name] for name in names}
-
-    def run_ground_state(self) -> None:
-        self.ctx.phonons = self.ctx.fluctuation = None
-        if (given := self.ctx.trial["settings"]) is None:
-            inputs = {"parameters": self.section("ground_state")} | {
-                p: self.inputs[p] for p in ["cutoff"] if p in self.inputs
-            }
-        else:
-            inputs = with_trial(self.pw_of("ground_state"), self.section("ground_state"), Trial(**given))
-        self._run("ground_state", GroundStateWorkChain, structure=self.ctx.structure, **inputs)
-
-    def changed_the_cell(self) -> bool:
-        return self.goes_well() and "cell_changes" in self.ctx.ground_state.outputs
-
-    def start_from_the_new_cell(self) -> ExitCode | None:
-        """This trial becomes the first, as the meshes and modes of the earlier ones belong to another cell."""
-        if failed := self.follow_ground_state(self.ctx.ground_state):
-            return self.exit_codes.ERROR_START_FAILED.format(cause=cause(failed))
-        self.ctx.structure = self.ctx.ground_state.outputs.structure
-        self.ctx.steps, self.ctx.taken = [], None
-        self.ctx.trial |= {"tests": None, "modes": None, "forced": False}
-        return None
+    def _failed(self) -> str | None:
+        """Return the stage that has kept this trial from going on."""
+        stages = self._stages()
+        return next((name for name in stages if _NEEDED[name] and _NEEDED[name] not in stages[name].outputs), None)
 
     def goes_well(self) -> bool:
-        return all(stage.is_finished_ok for stage in self._stages())
+        return self._failed() is None
 
-    def run_phonons(self) -> None:
-        modes = {"modes": orm.List(wanted)} if (wanted := self.section("fluctuation").get("modes")) else {}
-        rest = self._taken_from("ground_state", phonons.FROM_GROUND_STATE)
-        self._run("phonons", PhononWorkChain, ground_state=rest, parameters=self.section("phonons"), **modes)
+    def _is_for_the_verdict(self) -> bool:
+        return bool(self.ctx.trial["tests"] == "verdict")
+
+    def run_ground_state(self) -> None:
+        self.ctx.update(dict.fromkeys(_NEEDED))
+        inputs: dict[str, Any] = self.given("cutoff")
+        if given := self.ctx.trial["settings"]:
+            inputs = _with_trial(self.pw_of("ground_state"), self.section("ground_state"), Trial(**given))
+        elif "magnetism" in self.ctx and "cutoff" in self.ctx.magnetism.outputs:
+            inputs = {"found_cutoff": self.ctx.magnetism.outputs.cutoff}
+        self.run_stage("ground_state", structure=self.ctx.structure, **inputs)
+
+    def follow_the_relaxation(self) -> ExitCode | None:
+        if why := self.follow_the_cell():
+            self.pass_on("ground_state")
+            return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(cause=why)
+        if "cell_changes" in self.ctx.ground_state.outputs:
+            # This trial becomes the first, as the meshes and modes of the earlier ones belong to another cell.
+            self.ctx.steps, self.ctx.taken, self.ctx.decided = [], None, None
+            tests = "verdict" if self._is_for_the_verdict() else None
+            self.ctx.trial |= {"tests": tests, "modes": None, "forced": False}
+        return None
+
+    def needs_modes_from_ph_x(self) -> bool:
+        return self.goes_well() and self.modes_come_from_ph_x()
+
+    def needs_longitudinal_modes(self) -> bool:
+        return self.goes_well() and self._is_for_the_verdict() and self.is_polar()
 
     def needs_a_scan(self) -> bool:
-        return self.ctx.trial["tests"] == "dense_kpoints" and self.goes_well()
+        return self.goes_well() and self.ctx.trial["tests"] in ("verdict", "dense_kpoints")
 
-    def run_scan(self) -> None:
+    def run_band_fluctuation(self) -> None:
+        if self._is_for_the_verdict():
+            return self.run_scan()
         if (names := self.ctx.trial["modes"]) is None:
             multiplets = to_multiplets(self.ctx.phonons.outputs.modes)
             wanted = [multiplets[index] for index in select(multiplets, self.section("fluctuation").get("modes"))]
             names = [each.name for each in wanted if each.at_gamma and not each.odd and each.frequency_mev > 0]
-        changes = {"modes": names or ["none"], "refinement_ratios": []}
-        self._run(
-            "fluctuation",
-            BandFluctuationWorkChain,
-            ground_state=self._taken_from("ground_state", ground_state.OUTPUTS),
-            phonons=self._taken_from("phonons", ("structure", "modes")),
-            parameters=orm.Dict(self.section("fluctuation").get_dict() | changes),
-        )
+        return self.run_scan(modes=names or ["none"], refinement_ratios=[], test_settings=False)
 
     def _history(self) -> History:
-        return history_of(self.ctx.steps, self.ctx.taken, self.settings)
+        return history_of(self.ctx.steps, self.ctx.taken, self._converge)
 
     def _record_step(self) -> None:
-        now = self._taken_from("ground_state", FROM_GROUND_STATE) | self._taken_from("phonons", ["modes"])
-        now |= self._taken_from("fluctuation", ["scan"]) if self.ctx.fluctuation else {}
+        now = self.outputs_of("ground_state", FROM_GROUND_STATE) | self.outputs_of("phonons", ["modes"])
+        now |= self.outputs_of("fluctuation", ["scan", "fluctuation"]) if self.ctx.fluctuation else {}
         trial, first_ry = self.ctx.trial, self.inputs.pw.parameters["SYSTEM"]["degauss"]
         plan = {
             "tests": trial["tests"],
             "forced": trial["forced"],
             "degauss_ry": trial["settings"]["degauss_ry"] if trial["settings"] else first_ry,
             "modes": self.section("fluctuation").get("modes"),
-            "core_hours": _core_hours(self._stages()),
+            "core_hours": _core_hours(list(self._stages().values())),
         }
         before = {"before": dict(self.ctx.taken)} if self.ctx.taken else {}
-        self.ctx.steps.append(step := judge_trial(self.inputs.parameters, orm.Dict(plan), now=now, **before))
+        self.ctx.steps.append(step := judge_trial(self.inputs.converge, orm.Dict(plan), now=now, **before))
         if step["taken"]:
             self.ctx.taken = now
 
-    def _plan_next(self, history: History) -> str | None:
-        """Return why there is no further trial, if there is none."""
-        if (trial := history.next()) is None:
-            return "All settings hold."
-        if why := history.exhausted(self.settings):
-            return why
-        new, meshes = trial.settings, trial.settings.model_dump(include={"kpoints", "dense_kpoints"})
+    def _obstacle(self, history: History, trial: Next) -> str | None:
+        """Return why there may be no such trial."""
+        meshes = trial.settings.model_dump(include={"kpoints", "dense_kpoints"})
         try:
             choose_meshes(history.zone, GroundStateSettings.parse(self.section("ground_state").get_dict() | meshes))
         except InputError as error:
             return str(error)
-        forced = history.must_lower_the_smearing
-        self.ctx.trial = {"tests": trial.tests, "settings": new.model_dump(), "modes": trial.modes, "forced": forced}
-        self.report(f"Convergence: testing the {NAMES[trial.tests]}, with {new.describe()}")
+        return history.exhausted(self._converge)
+
+    def _plan_next(self) -> None:
+        history = self._history()
+        trial = None if self.ctx.why else history.next(self._converge.fixed or ())
+        if trial and (why := self._obstacle(history, trial)):
+            trial, self.ctx.why = None, why
+        if trial is None and not self.ctx.decided:  # whatever has ended the steps, the run needs its verdict
+            trial = Next("verdict", history.settings)
+        if trial is None:
+            self.ctx.trial = None
+            return
+        settings, forced = trial.settings.model_dump(), history.must_lower_the_smearing
+        self.ctx.trial = {"tests": trial.tests, "settings": settings, "modes": trial.modes, "forced": forced}
+        aim = "the verdict" if trial.tests == "verdict" else f"a test of the {NAMES[trial.tests]}"
+        self.report(f"Convergence: {aim}, with {trial.settings.describe()}")
+
+    def _could_be_refined(self) -> bool:
+        """Tell whether there are steps to record: earlier ones, or one for a setting that leaves the verdict open."""
+        if self.ctx.steps or not self._is_for_the_verdict():
+            return True
+        if "converge" not in self.inputs or not can_be_refined(self.inputs):
+            return False
+        at_fault = self.ctx.fluctuation.outputs.fluctuation["at_fault"]
+        return bool(History.free_to_raise(at_fault, self._converge.fixed or ()))
+
+    def judge_trial(self) -> ExitCode | None:
+        stages, failed = self._stages(), self._failed()
+        unfinished = next((stage for stage in stages.values() if not stage.is_finished_ok), None)
+        if failed and not self.ctx.decided and (self._is_for_the_verdict() or not self.ctx.steps):
+            for name in stages:
+                self.pass_on(name)
+            code = _FAILURES[failed] if self._is_for_the_verdict() else "ERROR_CONVERGENCE_FAILED"
+            return self.exit_codes[code].format(cause=cause(stages[failed]))
+        if unfinished:
+            self.ctx.why = f"a step failed in {cause(unfinished)}"
+        if self._is_for_the_verdict() and not (unfinished and self.ctx.decided):
+            self.ctx.decided = stages
+        if not (failed or (unfinished and self.ctx.decided is not stages)) and self._could_be_refined():
+            self._record_step()
+        if self.ctx.steps:
+            self._plan_next()
+        else:
+            self.ctx.trial = None
         return None
 
-    def judge(self) -> ExitCode | None:
-        why: str | None
-        if failed := [stage for stage in self._stages() if not stage.is_finished_ok]:
-            if not self.ctx.steps:
-                return self.exit_codes.ERROR_START_FAILED.format(cause=cause(failed[0]))
-            history, why = self._history(), f"a step failed in {cause(failed[0])}"
-        else:
-            self._record_step()
-            why = self._plan_next(history := self._history())
-        if why:
-            ending = orm.Dict({"open": history.open_settings(), "why": why})
-            steps = {f"step_{number}": step for number, step in enumerate(self.ctx.steps)}
-            self.out("summary", summary := summarize_convergence(self.inputs.parameters, ending, **steps))
-            self.report(f"Convergence: taking {history.settings.describe()}. {summary['reason'] or why}")
-        return None
+    def take_the_last_verdict(self) -> None:
+        self.ctx.update(dict.fromkeys(_NEEDED) | dict(self.ctx.decided))
+        for name in self.ctx.decided:
+            self.pass_on(name)
+        if self.ctx.steps:
+            history, steps = self._history(), {f"step_{number}": step for number, step in enumerate(self.ctx.steps)}
+            ending = orm.Dict({"open": history.open_settings(), "why": self.ctx.why or "you have fixed it"})
+            self.out("convergence", summarize_convergence(self.inputs.converge, ending, **steps))

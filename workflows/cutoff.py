@@ -13,12 +13,10 @@ from .common import reuse
 from .common.pw import PwWorkChain
 from .common.reuse import Needs
 from .inputs.pseudos import least_dual
-from .inputs.pw_parameters import for_supercell
+from .inputs.pw_parameters import COARSE_SMEARING, for_supercell
 from .jobs.failures import cause
 from .protocols import merge
 
-# On the coarse mesh a narrow smearing would make the forces of a metal jump.
-_SMEARING = {"smearing": "gaussian", "degauss": 0.03}
 _CELLS = ("rest", "shaken")
 
 
@@ -86,7 +84,7 @@ class CutoffWorkChain(PwWorkChain):
         cell, number = label.split("_")
         cells = len(self.ctx.cells[cell].sites) // len(self.inputs.structure.sites)
         changes: dict[str, Any] = {"CONTROL": {"tprnfor": True}, "SYSTEM": dict(self.ctx.rungs[int(number)])}
-        changes["SYSTEM"] |= {} if self.is_molecule else _SMEARING
+        changes["SYSTEM"] |= {"assume_isolated": "none"} if self.is_molecule else COARSE_SMEARING
         if cell == "rest":
             changes["CONTROL"]["tstress"] = bool(self.inputs.cutoff.get("pressure_gpa"))
             changes["ELECTRONS"] = {"diago_full_acc": True}
@@ -122,6 +120,12 @@ class CutoffFindingWorkChain(PwWorkChain):
     def define(cls, spec: Any) -> None:
         super().define(spec)
         define_cutoff(spec)
+        spec.input(
+            "found_cutoff",
+            valid_type=orm.Dict,
+            required=False,
+            help="What an earlier test found, in place of `cutoff`.",
+        )
         spec.exit_code(411, "ERROR_CUTOFF_FAILED", message="The test for the cutoff failed. {cause}")
 
     @classmethod
@@ -132,9 +136,16 @@ class CutoffFindingWorkChain(PwWorkChain):
     def cell_for_cutoff(self) -> orm.StructureData:
         raise NotImplementedError
 
+    def cutoff_summary(self) -> orm.Dict | None:
+        """Return what the test has found, here or earlier."""
+        return self.ctx.get("cutoff", self.inputs.get("found_cutoff"))
+
+    def found_cutoffs(self) -> dict[str, float]:
+        """Return the keywords of pw.x for that."""
+        return dict(summary["cutoffs_ry"]) if (summary := self.cutoff_summary()) else {}
+
     def pw_parameters(self) -> dict[str, Any]:
-        found = self.ctx.cutoff["cutoffs_ry"] if "cutoff" in self.ctx else {}
-        return merge(super().pw_parameters(), {"SYSTEM": found})
+        return merge(super().pw_parameters(), {"SYSTEM": self.found_cutoffs()})
 
     def needs_a_cutoff(self) -> bool:
         """A cutoff that was written into the builder afterwards is the user's own."""
@@ -144,7 +155,7 @@ class CutoffFindingWorkChain(PwWorkChain):
     def run_cutoff_test(self) -> None:
         inputs, pw = {"structure": self.cell_for_cutoff(), "cutoff": self.inputs.cutoff}, self.inputs.pw
         # The test sets its own smearing.
-        parameters = merge(pw.parameters.get_dict(), {"SYSTEM": _SMEARING})
+        parameters = merge(pw.parameters.get_dict(), {"SYSTEM": COARSE_SMEARING})
         pseudos = {kind: pseudo.md5 for kind, pseudo in pw.pseudos.items()}
         settings = [self.inputs[name].get_dict() for name in ("cutoff", "hubbard") if name in self.inputs]
         key = reuse.digest(pw.code, parameters, pseudos, inputs["structure"], *settings)

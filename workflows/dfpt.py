@@ -24,7 +24,7 @@ from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
 from .inputs.checks import check_pw, validator
 from .inputs.ph import check_dfpt, couplings_route, masses_input, set_codes
-from .inputs.pw_parameters import same_as
+from .inputs.pw_parameters import same_as, with_filled_bands
 from .jobs.failures import cause
 from .protocols import Overrides, load_protocol, merge
 from .protocols.layers import has_2d_cutoff
@@ -148,11 +148,8 @@ class DfptWorkChain(PhWorkChain):
     def run_scf(self) -> None:
         rest = self.inputs.ground_state
         changes = merge(same_as(rest.scf_parameters), {"ELECTRONS": {"startingpot": "file"}})
-        if self.ctx.insulating:  # with any smearing, ph.x would leave out the electric field
-            scf = rest.scf_parameters
-            moment = {"tot_magnetization": round(scf["total_magnetization"])} if scf["lsda"] else {}
-            bands = round((scf["number_of_electrons"] + abs(moment.get("tot_magnetization", 0))) / 2)
-            changes["SYSTEM"] |= {"occupations": "fixed", "nbnd": bands, **moment}
+        if self.ctx.insulating:
+            changes["SYSTEM"] |= with_filled_bands(rest.scf_parameters, rest.scf_parameters["number_of_electrons"])
         self.to_context(
             last=self.submit_pw(
                 "scf", "scf", rest.structure, rest.kpoints, changes, self.ctx.folder, Needs.WAVEFUNCTIONS

@@ -17,7 +17,6 @@ from ..structures.modes import select
 from ..structures.supercells import cell_count
 from .builder_type import ProcessBuilder
 from .common.model import RUN, submit_model
-from .common.pw import PwWorkChain
 from .frozen import FrozenGeometryWorkChain, ModelCheckWorkChain
 from .ground_state import OUTPUTS
 from .inputs.builders import check_finished, inherit_pw_inputs
@@ -25,6 +24,7 @@ from .inputs.checks import check_pw, validator
 from .inputs.pw_parameters import for_supercell, same_as, same_smearing_and_cutoffs
 from .jobs.failures import cause
 from .jobs.folders import current
+from .probing import ProbingWorkChain
 from .protocols import Overrides, load_protocol, merge
 
 # What the model of a direction costs, as a share of its scf runs. It decides only the order and the progress bar.
@@ -43,7 +43,7 @@ def _check(inputs: Mapping[str, Any]) -> None:
     check_pw(inputs, structure)
 
 
-class BandFluctuationWorkChain(PwWorkChain):
+class BandFluctuationWorkChain(ProbingWorkChain):
     """Follow the critical points near E_F against the amplitude of each mode.
 
     Levels are in eV, phonon energies in meV, displacements in Å and deformation potentials in eV/Å.
@@ -97,6 +97,7 @@ class BandFluctuationWorkChain(PwWorkChain):
         spec.exit_code(401, "ERROR_SEARCH_FAILED", message="The search for critical points failed. {cause}")
         spec.exit_code(402, "ERROR_SCAN_FAILED", message="No mode could be scanned. {cause}")
         spec.exit_code(501, "ERROR_SCAN_INCOMPLETE", message="The outputs lack {count} failed displacement(s). {cause}")
+        spec.exit_code(502, "ERROR_SETTINGS_UNTESTED", message="The test of the cutoff and the mesh failed. {cause}")
 
     @classmethod
     def get_builder_from_protocol(
@@ -177,12 +178,6 @@ class BandFluctuationWorkChain(PwWorkChain):
             "changes": merge(for_supercell(self.inputs.pw.parameters, cells), same_as(run["scf_parameters"])),
         }
 
-    def _scan_inputs(self) -> dict[str, Any]:
-        """Return what the planning steps share."""
-        rest = self.inputs.ground_state
-        modes, parameters = self.inputs.phonons.modes, self.inputs.parameters
-        return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
-
     def _records(self) -> dict[str, orm.Dict]:
         """Return the latest record of each direction that has one."""
         return {
@@ -195,7 +190,9 @@ class BandFluctuationWorkChain(PwWorkChain):
         self.plan_children({})
         self.ctx.subjects, self.ctx.points, self.ctx.point_costs = {}, {}, {}
         self.ctx.unscanned, self.ctx.refinement, self.ctx.is_proven = [], 0, False
-        self._add_points(plan_scan(**self._scan_inputs()))
+        self._add_points(plan_scan(**self.scan_inputs()))
+        if self.ctx.points and FluctuationSettings.parse(self.inputs.parameters.get_dict()).test_settings:
+            self.plan_probes(max(self.ctx.point_costs.values()))
 
     def model_is_unproven(self) -> bool:
         return not self.ctx.is_proven
@@ -243,7 +240,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     def plan_scf_runs_where_a_verdict_is_open(self) -> None:
         records: dict[str, Any] = {f"direction_{name}": record for name, record in self._records().items()}
         search = self._output(self.ctx.search, "record")
-        self._add_points(plan_further_points(search=search, **self._scan_inputs(), **records))
+        self._add_points(plan_further_points(search=search, **self.scan_inputs(), **records))
         self._queue_points()
 
     def plan_checks(self) -> None:
@@ -269,6 +266,8 @@ class BandFluctuationWorkChain(PwWorkChain):
     def launch(self, label: str) -> orm.ProcessNode:
         if label in self.ctx.points:
             return self._submit_point(label)
+        if label in self.ctx.get("probes", []):
+            return self.submit_probe(label)
         if label == "supercell":
             return self._submit_supercell()
         kind, subject = self.ctx.subjects[label]
@@ -297,7 +296,7 @@ class BandFluctuationWorkChain(PwWorkChain):
     def _submit_search(self, label: str) -> orm.ProcessNode:
         rest, cell = self.inputs.ground_state, self._cell(False)
         task = plan_search(
-            **self._scan_inputs(),
+            **self.scan_inputs(),
             scf=rest.scf_parameters,
             scf_bands=rest.scf_bands,
             dense_kpoints=rest.dense_kpoints,
@@ -372,6 +371,7 @@ class BandFluctuationWorkChain(PwWorkChain):
             dense=self._output(self.ctx.search, "arrays"),
             at_rest=self._output(self.ctx.check_at_rest, "miss"),
             **self._finished_parts(),
+            **self.judged_probes(),
             **{f"failed_{number}": child.inputs.point for number, child in enumerate(failed)},
         )
         if not outputs:
@@ -379,4 +379,6 @@ class BandFluctuationWorkChain(PwWorkChain):
         self.out_many(outputs)
         if failed:
             return self.exit_codes.ERROR_SCAN_INCOMPLETE.format(count=len(failed), cause=cause(failed[0]))
+        if failed := self.failed_probes():
+            return self.exit_codes.ERROR_SETTINGS_UNTESTED.format(cause=cause(failed[0]))
         return None

@@ -1,4 +1,4 @@
-"""The children of the band fluctuation that run pw.x: one frozen geometry, and the check of a band model."""
+"""The children of a stage that run pw.x once: an scf run, a frozen geometry, and the check of a band model."""
 
 import shlex
 from typing import Any
@@ -36,6 +36,23 @@ class _OneRunWorkChain(PwWorkChain):
 
     def results(self) -> None:
         raise NotImplementedError
+
+
+class ScfWorkChain(_OneRunWorkChain):
+    """Run one scf whose files no later job reads."""
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        spec.input("kpoints", valid_type=orm.KpointsData)
+        spec.output("scf_parameters", valid_type=orm.Dict)
+
+    def run_pw(self) -> None:
+        given = self.inputs
+        self.to_context(run=self.submit_pw("scf", "scf", given.structure, given.kpoints, given.changes.get_dict()))
+
+    def results(self) -> None:
+        self.out("scf_parameters", self.ctx.run.outputs.output_parameters)
 
 
 class FrozenGeometryWorkChain(_OneRunWorkChain):

@@ -28,7 +28,7 @@ from .inputs.pw_parameters import INSULATOR_SMEARING, doped_smearing, same_as, s
 from .jobs.failures import cause
 from .protocols import Overrides, load_protocol
 from .protocols.capacity import check_scf_mesh
-from .protocols.layers import check_cutoff_geometry
+from .protocols.layers import check_cutoff_geometry, with_layer
 from .protocols.preflight import check_pressure
 
 _MAX_RELAXATIONS = 3
@@ -125,6 +125,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
     ) -> ProcessBuilder:
         """Return a builder that is ready to launch. The arguments are those of the main work chain's method."""
         settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = with_layer(settings, to_crystal(structure))
         set_pw_inputs(builder, code, structure, settings, options)
         builder.structure = structure
         builder.parameters = to_dict(settings.ground_state)
@@ -184,7 +185,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
             scf.output_parameters,
             scf.output_band,
             scf.output_trajectory,
-            self.ctx.get("cutoff"),
+            self.cutoff_summary(),
             **{f"notes_{number}": notes for number, notes in enumerate(self.ctx.notes)},
         )
         if not self.ctx.summary["enough_bands"]:

@@ -1,6 +1,5 @@
 """The whole method, from a structure to a verdict."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
@@ -9,96 +8,50 @@ from aiida.engine import ExitCode, append_, if_, while_
 
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
-from ..errors import InputError
-from ..post.evaluate import check_settings
 from ..post.input_file import Origin
-from ..results.convergence import Trial
-from ..settings import (
-    ConvergeSettings,
-    JobSettings,
-    PhononSettings,
-    PostSettings,
-)
+from ..settings import ConvergeSettings, JobSettings
 from ..structures.axes import LABEL_NOTE
 from ..structures.meshes import with_q_mesh
-from . import couplings, dfpt, ground_state, matrix_elements, phonons, wannier
+from . import couplings, matrix_elements, wannier
 from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.cleaning import finish_cleaning, start_cleaning
-from .common.following import FollowingWorkChain
+from .common.pw import define_family
 from .common.reduction import define_reduction, set_reduction_inputs
-from .convergence import STAGES, ConvergenceWorkChain, with_trial
-from .couplings import CouplingsWorkChain
+from .convergence import RefiningWorkChain
 from .cutoff import define_cutoff
-from .dfpt import DfptWorkChain
-from .fluctuation import BandFluctuationWorkChain
-from .ground_state import GroundStateWorkChain
 from .inputs.builders import set_pw_inputs, stage_job
-from .inputs.checks import check_pw, validator
+from .inputs.checks import validator
 from .inputs.codes import POST_PLUGIN, choose_code, model_code
-from .inputs.epw import check_hamiltonian, check_wannier
+from .inputs.epw import check_hamiltonian
 from .inputs.jobs import post_options
-from .inputs.ph import check_dfpt, couplings_route, define_codes, set_codes
-from .inputs.plans import cost_of, dfpt_settings, given_files, plan_of, wannier_settings, wants
+from .inputs.ph import define_codes, field_code, set_codes
+from .inputs.plans import cost_of, plan_of, wants
+from .inputs.whole_run import check_run
 from .jobs.failures import cause
 from .jobs.script import guarded
-from .matrix_elements import MatrixElementsWorkChain
-from .phonons import PhononWorkChain
 from .protocols import Overrides, load_protocol
-from .protocols.cost import default_budget_core_hours
-from .protocols.preflight import Preflight, axes_notes, check_converge
+from .protocols.cost import budget_core_hours
+from .protocols.layers import with_layer
+from .protocols.preflight import axes_notes
 from .restarts.base import needs_a_try
-from .wannier import WannierWorkChain
+from .stages import OTHER_STAGES, STAGES
 
-_STAGES = {
-    "ground_state": GroundStateWorkChain,
-    "phonons": PhononWorkChain,
-    "fluctuation": BandFluctuationWorkChain,
-    "matrix_elements": MatrixElementsWorkChain,
-    "dfpt": DfptWorkChain,
-    "wannier": WannierWorkChain,
-}
 # These run only if their `parameters` are given.
 _OPTIONAL = ("matrix_elements", "dfpt", "wannier")
 
 _REPORTED_ELSEWHERE = ("ecutwfc", "ecutrho", "occupations", "smearing", "degauss", "nbnd")
 _NO_METAL = "--wannier is for metals, and this crystal has a gap: its band shifts come from ph.x alone."
 _PORTS = ("parameters", "phonopy_file", "force_sets")
+# The outputs of the stages that the post-processing reports, by its own names for them.
+_FINDINGS = {
+    "magnetism": ("magnetism", "summary"),
+    "dielectric": ("polar", "dielectric"),
+    "zone_boundary": ("zone_boundary", "summary"),
+}
 
 
-def _wants_couplings(inputs: Mapping[str, Any]) -> bool:
-    settings = dfpt_settings(inputs)
-    return settings is not None and couplings_route(settings, inputs["pw"]["pseudos"]) == "matrix_elements"
-
-
-def _check(inputs: Mapping[str, Any]) -> None:
-    _check_plan(inputs, plan_of(inputs))
-
-
-def _check_plan(inputs: Mapping[str, Any], plan: Preflight) -> None:
-    settings = dfpt_settings(inputs)
-    plan.check()
-    check_pw(inputs, inputs["structure"])
-    if wants(inputs, "matrix_elements"):
-        matrix_elements.check_overlaps(inputs["pw"]["pseudos"])
-    if settings and (functions := wannier_settings(inputs)):
-        check_wannier(inputs, functions, settings.qpoints or ())
-    elif settings and settings.couplings == "wannier":
-        raise InputError("dfpt.couplings is `wannier`, but `wannier.parameters` is not given")
-    if settings:
-        check_dfpt(settings, inputs, plan.cell.crystal, plan.kpoints, plan.dense_kpoints)
-    if inputs.get("converge") is not None:
-        check_converge(
-            PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()), bool(given_files(inputs["phonons"]))
-        )
-        if settings and couplings_route(settings, inputs["pw"]["pseudos"]) == "linewidths":
-            raise InputError("--converge changes the meshes, which ph.x's own λ ties together: run --dfpt afterwards")
-    if (post := inputs["post"].get("parameters")) is not None:
-        has = {"has_elements": wants(inputs, "matrix_elements"), "has_zone": _wants_couplings(inputs)}
-        check_settings(PostSettings.parse(post.get_dict()), **has, has_wannier=wants(inputs, "wannier"))
-
-
-class NonadiabaticWorkChain(FollowingWorkChain):
+class NonadiabaticWorkChain(RefiningWorkChain):
     """Test whether a crystal's electrons follow its nuclei, from its structure to a verdict on each mode.
 
     It runs the ground state, the phonons, the band fluctuation and the post-processing, and on request the matrix
@@ -111,7 +64,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
     def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
-        for name, stage in _STAGES.items():
+        for name, stage in STAGES.items():
             spec.expose_inputs(
                 stage,
                 namespace=name,
@@ -119,7 +72,22 @@ class NonadiabaticWorkChain(FollowingWorkChain):
                 namespace_options={"validator": None, "required": name not in _OPTIONAL, "populate_defaults": False},
             )
             spec.expose_outputs(stage, namespace=name, namespace_options={"required": name not in _OPTIONAL})
-        spec.expose_outputs(CouplingsWorkChain, namespace="couplings", namespace_options={"required": False})
+        for name, stage in OTHER_STAGES.items():
+            spec.expose_outputs(stage, namespace=name, namespace_options={"required": False})
+        define_family(spec)
+        spec.input(
+            "spin",
+            valid_type=orm.Str,
+            required=False,
+            validator=lambda node, _: None if node is None or node.value in ("auto", "none") else "is auto or none",
+            help="With `none`, no magnetic order is searched for.",
+        )
+        spec.input(
+            "field_code",
+            valid_type=orm.AbstractCode,
+            required=False,
+            help="The code of ph.x that gives the Born charges of a polar crystal.",
+        )
         define_cutoff(spec)
         define_codes(spec)
         define_reduction(spec)
@@ -137,19 +105,16 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             valid_type=orm.Dict,
             required=False,
             validator=settings_validator(ConvergeSettings),
-            help="The `converge` settings, with which the cutoff, the meshes and the smearing are refined first.",
+            help="The `converge` settings, with which the cutoff, the meshes and the smearing are refined.",
         )
-        spec.inputs.validator = validator(_check)
+        spec.inputs.validator = validator(check_run)
         spec.outline(
             cls.find_versions(),
-            if_(cls.wants_convergence)(cls.run_convergence, cls.inspect_convergence),
-            cls.run_ground_state,
-            cls.inspect_ground_state,
-            if_(cls.modes_come_from_ph_x)(cls.run_dfpt, cls.inspect_dfpt),
-            cls.run_phonons,
-            cls.inspect_phonons,
-            cls.run_band_fluctuation,
-            cls.inspect_band_fluctuation,
+            cls.setup,
+            if_(cls.should_find_the_magnetic_order)(cls.run_magnetism, cls.take_the_magnetic_order),
+            cls.run_trials(),
+            cls.take_the_last_verdict,
+            if_(cls.should_check_the_zone_boundary)(cls.run_zone_boundary, cls.inspect_zone_boundary),
             if_(cls.wants_matrix_elements)(cls.run_matrix_elements, cls.inspect_matrix_elements),
             if_(cls.still_wants_dfpt)(cls.run_dfpt, cls.inspect_dfpt),
             if_(cls.has_potential)(cls.run_couplings, cls.inspect_couplings),
@@ -163,7 +128,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             "convergence",
             valid_type=orm.Dict,
             required=False,
-            help="The record of the convergence steps, if the input `converge` was given.",
+            help="The record of the convergence steps, if there were any.",
         )
         spec.output_namespace("index", valid_type=orm.Dict, dynamic=True, help="A record of each mode, for `query`.")
         spec.exit_code(401, "ERROR_GROUND_STATE_FAILED", message="The ground state failed. {cause}")
@@ -171,6 +136,7 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         spec.exit_code(403, "ERROR_FLUCTUATION_FAILED", message="The band fluctuation failed. {cause}")
         spec.exit_code(404, "ERROR_POST_FAILED", message="The post-processing failed. {cause}")
         spec.exit_code(405, "ERROR_CONVERGENCE_FAILED", message="The first step towards convergence failed. {cause}")
+        spec.exit_code(406, "ERROR_MAGNETISM_FAILED", message="The magnetic order cannot be used. {cause}")
         spec.exit_code(501, "ERROR_INCOMPLETE", message="The results lack what a failed job was for. {cause}")
 
     @classmethod
@@ -200,12 +166,13 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             load_protocol(protocol, overrides, phonons_given=phonopy_file is not None),
             cls.get_builder(),
         )
+        settings = with_layer(settings, to_crystal(structure))
         notes = set_pw_inputs(builder, code, structure, settings, options)
         builder.structure = structure
         if settings.wannier.enabled:
             check_hamiltonian(builder)
             settings = with_q_mesh(settings, to_crystal(structure))
-        for name in (*_STAGES, "post"):
+        for name in (*STAGES, "post"):
             if getattr(stage := getattr(settings, name), "enabled", True):
                 builder[name].parameters = to_dict(stage)
         if any(wants(builder, name) for name in _OPTIONAL):
@@ -224,142 +191,43 @@ class NonadiabaticWorkChain(FollowingWorkChain):
             builder.stages = orm.Dict(jobs)
         if settings.clean:
             builder.clean = orm.Bool(True)
+        builder.spin = orm.Str(settings.pw.spin)
         plan = plan_of(builder)
+        if settings.phonons.polar and (ph := field_code(builder.pw.code, settings.dfpt)):
+            builder.field_code = ph
         if notes := [*notes, *axes_notes(to_crystal(structure), plan.cell, settings)]:
             builder.notes = orm.List(notes)
-        if settings.converge.enabled:
-            budget = settings.converge.core_hours or default_budget_core_hours(cost_of(builder, plan))
-            builder.converge = to_dict(settings.converge.model_copy(update={"core_hours": budget}))
-        _check_plan(builder, plan)
+        budget = budget_core_hours(cost_of(builder, plan), settings.converge)
+        builder.converge = to_dict(settings.converge.model_copy(update={"core_hours": budget}))
+        check_run(builder, plan)
         return builder
 
     def on_create(self) -> None:
         super().on_create()
         self.node.base.extras.set(reuse.KEY, reuse.run_key(self.inputs))
 
-    def given_sections(self) -> dict[str, orm.Dict]:
-        return {name: self.inputs[name].parameters for name in _STAGES if wants(self.inputs, name)}
-
-    def _follow_the_cell(self, stage: orm.ProcessNode) -> str | None:
-        """Restate the settings if this ground state has changed the cell. Say why the run cannot go on, if so."""
-        if "cell_changes" not in stage.outputs:
-            return None
-        self.ctx.structure = stage.outputs.structure
-        if failed := self.follow_ground_state(stage):
-            return cause(failed)
-        sections = {name: {**self.inputs[name], "parameters": node} for name, node in self.sections().items()}
-        try:
-            _check({**self.inputs, **sections, "structure": self.ctx.structure})
-        except InputError as error:
-            return f"The relaxation changed the cell, and in the new one {error}."
-        return None
-
-    def _run_stage(self, name: str, **inputs: Any) -> None:
-        stage = _STAGES.get(name, CouplingsWorkChain)
-        inputs |= {
-            port: self.inputs[port]
-            for port in ("codes", "reduction_code")
-            if port in self.inputs and port in stage.spec().inputs
-        }
-        own = {**self.inputs[name], "parameters": self.section(name)} if name in _STAGES else {}
-        inputs = {**own, "pw": self.pw_of(name), **inputs}
-        self.to_context(**{name: self.submit_stage(stage, name, **inputs)})
-
-    def _pass_on(self, name: str) -> None:
-        self.out_many(self.exposed_outputs(self.ctx[name], _STAGES.get(name, CouplingsWorkChain), namespace=name))
-
-    def _inspect(self, name: str, failure: ExitCode, also_fine: int = 0) -> ExitCode | None:
-        stage = self.ctx[name]
-        self._pass_on(name)
-        return None if stage.exit_status in (0, also_fine) else failure.format(cause=cause(stage))
-
-    def _stage_outputs(self, stage: str, names: Any) -> dict[str, orm.Data]:
-        return {name: self.ctx[stage].outputs[name] for name in names}
-
-    def _given(self, *ports: str) -> dict[str, orm.Data]:
-        return {port: self.inputs[port] for port in ports if port in self.inputs}
-
-    def wants_convergence(self) -> bool:
-        return "converge" in self.inputs
-
-    def run_convergence(self) -> None:
-        inputs = {name: self.inputs[name].parameters for name in STAGES} | self._given("structure", "cutoff", "stages")
-        self.to_context(
-            convergence=self.submit_stage(
-                ConvergenceWorkChain, "convergence", parameters=self.inputs.converge, **inputs
-            )
-        )
-
-    def inspect_convergence(self) -> ExitCode | None:
-        if not self.ctx.convergence.is_finished_ok:
-            return self.exit_codes.ERROR_CONVERGENCE_FAILED.format(cause=cause(self.ctx.convergence))
-        self.out("convergence", self.ctx.convergence.outputs.summary)
-        for stage in sorted(self.ctx.convergence.called, key=lambda stage: stage.pk):
-            if stage.is_finished_ok and (why := self._follow_the_cell(stage)):
-                return self.exit_codes.ERROR_CONVERGENCE_FAILED.format(cause=why)
-        return None
-
-    def run_ground_state(self) -> None:
-        inputs: dict[str, Any] = self._given("cutoff")
-        if self.wants_convergence():  # the jobs of its last steps are reused
-            trial = Trial(**self.outputs["convergence"]["settings"])
-            inputs = with_trial(self.pw_of("ground_state"), self.section("ground_state"), trial)
-        self._run_stage("ground_state", structure=self.ctx.get("structure", self.inputs.structure), **inputs)
-
-    def inspect_ground_state(self) -> ExitCode | None:
-        if failure := self._inspect("ground_state", self.exit_codes.ERROR_GROUND_STATE_FAILED):
-            return failure
-        why = self._follow_the_cell(self.ctx.ground_state)
-        return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(cause=why) if why else None
-
-    def modes_come_from_ph_x(self) -> bool:
-        return bool(self.inputs.phonons.parameters.get("method") == "dfpt")
-
-    def run_dfpt(self) -> None:
-        self._run_stage("dfpt", ground_state=self._stage_outputs("ground_state", dfpt.FROM_GROUND_STATE))
-
-    def inspect_dfpt(self) -> ExitCode | None:
-        failure = self._inspect("dfpt", self.exit_codes.ERROR_PHONONS_FAILED)
-        return failure if self.modes_come_from_ph_x() and "summary" not in self.ctx.dfpt.outputs else None
-
-    def run_phonons(self) -> None:
-        inputs: dict[str, Any] = {"ground_state": self._stage_outputs("ground_state", phonons.FROM_GROUND_STATE)}
-        if modes := self.section("fluctuation").get("modes"):
-            inputs["modes"] = orm.List(modes)
-        if self.modes_come_from_ph_x():
-            inputs["dfpt"] = self._stage_outputs("dfpt", phonons.FROM_DFPT)
-        self._run_stage("phonons", **inputs)
-
-    def inspect_phonons(self) -> ExitCode | None:
-        return self._inspect("phonons", self.exit_codes.ERROR_PHONONS_FAILED)
-
-    def run_band_fluctuation(self) -> None:
-        self._run_stage(
-            "fluctuation",
-            ground_state=self._stage_outputs("ground_state", ground_state.OUTPUTS),
-            phonons=self._stage_outputs("phonons", ("structure", "modes")),
-        )
-
-    def inspect_band_fluctuation(self) -> ExitCode | None:
-        partial = BandFluctuationWorkChain.exit_codes.ERROR_SCAN_INCOMPLETE.status
-        return self._inspect("fluctuation", self.exit_codes.ERROR_FLUCTUATION_FAILED, also_fine=partial)
+    def inspect_zone_boundary(self) -> None:
+        self.pass_on("zone_boundary")
 
     def wants_matrix_elements(self) -> bool:
         return wants(self.inputs, "matrix_elements")
 
     def run_matrix_elements(self) -> None:
-        rest = self._stage_outputs("ground_state", matrix_elements.FROM_GROUND_STATE)
-        self._run_stage("matrix_elements", ground_state=rest, **self._stage_outputs("fluctuation", ("scan", "arrays")))
+        rest = self.outputs_of("ground_state", matrix_elements.FROM_GROUND_STATE)
+        self.run_stage("matrix_elements", ground_state=rest, **self.outputs_of("fluctuation", ("scan", "arrays")))
 
     def inspect_matrix_elements(self) -> None:
         # Whatever became of them, the scan is still worth its results.
-        self._pass_on("matrix_elements")
+        self.pass_on("matrix_elements")
 
     def still_wants_dfpt(self) -> bool:
-        return wants(self.inputs, "dfpt") and "dfpt" not in self.ctx
+        return wants(self.inputs, "dfpt") and not self.ctx.dfpt
+
+    def inspect_dfpt(self) -> None:
+        self.pass_on("dfpt")
 
     def has_potential(self) -> bool:
-        return "dfpt" in self.ctx and "potential" in self.ctx.dfpt.outputs
+        return bool(self.ctx.dfpt) and "potential" in self.ctx.dfpt.outputs
 
     def _is_metal(self) -> bool:
         return not self.ctx.fluctuation.outputs.scan["rest"]["gap_ev"]
@@ -368,33 +236,33 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         return wants(self.inputs, "wannier") and "folders" in self.ctx.dfpt.outputs and self._is_metal()
 
     def run_couplings(self) -> None:
-        self._run_stage(
+        self.run_stage(
             "couplings",
-            ground_state=self._stage_outputs("ground_state", couplings.FROM_GROUND_STATE),
-            dfpt=self._stage_outputs("dfpt", couplings.FROM_DFPT),
+            ground_state=self.outputs_of("ground_state", couplings.FROM_GROUND_STATE),
+            dfpt=self.outputs_of("dfpt", couplings.FROM_DFPT),
             parameters=self.section("dfpt"),
-            **self._stage_outputs("fluctuation", ("scan", "arrays")),
+            **self.outputs_of("fluctuation", ("scan", "arrays")),
         )
 
     def inspect_couplings(self) -> None:
-        self._pass_on("couplings")
+        self.pass_on("couplings")
 
     def run_wannier(self) -> None:
-        self._run_stage(
+        self.run_stage(
             "wannier",
-            ground_state=self._stage_outputs("ground_state", wannier.FROM_GROUND_STATE),
-            dfpt=self._stage_outputs("dfpt", wannier.FROM_DFPT),
-            **self._stage_outputs("fluctuation", ("scan", "arrays")),
+            ground_state=self.outputs_of("ground_state", wannier.FROM_GROUND_STATE),
+            dfpt=self.outputs_of("dfpt", wannier.FROM_DFPT),
+            **self.outputs_of("fluctuation", ("scan", "arrays")),
         )
 
     def inspect_wannier(self) -> None:
-        self._pass_on("wannier")
+        self.pass_on("wannier")
 
-    def _stages(self) -> dict[str, orm.WorkChainNode]:
-        return {name: self.ctx[name] for name in (*_STAGES, "couplings") if name in self.ctx}
+    def _all_stages(self) -> dict[str, orm.WorkChainNode]:
+        return {name: self.ctx[name] for name in (*STAGES, *OTHER_STAGES) if self.ctx.get(name)}
 
     def _failed_stages(self) -> list[orm.WorkChainNode]:
-        return [stage for stage in self._stages().values() if not stage.is_finished_ok]
+        return [stage for stage in self._all_stages().values() if not stage.is_finished_ok]
 
     def _notes(self) -> list[str]:
         given = list(self.inputs.get("notes", []))
@@ -408,11 +276,15 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         nodes = {"run": self.node, "input structure": structure}
         if structure.creator is not None and "file" in structure.creator.inputs:
             nodes["input file"] = structure.creator.inputs.file
-        nodes |= {name.replace("_", " "): stage for name, stage in self._stages().items()}
-        nodes |= {"convergence": self.ctx.convergence} if "convergence" in self.ctx else {}
+        nodes |= {name.replace("_", " "): stage for name, stage in self._all_stages().items()}
+        nodes |= {"convergence": self.outputs["convergence"].creator} if "convergence" in self.outputs else {}
         pseudos = ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
         system = self.namelists()["SYSTEM"]
         further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
+        if self.namelists().get("CONTROL", {}).get("gate"):
+            further["gate"] = "True"
+        if vacuum_angstrom := self.section("ground_state").get("vacuum_angstrom"):
+            further["vacuum_angstrom"] = str(vacuum_angstrom)
         if "phonopy_file" in self.inputs.phonons:
             further["phonons_from"] = self.inputs.phonons.phonopy_file.filename
         elif wants(self.inputs, "dfpt"):
@@ -439,11 +311,14 @@ class NonadiabaticWorkChain(FollowingWorkChain):
         inputs = self.exposed_inputs(NonadiabaticCalculation, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
         inputs.metadata.options = guarded(inputs.metadata.options, inputs.code)
-        inputs.update(self._stage_outputs("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
+        inputs.update(self.outputs_of("fluctuation", ("scan", "arrays")), origin=to_dict(self._origin()))
         outputs = {
             name: stage.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
-            for name, stage in self._stages().items()
+            for name, stage in self._all_stages().items()
         }
+        for port, (stage, name) in _FINDINGS.items():
+            if name in outputs.get(stage, {}):
+                inputs[port] = outputs[stage][name]
         if "matrix_elements" in outputs:
             inputs.matrix_elements = outputs["matrix_elements"]
         if "summary" in outputs.get("dfpt", {}):

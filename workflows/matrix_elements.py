@@ -22,7 +22,7 @@ from .common.reuse import Needs
 from .ground_state import OUTPUTS
 from .inputs.builders import inherit_pw_inputs
 from .inputs.checks import check_pw, validator
-from .inputs.pseudos import check_norm_conserving
+from .inputs.pseudos import check_overlaps
 from .inputs.pw_parameters import for_supercell, same_as, same_smearing_and_cutoffs
 from .jobs.failures import cause
 from .jobs.folders import current, folders_read_by
@@ -31,10 +31,6 @@ from .protocols import Overrides, load_protocol, merge
 FROM_GROUND_STATE = ("structure", "scf_parameters", "remote_folder")
 # The labels of the two cells, in the plan and as children.
 _PRIMITIVE, _SUPERCELL = "cell_0", "cell_1"
-
-
-def check_overlaps(pseudos: Mapping[str, Any]) -> None:
-    check_norm_conserving(pseudos, "matrix elements need")
 
 
 def _check(inputs: Mapping[str, Any]) -> None:

@@ -22,6 +22,7 @@ from .inputs.plans import given_files
 from .inputs.pw_parameters import INSULATOR_SMEARING, for_supercell, same_as, same_smearing_and_cutoffs
 from .jobs.failures import cause
 from .protocols import Overrides, as_mapping, load_protocol, merge
+from .protocols.layers import with_layer
 from .protocols.preflight import preflight
 
 FROM_GROUND_STATE = {
@@ -166,6 +167,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
             inherit_pw_inputs(builder, ground_state, settings, overrides, options)
             builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
         elif structure is not None and ground_state is None:
+            settings = with_layer(settings, to_crystal(structure))
             set_pw_inputs(builder, code, structure, settings, options)
             builder.structure = structure
             builder.cell_parameters = to_dict(settings.ground_state)

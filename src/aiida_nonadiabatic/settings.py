@@ -17,21 +17,22 @@ Whole = Annotated[int, Field(ge=-500, le=500)]
 Count = Annotated[int, Field(gt=0, le=200)]
 Row = tuple[Whole, Whole, Whole]
 Stage = Literal["ground_state", "phonons", "fluctuation", "matrix_elements", "dfpt", "couplings", "wannier", "post"]
+KnownGap = Annotated[float, Field(gt=0, le=30)]
 Projectors = Literal["atomic", "ortho-atomic"]
 Temperature = Annotated[float, Field(ge=0, le=5000)]
 
 PW_NAMELISTS = ("CONTROL", "SYSTEM", "ELECTRONS", "IONS", "CELL")
 # The work chains set these themselves, or their analysis would be wrong with them.
 _RESERVED_PW_KEYS = {
-    "CONTROL": "calculation disk_io restart_mode outdir prefix pseudo_dir tprnfor",
+    "CONTROL": "calculation disk_io restart_mode outdir prefix pseudo_dir tprnfor gate",
     "SYSTEM": "ibrav celldm a b c cosab cosac cosbc nat ntyp occupations ecutwfc ecutrho degauss tot_charge",
     "ELECTRONS": "scf_must_converge",
 }
 _PH_KEYS = r"alpha_mix(\(\d+\))?|nmix_ph|niter_ph|diagonalization|search_sym"
 _UNSUPPORTED_PW_KEYS = {
-    "noncollinear spin or spin-orbit coupling": "noncolin lspinorb",
+    "noncollinear spin, or spin-orbit coupling in pw.x itself,": "noncolin lspinorb",
     "a constrained moment": "constrained_magnetization",
-    "an applied field": "tefield lelfield gate lfcp lgcscf twochem",
+    "an applied field": "tefield lelfield lfcp lgcscf twochem",
     "a solvent or a correction for self-interaction": "trism sic_gamma sci_vb sci_cb",
     "a symmetry that turns one kind into another": "symmetry_with_labels use_spinflip",
     "a functional other than the pseudopotentials'": "input_dft exx_fraction",
@@ -202,6 +203,11 @@ class PwSettings(JobSettings):
     charge_e: float = Field(
         0.0, description="Charge per primitive cell on a uniform background; positive removes electrons."
     )
+    spin: Literal["auto", "none"] = Field(
+        "auto",
+        description="With `auto` the moments of the structure are taken, or else the lowest magnetic order is searched "
+        "for if an element has an open d or f shell. `none` leaves out spin.",
+    )
     parameters: dict[str, dict[str, Any]] = Field({}, description="Further pw.x input, by namelist.")
 
     @field_validator("parameters")
@@ -241,6 +247,14 @@ class GroundStateSettings(Settings):
     force_threshold_ev_per_angstrom: Positive = Field(description="Largest force that needs no relaxation.")
     stress_threshold_gpa: Positive = Field(description="Largest stress that needs no relaxation of the cell.")
     pressure_gpa: float = Field(0.0, description="The pressure to which the cell is relaxed; it implies `relax: cell`.")
+    layer: Literal["auto", "as_given"] = Field(
+        "auto",
+        description="With `auto` a layer gets enough vacuum, the 2D cutoff if it has dipoles, and a gate if it is "
+        "charged. `as_given` leaves out all three.",
+    )
+    vacuum_angstrom: Annotated[float, Field(ge=7, le=100)] | None = Field(
+        None, description="The vacuum between the images of a layer, to within 0.5 Å. Default: what `layer` decides."
+    )
 
 
 class PhononSettings(Settings):
@@ -257,10 +271,16 @@ class PhononSettings(Settings):
         description="Displace a primitive cell along symmetry-adapted coordinates even if phonopy needs few "
         "displacements, so that only the requested modes cost forces. `--converge` with `--mode` sets it.",
     )
+    polar: bool = Field(
+        True, description="Find the LO energy of each polar mode with ph.x, if the crystal or its host has a gap."
+    )
+    zone_boundary: bool = Field(
+        True, description="Check that the phonons at the zone boundary are stable before the crystal is cleared."
+    )
     supercell: tuple[Row, Row, Row] = Field(
         ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
         description="The supercell of the phonons: three repeats, or a matrix whose rows are its vectors in units of "
-        "the standard primitive ones.",
+        "the standard primitive ones. A cell of one atom is doubled by default.",
     )
 
     @property
@@ -301,6 +321,20 @@ class FluctuationSettings(Settings):
         le=3,
         description="The critical points within this distance of E_F are followed from rest. A value below 0.3 counts "
         "as 0.3.",
+    )
+    spin_orbit: Literal["auto", "none"] = Field(
+        "auto",
+        description="With `auto` the bands get spin-orbit coupling where it matters and the files have it. Where they "
+        "cannot, no mode is cleared whose verdict it could change. `none` ignores it.",
+    )
+    scalar_bands: bool = Field(
+        False,
+        description="Keep spin-orbit coupling out of the bands, and only bound it. A run with matrix elements or with "
+        "couplings from ph.x sets this, as those have none.",
+    )
+    gap_ev: KnownGap | None = Field(None, description="The true gap of a semiconductor, which replaces that of DFT.")
+    test_settings: bool = Field(
+        True, description="Test the cutoff and the scf mesh, and carry their errors into the results and the verdict."
     )
     refinement_ratios: list[Annotated[float, Field(ge=0.1, le=5)]] = Field(
         description="Further displacements, as ratios to the rms amplitude, at which every mode gets an scf run. They "
@@ -426,9 +460,17 @@ class WannierSettings(Settings):
 
 
 class ConvergeSettings(Settings):
-    """What `--converge` aims at, and may spend."""
+    """What the refinement of the settings aims at, and may spend."""
 
-    enabled: bool = Field(False, description="Raise the cutoff and the meshes, and lower the smearing, as needed.")
+    enabled: bool = Field(
+        False,
+        description="Refine the settings until the tolerances are met, and not only until the verdict is settled.",
+    )
+    fixed: list[Literal["cutoff", "kpoints", "smearing", "dense_kpoints"]] | None = Field(
+        None,
+        description="The settings that are not refined for the sake of the verdict. Default: those that you have set, "
+        "and none with `--converge`.",
+    )
     frequency_share: Positive = Field(
         0.02, description="Tolerance of each phonon frequency, as a share of that frequency."
     )
@@ -436,8 +478,8 @@ class ConvergeSettings(Settings):
     lambda_share: Positive = Field(0.05, description="Tolerance of the λ of each mode, as a share of that λ.")
     core_hours: Positive | None = Field(
         None,
-        description="Core-hours that the convergence steps may spend. Default: 20 times the expected cost of the run, "
-        "and at least 1.",
+        description="Core-hours that the steps may spend. Default: 10 times the expected cost of the run and at least "
+        "0.25, or with `--converge` 20 times and at least 1.",
     )
     max_steps: int = Field(24, ge=1, le=100, description="Largest number of convergence steps.")
 
@@ -491,6 +533,7 @@ class PostSettings(Settings):
         description="Temperature of the amplitudes and the occupations in the post-processing. Default: the "
         "temperature of the scan.",
     )
+    gap_ev: KnownGap | None = Field(None, description="The true gap of a semiconductor. Default: that of the scan.")
     windows_ev: Annotated[list[Positive], Field(min_length=1, max_length=100)] | None = Field(
         None,
         description="Energy windows W around E_F in which the ground-state correction is summed. Default: ten from "

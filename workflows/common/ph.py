@@ -52,6 +52,7 @@ class PhWorkChain(PwWorkChain):
         changes: Mapping[str, Any],
         parent: orm.RemoteData,
         potential: orm.RemoteData | None = None,
+        needs: Needs = Needs.WAVEFUNCTIONS,
         **options: Any,
     ) -> orm.ProcessNode:
         """Return a finished run with this input, or a new one. `potential` is the folder of dvscf_q2r.x."""
@@ -71,7 +72,7 @@ class PhWorkChain(PwWorkChain):
             },
         }
         key = reuse.digest(code, parameters, qpoints, parent)
-        return self.submit_once(RepeatingPhBaseWorkChain, label, key, Needs.WAVEFUNCTIONS, "ph", **inputs)
+        return self.submit_once(RepeatingPhBaseWorkChain, label, key, needs, "ph", **inputs)
 
     def submit_matdyn(
         self,

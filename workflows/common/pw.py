@@ -24,6 +24,13 @@ from .programs import ProgramsWorkChain
 from .reuse import Needs
 
 
+def define_family(spec: Any) -> None:
+    """Add the input with which a whole run names its pseudopotentials."""
+    spec.input(
+        "pseudo_family", valid_type=orm.Str, required=False, help="The family of `pw.pseudos`, to name in the results."
+    )
+
+
 class PwWorkChain(ProgramsWorkChain):
     """A work chain whose pw.x runs all derive from one set of inputs."""
 
@@ -83,10 +90,11 @@ class PwWorkChain(ProgramsWorkChain):
 
     def reported_settings(self) -> dict[str, str]:
         """Return what the results must name beside the namelists."""
+        family = {"pseudo_family": self.inputs.pseudo_family.value} if "pseudo_family" in self.inputs else {}
         if not (hubbard := self.inputs.get("hubbard")) or not hubbard["u_ev"]:
-            return {}
+            return family
         listed = ", ".join(f"{name}={u_ev:g}" for name, u_ev in hubbard["u_ev"].items())
-        return {"hubbard_ev": listed, "hubbard_projectors": projectors_of(self.inputs)}
+        return family | {"hubbard_ev": listed, "hubbard_projectors": projectors_of(self.inputs)}
 
     def submit_stage(self, process: type["PwWorkChain"], label: str, **inputs: Any) -> orm.ProcessNode:
         return self.submit(process, **self.shared_inputs() | inputs, metadata={"call_link_label": label})

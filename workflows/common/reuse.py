@@ -34,6 +34,7 @@ _NO_PHYSICS = (
     "reuse",
     "clean",
     "notes",
+    "pseudo_family",
     "reduction_code",
     "builds",
 )

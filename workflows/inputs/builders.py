@@ -18,7 +18,7 @@ from ..protocols.capacity import check_kinds
 from ..protocols.preflight import choose_hubbard
 from .codes import PW_PLUGIN, choose_code
 from .jobs import pw_job, with_job
-from .pseudos import check_pseudos, choose_cutoffs, choose_family
+from .pseudos import DEBIAN_FAMILY, NOT_FOR_A_PAPER, check_pseudos, choose_cutoffs, choose_family
 from .pw_parameters import by_kind
 
 _FULL_SPIN = 0.999
@@ -32,12 +32,14 @@ def _charge_and_spin(crystal: Crystal, pseudos: dict[str, Any], settings: PwSett
         raise InputError(f"the charge and the fixed moment leave a spin without electrons: the cell has {electrons:g}")
     if 2 * given.get("nbnd", electrons) < electrons:
         raise InputError(f"SYSTEM.nbnd is {given['nbnd']}, too few bands for the {electrons:g} electrons of the cell")
+    if settings.spin == "none" and given.get("nspin") == 2:
+        raise InputError("--spin none contradicts SYSTEM.nspin = 2")
     system: dict[str, Any] = {"tot_charge": settings.charge_e} if settings.charge_e else {}
     shares = {
         kind.name: kind.polarization or kind.moment_bohr / pseudos[kind.name].z_valence
         for kind in crystal.distinct_kinds
     }
-    if any(shares.values()) and given.get("nspin") != 1:
+    if any(shares.values()) and given.get("nspin") != 1 and settings.spin != "none":
         system |= {"nspin": 2, "starting_magnetization": shares}
     return system
 
@@ -74,7 +76,7 @@ def set_pw_inputs(
     """Fill `pw` and `max_jobs` for the `computed` cell, or else the primitive one. Return the warnings."""
     crystal = computed or standard_cell(to_crystal(structure), settings.ground_state).crystal
     check_kinds(len(crystal.distinct_kinds))
-    family = choose_family(settings.pseudo_family, structure.get_symbols_set())
+    family = choose_family(settings, structure.get_symbols_set())
     pseudos = family.get_pseudos(structure=structure)
     check_pseudos(pseudos, structure)
     code = choose_code(code, PW_PLUGIN)
@@ -103,7 +105,9 @@ def set_pw_inputs(
     builder.reuse = orm.Bool(settings.reuse)
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
-    return [*cutoffs.notes, *unusual_values(settings)]
+    if "pseudo_family" in builder.process_class.spec().inputs:
+        builder.pseudo_family = orm.Str(family.label)
+    return [*([NOT_FOR_A_PAPER] if family.label == DEBIAN_FAMILY else []), *cutoffs.notes, *unusual_values(settings)]
 
 
 def check_finished(stage: orm.WorkChainNode, label: str) -> None:

@@ -61,5 +61,7 @@ def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     check_pw_keys(parameters, structure.get_kind_names())
     check_pseudos(pw["pseudos"], structure)
     check_hubbard(inputs, structure)
+    if inputs.get("scan") is not None and inputs["scan"]["rest"].get("spin_orbit", {}).get("is_in_bands"):
+        raise InputError("the scan has spin-orbit coupling, and this stage has none: set fluctuation.scalar_bands")
     if (scf := (inputs.get("ground_state") or {}).get("scf_parameters")) is not None:
         _check_same_charge(pw, structure, scf)

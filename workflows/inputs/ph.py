@@ -7,7 +7,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ProcessSpec
 
-from ...errors import InputError
+from ...errors import InputError, NotInstalled
 from ...espresso.fft import keeps_symmetry
 from ...physics.resampling import lies_on
 from ...physics.zone import mesh_points
@@ -39,11 +39,12 @@ def _programs(settings: DfptSettings, pseudos: Mapping[str, Any]) -> list[str]:
     return [name for name in PH_PLUGINS if name != "dvscf_q2r" or has_potential]
 
 
-def _beyond_ph_x(inputs: Mapping[str, Any]) -> str | None:
+def beyond_ph_x(inputs: Mapping[str, Any], with_field: bool = False) -> str | None:
+    """Return what ph.x would refuse. An insulator `with_field` alone needs no Fermi energy and no `vdw_corr`."""
     parameters = inputs["pw"]["parameters"]
-    system, vdw = parameters["SYSTEM"], str(parameters["SYSTEM"].get("vdw_corr", "")).lower()
+    system, vdw = parameters["SYSTEM"], "" if with_field else str(parameters["SYSTEM"].get("vdw_corr", "")).lower()
     features = {
-        "a fixed moment, which has two Fermi energies": "tot_magnetization" in system,
+        "a fixed moment, which has two Fermi energies": "tot_magnetization" in system and not with_field,
         f"the correction {vdw or 'ts_vdw'}": system.get("ts_vdw") or re.search(r"d3|^ts|tkatchenko|mbd|many", vdw),
         "Hubbard projectors other than `atomic`": has_hubbard(inputs) and projectors_of(inputs) != "atomic",
         "this lda_plus_u_kind": system.get("lda_plus_u_kind"),
@@ -69,7 +70,7 @@ def check_dfpt(
     check_ph_mesh(symmetry.zone, kpoints, system.get("nspin", 1), settings.qpoints or (1, 1, 1))
     if route != "none" and (system.get("nspin") == 2 or has_hubbard(inputs)):
         raise InputError("couplings from ph.x are not supported with spin or a Hubbard term")
-    if feature := _beyond_ph_x(inputs):
+    if feature := beyond_ph_x(inputs):
         raise InputError(f"ph.x cannot run with {feature}: use phonopy's displacements, and leave out --dfpt")
     if route == "linewidths":
         if settings.coupling_mesh != settings.qpoints:
@@ -87,6 +88,17 @@ def set_codes(builder: ProcessBuilder, settings: DfptSettings, wannier: bool = F
         builder.codes[name] = choose_code(
             settings.codes.get(name) or code_beside(builder.pw.code, name, plugin), plugin
         )
+
+
+def field_code(pw: orm.AbstractCode, settings: DfptSettings) -> orm.AbstractCode | None:
+    """Return the code of ph.x that gives the Born charges, if there is one on the computer of pw.x."""
+    plugin = HELPER_PLUGINS["ph"]
+    if label := settings.codes.get("ph"):
+        return choose_code(label, plugin)
+    try:
+        return code_beside(pw, "ph", plugin)
+    except NotInstalled:
+        return None
 
 
 def define_codes(spec: ProcessSpec) -> None:

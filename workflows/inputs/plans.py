@@ -1,6 +1,7 @@
 """The plan and the cost of a whole run, from its inputs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from aiida import orm
@@ -10,7 +11,7 @@ from ...calculations.phonons import phonopy_contents
 from ...errors import InputError
 from ...settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, WannierSettings
 from ..protocols.cost import Basis, Cost, estimate, usual_cutoff_ry
-from ..protocols.preflight import Preflight, preflight
+from ..protocols.preflight import Preflight, needs_a_spin_search, preflight
 from .pseudos import augmented_files
 
 
@@ -23,6 +24,17 @@ def given_files(inputs: Mapping[str, Any]) -> list[tuple[bytes, str]]:
 
 def wants(inputs: Mapping[str, Any], stage: str) -> bool:
     return inputs.get(stage, {}).get("parameters") is not None
+
+
+def wants_tolerances(inputs: Mapping[str, Any]) -> bool:
+    """Tell whether the settings are to be refined beyond what the verdict needs, as with `--converge`."""
+    return inputs.get("converge") is not None and bool(inputs["converge"].get("enabled", True))
+
+
+def searches_spin(inputs: Mapping[str, Any]) -> bool:
+    """Tell whether a run starts by looking for the magnetic order."""
+    spin = "auto" if inputs.get("spin") is None else inputs["spin"].value
+    return needs_a_spin_search(to_crystal(inputs["structure"]), spin, inputs["pw"]["parameters"]["SYSTEM"])
 
 
 def dfpt_settings(inputs: Mapping[str, Any]) -> DfptSettings | None:
@@ -60,4 +72,4 @@ def cost_of(inputs: Mapping[str, Any], plan: Preflight) -> Cost:
     system, tested = inputs["pw"]["parameters"]["SYSTEM"], inputs.get("cutoff") is not None
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
     basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, tested, system.get("nspin", 1))
-    return estimate(plan, basis)
+    return estimate(plan, replace(basis, searches_spin=searches_spin(inputs)))

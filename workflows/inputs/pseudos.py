@@ -13,10 +13,17 @@ from ase.data import chemical_symbols
 from ...errors import InputError, NotInstalled
 from ...espresso.cutoffs import LADDER_RY
 from ...espresso.upf import UpfHeader
-from ...settings import PwSettings
+from ...settings import PwSettings, RunSettings
+from ...structures.spin_orbit import atomic_splitting_ev
 
 USER_FAMILY_PREFIX = "nonadiabatic/user/"
 DEBIAN_FAMILY = "nonadiabatic/debian-lda"
+NOT_FOR_A_PAPER = (
+    f"These results are not for a paper: {DEBIAN_FAMILY} holds the example files of Quantum ESPRESSO. "
+    "Install a library with `aiida-nonadiabatic setup --family pseudo-dojo-fr`."
+)
+# Below this splitting of its atoms, a crystal loses little with scalar files.
+_NOTABLE_SPIN_ORBIT_EV = 0.1
 
 # The user's own folder says most about what they want, and Debian's example files least.
 _PREFERENCE = (USER_FAMILY_PREFIX, "SSSP/", "PseudoDojo/", "", DEBIAN_FAMILY)
@@ -35,6 +42,10 @@ def augmented_files(pseudos: Mapping[str, UpfData]) -> list[str]:
 def check_norm_conserving(pseudos: Mapping[str, UpfData], who_needs: str) -> None:
     if augmented := augmented_files(pseudos):
         raise InputError(f"{who_needs} norm-conserving pseudopotentials, and {augmented[0]} is ultrasoft or PAW")
+
+
+def check_overlaps(pseudos: Mapping[str, UpfData]) -> None:
+    check_norm_conserving(pseudos, "matrix elements need")
 
 
 def least_dual(pseudos: Mapping[str, UpfData]) -> int:
@@ -73,8 +84,21 @@ def _advice(elements: set[str], families: list[PseudoPotentialFamily]) -> str:
     return f"Install a library with `aiida-nonadiabatic setup --family {library}`, or your own with `--pseudos DIR`"
 
 
-def choose_family(label: str | None, elements: set[str]) -> PseudoPotentialFamily:
-    """Return the named family, or the best installed one that has every element."""
+def _shortcomings(family: PseudoPotentialFamily, elements: set[str], settings: RunSettings) -> tuple[bool, ...]:
+    """Tell whether pw.x would refuse its files, whether they lack what was asked for, and spin-orbit coupling."""
+    headers = {element: header_of(family.get_pseudo(element)) for element in elements}
+    needs_overlaps = settings.matrix_elements.enabled or settings.wannier.enabled or bool(settings.dfpt.fine_qpoints)
+    heavy = [element for element in elements if atomic_splitting_ev(element) > _NOTABLE_SPIN_ORBIT_EV]
+    return (
+        any(each.spin_orbit and each.augmented for each in headers.values()),
+        needs_overlaps and any(each.augmented for each in headers.values()),
+        settings.fluctuation.spin_orbit == "auto" and not all(headers[element].spin_orbit for element in heavy),
+    )
+
+
+def choose_family(settings: RunSettings, elements: set[str]) -> PseudoPotentialFamily:
+    """Return the named family, or else the best installed one that has every element and what the run needs."""
+    label = settings.pseudo_family
     families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
     families = [family for family in families if family.pseudo_type == "pseudo.upf"]
     if not families:
@@ -87,10 +111,11 @@ def choose_family(label: str | None, elements: set[str]) -> PseudoPotentialFamil
         lacks = "; ".join(f"{f.label} lacks {', '.join(sorted(elements - set(f.elements)))}" for f in named)
         raise NotInstalled(f"a pseudopotential is missing: {lacks}. {_advice(elements, families)}")
 
-    def rank(family: PseudoPotentialFamily) -> tuple[int, int]:
-        return _PREFERENCE.index(max(filter(family.label.startswith, _PREFERENCE), key=len)), -family.pk
+    def rank(family: PseudoPotentialFamily) -> tuple[int, ...]:
+        preference = _PREFERENCE.index(max(filter(family.label.startswith, _PREFERENCE), key=len))
+        return family.label == DEBIAN_FAMILY, *_shortcomings(family, elements, settings), preference, -family.pk
 
-    return min(covering, key=rank)
+    return min(covering, key=rank) if covering[1:] else covering[0]
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ _BANDS_ELECTRONS = {"diago_full_acc": True, "diago_thr_init": 1e-8, "diago_david
 # In a gap, cold smearing gives false Fermi levels at the band edges, and pw.x 6.7 takes one: a degenerate edge then
 # screens as a metal would, which can halve the force constant of silicon.
 INSULATOR_SMEARING = {"smearing": "gaussian", "degauss": 0.001}
+# On a very coarse mesh a narrow smearing would make the forces of a metal jump.
+COARSE_SMEARING = {"smearing": "gaussian", "degauss": 0.03}
+_BY_KIND = ("hubbard_u", "hubbard_j0", "hubbard_alpha", "hubbard_beta", "london_c6", "london_rvdw", "starting_charge")
 
 
 def doped_smearing(gap_ev: float, degauss_ry: float) -> dict[str, Any]:
@@ -81,6 +84,26 @@ def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
         name: {key: cells * values[key] for key in EXTENSIVE_KEYS if key in values}
         for name, values in parameters.items()
     }
+
+
+def for_order(parameters: orm.Dict, cells: int, parents: Mapping[str, str]) -> dict[str, Any]:
+    """Return the namelists for the cell of a magnetic order. `parents` gives the former name of each of its kinds."""
+    found = merge(parameters.get_dict(), for_supercell(parameters, cells))
+    system, dropped = found["SYSTEM"], (*_BY_KIND, *(FFT_GRID_KEYS if cells > 1 else ()))
+    found["SYSTEM"] = {key: value for key, value in system.items() if key.partition("(")[0] not in dropped}
+    for key in _BY_KIND:
+        if given := by_kind(system, key, list(set(parents.values()))):
+            found["SYSTEM"][key] = {name: given[parent] for name, parent in parents.items() if parent in given}
+    return found
+
+
+def with_filled_bands(scf: orm.Dict, electrons: float) -> dict[str, Any]:
+    """Return the keywords for an insulator without smearing, with which alone ph.x applies an electric field."""
+    moment = round(scf["total_magnetization"]) if scf["lsda"] else 0
+    # Doping may have changed the moment by less than one electron, and the two spins must hold whole ones.
+    moment += round(electrons + moment) % 2 * (1 if scf["total_magnetization"] > moment else -1)
+    fixed = {"tot_magnetization": moment} if scf["lsda"] else {}
+    return {"occupations": "fixed", "nbnd": round((electrons + abs(moment)) / 2), **fixed}
 
 
 def for_calculation(parameters: Mapping[str, Any], calculation: str) -> dict[str, Any]:

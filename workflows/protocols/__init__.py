@@ -17,6 +17,13 @@ from .namelists import with_typed_parameters
 
 Overrides = Mapping[str, Any] | Path | None
 
+_KEYS_OF_SETTINGS = {
+    "cutoff": ("ecutwfc_ry", "ecutrho_ry", "fallback_ecutwfc_ry"),
+    "kpoints": ("kpoints", "kpoints_spacing_per_angstrom"),
+    "smearing": ("degauss_ry",),
+    "dense_kpoints": ("dense_kpoints", "dense_spacing_per_angstrom"),
+}
+
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the base with the changes laid over it, level by level."""
@@ -53,21 +60,32 @@ def _with_wannier(parsed: RunSettings, settings: Mapping[str, Any]) -> RunSettin
     return RunSettings.parse(merge(settings, {"wannier": {"enabled": True}, "dfpt": route}))
 
 
+def _set_by_the_user(given: Mapping[str, Any]) -> list[str]:
+    """Return the settings that a run must not refine unasked."""
+    keys = {key for name in ("pw", "ground_state") for key, value in given.get(name, {}).items() if value is not None}
+    return [setting for setting, own in _KEYS_OF_SETTINGS.items() if keys & set(own)]
+
+
+def protocols() -> dict[str, Any]:
+    """Return the entries of each protocol."""
+    return dict(yaml.safe_load((files(__name__) / "protocols.yaml").read_text(encoding="utf-8")))
+
+
 def load_protocol(
     protocol: str | None = None, overrides: Overrides = None, *, phonons_given: bool = False
 ) -> RunSettings:
     """Return the settings of a protocol under the overrides, or raise `InputError`."""
-    protocols = yaml.safe_load((files(__name__) / "protocols.yaml").read_text(encoding="utf-8"))
-    name = protocol or "balanced"
-    if name not in protocols:
-        raise InputError(f"there is no protocol {name!r}; choose from {', '.join(protocols)}")
-    settings = merge(protocols["balanced"], protocols[name])
+    known, name = protocols(), protocol or "balanced"
+    if name not in known:
+        raise InputError(f"there is no protocol {name!r}; choose from {', '.join(known)}")
+    settings = merge(known["balanced"], known[name])
     if phonons_given:  # they belong to the structure as it is
-        settings = merge(settings, {"ground_state": {"relax": "none"}})
+        settings = merge(settings, {"ground_state": {"relax": "none", "layer": "as_given"}})
     given = as_mapping(overrides)
     parsed = parse_new(RunSettings, settings := merge(settings, given))
-    if parsed.converge.core_hours and "enabled" not in settings["converge"]:
-        raise InputError("a budget is for --converge, which is not given")
+    if parsed.converge.fixed is None:
+        fixed = [] if parsed.converge.enabled else _set_by_the_user(given)
+        parsed = RunSettings.parse(settings := merge(settings, {"converge": {"fixed": fixed}}))
     if parsed.converge.enabled and parsed.fluctuation.modes:  # each step computes the forces again
         parsed = RunSettings.parse(settings := merge({"phonons": {"adapted": True}}, settings))
     if target := _pressure_target(parsed, settings["ground_state"]):

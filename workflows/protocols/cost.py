@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,16 @@ from ...bands.tolerances import (
     CHECKED_POINTS_DISPLACED,
     LADDER,
 )
+from ...espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
 from ...physics.constants import BOHR_ANGSTROM
+from ...scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
+from ...settings import ConvergeSettings
 from ...structures.crystal import Crystal
+from ...structures.magnetic_orders import magnetic_orders
+from ...structures.phonopy_bridge import displacement_sets
+from ...structures.supercells import cell_count
 from ...structures.symmetry import Symmetry
+from ...structures.zone_boundary import boundary_mesh, boundary_points, smallest_supercell
 from .preflight import Preflight
 
 # Core-seconds for one plane wave of one band at one k in a bands run, and the number of bands that doubles them.
@@ -46,7 +53,12 @@ _EPW_FACTOR = 0.3
 _PROGRAM_MB = 60
 # Python with its libraries, and the meshes and Fermi surfaces of a search.
 _MODEL_MB = 400
-_BUDGET_RUNS = 20
+# The default budgets, in runs and at least in core-hours: for the verdict, and for `--converge`.
+_BUDGETS = (10, 0.25), (20, 1.0)
+# About half of all crystals are cleared, or have a gap, and only these get the zone boundary or the Born charges.
+_CHANCE = 0.5
+# The mesh of the spin search and those of the test of the settings, as shares of the scf mesh's points.
+_SPIN_MESH_SHARE, _COARSER_SHARE = 0.3, 0.42
 
 _NOBLE = (0, 2, 10, 18, 36, 54, 86)
 
@@ -62,6 +74,7 @@ class Basis:
     spins: int = 1
     # Whether a file is ultrasoft or PAW.
     is_augmented: bool = False
+    searches_spin: bool = False
 
 
 def usual_valence(symbol: str) -> int:
@@ -169,6 +182,35 @@ def _scan(plan: Preflight, cells: tuple[_Cell, _Cell], at_rest: int) -> Iterator
         yield cell.jobs("fluctuation", not direction, CHECKED_LEVELS + CHECKED_POINTS_DISPLACED)
 
 
+def _checks(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
+    crystal, basis, points = plan.cell.crystal, cells[0].basis, math.prod(plan.kpoints)
+    zone = Symmetry.of(crystal).zone
+    if basis.searches_spin:
+        for order in magnetic_orders(crystal):
+            cell = _Cell(crystal, replace(basis, spins=2), len(order.crystal.kinds) // len(crystal.kinds))
+            kpoints = _SPIN_MESH_SHARE * _irreducible(plan.kpoints, max(2, operations // cell.copies**2))
+            yield cell.displaced_scf("magnetism", 1 + _CHANCE, kpoints)
+    if plan.tests_settings:
+        cell = cells[any(point.in_supercell for point in plan.points)]
+        higher = replace(cell, basis=replace(basis, ecutwfc_ry=basis.ecutwfc_ry * CUTOFF_FACTOR**CUTOFF_STEPS))
+        coarse = min(points, math.prod(zone.mesh_for(COARSE_SPACING_PER_ANGSTROM)))
+        # All modes at once leave little symmetry, unless there is only one.
+        kept = 2 if len({point.mode for point in plan.points}) > 1 else max(2, operations // 4)
+        yield from (each.displaced_scf("fluctuation", 2, coarse / kept) for each in (cell, higher))
+        yield cell.displaced_scf("fluctuation", 2, _COARSER_SHARE * points / kept)
+        yield cells[0].displaced_scf("fluctuation", 1, _COARSER_SHARE * _irreducible(plan.kpoints, operations))
+    if plan.may_be_polar:
+        factor = _SCF_FACTOR * (1 + 3 * _PERTURBATION_FACTOR) / 2
+        yield cells[0].jobs("polar", 2 * _CHANCE, _irreducible(plan.kpoints, operations), factor)
+    for q in boundary_points(crystal, plan.supercell) if plan.may_check_boundary else ():
+        matrix = smallest_supercell(crystal, q)
+        count = len(displacement_sets(crystal.repeated(matrix), 0.01)) * (1 if len(crystal.kinds) == 1 else _CHANCE)
+        # Most crystals that are cleared have a gap, and so a coarser mesh here.
+        mesh = boundary_mesh(Symmetry.of(crystal), matrix, plan.kpoints, has_gap=len(crystal.kinds) > 1)
+        cell = _Cell(crystal, basis, cell_count(matrix))
+        yield cell.jobs("zone_boundary", count, _irreducible(mesh, max(2, operations // 12)), _SCF_FACTOR)
+
+
 def _longest_chain(plan: Preflight, basis: Basis) -> int:
     """Return how many jobs are expected to wait for one another. Asking a new code for its version is left out."""
     zone = Symmetry.of(plan.cell.crystal).zone
@@ -177,6 +219,7 @@ def _longest_chain(plan: Preflight, basis: Basis) -> int:
     in_supercell = any(point.in_supercell for point in plan.points)
     stages = {
         "cutoff": _CUTOFF_ROUNDS * basis.tests_cutoff,
+        "spin": 2 * basis.searches_spin,
         "relaxation": 2 * plan.may_relax,
         "scf and bands": 2 + corners,
         "forces": bool(plan.jobs["phonons"]),
@@ -231,9 +274,10 @@ class Cost:
         return f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
 
 
-def default_budget_core_hours(cost: Cost) -> float:
-    """Return what `--converge` may spend on a run that would cost this without it."""
-    return float(f"{max(_BUDGET_RUNS * cost.core_hours, 1):.2g}")
+def budget_core_hours(cost: Cost, settings: ConvergeSettings) -> float:
+    """Return what the steps may spend, in a run that would cost this at its first settings."""
+    runs, least = _BUDGETS[settings.enabled]
+    return settings.core_hours or float(f"{max(runs * cost.core_hours, least):.2g}")
 
 
 def estimate(plan: Preflight, basis: Basis) -> Cost:
@@ -245,6 +289,7 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
         *_ground_state(plan, cells[0], operations),
         cells[1].displaced_scf("phonons", plan.jobs["phonons"], forces),
         *_scan(plan, cells, operations),
+        *_checks(plan, cells, operations),
         *_on_request(plan, cells, operations),
     ]
     hours: dict[str, float] = {}

@@ -1,24 +1,102 @@
-"""Where the 2D cutoff of the Coulomb interaction cannot be used. Nothing here needs a profile."""
+"""The vacuum, the 2D cutoff and the gate of a layer, and where they cannot be used. Nothing here needs a profile."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from ase.data import atomic_numbers
+from ase.data.vdw_alvarez import vdw_radii
 
 from ...errors import InputError
 from ...espresso.versions import Build
-from ...physics.constants import BOHR_ANGSTROM
+from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV
+from ...physics.polar import COULOMB_EV_ANGSTROM
+from ...settings import RunSettings
 from ...structures.crystal import Crystal
+from ...structures.standard import VACUUM_SLACK_ANGSTROM, standard_cell
+from ...structures.symmetry import Symmetry
+from . import merge
 
 # What the electrons add to the thickness of a layer, at least: graphite's spacing is the smallest of layered solids.
 _ELECTRONS_ANGSTROM = 3.35
 # pw.x refuses a lower cell.
 _LOWEST_CELL_ANGSTROM = 20 * BOHR_ANGSTROM
+# Across this vacuum the states of two images no longer overlap.
+_LEAST_VACUUM_ANGSTROM = 10.0
+# A gate lies in the middle of the first. Its barrier begins the second beyond the van der Waals radii of the layer,
+# where a dielectric would, and stands the third above the potential at its foot.
+_GATED_VACUUM_ANGSTROM, _BARRIER_GAP_ANGSTROM, _BARRIER_RY = 12.0, 0.75, 1.5
 
 
 def has_2d_cutoff(system: Mapping[str, Any]) -> bool:
     """Tell whether pw.x's namelist SYSTEM asks for it."""
     return str(system.get("assume_isolated")).rstrip() == "2D"
+
+
+def _least_height_angstrom(crystal: Crystal) -> float:
+    thickness_angstrom = abs(crystal.cell_angstrom[2, 2]) - crystal.voids_angstrom[2] + _ELECTRONS_ANGSTROM
+    return float(max(2 * thickness_angstrom, _LOWEST_CELL_ANGSTROM))
+
+
+def _needs_the_2d_cutoff(crystal: Crystal, settings: RunSettings) -> bool:
+    """A dipole across the layer feels the field of its images. So does that of a mode, but by far less."""
+    has_dipole = (Symmetry.of(crystal).rotations[:, 2, 2] > 0).all()
+    has_couplings = settings.wannier.enabled or (settings.dfpt.enabled and settings.dfpt.couplings != "none")
+    return bool(has_dipole or (len({kind.symbol for kind in crystal.kinds}) > 1 and not has_couplings))
+
+
+def _gate(crystal: Crystal, charge_e: float) -> dict[str, Any]:
+    """Return the namelists for a layer that is centred on z = 0. Each side gets half the countercharge."""
+    height_angstrom = abs(crystal.cell_angstrom[2, 2])
+    radii_angstrom = np.nan_to_num([vdw_radii[atomic_numbers[kind.symbol]] for kind in crystal.kinds], nan=2.5)
+    reach_angstrom = (height_angstrom * np.abs((crystal.positions[:, 2] + 0.5) % 1 - 0.5) + radii_angstrom).max()
+    start = round(float(reach_angstrom + _BARRIER_GAP_ANGSTROM) / height_angstrom, 6)
+    area_angstrom2 = len(crystal.kinds) * crystal.volume_per_atom_angstrom3 / height_angstrom
+    # Added electrons are drawn towards the gate, so the barrier must outweigh that fall too.
+    fall_ev = 2 * np.pi * COULOMB_EV_ANGSTROM * max(-charge_e, 0) / area_angstrom2 * (0.5 - start) * height_angstrom
+    barrier = {
+        "block_1": start,
+        "block_2": round(1 - start, 6),
+        "block_height": round(_BARRIER_RY + fall_ev / RYDBERG_EV, 3),
+    }
+    return {"CONTROL": {"gate": True}, "SYSTEM": {"zgate": 0.5, "block": True, **barrier}}
+
+
+def _check_gate(settings: RunSettings) -> None:
+    obstacles = {
+        "the 2D cutoff would have no barrier against states in the vacuum": has_2d_cutoff(
+            settings.pw.parameters.get("SYSTEM", {})
+        ),
+        "pw.x then gives no stress with which to relax the cell": settings.ground_state.relax == "cell",
+        "ph.x does not know of it": settings.dfpt.enabled or settings.wannier.enabled,
+    }
+    if obstacle := next((text for text, applies in obstacles.items() if applies), None):
+        raise InputError(f"a charged layer needs a gate, and {obstacle}. `ground_state.layer: as_given` leaves it out")
+
+
+def with_layer(settings: RunSettings, given: Crystal) -> RunSettings:
+    """Return the settings with the vacuum, the 2D cutoff or the gate that a layer needs."""
+    ground_state, parameters = settings.ground_state, settings.pw.parameters
+    crystal = standard_cell(given, ground_state).crystal
+    if crystal.vacuum_axis is None or ground_state.layer == "as_given":
+        return settings
+    void_angstrom, system = float(crystal.voids_angstrom[2]), parameters.get("SYSTEM", {})
+    if settings.pw.charge_e:
+        _check_gate(settings)
+        vacuum_angstrom = ground_state.vacuum_angstrom or _GATED_VACUUM_ANGSTROM
+        ground_state = ground_state.model_copy(update={"vacuum_angstrom": vacuum_angstrom})
+        parameters = merge(_gate(standard_cell(given, ground_state).crystal, settings.pw.charge_e), parameters)
+    else:
+        if "assume_isolated" not in system and _needs_the_2d_cutoff(crystal, settings):
+            parameters = merge(parameters, {"SYSTEM": {"assume_isolated": "2D"}})
+        least_angstrom = _LEAST_VACUUM_ANGSTROM
+        if has_2d_cutoff(parameters.get("SYSTEM", {})):
+            lacking_angstrom = _least_height_angstrom(crystal) - abs(crystal.cell_angstrom[2, 2])
+            least_angstrom = max(least_angstrom, void_angstrom + lacking_angstrom + 2 * VACUUM_SLACK_ANGSTROM)
+        if not ground_state.vacuum_angstrom and void_angstrom < least_angstrom - VACUUM_SLACK_ANGSTROM:
+            ground_state = ground_state.model_copy(update={"vacuum_angstrom": round(float(least_angstrom), 2)})
+    pw = settings.pw.model_copy(update={"parameters": parameters})
+    return settings.model_copy(update={"ground_state": ground_state, "pw": pw})
 
 
 def check_cutoff_geometry(system: Mapping[str, Any], crystal: Crystal) -> None:
@@ -27,11 +105,7 @@ def check_cutoff_geometry(system: Mapping[str, Any], crystal: Crystal) -> None:
         return
     if crystal.vacuum_axis is None:
         raise InputError("the 2D cutoff is for a layer, and this cell has no vacuum")
-    if crystal.vacuum_axis != 2 or np.abs(crystal.cell_angstrom[:2, 2]).max() > 1e-6:
-        raise InputError("the 2D cutoff acts along z, but the standard cell of this layer has its vacuum off that axis")
-    height_angstrom = abs(crystal.cell_angstrom[2, 2])
-    thickness_angstrom = height_angstrom - crystal.voids_angstrom[2] + _ELECTRONS_ANGSTROM
-    least_angstrom = max(2 * thickness_angstrom, _LOWEST_CELL_ANGSTROM)
+    height_angstrom, least_angstrom = abs(crystal.cell_angstrom[2, 2]), _least_height_angstrom(crystal)
     if height_angstrom < least_angstrom:
         raise InputError(
             f"the 2D cutoff would cut into this layer: the cell is {height_angstrom:.1f} Å high, "

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...physics.constants import Ints
 from ...physics.resampling import lies_on
 from ...scan.plan import FrozenPoint, first_points
+from ...scan.probes import PROBE_RUNS
 from ...settings import (
     DfptSettings,
     FluctuationSettings,
@@ -25,6 +26,8 @@ from ...settings import (
 from ...structures.adapted import adapted_if_worthwhile
 from ...structures.axes import label_note
 from ...structures.crystal import Crystal
+from ...structures.dipoles import is_polar
+from ...structures.magnetic_orders import may_be_magnetic
 from ...structures.meshes import MAX_JOBS, Triple, check_q_meshes, check_wannier_meshes, choose_meshes, wannier_mesh
 from ...structures.modes import Multiplet, find_multiplets, generic_constants, in_step_multiplets, symmetry_multiplets
 from ...structures.phonopy_bridge import displacement_sets
@@ -32,6 +35,7 @@ from ...structures.phonopy_files import read_force_constants
 from ...structures.standard import StandardCell, standard_cell
 from ...structures.supercells import cell_count, check_size, commensurate_points
 from ...structures.symmetry import Symmetry
+from ...structures.zone_boundary import supercell_of_one_atom
 from .capacity import check_kinds, check_ph_mesh, check_scf_mesh
 from .layers import check_cutoff_geometry
 
@@ -57,6 +61,10 @@ class Preflight:
     wannier_meshes: tuple[list[int], list[int]] | None = None
     # The setting `dfpt.couplings`, if ph.x runs.
     couplings: str | None = None
+    # The checks that the settings ask for. Some run only if the crystal turns out to need them.
+    tests_settings: bool = False
+    may_be_polar: bool = False
+    may_check_boundary: bool = False
 
     @property
     def frozen_modes(self) -> list[str]:
@@ -73,12 +81,18 @@ class Preflight:
             return "with no mode to freeze there is nothing to compute, unless --dfpt is given"
         return (
             f"{self.cell.crystal.formula} has one atom in its primitive cell, so it has no optical mode at Γ: "
-            "freeze modes away from Γ with --supercell, such as --supercell 2 2 2, or use --dfpt"
+            "freeze modes away from Γ with --supercell, or use --dfpt"
         )
 
     def check(self) -> None:
         if self.obstacle:
             raise InputError(self.obstacle)
+
+
+def needs_a_spin_search(crystal: Crystal, spin: str, system: Mapping[str, Any]) -> bool:
+    """Tell whether a crystal could be magnetic, and neither its file nor pw.x's namelist SYSTEM says how."""
+    has_moments = any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
+    return spin == "auto" and "nspin" not in system and not has_moments and may_be_magnetic(crystal)
 
 
 def choose_hubbard(settings: PwSettings, crystal: Crystal, stored: HubbardSettings | None) -> HubbardSettings | None:
@@ -124,6 +138,12 @@ def axes_notes(crystal: Crystal, cell: StandardCell, settings: RunSettings) -> l
     return [note for note in notes if note]
 
 
+def needs_a_doubled_cell(crystal: Crystal, phonons: PhononSettings, modes: list[str] | None, has_ph_x: bool) -> bool:
+    """Tell whether a run would otherwise have nothing to compute, as one atom has no optical mode."""
+    wants_none = [name.lower() for name in modes or []] == ["none"]
+    return len(crystal.kinds) == 1 and not (phonons.has_supercell or has_ph_x or wants_none)
+
+
 def preflight(
     crystal: Crystal,
     ground_state: GroundStateSettings,
@@ -137,6 +157,9 @@ def preflight(
 ) -> Preflight:
     """Without `fluctuation` settings no scan is planned. `system` is pw.x's namelist of that name."""
     cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
+    if fluctuation and needs_a_doubled_cell(cell.crystal, phonons, fluctuation.modes, bool(dfpt and dfpt.enabled)):
+        matrix = supercell_of_one_atom(cell.crystal)
+        phonons = phonons.model_copy(update={"supercell": matrix.tolist()})
     system = system or {}
     check_kinds(len(cell.crystal.distinct_kinds))
     check_cutoff_geometry(system, cell.crystal)
@@ -178,6 +201,8 @@ def preflight(
     }
     if fluctuation is None:
         del jobs["band_fluctuation"]
+    elif points and fluctuation.test_settings:
+        jobs["settings_test"] = PROBE_RUNS
     if dfpt and dfpt.qpoints:
         check_q_meshes(zone := Symmetry.of(cell.crystal).zone, dfpt)
         check_ph_mesh(zone, meshes[0], spins, dfpt.qpoints)
@@ -209,4 +234,20 @@ def preflight(
     is_free = any(multiplet.symmetric for multiplet in multiplets)
     may_relax = ground_state.relax == "cell" or (ground_state.relax == "positions" and is_free)
     route = dfpt.couplings if dfpt and dfpt.qpoints else None
-    return Preflight(cell, *meshes, multiplets, geometries, jobs, further, matrix, points, may_relax, coarse, route)
+    symmetry = Symmetry.of(cell.crystal)
+    return Preflight(
+        cell,
+        *meshes,
+        multiplets,
+        geometries,
+        jobs,
+        further,
+        matrix,
+        points,
+        may_relax,
+        coarse,
+        route,
+        tests_settings="settings_test" in jobs,
+        may_be_polar=phonons.polar and any(is_polar(symmetry, multiplet) for multiplet in multiplets),
+        may_check_boundary=bool(phonons.zone_boundary and points and fluctuation and not fluctuation.modes),
+    )

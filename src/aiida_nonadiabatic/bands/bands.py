@@ -28,6 +28,10 @@ class Hamiltonians(Protocol):
     def bands(self) -> int:
         """How many of the lowest levels are right."""
 
+    @property
+    def scalar(self) -> "Hamiltonians":
+        """The same without spin-orbit coupling. If that is another model, each band of this one is a spinor's."""
+
     def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, Complexes]]:
         """Yield rows of the k-points, with the weighted sum of the Hamiltonians there as (k, derivative, m, n) in eV.
 
@@ -85,6 +89,11 @@ class Bands:
     @property
     def zone(self) -> Zone:
         return self.model.zone
+
+    @property
+    def splitting(self) -> int:
+        """Into how many bands each scalar band has split: 2 with spin-orbit coupling, and else 1."""
+        return self.model.bands // self.model.scalar.bands
 
     def of_spin(self, kpoints: Floats, spin: int) -> tuple[Floats, Floats]:
         """Return the energies (k, band) in eV, and the velocities (k, band, axis) in eV Å."""

@@ -35,6 +35,7 @@ class SurfaceSample:
     misses_ev: Floats
     speed_errors: Floats
     nearest_band_ev: Floats
+    speeds_ev_angstrom: Floats
 
     @property
     def weights(self) -> Floats:
@@ -60,9 +61,12 @@ def sample_surface(bands: Bands, surface: FermiSurface, first_spin: int, count: 
         nearest_ev[rows] = np.minimum(gaps_ev[:, :-1], gaps_ev[:, 1:])[own]
     splined = points.gradients_ev @ np.linalg.inv(bands.zone.reciprocal_per_angstrom).T
     speed_errors = ((velocities - splined) * splined).sum(axis=1) / ((splined**2).sum(axis=1) + 1e-12)
-    dos_per_ev = float(surface.pieces()[2].sum())
+    dos_per_ev = float(surface.pieces()[2].sum()) / bands.splitting
+    speeds = np.linalg.norm(velocities, axis=1)
     misses_ev = energies_ev - points.energies_ev
-    return SurfaceSample(points.kpoints, spins, indices, dos_per_ev, misses_ev, speed_errors.clip(-1, 1), nearest_ev)
+    return SurfaceSample(
+        points.kpoints, spins, indices, dos_per_ev, misses_ev, speed_errors.clip(-1, 1), nearest_ev, speeds
+    )
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,13 @@ class FermiLevel:
     def dos_per_ev(self) -> float:
         """The density of states per spin."""
         return sum(each.dos_per_ev for each in self.samples.values()) / len(self.fermi_ev)
+
+    @property
+    def transport_ev_angstrom2(self) -> float:
+        """N ⟨ħ²v²⟩ with the density of states of both spins, and the velocity squared along the mean of three axes."""
+        samples = self.samples.values()
+        total = sum(each.splined_dos_per_ev * (each.weights * each.speeds_ev_angstrom**2).mean() for each in samples)
+        return float(2 / 3 * total / len(self.fermi_ev))
 
 
 def at_most_touch(edges: Edges | None) -> bool:

@@ -29,6 +29,8 @@ class Filling(BaseModel):
     fixed_moment_bohr: float | None
     smearing: str
     width_ev: float
+    # With spin-orbit coupling there is one spin, and each of its bands holds one electron.
+    has_spinors: bool = False
 
     def repeated(self, cells: int) -> "Filling":
         moment = self.fixed_moment_bohr and cells * self.fixed_moment_bohr
@@ -37,7 +39,8 @@ class Filling(BaseModel):
     def reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
         """Return each set of bands that shares a Fermi energy, with how many of them are filled."""
         if self.fixed_moment_bohr is None:
-            return [(energies_ev.reshape(len(energies_ev), -1), self.electrons * energies_ev.shape[1] / 2)]
+            filled = self.electrons if self.has_spinors else self.electrons * energies_ev.shape[1] / 2
+            return [(energies_ev.reshape(len(energies_ev), -1), filled)]
         return [
             (energies_ev[:, spin], (self.electrons + sign * self.fixed_moment_bohr) / 2)
             for spin, sign in enumerate((1, -1))
@@ -79,7 +82,12 @@ class Filling(BaseModel):
         return bool(energies_ev[..., -1].min() > self._lowest_empty_ev(energies_ev, fermi_ev) + EMPTY_RANGE_EV)
 
 
-def near_bands(relative_ev: Floats, range_ev: float) -> tuple[int, int]:
-    """Return the slice of bands that holds every state within a range of E_F."""
+def by_spin(values: Floats, splitting: int) -> Floats:
+    """Return values (..., spin, band) with the lower and the upper of each pair of spinor bands as two spins."""
+    return values if splitting == 1 else values.reshape(*values.shape[:-2], -1, splitting).swapaxes(-1, -2)
+
+
+def near_bands(relative_ev: Floats, range_ev: float, splitting: int = 1) -> tuple[int, int]:
+    """Return the slice of bands that holds every state within a range of E_F, and parts no pair of spinor bands."""
     near = np.flatnonzero((relative_ev.max(axis=(0, 1)) > -range_ev) & (relative_ev.min(axis=(0, 1)) < range_ev))
-    return int(near[0]), int(near[-1]) + 1
+    return int(near[0]) // splitting * splitting, (int(near[-1]) // splitting + 1) * splitting

@@ -5,7 +5,7 @@ Hamiltonian of each geometry is a quartic polynomial in k.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from ..physics.zone import Zone
 from .blocks import CORNERS, Blocks
 from .plane_waves import Geometry
 from .projectors import inverse_root
+from .spin_orbit import SPIN_MATRICES, SpinOrbitProjectors
 from .tolerances import BASIS_THRESHOLD, LARGEST_ANCHOR_EV, LARGEST_ANCHOR_NOISE_FACTOR, RIM_SHARE
 
 # A cubic would miss the d bands of copper by 20 meV.
@@ -89,8 +90,14 @@ class BandModel:
     # It need only be roughly right.
     fermi_ev: float
     refinement: int = 0
+    # With these it also builds what its `Spinors` need.
+    spin_orbit: SpinOrbitProjectors | None = None
     _terms_ev: dict[tuple[int, int], np.ndarray] = field(default_factory=dict, init=False)
     _strengths_ry: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False)
+
+    @property
+    def scalar(self) -> "BandModel":
+        return self
 
     @property
     def spins(self) -> int:
@@ -118,7 +125,10 @@ class BandModel:
         return self._strengths_ry[index, spin]
 
     def _fitted_ev(self, index: int, block: int, spin: int, miller: Ints, basis: np.ndarray) -> Complexes:
-        """Return the terms of S^(-1/2) H S^(-1/2) of one geometry."""
+        """Return the terms of S^(-1/2) H S^(-1/2) of one geometry, as (part, term, row, column).
+
+        After the scalar part come those of any spin-orbit coupling, one for each of `SPIN_MATRICES`.
+        """
         geometry, centre = self.geometries[index], np.array(self.blocks.centres[block])
         strengths_ry, charges = self._strengths_of(index, spin), geometry.projectors.charges
         bras, unit = basis.conj(), np.eye(len(basis))
@@ -137,15 +147,19 @@ class BandModel:
             )
             matrix_ry = local_ry + 2 * np.tensordot(step, momenta, axes=1) + step @ step * unit
             matrix_ry += projections @ strengths_ry @ projections.conj().T
+            parts_ry = matrix_ry[None]
+            if self.spin_orbit:
+                coupled = bras @ self.spin_orbit.at(centre + offset + miller, geometry.positions).T
+                parts_ry = np.concatenate([parts_ry, coupled @ self.spin_orbit.strengths_ry @ coupled.conj().T])
             if charges.any():
                 root = inverse_root(unit + projections @ charges @ projections.conj().T)
-                matrix_ry = root @ matrix_ry @ root
-            matrices_ry.append(matrix_ry)
-        terms_ry = np.tensordot(np.linalg.pinv(_monomials(_NODES)), matrices_ry, axes=1)
+                parts_ry = root @ parts_ry @ root
+            matrices_ry.append(parts_ry)
+        terms_ry = np.tensordot(np.linalg.pinv(_monomials(_NODES)), matrices_ry, axes=1).swapaxes(0, 1)
         return np.asarray(RYDBERG_EV * (terms_ry + terms_ry.conj().mT) / 2)
 
-    def _block_ev(self, block: int, spin: int) -> np.ndarray:
-        """Return (geometry, term, row, column)."""
+    def block_ev(self, block: int, spin: int) -> np.ndarray:
+        """Return (geometry, part, term, row, column)."""
         if (block, spin) not in self._terms_ev:
             found = [[each.states(k, spin) for k in self.blocks.corners(block)] for each in self.geometries]
             states = [each for of_geometry in found for each, _ in of_geometry]
@@ -153,25 +167,71 @@ class BandModel:
             terms_ev, largest_ev = [], LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
             for index, of_geometry in enumerate(found):
                 energies_ev = RYDBERG_EV * np.array([energies_ry[: self.bands] for _, energies_ry in of_geometry])
-                terms_ev.append(_anchored(self._fitted_ev(index, block, spin, miller, basis), energies_ev, largest_ev))
+                terms_ev.append(self._fitted_ev(index, block, spin, miller, basis))
+                terms_ev[-1][0] = _anchored(terms_ev[-1][0], energies_ev, largest_ev)
             self._terms_ev[block, spin] = np.array(terms_ev, dtype=np.complex64)
         return self._terms_ev[block, spin]
 
     def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
         """See `Hamiltonians`."""
-        if not len(kpoints):
-            return
-        blocks, rotations, places = self.blocks.locate(kpoints, self.zone.rotations)
-        to_images = np.linalg.inv(self.zone.reciprocal_per_angstrom) @ self.zone.rotations
-        for block in np.unique(blocks):
-            stored_ev = self._block_ev(block, spin)
-            size = stored_ev.shape[-1]
-            # Real weights act on the real and the imaginary parts alike, which halves the work.
-            parts_ev = stored_ev.reshape(len(stored_ev), len(_POWERS), -1).view(np.float32)
-            terms_ev = np.tensordot(weights.astype(np.float32), parts_ev, axes=1)
-            rows = np.flatnonzero(blocks == block)
-            count = 1 + len(rows) * 4**order * size**2 // _NUMBERS_AT_ONCE
-            for part in np.array_split(rows, min(count, len(rows))):
-                expansion = _expansion(places[part], to_images[rotations[part]] * self.blocks.scales()[block], order)
-                values_ev = expansion.reshape(-1, len(_POWERS)).astype(np.float32) @ terms_ev
-                yield part, values_ev.view(np.complex64).reshape(len(part), -1, size, size)
+        return _matrices(self, lambda block: _weighted_ev(self.block_ev(block, spin)[:, 0], weights), kpoints, order)
+
+
+@dataclass(frozen=True)
+class Spinors:
+    """The `Hamiltonians` of a model with spin-orbit coupling, in its basis times that of the two spins."""
+
+    scalar: BandModel
+    # The blocks of the last weighted sum that was asked for, since a search asks for the same one many times.
+    _last_ev: dict[tuple[bytes, int], np.ndarray] = field(default_factory=dict, init=False)
+
+    @property
+    def zone(self) -> Zone:
+        return self.scalar.zone
+
+    @property
+    def spins(self) -> int:
+        return 1
+
+    @property
+    def bands(self) -> int:
+        return 2 * self.scalar.bands
+
+    def _terms_ev(self, block: int, weights: Floats) -> np.ndarray:
+        key = weights.tobytes(), block
+        if key not in self._last_ev:
+            for stale in [each for each in self._last_ev if each[0] != key[0]]:
+                del self._last_ev[stale]
+            scalar_ev, unit_ev, *spin_parts_ev = _weighted_ev(self.scalar.block_ev(block, 0), weights)
+            parts_ev = scalar_ev + unit_ev, *spin_parts_ev
+            self._last_ev[key] = np.sum(list(map(np.kron, SPIN_MATRICES.astype(np.complex64), parts_ev)), axis=0)
+        return self._last_ev[key]
+
+    def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
+        """See `Hamiltonians`."""
+        return _matrices(self.scalar, lambda block: self._terms_ev(block, weights), kpoints, order)
+
+
+def _weighted_ev(stored_ev: np.ndarray, weights: Floats) -> np.ndarray:
+    """Real weights act on the real and the imaginary parts alike, which halves the work."""
+    return np.tensordot(weights.astype(np.float32), stored_ev.view(np.float32), axes=1).view(np.complex64)
+
+
+def _matrices(
+    model: BandModel, terms_of: Callable[[int], np.ndarray], kpoints: Floats, order: int
+) -> Iterator[tuple[Ints, np.ndarray]]:
+    """Evaluate the polynomials (term, row, column) of the blocks, and their derivatives up to an order."""
+    if not len(kpoints):
+        return
+    blocks, rotations, places = model.blocks.locate(kpoints, model.zone.rotations)
+    to_images = np.linalg.inv(model.zone.reciprocal_per_angstrom) @ model.zone.rotations
+    for block in np.unique(blocks):
+        terms_ev = terms_of(block)
+        size = terms_ev.shape[-1]
+        parts_ev = terms_ev.reshape(len(_POWERS), -1).view(np.float32)
+        rows = np.flatnonzero(blocks == block)
+        count = 1 + len(rows) * 4**order * size**2 // _NUMBERS_AT_ONCE
+        for part in np.array_split(rows, min(count, len(rows))):
+            expansion = _expansion(places[part], to_images[rotations[part]] * model.blocks.scales()[block], order)
+            values_ev = expansion.reshape(-1, len(_POWERS)).astype(np.float32) @ parts_ev
+            yield part, values_ev.view(np.complex64).reshape(len(part), -1, size, size)

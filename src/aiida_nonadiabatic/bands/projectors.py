@@ -44,7 +44,7 @@ def real_harmonics(directions: Floats, highest: int) -> list[Floats]:
     ]
 
 
-class _Transforms:
+class RadialTransforms:
     """Radial functions of one kind as functions of the wave vector, each repeated for its 2l + 1 values of m."""
 
     def __init__(self, pseudo: Pseudopotential, functions: list[RadialFunction], cutoff_ry: float) -> None:
@@ -76,6 +76,18 @@ class _Transforms:
         return np.vstack([np.zeros((0, len(lengths))), *rows]).astype(np.complex64)
 
 
+def on_atoms(run: SavedRun, transforms: dict[str, RadialTransforms], waves: Floats, positions: Floats) -> np.ndarray:
+    """Return (row, plane wave) for each atom in turn whose kind has transforms, at fractional wave vectors."""
+    vectors = 2 * np.pi * waves @ np.linalg.inv(run.cell_bohr).T
+    lengths = np.linalg.norm(vectors, axis=1)
+    highest = max((momentum for each in transforms.values() for momentum in each.momenta), default=0)
+    harmonics = real_harmonics(vectors / (lengths[:, None] + 1e-30), highest)
+    angles = (2 * np.pi * positions @ waves.T).astype(np.float32)
+    phases = (np.cos(angles) - 1j * np.sin(angles)) / float(abs(np.linalg.det(run.cell_bohr))) ** 0.5
+    shapes = {kind: each.at(lengths, harmonics) for kind, each in transforms.items()}
+    return np.vstack([shapes[kind] * phase for kind, phase in zip(run.kinds, phases, strict=True) if kind in shapes])
+
+
 def _hubbard_orbital(pseudo: Pseudopotential, label: str) -> int:
     """Return the index of the orbital with this label, or else of the last one with its l."""
     momentum = "spdf".index(label[-1])
@@ -105,14 +117,14 @@ class Projectors:
     run: SavedRun
 
     @cached_property
-    def _betas(self) -> dict[str, _Transforms]:
+    def _betas(self) -> dict[str, RadialTransforms]:
         pseudos = self.run.pseudos.items()
-        return {kind: _Transforms(pseudo, pseudo.projectors, self.run.cutoff_ry) for kind, pseudo in pseudos}
+        return {kind: RadialTransforms(pseudo, pseudo.projectors, self.run.cutoff_ry) for kind, pseudo in pseudos}
 
     @cached_property
-    def _orbitals(self) -> dict[str, _Transforms]:
+    def _orbitals(self) -> dict[str, RadialTransforms]:
         return {
-            kind: _Transforms(pseudo, [_normalised(pseudo, each) for each in pseudo.orbitals], self.run.cutoff_ry)
+            kind: RadialTransforms(pseudo, [_normalised(pseudo, each) for each in pseudo.orbitals], self.run.cutoff_ry)
             for kind, pseudo in self.run.pseudos.items()
         }
 
@@ -151,21 +163,11 @@ class Projectors:
 
     def at(self, waves: Floats, positions: Floats) -> np.ndarray:
         """Return (projector, plane wave) for the fractional wave vectors k + G."""
-        vectors = 2 * np.pi * waves @ np.linalg.inv(self.run.cell_bohr).T
-        lengths = np.linalg.norm(vectors, axis=1)
-        functions = [each for pseudo in self.run.pseudos.values() for each in pseudo.projectors + pseudo.orbitals]
-        harmonics = real_harmonics(vectors / (lengths[:, None] + 1e-30), max(each.l for each in functions))
-        angles = (2 * np.pi * positions @ waves.T).astype(np.float32)
-        phases = (np.cos(angles) - 1j * np.sin(angles)) / float(abs(np.linalg.det(self.run.cell_bohr))) ** 0.5
-
-        def on_atoms(transforms: dict[str, _Transforms]) -> np.ndarray:
-            shapes = {kind: each.at(lengths, harmonics) for kind, each in transforms.items()}
-            return np.vstack([shapes[kind] * phase for kind, phase in zip(self.run.kinds, phases, strict=True)])
-
-        betas = on_atoms(self._betas)
+        betas = on_atoms(self.run, self._betas, waves, positions)
         if not self._hubbard_rows:
             return betas
-        return np.vstack([betas, self._hubbard_projectors(betas, on_atoms(self._orbitals))], dtype=np.complex64)
+        orbitals = on_atoms(self.run, self._orbitals, waves, positions)
+        return np.vstack([betas, self._hubbard_projectors(betas, orbitals)], dtype=np.complex64)
 
     def _hubbard_projectors(self, betas: np.ndarray, orbitals: np.ndarray) -> Complexes:
         charges = self.charges[: len(betas), : len(betas)]

@@ -21,6 +21,10 @@ LARGEST_ANCHOR_NOISE_FACTOR = 10
 RESOLUTION_EV = 0.002
 RESOLUTION_NOISE_SHARE = 0.25
 
+# The spin-orbit coupling is added to a density that was converged without it. It then misses that of a pw.x run with
+# spinors by up to this share of its largest shift.
+SPIN_ORBIT_ERROR_SHARE = 0.05
+
 # The check against pw.x
 
 # A model fails if it misses a level by more than the first, a fraction of a typical ħω, plus the second times the
@@ -98,6 +102,12 @@ OPENED_GAP_EV = 0.02
 # A nodal line gives far less.
 PAIRED_EV = 0.05
 PAIRED_SHARE = 0.05
+# A well may move the amplitude by these factors. If a verdict differs between them, its well is solved. One that ends
+# too early for that gets scf runs at the last ratio.
+ANHARMONIC_FACTORS = 0.7, 1.5
+WALL_RATIO = 2.0
+# An imaginary frequency at the zone boundary that is smaller than this may be noise in the forces.
+BOUNDARY_NOISE_MEV = 3.0
 # An unstable mode has no rms amplitude. Its well is scanned at these ratios to a typical structural distortion.
 UNSTABLE_ANGSTROM = 0.2
 UNSTABLE_RATIOS = (0.25, 0.5, 0.75, 1.5, 2.0)

@@ -1,14 +1,15 @@
 """The cost that `inspect` gives: with the pseudopotentials of the profile if there is one, and else with usual ones."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import NotInstalled
 from ..settings import RunSettings
 from ..structures.crystal import Crystal
-from ..workflows.protocols.cost import Basis, default_budget_core_hours, estimate, usual_cutoff_ry, usual_valence
-from ..workflows.protocols.preflight import Preflight
+from ..workflows.protocols.cost import Basis, budget_core_hours, estimate, usual_cutoff_ry, usual_valence
+from ..workflows.protocols.preflight import Preflight, needs_a_spin_search
 
 _RELIABILITY = "The time is good to a factor of 3, unless flat bands or small pockets lie near E_F."
 
@@ -27,7 +28,7 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
 
     use_profile()
     structure = to_structure(crystal)
-    family = choose_family(settings.pseudo_family, structure.get_symbols_set())
+    family = choose_family(settings, structure.get_symbols_set())
     found = choose_cutoffs(family, structure, settings.pw)
     pseudos, cutoffs_ry = family.get_pseudos(structure=structure), (found.ecutwfc_ry, found.ecutrho_ry)
     return basis_of(pseudos, cutoffs_ry, found.needs_test, spins), family.label
@@ -35,7 +36,7 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
 
 def spins_of(crystal: Crystal, settings: RunSettings) -> int:
     """Return the `nspin` that a run would have."""
-    is_magnetic = any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
+    is_magnetic = settings.pw.spin == "auto" and any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
     return int(settings.pw.parameters.get("SYSTEM", {}).get("nspin", 1 + is_magnetic))
 
 
@@ -54,7 +55,9 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
 
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     basis, family = _basis(plan.cell.crystal, settings)
-    cost, converge = estimate(plan, basis), settings.converge
+    searches_spin = needs_a_spin_search(plan.cell.crystal, settings.pw.spin, settings.pw.parameters.get("SYSTEM", {}))
+    cost, converge = estimate(plan, replace(basis, searches_spin=searches_spin)), settings.converge
+    magnet = " A magnetic order, if one is found, can make it ten times dearer." if searches_spin else ""
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),
@@ -64,8 +67,7 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
         "pseudo_family": family,
         "ecutwfc_ry": basis.ecutwfc_ry,
         "valence": dict(basis.valence),
-        "converge_budget_core_hours": (converge.core_hours or default_budget_core_hours(cost))
-        if converge.enabled
-        else None,
-        "summary": f"Expect {cost.describe()}, for {source} at {basis.ecutwfc_ry:g} Ry. {_RELIABILITY}",
+        "converge_budget_core_hours": budget_core_hours(cost, converge) if converge.enabled else None,
+        "budget_core_hours": budget_core_hours(cost, converge),
+        "summary": f"Expect {cost.describe()}, for {source} at {basis.ecutwfc_ry:g} Ry. {_RELIABILITY}{magnet}",
     }

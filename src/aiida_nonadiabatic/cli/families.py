@@ -37,16 +37,19 @@ def _from_archive(path: Path) -> tuple[str, list[str]]:
 
 def _by_name(name: str) -> tuple[str, list[str]]:
     library, _, short = name.lower().replace("pseudo-dojo", "pseudodojo").partition("-")
-    functional = _FUNCTIONALS.get(short or "pbe")
-    if library == "sssp" and functional in ("PBE", "PBEsol"):
+    relativistic = "FR" if short.endswith("fr") else "SR"
+    functional = _FUNCTIONALS.get(short.removesuffix("fr").removesuffix("-") or "pbe")
+    if library == "sssp" and relativistic == "SR" and functional in ("PBE", "PBEsol"):
         label = SsspFamily.format_configuration_label(SsspConfiguration("1.3", functional, "efficiency"))
         return label, ["sssp", "--version", "1.3", "--functional", functional, "--protocol", "efficiency"]
-    if library == "pseudodojo" and functional:
-        configuration = PseudoDojoConfiguration("0.4", functional, "SR", "standard", "upf")
+    if library == "pseudodojo" and functional and (functional, relativistic) != ("LDA", "FR"):
+        configuration = PseudoDojoConfiguration("0.4", functional, relativistic, "standard", "upf")
         options = ["--version", "0.4", "--functional", functional, "--pseudo-format", "upf"]
+        options += ["--relativistic", "FR"] if relativistic == "FR" else []
         return PseudoDojoFamily.format_configuration_label(configuration), ["pseudo-dojo", *options]
     raise InputError(
-        f"{name!r} is no file, and none of sssp, sssp-pbesol, pseudo-dojo, pseudo-dojo-pbesol and pseudo-dojo-lda"
+        f"{name!r} is no file, and none of sssp, sssp-pbesol, pseudo-dojo, pseudo-dojo-pbesol, pseudo-dojo-lda, "
+        "pseudo-dojo-fr and pseudo-dojo-pbesol-fr"
     )
 
 

@@ -12,6 +12,7 @@ _STAGES = {
     "phonons": "phonons",
     "critical_points": "critical points",
     "band_fluctuation": "the scan",
+    "settings_test": "the test of the cutoff and the mesh",
     "matrix_elements": "matrix elements",
     "dfpt": "ph.x and its helpers",
     "couplings": "couplings at all q",
@@ -23,6 +24,7 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..limits import unusual_values
     from ..structures.meshes import with_q_mesh
     from ..workflows.protocols import load_protocol
+    from ..workflows.protocols.layers import with_layer
     from ..workflows.protocols.preflight import axes_notes, check_converge, choose_hubbard, preflight
     from .estimate import describe_cost, spins_of
     from .rehearsal import rehearse
@@ -30,7 +32,7 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
 
     source = open_source(argument, options, needs_forces=False)
     settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
-    settings = with_q_mesh(settings, source.crystal)
+    settings = with_q_mesh(with_layer(settings, source.crystal), source.crystal)
     system = {**settings.pw.parameters.get("SYSTEM", {}), "nspin": spins_of(source.crystal, settings)}
     plan = preflight(
         source.crystal,
@@ -133,10 +135,11 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
         + ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
         + ".",
         f"Up to {jobs['refinement_at_most']} more where a verdict is open between two scf runs.",
-        "A test for the cutoff, relaxing, a coarse scf mesh and the modes of a nearly repeated cell add further jobs.",
+        "Finding the cutoff or a magnetic order, relaxing, Born charges and the zone boundary may add further jobs.",
         f"About {jobs['longest_chain']} jobs run one after another, and each waits in the queue.",
         found["cost"]["summary"],
         *([f"--converge may first spend {budget:g} core-hours, and makes the run dearer."] if budget else []),
+        *([] if budget else [f"An open verdict is refined within {found['cost']['budget_core_hours']:g} core-hours."]),
         *(f"Warning: {note}" for note in found["warnings"]),
     ]
     click.echo("\n".join(lines))

@@ -33,9 +33,10 @@ def run(file: str, out: Path, **options: Any) -> None:
         make_folder(out, files_of_a_crystal(plan.frozen_modes))
         warn(request.builder.notes or ())
         cost, converge = cost_of(request.builder, plan), request.builder.converge
-    budget = f" Before that, --converge may spend {converge['core_hours']:g} core-hours." if converge else ""
+    purpose = "Before that, --converge" if converge["enabled"] else "If the verdict stays open, refining it"
+    budget = f" {purpose} may spend {converge['core_hours']:g} core-hours."
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
-    finish(run_in_foreground(request.with_provenance(), None if converge else cost, load_the_drawing), out)
+    finish(run_in_foreground(request.with_provenance(), None if converge["enabled"] else cost, load_the_drawing), out)
 
 
 @click.command(cls=RunCommand)

@@ -39,8 +39,11 @@ def echo_json(rows: list[dict[str, Any]]) -> None:
 
 
 def _doubts(row: dict[str, Any]) -> str:
-    names = {"complete": "incomplete", "converged_in_k": "not converged in k", "audited": "format 1: not audited"}
-    return ", ".join(text for name, text in names.items() if row[name] is False)
+    names = {"complete": "incomplete", "converged_in_k": "not converged", "audited": "format 1: not audited"}
+    from ..workflows.inputs.pseudos import DEBIAN_FAMILY
+
+    examples = ["example pseudopotentials"] if row["pseudo_family"] == DEBIAN_FAMILY else []
+    return ", ".join([*(text for name, text in names.items() if row[name] is False), *examples])
 
 
 @click.command()

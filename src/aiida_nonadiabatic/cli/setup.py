@@ -16,8 +16,8 @@ import click
 @click.option(
     "--family",
     metavar="NAME",
-    help="Download sssp, sssp-pbesol, pseudo-dojo, pseudo-dojo-pbesol or pseudo-dojo-lda, or install the file that "
-    "`aiida-pseudo install --download-only` wrote.",
+    help="Download sssp, sssp-pbesol, pseudo-dojo, pseudo-dojo-pbesol or pseudo-dojo-lda, or with spin-orbit coupling "
+    "pseudo-dojo-fr or pseudo-dojo-pbesol-fr. Or install the file that `aiida-pseudo install --download-only` wrote.",
 )
 @click.option("--beside", metavar="CODE", help="Make codes for ph.x and its helpers from this pw.x code.")
 def setup(pseudos: Path | None, beside: str | None, family: str | None = None) -> None:

@@ -1,1 +1,1 @@
-"""`--converge`: which setting to raise next, and when to stop."""
+"""Refining a run: which setting to raise next, and when to stop."""

@@ -1,16 +1,18 @@
 """The order of the trials. It is a function of the steps so far, and keeps no other state."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..physics.zone import Zone
 from ..results.convergence import ConvergenceStep, Errors, Setting, Trial
+from ..scan.probes import CUTOFF_FACTOR, MESH_FACTOR
 from ..settings import ConvergeSettings
 
-_CUTOFF_FACTOR, _MESH_FACTOR = 1.2, 4 / 3
+# A trial for the verdict is dear, so it takes this many steps of the cutoff at once.
+_VERDICT_CUTOFF_STEPS = 2
 # A step about halves an error, and so leaves as much as it changes. Three settings share the tolerance, so each may
 # leave a third of it. If a step changes half of that, the settings before it will do.
 _HOLDS, _NEGLIGIBLE = 1 / 3, 1 / 6
@@ -18,8 +20,6 @@ _HOLDS, _NEGLIGIBLE = 1 / 3, 1 / 6
 _CAUTION = 2
 # The next step is expected to cost this many times the dearest so far.
 _GROWTH = 2
-
-NAMES = {"cutoff": "cutoff", "kpoints": "scf mesh", "smearing": "smearing", "dense_kpoints": "dense mesh"}
 
 
 def tolerances(settings: ConvergeSettings) -> Errors:
@@ -63,7 +63,7 @@ def judge_scan(
 class Next:
     """A trial. One that tests the dense mesh scans the `modes`, or with None all that can have a λ."""
 
-    tests: Setting
+    tests: Setting | Literal["verdict"]
     settings: Trial
     modes: list[str] | None = None
 
@@ -91,8 +91,12 @@ class History:
         return self._is_smeared(self.steps[-1])
 
     def open_settings(self) -> list[Setting]:
-        """Return those that do not hold yet, in the order in which they are tested."""
-        held: set[Setting | None] = {"smearing", "dense_kpoints"} if self.has_gap else set()
+        """Return those that do not hold yet, in the order in which they are tested, or that leave the verdict open."""
+        unproven = [] if self.steps[0].tests == "verdict" else self._unproven()
+        return list(dict.fromkeys([*unproven, *self.steps[-1].at_fault]))
+
+    def _unproven(self) -> list[Setting]:
+        held: set[str | None] = {"smearing", "dense_kpoints"} if self.has_gap else set()
         for step in self.steps:
             held |= {step.tests} if step.holds else set()
             if self._is_smeared(step) and not self.has_gap:
@@ -101,27 +105,48 @@ class History:
         return [setting for setting in order if setting not in held]
 
     def _finer(self, mesh: Sequence[int]) -> tuple[int, int, int]:
-        return self.zone.symmetric_mesh(np.ceil(_MESH_FACTOR * np.array(mesh) - 1e-9))
+        return self.zone.symmetric_mesh(np.ceil(MESH_FACTOR * np.array(mesh) - 1e-9))
 
-    def next(self) -> Next | None:
-        """Return None once every setting holds."""
-        if not (waiting := self.open_settings()):
-            return None
-        tests, now, last = waiting[0], self.settings, self.steps[-1]
+    def _raised(self, now: Trial, setting: Setting) -> Trial:
+        """Return the settings one step further in one of them."""
         changes: dict[str, Any]
-        if tests == "cutoff":
-            ecutwfc_ry = float(np.ceil(_CUTOFF_FACTOR * now.ecutwfc_ry - 1e-9))
+        if setting == "cutoff":
+            ecutwfc_ry = float(np.ceil(CUTOFF_FACTOR * now.ecutwfc_ry - 1e-9))
             changes = {"ecutwfc_ry": ecutwfc_ry, "ecutrho_ry": round(now.ecutrho_ry / now.ecutwfc_ry * ecutwfc_ry, 2)}
-        elif tests in ("kpoints", "smearing"):
+        elif setting == "dense_kpoints":
+            changes = {setting: self._finer(now.dense_kpoints)}
+        else:
+            # The mesh follows a narrower smearing. Otherwise its error would grow, and could hide that of the smearing.
             mesh = self._finer(now.kpoints)
             changes = {"kpoints": mesh, "dense_kpoints": tuple(map(max, mesh, now.dense_kpoints))}
-            # The mesh follows a narrower smearing. Otherwise its error would grow, and could hide that of the smearing.
-            changes |= {"degauss_ry": float(f"{self.degauss_ry / _MESH_FACTOR:.3g}")} if tests == "smearing" else {}
-        elif last.tests == "dense_kpoints":
-            return Next(tests, now.model_copy(update={tests: self._finer(now.dense_kpoints)}), last.open_modes)
-        else:  # the first scan gives error bars, which may be enough
-            changes = {}
-        return Next(tests, now.model_copy(update=changes))
+            changes |= {"degauss_ry": float(f"{self.degauss_ry / MESH_FACTOR:.3g}")} if setting == "smearing" else {}
+        return now.model_copy(update=changes)
+
+    @staticmethod
+    def free_to_raise(at_fault: Collection[Setting], fixed: Collection[Setting]) -> list[Setting]:
+        """Return the steps to take for the settings at fault. One of the smearing holds one of the scf mesh."""
+        wanted = set(at_fault) - set(fixed)
+        if "smearing" in at_fault:
+            wanted -= {"kpoints", "smearing"}
+            wanted |= set() if "kpoints" in fixed else {"kpoints" if "smearing" in fixed else "smearing"}
+        return sorted(wanted)
+
+    def next(self, fixed: Collection[Setting] = ()) -> Next | None:
+        """Return None once every setting holds, or once no setting but a `fixed` one leaves the verdict open."""
+        now, last = self.settings, self.steps[-1]
+        if last.tests == "verdict":
+            for setting in self.free_to_raise(last.at_fault, fixed):
+                for _ in range(_VERDICT_CUTOFF_STEPS if setting == "cutoff" else 1):
+                    now = self._raised(now, setting)
+            return None if now is self.settings else Next("verdict", now)
+        if not (waiting := self.open_settings()):
+            return None
+        if waiting[0] != "dense_kpoints":
+            return Next(waiting[0], self._raised(now, waiting[0]))
+        if last.tests == "dense_kpoints":
+            return Next("dense_kpoints", self._raised(now, "dense_kpoints"), last.open_modes)
+        # The first scan gives error bars, which may be enough.
+        return Next("dense_kpoints", now)
 
     def exhausted(self, settings: ConvergeSettings) -> str | None:
         """Say why there may be no further step."""

@@ -10,6 +10,8 @@ from ..physics.constants import Floats
 # Each is about a fifth above the last.
 LADDER_RY = (24, 30, 36, 42, 50, 60, 72, 86, 104, 124, 150, 180, 216, 260)
 COMPARED = 3
+# The error of a cutoff hardly depends on the mesh, so it is tested on one this coarse.
+COARSE_SPACING_PER_ANGSTROM = 0.6
 
 _SHAKE_ANGSTROM = 0.02
 _NEAR_EV = 1.5
@@ -50,8 +52,8 @@ class Change:
     pressure_gpa: float
 
 
-def _watched(levels_ev: Floats) -> np.ndarray:
-    """Those near E_F, or near the edges of a gap."""
+def watched_levels(levels_ev: Floats) -> np.ndarray:
+    """Mark those near E_F, or near the edges of a gap."""
     below, above = levels_ev[levels_ev <= 0].max(initial=-np.inf), levels_ev[levels_ev > 0].min(initial=np.inf)
     return np.asarray((levels_ev > below - _NEAR_EV) & (levels_ev < above + _NEAR_EV))
 
@@ -63,7 +65,7 @@ def change_from(trial: Trial, higher: Sequence[Trial]) -> Change:
         sizes = np.linalg.norm(other.restoring_ev_per_angstrom, axis=1)
         sizes = np.maximum(sizes, _WEAKEST * np.sqrt(np.mean(sizes**2)))
         errors = np.linalg.norm(trial.restoring_ev_per_angstrom - other.restoring_ev_per_angstrom, axis=1)
-        shifts_ev = (trial.levels_ev - other.levels_ev)[_watched(other.levels_ev)]
+        shifts_ev = (trial.levels_ev - other.levels_ev)[watched_levels(other.levels_ev)]
         spread_ev = np.abs(shifts_ev - shifts_ev.mean()).max()
         rows.append(((errors / sizes).max(), spread_ev, abs(trial.pressure_gpa - other.pressure_gpa)))
     return Change(*map(float, np.max(rows, axis=0)))

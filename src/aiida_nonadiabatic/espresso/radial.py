@@ -20,7 +20,10 @@ class RadialFunction:
 
 @dataclass(frozen=True)
 class Pseudopotential:
-    """`strengths_ry` is the bare D between the `projectors`, and `charges` their augmentation q."""
+    """`strengths_ry` is the bare D between the `projectors`, and `charges` their augmentation q.
+
+    If its functions are averaged over j, `relativistic` holds those of the file.
+    """
 
     radii_bohr: Floats
     steps_bohr: Floats
@@ -28,6 +31,7 @@ class Pseudopotential:
     strengths_ry: Floats
     charges: Floats
     orbitals: list[RadialFunction]
+    relativistic: "Pseudopotential | None" = None
 
 
 def _numbers(text: str) -> Floats:
@@ -138,6 +142,7 @@ def _averaged_over_j(pseudo: Pseudopotential) -> Pseudopotential:
         strengths_ry=np.diag(strengths_ry),
         charges=np.zeros((len(projectors), len(projectors))),
         orbitals=[_mixed(pseudo.orbitals, weights) for weights in _partners(pseudo.orbitals)],
+        relativistic=pseudo,
     )
 
 

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ..errors import DamagedFile
 from ..physics.constants import Floats
+from .gate import gate_potential_ry
 from .radial import Pseudopotential, read_pseudopotential
 
 SAVE_FOLDER = "aiida.save"
@@ -53,14 +55,25 @@ def _potential_ry(path: Path) -> Floats:
     return values_ry[: grid[0], : grid[1]]
 
 
+def _gate_ry(description: ElementTree.ElementTree, cell_bohr: Floats, points: int) -> Floats | float:
+    """Return the potential of the gate on a grid of so many points along the third axis."""
+    if description.findtext("input//use_gate") != "true":
+        return 0.0
+    names = ("zgate", "block_1", "block_2", "block_height", "tot_charge")
+    gate, start, end, barrier_ry, charge_e = (float(str(description.findtext(f"input//{name}"))) for name in names)
+    return gate_potential_ry(np.arange(points) / points - gate, cell_bohr, charge_e, end - start, barrier_ry)
+
+
 def _read(folder: Path, potentials: Path) -> SavedRun:
-    (output,) = ElementTree.parse(folder / XML).findall("output")
+    description: Any = ElementTree.parse(folder / XML)
+    (output,) = description.findall("output")
     (structure,) = output.findall("atomic_structure")
     cell_bohr = _rows(structure, "cell/*")
     spins = 2 if output.findtext("band_structure/lsda") == "true" else 1
     energies_ry = _RY_PER_HARTREE * _rows(output, "band_structure/ks_energies/eigenvalues")
     files = {each.attrib["name"]: str(each.findtext("pseudo_file")) for each in output.findall("atomic_species/*")}
     with_u = [each for each in output.findall("dft/dftU/Hubbard_U") if float(str(each.text))]
+    potentials_ry = np.array([_potential_ry(potentials / potential_name(spin)) for spin in range(spins)])
     return SavedRun(
         folder=folder,
         cell_bohr=cell_bohr,
@@ -72,7 +85,7 @@ def _read(folder: Path, potentials: Path) -> SavedRun:
         cutoff_ry=_RY_PER_HARTREE * float(str(output.findtext("basis_set/ecutwfc"))),
         kpoints=_rows(output, "band_structure/ks_energies/k_point") @ cell_bohr.T / float(structure.attrib["alat"]),
         energies_ry=energies_ry.reshape(len(energies_ry), spins, -1),
-        potentials_ry=np.array([_potential_ry(potentials / potential_name(spin)) for spin in range(spins)]),
+        potentials_ry=potentials_ry + _gate_ry(description, cell_bohr, potentials_ry.shape[-1]),
     )
 
 

@@ -6,15 +6,18 @@ from ..physics.amplitudes import signed_root
 from ..results.convergence import Convergence
 from ..results.crystal import Mode
 from ..results.fluctuation import DISPLACEMENT
+from ..scan.all_modes import boundary_verdict
+from ..scan.anharmonic import NOTABLE_SHARE, WELL_RATIO
 from ..scan.doubts import OLD_SCAN
+from ..scan.errors import NAMES, ModeErrors, advice, at_fault
+from ..scan.probes import Probes
 from ..scan.record import ModeScan
-from .anharmonic import NOTABLE_SHARE, WELL_RATIO
 from .input_file import Header
 
 _APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
-    "Bands are Kohn-Sham bands without spin-orbit coupling.",
-    "Modes are frozen one direction at a time, with no electric field. The verdict uses the harmonic amplitude.",
+    "Bands are Kohn-Sham bands, and the forces have no spin-orbit coupling.",
+    "Modes are frozen one direction at a time, with no electric field. The margins use the harmonic amplitude.",
     "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
     "The probability averages over the frozen directions. It, and a margin beyond the largest computed displacement, "
     "rest on levels that are extrapolated.",
@@ -34,6 +37,8 @@ _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
 _UNCOUPLED = 5e-3
+# Errors from the cutoff that are worth a warning even if they change no verdict.
+_PRESSURE_GPA, _LEVEL_EV = 2.0, 0.03
 
 
 def _has_unsearched_side(mode: ModeScan) -> bool:
@@ -42,11 +47,13 @@ def _has_unsearched_side(mode: ModeScan) -> bool:
 
 def approximations(header: Header) -> list[str]:
     texts = list(_APPROXIMATIONS)
-    if header.origin.convergence:
+    if header.origin.convergence and header.origin.convergence.has_tolerances:
         texts.append(
             "--converge tests the cutoff, the scf mesh and the smearing on the frequencies and the levels at rest, and "
             "the dense mesh on E_F and on the λ of even modes at Γ. It tests nothing that ph.x or matrix elements give."
         )
+    elif probes := header.scan.probes:
+        texts[1] += f" The errors come from runs at {probes.ecutwfc_ry:g} Ry and on a coarser scf mesh."
     elif highest_ry := header.scan.settings.get("cutoff_compared_up_to_ry"):
         texts[1] += f" The cutoff was tested up to {highest_ry:g} Ry, on the forces and levels of a coarse mesh."
     else:
@@ -116,30 +123,37 @@ def _well_frequency_mev(mode: Mode) -> float:
     return signed_root(square_mev2 / well.cells)
 
 
-def _mesh_warnings(mode: Mode) -> Iterator[str]:
+def _mesh_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
     """These rest on error bars. The steps of a run that has converged have measured the same things."""
     error = mode.sampling_error
     crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
     if len(error.verdicts) == 1 and crossing and spread and spread > NOTABLE_SHARE * crossing:
         yield (
-            f"the crossing is uncertain by {spread:.4f} Å, as {_fermi_error(mode)} and the level is known only at "
+            f"the crossing is uncertain by {spread:.4f} Å, as {_level_error(scan)} and is known only at "
             "some displacements. `refinement_ratios` adds more."
         )
-    if (other_mev := error.frequency_dense_mesh_mev) and abs(other_mev / mode.frequency_mev - 1) > NOTABLE_SHARE / 2:
-        yield f"the frequency is not converged in k: the dense mesh suggests {other_mev:.1f} meV. Raise --kpoints."
+    errors = ModeErrors(scan)
+    if errors.frequency_mev > NOTABLE_SHARE * mode.frequency_mev:
+        faults = at_fault(errors.frequencies_mev)
+        yield (
+            f"the frequency is not converged: its error is {errors.frequency_mev:.1f} meV, most of it from the "
+            f"{NAMES[faults[0]]}. {advice(faults)}"
+        )
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
         if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.02):
-            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f}. Raise --dense-kpoints."
+            cure = advice(at_fault(errors.coupling_shares()))
+            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f}. {cure}"
 
 
-def _fermi_error(mode: Mode) -> str:
-    return f"E_F is uncertain by {1000 * mode.sampling_error.fermi_energy_ev:.0f} meV"
+def _level_error(scan: ModeScan) -> str:
+    return f"the level is uncertain by {1000 * scan.level_error_ev:.0f} meV"
 
 
 def _verdict_warnings(mode: Mode) -> Iterator[str]:
     if len(verdicts := mode.sampling_error.verdicts) > 1:
-        yield f"the verdict is not converged in k: it could be {' or '.join(verdicts)}, as {_fermi_error(mode)}."
+        cure = advice(mode.sampling_error.at_fault) or "That depends on the amplitude or on the true gap."
+        yield f"the verdict is not converged: it could be {' or '.join(verdicts)}. {cure}"
     if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > NOTABLE_SHARE:
         yield (
             f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: "
@@ -155,7 +169,7 @@ def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
         and mode.rms_angstrom
         and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > NOTABLE_SHARE
     ):
-        yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the verdict uses the harmonic one."
+        yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the margins use the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
         if max(reaches) < WELL_RATIO:
             yield "its well ends at the rms amplitude, so the anharmonic change may even have the wrong sign."
@@ -187,7 +201,7 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
 def final_convergence(record: Convergence | None, modes: list[Mode]) -> Convergence | None:
     """A run has not converged if a verdict could change within the errors that the tolerances have left."""
     open_modes = [mode.name for mode in modes if len(mode.sampling_error.verdicts) > 1 or mode.verdict == "undecided"]
-    if not (record and record.converged and open_modes):
+    if not (record and record.has_tolerances and record.converged and open_modes):
         return record
     reason = f"The tolerances are met, but leave the verdict on {', '.join(open_modes)} open. Lower converge.level_ev."
     return record.model_copy(update={"converged": False, "reason": reason})
@@ -200,16 +214,34 @@ def mode_warnings(scan: ModeScan, mode: Mode, convergence: Convergence | None) -
             texts.append("no scanned displacement lowers the energy, so the instability may be noise in the forces.")
     else:
         is_tested = bool(
-            convergence and convergence.converged and any(mode.name in s.coupling for s in convergence.steps)
+            convergence
+            and convergence.converged
+            and any(mode.name in step.coupling for step in convergence.steps if step.tests != "verdict")
         )
         texts = [*_scan_warnings(scan, mode), *_verdict_warnings(mode)]
-        texts += [*(() if is_tested else _mesh_warnings(mode)), *_greens_warnings(mode, is_tested)]
+        texts += [*(() if is_tested else _mesh_warnings(scan, mode)), *_greens_warnings(mode, is_tested)]
     return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]
+
+
+def _cutoff_warnings(probes: Probes) -> Iterator[str]:
+    pressure_gpa, level_ev = probes.cutoff.pressure_gpa, probes.cutoff.level_ev
+    if abs(pressure_gpa or 0) > _PRESSURE_GPA or level_ev > _LEVEL_EV:
+        pressure = "" if pressure_gpa is None else f" and the pressure by {pressure_gpa:+.1f} GPa"
+        yield (
+            f"The cutoff is not converged: a higher one moves the levels by up to {1000 * level_ev:.0f} meV{pressure}. "
+            + advice(["cutoff"])
+        )
 
 
 def crystal_warnings(header: Header, modes: list[Mode]) -> Iterator[str]:
     if not header.scan.rest.audited:
         yield f"No mode of this run can be cleared, and it has no `all_modes`. {OLD_SCAN}"
+    if probes := header.scan.probes:
+        yield from _cutoff_warnings(probes)
+    if header.magnetism and any(each.energy_ev is None for each in header.magnetism.tried):
+        yield "A magnetic order did not converge, and could be lower than the one that was taken."
+    if boundary_verdict(header.zone_boundary) == "undecided":
+        yield "The crystal could be unstable at the zone boundary: a job failed, or a frequency is barely imaginary."
     couplings = [mode.coupling for mode in modes if mode.coupling is not None]
     if couplings and max(couplings) < _UNCOUPLED and not header.dfpt and header.scan.rest.dos_per_ev != 0:
         yield (

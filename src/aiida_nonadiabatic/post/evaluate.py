@@ -1,5 +1,7 @@
 """From the input file to results."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..bands.tolerances import EMPTY_RANGE_EV
@@ -8,8 +10,10 @@ from ..physics.pair_density import RANGE_EV
 from ..physics.slope_couplings import weighted_density
 from ..results import Results
 from ..scan.all_modes import all_modes, crystal_verdict
+from ..scan.known_gap import with_known_gap
 from ..settings import PostSettings
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings
+from .choices import choices, covered_q, plasma_mev
 from .elements import from_matrix_elements
 from .gap import model_gap
 from .input_file import PostInput
@@ -57,7 +61,10 @@ def evaluate(given: PostInput) -> Results:
         settings, rest.energy_range_ev, elements is not None, bool(given.header.couplings and not rest.gap_ev)
     )
     from_elements = from_matrix_elements(given)
-    modes = [evaluate_mode(given, index, from_elements.get(index, {})) for index in range(len(scan.modes))]
+    gap_ev = settings.gap_ev or scan.known_gap_ev
+    # The verdicts rest on the true gap. The band shifts of the whole zone stay with that of DFT.
+    true = replace(given, header=given.header.model_copy(update={"scan": with_known_gap(scan, gap_ev)}))
+    modes = [evaluate_mode(true, index, from_elements.get(index, {})) for index in range(len(scan.modes))]
     convergence = final_convergence(origin.convergence, modes)
     warnings = [f"The run has not converged. {convergence.reason}"] if convergence and convergence.reason else []
     for mode, scanned in zip(modes, scan.modes, strict=True):
@@ -68,13 +75,21 @@ def evaluate(given: PostInput) -> Results:
     if (dos_per_ev := rest.dos_per_ev) is None:
         dos_per_ev = weighted_density(rest_ev, 1 + 0 * rest_ev, np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
     verdicts = [mode.verdict for mode in modes]
-    together = all_modes(scan, temperature_k, verdicts)
+    together = all_modes(true.header.scan, temperature_k, verdicts)
+    change_gpa = scan.probes.cutoff.pressure_gpa if scan.probes else None
     of_elements = elements.warnings if elements else []
     return Results(
         formula=scan.formula,
         spacegroup=scan.spacegroup,
-        verdict=crystal_verdict(scan, verdicts, together),
+        verdict=crystal_verdict(scan, verdicts, together, given.header.zone_boundary),
         all_modes=together,
+        covered_q=covered_q(scan),
+        zone_boundary=given.header.zone_boundary,
+        magnetic_order=scan.settings.get("magnetic_order"),
+        magnetism=given.header.magnetism,
+        dielectric=given.header.dielectric,
+        plasma_mev=plasma_mev(given.header),
+        choices=choices(given.header, modes, gap_ev),
         audited=rest.audited,
         complete=scan.complete and origin.complete,
         uuid=origin.uuid,
@@ -82,6 +97,7 @@ def evaluate(given: PostInput) -> Results:
         approximations=approximations(given.header),
         temperature_k=temperature_k,
         pressure_gpa=scan.settings.get("pressure_gpa"),
+        pressure_error_gpa=None if change_gpa is None else abs(change_gpa),
         cell_angstrom=scan.cell_angstrom,
         supercell=rest.supercell,
         kinds=scan.kinds,
@@ -103,6 +119,7 @@ def evaluate(given: PostInput) -> Results:
         settings={
             **scan.settings,
             **origin.settings,
+            **({"gap_ev": gap_ev} if gap_ev else {}),
             **settings.model_dump(mode="json", include=_REPORTED, exclude_none=True),
         },
         nodes=origin.nodes,

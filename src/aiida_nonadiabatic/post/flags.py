@@ -12,6 +12,7 @@ _FLAGS = (
     click.option(
         "--temperature", "temperature_k", type=float, metavar="K", help="Temperature of the amplitudes and occupations."
     ),
+    click.option("--gap", "gap_ev", type=float, metavar="EV", help="The true gap of a semiconductor."),
     click.option(
         "--window",
         "windows_ev",

@@ -13,6 +13,7 @@ from ..dfpt.qpoints import ZoneCouplings
 from ..errors import InputError
 from ..physics.constants import Floats
 from ..physics.dos import density_of_states_per_ev
+from ..results.choices import Dielectric, Magnetism, ZoneBoundary
 from ..results.convergence import Convergence
 from ..scan.elements import Elements
 from ..scan.record import Scan
@@ -39,6 +40,9 @@ class Header(BaseModel):
     dfpt: Dfpt | None = None
     couplings: ZoneCouplings | None = None
     wannier: Wannierization | None = None
+    magnetism: Magnetism | None = None
+    dielectric: Dielectric | None = None
+    zone_boundary: ZoneBoundary | None = None
 
     def array_names(self) -> set[str]:
         coupled = [mode_index for mode_index, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]

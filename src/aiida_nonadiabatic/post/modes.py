@@ -9,8 +9,9 @@ from ..physics.constants import Floats
 from ..results.corrections import EnergyCorrection, Gap
 from ..results.crystal import Mode
 from ..results.fluctuation import ModeFluctuation
-from ..scan.verdict import ModeAnalysis
-from .anharmonic import NoSolution, solve_mode
+from ..scan.anharmonic import NoSolution, judged, solve_mode
+from ..scan.errors import ModeErrors
+from .choices import plasma_mev
 from .electrons import electron_greens
 from .gap import crystal_gap
 from .input_file import PostInput
@@ -121,7 +122,7 @@ class _Slopes:
 
 def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
     scan = given.header.scan
-    analysis = ModeAnalysis.of(scan.rest, scan.modes[mode_index], given.temperature_k)
+    analysis = judged(scan.rest, scan.modes[mode_index], given.temperature_k)
     found = analysis.fluctuation()
     fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
     fields |= {"energy_corrections": [], "phonon_corrections": []}
@@ -145,6 +146,13 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
     }
     if "phonon" in from_elements and fields["nonadiabatic_frequency_mev"] is not None:
         fields["nonadiabatic_frequency_mev"] = from_elements["phonon"].frequency_mev
+    errors = ModeErrors(analysis.mode)
+    if fields["lambda_range"]:
+        fields["lambda_range"] = errors.coupling_range(*fields["lambda_range"])
+    if fields["nonadiabatic_frequency_mev"] is not None:
+        fields["nonadiabatic_frequency_error_mev"] = errors.nonadiabatic_mev(fields["nonadiabatic_frequency_mev"])
+    if (carriers_mev := plasma_mev(given.header)) and found.longitudinal_mev:
+        fields["plasma_ratio"] = carriers_mev / found.longitudinal_mev
     try:
         fields["anharmonic"] = solve_mode(analysis)
     except NoSolution as why:

@@ -25,6 +25,7 @@ def _crystal(results: Results) -> tuple[Typesetter, str, list[Any]]:
         parts += [_table([each.replace("\n", " ") for each in words.MODE_COLUMNS], words.mode_rows(results), text)]
     if results.all_modes:
         parts += [words.all_modes_sentence(results.all_modes)]
+    parts += results.choices
     if zone := results.whole_zone:
         parts += [wannier_words.verdict_sentence(zone.wannier)] if zone.wannier else []
         parts += [zone_words.zone_sentence(zone, results.temperature_k)]

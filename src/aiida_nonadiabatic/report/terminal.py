@@ -28,6 +28,8 @@ def print_summary(results: Results) -> None:
         console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
         console.print(table)
     console.print(f"{words.conditions(results)} {_LEGEND if results.modes else ''}", style="dim")
+    for choice in results.choices:
+        console.print(choice, style="dim")
     if results.all_modes:
         console.print(words.all_modes_sentence(results.all_modes))
     for mode in words.by_urgency(results)[1:]:

@@ -47,6 +47,11 @@ def frequency(mode: Mode) -> str:
     return f"{abs(mode.frequency_mev):.1f}" + ("i" if mode.frequency_mev < 0 else "")
 
 
+def with_error(value: str, error: float | None) -> str:
+    """Return the text of an energy in meV with its error, if it has one."""
+    return value if error is None else f"{value}±{math.ceil(10 * error) / 10:.1f}"
+
+
 def kpoint_name(point: CriticalPoint) -> str:
     name = point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
     return name + {None: "", "up": " ↑", "down": " ↓"}[point.spin]
@@ -111,7 +116,7 @@ def mode_rows(results: Results) -> list[tuple[str, ...]]:
     return [
         (
             mode.name,
-            frequency(mode),
+            with_error(frequency(mode), mode.frequency_error_mev),
             number(mode.rms_angstrom, ".4f"),
             mode.verdict,
             number(mode.closest_approach_ev, ".3f"),
@@ -140,20 +145,26 @@ def headline(results: Results) -> str:
     if results.verdict is None:
         return f"{results.formula}: no mode was frozen."
     names = ", ".join(mode.name for mode in results.modes if mode.verdict == results.verdict)
+    if not (names or (results.all_modes and results.all_modes.verdict == results.verdict)) and results.zone_boundary:
+        names = ", ".join(
+            f"a phonon at {each.label}" for each in results.zone_boundary.points if each.frequency_mev[0] < 0
+        )
+        names = names or "the zone boundary"
     names = names or "all modes together"
+    covered = f" at {', '.join(results.covered_q)}" if results.covered_q else ""
     text = {
         "crosses": f"a critical point of the bands crosses the Fermi level under {names}",
         "antiadiabatic": f"a critical point of the bands comes within ħω of the Fermi level under {names}",
         "undecided": f"undecided, as {names} could not be shown to be safe",
-        "adiabatic": "adiabatic for every mode that was frozen",
-        "insulating": "an insulator, and no mode that was frozen closes its gap",
+        "adiabatic": f"adiabatic for every mode that was frozen{covered}",
+        "insulating": f"an insulator, and no mode that was frozen{covered} closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
     doubts = [] if results.complete else ["incomplete: a job failed"]
     if not results.audited:
         doubts.append("from a release that did not audit its search: run it again")
     if open_modes := [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]:
-        doubts.append(f"not converged in k for {', '.join(open_modes)}")
+        doubts.append(f"not converged for {', '.join(open_modes)}")
     return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")
 
 
@@ -209,6 +220,9 @@ def margin_sentence(results: Results, mode: Mode) -> str:
 def sampling_sentence(mode: Mode) -> str:
     error = mode.sampling_error
     text = f"The k sampling leaves E_F uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
+    if error.cutoff_ev is not None and error.scf_mesh_ev is not None:
+        text += f", the cutoff a level by {1000 * error.cutoff_ev:.0f} meV"
+        text += f" and the scf mesh by {1000 * error.scf_mesh_ev:.0f} meV"
     if len(error.verdicts) > 1:
         text += f". Within its errors the verdict could be {' or '.join(error.verdicts)}."
     else:
@@ -248,6 +262,11 @@ def correction_sentence(mode: Mode) -> str | None:
 
 def convergence_sentence(record: Convergence) -> str:
     allowed, hours = record.tolerances, sum(step.core_hours for step in record.steps)
+    if not record.has_tolerances:
+        return (
+            f"The verdict is {'settled' if record.converged else 'still open'} after {len(record.steps)} trial(s) and "
+            f"{hours:.2g} of {record.budget_core_hours} core-hours. The results are for {record.settings.describe()}."
+        )
     return (
         f"{'Converged' if record.converged else 'Not converged'} to {100 * (allowed.frequency_share or 0):g} % in ħω, "
         f"{1000 * (allowed.level_ev or 0):g} meV in the levels and {100 * (allowed.lambda_share or 0):g} % in λ, after "

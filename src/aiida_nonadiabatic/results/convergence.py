@@ -1,4 +1,4 @@
-"""The record of `--converge`."""
+"""The record of the steps that refine the settings of a run."""
 
 from typing import Literal
 
@@ -49,7 +49,11 @@ class Errors(Record):
 class ConvergenceStep(Record):
     """One step of `--converge`, and how its results differ from those of the last step that was taken."""
 
-    tests: Setting | None = Field(description="The setting that this step tests; null for the first step.")
+    tests: Setting | Literal["verdict"] | None = Field(
+        description="The setting that this step tests, or `verdict` for a whole scan; null for the first step of "
+        "`--converge`."
+    )
+    at_fault: list[Setting] = Field([], description="The settings that left the verdict of this step open.")
     settings: Trial = Field(description="The settings with which this step ran.")
     changes: Errors = Field(Errors(), description="How much the results changed from the last step that was taken.")
     holds: bool = Field(False, description="Whether the tested setting is converged, and so needs no further step.")
@@ -72,9 +76,9 @@ class ConvergenceStep(Record):
 
 
 class Convergence(Record):
-    """How `--converge` refined the cutoff, the meshes and the smearing."""
+    """How the cutoff, the meshes and the smearing were refined, for the verdict or for `--converge`."""
 
-    converged: bool = Field(description="Whether every setting is converged.")
+    converged: bool = Field(description="Whether the steps reached what they were for.")
     reason: str | None = Field(description="Why the run is not converged; null if it is.")
     tolerances: Errors = Field(description="How much a further step may change the frequencies, the levels and λ.")
     budget_core_hours: float | None = Field(
@@ -82,3 +86,8 @@ class Convergence(Record):
     )
     settings: Trial = Field(description="The settings with which the final results were computed.")
     steps: list[ConvergenceStep] = Field(description="The steps, in the order in which they ran.")
+
+    @property
+    def has_tolerances(self) -> bool:
+        """Whether `--converge` was given. Otherwise the steps were only to settle the verdict."""
+        return self.steps[0].tests != "verdict"

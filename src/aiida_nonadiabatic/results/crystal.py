@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from .base import Row, RunRecord, find_named, row_of
+from .choices import Dielectric, MagneticOrder, Magnetism, ZoneBoundary
 from .convergence import Convergence
 from .corrections import EnergyCorrection, Gap, PhononCorrection, Quasiparticles
 from .fluctuation import AllModes, Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
@@ -21,12 +22,20 @@ class Mode(ModeFluctuation):
         "Γ and for an unstable mode.",
     )
     lambda_range: tuple[float, float] | None = Field(
-        description="Lower and upper end of the error bar of λ; null if `lambda` is null. In a run of format 1, the "
-        "range of λ for half to twice the smearing."
+        description="Lower and upper end of the error bar of λ, with the error of ħω; null if `lambda` is null. "
+        "In a run of format 1, the range of λ for half to twice the smearing."
     )
     nonadiabatic_frequency_mev: float | None = Field(
         description="Phonon energy ħΩ without the intraband screening of the forces; with matrix elements, the peak "
         "of the phonon's spectral function. Null if `lambda` is null."
+    )
+    nonadiabatic_frequency_error_mev: float | None = Field(
+        None, description="The error of ħΩ from the cutoff and the scf mesh; null if ħΩ or `frequency_error_mev` is."
+    )
+    plasma_ratio: float | None = Field(
+        None,
+        description="`plasma_mev` over `longitudinal_mev`. Below 1 the carriers cannot follow the mode. Null if either "
+        "is null.",
     )
     anharmonic: Anharmonic | None = Field(
         description="The vibration solved in the computed energy well; null if it has no solution, and `reason` then "
@@ -69,12 +78,29 @@ class Results(RunRecord):
     spacegroup: str = Field(description="Hermann-Mauguin symbol of the space group.")
     verdict: Verdict | None = Field(
         description="The verdict on the crystal: the first of unstable, crosses, antiadiabatic, undecided, adiabatic "
-        "and insulating that a mode or `all_modes` has. It is at best undecided if a job of the scan failed, and null "
-        "if there is no mode."
+        "and insulating that a mode, `all_modes` or the `zone_boundary` has. It is at best undecided if a job of the "
+        "scan failed, and null if there is no mode."
     )
     all_modes: AllModes | None = Field(
         None, description="The verdict on all modes together; null if no mode is stable, and for a run of format 1."
     )
+    covered_q: list[str] = Field(
+        [], description="Names of the wave vectors whose modes were frozen. The verdict says nothing of others."
+    )
+    zone_boundary: ZoneBoundary | None = Field(
+        None, description="The phonons at the zone boundary; null if the crystal was not to be cleared anyway."
+    )
+    magnetic_order: MagneticOrder | None = Field(
+        None, description="The order of the ground state; null for a run before format 3."
+    )
+    magnetism: Magnetism | None = Field(None, description="The search for a magnetic order; null if there was none.")
+    dielectric: Dielectric | None = Field(
+        None, description="ε∞ and the Born charges of a polar crystal or its undoped host; otherwise null."
+    )
+    plasma_mev: float | None = Field(
+        None, description="The plasma energy of a doped polar crystal, screened by ε∞; otherwise null."
+    )
+    choices: list[str] = Field([], description="What the run chose by itself, in one sentence each.")
     audited: bool = Field(
         False,
         description="Whether the scan made the checks that are needed to clear a mode; false for a scan of format 1.",
@@ -91,8 +117,11 @@ class Results(RunRecord):
     temperature_k: float = Field(description="Temperature of the amplitudes and of the corrections.")
     pressure_gpa: float | None = Field(
         None,
-        description="Pressure of the ground state; in a layer, the mean stress along the layer. Null for a run of "
-        "format 1.",
+        description="Pressure of the ground state; in a layer, the mean stress along the layer. Null with a gate, and "
+        "for a run of format 1.",
+    )
+    pressure_error_gpa: float | None = Field(
+        None, description="Error of the pressure from the cutoff; null if that was not tested."
     )
     cell_angstrom: list[list[float]] = Field(description="The standard primitive cell, one vector a row.")
     supercell: list[list[int]] = Field(
@@ -106,7 +135,7 @@ class Results(RunRecord):
     fermi_energy_down_ev: float | None = Field(
         description="E_F of spin down in a run with a fixed magnetic moment; null in any other run."
     )
-    band_gap_ev: float = Field(description="Kohn-Sham gap at rest; 0 in a metal.")
+    band_gap_ev: float = Field(description="Kohn-Sham gap at rest, whatever `--gap` says; 0 in a metal.")
     dos_per_ev: float = Field(description="Density of states at E_F, per spin and cell.")
     modes: list[Mode] = Field(description="One entry per multiplet, by q and frequency.")
     mean_positions: MeanPositions | None = Field(
@@ -119,13 +148,14 @@ class Results(RunRecord):
         None, description="The results from the phonons of the whole Brillouin zone; null if ph.x did not run."
     )
     convergence: Convergence | None = Field(
-        None, description="The record of the convergence tests; null without `--converge`."
+        None, description="The steps that refined the settings; null if there were none."
     )
     band_path: BandPath = Field(
         description="The path through the Brillouin zone along which the `bands` of each mode are given."
     )
     dispersion: Dispersion | None = Field(
-        description="Phonon dispersion from phonopy, with no LO-TO splitting; null without a supercell."
+        description="Phonon dispersion from phonopy, in which LO and TO split if `dielectric` is given; null without a "
+        "supercell."
     )
     dfpt_dispersion: Dispersion | None = Field(
         None, description="Phonon dispersion from matdyn.x, with LO-TO splitting; null if matdyn.x did not run."

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from .base import Record
+from .convergence import Setting
 
 Kind = Literal["minimum", "maximum", "saddle", "conical"]
 Verdict = Literal["crosses", "antiadiabatic", "undecided", "adiabatic", "insulating", "unstable"]
@@ -101,6 +102,7 @@ class AllModes(Record):
     label: str | None = Field(description="Name of the k-point; null away from the named points.")
     energy_ev: float = Field(description="Energy of the level at rest, measured from E_F.")
     modes: str = Field(description="Which modes are summed.")
+    at_fault: list[Setting] = Field([], description="The settings whose errors leave this verdict open.")
 
 
 class LevelCurve(Record):
@@ -175,7 +177,7 @@ class Dispersion(BandPath):
 
 
 class SamplingError(Record):
-    """The errors from the k sampling and from the band model. They are estimates, and no bounds."""
+    """The errors from the k sampling, the cutoff and the band model. They are estimates, and no bounds."""
 
     fermi_energy_ev: float = Field(description="Error of E_F.")
     band_model_ev: float | None = Field(
@@ -183,6 +185,14 @@ class SamplingError(Record):
         description="How far the band model misses pw.x in a level's distance from E_F, at rest or where the verdict "
         "is decided. It adds to the error of E_F. Null for a run that had no band model.",
     )
+    cutoff_ev: float | None = Field(
+        None, description="Error of a level from the cutoff, which adds too; null if the cutoff was not tested."
+    )
+    scf_mesh_ev: float | None = Field(
+        None, description="Error of a level from the scf mesh, which adds too; null if that mesh was not tested."
+    )
+    frequency_parts_mev: dict[Setting, float] = Field({}, description="The error of ħω from each setting.")
+    at_fault: list[Setting] = Field([], description="The settings that leave the verdict open, the worst first.")
     crossing_angstrom: float | None = Field(
         description="Error of the displacement at which a level reaches E_F, from the errors of the levels and of "
         "the curve through them; null if no level does."
@@ -191,8 +201,8 @@ class SamplingError(Record):
         description="ħω with the unsmeared Fermi surface of the dense mesh; null without band slopes."
     )
     verdicts: list[Verdict] = Field(
-        description="The verdicts that are possible within the errors of the levels and of ħω. Two or more mean that "
-        "the run is not converged."
+        description="The verdicts that are possible within the errors of the levels and of ħω, and with the anharmonic "
+        "amplitude. Two or more mean that the verdict is not settled."
     )
 
 
@@ -234,6 +244,16 @@ class ModeFluctuation(Margin):
     frequency_mev: float = Field(
         description="Harmonic adiabatic phonon energy ħω; negative if the frequency is imaginary."
     )
+    frequency_error_mev: float | None = Field(
+        None,
+        description="The whole error of ħω, with the cutoff and the scf mesh; null if these were not tested, or the "
+        "force constants came from a file.",
+    )
+    longitudinal_mev: float | None = Field(
+        None,
+        description="The highest LO energy of a polar mode, which takes the place of ħω in its window; null for any "
+        "other mode, in a metal that has no insulating host, and where ph.x could not give it.",
+    )
     zero_point_angstrom: float | None = Field(
         description="Zero-point amplitude along the mode's first direction; null for an unstable mode."
     )
@@ -242,7 +262,7 @@ class ModeFluctuation(Margin):
     )
     verdict: Verdict = Field(description="The verdict on the mode, from what happens within its rms amplitude.")
     sampling_error: SamplingError = Field(
-        description="The errors that the k meshes may cause in E_F, in the crossing, in ħω and in the verdict."
+        description="The errors that the meshes and the cutoff cause in the levels, the crossing, ħω and the verdict."
     )
     critical_points: list[CriticalPoint] = Field(description="The levels near E_F, nearest first.")
     created_points: list[CreatedPoint] = Field(

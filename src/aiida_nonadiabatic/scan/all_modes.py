@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gamma
 
-from ..bands.tolerances import LADDER
+from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
 from ..physics.zone import SAME_K, wrap
+from ..results.choices import ZoneBoundary
 from ..results.fluctuation import AllModes, Verdict
 from ..structures.supercells import cell_count
+from .doubts import KOHN_SHAM_GAP, NO_KOHN_SHAM_GAP, doubts_of_omissions, lacks_its_known_gap
+from .errors import ModeErrors, advice, at_fault
 from .record import Scan
 from .verdict import CLEARED, PRECEDENCE, ModeAnalysis, overall_verdict
 
@@ -90,6 +93,8 @@ class _Risk:
     point: int
     ensemble: str
     may_cross: bool
+    # The distance from the window that is left after the errors.
+    margin_ev: float
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -100,7 +105,7 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
     rest, weights = scan.rest, np.array([weight for _, weight in ensemble])
     means_ev, variances_ev2 = np.array([_moments_ev(each) for each, _ in ensemble]).swapaxes(0, 1)
     mean_ev, variance_ev2 = weights @ means_ev, weights @ variances_ev2
-    phonons_ev = np.array([each.frequency_mev / 1000 for each, _ in ensemble])
+    phonons_ev = np.array([each.window_ev for each, _ in ensemble])
     energies_ev = np.array([rest.relative_ev(point) for point in rest.levels])
     error_ev = max(each.mode.level_error_ev for each, _ in ensemble)
     kinds = [{point.kind} for point in rest.levels]
@@ -129,7 +134,7 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
             verdict = "undecided"
         ratio = distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf
         may_cross = can_cross and abs(distance_ev - rms_ev) < error_ev
-        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross)
+        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross, float(margin_ev - error_ev))
 
 
 def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:
@@ -140,10 +145,20 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
         return None
     worst = min(risks, key=lambda risk: risk.rank)
     point, verdict, reasons = scan.rest.levels[worst.point], worst.verdict, []
+    faults = []
     if verdict == "undecided":
-        reasons.append("The margin is within the error of the levels. Raise --dense-kpoints and --ecutwfc.")
+        worst_mode = max((*scan.modes, *scan.in_step_modes), key=lambda mode: mode.level_error_ev)
+        faults = at_fault(ModeErrors(worst_mode).levels_ev)
+        reasons.append(f"The margin is within the error of the levels. {advice(faults)}")
     if verdict == "antiadiabatic" and worst.may_cross:
         reasons.append("Within the error of the level it could cross E_F.")
+    if verdict in CLEARED:
+        reasons = list(doubts_of_omissions(scan.rest, min(risk.margin_ev for risk in risks)))[:1]
+        verdict = "undecided" if reasons else verdict
+    if scan.rest.gap_ev and not scan.rest.gap_is_known and verdict in ("crosses", "antiadiabatic"):
+        verdict, reasons = "undecided", [KOHN_SHAM_GAP.format(verdict=verdict, gap_ev=scan.rest.gap_ev)]
+    if lacks_its_known_gap(scan.rest):
+        verdict, reasons = "undecided", [NO_KOHN_SHAM_GAP]
     for mode in scan.in_step_modes:
         own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
         if overall_verdict([own, verdict]) != verdict:
@@ -165,10 +180,22 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
         label=point.label,
         energy_ev=scan.rest.relative_ev(point),
         modes=worst.ensemble,
+        at_fault=faults,
     )
 
 
-def crystal_verdict(scan: Scan, verdicts: Sequence[Verdict], together: AllModes | None) -> Verdict | None:
-    """Return the gravest verdict of the single modes and of all together. An incomplete scan clears nothing."""
-    verdict = overall_verdict([*verdicts, together.verdict] if together else verdicts)
+def boundary_verdict(boundary: ZoneBoundary | None) -> Verdict | None:
+    """Return `unstable` or `undecided` if the phonons at the zone boundary keep a crystal from being cleared."""
+    lowest_mev = min((point.frequency_mev[0] for point in boundary.points), default=0) if boundary else 0
+    if lowest_mev < -BOUNDARY_NOISE_MEV:
+        return "unstable"
+    return "undecided" if lowest_mev < 0 or (boundary and boundary.missing) else None
+
+
+def crystal_verdict(
+    scan: Scan, verdicts: Sequence[Verdict], together: AllModes | None, boundary: ZoneBoundary | None = None
+) -> Verdict | None:
+    """Return the gravest of the modes, of all together and of the zone boundary. An incomplete scan clears nothing."""
+    others = together.verdict if together else None, boundary_verdict(boundary)
+    verdict = overall_verdict([*verdicts, *filter(None, others)])
     return "undecided" if verdict in CLEARED and not scan.complete else verdict

@@ -1,11 +1,13 @@
 """The scan so far: which scf runs it still needs, where pw.x must check it, and the record that it makes."""
 
+import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..bands.tolerances import WALL_RATIO
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
 from ..results.fluctuation import Dispersion
@@ -13,13 +15,16 @@ from ..settings import FluctuationSettings
 from ..structures.crystal import Crystal
 from ..structures.modes import Multiplet, select
 from ..structures.standard import describe_path
+from ..structures.supercells import cell_count
 from ..structures.symmetry import Symmetry
+from .anharmonic import needs_its_wall
 from .check import Miss
 from .direction import DirectionScan
 from .equilibrium import Equilibrium
 from .mean_force import mean_shift_angstrom
 from .plan import FrozenPoint, amplitude_angstrom, frozen_point
-from .record import ModeScan, Scan
+from .probes import Probes
+from .record import ModeScan, Scan, Tested
 from .verdict import ModeAnalysis
 
 
@@ -43,6 +48,7 @@ class PartialScan:
     misses: Mapping[int, Miss] = field(default_factory=dict)
     runs: list[FrozenRun] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    probes: Probes | None = None
 
     @property
     def _own(self) -> list[Multiplet]:
@@ -56,6 +62,23 @@ class PartialScan:
         """Return the modes of which every direction has been scanned."""
         wanted = select(self.multiplets, self.settings.modes)
         return [mode for mode in wanted if len(self._directions_of(mode)) == len(self.multiplets[mode].directions)]
+
+    def _tested(self, mode: int, first: DirectionScan) -> Tested | None:
+        if self.probes is None:
+            return None
+        cutoff, mesh, name = self.probes.cutoff, self.probes.scf_mesh, self.multiplets[mode].name
+        mesh_mev2 = mesh.squares_mev2.get(name, 0)
+        is_on_scf_mesh = cell_count(self.rest.supercell) == 1
+        if mesh_mev2 and is_on_scf_mesh and first.screening_ev2 is not None and first.coarser_screening_ev2 is not None:
+            mesh_mev2 += 1e6 * (first.coarser_screening_ev2 - first.screening_ev2)
+        return Tested(
+            cutoff_level_ev=cutoff.level_ev,
+            mesh_level_ev=mesh.level_ev,
+            cutoff_square_mev2=abs(cutoff.squares_mev2.get(name, 0)),
+            mesh_square_mev2=abs(mesh_mev2),
+            slope_share=cutoff.slope_share,
+            has_frequency=name in cutoff.squares_mev2,
+        )
 
     def _mode_scan(self, mode: int) -> ModeScan:
         """Return what the verdict needs."""
@@ -72,13 +95,18 @@ class PartialScan:
             moment_change_bohr=max((run.moment_change_bohr for run in within), default=0.0),
             frequency_dense_mesh_mev=None,
             miss=Miss(level_ev=max(at_rest.level_ev, own.level_ev), holds=at_rest.holds and own.holds),
+            tested=self._tested(mode, directions[0]),
         )
 
     def further_points(self) -> list[FrozenPoint]:
-        """Return the rungs whose interpolation leaves a verdict open. Each is to get an scf run."""
+        """Return the rungs whose interpolation leaves a verdict open, and the walls of wells that could change one."""
         points, temperature_k = [], self.settings.temperature_k
         for mode in self.finished_modes():
-            for direction, at in ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k).open_rungs():
+            analysis = ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k)
+            directions = range(len(self.multiplets[mode].directions)) if needs_its_wall(analysis) else ()
+            for direction, sign in itertools.product(directions, (1, -1)):
+                points.append(frozen_point(self.multiplets, mode, direction, sign * WALL_RATIO, temperature_k))
+            for direction, at in analysis.open_rungs():
                 ratio = at / amplitude_angstrom(self.multiplets[mode], direction, temperature_k)
                 points.append(frozen_point(self.multiplets, mode, direction, ratio, temperature_k))
         return list({(point.mode, point.direction, point.ratio): point for point in points}.values())
@@ -167,4 +195,6 @@ class PartialScan:
             free_coordinates=sum(multiplet.symmetric for multiplet in self._own),
             multiplets_at_gamma=sum(multiplet.at_gamma for multiplet in self._own) + len(self.left_out),
             in_step_modes=in_step,
+            probes=self.probes,
+            known_gap_ev=self.settings.gap_ev,
         )

@@ -1,6 +1,7 @@
 """The check of the band model against pw.x: where it is made, and what it shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import BaseModel
@@ -59,11 +60,13 @@ def plan_check(found: Survey, levels: Sequence[Level], count: int) -> Check:
         offsets = np.random.default_rng(0).uniform(-1, 1, (len(points), 3)) * zone.periodic / found.mesh
         states += zip(mesh_points(found.mesh)[points] + offsets, spins, indices, strict=True)
     kpoints, spins, indices = (np.array(each) for each in zip(*states, strict=True))
+    # pw.x has no spin-orbit coupling here, so it checks the scalar band that each state has come from.
+    indices, scalar = indices // bands.splitting, replace(bands, model=bands.model.scalar)
     return Check(
         kpoints=kpoints.tolist(),
         spins=spins.tolist(),
         bands=indices.tolist(),
-        energies_ev=bands.energies_ev(kpoints)[np.arange(len(kpoints)), spins, indices].tolist(),
+        energies_ev=scalar.energies_ev(kpoints)[np.arange(len(kpoints)), spins, indices].tolist(),
         levels=critical,
         is_metal=bool(found.fermi.samples),
     )

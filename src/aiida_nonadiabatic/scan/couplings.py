@@ -108,7 +108,7 @@ class Couplings:
             for index, sign in enumerate((0, -1, 1)):
                 kpoints, bands, weights = surface.pieces(sign * error_ev)
                 sums_ev[index] += weights @ values_ev2[mesh_index(kpoints, self.dense_mesh), bands] / spins
-        return float(np.abs(sums_ev - sums_ev[0]).max())
+        return float(np.abs(sums_ev - sums_ev[0]).max()) / self.at_rest.bands.splitting
 
     def surface_sum_ev(self) -> tuple[float, float]:
         """Return (1/N_k) Σ δ(ε − E_F) d² per spin, and its error.
@@ -135,4 +135,5 @@ class Couplings:
         reservoir = (0, 1, 2) if filling.fixed_moment_bohr is None else (0, 2)
         means_ev = (weights * shifts_ev).sum(reservoir, keepdims=True) / (weights.sum(reservoir, keepdims=True) + 1e-99)
         mean_ev = (weights * self._from_fermi_ev2(shifts_ev, squares_ev2, means_ev)).sum(axis=2).mean()
+        mean_ev /= self.at_rest.bands.splitting
         return float(4 * self.multiplet.frequency_mev / 1000 * mean_ev / self.multiplet.degeneracy)

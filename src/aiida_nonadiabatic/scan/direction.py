@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..bands.bands import Displaced
-from ..bands.filling import near_bands
+from ..bands.filling import by_spin, near_bands
 from ..bands.survey import Survey, search_mesh, survey
 from ..bands.tolerances import CHECKED_POINTS_DISPLACED, LADDER, SEARCH_MARGIN_EV
 from ..physics.constants import Floats, Ints
@@ -18,6 +18,7 @@ from .branches import Side, starting_levels
 from .check import Check, plan_check
 from .couplings import Couplings, has_couplings
 from .equilibrium import Equilibrium
+from .probes import coarser_mesh
 from .record import Branch, CreatedBranch, HalfScan
 
 
@@ -71,6 +72,8 @@ class DirectionScan(BaseModel):
     dense_displacement_angstrom: list[float] = []
     surface_coupling_ev: tuple[float, float] | None = None
     screening_ev2: float | None = None
+    # The same on the coarser mesh with which the scf mesh is tested.
+    coarser_screening_ev2: float | None = None
 
 
 def _rungs(request: DirectionRequest, sign: int) -> list[float]:
@@ -149,13 +152,15 @@ def _add_fermi_surface(
     within = sorted(at for at in request.displacements_angstrom if abs(at) < 1.001 * request.amplitude_angstrom)
     scan.dense_displacement_angstrom = within
     energies_ev = [surveys[at].bands.on_mesh(mesh).energies_ev - surveys[at].fermi.fermi_ev[:, None] for at in within]
-    arrays = {"energies": np.array(energies_ev)[..., near]}
+    splitting = surveys[0.0].bands.splitting
+    arrays = {"energies": by_spin(np.array(energies_ev)[..., near], splitting)}
     if has_couplings(rest, multiplet):
         couplings = Couplings(crystal, multiplet, surveys[0.0], mesh)
         zone = Zone(crystal.model.zone.reciprocal_per_angstrom, np.array(rest.rotations))
-        arrays["couplings"] = couplings.on_dense_mesh_ev(zone)[..., near]
+        arrays["couplings"] = by_spin(couplings.on_dense_mesh_ev(zone)[..., near], splitting)
         scan.surface_coupling_ev = couplings.surface_sum_ev()
         scan.screening_ev2 = couplings.screening_ev2(rest.sampling.kpoints, rest.filling)
+        scan.coarser_screening_ev2 = couplings.screening_ev2(coarser_mesh(zone, rest.sampling.kpoints), rest.filling)
     return arrays
 
 
@@ -172,7 +177,7 @@ def scan_direction(crystal: Displaced, request: DirectionRequest) -> tuple[Direc
     """Return the scan and, where the post-processing needs them, the arrays `energies` and `couplings`."""
     rest, multiplet, zone = request.rest, request.multiplet, crystal.model.zone
     mesh = _first_mesh(zone, request)
-    window_ev = max(multiplet.frequency_mev / 1000, 0) + SEARCH_MARGIN_EV
+    window_ev = max(multiplet.widest_window_mev / 1000, 0) + SEARCH_MARGIN_EV
     filling = rest.filling.repeated(cell_count(request.matrix))
     signs: tuple[Literal[1, -1], ...] = (1,) if request.reversal else (1, -1)
     rungs = {sign: _rungs(request, sign) for sign in signs}

@@ -1,12 +1,13 @@
 """The crystal at rest: its Fermi level, its gap and the levels to follow."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from pydantic import BaseModel
 
 from ..bands.bands import Bands
-from ..bands.filling import Filling, near_bands
+from ..bands.filling import Filling, by_spin, near_bands
 from ..bands.levels import Level, Shape, distinct_levels
 from ..bands.search import Region, pinned_levels
 from ..bands.survey import Survey, search_mesh, survey
@@ -15,6 +16,7 @@ from ..physics.constants import Floats
 from ..structures.standard import point_name
 from ..structures.supercells import cell_count
 from .check import Check, Miss, plan_check
+from .spin_orbit import SpinOrbit, weigh_spin_orbit
 
 
 class Sampling(BaseModel):
@@ -62,6 +64,9 @@ class RestRequest(BaseModel):
     supercell: list[list[int]]
     fermi_scf_mesh_ev: list[float]
     search_window_ev: float
+    # The spin-orbit splitting of each kind's atom, if the coupling counts, and whether the bands may have it.
+    atomic_splittings_ev: dict[str, float] = {}
+    may_have_spinors: bool = False
 
 
 class Equilibrium(RestRequest):
@@ -92,6 +97,11 @@ class Equilibrium(RestRequest):
     kink_levels: list[CriticalLevel] = []
     search_kpoints: list[int] = []
     miss: Miss = Miss()
+    spin_orbit: SpinOrbit = SpinOrbit()
+    # See `FermiLevel`.
+    transport_ev_angstrom2: float | None = None
+    # Whether `gap_ev` is the true gap, which DFT underestimates.
+    gap_is_known: bool = False
 
     @property
     def levels(self) -> list[CriticalLevel]:
@@ -131,17 +141,26 @@ def _paired_share(found: Survey) -> float:
     return float(paired / sum(each.dos_per_ev for each in samples)) if samples else 0.0
 
 
-def analyse_equilibrium(bands: Bands, request: RestRequest) -> tuple[Equilibrium, Check, Floats]:
-    """Return the record, its check, and the bands near E_F on the dense mesh as (k, spin, band), measured from E_F."""
+def analyse_equilibrium(
+    bands: Bands, request: RestRequest, spinors: Bands | None = None, scalar_files_ev: float = 0.0
+) -> tuple[Equilibrium, Check, Floats]:
+    """Return the record, its check, and the bands near E_F on the dense mesh as (k, spin, band), measured from E_F.
+
+    The `spinors` take the place of the bands if they differ enough. `scalar_files_ev` bounds what those still lack.
+    """
     sampling, filling, zone = request.sampling, request.filling, bands.zone
     # However narrow the window is set, a verdict needs the points that may lie within ħω of E_F.
     window_ev = max(request.search_window_ev, COMPLETE_WINDOW_EV)
     found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev, COMPLETE_WINDOW_EV)
+    spin_orbit = weigh_spin_orbit(found, spinors, scalar_files_ev)
+    if spinors and spin_orbit.is_in_bands:
+        bands, filling = spinors, filling.model_copy(update={"has_spinors": True})
+        found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev, COMPLETE_WINDOW_EV)
     fermi_ev, gap_ev = found.fermi.fermi_ev, found.gap_ev
     dense_ev = bands.on_mesh(sampling.dense_kpoints).energies_ev
     relative_ev = dense_ev - fermi_ev[:, None]
     range_ev = min(float(relative_ev[..., -1].min()), EMPTY_RANGE_EV + gap_ev / 2)
-    near, levels = near_bands(relative_ev, range_ev), _all_levels(found, range_ev)
+    near, levels = near_bands(relative_ev, range_ev, bands.splitting), _all_levels(found, range_ev)
     records = [
         CriticalLevel(
             label=point_name(zone, level.k, np.array(sampling.path), sampling.path_labels),
@@ -153,7 +172,7 @@ def analyse_equilibrium(bands: Bands, request: RestRequest) -> tuple[Equilibrium
         )
         for level in levels
     ]
-    most_bands = int((relative_ev < range_ev).sum(axis=2).max())
+    most_bands = math.ceil((relative_ev < range_ev).sum(axis=2).max() / bands.splitting)
     rest = Equilibrium(
         sampling=sampling,
         filling=filling,
@@ -176,5 +195,11 @@ def analyse_equilibrium(bands: Bands, request: RestRequest) -> tuple[Equilibrium
         smeared_shift_ev=0.0 if gap_ev else filling.fermi_ev(dense_ev)[0] - fermi_ev[0],
         paired_share=_paired_share(found),
         search_kpoints=list(found.mesh),
+        spin_orbit=spin_orbit,
+        transport_ev_angstrom2=found.fermi.transport_ev_angstrom2,
     )
-    return rest, plan_check(found, levels, CHECKED_POINTS_AT_REST), relative_ev[..., slice(*near)]
+    return (
+        rest,
+        plan_check(found, levels, CHECKED_POINTS_AT_REST),
+        by_spin(relative_ev[..., slice(*near)], bands.splitting),
+    )

@@ -13,6 +13,7 @@ from ..results.fluctuation import BandPath, Dispersion, Kind, PathBands
 from ..structures.modes import Multiplet
 from .check import Miss
 from .equilibrium import Equilibrium, Unsettled
+from .probes import Probes
 
 
 class Sample(NamedTuple):
@@ -121,6 +122,19 @@ class HalfScan(BaseModel):
         return Curve(at, energies_ev, ends, is_flat, rough) if len(at) > 1 else Sighting(0.0, energies_ev[0])
 
 
+class Tested(BaseModel):
+    """The sizes of the errors that the cutoff and the scf mesh leave in one mode."""
+
+    cutoff_level_ev: float
+    mesh_level_ev: float
+    cutoff_square_mev2: float
+    # Without the part from the screening by the Fermi surface, if that is known apart.
+    mesh_square_mev2: float
+    slope_share: float
+    # False for force constants from a file, of whose errors the test says nothing.
+    has_frequency: bool = True
+
+
 class ModeScan(BaseModel):
     multiplet: Multiplet
     # For each direction, the positive and the negative side.
@@ -145,11 +159,14 @@ class ModeScan(BaseModel):
     complete: bool = True
     # From format 4: the worse of the checks at rest and where the verdict is decided.
     miss: Miss = Miss()
+    # None if the cutoff and the scf mesh were not tested.
+    tested: Tested | None = None
 
     @property
     def level_error_ev(self) -> float:
         """The error of a level's distance from E_F at a computed geometry."""
-        return self.fermi_error_ev + self.miss.level_ev
+        tested_ev = self.tested.cutoff_level_ev + self.tested.mesh_level_ev if self.tested else 0
+        return self.fermi_error_ev + self.miss.level_ev + tested_ev
 
 
 class Scan(BaseModel):
@@ -183,6 +200,9 @@ class Scan(BaseModel):
     rotations: list[list[list[int]]] = []
     # If the cell nearly repeats a smaller one, the modes of that.
     in_step_modes: list[ModeScan] = []
+    # From format 4: the test of the cutoff and the scf mesh, and the true gap if the user gave it.
+    probes: Probes | None = None
+    known_gap_ev: float | None = None
 
     @property
     def zone(self) -> Zone:

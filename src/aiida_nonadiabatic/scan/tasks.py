@@ -9,11 +9,12 @@ from pydantic import BaseModel
 
 from ..bands.bands import Bands, Displaced
 from ..bands.blocks import Blocks
-from ..bands.model import BandModel
+from ..bands.model import BandModel, Spinors
 from ..bands.plane_waves import Geometry, crystal_of
 from ..bands.projectors import Projectors
+from ..bands.spin_orbit import SpinOrbitProjectors
 from ..bands.tolerances import RESOLUTION_EV, RESOLUTION_NOISE_SHARE
-from ..espresso.saved_run import SAVE_FOLDER, read_saved_run
+from ..espresso.saved_run import SAVE_FOLDER, SavedRun, read_saved_run
 from ..physics.constants import Floats
 from ..structures.symmetry import Symmetry
 from .direction import DirectionRequest, scan_direction
@@ -59,6 +60,23 @@ def _reversed(geometries: list[Geometry], request: DirectionRequest) -> list[Geo
     return [each.image(symmetry.rotations[best], symmetry.translations[best]) for each in geometries[1:]]
 
 
+def _spin_orbit(task: ModelTask, run: SavedRun) -> SpinOrbitProjectors | None:
+    """Return the projectors if the task may need them, and the files have them."""
+    if task.direction:
+        is_wanted = task.direction.rest.spin_orbit.is_in_bands
+    else:
+        is_wanted = bool(task.rest and task.rest.may_have_spinors)
+    return SpinOrbitProjectors(run) if is_wanted and any(each.relativistic for each in run.pseudos.values()) else None
+
+
+def _scalar_files_ev(model: BandModel, request: RestRequest) -> float:
+    """Return the largest atomic splitting among the kinds whose coupling the model cannot have."""
+    pseudos = model.geometries[0].run.pseudos
+    splittings_ev = request.atomic_splittings_ev
+    lacking = [kind for kind in splittings_ev if not (model.spin_orbit and pseudos[kind].relativistic)]
+    return max((splittings_ev[kind] for kind in lacking), default=0.0)
+
+
 def _model(task: ModelTask, folder: Path) -> tuple[BandModel, Floats]:
     """Return the model, and the displacement of each of its geometries."""
     folders = [folder / run_name(number) for number in range(task.runs)]
@@ -71,7 +89,9 @@ def _model(task: ModelTask, folder: Path) -> tuple[BandModel, Floats]:
             geometries += _reversed(geometries, task.direction)
             displacements += [-at for at in task.direction.displacements_angstrom]
     zone = Symmetry.of(crystal_of(runs[-1])).zone
-    return BandModel(zone, task.blocks, geometries, task.bands, task.fermi_ev, task.refinement), np.array(displacements)
+    spin_orbit = _spin_orbit(task, runs[0])
+    model = BandModel(zone, task.blocks, geometries, task.bands, task.fermi_ev, task.refinement, spin_orbit)
+    return model, np.array(displacements)
 
 
 def run_model_task(fields: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
@@ -81,11 +101,14 @@ def run_model_task(fields: Mapping[str, Any], folder: Path) -> tuple[dict[str, A
     noise_ev = model.cutoff_noise_ev
     resolution_ev = RESOLUTION_EV + RESOLUTION_NOISE_SHARE * noise_ev
     record: dict[str, Any] = {"cutoff_noise_ev": noise_ev}
+    spinors = Spinors(model) if model.spin_orbit else None
     if task.direction:
-        scan, arrays = scan_direction(Displaced(model, displacements_angstrom, resolution_ev), task.direction)
+        crystal = Displaced(spinors or model, displacements_angstrom, resolution_ev)
+        scan, arrays = scan_direction(crystal, task.direction)
         return record | scan.model_dump(mode="json"), arrays
     bands = Bands(model, np.ones(1), resolution_ev)
     if task.rest:
-        rest, check, dense_ev = analyse_equilibrium(bands, task.rest)
+        coupled = Bands(spinors, np.ones(1), resolution_ev) if spinors else None
+        rest, check, dense_ev = analyse_equilibrium(bands, task.rest, coupled, _scalar_files_ev(model, task.rest))
         return record | {"rest": rest.model_dump(mode="json"), "check": check.model_dump()}, {"rest": dense_ev}
     return record, {"energies": bands.energies_ev(np.array(task.kpoints))}

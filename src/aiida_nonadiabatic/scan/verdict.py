@@ -1,4 +1,4 @@
-"""The verdict on a mode, its margin, and its error from the k sampling."""
+"""The verdict on a mode, its margin, and what its errors could make of it."""
 
 import itertools
 from collections.abc import Collection, Iterator
@@ -12,6 +12,7 @@ from ..bands.levels import Shape
 from ..bands.tolerances import LISTED_EV, RESOLUTION_EV
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.fluctuation import Curve, Interval, Sighting, radial_probability
+from ..results.convergence import Setting
 from ..results.fluctuation import (
     CreatedPoint,
     CriticalPoint,
@@ -23,8 +24,17 @@ from ..results.fluctuation import (
     SamplingError,
     Verdict,
 )
-from .doubts import doubts_at_rest, doubts_of_side
+from .doubts import (
+    KOHN_SHAM_GAP,
+    NO_KOHN_SHAM_GAP,
+    UNSETTLED,
+    doubts_at_rest,
+    doubts_of_omissions,
+    doubts_of_side,
+    lacks_its_known_gap,
+)
 from .equilibrium import Equilibrium
+from .errors import ModeErrors, advice, at_fault
 from .plan import rms_angstrom
 from .record import Branch, HalfScan, ModeScan, Sample
 
@@ -53,7 +63,8 @@ def _rounded(values: list, digits: int) -> list:
 class ModeAnalysis:
     """A mode's scan, read at one temperature, with one frequency and one shift of E_F.
 
-    Each level is lowered by `error_share` times the error of its interpolation.
+    Each level is lowered by `error_share` times the error of its interpolation, and the harmonic amplitude is taken
+    `amplitude_factor` times. `anharmonic_factor` is that of the mode's own well, if the verdict could depend on it.
     """
 
     rest: Equilibrium
@@ -63,16 +74,24 @@ class ModeAnalysis:
     fermi_shift_ev: float = 0.0
     error_share: float = 0.0
     rough: bool = False
+    amplitude_factor: float = 1.0
+    anharmonic_factor: float | None = None
 
     @classmethod
     def of(cls, rest: Equilibrium, mode: ModeScan, temperature_k: float) -> "ModeAnalysis":
         return cls(rest, mode, temperature_k, mode.multiplet.frequency_mev)
 
+    @property
+    def window_ev(self) -> float:
+        """ħω, or for a polar mode its LO energy."""
+        multiplet = self.mode.multiplet
+        return (self.frequency_mev + multiplet.window_mev - multiplet.frequency_mev) / 1000
+
     def rms_angstrom(self, direction: int) -> float | None:
         if self.frequency_mev <= 0:
             return None
         pattern = self.mode.multiplet.directions[direction]
-        coordinate = zero_point_coordinate(self.frequency_mev / 1000) * pattern.cells**0.5
+        coordinate = zero_point_coordinate(self.frequency_mev / 1000) * pattern.cells**0.5 * self.amplitude_factor
         return rms_angstrom(self.frequency_mev, coordinate / pattern.coordinate_per_angstrom, self.temperature_k)
 
     def kind_of(self, branch: Branch) -> Shape:
@@ -90,7 +109,7 @@ class ModeAnalysis:
         paths_ev = [[each.energy_ev for each in side.path(branch)] for branch in branches]
         nearest_ev = [min(map(abs, each)) for each in paths_ev]
         scale = max(1.0, _TAIL_RATIO * rms / side.displacement_angstrom[-1])
-        limit_ev = max(min(nearest_ev, default=0), self.frequency_mev / 1000) + abs(self.fermi_shift_ev) * 2
+        limit_ev = max(min(nearest_ev, default=0), self.window_ev) + abs(self.fermi_shift_ev) * 2
         curves = [
             (side.curve(branch, self.fermi_shift_ev, self.error_share, self.rough), self.kind_of(branch))
             for branch, least_ev, path_ev in zip(branches, nearest_ev, paths_ev, strict=True)
@@ -106,7 +125,7 @@ class ModeAnalysis:
         for direction, sides in enumerate(self.mode.sides):
             for side in sides:
                 curves = self._curves(side, point, self.rms_angstrom(direction) or 0)
-                inside = [each for curve, _ in curves for each in curve.inside(self.frequency_mev / 1000)]
+                inside = [each for curve, _ in curves for each in curve.inside(self.window_ev)]
                 yield direction, side.sign, counts[direction] / (2 * sum(counts)), inside
 
     def _probability(self, point: int | None) -> float:
@@ -128,7 +147,7 @@ class ModeAnalysis:
                     max(rms, side.displacement_angstrom[-1], side.reach_angstrom),
                 )
                 reaches.append(reach / rms)
-                ends = [curve.entry(self.frequency_mev / 1000) for curve, _ in curves]
+                ends = [curve.entry(self.window_ev) for curve, _ in curves]
                 # The apex of a cone may sit at E_F all the way, so that its sign says nothing.
                 zeros = [curve.crossing() for curve, kind in curves if kind != "conical"]
                 closest_ev += [curve.closest_ev(rms) for curve, _ in curves]
@@ -165,12 +184,15 @@ class ModeAnalysis:
 
     def doubts(self) -> Iterator[str]:
         """Yield each reason why a point near E_F may have been missed."""
-        window_ev = self.frequency_mev / 1000
+        window_ev = self.mode.multiplet.widest_window_mev / 1000
         yield from doubts_at_rest(self.rest, window_ev)
         for direction, sides in enumerate(self.mode.sides if self.rest.audited else ()):
             rms = self.rms_angstrom(direction) or 0
             for side in sides:
                 yield from doubts_of_side(self.rest, side, window_ev, rms, self.mode.level_error_ev)
+        if (closest_ev := self.margin(with_probability=False).closest_approach_ev) is not None:
+            margin_ev = max(closest_ev - self.window_ev - self.mode.level_error_ev, 0)
+            yield from doubts_of_omissions(self.rest, margin_ev, window_ev - self.window_ev)
 
     def _moved(self, share: float) -> "ModeAnalysis":
         """Return the case in which every level lies lower by a share of its whole error."""
@@ -183,7 +205,7 @@ class ModeAnalysis:
             return
 
         def straddles(sample: Sample) -> bool:
-            distance_ev = min(abs(sample.energy_ev), abs(abs(sample.energy_ev) - self.frequency_mev / 1000))
+            distance_ev = min(abs(sample.energy_ev), abs(abs(sample.energy_ev) - self.window_ev))
             return sample.error_ev > RESOLUTION_EV and distance_ev < sample.error_ev + self.mode.level_error_ev
 
         for direction, sides in enumerate(self.mode.sides):
@@ -221,14 +243,34 @@ class ModeAnalysis:
         return max(map(moved_angstrom, margins)) + moved_angstrom(rough)
 
     @cached_property
+    def _anharmonic_verdict(self) -> Verdict:
+        return replace(self, amplitude_factor=self.anharmonic_factor or 1.0).verdict()
+
+    def _rests_on_the_kohn_sham_gap(self, verdict: Verdict) -> bool:
+        return bool(self.rest.gap_ev) and not self.rest.gap_is_known and verdict in ("crosses", "antiadiabatic")
+
+    def _settings_at_fault(self, for_errors: list[Setting]) -> list[Setting]:
+        """Return those that a finer run should change, given those whose errors leave the verdict open."""
+        verdict = self.verdict()
+        if not self.mode.miss.holds:
+            return ["cutoff"]
+        if self._rests_on_the_kohn_sham_gap(verdict) or lacks_its_known_gap(self.rest):
+            return []
+        is_unsettled = verdict in CLEARED and any(doubt.endswith(UNSETTLED) for doubt in self.doubts())
+        return list(dict.fromkeys([*for_errors, "dense_kpoints"])) if is_unsettled else for_errors
+
+    @cached_property
     def sampling_error(self) -> SamplingError:
-        """Judge again with the levels moved either way by their errors, and with the dense mesh's frequency."""
+        """Judge again with the levels and ħω moved either way by their errors, and with the anharmonic amplitude."""
         error_ev, other_mev = self.mode.level_error_ev, self.mode.frequency_dense_mesh_mev
+        errors, tested = ModeErrors(self.mode), self.mode.tested
+        # The dense mesh says which way the smearing has moved the frequency.
+        spread_mev = errors.frequency_mev - errors.frequencies_mev.get("smearing", 0) if tested else 0
+        ends_mev = sorted((self.frequency_mev, other_mev or self.frequency_mev))
+        frequencies_mev = self.frequency_mev, ends_mev[0] - spread_mev, ends_mev[1] + spread_mev
         cases = [
             replace(self._moved(share), frequency_mev=frequency_mev)
-            for share, frequency_mev in itertools.product(
-                (0, -1, -1 / 2, 1 / 2, 1), dict.fromkeys((self.frequency_mev, other_mev or self.frequency_mev))
-            )
+            for share, frequency_mev in itertools.product((0, -1, -1 / 2, 1 / 2, 1), dict.fromkeys(frequencies_mev))
         ]
         margins = [case.margin(with_probability=False) for case in cases]
         verdicts = {case.verdict(each) for case, each in zip(cases, margins, strict=True)}
@@ -237,16 +279,22 @@ class ModeAnalysis:
             verdicts |= {replace(self, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
         # The even steps can also jump over the window of a soft mode, which a level enters before it reaches E_F.
         if verdicts & set(CLEARED) and any(
-            each.closest_approach_ev - error_ev <= case.frequency_mev / 1000
+            each.closest_approach_ev - error_ev <= case.window_ev
             for case, each in zip(cases, margins, strict=True)
             if not case.error_share and each.closest_approach_ev is not None
         ):
             verdicts.add("antiadiabatic")
+        faults = at_fault(errors.margins_ev()) if len(verdicts) > 1 else []
+        verdicts.add(self._anharmonic_verdict)
         return SamplingError(
             fermi_energy_ev=self.mode.fermi_error_ev,
             band_model_ev=self.mode.miss.level_ev if self.rest.search_kpoints else None,
             crossing_angstrom=self._crossing_error_angstrom(margins),
             frequency_dense_mesh_mev=other_mev,
+            cutoff_ev=tested.cutoff_level_ev if tested else None,
+            scf_mesh_ev=tested.mesh_level_ev if tested else None,
+            frequency_parts_mev=errors.frequencies_mev,
+            at_fault=self._settings_at_fault(faults),
             verdicts=[verdict for verdict in PRECEDENCE if verdict in verdicts],
         )
 
@@ -255,14 +303,20 @@ class ModeAnalysis:
         verdict = self.verdict()
         if verdict != "unstable" and not self.mode.miss.holds:
             return "undecided", _MODEL_FAILED
+        if verdict != "unstable" and lacks_its_known_gap(self.rest):
+            return "undecided", NO_KOHN_SHAM_GAP
+        if self._rests_on_the_kohn_sham_gap(verdict):
+            return "undecided", KOHN_SHAM_GAP.format(verdict=verdict, gap_ev=self.rest.gap_ev)
+        if self._anharmonic_verdict != verdict and {verdict, self._anharmonic_verdict} & set(CLEARED):
+            both = f"It is {verdict} with the harmonic amplitude, and {self._anharmonic_verdict} with that of its well."
+            return "undecided", both
         if verdict not in CLEARED:
             return verdict, None
         reasons = [] if self.mode.complete else [_INCOMPLETE]
         reasons += self.doubts()
         if others := [each for each in self.sampling_error.verdicts if each != verdict]:
-            is_the_model = self.mode.miss.level_ev > self.mode.fermi_error_ev
-            advice = "--ecutwfc" if is_the_model else "--kpoints and --dense-kpoints"
-            reasons.append(f"Within the errors of its levels and of ħω it could be {others[0]}. Raise {advice}.")
+            cure = advice(self.sampling_error.at_fault)
+            reasons.append(f"Within the errors of its levels and of ħω it could be {others[0]}. {cure}")
         return ("undecided", reasons[0]) if reasons else (verdict, None)
 
     @cached_property
@@ -373,12 +427,15 @@ class ModeAnalysis:
     def fluctuation(self) -> ModeFluctuation:
         margin, multiplet, (verdict, doubt) = self.margin(), self.mode.multiplet, self.decision()
         margin.reason = doubt or margin.reason
+        tested = self.mode.tested
         return ModeFluctuation(
             name=multiplet.name,
             irrep=multiplet.irrep,
             q=multiplet.q,
             degeneracy=multiplet.degeneracy,
             frequency_mev=multiplet.frequency_mev,
+            frequency_error_mev=ModeErrors(self.mode).frequency_mev if tested and tested.has_frequency else None,
+            longitudinal_mev=multiplet.longitudinal_mev,
             zero_point_angstrom=multiplet.directions[0].referred_angstrom,
             rms_angstrom=self.rms_angstrom(0),
             verdict=verdict,

@@ -60,6 +60,19 @@ class Multiplet(BaseModel):
     directions: list[Direction]
     # Set if this is a mode of a smaller cell, with all its copies in step: the normal modes that it is made of.
     parts: list[int] | None = None
+    # Of a polar mode in a crystal whose host has a gap: its highest LO energy, or if that is not known a bound on it.
+    longitudinal_mev: float | None = None
+    longitudinal_bound_mev: float | None = None
+
+    @property
+    def window_mev(self) -> float:
+        """The energy within which a level must not come to E_F."""
+        return max(self.frequency_mev, self.longitudinal_mev or 0) if self.frequency_mev > 0 else self.frequency_mev
+
+    @property
+    def widest_window_mev(self) -> float:
+        """The largest that this energy could be."""
+        return max(self.window_mev, self.longitudinal_bound_mev or self.window_mev)
 
     @property
     def at_gamma(self) -> bool:
@@ -188,6 +201,12 @@ def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) 
     return [cell.multiplet(label, np.zeros(3), each, operations) for label, each in zip(labels, found, strict=True)]
 
 
+def name_of_wave_vector(standard: StandardCell, q: Floats) -> str:
+    """Return the name that the band path gives to q, or else its components."""
+    name = point_name(Symmetry.of(standard.crystal).zone, q, standard.path, standard.path_labels)
+    return name or "q[" + ",".join(f"{each:.3g}" for each in q.round(8) + 0.0) + "]"
+
+
 def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floats) -> Iterator[Multiplet]:
     primitive, zone = standard.crystal, Symmetry.of(standard.crystal).zone
     cell = VibratingCell.of(
@@ -202,8 +221,7 @@ def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floa
         images = q @ matrix.T @ cell.symmetry.rotations @ np.linalg.inv(matrix.T)
         misses = np.minimum(*(np.abs(wrap(images - sign * q)).max(axis=1) for sign in (1, -1)))
         operations = np.flatnonzero(misses < SAME_K)
-        name = point_name(zone, q, standard.path, standard.path_labels)
-        label = name or "q[" + ",".join(f"{each:.3g}" for each in q.round(8) + 0.0) + "]"
+        label = name_of_wave_vector(standard, q)
         for found in cell.split(np.kron(np.array(waves).T, np.eye(3 * atoms)), operations):
             yield cell.multiplet(label, q, found, operations)
 

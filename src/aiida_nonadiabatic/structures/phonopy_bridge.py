@@ -9,6 +9,7 @@ from phonopy.structure.atoms import PhonopyAtoms
 from scipy import constants
 
 from ..physics.constants import Floats, Ints
+from ..physics.polar import COULOMB_EV_ANGSTROM
 from .crystal import Crystal
 from .symmetry import EXACT_ANGSTROM, Symmetry
 
@@ -71,10 +72,16 @@ class ForceConstants:
         sums = np.einsum("ai,ijxy,bj->axby", gather, self.values_ev_per_angstrom2, gather, optimize=True)
         return sums.reshape(3 * len(gather), -1) * len(gather) / len(index)
 
-    def frequencies_mev(self, qpoints: Floats) -> Floats:
-        """Return Fourier-interpolated frequencies (q, branch); imaginary ones are negative."""
+    def frequencies_mev(self, qpoints: Floats, dipoles: tuple[Floats, Floats] | None = None) -> Floats:
+        """Return Fourier-interpolated frequencies (q, branch); imaginary ones are negative.
+
+        `dipoles` are the Born charge of each atom of the supercell, and ε∞. With them LO and TO split.
+        """
         phonopy = _phonopy(self.supercell, self.matrix)
         phonopy.force_constants = np.ascontiguousarray(self.values_ev_per_angstrom2)
+        if dipoles:
+            charges = dipoles[0][phonopy.primitive.p2s_map]
+            phonopy.nac_params = {"born": charges, "dielectric": dipoles[1], "factor": COULOMB_EV_ANGSTROM}
         return _MEV_PER_THZ * np.asarray(phonopy.run_qpoints(qpoints).frequencies)
 
 

@@ -18,6 +18,8 @@ from .symmetry import Symmetry, spglib_errors
 
 # A frozen mode must not turn a bulk crystal into a layer, or back.
 _UNCLEAR_VOID_ANGSTROM = 0.6
+# A vacuum that is this near the wanted one stays, so that a relaxation does not change the height of the cell.
+VACUUM_SLACK_ANGSTROM = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class StandardCell:
     alignment: Alignment | None = None
 
 
-def _upright(crystal: Crystal) -> Crystal:
+def _upright(crystal: Crystal, vacuum_angstrom: float | None) -> Crystal:
     """Set a layer's vacuum axis normal to it: a tilt means nothing to the layer, and would hide its symmetry."""
     cell = np.array(minkowski_reduce(crystal.cell_angstrom)[0])
     cartesian = crystal.positions @ crystal.cell_angstrom
@@ -56,7 +58,33 @@ def _upright(crystal: Crystal) -> Crystal:
     cartesian -= np.floor(reduced.positions[:, [axis]] - bottom + 1e-9) * cell[axis]
     normal = np.linalg.inv(cell)[:, axis]
     cell[axis] = normal / (normal @ normal)
+    if vacuum_angstrom and abs(vacuum_angstrom - voids[2]) > VACUUM_SLACK_ANGSTROM:
+        cell[axis] *= 1 + (vacuum_angstrom - voids[2]) / np.linalg.norm(cell[axis])
     return Crystal(cell, cartesian @ np.linalg.inv(cell), crystal.kinds)
+
+
+def _vacuum_along_z(found: dict, is_centred: bool) -> dict:
+    """Return SeeK-path's cell of a layer with the vacuum along the third axis and z, as pw.x needs it.
+
+    The other two axes keep their order. With `is_centred` the middle of the layer lies at z = 0.
+    """
+    cell, positions = np.array(found["primitive_lattice"]), np.array(found["primitive_positions"])
+    axis = Crystal(cell, positions, ()).vacuum_axis
+    if axis is None or np.abs(np.delete(cell @ cell[axis], axis)).max() > 1e-3:
+        raise InputError("the cell holds several separate layers: give one")
+    turn = np.eye(3)[[*np.delete(np.arange(3), axis), axis]]
+    turn[2] *= np.linalg.det(turn).round()
+    cell, positions = turn @ cell, positions @ turn.T
+    if np.abs(cell[:2, 2]).max() > 1e-6:
+        x, z = (vector / np.linalg.norm(vector) for vector in cell[[0, 2]])
+        cell = cell @ np.transpose([x, np.cross(z, x), z])
+    cell[:2, 2] = cell[2, :2] = 0
+    if is_centred:
+        heights = np.sort(positions[:, 2] % 1)
+        voids = np.diff(heights, append=heights[0] + 1)
+        positions[:, 2] -= heights[voids.argmax()] + voids.max() / 2 + 0.5
+    points = {name: np.array(k) @ turn.T for name, k in found["point_coords"].items()}
+    return found | {"primitive_lattice": cell, "primitive_positions": positions, "point_coords": points}
 
 
 def _band_path(found: dict, zone: Zone, spacing_per_angstrom: float) -> tuple[Floats, list[tuple[int, str]]]:
@@ -84,23 +112,28 @@ def _kind_notes(crystal: Crystal, spacegroup: str) -> list[str]:
     return [f"Kinds that differ only by name lower the symmetry from {higher} to {spacegroup}, as they do in pw.x."]
 
 
-def standardize(crystal: Crystal, tolerance_angstrom: float, path_spacing_per_angstrom: float = 0.1) -> StandardCell:
-    """Symmetrise, and reduce to the primitive cell of Hinuma et al. (2017)."""
+def standardize(
+    crystal: Crystal,
+    tolerance_angstrom: float,
+    path_spacing_per_angstrom: float = 0.1,
+    vacuum_angstrom: float | None = None,
+) -> StandardCell:
+    """Symmetrise, and reduce to the primitive cell of Hinuma et al. (2017). A layer may be given another vacuum."""
     crystal.check()
-    upright = _upright(crystal)
+    upright = _upright(crystal, vacuum_angstrom)
     with spglib_errors(tolerance_angstrom):
         found = seekpath.get_path(upright.to_spglib(), symprec=tolerance_angstrom)
+    if upright is not crystal:
+        found = _vacuum_along_z(found, is_centred=vacuum_angstrom is not None)
     positions = (np.array(found["primitive_positions"]) + 1e-9) % 1 - 1e-9
     types = np.array(found["primitive_types"])
     order = np.lexsort([*positions.round(6).T[::-1], types])
     kinds = tuple(crystal.distinct_kinds[number - 1] for number in types[order])
     standard = Crystal(np.array(found["primitive_lattice"]), positions[order], kinds)
-    if upright is not crystal:
-        axis, metric = standard.vacuum_axis, standard.cell_angstrom @ standard.cell_angstrom.T
-        if axis is None or np.abs(np.delete(metric[axis], axis)).max() > 1e-3:
-            raise InputError("the cell holds several separate layers: give one")
     symmetry = Symmetry.of(standard)
     lengths = [np.linalg.norm(each.cell_angstrom, axis=1) for each in (crystal, standard)]
+    if upright is not crystal and crystal.vacuum_axis == 2:
+        lengths = [each[:2] for each in lengths]
     alignment = align(upright, standard, tolerance_angstrom)
     return StandardCell(
         standard,
@@ -133,12 +166,10 @@ def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> Ba
 def standard_cell(crystal: Crystal, settings: GroundStateSettings) -> StandardCell:
     """Standardise under a run's settings, with its isotope masses."""
     crystal = crystal.with_masses(settings.masses_amu)
-    cell = standardize(crystal, settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom)
+    cell = standardize(
+        crystal, settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom, settings.vacuum_angstrom
+    )
     check_size(cell.crystal, np.eye(3, dtype=int))
-    # pw.x can hold the vacuum fixed only along z.
-    axis, flat = cell.crystal.vacuum_axis, np.abs(cell.crystal.cell_angstrom[:2, 2]).max() < 1e-6
-    if settings.relax == "cell" and axis is not None and not (axis == 2 and flat):
-        raise InputError("the standard cell of this layer has its vacuum off the z axis, so its cell cannot be relaxed")
     return cell
 
 

@@ -1,4 +1,4 @@
-"""The approach of `--converge`."""
+"""The steps that refined the settings."""
 
 from matplotlib.axes import Axes
 
@@ -8,7 +8,14 @@ from ..colours import COLOURS, REST, WINDOW
 from .paper import legend
 
 _QUANTITIES = {"frequency_share": "frequencies", "level_ev": "levels", "lambda_share": "λ"}
-_SHORT = {None: "start", "cutoff": "cutoff", "kpoints": "scf k", "smearing": "smearing", "dense_kpoints": "dense k"}
+_SHORT = {
+    None: "start",
+    "cutoff": "cutoff",
+    "kpoints": "scf k",
+    "smearing": "smearing",
+    "dense_kpoints": "dense k",
+    "verdict": "verdict",
+}
 
 
 def _step_axis(record: Convergence, ax: Axes) -> None:

@@ -120,8 +120,11 @@ def crystal_methods(results: Results) -> Methods:
     sentences = list(_ground_state(results)) if "pw_version" in results.settings else []
     sentences += _frozen_modes(results) if results.modes else ()
     sentences += _whole_zone(results, results.whole_zone) if results.whole_zone else ()
+    sentences += [each for each in results.choices if "pseudopotentials" not in each]
     if results.convergence:
         sentences.append(f"The settings were refined step by step. {convergence_sentence(results.convergence)}")
+    elif any(mode.sampling_error.cutoff_ev is not None for mode in results.modes):
+        sentences.append("The errors from the cutoff and the scf mesh came from a higher cutoff and a coarser mesh.")
     elif highest_ry := results.settings.get("cutoff_compared_up_to_ry"):
         passed = "passed" if results.settings["cutoff_converged"] else "failed"
         sentences.append(

@@ -36,6 +36,8 @@ class Methods:
 
 
 def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
+    if family := settings.get("pseudo_family"):
+        yield f"The pseudopotentials were those of the family {family}."
     if hubbard := settings.get("hubbard_ev"):
         yield (
             f"A Hubbard U [@cococcioni2005] was applied with {settings.get('hubbard_projectors')} "

@@ -36,12 +36,15 @@ class FermiBands:
     def numbers(self) -> list[int]:
         """The number of each band, from 1."""
         _, spins, count = self.arrays["rest"].shape
-        return [self.scan.rest.near_bands[0] + band + 1 for band in range(count)] * spins
+        first = self.scan.rest.near_bands[0] + 1
+        if self.scan.rest.spin_orbit.is_in_bands:
+            return [first + 2 * pair + member for member in range(spins) for pair in range(count)]
+        return [first + band for band in range(count)] * spins
 
     @property
     def names(self) -> list[str]:
         _, spins, count = self.arrays["rest"].shape
-        arrows = np.repeat([""] if spins == 1 else [" ↑", " ↓"], count)
+        arrows = np.repeat([""] * spins if len(self.scan.rest.fermi_ev) == 1 else [" ↑", " ↓"], count)
         return [f"band {number}{arrow}" for number, arrow in zip(self.numbers, arrows, strict=True)]
 
     def _index(self, mode: str | None) -> int | None:

@@ -1,16 +1,20 @@
 """The vibrational problem of a scanned mode in its own frozen-phonon well."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..bands.tolerances import ANHARMONIC_FACTORS
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.anharmonic import QUANTA, Well, fit_well, solve_well
 from ..physics.constants import Floats
 from ..physics.fluctuation import Interval
 from ..results.fluctuation import Anharmonic
-from ..scan.verdict import ModeAnalysis
 from ..structures.modes import Direction
+from .equilibrium import Equilibrium
+from .record import ModeScan
+from .verdict import ModeAnalysis
 
 # A polynomial is trusted this many rms amplitudes out; hardly any weight of the lowest levels lies beyond.
 _REACH_RATIO = 4
@@ -104,3 +108,31 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
         scanned_ratio=scanned / first.rms,
         converged=bool(np.abs(changes).max() < _CONVERGED_SHARE),
     )
+
+
+def _amplitude_factor(analysis: ModeAnalysis) -> float | None:
+    """Return the anharmonic amplitude over the harmonic one, or None if the verdict does not depend on it."""
+    cases = [replace(analysis, amplitude_factor=factor) for factor in ANHARMONIC_FACTORS]
+    if len({case.verdict() for case in (analysis, *cases)}) == 1:
+        return None
+    if len(analysis.mode.multiplet.eigenvectors) not in QUANTA:
+        return None
+    try:
+        return solve_mode(analysis).rms_angstrom / (analysis.rms_angstrom(0) or 1)
+    except NoSolution:  # the well is softer than a parabola as far as it is known
+        return ANHARMONIC_FACTORS[1]
+
+
+def judged(rest: Equilibrium, mode: ModeScan, temperature_k: float) -> ModeAnalysis:
+    """Return the analysis that judges a mode with both its harmonic and its anharmonic amplitude."""
+    analysis = ModeAnalysis.of(rest, mode, temperature_k)
+    return replace(analysis, anharmonic_factor=_amplitude_factor(analysis))
+
+
+def needs_its_wall(analysis: ModeAnalysis) -> bool:
+    """Tell whether a well that ends at the rms amplitude changes the verdict. It is too short for that."""
+    sides = [(analysis.rms_angstrom(index), side) for index, pair in enumerate(analysis.mode.sides) for side in pair]
+    if not any(rms and side.computed_angstrom[-1] < WELL_RATIO * rms for rms, side in sides):
+        return False
+    factor = _amplitude_factor(analysis)
+    return factor is not None and replace(analysis, amplitude_factor=factor).verdict() != analysis.verdict()

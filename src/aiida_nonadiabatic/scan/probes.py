@@ -1,0 +1,114 @@
+"""The errors that the cutoff and the scf mesh leave, from a few scf runs of one cell that holds every frozen mode.
+
+A step of `--converge` about halves an error. So the step from a coarser mesh leaves as much as it changes, and three
+steps of the cutoff show seven eighths of its error. That hardly depends on the mesh, so a very coarse one serves.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..espresso.cutoffs import watched_levels
+from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
+from ..physics.zone import Mesh, Zone
+from ..structures.crystal import Crystal
+from ..structures.modes import Multiplet
+
+# One step of `--converge`.
+CUTOFF_FACTOR, MESH_FACTOR = 1.2, 4 / 3
+CUTOFF_STEPS = 3
+# Both signs at two cutoffs and on the coarser mesh, and the crystal at rest on that mesh.
+PROBE_RUNS = 7
+_WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
+# Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
+_EACH_ANGSTROM, _TOGETHER_ANGSTROM = 0.01, 0.03
+
+
+class Change(BaseModel):
+    """What a setting does to the levels near E_F, to their slopes, to the pressure, and by name to each (ħω)²."""
+
+    level_ev: float
+    slope_share: float = 0.0
+    pressure_gpa: float | None = None
+    squares_mev2: dict[str, float]
+
+
+class Probes(BaseModel):
+    """`cutoff` leads to an infinite cutoff, and was seen at `ecutwfc_ry`. `scf_mesh` leads to the coarser mesh."""
+
+    ecutwfc_ry: float
+    cutoff: Change
+    scf_mesh: Change
+
+
+def coarser_mesh(zone: Zone, mesh: Mesh) -> tuple[int, int, int]:
+    """Return the mesh one step below. An axis of one point has none below it, and takes the one above."""
+    counts = np.array(mesh)
+    return zone.symmetric_mesh(np.where(counts > 1, np.floor(counts / MESH_FACTOR + 1e-9), 2 if max(mesh) == 1 else 1))
+
+
+@dataclass(frozen=True)
+class Shaking:
+    """A cell, and the multiplets that are frozen into it together."""
+
+    cell: Crystal
+    multiplets: list[Multiplet]
+
+    def _patterns(self) -> Floats:
+        own = [np.array(each.directions[0].pattern) for each in self.multiplets]
+        patterns = np.array([np.tile(each, (len(self.cell.kinds) // len(each), 1)) for each in own])
+        largest = np.linalg.norm(patterns.sum(axis=0), axis=1).max()
+        return np.asarray(patterns * min(_EACH_ANGSTROM, _TOGETHER_ANGSTROM / largest))
+
+    def displaced(self, sign: int) -> Crystal:
+        """Return the cell with all modes frozen in, forwards or backwards."""
+        return self.cell.displaced(sign * self._patterns().sum(axis=0))
+
+    def squares_mev2(self, forwards_ev_per_angstrom: Floats, backwards_ev_per_angstrom: Floats) -> dict[str, float]:
+        """Return (ħω)² of each mode from the forces. Cubic terms cancel between the two signs."""
+        patterns, restoring = self._patterns(), (backwards_ev_per_angstrom - forwards_ev_per_angstrom) / 2
+        inertias = np.einsum("a,max,max->m", self.cell.masses_amu, patterns, patterns)
+        squares_mev2 = 1e6 * HBAR2_EV_AMU_ANGSTROM2 * np.einsum("max,ax->m", patterns, restoring) / inertias
+        return {each.name: float(value) for each, value in zip(self.multiplets, squares_mev2, strict=True)}
+
+
+@dataclass(frozen=True)
+class ProbeRun:
+    """One scf run. Its levels (k, spin, band) are measured from its E_F."""
+
+    levels_ev: Floats
+    forces_ev_per_angstrom: Floats
+    pressure_gpa: float | None = None
+
+
+def level_change_ev(before_ev: Floats, after_ev: Floats) -> float:
+    """Return the largest change of a level near E_F or the gap. A shift of all of them together does not count."""
+    shifts_ev = (after_ev - before_ev)[watched_levels(before_ev)]
+    return float(np.abs(shifts_ev - shifts_ev.mean()).max())
+
+
+def cutoff_change(shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping[int, ProbeRun]) -> Change:
+    """Return the error of the cutoff, from the runs of both signs with it and with one `CUTOFF_STEPS` higher."""
+    before, after = (
+        shaking.squares_mev2(runs[1].forces_ev_per_angstrom, runs[-1].forces_ev_per_angstrom) for runs in (own, higher)
+    )
+    watched = watched_levels(own[1].levels_ev)
+    swings_ev = [(runs[1].levels_ev - runs[-1].levels_ev)[watched] for runs in (own, higher)]
+    # Under an odd mode no level swings, so its noise is measured against a usual swing.
+    swing_ev = max(swings_ev[1].std(), 0.01)
+    pressures_gpa = own[1].pressure_gpa, higher[1].pressure_gpa
+    return Change(
+        level_ev=_WHOLE_OVER_SEEN * level_change_ev(own[1].levels_ev, higher[1].levels_ev),
+        slope_share=_WHOLE_OVER_SEEN * (swings_ev[1] - swings_ev[0]).std() / swing_ev,
+        pressure_gpa=None if None in pressures_gpa else _WHOLE_OVER_SEEN * np.diff(np.array(pressures_gpa))[0],
+        squares_mev2={name: _WHOLE_OVER_SEEN * (after[name] - before[name]) for name in before},
+    )
+
+
+def mesh_change(shaking: Shaking, coarser: Mapping[int, ProbeRun], level_ev: float) -> Change:
+    """Return what the coarser mesh changes, from its runs of both signs and the change of the levels at rest."""
+    found = shaking.squares_mev2(coarser[1].forces_ev_per_angstrom, coarser[-1].forces_ev_per_angstrom)
+    own = {each.name: each.frequency_mev * abs(each.frequency_mev) for each in shaking.multiplets}
+    return Change(level_ev=level_ev, squares_mev2={name: found[name] - own[name] for name in own})

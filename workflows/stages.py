@@ -1,0 +1,207 @@
+"""How a whole run starts each of its stages, with settings that stay true to its cell."""
+
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode
+
+from ..calculations.nodes import to_crystal, to_dict
+from ..calculations.polar import host_electrons
+from ..calculations.zone_boundary import double_the_cell
+from ..errors import InputError
+from ..results.choices import Magnetism
+from ..scan.verdict import CLEARED
+from ..settings import DfptSettings, FluctuationSettings, PhononSettings
+from . import dfpt, ground_state, phonons, polar, zone_boundary
+from .common.following import FollowingWorkChain
+from .couplings import CouplingsWorkChain
+from .dfpt import DfptWorkChain
+from .fluctuation import BandFluctuationWorkChain
+from .ground_state import GroundStateWorkChain
+from .inputs.ph import beyond_ph_x
+from .inputs.plans import searches_spin, wants
+from .inputs.whole_run import check_run, needs_scalar_bands
+from .jobs.failures import cause
+from .magnetism import MagnetismWorkChain, inputs_for_order
+from .matrix_elements import MatrixElementsWorkChain
+from .phonons import PhononWorkChain
+from .polar import PolarWorkChain
+from .protocols.preflight import needs_a_doubled_cell
+from .wannier import WannierWorkChain
+from .zone_boundary import ZoneBoundaryWorkChain
+
+# These have settings of their own.
+STAGES = {
+    "ground_state": GroundStateWorkChain,
+    "phonons": PhononWorkChain,
+    "fluctuation": BandFluctuationWorkChain,
+    "matrix_elements": MatrixElementsWorkChain,
+    "dfpt": DfptWorkChain,
+    "wannier": WannierWorkChain,
+}
+OTHER_STAGES = {
+    "couplings": CouplingsWorkChain,
+    "magnetism": MagnetismWorkChain,
+    "polar": PolarWorkChain,
+    "zone_boundary": ZoneBoundaryWorkChain,
+}
+_JOBS_LIKE = {"magnetism": "ground_state", "polar": "phonons", "zone_boundary": "phonons"}
+_NEW_CELL = (
+    "The magnetic order has changed the cell. The results, labels and supercells refer to its standard axes, and "
+    "every mode was frozen."
+)
+
+
+class StagedWorkChain(FollowingWorkChain):
+    """The steps that lead to a verdict. The work chain of each stage ends up in `ctx` under the stage's name."""
+
+    def given_sections(self) -> dict[str, orm.Dict]:
+        return {name: self.inputs[name].parameters for name in STAGES if wants(self.inputs, name)}
+
+    def shared_inputs(self) -> dict[str, Any]:
+        shared = super().shared_inputs()
+        if "order" in self.ctx:
+            shared["pw"]["pseudos"] = dict(self.ctx.order["pseudos"])
+            shared |= {"hubbard": self.ctx.order["hubbard"]} if "hubbard" in shared else {}
+        return shared
+
+    def given(self, *ports: str) -> dict[str, orm.Data]:
+        """Return those of these inputs that the run has."""
+        return {port: self.inputs[port] for port in ports if port in self.inputs}
+
+    def outputs_of(self, stage: str, names: Any) -> dict[str, orm.Data]:
+        """Return some outputs of a stage."""
+        return {name: self.ctx[stage].outputs[name] for name in names}
+
+    def run_stage(self, name: str, **inputs: Any) -> None:
+        stage = (STAGES | OTHER_STAGES)[name]
+        own = {**self.inputs[name], "parameters": self.section(name)} if name in STAGES else {}
+        helpers = {
+            port: node for port, node in self.given("codes", "reduction_code").items() if port in stage.spec().inputs
+        }
+        inputs = {**own, **helpers, "pw": self.pw_of(_JOBS_LIKE.get(name, name)), **inputs}
+        self.to_context(**{name: self.submit_stage(stage, name, **inputs)})
+
+    def pass_on(self, name: str) -> None:
+        """Make the outputs of a stage those of the run."""
+        self.out_many(self.exposed_outputs(self.ctx[name], (STAGES | OTHER_STAGES)[name], namespace=name))
+
+    def restate(self, **sections: orm.Dict) -> None:
+        """Replace some sections of the settings for all later stages."""
+        self.ctx.restated = {**self.ctx.get("restated", {}), **sections}
+
+    def _obstacle_in_this_cell(self) -> InputError | None:
+        shared = self.shared_inputs()
+        sections = {name: {**self.inputs[name], "parameters": self.section(name)} for name in self.given_sections()}
+        try:
+            check_run({**self.inputs, **sections, **shared, "structure": self.ctx.structure})
+        except InputError as error:
+            return error
+        return None
+
+    def should_find_the_magnetic_order(self) -> bool:
+        return searches_spin(self.inputs)
+
+    def run_magnetism(self) -> None:
+        self.run_stage("magnetism", parameters=self.section("ground_state"), **self.given("structure", "cutoff"))
+
+    def take_the_magnetic_order(self) -> ExitCode | None:
+        if not (search := self.ctx.magnetism).is_finished_ok:
+            return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=cause(search))
+        self.pass_on("magnetism")
+        found = Magnetism.model_validate(search.outputs.summary.get_dict())
+        self.report(found.describe())
+        if found.chosen is None:
+            return None
+        plan, self.ctx.structure = search.outputs.plan, search.outputs.structure
+        inputs = inputs_for_order(self.shared_inputs(), plan)
+        self.ctx.order = {"pseudos": inputs["pw"]["pseudos"], "hubbard": inputs.get("hubbard")}
+        meshes = orm.Dict(self.section("ground_state").get_dict() | plan["meshes"])
+        self.restate(pw=inputs["pw"]["parameters"], ground_state=meshes)
+        if not plan["is_same_cell"] or len(plan["parents"]) > len(self.inputs.pw.pseudos):
+            self.ctx.cell_notes = [orm.Dict({"warnings": [_NEW_CELL]}).store()]
+            if [name.lower() for name in self.section("fluctuation").get("modes") or ["none"]] != ["none"]:
+                self.restate(fluctuation=orm.Dict(self.section("fluctuation").get_dict() | {"modes": None}))
+        for node in (*self.ctx.restated.values(), inputs.get("hubbard")):
+            if node is not None:
+                node.store()
+        if error := self._obstacle_in_this_cell():
+            why = f"{found.describe()} With it {error}. --spin none leaves it out."
+            return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=why)
+        return None
+
+    def follow_the_cell(self) -> str | None:
+        """Restate the settings if the ground state has changed the cell. Say why the run cannot go on, if so."""
+        stage = self.ctx.ground_state
+        if "cell_changes" in stage.outputs:
+            self.ctx.structure = stage.outputs.structure
+            if failed := self.follow_ground_state(stage):
+                return cause(failed)
+            if error := self._obstacle_in_this_cell():
+                return f"The relaxation changed the cell, and in the new one {error}."
+        crystal, modes = to_crystal(stage.outputs.structure), self.section("fluctuation").get("modes")
+        settings = PhononSettings.parse(self.section("phonons").get_dict())
+        if needs_a_doubled_cell(crystal, settings, modes, wants(self.inputs, "dfpt")):
+            self.restate(phonons=double_the_cell(stage.outputs.structure, self.section("phonons")))
+        return None
+
+    def modes_come_from_ph_x(self) -> bool:
+        return bool(self.inputs.phonons.parameters.get("method") == "dfpt")
+
+    def run_dfpt(self) -> None:
+        self.run_stage("dfpt", ground_state=self.outputs_of("ground_state", dfpt.FROM_GROUND_STATE))
+
+    def run_phonons(self) -> None:
+        inputs: dict[str, Any] = {"ground_state": self.outputs_of("ground_state", phonons.FROM_GROUND_STATE)}
+        if modes := self.section("fluctuation").get("modes"):
+            inputs["modes"] = orm.List(modes)
+        if self.modes_come_from_ph_x():
+            inputs["dfpt"] = self.outputs_of("dfpt", phonons.FROM_DFPT)
+        self.run_stage("phonons", **inputs)
+
+    def _host_electrons(self) -> int | None:
+        rest, modes = self.ctx.ground_state.outputs, self.ctx.phonons.outputs.modes
+        return host_electrons(rest.structure, modes, rest.scf_parameters, rest.dense_bands)
+
+    def is_polar(self) -> bool:
+        return PhononSettings.parse(self.section("phonons").get_dict()).polar and self._host_electrons() is not None
+
+    def run_polar(self) -> None:
+        rest = self.outputs_of("ground_state", polar.FROM_GROUND_STATE)
+        # In a layer LO and TO meet at Γ, and the formula of a bulk crystal does not hold.
+        is_bulk = to_crystal(self.ctx.ground_state.outputs.structure).vacuum_axis is None
+        has_ph_x = "field_code" in self.inputs and is_bulk and not beyond_ph_x(self.shared_inputs(), with_field=True)
+        self.run_stage(
+            "polar",
+            ground_state=rest,
+            phonons=self.outputs_of("phonons", ("modes", "force_constants")),
+            electrons=orm.Int(self._host_electrons()),
+            parameters=to_dict(DfptSettings(couplings="none")),
+            codes={"ph": self.inputs.field_code} if has_ph_x else {},
+            builds={},  # it asks ph.x for its version itself
+        )
+
+    def run_scan(self, **changes: Any) -> None:
+        parameters, rest = self.section("fluctuation"), self.outputs_of("ground_state", ground_state.OUTPUTS)
+        if changes := changes | ({"scalar_bands": True} if needs_scalar_bands(self.inputs) else {}):
+            parameters = orm.Dict(parameters.get_dict() | changes)
+        modes = self.outputs_of("phonons", ("structure", "modes"))
+        if self.ctx.get("polar") and "modes" in self.ctx.polar.outputs:
+            modes["modes"] = self.ctx.polar.outputs.modes
+        self.run_stage("fluctuation", ground_state=rest, phonons=modes, parameters=parameters)
+
+    def should_check_the_zone_boundary(self) -> bool:
+        """A crystal of one atom has no other modes to show, so it gets these whatever its verdict."""
+        verdict = self.ctx.fluctuation.outputs.fluctuation["verdict"]
+        is_wanted = PhononSettings.parse(self.section("phonons").get_dict()).zone_boundary
+        has_one_atom = len(self.ctx.ground_state.outputs.structure.sites) == 1
+        picks_modes = FluctuationSettings.parse(self.section("fluctuation").get_dict()).modes
+        return is_wanted and not picks_modes and (verdict in CLEARED or (has_one_atom and verdict is not None))
+
+    def run_zone_boundary(self) -> None:
+        self.run_stage(
+            "zone_boundary",
+            ground_state=self.outputs_of("ground_state", zone_boundary.FROM_GROUND_STATE),
+            parameters=self.section("phonons"),
+            has_gap=orm.Bool(bool(self.ctx.fluctuation.outputs.scan["rest"]["gap_ev"])),
+        )
