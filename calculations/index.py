@@ -35,6 +35,7 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
         "complete": results.complete,
         "temperature_k": results.temperature_k,
         "audited": results.audited,
+        "crystal_verdict": results.verdict,
         "pseudo_family": results.settings.get("pseudo_family"),
     }
     if results.all_modes:

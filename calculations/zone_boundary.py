@@ -9,9 +9,9 @@ from aiida.engine import calcfunction
 from ..results.choices import BoundaryPoint, ZoneBoundary
 from ..settings import PhononSettings
 from ..structures.modes import name_of_wave_vector
-from ..structures.phonopy_bridge import ForceConstants, displacement_sets
 from ..structures.standard import with_path
 from ..structures.symmetry import Symmetry
+from ..structures.waves import Waves
 from ..structures.zone_boundary import boundary_mesh, boundary_points, smallest_supercell, supercell_of_one_atom
 from .nodes import mesh_node, to_crystal, to_dict, to_structure
 
@@ -34,8 +34,9 @@ def displace_at_boundary(
     found: dict[str, orm.Data] = {}
     points = []
     for number, q in enumerate(boundary_points(crystal, np.array(settings.supercell))):
-        supercell = crystal.repeated(matrix := smallest_supercell(crystal, q))
-        sets = displacement_sets(supercell, settings.displacement_angstrom)
+        matrix = smallest_supercell(crystal, q)
+        waves = Waves(crystal, q, matrix)
+        supercell, sets = waves.supercell, waves.displacements_angstrom(settings.displacement_angstrom)
         mesh = boundary_mesh(Symmetry.of(crystal), matrix, kpoints.get_kpoints_mesh()[0], has_gap.value)
         found |= {f"cell_{number}_{index}": to_structure(supercell.displaced(each)) for index, each in enumerate(sets)}
         found[f"kpoints_{number}"] = mesh_node(mesh)
@@ -58,7 +59,9 @@ def find_boundary_phonons(
             found.missing.append(name)
             continue
         forces = np.array([runs[label].get_array("forces")[-1] for label in labels])
-        constants = ForceConstants.from_forces(cell.crystal.repeated(matrix), matrix, distance_angstrom, forces)
-        frequencies_mev = constants.frequencies_mev(q[None])[0].round(3).tolist()
+        waves = Waves(cell.crystal, q, matrix)
+        frequencies_mev = (
+            waves.frequencies_mev(waves.displacements_angstrom(distance_angstrom), forces).round(3).tolist()
+        )
         found.points.append(BoundaryPoint(label=name, q=point["q"], frequency_mev=frequencies_mev))
     return to_dict(found)

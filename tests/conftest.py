@@ -15,6 +15,8 @@ from sqlalchemy import Engine, event
 _AIIDA_PATH = tempfile.mkdtemp(prefix="nonadiabatic-")
 os.environ["AIIDA_PATH"] = _AIIDA_PATH
 
+_PROTOCOLS = {}
+
 # Tests run side by side, and the threads of one would only wait for those of another.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -42,6 +44,19 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in {"espresso", "mgb2"} & set(item.fixturenames):
             item.add_marker(fixture)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A test that runs pw.x for another purpose leaves out the default checks, which would double its time."""
+    if item.get_closest_marker("espresso") or _PROTOCOLS:
+        from aiida_nonadiabatic.workflows import protocols
+        from tests.helpers import UNCHECKED
+
+        _PROTOCOLS.update(_PROTOCOLS or protocols.protocols())
+        marks = {marker.name for marker in item.iter_markers()}
+        changes = {"balanced": UNCHECKED} if "espresso" in marks and not marks & {"defaults", "mgb2"} else {}
+        protocols.protocols = lambda: protocols.merge(_PROTOCOLS, changes)
 
 
 def pytest_unconfigure():

@@ -129,7 +129,8 @@ def pw_jobs(node):
 
 # The cheapest run that has every stage.
 SMALLEST = ["--protocol", "fast", "--ecutwfc", 6, "--kpoints", 3, 3, 2, "--dense-kpoints", 3, 3, 2, "--mode", "B1g"]
-NARROW = {"fluctuation": {"search_window_ev": 0.01}}
+UNCHECKED = {"phonons": {"polar": False, "zone_boundary": False}, "fluctuation": {"test_settings": False}}
+NARROW = UNCHECKED | {"fluctuation": UNCHECKED["fluctuation"] | {"search_window_ev": 0.01}}
 
 
 def write_magnesium(path, degrees=0, a=3.2):

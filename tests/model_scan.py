@@ -77,6 +77,7 @@ class Model:
             search_window_ev=1.5,
         )
         rest, _, dense_ev = analyse_equilibrium(bands, request)
+        rest.gap_is_known = bool(rest.gap_ev)  # a model's gap is the true one
         return rest, dense_ev
 
     def _direction(self, rest, multiplets, points):

@@ -1,4 +1,4 @@
-"""`--converge` on the E2g mode of MgB2, against pw.x by hand with every setting finer."""
+"""`--converge` and the error bars on the E2g mode of MgB2, against pw.x by hand with every setting finer."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from tests import by_hand
 from tests.helpers import EXAMPLES, mode_of, points_at
+from tests.helpers import PSEUDOS as DEBIAN
 from validation.crystals import SSSP
 
 # The boron of Debian's set is so hard that the frequency still swings by 1 % at 60 Ry.
@@ -20,7 +21,7 @@ FINER, STEP_ANGSTROM, HBAR2_MEV_AMU_ANGSTROM2 = 1.25, 0.002, 4.18016
 ZOOM, WIDTH_EV = 4, 0.03
 
 
-def stretched(folder, sign, settings):
+def stretched(folder, sign, settings, files, source):
     """Return the force in eV/Å that pulls a B-B bond back, and the bands on the whole dense mesh."""
     atoms = ase.io.read(EXAMPLES / "MgB2.cif")
     first, second = np.flatnonzero(atoms.numbers == 5)
@@ -28,16 +29,16 @@ def stretched(folder, sign, settings):
     atoms.positions[[first, second]] += sign * STEP_ANGSTROM * np.array([-axis, axis])
     mesh, dense = ([2 * math.ceil(FINER * n / 2) for n in settings[name]] for name in ("kpoints", "dense_kpoints"))
     system = {f"ecut{name}": FINER * settings[f"ecut{name}_ry"] for name in ("wfc", "rho")}
-    system |= {"degauss": settings["degauss_ry"] / FINER, "conv_thr": 1e-11, "nbnd": 7, "pseudo_dir": str(SSSP)}
+    system |= {"degauss": settings["degauss_ry"] / FINER, "conv_thr": 1e-11, "nbnd": 7, "pseudo_dir": str(source)}
     folder.mkdir()
-    forces = by_hand.scf(folder, atoms, PSEUDOS, mesh, **system).forces_ev_per_angstrom
+    forces = by_hand.scf(folder, atoms, files, mesh, **system).forces_ev_per_angstrom
     return forces[first] @ axis, by_hand.bands_on_mesh_ev(folder, atoms, dense)
 
 
-def brute_force(folder, settings):
+def brute_force(folder, settings, files=PSEUDOS, source=SSSP):
     """Return ħω in meV, λ, and the levels from E_F in eV."""
     with ThreadPoolExecutor() as pool:
-        runs = pool.map(lambda sign: stretched(folder / str(sign), sign, settings), (1, -1))
+        runs = pool.map(lambda sign: stretched(folder / str(sign), sign, settings, files, source), (1, -1))
         (pull, plus_ev), (push, minus_ev) = runs
     mass_amu = ase.Atom("B").mass
     phonon_mev = np.sqrt(1000 * HBAR2_MEV_AMU_ANGSTROM2 * (pull - push) / (2 * STEP_ANGSTROM) / mass_amu)
@@ -75,3 +76,17 @@ def test_converged_e2g_against_brute_force(run, check, tmp_path):
     check.near("λ", mode["lambda"], coupling, share=0.05)
     for label, level_ev in levels_ev.items():
         check.near(f"level at {label}, eV", points_at(mode, label)[0]["energy_ev"], level_ev, margin=0.01)
+
+
+def test_the_error_bars_of_the_demo_hold_the_values_at_far_finer_settings(run, check, tmp_path):
+    mode = mode_of(run("MgB2-demo", EXAMPLES / "MgB2.cif", ""), "E2g")
+    fine = {"ecutwfc_ry": 88, "ecutrho_ry": 352, "degauss_ry": 0.015}
+    fine |= {"kpoints": (19, 19, 14), "dense_kpoints": (28, 28, 19)}
+    phonon_mev, coupling, levels_ev = brute_force(
+        tmp_path, fine, {"Mg": "Mg.pz-n-vbc.UPF", "B": "B.pz-vbc.UPF"}, DEBIAN
+    )
+    errors = mode["sampling_error"]
+    error_ev = sum(errors[f"{name}_ev"] for name in ("fermi_energy", "band_model", "cutoff", "scf_mesh"))
+    check.near("ħω, meV", mode["frequency_mev"], phonon_mev, margin=mode["frequency_error_mev"])
+    check.between("λ by hand", coupling, *mode["lambda_range"])
+    check.near("level at Γ, eV", points_at(mode, "Γ")[0]["energy_ev"], levels_ev["Γ"], margin=error_ev)

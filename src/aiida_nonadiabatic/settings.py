@@ -30,7 +30,7 @@ _RESERVED_PW_KEYS = {
 }
 _PH_KEYS = r"alpha_mix(\(\d+\))?|nmix_ph|niter_ph|diagonalization|search_sym"
 _UNSUPPORTED_PW_KEYS = {
-    "noncollinear spin, or spin-orbit coupling in pw.x itself,": "noncolin lspinorb",
+    "noncollinear spin or spin-orbit coupling in pw.x itself": "noncolin lspinorb",
     "a constrained moment": "constrained_magnetization",
     "an applied field": "tefield lelfield lfcp lgcscf twochem",
     "a solvent or a correction for self-interaction": "trism sic_gamma sci_vb sci_cb",

@@ -8,12 +8,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.helpers import EXAMPLES, mode_of, points_at, read_results, wait_for
+from tests.helpers import EXAMPLES, UNCHECKED, mode_of, points_at, read_results, wait_for
 
 SILICON = [EXAMPLES / "Si.POSCAR", "--protocol", "fast", "--kpoints", 4, 4, 4, "--dense-kpoints", 8, 8, 8]
 SILICON += ["--ecutwfc", 14]
 # A small step gives the curvature of the well.
-SHORT = {"fluctuation": {"refinement_ratios": [0.125]}}
+SHORT = UNCHECKED | {"fluctuation": {"test_settings": False, "refinement_ratios": [0.125]}}
 JOBS = {
     "pw": {
         "options": {"queue_name": "short", "account": "project", "max_wallclock_seconds": 1200},

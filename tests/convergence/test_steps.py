@@ -92,3 +92,24 @@ def test_levels_are_compared_near_e_f_and_at_the_same_k():
     before = Levels(np.array([[0, 0, 0], [0.5, 0, 0], [0.25, 0, 0]]), np.array([[[-5, 0.3]], [[-4, 0.9]], [[0, 0]]]), 0)
     now = Levels(np.array([[-0.5, 0, 0], [0.3, 0, 0], [0, 0, 0]]), np.array([[[-3, 0.92]], [[1, 1]], [[-6, 0.31]]]), 0)
     assert before.change_ev(now) == pytest.approx(0.02)
+
+
+def after_a_verdict(at_fault, fixed=()):
+    step = ConvergenceStep(tests="verdict", settings=START, frequency_mev={}, core_hours=1, at_fault=at_fault)
+    trial = History([step], ALLOWED, ZONE, False, START.degauss_ry).next(fixed)
+    return trial and {name: value for name, value in trial.settings if value != getattr(START, name)}
+
+
+@pytest.mark.parametrize(
+    ("at_fault", "fixed", "changed"),
+    [
+        ([], [], None),
+        (["cutoff", "dense_kpoints"], [], {"ecutwfc_ry": 44, "ecutrho_ry": 352, "dense_kpoints": (16, 16, 16)}),
+        (["cutoff"], ["cutoff"], None),
+        (["kpoints", "smearing"], [], {"kpoints": (8, 8, 8), "degauss_ry": 0.0225}),
+        (["smearing"], ["smearing"], {"kpoints": (8, 8, 8)}),
+        (["smearing"], ["kpoints"], None),
+    ],
+)
+def test_an_open_verdict_raises_the_settings_at_fault_but_none_that_the_user_has_set(at_fault, fixed, changed):
+    assert after_a_verdict(at_fault, fixed) == changed

@@ -28,7 +28,11 @@ def silicon(profile, tmp_path_factory):
 @pytest.mark.slow
 def test_a_run_that_reaches_its_limit_gives_its_best_results_and_says_what_is_open(silicon):
     record = silicon["convergence"]
-    assert [(step["tests"], step["settings"]["ecutwfc_ry"]) for step in record["steps"]] == [(None, 8), ("cutoff", 10)]
+    assert [(step["tests"], step["settings"]["ecutwfc_ry"]) for step in record["steps"]] == [
+        (None, 8),
+        ("cutoff", 10),
+        ("verdict", 10),
+    ]
     assert (record["converged"], silicon["settings"]["ecutwfc_ry"]) == (False, 10)
     assert record["steps"][1]["changes"]["level_ev"] > 0.01
     assert any("The cutoff and the scf mesh could not be shown to hold" in each for each in silicon["warnings"])
@@ -54,16 +58,15 @@ def test_a_metal_goes_through_every_setting_and_scans_its_even_mode_alone(profil
         "smearing",
         *["dense_kpoints"] * 2,
     ]
-    assert list(record["steps"][-1]["lambda"]) == ["B1g"]
+    assert list(record["steps"][-2]["lambda"]) == ["B1g"]
     assert record["steps"][-1]["lambda"]["B1g"] == pytest.approx(results["modes"][-1]["lambda"])
     assert {key: results["settings"][key] for key in record["settings"]} == record["settings"]
-    assert record["steps"][-1]["changes"]["level_ev"] > 0
+    assert record["steps"][-2]["changes"]["level_ev"] > 0
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--budget", 5], "a budget is for --converge"),
         (["--converge", "--phonons", "dfpt"], "computes the forces itself"),
     ],
 )

@@ -23,9 +23,9 @@ from ...scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
 from ...settings import ConvergeSettings
 from ...structures.crystal import Crystal
 from ...structures.magnetic_orders import magnetic_orders
-from ...structures.phonopy_bridge import displacement_sets
 from ...structures.supercells import cell_count
 from ...structures.symmetry import Symmetry
+from ...structures.waves import Waves
 from ...structures.zone_boundary import boundary_mesh, boundary_points, smallest_supercell
 from .preflight import Preflight
 
@@ -204,11 +204,11 @@ def _checks(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Ite
         yield cells[0].jobs("polar", 2 * _CHANCE, _irreducible(plan.kpoints, operations), factor)
     for q in boundary_points(crystal, plan.supercell) if plan.may_check_boundary else ():
         matrix = smallest_supercell(crystal, q)
-        count = len(displacement_sets(crystal.repeated(matrix), 0.01)) * (1 if len(crystal.kinds) == 1 else _CHANCE)
+        count = Waves(crystal, q, matrix).cell_count * (1 if len(crystal.kinds) == 1 else _CHANCE)
         # Most crystals that are cleared have a gap, and so a coarser mesh here.
         mesh = boundary_mesh(Symmetry.of(crystal), matrix, plan.kpoints, has_gap=len(crystal.kinds) > 1)
         cell = _Cell(crystal, basis, cell_count(matrix))
-        yield cell.jobs("zone_boundary", count, _irreducible(mesh, max(2, operations // 12)), _SCF_FACTOR)
+        yield cell.jobs("zone_boundary", count, math.prod(mesh) / 2, _SCF_FACTOR)
 
 
 def _longest_chain(plan: Preflight, basis: Basis) -> int:

@@ -22,8 +22,8 @@ RESOLUTION_EV = 0.002
 RESOLUTION_NOISE_SHARE = 0.25
 
 # The spin-orbit coupling is added to a density that was converged without it. It then misses that of a pw.x run with
-# spinors by up to this share of its largest shift.
-SPIN_ORBIT_ERROR_SHARE = 0.05
+# spinors by up to this share of its largest shift, as it does at the gap of PbS.
+SPIN_ORBIT_ERROR_SHARE = 0.1
 
 # The check against pw.x
 

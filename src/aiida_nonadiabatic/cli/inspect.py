@@ -135,7 +135,8 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
         + ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
         + ".",
         f"Up to {jobs['refinement_at_most']} more where a verdict is open between two scf runs.",
-        "Finding the cutoff or a magnetic order, relaxing, Born charges and the zone boundary may add further jobs.",
+        "A test for the cutoff, relaxing, a coarse scf mesh and the modes of a nearly repeated cell add further jobs.",
+        "So do a search for the magnetic order, Born charges and the zone boundary, where they are needed.",
         f"About {jobs['longest_chain']} jobs run one after another, and each waits in the queue.",
         found["cost"]["summary"],
         *([f"--converge may first spend {budget:g} core-hours, and makes the run dearer."] if budget else []),

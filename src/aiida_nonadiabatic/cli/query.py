@@ -43,7 +43,8 @@ def _doubts(row: dict[str, Any]) -> str:
     from ..workflows.inputs.pseudos import DEBIAN_FAMILY
 
     examples = ["example pseudopotentials"] if row["pseudo_family"] == DEBIAN_FAMILY else []
-    return ", ".join([*(text for name, text in names.items() if row[name] is False), *examples])
+    elsewhere = ["the crystal is unstable"] if row["verdict"] != row["crystal_verdict"] == "unstable" else []
+    return ", ".join([*(text for name, text in names.items() if row[name] is False), *elsewhere, *examples])
 
 
 @click.command()

@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 5000
 COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
-    *("all_modes_ratio", "all_modes_verdict", "audited", "pseudo_family"),
+    *("all_modes_ratio", "all_modes_verdict", "audited", "crystal_verdict", "pseudo_family"),
 )
 _SORT_KEYS = {"margin": "margin", "all-modes": "all_modes_ratio"}
 

@@ -13,7 +13,7 @@ from .supercells import MAX_SUPERCELL_ATOMS, commensurate_points, near_diagonal,
 from .symmetry import Symmetry
 
 # With a gap the forces converge fast in k, and the check needs only the sign of each ω².
-_INSULATOR_SPACING_PER_ANGSTROM = 0.4
+_INSULATOR_SPACING_PER_ANGSTROM = 0.5
 
 
 def half_vectors(crystal: Crystal) -> Floats:
