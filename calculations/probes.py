@@ -6,8 +6,9 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..bands.filling import gap_ev
 from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
-from ..physics.constants import RYDBERG_EV
+from ..physics.constants import RYDBERG_EV, Floats
 from ..physics.resampling import lies_on
 from ..physics.zone import mesh_index, mesh_points
 from ..scan.probes import ProbeRun, Probes, Shaking, coarser_mesh, cutoff_change, level_change_ev, mesh_change
@@ -21,6 +22,7 @@ from .nodes import (
     on_whole_mesh_ev,
     to_crystal,
     to_dict,
+    to_filling,
     to_multiplets,
     to_structure,
     usable_energies_ev,
@@ -58,13 +60,25 @@ def plan_probes(
     }
 
 
+def _has_gap(rest: Any) -> bool:
+    scf = rest["scf"]
+    return gap_ev(to_filling(scf).edges_ev(usable_energies_ev(rest["bands"], scf["number_of_bands"]))) > 0
+
+
+def _from_fermi_ev(energies_ev: Floats, scf: orm.Dict, has_gap: bool) -> Floats:
+    """In a gap the E_F of pw.x can lie at an edge, so its middle is taken."""
+    edges = to_filling(scf).edges_ev(energies_ev) if has_gap else None
+    return energies_ev - (np.mean(edges) if edges else fermi_energy_ev(scf))
+
+
 def _runs(given: dict[str, Any], setting: str, structure: orm.StructureData) -> dict[int, ProbeRun]:
     inside, found = Symmetry.of(to_crystal(structure)).zone.free_directions(), {}
     for name, sign in SIGNS.items():
         scf, bands, trajectory = (given[f"{setting}_{name}"][key] for key in ("scf", "bands", "trajectory"))
+        energies_ev = usable_energies_ev(bands, given["rest"]["scf"]["number_of_bands"] * given["cells"])
         has_stress = "stress" in trajectory.get_arraynames()
         found[sign] = ProbeRun(
-            usable_energies_ev(bands, given["rest"]["scf"]["number_of_bands"] * given["cells"]) - fermi_energy_ev(scf),
+            _from_fermi_ev(energies_ev, scf, _has_gap(given["rest"])),
             trajectory.get_array("forces")[-1],
             np.diag(inside @ trajectory.get_array("stress")[-1] @ inside.T).mean() if has_stress else None,
         )
@@ -80,7 +94,8 @@ def _mesh_level_ev(structure: orm.StructureData, kpoints: orm.KpointsData, rest:
         on_whole_mesh_ev(structure, run["bands"], rest["scf"], each)[mesh_index(shared, each)]
         for run, each in zip((rest, coarser), meshes, strict=True)
     )
-    return level_change_ev(own_ev - fermi_energy_ev(rest["scf"]), other_ev - fermi_energy_ev(rest["scf"]))
+    relative_ev = _from_fermi_ev(own_ev, rest["scf"], _has_gap(rest))
+    return level_change_ev(relative_ev, relative_ev + other_ev - own_ev, _has_gap(rest))
 
 
 @calcfunction
@@ -98,7 +113,7 @@ def judge_probes(
     level_ev = _mesh_level_ev(structure, kpoints, given["rest"], given["coarser_rest"])
     found = Probes(
         ecutwfc_ry=round(given["higher_forwards"]["scf"]["wfc_cutoff"] / RYDBERG_EV, 1),
-        cutoff=cutoff_change(shaking, own, higher),
+        cutoff=cutoff_change(shaking, own, higher, _has_gap(given["rest"])),
         scf_mesh=mesh_change(shaking, coarser, level_ev),
     )
     if modes.get("is_imported"):

@@ -14,9 +14,10 @@ from .cutoff import CutoffFindingWorkChain
 from .frozen import ScfWorkChain
 from .inputs.pw_parameters import for_order
 from .jobs.failures import cause
-from .protocols import merge
 
 _CONV_THR_PER_ATOM_RY = 1e-6
+# A wider smearing reaches across the gap that an order opens, and hides a part of its gain.
+_WIDEST_SMEARING_RY = 0.01
 # Moments slosh between the sites under pw.x's default mixing.
 _MIXING = {"mixing_beta": 0.4}
 
@@ -90,7 +91,8 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
         inputs = inputs_for_order(self.shared_inputs(), plan, has_spin=kind == "spin")
         electrons = _MIXING | inputs["pw"]["parameters"].get("ELECTRONS", {})
         electrons["conv_thr"] = _CONV_THR_PER_ATOM_RY * len(structure.sites)
-        changes = merge({"ELECTRONS": electrons}, {"SYSTEM": self.found_cutoffs()})
+        degauss_ry = min(self.inputs.pw.parameters["SYSTEM"]["degauss"], _WIDEST_SMEARING_RY)
+        changes = {"ELECTRONS": electrons, "SYSTEM": self.found_cutoffs() | {"degauss": degauss_ry}}
         return self.submit_stage(
             ScfWorkChain, label, structure=structure, kpoints=kpoints, changes=orm.Dict(changes), **inputs
         )

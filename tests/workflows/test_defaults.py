@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import ase.io
 import numpy as np
 import pytest
 from ase.build import bulk, graphene
@@ -44,7 +45,7 @@ def silicon(profile, tmp_path_factory):
 
 
 def silicon_by_hand(folder, mesh, move_angstrom=0.0, **system):
-    atoms = bulk("Si", a=5.43)
+    atoms = ase.io.read(EXAMPLES / "Si.POSCAR")
     atoms.positions[1, 0] += move_angstrom
     return by_hand.scf(folder, atoms, {"Si": "Si_r.upf"}, mesh, smearing="gaussian", degauss=0.001, **system)
 
@@ -82,7 +83,7 @@ def test_a_doped_polar_crystal_has_the_lo_energy_of_its_host(profile, tmp_path, 
     atoms, only = bulk("AlAs", "zincblende", a=5.62), UNCHECKED | {"phonons": {"zone_boundary": False}}
     found = run(tmp_path, atoms, f"--ecutwfc 8 {meshes(4, 4, 4)} --charge -0.002 --spin-orbit none", only)
     files = {"Al": "Al.pz-vbc.UPF", "As": "As.pz-bhs.UPF"}
-    by_hand.scf(tmp_path, atoms, files, (4, 4, 4), ecutwfc=8, occupations="fixed")
+    by_hand.scf(tmp_path, atoms, files, (10, 10, 10), ecutwfc=8, occupations="fixed")
     *_, transverse_mev, longitudinal_mev = by_hand.phonons_mev(tmp_path, (0.02, 0, 0))
     (mode,) = found["modes"]
     splitting_mev2 = mode["longitudinal_mev"] ** 2 - mode["frequency_mev"] ** 2
@@ -100,10 +101,10 @@ def test_one_atom_gets_its_zone_boundary_and_simple_cubic_aluminium_is_unstable_
 
 
 def test_electrons_stay_on_a_charged_layer_and_its_band_model_has_the_gate(profile, tmp_path, any_pictures):
-    options = f"--ecutwfc 25 {meshes(6, 6, 1)} --charge -0.06 --mode B1g"
+    options = f"--ecutwfc 40 {meshes(6, 6, 1)} --charge -0.06 --mode B1g"
     mode = mode_of(run(tmp_path, graphene(vacuum=10), options, UNCHECKED), "B1g")
     assert (mode["verdict"], mode["critical_points"][0]["label"] != "Γ") == ("adiabatic", True)
-    assert points_at(mode, "K")[0]["energy_ev"] == pytest.approx(-0.980, abs=0.03)  # by hand, at 40 Ry
+    assert points_at(mode, "K")[0]["energy_ev"] == pytest.approx(-0.980, abs=0.03)  # from tetrahedra, by hand
     assert mode["sampling_error"]["band_model_ev"] < 0.015
 
 
@@ -115,3 +116,24 @@ def test_nickel_oxide_is_found_to_be_an_antiferromagnet(nickel_family, tmp_path,
     assert result.exit_code == 1
     assert "is antiferromagnetic in a doubled cell" in result.output
     assert "couplings from ph.x are not supported with spin" in " ".join(result.output.split())
+
+
+@pytest.mark.slow
+def test_an_antiferromagnet_carries_its_u_and_its_meshes_to_a_verdict(nickel_family, tmp_path, any_pictures):
+    options = f"--ecutwfc 20 {meshes(2, 2, 2)} --pseudo-family {nickel_family} --hubbard Ni-3d=4 --mode T1u"
+    found = run(tmp_path, FIXTURES / "inputs" / "NiO.POSCAR", options, {"fluctuation": {"search_window_ev": 0.01}})
+    assert (found["magnetic_order"], found["spacegroup"], found["band_gap_ev"] > 1) == (
+        "antiferromagnetic",
+        "R-3m",
+        True,
+    )
+    assert {mode["irrep"] for mode in found["modes"]} == {"A1g", "Eg", "A2u", "Eu"}
+
+
+@pytest.mark.slow
+def test_an_open_verdict_is_settled_by_raising_the_setting_at_fault(profile, tmp_path, any_pictures):
+    free = {"converge": {"fixed": []}, "phonons": {"zone_boundary": False}}
+    found = run(tmp_path, EXAMPLES / "Si.POSCAR", f"--ecutwfc 7 {meshes(4, 4, 4)}", free)
+    first, *_, last = found["convergence"]["steps"]
+    assert ("cutoff" in first["at_fault"], last["at_fault"], found["verdict"]) == (True, [], "insulating")
+    assert found["settings"]["ecutwfc_ry"] == last["settings"]["ecutwfc_ry"] > 7

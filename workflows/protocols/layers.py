@@ -9,7 +9,7 @@ from ase.data.vdw_alvarez import vdw_radii
 
 from ...errors import InputError
 from ...espresso.versions import Build
-from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV
+from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Floats
 from ...physics.polar import COULOMB_EV_ANGSTROM
 from ...settings import RunSettings
 from ...structures.crystal import Crystal
@@ -17,15 +17,14 @@ from ...structures.standard import VACUUM_SLACK_ANGSTROM, standard_cell
 from ...structures.symmetry import Symmetry
 from . import merge
 
-# What the electrons add to the thickness of a layer, at least: graphite's spacing is the smallest of layered solids.
-_ELECTRONS_ANGSTROM = 3.35
+# The electrons of a layer reach this far beyond the van der Waals radii. A dielectric would begin there.
+_TAIL_ANGSTROM = 0.75
 # pw.x refuses a lower cell.
 _LOWEST_CELL_ANGSTROM = 20 * BOHR_ANGSTROM
 # Across this vacuum the states of two images no longer overlap.
 _LEAST_VACUUM_ANGSTROM = 10.0
-# A gate lies in the middle of the first. Its barrier begins the second beyond the van der Waals radii of the layer,
-# where a dielectric would, and stands the third above the potential at its foot.
-_GATED_VACUUM_ANGSTROM, _BARRIER_GAP_ANGSTROM, _BARRIER_RY = 12.0, 0.75, 1.5
+# A gate lies in the middle of this vacuum. Its barrier begins where the electrons end, and stands this high there.
+_GATED_VACUUM_ANGSTROM, _BARRIER_RY = 12.0, 1.5
 
 
 def has_2d_cutoff(system: Mapping[str, Any]) -> bool:
@@ -33,8 +32,15 @@ def has_2d_cutoff(system: Mapping[str, Any]) -> bool:
     return str(system.get("assume_isolated")).rstrip() == "2D"
 
 
+def _reaches_angstrom(crystal: Crystal) -> Floats:
+    """Return how far the electrons of each atom reach."""
+    radii_angstrom = [vdw_radii[atomic_numbers[kind.symbol]] for kind in crystal.kinds]
+    return np.nan_to_num(radii_angstrom, nan=np.nanmax(vdw_radii)) + _TAIL_ANGSTROM
+
+
 def _least_height_angstrom(crystal: Crystal) -> float:
-    thickness_angstrom = abs(crystal.cell_angstrom[2, 2]) - crystal.voids_angstrom[2] + _ELECTRONS_ANGSTROM
+    thickness_angstrom = abs(crystal.cell_angstrom[2, 2]) - crystal.voids_angstrom[2]
+    thickness_angstrom += 2 * _reaches_angstrom(crystal).max()
     return float(max(2 * thickness_angstrom, _LOWEST_CELL_ANGSTROM))
 
 
@@ -48,9 +54,8 @@ def _needs_the_2d_cutoff(crystal: Crystal, settings: RunSettings) -> bool:
 def _gate(crystal: Crystal, charge_e: float) -> dict[str, Any]:
     """Return the namelists for a layer that is centred on z = 0. Each side gets half the countercharge."""
     height_angstrom = abs(crystal.cell_angstrom[2, 2])
-    radii_angstrom = np.nan_to_num([vdw_radii[atomic_numbers[kind.symbol]] for kind in crystal.kinds], nan=2.5)
-    reach_angstrom = (height_angstrom * np.abs((crystal.positions[:, 2] + 0.5) % 1 - 0.5) + radii_angstrom).max()
-    start = round(float(reach_angstrom + _BARRIER_GAP_ANGSTROM) / height_angstrom, 6)
+    distances_angstrom = height_angstrom * np.abs((crystal.positions[:, 2] + 0.5) % 1 - 0.5)
+    start = round(float((distances_angstrom + _reaches_angstrom(crystal)).max()) / height_angstrom, 6)
     area_angstrom2 = len(crystal.kinds) * crystal.volume_per_atom_angstrom3 / height_angstrom
     # Added electrons are drawn towards the gate, so the barrier must outweigh that fall too.
     fall_ev = 2 * np.pi * COULOMB_EV_ANGSTROM * max(-charge_e, 0) / area_angstrom2 * (0.5 - start) * height_angstrom

@@ -30,12 +30,13 @@ def lacks_its_known_gap(rest: Equilibrium) -> bool:
 def doubts_of_omissions(rest: Equilibrium, margin_ev: float, longitudinal_ev: float = 0.0) -> Iterator[str]:
     """Yield what the scan lacks and could use up a level's distance from the window.
 
-    `longitudinal_ev` is how much wider the window could be for an LO phonon whose energy is not known.
+    `longitudinal_ev` is how much wider the window could be for an LO phonon whose energy is not known. A margin that
+    the errors have used up already is theirs to report.
     """
-    if margin_ev < rest.spin_orbit.omitted_ev:
+    if 0 <= margin_ev < rest.spin_orbit.omitted_ev:
         cure = "" if rest.spin_orbit.is_in_bands else " It needs fully relativistic files, no spin and no couplings."
         yield f"Spin-orbit coupling could move a level by a further {rest.spin_orbit.omitted_ev:.2g} eV.{cure}"
-    if margin_ev < rest.spin_orbit.omitted_ev + longitudinal_ev:
+    elif 0 <= margin_ev < rest.spin_orbit.omitted_ev + longitudinal_ev:
         yield "The LO phonon of this polar mode could reach a level, and ph.x has not given its energy."
 
 

@@ -24,6 +24,8 @@ PROBE_RUNS = 7
 _WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
 # Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
 _EACH_ANGSTROM, _TOGETHER_ANGSTROM = 0.01, 0.03
+# The levels that stand for the critical points: this far beyond the nearest one in a metal, and from an edge of a gap.
+_NEAR_FERMI_EV, _NEAR_EDGE_EV = 1.0, 0.3
 
 
 class Change(BaseModel):
@@ -83,13 +85,21 @@ class ProbeRun:
     pressure_gpa: float | None = None
 
 
-def level_change_ev(before_ev: Floats, after_ev: Floats) -> float:
-    """Return the largest change of a level near E_F or the gap. A shift of all of them together does not count."""
-    shifts_ev = (after_ev - before_ev)[watched_levels(before_ev)]
-    return float(np.abs(shifts_ev - shifts_ev.mean()).max())
+def level_change_ev(before_ev: Floats, after_ev: Floats, has_gap: bool) -> float:
+    """Return the largest change of the distance between E_F and a level near it, or near the gap."""
+    shifts_ev = after_ev - before_ev
+    if not has_gap:
+        near_ev = shifts_ev[np.abs(before_ev) < np.abs(before_ev).min() + _NEAR_FERMI_EV]
+        return float(np.abs(near_ev - near_ev.mean()).max())
+    filled_ev = shifts_ev[(before_ev < 0) & (before_ev > before_ev[before_ev < 0].max() - _NEAR_EDGE_EV)]
+    empty_ev = shifts_ev[(before_ev >= 0) & (before_ev < before_ev[before_ev >= 0].min() + _NEAR_EDGE_EV)]
+    # Mid-gap follows both edges.
+    return float(np.abs(np.subtract.outer(empty_ev, filled_ev)).max() / 2)
 
 
-def cutoff_change(shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping[int, ProbeRun]) -> Change:
+def cutoff_change(
+    shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping[int, ProbeRun], has_gap: bool
+) -> Change:
     """Return the error of the cutoff, from the runs of both signs with it and with one `CUTOFF_STEPS` higher."""
     before, after = (
         shaking.squares_mev2(runs[1].forces_ev_per_angstrom, runs[-1].forces_ev_per_angstrom) for runs in (own, higher)
@@ -100,7 +110,7 @@ def cutoff_change(shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping
     swing_ev = max(swings_ev[1].std(), 0.01)
     pressures_gpa = own[1].pressure_gpa, higher[1].pressure_gpa
     return Change(
-        level_ev=_WHOLE_OVER_SEEN * level_change_ev(own[1].levels_ev, higher[1].levels_ev),
+        level_ev=_WHOLE_OVER_SEEN * level_change_ev(own[1].levels_ev, higher[1].levels_ev, has_gap),
         slope_share=_WHOLE_OVER_SEEN * (swings_ev[1] - swings_ev[0]).std() / swing_ev,
         pressure_gpa=None if None in pressures_gpa else _WHOLE_OVER_SEEN * np.diff(np.array(pressures_gpa))[0],
         squares_mev2={name: _WHOLE_OVER_SEEN * (after[name] - before[name]) for name in before},

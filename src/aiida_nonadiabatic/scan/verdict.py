@@ -191,7 +191,7 @@ class ModeAnalysis:
             for side in sides:
                 yield from doubts_of_side(self.rest, side, window_ev, rms, self.mode.level_error_ev)
         if (closest_ev := self.margin(with_probability=False).closest_approach_ev) is not None:
-            margin_ev = max(closest_ev - self.window_ev - self.mode.level_error_ev, 0)
+            margin_ev = closest_ev - self.window_ev - self.mode.level_error_ev
             yield from doubts_of_omissions(self.rest, margin_ev, window_ev - self.window_ev)
 
     def _moved(self, share: float) -> "ModeAnalysis":
