@@ -45,10 +45,12 @@ class Runner:
         arguments = structure, "--overrides", settings, *options.split()
         self.call("run", *arguments, "--out", OUT / name)
         seconds, results = time.monotonic() - start, read_results(OUT / name)
-        expected = json.loads(self.call("inspect", *arguments, "--json"))["cost"]["core_hours"]
+        cost = json.loads(self.call("inspect", *arguments, "--json"))["cost"]
+        expected = cost["core_hours"] + bool(results["zone_boundary"]) * cost["zone_boundary_core_hours"]
         hours = self.core_hours(results)
         _ROWS.append(f"{name}: ran in {seconds:.0f} s, and rests on {hours:.3g} core-hours")
-        if not results["convergence"]:  # that has a budget instead
+        # Finer settings have a budget instead, and a magnetic order is not known beforehand.
+        if not results["convergence"] and (results["magnetism"] or {}).get("chosen") is None:
             self.estimates.between(f"{name}: estimate over core-hours", expected / hours, 1 / 3, 3)
         return results
 

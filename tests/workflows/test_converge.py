@@ -51,17 +51,12 @@ def test_a_metal_goes_through_every_setting_and_scans_its_even_mode_alone(profil
     loose = {"frequency_share": 0.3, "level_ev": 3, "lambda_share": 0.08}
     results = converge(tmp_path, [EXAMPLES / "MgB2.cif", *options], loose, {"search_window_ev": 0.5})
     record = results["convergence"]
-    assert [step["tests"] for step in record["steps"]][:6] == [
-        None,
-        "cutoff",
-        "kpoints",
-        "smearing",
-        *["dense_kpoints"] * 2,
-    ]
+    tested = list(dict.fromkeys(step["tests"] for step in record["steps"]))
+    assert tested == [None, "cutoff", "kpoints", "smearing", "dense_kpoints", "verdict"]
     assert list(record["steps"][-2]["lambda"]) == ["B1g"]
     assert record["steps"][-1]["lambda"]["B1g"] == pytest.approx(results["modes"][-1]["lambda"])
     assert {key: results["settings"][key] for key in record["settings"]} == record["settings"]
-    assert record["steps"][-2]["changes"]["level_ev"] > 0
+    assert record["steps"][-2]["error_bars"]["lambda_share"] < loose["lambda_share"]
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ _PROGRAM_MB = 60
 _MODEL_MB = 400
 # The default budgets, in runs and at least in core-hours: for the verdict, and for `--converge`.
 _BUDGETS = (10, 0.25), (20, 1.0)
-# About half of all crystals are cleared, or have a gap, and only these get the zone boundary or the Born charges.
+# About half of all crystals with polar modes have a gap, and half of all magnetic orders keep a moment.
 _CHANCE = 0.5
 # The mesh of the spin search and those of the test of the settings, as shares of the scf mesh's points.
 _SPIN_MESH_SHARE, _COARSER_SHARE = 0.3, 0.42
@@ -202,9 +202,13 @@ def _checks(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Ite
     if plan.may_be_polar:
         factor = _SCF_FACTOR * (1 + 3 * _PERTURBATION_FACTOR) / 2
         yield cells[0].jobs("polar", 2 * _CHANCE, _irreducible(plan.kpoints, operations), factor)
+
+
+def _zone_boundary(plan: Preflight, basis: Basis) -> Iterator[_Jobs]:
+    crystal = plan.cell.crystal
     for q in boundary_points(crystal, plan.supercell) if plan.may_check_boundary else ():
         matrix = smallest_supercell(crystal, q)
-        count = Waves(crystal, q, matrix).cell_count * (1 if len(crystal.kinds) == 1 else _CHANCE)
+        count = Waves(crystal, q, matrix).cell_count
         # Most crystals that are cleared have a gap, and so a coarser mesh here.
         mesh = boundary_mesh(Symmetry.of(crystal), matrix, plan.kpoints, has_gap=len(crystal.kinds) > 1)
         cell = _Cell(crystal, basis, cell_count(matrix))
@@ -264,6 +268,8 @@ class Cost:
     stages_core_hours: dict[str, float]
     memory_mb: float
     longest_chain: int
+    # What comes on top if the crystal is to be cleared.
+    zone_boundary_core_hours: float = 0.0
 
     @property
     def core_hours(self) -> float:
@@ -271,7 +277,10 @@ class Cost:
 
     def describe(self) -> str:
         hours, memory_gb = float(f"{self.core_hours:.2g}"), float(f"{self.memory_mb / 1000:.2g}")
-        return f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
+        text = f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
+        if boundary_hours := float(f"{self.zone_boundary_core_hours:.2g}"):
+            text += f", and {boundary_hours:g} more for the zone boundary if it is to be cleared"
+        return text
 
 
 def budget_core_hours(cost: Cost, settings: ConvergeSettings) -> float:
@@ -292,8 +301,12 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
         *_checks(plan, cells, operations),
         *_on_request(plan, cells, operations),
     ]
+    boundary = list(_zone_boundary(plan, basis))
+    if len(crystal.kinds) == 1:  # that gets it whatever the verdict
+        jobs, boundary = jobs + boundary, []
     hours: dict[str, float] = {}
     for each in jobs:
         hours[each.stage] = hours.get(each.stage, 0) + each.seconds / 3600
     memory_mb = max(each.memory_mb for each in jobs if each.number)
-    return Cost(round(sum(each.number for each in jobs)), hours, memory_mb, _longest_chain(plan, basis))
+    count, boundary_hours = round(sum(each.number for each in jobs)), sum(each.seconds for each in boundary) / 3600
+    return Cost(count, hours, memory_mb, _longest_chain(plan, basis), boundary_hours)

@@ -61,6 +61,7 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),
+        "zone_boundary_core_hours": float(f"{cost.zone_boundary_core_hours:.3g}"),
         "memory_mb": round(cost.memory_mb),
         "expected_jobs": cost.jobs,
         "longest_chain": cost.longest_chain,

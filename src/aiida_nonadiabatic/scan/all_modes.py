@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gamma
 
-from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER
+from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER, LEAST_GAP_DEFICIT_SHARE
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
 from ..physics.zone import SAME_K, wrap
@@ -59,7 +59,8 @@ def _moments_ev(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
         nearer_ev = _shifts_ev(analysis, LADDER[0] * rms)[0]
         growth = np.abs(even_ev) / (np.abs(nearer_ev) + _NO_SHIFT_EV)
         power = np.clip(np.log(growth + 1e-9) / -np.log(LADDER[0]), 1, 2)
-    mean_ev = _gaussian_moment(power) * even_ev
+    # Shifts that go as |Q| add in squares over the modes, as they grow with the length of the joint displacement.
+    mean_ev = (power - 1) * _gaussian_moment(power) * even_ev
     return mean_ev, square_ev2 - even_ev**2 + _gaussian_moment(2 * power) * even_ev**2 - mean_ev**2
 
 
@@ -108,6 +109,7 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
     phonons_ev = np.array([each.window_ev for each, _ in ensemble])
     energies_ev = np.array([rest.relative_ev(point) for point in rest.levels])
     error_ev = max(each.mode.level_error_ev for each, _ in ensemble)
+    reserve_ev = 0.0 if rest.gap_is_known else LEAST_GAP_DEFICIT_SHARE * rest.gap_ev / 2
     kinds = [{point.kind} for point in rest.levels]
     for analysis, _ in ensemble:
         for branch in (branch for side in analysis.mode.sides[0] for branch in side.branches if branch.members):
@@ -130,11 +132,11 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
             verdict = "crosses"
         elif margin_ev < 0:
             verdict = "antiadiabatic"
-        elif margin_ev < error_ev:
+        elif margin_ev + reserve_ev < error_ev:
             verdict = "undecided"
         ratio = distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf
         may_cross = can_cross and abs(distance_ev - rms_ev) < error_ev
-        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross, float(margin_ev - error_ev))
+        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross, float(margin_ev + reserve_ev - error_ev))
 
 
 def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:
