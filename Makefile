@@ -18,19 +18,19 @@ demo: system .venv/installed
 test-unit: .venv/installed
 	$(BIN)/pytest -m "not espresso and not slow" --numprocesses logical --dist worksteal --skip-rendering
 
-# Much of each part is spent waiting for jobs, so four run at once.
+# Much of each part is spent waiting for jobs, so several run at once.
 test:
 	@PYTHON="$(PYTHON)" scripts/install-system.sh $(IF_POSSIBLE) $(CLUSTER_PACKAGES) chromium
 	@$(MAKE) --no-print-directory .venv/installed
 	@scripts/install-qe7.sh $(IF_POSSIBLE) 7.5
 	@$(BIN)/python -m compileall -q src workflows calculations parsers
-	@$(MAKE) --no-print-directory --jobs 4 --keep-going --output-sync test-espresso test-small-cluster test-library test-mgb2
+	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-espresso test-small-cluster test-mgb2 test-library
 
 test-mgb2:
 	$(BIN)/pytest -m "mgb2 and not slow"
 
 test-espresso:
-	$(BIN)/pytest -m "espresso and not mgb2 and not slow" --skip-rendering
+	$(BIN)/pytest -m "espresso and not mgb2 and not slow" --skip-rendering --numprocesses 2 --dist loadfile
 
 test-library:
 	$(BIN)/pytest -m "not espresso and not slow" --skip-rendering

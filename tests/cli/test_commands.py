@@ -54,7 +54,7 @@ def test_inspect_counts_the_jobs_of_the_run(mgb2):
     planned = json.loads(invoke("inspect", MGB2, "--json", *COARSE).stdout)["jobs"]
     kinds = [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(mgb2.node)]
     assert len(kinds) + len(jobs_of(mgb2.node, "BandModelCalculation")) == planned["total"]
-    assert kinds.count("scf") == 1 + planned["phonons"] + len(frozen_points(mgb2.node))
+    assert kinds.count("scf") == 1 + planned["phonons"] + planned["settings_test"] + len(frozen_points(mgb2.node))
     assert longest_chain(mgb2.node) <= planned["longest_chain"] <= 8
 
 
@@ -89,11 +89,12 @@ def test_all_modes_of_a_large_cell_plan_at_most_110_jobs(tmp_path):
 
 
 def test_run_says_the_cost_first_announces_no_single_job_and_ends_with_the_table(mgb2):
-    first, *others = mgb2.result.stderr.splitlines()
+    warning, first, *others = mgb2.result.stderr.splitlines()
+    assert "not for a paper" in warning
     assert re.search(r"expect about [\d.]+ core-hours in \d+ jobs", first)
     assert [line for line in others if "frozen at" in line] == []
     frequency = mode_of(read_results(mgb2.out), "B1g")["frequency_mev"]
-    assert any(line.split()[:2] == ["B1g", f"{frequency:.1f}"] for line in mgb2.result.stdout.splitlines())
+    assert re.search(rf"B1g +{frequency:.1f}±\d", mgb2.result.stdout)
 
 
 def test_show_and_report_repeat_the_run(mgb2, tmp_path):

@@ -24,6 +24,7 @@ from tests.helpers import (
     COARSE,
     COARSE_OVERRIDES,
     EXAMPLES,
+    UNCHECKED,
     frozen_points,
     invoke,
     known_miss,
@@ -132,7 +133,8 @@ def fluctuation_alone(mgb2, code, modes):
 
 
 def test_every_geometry_has_one_cell_and_one_fft_grid(mgb2):
-    jobs = pw_jobs(mgb2.node)
+    jobs = [job for job in pw_jobs(mgb2.node) if job.inputs.parameters["SYSTEM"]["ecutwfc"] == 22]
+    assert len(jobs) == len(pw_jobs(mgb2.node)) - 2  # these two test the cutoff
     assert len({str(job.inputs.structure.cell) for job in jobs}) == 1
     assert len({str(job.outputs.output_parameters["fft_grid"]) for job in jobs}) == 1
 
@@ -228,7 +230,8 @@ def scf_runs(node):
 
 def test_another_mass_or_temperature_reuses_the_runs_that_still_apply(mgb2, tmp_path):
     before = mode_of(read_results(mgb2.out), "A2u")
-    options = ["--mode", "A2u", *COARSE]
+    (tmp_path / "in.yaml").write_text(json.dumps(UNCHECKED))
+    options = ["--mode", "A2u", *COARSE, "--overrides", tmp_path / "in.yaml"]
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--temperature", 400).exit_code == 0
     assert scf_runs(orm.load_node(read_results(tmp_path)["uuid"])) == 1  # the new rms amplitude alone
     assert invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, *options, "--mass", "B=10.013").exit_code == 0

@@ -277,10 +277,12 @@ class Cost:
 
     def describe(self) -> str:
         hours, memory_gb = float(f"{self.core_hours:.2g}"), float(f"{self.memory_mb / 1000:.2g}")
-        text = f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
-        if boundary_hours := float(f"{self.zone_boundary_core_hours:.2g}"):
-            text += f", and {boundary_hours:g} more for the zone boundary if it is to be cleared"
-        return text
+        return f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
+
+    def describe_zone_boundary(self) -> str:
+        """Return a sentence that starts with a blank, or nothing."""
+        hours = float(f"{self.zone_boundary_core_hours:.2g}")
+        return f" If it is to be cleared, the zone boundary adds {hours:g} core-hours." if hours else ""
 
 
 def budget_core_hours(cost: Cost, settings: ConvergeSettings) -> float:

@@ -57,7 +57,8 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     basis, family = _basis(plan.cell.crystal, settings)
     searches_spin = needs_a_spin_search(plan.cell.crystal, settings.pw.spin, settings.pw.parameters.get("SYSTEM", {}))
     cost, converge = estimate(plan, replace(basis, searches_spin=searches_spin)), settings.converge
-    magnet = " A magnetic order, if one is found, can make it ten times dearer." if searches_spin else ""
+    more = cost.describe_zone_boundary()
+    more += " A magnetic order, if one is found, can make it ten times dearer." if searches_spin else ""
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),
@@ -70,5 +71,5 @@ def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
         "valence": dict(basis.valence),
         "converge_budget_core_hours": budget_core_hours(cost, converge) if converge.enabled else None,
         "budget_core_hours": budget_core_hours(cost, converge),
-        "summary": f"Expect {cost.describe()}, for {source} at {basis.ecutwfc_ry:g} Ry. {_RELIABILITY}{magnet}",
+        "summary": f"Expect {cost.describe()}, for {source} at {basis.ecutwfc_ry:g} Ry. {_RELIABILITY}{more}",
     }

@@ -34,7 +34,7 @@ def run(file: str, out: Path, **options: Any) -> None:
         warn(request.builder.notes or ())
         cost, converge = cost_of(request.builder, plan), request.builder.converge
     purpose = "Before that, --converge" if converge["enabled"] else "If the verdict stays open, refining it"
-    budget = f" {purpose} may spend {converge['core_hours']:g} core-hours."
+    budget = f"{cost.describe_zone_boundary()} {purpose} may spend {converge['core_hours']:g} core-hours."
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
     finish(run_in_foreground(request.with_provenance(), None if converge["enabled"] else cost, load_the_drawing), out)
 

@@ -30,6 +30,8 @@ def done_share(run: orm.ProcessNode, cost: Cost) -> float:
     """Return how much of a run's expected work is done."""
     calls = run.base.links.get_outgoing(link_type=LinkType.CALL_WORK).all()
     shares = {c.link_label: 1 if c.node.is_terminated else c.node.base.extras.get(DONE_SHARE, 0) for c in calls}
+    if "fluctuation" in shares:  # a crystal that had no use for it is past it
+        shares.setdefault("polar", 1)
     return float(sum(hours * shares.get(stage, 0) for stage, hours in cost.stages_core_hours.items()) / cost.core_hours)
 
 

@@ -9,7 +9,7 @@ from .record import ModeScan
 ADVICE: dict[Setting, str] = {
     "cutoff": "--ecutwfc",
     "kpoints": "--kpoints",
-    "smearing": "--kpoints with a lower --degauss",
+    "smearing": "--kpoints (with a lower --degauss)",
     "dense_kpoints": "--dense-kpoints",
 }
 NAMES: dict[Setting, str] = {
@@ -33,7 +33,7 @@ def at_fault(errors: dict[Setting, float]) -> list[Setting]:
 def advice(settings: list[Setting]) -> str:
     """Return the sentence that says what to do about these settings."""
     flags = [ADVICE[each] for each in settings if each != "kpoints" or "smearing" not in settings]
-    return f"Raise {' and '.join(flags)}." if flags else ""
+    return f"Raise {', then '.join(flags)}." if flags else ""
 
 
 @dataclass(frozen=True)
