@@ -1,6 +1,7 @@
 """The reference run of MgB2 on two cores: `run`, `submit`, release a9ed18c and a plain script, one after another.
 
-It also gives what the run stores and leaves behind, and the time of its repeat and of `post`.
+The release does not test its cutoff and mesh, so neither do these runs. It also gives what the run stores and leaves behind,
+and the time of its repeat and of `post`.
 """
 
 import json
@@ -13,7 +14,7 @@ from contextlib import closing
 from benchmarks import plain_scan
 from benchmarks.common import new_home, write
 from benchmarks.release import RELEASE, espresso_seconds, install_release
-from tests.helpers import BIN, EXAMPLES, command, mode_of, read_results
+from tests.helpers import BIN, EXAMPLES, UNCHECKED, command, mode_of, read_results
 
 CORES = 2
 OPTIONS = "--kpoints 12 12 8 --dense-kpoints 24 24 12 --ecutwfc 35 --degauss 0.02"
@@ -24,9 +25,11 @@ MOST_SECONDS = 1800
 class Profile:
     """One that `setup` has just made."""
 
-    def __init__(self, variables):
+    def __init__(self, variables, overrides=UNCHECKED):
         self.home, self.variables = new_home(), variables | {"PATH": f"{BIN}:{os.environ['PATH']}"}
         self.call("aiida-nonadiabatic", "setup")
+        (self.home / "in.yaml").write_text(json.dumps(overrides))
+        self.crystal = [*CRYSTAL, "--overrides", self.home / "in.yaml"]
 
     def call(self, *arguments):
         return command(self.home, *arguments, env=self.variables, check=True).stdout
@@ -51,7 +54,7 @@ class Profile:
 
 def measure_run(profile):
     nodes, before = profile.count_nodes(), os.times()
-    seconds = profile.seconds_of("run", *CRYSTAL, "--out", profile.home / "out")
+    seconds = profile.seconds_of("run", *profile.crystal, "--out", profile.home / "out")
     after = os.times()
     return {
         "seconds": seconds,
@@ -68,7 +71,7 @@ def measure_run(profile):
 
 def measure_repeats(profile):
     return {
-        "repeat_seconds": profile.seconds_of("run", *CRYSTAL, "--out", profile.home / "out"),
+        "repeat_seconds": profile.seconds_of("run", *profile.crystal, "--out", profile.home / "out"),
         "post_seconds": profile.seconds_of("post", read_results(profile.home / "out")["uuid"], "--temperature", 300),
     }
 
@@ -78,7 +81,7 @@ def measure_submit(profile):
     profile.call("verdi", "daemon", "start")
     try:
         start = time.perf_counter()
-        pk = int(profile.call("aiida-nonadiabatic", "submit", *CRYSTAL))
+        pk = int(profile.call("aiida-nonadiabatic", "submit", *profile.crystal))
         while not profile.count_nodes(f"id = {pk} AND json_extract(attributes, '$.sealed')"):
             if time.perf_counter() - start > MOST_SECONDS:
                 sys.exit("the daemon has not finished the run")
@@ -96,7 +99,7 @@ def main():
     ours = Profile({})
     figures = {
         "run": measure_run(ours) | measure_repeats(ours),
-        RELEASE: measure_run(Profile(install_release(new_home()))),
+        RELEASE: measure_run(Profile(install_release(new_home()), {})),
         "submit": measure_submit(Profile({})),
         "plain_scan": plain_scan.measure(CORES),
     }

@@ -13,13 +13,14 @@ import subprocess
 import sys
 import tarfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import ase.io
 import yaml
 
 from benchmarks.common import new_home, write
-from tests.helpers import BIN, ROOT, command, read_results
+from tests.helpers import BIN, ROOT, UNCHECKED, command, read_results
 from validation import crystals
 
 RELEASE = "a9ed18c"
@@ -30,8 +31,11 @@ CASES = {
     "YH6": crystals.hexahydride,
     "MgB2-doubled": crystals.doubled_mgb2,
     "YBa2Cu3O7": crystals.yba2cu3o7,
+    "Si": crystals.silicon,
+    "Si-unchecked": lambda: replace(crystals.silicon(), overrides=UNCHECKED),
+    "MgB2-unchecked": lambda: replace(crystals.mgb2(), overrides=UNCHECKED),
 }
-# The release takes hours for the last two.
+# The release takes hours for the larger ones.
 RUNS = [*CASES, *(f"{name}@{RELEASE}" for name in list(CASES)[:4])]
 PR_SET_CHILD_SUBREAPER = 36
 

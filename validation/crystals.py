@@ -42,6 +42,11 @@ def doubled_mgb2():
     return Case(EXAMPLES / "MgB2.cif", options, overrides={"phonons": {"supercell": [1, 1, 2]}})
 
 
+def silicon():
+    """With no flag."""
+    return Case(EXAMPLES / "Si.POSCAR", "")
+
+
 def beryllium():
     return Case(bulk("Be", "hcp", a=2.286, c=3.584), "--protocol fast --ecutwfc 50", qepseudos("LDA", "Be"))
 
@@ -68,5 +73,5 @@ def yba2cu3o7():
         "ground_state": {"path_spacing_per_angstrom": 0.4},
         "fluctuation": {"search_window_ev": 0.3},
     }
-    options = "--protocol fast --kpoints 4 4 1 --dense-kpoints 12 12 2 --relax none --mode Ag"
+    options = "--protocol fast --kpoints 4 4 1 --dense-kpoints 12 12 2 --relax none --mode Ag --spin none"
     return Case(EXAMPLES / "YBa2Cu3O7.cif", options, [SSSP / f"{name}.UPF" for name in files], overrides)

@@ -27,8 +27,8 @@ CASES = [
     ("bilayer-unstable-shear.phonopy.yaml", {}, "a mode has -3.96 or 2.28 meV"),
     ("graphene-c20.POSCAR --dfpt 2 2 1", CUTOFF_2D, "dvscf_q2r.x, which refuses the 2D cutoff"),
     ("MgAl.POSCAR", CUTOFF_2D, "this cell has no vacuum"),
-    ("MgAl3-stripes.POSCAR", CUTOFF_2D, "vacuum off that axis"),
-    ("Al111-five-layers.POSCAR", CUTOFF_2D, "the cell is 16.0 Å high"),
+    ("graphene-c20.POSCAR --charge 0.1", CUTOFF_2D, "a charged layer needs a gate"),
+    ("Al111-five-layers.POSCAR", CUTOFF_2D | {"ground_state": {"layer": "as_given"}}, "the cell is 16.0 Å high"),
     ("MgAl.POSCAR --kpoints 90 90 90 --dense-kpoints 90 90 90", {}, "40000 irreducible points in a displaced cell"),
     ("MgAl.POSCAR --kpoints 48 48 48 --dense-kpoints 48 48 48 --dfpt 8 8 8", {}, "20000 irreducible points at one q"),
 ]

@@ -37,11 +37,12 @@ def saved(tmp_path, content):
     return path
 
 
-def test_a_one_atom_metal_is_described_but_needs_a_supercell(profile, tmp_path):
+def test_a_one_atom_metal_gets_its_modes_at_the_zone_boundary(profile, tmp_path):
     path = saved(tmp_path, bulk("Al", cubic=True))
     found = inspected(path)
-    assert (found["formula"], found["spacegroup"], found["atoms"], found["modes"]) == ("Al", "Fm-3m", 1, [])
-    result = invoke("run", path, "--out", tmp_path)
+    assert (found["formula"], found["spacegroup"], found["atoms"]) == ("Al", "Fm-3m", 1)
+    assert sorted((mode["irrep"], mode["degeneracy"]) for mode in found["modes"]) == [("X", 1), ("X", 2)]
+    result = invoke("run", path, "--mode", "none", "--out", tmp_path)
     assert result.exit_code == 1
     assert "no optical mode at Γ" in result.output
     assert "--supercell" in result.output

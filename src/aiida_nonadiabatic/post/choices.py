@@ -75,4 +75,6 @@ def choices(header: Header, modes: list[Mode], gap_ev: float | None) -> list[str
     found += [*_spin_orbit(scan), *_polar(header, modes), *_layer(settings)]
     if gap_ev and scan.rest.gap_ev:
         found.append(f"The levels are those of a gap of {gap_ev:g} eV, in place of DFT's {scan.rest.gap_ev:.3f} eV.")
+    elif gap_ev:
+        found.append(f"The gap of {gap_ev:g} eV moves no level, since E_F does not lie in a gap of DFT.")
     return [*found, *_wave_vectors(header)]
