@@ -122,3 +122,9 @@ def test_a_well_that_takes_the_amplitude_out_of_the_window_leaves_the_verdict_un
     assert edge_ev > mode.frequency_mev / 1000
     assert (mode.verdict, mode.sampling_error.verdicts) == ("undecided", ["antiadiabatic", "insulating"])
     assert max(point.ratio for point in model.computed) == 2
+
+
+@pytest.mark.parametrize(("error_ev", "verdict"), [(0.19, "insulating"), (0.3, "undecided")])
+def test_an_error_counts_only_beyond_what_dft_lacks_of_a_gap(cleared, error_ev, verdict):
+    cleared[0].rest.gap_is_known, cleared[0].modes[0].fermi_error_ev = False, error_ev
+    assert evaluated(*cleared).verdict == verdict

@@ -133,7 +133,7 @@ def test_an_antiferromagnet_carries_its_u_and_its_meshes_to_a_verdict(nickel_fam
 @pytest.mark.slow
 def test_an_open_verdict_is_settled_by_raising_the_setting_at_fault(profile, tmp_path, any_pictures):
     free = {"converge": {"fixed": []}, "phonons": {"zone_boundary": False}, "pseudo_family": "nonadiabatic/debian-lda"}
-    found = run(tmp_path, EXAMPLES / "Si.POSCAR", f"--ecutwfc 5 {meshes(4, 4, 4)}", free)
+    found = run(tmp_path, EXAMPLES / "Si.POSCAR", f"--ecutwfc 6 {meshes(4, 4, 4)} --gap 0.6 --spin-orbit none", free)
     first, *_, last = found["convergence"]["steps"]
     assert ("cutoff" in first["at_fault"], last["at_fault"], found["verdict"]) == (True, [], "insulating")
-    assert found["settings"]["ecutwfc_ry"] == last["settings"]["ecutwfc_ry"] > 5
+    assert found["settings"]["ecutwfc_ry"] == last["settings"]["ecutwfc_ry"] > 6

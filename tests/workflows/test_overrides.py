@@ -166,7 +166,7 @@ def test_a_builder_is_checked_before_any_job(profile):
         return WorkflowFactory("nonadiabatic.main").get_builder_from_protocol(None, structure, "fast", {"pw": pw})
 
     builder = build(ecutwfc_ry=520)
-    assert "pw.ecutwfc_ry is 520" in builder.notes[0]
+    assert "pw.ecutwfc_ry is 520" in builder.notes[-1]
     usual = builder.pw.parameters.get_dict()
 
     def check(**electrons):

@@ -106,8 +106,8 @@ PAIRED_SHARE = 0.05
 # too early for that gets scf runs at the last ratio.
 ANHARMONIC_FACTORS = 0.7, 1.5
 WALL_RATIO = 2.0
-# A true gap is taken to exceed that of LDA or GGA by at least this share. For all modes together, which is a rough
-# measure, that reserve is set against the errors of the levels. It never clears what the Kohn-Sham gap does not.
+# A true gap is taken to exceed that of LDA or GGA by at least this share. That reserve is set against the errors of the
+# levels. It never clears what the Kohn-Sham gap does not.
 LEAST_GAP_DEFICIT_SHARE = 1 / 3
 # An imaginary frequency at the zone boundary that is smaller than this may be noise in the forces.
 BOUNDARY_NOISE_MEV = 3.0

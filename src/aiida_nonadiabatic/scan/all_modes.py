@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gamma
 
-from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER, LEAST_GAP_DEFICIT_SHARE
+from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER
 from ..physics.constants import Floats
 from ..physics.fluctuation import Curve
 from ..physics.zone import SAME_K, wrap
@@ -109,7 +109,6 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
     phonons_ev = np.array([each.window_ev for each, _ in ensemble])
     energies_ev = np.array([rest.relative_ev(point) for point in rest.levels])
     error_ev = max(each.mode.level_error_ev for each, _ in ensemble)
-    reserve_ev = 0.0 if rest.gap_is_known else LEAST_GAP_DEFICIT_SHARE * rest.gap_ev / 2
     kinds = [{point.kind} for point in rest.levels]
     for analysis, _ in ensemble:
         for branch in (branch for side in analysis.mode.sides[0] for branch in side.branches if branch.members):
@@ -132,11 +131,11 @@ def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
             verdict = "crosses"
         elif margin_ev < 0:
             verdict = "antiadiabatic"
-        elif margin_ev + reserve_ev < error_ev:
+        elif margin_ev + rest.reserve_ev < error_ev:
             verdict = "undecided"
         ratio = distance_ev / rms_ev if rms_ev > _NO_SHIFT_EV else np.inf
         may_cross = can_cross and abs(distance_ev - rms_ev) < error_ev
-        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross, float(margin_ev + reserve_ev - error_ev))
+        yield _Risk(verdict, ratio, rms_ev, index, name, may_cross, float(margin_ev + rest.reserve_ev - error_ev))
 
 
 def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> AllModes | None:

@@ -11,7 +11,14 @@ from ..bands.filling import Filling, by_spin, near_bands
 from ..bands.levels import Level, Shape, distinct_levels
 from ..bands.search import Region, pinned_levels
 from ..bands.survey import Survey, search_mesh, survey
-from ..bands.tolerances import CHECKED_POINTS_AT_REST, COMPLETE_WINDOW_EV, EMPTY_RANGE_EV, PAIRED_EV, SPARE_BANDS
+from ..bands.tolerances import (
+    CHECKED_POINTS_AT_REST,
+    COMPLETE_WINDOW_EV,
+    EMPTY_RANGE_EV,
+    LEAST_GAP_DEFICIT_SHARE,
+    PAIRED_EV,
+    SPARE_BANDS,
+)
 from ..physics.constants import Floats
 from ..structures.standard import point_name
 from ..structures.supercells import cell_count
@@ -107,6 +114,11 @@ class Equilibrium(RestRequest):
     def levels(self) -> list[CriticalLevel]:
         """All that are followed. A branch names its level by the index in this list."""
         return self.points + self.kink_levels
+
+    @property
+    def reserve_ev(self) -> float:
+        """How much further from mid-gap the edges lie at least, in the true gap. Errors count only beyond it."""
+        return 0.0 if self.gap_is_known else LEAST_GAP_DEFICIT_SHARE * self.gap_ev / 2
 
     def with_miss(self, miss: Miss) -> "Equilibrium":
         """Return the record once pw.x has checked it."""

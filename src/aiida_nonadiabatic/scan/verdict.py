@@ -191,7 +191,7 @@ class ModeAnalysis:
             for side in sides:
                 yield from doubts_of_side(self.rest, side, window_ev, rms, self.mode.level_error_ev)
         if (closest_ev := self.margin(with_probability=False).closest_approach_ev) is not None:
-            margin_ev = closest_ev - self.window_ev - self.mode.level_error_ev
+            margin_ev = closest_ev + self.rest.reserve_ev - self.window_ev - self.mode.level_error_ev
             yield from doubts_of_omissions(self.rest, margin_ev, window_ev - self.window_ev)
 
     def _moved(self, share: float) -> "ModeAnalysis":
@@ -277,13 +277,19 @@ class ModeAnalysis:
         if "crosses" not in verdicts:
             shifts_ev = itertools.islice(self._shifts_into_a_sweep_ev(error_ev), 1)
             verdicts |= {replace(self, fermi_shift_ev=shift_ev).verdict() for shift_ev in shifts_ev}
+        least_ev = min(
+            (
+                each.closest_approach_ev - error_ev - case.window_ev
+                for case, each in zip(cases, margins, strict=True)
+                if not case.error_share and each.closest_approach_ev is not None
+            ),
+            default=np.inf,
+        )
         # The even steps can also jump over the window of a soft mode, which a level enters before it reaches E_F.
-        if verdicts & set(CLEARED) and any(
-            each.closest_approach_ev - error_ev <= case.window_ev
-            for case, each in zip(cases, margins, strict=True)
-            if not case.error_share and each.closest_approach_ev is not None
-        ):
+        if verdicts & set(CLEARED) and least_ev <= 0:
             verdicts.add("antiadiabatic")
+        if -self.rest.reserve_ev < least_ev <= 0 and self.verdict() in CLEARED:
+            verdicts -= {"crosses", "antiadiabatic"}
         faults = at_fault(errors.margins_ev()) if len(verdicts) > 1 else []
         verdicts.add(self._anharmonic_verdict)
         return SamplingError(
