@@ -1,7 +1,7 @@
 """The reference run of MgB2 on two cores: `run`, `submit`, release a9ed18c and a plain script, one after another.
 
-The release does not test its cutoff and mesh, so neither do these runs. It also gives what the run stores and leaves behind,
-and the time of its repeat and of `post`.
+The release does not test its cutoff and mesh, so neither do these runs. It also gives what the run stores and leaves
+behind, and the time of its repeat and of `post`.
 """
 
 import json
