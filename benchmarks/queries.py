@@ -27,8 +27,8 @@ def store(first, last):
     from ase.data import chemical_symbols
 
     from aiida_nonadiabatic.calculations.index import index_label, index_records
-    from aiida_nonadiabatic.process_types import MAIN
-    from aiida_nonadiabatic.results import Results
+    from aiida_nonadiabatic.models.process_types import MAIN
+    from aiida_nonadiabatic.models.results import Results
     from tests.helpers import FIXTURES, read_results
 
     storage, random = get_manager().get_profile_storage(), np.random.default_rng(first)

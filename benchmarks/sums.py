@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from elphmod import diagrams
 
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.physics import ground_state_correction, phonon_self_energy, weighted_density
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
-from aiida_nonadiabatic.physics.zone import mesh_points
 from benchmarks.common import best_seconds, write
 
 BANDS, PHONON_EV, WINDOW_EV = 8, 0.07, 0.5

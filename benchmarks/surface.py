@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from benchmarks.common import new_home, write
+from tests.couplings.against_epw import DESCRIBE, SharedMesh
 from tests.helpers import EXAMPLES, command, read_results
-from tests.wannier.against_epw import DESCRIBE, SharedMesh
 
 OPTIONS = "--ecutwfc 15 --kpoints 8 8 8 --dense-kpoints 24 24 24 --dfpt 4 4 4 --wannier 12 12 12"
 SMEARING_EV, WINDOW_EV = 0.2, 1.5

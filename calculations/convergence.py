@@ -13,15 +13,15 @@ from aiida.engine import calcfunction
 
 from ..bands.fermi_level import at_most_touch, between_edges, splined_surfaces
 from ..bands.filling import gap_ev
-from ..convergence.changes import Levels, coupling_of, error_bars, frequency_share, scan_changes
-from ..convergence.steps import History, judge_ground_state, judge_scan, tolerances
+from ..crystal.phonons.modes import select
+from ..crystal.symmetry import Symmetry
+from ..models.results.convergence import Convergence, ConvergenceStep, Errors, Trial
+from ..models.settings import ConvergeSettings
 from ..physics.constants import RYDBERG_EV
-from ..results.convergence import Convergence, ConvergenceStep, Errors, Trial
+from ..scan.convergence.changes import Levels, coupling_of, error_bars, frequency_share, scan_changes
+from ..scan.convergence.steps import History, judge_ground_state, judge_scan, tolerances
 from ..scan.errors import NAMES
 from ..scan.record import Scan
-from ..settings import ConvergeSettings
-from ..structures.modes import select
-from ..structures.symmetry import Symmetry
 from .nodes import in_order, on_whole_mesh_ev, to_crystal, to_dict, to_filling, to_multiplets, usable_energies_ev
 
 FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "scf_parameters", "band_structure", "dense_bands")

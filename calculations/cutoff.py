@@ -7,10 +7,10 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..crystal.cell import Crystal
+from ..crystal.symmetry import Symmetry
 from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM, COMPARED, Trial, change_from, shaking_angstrom
-from ..settings import CutoffSettings
-from ..structures.crystal import Crystal
-from ..structures.symmetry import Symmetry
+from ..models.settings import CutoffSettings
 from .nodes import mesh_node, to_crystal, to_structure, usable_energies_ev
 
 # A molecule is tested in a box that leaves it this much on each side: the cutoff's error lies within its atoms.

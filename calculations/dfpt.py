@@ -7,7 +7,7 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
-from ..dfpt.dynamical_matrices import (
+from ..couplings.dynamical_matrices import (
     Dfpt,
     ZonePoint,
     force_constants,
@@ -16,14 +16,14 @@ from ..dfpt.dynamical_matrices import (
     star_weights,
     zone_point,
 )
-from ..dfpt.qpoints import ZoneCouplings, plan_insulator, plan_metal, qpoint_arrays
+from ..couplings.qpoints import ZoneCouplings, plan_insulator, plan_metal, qpoint_arrays
+from ..crystal.standard import describe_path
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
 from ..espresso.phonons import EV_PER_CM1, read_dynamical_matrices, read_linewidths, read_modes
-from ..results.fluctuation import Dispersion
+from ..models.results.fluctuation import Dispersion
+from ..models.settings import DfptSettings, PhononSettings
 from ..scan.record import Scan
-from ..settings import DfptSettings, PhononSettings
-from ..structures.standard import describe_path
-from ..structures.symmetry import Symmetry
 from .dvscf import DYNAMICAL_MATRIX
 from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict
 from .phonons import modes_of

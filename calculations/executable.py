@@ -7,7 +7,7 @@ import numpy as np
 from aiida.common import CalcInfo, CodeInfo
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
-from ..archive import write_archive
+from ..models.archive import write_archive
 
 
 class JobFolder(Protocol):

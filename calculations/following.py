@@ -3,10 +3,10 @@
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
+from ..crystal.cell_change import CellChange
+from ..crystal.following import describe, restated
 from ..errors import InputError
-from ..settings import GroundStateSettings
-from ..structures.cell_change import CellChange
-from ..structures.following import describe, restated
+from ..models.settings import GroundStateSettings
 from .nodes import to_crystal
 
 

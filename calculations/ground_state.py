@@ -7,12 +7,12 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..bands.filling import gap_ev
+from ..crystal.reciprocal.meshes import choose_meshes
+from ..crystal.standard import standard_cell
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
-from ..settings import GroundStateSettings
-from ..structures.files import read_structure
-from ..structures.meshes import choose_meshes
-from ..structures.standard import standard_cell
-from ..structures.symmetry import Symmetry
+from ..models.settings import GroundStateSettings
+from ..readers.structures import read_structure
 from .hubbard import with_hubbard
 from .nodes import (
     fermi_energy_ev,

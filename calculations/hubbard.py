@@ -6,7 +6,7 @@ from aiida_quantumespresso.common.hubbard import Hubbard
 from aiida_quantumespresso.data.hubbard_structure import HubbardStructureData
 
 from ..errors import InputError
-from ..settings import HubbardSettings
+from ..models.settings import HubbardSettings
 
 
 def hubbard_in(structure: orm.StructureData) -> HubbardSettings | None:

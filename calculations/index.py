@@ -5,7 +5,7 @@ from typing import Any
 
 from ase.formula import Formula
 
-from ..results import Results
+from ..models.results import Results
 
 # The label is the one column of a node that has an index and may hold any text.
 LABEL = "nonadiabatic mode of "

@@ -8,15 +8,15 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 from ase.formula import Formula
 
+from ..crystal.cell import Crystal
+from ..crystal.magnetic_orders import Order, magnetic_orders, name_of_order
+from ..crystal.reciprocal.meshes import choose_meshes
+from ..crystal.standard import standard_cell
+from ..crystal.supercells import MAX_PRIMITIVE_ATOMS, evenly_spaced_mesh
+from ..crystal.symmetry import Symmetry
 from ..espresso.capacity import MOST_KINDS
-from ..results.choices import Magnetism, TriedOrder
-from ..settings import GroundStateSettings
-from ..structures.crystal import Crystal
-from ..structures.magnetic_orders import Order, magnetic_orders, name_of_order
-from ..structures.meshes import choose_meshes
-from ..structures.standard import standard_cell
-from ..structures.supercells import MAX_PRIMITIVE_ATOMS, evenly_spaced_mesh
-from ..structures.symmetry import Symmetry
+from ..models.results.choices import Magnetism, TriedOrder
+from ..models.settings import GroundStateSettings
 from .nodes import in_order, mesh_node, to_crystal, to_dict, to_structure
 
 _SPACING_PER_ANGSTROM = 0.35

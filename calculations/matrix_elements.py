@@ -7,6 +7,8 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.supercells import cell_count, supercell_mesh
+from ..models.settings import MatrixElementSettings
 from ..scan.elements import (
     STEP_RATIO,
     Elements,
@@ -18,8 +20,6 @@ from ..scan.elements import (
     spare_bands,
 )
 from ..scan.record import Scan
-from ..settings import MatrixElementSettings
-from ..structures.supercells import cell_count, supercell_mesh
 from .nodes import in_order, kpoints_node, mesh_node, to_arrays, to_crystal, to_dict, to_structure, usable_energies_ev
 
 

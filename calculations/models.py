@@ -9,16 +9,16 @@ from aiida.engine import calcfunction
 
 from ..bands.blocks import choose_blocks
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.cell import Crystal
+from ..crystal.spin_orbit import atomic_splitting_ev
+from ..crystal.symmetry import Symmetry
+from ..models.settings import FluctuationSettings
 from ..physics.constants import Ints
 from ..scan.check import Check
 from ..scan.direction import DirectionRequest
 from ..scan.equilibrium import Equilibrium, RestRequest, Sampling
 from ..scan.plan import FrozenPoint
 from ..scan.tasks import ModelTask
-from ..settings import FluctuationSettings
-from ..structures.crystal import Crystal
-from ..structures.spin_orbit import atomic_splitting_ev
-from ..structures.symmetry import Symmetry
 from .nodes import (
     fermi_energy_ev,
     in_order,

@@ -8,18 +8,18 @@ from aiida.engine import calcfunction
 from ase import Atoms
 
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.phonons.phonopy_bridge import ForceConstants, displacement_sets
 from ..molecules.box.assemble import assemble
 from ..molecules.box.cube import boxed, centred_angstrom, oriented
 from ..molecules.box.frontier import Frontier, find_frontier
 from ..molecules.box.frozen import frozen_motions, near_states, sample_points_angstrom
 from ..molecules.box.matrices import FrozenStates
 from ..molecules.box.vibrations import Vibrations, find_vibrations, internal_force_ev_per_angstrom
-from ..molecules.readers.table import read_table
-from ..molecules.readers.xyz import read_molecule
 from ..molecules.settings import BoxSettings, TableSettings
 from ..physics.constants import Floats
-from ..structures.kinds import check_occupancies
-from ..structures.phonopy_bridge import ForceConstants, displacement_sets
+from ..readers.kinds import check_occupancies
+from ..readers.molecules.table import read_table
+from ..readers.molecules.xyz import read_molecule
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_structure
 
 # Across such a gap, the smearing of the first scf run moves no electron.

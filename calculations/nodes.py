@@ -10,15 +10,15 @@ from pydantic import BaseModel
 
 from ..bands.filling import Filling
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.cell import Crystal, Kind
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.samples import unfolded
+from ..crystal.reciprocal.zone import Mesh
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
+from ..models.settings import Settings
 from ..physics.constants import Floats
-from ..physics.samples import unfolded
-from ..physics.zone import Mesh
-from ..settings import Settings
-from ..structures.crystal import Crystal, Kind
-from ..structures.kinds import check_occupancies, check_periodic
-from ..structures.modes import Multiplet
-from ..structures.symmetry import Symmetry
+from ..readers.kinds import check_occupancies, check_periodic
 
 # StructureData has no place for moments and oxidation states, so they go into an attribute of this name.
 _KIND_PROPERTIES = "kind_properties"

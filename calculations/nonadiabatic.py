@@ -8,10 +8,10 @@ from aiida.engine import CalcJobProcessSpec
 from pydantic import ValidationError
 
 from ..errors import InputError
+from ..models.settings import PostSettings
 from ..post.evaluate import check_settings
 from ..post.input_file import Header
 from ..scan.record import Scan
-from ..settings import PostSettings
 from .executable import ExecutableCalculation, JobFolder
 from .nodes import numbered, settings_validator, stored_arrays
 

@@ -4,17 +4,17 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from ..crystal.cell import Crystal
+from ..crystal.phonons.adapted import AdaptedDisplacements, adapted_if_worthwhile
+from ..crystal.phonons.modes import find_multiplets, in_step_multiplets
+from ..crystal.phonons.phonopy_bridge import ForceConstants, displacement_sets
+from ..crystal.standard import describe_path, with_path
+from ..crystal.supercells import cell_count, supercell_mesh
+from ..crystal.symmetry import Symmetry
+from ..models.results.fluctuation import Dispersion
+from ..models.settings import PhononSettings
 from ..physics.constants import Floats, Ints
-from ..results.fluctuation import Dispersion
-from ..settings import PhononSettings
-from ..structures.adapted import AdaptedDisplacements, adapted_if_worthwhile
-from ..structures.crystal import Crystal
-from ..structures.modes import find_multiplets, in_step_multiplets
-from ..structures.phonopy_bridge import ForceConstants, displacement_sets
-from ..structures.phonopy_files import force_warnings, read_force_constants
-from ..structures.standard import describe_path, with_path
-from ..structures.supercells import cell_count, supercell_mesh
-from ..structures.symmetry import Symmetry
+from ..readers.phonopy.files import force_warnings, read_force_constants
 from .nodes import in_order, mesh_node, to_arrays, to_crystal, to_structure
 
 

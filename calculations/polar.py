@@ -7,11 +7,11 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..bands.filling import gap_ev
-from ..results.choices import Dielectric
-from ..structures.crystal import Crystal
-from ..structures.dipoles import is_polar, with_longitudinal, with_longitudinal_bound
-from ..structures.phonopy_bridge import ForceConstants
-from ..structures.symmetry import Symmetry
+from ..crystal.cell import Crystal
+from ..crystal.phonons.dipoles import is_polar, with_longitudinal, with_longitudinal_bound
+from ..crystal.phonons.phonopy_bridge import ForceConstants
+from ..crystal.symmetry import Symmetry
+from ..models.results.choices import Dielectric
 from .nodes import to_crystal, to_dict, to_filling, to_multiplets, usable_energies_ev
 
 _CLEAR_GAP_EV = 0.05

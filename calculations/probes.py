@@ -7,15 +7,15 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..bands.filling import gap_ev
+from ..crystal.phonons.modes import select
+from ..crystal.reciprocal.resampling import lies_on
+from ..crystal.reciprocal.zone import mesh_index, mesh_points
+from ..crystal.supercells import supercell_mesh
+from ..crystal.symmetry import Symmetry
 from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
+from ..models.settings import FluctuationSettings
 from ..physics.constants import RYDBERG_EV, Floats
-from ..physics.resampling import lies_on
-from ..physics.zone import mesh_index, mesh_points
 from ..scan.probes import ProbeRun, Probes, Shaking, coarser_mesh, cutoff_change, level_change_ev, mesh_change
-from ..settings import FluctuationSettings
-from ..structures.modes import select
-from ..structures.supercells import supercell_mesh
-from ..structures.symmetry import Symmetry
 from .nodes import (
     fermi_energy_ev,
     mesh_node,

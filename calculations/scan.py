@@ -8,8 +8,12 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
+from ..crystal.magnetic_orders import name_of_order
+from ..crystal.phonons.modes import select
+from ..crystal.supercells import supercell_mesh
+from ..models.results.fluctuation import Dispersion
+from ..models.settings import FluctuationSettings
 from ..physics.constants import RYDBERG_EV
-from ..results.fluctuation import Dispersion
 from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.anharmonic import judged
 from ..scan.assemble import FrozenRun, PartialScan
@@ -20,10 +24,6 @@ from ..scan.known_gap import with_known_gap
 from ..scan.open_verdict import settings_at_fault
 from ..scan.plan import FrozenPoint, first_points
 from ..scan.probes import Probes
-from ..settings import FluctuationSettings
-from ..structures.magnetic_orders import name_of_order
-from ..structures.modes import select
-from ..structures.supercells import supercell_mesh
 from .nodes import in_order, mesh_node, numbered, to_arrays, to_crystal, to_dict, to_multiplets, to_structure
 
 

@@ -4,19 +4,19 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
-from ..dfpt.dynamical_matrices import Dfpt
+from ..couplings.dynamical_matrices import Dfpt
+from ..couplings.wannier.lattice_sums import LatticeMatrix
+from ..couplings.wannier.levels import even_points
+from ..couplings.wannier.model import by_class
+from ..couplings.wannier.recipe import JUDGED_EV, Attempt, Recipe, Wannierization, first_recipe, judge, next_recipe
+from ..couplings.wannier.surface import Surface
+from ..crystal.cell import Crystal
+from ..crystal.reciprocal.meshes import wannier_mesh
+from ..crystal.reciprocal.zone import mesh_points, wrap
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
-from ..physics.lattice_sums import LatticeMatrix
-from ..physics.zone import mesh_points, wrap
+from ..models.settings import WannierSettings
 from ..scan.record import Scan
-from ..settings import WannierSettings
-from ..structures.crystal import Crystal
-from ..structures.meshes import wannier_mesh
-from ..structures.symmetry import Symmetry
-from ..wannier.levels import even_points
-from ..wannier.model import by_class
-from ..wannier.recipe import JUDGED_EV, Attempt, Recipe, Wannierization, first_recipe, judge, next_recipe
-from ..wannier.surface import Surface
 from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict
 
 _EVEN_POINTS, _SURFACE_POINTS = 64, 96

@@ -6,13 +6,13 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
-from ..results.choices import BoundaryPoint, ZoneBoundary
-from ..settings import PhononSettings
-from ..structures.modes import name_of_wave_vector
-from ..structures.standard import with_path
-from ..structures.symmetry import Symmetry
-from ..structures.waves import Waves
-from ..structures.zone_boundary import boundary_mesh, boundary_points, smallest_supercell, supercell_of_one_atom
+from ..crystal.phonons.modes import name_of_wave_vector
+from ..crystal.phonons.waves import Waves
+from ..crystal.phonons.zone_boundary import boundary_mesh, boundary_points, smallest_supercell, supercell_of_one_atom
+from ..crystal.standard import with_path
+from ..crystal.symmetry import Symmetry
+from ..models.results.choices import BoundaryPoint, ZoneBoundary
+from ..models.settings import PhononSettings
 from .nodes import mesh_node, to_crystal, to_dict, to_structure
 
 

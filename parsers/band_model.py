@@ -9,11 +9,11 @@ from aiida import orm
 from aiida.engine import ExitCode
 from aiida.parsers import Parser
 
-from ..archive import open_archive
 from ..calculations.band_model import PP_OUTPUT
 from ..calculations.nodes import retrieved_text, to_arrays
 from ..errors import DamagedFile, InputError
 from ..espresso.errors import could_not_read, own_reason
+from ..models.archive import open_archive
 from .executable import ExecutableParser
 
 

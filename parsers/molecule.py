@@ -6,7 +6,7 @@ from aiida.engine import ExitCode
 from pydantic import ValidationError
 
 from ..calculations.nodes import to_dict
-from ..results.molecule_methods import ANY_RESULTS
+from ..models.results.molecule_methods import ANY_RESULTS
 from .executable import ExecutableParser
 
 

@@ -7,7 +7,7 @@ from aiida.engine import ExitCode
 from pydantic import ValidationError
 
 from ..calculations.index import index_label, index_records
-from ..results import Results
+from ..models.results import Results
 from .executable import ExecutableParser
 
 

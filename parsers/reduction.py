@@ -9,7 +9,7 @@ from aiida.engine import ExitCode
 
 from ..calculations.nodes import stored_arrays, to_arrays
 from ..errors import InputError
-from ..reduce.tasks import reduce_files
+from ..post.reductions import reduce_files
 from .executable import ExecutableParser
 
 

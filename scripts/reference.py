@@ -12,12 +12,12 @@ import click
 from aiida.engine import PortNamespace
 from pydantic import BaseModel
 
-from aiida_nonadiabatic import results, settings
 from aiida_nonadiabatic.cli import main
+from aiida_nonadiabatic.models import results, settings
+from aiida_nonadiabatic.models.results.absorption import AbsorptionResults
+from aiida_nonadiabatic.models.results.molecule import VibronicResults
+from aiida_nonadiabatic.models.results.molecule_methods import DbocResults, MccResults, QuasiparticleResults
 from aiida_nonadiabatic.report.methods.references import references
-from aiida_nonadiabatic.results.absorption import AbsorptionResults
-from aiida_nonadiabatic.results.molecule import VibronicResults
-from aiida_nonadiabatic.results.molecule_methods import DbocResults, MccResults, QuasiparticleResults
 from aiida_nonadiabatic.workflows.protocols import load_protocol
 
 ROOT = Path(__file__).parent.parent

@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from scipy.spatial.transform import Rotation
 
 from aiida_nonadiabatic.cli import main
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
-from aiida_nonadiabatic.structures.files import read_structure
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
+from aiida_nonadiabatic.readers.structures import read_structure
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
 from tests.model_scan import Model, evaluated, standard
 from tests.models import HEXAGONAL
 from tests.tight_binding import bonds

@@ -6,10 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from aiida_nonadiabatic.archive import open_archive, write_archive
 from aiida_nonadiabatic.bands.bands import Bands, Displaced
 from aiida_nonadiabatic.bands.filling import Filling
 from aiida_nonadiabatic.bands.tolerances import RESOLUTION_EV
+from aiida_nonadiabatic.crystal.phonons.modes import find_multiplets, in_step_multiplets
+from aiida_nonadiabatic.crystal.standard import standardize
+from aiida_nonadiabatic.crystal.symmetry import Symmetry
+from aiida_nonadiabatic.models.archive import open_archive, write_archive
+from aiida_nonadiabatic.models.settings import FluctuationSettings, PostSettings
 from aiida_nonadiabatic.physics.constants import RYDBERG_EV
 from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
@@ -18,10 +22,6 @@ from aiida_nonadiabatic.scan.direction import DirectionRequest, scan_direction
 from aiida_nonadiabatic.scan.equilibrium import RestRequest, Sampling, analyse_equilibrium
 from aiida_nonadiabatic.scan.plan import first_points
 from aiida_nonadiabatic.scan.verdict import ModeAnalysis
-from aiida_nonadiabatic.settings import FluctuationSettings, PostSettings
-from aiida_nonadiabatic.structures.modes import find_multiplets, in_step_multiplets
-from aiida_nonadiabatic.structures.standard import standardize
-from aiida_nonadiabatic.structures.symmetry import Symmetry
 from tests.models import TightBinding
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from aiida_nonadiabatic.bands.bands import Bands
 from aiida_nonadiabatic.bands.tolerances import RESOLUTION_EV
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
-from aiida_nonadiabatic.structures.symmetry import Symmetry
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
+from aiida_nonadiabatic.crystal.symmetry import Symmetry
 
 HEXAGONAL = np.array([[3, 0, 0], [-1.5, 1.5 * np.sqrt(3), 0], [0, 0, 3.5]])
 ORTHORHOMBIC = np.diag([3.0, 3.4, 3.9])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
 from tests.model_scan import Model, standard
 from tests.tight_binding import C, N, bonds, springs
 

@@ -3,7 +3,7 @@
 import numpy as np
 from ase.neighborlist import neighbor_list
 
-from aiida_nonadiabatic.structures.crystal import Kind
+from aiida_nonadiabatic.crystal.cell import Kind
 
 C, N, H = Kind("C", "C", 12.0), Kind("N", "N", 12.0), Kind("H", "H", 1.0)
 HONEYCOMB = np.array([[1, 2, 0], [2, 1, 0]]) / 3

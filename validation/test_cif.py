@@ -6,9 +6,9 @@ from collections import Counter
 import pytest
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.structures.cif import read_cif
-from tests.generated_cifs import SETTINGS, Generated, mutated
+from aiida_nonadiabatic.readers.cif.crystals import read_cif
 from tests.helpers import EXAMPLES, FIXTURES
+from tests.readers.generated_cifs import SETTINGS, Generated, mutated
 
 
 @pytest.mark.parametrize("way", ["operators", "Hall symbol", "full symbol", "number", "all at once"])

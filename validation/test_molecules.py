@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from ase import Atoms
 
-from aiida_nonadiabatic.archive import write_archive
-from aiida_nonadiabatic.results.molecule import VibronicResults
+from aiida_nonadiabatic.models.archive import write_archive
+from aiida_nonadiabatic.models.results.molecule import VibronicResults
 from tests.helpers import BIN, EXAMPLES, command, read_results
 from tests.molecules.systems import C60_TABLE, example, hydrogen, table, turned, write_xyz
 from validation.conftest import OUT

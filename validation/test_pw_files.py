@@ -14,14 +14,14 @@ import numpy as np
 from ase.data import chemical_symbols
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.structures.crystal import Crystal
-from aiida_nonadiabatic.structures.pw_hubbard import read_hubbard
-from aiida_nonadiabatic.structures.pw_input import read_pw_input
-from aiida_nonadiabatic.structures.pw_output import read_pw_output
-from aiida_nonadiabatic.structures.pw_space_groups import settings_table
-from aiida_nonadiabatic.text import decode
+from aiida_nonadiabatic.crystal.cell import Crystal
+from aiida_nonadiabatic.readers.pw.hubbard import read_hubbard
+from aiida_nonadiabatic.readers.pw.input import read_pw_input
+from aiida_nonadiabatic.readers.pw.output import read_pw_output
+from aiida_nonadiabatic.readers.pw.space_groups import settings_table
+from aiida_nonadiabatic.readers.text import decode
 from tests.helpers import FIXTURES, PSEUDOS
-from tests.structures.pw_runs import Geometry, dry_run, hubbard_of_last_run, pw_input
+from tests.readers.pw_runs import Geometry, dry_run, hubbard_of_last_run, pw_input
 
 DEBIAN_EXAMPLES = Path("/usr/share/doc/quantum-espresso/examples")
 IBRAV = (1, 2, 3, -3, 4, 5, -5, 6, 7, 8, 9, -9, 91, 10, 11, 12, -12, 13, -13, 14)

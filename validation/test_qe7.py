@@ -6,7 +6,7 @@ from ase.build import bulk
 
 from tests.helpers import EXAMPLES, mode_of, points_at
 from tests.installations import PROGRAMS, qe7, wrapper
-from tests.structures.pw_runs import pw_input
+from tests.readers.pw_runs import pw_input
 from validation.test_molecules import launch
 
 SHORT = {"fluctuation": {"refinement_ratios": []}}

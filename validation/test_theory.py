@@ -7,9 +7,9 @@ from ase.build import bulk, graphene
 from ase.spacegroup import crystal
 from ase.units import invcm
 
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.physics import fan_migdal_self_energy_ev, phonon_self_energy
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
-from aiida_nonadiabatic.physics.zone import mesh_points
 from tests import by_hand
 from tests.helpers import NARROW, SMALLEST, mode_of
 from tests.models import bond_stretching

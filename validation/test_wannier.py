@@ -3,12 +3,12 @@
 import numpy as np
 from ase.build import bulk
 
-from aiida_nonadiabatic.archive import open_archive
+from aiida_nonadiabatic.couplings.wannier.grids import KERNEL_NODES, phonon_nodes_ev
+from aiida_nonadiabatic.models.archive import open_archive
 from aiida_nonadiabatic.physics.eliashberg import Pairing, gap_edges_ev
-from aiida_nonadiabatic.wannier.grids import KERNEL_NODES, phonon_nodes_ev
+from tests.couplings.against_epw import DESCRIBE, SharedMesh
 from tests.helpers import EXAMPLES
 from tests.installations import PROGRAMS, qe7
-from tests.wannier.against_epw import DESCRIBE, SharedMesh
 from validation.crystals import qepseudos_folder
 from validation.test_diborides import MGB2
 from validation.test_whole_zone import ALUMINIUM

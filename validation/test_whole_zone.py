@@ -6,7 +6,7 @@ from ase.build import bulk
 from ase.io import read
 from ase.units import Bohr, Rydberg
 
-from aiida_nonadiabatic.archive import open_archive
+from aiida_nonadiabatic.models.archive import open_archive
 from aiida_nonadiabatic.physics import allen_dynes_tc_k, eliashberg_tc_k, fermi_energy_ev
 from aiida_nonadiabatic.physics.superconductivity import mean_frequencies_ev
 from aiida_nonadiabatic.post.input_file import PostInput

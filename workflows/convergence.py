@@ -8,13 +8,13 @@ from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.convergence import FROM_GROUND_STATE, history_of, judge_trial, summarize_convergence
 from ..calculations.nodes import to_multiplets
-from ..convergence.steps import History, Next
+from ..crystal.phonons.modes import select
+from ..crystal.reciprocal.meshes import choose_meshes
 from ..errors import InputError
-from ..results.convergence import Trial
+from ..models.results.convergence import Trial
+from ..models.settings import ConvergeSettings, GroundStateSettings
+from ..scan.convergence.steps import History, Next
 from ..scan.errors import NAMES
-from ..settings import ConvergeSettings, GroundStateSettings
-from ..structures.meshes import choose_meshes
-from ..structures.modes import select
 from .inputs.plans import wants_tolerances
 from .inputs.whole_run import can_be_refined
 from .jobs.failures import cause

@@ -11,7 +11,7 @@ from ..calculations.nodes import in_order, to_dict
 from ..calculations.parts import split_kpoints
 from ..errors import InputError
 from ..espresso.capacity import most_kpoints, part_name
-from ..settings import DfptSettings
+from ..models.settings import DfptSettings
 from .builder_type import ProcessBuilder
 from .common.ph import PhWorkChain
 from .common.reduction import define_reduction, set_reduction_inputs, submit_reduction

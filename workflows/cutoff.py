@@ -8,7 +8,7 @@ from aiida.engine import ExitCode, if_, while_
 from ..calculations.cutoff import judge_cutoff, shake_structure
 from ..calculations.nodes import settings_validator
 from ..espresso.cutoffs import COMPARED, ladder_from
-from ..settings import CutoffSettings
+from ..models.settings import CutoffSettings
 from .common import reuse
 from .common.pw import PwWorkChain
 from .common.reuse import Needs

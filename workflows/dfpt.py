@@ -11,11 +11,11 @@ from aiida_quantumespresso.data.force_constants import ForceConstantsData
 from ..calculations.dfpt import LINEWIDTHS, collect_dynamical_matrices, shows_dipoles, summarize_dfpt
 from ..calculations.ground_state import shows_gap
 from ..calculations.nodes import mesh_node, to_crystal, to_dict
-from ..dfpt.dynamical_matrices import SMEARING_STEP_RY, SMEARINGS
+from ..couplings.dynamical_matrices import SMEARING_STEP_RY, SMEARINGS
+from ..crystal.reciprocal.meshes import check_q_meshes
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
-from ..settings import DfptSettings
-from ..structures.meshes import check_q_meshes
-from ..structures.symmetry import Symmetry
+from ..models.settings import DfptSettings
 from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.ph import PhWorkChain

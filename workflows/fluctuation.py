@@ -11,10 +11,10 @@ from ..bands.tolerances import MOST_REFINEMENTS
 from ..calculations.models import plan_direction, plan_search
 from ..calculations.nodes import in_order, settings_validator, to_crystal, to_dict, to_multiplets
 from ..calculations.scan import assemble_scan, make_supercell, plan_further_points, plan_scan
+from ..crystal.phonons.modes import select
+from ..crystal.supercells import cell_count
 from ..errors import InputError
-from ..settings import FluctuationSettings
-from ..structures.modes import select
-from ..structures.supercells import cell_count
+from ..models.settings import FluctuationSettings
 from .builder_type import ProcessBuilder
 from .common.model import RUN, submit_model
 from .frozen import FrozenGeometryWorkChain, ModelCheckWorkChain

@@ -11,12 +11,12 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from ..calculations.ground_state import assess_scf, shows_gap, symmetrize_structure
 from ..calculations.models import plan_bands, split_bands
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
+from ..crystal.following import FFT_GRID_KEYS
+from ..crystal.reciprocal.meshes import choose_meshes
+from ..crystal.standard import standard_cell
+from ..crystal.symmetry import Symmetry
+from ..models.settings import GroundStateSettings
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV
-from ..settings import GroundStateSettings
-from ..structures.following import FFT_GRID_KEYS
-from ..structures.meshes import choose_meshes
-from ..structures.standard import standard_cell
-from ..structures.symmetry import Symmetry
 from .builder_type import ProcessBuilder
 from .common.following import FollowingWorkChain
 from .common.model import submit_model

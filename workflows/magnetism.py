@@ -9,7 +9,7 @@ from aiida.engine import ExitCode
 from ..calculations.ground_state import symmetrize_structure
 from ..calculations.magnetism import choose_order, has_a_moment, propose_orders
 from ..calculations.nodes import in_order
-from ..settings import HubbardSettings
+from ..models.settings import HubbardSettings
 from .cutoff import CutoffFindingWorkChain
 from .frozen import ScfWorkChain
 from .inputs.pw_parameters import for_order

@@ -8,10 +8,10 @@ from aiida.engine import ExitCode, append_, if_, while_
 
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
+from ..crystal.axes import LABEL_NOTE
+from ..crystal.reciprocal.meshes import with_q_mesh
+from ..models.settings import ConvergeSettings, JobSettings
 from ..post.input_file import Origin
-from ..settings import ConvergeSettings, JobSettings
-from ..structures.axes import LABEL_NOTE
-from ..structures.meshes import with_q_mesh
 from . import couplings, matrix_elements, wannier
 from .builder_type import ProcessBuilder
 from .common import reuse

@@ -10,10 +10,10 @@ from aiida.engine import ExitCode, if_, while_
 from ..calculations.matrix_elements import gather_matrix_elements, plan_matrix_elements, prepare_overlaps
 from ..calculations.nodes import in_order, numbered, settings_validator, to_dict
 from ..calculations.scan import freeze_mode
+from ..crystal.supercells import cell_count
 from ..errors import InputError
 from ..espresso.capacity import part_name
-from ..settings import MatrixElementSettings
-from ..structures.supercells import cell_count
+from ..models.settings import MatrixElementSettings
 from .builder_type import ProcessBuilder
 from .common.bands import folders_of, submit_bands
 from .common.pw import PwWorkChain

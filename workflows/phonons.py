@@ -10,10 +10,10 @@ from ..calculations.dfpt import dfpt_modes
 from ..calculations.ground_state import shows_gap, symmetrize_structure
 from ..calculations.nodes import settings_validator, to_crystal, to_dict
 from ..calculations.phonons import displace_atoms, find_modes, import_modes
+from ..crystal.supercells import cell_count
+from ..crystal.symmetry import Symmetry
 from ..errors import InputError
-from ..settings import DfptSettings, GroundStateSettings, PhononSettings
-from ..structures.supercells import cell_count
-from ..structures.symmetry import Symmetry
+from ..models.settings import DfptSettings, GroundStateSettings, PhononSettings
 from .builder_type import ProcessBuilder
 from .cutoff import CutoffFindingWorkChain
 from .inputs.builders import check_finished, inherit_pw_inputs, set_pw_inputs

@@ -6,8 +6,8 @@ from typing import Any
 from aiida import orm
 
 from ..calculations.probes import SIGNS, judge_probes, plan_probes
+from ..crystal.following import FFT_GRID_KEYS
 from ..scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
-from ..structures.following import FFT_GRID_KEYS
 from .common.pw import PwWorkChain
 from .inputs.pw_parameters import COARSE_SMEARING, for_supercell, same_as, same_smearing_and_cutoffs
 from .protocols import merge

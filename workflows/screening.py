@@ -11,7 +11,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ProcessState, while_
 
-from ..process_types import MAIN, SCREENING
+from ..models.process_types import MAIN, SCREENING
 from . import daemon
 from .builder_type import ProcessBuilder
 from .builds import checksum_of, was_replaced

@@ -9,9 +9,9 @@ from ..calculations.nodes import to_crystal, to_dict
 from ..calculations.polar import host_electrons
 from ..calculations.zone_boundary import double_the_cell
 from ..errors import InputError
-from ..results.choices import Magnetism
+from ..models.results.choices import Magnetism
+from ..models.settings import DfptSettings, FluctuationSettings, PhononSettings
 from ..scan.verdict import CLEARED
-from ..settings import DfptSettings, FluctuationSettings, PhononSettings
 from . import dfpt, ground_state, phonons, polar, zone_boundary
 from .common.following import FollowingWorkChain
 from .couplings import CouplingsWorkChain

@@ -9,9 +9,9 @@ from aiida.engine import ExitCode, while_
 
 from ..calculations.nodes import in_order, settings_validator, to_dict
 from ..calculations.wannier import choose_functions, judge_functions, kpoints_off_the_mesh, plan_sums, revise_functions
+from ..couplings.wannier.recipe import Attempt, Recipe, bands_for
 from ..errors import InputError
-from ..settings import DfptSettings, WannierSettings
-from ..wannier.recipe import Attempt, Recipe, bands_for
+from ..models.settings import DfptSettings, WannierSettings
 from .builder_type import ProcessBuilder
 from .common import reuse
 from .common.pw import PwWorkChain

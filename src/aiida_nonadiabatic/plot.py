@@ -8,6 +8,8 @@ if the run lacks what it would draw.
 from matplotlib.axes import Axes
 
 from .errors import InputError
+from .models.results import Results
+from .models.results.crystal import Mode
 from .report.drawing.modes import bands, chosen, correction, dispersion, levels, well
 from .report.drawing.molecules import absorption, couplings, ionisation, photoemission
 from .report.drawing.paper import axes_or_new, save, style
@@ -15,8 +17,6 @@ from .report.drawing.pictures import fermi_cut, structure
 from .report.drawing.theory import phonon_spectrum
 from .report.drawing.zone import alpha2f, band_shifts, coupling_by_sheet, gaps
 from .report.view.fermi_bands import FermiBands
-from .results import Results
-from .results.crystal import Mode
 
 __all__ = [
     "absorption",

@@ -8,10 +8,10 @@ from ase.build import bulk, graphene
 from ase.io import read
 
 from aiida_nonadiabatic.bands.blocks import choose_blocks, lie_on_mesh
+from aiida_nonadiabatic.crystal.symmetry import Symmetry
 from aiida_nonadiabatic.errors import DamagedFile
 from aiida_nonadiabatic.espresso.saved_run import SAVE_FOLDER, potential_name
 from aiida_nonadiabatic.scan.tasks import run_model_task
-from aiida_nonadiabatic.structures.symmetry import Symmetry
 from aiida_nonadiabatic.workflows.inputs.pw_parameters import for_calculation
 from tests import by_hand
 from tests.helpers import EXAMPLES, from_ase

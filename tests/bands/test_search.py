@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import root
 
 from aiida_nonadiabatic.bands import search as searching
-from aiida_nonadiabatic.physics.topology import morse_indices
-from aiida_nonadiabatic.physics.zone import mesh_points
+from aiida_nonadiabatic.bands.topology import morse_indices
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from tests.models import HEXAGONAL, ORTHORHOMBIC, TRICLINIC, bands_of, cosines, diagonal, honeycomb, lattice_zone
 
 

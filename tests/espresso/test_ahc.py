@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.couplings.reduce.qpoint import reduce_metal
 from aiida_nonadiabatic.physics.constants import RYDBERG_EV
-from aiida_nonadiabatic.reduce.qpoint import reduce_metal
 
 LEVELS_EV = np.array([[-0.5, 12.9], [0.3, 5.0]])
 

@@ -6,10 +6,10 @@ from ase.units import Hartree
 from scipy.spatial.transform import Rotation
 
 from aiida_nonadiabatic.molecules.masses import HEAVY_HYDROGEN_AMU
-from aiida_nonadiabatic.molecules.readers.table import read_table
-from aiida_nonadiabatic.molecules.readers.xyz import read_molecule
 from aiida_nonadiabatic.molecules.settings import TableSettings
 from aiida_nonadiabatic.physics.constants import BOHR_ANGSTROM
+from aiida_nonadiabatic.readers.molecules.table import read_table
+from aiida_nonadiabatic.readers.molecules.xyz import read_molecule
 from tests import by_hand
 from tests.helpers import EXAMPLES
 

@@ -4,12 +4,12 @@ from scipy.interpolate import AAA
 from scipy.optimize import brentq
 from scipy.special import ellipk
 
+from aiida_nonadiabatic.bands.dos import DOS_GRID_EV, density_of_states_per_ev
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.physics import eliashberg_tc_k
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
-from aiida_nonadiabatic.physics.dos import DOS_GRID_EV, density_of_states_per_ev
 from aiida_nonadiabatic.physics.eliashberg import Pairing, gap_edges_ev
 from aiida_nonadiabatic.physics.eliashberg_dos import TrueDos
-from aiida_nonadiabatic.physics.zone import mesh_points
 from tests.helpers import known_miss
 
 PHONONS_EV, COUPLINGS = np.array([0.02, 0.07]), np.array([0.3, 0.5])

@@ -7,6 +7,7 @@ from phonopy.structure.atoms import PhonopyAtoms
 from scipy import constants
 from scipy.integrate import quad
 
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.physics import (
     PhononPropagator,
     electron_spectral_function_per_ev,
@@ -15,7 +16,6 @@ from aiida_nonadiabatic.physics import (
 )
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2
 from aiida_nonadiabatic.physics.phonon_renormalisation import PhononSelfEnergy
-from aiida_nonadiabatic.physics.zone import mesh_points
 from tests.models import bond_stretching
 
 PHONONS_EV = np.array([0.07, 0.11])

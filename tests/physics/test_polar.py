@@ -5,11 +5,11 @@ import pytest
 from ase.build import bulk
 from scipy import constants
 
+from aiida_nonadiabatic.crystal.phonons.dipoles import is_polar, with_longitudinal
+from aiida_nonadiabatic.crystal.phonons.modes import generic_constants, multiplets_at_gamma
+from aiida_nonadiabatic.crystal.standard import standardize
+from aiida_nonadiabatic.crystal.symmetry import Symmetry
 from aiida_nonadiabatic.physics.polar import plasma_energy_ev
-from aiida_nonadiabatic.structures.dipoles import is_polar, with_longitudinal
-from aiida_nonadiabatic.structures.modes import generic_constants, multiplets_at_gamma
-from aiida_nonadiabatic.structures.standard import standardize
-from aiida_nonadiabatic.structures.symmetry import Symmetry
 from tests.helpers import example, from_ase
 
 

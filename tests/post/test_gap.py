@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from aiida_nonadiabatic.models.settings import PostSettings
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
 from aiida_nonadiabatic.report.page import write_report
-from aiida_nonadiabatic.settings import PostSettings
 from tests.helpers import EXAMPLES, invoke
 from tests.model_crystal import in_plane, results_of
 

@@ -13,7 +13,7 @@ from scipy.io import FortranFile
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.calculations.nodes import to_arrays
-from aiida_nonadiabatic.reduce.overlaps import reduce_overlaps
+from aiida_nonadiabatic.couplings.reduce.overlaps import reduce_overlaps
 from tests import by_hand
 from tests.helpers import EXAMPLES, PSEUDOS, command
 

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.crystal.cell import Crystal
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
+from aiida_nonadiabatic.crystal.supercells import supercell_mesh
+from aiida_nonadiabatic.models.settings import MatrixElementSettings, PostSettings
 from aiida_nonadiabatic.physics import PhononPropagator, phonon_self_energy, zero_point_coordinate
 from aiida_nonadiabatic.physics.thermal import smeared_temperature_k
-from aiida_nonadiabatic.physics.zone import mesh_points
 from aiida_nonadiabatic.report.page import write_report
 from aiida_nonadiabatic.report.theory_words import phonon_sentence
 from aiida_nonadiabatic.scan.elements import (
@@ -17,9 +20,6 @@ from aiida_nonadiabatic.scan.elements import (
     sample,
     sampling_zone,
 )
-from aiida_nonadiabatic.settings import MatrixElementSettings, PostSettings
-from aiida_nonadiabatic.structures.crystal import Crystal
-from aiida_nonadiabatic.structures.supercells import supercell_mesh
 from tests.helpers import known_miss
 from tests.model_crystal import CARBON, evaluated, in_plane, pi_bands, pi_hamiltonian, results_of, scanned
 

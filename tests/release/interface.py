@@ -16,10 +16,10 @@ import click
 from aiida.engine import PortNamespace, Process
 from pydantic import BaseModel
 
-from aiida_nonadiabatic import results
+from aiida_nonadiabatic.models import results
+from aiida_nonadiabatic.models.results.molecule_methods import MoleculeResults
+from aiida_nonadiabatic.models.settings import GapModel, RunSettings
 from aiida_nonadiabatic.molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSettings
-from aiida_nonadiabatic.results.molecule_methods import MoleculeResults
-from aiida_nonadiabatic.settings import GapModel, RunSettings
 from tests.helpers import ROOT
 
 DOCS = ROOT / "docs"

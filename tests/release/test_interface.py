@@ -8,7 +8,7 @@ from aiida.plugins import WorkflowFactory
 
 from aiida_nonadiabatic import physics
 from aiida_nonadiabatic.cli import main
-from aiida_nonadiabatic.settings import PwSettings
+from aiida_nonadiabatic.models.settings import PwSettings
 from tests.helpers import FIXTURES
 from tests.release.interface import breaks, describe, python_names
 

@@ -7,11 +7,11 @@ import pytest
 from aiida import orm
 from aiida.tools import import_archive
 
-from aiida_nonadiabatic.archive import open_archive
+from aiida_nonadiabatic.models.archive import open_archive
+from aiida_nonadiabatic.models.results import Results
+from aiida_nonadiabatic.models.results.molecule_methods import ANY_RESULTS
 from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import PostInput
-from aiida_nonadiabatic.results import Results
-from aiida_nonadiabatic.results.molecule_methods import ANY_RESULTS
 from tests.helpers import FIXTURES, ROOT, command, invoke, mode_of, read_results
 
 FORMAT_1, FORMAT_2 = FIXTURES / "format-1", FIXTURES / "format-2"

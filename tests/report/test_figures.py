@@ -12,13 +12,13 @@ from ase.build import bulk
 from matplotlib.figure import Figure
 
 from aiida_nonadiabatic import InputError, load_results, plot
+from aiida_nonadiabatic.crystal.standard import describe_path, standardize
+from aiida_nonadiabatic.crystal.symmetry import Symmetry
+from aiida_nonadiabatic.models.results.fluctuation import BandPath
 from aiida_nonadiabatic.report import names
 from aiida_nonadiabatic.report.drawing.paths import draw_along, smooth
 from aiida_nonadiabatic.report.figures import of_scan, of_theory
 from aiida_nonadiabatic.report.plate import Plate
-from aiida_nonadiabatic.results.fluctuation import BandPath
-from aiida_nonadiabatic.structures.standard import describe_path, standardize
-from aiida_nonadiabatic.structures.symmetry import Symmetry
 from tests.helpers import EXAMPLES, FIXTURES, STORED_MGB2, from_ase
 
 matplotlib.use("agg")

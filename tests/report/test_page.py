@@ -4,9 +4,9 @@ import re
 import pytest
 
 from aiida_nonadiabatic import load_results
+from aiida_nonadiabatic.models.results import Results
 from aiida_nonadiabatic.report import figures, molecule_page
 from aiida_nonadiabatic.report.page import write_report
-from aiida_nonadiabatic.results import Results
 from tests.helpers import FIXTURES, STORED_MGB2, read_results
 
 

@@ -7,9 +7,9 @@ from ase.spacegroup import crystal
 from pymatgen.io.xcrysden import XSF
 from scipy.spatial import ConvexHull
 
-from aiida_nonadiabatic.physics.fermi_surface import fermi_surface
-from aiida_nonadiabatic.physics.resampling import interpolated
-from aiida_nonadiabatic.physics.zone import mesh_points
+from aiida_nonadiabatic.bands.fermi_surface import fermi_surface
+from aiida_nonadiabatic.crystal.reciprocal.resampling import interpolated
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.report.view import atoms, data
 from aiida_nonadiabatic.report.view.export import write_exports
 from aiida_nonadiabatic.report.view.fermi_bands import MODE_COUPLING, FermiBands

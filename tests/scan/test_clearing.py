@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from aiida_nonadiabatic.results.choices import BoundaryPoint, ZoneBoundary
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
+from aiida_nonadiabatic.models.results.choices import BoundaryPoint, ZoneBoundary
+from aiida_nonadiabatic.models.settings import PostSettings
 from aiida_nonadiabatic.scan.all_modes import crystal_verdict
 from aiida_nonadiabatic.scan.record import Tested as SettingErrors
-from aiida_nonadiabatic.settings import PostSettings
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from tests.model_crystal import scanned
 from tests.model_scan import Model, evaluated, standard
 from tests.models import diagonal

@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from aiida_nonadiabatic.physics.zone import mesh_points
+from aiida_nonadiabatic.crystal.cell import Crystal, Kind
+from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
+from aiida_nonadiabatic.models.settings import PostSettings
 from aiida_nonadiabatic.report import words
 from aiida_nonadiabatic.report.page import write_report
 from aiida_nonadiabatic.scan.all_modes import all_modes
-from aiida_nonadiabatic.settings import PostSettings
-from aiida_nonadiabatic.structures.crystal import Crystal, Kind
 from tests.helpers import known_miss
 from tests.model_scan import Model, evaluated, standard
 from tests.models import HEXAGONAL, diagonal

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from ase.spacegroup import crystal
 
+from aiida_nonadiabatic.crystal.phonons.modes import find_multiplets
+from aiida_nonadiabatic.crystal.standard import standardize
+from aiida_nonadiabatic.models.settings import FluctuationSettings
 from aiida_nonadiabatic.scan.mean_force import mean_shift_angstrom
 from aiida_nonadiabatic.scan.plan import first_points
-from aiida_nonadiabatic.settings import FluctuationSettings
-from aiida_nonadiabatic.structures.modes import find_multiplets
-from aiida_nonadiabatic.structures.standard import standardize
 from tests.helpers import from_ase
 
 STIFFNESS = np.array([4.0, 4.0, 7.0])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from aiida_nonadiabatic.crystal.cell import Crystal
+from aiida_nonadiabatic.crystal.standard import standardize
+from aiida_nonadiabatic.models.settings import PostSettings
 from aiida_nonadiabatic.report.page import write_report
-from aiida_nonadiabatic.settings import PostSettings
-from aiida_nonadiabatic.structures.crystal import Crystal
-from aiida_nonadiabatic.structures.standard import standardize
 from tests.model_crystal import (
     CARBON,
     HOPPING_EV,

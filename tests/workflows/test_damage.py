@@ -15,7 +15,7 @@ from ase.build import bulk
 from ase.io import read
 
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
-from aiida_nonadiabatic.process_types import MAIN
+from aiida_nonadiabatic.models.process_types import MAIN
 from aiida_nonadiabatic.workflows.jobs import folders
 from aiida_nonadiabatic.workflows.protocols import merge
 from aiida_nonadiabatic.workflows.restarts import base

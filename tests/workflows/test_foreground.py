@@ -14,7 +14,7 @@ from aiida.common.hashing import make_hash
 
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
 from aiida_nonadiabatic.database import leases
-from aiida_nonadiabatic.process_types import MAIN
+from aiida_nonadiabatic.models.process_types import MAIN
 from aiida_nonadiabatic.workflows.common.hashing import digest_of
 from aiida_nonadiabatic.workflows.daemon import IN_DAEMON
 from aiida_nonadiabatic.workflows.jobs.closing import mark_as_killed

@@ -12,7 +12,7 @@ from aiida_nonadiabatic.cli.requests import Request, checked_overrides
 from aiida_nonadiabatic.espresso.versions import Build
 from aiida_nonadiabatic.workflows.inputs.hubbard import for_version
 from tests.helpers import invoke
-from tests.structures.pw_runs import pw_input
+from tests.readers.pw_runs import pw_input
 
 OLD, NEW = Build(version="6.7MaX"), Build(version="7.2")
 OXIDE = ("ATOMIC_POSITIONS crystal\nNi 0 0 0\nO .5 .5 .5", "Ni 58.69 Ni.UPF\nO 16 O.UPF")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from ase.build import graphene, mx2
 
+from aiida_nonadiabatic.crystal.standard import standard_cell
 from aiida_nonadiabatic.errors import InputError
-from aiida_nonadiabatic.structures.files import read_structure
-from aiida_nonadiabatic.structures.standard import standard_cell
+from aiida_nonadiabatic.readers.structures import read_structure
 from aiida_nonadiabatic.workflows.protocols import load_protocol
 from aiida_nonadiabatic.workflows.protocols.layers import check_cutoff_geometry, with_layer
 from tests.helpers import FIXTURES, disguised, from_ase

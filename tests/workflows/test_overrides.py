@@ -9,12 +9,12 @@ from aiida_quantumespresso.utils.convert import convert_input_to_namelist_entry
 from ase.io import read
 
 from aiida_nonadiabatic import InputError
-from aiida_nonadiabatic.limits import parse_new, unusual_values
-from aiida_nonadiabatic.settings import PostSettings, RunSettings
+from aiida_nonadiabatic.models.limits import parse_new, unusual_values
+from aiida_nonadiabatic.models.settings import PostSettings, RunSettings
 from aiida_nonadiabatic.workflows.inputs.checks import check_pw
 from aiida_nonadiabatic.workflows.protocols import as_mapping, load_protocol, merge
 from tests.helpers import EXAMPLES, FIXTURES
-from tests.mutations import mutations
+from tests.readers.mutations import mutations
 
 QUOTED = """
 pw:

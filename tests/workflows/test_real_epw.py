@@ -9,20 +9,20 @@ from aiida import orm
 from aiida.plugins import WorkflowFactory
 from ase.build import bulk
 
-from aiida_nonadiabatic.archive import open_archive
 from aiida_nonadiabatic.calculations.nodes import retrieved_text
 from aiida_nonadiabatic.cli.foreground import run_in_foreground
+from aiida_nonadiabatic.couplings.wannier.grids import LEVEL_NODES, phonon_nodes_ev
 from aiida_nonadiabatic.errors import InputError
 from aiida_nonadiabatic.espresso.epw import read_centres_angstrom, read_projectabilities
+from aiida_nonadiabatic.models.archive import open_archive
 from aiida_nonadiabatic.physics import fan_migdal_self_energy_ev
 from aiida_nonadiabatic.physics.pair_density import GRID_EV
 from aiida_nonadiabatic.post.dressing import Dressing
 from aiida_nonadiabatic.post.input_file import PostInput
-from aiida_nonadiabatic.wannier.grids import LEVEL_NODES, phonon_nodes_ev
 from tests.browser import View, opened
+from tests.couplings.against_epw import DESCRIBE, SharedMesh
 from tests.helpers import EXAMPLES, invoke, read_results
 from tests.installations import hidden_code, jobs_of, wrapper
-from tests.wannier.against_epw import DESCRIBE, SharedMesh
 
 ALUMINIUM = [EXAMPLES / "Al.POSCAR", *"--protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 8 8 8".split()]  # noqa: SIM905
 COARSE = {"tolerance_ev": 0.3, "error_share": 0.1}

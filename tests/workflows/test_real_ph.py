@@ -10,9 +10,9 @@ import pytest
 from aiida import orm
 from ase.io import read
 
-from aiida_nonadiabatic.archive import open_archive
 from aiida_nonadiabatic.calculations.nodes import job_output
 from aiida_nonadiabatic.calculations.ph_restart import REPAIRS
+from aiida_nonadiabatic.models.archive import open_archive
 from aiida_nonadiabatic.post.input_file import PostInput
 from aiida_nonadiabatic.post.zone import whole_zone
 from tests import by_hand

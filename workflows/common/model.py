@@ -11,10 +11,10 @@ from aiida.engine import ExitCode, while_
 from ...bands.blocks import lie_on_mesh
 from ...calculations.models import corner_kpoints
 from ...calculations.nodes import to_crystal
+from ...crystal.symmetry import Symmetry
 from ...espresso.saved_run import SAVE_FOLDER, XML, potential_name
 from ...espresso.wavefunctions import wavefunction_stem
 from ...scan.tasks import ModelTask, run_name
-from ...structures.symmetry import Symmetry
 from ...version import __version__
 from ..inputs.codes import executable_beside, model_code
 from ..jobs.failures import cause

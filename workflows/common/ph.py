@@ -8,7 +8,7 @@ from aiida import orm
 from ...calculations.dfpt import MODES
 from ...calculations.dvscf import potential_path
 from ...calculations.nodes import settings_validator
-from ...settings import DfptSettings
+from ...models.settings import DfptSettings
 from ..inputs.ph import define_codes, masses_input
 from ..jobs.resources import parallel_options, serial_options
 from ..protocols.layers import has_2d_cutoff

@@ -8,7 +8,7 @@ from aiida_quantumespresso.calculations.pw import PwCalculation
 
 from ...calculations.hubbard import add_hubbard
 from ...calculations.nodes import settings_validator, to_dict
-from ...settings import HubbardSettings, JobSettings
+from ...models.settings import HubbardSettings, JobSettings
 from ..builds import MAKER, Maker
 from ..inputs.hubbard import for_version, projectors_of
 from ..inputs.jobs import leaving_only, with_card, with_job, with_last_commands

@@ -7,8 +7,8 @@ from aiida import orm
 
 from ...calculations.nodes import to_dict
 from ...errors import InputError
+from ...models.settings import RunSettings
 from ...molecules.settings import AbsorptionSettings, BoxSettings
-from ...settings import RunSettings
 from ..builder_type import ProcessBuilder
 from .checks import valence_electrons
 from .codes import TURBO_PLUGINS, check_codes, code_beside

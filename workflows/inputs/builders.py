@@ -7,11 +7,11 @@ from aiida.common import LinkType
 
 from ...calculations.hubbard import hubbard_in
 from ...calculations.nodes import to_crystal, to_dict
+from ...crystal.cell import Crystal
+from ...crystal.standard import standard_cell
 from ...errors import InputError
-from ...limits import unusual_values
-from ...settings import JobSettings, PwSettings, RunSettings
-from ...structures.crystal import Crystal
-from ...structures.standard import standard_cell
+from ...models.limits import unusual_values
+from ...models.settings import JobSettings, PwSettings, RunSettings
 from ..builder_type import ProcessBuilder
 from ..protocols import Overrides, as_mapping, merge
 from ..protocols.capacity import check_kinds

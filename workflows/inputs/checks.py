@@ -7,7 +7,7 @@ from aiida import orm
 
 from ...calculations.nodes import as_stored
 from ...errors import InputError
-from ...settings import PW_NAMELISTS, check_pw_parameters
+from ...espresso.pw_policy import PW_NAMELISTS, check_pw_parameters
 from ..protocols.capacity import check_kinds
 from ..protocols.namelists import typed_value
 from .hubbard import check_hubbard

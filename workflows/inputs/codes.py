@@ -9,7 +9,7 @@ from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
 
 from ...errors import InputError, NotInstalled
-from ...limits import searchable
+from ...models.limits import searchable
 from ..builds import has_a_visible_file
 from ..localhost import is_local
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from aiida import orm
 
+from ...couplings.wannier.recipe import Recipe, orbital_count
+from ...crystal.reciprocal.meshes import check_wannier_meshes
+from ...crystal.reciprocal.zone import Mesh
 from ...errors import InputError
 from ...espresso.versions import Build
+from ...models.settings import WannierSettings
 from ...physics.constants import Floats
-from ...physics.zone import Mesh
-from ...settings import WannierSettings
-from ...structures.meshes import check_wannier_meshes
-from ...wannier.recipe import Recipe, orbital_count
 from .codes import WANNIER_PLUGINS, check_codes
 from .hubbard import has_hubbard
 from .pseudos import check_norm_conserving, header_of

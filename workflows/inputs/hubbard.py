@@ -8,8 +8,8 @@ from aiida import orm
 from ...calculations.hubbard import hubbard_in
 from ...errors import InputError
 from ...espresso.versions import Build
-from ...settings import HubbardSettings
-from ...structures.pw_hubbard import default_orbital
+from ...models.settings import HubbardSettings
+from ...readers.pw.hubbard import default_orbital
 from ..protocols import merge
 from .pseudos import header_of
 from .pw_parameters import by_kind

@@ -11,7 +11,7 @@ from aiida_quantumespresso.calculations.pw import PwCalculation
 from ...calculations.namelists import SAVE
 from ...calculations.nonadiabatic import NonadiabaticCalculation
 from ...errors import InputError
-from ...settings import JobSettings
+from ...models.settings import JobSettings
 from ..jobs.resources import executable_options, job_options, process_count, serial_options
 from ..localhost import is_local
 from ..protocols import merge

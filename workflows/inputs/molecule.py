@@ -8,11 +8,11 @@ from aiida import orm
 from ...calculations.molecule_steps import to_atoms
 from ...calculations.nodes import to_dict, to_structure
 from ...errors import InputError
-from ...limits import parse_new, unusual_values
+from ...models.limits import parse_new, unusual_values
+from ...models.settings import RunSettings
 from ...molecules.box.cube import boxed
-from ...molecules.readers.xyz import unit_warnings
 from ...molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSettings
-from ...settings import RunSettings
+from ...readers.molecules.xyz import unit_warnings
 from ..builder_type import ProcessBuilder
 from ..jobs.resources import executable_options
 from ..protocols import Overrides, as_mapping, load_protocol, merge

@@ -7,14 +7,14 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ProcessSpec
 
+from ...crystal.cell import Crystal
+from ...crystal.following import FFT_GRID_KEYS
+from ...crystal.reciprocal.resampling import lies_on
+from ...crystal.reciprocal.zone import mesh_points
+from ...crystal.symmetry import Symmetry
 from ...errors import InputError, NotInstalled
 from ...espresso.fft import keeps_symmetry
-from ...physics.resampling import lies_on
-from ...physics.zone import mesh_points
-from ...settings import DfptSettings
-from ...structures.crystal import Crystal
-from ...structures.following import FFT_GRID_KEYS
-from ...structures.symmetry import Symmetry
+from ...models.settings import DfptSettings
 from ..builder_type import ProcessBuilder
 from ..protocols.capacity import check_dense_mesh, check_ph_mesh
 from ..protocols.layers import check_cutoff_route

@@ -9,7 +9,7 @@ from aiida import orm
 from ...calculations.nodes import to_crystal
 from ...calculations.phonons import phonopy_contents
 from ...errors import InputError
-from ...settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, WannierSettings
+from ...models.settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, WannierSettings
 from ..protocols.cost import Basis, Cost, estimate, usual_cutoff_ry
 from ..protocols.preflight import Preflight, needs_a_spin_search, preflight
 from .pseudos import augmented_files

@@ -10,11 +10,11 @@ from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 from ase.data import chemical_symbols
 
+from ...crystal.spin_orbit import atomic_splitting_ev
 from ...errors import InputError, NotInstalled
 from ...espresso.cutoffs import LADDER_RY
 from ...espresso.upf import UpfHeader
-from ...settings import PwSettings, RunSettings
-from ...structures.spin_orbit import atomic_splitting_ev
+from ...models.settings import PwSettings, RunSettings
 
 USER_FAMILY_PREFIX = "nonadiabatic/user/"
 DEBIAN_FAMILY = "nonadiabatic/debian-lda"

@@ -6,11 +6,11 @@ from typing import Any
 from aiida import orm
 
 from ...calculations.nodes import to_filling
+from ...crystal.following import EXTENSIVE_KEYS, FFT_GRID_KEYS
+from ...crystal.symmetry import Symmetry
 from ...errors import InputError
 from ...espresso.fft import symmetric_grid
 from ...physics.constants import RYDBERG_EV
-from ...structures.following import EXTENSIVE_KEYS, FFT_GRID_KEYS
-from ...structures.symmetry import Symmetry
 from ..protocols import merge
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.

@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import InputError
 from ...espresso.keywords import takes_value
 from ...espresso.versions import OLDEST_EPW, Build
-from ...settings import DfptSettings
+from ...models.settings import DfptSettings
 from ..jobs.resources import process_count
 from ..protocols.layers import check_cutoff_in_epw
 from .hubbard import for_version, has_hubbard

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...errors import InputError
+from ...models.settings import PhononSettings, PostSettings
 from ...post.evaluate import check_settings
-from ...settings import PhononSettings, PostSettings
 from ..protocols.preflight import Preflight, check_converge
 from .checks import check_pw
 from .epw import check_wannier

@@ -11,8 +11,8 @@ from aiida.common import LinkType
 from ...calculations.dfpt import LINEWIDTHS, MODES
 from ...calculations.dvscf import DYNAMICAL_MATRIX
 from ...calculations.nodes import job_output, stored_arrays
+from ...crystal.reciprocal.zone import SAME_K
 from ...espresso.errors import went_on_without_density
-from ...physics.zone import SAME_K
 from .folders import folders_read_by
 
 NO_DENSITY = "found no charge density, and went on without it"

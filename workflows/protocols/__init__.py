@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import yaml
 
+from ...crystal.supercells import containing_mesh
 from ...errors import InputError
-from ...limits import parse_new
-from ...settings import RunSettings
-from ...structures.supercells import containing_mesh
-from ...yaml_files import in_lower_case, read_mapping
+from ...models.limits import parse_new
+from ...models.settings import RunSettings
+from ...readers.yaml_files import in_lower_case, read_mapping
 from .namelists import with_typed_parameters
 
 Overrides = Mapping[str, Any] | Path | None

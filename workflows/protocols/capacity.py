@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...crystal.cell import Crystal
+from ...crystal.reciprocal.zone import Mesh, Zone
+from ...crystal.symmetry import Symmetry
 from ...errors import InputError
 from ...espresso import capacity
 from ...physics.constants import Floats
-from ...physics.zone import Mesh, Zone
-from ...structures.crystal import Crystal
-from ...structures.symmetry import Symmetry
 
 
 def check_kinds(count: int) -> None:

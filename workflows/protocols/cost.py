@@ -17,16 +17,16 @@ from ...bands.tolerances import (
     CHECKED_POINTS_DISPLACED,
     LADDER,
 )
+from ...crystal.cell import Crystal
+from ...crystal.magnetic_orders import magnetic_orders
+from ...crystal.phonons.waves import Waves
+from ...crystal.phonons.zone_boundary import boundary_mesh, boundary_points, smallest_supercell
+from ...crystal.supercells import cell_count
+from ...crystal.symmetry import Symmetry
 from ...espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
+from ...models.settings import ConvergeSettings
 from ...physics.constants import BOHR_ANGSTROM
 from ...scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
-from ...settings import ConvergeSettings
-from ...structures.crystal import Crystal
-from ...structures.magnetic_orders import magnetic_orders
-from ...structures.supercells import cell_count
-from ...structures.symmetry import Symmetry
-from ...structures.waves import Waves
-from ...structures.zone_boundary import boundary_mesh, boundary_points, smallest_supercell
 from .preflight import Preflight
 
 # Core-seconds for one plane wave of one band at one k in a bands run, and the number of bands that doubles them.

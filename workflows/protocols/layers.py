@@ -7,14 +7,14 @@ import numpy as np
 from ase.data import atomic_numbers
 from ase.data.vdw_alvarez import vdw_radii
 
+from ...crystal.cell import Crystal
+from ...crystal.standard import VACUUM_SLACK_ANGSTROM, standard_cell
+from ...crystal.symmetry import Symmetry
 from ...errors import InputError
 from ...espresso.versions import Build
+from ...models.settings import RunSettings
 from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Floats
 from ...physics.polar import COULOMB_EV_ANGSTROM
-from ...settings import RunSettings
-from ...structures.crystal import Crystal
-from ...structures.standard import VACUUM_SLACK_ANGSTROM, standard_cell
-from ...structures.symmetry import Symmetry
 from . import merge
 
 # The electrons of a layer reach this far beyond the van der Waals radii. A dielectric would begin there.

@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 
 from ...errors import InputError
 from ...espresso.keywords import check_value
-from ...settings import PW_NAMELISTS, fortran_number
+from ...espresso.numbers import fortran_number
+from ...espresso.pw_policy import PW_NAMELISTS
 
 _WORDS = {"INTEGER": "a whole number", "REAL": "a number", "LOGICAL": "true or false", "CHARACTER": "text"}
 # Fortran's integers end at 2³¹, and no real keyword comes near the second.

@@ -8,12 +8,34 @@ from typing import Any
 import numpy as np
 
 from ...bands.tolerances import LADDER
+from ...crystal.axes import label_note
+from ...crystal.cell import Crystal
+from ...crystal.magnetic_orders import may_be_magnetic
+from ...crystal.phonons.adapted import adapted_if_worthwhile
+from ...crystal.phonons.dipoles import is_polar
+from ...crystal.phonons.modes import (
+    Multiplet,
+    find_multiplets,
+    generic_constants,
+    in_step_multiplets,
+    symmetry_multiplets,
+)
+from ...crystal.phonons.phonopy_bridge import displacement_sets
+from ...crystal.phonons.zone_boundary import supercell_of_one_atom
+from ...crystal.reciprocal.meshes import (
+    MAX_JOBS,
+    Triple,
+    check_q_meshes,
+    check_wannier_meshes,
+    choose_meshes,
+    wannier_mesh,
+)
+from ...crystal.reciprocal.resampling import lies_on
+from ...crystal.standard import StandardCell, standard_cell
+from ...crystal.supercells import cell_count, check_size, commensurate_points
+from ...crystal.symmetry import Symmetry
 from ...errors import InputError
-from ...physics.constants import Ints
-from ...physics.resampling import lies_on
-from ...scan.plan import FrozenPoint, first_points
-from ...scan.probes import PROBE_RUNS
-from ...settings import (
+from ...models.settings import (
     DfptSettings,
     FluctuationSettings,
     GroundStateSettings,
@@ -23,19 +45,10 @@ from ...settings import (
     RunSettings,
     WannierSettings,
 )
-from ...structures.adapted import adapted_if_worthwhile
-from ...structures.axes import label_note
-from ...structures.crystal import Crystal
-from ...structures.dipoles import is_polar
-from ...structures.magnetic_orders import may_be_magnetic
-from ...structures.meshes import MAX_JOBS, Triple, check_q_meshes, check_wannier_meshes, choose_meshes, wannier_mesh
-from ...structures.modes import Multiplet, find_multiplets, generic_constants, in_step_multiplets, symmetry_multiplets
-from ...structures.phonopy_bridge import displacement_sets
-from ...structures.phonopy_files import read_force_constants
-from ...structures.standard import StandardCell, standard_cell
-from ...structures.supercells import cell_count, check_size, commensurate_points
-from ...structures.symmetry import Symmetry
-from ...structures.zone_boundary import supercell_of_one_atom
+from ...physics.constants import Ints
+from ...readers.phonopy.files import read_force_constants
+from ...scan.plan import FrozenPoint, first_points
+from ...scan.probes import PROBE_RUNS
 from .capacity import check_kinds, check_ph_mesh, check_scf_mesh
 from .layers import check_cutoff_geometry
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from ..crystal.reciprocal.zone import Mesh, Zone, mesh_index, mesh_points
 from ..physics.constants import Complexes, Floats, Ints
-from ..physics.zone import Mesh, Zone, mesh_index, mesh_points
 
 # For smaller matrices, one call for all states of all k is faster than one call for the lowest states of each k.
 _SMALL_MATRIX = 24

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from pydantic import BaseModel
 
+from ..crystal.reciprocal.resampling import lies_on
+from ..crystal.reciprocal.zone import Mesh, Zone, wrap
 from ..physics.constants import Floats, Ints
-from ..physics.resampling import lies_on
-from ..physics.zone import Mesh, Zone, wrap
 from .tolerances import BLOCK_WIDTH_PER_ANGSTROM
 
 CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..crystal.reciprocal.zone import Mesh
 from ..physics.constants import Floats, Ints
-from ..physics.fermi_surface import FermiSurface, fermi_surface
-from ..physics.zone import Mesh
 from .bands import Bands
+from .fermi_surface import FermiSurface, fermi_surface
 from .filling import Edges, Filling
 from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, LEAST_SPEED_SHARE, SMALLEST_GAP_EV, WANTED_FERMI_ERROR_EV
 

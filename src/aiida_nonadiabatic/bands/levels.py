@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from ..crystal.reciprocal.zone import Zone
+from ..models.results.fluctuation import Kind
 from ..physics.constants import Complexes, Floats, Ints
-from ..physics.zone import Zone
-from ..results.fluctuation import Kind
 from .bands import Bands
 from .tolerances import (
     FLAT_CURVATURE_SHARE,

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..crystal.reciprocal.zone import Zone
 from ..espresso.wavefunctions import Wavefunctions
 from ..physics.constants import RYDBERG_EV, Complexes, Floats, Ints
-from ..physics.zone import Zone
 from .blocks import CORNERS, Blocks
 from .plane_waves import Geometry
 from .projectors import inverse_root

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg
 
+from ..crystal.cell import Crystal, Kind
+from ..crystal.reciprocal.zone import wrap
+from ..crystal.symmetry import Symmetry
 from ..errors import DamagedFile
 from ..espresso.saved_run import SavedRun
 from ..espresso.wavefunctions import Wavefunctions, read_wavefunctions
 from ..physics.constants import BOHR_ANGSTROM, Floats, Ints
-from ..physics.zone import wrap
-from ..structures.crystal import Crystal, Kind
-from ..structures.symmetry import Symmetry
 from .projectors import Projectors
 
 # The corners whose states fix the screened D. Each gives far more equations than there are unknowns.

@@ -10,13 +10,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..crystal.reciprocal.zone import Zone, mesh_index, mesh_points, wrap
 from ..physics.constants import Floats, Ints
-from ..physics.topology import unbalanced_groups
-from ..physics.zone import Zone, mesh_index, mesh_points, wrap
 from .bands import Bands, MeshBands
 from .levels import Level, describe_levels, distinct_levels
 from .newton import locate
 from .tolerances import FLAT_PER_ANGSTROM, MOST_HALVINGS, SAME_POINT_PER_ANGSTROM, VELOCITY_FLOOR_SHARE, VELOCITY_MARGIN
+from .topology import unbalanced_groups
 
 Window = tuple[float, float]
 

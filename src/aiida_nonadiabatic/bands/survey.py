@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..crystal.reciprocal.zone import Mesh, Zone
 from ..physics.constants import Floats
-from ..physics.zone import Mesh, Zone
 from .bands import Bands
 from .fermi_level import FermiLevel, at_most_touch, between_edges, metal_fermi_level
 from .filling import Edges, Filling, gap_ev

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..crystal.cell import Crystal
 from ..errors import NotInstalled
-from ..settings import RunSettings
-from ..structures.crystal import Crystal
+from ..models.settings import RunSettings
 from ..workflows.protocols.cost import Basis, budget_core_hours, estimate, usual_cutoff_ry, usual_valence
 from ..workflows.protocols.preflight import Preflight, needs_a_spin_search
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
-from ..replacing import replacing
+from ..models.replacing import replacing
 from ..report.file_names import PAGE, REFERENCES, RESULTS
 from .own_files import checksum, own_files, record
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ..database.leases import close_abandoned_runs
 from ..database.profile import warnings_aside
-from ..garbage import rarely_collected
+from ..post.garbage import rarely_collected
 from ..workflows.builder_type import ProcessBuilder
 from ..workflows.protocols.cost import Cost
 from .progress import Reporter

@@ -12,11 +12,11 @@ from .options import FILE, json_option
 @json_option
 def gap(model: Path, as_json: bool) -> None:
     """Compute the gap and Tc of the model in a YAML file. Needs no DFT and no profile."""
-    from ..limits import parse_new
+    from ..models.limits import parse_new
+    from ..models.settings import GapModel
     from ..post.gap import model_gap
+    from ..readers.yaml_files import read_mapping
     from ..report.terminal import print_gap
-    from ..settings import GapModel
-    from ..yaml_files import read_mapping
 
     found = model_gap(parse_new(GapModel, read_mapping(model)))
     if as_json:

@@ -21,8 +21,8 @@ _STAGES = {
 
 
 def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
-    from ..limits import unusual_values
-    from ..structures.meshes import with_q_mesh
+    from ..crystal.reciprocal.meshes import with_q_mesh
+    from ..models.limits import unusual_values
     from ..workflows.protocols import load_protocol
     from ..workflows.protocols.layers import with_layer
     from ..workflows.protocols.preflight import axes_notes, check_converge, choose_hubbard, preflight

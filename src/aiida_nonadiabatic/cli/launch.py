@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..garbage import rarely_collected
+from ..post.garbage import rarely_collected
 from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, RunCommand, run_options

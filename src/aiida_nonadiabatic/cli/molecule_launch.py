@@ -14,11 +14,10 @@ from ..calculations.molecule_steps import read_molecule_file, read_table_file
 from ..calculations.nodes import to_dict
 from ..database.profile import find_node, use_profile
 from ..errors import InputError
-from ..limits import parse_new
+from ..models.limits import parse_new
+from ..models.settings import Settings
 from ..molecules.box.cube import boxed
 from ..molecules.quantum_chemistry.extra import require_pyscf
-from ..molecules.readers.table import read_table
-from ..molecules.readers.xyz import comment_warnings, read_molecule
 from ..molecules.record import VibronicCouplings
 from ..molecules.settings import (
     AbsorptionSettings,
@@ -31,9 +30,10 @@ from ..molecules.settings import (
 )
 from ..molecules.spectra.vibronic import check_analysis
 from ..molecules.tasks import Nuclei, Task
+from ..readers.molecules.table import read_table
+from ..readers.molecules.xyz import comment_warnings, read_molecule
+from ..readers.text import read_bytes
 from ..report.file_names import files_of_a_molecule
-from ..settings import Settings
-from ..text import read_bytes
 from ..workflows.absorption import AbsorptionWorkChain
 from ..workflows.inputs.codes import POST_PLUGIN, choose_code
 from ..workflows.inputs.molecule import molecule_protocol

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import click
 
 from ..errors import InputError
-from ..garbage import rarely_collected
+from ..post.garbage import rarely_collected
 from ..report.file_names import PAGE, RESULTS
 from .folders import new_report
 
 if TYPE_CHECKING:
     from aiida.orm import ProcessNode
 
-    from ..results.files import AnyResults
+    from ..models.results.files import AnyResults
 
 # Those that draw the figures. A login node has many more cores than one user should take.
 _MOST_PROCESSES = 4
@@ -36,8 +36,8 @@ def load_the_drawing() -> None:
 def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:
     """Write `results.json` and the report."""
     from ..database.runs import scan_of
+    from ..models.results import Results
     from ..report import page
-    from ..results import Results
     from ..workflows.localhost import local_cores
 
     rescue = f"The results are stored: write them elsewhere with `aiida-nonadiabatic report {node.pk} --out DIR`"
@@ -58,8 +58,8 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
 
 
 def _print(results: "AnyResults") -> None:
+    from ..models.results import Results
     from ..report import terminal
-    from ..results import Results
 
     if isinstance(results, Results):
         return terminal.print_summary(results)

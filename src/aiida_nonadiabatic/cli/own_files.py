@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..errors import InputError
-from ..replacing import replacing
+from ..models.replacing import replacing
 from ..report.file_names import PAGE, REFERENCES, RESULTS, files_of_a_crystal, files_of_a_molecule
 
 # It lists the checksums of what was written, so a file that the user has edited since counts as theirs.
@@ -48,8 +48,8 @@ def _recognised(folder: Path) -> set[str]:
     """Return the files of a report that has no record, as far as its results vouch for them."""
     if not (folder / RESULTS).is_file():
         return set()
-    from ..results import Results
-    from ..results.files import read_results
+    from ..models.results import Results
+    from ..models.results.files import read_results
 
     try:
         results = read_results(folder)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..models.process_types import COUPLINGS, FLUCTUATION, MAIN, MATRIX_ELEMENTS, POST, WANNIER
 from ..post.flags import changes_from, post_flags
-from ..process_types import COUPLINGS, FLUCTUATION, MAIN, MATRIX_ELEMENTS, POST, WANNIER
 from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, json_option, post_code_option
@@ -62,10 +62,10 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     from ..calculations.nodes import to_dict
     from ..calculations.nonadiabatic import NonadiabaticCalculation
     from ..database.runs import load_run
-    from ..limits import parse_new
+    from ..models.limits import parse_new
+    from ..models.settings import PostSettings
     from ..post.evaluate import check_settings
     from ..post.input_file import Origin
-    from ..settings import PostSettings
     from ..workflows.inputs.codes import POST_PLUGIN, choose_code
     from ..workflows.inputs.jobs import post_options
     from .foreground import run_in_foreground

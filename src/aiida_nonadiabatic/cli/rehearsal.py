@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import NotInstalled
 from ..espresso.versions import Build
-from ..settings import RunSettings
+from ..models.settings import RunSettings
 from ..workflows.inputs.pw_keys import check_pw_keys
 from ..workflows.protocols.layers import check_cutoff_in_epw, check_cutoff_route
 from .estimate import has_a_configuration

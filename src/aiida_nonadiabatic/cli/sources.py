@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..crystal.cell import Crystal
+from ..crystal.plausibility import doubts
 from ..errors import InputError
-from ..settings import HubbardSettings
-from ..structures.crystal import Crystal
-from ..structures.files import read_structure
-from ..structures.phonopy_files import force_warnings, has_forces
-from ..structures.plausibility import doubts
-from ..text import decode, read_bytes
+from ..models.settings import HubbardSettings
+from ..readers.phonopy.files import force_warnings, has_forces
+from ..readers.structures import read_structure
+from ..readers.text import decode, read_bytes
 
 if TYPE_CHECKING:
     from aiida.orm import StructureData

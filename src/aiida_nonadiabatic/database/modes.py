@@ -10,7 +10,7 @@ from ase.data import atomic_numbers
 
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
-from ..results.fluctuation import Verdict
+from ..models.results.fluctuation import Verdict
 
 Range = tuple[float | None, float | None]
 

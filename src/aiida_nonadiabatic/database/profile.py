@@ -8,7 +8,7 @@ from aiida.common import AiidaException
 from aiida.manage import get_manager
 
 from ..errors import InputError, NotInstalled
-from ..limits import searchable
+from ..models.limits import searchable
 
 
 def warnings_aside() -> AbstractContextManager[object]:

@@ -11,7 +11,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from ..errors import InputError
-from ..replacing import replacing
+from ..models.replacing import replacing
 
 _FORMATS = ("svg", "png", "pdf", "dot")
 # The parts of a result that need no frozen mode, and the stage and outputs in which each ends.

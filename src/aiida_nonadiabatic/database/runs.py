@@ -6,8 +6,8 @@ import numpy as np
 from aiida import orm
 
 from ..errors import InputError
-from ..process_types import MAIN, MOLECULES, POST
-from ..results.files import AnyResults, parse_results
+from ..models.process_types import MAIN, MOLECULES, POST
+from ..models.results.files import AnyResults, parse_results
 from ..scan.record import Scan
 from ..workflows.jobs.failures import why_it_failed
 from .profile import find_node

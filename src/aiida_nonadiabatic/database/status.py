@@ -5,7 +5,7 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 
-from ..process_types import MAIN, SCREENING
+from ..models.process_types import MAIN, SCREENING
 from ..workflows import daemon
 from ..workflows.common import reuse
 from ..workflows.jobs.failures import root_of, why_it_failed

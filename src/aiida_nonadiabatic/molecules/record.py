@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from ..results.molecule import Geometry
+from ..models.results.molecule import Geometry
 
 FORBIDDEN = "zero by symmetry"
 

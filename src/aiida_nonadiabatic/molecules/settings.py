@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..settings import Positive, Settings
+from ..models.settings import Positive, Settings
 
 
 def _text_keys(given: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from ase import Atoms
 from pydantic import BaseModel, ValidationError
 
-from ..archive import DAMAGED
 from ..errors import InputError
-from ..results.molecule_methods import MoleculeResults
+from ..models.archive import DAMAGED
+from ..models.results.molecule_methods import MoleculeResults
 from .quantum_chemistry.extra import require_pyscf
 from .record import VibronicCouplings
 from .settings import AnalysisSettings, DbocSettings, MccSettings, QuasiparticleSettings

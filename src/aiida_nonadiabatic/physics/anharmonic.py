@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import eval_chebyt, eval_hermite, eval_legendre, factorial, roots_hermite
 
 from .constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2, Floats
-from .fluctuation import Interval, union
+from .intervals import Interval, union
 
 Potential = Callable[[Floats], Floats]
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from ..models.results.convergence import Convergence
+from ..models.results.crystal import Mode
+from ..models.results.fluctuation import DISPLACEMENT
 from ..physics.amplitudes import signed_root
-from ..results.convergence import Convergence
-from ..results.crystal import Mode
-from ..results.fluctuation import DISPLACEMENT
 from ..scan.all_modes import boundary_verdict
 from ..scan.anharmonic import NOTABLE_SHARE, WELL_RATIO
 from ..scan.doubts import OLD_SCAN

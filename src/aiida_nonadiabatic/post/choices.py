@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..models.results.crystal import Mode
 from ..physics.polar import plasma_energy_ev
-from ..results.crystal import Mode
 from ..scan.record import Scan
 from .input_file import Header
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..dfpt.dynamical_matrices import ZonePoint
-from ..dfpt.qpoints import is_active
+from ..bands.dos import DOS_GRID_EV
+from ..couplings.dynamical_matrices import ZonePoint
+from ..couplings.qpoints import is_active
+from ..models.results.zone import CriticalTemperature, Spectrum
 from ..physics.constants import Floats
-from ..physics.dos import DOS_GRID_EV
 from ..physics.eliashberg_dos import TrueDos
 from ..physics.slope_couplings import weighted_density
 from ..physics.superconductivity import allen_dynes_tc_k, eliashberg_tc_k, mean_frequencies_ev, merged
-from ..results.zone import CriticalTemperature, Spectrum
 
 _CUTOFF_IN_PHONONS = 10
 

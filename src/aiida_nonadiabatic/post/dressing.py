@@ -10,15 +10,15 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
+from ..bands.dos import DOS_GRID_EV
+from ..couplings.wannier.grids import GAP_NODES_EV, LEVEL_NODES, SPECTRUM_NODES, binned_phonons, phonon_nodes_ev
+from ..models.results.wannier import PathPhonons, SelfConsistency, ZoneLevel, ZoneVerdict
 from ..physics.constants import HBAR_EV_FS, SLOWEST_MEV, Floats
-from ..physics.dos import DOS_GRID_EV
 from ..physics.pair_density import GRID_EV, RANGE_EV, STEP_EV
 from ..physics.self_consistency import Medium, Screening, Solution, dressed_density, dressed_frequencies_ev, iterate
 from ..physics.spectral import EnergyGrid, SelfEnergy
 from ..physics.superconductivity import mean_frequencies_ev
-from ..results.wannier import PathPhonons, SelfConsistency, ZoneLevel, ZoneVerdict
 from ..scan.equilibrium import CriticalLevel
-from ..wannier.grids import GAP_NODES_EV, LEVEL_NODES, SPECTRUM_NODES, binned_phonons, phonon_nodes_ev
 from .input_file import PostInput
 
 # A level that a Gaussian vibration takes to E_F at its rms amplitude spends this share of the time beyond it.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..models.results.greens import ElectronGreens
 from ..physics.fan_migdal import electron_spectral_function_per_ev, fan_migdal_self_energy_ev
-from ..results.greens import ElectronGreens
 from .separable import Separable
 
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from ..bands.fermi_level import splined_surfaces
 from ..bands.filling import Filling
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.samples import unfolded
+from ..crystal.supercells import cell_count
+from ..models.results.corrections import PhononCorrection
+from ..models.results.greens import MatrixElements
 from ..physics.constants import DEGENERACY_EV, Complexes, Floats
 from ..physics.fermi import smeared_delta_per_ev
 from ..physics.phonon_renormalisation import phonon_self_energy, static_screening_ev2
-from ..physics.samples import unfolded
 from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
-from ..results.corrections import PhononCorrection
-from ..results.greens import MatrixElements
 from ..scan.elements import ModeElements
-from ..structures.modes import Multiplet
-from ..structures.supercells import cell_count
 from .input_file import PostInput
 from .phonons import SMEARING_FACTORS, Dressed, phonon_greens, scattering_ev
 from .quasiparticles import phonon_correction

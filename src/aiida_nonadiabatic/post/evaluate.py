@@ -6,12 +6,12 @@ import numpy as np
 
 from ..bands.tolerances import EMPTY_RANGE_EV
 from ..errors import InputError
+from ..models.results import Results
+from ..models.settings import PostSettings
 from ..physics.pair_density import RANGE_EV
 from ..physics.slope_couplings import weighted_density
-from ..results import Results
 from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.known_gap import with_known_gap
-from ..settings import PostSettings
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings
 from .choices import choices, covered_q, plasma_mev
 from .elements import from_matrix_elements

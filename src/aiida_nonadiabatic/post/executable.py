@@ -10,11 +10,11 @@ from typing import Any
 import click
 import numpy as np
 
-from ..archive import open_archive, write_archive
 from ..errors import DamagedFile, InputError
-from ..garbage import rarely_collected
-from ..replacing import replacing
+from ..models.archive import open_archive, write_archive
+from ..models.replacing import replacing
 from .flags import changes_from, post_flags
+from .garbage import rarely_collected
 
 # The parser tells a refusal from a crash by this start of the message.
 REFUSAL = "Input refused: "
@@ -22,7 +22,7 @@ REFUSAL = "Input refused: "
 
 @rarely_collected()
 def _results(fields: dict[str, Any], arrays: Mapping[str, np.ndarray], changes: dict[str, Any]) -> str:
-    from ..settings import PostSettings
+    from ..models.settings import PostSettings
     from .evaluate import evaluate
     from .input_file import PostInput
 
@@ -47,7 +47,7 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
     try:
         fields, arrays = open_archive(input_file)
         if "reduce" in fields:
-            from ..reduce.tasks import reduce_files
+            from .reductions import reduce_files
 
             np.savez(output_file, allow_pickle=False, **reduce_files(fields["reduce"], arrays, input_file.parent))
         elif "model" in fields:

@@ -81,7 +81,7 @@ def post_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def changes_from(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that the given flags replace."""
-    from ..yaml_files import read_mapping
+    from ..readers.yaml_files import read_mapping
 
     given = {key: value for key, value in flags.items() if value not in (None, ())}
     return {key: read_mapping(value) if isinstance(value, Path) else value for key, value in given.items()}

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from ..crystal.reciprocal.resampling import interpolated, near_fermi_surface
 from ..errors import InputError
+from ..models.results.corrections import Gap
+from ..models.settings import GapModel, ModelBand
 from ..physics.coefficients import pair_matrix_ev
 from ..physics.constants import Floats
 from ..physics.gap import critical_temperature_k, gap_at_temperature_ev
 from ..physics.levels import Levels, continuum_kernel, corrected_levels, level_gap_ev, lowest_filled
-from ..physics.resampling import interpolated, near_fermi_surface
-from ..results.corrections import Gap
-from ..settings import GapModel, ModelBand
 from .separable import Separable
 
 _CONVERGED_SHARE = 0.05

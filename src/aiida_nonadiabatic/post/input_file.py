@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from ..archive import DAMAGED
-from ..dfpt.dynamical_matrices import Dfpt
-from ..dfpt.qpoints import ZoneCouplings
+from ..bands.dos import density_of_states_per_ev
+from ..couplings.dynamical_matrices import Dfpt
+from ..couplings.qpoints import ZoneCouplings
+from ..couplings.wannier.recipe import Wannierization
 from ..errors import InputError
+from ..models.archive import DAMAGED
+from ..models.results.choices import Dielectric, Magnetism, ZoneBoundary
+from ..models.results.convergence import Convergence
+from ..models.settings import PostSettings
 from ..physics.constants import Floats
-from ..physics.dos import density_of_states_per_ev
-from ..results.choices import Dielectric, Magnetism, ZoneBoundary
-from ..results.convergence import Convergence
 from ..scan.elements import Elements
 from ..scan.record import Scan
-from ..settings import PostSettings
-from ..wannier.recipe import Wannierization
 
 
 class Origin(BaseModel):

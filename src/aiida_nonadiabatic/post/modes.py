@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..models.results.corrections import EnergyCorrection, Gap
+from ..models.results.crystal import Mode
+from ..models.results.fluctuation import ModeFluctuation
 from ..physics.constants import Floats
-from ..results.corrections import EnergyCorrection, Gap
-from ..results.crystal import Mode
-from ..results.fluctuation import ModeFluctuation
 from ..scan.anharmonic import NoSolution, judged, solve_mode
 from ..scan.errors import ModeErrors
 from .choices import plasma_mev

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from scipy.integrate import simpson
 
+from ..models.results.greens import Doped, PhononGreens
+from ..models.settings import PostSettings
 from ..physics.amplitudes import signed_root
 from ..physics.constants import HBAR_EV_FS, Floats
 from ..physics.phonon_renormalisation import PhononSelfEnergy, broadening_nodes_ev
 from ..physics.propagator import RESOLUTION_EV, Peak, PhononPropagator
-from ..results.greens import Doped, PhononGreens
 from ..scan.record import ModeScan
-from ..settings import PostSettings
 from .separable import Separable
 
 # Each smearing is also taken at these multiples, to show what it decides.

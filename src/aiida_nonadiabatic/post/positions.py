@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..models.results.greens import MeanPositions
 from ..physics.amplitudes import thermal_factor
-from ..results.greens import MeanPositions
 from ..scan.record import Scan
 
 

@@ -6,6 +6,7 @@ from dataclasses import astuple
 
 import numpy as np
 
+from ..models.results.corrections import Kernel, PairStatistics, PhononCorrection, Quasiparticles
 from ..physics.coefficients import (
     PhononCorrections,
     is_valid,
@@ -17,7 +18,6 @@ from ..physics.coefficients import (
 from ..physics.constants import Floats
 from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac
-from ..results.corrections import Kernel, PairStatistics, PhononCorrection, Quasiparticles
 from .gap import crystal_spectrum, finer_meshes
 from .separable import Separable
 

@@ -6,10 +6,10 @@ from statistics import fmean
 
 import numpy as np
 
+from ..models.settings import PostSettings
 from ..physics.constants import Floats
 from ..physics.corrections import Correction, ground_state_correction
 from ..physics.slope_couplings import coupling_constant, weighted_density
-from ..settings import PostSettings
 
 _WINDOWS_IN_PHONONS = (0.5, 0.75, 1, 1.5, 2, 3)
 WINDOWS_EV = (0.35, 0.5, 0.75, 1.0)

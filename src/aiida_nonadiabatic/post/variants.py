@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..dfpt.dynamical_matrices import ZonePoint
+from ..couplings.dynamical_matrices import ZonePoint
+from ..couplings.weighted_mean import mean_factors
+from ..crystal.reciprocal.resampling import coarser_mesh, lies_on
+from ..crystal.reciprocal.zone import mesh_points
 from ..physics.constants import Floats
-from ..physics.resampling import coarser_mesh, lies_on
 from ..physics.slopes import multiplet_averaging
-from ..physics.weighted_mean import mean_factors
-from ..physics.zone import mesh_points
 from .input_file import PostInput
 from .phonons import SMEARING_FACTORS
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
+from ..couplings.wannier.grids import KERNEL_NODES, SPECTRUM_NODES, phonon_nodes_ev
+from ..couplings.wannier.recipe import Wannierization
+from ..crystal.reciprocal.resampling import coarser_mesh
+from ..models.results.wannier import Anisotropic, Patch, Sheet, WannierResults, WannierTry
+from ..models.results.zone import Variant
 from ..physics.constants import BOLTZMANN_EV_PER_K, Floats
 from ..physics.eliashberg import Pairing, gap_edges_ev
-from ..physics.resampling import coarser_mesh
-from ..results.wannier import Anisotropic, Patch, Sheet, WannierResults, WannierTry
-from ..results.zone import Variant
-from ..wannier.grids import KERNEL_NODES, SPECTRUM_NODES, phonon_nodes_ev
-from ..wannier.recipe import Wannierization
 from .conventional import Phonons
 from .dressing import Dressing
 from .input_file import PostInput

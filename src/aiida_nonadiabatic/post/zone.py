@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..dfpt.dynamical_matrices import Dfpt
-from ..dfpt.qpoints import ZoneCouplings, is_active
+from ..couplings.dynamical_matrices import Dfpt
+from ..couplings.qpoints import ZoneCouplings, is_active
+from ..models.results.zone import Conventional, Qpoint, Variant, WholeZone
 from ..physics.constants import NARROWEST_SMEARING_EV, SLOWEST_MEV
 from ..physics.pair_density import RANGE_EV, resolving_smearing_ev
 from ..physics.slope_couplings import weighted_density
 from ..physics.slopes import multiplet_averaging
-from ..results.zone import Conventional, Qpoint, Variant, WholeZone
 from .conventional import Phonons
 from .input_file import PostInput
 from .separable import TAIL_WIDTHS, WINDOWS_EV

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..dfpt.qpoints import ZoneCouplings, is_active
+from ..couplings.qpoints import ZoneCouplings, is_active
+from ..models.results.zone import BandShift, Qpoint, Variant
 from ..physics.constants import DEGENERACY_EV
 from ..physics.fan_migdal import fan_migdal_self_energy_ev
 from ..physics.thermal import bose_einstein
-from ..results.zone import BandShift, Qpoint, Variant
 from .input_file import PostInput
 from .variants import Choice
 

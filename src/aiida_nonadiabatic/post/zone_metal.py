@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..dfpt.qpoints import ZoneCouplings, is_active
+from ..bands.pockets import find_pockets
+from ..couplings.qpoints import ZoneCouplings, is_active
+from ..models.results.zone import FermiPocket, LevelShifts, Qpoint, Variant, ZoneCorrection
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
 from ..physics.pair_density import (
@@ -17,10 +19,8 @@ from ..physics.pair_density import (
     smoothing,
 )
 from ..physics.phonon_renormalisation import PhononSelfEnergy
-from ..physics.pockets import find_pockets
 from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import smeared_temperature_k
-from ..results.zone import FermiPocket, LevelShifts, Qpoint, Variant, ZoneCorrection
 from .conventional import Phonons
 from .input_file import PostInput
 from .modes import separable_model

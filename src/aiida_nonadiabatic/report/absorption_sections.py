@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ..results.absorption import AbsorptionResults, Spectrum
+from ..models.results.absorption import AbsorptionResults, Spectrum
 from .drawing.molecules import absorption
 from .plate import Plate
 from .section import Section

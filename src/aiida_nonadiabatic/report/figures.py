@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from ..results import Results
-from ..results.convergence import Convergence
-from ..results.corrections import Gap
-from ..results.crystal import Mode
-from ..results.wannier import WannierResults
-from ..results.zone import WholeZone
+from ..models.results import Results
+from ..models.results.convergence import Convergence
+from ..models.results.corrections import Gap
+from ..models.results.crystal import Mode
+from ..models.results.wannier import WannierResults
+from ..models.results.zone import WholeZone
 from . import names, words
 from .drawing import convergence, modes, pictures, theory, zone
 from .plate import Plate

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..results.molecule_methods import DbocResults, MccResults, QuasiparticleResults
+from ..models.results.molecule_methods import DbocResults, MccResults, QuasiparticleResults
 from .section import Section, frequency
 from .words import number
 

@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from ..results.molecule_methods import MoleculeResults
+from ..models.results.molecule_methods import MoleculeResults
 from .methods.molecule import molecule_methods
 from .molecule_sections import describe, typesetter
 from .page import render

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from ..models.results.absorption import AbsorptionResults
+from ..models.results.molecule import GapShift, Level, VibronicResults
+from ..models.results.molecule_methods import DbocResults, MccResults, MoleculeResults, QuasiparticleResults
 from ..molecules.record import FORBIDDEN
-from ..results.absorption import AbsorptionResults
-from ..results.molecule import GapShift, Level, VibronicResults
-from ..results.molecule_methods import DbocResults, MccResults, MoleculeResults, QuasiparticleResults
 from . import absorption_sections, method_sections
 from .drawing import molecules
 from .names import Typesetter

@@ -4,7 +4,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ..results import Results
+from ..models.results import Results
 from . import wannier_words, words, zone_words
 from .names import Typesetter
 

@@ -10,7 +10,7 @@ import numpy as np
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from ..results import Results
+from ..models.results import Results
 from ..scan.record import Scan
 from . import figures, theory_words, wannier_words, words, zone_words
 from .file_names import PAGE, REFERENCES

@@ -4,8 +4,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..results import Results
-from ..results.corrections import Gap
+from ..models.results import Results
+from ..models.results.corrections import Gap
 from . import theory_words, wannier_words, words, zone_words
 
 _LEGEND = (

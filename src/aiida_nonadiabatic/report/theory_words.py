@@ -1,8 +1,8 @@
 """The gap, the quasiparticles and the Green's functions in words and table cells."""
 
-from ..results.corrections import Gap, Quasiparticles
-from ..results.crystal import Mode
-from ..results.greens import PhononGreens
+from ..models.results.corrections import Gap, Quasiparticles
+from ..models.results.crystal import Mode
+from ..models.results.greens import PhononGreens
 from .words import number
 
 Rows = list[tuple[str, ...]]

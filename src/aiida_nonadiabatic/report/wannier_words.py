@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..results.wannier import WannierResults, ZoneLevel
+from ..models.results.wannier import WannierResults, ZoneLevel
 from .theory_words import Rows
 from .words import mesh_text, number, tc_text, vector_text
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..models.results import Results
+from ..models.results.convergence import Convergence
+from ..models.results.corrections import EnergyCorrection
+from ..models.results.crystal import Mode
+from ..models.results.fluctuation import AllModes, CriticalPoint, LevelCurve, Margin
 from ..physics.constants import Floats
-from ..physics.fluctuation import Curve
-from ..results import Results
-from ..results.convergence import Convergence
-from ..results.corrections import EnergyCorrection
-from ..results.crystal import Mode
-from ..results.fluctuation import AllModes, CriticalPoint, LevelCurve, Margin
+from ..scan.fluctuation import Curve
 
 MEANINGS = {
     "crosses": "a band's critical point passes through E_F within the rms amplitude, or a gap opens or closes there",

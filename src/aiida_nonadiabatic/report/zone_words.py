@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..results.zone import BandShift, Conventional, WholeZone
+from ..models.results.zone import BandShift, Conventional, WholeZone
 from . import wannier_words
 from .theory_words import Rows
 from .words import mesh_text, number, tc_text, vector_text

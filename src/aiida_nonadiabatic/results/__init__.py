@@ -1,5 +1,5 @@
-"""The model of `results.json` and of the stored output. A field with a default may be absent from older files."""
+"""Results as Python and Jupyter get them."""
 
-from .crystal import Results
+from ..models.results import Results
 
 __all__ = ["Results"]

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import gamma
 
 from ..bands.tolerances import BOUNDARY_NOISE_MEV, LADDER
+from ..crystal.reciprocal.zone import SAME_K, wrap
+from ..crystal.supercells import cell_count
+from ..models.results.choices import ZoneBoundary
+from ..models.results.fluctuation import AllModes, Verdict
 from ..physics.constants import Floats
-from ..physics.fluctuation import Curve
-from ..physics.zone import SAME_K, wrap
-from ..results.choices import ZoneBoundary
-from ..results.fluctuation import AllModes, Verdict
-from ..structures.supercells import cell_count
 from .doubts import KOHN_SHAM_GAP, NO_KOHN_SHAM_GAP, doubts_of_omissions, lacks_its_known_gap
 from .errors import ModeErrors, advice, at_fault
+from .fluctuation import Curve
 from .record import Scan
 from .verdict import CLEARED, PRECEDENCE, ModeAnalysis, overall_verdict
 

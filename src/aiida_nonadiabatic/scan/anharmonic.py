@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..bands.tolerances import ANHARMONIC_FACTORS
+from ..crystal.phonons.modes import Direction
+from ..models.results.fluctuation import Anharmonic
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.anharmonic import QUANTA, Well, fit_well, solve_well
 from ..physics.constants import Floats
-from ..physics.fluctuation import Interval
-from ..results.fluctuation import Anharmonic
-from ..structures.modes import Direction
+from ..physics.intervals import Interval
 from .equilibrium import Equilibrium
 from .record import ModeScan
 from .verdict import ModeAnalysis

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bands.tolerances import WALL_RATIO
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet, select
+from ..crystal.standard import describe_path
+from ..crystal.supercells import cell_count
+from ..crystal.symmetry import Symmetry
+from ..models.results.fluctuation import Dispersion
+from ..models.settings import FluctuationSettings
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
-from ..results.fluctuation import Dispersion
-from ..settings import FluctuationSettings
-from ..structures.crystal import Crystal
-from ..structures.modes import Multiplet, select
-from ..structures.standard import describe_path
-from ..structures.supercells import cell_count
-from ..structures.symmetry import Symmetry
 from .anharmonic import needs_its_wall
 from .check import Miss
 from .direction import DirectionScan

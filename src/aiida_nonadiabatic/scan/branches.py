@@ -12,9 +12,9 @@ from ..bands.following import Place, Track, follow
 from ..bands.levels import Level, describe_levels, distinct_levels, is_same
 from ..bands.survey import Survey
 from ..bands.tolerances import OPENED_GAP_EV, PARTING_PER_ANGSTROM, REACH_RATIO
+from ..crystal.reciprocal.zone import wrap
 from ..physics.constants import Floats, Ints
 from ..physics.slopes import initial_slope
-from ..physics.zone import wrap
 from .equilibrium import Equilibrium, Unsettled
 from .record import Branch, CreatedBranch, HalfScan, Sample
 

@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from ..bands.levels import Level
 from ..bands.survey import Survey
 from ..bands.tolerances import ALLOWED_MISS_EV, ALLOWED_NOISE_FACTOR, CHECKED_LEVELS
+from ..crystal.reciprocal.zone import mesh_points
 from ..physics.constants import Floats
-from ..physics.zone import mesh_points
 
 
 class Miss(BaseModel):

@@ -10,10 +10,10 @@ from ..bands.fermi_level import SurfaceSample, mean_and_error, sample_surface
 from ..bands.filling import Filling
 from ..bands.survey import Survey
 from ..bands.tolerances import COUPLING_SAMPLES, ERROR_SAMPLE_STRIDE, PAIRED_SHARE
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.zone import Mesh, Zone, mesh_index
 from ..physics.constants import Floats
 from ..physics.fermi import smeared_delta_per_ev
-from ..physics.zone import Mesh, Zone, mesh_index
-from ..structures.modes import Multiplet
 from .equilibrium import Equilibrium
 
 

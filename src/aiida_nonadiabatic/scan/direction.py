@@ -9,11 +9,11 @@ from ..bands.bands import Displaced
 from ..bands.filling import by_spin, near_bands
 from ..bands.survey import Survey, search_mesh, survey
 from ..bands.tolerances import CHECKED_POINTS_DISPLACED, LADDER, SEARCH_MARGIN_EV
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.zone import Zone, wrap
+from ..crystal.supercells import cell_count
+from ..models.results.fluctuation import PathBands
 from ..physics.constants import Floats, Ints
-from ..physics.zone import Zone, wrap
-from ..results.fluctuation import PathBands
-from ..structures.modes import Multiplet
-from ..structures.supercells import cell_count
 from .branches import Side, starting_levels
 from .check import Check, plan_check
 from .couplings import Couplings, has_couplings

@@ -3,14 +3,14 @@
 import numpy as np
 from pydantic import BaseModel, Field
 
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.resampling import irreducible_images, near_fermi_surface, subdivided
+from ..crystal.reciprocal.zone import Mesh, Zone, mesh_points
+from ..crystal.symmetry import Symmetry
+from ..models.settings import MatrixElementSettings
 from ..physics.amplitudes import zero_point_coordinate
 from ..physics.constants import Floats
-from ..physics.resampling import irreducible_images, near_fermi_surface, subdivided
-from ..physics.zone import Mesh, Zone, mesh_points
-from ..settings import MatrixElementSettings
-from ..structures.crystal import Crystal
-from ..structures.modes import Multiplet
-from ..structures.symmetry import Symmetry
 from .plan import FrozenPoint
 from .stored import Stored
 

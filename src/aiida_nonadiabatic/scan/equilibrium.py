@@ -19,9 +19,9 @@ from ..bands.tolerances import (
     PAIRED_EV,
     SPARE_BANDS,
 )
+from ..crystal.standard import point_name
+from ..crystal.supercells import cell_count
 from ..physics.constants import Floats
-from ..structures.standard import point_name
-from ..structures.supercells import cell_count
 from .check import Check, Miss, plan_check
 from .spin_orbit import SpinOrbit, weigh_spin_orbit
 

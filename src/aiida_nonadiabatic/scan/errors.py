@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..models.results.convergence import Setting
 from ..physics.amplitudes import signed_root
-from ..results.convergence import Setting
 from .record import ModeScan
 
 ADVICE: dict[Setting, str] = {

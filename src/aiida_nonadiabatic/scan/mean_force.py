@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
-from ..structures.crystal import Crystal
-from ..structures.modes import Multiplet
 
 
 def mean_shift_angstrom(

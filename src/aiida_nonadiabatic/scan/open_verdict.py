@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..results.convergence import Setting
-from ..results.fluctuation import AllModes, ModeFluctuation
+from ..models.results.convergence import Setting
+from ..models.results.fluctuation import AllModes, ModeFluctuation
 from .verdict import PRECEDENCE
 
 

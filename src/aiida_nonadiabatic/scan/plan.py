@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..bands.tolerances import UNSTABLE_ANGSTROM, UNSTABLE_RATIOS
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet, select
+from ..crystal.symmetry import Symmetry
+from ..models.settings import FluctuationSettings
 from ..physics.amplitudes import thermal_factor
-from ..settings import FluctuationSettings
-from ..structures.crystal import Crystal
-from ..structures.modes import Multiplet, select
-from ..structures.symmetry import Symmetry
 
 
 class FrozenPoint(BaseModel):

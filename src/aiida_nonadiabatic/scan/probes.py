@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel
 
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.zone import Mesh, Zone
 from ..espresso.cutoffs import watched_levels
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
-from ..physics.zone import Mesh, Zone
-from ..structures.crystal import Crystal
-from ..structures.modes import Multiplet
 
 # One step of `--converge`.
 CUTOFF_FACTOR, MESH_FACTOR = 1.2, 4 / 3

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import BaseModel, model_validator
 
 from ..bands.levels import Shape
+from ..crystal.phonons.modes import Multiplet
+from ..crystal.reciprocal.zone import Zone
+from ..models.results.fluctuation import BandPath, Dispersion, Kind, PathBands
 from ..physics.constants import Floats
-from ..physics.fluctuation import Curve, Sighting
-from ..physics.zone import Zone
-from ..results.fluctuation import BandPath, Dispersion, Kind, PathBands
-from ..structures.modes import Multiplet
 from .check import Miss
 from .equilibrium import Equilibrium, Unsettled
+from .fluctuation import Curve, Sighting
 from .probes import Probes
 
 

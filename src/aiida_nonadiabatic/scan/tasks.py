@@ -14,9 +14,9 @@ from ..bands.plane_waves import Geometry, crystal_of
 from ..bands.projectors import Projectors
 from ..bands.spin_orbit import SpinOrbitProjectors
 from ..bands.tolerances import RESOLUTION_EV, RESOLUTION_NOISE_SHARE
+from ..crystal.symmetry import Symmetry
 from ..espresso.saved_run import SAVE_FOLDER, SavedRun, read_saved_run
 from ..physics.constants import Floats
-from ..structures.symmetry import Symmetry
 from .direction import DirectionRequest, scan_direction
 from .equilibrium import RestRequest, analyse_equilibrium
 

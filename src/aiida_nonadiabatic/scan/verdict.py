@@ -10,10 +10,8 @@ import numpy as np
 
 from ..bands.levels import Shape
 from ..bands.tolerances import LISTED_EV, RESOLUTION_EV
-from ..physics.amplitudes import zero_point_coordinate
-from ..physics.fluctuation import Curve, Interval, Sighting, radial_probability
-from ..results.convergence import Setting
-from ..results.fluctuation import (
+from ..models.results.convergence import Setting
+from ..models.results.fluctuation import (
     CreatedPoint,
     CriticalPoint,
     FrozenDirection,
@@ -24,6 +22,8 @@ from ..results.fluctuation import (
     SamplingError,
     Verdict,
 )
+from ..physics.amplitudes import zero_point_coordinate
+from ..physics.intervals import Interval
 from .doubts import (
     KOHN_SHAM_GAP,
     NO_KOHN_SHAM_GAP,
@@ -35,6 +35,7 @@ from .doubts import (
 )
 from .equilibrium import Equilibrium
 from .errors import ModeErrors, advice, at_fault
+from .fluctuation import Curve, Sighting, radial_probability
 from .plan import rms_angstrom
 from .record import Branch, HalfScan, ModeScan, Sample
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from ...crystal.cell import Crystal
+from ...models.results.absorption import AbsorptionResults
 from ...physics.constants import Floats
-from ...results.absorption import AbsorptionResults
-from ...structures.crystal import Crystal
 from ..masses import formula
 from ..settings import AbsorptionSettings
 from ..spectra.absorption import spectrum, spectrum_warnings

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...crystal.cell import Crystal
+from ...models.results.molecule import Geometry, MolecularMode
 from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV
-from ...results.molecule import Geometry, MolecularMode
-from ...structures.crystal import Crystal
 from ..masses import formula
 from ..record import VibronicCouplings
 from ..settings import BoxSettings

@@ -7,13 +7,13 @@ import numpy as np
 from ase import Atoms
 from scipy.spatial.distance import pdist
 
+from ...crystal.cell import Crystal
+from ...crystal.symmetry import EXACT_ANGSTROM, Symmetry
 from ...errors import InputError
 from ...physics.constants import Floats, Ints
-from ...structures.crystal import Crystal
-from ...structures.kinds import crystal_from_ase
-from ...structures.symmetry import EXACT_ANGSTROM, Symmetry
+from ...readers.kinds import crystal_from_ase
+from ...readers.molecules.xyz import check_molecule
 from ..masses import with_changes
-from ..readers.xyz import check_molecule
 from ..settings import BoxSettings
 from ..symmetry.pointgroup import CUBE, fits_box, frame, symmetrized
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import polar
 
+from ...crystal.symmetry import Symmetry
 from ...physics.constants import Floats
 from ...physics.overlaps import displaced_hamiltonian_ev
-from ...structures.symmetry import Symmetry
 from ..record import FORBIDDEN, CoupledLevel, CoupledMode
 from .frontier import Frontier
 from .vibrations import Vibration, Vibrations

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.linalg import null_space, orth
 
+from ...crystal.cell import Crystal
+from ...crystal.phonons.directions import Bonds, frozen_directions
+from ...crystal.phonons.modes import VibratingCell
+from ...crystal.phonons.phonopy_bridge import mulliken_labels
+from ...crystal.symmetry import Symmetry
 from ...physics.amplitudes import zero_point_coordinate
 from ...physics.constants import Floats
-from ...structures.crystal import Crystal
-from ...structures.directions import Bonds, frozen_directions
-from ...structures.modes import VibratingCell
-from ...structures.phonopy_bridge import mulliken_labels
-from ...structures.symmetry import Symmetry
 from ..symmetry.linear import linear_label
 from ..symmetry.pointgroup import fits_box
 from .cube import centred_angstrom, whole_symmetry

@@ -5,13 +5,13 @@ from ase import Atoms
 from pyscf import gto
 from scipy.linalg import cho_factor, cho_solve
 
+from ...models.results.molecule_methods import DbocAtom, DbocParts, DbocResults, ShiftedMode
 from ...physics.amplitudes import signed_root
 from ...physics.coefficients import is_valid, phonon_corrections, transformation_coefficients
 from ...physics.constants import BOHR_ANGSTROM, Floats
-from ...results.molecule_methods import DbocAtom, DbocParts, DbocResults, ShiftedMode
+from ...readers.molecules.xyz import unit_warnings
 from ..box.vibrations import motion_spaces
 from ..masses import formula, isotope_labels, nuclear_masses_amu, with_nuclei
-from ..readers.xyz import unit_warnings
 from ..settings import DbocSettings
 from ..symmetry.linear import linear_label
 from ..units import ELECTRON_AMU, HARTREE_CM1, HARTREE_EV

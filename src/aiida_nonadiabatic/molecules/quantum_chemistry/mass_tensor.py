@@ -8,8 +8,8 @@ from pyscf import gto
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from ...errors import InputError
+from ...models.results.molecule_methods import MassTensor, RotationalAxis
 from ...physics.constants import Floats
-from ...results.molecule_methods import MassTensor, RotationalAxis
 from ..units import ELECTRON_AMU, PROTON_AMU
 from . import rhf
 

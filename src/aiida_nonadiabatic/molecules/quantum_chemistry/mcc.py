@@ -7,8 +7,8 @@ from ase import Atoms
 from pyscf import gto
 
 from ...errors import InputError
+from ...models.results.molecule_methods import MccResults
 from ...physics.constants import BOHR_ANGSTROM, Floats
-from ...results.molecule_methods import MccResults
 from ..masses import HEAVY_HYDROGEN_AMU, formula, nuclear_masses_amu, with_nuclei
 from ..settings import MccSettings
 from ..units import ELECTRON_AMU, HARTREE_CM1, PROTON_AMU

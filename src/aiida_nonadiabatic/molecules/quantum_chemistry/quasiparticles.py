@@ -5,9 +5,9 @@ from ase import Atoms
 from pyscf import dft, gto, gw
 
 from ...errors import InputError
-from ...results.molecule_methods import Quasiparticle, QuasiparticleResults
+from ...models.results.molecule_methods import Quasiparticle, QuasiparticleResults
+from ...readers.molecules.xyz import unit_warnings
 from ..masses import formula
-from ..readers.xyz import unit_warnings
 from ..settings import QuasiparticleSettings
 from ..units import HARTREE_EV
 from . import rhf

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from ...errors import InputError
 from ...physics.constants import BOHR_ANGSTROM, Floats
-from ..readers.xyz import check_molecule
+from ...readers.molecules.xyz import check_molecule
 
 # A + B and A − B are dense: at this many pairs, they and their factors take 4 GB.
 _MOST_PAIRS = 9000

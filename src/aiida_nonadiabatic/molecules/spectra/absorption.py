@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import constants
 
+from ...models.results.absorption import Peak, Spectrum
 from ...physics.constants import Floats
-from ...results.absorption import Peak, Spectrum
 from ..settings import AbsorptionSettings
 from .polarisability import Polarisability
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...models.results.molecule import GapShift
 from ...physics.constants import Floats
 from ...physics.thermal import bose_einstein
-from ...results.molecule import GapShift
 from ..record import CoupledLevel
 from .carrier import Carrier
 

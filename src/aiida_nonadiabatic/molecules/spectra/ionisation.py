@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
+from ...models.results.molecule import Ionisation
 from ...physics.constants import Floats
-from ...results.molecule import Ionisation
 from .carrier import Carrier
 from .lanczos import excitation_lines, state_count
 from .lines import broadened_per_mev, grid_for, with_progressions

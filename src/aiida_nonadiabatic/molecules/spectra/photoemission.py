@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...errors import InputError
+from ...models.results.molecule import Photoemission, QuantaStep
 from ...physics.constants import Floats
-from ...results.molecule import Photoemission, QuantaStep
 from .carrier import Carrier
 from .lanczos import GroundState, ground_state, state_count
 from .lines import broadened_per_mev, grid_for, with_progressions

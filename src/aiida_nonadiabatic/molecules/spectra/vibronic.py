@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
+from ...models.results.molecule import GapCurve, Level, ModeCoupling, NearState, Pairing, Solid, VibronicResults
 from ...physics.superconductivity import mcmillan_tc_k
-from ...results.molecule import GapCurve, Level, ModeCoupling, NearState, Pairing, Solid, VibronicResults
 from ..record import CoupledLevel, CoupledMode, VibronicCouplings
 from ..settings import AnalysisSettings
 from ..symmetry.jahn_teller import lambda_over_dos_mev

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from ...results.convergence import Convergence
+from ...models.results.convergence import Convergence
 from .. import names
 from ..colours import COLOURS, REST, WINDOW
 from .paper import legend

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from scipy.interpolate import CubicSpline
 
 from ...errors import InputError
-from ...results import Results
-from ...results.crystal import Mode
-from ...results.fluctuation import FrozenDirection
+from ...models.results import Results
+from ...models.results.crystal import Mode
+from ...models.results.fluctuation import FrozenDirection
 from .. import names, words
 from ..colours import COLOURS, MINUS, PLUS, REST, WINDOW
 from .paper import E_F, GUIDE, axes_or_new, legend, legend_on_top

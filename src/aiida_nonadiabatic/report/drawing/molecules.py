@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ...errors import InputError
-from ...results.absorption import AbsorptionResults
-from ...results.molecule import GapCurve, Level, Pairing, VibronicResults
+from ...models.results.absorption import AbsorptionResults
+from ...models.results.molecule import GapCurve, Level, Pairing, VibronicResults
 from .. import names
 from ..colours import MINUS, PLUS
 from .paper import axes_or_new, legend

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...errors import InputError
-from ...replacing import replacing
+from ...models.replacing import replacing
 from .. import names
 from ..colours import COLOURS
 from ..tables import as_csv

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.interpolate import Akima1DInterpolator, make_interp_spline
 
+from ...models.results.fluctuation import BandPath
 from ...physics.constants import Floats
-from ...results.fluctuation import BandPath
 from .. import names
 from .paper import GUIDE
 

@@ -8,9 +8,9 @@ from contourpy import contour_generator
 from matplotlib.axes import Axes
 from scipy.ndimage import map_coordinates
 
+from ...models.results import Results
+from ...models.results.crystal import Mode
 from ...physics.constants import Floats
-from ...results import Results
-from ...results.crystal import Mode
 from .. import names, words
 from ..colours import REST
 from ..view import atoms

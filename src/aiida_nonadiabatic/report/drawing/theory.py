@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...errors import InputError
-from ...results import Results
-from ...results.corrections import Gap, Quasiparticles
-from ...results.crystal import Mode
-from ...results.greens import ElectronGreens, PhononGreens
+from ...models.results import Results
+from ...models.results.corrections import Gap, Quasiparticles
+from ...models.results.crystal import Mode
+from ...models.results.greens import ElectronGreens, PhononGreens
 from ..colours import MINUS, PLUS, REST
 from .modes import chosen, title
 from .paper import E_F, axes_or_new, legend, legend_on_top

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...errors import InputError
-from ...results import Results
-from ...results.fluctuation import BandPath
-from ...results.wannier import WannierResults
-from ...results.zone import LevelShifts, WholeZone
+from ...models.results import Results
+from ...models.results.fluctuation import BandPath
+from ...models.results.wannier import WannierResults
+from ...models.results.zone import LevelShifts, WholeZone
 from .. import names, wannier_words, zone_words
 from ..colours import MINUS, PLUS, REST
 from .modes import title

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...results import Results
-from ...results.zone import WholeZone
-from ...structures.supercells import cell_count
+from ...crystal.supercells import cell_count
+from ...models.results import Results
+from ...models.results.zone import WholeZone
 from ..words import convergence_sentence, mesh_text
 from .paragraph import Methods, further_settings
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...results.absorption import AbsorptionResults
-from ...results.molecule import VibronicResults
-from ...results.molecule_methods import DbocResults, MccResults, MoleculeResults, QuasiparticleResults
+from ...models.results.absorption import AbsorptionResults
+from ...models.results.molecule import VibronicResults
+from ...models.results.molecule_methods import DbocResults, MccResults, MoleculeResults, QuasiparticleResults
 from .paragraph import Methods, further_settings
 
 

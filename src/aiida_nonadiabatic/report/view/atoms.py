@@ -10,11 +10,11 @@ from ase.formula import Formula
 from matplotlib.colors import to_hex
 from scipy.spatial import KDTree
 
+from ...crystal.cell import Crystal, Kind
+from ...crystal.elements import NONMETALS
+from ...models.results import Results
+from ...models.results.crystal import Mode
 from ...physics.constants import Floats, Ints
-from ...results import Results
-from ...results.crystal import Mode
-from ...structures.crystal import Crystal, Kind
-from ...structures.elements import NONMETALS
 
 _LEAST_WIDTH_ANGSTROM, _MOST_ATOMS, _BOND_STRETCH, _MOST_BONDS_PER_ATOM = 5.0, 60, 1.1, 2
 

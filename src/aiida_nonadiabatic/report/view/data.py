@@ -9,10 +9,10 @@ import numpy as np
 from ase.geometry import minkowski_reduce
 from scipy.spatial import Voronoi
 
+from ...crystal.reciprocal.resampling import interpolated, near_fermi_surface
+from ...models.results import Results
+from ...models.results.crystal import Mode
 from ...physics.constants import Floats
-from ...physics.resampling import interpolated, near_fermi_surface
-from ...results import Results
-from ...results.crystal import Mode
 from ...scan.verdict import CLEARED
 from .. import names, words
 from ..colours import COLOURS, PLUS, WINDOW

@@ -7,9 +7,9 @@ import ase.io
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...models.results import Results
+from ...models.results.crystal import Mode
 from ...physics.constants import Floats
-from ...results import Results
-from ...results.crystal import Mode
 from .. import names
 from . import atoms
 from .fermi_bands import GAP, FermiBands, crossing_bands

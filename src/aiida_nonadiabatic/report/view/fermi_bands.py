@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...crystal.reciprocal.zone import mesh_images, mesh_points, wrap
+from ...models.results import Results
+from ...models.results.crystal import Mode
 from ...physics.constants import Floats
-from ...physics.zone import mesh_images, mesh_points, wrap
-from ...results import Results
-from ...results.crystal import Mode
 from ...scan.record import Scan
 from .. import words
 

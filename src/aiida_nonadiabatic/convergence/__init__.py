@@ -1,1 +1,0 @@
-"""Refining a run: which setting to raise next, and when to stop."""

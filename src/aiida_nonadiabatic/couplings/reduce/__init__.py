@@ -1,0 +1,1 @@
+"""From wavefunctions and matrix elements to small arrays."""

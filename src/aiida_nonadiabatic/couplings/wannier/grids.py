@@ -1,0 +1,28 @@
+"""The nodes on which the sums keep their results. They are part of the stored format."""
+
+import numpy as np
+
+from ...physics.constants import SLOWEST_MEV, Floats, Ints
+
+# Of |ε' − ε|, fine where a phonon can meet it.
+GAP_NODES_EV = 0.01 * np.sinh(0.06 * np.arange(108))
+SPECTRUM_NODES, KERNEL_NODES, LEVEL_NODES = 256, 24, 96
+
+
+def phonon_nodes_ev(highest_ev: float, count: int) -> Floats:
+    return np.geomspace(SLOWEST_MEV / 1000, highest_ev, count)
+
+
+def binned(rows: Ints, row_count: int, values: Floats, nodes: Floats, weights: Floats) -> Floats:
+    """Add weights into (row, node). Each is shared between two nodes, so that the mean of the values is kept."""
+    rows, values, weights = (each.ravel() for each in np.broadcast_arrays(rows, values, weights))
+    places = np.interp(values, nodes, np.arange(len(nodes)))
+    lower = np.minimum(places.astype(int), len(nodes) - 2)
+    upper, index, size = (places - lower) * weights, rows * len(nodes) + lower, row_count * len(nodes)
+    sums = np.bincount(index, weights - upper, size) + np.bincount(index + 1, upper, size)
+    return sums.astype(float).reshape(row_count, -1)
+
+
+def binned_phonons(rows: Ints, row_count: int, phonons_ev: Floats, nodes_ev: Floats, weights: Floats) -> Floats:
+    """The same in ln ω, which keeps both λ and ω_log."""
+    return binned(rows, row_count, np.log(np.maximum(phonons_ev, nodes_ev[0])), np.log(nodes_ev), weights)

@@ -1,0 +1,121 @@
+"""The sums over pairs of states on the Fermi surface, in rounds of random points until λ holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...crystal.reciprocal.resampling import coarser_mesh
+from ...physics.constants import SLOWEST_MEV, Complexes, Floats, Ints
+from ...physics.slopes import multiplet_averaging
+from .grids import GAP_NODES_EV, KERNEL_NODES, SPECTRUM_NODES, binned, binned_phonons, phonon_nodes_ev
+from .model import PhononSide, WannierModel, modes, squares_ev2
+from .surface import Patches, Surface
+
+# From each patch in one round. An initial state costs as much as thousands of pairs.
+_INITIAL, _FINAL = 2, 8
+_LEAST_ROUNDS, _MOST_ROUNDS = 12, 100
+# So many rounds also serve the phonons' self-energies, and the coarser q mesh.
+_SCREENING_ROUNDS, _COARSER_ROUNDS = 12, 4
+
+
+@dataclass(frozen=True)
+class States:
+    """States on the Fermi surface, with `vectors` (state, function) and the share of it that each stands for."""
+
+    kpoints: Floats
+    bands: Ints
+    energies_ev: Floats
+    vectors: Complexes
+    shares: Floats
+
+    @classmethod
+    def drawn(
+        cls, model: WannierModel, surface: Surface, patches: Patches, count: int, random: np.random.Generator
+    ) -> "States":
+        pieces = patches.draw(surface, count, random)
+        kpoints, bands, rows = surface.kpoints[pieces], surface.bands[pieces], np.arange(len(pieces))
+        energies_ev, vectors = model.states(kpoints)
+        shares = np.repeat(patches.dos_per_ev / patches.dos_per_ev.sum() / count, count)
+        return cls(kpoints, bands, energies_ev[rows, bands], vectors[rows, :, bands], shares)
+
+
+def _kernel(
+    model: WannierModel, side: PhononSide, initial: States, gradients: Complexes, final: States, nodes_ev: Floats
+) -> tuple[Floats, float]:
+    """Return the mean of 2|g|²/ħω as (patch, patch, node), and the share of the modes that are imaginary."""
+    count, imaginary = len(final.bands) // _FINAL, 0.0
+    kernel_ev, rows = np.zeros((count, count, len(nodes_ev))), np.arange(count).repeat(_FINAL)[:, None]
+    pairs = model.pairs(side, initial.kpoints, gradients, final.kpoints, final.vectors[..., None])
+    for index, (phonons_ev, squares) in enumerate(pairs):
+        strengths_ev = 2 * squares[..., 0] / np.maximum(phonons_ev, nodes_ev[0])
+        kernel_ev[index // _INITIAL] += binned_phonons(rows, count, phonons_ev, nodes_ev, strengths_ev)
+        imaginary += initial.shares[index] * final.shares @ (1000 * phonons_ev < -SLOWEST_MEV).mean(axis=1)
+    return kernel_ev / (_INITIAL * _FINAL), imaginary
+
+
+def _screening(model: WannierModel, initial: States, gradients: Complexes, qpoints: Floats) -> tuple[Floats, Floats]:
+    """Return the mean of |g|² by |ε' − ε| as (q, mode, node); and within a band, of |g|² and |g|² (ε' − ε)²."""
+    side, bands = model.phonons, model.hamiltonian_ev
+    phonons_ev, eigenvectors = modes(side.dynamical_ev2(qpoints))
+    phases, count = side.images.phases(qpoints).astype(np.complex64), phonons_ev.shape[1]
+    summed = np.array([phases @ model.spread(own, side) for own in gradients])
+    at_k, at_q, rows = bands.images.phases(initial.kpoints), bands.images.phases(qpoints), np.arange(len(gradients))
+    by_gap_ev2, within = np.zeros((len(qpoints), count, len(GAP_NODES_EV))), np.zeros((len(qpoints), count, 2))
+    for index, own_ev in enumerate(phonons_ev):
+        final_ev, vectors = np.linalg.eigh(np.tensordot(at_k, at_q[index, :, None, None] * bands.values, 1))
+        along_modes = eigenvectors[index].T @ summed[:, index].reshape(len(rows), count, -1) @ vectors.conj()
+        squares = multiplet_averaging(1000 * own_ev) @ squares_ev2(along_modes, own_ev[:, None])
+        gaps_ev, squares = np.abs(final_ev - initial.energies_ev[:, None]), squares * initial.shares[:, None, None]
+        weights = squares * (gaps_ev < GAP_NODES_EV[-1])[:, None]
+        by_gap_ev2[index] = binned(np.arange(count)[:, None], count, gaps_ev[:, None], GAP_NODES_EV, weights)
+        within[index] = squares[rows, :, initial.bands].T @ gaps_ev[rows, initial.bands, None] ** [0, 2]
+    return by_gap_ev2, within
+
+
+def surface_sums(
+    model: WannierModel, surface: Surface, patches: Patches, qpoints: Floats, highest_ev: float, share: float
+) -> dict[str, np.ndarray]:
+    """Add rounds until the standard error of λ is below a share of it.
+
+    `kernel` is λ(patch, patch) by `KERNEL_NODES`, and `spectrum` the λ at each of `SPECTRUM_NODES`. `coarser_spectrum`
+    and `same_spectrum` are from the same few rounds, with a regular part of the q mesh and with all of it. `by_gap_ev2`
+    is given for two halves of the rounds.
+    """
+    random, dos_per_ev = np.random.default_rng(0), patches.dos_per_ev.sum()
+    nodes_ev, shares = phonon_nodes_ev(highest_ev, SPECTRUM_NODES), patches.dos_per_ev / dos_per_ev
+    coarser = model.on_mesh(coarser_mesh(model.geometry.qpoints))
+    kernel, imaginary = np.zeros((len(shares), len(shares), len(nodes_ev))), []
+    spectra: list[Floats] = []
+    coarser_spectra, screenings = [], []
+    while len(spectra) < _MOST_ROUNDS:
+        initial, final = (States.drawn(model, surface, patches, count, random) for count in (_INITIAL, _FINAL))
+        gradients = model.from_states(initial.kpoints, initial.vectors)
+        own_ev, unstable = _kernel(model, model.phonons, initial, gradients, final, nodes_ev)
+        kernel += dos_per_ev * own_ev
+        imaginary.append(unstable)
+        spectra.append(dos_per_ev * shares @ (shares @ own_ev))
+        if len(spectra) <= _COARSER_ROUNDS:
+            own_ev, _ = _kernel(model, coarser, initial, gradients, final, nodes_ev)
+            coarser_spectra.append(dos_per_ev * shares @ (shares @ own_ev))
+        if len(spectra) <= _SCREENING_ROUNDS:
+            screenings.append(_screening(model, initial, gradients, qpoints))
+        totals = np.sum(spectra, axis=1)
+        if len(totals) >= _LEAST_ROUNDS and totals.std(ddof=1) <= share * totals.mean() * np.sqrt(len(totals)):
+            break
+    fewer = binned_phonons(
+        np.arange(len(nodes_ev)), len(nodes_ev), nodes_ev, phonon_nodes_ev(highest_ev, KERNEL_NODES), np.ones(1)
+    )
+    by_gap_ev2, within = (np.array(each) for each in zip(*screenings, strict=True))
+    weight, second = np.moveaxis(within.sum(axis=0), -1, 0)
+    return {
+        "kernel": ((kernel + kernel.swapaxes(0, 1)) @ fewer / (2 * len(spectra))).astype(np.float32),
+        "spectrum": np.mean(spectra, axis=0),
+        "same_spectrum": np.mean(spectra[:_COARSER_ROUNDS], axis=0),
+        "coarser_spectrum": np.mean(coarser_spectra, axis=0),
+        "rounds": totals,
+        "pairs": np.array(len(totals) * len(shares) ** 2 * _INITIAL * _FINAL),
+        "imaginary_share": np.mean(imaginary),
+        "phonons_ev": modes(model.phonons.dynamical_ev2(qpoints))[0],
+        "by_gap_ev2": np.array([by_gap_ev2[half::2].mean(axis=0) for half in (0, 1)], dtype=np.float32),
+        "gap_spread_ev": np.sqrt(second / np.maximum(weight, 1e-300)),
+    }

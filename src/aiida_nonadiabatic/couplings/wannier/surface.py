@@ -1,0 +1,117 @@
+"""The Fermi surface in small pieces, joined into patches that symmetry maps onto themselves."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...bands.fermi_surface import fermi_surface
+from ...bands.pockets import regions_of
+from ...crystal.reciprocal.zone import Mesh, Zone, mesh_index, wrap
+from ...errors import InputError
+from ...physics.constants import Floats, Ints
+from ...physics.pair_density import RANGE_EV
+from .lattice_sums import LatticeMatrix
+
+_FIRST_SPACING_PER_ANGSTROM, _FINER, _MOST_POINTS = 0.075, 1.3, 1_000_000
+# Sheets that come nearer than this are taken as one.
+_SHEET_SPACING_PER_ANGSTROM = 0.05
+_BLOCKS, _CANDIDATES = 8, 6000
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Each piece has its k, its band and its density of states per spin. Neighbours are listed together."""
+
+    mesh: Mesh
+    fermi_ev: float
+    kpoints: Floats
+    bands: Ints
+    dos_per_ev: Floats
+
+    @classmethod
+    def of(cls, energies_ev: Floats, mesh: Mesh, filled: float) -> "Surface":
+        """The energies (k, band) are on a whole mesh, and `filled` bands hold the electrons."""
+        surface = fermi_surface(energies_ev, mesh, filled)
+        kpoints, bands, dos_per_ev = surface.pieces()
+        if not len(bands):
+            raise InputError("the bands have no Fermi surface")
+        order = np.lexsort((*(kpoints * _BLOCKS).astype(int).T, bands))
+        return cls(mesh, surface.fermi_ev, kpoints[order], bands[order], dos_per_ev[order])
+
+    def draw(self, members: Ints, count: int, random: np.random.Generator) -> Ints:
+        """Pick pieces by their density of states, one from each equal share of it."""
+        summed = self.dos_per_ev[members].cumsum()
+        places = (np.arange(count) + random.random(count)) * summed[-1] / count
+        return np.asarray(members[np.searchsorted(summed, places).clip(max=len(members) - 1)])
+
+
+def converged_surface(
+    hamiltonian_ev: LatticeMatrix, zone: Zone, filled: float, share: float
+) -> tuple[Surface, float, Floats]:
+    """Refine the mesh until N(E_F) holds to a share. Return the surface, the last change, and the bands near it."""
+    spacing, before = _FIRST_SPACING_PER_ANGSTROM, math.inf
+    while True:
+        energies_ev = hamiltonian_ev.eigenvalues_on(mesh := zone.mesh_for(spacing))
+        surface = Surface.of(energies_ev, mesh, filled)
+        change = min(abs(before / surface.dos_per_ev.sum() - 1), 1.0)
+        spacing, before = spacing / _FINER, surface.dos_per_ev.sum()
+        if change < share or (change < 1 and math.prod(zone.mesh_for(spacing)) > _MOST_POINTS) or spacing < 1e-3:
+            energies_ev -= surface.fermi_ev
+            return surface, change, energies_ev[:, np.abs(energies_ev).min(axis=0) < 1.1 * RANGE_EV]
+
+
+def _sheets(surface: Surface, zone: Zone) -> Ints:
+    """Number the connected parts of each band's surface, joining those that symmetry relates."""
+    mesh, sheets = zone.mesh_for(_SHEET_SPACING_PER_ANGSTROM), np.full(len(surface.bands), -1)
+    points = mesh_index(surface.kpoints, mesh)
+    for band in np.unique(surface.bands):
+        own, inside = surface.bands == band, np.zeros(math.prod(mesh), dtype=bool)
+        inside[points[own]] = True
+        sheets[own] = sheets.max() + 1 + regions_of(inside, zone, mesh)[inside.cumsum()[points[own]] - 1]
+    return sheets
+
+
+def _seeds(surface: Surface, sheets: Ints, zone: Zone, count: int) -> Ints:
+    """Choose pieces that lie as far as they can from each other's images, and at least one on each sheet."""
+    random, shares = np.random.default_rng(0), np.bincount(sheets, surface.dos_per_ev) / surface.dos_per_ev.sum()
+    draws = enumerate(np.ceil(_CANDIDATES * shares).astype(int))
+    pieces = np.concatenate([surface.draw(np.flatnonzero(sheets == sheet), size, random) for sheet, size in draws])
+    distances = np.full(len(pieces), np.inf)
+    seeds: list[int] = []
+    while (len(seeds) < count or np.isinf(distances.max())) and distances.max() > 0:
+        seeds.append(seed := pieces[distances.argmax()])
+        own = sheets[pieces] == sheets[seed]
+        apart = wrap(surface.kpoints[pieces[own], None] - surface.kpoints[seed] @ zone.rotations)
+        distances[own] = np.minimum(distances[own], zone.length_per_angstrom(apart).min(axis=1))
+    return np.array(seeds)
+
+
+@dataclass(frozen=True)
+class Patches:
+    """The pieces of each patch, with the one that stands for it, its sheet and its density of states."""
+
+    members: list[Ints]
+    seeds: Ints
+    sheets: Ints
+    dos_per_ev: Floats
+
+    @classmethod
+    def of(cls, surface: Surface, zone: Zone, count: int) -> "Patches":
+        sheets, basis = _sheets(surface, zone), zone.reciprocal_per_angstrom
+        seeds, labels = _seeds(surface, sheets, zone, count), np.zeros(len(sheets), dtype=int)
+        shifts = np.unique(np.array(list(itertools.product((-1, 0, 1), repeat=3))) * zone.periodic, axis=0)
+        for sheet in range(sheets.max() + 1):
+            own = np.flatnonzero(sheets[seeds] == sheet)
+            images = wrap(surface.kpoints[seeds[own]] @ zone.rotations)[None] + shifts[:, None, None]
+            nearest = KDTree(images.reshape(-1, 3) @ basis).query(wrap(surface.kpoints[sheets == sheet]) @ basis)[1]
+            labels[sheets == sheet] = own[nearest % len(own)]
+        used, labels = np.unique(labels, return_inverse=True)
+        members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+        return cls(members, seeds[used], sheets[seeds[used]], np.bincount(labels, surface.dos_per_ev).astype(float))
+
+    def draw(self, surface: Surface, count: int, random: np.random.Generator) -> Ints:
+        """Pick as many pieces from each patch, patch by patch."""
+        return np.concatenate([surface.draw(members, count, random) for members in self.members])

@@ -1,0 +1,1 @@
+"""Cells, their symmetry, their meshes and their modes."""

@@ -1,0 +1,103 @@
+"""The collinear magnetic orders to try for a crystal that comes with no moments."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ase.data import atomic_numbers
+from ase.neighborlist import neighbor_list
+
+from ..models.results.choices import MagneticOrder
+from ..physics.constants import Floats, Ints
+from .cell import Crystal, Kind
+from .phonons.zone_boundary import half_vectors, smallest_supercell
+
+MOST_ORDERS = 12
+# The first element that has an electron in each d or f shell, and how many that shell holds.
+_SHELLS = ((21, 10), (39, 10), (57, 1), (58, 14), (71, 10), (89, 1), (90, 14))
+# The range over which two moments feel each other, and how many ranges are summed.
+_RANGE_ANGSTROM, _RANGES = 1.0, 9
+# An order has no moment if the absolute one of the cell is below the first. The total is less than the second share of
+# the absolute one in an antiferromagnet, and more than the third in a ferromagnet.
+_LEAST_MOMENT_BOHR, _COMPENSATED_SHARE, _PARALLEL_SHARE = 0.1, 0.05, 0.7
+
+
+def starting_moment_bohr(symbol: str) -> float:
+    """Return one more than Hund's rule gives the ion, or zero for an element with no open d or f shell."""
+    for first, places in _SHELLS:
+        electrons = atomic_numbers[symbol] - first + 1
+        if 0 < electrons < max(places, 2):
+            return float(min(electrons, abs(places - electrons)) + 1)
+    return 0.0
+
+
+def may_be_magnetic(crystal: Crystal) -> bool:
+    """Tell whether an element has an open d or f shell."""
+    return any(starting_moment_bohr(kind.symbol) for kind in crystal.distinct_kinds)
+
+
+def name_of_order(total_bohr: float, absolute_bohr: float) -> MagneticOrder:
+    """Return the order of a cell with these moments."""
+    if absolute_bohr < _LEAST_MOMENT_BOHR:
+        return "none"
+    if abs(total_bohr) < _COMPENSATED_SHARE * absolute_bohr:
+        return "antiferromagnetic"
+    return "ferromagnetic" if abs(total_bohr) > _PARALLEL_SHARE * absolute_bohr else "ferrimagnetic"
+
+
+@dataclass(frozen=True)
+class Order:
+    """A cell with moments that repeat with the wave vector q. `parents` gives the former name of each kind."""
+
+    crystal: Crystal
+    q: Floats
+    parents: dict[str, str]
+
+
+def _sign_patterns(crystal: Crystal, sites: Ints) -> Iterator[tuple[tuple[float, ...], Floats, Ints]]:
+    """Yield the eigenvectors of a short-ranged exchange at each q, as its energies at two ranges, q, and the signs.
+
+    Equivalent patterns have the same energies. The ferromagnet comes first.
+    """
+    first, second, distances, cells = neighbor_list("ijdS", crystal.to_ase()[sites], _RANGES * _RANGE_ANGSTROM)
+    for q in (np.zeros(3), *half_vectors(crystal)):
+        exchange = np.zeros((2, len(sites), len(sites)))
+        for matrix, reach in zip(exchange, (_RANGE_ANGSTROM, 2 * _RANGE_ANGSTROM), strict=True):
+            np.add.at(matrix, (first, second), np.exp(-distances / reach) * np.cos(2 * np.pi * cells @ q))
+        for vector in (np.ones(len(sites)), *np.linalg.eigh(exchange[0])[1].T):
+            signs = np.where(vector * np.sign(vector[np.abs(vector).argmax()]) > -1e-6, 1, -1)
+            yield (*(exchange @ signs @ signs).round(7).tolist(), float(q.any())), q, signs * signs[0]
+
+
+def _with_moments(crystal: Crystal, sites: Ints, q: Floats, signs: Ints) -> Order:
+    matrix = smallest_supercell(crystal, q) if q.any() else np.eye(3, dtype=int)
+    cell, atoms = crystal.repeated(matrix), len(crystal.kinds)
+    origins = cell.positions[::atoms] @ matrix - crystal.positions[0]
+    of_atoms = np.zeros(atoms)
+    of_atoms[sites] = signs
+    directions = np.outer(np.cos(2 * np.pi * origins @ q), of_atoms).round().ravel()
+    parents = {kind.name: kind.name for kind in crystal.kinds}
+    kinds: dict[tuple[Kind, float], Kind] = {}
+    for kind, direction in dict.fromkeys(zip(cell.kinds, directions, strict=True)):
+        name = kind.name
+        if (kind, -direction) in kinds:
+            name = next(each for n in itertools.count(1) if (each := f"{kind.symbol}{n}") not in parents)
+            parents[name] = kind.name
+        kinds[kind, direction] = replace(kind, name=name, moment_bohr=direction * starting_moment_bohr(kind.symbol))
+    ordered = tuple(kinds[pair] for pair in zip(cell.kinds, directions, strict=True))
+    return Order(replace(cell, kinds=ordered), q, parents)
+
+
+def magnetic_orders(crystal: Crystal) -> list[Order]:
+    """Return the ferromagnet, and the antiferromagnets of a primitive cell and of its doubled cells.
+
+    Of many, those are kept in which the most close neighbours are opposed.
+    """
+    sites = np.flatnonzero([starting_moment_bohr(kind.symbol) for kind in crystal.kinds])
+    distinct: dict[tuple[float, ...], tuple[Floats, Ints]] = {}
+    for energies, q, signs in _sign_patterns(crystal, sites):
+        distinct.setdefault(energies, (q, signs))
+    ferromagnet, *others = distinct
+    kept = [ferromagnet, *sorted(others)[: MOST_ORDERS - 1]]
+    return [_with_moments(crystal, sites, *distinct[key]) for key in kept]

@@ -1,0 +1,1 @@
+"""Modes and the patterns in which they are frozen."""

@@ -1,0 +1,80 @@
+"""The phonons at one wave vector, from as few displaced cells as its symmetry allows.
+
+A force stays within the representation of its displacement, so one general displacement serves all representations.
+"""
+
+import bisect
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth
+
+from ...physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats, Ints
+from ..cell import Crystal
+from ..symmetry import Symmetry
+
+# Of so many random displacements, the one is taken that holds most of its weakest mode.
+_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The standing waves of ±q in a supercell that has no other wave vector but Γ."""
+
+    primitive: Crystal
+    q: Floats
+    matrix: Ints
+
+    @cached_property
+    def supercell(self) -> Crystal:
+        return self.primitive.repeated(self.matrix)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        """Orthonormal columns of 3N displacements: each atom and axis of the primitive cell, in each wave."""
+        atoms = len(self.primitive.kinds)
+        phases = 2 * np.pi * (self.supercell.positions[::atoms] @ self.matrix - self.primitive.positions[0]) @ self.q
+        return np.kron(orth(np.column_stack([np.cos(phases), np.sin(phases)]), rcond=1e-6), np.eye(3 * atoms))
+
+    @cached_property
+    def _operations(self) -> Floats:
+        symmetry = Symmetry.of(self.supercell)
+        return np.array([self._basis.T @ symmetry.act(index, self._basis) for index in range(len(symmetry.rotations))])
+
+    def _images(self, rows: Floats) -> Floats:
+        return np.concatenate(rows @ self._operations.mT)
+
+    @property
+    def cell_count(self) -> int:
+        """How many general displacements it takes for their images to span all waves."""
+        size = self._basis.shape[1]
+        rows = np.random.default_rng(0).normal(size=(size, size))
+
+        def spans(count: int) -> bool:
+            return bool(np.linalg.matrix_rank(self._images(rows[:count]), tol=1e-6) == size)
+
+        return bisect.bisect_left(range(size), True, lo=1, key=spans)
+
+    def displacements_angstrom(self, largest_angstrom: float) -> Floats:
+        """Return (cell, atom, 3). They are the same in every run."""
+        random, size = np.random.default_rng(0), self._basis.shape[1]
+        count = self.cell_count
+        draws = [orth(random.normal(size=(size, count))).T for _ in range(_DRAWS)]
+        best = max(draws, key=lambda rows: np.linalg.svd(self._images(rows), compute_uv=False)[-1].round(9))
+        moves = (best @ self._basis.T).reshape(count, -1, 3)
+        moves *= largest_angstrom / np.linalg.norm(moves, axis=2).max()
+        # Cubic terms cancel between the two signs. In a doubled cell a translation gives the second.
+        return moves if size == 3 * len(self.primitive.kinds) else np.concatenate([moves, -moves])
+
+    def frequencies_mev(self, displacements_angstrom: Floats, forces_ev_per_angstrom: Floats) -> Floats:
+        """Return the energy of each branch in rising order; imaginary ones are negative."""
+        moves, forces = (
+            self._images(each.reshape(len(each), -1) @ self._basis)
+            for each in (displacements_angstrom, forces_ev_per_angstrom)
+        )
+        constants = -np.linalg.pinv(moves) @ forces
+        waves = len(constants) // (3 * len(self.primitive.kinds))
+        roots = np.tile(np.sqrt(np.repeat(self.primitive.masses_amu, 3)), waves)
+        values = np.linalg.eigvalsh((constants + constants.T) / 2 / np.outer(roots, roots))[::waves]
+        return np.asarray(1000 * np.sign(values) * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * np.abs(values)))

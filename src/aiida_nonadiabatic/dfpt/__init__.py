@@ -1,1 +1,0 @@
-"""The route through ph.x, without AiiDA: its phonons, and the plan of its couplings. Internal."""

@@ -1,0 +1,37 @@
+"""Which input of pw.x a user may give."""
+
+from typing import Any
+
+from ..errors import InputError
+from ..physics.fermi import OCCUPATIONS
+
+PW_NAMELISTS = ("CONTROL", "SYSTEM", "ELECTRONS", "IONS", "CELL")
+_UNSUPPORTED_PW_KEYS = {
+    "noncollinear spin or spin-orbit coupling in pw.x itself": "noncolin lspinorb",
+    "a constrained moment": "constrained_magnetization",
+    "an applied field": "tefield lelfield lfcp lgcscf twochem",
+    "a solvent or a correction for self-interaction": "trism sic_gamma sci_vb sci_cb",
+    "a symmetry that turns one kind into another": "symmetry_with_labels use_spinflip",
+    "a functional other than the pseudopotentials'": "input_dft exx_fraction",
+}
+
+
+def check_pw_parameters(parameters: dict[str, dict[str, Any]], complete: bool = True) -> None:
+    """Raise `InputError` for pw.x input that the analysis would misread."""
+    for namelist, values in parameters.items():
+        for key, value in values.items():
+            for feature, keys in _UNSUPPORTED_PW_KEYS.items():
+                if key.split("(")[0] in keys.split() and value:
+                    raise InputError(f"{namelist}.{key}: {feature} is not supported")
+            if any(mark in f"{key}{value if isinstance(value, str) else ''}" for mark in "'\"\n"):
+                raise InputError(f"{namelist}.{key!r}: quotes and line breaks cannot be passed to pw.x")
+    system = parameters.get("SYSTEM", {})
+    started = any(key.startswith("starting_magnetization") for key in system) or "tot_magnetization" in system
+    if system.get("nspin", 1) not in (1, 2):
+        raise InputError("SYSTEM.nspin must be 1 or 2: noncollinear spin is not supported")
+    if complete and started != (system.get("nspin") == 2):
+        raise InputError("SYSTEM.nspin = 2 goes together with starting_magnetization or tot_magnetization")
+    if system.get("occupations", "smearing") != "smearing":
+        raise InputError("SYSTEM.occupations must be 'smearing', for insulators too")
+    if system.get("smearing", "cold") not in OCCUPATIONS:
+        raise InputError(f"SYSTEM.smearing must be one of {', '.join(OCCUPATIONS)}")

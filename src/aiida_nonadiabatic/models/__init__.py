@@ -1,0 +1,1 @@
+"""The settings with their limits, the results, and the formats in which both are stored."""

@@ -1,1 +1,0 @@
-"""Users' files: XYZ geometries and tables of couplings."""

@@ -1,0 +1,1 @@
+"""The files that users hand in: one module or folder for each format."""

@@ -1,0 +1,1 @@
+"""CIF files. `crystals.py` reads one, and the other modules are its steps."""

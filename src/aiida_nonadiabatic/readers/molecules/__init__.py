@@ -1,0 +1,1 @@
+"""The geometries and the tables of couplings of molecules."""

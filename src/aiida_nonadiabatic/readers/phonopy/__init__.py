@@ -1,0 +1,1 @@
+"""The results of a user's own run of phonopy."""

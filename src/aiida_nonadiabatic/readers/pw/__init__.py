@@ -1,0 +1,1 @@
+"""The inputs and outputs of pw.x, as files of a structure."""

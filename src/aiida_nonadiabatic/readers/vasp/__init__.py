@@ -1,0 +1,1 @@
+"""The structure files of VASP."""

@@ -1,1 +1,0 @@
-"""Jobs that reduce large files of Quantum ESPRESSO to small arrays, where the files are. Internal."""

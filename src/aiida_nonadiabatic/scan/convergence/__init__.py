@@ -1,0 +1,1 @@
+"""Which setting a run refines next, and when it stops."""

@@ -1,1 +1,0 @@
-"""The route through Wannier functions, without AiiDA: their settings, their test, and the sums on them. Internal."""
