@@ -26,7 +26,8 @@ class Profile:
     """One that `setup` has just made."""
 
     def __init__(self, variables, overrides=UNCHECKED):
-        self.home, self.variables = new_home(), variables | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+        self.home = new_home()
+        self.variables = variables | {"PATH": f"{BIN}:{os.environ['PATH']}"}
         self.call("aiida-nonadiabatic", "setup")
         (self.home / "in.yaml").write_text(json.dumps(overrides))
         self.crystal = [*CRYSTAL, "--overrides", self.home / "in.yaml"]
@@ -53,7 +54,8 @@ class Profile:
 
 
 def measure_run(profile):
-    nodes, before = profile.count_nodes(), os.times()
+    nodes = profile.count_nodes()
+    before = os.times()
     seconds = profile.seconds_of("run", *profile.crystal, "--out", profile.home / "out")
     after = os.times()
     return {

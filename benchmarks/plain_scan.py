@@ -16,7 +16,8 @@ from ase.units import Hartree
 from tests.by_hand import SERIAL
 from tests.helpers import PSEUDOS
 
-STEP_ANGSTROM, AMPLITUDES = 0.0125, 9
+STEP_ANGSTROM = 0.0125
+AMPLITUDES = 9
 X, Y, Z = np.eye(3)
 _SHEETS = -2 * 10.81 / 24.305
 # The moves of Mg and the two B atoms, one of whose bonds lies along y.
@@ -39,7 +40,8 @@ def _geometry(mode, steps):
     atoms.positions += steps * STEP_ANGSTROM * np.array(MODES[mode])
     settings = {"pseudo_dir": str(PSEUDOS), "ecutwfc": 35, "nbnd": 8, "conv_thr": 3e-10}
     settings |= {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
-    pseudos, start = {"Mg": "Mg.pz-n-vbc.UPF", "B": "B.pz-vbc.UPF"}, time.perf_counter()
+    pseudos = {"Mg": "Mg.pz-n-vbc.UPF", "B": "B.pz-vbc.UPF"}
+    start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         for calculation, mesh in (("scf", (12, 12, 8)), ("nscf", (24, 24, 12))):
             with Path(folder, "in").open("w") as file:
@@ -57,7 +59,8 @@ def measure(cores):
     core_seconds = (AMPLITUDES - 1) * displaced + len(MODES) * found["A2u", 0][0]
     crossings = []
     for sign in (1, -1):
-        (_, near_ev), (_, far_ev) = found["E2g y", 2 * sign], found["E2g y", 3 * sign]
+        (_, near_ev) = found["E2g y", 2 * sign]
+        (_, far_ev) = found["E2g y", 3 * sign]
         crossings.append(STEP_ANGSTROM * (2 + near_ev / (near_ev - far_ev)))
     return {
         "timed_geometries": len(SAMPLE),

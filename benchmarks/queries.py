@@ -10,7 +10,8 @@ import numpy as np
 
 from benchmarks.common import best_seconds, new_home, write
 
-MODES, OTHER_NODES = 4, 50
+MODES = 4
+OTHER_NODES = 50
 QUERIES = {
     "one formula": {"formula": "MgB2"},
     "crossing modes with boron": {"verdicts": ["crosses"], "elements": ["B"]},
@@ -31,8 +32,10 @@ def store(first, last):
     from aiida_nonadiabatic.models.results import Results
     from tests.helpers import FIXTURES, read_results
 
-    storage, random = get_manager().get_profile_storage(), np.random.default_rng(first)
-    results, user = Results.model_validate(read_results(FIXTURES / "format-1")), orm.User.collection.get_default().pk
+    storage = get_manager().get_profile_storage()
+    random = np.random.default_rng(first)
+    results = Results.model_validate(read_results(FIXTURES / "format-1"))
+    user = orm.User.collection.get_default().pk
     pairs = itertools.product(range(2, 9), ("B", "C", "N", "O", "H", "Si"), chemical_symbols[11:95])
     formulas = [f"{metal}{other}{count}" for count, other, metal in pairs]
 

@@ -53,14 +53,16 @@ def install_release(folder):
 
 def prepare(home, variables, case):
     """Make a profile, and return the arguments of the run."""
-    (pseudos := home / "pseudos").mkdir(parents=True, exist_ok=True)
+    pseudos = home / "pseudos"
+    pseudos.mkdir(parents=True, exist_ok=True)
     for file in case.pseudos:
         shutil.copy(file, pseudos)
     family = ["--pseudos", pseudos] if case.pseudos else []
     command(home, "aiida-nonadiabatic", "setup", *family, env=variables, check=True)
     structure = case.structure
     if isinstance(structure, ase.Atoms):
-        ase.io.write(structure := home / "structure.extxyz", case.structure)
+        structure = home / "structure.extxyz"
+        ase.io.write(structure, case.structure)
     (home / "overrides.yaml").write_text(yaml.safe_dump(case.overrides))
     return [structure, "--overrides", home / "overrides.yaml", *case.options.split()]
 
@@ -68,7 +70,8 @@ def prepare(home, variables, case):
 def usage_of(words, environment):
     """Run a command. Return the use of resources by itself, and by each process that has detached from it."""
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1)
-    own, jobs = os.spawnve(os.P_NOWAIT, words[0], words, environment), []
+    own = os.spawnve(os.P_NOWAIT, words[0], words, environment)
+    jobs = []
     while (ended := os.wait4(-1, 0))[0] != own:
         jobs.append(ended[2])
     if ended[1]:
@@ -103,7 +106,8 @@ def measure(home, variables, case):
 
 
 def main():
-    folder, figures = Path(os.environ.get("PROFILE") or new_home()).absolute(), {}
+    folder = Path(os.environ.get("PROFILE") or new_home()).absolute()
+    figures = {}
     runs = os.environ.get("RUNS", "").split() or RUNS
     release = install_release(new_home()) if any("@" in run for run in runs) else {}
     for run in runs:

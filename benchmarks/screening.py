@@ -14,7 +14,9 @@ import psutil
 
 from benchmarks.common import new_home, write
 
-STRUCTURES, ACTIVE, WORKERS = int(os.environ.get("STRUCTURES", 200)), 3, 2
+STRUCTURES = int(os.environ.get("STRUCTURES", 200))
+ACTIVE = 3
+WORKERS = 2
 STALL_SECONDS = 600
 
 
@@ -32,7 +34,9 @@ def main():
         return finished.stdout if finished.returncode == 0 else sys.exit(finished.stderr)
 
     list(set_up(None))
-    for folder in (fresh := home / "fresh", reusing := home / "reusing"):
+    fresh = home / "fresh"
+    reusing = home / "reusing"
+    for folder in (fresh, reusing):
         folder.mkdir()
     for number in range(STRUCTURES):
         write_magnesium((reusing if number % 10 else fresh) / f"{number:03d}.POSCAR", degrees=number)
@@ -44,11 +48,14 @@ def main():
 
     verdi("config", "set", "daemon.timeout", 60)
     verdi("daemon", "start", WORKERS)
-    start, samples, progress = time.monotonic(), [], (0, time.monotonic())
+    start = time.monotonic()
+    samples = []
+    progress = (0, time.monotonic())
     try:
         for files in ([fresh, "--no-reuse"], [reusing]):
             verdi("data", "nonadiabatic", "submit", *files, *options, "--max-active", ACTIVE, "--group", "all")
-        submit_seconds, daemon = time.monotonic() - start, psutil.Process(get_daemon_client().get_daemon_pid())
+        submit_seconds = time.monotonic() - start
+        daemon = psutil.Process(get_daemon_client().get_daemon_pid())
         while not samples or samples[-1]["queued"] + samples[-1]["running"]:
             time.sleep(20)
             counts = Counter(row["state"] for row in status_rows("all"))

@@ -11,7 +11,9 @@ from aiida_nonadiabatic.physics import ground_state_correction, phonon_self_ener
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
 from benchmarks.common import best_seconds, write
 
-BANDS, PHONON_EV, WINDOW_EV = 8, 0.07, 0.5
+BANDS = 8
+PHONON_EV = 0.07
+WINDOW_EV = 0.5
 
 
 def model(size):
@@ -30,7 +32,9 @@ def by_convolution(energies_ev, couplings_ev):
 def by_double_sum(energies_ev, couplings_ev):
     """The total, which has no pole at ħω, so that a plain sum converges."""
     filled, empty = ((sign * energies_ev > 0) & (np.abs(energies_ev) < WINDOW_EV) for sign in (-1, 1))
-    finals_ev, weights_ev, total = energies_ev[empty], couplings_ev[empty], 0.0
+    finals_ev = energies_ev[empty]
+    weights_ev = couplings_ev[empty]
+    total = 0.0
     for initial_ev, weight_ev in zip(energies_ev[filled], couplings_ev[filled], strict=True):
         gaps_ev = finals_ev - initial_ev
         total += weight_ev * (weights_ev / (gaps_ev * (gaps_ev + PHONON_EV))).sum()
@@ -38,7 +42,8 @@ def by_double_sum(energies_ev, couplings_ev):
 
 
 def correction():
-    states, figures = model(48), {}
+    states = model(48)
+    figures = {}
     for size in (48, 104):
         tracemalloc.start()
         each = model(size)
@@ -54,14 +59,18 @@ def self_energy():
     """elphmod takes a plane of k-points, so at q = 0 the mesh is laid out as one."""
     energies_ev, couplings_ev = model(48)
     g_ev = np.sqrt(couplings_ev[:, :, None] * couplings_ev[:, None])[:, None].astype(complex)
-    z_ev, temperature_k, plane, found = PHONON_EV + 0.01j, 300, (48 * 6, 48 * 8), {}
+    z_ev = PHONON_EV + 0.01j
+    temperature_k = 300
+    plane = (48 * 6, 48 * 8)
+    found = {}
     vertices = np.sqrt(2 * PHONON_EV) * g_ev.reshape(1, 1, *plane, BANDS, BANDS)
 
     def ours():
         found["ours"] = phonon_self_energy(energies_ev, g_ev, np.array([PHONON_EV]), temperature_k)(np.array([z_ev]))
 
     def theirs():
-        bands, thermal_ev = energies_ev.reshape(*plane, BANDS), BOLTZMANN_EV_PER_K * temperature_k
+        bands = energies_ev.reshape(*plane, BANDS)
+        thermal_ev = BOLTZMANN_EV_PER_K * temperature_k
         dynamic, static = (
             diagrams.phonon_self_energy([(0.0, 0.0)], bands, g=vertices, kT=thermal_ev, omega=omega)
             for omega in (z_ev, 0.0)

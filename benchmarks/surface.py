@@ -11,7 +11,8 @@ from tests.couplings.against_epw import DESCRIBE, SharedMesh
 from tests.helpers import EXAMPLES, command, read_results
 
 OPTIONS = "--ecutwfc 15 --kpoints 8 8 8 --dense-kpoints 24 24 24 --dfpt 4 4 4 --wannier 12 12 12"
-SMEARING_EV, WINDOW_EV = 0.2, 1.5
+SMEARING_EV = 0.2
+WINDOW_EV = 1.5
 
 
 def epw_seconds(shared, folder):
@@ -31,15 +32,15 @@ def main():
     for arguments in (["setup"], ["run", EXAMPLES / "Al.POSCAR", "--out", scratch / "out", *OPTIONS.split()]):
         command(home, "aiida-nonadiabatic", *arguments).check_returncode()
     uuid = read_results(scratch / "out")["nodes"]["wannier"]
-    (script := scratch / "describe.py").write_text(
-        f"uuid = {uuid!r}\n{DESCRIBE}\nimport json; print(json.dumps(found))"
-    )
+    script = scratch / "describe.py"
+    script.write_text(f"uuid = {uuid!r}\n{DESCRIBE}\nimport json; print(json.dumps(found))")
     run = json.loads(command(home, "verdi", "run", script).stdout.splitlines()[-1])
     meshes = {size: SharedMesh(run, (size,) * 3, SMEARING_EV, WINDOW_EV) for size in (2, 8, 12, 15, 18)}
     (_, start_up), (theirs, seconds) = (epw_seconds(meshes[size], scratch / f"epw-{size}") for size in (2, 8))
     figures = {"epw.x on 8": {"lambda": theirs, "seconds": round(seconds - start_up, 1)}}
     for size in (8, 12, 15, 18):
-        (ours, seconds), pairs = own_seconds(meshes[size]), meshes[size].state_count() ** 2
+        (ours, seconds) = own_seconds(meshes[size])
+        pairs = meshes[size].state_count() ** 2
         figures[size] = {
             "lambda": ours,
             "pairs": pairs,

@@ -21,7 +21,8 @@ _ALL_DIRECTIONS = 4
 class LanczosCalculation(NamelistCalculation):
     """Find the response of a closed shell to light with turbo_lanczos.x, as one Lanczos chain for each direction."""
 
-    PARSER, NAMELIST = "nonadiabatic.turbo_lanczos", "lr_input"
+    PARSER = "nonadiabatic.turbo_lanczos"
+    NAMELIST = "lr_input"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -60,7 +61,8 @@ def find_absorption(
 ) -> orm.Dict:
     """Return the contents of `results.json`, in eV and Å, from the `screened` and the `bare` Lanczos chains."""
     responses = {name: Polarisability(**dict(node.get_iterarrays())) for name, node in chains.items()}
-    settings, frontier = AbsorptionSettings.parse(parameters.get_dict()), Frontier(**summary["frontier"])
+    settings = AbsorptionSettings.parse(parameters.get_dict())
+    frontier = Frontier(**summary["frontier"])
     results = absorption_results(to_crystal(structure), settings, frontier, levels_ev(bands), responses)
     results.warnings += force_warnings(summary["largest_force_ev_per_angstrom"], BoxSettings.parse(box.get_dict()))
     results.add_origin(origin.get_dict())

@@ -37,17 +37,21 @@ def _define_potentials(spec: CalcJobProcessSpec) -> None:
 
 def _with_potentials(job: CalcInfo, folder: JobFolder, pp: Any, inputs: Any) -> CalcInfo:
     """Return the job with a folder for each run, in which pp.x first writes the potential of each spin."""
-    commands, job.remote_symlink_list = [], []
+    commands = []
+    job.remote_symlink_list = []
     spins = inputs.spins.value
     for run, remote in inputs.folders.items():
         folder.get_subfolder(run, create=True)
         source = posixpath.join(remote.get_remote_path(), SAVE)
         job.remote_symlink_list.append((pp.computer.uuid, source, f"{run}/{SAVE_FOLDER}"))
         for spin in range(spins):
-            with folder.open(name := f"{run}/pp_{spin}.in", "w") as handle:
+            name = f"{run}/pp_{spin}.in"
+            with folder.open(name, "w") as handle:
                 handle.write(_PP_INPUT.format(run=run, component=spin + spins - 1, name=potential_name(spin)))
             command = CodeInfo()
-            command.code_uuid, command.cmdline_params, command.stdout_name = pp.uuid, ["-in", name], PP_OUTPUT
+            command.code_uuid = pp.uuid
+            command.cmdline_params = ["-in", name]
+            command.stdout_name = PP_OUTPUT
             command.withmpi = inputs.metadata.options.get("pp_withmpi")
             commands.append(command)
     job.codes_info = commands + list(job.codes_info or [])
@@ -61,7 +65,8 @@ class BandModelCalculation(ExecutableCalculation):
     With `pp_code` it runs beside pw.x, and writes the potentials first. Without, it reads the folder `fetched`.
     """
 
-    PARSER, OUTPUT = "nonadiabatic.band_model", "model.npz"
+    PARSER = "nonadiabatic.band_model"
+    OUTPUT = "model.npz"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -76,7 +81,8 @@ class BandModelCalculation(ExecutableCalculation):
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
         given = self.inputs
         job = self.job(folder, {"model": given.task.get_dict()}, [])
-        job.retrieve_temporary_list, job.retrieve_list = [self.options.output_filename], [self.options.error_filename]
+        job.retrieve_temporary_list = [self.options.output_filename]
+        job.retrieve_list = [self.options.error_filename]
         job.provenance_exclude_list = [self.options.input_filename]
         if "pp_code" in given:
             job = _with_potentials(job, folder, given.pp_code, given)

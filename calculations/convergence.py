@@ -34,8 +34,10 @@ def _computed_ev(trial: Mapping[str, Any]) -> np.ndarray:
 
 
 def _levels(trial: Mapping[str, Any]) -> Levels:
-    scf, energies_ev = trial["scf_parameters"], _computed_ev(trial)
-    edges, mesh = to_filling(scf).edges_ev(energies_ev), trial["dense_kpoints"].get_kpoints_mesh()[0]
+    scf = trial["scf_parameters"]
+    energies_ev = _computed_ev(trial)
+    edges = to_filling(scf).edges_ev(energies_ev)
+    mesh = trial["dense_kpoints"].get_kpoints_mesh()[0]
     if edges and at_most_touch(edges):
         fermi_ev = between_edges(edges, energies_ev.shape[1]).fermi_ev
     else:
@@ -77,12 +79,11 @@ def judge_trial(parameters: orm.Dict, plan: orm.Dict, **trials: Any) -> orm.Dict
     The `plan` says what it `tests`, and gives its `degauss_ry`, its `core_hours` and the `modes` that will be frozen.
     With `forced` the step is taken however little it changes.
     """
-    now, before, allowed = (
-        trials["now"],
-        trials.get("before"),
-        tolerances(ConvergeSettings.parse(parameters.get_dict())),
-    )
-    scf, frequencies_mev = now["scf_parameters"], _frequencies_mev(now, plan["modes"])
+    now = trials["now"]
+    before = trials.get("before")
+    allowed = tolerances(ConvergeSettings.parse(parameters.get_dict()))
+    scf = now["scf_parameters"]
+    frequencies_mev = _frequencies_mev(now, plan["modes"])
     settings = Trial(
         **{f"ecut{name}_ry": float(f"{scf[f'{name}_cutoff'] / RYDBERG_EV:.6g}") for name in ("wfc", "rho")},
         **{name: now[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")},

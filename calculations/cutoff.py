@@ -41,7 +41,8 @@ def judge_cutoff(parameters: orm.Dict, cutoffs: orm.Dict, **runs: Any) -> orm.Di
 
     Each has an `scf_N`, `bands_N` and `rest_N` of the cell at rest, and the trajectory `shaken_N`.
     """
-    settings, given = CutoffSettings.parse(parameters.get_dict()), dict(runs.items())
+    settings = CutoffSettings.parse(parameters.get_dict())
+    given = dict(runs.items())
     named = [{name: given[f"{name}_{n}"] for name in ("scf", "bands", "rest", "shaken")} for n in range(COMPARED)]
     bands = min(each["scf"]["number_of_bands"] for each in named)
     trials = []

@@ -28,7 +28,8 @@ from .dvscf import DYNAMICAL_MATRIX
 from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict
 from .phonons import modes_of
 
-LINEWIDTHS, MODES = "elph.inp_lambda.", "phonon_displacements.dat"
+LINEWIDTHS = "elph.inp_lambda."
+MODES = "phonon_displacements.dat"
 _EV_PER_THZ = EV_PER_CM1 * 1e10 / 299_792_458
 
 
@@ -45,7 +46,8 @@ def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | 
 
     The files are copied unchanged, and so keep ph.x's Rydberg atomic units.
     """
-    runs, folder = in_order(retrieved, "q"), orm.FolderData()
+    runs = in_order(retrieved, "q")
+    folder = orm.FolderData()
     try:
         for number, run in enumerate([runs[0], *runs]):
             paths = [f"{DYNAMICAL_MATRIX}{number}", *(name for name in run.list_object_names() if number)]
@@ -57,7 +59,8 @@ def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | 
 
 
 def _read(structure: orm.StructureData, files: orm.FolderData, mesh: list[int]) -> tuple[Any, ...]:
-    crystal, count = to_crystal(structure), len(files.list_object_names(posixpath.dirname(DYNAMICAL_MATRIX)))
+    crystal = to_crystal(structure)
+    count = len(files.list_object_names(posixpath.dirname(DYNAMICAL_MATRIX)))
     paths = [f"{DYNAMICAL_MATRIX}{number}" for number in range(1, count)]
     stars = [read_dynamical_matrices(_text(files, p), p, crystal.cell_angstrom, len(crystal.kinds)) for p in paths]
     return crystal, stars, matrices_on_mesh(stars, mesh)
@@ -72,7 +75,8 @@ def summarize_dfpt(
     If ph.x computed them, its own λ and linewidths (meV) for each smearing (eV) are added.
     """
     settings = DfptSettings.parse(parameters.get_dict())
-    mesh, own = list(settings.qpoints or ()), []
+    mesh = list(settings.qpoints or ())
+    own = []
     try:
         crystal, stars, matrices = _read(structure, files, mesh)
         if any(name.startswith(LINEWIDTHS) for name in files.list_object_names()):
@@ -112,7 +116,8 @@ def dfpt_modes(
     files: orm.FolderData,
 ) -> dict[str, orm.Data]:
     """Return the force constants (eV/Å²) and the multiplets (meV and Å), from ph.x's dynamical matrices."""
-    supercell, mesh = np.array(PhononSettings.parse(parameters.get_dict()).supercell), summary["qpoints"]
+    supercell = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
+    mesh = summary["qpoints"]
     crystal, _, matrices = _read(structure, files, mesh)
     constants = force_constants(crystal, matrices, mesh, supercell)
     return modes_of(structure, path, supercell, constants, kpoints.get_kpoints_mesh()[0], with_dispersion=False)
@@ -121,7 +126,8 @@ def dfpt_modes(
 @calcfunction
 def irreducible_qpoints(structure: orm.StructureData, parameters: orm.Dict) -> orm.KpointsData:
     """Return the irreducible q of the couplings' mesh, Γ first, in fractions of the reciprocal lattice vectors."""
-    crystal, settings = to_crystal(structure), DfptSettings.parse(parameters.get_dict())
+    crystal = to_crystal(structure)
+    settings = DfptSettings.parse(parameters.get_dict())
     return kpoints_node(crystal, Symmetry.of(crystal).zone.irreducible(settings.coupling_mesh))
 
 
@@ -140,8 +146,10 @@ def plan_couplings(
     The `summary` lists them with each q's weight and phonon energies in meV. `eigenvectors` holds matdyn.x's,
     normalised to 1, as (q, mode, 3 × atom).
     """
-    crystal, rest = to_crystal(structure), Scan.model_validate(scan.get_dict()).rest
-    zone, mesh = Symmetry.of(crystal).zone, DfptSettings.parse(parameters.get_dict()).coupling_mesh
+    crystal = to_crystal(structure)
+    rest = Scan.model_validate(scan.get_dict()).rest
+    zone = Symmetry.of(crystal).zone
+    mesh = DfptSettings.parse(parameters.get_dict()).coupling_mesh
     try:
         phonons_ev, eigenvectors = read_modes(_text(matdyn, MODES), MODES, crystal.masses_amu)
     except InputError as error:
@@ -171,7 +179,8 @@ def plan_qpoint(
 
     Wave vectors are in fractions of the reciprocal lattice vectors, energies in eV and displacements in Å.
     """
-    crystal, plan = to_crystal(structure), ZoneCouplings.model_validate(summary.get_dict())
+    crystal = to_crystal(structure)
+    plan = ZoneCouplings.model_validate(summary.get_dict())
     found = qpoint_arrays(
         plan,
         index.value,

@@ -67,10 +67,12 @@ class DvscfCalculation(CalcJob):
         links += [remote_file(run, f"out/_ph0/aiida.q_{i}") for i, run in enumerate(runs[1:], 2)]
 
         command = CodeInfo()
-        command.code_uuid, command.stdout_name = self.inputs.code.uuid, self.options.output_filename
+        command.code_uuid = self.inputs.code.uuid
+        command.stdout_name = self.options.output_filename
         command.cmdline_params = ["-in", self.options.input_filename]
         job = CalcInfo()
-        job.codes_info, job.retrieve_list = [command], [self.options.output_filename]
+        job.codes_info = [command]
+        job.retrieve_list = [self.options.output_filename]
         job.remote_symlink_list, job.remote_copy_list = links, [remote_file(self.inputs.scf_folder, "out/aiida.save")]
         # Only links, which every run that starts from this folder would copy in full.
         job.append_text = "rm -r out/_ph0"

@@ -16,7 +16,8 @@ MATRICES = "matrices"
 class ProjectabilityCalculation(NamelistCalculation):
     """Find with projwfc.x how much of each state lies on the orbitals of the pseudopotentials."""
 
-    PARSER, NAMELIST = "nonadiabatic.projwfc", "projwfc"
+    PARSER = "nonadiabatic.projwfc"
+    NAMELIST = "projwfc"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -41,7 +42,8 @@ class EpwCalculation(NamelistCalculation):
     The couplings stay on the computer, in the subfolder `matrices`.
     """
 
-    PARSER, NAMELIST = "nonadiabatic.epw", "inputepw"
+    PARSER = "nonadiabatic.epw"
+    NAMELIST = "inputepw"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -92,7 +94,8 @@ class EpwCalculation(NamelistCalculation):
         scratch = "rm -f out/aiida.wfc* out/aiida.epb* out/aiida.epmatwe* aiida.epmatwe* aiida.amn"
         if "functions_folder" not in self.inputs:
             job.retrieve_list += [WANNIER90_LOG]  # type: ignore[operator]
-            job.retrieve_temporary_list, job.append_text = [HAMILTONIAN], scratch
+            job.retrieve_temporary_list = [HAMILTONIAN]
+            job.append_text = scratch
             return job
         folder.get_subfolder("save/aiida.phsave", create=True)
         links, lines = self._phonon_links()

@@ -98,8 +98,10 @@ def assess_scf(
     has_stress = "stress" in trajectory.get_arraynames()  # pw.x gives none with a gate
     tensor_gpa = inside @ (trajectory.get_array("stress")[-1] if has_stress else np.zeros((3, 3))) @ inside.T
     stress = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
-    filling, energies_ev = to_filling(scf), usable_energies_ev(bands, scf["number_of_bands"])
-    forced, stressed = force > settings.force_threshold_ev_per_angstrom, stress > settings.stress_threshold_gpa
+    filling = to_filling(scf)
+    energies_ev = usable_energies_ev(bands, scf["number_of_bands"])
+    forced = force > settings.force_threshold_ev_per_angstrom
+    stressed = stress > settings.stress_threshold_gpa
     warnings = list(dict.fromkeys(text for each in in_order(notes, "notes") for text in each["warnings"]))
     warnings += cutoff["warnings"] if cutoff else []
     if forced:

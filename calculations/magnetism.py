@@ -33,7 +33,8 @@ def _for_cell(mesh: Any, cells: float, crystal: Crystal, is_same_cell: bool) -> 
 
 
 def _candidate(order: Order, plain: Crystal, settings: GroundStateSettings, valence: orm.Dict) -> dict[str, orm.Data]:
-    crystal, zone = standard_cell(order.crystal, settings).crystal, Symmetry.of(plain).zone
+    crystal = standard_cell(order.crystal, settings).crystal
+    zone = Symmetry.of(plain).zone
     cells = len(crystal.kinds) // len(plain.kinds)
     is_same_cell = np.allclose(crystal.cell_angstrom, plain.cell_angstrom, atol=1e-6)
     coarse = np.minimum(choose_meshes(zone, settings)[0], zone.mesh_for(_SPACING_PER_ANGSTROM))
@@ -83,7 +84,8 @@ def has_a_moment(scf: orm.Dict) -> bool:
 
 
 def _tried(plan: orm.Dict, runs: Mapping[str, Any], number: int) -> TriedOrder:
-    scf, plain = runs.get(f"spin_{number}"), runs.get(f"plain_{number}")
+    scf = runs.get(f"spin_{number}")
+    plain = runs.get(f"plain_{number}")
     if scf is None or (plain is None and has_a_moment(scf)):
         return TriedOrder(q=plan["q"], order=None, energy_ev=None, moment_bohr=None)
     return TriedOrder(

@@ -32,8 +32,10 @@ def plan_matrix_elements(
     `cell_0` is the primitive cell and `cell_1` the supercell, each with its k-points and bands. `mode_<i>` holds the
     displacements of mode i, in Å, and the `mixing` that turns their Hamiltonians into the matrix elements.
     """
-    found, settings = Scan.model_validate(scan.get_dict()), MatrixElementSettings.parse(parameters.get_dict())
-    primitive, rest = to_crystal(structure), found.rest
+    found = Scan.model_validate(scan.get_dict())
+    settings = MatrixElementSettings.parse(parameters.get_dict())
+    primitive = to_crystal(structure)
+    rest = found.rest
     plan: dict[str, Any] = {}
     for cell, matrix in enumerate((np.eye(3, dtype=int), np.array(rest.supercell))):
         crystal = primitive.repeated(matrix) if cell else primitive
@@ -83,9 +85,11 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
     """
     multiplets = [mode.multiplet for mode in Scan.model_validate(scan.get_dict()).modes]
     arrays: dict[str, np.ndarray] = {}
-    modes, lost = [], []
+    modes = []
+    lost = []
     for mode_index, multiplet in enumerate(multiplets):
-        if (reduced := parts.get(f"reduced_{mode_index}")) is None:
+        reduced = parts.get(f"reduced_{mode_index}")
+        if reduced is None:
             lost += [multiplet.name] if multiplet.frequency_mev > 0 else []
             continue
         arrays |= {
@@ -101,7 +105,8 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
             )
         )
     for number in {mode.cell for mode in modes}:
-        cell, own = parts[f"cell_{number}"], [multiplets[mode.mode_index] for mode in modes if mode.cell == number]
+        cell = parts[f"cell_{number}"]
+        own = [multiplets[mode.mode_index] for mode in modes if mode.cell == number]
         found = dict(cell["weights"].get_iterarrays()) | {
             "kpoints": cell["kpoints"].get_kpoints(),
             "levels": _all_bands_ev(cell["rest"], cell["bands"]["kept"]),

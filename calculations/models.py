@@ -36,7 +36,8 @@ def _task(
     primitive: Crystal, computed: Crystal, matrix: Ints, cell: Mapping[str, Any], refinement: int, **asked: Any
 ) -> orm.Dict:
     """Return the task of a model with the symmetry of the `computed` crystal, whose cell at rest has this scf run."""
-    at_rest, scf = Symmetry.of(primitive).zone, cell["scf"]
+    at_rest = Symmetry.of(primitive).zone
+    scf = cell["scf"]
     special = np.concatenate([np.zeros((1, 3)), *map(at_rest.star, at_rest.pinned_points())]) @ matrix.T
     task = ModelTask(
         blocks=choose_blocks(Symmetry.of(computed).zone, special, cell["kpoints"].get_kpoints_mesh()[0], refinement),
@@ -85,14 +86,16 @@ def plan_search(
     **cell: Any,
 ) -> orm.Dict:
     """Return the task that finds E_F and the critical points at rest, from the run `scf` on its `kpoints`."""
-    mesh, filling = cell["kpoints"].get_kpoints_mesh()[0], to_filling(cell["scf"])
+    mesh = cell["kpoints"].get_kpoints_mesh()[0]
+    filling = to_filling(cell["scf"])
     sampling = Sampling(
         kpoints=mesh,
         dense_kpoints=dense_kpoints.get_kpoints_mesh()[0],
         path=path.get_kpoints().tolist(),
         path_labels=path.labels,
     )
-    settings, kinds = FluctuationSettings.parse(parameters.get_dict()), to_crystal(structure).distinct_kinds
+    settings = FluctuationSettings.parse(parameters.get_dict())
+    kinds = to_crystal(structure).distinct_kinds
     has_spin_orbit = settings.spin_orbit == "auto"
     request = RestRequest(
         sampling=sampling,

@@ -28,7 +28,8 @@ def _validate(inputs: Mapping[str, Any], ports: Any) -> str | None:
     if "task" not in ports:  # exposed in a work chain, which adds the task itself
         return None
     stock_validator: Any = CalcJob.spec().inputs.validator
-    if fault := stock_validator(inputs, ports):
+    fault = stock_validator(inputs, ports)
+    if fault:
         return str(fault)
     try:
         task_of(inputs).prepare()
@@ -42,7 +43,8 @@ def _validate(inputs: Mapping[str, Any], ports: Any) -> str | None:
 class MoleculeCalculation(ExecutableCalculation):
     """The spectrum and pairing that follow from couplings, or a PySCF method on a structure."""
 
-    PARSER, OUTPUT = "nonadiabatic.molecule", "results.json"
+    PARSER = "nonadiabatic.molecule"
+    OUTPUT = "results.json"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

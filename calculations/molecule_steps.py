@@ -108,7 +108,8 @@ def find_molecular_modes(
     structure: orm.StructureData, parameters: orm.Dict, **runs: orm.TrajectoryData
 ) -> dict[str, orm.Data]:
     """Return the force constants (eV/Å²) and the vibrations (meV), from the forces on `displace_molecule`'s cells."""
-    crystal, forces = to_crystal(structure), np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
+    crystal = to_crystal(structure)
+    forces = np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
     distance_angstrom = _settings(parameters).displacement_angstrom
     constants = ForceConstants.from_forces(crystal, np.eye(3, dtype=int), distance_angstrom, forces)
     return {
@@ -122,7 +123,8 @@ def freeze_modes(
     structure: orm.StructureData, parameters: orm.Dict, summary: orm.Dict, modes: orm.Dict
 ) -> dict[str, orm.Data]:
     """Return the molecule, in Å, displaced along one partner of each mode."""
-    crystal, vibrations = to_crystal(structure), Vibrations.model_validate(modes.get_dict())
+    crystal = to_crystal(structure)
+    vibrations = Vibrations.model_validate(modes.get_dict())
     motions = frozen_motions(vibrations, _settings(parameters).slope_ratio)
     return {label: to_structure(crystal.displaced(motion)) for label, motion in motions.items()}
 
@@ -137,7 +139,8 @@ def plan_molecular_overlaps(
     labels: orm.List,
 ) -> orm.ArrayData:
     """Return the bands near the gap, the frozen runs, and the fractional points on which the states are sampled."""
-    crystal, vibrations = to_crystal(structure), Vibrations.model_validate(modes.get_dict())
+    crystal = to_crystal(structure)
+    vibrations = Vibrations.model_validate(modes.get_dict())
     near = near_states(levels_ev(rest), Frontier(**summary["frontier"]), vibrations)
     points_angstrom = sample_points_angstrom(centred_angstrom(crystal), np.array(vibrations.rotations))
     return to_arrays(
@@ -161,7 +164,8 @@ def find_couplings(
 ) -> orm.Dict:
     """Return the vibronic couplings in meV, from the levels at `rest` and in the molecules of `freeze_modes`."""
     arrays = dict(overlaps.get_iterarrays())
-    samples, lowest = arrays.pop("samples"), int(arrays.pop("bands")[0])
+    samples = arrays.pop("samples")
+    lowest = int(arrays.pop("bands")[0])
     return to_dict(
         assemble(
             to_crystal(structure),

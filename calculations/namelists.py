@@ -41,8 +41,10 @@ class NamelistCalculation(CalcJob):
                 handle.write(f"&{name}\n{lines}/\n")
         folder.get_subfolder("out", create=True)
         command = CodeInfo()
-        command.code_uuid, command.stdout_name = self.inputs.code.uuid, self.options.output_filename
+        command.code_uuid = self.inputs.code.uuid
+        command.stdout_name = self.options.output_filename
         command.cmdline_params = [*arguments, "-in", self.options.input_filename]
         job = CalcInfo()
-        job.codes_info, job.retrieve_list = [command], ["CRASH", self.options.output_filename]
+        job.codes_info = [command]
+        job.retrieve_list = ["CRASH", self.options.output_filename]
         return job

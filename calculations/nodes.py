@@ -44,7 +44,8 @@ def to_crystal(structure: orm.StructureData) -> Crystal:
         raise InputError(f"a {type(structure).__name__} holds more than a crystal, and that would be lost")
     for kind in structure.kinds:
         check_occupancies({kind.name: kind.weights[0]})
-    cell, extra = np.array(structure.cell), structure.base.attributes.get(_KIND_PROPERTIES, {})
+    cell = np.array(structure.cell)
+    extra = structure.base.attributes.get(_KIND_PROPERTIES, {})
     kinds = {kind.name: Kind(kind.name, kind.symbol, kind.mass, **extra.get(kind.name, {})) for kind in structure.kinds}
     positions = np.array([site.position for site in structure.sites]).reshape(-1, 3) @ np.linalg.pinv(cell)
     crystal = Crystal(cell, positions, tuple(kinds[site.kind_name] for site in structure.sites))
@@ -58,7 +59,8 @@ def to_structure(crystal: Crystal) -> orm.StructureData:
     for kind in crystal.distinct_kinds:
         structure.append_kind(orm.Kind(symbols=kind.symbol, name=kind.name, mass=kind.mass_amu))
         plain = vars(Kind(kind.name, kind.symbol, kind.mass_amu))
-        if properties := {name: value for name, value in vars(kind).items() if value != plain[name]}:
+        properties = {name: value for name, value in vars(kind).items() if value != plain[name]}
+        if properties:
             extra[kind.name] = properties
     for kind, position in zip(crystal.kinds, crystal.positions @ crystal.cell_angstrom, strict=True):
         structure.append_site(orm.Site(kind_name=kind.name, position=position.tolist()))

@@ -37,7 +37,8 @@ def _validate_parameters(node: orm.Dict | None, port: Any) -> str | None:
 class NonadiabaticCalculation(ExecutableCalculation):
     """The verdict, the corrections, the gap and the Green's functions of each mode of a scan."""
 
-    PARSER, OUTPUT = "nonadiabatic.post", "results.json"
+    PARSER = "nonadiabatic.post"
+    OUTPUT = "results.json"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

@@ -11,7 +11,8 @@ from .nodes import in_order
 @calcfunction
 def split_kpoints(kpoints: orm.KpointsData, most: orm.Int) -> dict[str, orm.KpointsData]:
     """Return the list as `part_0`, `part_1` and so on, each with at `most` so many k-points."""
-    points, parts = kpoints.get_kpoints(), {}
+    points = kpoints.get_kpoints()
+    parts = {}
     for number, indices in enumerate(parts_of(len(points), most.value)):
         part = parts[f"part_{number}"] = orm.KpointsData()
         part.set_cell(kpoints.cell)

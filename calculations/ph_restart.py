@@ -31,7 +31,8 @@ class PhRestartCalculation(PhCalculation):
         spec.input("restart_folder", valid_type=orm.RemoteData, help="The run of ph.x that stopped.")
 
     def prepare_for_submission(self, folder: Any) -> CalcInfo:
-        job, stopped = super().prepare_for_submission(folder), self.inputs.restart_folder
+        job = super().prepare_for_submission(folder)
+        stopped = self.inputs.restart_folder
         # The folders of the couplings are written last, and so hold nothing yet.
         names = self._OUTPUT_SUBFOLDER, self._get_pseudo_folder()
         copies = [(name, name) for name in names] + [

@@ -71,8 +71,10 @@ def displace_atoms(
 
     They are phonopy's, but in a large primitive cell they follow symmetry, and may give only the named `modes`.
     """
-    crystal, settings = to_crystal(structure), PhononSettings.parse(parameters.get_dict())
-    matrix, adapted = np.array(settings.supercell), adapted_if_worthwhile(crystal, settings, list(modes or ()))
+    crystal = to_crystal(structure)
+    settings = PhononSettings.parse(parameters.get_dict())
+    matrix = np.array(settings.supercell)
+    adapted = adapted_if_worthwhile(crystal, settings, list(modes or ()))
     supercell = crystal.repeated(matrix)
     sets = adapted.sets_angstrom if adapted else displacement_sets(supercell, settings.displacement_angstrom)
     cells = {f"cell_{index}": to_structure(supercell.displaced(moves)) for index, moves in enumerate(sets)}
@@ -90,12 +92,11 @@ def find_modes(
 ) -> dict[str, orm.Data]:
     """Return the force constants (eV/Å²) and the multiplets (meV and Å), from the forces on `displace_atoms`' cells."""
     settings = PhononSettings.parse(parameters.get_dict())
-    matrix, forces = (
-        np.array(settings.supercell),
-        np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")]),
-    )
+    matrix = np.array(settings.supercell)
+    forces = np.array([run.get_array("forces")[-1] for run in in_order(runs, "cell")])
     crystal = to_crystal(structure)
-    if adapted := adapted_if_worthwhile(crystal, settings, list(modes or ())):
+    adapted = adapted_if_worthwhile(crystal, settings, list(modes or ()))
+    if adapted:
         by_atom = adapted.force_constants(forces).reshape(len(crystal.kinds), 3, -1, 3).swapaxes(1, 2)
         constants = ForceConstants(crystal, matrix, by_atom)
     else:
@@ -123,6 +124,7 @@ def import_modes(
     files = phonopy_contents(phonopy_file, force_sets)
     found = modes_of(structure, path, matrix, read_force_constants(files, to_crystal(structure), matrix), None)
     found["modes"].base.attributes.set("is_imported", True)
-    if warnings := force_warnings(files):
+    warnings = force_warnings(files)
+    if warnings:
         found["modes"].base.attributes.set("warnings", warnings)
     return found

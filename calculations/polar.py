@@ -21,7 +21,8 @@ _NUDGE = 1e-3
 
 def host_electrons(structure: orm.StructureData, modes: orm.Dict, scf: orm.Dict, bands: orm.BandsData) -> int | None:
     """Return the electrons of the insulator that a crystal with polar modes is, or was doped from, or else None."""
-    symmetry, filling = Symmetry.of(to_crystal(structure)), to_filling(scf)
+    symmetry = Symmetry.of(to_crystal(structure))
+    filling = to_filling(scf)
     if not any(is_polar(symmetry, each) for each in to_multiplets(modes)):
         return None
     whole = round(filling.electrons) if scf["lsda"] else 2 * round(filling.electrons / 2)
@@ -35,7 +36,9 @@ def _with_splitting(modes: orm.Dict, structure: orm.StructureData, found: Dielec
     """Return the dispersion with the dipole forces."""
     if modes["dispersion"] is None:
         return None
-    crystal, arrays, path = to_crystal(structure), given["force_constants"], given["path"].get_kpoints()
+    crystal = to_crystal(structure)
+    arrays = given["force_constants"]
+    path = given["path"].get_kpoints()
     matrix = arrays.get_array("supercell_matrix").round().astype(int)
     positions = arrays.get_array("supercell_positions")
     atoms, _ = crystal.nearest_atoms(positions @ matrix)
@@ -54,12 +57,16 @@ def add_dipoles(structure: orm.StructureData, modes: orm.Dict, **given: Any) -> 
 
     That takes the `response` of ph.x, the `force_constants` and the `path`. Without them each gets a bound instead.
     """
-    crystal, multiplets, outputs = to_crystal(structure), to_multiplets(modes), {}
+    crystal = to_crystal(structure)
+    multiplets = to_multiplets(modes)
+    outputs = {}
     new = modes.get_dict()
-    if response := given.get("response"):
+    response = given.get("response")
+    if response:
         found = Dielectric(electronic=response["dielectric_constant"], born_charges_e=response["effective_charges_eu"])
         multiplets = with_longitudinal(crystal, multiplets, np.array(found.born_charges_e), np.array(found.electronic))
-        new["dispersion"], outputs["dielectric"] = _with_splitting(modes, structure, found, given), to_dict(found)
+        new["dispersion"] = _with_splitting(modes, structure, found, given)
+        outputs["dielectric"] = to_dict(found)
     else:
         multiplets = with_longitudinal_bound(crystal, multiplets)
     new["multiplets"] = [each.model_dump(mode="json") for each in multiplets]

@@ -49,9 +49,11 @@ def plan_probes(
     primitive cell.
     """
     shaking, matrix = _shaking(structure, modes, parameters)
-    crystal, mesh = to_crystal(structure), kpoints.get_kpoints_mesh()[0]
+    crystal = to_crystal(structure)
+    mesh = kpoints.get_kpoints_mesh()[0]
     zone = Symmetry.of(crystal).zone
-    coarse, coarser = np.minimum(mesh, zone.mesh_for(COARSE_SPACING_PER_ANGSTROM)), coarser_mesh(zone, mesh)
+    coarse = np.minimum(mesh, zone.mesh_for(COARSE_SPACING_PER_ANGSTROM))
+    coarser = coarser_mesh(zone, mesh)
     return {
         **{name: to_structure(shaking.displaced(sign)) for name, sign in SIGNS.items()},
         "coarse": mesh_node(supercell_mesh(crystal, matrix, coarse)),
@@ -72,7 +74,8 @@ def _from_fermi_ev(energies_ev: Floats, scf: orm.Dict, has_gap: bool) -> Floats:
 
 
 def _runs(given: dict[str, Any], setting: str, structure: orm.StructureData) -> dict[int, ProbeRun]:
-    inside, found = Symmetry.of(to_crystal(structure)).zone.free_directions(), {}
+    inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
+    found = {}
     for name, sign in SIGNS.items():
         scf, bands, trajectory = (given[f"{setting}_{name}"][key] for key in ("scf", "bands", "trajectory"))
         energies_ev = usable_energies_ev(bands, given["rest"]["scf"]["number_of_bands"] * given["cells"])

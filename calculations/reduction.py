@@ -32,7 +32,8 @@ class ReductionCalculation(ExecutableCalculation):
     With a code on the computer of the files it runs there. Without one they are fetched, reduced and deleted.
     """
 
-    PARSER, OUTPUT = "nonadiabatic.reduce", "reduced.npz"
+    PARSER = "nonadiabatic.reduce"
+    OUTPUT = "reduced.npz"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -55,7 +56,9 @@ class ReductionCalculation(ExecutableCalculation):
             job.provenance_exclude_list = [self.options.input_filename]
         else:
             job = CalcInfo()
-            job.skip_submit, job.codes_info, job.retrieve_temporary_list = True, [], list(self.inputs.folders)
+            job.skip_submit = True
+            job.codes_info = []
+            job.retrieve_temporary_list = list(self.inputs.folders)
         job.remote_symlink_list = [
             (remote.computer.uuid, posixpath.join(remote.get_remote_path(), _SUBFOLDERS[task]), name)
             for name, remote in self.inputs.folders.items()

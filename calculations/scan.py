@@ -30,7 +30,8 @@ from .nodes import in_order, mesh_node, numbered, to_arrays, to_crystal, to_dict
 @calcfunction
 def make_supercell(structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict) -> dict[str, orm.Data]:
     """Return the undisplaced supercell of the modes, in Å, and a k mesh for it that matches the primitive cell's."""
-    crystal, matrix = to_crystal(structure), np.array(modes["supercell"])
+    crystal = to_crystal(structure)
+    matrix = np.array(modes["supercell"])
     mesh = supercell_mesh(crystal, matrix, kpoints.get_kpoints_mesh()[0])
     return {"structure": to_structure(crystal.repeated(matrix)), "kpoints": mesh_node(mesh)}
 
@@ -126,7 +127,8 @@ def assemble_scan(
         failed_modes |= set(progress.finished_modes())
     if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
-    crystal, sampling = progress.crystal, progress.rest.sampling
+    crystal = progress.crystal
+    sampling = progress.rest.sampling
     settings = {
         "pw_version": scf["creator_version"],
         "functional": scf["dft_exchange_correlation"],
@@ -148,11 +150,10 @@ def assemble_scan(
     for name in ("largest_stress_gpa", "pressure_gpa"):
         if summary.get(name) is not None:
             settings[name] = round(summary[name], 2) + 0.0
-    if test := summary.get("cutoff_test"):
-        settings["cutoff_converged"], settings["cutoff_compared_up_to_ry"] = (
-            test["converged"],
-            test["compared_up_to_ry"],
-        )
+    test = summary.get("cutoff_test")
+    if test:
+        settings["cutoff_converged"] = test["converged"]
+        settings["cutoff_compared_up_to_ry"] = test["compared_up_to_ry"]
         settings |= {f"cutoff_change_of_{name}": round(value, 4) for name, value in test["changes"].items()}
     if scf["lsda"]:
         settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)

@@ -37,9 +37,11 @@ class VersionCalculation(CalcJob):
         with folder.open(self.options.input_filename, "w") as handle:
             handle.write("\n")
         command = CodeInfo()
-        command.code_uuid, command.stdout_name = self.inputs.code.uuid, self.options.output_filename
+        command.code_uuid = self.inputs.code.uuid
+        command.stdout_name = self.options.output_filename
         command.cmdline_params = ["-in", self.options.input_filename]
         job = CalcInfo()
-        job.codes_info, job.retrieve_list = [command], [self.options.output_filename, CHECKSUM]
+        job.codes_info = [command]
+        job.retrieve_list = [self.options.output_filename, CHECKSUM]
         job.append_text = f"{checksum_command(self.inputs.code.get_executable())} > {CHECKSUM} 2> /dev/null"
         return job

@@ -19,9 +19,11 @@ from ..models.settings import WannierSettings
 from ..scan.record import Scan
 from .nodes import in_order, kpoints_node, to_arrays, to_crystal, to_dict
 
-_EVEN_POINTS, _SURFACE_POINTS = 64, 96
+_EVEN_POINTS = 64
+_SURFACE_POINTS = 96
 # The critical points nearest to E_F that get a self-energy, and the images of each that are averaged.
-_LEVELS, _IMAGES = 12, 2
+_LEVELS = 12
+_IMAGES = 2
 
 
 @calcfunction
@@ -29,8 +31,10 @@ def kpoints_off_the_mesh(
     structure: orm.StructureData, scan: orm.Dict, arrays: orm.ArrayData
 ) -> orm.KpointsData | ExitCode:
     """Return k-points that lie on no mesh, all over the zone and on the Fermi surface, in fractions."""
-    crystal, rest = to_crystal(structure), Scan.model_validate(scan.get_dict()).rest
-    filled, periodic = rest.filling.electrons / 2 - rest.near_bands[0], Symmetry.of(crystal).zone.periodic
+    crystal = to_crystal(structure)
+    rest = Scan.model_validate(scan.get_dict()).rest
+    filled = rest.filling.electrons / 2 - rest.near_bands[0]
+    periodic = Symmetry.of(crystal).zone.periodic
     try:
         surface = Surface.of(arrays.get_array("rest")[:, 0], rest.sampling.dense_kpoints, filled)
     except InputError as error:
@@ -54,7 +58,8 @@ def choose_functions(
     projectabilities: orm.ArrayData,
 ) -> dict[str, orm.Data]:
     """Return the first `recipe`, with energies in eV, and the `kpoints` of its mesh in the order of epw.x."""
-    crystal, settings = to_crystal(structure), WannierSettings.parse(parameters.get_dict())
+    crystal = to_crystal(structure)
+    settings = WannierSettings.parse(parameters.get_dict())
     mesh = wannier_mesh(Symmetry.of(crystal).zone, dfpt["qpoints"], settings)
     shape = bands.get_bands().shape
     energies_ev, weights = (projectabilities.get_array(name).reshape(shape) for name in ("energies_ev", "weights"))
@@ -67,7 +72,8 @@ def choose_functions(
 @calcfunction
 def revise_functions(structure: orm.StructureData, dfpt: orm.Dict, **attempts: orm.Dict) -> dict[str, orm.Data]:
     """Return the next `recipe` and its `kpoints` after `attempt_0`, `attempt_1` and so on, whose energies are in eV."""
-    crystal, earlier = to_crystal(structure), [Attempt(**each) for each in in_order(attempts, "attempt")]
+    crystal = to_crystal(structure)
+    earlier = [Attempt(**each) for each in in_order(attempts, "attempt")]
     return _with_mesh(crystal, next_recipe(earlier, dfpt["qpoints"], Symmetry.of(crystal).zone))
 
 
@@ -82,7 +88,8 @@ def judge_functions(
     structure: orm.StructureData, parameters: orm.Dict, recipe: orm.Dict, functions: orm.ArrayData, bands: orm.BandsData
 ) -> orm.Dict | ExitCode:
     """Return the recipe with the distance in eV of its bands from those of pw.x, and whether that passes."""
-    tried, tolerance_ev = Recipe(**recipe), WannierSettings.parse(parameters.get_dict()).tolerance_ev
+    tried = Recipe(**recipe)
+    tolerance_ev = WannierSettings.parse(parameters.get_dict()).tolerance_ev
     try:
         hamiltonian_ev, _ = _hamiltonian(to_crystal(structure), tried, functions)
         miss_ev, worst_ev, passed = judge(
@@ -104,10 +111,13 @@ def plan_sums(
     **attempts: orm.Dict,
 ) -> dict[str, orm.Data]:
     """Return the `summary` of all attempts, and the `arrays` that the sums need, in eV, Å and amu."""
-    crystal, settings = to_crystal(structure), WannierSettings.parse(parameters.get_dict())
-    rest, phonons = Scan.model_validate(scan.get_dict()).rest, Dfpt.model_validate(dfpt.get_dict())
+    crystal = to_crystal(structure)
+    settings = WannierSettings.parse(parameters.get_dict())
+    rest = Scan.model_validate(scan.get_dict()).rest
+    phonons = Dfpt.model_validate(dfpt.get_dict())
     tried = [Attempt(**each) for each in in_order(attempts, "attempt")]
-    recipe, zone = tried[-1], Symmetry.of(crystal).zone
+    recipe = tried[-1]
+    zone = Symmetry.of(crystal).zone
     hamiltonian_ev, centres = _hamiltonian(crystal, recipe, functions)
     distances_ev = np.array([abs(rest.relative_ev(point)) for point in rest.points])
     nearest = [index for index in np.argsort(distances_ev)[:_LEVELS] if distances_ev[index] < JUDGED_EV]

@@ -30,13 +30,15 @@ def displace_at_boundary(
 
     `points` lists each q with its supercell and its number of cells.
     """
-    crystal, settings = to_crystal(structure), PhononSettings.parse(parameters.get_dict())
+    crystal = to_crystal(structure)
+    settings = PhononSettings.parse(parameters.get_dict())
     found: dict[str, orm.Data] = {}
     points = []
     for number, q in enumerate(boundary_points(crystal, np.array(settings.supercell))):
         matrix = smallest_supercell(crystal, q)
         waves = Waves(crystal, q, matrix)
-        supercell, sets = waves.supercell, waves.displacements_angstrom(settings.displacement_angstrom)
+        supercell = waves.supercell
+        sets = waves.displacements_angstrom(settings.displacement_angstrom)
         mesh = boundary_mesh(Symmetry.of(crystal), matrix, kpoints.get_kpoints_mesh()[0], has_gap.value)
         found |= {f"cell_{number}_{index}": to_structure(supercell.displaced(each)) for index, each in enumerate(sets)}
         found[f"kpoints_{number}"] = mesh_node(mesh)
@@ -53,8 +55,10 @@ def find_boundary_phonons(
     distance_angstrom = PhononSettings.parse(parameters.get_dict()).displacement_angstrom
     found = ZoneBoundary(points=[])
     for number, point in enumerate(points):
-        q, matrix = np.array(point["q"]), np.array(point["supercell"])
-        labels, name = [f"cell_{number}_{index}" for index in range(point["cells"])], name_of_wave_vector(cell, q)
+        q = np.array(point["q"])
+        matrix = np.array(point["supercell"])
+        labels = [f"cell_{number}_{index}" for index in range(point["cells"])]
+        name = name_of_wave_vector(cell, q)
         if set(labels) - set(runs):
             found.missing.append(name)
             continue

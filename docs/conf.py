@@ -11,14 +11,16 @@ from aiida_nonadiabatic import __version__
 
 logging.getLogger("alembic").setLevel(logging.WARNING)
 
-project, release = "aiida-nonadiabatic", __version__
+project = "aiida-nonadiabatic"
+release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints = "none"
 smartquotes = False
-html_theme, html_title = "furo", project
+html_theme = "furo"
+html_title = project
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"
 
@@ -28,7 +30,8 @@ def _as_mathml(display):
 
     def visit(writer, node):
         mathml = convert(node.astext(), display=display)
-        if unknown := re.search(r"\\\w+", mathml):
+        unknown = re.search(r"\\\w+", mathml)
+        if unknown:
             getLogger(__name__).warning(f"{unknown[0]} cannot be typeset", location=node)
         writer.body.append(f'<div class="math-wrapper"><p>{mathml}</p></div>' if display == "block" else mathml)
         raise nodes.SkipNode

@@ -19,7 +19,8 @@ from .executable import ExecutableParser
 
 def _failure_of_pp(job: orm.CalcJobNode) -> str | None:
     """Return why pp.x stopped, or None if it ended well."""
-    output, stderr = retrieved_text(job, PP_OUTPUT), job.get_scheduler_stderr() or ""
+    output = retrieved_text(job, PP_OUTPUT)
+    stderr = job.get_scheduler_stderr() or ""
     if "JOB DONE" in output:
         return None
     mark = DamagedFile.MARK * could_not_read(output + stderr)
@@ -39,7 +40,8 @@ class BandModelParser(ExecutableParser):
         except InputError as error:
             return self.exit_codes.ERROR_RESULTS_UNREADABLE.format(detail=error)
         self.out("record", orm.Dict(header["record"]))
-        if arrays := {name: stored[name] for name in stored if name != "header"}:
+        arrays = {name: stored[name] for name in stored if name != "header"}
+        if arrays:
             self.out("arrays", to_arrays(arrays))
         return None
 
@@ -48,7 +50,8 @@ class PotentialParser(Parser):
     """Moves the fetched files to the working directory of this machine."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        if why := _failure_of_pp(self.node):
+        why = _failure_of_pp(self.node)
+        if why:
             return self.exit_codes.ERROR_FILES_MISSING.format(detail=why)
         computer = orm.load_computer(uuid=self.node.inputs.destination.value)
         work = Path(computer.get_workdir().format(username=getpass.getuser()))

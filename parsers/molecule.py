@@ -14,7 +14,8 @@ class MoleculeParser(ExecutableParser):
     """Checks `results.json` against its model, and stores it."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        if not (content := self.retrieved_bytes("output_filename")):
+        content = self.retrieved_bytes("output_filename")
+        if not content:
             return self.failure()
         try:
             results = ANY_RESULTS.validate_json(content)

@@ -15,7 +15,8 @@ class NonadiabaticParser(ExecutableParser):
     """Checks `results.json` against its model, and stores it."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        if not (content := self.retrieved_bytes("output_filename")):
+        content = self.retrieved_bytes("output_filename")
+        if not content:
             return self.failure()
         try:
             results = Results.model_validate_json(content)

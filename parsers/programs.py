@@ -67,7 +67,8 @@ class LanczosParser(_ProgramParser):
     LAST_WORDS = "JOB DONE"
 
     def read(self, output: str, temporary: Path) -> None:
-        if missing := [name for name in CHAINS if not (temporary / name).is_file()]:
+        missing = [name for name in CHAINS if not (temporary / name).is_file()]
+        if missing:
             raise InputError(f"{missing[0]} was not written")
         chains = [read_chain((temporary / name).read_text(encoding="latin-1"), name) for name in CHAINS]
         if any(len(beta) != self.node.inputs.iterations for beta, _ in chains):

@@ -17,7 +17,8 @@ class ReductionParser(ExecutableParser):
     """Stores the executable's arrays, or does its work on the fetched files."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        folder, inputs = Path(kwargs["retrieved_temporary_folder"]), self.node.inputs
+        folder = Path(kwargs["retrieved_temporary_folder"])
+        inputs = self.node.inputs
         output = folder / str(self.node.get_option("output_filename"))
         if "code" in inputs and not output.is_file():
             return self.failure()

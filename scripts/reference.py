@@ -86,7 +86,8 @@ def entry_points():
 def processes():
     parts = []
     for name, path in (*ENTRY_POINTS["aiida.workflows"].items(), *ENTRY_POINTS["aiida.calculations"].items()):
-        spec = (process := resolve_name(path)).spec()
+        process = resolve_name(path)
+        spec = process.spec()
         codes = [
             ["exit", code.status, re.sub(r"\{(\w+)[^}]*\}", r"⟨\1⟩", code.message)]
             for code in spec.exit_codes.values()
@@ -158,7 +159,8 @@ PAGES = {
 
 if __name__ == "__main__":
     for name, generators in PAGES.items():
-        before = text = (page := ROOT / "docs" / name).read_text(encoding="utf-8")
+        page = ROOT / "docs" / name
+        before = text = page.read_text(encoding="utf-8")
         for generate in generators:
             head, marker, rest = text.partition(f"<!-- generated: {generate.__name__} -->\n")
             text = f"{head}{marker}\n{generate()}\n{rest[rest.index('<!-- end -->') :]}"

@@ -14,11 +14,14 @@ FLAGS = ["--disable-background-networking", "--disable-component-update", "--ena
 @contextmanager
 def opened(path, *flags):
     """Yield the page. On leaving, the console must hold no error, and nothing but the file may have been asked for."""
-    if not (program := next(filter(None, map(shutil.which, NAMES)), None)):
+    program = next(filter(None, map(shutil.which, NAMES)), None)
+    if not program:
         (pytest.fail if "ALL_TESTS" in os.environ else pytest.skip)("Chromium is not installed.")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=[*FLAGS, *flags])
-        page, errors, requests = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True), [], []
+        page = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True)
+        errors = []
+        requests = []
         page.set_default_timeout(180_000)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))

@@ -127,7 +127,9 @@ def jobs_in_flight(monkeypatch):
     """A list that gets, whenever a run submits a job, how many of its jobs have then not ended."""
     from aiida_nonadiabatic.workflows.common.pw import PwWorkChain
 
-    submit, submitted, counts = PwWorkChain.submit_once, [], []
+    submit = PwWorkChain.submit_once
+    submitted = []
+    counts = []
 
     def counting(*arguments, **keywords):
         submitted.append(submit(*arguments, **keywords))

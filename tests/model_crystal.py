@@ -9,9 +9,13 @@ from tests.model_scan import Model, evaluated, standard
 from tests.models import HEXAGONAL
 from tests.tight_binding import bonds
 
-HOPPING_EV, SOFTENING_EV_PER_ANGSTROM, STACKING_EV, BOND_ANGSTROM = 2.0, 2.5, 0.4, np.sqrt(3)
+HOPPING_EV = 2.0
+SOFTENING_EV_PER_ANGSTROM = 2.5
+STACKING_EV = 0.4
+BOND_ANGSTROM = np.sqrt(3)
 QUARTIC_EV_PER_ANGSTROM4 = 5.0
-CARBON, NITROGEN = Kind("C", "C", 12.0), Kind("N", "N", 12.0)
+CARBON = Kind("C", "C", 12.0)
+NITROGEN = Kind("N", "N", 12.0)
 
 
 def pi_hamiltonian(crystal, onsite_ev, k):
@@ -26,7 +30,8 @@ def pi_hamiltonian(crystal, onsite_ev, k):
 def spin_hamiltonians(crystal, onsite_ev, exchange_ev, k):
     """Return (k, spin, m, n) for any supercell."""
     stacking_ev = STACKING_EV * (crystal.vacuum_axis is None) * np.cos(2 * np.pi * k[:, 2:, None])
-    hamiltonians, unit = pi_hamiltonian(crystal, onsite_ev, k), np.eye(len(crystal.kinds))
+    hamiltonians = pi_hamiltonian(crystal, onsite_ev, k)
+    unit = np.eye(len(crystal.kinds))
     shifts_ev = [0] if exchange_ev is None else [-exchange_ev, exchange_ev]
     return np.stack([hamiltonians + (shift_ev - stacking_ev) * unit for shift_ev in shifts_ev], axis=1)
 
@@ -40,7 +45,8 @@ def pi_bands(crystal, onsite_ev, exchange_ev, k):
 def scanned(
     electrons, onsite_ev=0.0, stiffness=20.0, mesh=(30, 30, 8), exchange_ev=None, moment=None, repeats=(1, 1, 1)
 ):
-    kinds, matrix = (CARBON, NITROGEN if onsite_ev else CARBON), np.diag(repeats)
+    kinds = (CARBON, NITROGEN if onsite_ev else CARBON)
+    matrix = np.diag(repeats)
     lattice = HEXAGONAL * [1, 1, 4 if mesh[2] == 1 else 1]
     cell = standard(Crystal(lattice, np.array([[1, 2, 0], [2, 1, 0]]) / 3, kinds))
 

@@ -59,13 +59,15 @@ class Model:
 
     def at_rest(self):
         """Return the record, and the bands on the dense mesh."""
-        cell, (scf_mesh, mesh) = self.cell, self.meshes
+        cell = self.cell
+        (scf_mesh, mesh) = self.meshes
         bands = Bands(self._model(cell.crystal), np.ones(1), RESOLUTION_EV)
         scf_ev = bands.on_mesh(scf_mesh).energies_ev
         filling = Filling(
             electrons=self.electrons, fixed_moment_bohr=self.moment, smearing="cold", width_ev=self.width_ev
         )
-        if (gap_ev := filling.doped_gap_ev(scf_ev)) > 0.05:
+        gap_ev = filling.doped_gap_ev(scf_ev)
+        if gap_ev > 0.05:
             filling = filling.model_copy(update={"smearing": "gaussian", "width_ev": min(self.width_ev, gap_ev / 8)})
         request = RestRequest(
             sampling=Sampling(
@@ -81,10 +83,12 @@ class Model:
         return rest, dense_ev
 
     def _direction(self, rest, multiplets, points):
-        first, crystal = points[0], self.cell.crystal
+        first = points[0]
+        crystal = self.cell.crystal
         crystal = crystal.repeated(self.matrix) if first.in_supercell else crystal
         moves = [point.displacement_angstrom * np.ravel(point.pattern) for point in points]
-        constants, quartic = self.constants(crystal), self.quartic_ev_per_angstrom4
+        constants = self.constants(crystal)
+        quartic = self.quartic_ev_per_angstrom4
         request = DirectionRequest(
             rest=rest,
             multiplet=multiplets[first.mode],
@@ -99,12 +103,15 @@ class Model:
         return scan_direction(Displaced(model, displacements, RESOLUTION_EV), request)
 
     def scan(self):
-        (rest, dense_ev), crystal = self.at_rest(), self.cell.crystal
+        (rest, dense_ev) = self.at_rest()
+        crystal = self.cell.crystal
         multiplets = find_multiplets(self.cell, self.matrix, self.constants)
         wanted = self.modes(multiplets) if callable(self.modes) else self.modes
         multiplets += in_step_multiplets(crystal, self.constants(crystal), multiplets)
         settings = FluctuationSettings(refinement_ratios=list(self.ratios), modes=wanted)
-        self.computed, found, points = [], {}, first_points(multiplets, settings)
+        self.computed = []
+        found = {}
+        points = first_points(multiplets, settings)
         progress = PartialScan(crystal, rest, multiplets, settings, [])
         while points:
             self.computed += points
@@ -126,9 +133,9 @@ class Model:
 
 
 def evaluated(scan, arrays, post=None, elements=None, convergence=None):
-    header, file = (
-        Header(scan=scan, settings=post or PostSettings(), origin=Origin(convergence=convergence), elements=elements),
-        io.BytesIO(),
+    header = Header(
+        scan=scan, settings=post or PostSettings(), origin=Origin(convergence=convergence), elements=elements
     )
+    file = io.BytesIO()
     write_archive(file, header.model_dump(mode="json"), arrays.items())
     return evaluate(PostInput.of(*open_archive(file)))

@@ -21,13 +21,12 @@ _HEXAGONAL = [[1, 0, 0], [-0.5, 0.75**0.5, 0]]
 
 def _crystal(seed, random):
     """Three of five seeds are layers. Even seeds have no symmetry but that of the plane; odd ones have more."""
-    is_layer, free = seed % 5 < 3, random.uniform(-0.05, 0.05)
+    is_layer = seed % 5 < 3
+    free = random.uniform(-0.05, 0.05)
     if seed % 2 == 0:
         lattice = np.array([[3.6, 0, 0], [random.uniform(-1.7, -1.2), random.uniform(3.0, 3.4), 0], [0.3, 0.4, 3.3]])
-        positions, kinds = (
-            np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0]]) + random.normal(0, 0.05, (3, 3)),
-            (C, N, OXYGEN),
-        )
+        positions = np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0]]) + random.normal(0, 0.05, (3, 3))
+        kinds = (C, N, OXYGEN)
     else:
         lattice, positions, kinds = [
             ([*np.multiply(_HEXAGONAL, 3.1), [0, 0, 3.2]], [[1 / 3, 2 / 3, 0], [2 / 3, 1 / 3, 0]], (C, C)),
@@ -35,9 +34,11 @@ def _crystal(seed, random):
             (np.diag([3.6, 3.6, 3.1]), [[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0]], (C, N, N)),
             (np.diag([3.0, 3.7, 3.2]), [[0, 0, 0], [0.5, 0.32 + free, 0], [0.5, -0.32 - free, 0]], (C, N, N)),
         ][random.integers(4)]
-    lattice, positions = np.array(lattice, dtype=float), np.array(positions, dtype=float)
+    lattice = np.array(lattice, dtype=float)
+    positions = np.array(positions, dtype=float)
     if is_layer:
-        lattice[2], positions[:, 2] = [0, 0, 14], 0
+        lattice[2] = [0, 0, 14]
+        positions[:, 2] = 0
     return Crystal(lattice * [*[1 + free] * 2, 1], positions, kinds)
 
 
@@ -52,17 +53,20 @@ class RandomCrystal:
         self.cell = standard(_crystal(self.seed, random))
         crystal = self.cell.crystal
         self.onsite_ev = dict(zip((C, N, OXYGEN), random.normal(0, 1.0, 3), strict=True))
-        self.hopping_ev, self.decay_per_angstrom = random.uniform(0.8, 1.5), random.uniform(1.0, 1.8)
+        self.hopping_ev = random.uniform(0.8, 1.5)
+        self.decay_per_angstrom = random.uniform(1.0, 1.8)
         self.axes = np.flatnonzero(np.arange(3) != crystal.vacuum_axis)
         atoms = len(crystal.kinds)
         self.electrons = (
             2.0 * random.integers(1, atoms) if random.random() < 0.3 else random.uniform(0.3, 2 * atoms - 0.3)
         )
         self.matrix = np.diag(np.where(np.arange(3) == self.axes[self.seed % 2], self.cells, 1))
-        self.stiffness, self._known = random.uniform(8, 25), {}
+        self.stiffness = random.uniform(8, 25)
+        self._known = {}
 
     def _blocks(self, crystal):
-        if (key := crystal.positions.tobytes()) not in self._known:
+        key = crystal.positions.tobytes()
+        if key not in self._known:
             self._known[key] = self._new_blocks(crystal)
         return self._known[key]
 
@@ -75,7 +79,8 @@ class RandomCrystal:
             * fading**3
             * (10 - 15 * fading + 6 * fading**2)
         )
-        size, (cells, which) = len(crystal.kinds), np.unique(cells, axis=0, return_inverse=True)
+        size = len(crystal.kinds)
+        (cells, which) = np.unique(cells, axis=0, return_inverse=True)
         blocks = np.zeros((len(cells), size, size))
         np.add.at(blocks, (which.ravel(), first, second), hoppings)
         blocks[np.abs(cells).sum(axis=1).argmin()] += np.diag([self.onsite_ev[kind] for kind in crystal.kinds])
@@ -116,21 +121,29 @@ class BruteForce:
     """One geometry on a fine mesh that no symmetry element passes through."""
 
     def __init__(self, source, crystal, count):
-        self.source, self.crystal, self.count, axes = source, crystal, count, source.axes
+        self.source = source
+        self.crystal = crystal
+        self.count = count
+        axes = source.axes
         steps = np.indices([count] * len(axes)).reshape(len(axes), -1).T + [0.37, 0.21, 0.43][: len(axes)]
         self.k = steps / count @ np.eye(3)[axes]
         self.energies_ev, self.velocities_ev, self.states = self._levels(self.k)
         # Each state stands for its cell, across which its band rises linearly.
         self.widths_ev = np.linalg.norm(self.velocities_ev, axis=2) / count / np.sqrt(6) + 1e-4
-        filled, self.gap_ev = source.electrons / 2 * len(crystal.kinds) / len(source.cell.crystal.kinds), 0.0
+        filled = source.electrons / 2 * len(crystal.kinds) / len(source.cell.crystal.kinds)
+        self.gap_ev = 0.0
         if filled == round(filled):
-            top_ev, bottom_ev = self._edge(round(filled) - 1, 1), self._edge(round(filled), -1)
+            top_ev = self._edge(round(filled) - 1, 1)
+            bottom_ev = self._edge(round(filled), -1)
             if bottom_ev - top_ev > -1e-3:
-                self.gap_ev, self.fermi_ev = bottom_ev - top_ev, (top_ev + bottom_ev) / 2
+                self.gap_ev = bottom_ev - top_ev
+                self.fermi_ev = (top_ev + bottom_ev) / 2
                 return
-        near = np.abs(self.energies_ev - (guess_ev := np.quantile(self.energies_ev, filled / len(crystal.kinds)))) < 0.6
+        guess_ev = np.quantile(self.energies_ev, filled / len(crystal.kinds))
+        near = np.abs(self.energies_ev - guess_ev) < 0.6
         rest = filled * len(self.k) - (self.energies_ev[~near] < guess_ev).sum()
-        levels_ev, widths_ev = self.energies_ev[near], self.widths_ev[near]
+        levels_ev = self.energies_ev[near]
+        widths_ev = self.widths_ev[near]
 
         def excess(energy_ev):
             x = (energy_ev - levels_ev) / widths_ev
@@ -166,10 +179,12 @@ class BruteForce:
         axes = self.source.axes
         low = high = self.velocities_ev.reshape(*[self.count] * len(axes), -1, len(axes))
         for axis in range(len(axes)):
-            low, high = np.minimum(low, np.roll(low, -1, axis)), np.maximum(high, np.roll(high, -1, axis))
+            low = np.minimum(low, np.roll(low, -1, axis))
+            high = np.maximum(high, np.roll(high, -1, axis))
         turns = ((low < 0) & (high > 0)).all(axis=-1).reshape(self.energies_ev.shape)
         point, band = np.argwhere(turns & (np.abs(self.energies_ev - self.fermi_ev) < 0.35)).T
-        units, rows = np.eye(3)[axes], np.arange(len(point))
+        units = np.eye(3)[axes]
+        rows = np.arange(len(point))
         k = self.k[point] + units.sum(axis=0) / (2 * self.count)
         for _ in range(14 * bool(len(point))):
             energies_ev, velocities_ev, _ = self._levels(np.concatenate([k, *(k + 1e-6 * unit for unit in units)]))
@@ -184,7 +199,8 @@ class BruteForce:
         """Return λ from the diagonal of ∂H/∂Q, summed over the partners."""
         x = (self.energies_ev - self.fermi_ev) / self.widths_ev
         weights = (1.5 - x**2 / 2) * np.exp(-(x**2) / 2) / (np.sqrt(2 * np.pi) * self.widths_ev) / len(self.k)
-        near, total = (np.abs(x) < 6).any(axis=1), 0.0
+        near = (np.abs(x) < 6).any(axis=1)
+        total = 0.0
         scale = multiplet.zero_point_angstrom * multiplet.directions[0].coordinate_per_angstrom
         for vector in np.array(multiplet.eigenvectors):
             step = 1e-5 * scale * vector.reshape(-1, 3) / np.sqrt(self.crystal.masses_amu)[:, None]
@@ -195,7 +211,8 @@ class BruteForce:
 
 
 def _is_unsafe(source, at_rest, mode, count):
-    crystal, window_ev = source.cell.crystal.repeated(source.matrix), mode.frequency_mev / 1000 - TOLERANCE_EV
+    crystal = source.cell.crystal.repeated(source.matrix)
+    window_ev = mode.frequency_mev / 1000 - TOLERANCE_EV
     geometries = (
         BruteForce(source, crystal.displaced(sign * ratio * each.rms_angstrom * np.array(each.pattern)), count)
         for ratio in (1, 2 / 3, 1 / 3)
@@ -213,7 +230,9 @@ def _is_unsafe(source, at_rest, mode, count):
 
 def judge(seed, also_alarms=False, cells=1):
     """Return the counts of verdicts and of error bars, and a line for each fault."""
-    source, counts, faults = RandomCrystal(seed, cells), Counter(), []
+    source = RandomCrystal(seed, cells)
+    counts = Counter()
+    faults = []
     scan, modes = source.model().verdicts()
     is_layer = len(source.axes) == 2
     at_rest = BruteForce(source, source.cell.crystal, 1200 if is_layer else 80)

@@ -5,7 +5,9 @@ from ase.neighborlist import neighbor_list
 
 from aiida_nonadiabatic.crystal.cell import Kind
 
-C, N, H = Kind("C", "C", 12.0), Kind("N", "N", 12.0), Kind("H", "H", 1.0)
+C = Kind("C", "C", 12.0)
+N = Kind("N", "N", 12.0)
+H = Kind("H", "H", 1.0)
 HONEYCOMB = np.array([[1, 2, 0], [2, 1, 0]]) / 3
 
 _BONDS = {}
@@ -22,7 +24,8 @@ def bonds(crystal, reach):
 def hamiltonians(crystal, k, hopping, reach, onsite=0.0):
     """`hopping` takes the lengths and the vectors of the bonds."""
     first, second, lengths, vectors, cells = bonds(crystal, reach)
-    size, (cells, which) = len(crystal.kinds), np.unique(cells, axis=0, return_inverse=True)
+    size = len(crystal.kinds)
+    (cells, which) = np.unique(cells, axis=0, return_inverse=True)
     blocks = np.zeros((len(cells), size * size))
     np.add.at(blocks, (which.ravel(), first * size + second), hopping(lengths, vectors))
     return (np.exp(2j * np.pi * k @ cells.T) @ blocks).reshape(-1, size, size) + np.diag(onsite * np.ones(size))

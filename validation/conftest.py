@@ -18,7 +18,8 @@ _ROWS = []
 
 class Runner:
     def __init__(self, home):
-        self.home, self.estimates = home, Checks()
+        self.home = home
+        self.estimates = Checks()
         self.call("setup")
 
     def call(self, *arguments):
@@ -36,15 +37,16 @@ class Runner:
     def __call__(self, name, structure, options, overrides=None):
         """Run a file or ASE atoms, keep the report under out/validation, and return the results."""
         if isinstance(structure, ase.Atoms):
-            ase.io.write(path := self.home / f"{name}.extxyz", structure)
+            path = self.home / f"{name}.extxyz"
+            ase.io.write(path, structure)
             structure = path
-        (settings := self.home / f"{name}.yaml").write_text(
-            yaml.safe_dump({"pseudo_family": "nonadiabatic/debian-lda", **(overrides or {})})
-        )
+        settings = self.home / f"{name}.yaml"
+        settings.write_text(yaml.safe_dump({"pseudo_family": "nonadiabatic/debian-lda", **(overrides or {})}))
         start = time.monotonic()
         arguments = structure, "--overrides", settings, *options.split()
         self.call("run", *arguments, "--out", OUT / name)
-        seconds, results = time.monotonic() - start, read_results(OUT / name)
+        seconds = time.monotonic() - start
+        results = read_results(OUT / name)
         cost = json.loads(self.call("inspect", *arguments, "--json"))["cost"]
         expected = cost["core_hours"] + bool(results["zone_boundary"]) * cost["zone_boundary_core_hours"]
         hours = self.core_hours(results)
@@ -87,7 +89,8 @@ found += sum(job.outputs.record["processor_seconds"] for job in models) / 3600""
 
     def evaluate(self, statements):
         """Run Python in the profile, and return the value that it leaves in `found`."""
-        (script := self.home / "script.py").write_text(f"{statements}\nimport json; print(json.dumps(found))")
+        script = self.home / "script.py"
+        script.write_text(f"{statements}\nimport json; print(json.dumps(found))")
         finished = command(self.home, "verdi", "run", script)
         assert finished.returncode == 0, finished.stderr
         return json.loads(finished.stdout.splitlines()[-1])
@@ -105,7 +108,8 @@ found = hidden_code(pathlib.Path({str(executable)!r})).full_label""")
 
     def phonons(self, atoms, overrides):
         """Run the phonon stage alone. Return its frequencies, and the cell and the input of one of its jobs."""
-        ase.io.write(path := self.home / "phonons.extxyz", atoms)
+        path = self.home / "phonons.extxyz"
+        ase.io.write(path, atoms)
         return self.evaluate(f"""
 import ase.io
 from aiida import orm
@@ -135,7 +139,8 @@ class Checks:
     """
 
     def __init__(self):
-        self.missed, self.known = [], []
+        self.missed = []
+        self.known = []
 
     def _add(self, name, shown, wanted, passed, known_miss=None):
         _ROWS.append(f"  {'ok  ' if passed else 'MISS'} {name}: {shown} (wanted {wanted})")

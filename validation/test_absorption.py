@@ -40,7 +40,8 @@ def compare_sums(check, results, lines):
 @pytest.mark.parametrize(("count", "book"), [(3, "8.2 eV, 3.0"), (5, "6.4 eV, 6.0")])
 def test_absorption_of_a_carbon_chain(run, check, count, book):
     results = chain(run, count)
-    peak, (energies_ev, strengths) = strongest(results["screened"]), tdlda_lines(results, "cc-pvdz")
+    peak = strongest(results["screened"])
+    (energies_ev, strengths) = tdlda_lines(results, "cc-pvdz")
     line = (strengths * (energies_ev < 10)).argmax()
     check.near(f"C{count}: peak against PySCF, eV", peak["energy_ev"], energies_ev[line], share=0.03)
     check.report("  f along the chain", peak["strongest"], f"PySCF: {3 * strengths[line]:.3f}; book: {book}")
@@ -71,7 +72,8 @@ def test_absorption_of_na8_is_converged_at_the_default_broadening(run, check):
 @pytest.mark.parametrize(("name", "miss"), [("C3", None), ("C5", TOO_LARGE), ("Na8", TOO_LARGE)])
 def test_absorption_gives_the_polarisability_in_a_static_field(run, check, tmp_path, name, miss):
     results = sodium(run) if name == "Na8" else chain(run, int(name[1]))
-    folder, element = run.home / "sodium" if name == "Na8" else PSEUDOS, name[:-1]
+    folder = run.home / "sodium" if name == "Na8" else PSEUDOS
+    element = name[:-1]
     wanted = polarisability_in_a_field_angstrom3(
         tmp_path, results, {element: f"{element}.UPF"}, 2, pseudo_dir=str(folder)
     )
@@ -84,7 +86,8 @@ def test_absorption_on_quantum_espresso_7_is_that_of_the_installed_one(run, chec
         "--protocol fast --ecutwfc 20 --box 7 --relax none --iterations 200 --pseudo-family nonadiabatic/debian-lda"
     )
     old = launch(run, "absorption", "CH4-absorption", EXAMPLES / "CH4.xyz", options)["screened"]
-    run.call("setup", "--beside", code := run.code(qe7("7.5", "pw")))
+    code = run.code(qe7("7.5", "pw"))
+    run.call("setup", "--beside", code)
     new = launch(run, "absorption", "CH4-absorption-7.5", EXAMPLES / "CH4.xyz", f"{options} --pw-code {code}")[
         "screened"
     ]

@@ -32,7 +32,8 @@ def test_an_open_origin_is_found_or_refused_but_never_mistaken(check):
 
 def test_damaged_files_raise_nothing_but_input_errors(check):
     samples = [path.read_text() for path in sorted([*(FIXTURES / "inputs").glob("*.cif"), *EXAMPLES.glob("*.cif")])]
-    chance, others = random.Random(1), []
+    chance = random.Random(1)
+    others = []
     for _ in range(10_000):
         try:
             read_cif(mutated(chance.choice(samples), chance)).check()

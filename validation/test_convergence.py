@@ -16,9 +16,12 @@ from validation.crystals import SSSP
 
 # The boron of Debian's set is so hard that the frequency still swings by 1 % at 60 Ry.
 PSEUDOS = {"Mg": "Mg.pbe-n-kjpaw_psl.0.3.0.UPF", "B": "b_pbe_v1.4.uspp.F.UPF"}
-FINER, STEP_ANGSTROM, HBAR2_MEV_AMU_ANGSTROM2 = 1.25, 0.002, 4.18016
+FINER = 1.25
+STEP_ANGSTROM = 0.002
+HBAR2_MEV_AMU_ANGSTROM2 = 4.18016
 # The mesh is splined so many times finer, which this Gaussian then resolves.
-ZOOM, WIDTH_EV = 4, 0.03
+ZOOM = 4
+WIDTH_EV = 0.03
 
 
 def stretched(folder, sign, settings, files, source):
@@ -42,7 +45,8 @@ def brute_force(folder, settings, files=PSEUDOS, source=SSSP):
         (pull, plus_ev), (push, minus_ev) = runs
     mass_amu = ase.Atom("B").mass
     phonon_mev = np.sqrt(1000 * HBAR2_MEV_AMU_ANGSTROM2 * (pull - push) / (2 * STEP_ANGSTROM) / mass_amu)
-    rest_ev, slopes = (plus_ev + minus_ev) / 2, (plus_ev - minus_ev) / (2 * STEP_ANGSTROM)
+    rest_ev = (plus_ev + minus_ev) / 2
+    slopes = (plus_ev - minus_ev) / (2 * STEP_ANGSTROM)
 
     def splined(values):
         """Bands 3 to 5 hold the Fermi surface, and four of the eight electrons."""
@@ -68,10 +72,8 @@ def test_converged_e2g_against_brute_force(run, check, tmp_path):
     found = run("MgB2-converged", EXAMPLES / "MgB2.cif", "--mode E2g --converge --budget 20", overrides)
     check.equal("converged", found["convergence"]["reason"], None)
     check.equal("warnings about convergence", [each for each in found["warnings"] if "converged" in each], [])
-    mode, (phonon_mev, coupling, levels_ev) = (
-        mode_of(found, "E2g"),
-        brute_force(tmp_path, found["convergence"]["settings"]),
-    )
+    mode = mode_of(found, "E2g")
+    (phonon_mev, coupling, levels_ev) = brute_force(tmp_path, found["convergence"]["settings"])
     check.near("ħω, meV", mode["frequency_mev"], phonon_mev, share=0.02)
     check.near("λ", mode["lambda"], coupling, share=0.05)
     for label, level_ev in levels_ev.items():

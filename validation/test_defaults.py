@@ -61,7 +61,8 @@ def test_an_instability_at_the_zone_boundary_is_found(run, check, magnesium_oxid
 
 
 def test_a_charged_layer_has_a_gate(run, check):
-    options, cones_ev = f"{FAST} --charge -0.06 --ecutwfc 40 --mode B1g", []
+    options = f"{FAST} --charge -0.06 --ecutwfc 40 --mode B1g"
+    cones_ev = []
     for name, overrides in (("graphene-gated", {}), ("graphene-gated-18", {"ground_state": {"vacuum_angstrom": 18}})):
         found = run(name, FAULTS / "graphene-c20.POSCAR", options, overrides)
         cones_ev.append(points_at(mode_of(found, "B1g"), "K")[0]["energy_ev"])

@@ -25,7 +25,8 @@ def mgb2(run):
 
 def headline(results):
     mode = mode_of(results, "E2g")
-    (sigma,), (pi,) = points_at(mode, "Γ"), points_at(mode, "M")
+    (sigma,) = points_at(mode, "Γ")
+    (pi,) = points_at(mode, "M")
     return {
         "E2g, meV": (mode["frequency_mev"], 66, 74),
         "σ level at Γ, eV": (sigma["energy_ev"], 0.34, 0.40),
@@ -41,7 +42,8 @@ def verdicts(results):
 
 
 def check_corrections(check, mode, displacement):
-    phonon_ev, rows = mode["frequency_mev"] / 1000, mode["energy_corrections"]
+    phonon_ev = mode["frequency_mev"] / 1000
+    rows = mode["energy_corrections"]
     for (part, at), values in CORRECTIONS_MEV.items():
         for window_ev, wanted in zip([phonon_ev / 2, phonon_ev, 2 * phonon_ev, 0.5, 1.0], values, strict=True):
             if at == displacement:
@@ -88,7 +90,8 @@ def test_mgb2_corrections_at_the_crossing(wide, check):
 
 
 def test_mgb2_on_a_finer_and_wider_scan(mgb2, wide, check):
-    mode, before = wide, mode_of(mgb2, "E2g")
+    mode = wide
+    before = mode_of(mgb2, "E2g")
     (distortion_mev,) = {
         row["distortion_mev"] for row in mode["energy_corrections"] if abs(row["displacement_angstrom"] - 0.032) < 1e-6
     }
@@ -136,11 +139,9 @@ def test_coarse_meshes_say_that_they_cannot_decide(coarse, check):
 
 
 def test_coarse_isotope_and_temperature(coarse, run, check):
-    before, light, hot = (
-        coarse[0],
-        coarse[1]("coarse-B10", "--mass B=10.013"),
-        coarse[1]("coarse-600K", "--temperature 600"),
-    )
+    before = coarse[0]
+    light = coarse[1]("coarse-B10", "--mass B=10.013")
+    hot = coarse[1]("coarse-600K", "--temperature 600")
     mode = mode_of(before, "E2g")
     check.near(
         "E2g of B-10, meV",
@@ -159,13 +160,15 @@ def test_coarse_with_every_second_layer_renamed(coarse, run, check):
     atoms = example("MgB2.cif").to_ase().repeat((1, 1, 2))
     atoms.set_masses([25.0, *atoms.get_masses()[1:]])
     options = "--protocol fast --kpoints 6 6 2 --dense-kpoints 12 12 3 --ecutwfc 22 --mode E2g"
-    small, large = coarse[0]["all_modes"], run("coarse-doubled", atoms, options)["all_modes"]
+    small = coarse[0]["all_modes"]
+    large = run("coarse-doubled", atoms, options)["all_modes"]
     check.equal("all modes together", large["verdict"], small["verdict"])
     check.near("their ratio", large["ratio"], small["ratio"], share=0.15)
 
 
 def test_coarse_doping(coarse, check, tmp_path):
-    doped, plain = coarse[1]("coarse-doped", "--charge -0.2"), coarse_by_hand(tmp_path, tot_charge=-0.2)
+    doped = coarse[1]("coarse-doped", "--charge -0.2")
+    plain = coarse_by_hand(tmp_path, tot_charge=-0.2)
     sigma, before = (points_at(mode_of(each, "E2g"), "Γ")[0] for each in (doped, coarse[0]))
     check.near("E_F on the scf mesh, eV", doped["fermi_energy_scf_mesh_ev"], plain.fermi_ev[0], margin=1e-3)
     check.near("σ level at Γ, eV", sigma["energy_ev"] + doped["fermi_energy_ev"], plain.at_gamma_ev[2], margin=1e-3)
@@ -179,7 +182,8 @@ def test_coarse_fixed_moment(coarse, check, tmp_path):
     check.near(
         "E_F of spin up on the scf mesh, eV", results["fermi_energy_scf_mesh_ev"], plain.fermi_ev[0], margin=1e-3
     )
-    levels_ev, fermi = plain.at_gamma_ev.reshape(2, -1)[:, 2], {"up": "fermi_energy_ev", "down": "fermi_energy_down_ev"}
+    levels_ev = plain.at_gamma_ev.reshape(2, -1)[:, 2]
+    fermi = {"up": "fermi_energy_ev", "down": "fermi_energy_down_ev"}
     points = {point["spin"]: point for point in points_at(mode_of(results, "E2g"), "Γ") if point["bands"] == [3, 4]}
     for spin, level_ev in zip(fermi, levels_ev, strict=True):
         check.near(

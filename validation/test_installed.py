@@ -11,7 +11,8 @@ from tests.helpers import EXAMPLES, ROOT, command, mode_of, read_results
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_from(source, check, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
-    folder, requirement = tmp_path / "venv" / "bin", f"git+{ROOT.as_uri()}"
+    folder = tmp_path / "venv" / "bin"
+    requirement = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         subprocess.run(
             [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, ROOT], check=True, capture_output=True

@@ -14,7 +14,8 @@ CUTOFF_2D = {"pw": {"parameters": {"SYSTEM": {"assume_isolated": "2D"}}}}
 
 def whole_run(run, name, atoms, options, overrides):
     """These are too small for the estimate of the cost, which `run` would check."""
-    atoms.write(structure := run.home / f"{name}.POSCAR", format="vasp")
+    structure = run.home / f"{name}.POSCAR"
+    atoms.write(structure, format="vasp")
     settings = {"pseudo_family": "nonadiabatic/debian-lda", **NARROW, **overrides}
     (run.home / f"{name}.yaml").write_text(yaml.safe_dump(settings))
     given = ["--protocol", "fast", *options.split(), "--overrides", run.home / f"{name}.yaml"]
@@ -24,7 +25,8 @@ def whole_run(run, name, atoms, options, overrides):
 
 def test_the_2d_cutoff_leaves_the_lambda_of_a_neutral_layer_from_epw_7(run, check):
     layer = Atoms("Al", cell=[2.65, 2.65, 11, 90, 90, 120], pbc=True)
-    run.call("setup", "--beside", code := run.code(qe7("7.5", "pw")))
+    code = run.code(qe7("7.5", "pw"))
+    run.call("setup", "--beside", code)
     options = f"--ecutwfc 10 --kpoints 6 6 1 --dense-kpoints 12 12 1 --dfpt 2 2 1 --wannier 6 6 1 --pw-code {code}"
     coarse = {"wannier": {"tolerance_ev": 0.4, "error_share": 0.05}, "post": {"mu_star": [0]}}
     periodic = whole_run(run, "Al-layer", layer, options, coarse)["whole_zone"]["lambda"]

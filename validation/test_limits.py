@@ -77,7 +77,8 @@ def _file_cases(folder, starts):
                 for key in reversed(path):
                     change = {key: change}
                 spelt = value.replace("nan", ".nan").replace("inf", ".inf")
-                (file := folder / "given.yaml").write_text(json.dumps(merge(base, change)).replace('"@"', spelt))
+                file = folder / "given.yaml"
+                file.write_text(json.dumps(merge(base, change)).replace('"@"', spelt))
                 yield name, ".".join(path), value, [*starts[name], "--overrides", file] if name in starts else [file]
 
 
@@ -90,7 +91,8 @@ def sweep(folder):
 
     environment.use_profile()
     import_archive(STORED_MGB2 / "run.aiida")
-    crystal, out = [EXAMPLES / "MgB2.cif"], ["--out", folder]
+    crystal = [EXAMPLES / "MgB2.cif"]
+    out = ["--out", folder]
     starts = {"inspect": crystal, "run": crystal + out, "submit": crystal, "query": []}
     starts |= {name: [EXAMPLES / "H2.xyz", *out] for name in ("molecule", "dboc", "mcc")}
     starts |= {"vibronic": [EXAMPLES / "C60-anion.csv", *out, "--degeneracy", 3]}
@@ -105,7 +107,8 @@ def sweep(folder):
                 start = time.process_time()
                 try:
                     result = invoke(name, *arguments)
-                    passed, lines = not result.exit_code or STARTED in result.output, result.output.splitlines()
+                    passed = not result.exit_code or STARTED in result.output
+                    lines = result.output.splitlines()
                     end = "passed" if passed else "refused" if len(lines) == 1 else result.output
                 except Exception as error:
                     end = repr(error)[:200]

@@ -27,7 +27,8 @@ def launch(run, verb, name, file, options="", *more):
 
 
 def sodium_family(run):
-    (folder := run.home / "sodium").mkdir(exist_ok=True)
+    folder = run.home / "sodium"
+    folder.mkdir(exist_ok=True)
     recipe = (EXAMPLES / "Na.ld1.in").read_bytes()
     subprocess.run(["ld1.x"], input=recipe, cwd=folder, check=True, capture_output=True)
     return next(word for word in run.call("setup", "--pseudos", folder).split() if "/user/" in word)
@@ -38,7 +39,8 @@ def test_molecule_na8(run, check):
     results = launch(
         run, "molecule", "Na8", EXAMPLES / "Na8.xyz", f"--pseudo-family {family}", "--overrides", EXAMPLES / "Na8.yaml"
     )
-    modes, (homo, lumo) = results["geometry"]["modes"], results["levels"]
+    modes = results["geometry"]["modes"]
+    (homo, lumo) = results["levels"]
     check.equal("Na8 labels", sorted(mode["name"].split("(")[0] for mode in modes), sorted(NA8_LABELS))
     check.equal("Na8 degeneracies of HOMO and LUMO", (homo["degeneracy"], lumo["degeneracy"]), (2, 1))
     check.report("Na8 gap, eV", results["gap_ev"], "book: 1.11")
@@ -87,10 +89,12 @@ def test_molecule_a_distorted_methane_is_near_the_symmetric_one(run, check):
     """Its HOMO is three levels, and its symmetry too low to relate them."""
     exact = launch(run, "molecule", "CH4", EXAMPLES / "CH4.xyz", METHANE)
     atoms = Atoms(exact["geometry"]["symbols"], np.array(exact["geometry"]["positions_angstrom"]) * [1.002, 1, 0.998])
-    (settings := run.home / "exact.yaml").write_text("molecule: {symmetry_tolerance_angstrom: 0.0001}")
+    settings = run.home / "exact.yaml"
+    settings.write_text("molecule: {symmetry_tolerance_angstrom: 0.0001}")
     file = write_xyz(run.home / "strained.xyz", atoms)
     strained = launch(run, "molecule", "CH4-strained", file, f"{METHANE} --relax none", "--overrides", settings)
-    before, after = exact["levels"][0], strained["levels"][0]
+    before = exact["levels"][0]
+    after = strained["levels"][0]
     check.equal(
         "strained CH4: degeneracy, and states solved together", (after["degeneracy"], len(after["states"])), (1, 3)
     )
@@ -117,7 +121,8 @@ def test_molecule_open_shell_cation(run, check):
 
 def test_molecule_a_failed_frozen_run_loses_nothing(run, check):
     # Only the frozen runs, and the one at rest that comes before them, ask for no forces.
-    (wrapper := run.home / "flaky.x").write_text(
+    wrapper = run.home / "flaky.x"
+    wrapper.write_text(
         f'#!/bin/sh\ngrep -q tprnfor aiida.in || ! grep -q nbnd aiida.in || mkdir "{run.home}/rest" '
         f'|| test -e "{run.home}/mended" || exit 1\n'
         'OMP_NUM_THREADS=1 OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 exec pw.x "$@"\n'
@@ -203,8 +208,10 @@ def test_molecule_dboc(run, check, isotopes, wanted_cm1):
 )
 def test_molecule_mass(run, check, symbols, bond_angstrom, basis, frequency_cm1, carried, in_basis_cm1, whole_cm1):
     file = write_xyz(run.home / f"{symbols}.xyz", Atoms(symbols, [[0, 0, 0], [0, 0, bond_angstrom]]))
-    results = launch(run, "dboc", name := f"{symbols}-{basis}", file, f"--basis {basis}")
-    (mode,), axis = results["modes"], results["rotations"][0]
+    name = f"{symbols}-{basis}"
+    results = launch(run, "dboc", name, file, f"--basis {basis}")
+    (mode,) = results["modes"]
+    axis = results["rotations"][0]
     scale = frequency_cm1 / mode["frequency_cm1"]
     check.near(f"{name}: electrons carried", results["mass_tensor"]["carried_in_basis"][2], carried, margin=0.01)
     check.near("  shift within the basis, cm⁻¹", scale * mode["shift_in_basis_cm1"], in_basis_cm1, margin=0.001)

@@ -45,7 +45,8 @@ def test_every_lattice(check, tmp_path):
 
 def test_the_inputs_among_the_fixtures(check, tmp_path):
     for path in sorted((FIXTURES / "inputs").glob("*.pwi")):
-        built, crystal = dry_run(path.read_text(), tmp_path), read_pw_input(path.read_text())[0]
+        built = dry_run(path.read_text(), tmp_path)
+        crystal = read_pw_input(path.read_text())[0]
         distance = built.distance_angstrom(crystal, any_order="crystal-sg" in path.name)
         check.between(f"{path.name}: distance from pw.x in Å", distance, 0, 1e-6)
 
@@ -64,7 +65,8 @@ def site_by_site_angstrom(built, crystal):
 
 
 def with_every_site(number, switch, sites, spelt_out=()):
-    generator, rows = np.random.default_rng(number), []
+    generator = np.random.default_rng(number)
+    rows = []
     for index, (letter, triplet) in enumerate(sites):
         # These ranges keep clear of the special positions.
         point = generator.uniform([0.03, 0.14, 0.39], [0.06, 0.16, 0.42]).round(6).tolist()
@@ -80,7 +82,9 @@ def with_every_site(number, switch, sites, spelt_out=()):
 
 
 def test_every_wyckoff_position(check, tmp_path):
-    different, miscounted, count = [], [], 0
+    different = []
+    miscounted = []
+    count = 0
     for number, settings in settings_table().items():
         for switch, entry in settings.items():
             symbol, *listed = entry.split("; ")
@@ -99,7 +103,9 @@ def test_every_wyckoff_position(check, tmp_path):
 
 def test_the_hubbard_orbital_of_every_element(check, tmp_path):
     """pw.x goes by the element in the pseudopotential, which must have an orbital of the right angular momentum."""
-    nickel, ours, theirs = (PSEUDOS / "Ni.pz-nd-rrkjus.UPF").read_text(), {}, {}
+    nickel = (PSEUDOS / "Ni.pz-nd-rrkjus.UPF").read_text()
+    ours = {}
+    theirs = {}
     for symbol in chemical_symbols[1:104]:
         system = "ibrav=1, a=3, nat=1, lda_plus_u=.true., Hubbard_U(1)=2"
         text = pw_input(system, f"ATOMIC_POSITIONS alat\n{symbol} 0 0 0", f"{symbol} 1 {symbol}.UPF")
@@ -142,14 +148,17 @@ def with_stand_ins(text, folder):
 
 
 def test_the_inputs_that_debian_ships(check, tmp_path):
-    distances, refused, not_run = {}, set(), []
+    distances = {}
+    refused = set()
+    not_run = []
     for name, text in dict.fromkeys(debian_examples(rb"(?im)^\s*&system")):
         try:
             crystal = read_pw_input(text)[0]
         except InputError as error:
             refused.add(str(error))
             continue
-        if built := dry_run(with_stand_ins(text, tmp_path), tmp_path, tmp_path):
+        built = dry_run(with_stand_ins(text, tmp_path), tmp_path, tmp_path)
+        if built:
             distances[name, text] = built.distance_angstrom(crystal)
         else:
             not_run.append(name)
@@ -159,7 +168,9 @@ def test_the_inputs_that_debian_ships(check, tmp_path):
 
 
 def test_the_outputs_that_debian_ships(check):
-    distances, refused, others = {}, set(), []
+    distances = {}
+    refused = set()
+    others = []
     for name, text in debian_examples(rb"Program PWSCF"):
         try:
             crystal = read_pw_output(text)[0]

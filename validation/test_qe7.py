@@ -115,7 +115,8 @@ found = dict(
 
 def test_antiferromagnetic_nickel_oxide(run, on_both, check, tmp_path):
     """The ground state and the phonons."""
-    (file := tmp_path / "NiO.in").write_text(NICKEL_OXIDE + "HUBBARD atomic\nU Ni1-3d 5\nU Ni2-3d 5\n")
+    file = tmp_path / "NiO.in"
+    file.write_text(NICKEL_OXIDE + "HUBBARD atomic\nU Ni1-3d 5\nU Ni2-3d 5\n")
     overrides = {
         "pseudo_family": run.family("Ni.pz-nd-rrkjus.UPF", "O.pz-rrkjus.UPF"),
         "pw": {"ecutwfc_ry": 30},

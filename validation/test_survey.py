@@ -16,7 +16,8 @@ def sssp(*files):
     return [SSSP / f"{name}.UPF" for name in files]
 
 
-LITHIUM, OXYGEN = "li_pbe_v1.4.uspp.F", "O.pbe-n-kjpaw_psl.0.1"
+LITHIUM = "li_pbe_v1.4.uspp.F"
+OXYGEN = "O.pbe-n-kjpaw_psl.0.1"
 SURVEY = {
     "iron": lambda: case(bulk("Fe", "bcc", a=2.87), [PSEUDOS / "Fe.pbe-nd-rrkjus.UPF"]),
     "bismuth": lambda: case(bulk("Bi"), qepseudos("PBE", "Bi")),

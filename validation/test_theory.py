@@ -30,7 +30,9 @@ def mgb2(run):
 @pytest.fixture(scope="module")
 def eigenvalues_ev(mgb2, run, tmp_path_factory):
     """Those of the 7×7 block of g at Γ, ours and ph.x's, from the smallest in size."""
-    mode, atoms, tmp_path = mode_of(mgb2, "E2g"), atoms_of(mgb2), tmp_path_factory.mktemp("ph")
+    mode = mode_of(mgb2, "E2g")
+    atoms = atoms_of(mgb2)
+    tmp_path = tmp_path_factory.mktemp("ph")
     by_hand.scf(tmp_path, atoms, PSEUDOS, (12, 12, 8), ecutwfc=35, degauss=0.02)
     gradients = by_hand.couplings_at_gamma_ev_per_angstrom(tmp_path, atoms, 12)
     g_ev = mode["zero_point_angstrom"] * np.tensordot(np.ravel(mode["directions"][0]["pattern"]), gradients, axes=1)
@@ -68,7 +70,8 @@ def test_mgb2_adiabatic_frequency_on_the_dense_mesh(mgb2, check):
 
 def test_mgb2_gap_and_greens_functions(mgb2, run, check):
     mode = mode_of(mgb2, "E2g")
-    phonon, gap = mode["phonon"], mode["gap"]
+    phonon = mode["phonon"]
+    gap = mode["gap"]
     check.near("E2g from the forces, cm⁻¹", CM1_PER_MEV * mode["frequency_mev"], 551, share=0.05)
     check.near("nonadiabatic E2g, cm⁻¹", CM1_PER_MEV * phonon["frequency_mev"], 759, share=0.05)
     check.near("spectral sum rule", phonon["sum_rule"], 1, margin=1e-3)
@@ -101,7 +104,8 @@ def test_graphene_g_mode_against_doping(run, check):
     check.report("G mode of the neutral layer, cm⁻¹", dynamic[neutral], f"adiabatic {adiabatic[neutral]:.1f}")
     check.report("its linewidth, cm⁻¹", width[neutral], f"at the ends {width[0]:.2f}, {width[-1]:.2f}")
     for name, side, end in (("holes", shift_ev < 0, 0), ("electrons", shift_ev > 0, -1)):
-        dip, rise = dynamic[side].argmin(), dynamic[end] - dynamic[neutral]
+        dip = dynamic[side].argmin()
+        rise = dynamic[end] - dynamic[neutral]
         check.near(
             f"{name}: |E_F| of the dip, eV", abs(shift_ev[side][dip]), phonon["frequency_mev"] / 2000, margin=0.02
         )
@@ -125,8 +129,12 @@ def test_arsenic_mean_positions_against_the_cubic_term_of_its_well(run, check):
 def test_self_energies_against_elphmod(check, q):
     from elphmod import diagrams
 
-    size, phonons_ev, temperature_k, z = 24, np.array([0.07, 0.11]), 600, np.array([0.07 + 0.01j, 0.3 + 0.05j])
-    thermal_ev, k = BOLTZMANN_EV_PER_K * temperature_k, mesh_points((size, size, 1))
+    size = 24
+    phonons_ev = np.array([0.07, 0.11])
+    temperature_k = 600
+    z = np.array([0.07 + 0.01j, 0.3 + 0.05j])
+    thermal_ev = BOLTZMANN_EV_PER_K * temperature_k
+    k = mesh_points((size, size, 1))
     before, after, g = bond_stretching(k, np.array(q))
     bands = (before - 0.2).reshape(size, size, 2)
     vertices = np.moveaxis(g, 1, 0) * np.sqrt(2 * phonons_ev)[:, None, None, None]
@@ -148,7 +156,8 @@ def test_self_energies_against_elphmod(check, q):
 
 
 def test_two_spins_with_no_moment_give_the_matrix_elements_of_one(run, check):
-    options, found = " ".join(map(str, [*SMALLEST, "--matrix-elements"])), []
+    options = " ".join(map(str, [*SMALLEST, "--matrix-elements"]))
+    found = []
     for name, system in (("Mg", {}), ("Mg-spin", {"nspin": 2, "tot_magnetization": 0})):
         results = run(name, bulk("Mg"), options, NARROW | {"pw": {"parameters": {"SYSTEM": system}}})
         found.append(mode_of(results, "B1g"))

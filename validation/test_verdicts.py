@@ -19,11 +19,13 @@ HBAR2_OVER_2M_EV_ANGSTROM2 = 3.80998
 
 
 def judge_many(check, modes, seeds, cells=1):
-    counts, faults = Counter(), []
+    counts = Counter()
+    faults = []
     with ProcessPoolExecutor() as pool:
         while counts["modes"] < modes:
             for each, its_faults in pool.map(partial(judge, cells=cells), itertools.islice(seeds, 4)):
-                counts, faults = counts + each, faults + its_faults
+                counts = counts + each
+                faults = faults + its_faults
     for name in ("modes", "2D", "3D", "adiabatic", "insulating", "antiadiabatic", "crosses"):
         check.report(name, counts[name], "a count")
     check.equal("false adiabatic or insulating", faults, [])
@@ -48,7 +50,8 @@ def test_silicon_on_a_coarse_mesh_is_an_insulator(run, check):
 
 
 def test_doped_silicon_against_its_effective_masses(run, check, tmp_path):
-    atoms, electrons = bulk("Si"), 0.001
+    atoms = bulk("Si")
+    electrons = 0.001
     results = run("Si-doped", atoms, f"--protocol fast --ecutwfc 16 --charge -{electrons}")
     edge = mode_of(results, "T2g")["critical_points"][0]
     check.equal("the nearest point", (edge["kind"], edge["bands"]), ("minimum", [5]))
@@ -64,7 +67,8 @@ def test_doped_silicon_against_its_effective_masses(run, check, tmp_path):
     by_hand.scf(
         tmp_path, atoms, {"Si": "Si.pz-vbc.UPF"}, (8, 8, 8), ecutwfc=40, degauss=0.001, smearing="gaussian", nbnd=8
     )
-    steps, valley = np.linspace(-0.06, 0.06, 7), np.array([0.845 * 2 * np.pi / 5.43, 0, 0])
+    steps = np.linspace(-0.06, 0.06, 7)
+    valley = np.array([0.845 * 2 * np.pi / 5.43, 0, 0])
     lines = np.concatenate([valley + np.outer(steps, axis) for axis in np.eye(3)[:2]])
     levels_ev = by_hand.bands(tmp_path, lines @ atoms.cell.T / (2 * np.pi))[:, 4].reshape(2, -1)
     along, across = HBAR2_OVER_2M_EV_ANGSTROM2 / np.polyfit(steps, levels_ev.T, 2)[0]
@@ -96,7 +100,8 @@ def test_h3s(run, check):
     ratios = {"refinement_ratios": [1 / 3, 2 / 3]}
     computed = run.case("H3S-every-rung", crystals.h3s(), fluctuation=ratios)
     for mode, other in zip(results["modes"], computed["modes"], strict=True):
-        name, error = mode["name"], mode["sampling_error"]["crossing_angstrom"] / mode["rms_angstrom"]
+        name = mode["name"]
+        error = mode["sampling_error"]["crossing_angstrom"] / mode["rms_angstrom"]
         check.equal(f"{name}, and with an scf run on every rung", mode["verdict"], other["verdict"])
         miss = "its error lacks that of the extrapolation" if mode["crossing_ratio"] > 1 else None
         ratios = mode["crossing_ratio"], other["crossing_ratio"]
@@ -106,7 +111,8 @@ def test_h3s(run, check):
 
 def test_the_level_that_splits_in_beryllium(run, check):
     results = run.case("Be", crystals.beryllium())
-    mode, together = mode_of(results, "B1g"), results["all_modes"]
+    mode = mode_of(results, "B1g")
+    together = results["all_modes"]
     (level,) = (each for each in points_at(mode, "H") if each["energy_ev"] > 0)
     check.equal("verdict of B1g", mode["verdict"], "antiadiabatic")
     check.near("the level at H, eV", level["energy_ev"], 0.352, margin=0.015)
@@ -123,7 +129,8 @@ def test_the_level_that_splits_in_beryllium(run, check):
     ("name", "case", "mesh"), [("Be", crystals.beryllium, (60, 60, 36)), ("H3S", crystals.h3s, (56, 56, 56))]
 )
 def test_the_fermi_level_against_tetrahedra(name, case, mesh, run, check, tmp_path):
-    results, files = run.case(name, case()), case().pseudos
+    results = run.case(name, case())
+    files = case().pseudos
     settings = results["settings"]
     atoms = Atoms(results["kinds"], cell=results["cell_angstrom"], scaled_positions=results["positions"], pbc=True)
     system = {"ecutwfc": settings["ecutwfc_ry"], "degauss": settings["degauss_ry"], "pseudo_dir": str(files[0].parent)}

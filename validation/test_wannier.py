@@ -47,18 +47,19 @@ def test_mgb2_has_two_gaps(run, check, tmp_path):
         "--dfpt 6 6 2 --wannier 6 6 6"
     )
     results = run("MgB2-wannier", MGB2, options, {"fluctuation": {"refinement_ratios": []}})
-    zone, arrays = results["whole_zone"], open_archive(run.post_input(results))[1]
+    zone = results["whole_zone"]
+    arrays = open_archive(run.post_input(results))[1]
     report(check, zone)
     check.report("λ", zone["lambda"], f"{PONCE}: 0.75")
-    (frozen,), at_gamma = results["modes"], np.array(zone["wannier"]["path"]["nonadiabatic_frequency_mev"])[:, 0]
+    (frozen,) = results["modes"]
+    at_gamma = np.array(zone["wannier"]["path"]["nonadiabatic_frequency_mev"])[:, 0]
     check.near("ħΩ of E2g against the band slopes, meV", at_gamma[6], frozen["nonadiabatic_frequency_mev"], share=0.03)
     # Their μ* enters the equations as it is, while --mu-star is scaled to the cutoff.
-    nodes_ev, dos_per_ev = (
-        phonon_nodes_ev(arrays["wannier_highest_ev"], KERNEL_NODES),
-        arrays["wannier_patch_dos_per_ev"],
-    )
+    nodes_ev = phonon_nodes_ev(arrays["wannier_highest_ev"], KERNEL_NODES)
+    dos_per_ev = arrays["wannier_patch_dos_per_ev"]
     pairing = Pairing(arrays["wannier_kernel"].astype(float), nodes_ev, dos_per_ev / dos_per_ev.sum(), 0.16, 1.0)
-    check.report("anisotropic Tc at μ* = 0.16, K", tc_k := pairing.tc_k(), f"{PONCE}: 51")
+    tc_k = pairing.tc_k()
+    check.report("anisotropic Tc at μ* = 0.16, K", tc_k, f"{PONCE}: 51")
     gaps_mev = 1000 * gap_edges_ev(*pairing.gaps_ev(tc_k / 10))
     ordered_mev = np.sort(gaps_mev)
     split = np.diff(ordered_mev).argmax()
@@ -70,10 +71,8 @@ def test_mgb2_has_two_gaps(run, check, tmp_path):
     check.near("λ on 6×6×2 against epw.x", shared.own_lambda(), shared.epw_lambda(tmp_path / "sum"), share=0.01)
     states = shared.pairing(0.1, 1.0)
     temperature_k = round(0.6 * states.tc_k())
-    ours_ev, theirs_ev = (
-        states.gaps_ev(temperature_k)[1][:, 0],
-        shared.epw_gaps_ev(tmp_path / "gaps", 0.1, 1.0, temperature_k),
-    )
+    ours_ev = states.gaps_ev(temperature_k)[1][:, 0]
+    theirs_ev = shared.epw_gaps_ev(tmp_path / "gaps", 0.1, 1.0, temperature_k)
     check.equal("states", len(ours_ev), len(theirs_ev))
     for measure in (np.mean, np.max, np.min):
         check.near(

@@ -29,7 +29,8 @@ def report_variants(check, zone):
 def test_aluminium_against_the_lambda_of_ph_x(run, check):
     results = run("Al-dfpt", EXAMPLES / "Al.POSCAR", ALUMINIUM, NARROW)
     own = run("Al-linewidths", EXAMPLES / "Al.POSCAR", ALUMINIUM, NARROW | {"dfpt": {"couplings": "linewidths"}})
-    zone, theirs = results["whole_zone"], own["whole_zone"]
+    zone = results["whole_zone"]
+    theirs = own["whole_zone"]
     check.equal("sources", (zone["source"], theirs["source"]), ("matrix elements", "linewidths"))
     check.between("λ", zone["lambda"], 0.36, 0.46)
     check.equal("the smearing of both, eV", zone["smearing_ev"], theirs["smearing_ev"])
@@ -73,7 +74,8 @@ def test_diamond_against_example_19(run, check):
     # The example gives postahc.x a Fermi level 7.3 eV below the valence top, and so empties most of the valence band.
     given = PostInput.of(*open_archive(run.post_input(results)))
     given.header.scan.rest.fermi_ev[0] = 0.4766 * Rydberg
-    as_there, zone = whole_zone(given).model_dump(), results["whole_zone"]
+    as_there = whole_zone(given).model_dump()
+    zone = results["whole_zone"]
     column = zone["temperatures_k"].index(300)
     expected_ry = {"shift": (0.0087996, -0.0173537), "debye_waller": (0.0827887, 0.0742103)}
     for part, values_ry in expected_ry.items():
@@ -137,7 +139,8 @@ def test_a_polar_crystal_takes_the_same_modes_from_ph_x_and_from_phonopy(run, ch
     options = (
         "--protocol fast --ecutwfc 10 --kpoints 3 3 3 --dense-kpoints 3 3 3 --supercell 1 1 3 --mode none --dfpt 3 3 3"
     )
-    atoms, found = bulk("AlAs", "zincblende", a=5.6), {}
+    atoms = bulk("AlAs", "zincblende", a=5.6)
+    found = {}
     for source, more in (("phonopy", {"couplings": "none"}), ("dfpt", {"fine_qpoints": [4, 4, 4]})):
         results = run(f"AlAs-{source}", atoms, f"{options} --phonons {source}", {"dfpt": more} | NARROW)
         found[source] = run.stage_output(results, "phonons", "modes")["multiplets"]

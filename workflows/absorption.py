@@ -86,7 +86,8 @@ class AbsorptionWorkChain(BoxWorkChain):
         settings = AbsorptionSettings.parse(self.inputs.absorption.get_dict())
         # The chain has to span the excitations up to the cutoff.
         usual = round(settings.iterations_per_ry * self.pw_parameters()["SYSTEM"]["ecutwfc"])
-        self.ctx.iterations, self.ctx.children = settings.iterations or usual, {}
+        self.ctx.iterations = settings.iterations or usual
+        self.ctx.children = {}
         self.report(f"Absorption: {self.ctx.iterations} Lanczos steps for each direction, screened and bare")
         self.plan_children({"screened": 2.0, "bare": 1.0})
         return None
@@ -96,7 +97,8 @@ class AbsorptionWorkChain(BoxWorkChain):
         return not odd or self.build(PROGRAM).has("real-space dipole of an odd number of bands")
 
     def launch(self, label: str) -> orm.ProcessNode:
-        code, folder = self.inputs.codes[PROGRAM], self.ctx.states.outputs.remote_folder
+        code = self.inputs.codes[PROGRAM]
+        folder = self.ctx.states.outputs.remote_folder
         job = {
             "code": code,
             "bands_folder": folder,
@@ -109,7 +111,8 @@ class AbsorptionWorkChain(BoxWorkChain):
         return self.submit_once(LanczosBaseWorkChain, label, key, Needs.NOTHING, PROGRAM, job=job)
 
     def results(self) -> ExitCode | None:
-        runs, ctx = self.ctx.children, self.ctx
+        runs = self.ctx.children
+        ctx = self.ctx
         if not runs["screened"].is_finished_ok:
             return self.exit_codes.ERROR_RESPONSE_FAILED.format(cause=cause(runs["screened"]))
         chains = {name: run.outputs.chains for name, run in runs.items() if run.is_finished_ok}

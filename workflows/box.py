@@ -94,7 +94,9 @@ class BoxWorkChain(CutoffFindingWorkChain):
         self.ctx.gamma = mesh_node((1, 1, 1)).store()
         filled = math.ceil(valence_electrons(self.inputs.pw, self.ctx.structure) / 2)
         self.ctx.bands = max(self.inputs.pw.parameters["SYSTEM"].get("nbnd", 0), filled + _MORE_BANDS + SPARE_BANDS)
-        self.ctx.frontier, self.ctx.settled, self.ctx.relax_next = None, False, False
+        self.ctx.frontier = None
+        self.ctx.settled = False
+        self.ctx.relax_next = False
         self.ctx.scf_runs = self.ctx.relaxations = 0
 
     def cell_for_cutoff(self) -> orm.StructureData:
@@ -145,7 +147,8 @@ class BoxWorkChain(CutoffFindingWorkChain):
         return [child for child in self.ctx.children.values() if not child.is_finished_ok]
 
     def _origin(self, *notes: str) -> orm.Dict:
-        structure, pw = self.inputs.structure, self.inputs.pw
+        structure = self.inputs.structure
+        pw = self.inputs.pw
         nodes = {"run": self.node, "input structure": structure, "scf": self.ctx.scf}
         if structure.creator is not None and "file" in structure.creator.inputs:
             nodes["input file"] = structure.creator.inputs.file

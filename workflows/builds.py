@@ -23,7 +23,8 @@ class Maker(NamedTuple):
     tags: list[str]
 
     def made(self, run: orm.ProcessNode) -> bool:
-        if (stored := run.base.extras.get(MAKER, None)) is not None:
+        stored = run.base.extras.get(MAKER, None)
+        if stored is not None:
             return bool(stored["tags"] == self.tags)
         # A run of format 1 has only its output to say what made it.
         jobs = [job for job in run.called if isinstance(job, orm.CalcJobNode)]

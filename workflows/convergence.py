@@ -79,7 +79,10 @@ class RefiningWorkChain(StagedWorkChain):
     def setup(self) -> None:
         self.ctx.structure = self.inputs.structure
         # `decided` holds the stages of the last trial that reached a verdict, and `why` what ended the steps early.
-        self.ctx.steps, self.ctx.taken, self.ctx.decided, self.ctx.why = [], None, None, None
+        self.ctx.steps = []
+        self.ctx.taken = None
+        self.ctx.decided = None
+        self.ctx.why = None
         tests = None if wants_tolerances(self.inputs) else "verdict"
         self.ctx.trial = {"tests": tests, "settings": None, "modes": None, "forced": False}
 
@@ -103,19 +106,23 @@ class RefiningWorkChain(StagedWorkChain):
     def run_ground_state(self) -> None:
         self.ctx.update(dict.fromkeys(_NEEDED))
         inputs: dict[str, Any] = self.given("cutoff")
-        if given := self.ctx.trial["settings"]:
+        given = self.ctx.trial["settings"]
+        if given:
             inputs = _with_trial(self.pw_of("ground_state"), self.section("ground_state"), Trial(**given))
         elif "magnetism" in self.ctx and "cutoff" in self.ctx.magnetism.outputs:
             inputs = {"found_cutoff": self.ctx.magnetism.outputs.cutoff}
         self.run_stage("ground_state", structure=self.ctx.structure, **inputs)
 
     def follow_the_relaxation(self) -> ExitCode | None:
-        if why := self.follow_the_cell():
+        why = self.follow_the_cell()
+        if why:
             self.pass_on("ground_state")
             return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(cause=why)
         if "cell_changes" in self.ctx.ground_state.outputs:
             # This trial becomes the first, as the meshes and modes of the earlier ones belong to another cell.
-            self.ctx.steps, self.ctx.taken, self.ctx.decided = [], None, None
+            self.ctx.steps = []
+            self.ctx.taken = None
+            self.ctx.decided = None
             tests = "verdict" if self._is_for_the_verdict() else None
             self.ctx.trial |= {"tests": tests, "modes": None, "forced": False}
         return None
@@ -132,7 +139,8 @@ class RefiningWorkChain(StagedWorkChain):
     def run_band_fluctuation(self) -> None:
         if self._is_for_the_verdict():
             return self.run_scan()
-        if (names := self.ctx.trial["modes"]) is None:
+        names = self.ctx.trial["modes"]
+        if names is None:
             multiplets = to_multiplets(self.ctx.phonons.outputs.modes)
             wanted = [multiplets[index] for index in select(multiplets, self.section("fluctuation").get("modes"))]
             names = [each.name for each in wanted if each.at_gamma and not each.odd and each.frequency_mev > 0]
@@ -144,7 +152,8 @@ class RefiningWorkChain(StagedWorkChain):
     def _record_step(self) -> None:
         now = self.outputs_of("ground_state", FROM_GROUND_STATE) | self.outputs_of("phonons", ["modes"])
         now |= self.outputs_of("fluctuation", ["scan", "fluctuation"]) if self.ctx.fluctuation else {}
-        trial, first_ry = self.ctx.trial, self.inputs.pw.parameters["SYSTEM"]["degauss"]
+        trial = self.ctx.trial
+        first_ry = self.inputs.pw.parameters["SYSTEM"]["degauss"]
         plan = {
             "tests": trial["tests"],
             "forced": trial["forced"],
@@ -153,7 +162,8 @@ class RefiningWorkChain(StagedWorkChain):
             "core_hours": _core_hours(list(self._stages().values())),
         }
         before = {"before": dict(self.ctx.taken)} if self.ctx.taken else {}
-        self.ctx.steps.append(step := judge_trial(self.inputs.converge, orm.Dict(plan), now=now, **before))
+        step = judge_trial(self.inputs.converge, orm.Dict(plan), now=now, **before)
+        self.ctx.steps.append(step)
         if step["taken"]:
             self.ctx.taken = now
 
@@ -170,13 +180,15 @@ class RefiningWorkChain(StagedWorkChain):
         history = self._history()
         trial = None if self.ctx.why else history.next(self._converge.fixed or ())
         if trial and (why := self._obstacle(history, trial)):
-            trial, self.ctx.why = None, why
+            trial = None
+            self.ctx.why = why
         if trial is None and not self.ctx.decided:  # whatever has ended the steps, the run needs its verdict
             trial = Next("verdict", history.settings)
         if trial is None:
             self.ctx.trial = None
             return
-        settings, forced = trial.settings.model_dump(), history.must_lower_the_smearing
+        settings = trial.settings.model_dump()
+        forced = history.must_lower_the_smearing
         self.ctx.trial = {"tests": trial.tests, "settings": settings, "modes": trial.modes, "forced": forced}
         aim = "the verdict" if trial.tests == "verdict" else f"a test of the {NAMES[trial.tests]}"
         self.report(f"Convergence: {aim}, with {trial.settings.describe()}")
@@ -191,7 +203,8 @@ class RefiningWorkChain(StagedWorkChain):
         return bool(History.free_to_raise(at_fault, self._converge.fixed or ()))
 
     def judge_trial(self) -> ExitCode | None:
-        stages, failed = self._stages(), self._failed()
+        stages = self._stages()
+        failed = self._failed()
         unfinished = next((stage for stage in stages.values() if not stage.is_finished_ok), None)
         if failed and not self.ctx.decided and (self._is_for_the_verdict() or not self.ctx.steps):
             for name in stages:
@@ -215,6 +228,7 @@ class RefiningWorkChain(StagedWorkChain):
         for name in self.ctx.decided:
             self.pass_on(name)
         if self.ctx.steps:
-            history, steps = self._history(), {f"step_{number}": step for number, step in enumerate(self.ctx.steps)}
+            history = self._history()
+            steps = {f"step_{number}": step for number, step in enumerate(self.ctx.steps)}
             ending = orm.Dict({"open": history.open_settings(), "why": self.ctx.why or "you have fixed it"})
             self.out("convergence", summarize_convergence(self.inputs.converge, ending, **steps))

@@ -65,8 +65,10 @@ class QpointWorkChain(PhWorkChain):
     def plan(self) -> None:
         rest = self.inputs.ground_state
         self.ctx.plan = plan_qpoint(rest.structure, self.inputs.scan, self.inputs.arrays, **self.inputs.plan)
-        kpoints, most = self.ctx.plan["kpoints"], most_kpoints(with_q=True)
-        self.ctx.parts, self.ctx.folders = [kpoints], {}
+        kpoints = self.ctx.plan["kpoints"]
+        most = most_kpoints(with_q=True)
+        self.ctx.parts = [kpoints]
+        self.ctx.folders = {}
         if len(kpoints.get_kpoints()) > most:
             self.ctx.parts = in_order(split_kpoints(kpoints, orm.Int(most)), "part")
 
@@ -77,10 +79,12 @@ class QpointWorkChain(PhWorkChain):
         return part_name(name, len(self.ctx.folders))
 
     def run_bands(self) -> None:
-        rest, kpoints = self.inputs.ground_state, self.ctx.parts[len(self.ctx.folders)]
+        rest = self.inputs.ground_state
+        kpoints = self.ctx.parts[len(self.ctx.folders)]
         system = {"nosym": True, "noinv": True, "nbnd": self.inputs.plan.summary["bands"][0]}
         system |= {"occupations": "fixed"} if self.inputs.plan.summary["edges"] else {}
-        changes, folder = merge(same_as(rest.scf_parameters), {"SYSTEM": system}), self.inputs.dfpt.potential
+        changes = merge(same_as(rest.scf_parameters), {"SYSTEM": system})
+        folder = self.inputs.dfpt.potential
         self.to_context(
             run=self.submit_pw(
                 self._named("bands"), "bands", rest.structure, kpoints, changes, folder, Needs.WAVEFUNCTIONS
@@ -90,7 +94,8 @@ class QpointWorkChain(PhWorkChain):
     def run_ph(self) -> ExitCode | None:
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
-        summary, dfpt = self.inputs.plan.summary, self.inputs.dfpt
+        summary = self.inputs.plan.summary
+        dfpt = self.inputs.dfpt
         _, first, last = summary["bands"]
         changes = {
             "trans": False,
@@ -178,7 +183,8 @@ class CouplingsWorkChain(PhWorkChain):
         )
         builder.ground_state = {name: rest[name] for name in FROM_GROUND_STATE}
         builder.dfpt = {name: dfpt.outputs[name] for name in FROM_DFPT}
-        builder.scan, builder.arrays = fluctuation.outputs.scan, fluctuation.outputs.arrays
+        builder.scan = fluctuation.outputs.scan
+        builder.arrays = fluctuation.outputs.arrays
         builder.parameters = to_dict(settings)
         set_codes(builder, settings)
         set_reduction_inputs(builder)
@@ -194,7 +200,8 @@ class CouplingsWorkChain(PhWorkChain):
         self.to_context(matdyn=run)
 
     def plan(self) -> ExitCode | None:
-        inputs, step = self.inputs, self.ctx.matdyn
+        inputs = self.inputs
+        step = self.ctx.matdyn
         if step.is_finished_ok:
             self.ctx.plan, step = plan_couplings.run_get_node(
                 inputs.ground_state.structure,
@@ -225,7 +232,8 @@ class CouplingsWorkChain(PhWorkChain):
 
     def results(self) -> ExitCode | None:
         # A sum that lacks one q is no result. The finished jobs are reused when the run is repeated.
-        if failed := [child for child in self.ctx.children.values() if not child.is_finished_ok]:
+        failed = [child for child in self.ctx.children.values() if not child.is_finished_ok]
+        if failed:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(failed[0]))
         self.out_many(self.ctx.plan)
         self.out("reduced", {label: child.outputs.reduced for label, child in self.ctx.children.items()})

@@ -60,13 +60,15 @@ class CutoffWorkChain(PwWorkChain):
         return shared
 
     def setup(self) -> None:
-        system, dual = self.inputs.pw.parameters["SYSTEM"], least_dual(self.inputs.pw.pseudos)
+        system = self.inputs.pw.parameters["SYSTEM"]
+        dual = least_dual(self.inputs.pw.pseudos)
         self.ctx.cells = shake_structure(self.inputs.structure, orm.Bool(self.is_molecule))
         self.ctx.rungs = [
             {"ecutwfc": rung, "ecutrho": max(dual * rung, system.get("ecutrho", 0))}
             for rung in ladder_from(system["ecutwfc"])
         ]
-        self.ctx.lowest, self.ctx.children = 0, {}
+        self.ctx.lowest = 0
+        self.ctx.children = {}
 
     def is_open(self) -> bool:
         return "summary" not in self.outputs
@@ -94,7 +96,8 @@ class CutoffWorkChain(PwWorkChain):
     def judge(self) -> ExitCode | None:
         runs = [{cell: self.ctx.children[f"{cell}_{number}"] for cell in _CELLS} for number in self._compared()]
         is_last = self.ctx.lowest + COMPARED == len(self.ctx.rungs)
-        if failed := [run for each in runs for run in each.values() if not run.is_finished_ok]:
+        failed = [run for each in runs for run in each.values() if not run.is_finished_ok]
+        if failed:
             # Far too low a cutoff can keep the scf cycle from converging, but a higher one must work.
             if is_last or not all(run.is_finished_ok for run in runs[-1].values()):
                 return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(failed[-1]))
@@ -142,7 +145,8 @@ class CutoffFindingWorkChain(PwWorkChain):
 
     def found_cutoffs(self) -> dict[str, float]:
         """Return the keywords of pw.x for that."""
-        return dict(summary["cutoffs_ry"]) if (summary := self.cutoff_summary()) else {}
+        summary = self.cutoff_summary()
+        return dict(summary["cutoffs_ry"]) if summary else {}
 
     def pw_parameters(self) -> dict[str, Any]:
         return merge(super().pw_parameters(), {"SYSTEM": self.found_cutoffs()})
@@ -153,7 +157,8 @@ class CutoffFindingWorkChain(PwWorkChain):
         return "cutoff" in self.inputs and self.inputs.cutoff.get("start_ry") in (None, cutoff_ry)
 
     def run_cutoff_test(self) -> None:
-        inputs, pw = {"structure": self.cell_for_cutoff(), "cutoff": self.inputs.cutoff}, self.inputs.pw
+        inputs = {"structure": self.cell_for_cutoff(), "cutoff": self.inputs.cutoff}
+        pw = self.inputs.pw
         # The test sets its own smearing.
         parameters = merge(pw.parameters.get_dict(), {"SYSTEM": COARSE_SMEARING})
         pseudos = {kind: pseudo.md5 for kind, pseudo in pw.pseudos.items()}
@@ -163,7 +168,8 @@ class CutoffFindingWorkChain(PwWorkChain):
         self.to_context(cutoff_test=self.submit_once(CutoffWorkChain, "cutoff", key, Needs.NOTHING, **inputs))
 
     def inspect_cutoff_test(self) -> ExitCode | None:
-        if not (test := self.ctx.cutoff_test).is_finished_ok:
+        test = self.ctx.cutoff_test
+        if not test.is_finished_ok:
             return self.exit_codes.ERROR_CUTOFF_FAILED.format(cause=cause(test))
         self.ctx.cutoff = test.outputs.summary
         self.report(f"Cutoff: taking {self.ctx.cutoff['cutoffs_ry']['ecutwfc']:g} Ry")

@@ -34,7 +34,8 @@ FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "path", "scf_param
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
-    rest, settings = inputs["ground_state"], DfptSettings.parse(inputs["parameters"].get_dict())
+    rest = inputs["ground_state"]
+    settings = DfptSettings.parse(inputs["parameters"].get_dict())
     if not settings.enabled:
         raise InputError("dfpt.qpoints must be given")
     crystal = to_crystal(rest["structure"])
@@ -105,7 +106,8 @@ class DfptWorkChain(PhWorkChain):
         options: dict[str, Any] | None = None,
     ) -> ProcessBuilder:
         """Return a builder that continues a finished ground state. The overrides must give `dfpt.qpoints`."""
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = load_protocol(protocol, overrides)
+        builder = cls.get_builder()
         check_finished(ground_state, "GroundStateWorkChain")
         inherit_pw_inputs(builder, ground_state, settings, overrides, options)
         builder.ground_state = {name: ground_state.outputs[name] for name in FROM_GROUND_STATE}
@@ -121,7 +123,8 @@ class DfptWorkChain(PhWorkChain):
     def setup(self) -> ExitCode | None:
         rest = self.inputs.ground_state
         self.ctx.insulating = bool(shows_gap(rest.scf_parameters, dense_bands=rest.dense_bands))
-        self.ctx.route, self.ctx.folder = couplings_route(self.settings, self.inputs.pw.pseudos), rest.remote_folder
+        self.ctx.route = couplings_route(self.settings, self.inputs.pw.pseudos)
+        self.ctx.folder = rest.remote_folder
         self.ctx.mesh = mesh_node(self.settings.qpoints or ()).store()
         if self.takes_matrix_elements() and has_2d_cutoff(self.inputs.pw.parameters["SYSTEM"]):
             return self.exit_codes.ERROR_2D_CUTOFF
@@ -157,7 +160,8 @@ class DfptWorkChain(PhWorkChain):
         )
 
     def inspect_last(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.last):
+        failure = self._failure(self.ctx.last)
+        if failure:
             return failure
         self.ctx.folder = self.ctx.last.outputs.remote_folder
         return None
@@ -166,7 +170,8 @@ class DfptWorkChain(PhWorkChain):
         self.to_context(last=self.submit_ph("list", self.ctx.mesh, {"start_irr": 0, "last_irr": 0}, self.ctx.folder))
 
     def plan_qpoints(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.last):
+        failure = self._failure(self.ctx.last)
+        if failure:
             return failure
         self.ctx.count = self.ctx.last.outputs.output_parameters["number_of_qpoints"]
         self.plan_children({label: 1.0 if number == 1 else 4.0 for label, number in self._qpoints().items()})
@@ -188,7 +193,8 @@ class DfptWorkChain(PhWorkChain):
         return self.submit_ph(label, self.ctx.mesh, changes, self.ctx.folder, **options)
 
     def collect(self) -> ExitCode | None:
-        if failure := self._failure(*self.ctx.children.values()):
+        failure = self._failure(*self.ctx.children.values())
+        if failure:
             return failure
         retrieved = {label: child.outputs.retrieved for label, child in self.ctx.children.items()}
         self.ctx.files, step = collect_dynamical_matrices.run_get_node(**retrieved)
@@ -204,9 +210,11 @@ class DfptWorkChain(PhWorkChain):
         self.to_context(q2r=self.submit_helper(RepeatingQ2rBaseWorkChain, "q2r", q2r=inputs))
 
     def run_matdyn(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.q2r):
+        failure = self._failure(self.ctx.q2r)
+        if failure:
             return failure
-        rest, constants = self.inputs.ground_state, self.ctx.q2r.outputs.force_constants
+        rest = self.inputs.ground_state
+        constants = self.ctx.q2r.outputs.force_constants
         self.out("force_constants", constants)
         if math.prod(self.settings.qpoints or ()) > 1:
             self.to_context(matdyn=self.submit_matdyn("dispersion", constants, rest.structure, rest.path))
@@ -214,7 +222,8 @@ class DfptWorkChain(PhWorkChain):
 
     def summarize(self) -> ExitCode | None:
         runs = [self.ctx.matdyn] if "matdyn" in self.ctx else []
-        if failure := self._failure(*runs):
+        failure = self._failure(*runs)
+        if failure:
             return failure
         self.ctx.summary, step = summarize_dfpt.run_get_node(
             self.inputs.ground_state.structure,
@@ -230,7 +239,8 @@ class DfptWorkChain(PhWorkChain):
         return {label: child.outputs.remote_folder for label, child in self.ctx.children.items()}
 
     def transform_potential(self) -> None:
-        folders, inputs = self._folders(), self.serial_inputs("dvscf_q2r")
+        folders = self._folders()
+        inputs = self.serial_inputs("dvscf_q2r")
         inputs["metadata"]["disable_cache"] = True
         inputs |= {"scf_folder": self.ctx.folder, "ph_folders": folders, "polar": shows_dipoles(self.ctx.summary)}
         key = reuse.digest(inputs["code"], *(folders[label] for label in sorted(folders)))

@@ -36,7 +36,8 @@ def _direction_of(point: orm.Dict) -> str:
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
-    structure, phonons = inputs["ground_state"]["structure"], inputs["phonons"]
+    structure = inputs["ground_state"]["structure"]
+    phonons = inputs["phonons"]
     if not to_crystal(structure).matches(to_crystal(phonons["structure"])):
         raise InputError("the phonons belong to another structure than the ground state")
     select(to_multiplets(phonons["modes"]), FluctuationSettings.parse(inputs["parameters"].get_dict()).modes)
@@ -110,7 +111,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         options: dict[str, Any] | None = None,
     ) -> ProcessBuilder:
         """Return a builder that continues two finished stages, with the ground state's code and pw.x input."""
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = load_protocol(protocol, overrides)
+        builder = cls.get_builder()
         check_finished(ground_state, "GroundStateWorkChain")
         check_finished(phonons, "PhononWorkChain")
         inherit_pw_inputs(builder, ground_state, settings, overrides, options)
@@ -139,7 +141,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         for point, cost in zip(in_order(plan, "point"), plan["costs"].get_list(), strict=True):
             if (_direction_of(point), round(point["ratio"], 6)) not in known:
                 label = f"point_{len(self.ctx.points)}"
-                self.ctx.points[label], self.ctx.point_costs[label] = point, cost
+                self.ctx.points[label] = point
+                self.ctx.point_costs[label] = cost
                 self.ctx.unscanned = sorted({*self.ctx.unscanned, _direction_of(point)})
 
     def _queue_points(self) -> None:
@@ -188,8 +191,12 @@ class BandFluctuationWorkChain(ProbingWorkChain):
 
     def setup(self) -> None:
         self.plan_children({})
-        self.ctx.subjects, self.ctx.points, self.ctx.point_costs = {}, {}, {}
-        self.ctx.unscanned, self.ctx.refinement, self.ctx.is_proven = [], 0, False
+        self.ctx.subjects = {}
+        self.ctx.points = {}
+        self.ctx.point_costs = {}
+        self.ctx.unscanned = []
+        self.ctx.refinement = 0
+        self.ctx.is_proven = False
         self._add_points(plan_scan(**self.scan_inputs()))
         if self.ctx.points and FluctuationSettings.parse(self.inputs.parameters.get_dict()).test_settings:
             self.plan_probes(max(self.ctx.point_costs.values()))
@@ -199,7 +206,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
 
     def plan_search_and_scf_runs(self) -> None:
         self.report("Band fluctuation: searching the zone for critical points")
-        self.ctx.models, self.ctx.checks = {}, {}
+        self.ctx.models = {}
+        self.ctx.checks = {}
         self.ctx.unscanned = sorted(set(map(_direction_of, self.ctx.points.values())))
         self._queue_points()
         self.ctx.search = self._plan_job("search", "rest", min(self.ctx.point_costs.values(), default=1) / 2)
@@ -294,7 +302,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         return self.submit_stage(FrozenGeometryWorkChain, "supercell", changes=orm.Dict(changes), **self.ctx.supercell)
 
     def _submit_search(self, label: str) -> orm.ProcessNode:
-        rest, cell = self.inputs.ground_state, self._cell(False)
+        rest = self.inputs.ground_state
+        cell = self._cell(False)
         task = plan_search(
             **self.scan_inputs(),
             scf=rest.scf_parameters,
@@ -307,7 +316,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
 
     def _submit_direction(self, label: str, direction: str) -> orm.ProcessNode:
         labels = list(filter(self._succeeded, self._points_of(direction)))
-        points, runs = [self.ctx.points[each] for each in labels], [self._scf_run(each) for each in labels]
+        points = [self.ctx.points[each] for each in labels]
+        runs = [self._scf_run(each) for each in labels]
         cell = self._cell(points[0]["in_supercell"])
         task = plan_direction(
             self.inputs.ground_state.structure,
@@ -325,13 +335,16 @@ class BandFluctuationWorkChain(ProbingWorkChain):
     def _submit_check(self, label: str, direction: str) -> orm.ProcessNode:
         inputs: dict[str, Any] = {"spent": orm.List([])}
         if direction == "rest":
-            record, cell = self._output(self.ctx.search, "record"), self._cell(False)
+            record = self._output(self.ctx.search, "record")
+            cell = self._cell(False)
             run = cell
         else:
-            record, points = self._records()[direction], self.ctx.points
+            record = self._records()[direction]
+            points = self.ctx.points
             at = record["check"]["displacement_angstrom"]
             checked = min(self._points_of(direction), key=lambda each: abs(points[each]["displacement_angstrom"] - at))
-            run, cell = self._scf_run(checked), self._cell(points[checked]["in_supercell"])
+            run = self._scf_run(checked)
+            cell = self._cell(points[checked]["in_supercell"])
             of_mode = [each for each in filter(self._succeeded, points) if points[each]["mode"] == record["mode"]]
             spent = [each["remote_folder"] for each in map(self._scf_run, of_mode) if each["has_states"]]
             inputs = {"point": points[checked], "spent": orm.List([current(each).get_remote_path() for each in spent])}
@@ -342,7 +355,8 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         """Return what `assemble_scan` takes of the geometries, the directions and the checks that have ended well."""
         parts: dict[str, Any] = {}
         for label in filter(self._succeeded, self.ctx.points):
-            outputs, point = self.ctx.children[label].outputs, self.ctx.points[label]
+            outputs = self.ctx.children[label].outputs
+            point = self.ctx.points[label]
             parts[label] = {"point": point, "at_rest": self._cell(point["in_supercell"])["scf_parameters"]}
             parts[label] |= {name: outputs[name] for name in ("scf_parameters", "trajectory") if name in outputs}
         for number, labels in enumerate(self.ctx.models.values()):
@@ -379,6 +393,7 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         self.out_many(outputs)
         if failed:
             return self.exit_codes.ERROR_SCAN_INCOMPLETE.format(count=len(failed), cause=cause(failed[0]))
-        if failed := self.failed_probes():
+        failed = self.failed_probes()
+        if failed:
             return self.exit_codes.ERROR_SETTINGS_UNTESTED.format(cause=cause(failed[0]))
         return None

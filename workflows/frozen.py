@@ -68,7 +68,8 @@ class FrozenGeometryWorkChain(_OneRunWorkChain):
         spec.outputs.dynamic = True
 
     def run_pw(self) -> None:
-        given, changes = self.inputs, self.inputs.changes.get_dict()
+        given = self.inputs
+        changes = self.inputs.changes.get_dict()
         self.ctx.structure = freeze_mode(given.structure, given.point) if "point" in given else given.structure
         if "point" in given and given.point["forces"]:
             changes = merge(changes, {"CONTROL": {"tprnfor": True}})

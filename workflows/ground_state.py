@@ -124,7 +124,8 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         options: dict[str, Any] | None = None,
     ) -> ProcessBuilder:
         """Return a builder that is ready to launch. The arguments are those of the main work chain's method."""
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = load_protocol(protocol, overrides)
+        builder = cls.get_builder()
         settings = with_layer(settings, to_crystal(structure))
         set_pw_inputs(builder, code, structure, settings, options)
         builder.structure = structure
@@ -141,14 +142,17 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
 
     def setup(self) -> None:
         self.ctx.cell = symmetrize_structure(self.inputs.structure, self.inputs.parameters)
-        self.ctx.notes, self.ctx.relaxations = [self.ctx.cell["symmetry"]], 0
+        self.ctx.notes = [self.ctx.cell["symmetry"]]
+        self.ctx.relaxations = 0
         self.ctx.scf_is_final = False
         self.ctx.band_increases = 0
-        self.ctx.smearing, self.ctx.known_metal = {}, False
+        self.ctx.smearing = {}
+        self.ctx.known_metal = False
         self._start_in_this_cell()
 
     def _start_in_this_cell(self) -> None:
-        pseudos, system = self.inputs.pw.pseudos, self.namelists()["SYSTEM"]
+        pseudos = self.inputs.pw.pseudos
+        system = self.namelists()["SYSTEM"]
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
         filled += (abs(system.get("tot_magnetization", 0)) - system.get("tot_charge", 0)) / 2
         self.ctx.bands = system.get("nbnd") or int(np.ceil(max(1.3 * filled, filled + 4)))
@@ -221,7 +225,8 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         return needed and self.ctx.relaxations < _MAX_RELAXATIONS
 
     def run_relax(self) -> None:
-        settings, cell = self.settings, self.ctx.cell
+        settings = self.settings
+        cell = self.ctx.cell
         self.report(f"Ground state: relaxing the {settings.relax}")
         # pw.x tests each component; half the threshold keeps the vector below it in the scf that follows.
         changes: dict[str, dict[str, Any]] = {
@@ -241,14 +246,16 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         new_basis = PwBaseWorkChain.exit_codes.ERROR_IONIC_CONVERGENCE_REACHED_EXCEPT_IN_FINAL_SCF.status
         if self.ctx.relax.exit_status not in (0, new_basis):
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(self.ctx.relax))
-        before, relaxed = self.ctx.cell["structure"], self.ctx.relax.outputs.output_structure
+        before = self.ctx.cell["structure"]
+        relaxed = self.ctx.relax.outputs.output_structure
         following = self.follow(before, relaxed)
         if not following.is_finished_ok:
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(following))
         cell, step = symmetrize_structure.run_get_node(relaxed, self.section("ground_state"), before)
         if not cell:
             return self.exit_codes.ERROR_RELAX_FAILED.format(cause=cause(step))
-        self.ctx.cell, self.ctx.grids = cell, {}
+        self.ctx.cell = cell
+        self.ctx.grids = {}
         self.ctx.notes.append(cell["symmetry"])
         if "notes" in following.outputs:
             self.report(f"Ground state: the cell has become {cell['symmetry']['spacegroup']}")
@@ -262,7 +269,8 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
 
     def run_band_model(self) -> None:
         self.report("Ground state: bands on the path and on the dense mesh")
-        cell, scf = self.ctx.cell, self.ctx.scf.outputs
+        cell = self.ctx.cell
+        scf = self.ctx.scf.outputs
         task = plan_bands(
             cell["structure"],
             cell["path"],
@@ -283,7 +291,9 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         self.ctx.runs = dict(split_bands(self.ctx.model.outputs.arrays, cell["path"], cell["irreducible_kpoints"]))
         if self._assumes_gap() and not shows_gap(self.ctx.scf.outputs.output_parameters, **self.ctx.runs):
             self.report("Ground state: the gap closes between the points of the scf mesh; back to the first smearing")
-            self.ctx.smearing, self.ctx.known_metal, self.ctx.scf_is_final = {}, True, False
+            self.ctx.smearing = {}
+            self.ctx.known_metal = True
+            self.ctx.scf_is_final = False
         return None
 
     def _assumes_gap(self) -> bool:

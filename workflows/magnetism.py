@@ -24,7 +24,8 @@ _MIXING = {"mixing_beta": 0.4}
 
 def inputs_for_order(shared: Mapping[str, Any], plan: orm.Dict, has_spin: bool = True) -> dict[str, Any]:
     """Return the inputs `pw` and `hubbard` for the cell of an order, in which a kind may have split in two."""
-    pw, parents = shared["pw"], plan["parents"]
+    pw = shared["pw"]
+    parents = plan["parents"]
     parameters = for_order(pw["parameters"], plan["cells"], parents)
     if has_spin:
         parameters["SYSTEM"] |= {"nspin": 2, "starting_magnetization": plan["starting_magnetization"]}
@@ -104,7 +105,8 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
             failed = next(run for run in self.ctx.children.values() if not run.is_finished_ok)
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(failed))
         self.out("summary", summary)
-        if (number := summary["chosen"]) is not None:
+        number = summary["chosen"]
+        if number is not None:
             self.out_many({name: self.ctx.orders[f"{name}_{number}"] for name in ("structure", "plan")})
         if "cutoff" in self.ctx:
             self.out("cutoff", self.ctx.cutoff)

@@ -162,10 +162,8 @@ class NonadiabaticWorkChain(RefiningWorkChain):
         :param phonopy_file: a `phonopy.yaml` or `phonopy_disp.yaml` that replaces the phonon stage's pw.x runs.
         :param force_sets: its `FORCE_SETS`.
         """
-        settings, builder = (
-            load_protocol(protocol, overrides, phonons_given=phonopy_file is not None),
-            cls.get_builder(),
-        )
+        settings = load_protocol(protocol, overrides, phonons_given=phonopy_file is not None)
+        builder = cls.get_builder()
         settings = with_layer(settings, to_crystal(structure))
         notes = set_pw_inputs(builder, code, structure, settings, options)
         builder.structure = structure
@@ -173,7 +171,8 @@ class NonadiabaticWorkChain(RefiningWorkChain):
             check_hamiltonian(builder)
             settings = with_q_mesh(settings, to_crystal(structure))
         for name in (*STAGES, "post"):
-            if getattr(stage := getattr(settings, name), "enabled", True):
+            stage = getattr(settings, name)
+            if getattr(stage, "enabled", True):
                 builder[name].parameters = to_dict(stage)
         if any(wants(builder, name) for name in _OPTIONAL):
             set_reduction_inputs(builder)
@@ -186,7 +185,8 @@ class NonadiabaticWorkChain(RefiningWorkChain):
         builder.post.code = choose_code(post_code, POST_PLUGIN)
         own = settings.stages.get("post", JobSettings()).options
         builder.post.metadata.options = post_options(builder.post.code, builder.pw, own)
-        if stages := [name for name in settings.stages if name != "post"]:
+        stages = [name for name in settings.stages if name != "post"]
+        if stages:
             jobs = {name: stage_job(builder.pw.code, settings, options, name).model_dump() for name in stages}
             builder.stages = orm.Dict(jobs)
         if settings.clean:
@@ -195,7 +195,8 @@ class NonadiabaticWorkChain(RefiningWorkChain):
         plan = plan_of(builder)
         if settings.phonons.polar and (ph := field_code(builder.pw.code, settings.dfpt)):
             builder.field_code = ph
-        if notes := [*notes, *axes_notes(to_crystal(structure), plan.cell, settings)]:
+        notes = [*notes, *axes_notes(to_crystal(structure), plan.cell, settings)]
+        if notes:
             builder.notes = orm.List(notes)
         budget = budget_core_hours(cost_of(builder, plan), settings.converge)
         builder.converge = to_dict(settings.converge.model_copy(update={"core_hours": budget}))
@@ -283,7 +284,8 @@ class NonadiabaticWorkChain(RefiningWorkChain):
         further = {key: str(value) for key, value in system.items() if key not in _REPORTED_ELSEWHERE}
         if self.namelists().get("CONTROL", {}).get("gate"):
             further["gate"] = "True"
-        if vacuum_angstrom := self.section("ground_state").get("vacuum_angstrom"):
+        vacuum_angstrom = self.section("ground_state").get("vacuum_angstrom")
+        if vacuum_angstrom:
             further["vacuum_angstrom"] = str(vacuum_angstrom)
         if "phonopy_file" in self.inputs.phonons:
             further["phonons_from"] = self.inputs.phonons.phonopy_file.filename
@@ -330,10 +332,12 @@ class NonadiabaticWorkChain(RefiningWorkChain):
         self.to_context(posts=append_(self.submit(NonadiabaticCalculation, **inputs)))
 
     def inspect_post_processing(self) -> ExitCode | None:
-        if not (post := self.ctx.posts[-1]).is_finished_ok:
+        post = self.ctx.posts[-1]
+        if not post.is_finished_ok:
             return self.exit_codes.ERROR_POST_FAILED.format(cause=cause(post))
         self.out_many({"results": post.outputs.results, "index": dict(post.outputs.index)})
-        if failed := self._failed_stages():
+        failed = self._failed_stages()
+        if failed:
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None
 

@@ -30,7 +30,8 @@ from .protocols import Overrides, load_protocol, merge
 
 FROM_GROUND_STATE = ("structure", "scf_parameters", "remote_folder")
 # The labels of the two cells, in the plan and as children.
-_PRIMITIVE, _SUPERCELL = "cell_0", "cell_1"
+_PRIMITIVE = "cell_0"
+_SUPERCELL = "cell_1"
 
 
 def _check(inputs: Mapping[str, Any]) -> None:
@@ -185,12 +186,14 @@ class MatrixElementsWorkChain(PwWorkChain):
         options: dict[str, Any] | None = None,
     ) -> ProcessBuilder:
         """Return a builder that continues a finished band fluctuation, with its code and pw.x input."""
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = load_protocol(protocol, overrides)
+        builder = cls.get_builder()
         if fluctuation.process_label != "BandFluctuationWorkChain" or "scan" not in fluctuation.outputs:
             raise InputError(f"node {fluctuation.pk} is not a BandFluctuationWorkChain that has a scan")
         inherit_pw_inputs(builder, fluctuation, settings, overrides, options)
         builder.ground_state = {name: fluctuation.inputs.ground_state[name] for name in FROM_GROUND_STATE}
-        builder.scan, builder.arrays = fluctuation.outputs.scan, fluctuation.outputs.arrays
+        builder.scan = fluctuation.outputs.scan
+        builder.arrays = fluctuation.outputs.arrays
         builder.parameters = to_dict(settings.matrix_elements)
         set_reduction_inputs(builder)
         _check(builder)
@@ -248,7 +251,8 @@ class MatrixElementsWorkChain(PwWorkChain):
         return self._submit_wavefunctions(label, cell=label)
 
     def _changes(self, cell: str, at_rest: bool) -> dict[str, Any]:
-        scf, rest = self.inputs.ground_state.scf_parameters, self.inputs.scan["rest"]
+        scf = self.inputs.ground_state.scf_parameters
+        rest = self.inputs.scan["rest"]
         if cell == _PRIMITIVE:
             return same_as(scf)
         scaled = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
@@ -266,7 +270,8 @@ class MatrixElementsWorkChain(PwWorkChain):
         return self.submit_stage(WavefunctionsWorkChain, label, **inputs)
 
     def _submit_overlaps(self, mode: _Mode) -> orm.ProcessNode:
-        cell, children = self.ctx.plan[mode.cell], self.ctx.children
+        cell = self.ctx.plan[mode.cell]
+        children = self.ctx.children
         runs = {f"displaced_{index}": children[label] for index, label in enumerate(mode.points)}
         bands = {name: run.outputs.bands for name, run in runs.items()}
         arrays = prepare_overlaps(cell["kpoints"], cell["bands"], mode.mixing, **bands)
@@ -279,12 +284,14 @@ class MatrixElementsWorkChain(PwWorkChain):
         return submit_reduction(self, mode.label, "overlaps", arrays, folders, *at_rest)
 
     def gather(self) -> ExitCode | None:
-        children, parts = self.ctx.children, {}
+        children = self.ctx.children
+        parts = {}
         for mode in self._modes().values():
             if self._succeeded(mode.label):
                 parts[mode.cell] = self.ctx.plan[mode.cell] | {"rest": children[mode.cell].outputs.bands}
                 parts[f"reduced_{mode.index}"] = children[mode.label].outputs.reduced
         self.out_many(gather_matrix_elements(self.inputs.scan, self.inputs.parameters, **parts))
-        if failed := [child for child in children.values() if not child.is_finished_ok]:
+        failed = [child for child in children.values() if not child.is_finished_ok]
+        if failed:
             return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
         return None

@@ -83,7 +83,8 @@ class MoleculeWorkChain(BoxWorkChain):
 
     def _plan(self, cells: dict[str, orm.Data], what: str) -> None:
         self.report(f"Molecule: {len(cells)} runs for the {what}")
-        self.ctx.cells, self.ctx.children = dict(cells), {}
+        self.ctx.cells = dict(cells)
+        self.ctx.children = {}
         self.plan_children(dict.fromkeys(cells, 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
@@ -97,7 +98,8 @@ class MoleculeWorkChain(BoxWorkChain):
         self._plan(steps.displace_molecule(self.ctx.structure, self.inputs.parameters), "force constants")
 
     def inspect_forces(self) -> ExitCode | None:
-        if failed := self._failed():
+        failed = self._failed()
+        if failed:
             return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(failed[0]))
         runs = {label: child.outputs.output_trajectory for label, child in self.ctx.children.items()}
         found = steps.find_molecular_modes(self.ctx.structure, self.inputs.parameters, **runs)
@@ -122,7 +124,8 @@ class MoleculeWorkChain(BoxWorkChain):
         return {label: run.outputs for label, run in self.ctx.children.items() if run.is_finished_ok}
 
     def run_overlaps(self) -> ExitCode | None:
-        if "rest" not in (runs := self._finished()):
+        runs = self._finished()
+        if "rest" not in runs:
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.children["rest"]))
         labels = orm.List(sorted(set(runs) - {"rest"}))
         arrays = steps.plan_molecular_overlaps(**self.ctx.found, rest=runs["rest"].output_band, labels=labels)
@@ -153,7 +156,8 @@ class MoleculeWorkChain(BoxWorkChain):
         self.to_context(posts=append_(self.submit(MoleculeCalculation, **inputs)))
 
     def inspect_analysis(self) -> ExitCode | None:
-        if not (post := self.ctx.posts[-1]).is_finished_ok:
+        post = self.ctx.posts[-1]
+        if not post.is_finished_ok:
             return self.exit_codes.ERROR_ANALYSIS_FAILED.format(cause=cause(post))
         self.out("results", post.outputs.results)
         failed = self._failed()

@@ -155,7 +155,8 @@ class PhononWorkChain(CutoffFindingWorkChain):
 
         With the `dfpt` stage of that ground state, the modes come from ph.x.
         """
-        settings, builder = load_protocol(protocol, overrides), cls.get_builder()
+        settings = load_protocol(protocol, overrides)
+        builder = cls.get_builder()
         if dfpt is not None:
             check_finished(dfpt, "DfptWorkChain")
             if ground_state is None or dfpt.inputs.ground_state.structure.pk != ground_state.outputs.structure.pk:

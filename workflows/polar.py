@@ -48,11 +48,14 @@ class PolarWorkChain(PhWorkChain):
 
     def run_host(self) -> None:
         self.report("Polar modes: Born charges of the undoped crystal")
-        rest, system = self.inputs.ground_state, self.inputs.pw.parameters["SYSTEM"]
-        scf, electrons = rest.scf_parameters, self.inputs.electrons.value
+        rest = self.inputs.ground_state
+        system = self.inputs.pw.parameters["SYSTEM"]
+        scf = rest.scf_parameters
+        electrons = self.inputs.electrons.value
         changes = same_as(scf)
         changes["SYSTEM"] |= with_filled_bands(scf, electrons)
-        if charge_e := system.get("tot_charge"):
+        charge_e = system.get("tot_charge")
+        if charge_e:
             changes["SYSTEM"]["tot_charge"] = round(charge_e + scf["number_of_electrons"] - electrons)
         # These corrections leave the electrons alone, and ph.x refuses most of them.
         changes["SYSTEM"] |= {"vdw_corr": "none"} if "vdw_corr" in system else {}
@@ -61,11 +64,14 @@ class PolarWorkChain(PhWorkChain):
         )
 
     def run_field(self) -> None:
-        gamma, folder = mesh_node((1, 1, 1)), self.ctx.last.outputs.remote_folder
+        gamma = mesh_node((1, 1, 1))
+        folder = self.ctx.last.outputs.remote_folder
         self.to_context(last=self.submit_ph("field", gamma, _FIELD_ALONE, folder, needs=Needs.NOTHING))
 
     def results(self) -> ExitCode | None:
-        rest, phonons, given = self.inputs.ground_state, self.inputs.phonons, {}
+        rest = self.inputs.ground_state
+        phonons = self.inputs.phonons
+        given = {}
         if self.has_ph_x() and self.goes_well():
             response = self.ctx.last.outputs.output_parameters
             given = {"response": response, "force_constants": phonons.force_constants, "path": rest.path}

@@ -23,7 +23,8 @@ class ProbingWorkChain(PwWorkChain):
     def scan_inputs(self) -> dict[str, Any]:
         """Return what the planning steps share."""
         rest = self.inputs.ground_state
-        modes, parameters = self.inputs.phonons.modes, self.inputs.parameters
+        modes = self.inputs.phonons.modes
+        parameters = self.inputs.parameters
         return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
 
     def plan_probes(self, unit_cost: float) -> None:
@@ -33,8 +34,10 @@ class ProbingWorkChain(PwWorkChain):
         self.plan_children(costs | {_AT_REST: unit_cost / 10})
 
     def submit_probe(self, label: str) -> orm.ProcessNode:
-        rest, planned = self.inputs.ground_state, self.ctx.probe_cells
-        scf, (setting, sign) = rest.scf_parameters, label.split("_")
+        rest = self.inputs.ground_state
+        planned = self.ctx.probe_cells
+        scf = rest.scf_parameters
+        (setting, sign) = label.split("_")
         if label == _AT_REST:
             changes = merge(same_as(scf), {"ELECTRONS": {"diago_full_acc": True}})
             return self.submit_pw(label, "scf", rest.structure, planned["coarser_at_rest"], changes)

@@ -22,7 +22,8 @@ from .jobs.resuming import ResumingWorkChain
 from .jobs.waits import wait_for_the_first
 
 # Extras of a run: the daemon slots that it can fill, and whether the daemon has it.
-SLOTS, RELEASED = "nonadiabatic_slots", "nonadiabatic_released"
+SLOTS = "nonadiabatic_slots"
+RELEASED = "nonadiabatic_released"
 
 # A job in flight holds a slot of the daemon, and so do the two work chains above it.
 _SLOTS_PER_JOB = 3

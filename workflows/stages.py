@@ -106,14 +106,16 @@ class StagedWorkChain(FollowingWorkChain):
         self.run_stage("magnetism", parameters=self.section("ground_state"), **self.given("structure", "cutoff"))
 
     def take_the_magnetic_order(self) -> ExitCode | None:
-        if not (search := self.ctx.magnetism).is_finished_ok:
+        search = self.ctx.magnetism
+        if not search.is_finished_ok:
             return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=cause(search))
         self.pass_on("magnetism")
         found = Magnetism.model_validate(search.outputs.summary.get_dict())
         self.report(found.describe())
         if found.chosen is None:
             return None
-        plan, self.ctx.structure = search.outputs.plan, search.outputs.structure
+        plan = search.outputs.plan
+        self.ctx.structure = search.outputs.structure
         inputs = inputs_for_order(self.shared_inputs(), plan)
         self.ctx.order = {"pseudos": inputs["pw"]["pseudos"], "hubbard": inputs.get("hubbard")}
         meshes = orm.Dict(self.section("ground_state").get_dict() | plan["meshes"])
@@ -125,7 +127,8 @@ class StagedWorkChain(FollowingWorkChain):
         for node in (*self.ctx.restated.values(), inputs.get("hubbard")):
             if node is not None:
                 node.store()
-        if error := self._obstacle_in_this_cell():
+        error = self._obstacle_in_this_cell()
+        if error:
             why = f"{found.describe()} With it {error}. --spin none leaves it out."
             return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=why)
         return None
@@ -135,11 +138,14 @@ class StagedWorkChain(FollowingWorkChain):
         stage = self.ctx.ground_state
         if "cell_changes" in stage.outputs:
             self.ctx.structure = stage.outputs.structure
-            if failed := self.follow_ground_state(stage):
+            failed = self.follow_ground_state(stage)
+            if failed:
                 return cause(failed)
-            if error := self._obstacle_in_this_cell():
+            error = self._obstacle_in_this_cell()
+            if error:
                 return f"The relaxation changed the cell, and in the new one {error}."
-        crystal, modes = to_crystal(stage.outputs.structure), self.section("fluctuation").get("modes")
+        crystal = to_crystal(stage.outputs.structure)
+        modes = self.section("fluctuation").get("modes")
         settings = PhononSettings.parse(self.section("phonons").get_dict())
         if needs_a_doubled_cell(crystal, settings, modes, wants(self.inputs, "dfpt")):
             self.restate(phonons=double_the_cell(stage.outputs.structure, self.section("phonons")))
@@ -153,14 +159,16 @@ class StagedWorkChain(FollowingWorkChain):
 
     def run_phonons(self) -> None:
         inputs: dict[str, Any] = {"ground_state": self.outputs_of("ground_state", phonons.FROM_GROUND_STATE)}
-        if modes := self.section("fluctuation").get("modes"):
+        modes = self.section("fluctuation").get("modes")
+        if modes:
             inputs["modes"] = orm.List(modes)
         if self.modes_come_from_ph_x():
             inputs["dfpt"] = self.outputs_of("dfpt", phonons.FROM_DFPT)
         self.run_stage("phonons", **inputs)
 
     def _host_electrons(self) -> int | None:
-        rest, modes = self.ctx.ground_state.outputs, self.ctx.phonons.outputs.modes
+        rest = self.ctx.ground_state.outputs
+        modes = self.ctx.phonons.outputs.modes
         return host_electrons(rest.structure, modes, rest.scf_parameters, rest.dense_bands)
 
     def is_polar(self) -> bool:
@@ -182,8 +190,10 @@ class StagedWorkChain(FollowingWorkChain):
         )
 
     def run_scan(self, **changes: Any) -> None:
-        parameters, rest = self.section("fluctuation"), self.outputs_of("ground_state", ground_state.OUTPUTS)
-        if changes := changes | ({"scalar_bands": True} if needs_scalar_bands(self.inputs) else {}):
+        parameters = self.section("fluctuation")
+        rest = self.outputs_of("ground_state", ground_state.OUTPUTS)
+        changes = changes | ({"scalar_bands": True} if needs_scalar_bands(self.inputs) else {})
+        if changes:
             parameters = orm.Dict(parameters.get_dict() | changes)
         modes = self.outputs_of("phonons", ("structure", "modes"))
         if self.ctx.get("polar") and "modes" in self.ctx.polar.outputs:

@@ -115,7 +115,8 @@ class WannierWorkChain(PwWorkChain):
     ) -> ProcessBuilder:
         """Return a builder that continues two finished stages. The overrides may hold `wannier` and `dfpt.codes`."""
         check_finished(dfpt, "DfptWorkChain")
-        rest, given = dfpt.inputs.ground_state, as_mapping(overrides)
+        rest = dfpt.inputs.ground_state
+        given = as_mapping(overrides)
         if "folders" not in dfpt.outputs:
             raise InputError(f"node {dfpt.pk} does not name the folders of ph.x: run it again, which reuses its jobs")
         if "scan" not in fluctuation.outputs or fluctuation.inputs.ground_state.scf_parameters != rest.scf_parameters:
@@ -125,7 +126,8 @@ class WannierWorkChain(PwWorkChain):
         inherit_pw_inputs(builder, dfpt, settings, overrides, options)
         builder.ground_state = {name: rest[name] for name in FROM_GROUND_STATE}
         builder.dfpt = {name: dfpt.outputs[name] for name in FROM_DFPT}
-        builder.scan, builder.arrays = fluctuation.outputs.scan, fluctuation.outputs.arrays
+        builder.scan = fluctuation.outputs.scan
+        builder.arrays = fluctuation.outputs.arrays
         builder.parameters = to_dict(settings.wannier)
         set_codes(builder, DfptSettings.parse({"codes": given.get("dfpt", {}).get("codes", {})}), wannier=True)
         set_reduction_inputs(builder)
@@ -163,20 +165,25 @@ class WannierWorkChain(PwWorkChain):
         return self._failure(step)
 
     def run_projwfc(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.test_bands):
+        failure = self._failure(self.ctx.test_bands)
+        if failure:
             return failure
-        code, folder = self.inputs.codes.projwfc, self.ctx.test_bands.outputs.remote_folder
+        code = self.inputs.codes.projwfc
+        folder = self.ctx.test_bands.outputs.remote_folder
         metadata = {"options": serial_options(code, self.inputs.pw.metadata.options), "disable_cache": True}
-        inputs, key = {"code": code, "bands_folder": folder, "metadata": metadata}, reuse.digest(code, folder)
+        inputs = {"code": code, "bands_folder": folder, "metadata": metadata}
+        key = reuse.digest(code, folder)
         self.to_context(
             run=self.submit_once(ProjectabilityBaseWorkChain, "projwfc", key, Needs.NOTHING, "projwfc", job=inputs)
         )
         return None
 
     def choose_functions(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.run):
+        failure = self._failure(self.ctx.run)
+        if failure:
             return failure
-        inputs, self.ctx.attempts = self.inputs, {}
+        inputs = self.inputs
+        self.ctx.attempts = {}
         self.ctx.plan = choose_functions(
             inputs.ground_state.structure,
             inputs.parameters,
@@ -197,17 +204,17 @@ class WannierWorkChain(PwWorkChain):
         return not any(each.passed for each in self._attempts())
 
     def run_mesh_bands(self) -> None:
-        recipe, label = self._recipe(), f"bands_{len(self.ctx.attempts)}"
+        recipe = self._recipe()
+        label = f"bands_{len(self.ctx.attempts)}"
         self.report(f"Wannier functions: {recipe.functions} on {'×'.join(map(str, recipe.kpoints))} k")
         self.to_context(mesh_bands=self._run_bands(label, self.ctx.plan["kpoints"], recipe.bands))
 
     def run_wannier90(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.mesh_bands):
+        failure = self._failure(self.ctx.mesh_bands)
+        if failure:
             return failure
-        energies_ev, qpoints = (
-            np.sort(self.ctx.mesh_bands.outputs.output_band.get_bands()),
-            self.inputs.dfpt.summary["qpoints"],
-        )
+        energies_ev = np.sort(self.ctx.mesh_bands.outputs.output_band.get_bands())
+        qpoints = self.inputs.dfpt.summary["qpoints"]
         self._run_epw(
             f"functions_{len(self.ctx.attempts)}",
             functions_input(self._recipe(), qpoints, energies_ev, self.build("epw")),
@@ -215,17 +222,17 @@ class WannierWorkChain(PwWorkChain):
         return None
 
     def judge_functions(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.run):
+        failure = self._failure(self.ctx.run)
+        if failure:
             return failure
-        structure, settings = (
-            self.inputs.ground_state.structure,
-            WannierSettings.parse(self.inputs.parameters.get_dict()),
-        )
+        structure = self.inputs.ground_state.structure
+        settings = WannierSettings.parse(self.inputs.parameters.get_dict())
         self.ctx.functions, bands = self.ctx.run, self.ctx.test_bands.outputs.output_band
         _, step = judge_functions.run_get_node(
             structure, self.inputs.parameters, self.ctx.plan["recipe"], self.ctx.run.outputs.functions, bands
         )
-        if failure := self._failure(step):
+        failure = self._failure(step)
+        if failure:
             return failure
         self.ctx.attempts[f"attempt_{len(self.ctx.attempts)}"] = attempt = step.outputs.result
         self.report(f"Wannier functions: their bands miss those of pw.x by {1000 * attempt['miss_ev']:.0f} meV")
@@ -245,16 +252,19 @@ class WannierWorkChain(PwWorkChain):
 
     def run_couplings(self) -> None:
         self.report("Wannier functions: the couplings between them")
-        functions, folders = self.ctx.functions.outputs.remote_folder, dict(self.inputs.dfpt.folders)
+        functions = self.ctx.functions.outputs.remote_folder
+        folders = dict(self.inputs.dfpt.folders)
         parameters = couplings_input(self._recipe(), self.inputs.dfpt.summary["qpoints"], self.build("epw"))
         # The very states that the functions were built from, as those of another job may have other phases.
         inputs = {"bands_folder": functions.creator.inputs.bands_folder, "functions_folder": functions}
         self._run_epw("couplings", parameters, functions, *in_order(folders, "q"), ph_folders=folders, **inputs)
 
     def run_sums(self) -> ExitCode | None:
-        if failure := self._failure(self.ctx.run):
+        failure = self._failure(self.ctx.run)
+        if failure:
             return failure
-        inputs, self.ctx.matrices = self.inputs, self.ctx.run.outputs.remote_folder
+        inputs = self.inputs
+        self.ctx.matrices = self.ctx.run.outputs.remote_folder
         self.report("Wannier functions: the sums over the Fermi surface")
         self.ctx.plan = plan_sums(
             inputs.ground_state.structure,

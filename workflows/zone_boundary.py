@@ -30,20 +30,23 @@ class ZoneBoundaryWorkChain(PwWorkChain):
         spec.exit_code(501, "ERROR_INCOMPLETE", message="A wave vector of the zone boundary is missing. {cause}")
 
     def displace(self) -> None:
-        given, rest = self.inputs, self.inputs.ground_state
+        given = self.inputs
+        rest = self.inputs.ground_state
         self.ctx.cells = dict(displace_at_boundary(rest.structure, rest.kpoints, given.parameters, given.has_gap))
         costs = {label: len(cell.sites) for label, cell in self.ctx.cells.items() if label.startswith("cell")}
         self.report(f"Zone boundary: forces on {len(costs)} displaced cell(s)")
         self.plan_children(costs)
 
     def launch(self, label: str) -> orm.ProcessNode:
-        rest, cell = self.inputs.ground_state, self.ctx.cells[label]
+        rest = self.inputs.ground_state
+        cell = self.ctx.cells[label]
         changes = for_supercell(self.inputs.pw.parameters, len(cell.sites) // len(rest.structure.sites))
         changes = merge(changes, same_smearing_and_cutoffs(rest.scf_parameters) | {"CONTROL": {"tprnfor": True}})
         return self.submit_pw(label, "scf", cell, self.ctx.cells[f"kpoints_{label.split('_')[1]}"], changes)
 
     def results(self) -> ExitCode | None:
-        rest, children = self.inputs.ground_state, self.ctx.children
+        rest = self.inputs.ground_state
+        children = self.ctx.children
         runs = {label: run.outputs.output_trajectory for label, run in children.items() if run.is_finished_ok}
         points = self.ctx.cells["points"]
         self.out("summary", find_boundary_phonons(rest.structure, rest.path, self.inputs.parameters, points, **runs))

@@ -57,7 +57,8 @@ def fermi_surface(results: Results, mode: str | Mode | None = None, *, side: int
         raise InputError(f"side must be -1, 0 or 1, not {side}")
     if not results.uuid:
         raise InputError("these results belong to no stored run, and results.json does not hold the Fermi surface")
-    dense, name = FermiBands(*scan_of(load_run(results.uuid))), found.name if found else None
+    dense = FermiBands(*scan_of(load_run(results.uuid)))
+    name = found.name if found else None
     if not dense.has_surface(name):
         raise InputError(f"{results.formula} has no Fermi surface on the dense mesh")
     at = side * max(side * each for each in dense.energies_ev(name)) + 0.0

@@ -44,9 +44,11 @@ CASES = {
 
 def prepare(folder, atoms, pseudo, mesh, system):
     """Run pw.x and pp.x, and return the task that asks for the levels at the k-points."""
-    (run := folder / "run_0").mkdir()
+    run = folder / "run_0"
+    run.mkdir()
     scf = by_hand.scf(run, atoms, {atoms[0].symbol: pseudo}, mesh, degauss=0.03, diago_full_acc=True, **system)
-    scf_input, spins = (run / "in").read_text(), len(scf.at_gamma_ev) // system["nbnd"]
+    scf_input = (run / "in").read_text()
+    spins = len(scf.at_gamma_ev) // system["nbnd"]
     for spin in range(spins):
         (run / "in").write_text(
             f"&INPUTPP plot_num=1, spin_component={spin + spins - 1}, filplot='{potential_name(spin)}' /\n"

@@ -29,7 +29,8 @@ def search(cell, energies_ev, mesh, window=(-20, 20)):
 
 
 def two_levels(mean_ev, half_distance_ev, coupling_ev):
-    pauli_z, pauli_x = np.diag([1, -1]), np.array([[0, 1], [1, 0]], dtype=complex)
+    pauli_z = np.diag([1, -1])
+    pauli_x = np.array([[0, 1], [1, 0]], dtype=complex)
     return mean_ev[:, None, None] * np.eye(2) + half_distance_ev[:, None, None] * pauli_z + coupling_ev * pauli_x
 
 
@@ -61,7 +62,8 @@ def test_all_points_of_a_triclinic_band_have_zero_slope_and_obey_morse_theory():
         return (hoppings * np.sin(2 * np.pi * vectors @ k)) @ vectors
 
     levels = search(TRICLINIC, lambda k: (np.cos(2 * np.pi * k @ vectors.T) @ hoppings)[:, None], (16, 14, 12))
-    zone, euler = lattice_zone(TRICLINIC), 0
+    zone = lattice_zone(TRICLINIC)
+    euler = 0
     for level in levels:
         assert root(gradient, level.k).x == pytest.approx(level.k, abs=3e-3)
         hessian = -(vectors.T * hoppings * np.cos(2 * np.pi * vectors @ level.k)) @ vectors
@@ -113,11 +115,13 @@ def test_a_degenerate_level_with_zero_slope_is_a_critical_point():
 
 def curved_crossing(coupling_ev, random):
     """Return two bands of a layer that avoid each other along a closed curve: their Hamiltonian and critical levels."""
-    hoppings, diagonal = random.uniform(0.5, 1.1, 4) * [1, 1, -1, -1], random.uniform(-0.25, 0.25, 2)
+    hoppings = random.uniform(0.5, 1.1, 4) * [1, 1, -1, -1]
+    diagonal = random.uniform(-0.25, 0.25, 2)
     offset = random.uniform(-1.5, 1.5)
     # Each uncoupled band is a form in 1, x, y and xy, with x and y the cosines of k.
     forms = np.column_stack([[offset, -offset], -2 * hoppings.reshape(2, 2), 4 * diagonal])
-    mean, half = forms.mean(axis=0), (forms[0] - forms[1]) / 2
+    mean = forms.mean(axis=0)
+    half = (forms[0] - forms[1]) / 2
 
     def energies(x, y):
         terms = np.array([1 + 0 * x, x, y, x * y]).T
@@ -128,7 +132,8 @@ def curved_crossing(coupling_ev, random):
         distance = np.array([1 + 0 * x, x, y, x * y]).T @ half
         return derivative @ mean + (2 * band - 1) * distance / np.hypot(distance, coupling_ev) * (derivative @ half)
 
-    true, grid = [], np.linspace(-1, 1, 4001)
+    true = []
+    grid = np.linspace(-1, 1, 4001)
     for band, axis, end in itertools.product((0, 1), (0, 1), (-1.0, 1.0)):  # on the edges of the zone
         x, y = np.roll([grid, end + 0 * grid], axis, axis=0)
         turns = np.flatnonzero(np.diff(np.sign(slope(x, y, band, axis))))
@@ -150,7 +155,9 @@ def curved_crossing(coupling_ev, random):
 
 @pytest.mark.parametrize("gap_ev", [0.02, 0.06, 0.1, 0.2])
 def test_every_point_of_a_curved_avoided_crossing_is_found(gap_ev):
-    random, cell, count = np.random.default_rng(1), np.diag([3.0, 3.4, 14]), 0
+    random = np.random.default_rng(1)
+    cell = np.diag([3.0, 3.4, 14])
+    count = 0
     for _ in range(16):
         hamiltonian, true = curved_crossing(gap_ev / 2, random)
         levels = search_hamiltonian(cell, hamiltonian, lattice_zone(cell).mesh_for(0.1))

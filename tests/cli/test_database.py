@@ -23,7 +23,8 @@ def group(mgb2):
 
 
 def test_modes_are_ranked_by_their_margin(mgb2, group):
-    rows, results = query_modes(group=group), read_results(mgb2.out)
+    rows = query_modes(group=group)
+    results = read_results(mgb2.out)
     modes = [mode_of(results, row["mode"]) for row in rows]
     margins = [1000 * mode["closest_approach_ev"] / mode["frequency_mev"] for mode in modes]
     assert [row["margin"] for row in rows] == pytest.approx(sorted(margins))
@@ -74,7 +75,8 @@ def test_the_command_prints_a_table_csv_json_and_a_plot(group, tmp_path):
 
 
 def test_crystals_are_ranked_and_filtered_on_all_modes_together(mgb2, group, stored_run):
-    ratio, older = read_results(mgb2.out)["all_modes"]["ratio"], stored_run(STORED_MGB2)
+    ratio = read_results(mgb2.out)["all_modes"]["ratio"]
+    older = stored_run(STORED_MGB2)
     rows = json.loads(invoke("query", "--formula", "MgB2", "--sort", "all-modes", "--json").stdout)
     ratios = [np.inf if row["all_modes_ratio"] is None else row["all_modes_ratio"] for row in rows]
     assert (ratios, older.pk in [row["pk"] for row in rows]) == (sorted(ratios), True)
@@ -121,7 +123,8 @@ def test_an_archive_gives_the_same_results_in_an_empty_profile(mgb2, tmp_path):
     call(tmp_path, "aiida-nonadiabatic", "setup")
     call(tmp_path, "verdi", "archive", "import", tmp_path / "run.aiida")
     expected = json.loads(invoke("post", mgb2.node.pk, "--temperature", 300, "--json").stdout)
-    remote = shutil.move(work := orm.load_computer("localhost").get_workdir(), tmp_path / "away")
+    work = orm.load_computer("localhost").get_workdir()
+    remote = shutil.move(work, tmp_path / "away")
     try:
         call(tmp_path, "aiida-nonadiabatic", "report", mgb2.node.uuid, "--out", tmp_path)
         again = json.loads(call(tmp_path, "aiida-nonadiabatic", "post", mgb2.node.uuid, "--temperature", 300, "--json"))

@@ -16,7 +16,8 @@ DOJO = {"version": "0.4", "functional": "LDA", "relativistic": "SR", "protocol":
 
 
 def packed(files, mode="w:gz"):
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode=mode) as archive:
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode=mode) as archive:
         for name, content in files.items():
             data = content if isinstance(content, bytes) else json.dumps(content).encode()
             (member := tarfile.TarInfo(name)).size = len(data)
@@ -26,13 +27,15 @@ def packed(files, mode="w:gz"):
 
 def archive_of_iron(folder, configuration, md5=None):
     pseudo = (PSEUDOS / "Fe.pbe-nd-rrkjus.UPF").read_bytes()
-    md5, files = md5 or hashlib.md5(pseudo).hexdigest(), packed({"Fe.upf": pseudo})
+    md5 = md5 or hashlib.md5(pseudo).hexdigest()
+    files = packed({"Fe.upf": pseudo})
     hints = {name: {"ecut": 45} for name in ("low", "normal", "high")}
     if configuration is SSSP:
         parts = {"archive.tar.gz": files, "metadata.json": {"Fe": {"md5": md5, "cutoff_wfc": 90, "cutoff_rho": 1080}}}
     else:
         parts = {"archive.tgz": files, "metadata.tgz": packed({"Fe.djrepo": {"md5_upf": md5, "hints": hints}})}
-    (path := folder / "family.aiida_pseudo").write_bytes(packed(parts | {"configuration.json": configuration}, "w"))
+    path = folder / "family.aiida_pseudo"
+    path.write_bytes(packed(parts | {"configuration.json": configuration}, "w"))
     return path
 
 

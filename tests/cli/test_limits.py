@@ -9,7 +9,8 @@ from aiida import orm
 
 from tests.helpers import EXAMPLES, FIXTURES, example, invoke, read_results
 
-MGB2, INPUTS = EXAMPLES / "MgB2.cif", FIXTURES / "inputs"
+MGB2 = EXAMPLES / "MgB2.cif"
+INPUTS = FIXTURES / "inputs"
 
 
 def refusal(*arguments):

@@ -92,7 +92,8 @@ def test_a_record_cannot_name_a_file_elsewhere(report, mgb2_folder, tmp_path):
 
 @pytest.mark.parametrize("failing", ["results.json", ".csv", "report.html", ".json"])
 def test_a_full_disk_leaves_the_old_report_whole(report, mgb2_folder, monkeypatch, failing):
-    before, stock = contents(mgb2_folder), Path.write_text
+    before = contents(mgb2_folder)
+    stock = Path.write_text
 
     def until_full(path, text, **keywords):
         is_the_record = failing == ".json" and path.parent == mgb2_folder

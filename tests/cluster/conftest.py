@@ -16,7 +16,8 @@ def cannot_start(reason):
 
 
 def pytest_terminal_summary(terminalreporter):
-    if skipped := terminalreporter.stats.get("skipped"):
+    skipped = terminalreporter.stats.get("skipped")
+    if skipped:
         terminalreporter.section("cluster tests that could not be started")
         for report in skipped:
             terminalreporter.write_line(f"{report.nodeid}\n    {report.longrepr[2].removeprefix('Skipped: ')}")
@@ -31,7 +32,8 @@ def private_network(espresso):
 @pytest.fixture(scope="session")
 def home():
     # A short path, because sockets live in it, and one that PostgreSQL's user may enter.
-    (folder := Path(tempfile.mkdtemp(prefix="cluster-"))).chmod(0o755)
+    folder = Path(tempfile.mkdtemp(prefix="cluster-"))
+    folder.chmod(0o755)
     yield folder
     shutil.rmtree(folder, ignore_errors=True)
 
@@ -41,7 +43,8 @@ def servers(private_network, home):
     # The root of a user namespace is one user alone, and these servers change theirs.
     if os.geteuid() != 0 or Path("/proc/self/uid_map").read_text().split()[2:] == ["1"]:
         cannot_start("sshd and Slurm need root, or sudo without a password.")
-    if missing := [name for name in ("sshd", "munged", "slurmd", "mpirun") if not shutil.which(name)]:
+    missing = [name for name in ("sshd", "munged", "slurmd", "mpirun") if not shutil.which(name)]
+    if missing:
         cannot_start(f"These programs are not installed: {', '.join(missing)}.")
     servers = Servers(home)
     try:

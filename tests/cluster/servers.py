@@ -8,7 +8,9 @@ from pathlib import Path
 
 from tests.helpers import wait_for
 
-SSH_PORT, POSTGRES_PORT, RABBITMQ_PORT = 22022, 25432, 25672
+SSH_PORT = 22022
+POSTGRES_PORT = 25432
+RABBITMQ_PORT = 25672
 
 
 def is_listening(port):
@@ -19,7 +21,8 @@ def is_listening(port):
 class Servers:
     def __init__(self, folder):
         assert [name for _, name in socket.if_nameindex()] == ["lo"], "run these through scripts/isolated.sh"
-        self.folder, self.running = folder, {}
+        self.folder = folder
+        self.running = {}
         self.environment = {**os.environ, "SLURM_CONF": str(folder / "slurm.conf")}
 
     def call(self, *command, **keywords):
@@ -37,7 +40,8 @@ class Servers:
 
     def stop(self, *names):
         for name in names or list(self.running)[::-1]:
-            (server := self.running.pop(name)).terminate()
+            server = self.running.pop(name)
+            server.terminate()
             server.wait(60)
 
     def make_ssh_keys(self, home):
@@ -104,7 +108,8 @@ PartitionName=long Nodes=localhost
         wait_for(lambda: "idle" in self.call("sinfo"), 60, "the node")
 
     def start_postgres(self):
-        (data := self.folder / "postgres").mkdir()
+        data = self.folder / "postgres"
+        data.mkdir()
         shutil.chown(data, "nobody")
         programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
         self.call(programs / "initdb", "-D", data, "-U", "aiida", "-E", "UTF8", user="nobody", cwd=data)
@@ -118,7 +123,8 @@ PartitionName=long Nodes=localhost
         self.call("createdb", "-h", "127.0.0.1", "-p", str(POSTGRES_PORT), "-U", "aiida", name)
 
     def start_rabbitmq(self):
-        (home := self.folder / "rabbitmq").mkdir()
+        home = self.folder / "rabbitmq"
+        home.mkdir()
         # By default RabbitMQ takes a task back after half an hour, and AiiDA holds one for as long as its process runs.
         (home / "advanced.config").write_text("[{rabbit, [{consumer_timeout, undefined}]}].\n")
         paths = ("MNESIA_BASE", "LOG_BASE", "ENABLED_PLUGINS_FILE", "CONFIG_FILE", "CONF_ENV_FILE")

@@ -26,7 +26,8 @@ def rabbitmq_user(servers, postgresql, new_user):
 
 
 def test_a_repair_through_rabbitmq_leaves_a_live_run_alone(rabbitmq_user, tmp_path):
-    user, run = rabbitmq_user, HeldRun(rabbitmq_user, tmp_path)
+    user = rabbitmq_user
+    run = HeldRun(rabbitmq_user, tmp_path)
     command, _ = run.start()
     assert "Revived process" in user.verdi("process", "repair", "--force")
     user.verdi("daemon", "start")
@@ -49,7 +50,8 @@ def test_sigkill_leaves_no_job_in_slurm_s_queue(servers, new_user, tmp_path):
 
 def test_a_run_whose_submit_was_killed_is_started_by_the_next_one(new_user, tmp_path):
     user = new_user()
-    write_magnesium(file := tmp_path / "Mg.POSCAR")
+    file = tmp_path / "Mg.POSCAR"
+    write_magnesium(file)
     arguments = ["submit", *map(str, [file, *SMALLEST, "--overrides", user.file("in.yaml", NARROW)])]
     user.verdi("daemon", "start")
     stranded = user.python(f"""
@@ -83,10 +85,8 @@ def test_ph_x_and_the_post_processing_on_the_cluster_with_postgresql_and_rabbitm
     at_home.plugin("run", *ALUMINIUM, "--out", tmp_path / "out", "--overrides", at_home.file("in.yaml", NARROW))
     user.wait_until_idle(1800)
 
-    ours, theirs = (
-        json.loads(user.plugin("show", pk, "--json"))["whole_zone"],
-        read_results(tmp_path / "out")["whole_zone"],
-    )
+    ours = json.loads(user.plugin("show", pk, "--json"))["whole_zone"]
+    theirs = read_results(tmp_path / "out")["whole_zone"]
     assert (ours["lambda"], ours["omega_log_mev"]) == pytest.approx(
         (theirs["lambda"], theirs["omega_log_mev"]), rel=1e-3
     )
@@ -119,12 +119,15 @@ def test_wavefunctions_are_fetched_and_a_job_that_slurm_ends_at_its_limit_is_rep
 
 
 def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_path):
-    user, at_home = new_user(), new_user()
-    write_magnesium(file := tmp_path / "Mg.POSCAR")
+    user = new_user()
+    at_home = new_user()
+    file = tmp_path / "Mg.POSCAR"
+    write_magnesium(file)
     options = [file, *SMALLEST, "--overrides", user.file("in.yaml", NARROW)]
     at_home.plugin("run", *options, "--out", tmp_path)
     user.verdi("daemon", "start")
-    pk, stops = user.plugin("submit", *options).strip(), 0
+    pk = user.plugin("submit", *options).strip()
+    stops = 0
 
     def has_reached(count):
         return (
@@ -143,9 +146,11 @@ def test_a_run_survives_a_daemon_that_is_stopped_again_and_again(new_user, tmp_p
     for count in range(1, len(at_home.processes("PwCalculation"))):
         wait_for(partial(has_reached, count), 400, f"job {count}", 0.05)
         if len(user.processes("RepeatingPwBaseWorkChain")) == count:
-            if stage := (None, "pk", "has_folder", "job_id")[count % 4]:
+            stage = (None, "pk", "has_folder", "job_id")[count % 4]
+            if stage:
                 wait_for(partial(has_come_as_far_as, count, stage), 400, f"the {stage} of job {count}", 0.05)
-            user.verdi("daemon", "restart") if (stops := stops + 1) % 2 else user.kill_worker()
+            stops = stops + 1
+            user.verdi("daemon", "restart") if stops % 2 else user.kill_worker()
     user.wait_until_idle(600)
 
     assert stops >= 4

@@ -87,7 +87,8 @@ def numbers(results):
 
 
 def test_silicon_gives_the_numbers_of_localhost_through_every_fault(servers, new_user, tmp_path):
-    user, at_home = new_user(), new_user()
+    user = new_user()
+    at_home = new_user()
     user.add_cluster()
     user.verdi("daemon", "start")
     options = ["--pw-code", "pw@cluster", "--overrides", user.file("jobs.yaml", JOBS | SHORT), "--max-jobs", 2]

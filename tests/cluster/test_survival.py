@@ -15,8 +15,10 @@ class HeldRun:
     """One command, whose jobs for the forces wait for as long as the file `hold` exists."""
 
     def __init__(self, user, folder, **more):
-        self.user, self.folder = user, folder
-        self.hold, self.out = folder / "hold", folder / "out"
+        self.user = user
+        self.folder = folder
+        self.hold = folder / "hold"
+        self.out = folder / "out"
         self.hold.touch()
         write_magnesium(folder / "Mg.POSCAR")
         wait = f"echo $$ > {folder}/held; while [ -e {self.hold} ]; do sleep 0.1; done"
@@ -25,7 +27,8 @@ class HeldRun:
 
     def start(self, *options):
         """Return the command and its job, once that waits."""
-        (pid_file := self.folder / "held").write_text("")
+        pid_file = self.folder / "held"
+        pid_file.write_text("")
         words = [BIN / "aiida-nonadiabatic", "run", self.folder / "Mg.POSCAR", *SMALLEST, "--max-jobs", 1]
         words += ["--overrides", self.folder / "in.yaml", "--out", self.out, *options]
         environment = os.environ | self.user.variables | {"AIIDA_PATH": str(self.user.folder)}
@@ -82,7 +85,8 @@ def test_the_same_command_goes_on_after_every_end_and_its_run_can_be_archived(re
 
 
 def test_a_full_profile_ends_the_run_with_that_cause_and_status_is_true_afterwards(servers, new_user, tmp_path):
-    (disk := tmp_path / "disk").mkdir()
+    disk = tmp_path / "disk"
+    disk.mkdir()
     servers.call("mount", "-t", "tmpfs", "-o", "size=20m", "tmpfs", disk)
     user = new_user(folder=disk)
     user.python(f"orm.load_computer('localhost').set_workdir('{tmp_path}/scratch')")

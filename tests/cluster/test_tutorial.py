@@ -65,7 +65,8 @@ def test_a_changed_number_or_word_is_noticed():
 
 
 def test_the_tutorial_runs_and_prints_what_it_shows(shell, tmp_path):
-    pk, output = "PK", ""
+    pk = "PK"
+    output = ""
     for kind, block in BLOCKS:
         if kind == "text":
             check_shown(block, output)

@@ -20,7 +20,8 @@ _MPI = (
 
 class User:
     def __init__(self, folder, home):
-        self.folder, self.variables = folder, {"HOME": str(home), "PATH": f"{BIN}:/usr/bin:/bin"}
+        self.folder = folder
+        self.variables = {"HOME": str(home), "PATH": f"{BIN}:/usr/bin:/bin"}
 
     def attempt(self, *arguments):
         return command(self.folder, "verdi", *arguments, env=self.variables)
@@ -34,7 +35,8 @@ class User:
         return self.verdi("data", "nonadiabatic", *arguments)
 
     def file(self, name, content):
-        (path := self.folder / name).write_text(yaml.safe_dump(content))
+        path = self.folder / name
+        path.write_text(yaml.safe_dump(content))
         return path
 
     def add_code(self, label, plugin, executable):
@@ -61,7 +63,8 @@ get_config().store()
         return self.verdi("run", self._script(source))
 
     def _script(self, source):
-        (path := self.folder / "script.py").write_text(f"from aiida import orm\n{source}")
+        path = self.folder / "script.py"
+        path.write_text(f"from aiida import orm\n{source}")
         return path
 
     def watch(self):

@@ -72,14 +72,16 @@ class SharedMesh:
 
     def model(self):
         """With all centres at the origin, as epw.x has them."""
-        cell, masses = np.array(self.run["cell_angstrom"]), np.array(self.run["masses_amu"])
+        cell = np.array(self.run["cell_angstrom"])
+        masses = np.array(self.run["masses_amu"])
         origins = np.zeros((len(masses), 3)), masses, np.zeros((self.run["functions"], 3))
         matrices = EpwMatrices.read(Path(self.run["folder"]) / "matrices")
         return WannierModel(matrices, Geometry(cell, *origins, self.run["kpoints"], self.run["qpoints"]))
 
     def pairing(self, mu_star=0.0, cutoff_ev=1.0, nodes=64):
         """Return the couplings, with each state a patch."""
-        model, kpoints = self.model(), mesh_points(self.mesh)
+        model = self.model()
+        kpoints = mesh_points(self.mesh)
         energies_ev, vectors = model.states(kpoints)
         energies_ev -= self.run["fermi_ev"]
         deltas = np.exp(-((energies_ev / self.smearing_ev) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.smearing_ev)
@@ -88,7 +90,8 @@ class SharedMesh:
         pairs = list(
             model.pairs(model.phonons, kpoints, model.from_states(kpoints, vectors), kpoints, vectors[..., None])
         )
-        nodes_ev, finals = phonon_nodes_ev(max(each.max() for each, _ in pairs), nodes), np.arange(len(rows))[:, None]
+        nodes_ev = phonon_nodes_ev(max(each.max() for each, _ in pairs), nodes)
+        finals = np.arange(len(rows))[:, None]
         couplings = [
             binned_phonons(
                 finals, len(rows), own_ev, nodes_ev, 2 * weights.sum() * squares[..., 0] / np.maximum(own_ev, 1e-9)

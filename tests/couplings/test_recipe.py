@@ -36,7 +36,9 @@ def test_there_is_a_function_for_each_band_near_the_fermi_level_even_with_fewer_
 
 @pytest.mark.parametrize(("third_miss_ev", "functions"), [(0.1, 3), (0.3, 2)])
 def test_tries_take_a_finer_mesh_and_more_functions_in_turn(third_miss_ev, functions):
-    zone, attempts, recipe = Symmetry.of(from_ase(bulk("Mg"))).zone, [], RECIPE
+    zone = Symmetry.of(from_ase(bulk("Mg"))).zone
+    attempts = []
+    recipe = RECIPE
     for miss_ev in (0.4, 0.2, third_miss_ev):
         attempts.append(Attempt(**dict(recipe), miss_ev=miss_ev, worst_ev=1, spread_angstrom2=1, passed=False))
         recipe = next_recipe(attempts, (3, 3, 2), zone)

@@ -30,10 +30,15 @@ def test_the_wigner_seitz_vectors_are_those_of_a_search_by_brute_force(atoms, me
 
 def test_a_mesh_of_two_gives_the_couplings_of_bonds_that_stretch_at_any_k_and_q(tmp_path):
     """In CsCl each bond needs the image that its two ends choose, as the Wigner-Seitz cell holds two."""
-    masses, positions, origin = np.array([7.0, 30.0]), np.array([[0, 0, 0], [0.5, 0.5, 0.5]]), np.zeros(3, int)
+    masses = np.array([7.0, 30.0])
+    positions = np.array([[0, 0, 0], [0.5, 0.5, 0.5]])
+    origin = np.zeros(3, int)
     cells = -np.array(list(itertools.product((0, 1), repeat=3)))
-    units, hop_ev = (cells + 0.5) / np.sqrt(0.75), np.exp(0.3j)
-    hops, springs, gradients = [(origin, 0, 0, 1.0)], [], []
+    units = (cells + 0.5) / np.sqrt(0.75)
+    hop_ev = np.exp(0.3j)
+    hops = [(origin, 0, 0, 1.0)]
+    springs = []
+    gradients = []
     for cell, unit in zip(cells, units, strict=True):
         hops += [(cell, 0, 1, hop_ev), (-cell, 1, 0, hop_ev.conjugate())]
         for (x, y), value in np.ndenumerate(2 * np.outer(unit, unit)):
@@ -68,7 +73,8 @@ def test_a_mesh_of_two_gives_the_couplings_of_bonds_that_stretch_at_any_k_and_q(
 
 
 def holstein_input():
-    zone, kpoints = Symmetry.of(from_ase(bulk("Po", "sc", a=3))).zone, even_points(2**21, np.ones(3), 5)
+    zone = Symmetry.of(from_ase(bulk("Po", "sc", a=3))).zone
+    kpoints = even_points(2**21, np.ones(3), 5)
     energies_ev = holstein_bands_ev(kpoints)
     return energies_ev, {
         **{"cell_angstrom": CELL, "positions": np.zeros((1, 3)), "masses_amu": np.array([lattices.MASS_AMU])},
@@ -84,7 +90,8 @@ def holstein_input():
 @pytest.fixture(scope="module")
 def holstein(tmp_path_factory):
     """The sums, the density of states of each band at E_F = 0.5 eV, and the bands less E_F."""
-    folder, (energies_ev, given) = tmp_path_factory.mktemp("holstein"), holstein_input()
+    folder = tmp_path_factory.mktemp("holstein")
+    (energies_ev, given) = holstein_input()
     lattices.write_holstein(folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(wannier, "_PATCHES", 30)
@@ -97,7 +104,8 @@ def holstein(tmp_path_factory):
 
 def test_two_holstein_bands_have_their_lambda_on_each_sheet(holstein):
     found, dos_per_ev, _ = holstein
-    matrix, sheets = 2 * HOLSTEIN_EV**2 / PHONONS_EV[0] * dos_per_ev, found["patch_sheets"]
+    matrix = 2 * HOLSTEIN_EV**2 / PHONONS_EV[0] * dos_per_ev
+    sheets = found["patch_sheets"]
     assert found["fermi_ev"] == pytest.approx(0.5, abs=0.003)
     assert np.bincount(sheets, found["patch_dos_per_ev"]) == pytest.approx(dos_per_ev, rel=0.01)
     assert np.interp(0, DOS_GRID_EV, found["dos_per_ev"]) == pytest.approx(dos_per_ev.sum(), rel=0.01)

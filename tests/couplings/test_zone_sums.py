@@ -25,7 +25,8 @@ def test_eliashberg_tc_tends_to_the_limit_of_allen_and_dynes_at_strong_coupling(
 
 
 def test_eliashberg_tc_at_weak_coupling_has_the_prefactor_of_karakozov():
-    coupling, phonon_ev = 0.15, np.array([1.0])
+    coupling = 0.15
+    phonon_ev = np.array([1.0])
     expected_ev = 1.134 / np.sqrt(np.e) * np.exp(-(1 + coupling) / coupling)
     tc_k = eliashberg_tc_k(phonon_ev, np.array([coupling]), 0, 20)
     # The next order is linear in λ.
@@ -52,14 +53,18 @@ def test_flat_bands_give_the_closed_forms_at_any_smearing(flat_pairs, smearing_e
 
 
 def test_first_order_shifts_in_a_flat_band_are_the_kink():
-    final_ev, energies_ev = np.linspace(-8, 8, 16_000), np.array([-0.2, -0.03, 0.02, 0.15])
+    final_ev = np.linspace(-8, 8, 16_000)
+    energies_ev = np.array([-0.2, -0.03, 0.02, 0.15])
     shifts_ev = first_order_shifts_ev(energies_ev, final_ev, np.full_like(final_ev, 0.01), 0.07, 0)
     assert shifts_ev == pytest.approx(-0.01 * np.log(np.abs((0.07 + energies_ev) / (0.07 - energies_ev))), rel=2e-3)
 
 
 def test_the_self_energy_from_the_pair_density_is_that_of_the_direct_sum():
     before, after, g = bond_stretching(mesh_points((60, 60, 1)), np.array([0.1, 0.2, 0]))
-    before, after, g, z = (before - 0.2) / 3, (after - 0.2) / 3, g[:, :1], np.array([0.07 + 0.3j])
+    before = (before - 0.2) / 3
+    after = (after - 0.2) / 3
+    g = g[:, :1]
+    z = np.array([0.07 + 0.3j])
     direct = phonon_self_energy(before, g, np.array([0.07]), 1500, final_ev=after)(z)
     initial_ev, final_ev = np.broadcast_arrays(before[:, None], after[:, :, None])
     pairs = binned_pairs(initial_ev.ravel(), final_ev.ravel(), np.abs(g).ravel() ** 2 / len(g))
@@ -69,9 +74,11 @@ def test_the_self_energy_from_the_pair_density_is_that_of_the_direct_sum():
 
 
 def test_pockets_of_one_band_are_told_apart_with_their_depths():
-    mesh, zone = (12, 12, 12), Zone.of_lattice(np.eye(3), np.eye(3, dtype=int)[None])
+    mesh = (12, 12, 12)
+    zone = Zone.of_lattice(np.eye(3), np.eye(3, dtype=int)[None])
     x, y, z = np.cos(2 * np.pi * mesh_points(mesh)).T
-    electrons, holes = 2.5 - 2 * x**2 - 0.1 * x - y - z, x + y + z - 2.2
+    electrons = 2.5 - 2 * x**2 - 0.1 * x - y - z
+    holes = x + y + z - 2.2
     pockets, labels = find_pockets(np.stack([holes, electrons], axis=1), zone, mesh)
     assert [(p.band, p.kind, np.abs(p.k).tolist()) for p in pockets] == [
         (0, "hole", [0, 0, 0]),
@@ -85,9 +92,12 @@ def test_pockets_of_one_band_are_told_apart_with_their_depths():
 @pytest.mark.parametrize("size", [24, 36, 48])
 def test_the_resolving_smearing_gives_the_nesting_of_free_electrons(size):
     """A sphere has Σ δ(ε_k) δ(ε_k+q) / N_k = π / (2 q), if ε = k² and the zone has unit volume."""
-    k, fermi_ev, steepness = mesh_points((size,) * 3).reshape(size, size, size, 3) - 0.5, 11.0, 70.0
+    k = mesh_points((size,) * 3).reshape(size, size, size, 3) - 0.5
+    fermi_ev = 11.0
+    steepness = 70.0
     radius = np.sqrt(fermi_ev / steepness)
-    dos_per_ev, steps = 2 * np.pi * radius / steepness, np.indices((4, 4, 4)).reshape(3, -1).T[1:]
+    dos_per_ev = 2 * np.pi * radius / steepness
+    steps = np.indices((4, 4, 4)).reshape(3, -1).T[1:]
     smearing_ev = resolving_smearing_ev(dos_per_ev, size**3 * 4**3 / 96)
     from_fermi = (steepness * (k**2).sum(axis=-1) - fermi_ev) / smearing_ev
     deltas = np.exp(-(from_fermi**2) / 2) / (np.sqrt(2 * np.pi) * smearing_ev)

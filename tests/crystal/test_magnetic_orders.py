@@ -64,7 +64,8 @@ def test_the_order_is_named_from_the_moments(total, absolute, name):
     ],
 )
 def test_each_point_of_the_zone_boundary_repeats_in_its_smallest_cell(atoms, cells):
-    cell, found = standard(atoms), {}
+    cell = standard(atoms)
+    found = {}
     for q in boundary_points(cell.crystal, np.eye(3, dtype=int)):
         matrix = smallest_supercell(cell.crystal, q)
         assert matrix @ q == pytest.approx(np.rint(matrix @ q))
@@ -81,7 +82,8 @@ def test_a_few_general_displacements_give_the_phonons_of_phonopy(atoms):
     crystal = standard(atoms).crystal
     for q in boundary_points(crystal, np.eye(3, dtype=int)):
         waves = Waves(crystal, q, smallest_supercell(crystal, q))
-        own, theirs = waves.displacements_angstrom(0.002), displacement_sets(waves.supercell, 0.002)
+        own = waves.displacements_angstrom(0.002)
+        theirs = displacement_sets(waves.supercell, 0.002)
         constants = ForceConstants.from_forces(waves.supercell, waves.matrix, 0.002, forces(waves.supercell, theirs))
         found_mev = waves.frequencies_mev(own, forces(waves.supercell, own))
         assert found_mev == pytest.approx(constants.frequencies_mev(q[None])[0], abs=0.02)

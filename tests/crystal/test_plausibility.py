@@ -37,7 +37,8 @@ def test_ordinary_crystals_get_no_warning_with_the_errors_of_a_functional_but_do
 
 
 def test_each_kind_of_slip_gets_its_warning_from_any_reader():
-    as_cartesian, two_of_eight = example("MgB2.cif").to_ase(), bulk("NbN", "rocksalt", a=4.39, cubic=True)[:2]
+    as_cartesian = example("MgB2.cif").to_ase()
+    two_of_eight = bulk("NbN", "rocksalt", a=4.39, cubic=True)[:2]
     as_cartesian.positions = as_cartesian.get_scaled_positions()
     halved = mx2("NbSe2", a=3.44, thickness=3.3, vacuum=4)[:2]
     halved.pbc = True

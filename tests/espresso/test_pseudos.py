@@ -50,7 +50,8 @@ def test_there_are_always_higher_cutoffs_to_compare_with(start_ry):
 
 
 def test_a_soft_atom_and_a_level_near_the_gap_count_but_a_common_shift_does_not():
-    forces, levels_ev = np.array([[1.0, 0, 0], [0, 0.4, 0]]), np.array([[-20, -3.0, 3.0, 9]])
+    forces = np.array([[1.0, 0, 0], [0, 0.4, 0]])
+    levels_ev = np.array([[-20, -3.0, 3.0, 9]])
     best = Trial(forces, levels_ev, 1.0)
     far = Trial(forces * [[1], [1.05]], levels_ev + 0.3 + [1, 0.02, -0.02, 1], 1.5)
     assert list(vars(change_from(far, [far, best])).values()) == pytest.approx([0.05, 0.02, 0.5])

@@ -26,7 +26,8 @@ def hydrogen(isotopes="HH", distance_angstrom=1.4 * BOHR_ANGSTROM):
 
 
 def water():
-    y, z = 0.95885 * np.sin(np.radians(104.343 / 2)), 0.95885 * np.cos(np.radians(104.343 / 2))
+    y = 0.95885 * np.sin(np.radians(104.343 / 2))
+    z = 0.95885 * np.cos(np.radians(104.343 / 2))
     return Atoms("OH2", [[0, 0, 0], [0, y, z], [0, -y, z]])
 
 
@@ -78,7 +79,8 @@ def tdlda_lines(results, basis, screened=True, ecp=None):
 
 def polarisability_in_a_field_angstrom3(folder, results, pseudos, axis, **system):
     """Return α along an axis of the box, from the energy of pw.x in a static field."""
-    edge, field_hartree_per_bohr = results["box_angstrom"], 1e-3
+    edge = results["box_angstrom"]
+    field_hartree_per_bohr = 1e-3
     atoms = Atoms(results["symbols"], np.array(results["positions_angstrom"]) + edge / 2, cell=[edge] * 3, pbc=True)
     system |= {"ecutwfc": results["settings"]["ecutwfc"], "assume_isolated": "mt", "occupations": "fixed"}
     system |= {"tefield": True, "edir": axis + 1, "emaxpos": 0.95, "eopreg": 0.1, "electron_maxstep": 200}

@@ -63,7 +63,8 @@ def test_the_polarisability_is_that_in_a_static_field(methane, tmp_path):
 
 
 def test_ultrasoft_files_are_refused(nickel_family, tmp_path):
-    (file := tmp_path / "O2.xyz").write_text("2\n\nO 0 0 0\nO 0 0 1.2\n")
+    file = tmp_path / "O2.xyz"
+    file.write_text("2\n\nO 0 0 0\nO 0 0 1.2\n")
     result = invoke("absorption", file, "--pseudo-family", nickel_family, "--out", tmp_path)
     assert "absorption needs norm-conserving pseudopotentials" in result.output
 
@@ -104,9 +105,12 @@ def test_the_response_is_that_of_turbo_spectrum_x(screened_job, tmp_path):
 
 @pytest.mark.parametrize("pair", [(15.3, 14.7), (14.7, 15.3)])
 def test_a_chain_is_continued_as_a_long_one_would_be(pair):
-    beta, zeta = np.tile(pair, (3, 2000)), np.zeros((3, 4000, 3))
-    beta[:, :2], zeta[:, 1] = (3, 9), np.eye(3)
-    whole, z_ev = Polarisability(beta, zeta), np.linspace(0, 30, 7) + 1j
+    beta = np.tile(pair, (3, 2000))
+    zeta = np.zeros((3, 4000, 3))
+    beta[:, :2] = (3, 9)
+    zeta[:, 1] = np.eye(3)
+    whole = Polarisability(beta, zeta)
+    z_ev = np.linspace(0, 30, 7) + 1j
     for share in (0.01, 0.01025):
         assert whole.first(share).angstrom3(z_ev) == pytest.approx(whole.angstrom3(z_ev))
 
@@ -131,8 +135,10 @@ def test_a_chain_that_is_cut_off_or_unstable_is_refused(screened_job):
 
 def test_one_line_has_its_energy_strength_and_cross_section():
     # Two vectors hold one line at 0.5 Ry with f = 3 along z. What follows them is all but cut off.
-    beta, zeta = np.full((3, 40), 15.0), np.zeros((3, 40, 3))
-    beta[:, :2], zeta[2, 1, 2] = (0.5, 1e-4), 3
+    beta = np.full((3, 40), 15.0)
+    zeta = np.zeros((3, 40, 3))
+    beta[:, :2] = (0.5, 1e-4)
+    zeta[2, 1, 2] = 3
     found = spectrum(Polarisability(beta, zeta), AbsorptionSettings(fwhm_ev=0.1))
     (peak,) = found.peaks
     assert (peak.energy_ev, peak.strength, peak.strongest) == pytest.approx((0.5 * Rydberg, 1, 3), rel=1e-3)
@@ -145,7 +151,8 @@ def test_one_line_has_its_energy_strength_and_cross_section():
 
 
 def test_an_open_shell_stops_before_the_response(profile, tmp_path):
-    (file := tmp_path / "H4.xyz").write_text("4\n\nH 0 0 0\nH 1.1 0 0\nH 0 1.1 0\nH 1.1 1.1 0\n")
+    file = tmp_path / "H4.xyz"
+    file.write_text("4\n\nH 0 0 0\nH 1.1 0 0\nH 0 1.1 0\nH 1.1 1.1 0\n")
     result = invoke(
         "absorption", file, "--protocol", "fast", "--ecutwfc", 10, "--box", 6, "--relax", "none", "--out", tmp_path
     )

@@ -34,7 +34,8 @@ def gaussian_basis_levels_mev(positions):
 
 @pytest.fixture(scope="module")
 def cation(profile, tmp_path_factory):
-    (file := tmp_path_factory.mktemp("cation") / "H3+.xyz").write_text(TRIANGLE)
+    file = tmp_path_factory.mktemp("cation") / "H3+.xyz"
+    file.write_text(TRIANGLE)
     options = "--protocol fast --ecutwfc 30 --relax none --quanta 2 --max-jobs 1"
     succeed("molecule", file, "--out", file.parent, *options.split())
     return read_results(file.parent)
@@ -44,8 +45,10 @@ def cation(profile, tmp_path_factory):
 def curvatures_mev(cation):
     """Those of the HOMO under each mode, from pw.x and from a Gaussian basis."""
     positions = np.array(cation["geometry"]["positions_angstrom"])
-    radial, rest_mev = positions / np.linalg.norm(positions), gaussian_basis_levels_mev(positions)[0]
-    modes, wanted = orm.load_node(cation["uuid"]).outputs.couplings["levels"][0]["modes"], []
+    radial = positions / np.linalg.norm(positions)
+    rest_mev = gaussian_basis_levels_mev(positions)[0]
+    modes = orm.load_node(cation["uuid"]).outputs.couplings["levels"][0]["modes"]
+    wanted = []
     for mode, motion in zip(modes, (radial[[0, 2, 1]], radial), strict=True):
         step = 0.25 * motion * np.sqrt(1000 * HBAR2_EV_AMU_ANGSTROM2 / (2 * 1.008 * mode["frequency_mev"]))
         moved_mev = np.mean([gaussian_basis_levels_mev(positions + sign * step)[0] for sign in (-1, 1)])
@@ -67,7 +70,8 @@ def test_the_curvatures_agree_within_15_per_cent(curvatures_mev):
 
 def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basis(cation, tmp_path):
     results = cation
-    (homo, lumo), geometry = results["levels"], results["geometry"]
+    (homo, lumo) = results["levels"]
+    geometry = results["geometry"]
     assert (homo["degeneracy"], lumo["degeneracy"], geometry["charge"]) == (1, 2, 1)
     assert [mode["degeneracy"] for mode in geometry["modes"]] == [2, 1]
     assert homo["modes"][0]["note"] == "zero by symmetry"
@@ -96,9 +100,11 @@ def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basi
 
 
 def test_a_table_keeps_its_provenance_and_its_labels_as_text(database, any_pictures, tmp_path):
-    (file := tmp_path / "<i>.csv").write_text(C60_TABLE.read_text().replace("Hg(1)", "Hg<b>[/b]"))
+    file = tmp_path / "<i>.csv"
+    file.write_text(C60_TABLE.read_text().replace("Hg(1)", "Hg<b>[/b]"))
     printed = succeed("vibronic", file, "--degeneracy", 3, "--quanta", 2, "--out", tmp_path).output
-    results, page = read_results(tmp_path), (tmp_path / "report.html").read_text(encoding="utf-8")
+    results = read_results(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert results["levels"][0]["lambda_over_dos_mev"] == pytest.approx(158)
     assert source_files(results["uuid"]) == {"<i>.csv"}
     assert "Hg<b>[/b]" in printed

@@ -39,7 +39,8 @@ def test_the_hessian_and_the_shifts_agree_with_pyscf_s_own_response():
     from pyscf.hessian.thermo import harmonic_analysis
     from pyscf.tdscf.rhf import get_ab
 
-    found, field = dboc(water(), DbocSettings(basis="6-31g")), rhf.solve(rhf.closed_shell(water(), "6-31g"))
+    found = dboc(water(), DbocSettings(basis="6-31g"))
+    field = rhf.solve(rhf.closed_shell(water(), "6-31g"))
     masses = np.array([atom.nuclear_mass_amu for atom in found.atoms])
     normal = harmonic_analysis(field.mol, field.Hessian().kernel(), mass=masses)
     assert [mode.frequency_cm1 for mode in found.modes] == pytest.approx(normal["freq_wavenumber"], rel=1e-5)
@@ -48,7 +49,8 @@ def test_the_hessian_and_the_shifts_agree_with_pyscf_s_own_response():
     for mode, motion in zip(found.modes, normal["norm_mode"], strict=True):
         phonon = mode.frequency_cm1 / HARTREE_CM1
         adiabatic = motion.ravel() @ derivatives * math.sqrt(ELECTRON_AMU / (2 * phonon))
-        coupling, mixing = -(a + b) @ adiabatic, -phonon * np.eye(len(a))
+        coupling = -(a + b) @ adiabatic
+        mixing = -phonon * np.eye(len(a))
         c = np.linalg.solve(np.block([[a + b, mixing], [mixing, a - b]]), [*-coupling, *0 * coupling])[: len(a)]
         assert mode.shift_in_basis_cm1 == pytest.approx(4 * HARTREE_CM1 * coupling @ (c - adiabatic), rel=1e-4)
 
@@ -59,7 +61,8 @@ def nitrogen():
 
 def test_nitrogen_has_the_reference_mass_correction_and_g_factor():
     found = dboc(nitrogen(), DbocSettings())
-    ((mode,), axes) = found.modes, found.rotations
+    (mode,) = found.modes
+    axes = found.rotations
     assert (mode.name, len(axes)) == ("Σg+", 2)
     assert found.mass_tensor.carried_in_basis[2] == pytest.approx(10.43, abs=0.01)
     # The reference shifts are for a frequency of 2500 cm⁻¹.
@@ -96,8 +99,10 @@ def test_the_mass_tensor_obeys_the_sum_rule_of_a_polar_molecule():
 
 
 def test_the_g_factors_within_the_basis_are_those_of_the_response_to_a_magnetic_field():
-    found = dboc(atoms := turned(water(), 1), DbocSettings(basis="6-31g"))
-    field, masses = rhf.solve(rhf.closed_shell(atoms, "6-31g")), np.array([a.nuclear_mass_amu for a in found.atoms])
+    atoms = turned(water(), 1)
+    found = dboc(atoms, DbocSettings(basis="6-31g"))
+    field = rhf.solve(rhf.closed_shell(atoms, "6-31g"))
+    masses = np.array([a.nuclear_mass_amu for a in found.atoms])
     centre = masses @ field.mol.atom_coords() / masses.sum()
     with field.mol.with_common_origin(centre):
         momenta = field.mo_coeff[:, :5].T @ field.mol.intor("int1e_cg_irxp") @ field.mo_coeff[:, 5:]
@@ -135,9 +140,12 @@ def test_relax_finds_the_minimum_and_a_mass_names_the_isotopologue():
 def test_quasiparticles_solve_the_sum_over_plasmons():
     found = quasiparticles(water(), QuasiparticleSettings(basis="cc-pvdz"))
     field = kohn_sham(rhf.closed_shell(water(), "cc-pvdz"))
-    levels, orbitals, size = field.mo_energy, field.mo_coeff, len(field.mo_energy)
+    levels = field.mo_energy
+    orbitals = field.mo_coeff
+    size = len(field.mo_energy)
     integrals = ao2mo.restore(1, ao2mo.full(field.mol, orbitals), size)
-    pairs, gaps = integrals[:, :, :5, 5:].reshape(size, size, -1), (levels[5:] - levels[:5, None]).ravel()
+    pairs = integrals[:, :, :5, 5:].reshape(size, size, -1)
+    gaps = (levels[5:] - levels[:5, None]).ravel()
     squares, vectors = np.linalg.eigh(
         np.diag(gaps**2) + 4 * pairs[:5, 5:].reshape(len(gaps), -1) * np.outer(gaps, gaps) ** 0.5
     )
@@ -145,7 +153,8 @@ def test_quasiparticles_solve_the_sum_over_plasmons():
     poles = levels[:, None] + np.where(np.arange(size) < 5, -1, 1)[:, None] * squares**0.5
     static = np.diag(orbitals.T @ (field.get_j() - field.get_k() / 2 - field.get_veff()) @ orbitals)
     for level in (found.homo, found.lumo):
-        index, apart = level.orbital - 1, level.energy_ev / HARTREE_EV - poles
+        index = level.orbital - 1
+        apart = level.energy_ev / HARTREE_EV - poles
         energy = levels[index] + static[index] + (couplings[index] ** 2 / apart).sum()
         assert level.energy_ev == pytest.approx(HARTREE_EV * energy, abs=0.01)
         assert level.z == pytest.approx(1 / (1 + (couplings[index] ** 2 / apart**2).sum()), abs=0.003)
@@ -160,9 +169,11 @@ def test_an_atom_has_its_kinetic_energy_over_its_mass():
 
 def test_full_ci_is_size_extensive_and_adds_to_rhf():
     # The pair goes through PySCF's solver, and the single molecule through the dense matrix.
-    settings, pair = DbocSettings(basis="sto-3g", method="fci"), hydrogen() + hydrogen()
+    settings = DbocSettings(basis="sto-3g", method="fci")
+    pair = hydrogen() + hydrogen()
     pair.positions[2:, 0] += 8
-    one, two = dboc(hydrogen(), settings), dboc(pair, settings)
+    one = dboc(hydrogen(), settings)
+    two = dboc(pair, settings)
     assert one.energy_hartree == pytest.approx(-1.1373, abs=5e-5)  # Szabo and Ostlund
     assert two.dboc_cm1 == pytest.approx(2 * one.dboc_cm1, rel=1e-4)
     assert one.dboc_cm1 > 1.05 * one.rhf_dboc_cm1

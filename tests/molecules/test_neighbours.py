@@ -63,10 +63,8 @@ def test_nothing_jumps_at_the_degeneracy_tolerance_or_at_the_symmetric_shape():
 )
 def test_the_near_states_are_bound_and_end_at_a_clear_gap(empty_ev, count):
     mode = Vibration(name="", degeneracy=1, frequency_mev=100, characters=[], zero_point_motion=[], reversible=False)
-    vibrations, frontier = (
-        Vibrations(pointgroup=None, rotations=[], modes=[mode]),
-        Frontier(first=1, middle=2, end=3, electrons=4),
-    )
+    vibrations = Vibrations(pointgroup=None, rotations=[], modes=[mode])
+    frontier = Frontier(first=1, middle=2, end=3, electrons=4)
     assert near_states(np.array([-9.2, -9, *empty_ev]), frontier, vibrations) == {
         "homo": [1, 0],
         "lumo": list(range(2, 2 + count)),
@@ -80,18 +78,22 @@ def test_the_level_that_relaxes_further_gives_the_ground_state():
 
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_the_gap_shifts_by_the_debye_waller_term_and_the_sum_over_all_levels(share):
-    crystal, found = stretched(share), results_of(share, quanta=1).gap_shift
-    positions, motions = centred_angstrom(crystal), 1e-3 * normal_modes(crystal)[1]
+    crystal = stretched(share)
+    found = results_of(share, quanta=1).gap_shift
+    positions = centred_angstrom(crystal)
+    motions = 1e-3 * normal_modes(crystal)[1]
     levels_ev, states = np.linalg.eigh(hopping_ev(positions))
     bends = [
         hopping_ev(positions + each) + hopping_ev(positions - each) - 2 * hopping_ev(positions) for each in motions
     ]
     debye_waller = 1000 * np.diagonal(states.T @ np.array(bends) @ states, axis1=1, axis2=2) / 2e-6
     phonons, matrices = exact_matrices_mev(crystal, slice(None))
-    apart, filled = 1000 * (levels_ev[:, None] - levels_ev), np.arange(6) < 3
+    apart = 1000 * (levels_ev[:, None] - levels_ev)
+    filled = np.arange(6) < 3
     quanta = 1 / np.expm1(phonons / (BOLTZMANN_MEV_PER_K * 300))
     for column, bose in ((0, 0 * quanta), (found.temperature_k.index(300), quanta)):
-        n, w = bose[:, None, None], phonons[:, None, None]
+        n = bose[:, None, None]
+        w = phonons[:, None, None]
         fan = (matrices**2 * ((n + 1 - filled) / (apart - w) + (n + filled) / (apart + w))).sum(axis=(0, 2))
         homo, lumo = (fan + (2 * bose + 1) @ debye_waller)[2:4]
         # The package takes the far levels adiabatically, and gives a pole a width.
@@ -111,7 +113,8 @@ def test_a_shift_that_second_order_misses_is_given_with_that_of_the_ground_state
 
 def test_the_ionisation_band_of_a_single_level_is_a_poisson_series_about_the_vertical_energy():
     band = ionisation(Carrier(np.zeros(1), np.ones(1), np.array([100.0]), np.array([[[150.0]]])), None, 10)
-    energy, intensity = np.array(band.energy_mev), np.array(band.intensity_per_mev)
+    energy = np.array(band.energy_mev)
+    intensity = np.array(band.intensity_per_mev)
     for count in range(5):
         near = np.abs(energy + 225 - 100 * count) < 50
         wanted = math.exp(-2.25) * 2.25**count / math.factorial(count)
@@ -120,11 +123,9 @@ def test_the_ionisation_band_of_a_single_level_is_a_poisson_series_about_the_ver
 
 
 def test_the_ionisation_band_of_two_levels_agrees_with_dense_diagonalisation():
-    offsets, matrix, lower = (
-        np.array([0, 120.0]),
-        np.array([[40.0, 90], [90, -20]]),
-        np.diag(np.arange(1, 40) ** 0.5, 1),
-    )
+    offsets = np.array([0, 120.0])
+    matrix = np.array([[40.0, 90], [90, -20]])
+    lower = np.diag(np.arange(1, 40) ** 0.5, 1)
     dense = np.kron(100 * lower.T @ lower, np.eye(2)) + np.kron(lower + lower.T, matrix) + np.diag(np.tile(offsets, 40))
     values, vectors = np.linalg.eigh(dense)
     carrier = Carrier(offsets, np.ones(2), np.array([100.0]), matrix[None])

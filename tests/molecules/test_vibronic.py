@@ -24,10 +24,13 @@ def results_of(rows, degeneracy, **settings):
 
 
 def test_lanczos_agrees_with_dense_diagonalisation():
-    random, quanta, phonons = np.random.default_rng(0), 4, np.array([1.0, 0.7, 1.9])
+    random = np.random.default_rng(0)
+    quanta = 4
+    phonons = np.array([1.0, 0.7, 1.9])
     matrices = random.normal(scale=0.3, size=(3, 3, 3))
     matrices += matrices.mT
-    lower, unit = np.diag(np.sqrt(np.arange(1, quanta + 1)), 1), np.eye(quanta + 1)
+    lower = np.diag(np.sqrt(np.arange(1, quanta + 1)), 1)
+    unit = np.eye(quanta + 1)
     dense = 0
     for index, (phonon, matrix) in enumerate(zip(phonons, matrices, strict=True)):
         b = reduce(np.kron, [lower if each == index else unit for each in range(3)])
@@ -51,7 +54,8 @@ def test_one_hg_mode_with_g_equal_to_its_energy():
 
 def test_c60_with_three_quanta_says_that_it_is_not_converged():
     results = results_of(C60_TABLE.read_bytes(), 3, quanta=3, dos_per_ev=8.1, mu_star=0.3)
-    level, last = results.levels[0], results.levels[0].photoemission.convergence[-1]
+    level = results.levels[0]
+    last = results.levels[0].photoemission.convergence[-1]
     assert (last.energy_mev, last.zero_phonon_weight) == (
         pytest.approx(-140.870, abs=5e-4),
         pytest.approx(0.3937, abs=5e-5),
@@ -72,7 +76,8 @@ def test_the_logarithmic_average_is_weighted_by_the_coupling():
 def test_a_symmetric_mode_gives_a_poisson_series():
     # A shift of 2 ħω: the Huang-Rhys factor is 4.
     found = results_of("A1,50,400", 1, fwhm_mev=5).levels[0].photoemission
-    energy, intensity = np.array(found.energy_mev), np.array(found.intensity_per_mev)
+    energy = np.array(found.energy_mev)
+    intensity = np.array(found.intensity_per_mev)
     for count in range(8):
         near = np.abs(energy - 50 * count) < 25
         assert trapezoid(intensity[near], energy[near]) == pytest.approx(
@@ -98,7 +103,8 @@ def test_competing_wells_do_not_add():
 
 @pytest.mark.parametrize("electrons", [0.1, 1, 3, 4.5])
 def test_one_shell_has_the_closed_forms(electrons):
-    shell, x = Bcs.shell(3, 10.0, electrons), 1 - electrons / 3
+    shell = Bcs.shell(3, 10.0, electrons)
+    x = 1 - electrons / 3
     assert shell.gap_mev() == pytest.approx(5 * math.sqrt(electrons * (6 - electrons)))
     tc_k = 7.5 * (x / math.atanh(x) if x else 1) / BOLTZMANN_MEV_PER_K
     assert shell.critical_temperature_k() == pytest.approx(tc_k)

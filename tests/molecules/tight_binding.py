@@ -53,7 +53,8 @@ def couplings_of(crystal, electrons, field_ev=0, lost=None, tolerance_ev=0.01):
 
 def normal_modes(crystal):
     """Return ħω in eV, and the motion (mode, atom, 3) at Q0, with no use of symmetry."""
-    positions, roots = centred_angstrom(crystal), np.sqrt(np.repeat(crystal.masses_amu, 3))
+    positions = centred_angstrom(crystal)
+    roots = np.sqrt(np.repeat(crystal.masses_amu, 3))
     space = motion_spaces(positions, crystal.masses_amu)[2]
     squares, vectors = np.linalg.eigh(space.T @ (springs(positions) / np.outer(roots, roots)) @ space)
     phonons_ev = np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * squares)
@@ -63,7 +64,8 @@ def normal_modes(crystal):
 
 def exact_matrices_mev(crystal, bands):
     """Return ħω and A of every normal mode, from the derivative of the Hamiltonian."""
-    positions, (phonons_ev, motions) = centred_angstrom(crystal), normal_modes(crystal)
+    positions = centred_angstrom(crystal)
+    (phonons_ev, motions) = normal_modes(crystal)
     states = np.linalg.eigh(hopping_ev(positions))[1][:, bands]
     changes = [hopping_ev(positions + each) - hopping_ev(positions - each) for each in 1e-4 * motions]
     return 1000 * phonons_ev, 1000 * states.T @ np.array(changes) @ states / 2e-4

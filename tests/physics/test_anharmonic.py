@@ -22,7 +22,8 @@ def test_a_harmonic_well_in_a_basis_that_is_not_its_own(dimensions, phonon, temp
     found = solve(lambda x: phonon**2 * (x**2).sum(axis=1) / 2, dimensions, 0.75 / np.sqrt(phonon), temperature)
     rms = zero_point_coordinate(phonon) * thermal_factor(phonon, temperature)
     assert (found.transition_ev, found.rms) == pytest.approx((phonon, rms), rel=1e-4)
-    axis, length = np.eye(dimensions)[0], chi(dimensions)
+    axis = np.eye(dimensions)[0]
+    length = chi(dimensions)
     assert found.probability([(axis, 0.5, [(rms, np.inf)]), (-axis, 0.5, [(0, rms / 2)])]) == pytest.approx(
         (length.sf(1) + length.cdf(0.5)) / 2, abs=1e-4
     )

@@ -48,13 +48,15 @@ def test_pairs_at_the_pole_are_left_out():
 
 
 def test_the_polaron_shift_against_exact_diagonalisation():
-    levels, couplings = np.array([0, 0.4, 1.7]), 1e-3 * np.array([[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+    levels = np.array([0, 0.4, 1.7])
+    couplings = 1e-3 * np.array([[0, 1, 2], [1, 0, 3], [2, 3, 0]])
     exact = vibronic_levels(levels, couplings)[:, 0] - levels
     assert polaron_shift_ev(levels[:, None] - levels, couplings, np.zeros(3), 1.0) == pytest.approx(exact, rel=1e-3)
 
 
 def test_the_polaron_shift_with_filled_levels_is_equation_96a():
-    gaps, filled = np.array([0.3, -0.2, 2.5]), np.array([1, 0, 1])
+    gaps = np.array([0.3, -0.2, 2.5])
+    filled = np.array([1, 0, 1])
     expected = 0.1**2 * (1 / (0.3 + 1) + 1 / (-0.2 - 1) + 1 / (2.5 + 1))
     assert polaron_shift_ev(gaps, np.array(0.1), filled, 1.0) == pytest.approx(expected)
 

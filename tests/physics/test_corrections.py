@@ -24,7 +24,8 @@ def test_two_level_table(gap, fermion, total):
 
 @pytest.mark.parametrize("gap", [row[0] for row in TABLE])
 def test_both_parts_against_exact_diagonalisation(gap):
-    coupling, quanta = 1e-3, 8
+    coupling = 1e-3
+    quanta = 8
     lower = np.diag(np.sqrt(np.arange(1, quanta)), 1)
     hamiltonian = np.kron(np.diag([0, gap]), np.eye(quanta)) + np.kron(np.eye(2), lower.T @ lower)
     hamiltonian += coupling * np.kron([[0, 1], [1, 0]], lower + lower.T)
@@ -56,7 +57,8 @@ def test_two_narrow_peaks_give_the_table_for_both_spins(gap, fermion, total):
 
 @pytest.mark.parametrize("temperature", [0, 300])
 def test_pole_inside_the_window_against_quadrature(temperature):
-    phonon, window = 0.07, 0.2
+    phonon = 0.07
+    window = 0.2
 
     def density(energy):
         return 1 + 2 * energy - 5 * energy**2
@@ -65,7 +67,8 @@ def test_pole_inside_the_window_against_quadrature(temperature):
         return expit(-energy / max(BOLTZMANN_EV_PER_K * temperature, 1e-12))
 
     def pairs(gap):
-        low, high = max(-window, -window - gap), min(window, window - gap)
+        low = max(-window, -window - gap)
+        high = min(window, window - gap)
         inner = [edge for edge in (0, -gap) if low < edge < high]
         return quad(
             lambda e: density(e) * density(e + gap) * filled(e) * (1 - filled(e + gap)), low, high, points=inner

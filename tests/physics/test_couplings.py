@@ -31,7 +31,9 @@ def test_fermi_energy_of_a_flat_density(smearing):
 @given(seeds)
 def test_weighted_density_against_the_direct_sum(seed):
     random = np.random.default_rng(seed)
-    energies, weights, grid = random.normal(size=(50, 3)), random.random((50, 3)), np.linspace(-0.7, 0.4, 9)
+    energies = random.normal(size=(50, 3))
+    weights = random.random((50, 3))
+    grid = np.linspace(-0.7, 0.4, 9)
     gaussians = np.exp(-(((grid[:, None, None] - energies) / 0.1) ** 2) / 2) / (0.1 * np.sqrt(2 * np.pi))
     direct = (gaussians * weights).sum(axis=(1, 2)) / 50
     assert physics.weighted_density(energies, weights, grid, 0.1) == pytest.approx(direct, abs=2e-4)

@@ -12,8 +12,10 @@ from aiida_nonadiabatic.physics.eliashberg import Pairing, gap_edges_ev
 from aiida_nonadiabatic.physics.eliashberg_dos import TrueDos
 from tests.helpers import known_miss
 
-PHONONS_EV, COUPLINGS = np.array([0.02, 0.07]), np.array([0.3, 0.5])
-SHARES, TWO_BANDS = np.array([0.4, 0.6]), np.array([[2.5, 0.35], [0.35, 0.75]])
+PHONONS_EV = np.array([0.02, 0.07])
+COUPLINGS = np.array([0.3, 0.5])
+SHARES = np.array([0.4, 0.6])
+TWO_BANDS = np.array([[2.5, 0.35], [0.35, 0.75]])
 FLAT = np.ones_like(DOS_GRID_EV)
 
 
@@ -27,7 +29,8 @@ def on_every_frequency(pairing, temperature_k, count):
     wide_ev = step_ev * (2 * np.arange(-20 * count, 20 * count) + 1)
     own = slice(19 * count, 21 * count)
     shapes = 1 / (1 + ((wide_ev[own, None] - wide_ev) / pairing.phonons_ev[0]) ** 2)
-    matrix, gaps_ev = pairing.couplings[..., 0] * pairing.shares, np.zeros((2, len(wide_ev)))
+    matrix = pairing.couplings[..., 0] * pairing.shares
+    gaps_ev = np.zeros((2, len(wide_ev)))
     gaps_ev[:, own] = 0.005
     for _ in range(400):
         roots_ev = np.hypot(wide_ev, gaps_ev)
@@ -56,7 +59,8 @@ def test_two_weakly_coupled_bands_have_the_tc_and_the_gap_ratio_of_suhl_matthias
     pairing = Pairing(TWO_BANDS[..., None] / 8, np.ones(1), SHARES, 0, 20)
     matrix = TWO_BANDS / 8 * SHARES
     values, vectors = np.linalg.eig(matrix / (1 + matrix.sum(axis=1, keepdims=True)))
-    strongest, (first, second) = values.max(), vectors[:, values.argmax()]
+    strongest = values.max()
+    (first, second) = vectors[:, values.argmax()]
     one_band_k = eliashberg_tc_k(np.ones(1), np.array([strongest / (1 - strongest)]), 0, 20)
     tc_k = pairing.tc_k()
     assert tc_k == pytest.approx(one_band_k, rel=0.02)
@@ -112,14 +116,17 @@ def test_a_band_edge_keeps_the_volume_of_the_fermi_surface():
 
 def test_the_true_density_of_states_gives_the_tc_of_a_direct_sum_over_levels():
     """A narrow peak that is symmetric about E_F, so that χ and μ vanish."""
-    dos, phonon_ev, cutoff_ev = 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2)), 0.07, 0.7
+    dos = 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2))
+    phonon_ev = 0.07
+    cutoff_ev = 0.7
     levels_ev = np.linspace(-2, 2, 4001)
     excess = np.interp(levels_ev, DOS_GRID_EV, dos) / 3 - 1
 
     def eigenvalue(temperature_k):
         step_ev = np.pi * BOLTZMANN_EV_PER_K * temperature_k
         bare_ev = step_ev * (2 * np.arange(-300, 300) + 1)
-        kernel, dressed_ev = 1 / (1 + ((bare_ev[:, None] - bare_ev) / phonon_ev) ** 2), bare_ev
+        kernel = 1 / (1 + ((bare_ev[:, None] - bare_ev) / phonon_ev) ** 2)
+        dressed_ev = bare_ev
         for _ in range(12):
             seen = 1 + np.abs(dressed_ev) / np.pi * (1e-3 / (dressed_ev[:, None] ** 2 + levels_ev**2) @ excess)
             dressed_ev = bare_ev + step_ev * kernel @ (np.sign(bare_ev) * seen)
@@ -133,7 +140,8 @@ def test_the_true_density_of_states_gives_the_tc_of_a_direct_sum_over_levels():
 
 
 def test_that_narrow_peak_lowers_tc_by_a_fifth():
-    given, dos = (np.array([0.07]), np.ones(1)), 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2))
+    given = (np.array([0.07]), np.ones(1))
+    dos = 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2))
     ratio = TrueDos(*given, DOS_GRID_EV, dos).tc_k(0.1, 0.7) / eliashberg_tc_k(*given, 0.1, 0.7)
     with known_miss("it is lowered by 11 %, as in the direct sum"):
         assert ratio < 0.8

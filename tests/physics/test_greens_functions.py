@@ -45,12 +45,15 @@ def test_the_static_self_energy_is_zero(keywords):
 
 
 def test_the_self_energy_is_the_sum_as_written():
-    k, q, z = mesh_points((12, 12, 1)), np.array([1 / 12, 2 / 12, 0]), 0.07 + 0.01j
+    k = mesh_points((12, 12, 1))
+    q = np.array([1 / 12, 2 / 12, 0])
+    z = 0.07 + 0.01j
     before, after, g = bond_stretching(k, q)
     filled = [1 / (1 + np.exp((each - 0.2) / (BOLTZMANN_EV_PER_K * 600))) for each in (before, after)]
     expected = np.zeros((2, 2), dtype=complex)
     for i, m, n in np.ndindex(len(k), 2, 2):
-        vertex, gap = g[i, :, m, n] * np.sqrt(2 * PHONONS_EV), before[i, n] - after[i, m]
+        vertex = g[i, :, m, n] * np.sqrt(2 * PHONONS_EV)
+        gap = before[i, n] - after[i, m]
         if abs(gap) > 1e-9:
             change = (filled[0][i, n] - filled[1][i, m]) * (1 / (gap + z) - 1 / gap)
         else:
@@ -97,7 +100,8 @@ def test_mean_squares_are_the_integrals_along_the_real_axis(temperature_k):
 
 
 def test_the_momentum_functions():
-    propagator, z = PhononPropagator(np.diag(PHONONS_EV**2), metal()), np.array([0.05 + 0.02j])
+    propagator = PhononPropagator(np.diag(PHONONS_EV**2), metal())
+    z = np.array([0.05 + 0.02j])
     assert propagator.momentum_momentum(z) == pytest.approx(z**2 * propagator(z) - np.eye(2))
     # The commutator [P, Q] = −iħ is the coefficient of 1/z.
     assert 1e4j * propagator.momentum_displacement(np.array([1e4j]))[0] == pytest.approx(-1j * np.eye(2), abs=1e-8)
@@ -138,7 +142,9 @@ def test_a_cone_has_its_kohn_anomaly_at_half_the_phonon_energy():
 
 
 def test_the_mass_enhancement_of_a_flat_band_is_lambda_and_its_spectrum_is_whole():
-    final_ev, phonon_ev, square_ev2 = np.arange(-20, 20, 2e-4) + 1e-4, 0.07, 0.35 * 0.3**2 * 2e-4
+    final_ev = np.arange(-20, 20, 2e-4) + 1e-4
+    phonon_ev = 0.07
+    square_ev2 = 0.35 * 0.3**2 * 2e-4
     slope = np.diff(fan_migdal_self_energy_ev(np.array([-1e-3, 1e-3]) + 5e-4j, final_ev, square_ev2, phonon_ev, 0))
     assert -slope.real / 2e-3 == pytest.approx(2 * 0.35 * 0.3**2 / phonon_ev, rel=0.01)
     inside, outside = fan_migdal_self_energy_ev(np.array([0.03, 0.3]) + 5e-4j, final_ev, square_ev2, phonon_ev, 0).imag

@@ -30,7 +30,8 @@ def test_two_close_levels_repel_as_equation_98_says(gap_ev):
 
 @pytest.mark.parametrize("share", [0.2, 0.6, 0.95, 1.2])
 def test_equation_99_for_two_levels_gives_equation_100(share):
-    pairs_ev, gap_ev = pair_matrix_ev(np.zeros(2), 0.02, PHONON_EV), 2 * 0.02**2 / PHONON_EV
+    pairs_ev = pair_matrix_ev(np.zeros(2), 0.02, PHONON_EV)
+    gap_ev = 2 * 0.02**2 / PHONON_EV
     temperature_k = share * critical_temperature_k(gap_ev)
     levels = corrected_levels(np.zeros(2), pairs_ev, temperature_k)
     assert levels.status == "converged"
@@ -66,7 +67,8 @@ def test_the_gap_of_a_band_is_its_level_spacing_and_falls_with_it():
 @pytest.mark.parametrize("temperature_k", [0, 40])
 def test_the_convolution_agrees_with_the_direct_sum(temperature_k):
     random = np.random.default_rng(0)
-    energies_ev, couplings_ev = random.uniform(-0.02, 0.028, 300), random.uniform(0, 0.004, (1, 300))
+    energies_ev = random.uniform(-0.02, 0.028, 300)
+    couplings_ev = random.uniform(0, 0.004, (1, 300))
     matrix_ev = pair_matrix_ev(energies_ev, np.sqrt(couplings_ev.T * couplings_ev), PHONON_EV)
     kernel = continuum_kernel(energies_ev, couplings_ev, couplings_ev, PHONON_EV)
     direct, fast = (corrected_levels(energies_ev, each, temperature_k) for each in (matrix_ev, kernel))
@@ -78,7 +80,8 @@ def test_the_convolution_agrees_with_the_direct_sum(temperature_k):
 
 def test_levels_that_swap_for_ever_say_so_and_stay_first_order():
     # Just outside ħω the two levels attract, and pass each other whichever is filled.
-    energies_ev, pairs_ev = np.array([-0.04, 0.04]), 0.05 * (1 - np.eye(2))
+    energies_ev = np.array([-0.04, 0.04])
+    pairs_ev = 0.05 * (1 - np.eye(2))
     levels = corrected_levels(energies_ev, pairs_ev)
     assert (levels.status, levels.gap_ev) == ("oscillates", 0)
     assert levels.energies_ev == pytest.approx([0.01, -0.01])

@@ -37,6 +37,7 @@ def test_the_polar_modes_are_those_of_the_character_table(crystal, names):
 
 
 def test_free_electrons_have_the_plasma_energy_of_their_density():
-    per_angstrom3, hbar2_over_m = 0.18, constants.hbar**2 / constants.m_e / constants.e * 1e20
+    per_angstrom3 = 0.18
+    hbar2_over_m = constants.hbar**2 / constants.m_e / constants.e * 1e20
     wanted_ev = constants.hbar * np.sqrt(per_angstrom3 * 1e30 / constants.epsilon_0 / constants.m_e)
     assert plasma_energy_ev(per_angstrom3 * hbar2_over_m, 1.0) == pytest.approx(wanted_ev)

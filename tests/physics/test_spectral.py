@@ -15,8 +15,10 @@ from aiida_nonadiabatic.physics.self_consistency import (
 from aiida_nonadiabatic.physics.spectral import EnergyGrid, SelfEnergy
 
 GRID = EnergyGrid(0.001, 5000)
-ENERGIES_EV, PHONON_EV = GRID.energies_ev, np.array([0.06])
-FLAT, EDGE = 1.0 * (np.abs(ENERGIES_EV) <= 2), 1.0 * (np.abs(ENERGIES_EV + 0.9) <= 1.1)
+ENERGIES_EV = GRID.energies_ev
+PHONON_EV = np.array([0.06])
+FLAT = 1.0 * (np.abs(ENERGIES_EV) <= 2)
+EDGE = 1.0 * (np.abs(ENERGIES_EV + 0.9) <= 1.1)
 NODES_EV = np.geomspace(0.002, 0.2, 80)
 
 
@@ -34,7 +36,8 @@ def modes(phonons_ev, size_ev2):
 
 @pytest.mark.parametrize("temperature_k", [0, 600])
 def test_the_first_iteration_is_the_fan_migdal_sum(temperature_k):
-    couplings, z_ev = 0.02 * np.exp(-(np.log(NODES_EV / 0.05) ** 2)), np.linspace(-0.4, 0.4, 9) + 0.01j
+    couplings = 0.02 * np.exp(-(np.log(NODES_EV / 0.05) ** 2))
+    z_ev = np.linspace(-0.4, 0.4, 9) + 0.01j
     found = Medium(GRID, NODES_EV, couplings, EDGE, temperature_k).self_energy()
     squares_ev2 = np.outer(couplings * NODES_EV / 2, EDGE * GRID.step_ev)
     expected_ev = fan_migdal_self_energy_ev(z_ev, ENERGIES_EV, squares_ev2, NODES_EV[:, None], temperature_k)
@@ -49,7 +52,8 @@ def test_with_bare_electrons_the_phonon_has_the_self_energy_of_the_other_routes(
 
 
 def test_a_flat_band_has_the_kink_the_z_and_the_width_of_engelsberg_and_schrieffer():
-    found, at = einstein(0.8), np.abs(ENERGIES_EV - 0.03).argmin()
+    found = einstein(0.8)
+    at = np.abs(ENERGIES_EV - 0.03).argmin()
     assert found.dynamic_ev[at].real == pytest.approx(-0.024 * (np.log(3) - np.log(2.09 / 2.03)), rel=2e-3)
     assert found.quasiparticle(0, 0.003) == pytest.approx((0, 0, 1 / (1.8 - 0.8 * 0.06 / 2.06)), abs=1e-3)
     _, width_ev, z = found.quasiparticle(0.9, 0.003)
@@ -65,7 +69,8 @@ def test_the_spectral_weights_sum_to_one_and_the_filled_ones_to_the_integral_ove
     grid = EnergyGrid(0.0002, 25_000)
     edge = np.abs(grid.energies_ev + 0.9) <= 1.1
     found = SelfEnergy.fan_migdal(grid, PHONON_EV[:, None] / 2 * edge, PHONON_EV, temperature_k)
-    weights, heights_ev = found.weights(level_ev), np.geomspace(1e-5, 1e4, 120)
+    weights = found.weights(level_ev)
+    heights_ev = np.geomspace(1e-5, 1e4, 120)
     greens = 1 / (1j * heights_ev - level_ev - found(1j * heights_ev) + found.static_ev)
     filled = 0.5 + np.trapezoid(heights_ev * greens.real, np.log(heights_ev)) / np.pi
     assert weights.min() > -1e-9
@@ -82,7 +87,8 @@ def test_the_lifetime_of_pairs_is_that_of_allen():
 
 
 def test_the_dressed_density_of_states_is_the_sum_of_the_spectral_functions():
-    electrons, levels_ev = einstein(1.0, EDGE, 300), np.arange(-1.9995, 0.2, 0.002)
+    electrons = einstein(1.0, EDGE, 300)
+    levels_ev = np.arange(-1.9995, 0.2, 0.002)
     direct = 0.002 * sum(electrons.weights(each) for each in levels_ev) / GRID.step_ev
 
     def coarse(values):
@@ -100,7 +106,8 @@ def test_dressing_keeps_lambda_and_moves_it_with_the_frequency():
 
 def test_the_iteration_settles_and_changes_nothing_where_migdal_says_so():
     """In a wide flat band the dressed electrons give the Σ of the bare ones."""
-    couplings, near = 0.8 * (np.arange(80) == 58), np.abs(ENERGIES_EV) < 0.3
+    couplings = 0.8 * (np.arange(80) == 58)
+    near = np.abs(ENERGIES_EV) < 0.3
     medium = Medium(GRID, NODES_EV, couplings, np.ones_like(FLAT), 100)
     found = iterate(medium, modes(NODES_EV[58:59], 1e-12), np.ones(1))
     assert found.electrons.weights_ev2[near] == pytest.approx(

@@ -17,16 +17,19 @@ from aiida_nonadiabatic.couplings.reduce.overlaps import reduce_overlaps
 from tests import by_hand
 from tests.helpers import EXAMPLES, PSEUDOS, command
 
-STEP_ANGSTROM, PATTERN = 0.005, np.array([[1, 1, 1], [-1, -1, -1]]) / np.sqrt(3)
+STEP_ANGSTROM = 0.005
+PATTERN = np.array([[1, 1, 1], [-1, -1, -1]]) / np.sqrt(3)
 SETTINGS = {"pseudos": {"Si": "Si.pz-vbc.UPF"}, "mesh": (2, 2, 2), "ecutwfc": 12, "occupations": "fixed"}
 
 
 @pytest.fixture(scope="module")
 def silicon(espresso, tmp_path_factory):
     """The folder of the three runs, and the arrays that go with it."""
-    root, energies_ev = tmp_path_factory.mktemp("silicon"), []
+    root = tmp_path_factory.mktemp("silicon")
+    energies_ev = []
     for name, sign in (("rest", 0), ("displaced_0", 1), ("displaced_1", -1)):
-        atoms, folder = bulk("Si", a=5.4), root / "jobs" / name / "out"
+        atoms = bulk("Si", a=5.4)
+        folder = root / "jobs" / name / "out"
         atoms.positions += sign * STEP_ANGSTROM * PATTERN
         folder.mkdir(parents=True)
         energies_ev.append(by_hand.scf(folder, atoms, **SETTINGS, nbnd=14, diago_full_acc=True).at_gamma_ev)
@@ -38,7 +41,8 @@ def silicon(espresso, tmp_path_factory):
 
 def test_the_whole_matrix_against_ph_x(silicon, tmp_path):
     found = reduce_overlaps(silicon[1], silicon[0])
-    by_hand.scf(tmp_path, atoms := bulk("Si", a=5.4), **SETTINGS)
+    atoms = bulk("Si", a=5.4)
+    by_hand.scf(tmp_path, atoms, **SETTINGS)
     gradient = np.tensordot(PATTERN.ravel(), by_hand.couplings_at_gamma_ev_per_angstrom(tmp_path, atoms, 8), axes=1)
     # The phases of the states are arbitrary; the eigenvalues feel every element between the levels.
     theirs = np.linalg.eigvalsh(gradient)
@@ -51,7 +55,9 @@ def test_hdf5_files_in_the_layout_of_the_source_give_the_same(silicon, tmp_path)
         (tmp_path / name).mkdir()
         with FortranFile(silicon[0] / name / "wfc1.dat") as old, h5py.File(tmp_path / name / "wfc1.hdf5", "w") as new:
             new.attrs.update(xk=np.frombuffer(old.read_record("u1")[4:28].tobytes()), gamma_only=np.bytes_(".FALSE."))
-            bands, reciprocal, miller = old.read_ints("i4")[3], old.read_reals(), old.read_ints("i4").reshape(-1, 3)
+            bands = old.read_ints("i4")[3]
+            reciprocal = old.read_reals()
+            miller = old.read_ints("i4").reshape(-1, 3)
             order = np.random.default_rng(len(name)).permutation(len(miller))  # as other numbers of processes give
             new["MillerIndices"] = miller[order]
             new["MillerIndices"].attrs.update({f"bg{i + 1}": row for i, row in enumerate(reciprocal.reshape(3, 3))})
@@ -74,8 +80,11 @@ def test_missing_cut_off_and_foreign_files_are_named(silicon, tmp_path):
 
 @pytest.mark.parametrize("where", ["on the computer", "fetched"])
 def test_the_calculation_keeps_no_wavefunction(profile, silicon, where):
-    computer, builder = orm.load_computer("localhost"), CalculationFactory("nonadiabatic.reduce").get_builder()
-    builder.task, builder.arrays, builder.metadata.computer = orm.Str("overlaps"), to_arrays(silicon[1]), computer
+    computer = orm.load_computer("localhost")
+    builder = CalculationFactory("nonadiabatic.reduce").get_builder()
+    builder.task = orm.Str("overlaps")
+    builder.arrays = to_arrays(silicon[1])
+    builder.metadata.computer = computer
     builder.folders = {job.name: orm.RemoteData(str(job), computer=computer) for job in (silicon[0] / "jobs").iterdir()}
     if where == "on the computer":
         builder.code = orm.load_code("nonadiabatic-post@localhost")

@@ -45,8 +45,10 @@ def crystal_of(scan):
 
 def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
     scan, arrays = scanned(electrons, **keywords)
-    cell, matrix = int(not scan.modes[0].multiplet.at_gamma), np.array(scan.rest.supercell)
-    crystal, multiplets = crystal_of(scan).repeated(matrix), [mode.multiplet for mode in scan.modes]
+    cell = int(not scan.modes[0].multiplet.at_gamma)
+    matrix = np.array(scan.rest.supercell)
+    crystal = crystal_of(scan).repeated(matrix)
+    multiplets = [mode.multiplet for mode in scan.modes]
     sampling = scan.rest.sampling
     meshes = (supercell_mesh(crystal_of(scan), matrix, each) for each in (sampling.kpoints, sampling.dense_kpoints))
     settings = MatrixElementSettings(refinement=refinement, refinement_window_ev=0.6)
@@ -65,7 +67,9 @@ def with_elements(electrons, post=None, refinement=1, remote_ev=20, **keywords):
 
 def test_the_partners_are_the_eigenvectors():
     scan, _ = scanned(2.22, **LAYER)
-    crystal, multiplet, k = crystal_of(scan), scan.modes[1].multiplet, np.array([[0.1, 0.23, 0]])
+    crystal = crystal_of(scan)
+    multiplet = scan.modes[1].multiplet
+    k = np.array([[0.1, 0.23, 0]])
     states = np.linalg.eigh(pi_hamiltonian(crystal, 0, k))[1][0]
     for vector, g_ev in zip(multiplet.eigenvectors, exact(crystal, multiplet, k)[0], strict=True):
         motion = 1e-6 * zero_point_coordinate(multiplet.frequency_mev / 1000) * np.reshape(vector, (2, 3)) / np.sqrt(12)
@@ -88,13 +92,15 @@ def test_band_slopes_alone_give_the_intraband_closed_form():
 
 def test_the_irreducible_points_give_the_self_energy_of_the_whole_zone():
     results = with_elements(2.22, PostSettings(lifetime_fs=20), **LAYER)
-    mode, (scan, _) = in_plane(results), scanned(2.22, **LAYER)
+    mode = in_plane(results)
+    (scan, _) = scanned(2.22, **LAYER)
     assert mode.matrix_elements.coupling == pytest.approx(mode.coupling, rel=0.01)
     assert mode.nonadiabatic_frequency_mev == mode.phonon.frequency_mev
     assert mode.matrix_elements.kpoints < 150
     assert mode.phonon.sum_rule == pytest.approx(1, abs=1e-3)
 
-    k, temperature_k = mesh_points((30, 30, 1)), smeared_temperature_k(0, 0.1)
+    k = mesh_points((30, 30, 1))
+    temperature_k = smeared_temperature_k(0, 0.1)
     levels_ev = with_remote_bands(pi_bands(crystal_of(scan), 0, None, k))
     filling = scan.rest.filling.model_copy(update={"smearing": "fd", "width_ev": 0.1 * np.sqrt(3) / np.pi})
     whole = phonon_self_energy(
@@ -146,16 +152,20 @@ def test_electrons_and_holes_stiffen_a_symmetric_cone_alike():
 
 def test_a_standing_wave_has_the_self_energy_of_its_q():
     keywords = {**LAYER, "repeats": (2, 2, 1)}
-    results, (scan, _) = with_elements(2.3, **keywords), scanned(2.3, **keywords)
+    results = with_elements(2.3, **keywords)
+    (scan, _) = scanned(2.3, **keywords)
     mode_index, mode = max(enumerate(results.modes), key=lambda each: abs(each[1].phonon.interband_mev2))
     assert (mode.phonon.intraband_mev2, mode.matrix_elements.coupling) == (0, None)
 
     # The same sum without time reversal, and for this mode alone.
-    primitive, multiplet = crystal_of(scan), scan.modes[mode_index].multiplet
-    supercell, k = primitive.repeated(np.diag([2, 2, 1])), mesh_points((15, 15, 1))
+    primitive = crystal_of(scan)
+    multiplet = scan.modes[mode_index].multiplet
+    supercell = primitive.repeated(np.diag([2, 2, 1]))
+    k = mesh_points((15, 15, 1))
     levels_ev = with_remote_bands(pi_bands(supercell, 0, None, k))
     filling = scan.rest.filling.repeated(4).model_copy(update={"smearing": "fd", "width_ev": 0.1 * np.sqrt(3) / np.pi})
-    energies_ev, temperature_k = levels_ev[:, 0] - filling.fermi_ev(levels_ev), smeared_temperature_k(0, 0.1)
+    energies_ev = levels_ev[:, 0] - filling.fermi_ev(levels_ev)
+    temperature_k = smeared_temperature_k(0, 0.1)
     phonons_ev = np.array([mode.frequency_mev / 1000])
     whole = phonon_self_energy(
         energies_ev, exact(supercell, multiplet, k), phonons_ev, temperature_k, final_ev=energies_ev, broadening_ev=0.02

@@ -48,8 +48,10 @@ class Generated:
     def of(cls, hall_number):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            kind, operators = spglib.get_spacegroup_type(hall_number), spglib.get_symmetry_from_database(hall_number)
-        rotations, translations = operators["rotations"], operators["translations"]
+            kind = spglib.get_spacegroup_type(hall_number)
+            operators = spglib.get_symmetry_from_database(hall_number)
+        rotations = operators["rotations"]
+        translations = operators["translations"]
         oblique = np.array([[1, 0, 0], [-0.2, 1.15, 0], [-0.3, -0.1, 1.3]])
         metric = (rotations.transpose(0, 2, 1) @ oblique @ oblique.T @ rotations).mean(axis=0)
         cell = np.linalg.cholesky(metric)

@@ -11,7 +11,8 @@ _WORDS = (
 
 def mutations(text, count, seed=0):
     """Yield copies with a few words replaced, repeated or swapped, and now and then cut off."""
-    chance, words = random.Random(seed), re.findall(r"[\w.+-]+|.", text, re.DOTALL)
+    chance = random.Random(seed)
+    words = re.findall(r"[\w.+-]+|.", text, re.DOTALL)
     filled = [index for index, word in enumerate(words) if word != " "]
     for _ in range(count):
         changed = list(words)

@@ -50,7 +50,8 @@ def run_pw(text, folder, pseudos=PSEUDOS):
 
 def last_geometry(folder):
     """Read the XML file, which has all the digits. None if pw.x refused its input."""
-    if not (path := next(folder.glob("*.save/data-file-schema.xml"), None)):
+    path = next(folder.glob("*.save/data-file-schema.xml"), None)
+    if not path:
         return None
     output = ElementTree.parse(path).find("output")
     atoms = output.findall("atomic_structure/atomic_positions/atom")

@@ -21,9 +21,11 @@ def test_all_530_settings_are_read_from_their_symbol():
 
 
 def test_a_mutated_file_is_read_or_refused_in_one_line_and_at_once():
-    chance, refused = random.Random(0), 0
+    chance = random.Random(0)
+    refused = 0
     for _ in range(300):
-        text, start = mutated(chance.choice(SAMPLES), chance), time.process_time()
+        text = mutated(chance.choice(SAMPLES), chance)
+        start = time.process_time()
         try:
             read_cif(text).check()
         except InputError as error:
@@ -39,7 +41,8 @@ def test_a_mutated_file_is_read_or_refused_in_one_line_and_at_once():
 
 @pytest.mark.parametrize("value", ["0", "-1", "1e300", "1e-300", "nan", "?", "word"])
 def test_a_whole_file_with_one_absurd_number_is_not_called_cut_off(value):
-    text, messages = (EXAMPLES / "MgB2.cif").read_text(), []
+    text = (EXAMPLES / "MgB2.cif").read_text()
+    messages = []
     for match in re.finditer(r"(?<= )[\d.]+(?=\s)", text):
         try:
             read_cif(text[: match.start()] + value + text[match.end() :]).check()

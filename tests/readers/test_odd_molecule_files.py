@@ -44,11 +44,13 @@ def test_no_atom_is_dropped_and_no_absurd_header_is_used(text, message):
 
 
 def test_periodic_images_are_those_of_a_neighbour_list():
-    chance, outcomes = np.random.default_rng(0), set()
+    chance = np.random.default_rng(0)
+    outcomes = set()
     for _ in range(40):
         cell = 7 * np.eye(3) + 1.5 * chance.normal(size=(3, 3))
         atoms = Atoms("C3", chance.uniform(0, 3.5, (3, 3)), cell=cell, pbc=chance.random(3) < 0.8)
-        outcomes.add(touch := bool(neighbor_list("S", atoms, 4.0).any()))
+        touch = bool(neighbor_list("S", atoms, 4.0).any())
+        outcomes.add(touch)
         if touch:
             with pytest.raises(InputError, match="periodic images"):
                 check_molecule(atoms)
@@ -110,7 +112,8 @@ def test_huge_files_are_refused_unread():
 
 def outcomes_of(read, text, count):
     """Return what was read. All else must be refused with a cause of ours, and not as a library's exception."""
-    found, refusals = [], []
+    found = []
+    refusals = []
     for changed in mutations(text, count):
         try:
             found.append(read(changed.encode()))

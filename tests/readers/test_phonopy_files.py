@@ -19,7 +19,8 @@ THZ_MEV = 4.135667696
 
 def phonopy_run(folder, calculator):
     """Write the files for a rotated and shifted hcp crystal, and return its frequencies at Γ and M."""
-    units, atoms = get_calculator_physical_units(calculator), disguised(bulk("Ni", "hcp", a=2.47), 1)
+    units = get_calculator_physical_units(calculator)
+    atoms = disguised(bulk("Ni", "hcp", a=2.47), 1)
     cell = PhonopyAtoms(
         list(atoms.symbols), cell=atoms.cell.array / units.distance_to_A, scaled_positions=atoms.get_scaled_positions()
     )
@@ -54,7 +55,8 @@ def test_every_layout_in_every_calculators_units(tmp_path, calculator):
 
 def test_refusals(tmp_path):
     phonopy_run(tmp_path, "qe")
-    sets, displacements = tmp_path / "Ni_FORCE_SETS", tmp_path / "Ni_phonopy_disp.yaml"
+    sets = tmp_path / "Ni_FORCE_SETS"
+    displacements = tmp_path / "Ni_phonopy_disp.yaml"
     (tmp_path / "cut").write_text(sets.read_text()[:-200])
     (tmp_path / "phonopy_disp.yaml").write_text(displacements.read_text())
     for arguments, cause in (

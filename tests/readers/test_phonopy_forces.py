@@ -28,7 +28,8 @@ CENTRED = bulk("PdH", "rocksalt", a=4.0, cubic=True)
 
 def with_forces(atoms, repeats, primitive="P", calculator=None, **displacements):
     units = get_calculator_physical_units(calculator)
-    lattice, positions = atoms.cell.array / units.distance_to_A, atoms.get_scaled_positions()
+    lattice = atoms.cell.array / units.distance_to_A
+    positions = atoms.get_scaled_positions()
     cell = PhonopyAtoms(list(atoms.symbols), cell=lattice, scaled_positions=positions)
     phonopy = Phonopy(cell, repeats, primitive, calculator=calculator)
     phonopy.generate_displacements(**displacements)
@@ -50,11 +51,13 @@ def inspected(phonopy, folder, *options):
 @pytest.mark.parametrize("layout", ["full", "compact", "hdf5", "gzip", "random"])
 def test_each_file_of_forces_gives_phonopys_frequency(tmp_path, layout):
     random = {"number_of_snapshots": 4, "random_seed": 1, "distance": 0.003} if layout == "random" else {}
-    phonopy, path = with_forces(CENTRED, [1, 1, 1], "F", "qe", **random), tmp_path / "FORCE_CONSTANTS"
+    phonopy = with_forces(CENTRED, [1, 1, 1], "F", "qe", **random)
+    path = tmp_path / "FORCE_CONSTANTS"
     phonopy.produce_force_constants(
         calculate_full_force_constants=layout == "full", fc_calculator="symfc" if random else None
     )
-    values, rows = phonopy.force_constants, phonopy.primitive.p2s_map
+    values = phonopy.force_constants
+    rows = phonopy.primitive.p2s_map
     if random:
         write_FORCE_SETS(phonopy.dataset, tmp_path / "FORCE_SETS")
     elif layout == "hdf5":
@@ -95,7 +98,8 @@ def test_the_forces_of_a_structure_that_is_not_relaxed_get_no_warning(tmp_path):
 
 
 def test_only_a_file_that_ends_early_is_called_cut_off(tmp_path):
-    phonopy, path = with_forces(ALLOY, [1, 1, 1]), tmp_path / "forces"
+    phonopy = with_forces(ALLOY, [1, 1, 1])
+    path = tmp_path / "forces"
     phonopy.save(tmp_path / "phonopy.yaml", {"force_sets": False})
     phonopy.produce_force_constants(calculate_full_force_constants=True)
     write_FORCE_CONSTANTS(phonopy.force_constants, path)
@@ -113,7 +117,8 @@ def test_only_a_file_that_ends_early_is_called_cut_off(tmp_path):
 
 
 def test_a_yaml_file_that_has_lost_atoms_or_displacements_is_refused(tmp_path):
-    phonopy, path = with_forces(bulk("Ni", "hcp", a=2.47), [2, 2, 1], is_diagonal=False), tmp_path / "phonopy.yaml"
+    phonopy = with_forces(bulk("Ni", "hcp", a=2.47), [2, 2, 1], is_diagonal=False)
+    path = tmp_path / "phonopy.yaml"
     phonopy.save(path)
     whole = path.read_text()
     for end, cause in (

@@ -102,7 +102,8 @@ def test_bad_terms_are_refused_with_their_cause(text, cause):
 
 
 def test_mutated_terms_are_read_or_refused():
-    generator, refused = random.Random(16), 0
+    generator = random.Random(16)
+    refused = 0
     settings = "lda_plus_u=T, U_projection_type='atomic', Hubbard_U(2)=5, Hubbard_J(1,2)=1"
     card = "HUBBARD (atomic)\nU Ni1-3d 5\nJ0 Ni1-3d 1\nV Ni1-3d O-2p 4 1 0.7\n"
     for _ in range(150):

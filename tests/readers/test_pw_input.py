@@ -156,16 +156,19 @@ def test_bad_inputs_are_refused_with_their_cause(text, cause):
 )
 def test_pw_x_builds_the_same_crystal(espresso, tmp_path, system, cards):
     text = pw_input(system, cards, "H1 1.008 H.pz-vbc.UPF\nH2 1.008 H.pz-vbc.UPF")
-    built, crystal = dry_run(text, tmp_path), read(text).crystal
+    built = dry_run(text, tmp_path)
+    crystal = read(text).crystal
     assert built.distance_angstrom(crystal, any_order=True) < 1e-6
     assert {kind.name: kind.polarization for kind in crystal.kinds} == pytest.approx(built.magnetizations)
 
 
 def test_mutated_inputs_are_read_or_refused_at_once():
-    generator, refusals = random.Random(16), {}
+    generator = random.Random(16)
+    refusals = {}
     texts = [path.read_text() for path in sorted(INPUTS.glob("*.pwi"))]
     for _ in range(600):
-        text, start = mutated(generator.choice(texts), generator), time.process_time()
+        text = mutated(generator.choice(texts), generator)
+        start = time.process_time()
         try:
             read_pw_input(text)
         except InputError as error:

@@ -44,7 +44,8 @@ def test_an_scf_output_gives_its_geometry_and_its_starting_magnetisation(espress
 def test_an_output_cut_inside_a_step_gives_the_step_before(relaxation):
     output = relaxation[0]
     start = output.rindex("CELL_PARAMETERS")
-    before, last = read(output[:start]).crystal, read(output).crystal
+    before = read(output[:start]).crystal
+    last = read(output).crystal
     assert not before.matches(last)
     for end in range(start, output.index("\nD ", start) + 75, 7):
         assert read(output[:end]).crystal.matches(before)
@@ -58,7 +59,9 @@ def test_an_output_without_a_geometry_is_refused_with_its_cause(relaxation, tmp_
 
 
 def test_mutated_outputs_are_read_or_refused_at_once(relaxation):
-    output, generator, refused = relaxation[0], random.Random(16), 0
+    output = relaxation[0]
+    generator = random.Random(16)
+    refused = 0
     head = output[: output.index("number of k points")]
     for text in [head, head + output[output.rindex("\nCELL_PARAMETERS") :][:600]] * 150:
         start = time.process_time()

@@ -136,7 +136,8 @@ def test_a_layer_in_any_orientation_gets_one_k_point_across_its_vacuum(tmp_path)
 
 
 def test_limits_are_enforced_within_seconds(tmp_path):
-    start, rattled = time.monotonic(), bulk("Si", cubic=True).repeat((2, 2, 4))
+    start = time.monotonic()
+    rattled = bulk("Si", cubic=True).repeat((2, 2, 4))
     rattled.rattle(0.05)
     assert "jobs or more are planned; the limit is 3000" in refusal(saved(tmp_path, rattled), "--matrix-elements")
     rattled = rattled.repeat((2, 1, 1))

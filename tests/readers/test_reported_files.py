@@ -76,7 +76,8 @@ def test_forces_in_another_order_get_a_warning():
 
 
 def test_inspect_shows_the_volume_the_shortest_distance_and_what_it_cannot_count():
-    found, text = inspected(EXAMPLES / "MgB2.cif"), invoke("inspect", EXAMPLES / "MgB2.cif").stdout
+    found = inspected(EXAMPLES / "MgB2.cif")
+    text = invoke("inspect", EXAMPLES / "MgB2.cif").stdout
     assert found["shortest_distance_angstrom"] == pytest.approx(3.083 / 3**0.5, abs=1e-4)
     assert found["shortest_distance_between"] == ["B", "B"]
     assert "Volume per atom: 9.66 Å³. Shortest distance: 1.780 Å (B–B)." in text

@@ -42,7 +42,8 @@ def test_what_ase_writes_comes_back(direct, vasp5):
 def test_positions_are_ases_to_the_last_bit_so_that_finished_jobs_are_reused(scale, direct):
     title, _, rest = written(ATOMS, "vasp", direct=direct).split("\n", 2)
     text = f"{title}\n{scale}\n{rest}"
-    crystal, atoms = read(text).crystal, ase.io.read(io.StringIO(text), format="vasp")
+    crystal = read(text).crystal
+    atoms = ase.io.read(io.StringIO(text), format="vasp")
     assert crystal.cell_angstrom.tolist() == atoms.cell.array.tolist()
     assert crystal.positions.tolist() == atoms.get_scaled_positions(wrap=False).tolist()
 
@@ -135,7 +136,8 @@ def test_a_compressed_file_is_unpacked_unless_it_is_cut_off(pack):
 
 
 def test_an_archive_is_named_and_the_limit_holds_for_what_is_unpacked():
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
         archive.writestr("POSCAR", POSCAR)
     with pytest.raises(InputError, match="is a zip archive"):
         read_structure(content.getvalue(), "run")

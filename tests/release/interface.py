@@ -96,7 +96,8 @@ class _Interface:
 
     def model(self, part, model, with_attributes=False):
         for name, field in model.model_fields.items():
-            types, key = list(_within(field.annotation)), field.alias or name
+            types = list(_within(field.annotation))
+            key = field.alias or name
             if key not in self.manual:
                 continue
             details = [f"may be {value}" for each in types if get_origin(each) is Literal for value in get_args(each)]
@@ -120,7 +121,8 @@ class _Interface:
         ours = [each for each in cls.__mro__ if each.__module__.startswith("aiida_nonadiabatic")]
         for name in {name for each in ours for name in vars(each) if not name.startswith(("_", "model_"))}:
             self.add(part, name)
-            if inspect.isroutine(member := getattr(cls, name)):
+            member = getattr(cls, name)
+            if inspect.isroutine(member):
                 self.function(f"{part}.{name}", member)
 
     def python_name(self, path, member):

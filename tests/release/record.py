@@ -17,7 +17,8 @@ import tempfile
 import time
 from pathlib import Path
 
-BIN, EXAMPLES = Path(sys.executable).parent, Path(__file__).parents[2] / "examples"
+BIN = Path(sys.executable).parent
+EXAMPLES = Path(__file__).parents[2] / "examples"
 NARROW = {"fluctuation": {"search_window_ev": 0.01}}
 MGB2 = "run MgB2.cif --protocol fast --mode E2g"
 ALUMINIUM = "run Al.POSCAR --protocol fast --ecutwfc 10 --kpoints 4 4 4 --dense-kpoints 4 4 4 --dfpt 2 2 2"
@@ -62,7 +63,8 @@ def _blank():
 
     load_profile()
     for pseudo in orm.QueryBuilder().append(UpfData).all(flat=True):
-        content, files = f"The pseudopotential of {pseudo.element} is left out.\n".encode(), pseudo.base.repository
+        content = f"The pseudopotential of {pseudo.element} is left out.\n".encode()
+        files = pseudo.base.repository
         files._repository.put_object_from_filelike(io.BytesIO(content), pseudo.filename)
         pseudo.backend_entity.repository_metadata = files._repository.serialize()
         pseudo.backend_entity.set_attribute("md5", hashlib.md5(content).hexdigest())

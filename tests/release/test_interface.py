@@ -20,7 +20,8 @@ def test_nothing_in_the_manual_has_gone_and_nothing_new_is_required():
 
 
 def test_each_kind_of_break_is_noticed(monkeypatch):
-    run, spec = main.commands["run"], WorkflowFactory("nonadiabatic.phonons").spec()
+    run = main.commands["run"]
+    spec = WorkflowFactory("nonadiabatic.phonons").spec()
     options = [each for each in run.params if each.name != "ecutwfc"]
     monkeypatch.setattr(run, "params", [*options, click.Option(["--new"], required=True)])
     monkeypatch.delitem(main.commands, "gap")

@@ -14,7 +14,8 @@ from aiida_nonadiabatic.post.evaluate import evaluate
 from aiida_nonadiabatic.post.input_file import PostInput
 from tests.helpers import FIXTURES, ROOT, command, invoke, mode_of, read_results
 
-FORMAT_1, FORMAT_2 = FIXTURES / "format-1", FIXTURES / "format-2"
+FORMAT_1 = FIXTURES / "format-1"
+FORMAT_2 = FIXTURES / "format-2"
 RUNS = sorted(archive.parent for archive in FIXTURES.glob("format-*/*/run.aiida"))
 CRYSTALS = [folder for folder in RUNS if (folder / "query.json").exists()]
 
@@ -54,7 +55,8 @@ def test_results_json_opens_whole(folder):
 
 @for_each(RUNS)
 def test_show_and_report_take_the_archive(stored_run, any_pictures, folder, tmp_path):
-    run, stored = stored_run(folder), read_results(folder)
+    run = stored_run(folder)
+    stored = read_results(folder)
     assert old_part(json.loads(succeed("show", run.uuid, "--json")), stored) == stored
     assert stored["formula"] in succeed("show", run.pk)
     succeed("report", run.pk, "--out", tmp_path)
@@ -73,7 +75,8 @@ def test_an_imported_run_lists_its_calculations_in_their_order(stored_run):
 
 
 def test_a_finished_run_opens_after_its_code_has_moved(stored_run, any_pictures, monkeypatch, tmp_path):
-    run, stock = stored_run(FORMAT_2 / "ph-metal"), orm.ProcessNode.process_class.fget
+    run = stored_run(FORMAT_2 / "ph-metal")
+    stock = orm.ProcessNode.process_class.fget
 
     def only_by_entry_point(node):
         if ":" not in node.process_type:
@@ -100,21 +103,24 @@ def headline(results):
 
 @for_each(CRYSTALS)
 def test_post_gives_the_stored_numbers_again(stored_run, folder):
-    stored, again = read_results(folder), json.loads(succeed("post", stored_run(folder).pk, "--json"))
+    stored = read_results(folder)
+    again = json.loads(succeed("post", stored_run(folder).pk, "--json"))
     assert any(headline(stored))
     assert headline(again) == pytest.approx(headline(stored), rel=1e-5, abs=1e-9)
 
 
 @for_each(CRYSTALS)
 def test_query_finds_the_stored_rows(stored_run, folder):
-    run, stored = stored_run(folder), json.loads((folder / "query.json").read_text())
+    run = stored_run(folder)
+    stored = json.loads((folder / "query.json").read_text())
     rows = json.loads(succeed("query", "--formula", stored[0]["formula"], "--json"))
     stored = [row | {"pk": run.pk} for row in stored]
     assert old_part([row for row in rows if row["uuid"] == run.uuid], stored) == stored
 
 
 def test_vibronic_continues_a_stored_molecule(stored_run, any_pictures, tmp_path):
-    run, stored = stored_run(FORMAT_1 / "molecule"), read_results(FORMAT_1 / "molecule")
+    run = stored_run(FORMAT_1 / "molecule")
+    stored = read_results(FORMAT_1 / "molecule")
     again = json.loads(succeed("vibronic", run.pk, "--out", tmp_path, "--json"))
     couplings = [[level["lambda_over_dos_mev"] for level in each["levels"]] for each in (again, stored)]
     assert couplings[0] == pytest.approx(couplings[1])
@@ -123,7 +129,8 @@ def test_vibronic_continues_a_stored_molecule(stored_run, any_pictures, tmp_path
 
 def test_the_input_file_of_format_2_gives_its_results():
     results = evaluate(PostInput.of(*open_archive(FORMAT_2 / "crystal" / "input.npz")))
-    again, stored = json.loads(results.to_json()), read_results(FORMAT_2 / "crystal")
+    again = json.loads(results.to_json())
+    stored = read_results(FORMAT_2 / "crystal")
     assert headline(again) == pytest.approx(headline(stored), rel=1e-5)
     assert [mode["verdict"] for mode in again["modes"]] == [mode["verdict"] for mode in stored["modes"]]
 

@@ -40,7 +40,8 @@ def repeat(storage):
     """Run the ground state again on this machine's files, and return the kinds of its new jobs."""
     stages = {"process_type": "aiida.workflows:nonadiabatic.ground_state"}
     stage = orm.QueryBuilder().append(orm.WorkChainNode, filters=stages).one()[0]
-    builder, settings = stage.process_class.get_builder(), stage.inputs.parameters.get_dict()
+    builder = stage.process_class.get_builder()
+    settings = stage.inputs.parameters.get_dict()
     del settings["bands_grid_tolerance_ev"]
     given = stage.base.links.get_incoming(orm.Data).nested()
     builder.update(given | {"pw": stored_pw_inputs(stage), "parameters": orm.Dict(settings)})
@@ -61,7 +62,8 @@ def repeat(storage):
 
 
 if __name__ == "__main__":
-    folder, task = Path(sys.argv[1]), {"show": show, "repeat": repeat}[sys.argv[2]]
+    folder = Path(sys.argv[1])
+    task = {"show": show, "repeat": repeat}[sys.argv[2]]
     settings = {
         "storage": {"backend": "core.sqlite_dos", "config": {"filepath": str(folder)}},
         "process_control": {"backend": None, "config": None},

@@ -14,11 +14,13 @@ from aiida_nonadiabatic.report.view.fermi_bands import MODE_COUPLING, FermiBands
 from tests.browser import View, opened
 from tests.helpers import points_at, read_results
 
-REST, END = 16, 32
+REST = 16
+END = 32
 
 
 def pieces(trace):
-    first, second = trace["i"] + trace["j"], trace["j"] + trace["k"]
+    first = trace["i"] + trace["j"]
+    second = trace["j"] + trace["k"]
     return connected_components(coo_array((np.ones(len(first)), (first, second)), shape=(len(trace["x"]),) * 2))[0]
 
 
@@ -27,7 +29,8 @@ def points(trace):
 
 
 def test_the_slider_moves_the_atoms_and_the_bands_and_breaks_the_sigma_cylinder(mgb2):
-    results, bands = load_results(mgb2.out), FermiBands(*scan_of(mgb2.node))
+    results = load_results(mgb2.out)
+    bands = FermiBands(*scan_of(mgb2.node))
     mode = results.mode("E2g")
     assert (mgb2.out / "report.html").stat().st_size < 10e6
     with opened(mgb2.out / "report.html") as page:
@@ -35,13 +38,15 @@ def test_the_slider_moves_the_atoms_and_the_bands_and_breaks_the_sigma_cylinder(
         view = View(page)
         view.change(view.element.locator("[type=checkbox]").uncheck)
         assert "Bands: computed. Fermi surface: computed." in view.element.inner_text()
-        atoms, surface = view.traces("atoms"), view.traces("surface")
+        atoms = view.traces("atoms")
+        surface = view.traces("surface")
         assert pieces(surface["band 3"]) == 1
         # The cylinder runs from one face of the zone to the other.
         assert np.ptp(surface["band 3"]["z"]) == pytest.approx(2 * np.pi / 3.521, rel=1e-3)
         # scipy's splines, at the script's vertices, give the Fermi level and the same colours.
         for name in ("band 3", "band 5"):
-            band, at = bands.names.index(name), points(surface[name]) @ np.linalg.inv(bands.reciprocal_per_angstrom)
+            band = bands.names.index(name)
+            at = points(surface[name]) @ np.linalg.inv(bands.reciprocal_per_angstrom)
             energies_ev, colours = (
                 map_coordinates(each[band].reshape(bands.mesh), (at * bands.mesh).T, mode="grid-wrap")
                 for each in (bands.energies_ev()[0.0], bands.colours(results, mode)[MODE_COUPLING])
@@ -58,7 +63,8 @@ def test_the_slider_moves_the_atoms_and_the_bands_and_breaks_the_sigma_cylinder(
             r"The level at Γ lies 0.0\d+ eV below the Fermi level: it has crossed", view.element.inner_text()
         )
         assert pieces(view.traces("surface")["band 3"]) == 2
-        moved, times = view.traces("atoms"), int(re.search(r"magnified (\d+)", view.element.inner_text())[1])
+        moved = view.traces("atoms")
+        times = int(re.search(r"magnified (\d+)", view.element.inner_text())[1])
         assert points(moved["Mg"]) == pytest.approx(points(atoms["Mg"]))
         distances = np.linalg.norm(points(moved["B"]) - points(atoms["B"]), axis=1)
         assert distances == pytest.approx(times * mode.rms_angstrom, rel=2e-3)

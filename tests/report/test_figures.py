@@ -26,7 +26,8 @@ STORED = FIXTURES / "format-1"
 
 
 def on_a_line(bands, count=12, mirrors=(), phonons=False):
-    at, labels = np.linspace(0, 1, count), [(0, "Γ"), (count - 1, "X")]
+    at = np.linspace(0, 1, count)
+    labels = [(0, "Γ"), (count - 1, "X")]
     path = BandPath(distance_per_angstrom=at.tolist(), labels=labels, time_reversal_points=mirrors)
     computed = np.sort(bands(at), axis=0)
     fine, drawn = (each[:-1] for each in smooth(path, computed.tolist(), phonons))
@@ -81,7 +82,8 @@ def test_the_names_of_points_that_lie_close_on_the_path_do_not_touch():
 def test_no_line_runs_through_a_legend():
     results = load_results(EXAMPLES / "MgB2-results.json")
     for plate in (*of_scan(results, results.mode("E2g")), *of_theory(results, results.mode("E2g"))):
-        (figure := plate.figure()).draw_without_rendering()
+        figure = plate.figure()
+        figure.draw_without_rendering()
         for ax in (ax for ax in figure.axes if ax.get_legend()):
             box = ax.get_legend().get_window_extent().padded(-2)
             for line in (line for line in ax.lines if len(line.get_xydata()) and box.overlaps(ax.bbox)):
@@ -105,7 +107,8 @@ def test_no_line_runs_through_a_legend():
 def test_names_get_their_subscripts_and_other_text_stays(pieces, html):
     assert names.for_html(pieces) == html
     figure = Figure()
-    figure.text(0, 0, typeset := names.for_figure(pieces))
+    typeset = names.for_figure(pieces)
+    figure.text(0, 0, typeset)
     figure.draw_without_rendering()
     assert names.as_plain(typeset) == "".join(text for text, _ in pieces)
 
@@ -123,7 +126,8 @@ def test_names_get_their_subscripts_and_other_text_stays(pieces, html):
     ],
 )
 def test_a_function_draws_on_the_given_axes_alone_and_names_the_material(folder, draw):
-    results, (left, right) = load_results(STORED / folder), Figure().subplots(1, 2)
+    results = load_results(STORED / folder)
+    (left, right) = Figure().subplots(1, 2)
     assert draw(results, ax=right) is right
     assert right.lines
     assert not left.lines

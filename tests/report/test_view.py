@@ -19,9 +19,11 @@ ELECTRONS = 2.22
 
 
 def test_each_surface_holds_the_bands_of_its_own_geometry_for_both_signs():
-    results, bands = results_of(ELECTRONS), FermiBands(*scanned(ELECTRONS))
+    results = results_of(ELECTRONS)
+    bands = FermiBands(*scanned(ELECTRONS))
     for mode in results.modes:
-        cell, found = atoms.frozen_cell(results, mode), bands.energies_ev(mode.name)
+        cell = atoms.frozen_cell(results, mode)
+        found = bands.energies_ev(mode.name)
         assert (min(found), max(found)) == pytest.approx((-mode.rms_angstrom, mode.rms_angstrom))
         for at, energies_ev in found.items():
             displaced = cell.displaced(at * np.array(mode.directions[0].pattern))
@@ -30,7 +32,8 @@ def test_each_surface_holds_the_bands_of_its_own_geometry_for_both_signs():
 
 
 def test_the_mean_colour_of_the_surface_is_the_lambda_of_the_mode():
-    results, bands = results_of(ELECTRONS), FermiBands(*scanned(ELECTRONS))
+    results = results_of(ELECTRONS)
+    bands = FermiBands(*scanned(ELECTRONS))
     mode = in_plane(results)
     both = bands.energies_ev()[0.0], bands.colours(results, mode)[MODE_COUPLING]
     rest_ev, colours = (interpolated(each[1], bands.mesh, (150, 150, 40)) for each in both)
@@ -48,8 +51,10 @@ def test_the_zone_has_its_faces_and_the_volume_of_a_reciprocal_cell(basis, faces
 
 
 def test_other_programs_read_the_surfaces_and_the_animation(tmp_path):
-    results, bands = results_of(ELECTRONS), FermiBands(*scanned(ELECTRONS))
-    mode, (count, *_) = in_plane(results), bands.mesh
+    results = results_of(ELECTRONS)
+    bands = FermiBands(*scanned(ELECTRONS))
+    mode = in_plane(results)
+    (count, *_) = bands.mesh
     write_exports(results, bands, [mode], tmp_path)
 
     frames = ase.io.read(tmp_path / "E2g.axsf", ":", format="xsf")

@@ -18,7 +18,8 @@ RUNS = sorted(archive.parent for archive in FIXTURES.glob("format-*/*/run.aiida"
 
 @pytest.mark.parametrize("folder", RUNS, ids=lambda folder: folder.name)
 def test_each_kind_of_result_is_the_same_from_every_source_and_has_a_table_and_a_display(stored_run, folder):
-    run, results = stored_run(folder), load_results(folder)
+    run = stored_run(folder)
+    results = load_results(folder)
     for source in (run, run.pk, str(run.pk), run.uuid, run.uuid[:13], str(folder), folder / "results.json"):
         assert load_results(source) == results
     table = pandas.DataFrame(results.table())
@@ -41,7 +42,8 @@ def test_the_table_of_a_crystal_has_its_stored_numbers_and_what_limits_them():
 
 
 def test_a_mode_is_found_by_its_name_however_that_is_typed():
-    results, molecule = load_results(STORED_MGB2), load_results(FIXTURES / "format-1" / "molecule")
+    results = load_results(STORED_MGB2)
+    molecule = load_results(FIXTURES / "format-1" / "molecule")
     assert results.mode("E2g") is results.mode("e₂g") is results.modes[1]
     with pytest.raises(InputError, match=r"no modes are named 'B1g'; these results have E1u, E2g"):
         results.mode("B1g")
@@ -59,7 +61,8 @@ def test_a_file_needs_neither_a_profile_nor_aiida(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_that_windows_has_saved_gives_the_same(tmp_path, encoding):
     text = (STORED_MGB2 / "results.json").read_text(encoding="utf-8")
-    (path := tmp_path / "copy.txt").write_text(text, encoding=encoding, newline="\r\n")
+    path = tmp_path / "copy.txt"
+    path.write_text(text, encoding=encoding, newline="\r\n")
     assert load_results(path) == load_results(STORED_MGB2)
 
 
@@ -91,7 +94,9 @@ def test_a_bad_source_is_refused_with_its_cause(database, source, cause):
 
 def test_users_text_stays_text_in_the_display():
     results = load_results(FIXTURES / "format-1" / "vibronic")
-    results.formula, results.levels[0].modes[0].name, results.warnings = "<img src=x>", "<script>", ["<i>"]
+    results.formula = "<img src=x>"
+    results.levels[0].modes[0].name = "<script>"
+    results.warnings = ["<i>"]
     assert not re.search("<img|<script|<i>", results._repr_html_())
 
 

@@ -67,7 +67,8 @@ def test_a_kohn_sham_gap_gives_no_crossing_and_the_true_gap_gives_the_verdict_of
     scan.rest.gap_is_known = False
     found = evaluated(scan, arrays)
     assert (found.verdict, "--gap" in found.modes[0].reason) == ("undecided", True)
-    widened, true = evaluated(scan, arrays, PostSettings(gap_ev=0.8)), insulator(0.4, 40)
+    widened = evaluated(scan, arrays, PostSettings(gap_ev=0.8))
+    true = insulator(0.4, 40)
     assert (widened.verdict, widened.band_gap_ev) == (true.verdict, pytest.approx(0.2))
     assert widened.modes[0].closest_approach_ev <= true.modes[0].closest_approach_ev + 1e-6
     assert evaluated(scan, arrays, PostSettings(gap_ev=0.22)).verdict in ("crosses", "antiadiabatic")
@@ -126,5 +127,6 @@ def test_a_well_that_takes_the_amplitude_out_of_the_window_leaves_the_verdict_un
 
 @pytest.mark.parametrize(("error_ev", "verdict"), [(0.19, "insulating"), (0.3, "undecided")])
 def test_an_error_counts_only_beyond_what_dft_lacks_of_a_gap(cleared, error_ev, verdict):
-    cleared[0].rest.gap_is_known, cleared[0].modes[0].fermi_error_ev = False, error_ev
+    cleared[0].rest.gap_is_known = False
+    cleared[0].modes[0].fermi_error_ev = error_ev
     assert evaluated(*cleared).verdict == verdict

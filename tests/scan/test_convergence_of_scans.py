@@ -9,7 +9,8 @@ from tests.model_crystal import in_plane, scanned
 from tests.model_scan import evaluated
 from tests.scan.test_convergence_steps import ALLOWED, START
 
-COARSE, FINE = (24, 24, 6), (60, 60, 8)
+COARSE = (24, 24, 6)
+FINE = (60, 60, 8)
 
 
 def record(**fields):
@@ -43,6 +44,7 @@ def test_only_a_run_that_has_converged_drops_the_warnings_of_its_error_bars():
         found = evaluated(*with_uncertain_lambda(), convergence=convergence).warnings
         return [each for each in found if "converged" in each]
 
-    assert (plain := warnings(None))
+    plain = warnings(None)
+    assert plain
     assert warnings(record()) == []
     assert warnings(record(converged=False, reason="Why.")) == ["The run has not converged. Why.", *plain]

@@ -28,7 +28,8 @@ def converge(size, bars=lambda trial, mode: Errors(), settings=SETTINGS, has_gap
     while True:
         taken = next(step for step in reversed(steps) if step.taken)
         history = History(steps, ALLOWED, ZONE, has_gap, taken.settings.degauss_ry)
-        if not (trial := history.next()) or history.exhausted(settings):
+        trial = history.next()
+        if not trial or history.exhausted(settings):
             return history, scans
         now = {"E": frequency_mev(trial.settings, size)}
         if trial.tests == "dense_kpoints":
@@ -77,7 +78,8 @@ def test_an_insulator_needs_neither_a_smearing_nor_a_dense_mesh():
 
 @pytest.mark.parametrize(("limit", "words"), [({"core_hours": 4}, "--budget of 4"), ({"max_steps": 3}, "3 steps")])
 def test_a_budget_ends_the_steps_and_leaves_the_settings_open(limit, words):
-    history, _ = converge(1.0, settings=(settings := ConvergeSettings(**limit)))
+    settings = ConvergeSettings(**limit)
+    history, _ = converge(1.0, settings=settings)
     assert (len(history.steps), words in history.exhausted(settings)) == (3, True)
     assert history.open_settings()[-1] == "dense_kpoints"
 

@@ -54,7 +54,8 @@ def test_a_lightly_doped_band_has_its_edge_where_its_masses_put_it(per_cm3):
 
 @pytest.mark.parametrize("above_ev", [0.25, 0.05])
 def test_a_doublet_beside_another_level_is_no_cone(above_ev):
-    cell, lattice = standard(Crystal(LAYER, HONEYCOMB, (C, C))), np.array([[1, 0, 0], [0, 1, 0], [-1, -1, 0]])
+    cell = standard(Crystal(LAYER, HONEYCOMB, (C, C)))
+    lattice = np.array([[1, 0, 0], [0, 1, 0], [-1, -1, 0]])
 
     def bands(crystal, k):
         first, _, lengths, vectors, _ = bonds(crystal, 2.2)
@@ -63,8 +64,10 @@ def test_a_doublet_beside_another_level_is_no_cone(above_ev):
         rise = (1 - np.cos(2 * np.pi * k @ lattice.T)).sum(axis=1)
         mixing = 7j * np.sin(2 * np.pi * k @ lattice.T) @ (lattice @ crystal.cell_angstrom)[:, :2] / 13.5
         matrix = np.zeros((len(k), 4, 4), complex)
-        matrix[:, 0, 0], matrix[:, 3, 3] = 0.3 + above_ev + 1.2 * rise, 1.5 * rise - 2
-        matrix[:, 1:3, 0], matrix[:, 0, 1:3] = -mixing, mixing
+        matrix[:, 0, 0] = 0.3 + above_ev + 1.2 * rise
+        matrix[:, 3, 3] = 1.5 * rise - 2
+        matrix[:, 1:3, 0] = -mixing
+        matrix[:, 0, 1:3] = mixing
         matrix[:, 1:3, 1:3] = (0.3 - rise)[:, None, None] * np.eye(2) + 8.4 * (
             strain - np.trace(strain) / 2 * np.eye(2)
         )
@@ -118,7 +121,8 @@ def chain_mode(repeats, electrons):
 
 @pytest.mark.parametrize(("electrons", "verdict"), [(1.0, "crosses"), (0.6, "adiabatic")])
 def test_a_peierls_mode_gets_one_verdict_whichever_supercell_holds_it(electrons, verdict):
-    two, four = chain_mode(2, electrons), chain_mode(4, electrons)
+    two = chain_mode(2, electrons)
+    four = chain_mode(4, electrons)
     assert (two.verdict, four.verdict) == (verdict, verdict)
     assert four.rms_angstrom == pytest.approx(two.rms_angstrom)
     if verdict == "crosses":  # each edge starts within 0.12 eV of E_F, and moves by 4 t′ u
@@ -194,7 +198,8 @@ def test_both_partners_shift_each_m_level_by_its_first_order_value(hopping_ev):
 
 @pytest.mark.parametrize("meshes", [(), ([12, 12, 1], [24, 24, 1])])
 def test_a_far_level_that_light_atoms_move_further(meshes):
-    cell, bands = standard(Crystal(LAYER, HONEYCOMB, (H, H))), tight_binding(lambda d, _: 3 - 5.5 * (d - 3**0.5), 2.2)
+    cell = standard(Crystal(LAYER, HONEYCOMB, (H, H)))
+    bands = tight_binding(lambda d, _: 3 - 5.5 * (d - 3**0.5), 2.2)
     electrons = electrons_below(bands, cell.crystal, 1.4, [150, 150, 1])
     _, (mode,) = Model(cell, bands, springs(2.2, [1.4, 1.4, 1]), electrons, modes=["E2g"], meshes=meshes).verdicts()
     point = words.leading_point(mode)

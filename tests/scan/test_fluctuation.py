@@ -14,7 +14,8 @@ AT = np.array([0, 0.005, 0.02, 0.04, 0.08])
 @given(st.floats(0.1, 1), st.floats(1, 20), st.sampled_from([1, -1]))
 def test_a_straight_level(energy, slope, sign):
     curve = Curve(AT, sign * (energy - slope * AT))
-    entry, leaving = (energy - 0.07) / slope, (energy + 0.07) / slope
+    entry = (energy - 0.07) / slope
+    leaving = (energy + 0.07) / slope
     assert (curve.entry(0.07), curve.crossing()) == pytest.approx((entry, energy / slope))
     assert curve.closest_ev(0.04) == pytest.approx(max(0, energy - 0.04 * slope), abs=1e-9)
     expected = norm.sf(entry / 0.04) - norm.sf(leaving / 0.04)

@@ -24,7 +24,8 @@ def test_the_mean_shift_is_that_of_first_order_perturbation_theory():
     constants = np.kron([[1, -1], [-1, 1]], np.diag(STIFFNESS))
     multiplets = find_multiplets(cell, np.eye(3, dtype=int), lambda _: constants)
     points = first_points(multiplets, FluctuationSettings(refinement_ratios=[]))
-    shifts, rest = [], force_on_the_bond(0, 0, 0)
+    shifts = []
+    rest = force_on_the_bond(0, 0, 0)
     for mode in range(2):
         forces = {}
         for point in (each for each in points if each.mode == mode):

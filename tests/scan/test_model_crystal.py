@@ -80,7 +80,8 @@ def test_heat_widens_the_amplitude_and_changes_the_verdict():
 
 
 def test_two_equal_spins_give_what_one_does():
-    one, two = in_plane(results_of(2.22)), in_plane(results_of(2.22, exchange_ev=0.0))
+    one = in_plane(results_of(2.22))
+    two = in_plane(results_of(2.22, exchange_ev=0.0))
     assert len(two.critical_points) == 2 * len(one.critical_points)
     # The two spins share one sample of the Fermi surface, so each has other points than the single spin.
     assert one.lambda_range[0] < two.coupling < one.lambda_range[1]
@@ -92,7 +93,8 @@ def test_two_equal_spins_give_what_one_does():
 
 def test_a_fixed_moment_gives_each_spin_its_own_fermi_level():
     results = results_of(2.18, exchange_ev=0.3, moment=0.04)
-    up, down = results_of(2.22), results_of(2.14)
+    up = results_of(2.22)
+    down = results_of(2.14)
     assert results.fermi_energy_ev == pytest.approx(up.fermi_energy_ev - 0.3)
     assert results.fermi_energy_down_ev == pytest.approx(down.fermi_energy_ev + 0.3)
     mode = in_plane(results)
@@ -117,7 +119,8 @@ def test_a_mode_at_m_mixes_the_saddle_points_of_the_other_two_m():
     crystal = standardize(
         Crystal(HEXAGONAL * [1, 1, 4], np.array([[1, 2, 0], [2, 1, 0]]) / 3, (CARBON,) * 2), 0.005
     ).crystal
-    supercell, slopes = crystal.repeated(np.diag([2, 2, 1])), []
+    supercell = crystal.repeated(np.diag([2, 2, 1]))
+    slopes = []
     for mode in results.modes:
         (point,) = (point for point in mode.critical_points if point.kind != "conical")
         assert (point.k, point.energy_ev) == ([0.5, 0, 0], pytest.approx(HOPPING_EV - results.fermi_energy_ev))
@@ -136,7 +139,8 @@ def test_a_mode_at_m_mixes_the_saddle_points_of_the_other_two_m():
 
 
 def test_a_coarse_dense_mesh_changes_neither_the_fermi_level_nor_the_verdict():
-    coarse, fine = results_of(2.1, mesh=(9, 9, 3)), results_of(2.1)
+    coarse = results_of(2.1, mesh=(9, 9, 3))
+    fine = results_of(2.1)
     assert coarse.fermi_energy_ev == pytest.approx(fine.fermi_energy_ev, abs=0.003)
     assert (coarse.verdict, in_plane(coarse).sampling_error.verdicts) == ("adiabatic", ["adiabatic"])
 

@@ -40,9 +40,11 @@ def test_too_low_a_cutoff_is_raised_and_a_later_run_reuses_the_test(profile):
 def test_the_cell_is_relaxed_until_the_slope_of_its_energy_is_the_pressure(profile, tmp_path):
     node = ground_state(bulk("Al"), {"ecutwfc_ry": 30}, pressure_gpa=20, kpoints=[4, 4, 4], dense_kpoints=[4, 4, 4])
     assert node.outputs.summary["pressure_gpa"] == pytest.approx(20, abs=0.5)
-    atoms, energies_ev = node.outputs.structure.get_ase(), []
+    atoms = node.outputs.structure.get_ase()
+    energies_ev = []
     for scale in (0.97, 1.03):
-        (scaled := atoms.copy()).set_cell(atoms.cell * scale ** (1 / 3))
+        scaled = atoms.copy()
+        scaled.set_cell(atoms.cell * scale ** (1 / 3))
         plain = by_hand.scf(tmp_path, scaled, {"Al": "Al.pz-vbc.UPF"}, (4, 4, 4), ecutwfc=30, degauss=0.03)
         energies_ev.append(plain.energy_ev)
     assert (energies_ev[0] - energies_ev[1]) / (0.06 * atoms.get_volume()) / GPa == pytest.approx(20, abs=1)

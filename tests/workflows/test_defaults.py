@@ -82,7 +82,8 @@ def test_the_true_gap_moves_each_edge_by_half_the_difference(silicon):
 
 
 def test_a_doped_polar_crystal_has_the_lo_energy_of_its_host(profile, tmp_path, any_pictures):
-    atoms, only = bulk("AlAs", "zincblende", a=5.62), UNCHECKED | {"phonons": {"zone_boundary": False}}
+    atoms = bulk("AlAs", "zincblende", a=5.62)
+    only = UNCHECKED | {"phonons": {"zone_boundary": False}}
     found = run(tmp_path, atoms, f"--ecutwfc 8 {meshes(4, 4, 4)} --charge -0.002 --spin-orbit none", only)
     files = {"Al": "Al.pz-vbc.UPF", "As": "As.pz-bhs.UPF"}
     by_hand.scf(tmp_path, atoms, files, (10, 10, 10), ecutwfc=8, occupations="fixed")

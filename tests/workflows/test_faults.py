@@ -107,7 +107,8 @@ def clean_folders(node):
 
 
 def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
-    node, active = ground_state({"pw": {"degauss_ry": 0.04}}), orm.WorkChainNode()
+    node = ground_state({"pw": {"degauss_ry": 0.04}})
+    active = orm.WorkChainNode()
     active.set_process_state("waiting")
     reuse.mark_in_use(node.outputs.remote_folder.creator.caller, active.store())
 
@@ -123,7 +124,8 @@ def test_cleaning_spares_a_folder_that_an_active_run_has_taken(profile):
 
 
 def test_no_step_opens_a_connection_to_reuse_a_job_or_to_judge_a_fault(healthy, tmp_path, monkeypatch):
-    stock_open, openers = LocalTransport.open, []
+    stock_open = LocalTransport.open
+    openers = []
 
     def recording_open(transport):
         openers.append(Process.current())

@@ -22,7 +22,8 @@ def run(name, mesh, out, *options):
 
 def ground_state(name, mesh, **pw):
     overrides = {"ground_state": {"kpoints": [mesh] * 3, "dense_kpoints": [mesh] * 3}, "pw": pw}
-    chain, structure = WorkflowFactory("nonadiabatic.ground_state"), orm.StructureData(ase=read(INPUTS / name))
+    chain = WorkflowFactory("nonadiabatic.ground_state")
+    structure = orm.StructureData(ase=read(INPUTS / name))
     node = run_in_foreground(chain.get_builder_from_protocol(None, structure, "fast", overrides))
     assert node.is_finished_ok
     return node

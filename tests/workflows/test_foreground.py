@@ -37,7 +37,8 @@ def test_ctrl_c_closes_the_whole_run_also_from_within_a_calcfunction(database, c
 
 @pytest.fixture
 def open_run(database):
-    run, stage = orm.WorkChainNode(process_type=MAIN), orm.WorkChainNode()
+    run = orm.WorkChainNode(process_type=MAIN)
+    stage = orm.WorkChainNode()
     stage.base.links.add_incoming(run.store(), LinkType.CALL_WORK, "stage")
     for node in (run, stage.store()):
         node.set_process_state("waiting")

@@ -14,7 +14,8 @@ from aiida_nonadiabatic.workflows.inputs.hubbard import for_version
 from tests.helpers import invoke
 from tests.readers.pw_runs import pw_input
 
-OLD, NEW = Build(version="6.7MaX"), Build(version="7.2")
+OLD = Build(version="6.7MaX")
+NEW = Build(version="7.2")
 OXIDE = ("ATOMIC_POSITIONS crystal\nNi 0 0 0\nO .5 .5 .5", "Ni 58.69 Ni.UPF\nO 16 O.UPF")
 IN_SYSTEM = {"pw": {"parameters": {"SYSTEM": {"lda_plus_u": True, "hubbard_u": {"Ni": 5}}}}}
 
@@ -30,7 +31,8 @@ def stored(*more):
 @pytest.fixture
 def inputs_of(nickel_family, tmp_path):
     def build(flags="", overrides=None, system="", card="", source=None):
-        (file := tmp_path / "NiO.in").write_text(pw_input(f"ibrav=2, a=4.17, nat=2, {system}", *OXIDE) + card)
+        file = tmp_path / "NiO.in"
+        file.write_text(pw_input(f"ibrav=2, a=4.17, nat=2, {system}", *OXIDE) + card)
         (tmp_path / "in.yaml").write_text(yaml.safe_dump({"pseudo_family": nickel_family, **(overrides or {})}))
         command = main.get_command(None, "run")
         words = [str(file), "--out", str(tmp_path), "--overrides", str(tmp_path / "in.yaml"), *flags.split()]
@@ -89,5 +91,6 @@ def test_version_6_is_not_left_to_choose_another_orbital(inputs_of):
 
 
 def test_inspect_shows_the_u_of_a_file(tmp_path):
-    (file := tmp_path / "NiO.in").write_text(pw_input("ibrav=2, a=4.17, nat=2", *OXIDE) + "HUBBARD atomic\nU Ni-3d 5\n")
+    file = tmp_path / "NiO.in"
+    file.write_text(pw_input("ibrav=2, a=4.17, nat=2", *OXIDE) + "HUBBARD atomic\nU Ni-3d 5\n")
     assert "Hubbard U on Ni-3d: 5 eV" in invoke("inspect", file).output

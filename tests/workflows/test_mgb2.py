@@ -109,7 +109,8 @@ def test_the_folders_hold_few_files_beside_the_states_at_rest(mgb2):
 
 
 def test_the_bar_ends_with_all_the_work_and_names_the_time_left(mgb2, monkeypatch):
-    cost = cost_of(inputs := mgb2.node.get_builder_restart(), plan_of(inputs))
+    inputs = mgb2.node.get_builder_restart()
+    cost = cost_of(inputs, plan_of(inputs))
     assert done_share(mgb2.node, cost) == pytest.approx(1)
     assert stage(mgb2.node, "fluctuation").base.extras.get(DONE_SHARE) > 0.9
     clock = itertools.chain([0], itertools.repeat(300))
@@ -120,7 +121,8 @@ def test_the_bar_ends_with_all_the_work_and_names_the_time_left(mgb2, monkeypatc
         "msg": "[7|PwBaseWorkChain|results]: work chain completed",
         "dbnode_id": mgb2.node.pk,
     }
-    (reporter := progress.Reporter(cost)).emit(logging.makeLogRecord(record))
+    reporter = progress.Reporter(cost)
+    reporter.emit(logging.makeLogRecord(record))
     assert reporter.state() == "1 job done, 25% of the work, about 15 min left"
 
 
@@ -146,7 +148,9 @@ def phonons_alone(mgb2, code):
 
 
 def test_the_result_descends_from_the_file_through_calculations_alone(mgb2):
-    seen, roots, waiting = set(), [], [mgb2.node.outputs.results]
+    seen = set()
+    roots = []
+    waiting = [mgb2.node.outputs.results]
     while waiting:
         data = waiting.pop()
         if data.creator is None:

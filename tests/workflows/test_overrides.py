@@ -185,7 +185,9 @@ def test_a_builder_is_checked_before_any_job(profile):
 
 def test_damaged_overrides_give_settings_that_can_be_stored_or_a_cause(tmp_path):
     more = "  options: {resources: {num_machines: 2}}\nphonons: {supercell: [2, 2, 1]}\npost: {mu_star: [0.1]}\n"
-    base, path, read_count = load_protocol().model_dump(), tmp_path / "overrides.yaml", 0
+    base = load_protocol().model_dump()
+    path = tmp_path / "overrides.yaml"
+    read_count = 0
     for text in mutations(QUOTED + more, 500):
         path.write_text(text, encoding="utf-8")
         try:

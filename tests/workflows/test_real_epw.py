@@ -51,7 +51,8 @@ def aluminium(profile, tmp_path_factory):
 
 
 def test_the_fermi_surface_is_coloured_by_the_lambda_and_the_gap_of_its_patches(aluminium):
-    found, folder = aluminium["whole_zone"]["wannier"], aluminium["folder"]
+    found = aluminium["whole_zone"]["wannier"]
+    folder = aluminium["folder"]
     for name, field in (("lambda", "lambda"), ("gap", "gap_mev")):
         numbers = np.array((folder / "export" / f"fermi_surface_{name}.frmsf").read_text().split(), dtype=float)
         energies_ev, colours = numbers[14:].reshape(2, -1)
@@ -84,7 +85,8 @@ def test_the_matrices_stay_on_the_computer_and_no_copy_of_the_wavefunctions_does
 
 
 def test_lambda_is_that_of_epw_x_on_a_shared_mesh(stage, tmp_path):
-    exec(DESCRIBE, names := {"load_node": orm.load_node, "uuid": stage.uuid})
+    names = {"load_node": orm.load_node, "uuid": stage.uuid}
+    exec(DESCRIBE, names)
     shared = SharedMesh(names["found"], (5, 5, 5), 0.5, 4.0)
     assert shared.own_lambda() == pytest.approx(shared.epw_lambda(tmp_path / "fine"), rel=0.002)
 
@@ -107,10 +109,12 @@ def test_the_parts_of_lambda_add_up_and_the_gap_closes_towards_tc(aluminium):
 
 def test_each_level_has_the_fan_migdal_self_energy_and_a_weight_of_one(aluminium, tmp_path):
     post = orm.load_node(aluminium["nodes"]["post-processing"])
-    (path := tmp_path / "input.npz").write_bytes(post.base.repository.get_object_content("input.npz", "rb"))
+    path = tmp_path / "input.npz"
+    path.write_bytes(post.base.repository.get_object_content("input.npz", "rb"))
     given = PostInput.of(*open_archive(path))
     dressing = Dressing(given, {name.removeprefix("wannier_"): values for name, values in given.arrays.items()})
-    squares_ev2, z_ev = dressing.arrays["levels_ev2"][0].mean(axis=0), np.linspace(-1, 1, 5) + 0.3j
+    squares_ev2 = dressing.arrays["levels_ev2"][0].mean(axis=0)
+    z_ev = np.linspace(-1, 1, 5) + 0.3j
     nodes_ev = phonon_nodes_ev(dressing.highest_ev, LEVEL_NODES)
     expected_ev = fan_migdal_self_energy_ev(z_ev, GRID_EV[:, None], squares_ev2, nodes_ev, 0)
     assert dressing.self_energy(squares_ev2)(z_ev) == pytest.approx(expected_ev, rel=0.01)
@@ -146,8 +150,10 @@ def test_bands_that_never_pass_give_no_lambda(aluminium, stage):
 
 
 def test_outputs_that_are_cut_off_are_refused(stage):
-    (projwfc,), functions = jobs_of(stage, "ProjectabilityCalculation"), jobs_of(stage, "EpwCalculation")[1]
-    text, log = retrieved_text(projwfc, "aiida.out"), retrieved_text(functions, "aiida.wout")
+    (projwfc,) = jobs_of(stage, "ProjectabilityCalculation")
+    functions = jobs_of(stage, "EpwCalculation")[1]
+    text = retrieved_text(projwfc, "aiida.out")
+    log = retrieved_text(functions, "aiida.wout")
     assert (read_projectabilities(text)[0], read_centres_angstrom(log)[0].shape) == (4, (4, 3))
     with pytest.raises(InputError, match="cut off"):
         read_projectabilities(text[: text.rindex("|psi|")])

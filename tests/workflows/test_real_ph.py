@@ -64,7 +64,8 @@ def test_ph_x_reads_back_the_couplings_of_finished_representations(espresso, tmp
         output = by_hand.run(out, "ph.x")
         return re.findall(r"lambda\(.*", output), "iter #" in output
 
-    (out := tmp_path / "out").mkdir()
+    out = tmp_path / "out"
+    out.mkdir()
     by_hand.scf(out, read(EXAMPLES / "Al.POSCAR"), {"Al": "Al.pz-vbc.UPF"}, (4, 4, 4), ecutwfc=10, degauss=0.03)
     (out / "aiida.save").symlink_to("pwscf.save")
     straight, _ = couplings("")
@@ -91,7 +92,8 @@ def test_lambda_from_the_matrix_elements_is_that_of_ph_x(both_routes):
 
 def test_degenerate_modes_share_the_coupling_that_ph_x_splits_between_them(both_routes, tmp_path):
     post = orm.load_node(both_routes[1]["nodes"]["post-processing"])
-    (path := tmp_path / "input.npz").write_bytes(post.base.repository.get_object_content("input.npz", "rb"))
+    path = tmp_path / "input.npz"
+    path.write_bytes(post.base.repository.get_object_content("input.npz", "rb"))
     given = PostInput.of(*open_archive(path))
     for point in given.header.dfpt.points:  # at X and L the first two modes are transverse
         for row in (*point.couplings, *point.linewidth_mev):
@@ -111,7 +113,8 @@ def test_the_phonons_at_x_are_those_of_ph_x_by_hand(both_routes, tmp_path):
 
 
 def test_post_continues_the_couplings_stage_with_another_repulsion(both_routes):
-    zone, stage = both_routes[0]["whole_zone"], orm.load_node(both_routes[0]["nodes"]["couplings"])
+    zone = both_routes[0]["whole_zone"]
+    stage = orm.load_node(both_routes[0]["nodes"]["couplings"])
     again = json.loads(invoke("post", stage.pk, "--zone-smearing", 0.24, "--mu-star", 0, "--json").stdout)["whole_zone"]
     assert again["lambda"] == pytest.approx(zone["lambda"])
     assert again["tc_allen_dynes_k"] > zone["tc_allen_dynes_k"]

@@ -44,7 +44,8 @@ def test_the_ground_state_relaxes_a_free_coordinate(profile):
 def test_a_job_without_a_recorded_id_is_ended_by_its_folder_and_no_other_is(tmp_path):
     scripts = []
     for name in ("interrupted", "other"):
-        (folder := tmp_path / name).mkdir()
+        folder = tmp_path / name
+        folder.mkdir()
         (folder / "_aiidasubmit.sh").write_text("sleep 60\ntouch went-on\n")
         scripts.append(psutil.Popen(["bash", "_aiidasubmit.sh"], cwd=folder))
     programs = [wait_for(script.children, 20, "the program", 0.05)[0] for script in scripts]

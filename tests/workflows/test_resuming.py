@@ -59,7 +59,8 @@ def interrupted(database, monkeypatch):
 
 
 def test_the_child_of_an_interrupted_step_is_taken_over_and_started_once(interrupted):
-    (first,), worker = interrupted.called, Worker(loses=False)
+    (first,) = interrupted.called
+    worker = Worker(loses=False)
     worker.finish(interrupted.pk, 60)
     assert [each.is_finished_ok for each in (interrupted, *interrupted.called)] == [True] * 3
     assert worker.sent == sorted(each.pk for each in interrupted.called)
@@ -75,9 +76,11 @@ def test_a_child_without_a_checkpoint_is_closed_and_replaced(interrupted):
 
 
 def test_a_child_that_may_be_waiting_for_a_slot_is_not_sent_again(interrupted, monkeypatch):
-    a_slot_is_free, looks = resuming._a_slot_is_free, asyncio.Queue()
+    a_slot_is_free = resuming._a_slot_is_free
+    looks = asyncio.Queue()
     monkeypatch.setattr(resuming, "_a_slot_is_free", lambda: looks.put_nowait(None) or a_slot_is_free())
-    (first,), worker = interrupted.called, Worker(loses=False)
+    (first,) = interrupted.called
+    worker = Worker(loses=False)
     get_config().set_option("daemon.worker_process_slots", 1)
     try:
         running = worker.loop.create_task(worker.load(interrupted.pk).step_until_terminated())

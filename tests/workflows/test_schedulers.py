@@ -133,7 +133,8 @@ def test_a_job_that_a_scheduler_ends_in_silence_at_its_wall_time_is_not_paid_for
     options = guarded({"max_wallclock_seconds": 3}, code)
     subprocess.run([shutil.which("bash"), "-c", f"{options['prepend_text']}\n{program}"], cwd=tmp_path)
     assert NEAR_WALL_TIME in options["additional_retrieve_list"]
-    job, retrieved = orm.CalcJobNode(computer=code.computer).store(), orm.FolderData(tree=tmp_path)
+    job = orm.CalcJobNode(computer=code.computer).store()
+    retrieved = orm.FolderData(tree=tmp_path)
     for label, output in {
         "retrieved": retrieved,
         "remote_folder": orm.RemoteData("/a", computer=code.computer),

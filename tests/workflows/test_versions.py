@@ -14,7 +14,8 @@ from tests.helpers import pw_jobs
 from tests.installations import PROGRAMS, hidden_code, jobs_of, wrapper
 
 TINY = {"pw": {"ecutwfc_ry": 10}, "ground_state": {"kpoints": [2, 2, 2], "dense_kpoints": [2, 2, 2]}}
-OLD, NEW = Build(version="6.7MaX", mpi=True), Build(version="7.2", mpi=False)
+OLD = Build(version="6.7MaX", mpi=True)
+NEW = Build(version="7.2", mpi=False)
 
 
 def builder_for(stage, code=None, overrides=None):
@@ -28,7 +29,8 @@ def test_the_version_is_asked_once_and_a_replaced_executable_reuses_nothing(prof
         node = run_in_foreground(builder_for("ground_state", code))
         return node, (len(jobs_of(node, "VersionCalculation")), len(pw_jobs(node)))
 
-    (behind := tmp_path / "behind").mkdir()
+    behind = tmp_path / "behind"
+    behind.mkdir()
     code = hidden_code(wrapper(tmp_path, real=wrapper(behind)))
     assert [new_jobs()[1] for _ in range(2)] == [(1, 2), (0, 0)]
     wrapper(tmp_path, before="# built again", real=behind / "pw.x")

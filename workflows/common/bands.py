@@ -43,8 +43,11 @@ class BandsInPartsWorkChain(PwWorkChain):
         return len(self.ctx.runs) < len(self.ctx.parts)
 
     def run_part(self) -> None:
-        given, number = self.inputs, len(self.ctx.runs)
-        label, changes, needs = f"part_{number}", given.changes.get_dict(), Needs(given.needs.value)
+        given = self.inputs
+        number = len(self.ctx.runs)
+        label = f"part_{number}"
+        changes = given.changes.get_dict()
+        needs = Needs(given.needs.value)
         run = self.submit_pw(label, "bands", given.structure, self.ctx.parts[number], changes, given.density, needs)
         self.ctx.runs[label] = run
         self.to_context(last=run)

@@ -70,7 +70,8 @@ class BandModelWorkChain(PwWorkChain):
         if not self.ctx.helper.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.helper))
         found = self.ctx.helper.outputs
-        if names := self._without_states():
+        names = self._without_states()
+        if names:
             states = {"remote_folder": found.remote_folder, "scf_bands": found.output_band}
             self.ctx.setdefault("corners", {})[names[0]] = states
         else:
@@ -79,7 +80,8 @@ class BandModelWorkChain(PwWorkChain):
 
     def _submit_corners(self) -> orm.ProcessNode:
         name = self._without_states()[0]
-        run, changes = self.inputs.runs[name], self.inputs.changes.get_dict()
+        run = self.inputs.runs[name]
+        changes = self.inputs.changes.get_dict()
         kpoints = corner_kpoints(run["structure"], self.inputs.task)
         return self.submit_pw(
             f"corners_{name}", "bands", run["structure"], kpoints, changes, run["remote_folder"], Needs.WAVEFUNCTIONS

@@ -56,11 +56,13 @@ class PhWorkChain(PwWorkChain):
         **options: Any,
     ) -> orm.ProcessNode:
         """Return a finished run with this input, or a new one. `potential` is the folder of dvscf_q2r.x."""
-        code, pools = self.inputs.codes.ph, self.inputs.pw.get("parallelization", {}).get("npool")
+        code = self.inputs.codes.ph
+        pools = self.inputs.pw.get("parallelization", {}).get("npool")
         parameters = {"tr2_ph": self.settings.threshold, **self.settings.parameters, **changes}
         inputs: dict[str, Any] = {"qpoints": qpoints}
         if potential is not None:
-            parameters["wpot_dir"], inputs["potential"] = potential_path(potential), potential
+            parameters["wpot_dir"] = potential_path(potential)
+            inputs["potential"] = potential
         inputs["ph"] = {
             "code": code,
             "parameters": orm.Dict({"INPUTPH": parameters}),

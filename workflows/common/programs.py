@@ -63,7 +63,8 @@ class ProgramsWorkChain(ThrottledWorkChain):
         return not (self.node.caller and self.inputs.get("builds"))
 
     def look_at_executables(self) -> None:
-        pw, codes = self.inputs.pw.code, list(self.codes().values())
+        pw = self.inputs.pw.code
+        codes = list(self.codes().values())
         if self.MODELS_BANDS:
             codes += [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]
         files = [code.get_executable() for code in codes if has_a_visible_file(code)]
@@ -73,7 +74,8 @@ class ProgramsWorkChain(ThrottledWorkChain):
         self.to_context(checksums=inquire(self, "executables", pw.computer, commands))
 
     def recall_versions(self) -> ExitCode | None:
-        pw, checksums = self.inputs.pw.code, answers_of(self.ctx.checksums)
+        pw = self.inputs.pw.code
+        checksums = answers_of(self.ctx.checksums)
         if self.MODELS_BANDS:
             beside = str(pw.get_executable().with_name("pp.x"))
             try:
@@ -86,7 +88,8 @@ class ProgramsWorkChain(ThrottledWorkChain):
             for name, code in self.codes().items()
             if has_a_visible_file(code)
         }
-        self.ctx.builds, self.ctx.version_tries = {name: node for name, node in known.items() if node is not None}, 0
+        self.ctx.builds = {name: node for name, node in known.items() if node is not None}
+        self.ctx.version_tries = 0
         return None
 
     def _unknown(self) -> list[str]:

@@ -81,7 +81,8 @@ class PwWorkChain(ProgramsWorkChain):
 
     def pw_of(self, stage: str) -> dict[str, Any]:
         """Return the `pw` inputs of a child stage, with the job settings that the input `stages` may hold for it."""
-        pw, job = self.shared_inputs()["pw"], self.inputs.get("stages", {}).get(stage)
+        pw = self.shared_inputs()["pw"]
+        job = self.inputs.get("stages", {}).get(stage)
         return with_job(pw, JobSettings.parse(job)) if job else dict(pw)
 
     def pw_parameters(self) -> dict[str, Any]:
@@ -91,7 +92,8 @@ class PwWorkChain(ProgramsWorkChain):
     def reported_settings(self) -> dict[str, str]:
         """Return what the results must name beside the namelists."""
         family = {"pseudo_family": self.inputs.pseudo_family.value} if "pseudo_family" in self.inputs else {}
-        if not (hubbard := self.inputs.get("hubbard")) or not hubbard["u_ev"]:
+        hubbard = self.inputs.get("hubbard")
+        if not hubbard or not hubbard["u_ev"]:
             return family
         listed = ", ".join(f"{name}={u_ev:g}" for name, u_ev in hubbard["u_ev"].items())
         return family | {"hubbard_ev": listed, "hubbard_projectors": projectors_of(self.inputs)}
@@ -163,7 +165,8 @@ class PwWorkChain(ProgramsWorkChain):
 
         If later jobs need its files, a new one first looks at those of the finished one, and may return its outputs.
         """
-        if earlier := self.finished_run(key, needs, program):
+        earlier = self.finished_run(key, needs, program)
+        if earlier:
             if not needs:
                 return earlier
             reuse.mark_in_use(earlier, self.node)

@@ -26,7 +26,8 @@ def define_reduction(spec: Any) -> None:
 
 
 def set_reduction_inputs(builder: ProcessBuilder) -> None:
-    if code := executable_beside(builder.pw.code):
+    code = executable_beside(builder.pw.code)
+    if code:
         builder.reduction_code = code
 
 
@@ -34,7 +35,8 @@ def submit_reduction(
     chain: PwWorkChain, label: str, task: str, arrays: orm.ArrayData, folders: Mapping[str, orm.RemoteData], *more: str
 ) -> orm.ProcessNode:
     """Return a finished reduction with this input, or a new one. `more` must be the same too."""
-    code, pw = chain.inputs.get("reduction_code"), chain.inputs.pw
+    code = chain.inputs.get("reduction_code")
+    pw = chain.inputs.pw
     options = executable_options(code or pw.code, pw.metadata.options)
     inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
     inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})

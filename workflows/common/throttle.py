@@ -57,7 +57,8 @@ class ThrottledWorkChain(ResumingWorkChain):
         self.node.base.extras.set(DONE_SHARE, done / (sum(costs.values()) + self.unplanned_cost()))
 
     def fill_free_slots(self) -> None:
-        children, limit = self.ctx.children, self.job_limit()
+        children = self.ctx.children
+        limit = self.job_limit()
         running = [label for label in self.ctx.get("running", []) if not children[label].is_terminated]
         while self.ctx.planned and len(running) < limit:
             label = self.ctx.planned.pop(0)

@@ -22,7 +22,8 @@ from .pseudos import check_norm_conserving
 def check_inputs(inputs: Mapping[str, Any]) -> None:
     check_box(inputs)
     pw = inputs["pw"]
-    if (electrons := valence_electrons(pw, inputs["structure"])) % 2:
+    electrons = valence_electrons(pw, inputs["structure"])
+    if electrons % 2:
         raise InputError(f"the molecule has {electrons:g} valence electrons, and absorption needs a closed shell")
     check_norm_conserving(pw["pseudos"], "absorption needs")
     if has_hubbard(inputs):

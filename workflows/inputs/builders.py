@@ -46,11 +46,13 @@ def _charge_and_spin(crystal: Crystal, pseudos: dict[str, Any], settings: PwSett
 
 def _with_moments_as_shares(system: dict[str, Any], own: dict[str, Any], pseudos: dict[str, Any]) -> dict[str, Any]:
     """Return starting moments that mean the same to every pw.x: from 7.3, one of 1 or more makes all of them μB."""
-    key, kinds = "starting_magnetization", list(pseudos)
+    key = "starting_magnetization"
+    kinds = list(pseudos)
     given = by_kind(own, key, kinds)
     if max(map(abs, given.values()), default=0) > 1:
         given = {kind: moment_bohr / pseudos[kind].z_valence for kind, moment_bohr in given.items()}
-    if not (shares := system.get(key, {}) | given):
+    shares = system.get(key, {}) | given
+    if not shares:
         return system | own
     others = {name: value for name, value in (system | own).items() if name.partition("(")[0] != key}
     return others | {key: {kind: max(-_FULL_SPIN, min(_FULL_SPIN, share)) for kind, share in shares.items()}}
@@ -93,10 +95,12 @@ def set_pw_inputs(
         },
         "ELECTRONS": {"conv_thr": len(crystal.kinds) * settings.pw.conv_thr_per_atom_ry},
     }
-    system, own = parameters["SYSTEM"] | _charge_and_spin(crystal, pseudos, settings.pw), settings.pw.parameters
+    system = parameters["SYSTEM"] | _charge_and_spin(crystal, pseudos, settings.pw)
+    own = settings.pw.parameters
     parameters = merge(parameters, own) | {"SYSTEM": _with_moments_as_shares(system, own.get("SYSTEM", {}), pseudos)}
     pw = {"code": code, "pseudos": pseudos, "parameters": orm.Dict(parameters)}
-    if hubbard := choose_hubbard(settings.pw, to_crystal(structure), hubbard_in(structure)):
+    hubbard = choose_hubbard(settings.pw, to_crystal(structure), hubbard_in(structure))
+    if hubbard:
         builder.hubbard = to_dict(hubbard)
     if cutoffs.needs_test:
         test = settings.pw.cutoff_test.model_dump() | {"start_ry": cutoffs.ecutwfc_ry}
@@ -130,9 +134,10 @@ def inherit_pw_inputs(
 ) -> None:
     """Fill `pw` and `max_jobs` as an earlier stage had them: later stages must use the same Hamiltonian."""
     given = as_mapping(overrides)
-    if fixed := ({"pseudo_family", "ground_state"} & set(given)) | (
+    fixed = ({"pseudo_family", "ground_state"} & set(given)) | (
         set(given.get("pw", {})) - set(JobSettings.model_fields)
-    ):
+    )
+    if fixed:
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)
     pw = stored_pw_inputs(stage)

@@ -52,7 +52,8 @@ def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     for namelist in set(parameters) & set(PW_NAMELISTS):
         for key, value in parameters[namelist].items():
             # As text, because 120.0 equals 120 and 1 equals True.
-            if repr(typed := typed_value(namelist, key.lower(), value)) != repr(value):
+            typed = typed_value(namelist, key.lower(), value)
+            if repr(typed) != repr(value):
                 raise InputError(f"pw.parameters.{namelist}.{key} is {value!r}, which pw.x cannot read: give {typed!r}")
     check_pw_parameters(parameters)
     if not {"ecutwfc", "occupations", "degauss"} <= set(parameters.get("SYSTEM", {})):
@@ -63,5 +64,6 @@ def check_pw(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     check_hubbard(inputs, structure)
     if inputs.get("scan") is not None and inputs["scan"]["rest"].get("spin_orbit", {}).get("is_in_bands"):
         raise InputError("the scan has spin-orbit coupling, and this stage has none: set fluctuation.scalar_bands")
-    if (scf := (inputs.get("ground_state") or {}).get("scf_parameters")) is not None:
+    scf = (inputs.get("ground_state") or {}).get("scf_parameters")
+    if scf is not None:
         _check_same_charge(pw, structure, scf)

@@ -84,7 +84,8 @@ def executable_beside(pw: orm.AbstractCode) -> orm.AbstractCode | None:
 def model_code(pw: orm.AbstractCode) -> Any:
     """Return the code that builds band models: beside pw.x, or else on this machine."""
     here = (code for code in usable_codes(POST_PLUGIN) if is_local(code.computer))
-    if code := executable_beside(pw) or next(here, None):
+    code = executable_beside(pw) or next(here, None)
+    if code:
         return code
     raise NotInstalled(f"there is no code for {POST_PLUGIN} on this machine: run `aiida-nonadiabatic setup`")
 
@@ -128,7 +129,8 @@ def potential_code(pw: orm.AbstractCode, is_missing_beside: bool) -> orm.Abstrac
 
     if isinstance(pw, orm.InstalledCode) and not is_missing_beside:
         return at(pw.filepath_executable.with_name("pp.x"))
-    if registered := [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]:
+    registered = [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]
+    if registered:
         return registered[0]
     if is_local(pw.computer) and (found := shutil.which("pp.x")):
         return at(Path(found).absolute())
@@ -137,5 +139,6 @@ def potential_code(pw: orm.AbstractCode, is_missing_beside: bool) -> orm.Abstrac
 
 def check_codes(inputs: Mapping[str, Any], names: Iterable[str]) -> None:
     for name in names:
-        if (code := inputs.get("codes", {}).get(name)) is None or code.computer.pk != inputs["pw"]["code"].computer.pk:
+        code = inputs.get("codes", {}).get(name)
+        if code is None or code.computer.pk != inputs["pw"]["code"].computer.pk:
             raise InputError(f"the code `{name}` must be given, on the computer of pw.x")

@@ -16,7 +16,8 @@ from .codes import WANNIER_PLUGINS, check_codes
 from .hubbard import has_hubbard
 from .pseudos import check_norm_conserving, header_of
 
-_LOCALISING_STEPS, _DISENTANGLING_STEPS = 60, 150
+_LOCALISING_STEPS = 60
+_DISENTANGLING_STEPS = 150
 
 
 def orbitals_of(structure: orm.StructureData, pseudos: Mapping[str, Any]) -> int:

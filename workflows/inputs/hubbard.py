@@ -25,18 +25,21 @@ def has_hubbard(inputs: Mapping[str, Any]) -> bool:
 
 
 def projectors_of(inputs: Mapping[str, Any]) -> str:
-    if (hubbard := inputs.get("hubbard")) is not None and hubbard["u_ev"]:
+    hubbard = inputs.get("hubbard")
+    if hubbard is not None and hubbard["u_ev"]:
         return HubbardSettings.parse(hubbard.get_dict()).projectors
     return str(inputs["pw"]["parameters"]["SYSTEM"].get("u_projection_type", "atomic"))
 
 
 def check_hubbard(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     """Raise `InputError` for a U that no version of pw.x would apply as it was meant."""
-    pw, system = inputs["pw"], inputs["pw"]["parameters"]["SYSTEM"]
+    pw = inputs["pw"]
+    system = inputs["pw"]["parameters"]["SYSTEM"]
     names = {key.partition("(")[0] for key in system}
     if "hubbard_u" in names and not system.get("lda_plus_u"):
         raise InputError("SYSTEM.hubbard_u does nothing without lda_plus_u: use --hubbard, such as Ni-3d=5")
-    if (node := inputs.get("hubbard")) is None:
+    node = inputs.get("hubbard")
+    if node is None:
         if hubbard_in(structure):
             raise InputError("the structure has a Hubbard U, but the input `hubbard` is missing: use the builder")
         return
@@ -45,13 +48,15 @@ def check_hubbard(inputs: Mapping[str, Any], structure: orm.StructureData) -> No
     for kind, orbital, _ in HubbardSettings.parse(node.get_dict()).terms:
         if kind not in pw["pseudos"]:
             raise InputError(f"a Hubbard U is given for {kind!r}, but the kinds are {', '.join(pw['pseudos'])}")
-        if orbital not in (orbitals := header_of(pw["pseudos"][kind]).orbitals):
+        orbitals = header_of(pw["pseudos"][kind]).orbitals
+        if orbital not in orbitals:
             listed = ", ".join(orbitals) or "none"
             raise InputError(f"{pw['pseudos'][kind].filename} has no {orbital} orbital for a U; it has {listed}")
 
 
 def _from_namelist(build: Build, system: Mapping[str, Any], pseudos: Mapping[str, Any]) -> HubbardSettings:
-    if other := [key for key in system if key.partition("(")[0] in (*_NOT_CARRIED, "lda_plus_u_kind") and system[key]]:
+    other = [key for key in system if key.partition("(")[0] in (*_NOT_CARRIED, "lda_plus_u_kind") and system[key]]
+    if other:
         raise InputError(f"pw.x {build.version} no longer reads SYSTEM.{other[0]}, and only U is carried to its card")
     u_ev: dict[str, float] = {}
     for kind, value in by_kind(system, "hubbard_u", list(pseudos)).items():
@@ -65,7 +70,8 @@ def for_version(
     build: Build, parameters: Mapping[str, Any], inputs: Mapping[str, Any]
 ) -> tuple[dict[str, Any], HubbardSettings | None]:
     """Return the namelists for this pw.x, and the U that goes into its `HUBBARD` card if it has one."""
-    system, pseudos = parameters["SYSTEM"], inputs["pw"]["pseudos"]
+    system = parameters["SYSTEM"]
+    pseudos = inputs["pw"]["pseudos"]
     hubbard = None if inputs.get("hubbard") is None else HubbardSettings.parse(inputs["hubbard"].get_dict())
     if build.has("HUBBARD card"):
         if system.get("lda_plus_u"):
@@ -75,7 +81,9 @@ def for_version(
     if not (hubbard and hubbard.u_ev):
         return dict(parameters), None
     for kind, orbital, _ in hubbard.terms:
-        if (usual := default_orbital(element := pseudos[kind].element)) != orbital:
+        element = pseudos[kind].element
+        usual = default_orbital(element)
+        if usual != orbital:
             choice = f"only on {element}-{usual}" if usual else f"on no orbital of {element}"
             raise InputError(f"pw.x {build.version} can put a U {choice}; {orbital} needs version 7.1 or later")
     u_ev = {kind: value for kind, _, value in hubbard.terms}

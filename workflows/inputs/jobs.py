@@ -19,9 +19,11 @@ from ..protocols import merge
 
 def _checked(options: dict[str, Any], job: type[CalcJob], section: str) -> dict[str, Any]:
     port: Any = job.spec().inputs["metadata"]["options"]  # type: ignore[index]
-    if unknown := set(options) - set(port):
+    unknown = set(options) - set(port)
+    if unknown:
         raise InputError(f"{section}.options: {min(unknown)!r} is not a job option of AiiDA")
-    if fault := port.validate(options):
+    fault = port.validate(options)
+    if fault:
         raise InputError(f"{section}.options: {fault.message}")
     return options
 
@@ -33,7 +35,8 @@ def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSet
     for layer in layers:
         if "resources" in layer.options:  # a mixture of two requests would be a third
             options = {name: value for name, value in options.items() if name != "resources"}
-        options, flags = merge(options, layer.options), flags | layer.parallelization
+        options = merge(options, layer.options)
+        flags = flags | layer.parallelization
     try:
         options = job_options(code, options)
         serial_options(code, options)  # the helpers would otherwise be refused only after pw.x and ph.x have run
@@ -43,7 +46,8 @@ def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSet
     if flags and (fault := PwCalculation.validate_parallelization(orm.Dict(flags), None)):
         raise InputError(f"{section}.parallelization: {fault}")
     processes = process_count(code, options)
-    if processes % (pools := flags.get("npool", 1)):
+    pools = flags.get("npool", 1)
+    if processes % pools:
         raise InputError(f"{section}.parallelization: {pools} pools do not divide {processes} MPI process(es)")
     return JobSettings(options=options, parallelization=flags)
 

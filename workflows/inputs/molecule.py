@@ -32,11 +32,14 @@ S = TypeVar("S", AnalysisSettings, AbsorptionSettings)
 
 def molecule_protocol(protocol: str | None, overrides: Overrides, model: type[S]) -> tuple[RunSettings, BoxSettings, S]:
     """Return the settings of pw.x, of the section `molecule`, and of the section `analysis` or `absorption`."""
-    given, last = as_mapping(overrides), "analysis" if model is AnalysisSettings else "absorption"
-    if unknown := set(given) - {*_SHARED, "molecule", last}:
+    given = as_mapping(overrides)
+    last = "analysis" if model is AnalysisSettings else "absorption"
+    unknown = set(given) - {*_SHARED, "molecule", last}
+    if unknown:
         raise InputError(f"a molecule takes no {min(unknown)!r}; its keys are molecule, {last}, {', '.join(_SHARED)}")
     run = load_protocol(protocol, {name: given[name] for name in _SHARED if name in given})
-    if fixed := set(run.pw.parameters.get("SYSTEM", {})) & set(_SYSTEM) | set(given.get("pw", {})) & {"degauss_ry"}:
+    fixed = set(run.pw.parameters.get("SYSTEM", {})) & set(_SYSTEM) | set(given.get("pw", {})) & {"degauss_ry"}
+    if fixed:
         raise InputError(f"{min(fixed)} is set by the plugin for a molecule")
     usual = {
         "padding_angstrom": _PADDING_ANGSTROM[protocol or "balanced"],
@@ -55,13 +58,15 @@ def check_box(inputs: Mapping[str, Any]) -> None:
         raise InputError("a molecule is computed without spin polarisation: leave out nspin")
     if system.get("assume_isolated") != "mt":
         raise InputError("SYSTEM.assume_isolated must be 'mt', which refers the levels to the vacuum")
-    if (electrons := valence_electrons(inputs["pw"], in_box)) % 1 or electrons < 1:
+    electrons = valence_electrons(inputs["pw"], in_box)
+    if electrons % 1 or electrons < 1:
         raise InputError(f"the charge leaves {electrons:g} valence electrons, and a molecule has a whole number")
 
 
 def check_inputs(inputs: Mapping[str, Any]) -> None:
     check_box(inputs)
-    if (analysis := inputs["post"].get("parameters")) is not None:
+    analysis = inputs["post"].get("parameters")
+    if analysis is not None:
         AnalysisSettings.parse(analysis.get_dict())
 
 
@@ -78,7 +83,8 @@ def fill_box(
     # The density in the vacuum settles slowly, above all with a core correction.
     parameters = merge({"ELECTRONS": {"electron_maxstep": 200}}, builder.pw.parameters.get_dict())
     builder.pw.parameters = orm.Dict(merge(parameters, {"SYSTEM": _SYSTEM}))
-    builder.parameters, builder.notes = to_dict(box), orm.List([*notes, *unusual_values(box), *unit_warnings(atoms)])
+    builder.parameters = to_dict(box)
+    builder.notes = orm.List([*notes, *unusual_values(box), *unit_warnings(atoms)])
 
 
 def fill_builder(

@@ -42,7 +42,8 @@ def _programs(settings: DfptSettings, pseudos: Mapping[str, Any]) -> list[str]:
 def beyond_ph_x(inputs: Mapping[str, Any], with_field: bool = False) -> str | None:
     """Return what ph.x would refuse. An insulator `with_field` alone needs no Fermi energy and no `vdw_corr`."""
     parameters = inputs["pw"]["parameters"]
-    system, vdw = parameters["SYSTEM"], "" if with_field else str(parameters["SYSTEM"].get("vdw_corr", "")).lower()
+    system = parameters["SYSTEM"]
+    vdw = "" if with_field else str(parameters["SYSTEM"].get("vdw_corr", "")).lower()
     features = {
         "a fixed moment, which has two Fermi energies": "tot_magnetization" in system and not with_field,
         f"the correction {vdw or 'ts_vdw'}": system.get("ts_vdw") or re.search(r"d3|^ts|tkatchenko|mbd|many", vdw),
@@ -63,14 +64,17 @@ def check_dfpt(
     settings: DfptSettings, inputs: Mapping[str, Any], crystal: Crystal, kpoints: Any, dense_kpoints: Any
 ) -> None:
     """Refuse what ph.x would refuse only after its wait in the queue."""
-    pw, route = inputs["pw"], couplings_route(settings, inputs["pw"]["pseudos"])
-    system, symmetry = pw["parameters"]["SYSTEM"], Symmetry.of(crystal)
+    pw = inputs["pw"]
+    route = couplings_route(settings, inputs["pw"]["pseudos"])
+    system = pw["parameters"]["SYSTEM"]
+    symmetry = Symmetry.of(crystal)
     check_cutoff_route(system, route)
     _check_grids(system, symmetry)
     check_ph_mesh(symmetry.zone, kpoints, system.get("nspin", 1), settings.qpoints or (1, 1, 1))
     if route != "none" and (system.get("nspin") == 2 or has_hubbard(inputs)):
         raise InputError("couplings from ph.x are not supported with spin or a Hubbard term")
-    if feature := beyond_ph_x(inputs):
+    feature = beyond_ph_x(inputs)
+    if feature:
         raise InputError(f"ph.x cannot run with {feature}: use phonopy's displacements, and leave out --dfpt")
     if route == "linewidths":
         if settings.coupling_mesh != settings.qpoints:
@@ -93,7 +97,8 @@ def set_codes(builder: ProcessBuilder, settings: DfptSettings, wannier: bool = F
 def field_code(pw: orm.AbstractCode, settings: DfptSettings) -> orm.AbstractCode | None:
     """Return the code of ph.x that gives the Born charges, if there is one on the computer of pw.x."""
     plugin = HELPER_PLUGINS["ph"]
-    if label := settings.codes.get("ph"):
+    label = settings.codes.get("ph")
+    if label:
         return choose_code(label, plugin)
     try:
         return code_beside(pw, "ph", plugin)

@@ -63,13 +63,15 @@ def plan_of(inputs: Mapping[str, Any]) -> Preflight:
 
 def basis_of(pseudos: Mapping[str, orm.Data], cutoffs_ry: tuple[float, float], tested: bool, spins: int) -> Basis:
     """The cutoffs are those of the wavefunctions and the density. If they are to be `tested`, they are the lowest."""
-    valence, augmented = {each.element: each.z_valence for each in pseudos.values()}, bool(augmented_files(pseudos))
+    valence = {each.element: each.z_valence for each in pseudos.values()}
+    augmented = bool(augmented_files(pseudos))
     ecutwfc_ry = max(cutoffs_ry[0], usual_cutoff_ry(valence, augmented) if tested else 0)
     return Basis(valence, ecutwfc_ry, cutoffs_ry[1] / cutoffs_ry[0], tested, spins, augmented)
 
 
 def cost_of(inputs: Mapping[str, Any], plan: Preflight) -> Cost:
-    system, tested = inputs["pw"]["parameters"]["SYSTEM"], inputs.get("cutoff") is not None
+    system = inputs["pw"]["parameters"]["SYSTEM"]
+    tested = inputs.get("cutoff") is not None
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
     basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, tested, system.get("nspin", 1))
     return estimate(plan, replace(basis, searches_spin=searches_spin(inputs)))

@@ -40,7 +40,8 @@ def augmented_files(pseudos: Mapping[str, UpfData]) -> list[str]:
 
 
 def check_norm_conserving(pseudos: Mapping[str, UpfData], who_needs: str) -> None:
-    if augmented := augmented_files(pseudos):
+    augmented = augmented_files(pseudos)
+    if augmented:
         raise InputError(f"{who_needs} norm-conserving pseudopotentials, and {augmented[0]} is ultrasoft or PAW")
 
 
@@ -78,7 +79,8 @@ def check_pseudos(pseudos: Mapping[str, UpfData], structure: orm.StructureData) 
 
 
 def _advice(elements: set[str], families: list[PseudoPotentialFamily]) -> str:
-    if having := [family.label for family in families if elements <= set(family.elements)]:
+    having = [family.label for family in families if elements <= set(family.elements)]
+    if having:
         return f"Use --pseudo-family {having[0]}"
     library = "sssp" if elements & _F_BLOCK else "pseudo-dojo"
     return f"Install a library with `aiida-nonadiabatic setup --family {library}`, or your own with `--pseudos DIR`"
@@ -130,19 +132,24 @@ class Cutoffs:
 
 def choose_cutoffs(family: PseudoPotentialFamily, structure: orm.StructureData, settings: PwSettings) -> Cutoffs:
     """Return the user's cutoffs, or the family's, or else those from which a test starts."""
-    notes, needs_test, least_ecutrho = [], False, 0.0
+    notes = []
+    needs_test = False
+    least_ecutrho = 0.0
     try:
         ecutwfc, ecutrho = family.get_recommended_cutoffs(structure=structure, unit="Ry")
         dual = max(4, ecutrho / ecutwfc)
     except (AttributeError, ValueError):  # a plain family, or one whose cutoffs were never set
         pseudos = family.get_pseudos(structure=structure)
-        headers, dual = [header_of(pseudo) for pseudo in pseudos.values()], least_dual(pseudos)
+        headers = [header_of(pseudo) for pseudo in pseudos.values()]
+        dual = least_dual(pseudos)
         least_ecutrho = math.ceil(max(header.ecutrho_ry for header in headers))
-        if guess := settings.fallback_ecutwfc_ry:
+        guess = settings.fallback_ecutwfc_ry
+        if guess:
             ecutwfc = max(header.ecutwfc_ry or guess for header in headers)
         else:
             suggested = math.ceil(max(LADDER_RY[0], *(header.ecutwfc_ry for header in headers)))
-            ecutwfc, needs_test = settings.cutoff_test.start_ry or suggested, settings.ecutwfc_ry is None
+            ecutwfc = settings.cutoff_test.start_ry or suggested
+            needs_test = settings.ecutwfc_ry is None
         if guess and settings.ecutwfc_ry is None:
             notes.append(f"{family.label} recommends no cutoff, so {ecutwfc:g} Ry is a guess: converge it yourself.")
     ecutwfc = settings.ecutwfc_ry or ecutwfc

@@ -49,5 +49,6 @@ def check_pw_keys(parameters: Mapping[str, Mapping[str, Any]], kinds: list[str])
             name = key.split("(")[0]
             if name not in _known_keys() and (near := difflib.get_close_matches(name, _known_keys(), 1, _NEAR)):
                 raise InputError(f"pw.parameters.{namelist}: unknown key {key!r}; did you mean {near[0]!r}?")
-            if unknown := _named_kinds(value) - set(kinds):
+            unknown = _named_kinds(value) - set(kinds)
+            if unknown:
                 raise InputError(f"{namelist}.{key} names {min(unknown)!r}, but the kinds are {', '.join(kinds)}")

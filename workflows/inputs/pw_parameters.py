@@ -73,7 +73,8 @@ def by_kind(system: Mapping[str, Any], key: str, kinds: Sequence[str]) -> dict[s
             for number, each in enumerate(value if isinstance(value, list) else [value], 1):
                 found |= {each[0]: each[-1]} if isinstance(each, list) else {number: each}
     names = dict(enumerate(sorted(kinds), 1)) | {kind: kind for kind in kinds}
-    if unknown := [each for each in found if each not in names]:
+    unknown = [each for each in found if each not in names]
+    if unknown:
         raise InputError(f"SYSTEM.{key} names {unknown[0]!r}, but the kinds are {', '.join(sorted(kinds))}")
     return {names[each]: value for each, value in found.items()}
 
@@ -89,10 +90,12 @@ def for_supercell(parameters: orm.Dict, cells: int) -> dict[str, Any]:
 def for_order(parameters: orm.Dict, cells: int, parents: Mapping[str, str]) -> dict[str, Any]:
     """Return the namelists for the cell of a magnetic order. `parents` gives the former name of each of its kinds."""
     found = merge(parameters.get_dict(), for_supercell(parameters, cells))
-    system, dropped = found["SYSTEM"], (*_BY_KIND, *(FFT_GRID_KEYS if cells > 1 else ()))
+    system = found["SYSTEM"]
+    dropped = (*_BY_KIND, *(FFT_GRID_KEYS if cells > 1 else ()))
     found["SYSTEM"] = {key: value for key, value in system.items() if key.partition("(")[0] not in dropped}
     for key in _BY_KIND:
-        if given := by_kind(system, key, list(set(parents.values()))):
+        given = by_kind(system, key, list(set(parents.values())))
+        if given:
             found["SYSTEM"][key] = {name: given[parent] for name, parent in parents.items() if parent in given}
     return found
 

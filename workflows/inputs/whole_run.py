@@ -32,7 +32,8 @@ def can_be_refined(inputs: Mapping[str, Any]) -> bool:
 
 def check_run(inputs: Mapping[str, Any], plan: Preflight | None = None) -> None:
     """Raise `InputError` for a run that cannot work."""
-    settings, plan = dfpt_settings(inputs), plan or plan_of(inputs)
+    settings = dfpt_settings(inputs)
+    plan = plan or plan_of(inputs)
     plan.check()
     check_pw(inputs, inputs["structure"])
     if wants(inputs, "matrix_elements"):
@@ -49,6 +50,7 @@ def check_run(inputs: Mapping[str, Any], plan: Preflight | None = None) -> None:
         )
         if _route(inputs) == "linewidths":
             raise InputError("--converge changes the meshes, which ph.x's own λ ties together: run --dfpt afterwards")
-    if (post := inputs["post"].get("parameters")) is not None:
+    post = inputs["post"].get("parameters")
+    if post is not None:
         has = {"has_elements": wants(inputs, "matrix_elements"), "has_zone": _route(inputs) == "matrix_elements"}
         check_settings(PostSettings.parse(post.get_dict()), **has, has_wannier=wants(inputs, "wannier"))

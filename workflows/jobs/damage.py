@@ -28,7 +28,8 @@ _REMEMBERED_JOBS = 10_000
 def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
     """A restarted bands run can end well with a part of its k-points, or with zeros for the rest."""
     if kpoints.get_arraynames():
-        asked, given = kpoints.get_kpoints(), bands.get_kpoints()
+        asked = kpoints.get_kpoints()
+        given = bands.get_kpoints()
         if asked.shape != given.shape or abs(asked - given).max() > SAME_K / 2:
             return True
     return not bands.get_bands().any(axis=-1).all()
@@ -80,6 +81,7 @@ def _is_sound_job(uuid: str) -> bool:
 def is_sound(run: orm.ProcessNode) -> bool:
     """Tell whether no damaged job lies behind the outputs of a work chain that has ended well."""
     children = run.called
-    if jobs := [child for child in children if isinstance(child, orm.CalcJobNode)]:
+    jobs = [child for child in children if isinstance(child, orm.CalcJobNode)]
+    if jobs:
         return _is_sound_job(max(jobs, key=lambda job: job.ctime).uuid)
     return all(is_sound(child) for child in children if child.is_finished_ok)

@@ -22,7 +22,8 @@ def program_of(job: orm.CalcJobNode) -> str:
 
 
 def _of_job(job: orm.CalcJobNode, why: str) -> str:
-    if not (reason := own_reason(job_output(job), job.get_scheduler_stderr() or "")) or reason in why:
+    reason = own_reason(job_output(job), job.get_scheduler_stderr() or "")
+    if not reason or reason in why:
         return why
     quoted = f'{program_of(job)} stopped with "{reason}".'
     return quoted if any(words in why for words in _VAGUE) else f"{why} {quoted}"
@@ -39,7 +40,8 @@ def cause(node: orm.ProcessNode) -> str:
         children = [] if node.exit_status in _OWN_DIAGNOSES else children[-1:]
     # A program that gave no version was still tried.
     children = [child for child in children if child.process_label != "VersionCalculation"]
-    if failed := [child for child in children if child.is_terminated and not child.is_finished_ok]:
+    failed = [child for child in children if child.is_terminated and not child.is_finished_ok]
+    if failed:
         # A recorded step that fails after a job did has only run into what that job left undone.
         return cause(([each for each in failed if not isinstance(each, orm.CalcFunctionNode)] or failed)[-1])
     why = node.exit_message or (node.exception or "").strip().split("\n")[-1]

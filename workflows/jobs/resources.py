@@ -28,7 +28,8 @@ def _computer_of(code: orm.AbstractCode) -> orm.Computer:
 
 
 def _processes(computer: orm.Computer, resources: Mapping[str, Any]) -> int:
-    scheduler, request = computer.get_scheduler(), dict(resources)
+    scheduler = computer.get_scheduler()
+    request = dict(resources)
     try:
         scheduler.preprocess_resources(request, computer.get_default_mpiprocs_per_machine())
         return int(scheduler.create_job_resource(**request).get_tot_num_mpiprocs())
@@ -47,7 +48,8 @@ def process_count(code: orm.AbstractCode, options: Mapping[str, Any]) -> int:
 
 def _completions(computer: orm.Computer, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield the request as it is, and then with more and more of what a user may leave out."""
-    names, per_machine = _names_known_to(computer), computer.get_default_mpiprocs_per_machine()
+    names = _names_known_to(computer)
+    per_machine = computer.get_default_mpiprocs_per_machine()
     yield dict(given)
     if "num_mpiprocs_per_machine" in names:
         on_a_machine = given.get("num_mpiprocs_per_machine") or per_machine
@@ -86,7 +88,8 @@ def _for_one_process(computer: orm.Computer, resources: Mapping[str, Any]) -> di
 
 def job_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the user's options, completed for the code's computer, or raise `InputError`."""
-    computer, given = _computer_of(code), options.get("resources", {})
+    computer = _computer_of(code)
+    given = options.get("resources", {})
     if not isinstance(given, Mapping):
         raise InputError(f"options.resources: {given!r} is no table of names and values")
     resources = _completed(computer, given)

@@ -36,8 +36,10 @@ def _watcher(limit_seconds: int) -> str:
 
 def guarded(options: Mapping[str, Any], code: orm.AbstractCode) -> dict[str, Any]:
     """Return job options with which a program can neither hide its last words nor hang for ever."""
-    lines, retrieved = [_UNBUFFERED, _TIDY], list(options.get("additional_retrieve_list") or [])
-    limit_seconds, computer = options.get("max_wallclock_seconds"), code.computer
+    lines = [_UNBUFFERED, _TIDY]
+    retrieved = list(options.get("additional_retrieve_list") or [])
+    limit_seconds = options.get("max_wallclock_seconds")
+    computer = code.computer
     if limit_seconds and computer and computer.scheduler_type == "core.direct":
         lines.append(_watcher(limit_seconds))
     elif limit_seconds and computer and "bash" in computer.get_shebang():

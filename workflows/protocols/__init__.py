@@ -75,21 +75,27 @@ def load_protocol(
     protocol: str | None = None, overrides: Overrides = None, *, phonons_given: bool = False
 ) -> RunSettings:
     """Return the settings of a protocol under the overrides, or raise `InputError`."""
-    known, name = protocols(), protocol or "balanced"
+    known = protocols()
+    name = protocol or "balanced"
     if name not in known:
         raise InputError(f"there is no protocol {name!r}; choose from {', '.join(known)}")
     settings = merge(known["balanced"], known[name])
     if phonons_given:  # they belong to the structure as it is
         settings = merge(settings, {"ground_state": {"relax": "none", "layer": "as_given"}})
     given = as_mapping(overrides)
-    parsed = parse_new(RunSettings, settings := merge(settings, given))
+    settings = merge(settings, given)
+    parsed = parse_new(RunSettings, settings)
     if parsed.converge.fixed is None:
         fixed = [] if parsed.converge.enabled else _set_by_the_user(given)
-        parsed = RunSettings.parse(settings := merge(settings, {"converge": {"fixed": fixed}}))
+        settings = merge(settings, {"converge": {"fixed": fixed}})
+        parsed = RunSettings.parse(settings)
     if parsed.converge.enabled and parsed.fluctuation.modes:  # each step computes the forces again
-        parsed = RunSettings.parse(settings := merge({"phonons": {"adapted": True}}, settings))
-    if target := _pressure_target(parsed, settings["ground_state"]):
-        parsed = RunSettings.parse(settings := merge(settings, {"ground_state": target}))
+        settings = merge({"phonons": {"adapted": True}}, settings)
+        parsed = RunSettings.parse(settings)
+    target = _pressure_target(parsed, settings["ground_state"])
+    if target:
+        settings = merge(settings, {"ground_state": target})
+        parsed = RunSettings.parse(settings)
     if parsed.wannier.enabled or parsed.dfpt.couplings == "wannier":
         return _with_wannier(parsed, settings)
     if set(settings.get("wannier", {})) - {"enabled"} and "enabled" not in settings["wannier"]:

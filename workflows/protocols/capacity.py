@@ -38,7 +38,8 @@ def check_scf_mesh(crystal: Crystal, mesh: Mesh, spins: int, displacements_angst
         return
     _check_mesh("kpoints", mesh, Symmetry.of(crystal).zone, most, "at rest")
     zones = (Symmetry.of(crystal.displaced(each)).zone for each in displacements_angstrom)
-    if lowest := min(zones, key=lambda zone: len(zone.rotations), default=None):
+    lowest = min(zones, key=lambda zone: len(zone.rotations), default=None)
+    if lowest:
         _check_mesh("kpoints", mesh, lowest, most, "in a displaced cell")
 
 

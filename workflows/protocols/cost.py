@@ -30,18 +30,24 @@ from ...scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
 from .preflight import Preflight
 
 # Core-seconds for one plane wave of one band at one k in a bands run, and the number of bands that doubles them.
-_SECONDS, _DOUBLING_BANDS = 4e-6, 60
+_SECONDS = 4e-6
+_DOUBLING_BANDS = 60
 # An scf run costs this many bands runs on its k-points, and its density as much as this many k-points.
-_SCF_FACTOR, _DENSITY_KPOINTS = 2.5, 2
+_SCF_FACTOR = 2.5
+_DENSITY_KPOINTS = 2
 _START_SECONDS = 0.15
 # The factor for the projectors of ultrasoft and PAW files.
 _AUGMENTED = 1.5
 # Core-seconds of a band model: to start, to build a block for each band and plane wave of one geometry, and for one k
 # with one band, and the number of bands that doubles the last.
-_MODEL_START_SECONDS, _BLOCK_SECONDS, _MODEL_K_SECONDS, _MODEL_DOUBLING_BANDS = 1.0, 3e-6, 5e-5, 12
+_MODEL_START_SECONDS = 1.0
+_BLOCK_SECONDS = 3e-6
+_MODEL_K_SECONDS = 5e-5
+_MODEL_DOUBLING_BANDS = 12
 # The k-points of one amplitude besides its mesh: the samples of the Fermi surface, and Newton's steps.
 _SEARCH_KPOINTS = 1500
-_RELAXATION_STEPS, _CUTOFF_RUNGS = 5, 5
+_RELAXATION_STEPS = 5
+_CUTOFF_RUNGS = 5
 # The test for the cutoff tries three at once, and then one more at a time.
 _CUTOFF_ROUNDS = _CUTOFF_RUNGS - 2
 # One perturbation of ph.x costs this many scf runs on its k-points.
@@ -58,7 +64,8 @@ _BUDGETS = (10, 0.25), (20, 1.0)
 # About half of all crystals with polar modes have a gap, and half of all magnetic orders keep a moment.
 _CHANCE = 0.5
 # The mesh of the spin search and those of the test of the settings, as shares of the scf mesh's points.
-_SPIN_MESH_SHARE, _COARSER_SHARE = 0.3, 0.42
+_SPIN_MESH_SHARE = 0.3
+_COARSER_SHARE = 0.42
 
 _NOBLE = (0, 2, 10, 18, 36, 54, 86)
 
@@ -128,7 +135,8 @@ class _Cell:
 
     def jobs(self, stage: str, count: float, kpoints: float, factor: float = 1) -> _Jobs:
         """`factor` is above 1 for a job that iterates, and so keeps the wavefunctions of all its k-points."""
-        dual, states = (self.basis.dual / 4) ** 1.5, self.bands * self.waves
+        dual = (self.basis.dual / 4) ** 1.5
+        states = self.bands * self.waves
         per_k = _SECONDS * states * (1 + self.bands / _DOUBLING_BANDS) * (_AUGMENTED if self.basis.is_augmented else 1)
         work = self.basis.spins * (kpoints + _DENSITY_KPOINTS * dual * (factor > 1))
         # Davidson's method holds up to twelve copies of the states at one k.
@@ -173,7 +181,8 @@ def _scan(plan: Preflight, cells: tuple[_Cell, _Cell], at_rest: int) -> Iterator
     shapes = plan.cell.crystal, plan.cell.crystal.repeated(plan.supercell)
     for (_, direction), group in itertools.groupby(plan.points, lambda point: (point.mode, point.direction)):
         points = list(group)
-        cell, sides = cells[points[0].in_supercell], sum(abs(point.ratio) == 1 for point in points)
+        cell = cells[points[0].in_supercell]
+        sides = sum(abs(point.ratio) == 1 for point in points)
         operations = len(Symmetry.of(points[0].freeze(shapes[points[0].in_supercell])).zone.rotations)
         yield cell.displaced_scf("fluctuation", len(points), _irreducible(plan.kpoints, operations))
         rungs = 1 + len(points) + sides * (len(LADDER) - 1)
@@ -183,7 +192,9 @@ def _scan(plan: Preflight, cells: tuple[_Cell, _Cell], at_rest: int) -> Iterator
 
 
 def _checks(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
-    crystal, basis, points = plan.cell.crystal, cells[0].basis, math.prod(plan.kpoints)
+    crystal = plan.cell.crystal
+    basis = cells[0].basis
+    points = math.prod(plan.kpoints)
     zone = Symmetry.of(crystal).zone
     if basis.searches_spin:
         for order in magnetic_orders(crystal):
@@ -238,8 +249,11 @@ def _longest_chain(plan: Preflight, basis: Basis) -> int:
 
 
 def _on_request(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Iterator[_Jobs]:
-    cell, scf, dense = cells[0], math.prod(plan.kpoints), math.prod(plan.dense_kpoints)
-    if pairs := plan.jobs.get("matrix_elements", 0) / 2:
+    cell = cells[0]
+    scf = math.prod(plan.kpoints)
+    dense = math.prod(plan.dense_kpoints)
+    pairs = plan.jobs.get("matrix_elements", 0) / 2
+    if pairs:
         larger = cells[any(point.in_supercell for point in plan.points)]
         yield larger.jobs("matrix_elements", pairs, scf / 3 / larger.copies, _SCF_FACTOR)
         yield larger.jobs("matrix_elements", pairs, _irreducible(plan.dense_kpoints, operations) / larger.copies)
@@ -276,7 +290,8 @@ class Cost:
         return sum(self.stages_core_hours.values())
 
     def describe(self) -> str:
-        hours, memory_gb = float(f"{self.core_hours:.2g}"), float(f"{self.memory_mb / 1000:.2g}")
+        hours = float(f"{self.core_hours:.2g}")
+        memory_gb = float(f"{self.memory_mb / 1000:.2g}")
         return f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
 
     def describe_zone_boundary(self) -> str:
@@ -305,10 +320,12 @@ def estimate(plan: Preflight, basis: Basis) -> Cost:
     ]
     boundary = list(_zone_boundary(plan, basis))
     if len(crystal.kinds) == 1:  # that gets it whatever the verdict
-        jobs, boundary = jobs + boundary, []
+        jobs = jobs + boundary
+        boundary = []
     hours: dict[str, float] = {}
     for each in jobs:
         hours[each.stage] = hours.get(each.stage, 0) + each.seconds / 3600
     memory_mb = max(each.memory_mb for each in jobs if each.number)
-    count, boundary_hours = round(sum(each.number for each in jobs)), sum(each.seconds for each in boundary) / 3600
+    count = round(sum(each.number for each in jobs))
+    boundary_hours = sum(each.seconds for each in boundary) / 3600
     return Cost(count, hours, memory_mb, _longest_chain(plan, basis), boundary_hours)

@@ -24,7 +24,8 @@ _LOWEST_CELL_ANGSTROM = 20 * BOHR_ANGSTROM
 # Across this vacuum the states of two images no longer overlap.
 _LEAST_VACUUM_ANGSTROM = 10.0
 # A gate lies in the middle of this vacuum. Its barrier begins where the electrons end, and stands this high there.
-_GATED_VACUUM_ANGSTROM, _BARRIER_RY = 12.0, 1.5
+_GATED_VACUUM_ANGSTROM = 12.0
+_BARRIER_RY = 1.5
 
 
 def has_2d_cutoff(system: Mapping[str, Any]) -> bool:
@@ -75,17 +76,20 @@ def _check_gate(settings: RunSettings) -> None:
         "pw.x then gives no stress with which to relax the cell": settings.ground_state.relax == "cell",
         "ph.x does not know of it": settings.dfpt.enabled or settings.wannier.enabled,
     }
-    if obstacle := next((text for text, applies in obstacles.items() if applies), None):
+    obstacle = next((text for text, applies in obstacles.items() if applies), None)
+    if obstacle:
         raise InputError(f"a charged layer needs a gate, and {obstacle}. `ground_state.layer: as_given` leaves it out")
 
 
 def with_layer(settings: RunSettings, given: Crystal) -> RunSettings:
     """Return the settings with the vacuum, the 2D cutoff or the gate that a layer needs."""
-    ground_state, parameters = settings.ground_state, settings.pw.parameters
+    ground_state = settings.ground_state
+    parameters = settings.pw.parameters
     crystal = standard_cell(given, ground_state).crystal
     if crystal.vacuum_axis is None or ground_state.layer == "as_given":
         return settings
-    void_angstrom, system = float(crystal.voids_angstrom[2]), parameters.get("SYSTEM", {})
+    void_angstrom = float(crystal.voids_angstrom[2])
+    system = parameters.get("SYSTEM", {})
     if settings.pw.charge_e:
         _check_gate(settings)
         vacuum_angstrom = ground_state.vacuum_angstrom or _GATED_VACUUM_ANGSTROM
@@ -110,7 +114,8 @@ def check_cutoff_geometry(system: Mapping[str, Any], crystal: Crystal) -> None:
         return
     if crystal.vacuum_axis is None:
         raise InputError("the 2D cutoff is for a layer, and this cell has no vacuum")
-    height_angstrom, least_angstrom = abs(crystal.cell_angstrom[2, 2]), _least_height_angstrom(crystal)
+    height_angstrom = abs(crystal.cell_angstrom[2, 2])
+    least_angstrom = _least_height_angstrom(crystal)
     if height_angstrom < least_angstrom:
         raise InputError(
             f"the 2D cutoff would cut into this layer: the cell is {height_angstrom:.1f} Å high, "

@@ -55,7 +55,8 @@ def _type_by_look(value: Any) -> str:
     """For a keyword that is newer than the definition. None of those takes a number or `true` as text."""
     if isinstance(value, bool) or str(value).strip(". ").lower() in ("true", "false"):
         return "LOGICAL"
-    if (number := fortran_number(value)) is not None:
+    number = fortran_number(value)
+    if number is not None:
         return "INTEGER" if isinstance(number, int) else "REAL"
     return "CHARACTER" if isinstance(value, str) else "REAL"
 
@@ -88,14 +89,16 @@ def _element(value: Any, kind: str | None, name: str) -> Any:
 def typed_value(namelist: str, key: str, value: Any) -> Any:
     """Return the value as its keyword needs it, or raise `InputError`."""
     name = f"{namelist}.{key}"
-    if not (parts := re.fullmatch(r"([a-z]\w*)(\( *[1-9]\d{0,3}( *, *[1-9]\d{0,3})* *\))?", key, re.ASCII)):
+    parts = re.fullmatch(r"([a-z]\w*)(\( *[1-9]\d{0,3}( *, *[1-9]\d{0,3})* *\))?", key, re.ASCII)
+    if not parts:
         raise InputError(f"{namelist}: {key!r:.60} is not a keyword such as nbnd or starting_magnetization(1)")
     known = (_PH_KEYWORDS if namelist == "INPUTPH" else _pw_keywords()).get(parts[1])
     if known and known.namelist != namelist:
         raise InputError(f"{name} belongs in {known.namelist}")
     if known and parts[2] and not known.is_array:
         raise InputError(f"{name}: {parts[1]} takes no index")
-    kind, several = known.type if known else None, not parts[2] and (known is None or known.is_array)
+    kind = known.type if known else None
+    several = not parts[2] and (known is None or known.is_array)
     if several and value and isinstance(value, Mapping) and namelist != "INPUTPH":
         return {str(species): _scalar(each, kind, f"{name}.{species}") for species, each in value.items()}
     if several and value and isinstance(value, list | tuple):
@@ -110,7 +113,8 @@ def _typed_namelist(namelist: str, values: Any) -> Any:
         return values  # the settings say what is wrong with it
     typed = {}
     for key, value in values.items():
-        if (name := str(key).lower()) in typed:
+        name = str(key).lower()
+        if name in typed:
             raise InputError(f"{namelist}.{key} is given twice")
         if value is not None:
             typed[name] = typed_value(namelist, name, value)
@@ -120,14 +124,17 @@ def _typed_namelist(namelist: str, values: Any) -> Any:
 def with_typed_parameters(overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return the overrides with `pw.parameters` and `dfpt.parameters` converted. An empty entry changes nothing."""
     typed = dict(overrides)
-    if isinstance(pw := typed.get("pw"), Mapping) and isinstance(given := pw.get("parameters"), Mapping):
+    pw = typed.get("pw")
+    if isinstance(pw, Mapping) and isinstance(given := pw.get("parameters"), Mapping):
         namelists = {}
         for key, values in given.items():
-            if (name := str(key).upper()) in namelists:
+            name = str(key).upper()
+            if name in namelists:
                 raise InputError(f"pw.parameters.{key} is given twice")
             if values is not None:
                 namelists[name] = _typed_namelist(name, values)
         typed["pw"] = {**pw, "parameters": namelists}
-    if isinstance(dfpt := typed.get("dfpt"), Mapping) and "parameters" in dfpt:
+    dfpt = typed.get("dfpt")
+    if isinstance(dfpt, Mapping) and "parameters" in dfpt:
         typed["dfpt"] = {**dfpt, "parameters": _typed_namelist("INPUTPH", dfpt["parameters"])}
     return typed

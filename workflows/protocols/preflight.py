@@ -116,7 +116,8 @@ def choose_hubbard(settings: PwSettings, crystal: Crystal, stored: HubbardSettin
         terms = {}
     given = HubbardSettings.parse({"u_ev": settings.hubbard_ev}).terms
     for name, orbital, u_ev in sorted(given, key=lambda term: term[0] not in symbols.values()):
-        if not (kinds := [kind for kind, symbol in symbols.items() if name in (kind, symbol)]):
+        kinds = [kind for kind, symbol in symbols.items() if name in (kind, symbol)]
+        if not kinds:
             raise InputError(f"a Hubbard U is given for {name!r}, but the kinds are {', '.join(symbols)}")
         terms |= dict.fromkeys(kinds, (orbital, u_ev))
     by_orbital = {f"{kind}-{orbital}": value for kind, (orbital, value) in sorted(terms.items()) if value}
@@ -169,7 +170,8 @@ def preflight(
     system: Mapping[str, Any] | None = None,
 ) -> Preflight:
     """Without `fluctuation` settings no scan is planned. `system` is pw.x's namelist of that name."""
-    cell, matrix = standard_cell(crystal, ground_state), np.array(phonons.supercell)
+    cell = standard_cell(crystal, ground_state)
+    matrix = np.array(phonons.supercell)
     if fluctuation and needs_a_doubled_cell(cell.crystal, phonons, fluctuation.modes, bool(dfpt and dfpt.enabled)):
         matrix = supercell_of_one_atom(cell.crystal)
         phonons = phonons.model_copy(update={"supercell": matrix.tolist()})
@@ -184,7 +186,8 @@ def preflight(
             raise InputError("phonopy results belong to their structure, so relax must be 'none'")
         constants = read_force_constants(phonopy_files, cell.crystal, matrix)
         multiplets = find_multiplets(cell, matrix, constants.folded)
-        sets, at_gamma = np.empty((0, 0, 3)), constants.folded(cell.crystal)
+        sets = np.empty((0, 0, 3))
+        at_gamma = constants.folded(cell.crystal)
     else:
         sets = displacement_sets(cell.crystal.repeated(matrix), phonons.displacement_angstrom)
         multiplets = symmetry_multiplets(cell, matrix) if len(sets) <= MAX_JOBS else []
@@ -217,7 +220,8 @@ def preflight(
     elif points and fluctuation.test_settings:
         jobs["settings_test"] = PROBE_RUNS
     if dfpt and dfpt.qpoints:
-        check_q_meshes(zone := Symmetry.of(cell.crystal).zone, dfpt)
+        zone = Symmetry.of(cell.crystal).zone
+        check_q_meshes(zone, dfpt)
         check_ph_mesh(zone, meshes[0], spins, dfpt.qpoints)
         if len(cell.crystal.kinds) == 1 and max(dfpt.coupling_mesh) == 1:
             raise InputError("one atom has no vibration at Γ alone: give --dfpt a larger mesh")
@@ -229,7 +233,8 @@ def preflight(
         if not (dfpt and dfpt.qpoints):
             raise InputError("Wannier functions need the q mesh of ph.x, dfpt.qpoints")
         check_wannier_meshes(dfpt.qpoints, wannier)
-        coarse, jobs["wannier"] = (wannier_mesh(zone, dfpt.qpoints, wannier), list(dfpt.qpoints)), 6
+        coarse = (wannier_mesh(zone, dfpt.qpoints, wannier), list(dfpt.qpoints))
+        jobs["wannier"] = 6
     if phonons.method == "dfpt":
         if phonopy_files or not (dfpt and dfpt.qpoints):
             raise InputError("modes from ph.x need its q mesh or its results, and exclude phonopy results")

@@ -130,7 +130,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             folder = self._earlier().outputs.remote_folder
             questions = folders.questions_about([folder], self.inputs[EARLIER]["with_wavefunctions"])
         else:  # a purge seldom takes one folder alone
-            folder, self.ctx.folders = self.inputs[folders.REPLACES], self._present_folders()
+            folder = self.inputs[folders.REPLACES]
+            self.ctx.folders = self._present_folders()
             questions = folders.questions_about(self.ctx.folders, self.READS_WAVEFUNCTIONS)
         self.to_context(first_look=inquire(self, "folders", folder.computer, questions))
         if _AFTER in self.inputs:
@@ -226,7 +227,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         self, job: orm.CalcJobNode, damage: str | None, answers: dict[str, str]
     ) -> list[orm.RemoteData]:
         """Return those that lack files, or else all of them if the job says that it could not use them."""
-        if lost := folders.lost_among(self.ctx.folders, answers):
+        lost = folders.lost_among(self.ctx.folders, answers)
+        if lost:
             return lost
         is_damaged_again = bool(damage and self.ctx.repeats)
         is_their_fault = damage == NO_DENSITY or is_damaged_again or _could_not_read(job)
@@ -248,7 +250,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         if ran_past_its_wall_time(job):
             if not self.TIME_NAMELIST:  # it keeps nothing to go on from, and would take as long again
                 return self.exit_codes.ERROR_UNHANDLED_FAILURE
-            if "max_seconds" in (namelist := self.ctx.inputs.parameters[self.TIME_NAMELIST]):
+            namelist = self.ctx.inputs.parameters[self.TIME_NAMELIST]
+            if "max_seconds" in namelist:
                 namelist["max_seconds"] *= _SOONER  # so that it can save its state
         reason = own_reason(job_output(job), job.get_scheduler_stderr() or "")
         return self.repeat(job, f'stopped with "{reason}"' if reason else "was interrupted").exit_code
@@ -259,7 +262,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         if not (self.SOLVER_NAMELIST and has_failed):
             return False
         namelist = self.ctx.inputs.parameters[self.SOLVER_NAMELIST]
-        before, namelist["diagonalization"] = namelist.get("diagonalization"), _SAFE_SOLVER
+        before = namelist.get("diagonalization")
+        namelist["diagonalization"] = _SAFE_SOLVER
         return bool(before != _SAFE_SOLVER)
 
     def _after_a_fault(self, job: orm.CalcJobNode, damage: str | None) -> ExitCode | None:
@@ -269,7 +273,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             return self.exit_codes.ERROR_DISK_FULL.format(folder=job.get_remote_workdir())
         # Without damage, the last job's own message gives the cause.
         final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage) if damage else None
-        if lost := self._folders_at_fault(job, damage, answers):
+        lost = self._folders_at_fault(job, damage, answers)
+        if lost:
             return self._after_a_loss(job, lost, final)
         if damage:
             self.start_over()
@@ -284,7 +289,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
 
     def inspect_process(self) -> ExitCode | None:
         job = self.ctx.children[-1]
-        now, then = Build.of_output(job_output(job)).version, self.node.base.extras.get(MAKER, {}).get("version")
+        now = Build.of_output(job_output(job)).version
+        then = self.node.base.extras.get(MAKER, {}).get("version")
         if now and then and now != then:
             forget(job.inputs.code)
             return self.exit_codes.ERROR_PROGRAM_REPLACED.format(code=job.inputs.code.full_label, now=now, then=then)

@@ -15,7 +15,8 @@ from ..jobs.folders import current
 from .base import RepeatingWorkChain
 
 # ph.x's defaults. Version 6.7 allows no more steps.
-_ALPHA_MIX, _PH_STEPS = 0.7, 100
+_ALPHA_MIX = 0.7
+_PH_STEPS = 100
 
 
 class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
@@ -47,7 +48,8 @@ class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
         inputs = (inputs or {}) | keywords
         first = self.inputs.ph.parent_folder
         if process is PhCalculation and (stopped := inputs["parent_folder"]).pk != first.pk:
-            process, inputs = PhRestartCalculation, inputs | {"parent_folder": first, "restart_folder": stopped}
+            process = PhRestartCalculation
+            inputs = inputs | {"parent_folder": first, "restart_folder": stopped}
         return super().submit(process, **inputs)
 
     @process_handler(priority=700, exit_codes=PhCalculation.exit_codes.ERROR_OUT_OF_WALLTIME)

@@ -16,7 +16,8 @@ _OUT_OF_TIME = 400
 class RepeatingPwBaseWorkChain(RepeatingWorkChain, PwBaseWorkChain):
     """Run pw.x with aiida-quantumespresso's handlers, and again if it was interrupted or its output is damaged."""
 
-    TIME_NAMELIST, SOLVER_NAMELIST = "CONTROL", "ELECTRONS"
+    TIME_NAMELIST = "CONTROL"
+    SOLVER_NAMELIST = "ELECTRONS"
     READS_WAVEFUNCTIONS = False
 
     @classmethod

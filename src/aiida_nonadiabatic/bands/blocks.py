@@ -36,7 +36,9 @@ class Blocks(BaseModel):
 
     def locate(self, kpoints: Floats, rotations: Ints) -> tuple[Ints, Ints, Floats]:
         """Return, for the image of each k that lies deepest in a block: the block, the rotation and the place in it."""
-        images, centres, scales = kpoints @ rotations, np.array(self.centres), self.scales()
+        images = kpoints @ rotations
+        centres = np.array(self.centres)
+        scales = self.scales()
         depths = np.zeros((len(centres), *images.shape[:2]), dtype=np.float32)
         for along, of_blocks, factors in zip(images.astype(np.float32).T, centres.T, scales.T, strict=True):
             for centre, factor in set(zip(of_blocks, factors, strict=True)):

@@ -15,14 +15,17 @@ DOS_GRID_EV = np.linspace(-RANGE_EV, RANGE_EV, round(2 * RANGE_EV / DOS_STEP_EV)
 
 # Primes, by the number of axes along which the bands disperse. With the offset, symmetry repeats no energy.
 _COUNTS = {1: [100_003], 2: [1511, 1523], 3: [163, 167, 173]}
-_OFFSET, _WIDTH_EV = 0.25, 0.015
+_OFFSET = 0.25
+_WIDTH_EV = 0.015
 
 
 def density_of_states_per_ev(energies_ev: Floats, mesh: Mesh) -> Floats:
     """Return N per spin on `DOS_GRID_EV`, from energies (k, band) less E_F, by counting on millions of points."""
     counts = iter(_COUNTS[max(1, sum(each > 1 for each in mesh))])
-    finer, spare = [next(counts) if each > 1 else 1 for each in mesh], 10
-    bins, reach_ev = len(DOS_GRID_EV) + 2 * spare, RANGE_EV + (spare + 0.5) * DOS_STEP_EV
+    finer = [next(counts) if each > 1 else 1 for each in mesh]
+    spare = 10
+    bins = len(DOS_GRID_EV) + 2 * spare
+    reach_ev = RANGE_EV + (spare + 0.5) * DOS_STEP_EV
     found = np.zeros(bins)
     for band_ev in energies_ev.T:
         if band_ev.min() < reach_ev and band_ev.max() > -reach_ev:

@@ -51,12 +51,15 @@ def sample_surface(bands: Bands, surface: FermiSurface, first_spin: int, count: 
     """Return a sample of the surface of a reservoir, whose bands start with those of this spin."""
     points = surface.sample(count)
     spins, indices = np.divmod(points.bands + first_spin * bands.model.bands, bands.model.bands)
-    energies_ev, nearest_ev, velocities = np.zeros(count), np.zeros(count), np.zeros((count, 3))
+    energies_ev = np.zeros(count)
+    nearest_ev = np.zeros(count)
+    velocities = np.zeros((count, 3))
     for spin in np.unique(spins):
         rows = np.flatnonzero(spins == spin)
         levels_ev, of_bands = bands.of_spin(points.kpoints[rows], spin)
         own = np.arange(len(rows)), indices[rows]
-        energies_ev[rows], velocities[rows] = levels_ev[own], of_bands[own]
+        energies_ev[rows] = levels_ev[own]
+        velocities[rows] = of_bands[own]
         gaps_ev = np.diff(levels_ev, axis=1, prepend=-np.inf, append=np.inf)
         nearest_ev[rows] = np.minimum(gaps_ev[:, :-1], gaps_ev[:, 1:])[own]
     splined = points.gradients_ev @ np.linalg.inv(bands.zone.reciprocal_per_angstrom).T
@@ -125,7 +128,10 @@ def _errors_ev(sample: SurfaceSample) -> tuple[float, float]:
 
 def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
     """Return E_F of bands that overlap."""
-    surfaces, samples, levels_ev, errors_ev = {}, {}, [], [0.0]
+    surfaces = {}
+    samples = {}
+    levels_ev = []
+    errors_ev = [0.0]
     for spin, surface in enumerate(splined_surfaces(bands.on_mesh(mesh).energies_ev, mesh, filling, bands)):
         levels_ev.append(surface.fermi_ev)
         if not len(surface.pieces()[0]):  # with a fixed moment, one spin may have a gap
@@ -136,7 +142,8 @@ def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
             # More points help only if the mesh leaves room for them.
             if not second_order_ev < WANTED_FERMI_ERROR_EV - LEAST_FERMI_ERROR_EV < statistical_ev + second_order_ev:
                 break
-        surfaces[spin], samples[spin] = surface, sample
+        surfaces[spin] = surface
+        samples[spin] = sample
         levels_ev[-1] += sample.misses_ev.mean()
         errors_ev.append(statistical_ev + second_order_ev)
     fermi_ev = np.resize(levels_ev, bands.model.spins)

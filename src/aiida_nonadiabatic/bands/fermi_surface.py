@@ -23,11 +23,13 @@ from ..physics.constants import Floats, Ints
 # Cells this near the Fermi level of the bare mesh are kept.
 _RANGE_EV = 0.4
 # Halving ends with this many cells on the surface, or an eighth of that on the line of a layer.
-_ENOUGH_CELLS, _MOST_HALVINGS = 4000, 6
+_ENOUGH_CELLS = 4000
+_MOST_HALVINGS = 6
 _WANTED_ERROR_EV = 0.005
 # A pocket is small if it lies in less than this share of the cells.
 _SMALL_SHARE = 0.12
-_MOST_ROUNDS, _KPOINTS_IN_A_ROUND = 4, 600
+_MOST_ROUNDS = 4
+_KPOINTS_IN_A_ROUND = 600
 # No cell's energy is better known than this.
 _LEAST_ERROR_EV = 5e-4
 # Where bands cross, a cubic misses by about twice what the fourth differences say.
@@ -42,7 +44,8 @@ def _rules(dimensions: int) -> tuple[Floats, Floats, Floats]:
     halves = [
         functools.reduce(np.kron, each) for each in itertools.product((lower, lower[::-1, ::-1]), repeat=dimensions)
     ]
-    simpson, rise = np.array([1, 4, 1]) / 6, np.array([-1.0, 0, 1])
+    simpson = np.array([1, 4, 1]) / 6
+    rise = np.array([-1.0, 0, 1])
     rows = [[rise if axis == along else simpson for axis in range(dimensions)] for along in range(-1, dimensions)]
     return nodes, np.array(halves), np.array([functools.reduce(np.kron, each) for each in rows])
 
@@ -89,13 +92,15 @@ class _Cells:
 
     def shares(self, energy_ev: float, derivative: int = 0) -> Floats:
         """Return the share of each cell that lies below an energy, or its derivative per eV."""
-        (mean_ev, rises_ev), dimensions = self.linear, self.corner.shape[1]
+        (mean_ev, rises_ev) = self.linear
+        dimensions = self.corner.shape[1]
         above_ev = energy_ev - mean_ev + (span_ev := rises_ev.sum(axis=1)) / 2
         shares = (above_ev >= span_ev) * (1.0 - derivative)
         cut = (above_ev > 0) & (above_ev < span_ev)
         corners = np.array(list(itertools.product((0, 1), repeat=dimensions)))
         depths_ev = above_ev[cut, None] - rises_ev[cut] @ corners.T
-        power, terms = dimensions - derivative, 1.0 * (depths_ev > 0)
+        power = dimensions - derivative
+        terms = 1.0 * (depths_ev > 0)
         for _ in range(power):
             terms *= depths_ev
         terms = terms @ (-1.0) ** corners.sum(axis=1)
@@ -104,13 +109,16 @@ class _Cells:
 
     def level_ev(self, volume: float) -> float:
         """Return the energy below which the cells hold this volume."""
-        (mean_ev, rises_ev), volumes = self.linear, self.volume
-        volume, half_ev = float(np.clip(volume, 1e-12, volumes.sum() * (1 - 1e-12))), rises_ev.sum(axis=1) / 2
+        (mean_ev, rises_ev) = self.linear
+        volumes = self.volume
+        volume = float(np.clip(volume, 1e-12, volumes.sum() * (1 - 1e-12)))
+        half_ev = rises_ev.sum(axis=1) / 2
         order = np.argsort(mean_ev)
         guess_ev = mean_ev[order[np.searchsorted(volumes[order].cumsum(), volume)]]
         for reach_ev in 0.02 * 4.0 ** np.arange(12):
             near = np.abs(mean_ev - guess_ev) < half_ev + reach_ev
-            cells, rest = self[near], volume - volumes[~near & (mean_ev < guess_ev)].sum()
+            cells = self[near]
+            rest = volume - volumes[~near & (mean_ev < guess_ev)].sum()
 
             def excess(energy_ev: float, cells: _Cells = cells, rest: float = rest) -> float:
                 return float(cells.shares(energy_ev) @ cells.volume - rest)
@@ -122,7 +130,8 @@ class _Cells:
 
 def _interpolation_error(values: Floats, mesh: Mesh) -> Floats:
     """Return, for the cell at each mesh point, the error of a cubic midway between points, from fourth differences."""
-    grid, error = values.reshape(*mesh, -1), np.zeros((*mesh, values.shape[1]))
+    grid = values.reshape(*mesh, -1)
+    error = np.zeros((*mesh, values.shape[1]))
     for axis in range(3):
         fourth = sum(weight * np.roll(grid, step - 2, axis) for step, weight in enumerate((1, -4, 6, -4, 1)))
         error += 3 / 128 * np.abs(fourth)
@@ -154,7 +163,8 @@ class FermiSurface:
     def pieces(self, shift_ev: float = 0.0) -> tuple[Floats, Ints, Floats]:
         """Return the k-point, the band and the density of states per eV of each cell that the surface cuts."""
         weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
-        cells, axes = self.cells[weights > 0], np.eye(3)[np.array(self.mesh) > 1] / self.mesh
+        cells = self.cells[weights > 0]
+        axes = np.eye(3)[np.array(self.mesh) > 1] / self.mesh
         return (cells.corner + cells.size[:, None] / 2) @ axes, cells.band, weights[weights > 0]
 
     def sample(self, count: int) -> "SurfacePoints":
@@ -171,9 +181,12 @@ class FermiSurface:
     def integral(self, values: Floats, shift_ev: float = 0.0, order: int = 3) -> Floats:
         """Return (1/N_k) Σ_k δ(ε_nk − E_F − shift) value_nk for each band, from values (k, band) on the mesh."""
         weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
-        cells, weights, sums = self.cells[weights > 0], weights[weights > 0], np.zeros(values.shape[1])
+        cells = self.cells[weights > 0]
+        weights = weights[weights > 0]
+        sums = np.zeros(values.shape[1])
         for band in np.unique(cells.band):
-            grid, own = values[:, band].reshape([count for count in self.mesh if count > 1]), cells.band == band
+            grid = values[:, band].reshape([count for count in self.mesh if count > 1])
+            own = cells.band == band
             centres = cells.corner[own] + cells.size[own, None] / 2
             sums[band] = weights[own] @ map_coordinates(grid, centres.T, order=order, mode="grid-wrap")
         return sums
@@ -181,18 +194,23 @@ class FermiSurface:
 
 def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[_Cells, float]:
     """Return the cells that may hold the Fermi surface, and how many of them are filled."""
-    ordered_ev, count = np.sort(energies_ev.ravel()), filled * len(energies_ev)
+    ordered_ev = np.sort(energies_ev.ravel())
+    count = filled * len(energies_ev)
     ends_ev = ordered_ev[np.clip([math.floor(count - 0.5), math.ceil(count - 0.5)], 0, len(ordered_ev) - 1)]
-    grid_ev, errors_ev = energies_ev.reshape(*mesh, -1), _interpolation_error(energies_ev, mesh)
+    grid_ev = energies_ev.reshape(*mesh, -1)
+    errors_ev = _interpolation_error(energies_ev, mesh)
     low_ev, high_ev = (each(grid_ev, (3, 3, 3, 1), mode="wrap") for each in (minimum_filter, maximum_filter))
     margin_ev = _RANGE_EV + 3 * errors_ev
-    below, above = high_ev + margin_ev < ends_ev[0], low_ev - margin_ev > ends_ev[1]
-    axes, finer = np.flatnonzero(np.array(mesh) > 1), [2 * each if each > 1 else 1 for each in mesh]
+    below = high_ev + margin_ev < ends_ev[0]
+    above = low_ev - margin_ev > ends_ev[1]
+    axes = np.flatnonzero(np.array(mesh) > 1)
+    finer = [2 * each if each > 1 else 1 for each in mesh]
     steps = (2 * _rules(len(axes))[0] @ np.eye(3)[axes]).astype(int)
     parts = []
     for band in np.flatnonzero((~below & ~above).any(axis=(0, 1, 2))):
         kept = ~below[..., band] & ~above[..., band]
-        corners, fine_ev = np.argwhere(kept), interpolated(energies_ev[:, band], mesh, finer)
+        corners = np.argwhere(kept)
+        fine_ev = interpolated(energies_ev[:, band], mesh, finer)
         nodes = np.ravel_multi_index(tuple(np.moveaxis(2 * corners[:, None] + steps, -1, 0)), finer, mode="wrap")
         ones = np.ones(len(corners))
         parts.append(
@@ -236,7 +254,8 @@ def fermi_surface(
     if max(mesh) == 1:  # one point stands for flat bands
         return fermi_surface(np.tile(energies_ev, (2, 1)), [2, 1, 1], filled)
     cells, volume = _mesh_cells(energies_ev, mesh, filled)
-    axes, used = np.eye(3)[np.array(mesh) > 1] / mesh, [np.zeros((0, 3))]
+    axes = np.eye(3)[np.array(mesh) > 1] / mesh
+    used = [np.zeros((0, 3))]
     nodes = _rules(len(axes))[0]
     are_computed = np.zeros(len(cells.size), dtype=bool)
     for round_ in range(_MOST_ROUNDS + 1):
@@ -257,7 +276,8 @@ def fermi_surface(
         # Halving the spacing leaves a quarter of the error or less, unless a cell holds a tip.
         new = replace(new, nodes_ev=nodes_ev, error_ev=np.abs(nodes_ev - new.nodes_ev).max(axis=1) / 4)
         others = np.setdiff1d(order, worst)
-        cells, are_computed = cells[others] + new, np.append(are_computed[others], np.ones(len(new.size), dtype=bool))
+        cells = cells[others] + new
+        are_computed = np.append(are_computed[others], np.ones(len(new.size), dtype=bool))
         used.append(kpoints)
     if not fine.shares(fermi_ev, 1).any():  # one spin may have a gap
         sides_ev = fine.nodes_ev[fine.nodes_ev < fermi_ev], fine.nodes_ev[fine.nodes_ev > fermi_ev]

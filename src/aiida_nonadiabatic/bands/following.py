@@ -33,7 +33,8 @@ class Track:
 
 def _step(crystal: Displaced, places: Sequence[Place], start: float, end: float) -> list[Place | None]:
     """Return where each level of one spin has gone, or None if it has no critical point nearby."""
-    spin, after = places[0].level.spin, crystal.at(end)
+    spin = places[0].level.spin
+    after = crystal.at(end)
     kpoints = np.array([place.level.k for place in places])
     distinct, rows = np.unique(kpoints, axis=0, return_inverse=True)
     overlaps = crystal.at(start).overlaps(after, distinct, spin)

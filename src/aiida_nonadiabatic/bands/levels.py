@@ -75,7 +75,8 @@ def _touching(band: int, energies_ev: Floats, velocities: Complexes, resolution_
         default=band,
         key=lambda each: abs(energies_ev[each] - energies_ev[band]),
     )
-    own, between = velocities[:, band, band].real, 2 * velocities[:, band, other]
+    own = velocities[:, band, band].real
+    between = 2 * velocities[:, band, other]
     parting = np.array([own - velocities[:, other, other].real, between.real, between.imag])
     if other == band or np.linalg.norm(own) < PARTING_SHARE * np.linalg.norm(parting[0]):
         return [band]
@@ -110,7 +111,9 @@ def _from_curvatures(curvatures: Floats) -> Kind:
 def describe_levels(bands: Bands, kpoints: Floats, spin: int, indices: Ints) -> list[Level]:
     """Return the level that holds one band at each k. Each k must be a critical point of its band."""
     distinct, which = np.unique(kpoints, axis=0, return_inverse=True)
-    axes, count, resolution_ev = bands.zone.free_directions(), bands.model.bands, bands.resolution_ev
+    axes = bands.zone.free_directions()
+    count = bands.model.bands
+    resolution_ev = bands.resolution_ev
     found = {}
     for rows, expansion in bands.expansions(distinct, spin, np.tile(np.arange(count), (len(distinct), 1))):
         for row, energies_ev, velocities, bare in zip(rows, *expansion, strict=True):

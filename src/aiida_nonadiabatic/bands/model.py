@@ -109,7 +109,8 @@ class BandModel:
 
         That is taken as the kinetic energy that these states have in the outermost plane waves.
         """
-        geometry, noises_ry = self.geometries[0], []
+        geometry = self.geometries[0]
+        noises_ry = []
         for k, spin in itertools.product(self.blocks.corners(0), range(self.spins)):
             states, energies_ry = geometry.states(k, spin)
             kinetic_ry = geometry.kinetic_ry(k + states.miller)
@@ -129,9 +130,12 @@ class BandModel:
 
         After the scalar part come those of any spin-orbit coupling, one for each of `SPIN_MATRICES`.
         """
-        geometry, centre = self.geometries[index], np.array(self.blocks.centres[block])
-        strengths_ry, charges = self._strengths_of(index, spin), geometry.projectors.charges
-        bras, unit = basis.conj(), np.eye(len(basis))
+        geometry = self.geometries[index]
+        centre = np.array(self.blocks.centres[block])
+        strengths_ry = self._strengths_of(index, spin)
+        charges = geometry.projectors.charges
+        bras = basis.conj()
+        unit = np.eye(len(basis))
         kinetic_ry = geometry.kinetic_ry(centre + miller).astype(np.float32)
         local_ry = bras @ (kinetic_ry * basis + geometry.times_potential(miller, basis, spin)).T
         reciprocal = 2 * np.pi * np.linalg.inv(geometry.run.cell_bohr).T
@@ -164,7 +168,8 @@ class BandModel:
             found = [[each.states(k, spin) for k in self.blocks.corners(block)] for each in self.geometries]
             states = [each for of_geometry in found for each, _ in of_geometry]
             miller, basis = _basis(states, len(found) * BASIS_THRESHOLD / 10**self.refinement)
-            terms_ev, largest_ev = [], LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
+            terms_ev = []
+            largest_ev = LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
             for index, of_geometry in enumerate(found):
                 energies_ev = RYDBERG_EV * np.array([energies_ry[: self.bands] for _, energies_ry in of_geometry])
                 terms_ev.append(self._fitted_ev(index, block, spin, miller, basis))

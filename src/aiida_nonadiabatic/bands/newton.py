@@ -40,7 +40,8 @@ def _step(expansion: Expansion, trios: Ints, rounding_ev: Floats, axes: Floats) 
     gaps_ev = np.where(trios == trios[:, :1], np.inf, np.abs(levels_ev - levels_ev[:, :1]))
     partner = gaps_ev.argmin(axis=1)
     pair = np.column_stack([0 * partner, partner])
-    gap_ev, sign = np.minimum(gaps_ev[every, partner], 1e6), np.where(partner == 1, 1.0, -1.0)
+    gap_ev = np.minimum(gaps_ev[every, partner], 1e6)
+    sign = np.where(partner == 1, 1.0, -1.0)
     root_ev = np.hypot(gap_ev, rounding_ev)
     weights = (1 + np.outer(gap_ev / root_ev, [1, -1])) / 2
 
@@ -92,10 +93,14 @@ def _iterate(
     bands: Bands, starts: Floats, spin: int, indices: Ints, rounding_ev: Floats, reach_per_angstrom: float
 ) -> tuple[Floats, np.ndarray]:
     """Return where each iteration has ended, and whether at a critical point."""
-    zone, last_ev = bands.zone, _LAST_ROUNDING * bands.resolution_ev
-    kpoints, rounding_ev = starts.copy(), np.maximum(rounding_ev, last_ev)
-    results, found = starts.copy(), np.zeros(len(starts), dtype=bool)
-    active, idle = np.arange(len(starts)), np.zeros(len(starts), dtype=int)
+    zone = bands.zone
+    last_ev = _LAST_ROUNDING * bands.resolution_ev
+    kpoints = starts.copy()
+    rounding_ev = np.maximum(rounding_ev, last_ev)
+    results = starts.copy()
+    found = np.zeros(len(starts), dtype=bool)
+    active = np.arange(len(starts))
+    idle = np.zeros(len(starts), dtype=int)
     while len(active):
         own_ev = rounding_ev[active]
         step = _steps(bands, kpoints[active], spin, indices[active], own_ev)
@@ -108,7 +113,8 @@ def _iterate(
         is_there = is_near & ~step.is_damped & (step.remaining_ev < np.maximum(allowed_ev, (own_ev - last_ev) / 4))
         # For the same reason a tip may be lost in the last roundings, which the model does not resolve anyway.
         good = active[is_there & (own_ev <= _SHRINKING * bands.resolution_ev)]
-        results[good], found[good] = kpoints[good], True
+        results[good] = kpoints[good]
+        found[good] = True
         is_sharp = own_ev**2 < step.gap_ev * last_ev
         smaller_ev = np.where(is_sharp, last_ev, np.maximum(own_ev / _SHRINKING, last_ev))
         rounding_ev[active[is_there]] = smaller_ev[is_there]
@@ -124,7 +130,8 @@ def locate(
 
     Where the band could touch its neighbour, a rounded start is tried as well as a sharp one: first if `tips_first`.
     """
-    kpoints, found = starts.copy(), np.zeros(len(starts), dtype=bool)
+    kpoints = starts.copy()
+    found = np.zeros(len(starts), dtype=bool)
     if not len(starts):
         return kpoints, found
     pair = _steps(bands, starts, spin, indices, np.full(len(starts), bands.resolution_ev))

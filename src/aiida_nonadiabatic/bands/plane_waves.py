@@ -33,7 +33,8 @@ def _moved(states: Wavefunctions, rotation: Ints, translation: Floats, k: Floats
     waves = (states.k + states.miller) @ inverse
     coefficients = states.coefficients * np.exp(-2j * np.pi * waves @ translation)
     if np.abs(wrap(states.k @ inverse - k)).max() > 1e-5:
-        waves, coefficients = -waves, coefficients.conj()
+        waves = -waves
+        coefficients = coefficients.conj()
     return Wavefunctions(k, np.rint(waves - k).astype(int), coefficients)
 
 
@@ -91,7 +92,8 @@ class Geometry:
 
     def times_potential(self, miller: Ints, coefficients: np.ndarray, spin: int) -> np.ndarray:
         """Return V|u⟩ for each row of coefficients, on the same plane waves."""
-        potential_ry, products = self._potentials_ry[spin], []
+        potential_ry = self._potentials_ry[spin]
+        products = []
         for start in range(0, len(coefficients), _BANDS_AT_ONCE):
             rows = coefficients[start : start + _BANDS_AT_ONCE]
             box = np.zeros((len(rows), *potential_ry.shape), dtype=np.complex64)
@@ -105,22 +107,26 @@ class Geometry:
 
         Every state obeys (T + V − ε) |u⟩ + Σ |β⟩ (D − ε q) ⟨β|u⟩ = 0. That is linear in D, so least squares give it.
         """
-        projectors, bare_ry = self.projectors, self.projectors.bare_strengths_ry
+        projectors = self.projectors
+        bare_ry = self.projectors.bare_strengths_ry
         first, second = np.nonzero(np.triu(projectors.screened))
         if not len(first):
             return bare_ry
-        normal, target = np.zeros((len(first), len(first))), np.zeros(len(first))
+        normal = np.zeros((len(first), len(first)))
+        target = np.zeros(len(first))
         # Each unknown stands at (a, b) and at (b, a).
         places = (first, second), (second, first)
         for k in corners[np.unique(np.linspace(0, len(corners) - 1, _FITTED_CORNERS).astype(int))]:
             states, energies_ry = self.states(k, spin)
-            waves, energies_ry = k + states.miller, energies_ry[:, None]
+            waves = k + states.miller
+            energies_ry = energies_ry[:, None]
             betas = projectors.at(waves, self.positions).astype(complex)
             weights = states.coefficients @ betas.conj().T
             residuals = (energies_ry - self.kinetic_ry(waves)) * states.coefficients
             residuals -= self.times_potential(states.miller, states.coefficients, spin)
             residuals -= (weights @ bare_ry - energies_ry * weights @ projectors.charges) @ betas
-            overlaps, occupancy = betas.conj() @ betas.T, weights.conj().T @ weights
+            overlaps = betas.conj() @ betas.T
+            occupancy = weights.conj().T @ weights
             pulls = (betas.conj() @ residuals.T @ weights.conj()).real
             for rows, columns in places:
                 target += pulls[rows, columns]

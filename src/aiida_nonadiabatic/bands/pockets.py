@@ -28,7 +28,8 @@ def regions_of(inside: np.ndarray, zone: Zone, mesh: Mesh) -> Ints:
     members = np.flatnonzero(inside)
     steps = np.array(list(itertools.product((-1, 0, 1), repeat=3)))[:13] / mesh
     others = np.vstack([mesh_index(mesh_points(mesh)[members] + steps[:, None], mesh), zone.orbit_index(mesh)[members]])
-    starts, ends = np.broadcast_to(members, others.shape)[inside[others]], others[inside[others]]
+    starts = np.broadcast_to(members, others.shape)[inside[others]]
+    ends = others[inside[others]]
     labels = connected_components(coo_array((np.ones(len(ends)), (starts, ends)), shape=(len(inside),) * 2), False)[1]
     return np.unique(labels[members], return_inverse=True)[1]
 
@@ -38,7 +39,8 @@ def find_pockets(energies_ev: Floats, zone: Zone, mesh: Mesh) -> tuple[list[Pock
 
     A band holds electrons if less than half of it is filled, and else holes.
     """
-    points, labels = mesh_points(mesh), np.full(energies_ev.shape, -1)
+    points = mesh_points(mesh)
+    labels = np.full(energies_ev.shape, -1)
     pockets: list[Pocket] = []
     for band, values_ev in enumerate(energies_ev.T):
         filled = values_ev < 0

@@ -131,7 +131,8 @@ class Projectors:
     @cached_property
     def _hubbard_rows(self) -> list[np.ndarray]:
         """For each atom that has a U, the rows of its Hubbard orbital among the orbitals of all atoms."""
-        found, start = [], 0
+        found = []
+        start = 0
         for kind in self.run.kinds if self.run.hubbard else ():
             orbitals = self._orbitals[kind]
             if kind in self.run.hubbard:

@@ -48,8 +48,10 @@ class _Cells:
     def reach(self, window: Window, diagonal_per_angstrom: float) -> np.ndarray:
         """Mark the cells whose band may lie in the window. A tip passes the corners by half a diagonal of slope."""
         beyond_ev = np.linalg.norm(self.velocities, axis=2).max(axis=1) * diagonal_per_angstrom / 2
-        low_ev, high_ev = self.energies_ev.max(axis=1) - beyond_ev, self.energies_ev.min(axis=1) + beyond_ev
-        low_ev, high_ev = np.minimum(low_ev, self.energies_ev.min(axis=1)), np.maximum(high_ev, self.energies_ev.max(1))
+        low_ev = self.energies_ev.max(axis=1) - beyond_ev
+        high_ev = self.energies_ev.min(axis=1) + beyond_ev
+        low_ev = np.minimum(low_ev, self.energies_ev.min(axis=1))
+        high_ev = np.maximum(high_ev, self.energies_ev.max(1))
         return np.asarray((high_ev > window[0]) & (low_ev < window[1]))
 
 
@@ -61,12 +63,15 @@ def _nearest_to_zero(velocities: Floats, floor_ev_angstrom: float) -> tuple[Floa
     centred = velocities - velocities.mean(axis=1, keepdims=True)
     variances, axes = np.linalg.eigh(centred.mT @ centred / centred.shape[1])
     spreads = np.sqrt(variances + VELOCITY_FLOOR_SHARE**2 * variances[:, -1:] + floor_ev_angstrom**2)
-    points, every = velocities @ axes / spreads[:, None], np.arange(len(velocities))
-    weights, bounds = np.full(points.shape[:2], 1 / points.shape[1]), np.zeros(len(points))
+    points = velocities @ axes / spreads[:, None]
+    every = np.arange(len(velocities))
+    weights = np.full(points.shape[:2], 1 / points.shape[1])
+    bounds = np.zeros(len(points))
     for _ in range(_HULL_STEPS):
         nearest = np.einsum("cp,cpa->ca", weights, points)
         heights = np.einsum("cpa,ca->cp", points, nearest) / (np.linalg.norm(nearest, axis=1, keepdims=True) + 1e-12)
-        bounds, lowest = np.maximum(bounds, heights.min(axis=1)), heights.argmin(axis=1)
+        bounds = np.maximum(bounds, heights.min(axis=1))
+        lowest = heights.argmin(axis=1)
         towards = points[every, lowest] - nearest
         shares = np.clip(-(nearest * towards).sum(axis=1) / ((towards**2).sum(axis=1) + 1e-24), 0, 1)
         weights *= 1 - shares[:, None]
@@ -102,7 +107,10 @@ class _Search:
     """The search of one spin. `levels` grows with what it finds."""
 
     def __init__(self, bands: Bands, on_mesh: MeshBands, spin: int, levels: list[Level]) -> None:
-        self.bands, self.on_mesh, self.spin, self.zone = bands, on_mesh, spin, bands.zone
+        self.bands = bands
+        self.on_mesh = on_mesh
+        self.spin = spin
+        self.zone = bands.zone
         self.levels: list[Level] = []
         self._found = _Images(self.zone)
         self._note(levels)
@@ -122,11 +130,13 @@ class _Search:
 
     def mesh_cells(self, window: Window) -> Iterator[_Cells]:
         """Yield the cells that reach the window, band by band."""
-        mesh, energies_ev = self.on_mesh.mesh, self.on_mesh.energies_ev[:, self.spin]
+        mesh = self.on_mesh.mesh
+        energies_ev = self.on_mesh.energies_ev[:, self.spin]
         origins = mesh_points(mesh)
         points = np.column_stack([mesh_index(origins + corner / mesh, mesh) for corner in self.unit])
         velocities = self.on_mesh.velocities_ev_angstrom[:, self.spin]
-        low_ev, high_ev = energies_ev.min(axis=0) - self._half_cell_ev, energies_ev.max(axis=0) + self._half_cell_ev
+        low_ev = energies_ev.min(axis=0) - self._half_cell_ev
+        high_ev = energies_ev.max(axis=0) + self._half_cell_ev
         is_near = (high_ev > window[0]) & (low_ev < window[1])
         for band in np.flatnonzero(is_near):
             # A first, cheap test: in most cells the velocities at the corners differ by less than their mean.
@@ -135,7 +145,8 @@ class _Search:
             spreads = np.sqrt(((own - mean[:, None]) ** 2).sum(axis=2).max(axis=1))
             allowed = (1 + VELOCITY_MARGIN) * spreads + self.bands.resolution_ev / FLAT_PER_ANGSTROM
             rows = np.flatnonzero(np.linalg.norm(mean, axis=1) < allowed)
-            corners, at = origins[rows, None] + self.unit / mesh, points[rows]
+            corners = origins[rows, None] + self.unit / mesh
+            at = points[rows]
             cells = _Cells(corners, np.full(len(rows), band), energies_ev[at, band], velocities[at, band])
             yield cells[cells.reach(window, self.diagonal_per_angstrom)]
 
@@ -189,9 +200,12 @@ class _Search:
 
     def audited(self, window: Window) -> tuple[Floats, Ints]:
         """Return the mesh points and bands at which the Morse sum demands a critical point, and none was found."""
-        mesh, energies_ev = self.on_mesh.mesh, self.on_mesh.energies_ev[:, self.spin]
-        kpoints, inside = mesh_points(mesh), (window[0] < energies_ev) & (energies_ev < window[1])
-        points, bands = [], []
+        mesh = self.on_mesh.mesh
+        energies_ev = self.on_mesh.energies_ev[:, self.spin]
+        kpoints = mesh_points(mesh)
+        inside = (window[0] < energies_ev) & (energies_ev < window[1])
+        points = []
+        bands = []
         for band in np.flatnonzero(inside.any(axis=0)).tolist():
             for members in unbalanced_groups(energies_ev[:, band], mesh):
                 wanted = members[inside[members, band]]
@@ -201,21 +215,25 @@ class _Search:
                 ):
                     points.append(wanted[0])
                     bands.append(band)
-        centres, indices = kpoints[np.array(points, dtype=int)], np.array(bands, dtype=int)
+        centres = kpoints[np.array(points, dtype=int)]
+        indices = np.array(bands, dtype=int)
         rows = _Images(self.zone).keep_new(centres, indices, self.diagonal_per_angstrom / 4)
         return centres[rows], indices[rows]
 
     def settle(self, centres: Floats, bands: Ints, steps: int, window: Window) -> list[Region]:
         """Halve cells that are so many mesh steps wide until they yield their points or prove to have none."""
-        size, diagonal = steps * self.zone.periodic / np.array(self.on_mesh.mesh), steps * self.diagonal_per_angstrom
+        size = steps * self.zone.periodic / np.array(self.on_mesh.mesh)
+        diagonal = steps * self.diagonal_per_angstrom
         cells = None
         for _ in range(MOST_HALVINGS + steps - 1):
             if not len(centres):
                 return []
             cells = self.halved(centres, bands, size)
-            size, diagonal = size / 2, diagonal / 2
+            size = size / 2
+            diagonal = diagonal / 2
             cells = self.examine(cells[cells.reach(window, diagonal)], diagonal)
-            centres, bands = cells.corners.mean(axis=1), cells.bands
+            centres = cells.corners.mean(axis=1)
+            bands = cells.bands
         assert cells is not None
         spans_ev = zip(centres, cells.energies_ev, strict=True)
         return [Region(k, self.spin, each.min() - np.ptp(each), each.max() + np.ptp(each)) for k, each in spans_ev]
@@ -238,7 +256,9 @@ def find_levels(
     Only in the narrower window `complete` is each doubt pursued.
     """
     search = _Search(bands, on_mesh, spin, known)
-    given, diagonal, regions = len(search.levels), search.diagonal_per_angstrom, []
+    given = len(search.levels)
+    diagonal = search.diagonal_per_angstrom
+    regions = []
     for cells in search.mesh_cells(window):
         left = search.examine(cells, diagonal)
         left = left[left.reach(complete, diagonal)]

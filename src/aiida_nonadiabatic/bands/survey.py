@@ -39,7 +39,8 @@ def search_mesh(zone: Zone, at_least: Mesh) -> list[int]:
 def _search(
     bands: Bands, mesh: Mesh, centres_ev: Floats, window_ev: float, complete_ev: float
 ) -> tuple[list[Level], list[Region]]:
-    levels, unsettled = [], []
+    levels = []
+    unsettled = []
     for spin, centre_ev in enumerate(centres_ev):
         window = centre_ev - window_ev, centre_ev + window_ev
         complete = centre_ev - complete_ev, centre_ev + complete_ev
@@ -86,7 +87,8 @@ def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complet
     mesh_ev = bands.on_mesh(mesh).energies_ev
     edges = filling.edges_ev(mesh_ev)
     if edges and at_most_touch(edges):
-        half_ev, middle_ev = gap_ev(edges) / 2, between_edges(edges, bands.model.spins).fermi_ev
+        half_ev = gap_ev(edges) / 2
+        middle_ev = between_edges(edges, bands.model.spins).fermi_ev
         levels, unsettled = _search(bands, mesh, middle_ev, half_ev + window_ev, half_ev + complete_ev)
         edges = _with_levels(edges, mesh_ev, levels)
         if at_most_touch(edges):

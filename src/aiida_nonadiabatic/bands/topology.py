@@ -21,7 +21,8 @@ def morse_indices(energies_ev: Floats, mesh: Mesh) -> Ints:
     That is (−1)^index at a critical point, and zero elsewhere. The sum over a band is zero: the Morse sum of a torus.
     """
     order = np.argsort(energies_ev, kind="stable")
-    rank, indices = np.argsort(order).reshape(tuple(mesh)), np.zeros(len(order), dtype=int)
+    rank = np.argsort(order).reshape(tuple(mesh))
+    indices = np.zeros(len(order), dtype=int)
     axes = [axis for axis in range(3) if mesh[axis] > 1]
     for cell in (each for size in range(len(axes) + 1) for each in itertools.combinations(axes, size)):
         highest = rank

@@ -23,7 +23,8 @@ _LONGEST_MESSAGE = 1200
 
 def _one_line(message: str, exit_code: int = 1) -> click.ClickException:
     """A message quotes the user's text, which may hold line breaks or have any length."""
-    line, half = "".join(each if each.isprintable() else " " for each in message), _LONGEST_MESSAGE // 2
+    line = "".join(each if each.isprintable() else " " for each in message)
+    half = _LONGEST_MESSAGE // 2
     refusal = click.ClickException(line if len(line) <= _LONGEST_MESSAGE else f"{line[:half]} … {line[-half:]}")
     refusal.exit_code = exit_code
     return refusal

@@ -99,7 +99,8 @@ def _code(
 
 
 def _pw_code(computer: orm.Computer) -> str:
-    codes, executable = usable_codes(PW_PLUGIN), shutil.which("pw.x")
+    codes = usable_codes(PW_PLUGIN)
+    executable = shutil.which("pw.x")
     if executable and not any(is_local(code.computer) for code in codes):
         return _code(computer, "pw", PW_PLUGIN, Path(executable).absolute())
     if not codes:
@@ -114,9 +115,8 @@ def _programs_beside(pw: orm.AbstractCode, any_will_do: bool) -> Iterator[str]:
     for name, plugin in ({"pp": PP_PLUGIN} | HELPER_PLUGINS | TURBO_PLUGINS).items():
         executable = pw.filepath_executable.with_name(f"{name}.x")
         here = [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]
-        if here := [code for code in here if installation_of(code) == installation_of(pw)] or (
-            here if any_will_do else []
-        ):
+        here = [code for code in here if installation_of(code) == installation_of(pw)] or (here if any_will_do else [])
+        if here:
             yield f"Using the code {here[0].full_label}."
         elif not is_local(pw.computer) or isinstance(pw, orm.ContainerizedCode) or shutil.which(str(executable)):
             yield _code(pw.computer, name, plugin, executable, pw)
@@ -170,7 +170,8 @@ def _pseudos(folder: Path | None) -> str:
         pseudos = _read_pseudos(files)
         digest = hashlib.sha256("".join(pseudo.md5 for pseudo in pseudos).encode()).hexdigest()[:6]
         return _family(f"{USER_FAMILY_PREFIX}{folder.resolve().name}-{digest}", pseudos)
-    if labels := orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True):
+    labels = orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True)
+    if labels:
         return f"Using the pseudopotential families {', '.join(labels)}."
     for candidate in (os.environ.get("ESPRESSO_PSEUDO"), _DEBIAN_FOLDER):
         if candidate and (files := _debian_files(Path(candidate))):

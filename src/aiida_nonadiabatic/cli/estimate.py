@@ -30,7 +30,8 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
     structure = to_structure(crystal)
     family = choose_family(settings, structure.get_symbols_set())
     found = choose_cutoffs(family, structure, settings.pw)
-    pseudos, cutoffs_ry = family.get_pseudos(structure=structure), (found.ecutwfc_ry, found.ecutrho_ry)
+    pseudos = family.get_pseudos(structure=structure)
+    cutoffs_ry = (found.ecutwfc_ry, found.ecutrho_ry)
     return basis_of(pseudos, cutoffs_ry, found.needs_test, spins), family.label
 
 
@@ -56,7 +57,8 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
     basis, family = _basis(plan.cell.crystal, settings)
     searches_spin = needs_a_spin_search(plan.cell.crystal, settings.pw.spin, settings.pw.parameters.get("SYSTEM", {}))
-    cost, converge = estimate(plan, replace(basis, searches_spin=searches_spin)), settings.converge
+    cost = estimate(plan, replace(basis, searches_spin=searches_spin))
+    converge = settings.converge
     more = cost.describe_zone_boundary()
     more += " A magnetic order, if one is found, can make it ten times dearer." if searches_spin else ""
     source = family or "norm-conserving pseudopotentials with semicore states"

@@ -72,9 +72,11 @@ def install_family(name: str) -> str:
             text=True,
             timeout=_MOST_SECONDS,
         )
-        status, said = finished.returncode, (finished.stdout + finished.stderr).strip()
+        status = finished.returncode
+        said = (finished.stdout + finished.stderr).strip()
     except subprocess.TimeoutExpired:
-        status, said = 1, "timed out"
+        status = 1
+        said = "timed out"
     if status == 0 and _is_installed(label):
         return f"Installed the pseudopotential family {label}."
     for group in orm.Group.collection.find(filters={"label": label}):  # half a family would be taken as whole

@@ -20,7 +20,8 @@ def run_in_foreground(
 ) -> orm.ProcessNode:
     """Run to the end without the daemon. Whatever the processes log also stays in the database."""
     close_abandoned_runs()
-    logger, reporter = logging.getLogger("aiida"), Reporter(cost)
+    logger = logging.getLogger("aiida")
+    reporter = Reporter(cost)
     printing = [handler for handler in logger.handlers if type(handler).__name__ != "DBLogHandler"]
     for handler in printing:
         logger.removeHandler(handler)

@@ -49,7 +49,8 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         check_converge(settings.phonons, bool(source.phonopy))
     if not plan.obstacle:
         rehearse(source, options, settings)
-    crystal, jobs = plan.cell.crystal, plan.jobs
+    crystal = plan.cell.crystal
+    jobs = plan.jobs
     notes = [*source.notes, *plan.cell.notes, *unusual_values(settings), *filter(None, [plan.obstacle])]
     notes += axes_notes(source.crystal, plan.cell, settings)
     hubbard = choose_hubbard(settings.pw, source.crystal, source.hubbard)
@@ -111,7 +112,9 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
     if as_json:
         click.echo(json.dumps(found, indent=1))
         return
-    jobs, coarse, budget = found["jobs"], found["wannier"], found["cost"]["converge_budget_core_hours"]
+    jobs = found["jobs"]
+    coarse = found["wannier"]
+    budget = found["cost"]["converge_budget_core_hours"]
     vacuum = f", with the vacuum along axis {found['vacuum_axis']}" if found["vacuum_axis"] else ""
     lines = [
         f"{found['formula']}, {found['spacegroup']}, {found['atoms']} atoms in the primitive cell: "

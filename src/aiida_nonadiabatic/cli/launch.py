@@ -32,7 +32,8 @@ def run(file: str, out: Path, **options: Any) -> None:
         plan = plan_of(request.builder)
         make_folder(out, files_of_a_crystal(plan.frozen_modes))
         warn(request.builder.notes or ())
-        cost, converge = cost_of(request.builder, plan), request.builder.converge
+        cost = cost_of(request.builder, plan)
+        converge = request.builder.converge
     purpose = "Before that, --converge" if converge["enabled"] else "If the verdict stays open, refining it"
     budget = f"{cost.describe_zone_boundary()} {purpose} may spend {converge['core_hours']:g} core-hours."
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)

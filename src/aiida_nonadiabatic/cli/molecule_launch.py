@@ -69,7 +69,8 @@ def _charge_of(atoms: Atoms, name: str) -> dict[str, Any]:
 
 def run_in_box(section: str, file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
     chain, model = _IN_BOX[section]
-    atoms = read_molecule(content := read_bytes(file), file.name)
+    content = read_bytes(file)
+    atoms = read_molecule(content, file.name)
     from_flags = _given(flags, ("reuse", "pseudo_family", "max_jobs")) | {
         "pw": _given(flags | {"charge_e": flags["charge"]}, ("ecutwfc_ry", "charge_e")),
         "molecule": _given(flags, BoxSettings.model_fields),
@@ -86,7 +87,8 @@ def run_in_box(section: str, file: Path, out: Path, flags: dict[str, Any]) -> or
     make_folder(out, files_of_a_molecule())
     builder.notes = orm.List([*comment_warnings(atoms, run.pw.charge_e), *builder.notes])
     warn(builder.notes)
-    builder.structure, builder.metadata.label = read_molecule_file(_file_node(content, file)), file.name
+    builder.structure = read_molecule_file(_file_node(content, file))
+    builder.metadata.label = file.name
     return run_in_foreground(builder)
 
 
@@ -95,22 +97,27 @@ def _job(task: str, settings: Settings, out: Path) -> Any:
     builder = MoleculeCalculation.get_builder()
     builder.code = choose_code(None, POST_PLUGIN)
     builder.metadata.options = executable_options(builder.code, {})
-    builder.task, builder.parameters = orm.Str(task), to_dict(settings)
+    builder.task = orm.Str(task)
+    builder.parameters = to_dict(settings)
     make_folder(out, files_of_a_molecule())
     return builder
 
 
 def run_method(task: Any, file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
     require_pyscf(task)
-    atoms = read_molecule(content := read_bytes(file), file.name)
+    content = read_bytes(file)
+    atoms = read_molecule(content, file.name)
     if task == "mcc" and atoms.info.get("charge"):
         raise InputError(f"{file.name} has a charge, and molecular coupled cluster is limited to neutral H2")
     model = _METHODS[task]
     settings = parse_new(model, _given(_charge_of(atoms, "charge") | _given(flags, flags), model.model_fields))
     Task(name=task, settings=settings.model_dump(), nuclei=Nuclei.of(atoms)).prepare()
-    builder, source = _job(task, settings, out), _file_node(content, file)
-    builder.structure, builder.metadata.label = read_molecule_file(source), file.name
-    warn(notes := comment_warnings(atoms, getattr(settings, "charge", 0)))
+    builder = _job(task, settings, out)
+    source = _file_node(content, file)
+    builder.structure = read_molecule_file(source)
+    builder.metadata.label = file.name
+    notes = comment_warnings(atoms, getattr(settings, "charge", 0))
+    warn(notes)
     builder.origin = orm.Dict({"nodes": {"input file": source.uuid}} | ({"notes": notes} if notes else {}))
     return run_in_foreground(builder)
 
@@ -129,8 +136,10 @@ def _earlier_analysis(identifier: str) -> orm.ProcessNode:
 
 
 def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
-    changes, of_table = _given(flags, AnalysisSettings.model_fields), _given(flags, TableSettings.model_fields)
-    if not (path := Path(source)).is_file() and re.fullmatch(r"[0-9a-f-]+", source):
+    changes = _given(flags, AnalysisSettings.model_fields)
+    of_table = _given(flags, TableSettings.model_fields)
+    path = Path(source)
+    if not path.is_file() and re.fullmatch(r"[0-9a-f-]+", source):
         if of_table:
             raise InputError(f"--{min(of_table)} describes a table, and {source} is a stored run")
         earlier = _earlier_analysis(source).inputs
@@ -147,9 +156,12 @@ def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNo
     content = read_bytes(path)
     if "degeneracy" not in of_table:
         raise InputError("give the orbital degeneracy of the table's level with --degeneracy, such as 3 for C60's LUMO")
-    table, settings = TableSettings.parse(of_table), parse_new(AnalysisSettings, changes)
+    table = TableSettings.parse(of_table)
+    settings = parse_new(AnalysisSettings, changes)
     check_analysis(read_table(content, path.name, table), settings)
-    builder, file = _job("vibronic", settings, out), _file_node(content, path)
-    builder.couplings, builder.metadata.label = read_table_file(file, to_dict(table)), path.name
+    builder = _job("vibronic", settings, out)
+    file = _file_node(content, path)
+    builder.couplings = read_table_file(file, to_dict(table))
+    builder.metadata.label = path.name
     builder.origin = orm.Dict({"nodes": {"input file": file.uuid}, "settings": table.model_dump(exclude_none=True)})
     return run_in_foreground(builder)

@@ -68,7 +68,8 @@ class RunCommand(click.Command):
 def _wannier(_: click.Context, __: click.Parameter, text: str | None) -> dict[str, Any] | None:
     if text is None or text == _BY_RULE:
         return text and {"enabled": True}  # type: ignore[return-value]
-    if len(counts := text.replace(",", " ").split()) != 3:
+    counts = text.replace(",", " ").split()
+    if len(counts) != 3:
         raise InputError("--wannier takes the three numbers of a k mesh, or none")
     return {"enabled": True, "kpoints": counts}
 
@@ -161,7 +162,8 @@ def overrides_from(options: dict[str, Any]) -> dict[str, Any]:
 
     overrides = dict(as_mapping(options["overrides"]))
     for flag, keys in _OVERRIDE_KEYS.items():
-        if (value := options.get(flag)) not in (None, ()):
+        value = options.get(flag)
+        if value not in (None, ()):
             for key in reversed(keys):
                 value = {key: value}
             overrides = merge(overrides, value)

@@ -22,7 +22,8 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
 
     from ..database.runs import no_output
 
-    if tries := node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").all_nodes():
+    tries = node.base.links.get_outgoing(link_type=LinkType.CALL_CALC, link_label_filter="post").all_nodes()
+    if tries:
         node = max(tries, key=lambda each: each.ctime)  # type: ignore[assignment]
     inputs = node.base.links.get_incoming(link_type=(LinkType.INPUT_CALC, LinkType.INPUT_WORK)).nested()
     outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
@@ -89,5 +90,6 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     builder.code = choose_code(post_code, POST_PLUGIN)
     builder.metadata.options = post_options(builder.code, _pw_inputs(origin.nodes.get("run")), {})
     builder.update(given)
-    builder.parameters, builder.origin = to_dict(settings), to_dict(origin.model_copy(update={"uuid": None}))
+    builder.parameters = to_dict(settings)
+    builder.origin = to_dict(origin.model_copy(update={"uuid": None}))
     finish(run_in_foreground(builder), out, as_json)

@@ -16,7 +16,8 @@ from ..workflows.protocols.cost import Cost
 
 # A stage announces each of its children like this.
 _ROUTINE = re.compile(r"\d+ of \d+\)?$")
-_LOOK_SECONDS, _LOG_SECONDS = 2, 60
+_LOOK_SECONDS = 2
+_LOG_SECONDS = 60
 # Before this share of the work, the pace says too little.
 _LEAST_SHARE = 0.02
 
@@ -47,7 +48,9 @@ class Reporter(logging.Handler):
         columns = BarColumn(20), TextColumn("{task.description}", markup=False)
         self.bar = Progress(*columns, console=self.console, transient=True, disable=not self.console.is_terminal)
         self._task = self.bar.add_task("starting", total=1 if cost else None)
-        self._cost, self._jobs, self._share = cost, 0, 0.0
+        self._cost = cost
+        self._jobs = 0
+        self._share = 0.0
         self._start = self._looked = self._logged = time.monotonic()
 
     def _print(self, message: str) -> None:
@@ -65,7 +68,8 @@ class Reporter(logging.Handler):
         now = time.monotonic()
         if self._cost and pk and now > self._looked + _LOOK_SECONDS:
             run = root_of(cast(orm.ProcessNode, orm.load_node(pk)))
-            self._share, self._looked = max(self._share, done_share(run, self._cost)), now
+            self._share = max(self._share, done_share(run, self._cost))
+            self._looked = now
         self.bar.update(self._task, completed=self._share, description=self.state())
         if not self.console.is_terminal and now > self._logged + _LOG_SECONDS:
             self._logged = now

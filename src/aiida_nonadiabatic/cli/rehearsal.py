@@ -31,7 +31,8 @@ def _checked_in_the_profile(source: Source, options: dict[str, Any]) -> Build:
 def rehearse(source: Source, options: dict[str, Any], settings: RunSettings) -> None:
     """Raise `InputError` for a run that cannot work. What is merely not installed yet is left for `run` to name."""
     check_pw_keys(settings.pw.parameters, [kind.name for kind in source.crystal.distinct_kinds])
-    system, build = settings.pw.parameters.get("SYSTEM", {}), None
+    system = settings.pw.parameters.get("SYSTEM", {})
+    build = None
     if has_a_configuration():
         with contextlib.suppress(NotInstalled):
             build = _checked_in_the_profile(source, options)

@@ -69,13 +69,15 @@ class _Campaign:
             click.echo(f"{request.source.name}: already {state} with the same inputs, as {run.pk}", err=True)
             self.earlier.append(run)
             return run
-        if (slots := daemon_slots_of(builder)) + SLOTS_PER_SCREENING > self.slots:
+        slots = daemon_slots_of(builder)
+        if slots + SLOTS_PER_SCREENING > self.slots:
             raise InputError(
                 f"{request.source.name}: it can fill {slots} slots of the daemon, which has {self.slots}: "
                 "lower --max-jobs, or add a worker with `verdi daemon incr`"
             )
         # A warning about the settings, which all structures share, is given once.
-        own, notes = request.source.notes, list(builder.notes or ())
+        own = request.source.notes
+        notes = list(builder.notes or ())
         warn(f"{request.source.name}: {note}" for note in notes if note in own or note not in self.warned)
         self.warned.update(notes)
         self.new.append(store_run(request.with_provenance()))
@@ -96,7 +98,8 @@ def submit_all(
 ) -> None:
     overrides = checked_overrides(options)
     use_profile()
-    if not (arguments := list(_arguments(files, from_group))):
+    arguments = list(_arguments(files, from_group))
+    if not arguments:
         raise InputError("there is nothing to submit: give files, a folder that holds some, or --from-group")
     if group is not None and not 0 < len(group) < 256:
         raise InputError("the label of a group needs 1 to 255 characters")
@@ -117,5 +120,6 @@ def submit_all(
                 campaign.refused.append([label, str(error)])
     finally:  # after Ctrl-C too, or the stored runs would wait for ever
         campaign.start(group, max_active or (1 if local else max(1, MOST_SUBMITTED_JOBS // campaign.jobs_of_a_run)))
-    if labels := [label for label, _ in campaign.refused]:
+    labels = [label for label, _ in campaign.refused]
+    if labels:
         raise InputError(f"{len(labels)} of {len(arguments)} were refused: {', '.join(labels)}")

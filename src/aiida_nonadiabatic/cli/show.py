@@ -51,4 +51,5 @@ def report(pk: str, out: Path) -> None:
     """Write the results and the report of a stored run."""
     from ..database.runs import load_run, results_of
 
-    write(node := load_run(pk), results_of(node), out)
+    node = load_run(pk)
+    write(node, results_of(node), out)

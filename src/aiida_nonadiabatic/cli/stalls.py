@@ -16,10 +16,12 @@ _RETRY = re.compile(r"iteration \d+ of do_(\w+) excepted(?:, retrying after (\d+
 class _Watch(logging.Handler):
     def __init__(self, warn: Callable[[str], None], stop: Callable[[str], None]) -> None:
         super().__init__(logging.ERROR)
-        self._warn, self._stop = warn, stop
+        self._warn = warn
+        self._stop = stop
 
     def emit(self, record: logging.LogRecord) -> None:
-        found, error = _RETRY.search(record.getMessage()), record.exc_info and record.exc_info[1]
+        found = _RETRY.search(record.getMessage())
+        error = record.exc_info and record.exc_info[1]
         pk = getattr(record, "dbnode_id", None)
         if not (found and error and pk):
             return
@@ -37,7 +39,8 @@ class _Watch(logging.Handler):
 @contextlib.contextmanager
 def stalls_reported(warn: Callable[[str], None], stop: Callable[[str], None]) -> Iterator[None]:
     """Pass on each failure to upload, submit or fetch a job: to `stop` if waiting cannot help, and else to `warn`."""
-    logger, watch = logging.getLogger("aiida"), _Watch(warn, stop)
+    logger = logging.getLogger("aiida")
+    watch = _Watch(warn, stop)
     logger.addHandler(watch)
     try:
         yield

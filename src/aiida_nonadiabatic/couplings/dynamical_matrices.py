@@ -17,7 +17,8 @@ from ..models.results.fluctuation import Dispersion
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Complexes, Floats, Ints
 
 # ph.x prints its smearings to 0.001 Ry.
-SMEARING_STEP_RY, SMEARINGS = 0.001, 50
+SMEARING_STEP_RY = 0.001
+SMEARINGS = 50
 _POLAR_CHARGE = 0.05
 
 
@@ -70,7 +71,9 @@ def matrices_on_mesh(stars: list[Star], mesh: Mesh) -> Complexes:
 
 def force_constants(crystal: Crystal, matrices: Complexes, mesh: Mesh, supercell: Ints) -> ForceConstants:
     """Transform the matrices at the q that fit a supercell. Unlike q2r.x's, these keep the dipole forces."""
-    repeated, atoms, points = crystal.repeated(supercell), len(crystal.kinds), commensurate_points(supercell)
+    repeated = crystal.repeated(supercell)
+    atoms = len(crystal.kinds)
+    points = commensurate_points(supercell)
     phases = np.exp(2j * np.pi * (repeated.positions[::atoms] @ supercell - crystal.positions[0]) @ points.T)
     blocks = matrices[mesh_index(points, mesh)].reshape(-1, atoms, 3, atoms, 3)
     values = np.einsum("rq,sq,qaibj->rasbij", phases, phases.conj(), blocks, optimize=True).real / len(points)

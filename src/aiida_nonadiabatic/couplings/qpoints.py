@@ -16,7 +16,9 @@ from ..physics.pair_density import RANGE_EV
 from ..scan.equilibrium import Equilibrium
 from .dynamical_matrices import ZonePoint
 
-_EDGE_BANDS, _EMPTY_BANDS, _SPARE_BANDS = 4, 11, 2
+_EDGE_BANDS = 4
+_EMPTY_BANDS = 11
+_SPARE_BANDS = 2
 
 
 class Edge(BaseModel):
@@ -75,9 +77,11 @@ def _metal_arrays(
     plan: ZoneCouplings, rest: Equilibrium, rest_ev: Floats, zone: Zone, q: Floats
 ) -> dict[str, np.ndarray]:
     """Keep the k-points that the group of q does not relate, and at which both k and k + q have a state near E_F."""
-    mesh, initial = rest.sampling.dense_kpoints, slice(*(each - rest.near_bands[0] for each in plan.bands[1:]))
+    mesh = rest.sampling.dense_kpoints
+    initial = slice(*(each - rest.near_bands[0] for each in plan.bands[1:]))
     rest_ev = rest_ev - rest.smeared_shift_ev
-    points, near = mesh_points(mesh), np.abs(rest_ev[:, 0]).min(axis=1) < RANGE_EV
+    points = mesh_points(mesh)
+    near = np.abs(rest_ev[:, 0]).min(axis=1) < RANGE_EV
     if lies_on(q, mesh):
         near = near & near[mesh_index(points + q, mesh)]
     near[0] = True  # so that no list is empty
@@ -105,7 +109,8 @@ def qpoint_arrays(
     zone: Zone,
 ) -> dict[str, np.ndarray]:
     """Return the input of the reduction at one q, which includes its `kpoints`."""
-    q, frequency_mev = np.array(plan.points[index].q), np.array(plan.points[index].frequency_mev)
+    q = np.array(plan.points[index].q)
+    frequency_mev = np.array(plan.points[index].frequency_mev)
     active = is_active(frequency_mev)
     amplitudes = active * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 / np.where(active, frequency_mev / 500, 1))
     arrays = {

@@ -47,7 +47,8 @@ def mean_factors(
     Both are given for each q of `points`. The acoustic modes have no coupling at Γ, so their mean is over the other q.
     """
     nesting = np.array([nesting_per_ev2(grid_ev, kept, q, smearing_ev) for q in points])
-    at_gamma, dos_per_ev = ~points.any(axis=1), _deltas_per_ev(grid_ev, smearing_ev).ravel()[kept].mean()
+    at_gamma = ~points.any(axis=1)
+    dos_per_ev = _deltas_per_ev(grid_ev, smearing_ev).ravel()[kept].mean()
     around = nesting_around_gamma_per_ev2(grid_ev, qpoints, smearing_ev)
     shares = np.where(at_gamma, around / np.maximum(nesting, 1e-300), 1)
     least = dos_per_ev**2 / _LARGEST_FACTOR + 1e-300

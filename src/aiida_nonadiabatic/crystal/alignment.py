@@ -31,7 +31,8 @@ def _same_lattices(source: Floats, target: Floats, tolerance_angstrom: float) ->
     """Yield the bases of the source lattice that have the lengths and angles of the target."""
     reduced, to_reduced = minkowski_reduce(target)
     vectors = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ minkowski_reduce(source)[0]
-    lengths, wanted = np.linalg.norm(vectors, axis=1), np.linalg.norm(reduced, axis=1)
+    lengths = np.linalg.norm(vectors, axis=1)
+    wanted = np.linalg.norm(reduced, axis=1)
     for basis in itertools.product(*(vectors[np.abs(lengths - each) < tolerance_angstrom] for each in wanted)):
         if (
             np.abs(np.inner(basis, basis) - reduced @ reduced.T) < tolerance_angstrom * (wanted + wanted[:, None])

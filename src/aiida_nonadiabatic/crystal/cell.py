@@ -95,7 +95,8 @@ class Crystal:
     def with_masses(self, masses_amu: Mapping[str, float]) -> "Crystal":
         """Return the crystal with new masses, given by kind name or by element."""
         known = sorted({name for kind in self.kinds for name in (kind.name, kind.symbol)})
-        if unknown := set(masses_amu) - set(known):
+        unknown = set(masses_amu) - set(known)
+        if unknown:
             raise InputError(f"a mass is given for {min(unknown)!r}, but the structure has only {', '.join(known)}")
         masses = (masses_amu.get(kind.name, masses_amu.get(kind.symbol, kind.mass_amu)) for kind in self.kinds)
         return replace(self, kinds=tuple(replace(k, mass_amu=m) for k, m in zip(self.kinds, masses, strict=True)))

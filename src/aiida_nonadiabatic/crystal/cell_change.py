@@ -82,7 +82,8 @@ class CellChange:
 
     def _waves(self, multiplet: Multiplet, matrix: Ints, q: Floats) -> np.ndarray:
         """Return the part at a new q of each partner of an old multiplet, as (partner, 3 × new atom)."""
-        old, new = self.before.crystal, self.after.crystal
+        old = self.before.crystal
+        new = self.after.crystal
         matrix = np.eye(3, dtype=int) if multiplet.at_gamma else matrix
         atoms = np.tile(np.arange(len(old.kinds)), cell_count(matrix))
         origins = np.rint(old.repeated(matrix).positions @ matrix - old.positions[atoms])

@@ -24,7 +24,8 @@ class Species:
 
 def find_species(word: str) -> Species | None:
     """Return what `B`, `MG`, `Fe2`, `Fe_up`, `O2-` or `D` stands for. A word that only starts with a symbol is none."""
-    if not (match := re.fullmatch(r"([A-Za-z]{1,2})([0-9]{0,4}[-+]?|[0-9]{0,4}[-_][A-Za-z0-9_]{1,12})", word)):
+    match = re.fullmatch(r"([A-Za-z]{1,2})([0-9]{0,4}[-+]?|[0-9]{0,4}[-_][A-Za-z0-9_]{1,12})", word)
+    if not match:
         return None
     symbol = match[1].capitalize()
     if symbol in HEAVY_HYDROGEN_AMU:
@@ -37,7 +38,8 @@ def find_species(word: str) -> Species | None:
 def species(word: str) -> Species:
     """Return the species of a symbol or an atomic number, or raise `InputError`."""
     is_number = re.fullmatch("[0-9]{1,3}", word) and int(word) < len(chemical_symbols)
-    if found := find_species(chemical_symbols[int(word)] if is_number else word):
+    found = find_species(chemical_symbols[int(word)] if is_number else word)
+    if found:
         return found
     if word.upper() in ("X", "0"):
         raise InputError(f"{word!r} is a dummy atom: remove it")

@@ -69,7 +69,8 @@ def _q_meshes(change: CellChange, old: Mapping[str, Section], new: Mapping[str, 
     elif _holds(old["ground_state"].get("dense_kpoints"), given["qpoints"]):  # ph.x's own λ needs that
         pairs = zip(qpoints, new["ground_state"]["dense_kpoints"], strict=True)
         qpoints = [next(q for q in range(min(least, dense), dense + 1) if dense % q == 0) for least, dense in pairs]
-    if not (fine := given.get("fine_qpoints")):
+    fine = given.get("fine_qpoints")
+    if not fine:
         return {"qpoints": qpoints}
     return {"qpoints": qpoints, "fine_qpoints": qpoints if fine == given["qpoints"] else change.mesh(fine)}
 
@@ -88,7 +89,8 @@ def restated(change: CellChange, sections: Mapping[str, Section]) -> dict[str, d
     new["ground_state"] |= _k_meshes(change, sections["ground_state"])
     if "phonons" in sections:
         new["fluctuation"]["modes"], new["phonons"]["supercell"] = _modes_and_supercell(change, sections)
-    if bands := sections.get("matrix_elements", {}).get("bands"):
+    bands = sections.get("matrix_elements", {}).get("bands")
+    if bands:
         new["matrix_elements"]["bands"] = _per_cell(change, bands)
     if "dfpt" in sections:
         new["dfpt"] |= _q_meshes(change, sections, new)
@@ -115,12 +117,14 @@ def _differences(old: Section, new: Section) -> list[str]:
 
 def describe(change: CellChange, old: Mapping[str, Section], new: Mapping[str, Section]) -> list[str]:
     """Return the warnings that say what became of the cell, and of each section."""
-    before, after = change.before, change.after
+    before = change.before
+    after = change.after
     notes = [
         f"The relaxation took the cell from {before.spacegroup} with {len(before.crystal.kinds)} atoms to "
         f"{after.spacegroup} with {len(after.crystal.kinds)}. All results and labels refer to its standard axes."
     ]
     for name in sorted(old):
-        if differences := _differences(old[name], new[name]):
+        differences = _differences(old[name], new[name])
+        if differences:
             notes.append(f"The {name} settings follow the relaxed cell: {', '.join(sorted(differences))}.")
     return notes

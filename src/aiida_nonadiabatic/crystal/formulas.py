@@ -27,7 +27,9 @@ def _molecules(atoms: Atoms) -> Iterator[list[int]]:
     for start in range(len(atoms)):
         if start in cells:
             continue
-        cells[start], group, finite = np.zeros(3, dtype=int), [start], True
+        cells[start] = np.zeros(3, dtype=int)
+        group = [start]
+        finite = True
         for atom in group:
             for other, shift in neighbors[atom]:
                 if other not in cells:

@@ -17,10 +17,13 @@ MOST_ORDERS = 12
 # The first element that has an electron in each d or f shell, and how many that shell holds.
 _SHELLS = ((21, 10), (39, 10), (57, 1), (58, 14), (71, 10), (89, 1), (90, 14))
 # The range over which two moments feel each other, and how many ranges are summed.
-_RANGE_ANGSTROM, _RANGES = 1.0, 9
+_RANGE_ANGSTROM = 1.0
+_RANGES = 9
 # An order has no moment if the absolute one of the cell is below the first. The total is less than the second share of
 # the absolute one in an antiferromagnet, and more than the third in a ferromagnet.
-_LEAST_MOMENT_BOHR, _COMPENSATED_SHARE, _PARALLEL_SHARE = 0.1, 0.05, 0.7
+_LEAST_MOMENT_BOHR = 0.1
+_COMPENSATED_SHARE = 0.05
+_PARALLEL_SHARE = 0.7
 
 
 def starting_moment_bohr(symbol: str) -> float:
@@ -72,7 +75,8 @@ def _sign_patterns(crystal: Crystal, sites: Ints) -> Iterator[tuple[tuple[float,
 
 def _with_moments(crystal: Crystal, sites: Ints, q: Floats, signs: Ints) -> Order:
     matrix = smallest_supercell(crystal, q) if q.any() else np.eye(3, dtype=int)
-    cell, atoms = crystal.repeated(matrix), len(crystal.kinds)
+    cell = crystal.repeated(matrix)
+    atoms = len(crystal.kinds)
     origins = cell.positions[::atoms] @ matrix - crystal.positions[0]
     of_atoms = np.zeros(atoms)
     of_atoms[sites] = signs

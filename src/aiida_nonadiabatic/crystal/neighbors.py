@@ -38,6 +38,7 @@ def bonds(cell_angstrom: Floats, positions: Floats, radii_angstrom: Floats) -> t
     pairs = KDTree(inside @ cell).sparse_distance_matrix(
         _images(cell, inside), 2 * radii_angstrom.max(), output_type="ndarray"
     )
-    first, (image, second) = pairs["i"], np.divmod(pairs["j"], len(inside))
+    first = pairs["i"]
+    (image, second) = np.divmod(pairs["j"], len(inside))
     bonded = (pairs["v"] > 1e-8) & (pairs["v"] < radii_angstrom[first] + radii_angstrom[second])
     return first[bonded], second[bonded], _SHIFTS[image[bonded]]

@@ -21,9 +21,11 @@ _LEAST_SHARES = (
 _LEAST_VOLUMES_ANGSTROM3 = {"H": 0.8, "He": 1.5}
 _LEAST_VOLUME_ANGSTROM3 = 3.0
 # Over the sum of the radii: the longest that a crystal's shortest bond can be, and that of a guest in a cage.
-_LONGEST_BOND, _LONGEST_CONTACT = 1.4, 2.2
+_LONGEST_BOND = 1.4
+_LONGEST_CONTACT = 2.2
 # The share of the volume inside the radii, where half of the atoms or more are metals, and elsewhere.
-_LEAST_METAL_FILLING, _LEAST_FILLING = 0.24, 0.012
+_LEAST_METAL_FILLING = 0.24
+_LEAST_FILLING = 0.012
 # With nonmetals these form open layers and chains, as in GaS and calomel.
 _COVALENT_METALS = frozenset(("Be", "Al", "Cu", "Zn", "Ga", "Ag", "Cd", "In", "Sn", "Sb", "Au", "Hg", "Tl", "Pb", "Bi"))
 _LEAST_COVALENT_FILLING = 0.15
@@ -95,7 +97,8 @@ def _too_loose(crystal: Crystal, elements: list[str], distances: Floats) -> str 
 
 def _lopsided_layer(crystal: Crystal) -> str | None:
     """A bulk crystal that has lost the images of its atoms looks like a layer, with unlike faces and little vacuum."""
-    voids, axis = np.sort(crystal.voids_angstrom), crystal.vacuum_axis
+    voids = np.sort(crystal.voids_angstrom)
+    axis = crystal.vacuum_axis
     if axis is None or voids[1] > VACUUM_ANGSTROM or voids[2] >= _AMPLE_VACUUM_ANGSTROM:
         return None
     period = 1 / np.linalg.norm(np.linalg.inv(crystal.cell_angstrom)[:, axis])

@@ -14,9 +14,11 @@ _TRIAL_ATOMS = 3
 
 def repeated_sites(crystal: Crystal) -> Ints:
     """Number the atoms by their site in the smallest cell that this one nearly repeats."""
-    positions, count = crystal.positions, len(crystal.kinds)
+    positions = crystal.positions
+    count = len(crystal.kinds)
     _, elements, amounts = np.unique([kind.symbol for kind in crystal.kinds], return_inverse=True, return_counts=True)
-    common, linked = np.flatnonzero(amounts[elements] == amounts.max()), np.eye(count, dtype=bool)
+    common = np.flatnonzero(amounts[elements] == amounts.max())
+    linked = np.eye(count, dtype=bool)
     apart = positions[:, None] - positions
     for start in common[:_TRIAL_ATOMS]:
         for end in common[common != start]:

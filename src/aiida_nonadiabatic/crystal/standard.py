@@ -42,7 +42,8 @@ def _upright(crystal: Crystal, vacuum_angstrom: float | None) -> Crystal:
     cell = np.array(minkowski_reduce(crystal.cell_angstrom)[0])
     cartesian = crystal.positions @ crystal.cell_angstrom
     reduced = Crystal(cell, cartesian @ np.linalg.inv(cell), crystal.kinds)
-    voids, axis = np.sort(reduced.voids_angstrom), reduced.vacuum_axis
+    voids = np.sort(reduced.voids_angstrom)
+    axis = reduced.vacuum_axis
     if voids[1] > VACUUM_ANGSTROM:
         raise InputError(
             "there is vacuum along two or three axes: wires are not supported, and a molecule needs `molecule`"
@@ -68,13 +69,15 @@ def _vacuum_along_z(found: dict, is_centred: bool) -> dict:
 
     The other two axes keep their order. With `is_centred` the middle of the layer lies at z = 0.
     """
-    cell, positions = np.array(found["primitive_lattice"]), np.array(found["primitive_positions"])
+    cell = np.array(found["primitive_lattice"])
+    positions = np.array(found["primitive_positions"])
     axis = Crystal(cell, positions, ()).vacuum_axis
     if axis is None or np.abs(np.delete(cell @ cell[axis], axis)).max() > 1e-3:
         raise InputError("the cell holds several separate layers: give one")
     turn = np.eye(3)[[*np.delete(np.arange(3), axis), axis]]
     turn[2] *= np.linalg.det(turn).round()
-    cell, positions = turn @ cell, positions @ turn.T
+    cell = turn @ cell
+    positions = positions @ turn.T
     if np.abs(cell[:2, 2]).max() > 1e-6:
         x, z = (vector / np.linalg.norm(vector) for vector in cell[[0, 2]])
         cell = cell @ np.transpose([x, np.cross(z, x), z])
@@ -154,7 +157,8 @@ def point_name(zone: Zone, k: Floats, path: Floats, labels: list[tuple[int, str]
 
 def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> BandPath:
     """Return the axis of a plot along the path."""
-    steps, named = zone.length_per_angstrom(np.diff(path, axis=0)), dict(labels)
+    steps = zone.length_per_angstrom(np.diff(path, axis=0))
+    named = dict(labels)
     steps[[index for index in named if index + 1 in named]] = 0
     return BandPath(
         distance_per_angstrom=np.cumsum([0, *steps]).round(4).tolist(),

@@ -44,7 +44,8 @@ def near_diagonal(matrix: Ints) -> Ints:
 
 
 def check_size(primitive: Crystal, matrix: Ints) -> None:
-    atoms, axis = len(primitive.kinds), primitive.vacuum_axis
+    atoms = len(primitive.kinds)
+    axis = primitive.vacuum_axis
     if atoms > MAX_PRIMITIVE_ATOMS:
         raise InputError(f"the primitive cell has {atoms} atoms; the limit is {MAX_PRIMITIVE_ATOMS}")
     if atoms * cell_count(matrix) > MAX_SUPERCELL_ATOMS:

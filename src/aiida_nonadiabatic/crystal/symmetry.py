@@ -52,7 +52,8 @@ class Symmetry:
 
     def act(self, operation: int, motions: Floats) -> Floats:
         """Apply an operation to columns of 3N Cartesian displacements."""
-        cell, rotation = self.crystal.cell_angstrom, self.rotations[operation]
+        cell = self.crystal.cell_angstrom
+        rotation = self.rotations[operation]
         target, _ = self.crystal.nearest_atoms(self.crystal.positions @ rotation.T + self.translations[operation])
         moved = np.empty((len(target), 3, motions.shape[1]))
         moved[target] = cell.T @ rotation @ np.linalg.inv(cell.T) @ motions.reshape(moved.shape)

@@ -24,14 +24,16 @@ _SORT_KEYS = {"margin": "margin", "all-modes": "all_modes_ratio"}
 
 
 def find_group(label: str) -> orm.Group:
-    if not (groups := orm.Group.collection.find(filters={"label": label, "type_string": "core"})):
+    groups = orm.Group.collection.find(filters={"label": label, "type_string": "core"})
+    if not groups:
         raise InputError(f"there is no group {label!r}")
     return groups[0]
 
 
 def _label(formula: str) -> str:
     with contextlib.suppress(ValueError, KeyError, TypeError):
-        if (label := index_label(formula)) != LABEL:
+        label = index_label(formula)
+        if label != LABEL:
             return label
     raise InputError(f"{formula!r} is not a chemical formula such as MgB2")
 
@@ -75,9 +77,11 @@ def query_modes(
     elements, verdicts, irreps = (
         [each] if isinstance(each, str) else list(each) for each in (elements, verdicts, irreps)
     )
-    if unknown := set(elements) - set(atomic_numbers):
+    unknown = set(elements) - set(atomic_numbers)
+    if unknown:
         raise InputError(f"{min(unknown)!r} is not an element")
-    if unknown := set(verdicts) - set(get_args(Verdict)):
+    unknown = set(verdicts) - set(get_args(Verdict))
+    if unknown:
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(get_args(Verdict))}")
     if sort not in _SORT_KEYS:
         raise InputError(f"{sort!r} is not one of {', '.join(_SORT_KEYS)}")

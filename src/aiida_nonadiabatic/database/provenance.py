@@ -42,7 +42,8 @@ def _callers(process: orm.ProcessNode) -> Iterator[tuple[str, orm.ProcessNode]]:
 
 
 def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
-    steps, mode = [], None
+    steps = []
+    mode = None
     if calculation.process_label == "plan_direction":
         mode = calculation.inputs.point_0["name"]
     for label, process in _callers(calculation):
@@ -98,11 +99,13 @@ def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
     """Draw the calculations and the data that pass between them. Settings, codes and unused outputs are left out."""
     from aiida.tools import Graph
 
-    if (kind := path.suffix.removeprefix(".").lower()) not in _FORMATS:
+    kind = path.suffix.removeprefix(".").lower()
+    if kind not in _FORMATS:
         raise InputError(f"{path.name}: the name of the graph must end in .{', .'.join(_FORMATS)}")
     if kind != "dot" and not shutil.which("dot"):
         raise InputError("a picture needs Graphviz: install it with `apt-get install graphviz`, or write a .dot file")
-    graph, pks = Graph(graph_attr={"rankdir": "LR"}), {row["pk"] for row in calculations}
+    graph = Graph(graph_attr={"rankdir": "LR"})
+    pks = {row["pk"] for row in calculations}
     for row in calculations:
         text = "\n".join(filter(None, [f"{row['process']} ({row['pk']})", row["purpose"]]))
         graph.add_node(row["pk"], style_override={"label": text})

@@ -54,17 +54,22 @@ def _progress(run: orm.ProcessNode) -> str:
 def status_rows(group: str | None = None) -> list[dict[str, Any]]:
     """Return the state of each run and refused file. A later run with the same inputs or name replaces a failure."""
     close_abandoned_runs()
-    stranded, is_daemon_up = stranded_runs(), daemon.is_running()
+    stranded = stranded_runs()
+    is_daemon_up = daemon.is_running()
     project = ["id", "label", "attributes.process_state", "attributes.exit_status", f"extras.{reuse.KEY}"]
-    runs, paused, stalled = _processes(MAIN, group, project), _paused(), _stalled()
-    newest, newest_named = {key or pk: pk for pk, *_, key in runs}, {label: pk for pk, label, *_ in runs}
+    runs = _processes(MAIN, group, project)
+    paused = _paused()
+    stalled = _stalled()
+    newest = {key or pk: pk for pk, *_, key in runs}
+    newest_named = {label: pk for pk, label, *_ in runs}
     rows = []
     for pk, label, state, exit_status, key in runs:
         detail = ""
         if exit_status == 0:
             state = "done"
         elif state in (None, "created"):
-            state, detail = "queued", _STRANDED if pk in stranded else ""
+            state = "queued"
+            detail = _STRANDED if pk in stranded else ""
         elif state in ("running", "waiting"):
             run: Any = orm.load_node(pk)
             lacks_the_daemon = run.base.extras.get(daemon.IN_DAEMON, False) and not is_daemon_up
@@ -73,7 +78,8 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
             detail = ". ".join(filter(None, troubles)) or _progress(run)
         elif newest[key or pk] == pk:
             run = orm.load_node(pk)
-            state, detail = "failed", why_it_failed(run)
+            state = "failed"
+            detail = why_it_failed(run)
         else:
             continue
         rows.append({"pk": pk, "label": label, "state": state, "detail": detail})

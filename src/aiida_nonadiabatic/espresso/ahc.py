@@ -19,7 +19,8 @@ class AhcFiles:
     coordinates: int
 
     def _mapped(self, name: str, kind: type, *shape: int) -> np.ndarray:
-        path, expected = self.folder / name, np.dtype(kind).itemsize * self.points * int(np.prod(shape))
+        path = self.folder / name
+        expected = np.dtype(kind).itemsize * self.points * int(np.prod(shape))
         if not path.is_file() or path.stat().st_size != expected:
             raise DamagedFile(f"{name} is missing, or does not have the {expected} bytes that its run should give")
         return np.memmap(path, kind, "r", shape=(self.points, *shape))

@@ -54,7 +54,8 @@ class Change:
 
 def watched_levels(levels_ev: Floats) -> np.ndarray:
     """Mark those near E_F, or near the edges of a gap."""
-    below, above = levels_ev[levels_ev <= 0].max(initial=-np.inf), levels_ev[levels_ev > 0].min(initial=np.inf)
+    below = levels_ev[levels_ev <= 0].max(initial=-np.inf)
+    above = levels_ev[levels_ev > 0].min(initial=np.inf)
     return np.asarray((levels_ev > below - _NEAR_EV) & (levels_ev < above + _NEAR_EV))
 
 

@@ -10,8 +10,10 @@ from ..errors import DamagedFile, InputError
 from ..physics.constants import Complexes, Floats, Ints
 from .numbers import finite_numbers
 
-HAMILTONIAN, WANNIER90_LOG = "aiida_hr.dat", "aiida.wout"
-DATA, COUPLINGS = "epwdata.fmt", "aiida.epmatwp"
+HAMILTONIAN = "aiida_hr.dat"
+WANNIER90_LOG = "aiida.wout"
+DATA = "epwdata.fmt"
+COUPLINGS = "aiida.epmatwp"
 
 
 def read_projectabilities(text: str) -> tuple[int, Floats, Floats]:
@@ -58,7 +60,8 @@ class EpwMatrices:
 
     @classmethod
     def read(cls, folder: Path) -> "EpwMatrices":
-        if missing := [name for name in (DATA, COUPLINGS) if not (folder / name).is_file()]:
+        missing = [name for name in (DATA, COUPLINGS) if not (folder / name).is_file()]
+        if missing:
             raise DamagedFile(f"epw.x left no {missing[0]}")
         head, bracket, body = (folder / DATA).read_text(encoding="latin-1").partition("(")
         counts = finite_numbers(head.lstrip("\xef\xbb\xbf"), DATA)[1:6].astype(int)

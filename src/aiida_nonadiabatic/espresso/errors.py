@@ -66,7 +66,8 @@ def _last_words(text: str) -> str:
 def _refusal(text: str) -> str | None:
     """Quantum ESPRESSO frames its reason in lines of per cent signs."""
     for frame in re.split(r"^\s*%{20,}\s*$", text, flags=re.MULTILINE)[1::2] or [text]:
-        if found := _REFUSAL.search(frame):
+        found = _REFUSAL.search(frame)
+        if found:
             return f"{found[2]} (in {found[1]})"
     return None
 

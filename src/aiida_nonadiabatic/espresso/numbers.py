@@ -26,6 +26,7 @@ def fortran_number(value: Any) -> int | float | None:
         return int(value) if isinstance(value, Integral) else float(value)
     if not isinstance(value, str):
         return None
-    if re.fullmatch(r"[-+]?\d{1,30}", text := value.strip().lower()):
+    text = value.strip().lower()
+    if re.fullmatch(r"[-+]?\d{1,30}", text):
         return int(text)
     return float(text.replace("d", "e")) if re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?", text) else None

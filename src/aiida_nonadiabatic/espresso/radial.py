@@ -81,7 +81,8 @@ def _version_2(text: str, radii_bohr: Floats, steps_bohr: Floats) -> Pseudopoten
 def _symmetric(entries: list[list[str]], size: int) -> Floats:
     matrix = np.zeros((size, size))
     for first, second, value in entries:
-        row, column = int(first) - 1, int(second) - 1
+        row = int(first) - 1
+        column = int(second) - 1
         matrix[row, column] = matrix[column, row] = _numbers(value)[0]
     return matrix
 
@@ -130,7 +131,9 @@ def _mixed(functions: list[RadialFunction], weights: dict[int, float]) -> Radial
 
 def _averaged_over_j(pseudo: Pseudopotential) -> Pseudopotential:
     """Do as pw.x's `average_pp`, which serves norm-conserving files alone."""
-    projectors, strengths_ry, own_ry = [], [], pseudo.strengths_ry.diagonal()
+    projectors = []
+    strengths_ry = []
+    own_ry = pseudo.strengths_ry.diagonal()
     for weights in _partners(pseudo.projectors):
         mean_ry = sum(weight * own_ry[index] for index, weight in weights.items())
         scaled = {index: weight * np.sqrt(abs(own_ry[index] / mean_ry)) for index, weight in weights.items()}

@@ -66,7 +66,8 @@ class UpfHeader:
             found = re.search(rf"""\b{key}\s*=\s*["']([^"']*)""", header) or re.search(old_pattern, header)
             return found[1].strip() if found else ""
 
-        if not (functional := _functional(find("functional", r"(.*)Exchange-Correlation"))):
+        functional = _functional(find("functional", r"(.*)Exchange-Correlation"))
+        if not functional:
             raise InputError(f"{name} is not a UPF file that names its functional")
         ecutwfc_ry = _cutoff_ry(find("wfc_cutoff", r"(\S+)\s+\S+\s+Suggested cutoff"))
         ecutrho_ry = _cutoff_ry(find("rho_cutoff", r"(\S+)\s+Suggested cutoff"))

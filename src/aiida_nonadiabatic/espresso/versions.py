@@ -5,7 +5,8 @@ from typing import Self
 
 from pydantic import BaseModel
 
-OLDEST, NEWEST = (6, 7), (7, 5)
+OLDEST = (6, 7)
+NEWEST = (7, 5)
 # EPW counts its own versions. This one came with the oldest.
 OLDEST_EPW = (5, 3)
 
@@ -40,7 +41,8 @@ class Build(BaseModel, frozen=True):
     @classmethod
     def of_output(cls, text: str, checksum: str | None = None) -> Self:
         """Read the lines that every program prints before it reads its input."""
-        if not (banner := _BANNER.search(text)):
+        banner = _BANNER.search(text)
+        if not banner:
             return cls(checksum=checksum)
         kind = re.search(r"^\s*(Serial|Parallel)\b.*version", text, re.MULTILINE)
         return cls(version=banner[1], mpi=kind and kind[1] == "Parallel", checksum=checksum)
@@ -62,7 +64,8 @@ class Build(BaseModel, frozen=True):
 
     def lacks_key(self, key: str) -> bool:
         """Tell whether this pw.x is known to refuse a keyword that another version takes."""
-        if (number := self.number) is None:
+        number = self.number
+        if number is None:
             return False
         too_old = any(number < since and key in keys.split() for since, keys in NEW_PW_KEYS.items())
         return too_old or any(number >= since and key in keys.split() for since, keys in REMOVED_PW_KEYS.items())

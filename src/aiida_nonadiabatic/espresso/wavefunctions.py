@@ -26,10 +26,8 @@ def _whole(k: Floats, reciprocal: Floats, miller: Ints, coefficients: Complexes,
         raise ValueError("it holds spinors")
     if gamma_only:  # real states are stored on half the plane waves
         others = miller.any(axis=1)
-        miller, coefficients = (
-            np.vstack([miller, -miller[others]]),
-            np.hstack([coefficients, coefficients[:, others].conj()]),
-        )
+        miller = np.vstack([miller, -miller[others]])
+        coefficients = np.hstack([coefficients, coefficients[:, others].conj()])
     return Wavefunctions(k @ np.linalg.inv(reciprocal), miller.astype(int), coefficients)
 
 
@@ -37,7 +35,8 @@ def _read_records(path: Path) -> Wavefunctions:
     with FortranFile(path) as file:
         (first,) = file.read_record(_FIRST_RECORD)
         bands = file.read_ints("i4")[3]
-        reciprocal, miller = file.read_reals("f8").reshape(3, 3), file.read_ints("i4").reshape(-1, 3)
+        reciprocal = file.read_reals("f8").reshape(3, 3)
+        miller = file.read_ints("i4").reshape(-1, 3)
         coefficients = np.array([file.read_record("c16") for _ in range(bands)])
     return _whole(first["k"], reciprocal, miller, coefficients, bool(first["gamma_only"]))
 
@@ -55,7 +54,8 @@ def _read_hdf5(path: Path) -> Wavefunctions:
 
 def _read(stem: Path) -> Wavefunctions:
     for suffix, read in ((".dat", _read_records), (".hdf5", _read_hdf5)):
-        if (path := stem.with_suffix(suffix)).is_file():
+        path = stem.with_suffix(suffix)
+        if path.is_file():
             try:
                 return read(path)
             except (OSError, ValueError, TypeError, KeyError, IndexError) as error:

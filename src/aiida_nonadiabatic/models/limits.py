@@ -122,7 +122,8 @@ def _range_of(path: tuple[str, ...]) -> Range | None:
 
 def _outside(path: tuple[str, ...], value: float, side: str) -> tuple[str, str] | None:
     """Return what was given and the range that it misses, in words."""
-    if (found := _range_of(path)) and (ends := getattr(found, side)) and not ends[0] <= value <= ends[1]:
+    found = _range_of(path)
+    if found and (ends := getattr(found, side)) and not ends[0] <= value <= ends[1]:
         given = f"{value:g}" if abs(value) < 1e308 else "over 1e+308 in size"
         return f"{'.'.join(path)} is {given}", f"{ends[0]:g} and {ends[1]:g}" + (found.hint and f": {found.hint}")
     return None
@@ -132,7 +133,8 @@ def _check_windows(values: list[Any]) -> None:
     """Check each gap model among these values and their sections."""
     for each in values:
         if isinstance(each, GapModel) and each.bands and each.window_ev and each.phonon_ev:
-            if (ratio := each.window_ev / each.phonon_ev) > _MOST_PHONONS_PER_WINDOW:
+            ratio = each.window_ev / each.phonon_ev
+            if ratio > _MOST_PHONONS_PER_WINDOW:
                 raise InputError(f"window_ev is {ratio:.0f} times phonon_ev; the limit is {_MOST_PHONONS_PER_WINDOW}")
         elif isinstance(each, Settings):
             _check_windows([value for _, value in each])
@@ -150,7 +152,8 @@ def parse_new(model: type[S], given: Mapping[str, Any], stored: Mapping[str, Any
     for path, value in parsed:
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{'.'.join(path)} must be a finite number, not {value}")
-        if words := _outside(path, value, "possible"):
+        words = _outside(path, value, "possible")
+        if words:
             raise InputError("{}, and must be between {}".format(*words))
     _check_windows([settings] if stored is None else [value for key, value in settings if key in given])
     return settings

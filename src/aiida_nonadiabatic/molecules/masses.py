@@ -61,7 +61,8 @@ def with_nuclei(atoms: Atoms, nuclear_amu: Floats) -> Atoms:
 
 def with_changes(atoms: Atoms, masses_amu: Floats, changes: Mapping[str, float]) -> Floats:
     """Return the masses with changes by label, and then by an atom's number from 1."""
-    masses_amu, names = masses_amu.copy(), np.array(labels(atoms))
+    masses_amu = masses_amu.copy()
+    names = np.array(labels(atoms))
     for key in sorted(changes, key=str.isdecimal):
         chosen = np.arange(1, len(atoms) + 1) == int(key) if key.isdecimal() else names == key.capitalize()
         if not chosen.any():

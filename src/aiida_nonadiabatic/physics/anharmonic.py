@@ -85,7 +85,9 @@ class Vibration:
 
     def probability(self, rays: Iterable[tuple[Floats, float, Iterable[Interval]]]) -> float:
         """Return the chance of lying in the stretches of some rays, given the unit vector and the share of each."""
-        radii, inside, total = np.linspace(0, self.reach, 1001), 0.0, 0.0
+        radii = np.linspace(0, self.reach, 1001)
+        inside = 0.0
+        total = 0.0
         for axis, share, intervals in rays:
             cumulative = cumulative_trapezoid(self.density(np.outer(radii, axis)) * radii ** (len(axis) - 1), initial=0)
             inside += share * sum(np.ptp(np.interp(interval, radii, cumulative)) for interval in union(intervals))

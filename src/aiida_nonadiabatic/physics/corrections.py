@@ -42,7 +42,8 @@ def pair_correction(gap_ev: float, phonon_ev: float, coupling_ev: float) -> Corr
 
 def principal_values(grid: Floats, values: Floats, poles: Floats) -> Floats:
     """Return PV ∫ J(x) / (x − pole) dx exactly at each pole, for a piecewise-linear J that is zero at both ends."""
-    kinks, distances = np.diff(np.diff(values) / np.diff(grid), prepend=0, append=0), grid - poles[:, None]
+    kinks = np.diff(np.diff(values) / np.diff(grid), prepend=0, append=0)
+    distances = grid - poles[:, None]
     return np.asarray(xlogy(distances, np.abs(distances)) @ kinks)
 
 
@@ -66,6 +67,7 @@ def ground_state_correction(
     """
     cell_ev = window_ev / _CELLS_PER_SIDE
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
-    values, filled = density(centres_ev), fermi_dirac(centres_ev, temperature_k)
+    values = density(centres_ev)
+    filled = fermi_dirac(centres_ev, temperature_k)
     # With D constant in each cell, the density of pairs J(Δ) is exactly piecewise linear.
     return correction_of_pairs(cell_ev * convolve(values * (1 - filled), (values * filled)[::-1]), cell_ev, phonon_ev)

@@ -19,7 +19,8 @@ from .constants import BOLTZMANN_EV_PER_K, Floats
 from .matsubara import Matsubara
 
 LOWEST_TC_K = 0.1
-_FIRST_STEPS, _TOLERANCE = 30, 1e-8
+_FIRST_STEPS = 30
+_TOLERANCE = 1e-8
 _CONTINUED_NODES = 4
 _MASS_STEP = 0.02
 
@@ -31,7 +32,8 @@ def propagators(phonons_ev: Floats, frequencies_ev: Floats) -> Floats:
 
 def temperature_of_unity_k(eigenvalue: Callable[[float], float], cutoff_ev: float) -> float | None:
     """Return the T at which a function of kT in eV has risen to 1, or None if that is below `LOWEST_TC_K`."""
-    high, lowest = math.log(cutoff_ev / np.pi), math.log(BOLTZMANN_EV_PER_K * LOWEST_TC_K)
+    high = math.log(cutoff_ev / np.pi)
+    lowest = math.log(BOLTZMANN_EV_PER_K * LOWEST_TC_K)
 
     def excess(log_kt: float) -> float:
         return eigenvalue(math.exp(log_kt)) - 1
@@ -78,8 +80,10 @@ class Pairing:
 
 class _Equations:
     def __init__(self, pairing: Pairing, kt_ev: float) -> None:
-        grid, coupling = Matsubara(kt_ev, pairing.cutoff_ev), partial(propagators, pairing.phonons_ev)
-        self.frequencies_ev, self.step_ev = grid.frequencies_ev, np.pi * kt_ev
+        grid = Matsubara(kt_ev, pairing.cutoff_ev)
+        coupling = partial(propagators, pairing.phonons_ev)
+        self.frequencies_ev = grid.frequencies_ev
+        self.step_ev = np.pi * kt_ev
         self.even, self.odd = grid.kernels(coupling)
         self.couplings = (pairing.couplings * pairing.shares[:, None]).reshape(len(pairing.shares), -1)
         self.repulsion = 2 * pairing.mu_star * np.outer(pairing.shares, grid.weights)
@@ -93,7 +97,8 @@ class _Equations:
 
     def leading(self) -> tuple[float, Floats]:
         """Return the largest eigenvalue of the linear equations, which is 1 at Tc, and its Δ."""
-        shape, size = self.normal.shape, self.normal.size
+        shape = self.normal.shape
+        size = self.normal.size
 
         def multiply(gaps: Floats) -> Floats:
             return (self._pairing_ev(gaps.reshape(shape) / self.frequencies_ev) / self.normal).ravel()

@@ -39,8 +39,10 @@ class TrueDos:
 
     def _integral(self, z_ev: Complexes) -> Complexes:
         """Return ∫ (N/N_F − 1) / (z − ε) dε, exactly for an N that is linear between the points of its grid."""
-        excess, apart_ev = self._excess, z_ev[:, None] - self.grid_ev[:-1]
-        steps_ev, slopes = np.diff(self.grid_ev), np.diff(excess) / np.diff(self.grid_ev)
+        excess = self._excess
+        apart_ev = z_ev[:, None] - self.grid_ev[:-1]
+        steps_ev = np.diff(self.grid_ev)
+        slopes = np.diff(excess) / np.diff(self.grid_ev)
         logarithms = -np.log1p(-steps_ev / apart_ev)
         return np.asarray(((excess[:-1] + slopes * apart_ev) * logarithms - slopes * steps_ev).sum(axis=1))
 
@@ -54,8 +56,10 @@ class TrueDos:
     def normal_state(self, kt_ev: float) -> tuple[Matsubara, Complexes, float]:
         """Return the frequencies, z = iω̃ − χ + μ at their nodes, and μ."""
         grid = Matsubara(kt_ev, _REACH * np.ptp(self.grid_ev))
-        (even, odd), bare_ev = grid.kernels(self._coupling), grid.frequencies_ev
-        flat_ev, count = bare_ev + np.pi * kt_ev * grid.normal_sum(self._coupling), len(bare_ev)
+        (even, odd) = grid.kernels(self._coupling)
+        bare_ev = grid.frequencies_ev
+        flat_ev = bare_ev + np.pi * kt_ev * grid.normal_sum(self._coupling)
+        count = len(bare_ev)
 
         def unpacked(unknowns: Floats) -> tuple[Complexes, float]:
             return 1j * flat_ev * np.exp(unknowns[:count]) - unknowns[count:-1] + unknowns[-1], unknowns[-1]
@@ -74,7 +78,8 @@ class TrueDos:
         return grid, *unpacked(unknowns)
 
     def _eigenvalue(self, mu_star: float, cutoff_ev: float, kt_ev: float) -> float:
-        (wide, z_ev, _), grid = self.normal_state(kt_ev), Matsubara(kt_ev, cutoff_ev)
+        (wide, z_ev, _) = self.normal_state(kt_ev)
+        grid = Matsubara(kt_ev, cutoff_ev)
         basis = wide.basis(grid.nodes)
         z_ev = np.asarray(basis @ z_ev.real + 1j * grid.frequencies_ev * (basis @ (z_ev.imag / wide.frequencies_ev)))
         kernel = grid.kernels(self._coupling)[0] - 2 * mu_star * grid.weights

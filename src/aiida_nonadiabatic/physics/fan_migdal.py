@@ -14,8 +14,10 @@ def fan_migdal_self_energy_ev(
     The sum runs over all elements of the three arrays, broadcast together: the final energies ε' from E_F, the |g|²
     times their weights, and the phonon energies. Energies and Σ are in eV, |g|² is in eV² and the temperature in K.
     """
-    filled, quanta = fermi_dirac(final_ev, temperature_k), bose_einstein(phonons_ev, temperature_k)
-    emission, absorption = squares_ev2 * (1 - filled + quanta), squares_ev2 * (filled + quanta)
+    filled = fermi_dirac(final_ev, temperature_k)
+    quanta = bose_einstein(phonons_ev, temperature_k)
+    emission = squares_ev2 * (1 - filled + quanta)
+    absorption = squares_ev2 * (filled + quanta)
     return np.array(
         [(emission / (z - final_ev - phonons_ev) + absorption / (z - final_ev + phonons_ev)).sum() for z in z_ev]
     )

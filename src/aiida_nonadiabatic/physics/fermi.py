@@ -25,7 +25,9 @@ OCCUPATIONS: dict[str, Callable[[Floats], Floats]] = {
 
 def smeared_delta_per_ev(energies_ev: Floats, width_ev: float, smearing: str) -> Floats:
     """Return −∂f/∂ε for energies measured from E_F."""
-    occupation, x, step = OCCUPATIONS[smearing], energies_ev / width_ev, 1e-4
+    occupation = OCCUPATIONS[smearing]
+    x = energies_ev / width_ev
+    step = 1e-4
     return (occupation(x - step) - occupation(x + step)) / (2 * step * width_ev)
 
 

@@ -29,7 +29,8 @@ def continuum_kernel(energies_ev: Floats, left_ev: Floats, right_ev: Floats, pho
     """
     step_ev = phonon_ev / _NODES_PER_PHONON
     share, whole = np.modf((energies_ev - energies_ev.min()) / step_ev)
-    lower, nodes = whole.astype(int), int(whole.max()) + 2
+    lower = whole.astype(int)
+    nodes = int(whole.max()) + 2
 
     def pole(x: Floats) -> Floats:
         return sum(factor * xlogy(x + shift, np.abs(x + shift)) for shift, factor in ((1, 1), (0, -2), (-1, 1)))  # type: ignore[return-value]
@@ -78,36 +79,44 @@ def lowest_filled(energies_ev: Floats) -> Floats:
 
 
 def _at_zero_temperature(energies_ev: Floats, kernel: Kernel) -> Levels | Status:
-    occupations, seen = lowest_filled(energies_ev), set()
+    occupations = lowest_filled(energies_ev)
+    seen = set()
     for _ in range(_MAX_ITERATIONS):
         corrected_ev = energies_ev + kernel(1 - 2 * occupations)
         order = np.argsort(corrected_ev, kind="stable")
-        filled, empty = order[occupations[order] == 1][::-1], order[occupations[order] == 0]
+        filled = order[occupations[order] == 1][::-1]
+        empty = order[occupations[order] == 0]
         pairs = min(len(filled), len(empty))
         inverted = int((corrected_ev[filled[:pairs]] > corrected_ev[empty[:pairs]]).sum())
         if not inverted:
             middle_ev = (corrected_ev[filled[0]] + corrected_ev[empty[0]]) / 2 if pairs else 0.0
             return Levels(corrected_ev, occupations, float(middle_ev), "converged")
-        if (state := hash(occupations.tobytes())) in seen:
+        state = hash(occupations.tobytes())
+        if state in seen:
             return "oscillates"
         seen.add(state)
         # Moving every misplaced electron at once overshoots, as undamped mixing does.
         moved = max(1, inverted // 4)
-        occupations[filled[:moved]], occupations[empty[:moved]] = 0, 1
+        occupations[filled[:moved]] = 0
+        occupations[empty[:moved]] = 1
     return "slow"
 
 
 def _at_temperature(energies_ev: Floats, kernel: Kernel, temperature_k: float) -> Levels | Status:
-    electrons, margin_ev = fermi_dirac(energies_ev, temperature_k).sum(), 50 * thermal_energy_ev(temperature_k)
+    electrons = fermi_dirac(energies_ev, temperature_k).sum()
+    margin_ev = 50 * thermal_energy_ev(temperature_k)
     # The filling at T = 0 breaks the symmetry of degenerate levels, so that a gap is found if there is one.
     shifts_ev = kernel(1 - 2 * lowest_filled(energies_ev))
-    scale_ev, mixing, before_ev = np.abs(shifts_ev).max(), 0.5, np.zeros_like(shifts_ev)
+    scale_ev = np.abs(shifts_ev).max()
+    mixing = 0.5
+    before_ev = np.zeros_like(shifts_ev)
 
     def excess(potential_ev: float, levels_ev: Floats) -> float:
         return float(fermi_dirac(levels_ev - potential_ev, temperature_k).sum() - electrons)
 
     for _ in range(_MAX_ITERATIONS):
-        corrected_ev, potential_ev = energies_ev + shifts_ev, 0.0
+        corrected_ev = energies_ev + shifts_ev
+        potential_ev = 0.0
         if 1e-9 < electrons < len(energies_ev) - 1e-9:
             bounds_ev = corrected_ev.min() - margin_ev, corrected_ev.max() + margin_ev
             potential_ev = brentq(excess, *bounds_ev, args=(corrected_ev,), xtol=1e-15)
@@ -119,7 +128,8 @@ def _at_temperature(energies_ev: Floats, kernel: Kernel, temperature_k: float) -
             mixing /= 2
         if mixing < 1e-3:
             return "oscillates"
-        shifts_ev, before_ev = shifts_ev + mixing * residual_ev, residual_ev
+        shifts_ev = shifts_ev + mixing * residual_ev
+        before_ev = residual_ev
     return "slow"
 
 

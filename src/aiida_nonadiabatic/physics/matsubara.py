@@ -14,7 +14,8 @@ from scipy.interpolate import CubicSpline
 
 from .constants import Floats
 
-_NODE_RATIO, _TERM_RATIO = 1.2, 1.02
+_NODE_RATIO = 1.2
+_TERM_RATIO = 1.02
 
 
 def _thinning(last: int, ratio: float) -> Floats:
@@ -68,7 +69,8 @@ class Matsubara:
 
         `coupling` gives λ (..., ν) at bosonic frequencies in eV.
         """
-        even, odd = [], []
+        even = []
+        odd = []
         for node in self.nodes:
             indices, weights = self._quadrature(node)
             near, far = (

@@ -13,7 +13,8 @@ from .corrections import Correction, correction_of_pairs, principal_values
 from .fermi import smeared_delta_per_ev
 from .thermal import fermi_dirac, thermal_energy_ev
 
-RANGE_EV, STEP_EV = 2.0, 1 / 32
+RANGE_EV = 2.0
+STEP_EV = 1 / 32
 GRID_EV = np.linspace(-RANGE_EV, RANGE_EV, round(2 * RANGE_EV / STEP_EV) + 1)
 
 _CELLS_PER_SIDE = 100
@@ -22,12 +23,14 @@ _COUNTING_ERROR = 0.05
 
 def binned_pairs(initial_ev: Floats, final_ev: Floats, weights: Floats) -> Floats:
     """Share the weights (..., pair) among the four nearest nodes (..., ε, ε'). Pairs outside the range are dropped."""
-    inside, size = np.maximum(np.abs(initial_ev), np.abs(final_ev)) < RANGE_EV, len(GRID_EV)
+    inside = np.maximum(np.abs(initial_ev), np.abs(final_ev)) < RANGE_EV
+    size = len(GRID_EV)
     (up, row), (right, column) = (np.modf((each[inside] + RANGE_EV) / STEP_EV) for each in (initial_ev, final_ev))
     flat = weights[..., inside].reshape(int(np.prod(weights.shape[:-1])), -1)
     binned = np.zeros((len(flat), size * size))
     for i, j in itertools.product((0, 1), repeat=2):
-        nodes, shares = ((row + i) * size + column + j).astype(int), np.abs((1 - i - up) * (1 - j - right))
+        nodes = ((row + i) * size + column + j).astype(int)
+        shares = np.abs((1 - i - up) * (1 - j - right))
         binned += [np.bincount(nodes, shares * each, size * size) for each in flat]
     return binned.reshape(*weights.shape[:-1], size, size)
 
@@ -66,7 +69,8 @@ def pair_density_correction(
     """Return Baňacký's equation 94 and its total, as `ground_state_correction` does for J = D(ε) D(ε')."""
     cell_ev = window_ev / _CELLS_PER_SIDE
     centres_ev = cell_ev * (np.arange(-_CELLS_PER_SIDE, _CELLS_PER_SIDE) + 0.5)
-    gaussians, filled = smoothing(centres_ev, smearing_ev), fermi_dirac(centres_ev, temperature_k)[:, None]
+    gaussians = smoothing(centres_ev, smearing_ev)
+    filled = fermi_dirac(centres_ev, temperature_k)[:, None]
     smooth = (filled * gaussians) @ pairs_ev2 @ ((1 - filled) * gaussians).T
     return correction_of_pairs(cell_ev * _by_gap(smooth), cell_ev, phonon_ev)
 
@@ -83,7 +87,8 @@ def first_order_shifts_ev(
 
 def screening_by_gap_ev2(pairs_ev2: Floats, phonon_ev: float, temperature_k: float) -> tuple[Floats, Floats]:
     """Return the gaps Δ, and the screening s of `PhononSelfEnergy` at each."""
-    filled, gaps_ev = fermi_dirac(GRID_EV, temperature_k), GRID_EV - GRID_EV[:, None]
+    filled = fermi_dirac(GRID_EV, temperature_k)
+    gaps_ev = GRID_EV - GRID_EV[:, None]
     ratios = (filled[:, None] - filled) / (gaps_ev + np.eye(len(GRID_EV)))
     np.fill_diagonal(ratios, smeared_delta_per_ev(GRID_EV, thermal_energy_ev(temperature_k), "fd"))
     return STEP_EV * np.arange(1 - len(GRID_EV), len(GRID_EV), dtype=float), 4 * phonon_ev * _by_gap(pairs_ev2 * ratios)

@@ -58,12 +58,14 @@ class PhononSelfEnergy:
 
     def _summed(self, z_ev: Complexes, part: slice) -> Complexes:
         """Return Σ s / (z − Δ) over some transitions, or its mean over their Gaussians."""
-        gaps_ev, screening_ev2 = self.gaps_ev[part], self.screening_ev2[part].reshape(-1, self.intraband_ev2.size)
+        gaps_ev = self.gaps_ev[part]
+        screening_ev2 = self.screening_ev2[part].reshape(-1, self.intraband_ev2.size)
         if self.broadening_ev:
             widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(gaps_ev))
             return (-1j * np.sqrt(np.pi) / widths_ev) * wofz((z_ev[:, None] - gaps_ev) / widths_ev) @ screening_ev2
         # Real arithmetic is much faster than complex division.
-        real_ev, imaginary_ev = z_ev.real[:, None] - gaps_ev, z_ev.imag[:, None]
+        real_ev = z_ev.real[:, None] - gaps_ev
+        imaginary_ev = z_ev.imag[:, None]
         inverse = 1 / (real_ev**2 + np.where(z_ev[:, None] == 0, 1, imaginary_ev**2))
         parts = np.ascontiguousarray(screening_ev2, dtype=complex).view(float)
         return ((real_ev * inverse) @ parts).view(complex) - 1j * imaginary_ev * (inverse @ parts).view(complex)
@@ -82,7 +84,8 @@ def _pairs(
     initial_ev: Floats, final_ev: Floats, weights: Floats, width_ev: float, smearing: str
 ) -> tuple[Floats, Floats]:
     """Return Δ and (2/N_k) (f_nk − f_m,k+q) / Δ, both as (m, n, k): numpy is fastest along the long axis."""
-    initial_ev, final_ev = np.ascontiguousarray(initial_ev.T), np.ascontiguousarray(final_ev.T)
+    initial_ev = np.ascontiguousarray(initial_ev.T)
+    final_ev = np.ascontiguousarray(final_ev.T)
     gaps_ev = final_ev[:, None] - initial_ev
     before, after = (2 * weights * OCCUPATIONS[smearing](each / width_ev) for each in (initial_ev, final_ev))
     ratios = before - after[:, None]
@@ -146,15 +149,18 @@ def phonon_self_energy(
     `weights` of the k-points sum to 1. The temperature must smooth the Fermi surface over the mesh. The energies, g,
     the phonon energies, the broadening and the scattering rate ħ/τ are in eV, the temperature is in K, and C in eV².
     """
-    final, modes = energies_ev if final_ev is None else final_ev, len(phonons_ev)
+    final = energies_ev if final_ev is None else final_ev
+    modes = len(phonons_ev)
     weights = np.full(len(energies_ev), 1 / len(energies_ev)) if weights is None else weights
     if broadening_ev:
         nodes_ev = broadening_nodes_ev(broadening_ev, float(np.ptp(np.hstack([energies_ev, final]))))
         all_ev = np.concatenate([-nodes_ev[:0:-1], nodes_ev])
     else:  # room for every pair: memory that is never written costs nothing
         all_ev = np.zeros(energies_ev.size * final.shape[1])
-    screening_ev2, count = np.zeros((len(all_ev), modes, modes), dtype=complex), len(all_ev) if broadening_ev else 0
-    intraband_ev2, width_ev = np.zeros((modes, modes), dtype=complex), thermal_energy_ev(temperature_k)
+    screening_ev2 = np.zeros((len(all_ev), modes, modes), dtype=complex)
+    count = len(all_ev) if broadening_ev else 0
+    intraband_ev2 = np.zeros((modes, modes), dtype=complex)
+    width_ev = thermal_energy_ev(temperature_k)
     for gaps_ev, terms_ev2 in _transitions(energies_ev, final, couplings_ev, phonons_ev, weights, width_ev):
         if final_ev is None:
             within = np.flatnonzero(np.abs(gaps_ev) < DEGENERACY_EV)
@@ -163,6 +169,8 @@ def phonon_self_energy(
         if broadening_ev:
             screening_ev2 += (_sharing(gaps_ev, all_ev) @ terms_ev2.reshape(-1, modes**2)).reshape(-1, modes, modes)
         else:
-            part, count = slice(count, count + len(gaps_ev)), count + len(gaps_ev)
-            all_ev[part], screening_ev2[part] = gaps_ev, terms_ev2
+            part = slice(count, count + len(gaps_ev))
+            count = count + len(gaps_ev)
+            all_ev[part] = gaps_ev
+            screening_ev2[part] = terms_ev2
     return PhononSelfEnergy(all_ev[:count], screening_ev2[:count], intraband_ev2, broadening_ev, scattering_ev)

@@ -17,8 +17,10 @@ from .constants import Complexes, Floats
 from .spectral import EnergyGrid, SelfEnergy
 from .thermal import thermal_energy_ev
 
-_PAIR_POINTS, _SHAPE_POINTS = 32, 48
-_MOST_ITERATIONS, _SETTLED_SHARE = 60, 1e-4
+_PAIR_POINTS = 32
+_SHAPE_POINTS = 48
+_MOST_ITERATIONS = 60
+_SETTLED_SHARE = 1e-4
 # Of the modes whose line shape stands for a part of α²F, in ln ω.
 _ALIKE = 0.1
 
@@ -33,7 +35,8 @@ def _pair_energies(phonon_ev: float, temperature_k: float) -> Floats:
 
 def dressed_frequencies_ev(electrons: SelfEnergy, phonon_ev: float, temperature_k: float) -> Complexes:
     """Return ω − Σ(ε + ω) + Σ*(ε) for the pairs that a phonon can make. Its imaginary part is their ħ/τ."""
-    energies_ev, grid_ev = _pair_energies(phonon_ev, temperature_k), electrons.grid.energies_ev
+    energies_ev = _pair_energies(phonon_ev, temperature_k)
+    grid_ev = electrons.grid.energies_ev
     after_ev, before_ev = (np.interp(energies_ev + each, grid_ev, electrons.retarded_ev) for each in (phonon_ev, 0))
     return np.asarray(phonon_ev - after_ev + before_ev.conj())
 
@@ -51,7 +54,8 @@ class Screening:
         """Return C(ħω) of each mode, with dressed or with bare electrons."""
         found = np.zeros(len(self.phonons_ev), dtype=complex)
         for mode in np.flatnonzero(self.screening_ev2.any(axis=1)):
-            phonon_ev, widths_ev = self.phonons_ev[mode], np.sqrt(2) * self.widths_ev[mode]
+            phonon_ev = self.phonons_ev[mode]
+            widths_ev = np.sqrt(2) * self.widths_ev[mode]
             z_ev = dressed_frequencies_ev(electrons, phonon_ev, temperature_k) if electrons else np.array([phonon_ev])
             means = -1j * np.sqrt(np.pi) / widths_ev * wofz((z_ev[:, None] - self.gaps_ev) / widths_ev).mean(axis=0)
             found[mode] = phonon_ev * means @ self.screening_ev2[mode]
@@ -62,7 +66,8 @@ def _line_shapes(phonons_ev: Floats, self_energies_ev2: Complexes) -> tuple[Floa
     """Return ratios Ω/ω (mode, point) and their shares of a mode's λ, for an oscillator with that C on shell."""
     mass = np.maximum(1 - self_energies_ev2.real / phonons_ev**2, 0.1)[:, None]
     damping = np.maximum(-self_energies_ev2.imag / phonons_ev**2, 1e-6)[:, None]
-    peak, half = mass**-0.5, damping / (2 * mass)
+    peak = mass**-0.5
+    half = damping / (2 * mass)
     lowest = -np.arctan(peak / half)
     angles = lowest + (np.pi / 2 - lowest) * (np.arange(_SHAPE_POINTS) + 0.5) / _SHAPE_POINTS
     ratios = peak + half * np.tan(angles)
@@ -75,7 +80,8 @@ def redistribution(nodes_ev: Floats, phonons_ev: Floats, couplings: Floats, self
     ratios, shares = _line_shapes(phonons_ev, self_energies_ev2)
     apart = np.log(nodes_ev[:, None] / phonons_ev) ** 2 / (2 * _ALIKE**2)
     alike = (couplings + 1e-30) * np.exp(apart.min(axis=1, keepdims=True) - apart)
-    matrix, count = np.zeros((len(nodes_ev), len(nodes_ev))), len(nodes_ev)
+    matrix = np.zeros((len(nodes_ev), len(nodes_ev)))
+    count = len(nodes_ev)
     for old, (node_ev, weights) in enumerate(zip(nodes_ev, alike / alike.sum(axis=1, keepdims=True), strict=True)):
         upper, lower = np.modf(np.interp(np.log(node_ev * ratios), np.log(nodes_ev), np.arange(count)).ravel())
         parts = (weights[:, None] * shares).ravel()
@@ -105,12 +111,15 @@ class Medium:
 
 def dressed_density(values: Floats, electrons: SelfEnergy) -> Floats:
     """Return ∫ v(ε) A(ε, ω) dε on the grid, for a v that goes on with its end values. Its last axis is ε."""
-    grid_ev, z_ev = electrons.grid.energies_ev, electrons.grid.energies_ev - electrons.dynamic_ev
+    grid_ev = electrons.grid.energies_ev
+    z_ev = electrons.grid.energies_ev - electrons.dynamic_ev
     # A Lorentzian blurs smoothly with the logarithm of its width, so a few widths serve all energies.
-    step_ev, count = electrons.grid.step_ev, len(grid_ev)
+    step_ev = electrons.grid.step_ev
+    count = len(grid_ev)
     widths_ev = step_ev * (1.5 ** np.arange(np.log(z_ev.imag.max() / step_ev + 1) / np.log(1.5) + 2) - 1)
     padded = np.fft.rfft(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(count, count)], "edge"))
-    times, found = 2 * np.pi * np.fft.rfftfreq(3 * count, step_ev), np.zeros_like(values)
+    times = 2 * np.pi * np.fft.rfftfreq(3 * count, step_ev)
+    found = np.zeros_like(values)
     upper, lower = np.modf(np.interp(z_ev.real, grid_ev, np.arange(count)))
     for index, width_ev in enumerate(widths_ev):
         blurred = np.fft.irfft(padded * np.exp(-width_ev * times), 3 * count)[..., count:]
@@ -140,7 +149,8 @@ def iterate(medium: Medium, sample: Screening, couplings: Floats) -> Solution:
         moved = redistribution(
             medium.nodes_ev, sample.phonons_ev, couplings, sample.on_shell_ev2(electrons, medium.temperature_k)
         )
-        before, electrons = electrons, medium.self_energy(moved, electrons)
+        before = electrons
+        electrons = medium.self_energy(moved, electrons)
         change = np.abs(electrons.weights_ev2 - before.weights_ev2).max() / before.weights_ev2.max()
         if change < _SETTLED_SHARE:
             break

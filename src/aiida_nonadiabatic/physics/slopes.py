@@ -23,7 +23,8 @@ def _paired(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats) -> tuple[Floats,
             trial_ev[:, block] = paired_ev[:, block][:, ::-1]
             trial_bend = bend(trial_ev)
             better = trial_bend < best_bend
-            best_ev[better], best_bend[better] = trial_ev[better], trial_bend[better]
+            best_ev[better] = trial_ev[better]
+            best_bend[better] = trial_bend[better]
         if np.array_equal(best_ev, paired_ev):
             break
         paired_ev = best_ev

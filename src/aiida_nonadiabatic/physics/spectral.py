@@ -39,7 +39,8 @@ class SelfEnergy:
     @classmethod
     def fan_migdal(cls, grid: EnergyGrid, squares_ev: Floats, phonons_ev: Floats, temperature_k: float) -> "SelfEnergy":
         """`squares_ev` (phonon, ε') is Σ |g|² δ(ε' − ε_m) / N_q on the grid, for each phonon energy."""
-        filled, weights_ev = grid.filled(temperature_k), np.zeros(len(grid.energies_ev))
+        filled = grid.filled(temperature_k)
+        weights_ev = np.zeros(len(grid.energies_ev))
         for own_ev, phonon_ev, quanta in zip(
             squares_ev, phonons_ev, bose_einstein(phonons_ev, temperature_k), strict=True
         ):
@@ -84,7 +85,8 @@ class SelfEnergy:
 
         The slope of Σ is taken `over` an energy on each side. Where it is positive, Z exceeds 1 and widens nothing.
         """
-        grid_ev, dynamic_ev = self.grid.energies_ev, self.dynamic_ev
+        grid_ev = self.grid.energies_ev
+        dynamic_ev = self.dynamic_ev
         excess_ev = grid_ev - level_ev - dynamic_ev.real
         rising = np.flatnonzero((excess_ev[:-1] <= 0) & (excess_ev[1:] > 0))
         roots_ev = grid_ev[rising] - excess_ev[rising] * self.grid.step_ev / np.diff(excess_ev)[rising]

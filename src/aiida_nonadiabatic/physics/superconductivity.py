@@ -30,7 +30,8 @@ def allen_dynes_tc_k(phonons_ev: Floats, couplings: Floats, mu_star: float) -> f
 
     The phonon energies are in eV, each with its λ in `couplings`. Tc is in K.
     """
-    coupling, (log_ev, rms_ev) = float(couplings.sum()), mean_frequencies_ev(phonons_ev, couplings)
+    coupling = float(couplings.sum())
+    (log_ev, rms_ev) = mean_frequencies_ev(phonons_ev, couplings)
     strong = (1 + (coupling / (2.46 * (1 + 3.8 * mu_star))) ** 1.5) ** (1 / 3)
     shape = 1 + (rms_ev / log_ev - 1) * coupling**2 / (
         coupling**2 + (1.82 * (1 + 6.3 * mu_star) * rms_ev / log_ev) ** 2

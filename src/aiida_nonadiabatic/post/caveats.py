@@ -38,7 +38,8 @@ _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
 _UNCOUPLED = 5e-3
 # Errors from the cutoff that are worth a warning even if they change no verdict.
-_PRESSURE_GPA, _LEVEL_EV = 2.0, 0.03
+_PRESSURE_GPA = 2.0
+_LEVEL_EV = 0.03
 
 
 def _has_unsearched_side(mode: ModeScan) -> bool:
@@ -70,9 +71,10 @@ def approximations(header: Header) -> list[str]:
         texts.append(
             "New critical points were looked for at the rms amplitude; away from Γ, only where q joins two sheets."
         )
-    if unsearched := [
+    unsearched = [
         mode.multiplet.name for mode in header.scan.modes if header.scan.rest.audited and _has_unsearched_side(mode)
-    ]:
+    ]
+    if unsearched:
         texts.append(
             f"Along some directions of {', '.join(unsearched)}, the zone was not searched for new critical points, as "
             "no search could clear the mode. The margins there are those of the levels followed from rest."
@@ -126,7 +128,8 @@ def _well_frequency_mev(mode: Mode) -> float:
 def _mesh_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
     """These rest on error bars. The steps of a run that has converged have measured the same things."""
     error = mode.sampling_error
-    crossing, spread = mode.crossing_angstrom, error.crossing_angstrom
+    crossing = mode.crossing_angstrom
+    spread = error.crossing_angstrom
     if len(error.verdicts) == 1 and crossing and spread and spread > NOTABLE_SHARE * crossing:
         yield (
             f"the crossing is uncertain by {spread:.4f} Å, as {_level_error(scan)} and is known only at "
@@ -151,10 +154,12 @@ def _level_error(scan: ModeScan) -> str:
 
 
 def _verdict_warnings(mode: Mode) -> Iterator[str]:
-    if len(verdicts := mode.sampling_error.verdicts) > 1:
+    verdicts = mode.sampling_error.verdicts
+    if len(verdicts) > 1:
         cure = advice(mode.sampling_error.at_fault) or "That depends on the amplitude or on the true gap."
         yield f"the verdict is not converged: it could be {' or '.join(verdicts)}. {cure}"
-    if abs((well_mev := _well_frequency_mev(mode)) / mode.frequency_mev - 1) > NOTABLE_SHARE:
+    well_mev = _well_frequency_mev(mode)
+    if abs(well_mev / mode.frequency_mev - 1) > NOTABLE_SHARE:
         yield (
             f"the scanned well has ħω = {well_mev:.1f} meV, unlike the force constants: "
             "it is anharmonic, or the cutoff or the scf mesh is too coarse."
@@ -182,7 +187,8 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
         yield f"the corrected levels are first order: their self-consistency failed ({mode.quasiparticles.status})."
     if mode.matrix_elements and mode.matrix_elements.completeness < _COMPLETE:
         yield "a kept band leaves the computed ones under the displacement, so its matrix elements are unreliable."
-    if not (phonon := mode.phonon):
+    phonon = mode.phonon
+    if not phonon:
         return
     for name, (low, high) in (
         ("spectral peak", phonon.frequency_range_mev),
@@ -190,7 +196,8 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
     ):
         if high - low > NOTABLE_SHARE / 2 * phonon.frequency_mev and (mode.matrix_elements or not is_tested):
             yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV."
-    if (widths := phonon.linewidth_range_mev) and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
+    widths = phonon.linewidth_range_mev
+    if widths and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
         yield f"the linewidth is not converged: it runs from {widths[0]:.2f} to {widths[1]:.2f} meV."
     if phonon.rms_angstrom is None:
         yield "a mode is unstable with the dense mesh's static screening, so <Q²> and <P²> do not exist."
@@ -224,7 +231,8 @@ def mode_warnings(scan: ModeScan, mode: Mode, convergence: Convergence | None) -
 
 
 def _cutoff_warnings(probes: Probes) -> Iterator[str]:
-    pressure_gpa, level_ev = probes.cutoff.pressure_gpa, probes.cutoff.level_ev
+    pressure_gpa = probes.cutoff.pressure_gpa
+    level_ev = probes.cutoff.level_ev
     if abs(pressure_gpa or 0) > _PRESSURE_GPA or level_ev > _LEVEL_EV:
         pressure = "" if pressure_gpa is None else f" and the pressure by {pressure_gpa:+.1f} GPa"
         yield (
@@ -236,7 +244,8 @@ def _cutoff_warnings(probes: Probes) -> Iterator[str]:
 def crystal_warnings(header: Header, modes: list[Mode]) -> Iterator[str]:
     if not header.scan.rest.audited:
         yield f"No mode of this run can be cleared, and it has no `all_modes`. {OLD_SCAN}"
-    if probes := header.scan.probes:
+    probes = header.scan.probes
+    if probes:
         yield from _cutoff_warnings(probes)
     if header.magnetism and any(each.energy_ev is None for each in header.magnetism.tried):
         yield "A magnetic order did not converge, and could be lower than the one that was taken."

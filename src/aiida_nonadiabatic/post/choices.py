@@ -15,7 +15,8 @@ def plasma_mev(header: Header) -> float | None:
     scan = header.scan
     if header.dielectric is None or not scan.rest.transport_ev_angstrom2:
         return None
-    volume_angstrom3, dielectric = abs(np.linalg.det(scan.cell_angstrom)), np.trace(header.dielectric.electronic) / 3
+    volume_angstrom3 = abs(np.linalg.det(scan.cell_angstrom))
+    dielectric = np.trace(header.dielectric.electronic) / 3
     return 1000 * plasma_energy_ev(scan.rest.transport_ev_angstrom2, volume_angstrom3, dielectric)
 
 
@@ -39,7 +40,8 @@ def _polar(header: Header, modes: list[Mode]) -> Iterator[str]:
         listed = ", ".join(f"{mode.name} {mode.longitudinal_mev:.1f} meV" for mode in modes if mode.longitudinal_mev)
         text = f"The crystal is polar, with ε∞ = {np.trace(header.dielectric.electronic) / 3:.3g}."
         text += f" The LO energy sets the window: {listed}." if listed else ""
-        if ratios := [mode.plasma_ratio for mode in modes if mode.plasma_ratio is not None]:
+        ratios = [mode.plasma_ratio for mode in modes if mode.plasma_ratio is not None]
+        if ratios:
             text += f" The plasma energy is {min(ratios):.2f} times the highest."
         yield text
     elif any(mode.multiplet.longitudinal_bound_mev for mode in header.scan.modes):
@@ -51,7 +53,8 @@ def _layer(settings: dict) -> Iterator[str]:
         yield "The layer has its countercharge in a gate on both sides, behind a barrier."
     elif settings.get("assume_isolated") == "2D":
         yield "The images of the layer are decoupled by the 2D cutoff."
-    if vacuum := settings.get("vacuum_angstrom"):
+    vacuum = settings.get("vacuum_angstrom")
+    if vacuum:
         yield f"The vacuum between the images of the layer was set to {float(vacuum):.3g} Å."
 
 
@@ -59,7 +62,8 @@ def _wave_vectors(header: Header) -> Iterator[str]:
     if not header.scan.modes:
         return
     text = f"The verdict covers the modes at {', '.join(covered_q(header.scan))}."
-    if points := header.zone_boundary and header.zone_boundary.points:
+    points = header.zone_boundary and header.zone_boundary.points
+    if points:
         lowest = min(points, key=lambda point: point.frequency_mev[0])
         energy = f"{abs(lowest.frequency_mev[0]):.1f}{'i' * (lowest.frequency_mev[0] < 0)}"
         text += f" The phonons at {', '.join(point.label for point in points)} were checked for stability alone:"
@@ -69,8 +73,10 @@ def _wave_vectors(header: Header) -> Iterator[str]:
 
 def choices(header: Header, modes: list[Mode], gap_ev: float | None) -> list[str]:
     """Return the sentences. `gap_ev` is the true gap, if the user has given it."""
-    scan, settings = header.scan, header.origin.settings
-    found = [f"The pseudopotentials are those of {family}."] if (family := settings.get("pseudo_family")) else []
+    scan = header.scan
+    settings = header.origin.settings
+    family = settings.get("pseudo_family")
+    found = [f"The pseudopotentials are those of {family}."] if family else []
     found += [header.magnetism.describe()] if header.magnetism else []
     found += [*_spin_orbit(scan), *_polar(header, modes), *_layer(settings)]
     if gap_ev and scan.rest.gap_ev:

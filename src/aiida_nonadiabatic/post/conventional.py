@@ -35,10 +35,8 @@ class Phonons:
 
     def repulsion(self, mu_star: float) -> tuple[float, float]:
         """Return μ* at the cutoff of the Eliashberg equations, and that cutoff in eV."""
-        cutoff_ev, (_, rms_ev) = (
-            _CUTOFF_IN_PHONONS * self.energies_ev.max(),
-            mean_frequencies_ev(self.energies_ev, self.couplings),
-        )
+        cutoff_ev = _CUTOFF_IN_PHONONS * self.energies_ev.max()
+        (_, rms_ev) = mean_frequencies_ev(self.energies_ev, self.couplings)
         # The same repulsion is a larger μ* at a higher cutoff. The limit keeps a very wide spectrum from its pole.
         return mu_star / (1 - mu_star * math.log(min(cutoff_ev / rms_ev, 40))), cutoff_ev
 

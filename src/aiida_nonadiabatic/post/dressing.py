@@ -24,9 +24,12 @@ from .input_file import PostInput
 # A level that a Gaussian vibration takes to E_F at its rms amplitude spends this share of the time beyond it.
 CROSSING_WEIGHT = float(ndtr(-1))
 
-_STEPS_PER_PHONON, _MARGIN_EV = 60, 3.0
+_STEPS_PER_PHONON = 60
+_MARGIN_EV = 3.0
 # The Gaussian of a transition: a share of the spread of those within a band and of its own gap, within limits.
-_SPREAD_SHARE, _GAP_SHARE, _WIDTH_LIMITS_EV = 0.1, 0.06, (0.001, 0.1)
+_SPREAD_SHARE = 0.1
+_GAP_SHARE = 0.06
+_WIDTH_LIMITS_EV = (0.001, 0.1)
 # Dressing moves some weight above the highest bare phonon.
 _ROOM = 2
 _SHOWN_POINTS = 300
@@ -75,7 +78,8 @@ class Dressing:
 
     def screening(self, points: slice, half: int | slice = slice(None)) -> Screening:
         """Each pair has one state on the Fermi surface, and the other as far above it as below."""
-        phonons_ev, by_gap_ev2 = self.arrays["phonons_ev"][points].ravel(), self.arrays["by_gap_ev2"][half]
+        phonons_ev = self.arrays["phonons_ev"][points].ravel()
+        by_gap_ev2 = self.arrays["by_gap_ev2"][half]
         by_gap_ev2 = by_gap_ev2.mean(axis=0) if by_gap_ev2.ndim == 4 else by_gap_ev2
         each_side_ev2 = (
             2
@@ -118,16 +122,16 @@ class Dressing:
         return iterate(self.medium, sample, -sample.on_shell_ev2(None).imag / sample.phonons_ev**3)
 
     def path(self) -> PathPhonons:
-        phonons_ev, electrons = (
-            self.arrays["phonons_ev"][self._path],
-            self.solution.electrons if self.solution else None,
-        )
+        phonons_ev = self.arrays["phonons_ev"][self._path]
+        electrons = self.solution.electrons if self.solution else None
         first_ev2, second_ev2 = (
             self.screening(self._path, half).on_shell_ev2(electrons, self.given.temperature_k).reshape(phonons_ev.shape)
             for half in (0, 1)
         )
-        mean_ev2, scale_ev = (first_ev2 + second_ev2) / 2, np.maximum(phonons_ev, 1e-9)
-        squares_ev2, widths_ev = phonons_ev * np.abs(phonons_ev) + mean_ev2.real, np.abs(mean_ev2.imag) / scale_ev
+        mean_ev2 = (first_ev2 + second_ev2) / 2
+        scale_ev = np.maximum(phonons_ev, 1e-9)
+        squares_ev2 = phonons_ev * np.abs(phonons_ev) + mean_ev2.real
+        widths_ev = np.abs(mean_ev2.imag) / scale_ev
         return PathPhonons(
             frequency_mev=(1000 * phonons_ev.T).round(3).tolist(),
             nonadiabatic_frequency_mev=(1000 * np.sign(squares_ev2) * np.abs(squares_ev2) ** 0.5).T.round(3).tolist(),
@@ -147,18 +151,23 @@ class Dressing:
         return SelfEnergy.fan_migdal(self.grid, squares_ev * inside, self.nodes_ev, self.given.temperature_k)
 
     def _far_weight(self, self_energy: SelfEnergy, level_ev: float) -> float:
-        weights, beyond = self_energy.weights(level_ev), -np.sign(level_ev or 1) * self.grid.energies_ev
+        weights = self_energy.weights(level_ev)
+        beyond = -np.sign(level_ev or 1) * self.grid.energies_ev
         return float(weights @ np.heaviside(beyond, 0.5))
 
     def level(self, point: CriticalLevel, halves_ev2: Floats) -> ZoneLevel:
-        rest, squares_ev2 = self.given.header.scan.rest, halves_ev2.mean(axis=0)
-        level_ev, found, over_ev = rest.relative_ev(point), self.self_energy(squares_ev2), self.highest_ev / 10
+        rest = self.given.header.scan.rest
+        squares_ev2 = halves_ev2.mean(axis=0)
+        level_ev = rest.relative_ev(point)
+        found = self.self_energy(squares_ev2)
+        over_ev = self.highest_ev / 10
         phonon_ev = np.average(phonon_nodes_ev(self.highest_ev, LEVEL_NODES), weights=squares_ev2.sum(axis=0) + 1e-30)
         cases = [(found, level_ev), *((self.self_energy(each), level_ev) for each in halves_ev2)]
         cases += [(found, level_ev + sign * rest.fermi_error_ev) for sign in (-1, 1)]
         far = [self._far_weight(*case) for case in cases]
         peaks = [self_energy.quasiparticle(own_ev, over_ev) for self_energy, own_ev in cases]
-        weights, (energy_ev, width_ev, z) = found.weights(level_ev), peaks[0]
+        weights = found.weights(level_ev)
+        (energy_ev, width_ev, z) = peaks[0]
         reach_ev = 1.2 * abs(level_ev) + 3 * self.highest_ev + 2 * width_ev
         near = np.flatnonzero(np.abs(self.grid.energies_ev) < reach_ev)
         group = math.ceil(len(near) / _SHOWN_POINTS)
@@ -185,7 +194,8 @@ class Dressing:
         )
 
     def self_consistency(self, solution: Solution) -> SelfConsistency:
-        electrons, couplings = solution.electrons, solution.moved @ self.medium.couplings
+        electrons = solution.electrons
+        couplings = solution.moved @ self.medium.couplings
         phonons_ev = self.highest_ev * np.arange(1, 11) / 10
         rates_ev = [
             dressed_frequencies_ev(electrons, each, self.given.temperature_k).imag.mean() for each in phonons_ev

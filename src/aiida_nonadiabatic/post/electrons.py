@@ -9,13 +9,15 @@ from .separable import Separable
 
 def electron_greens(model: Separable, range_ev: float) -> ElectronGreens:
     phonon_ev = model.phonon_ev
-    grid_ev, step_ev = phonon_ev * np.linspace(-3, 3, 121), phonon_ev / 100
+    grid_ev = phonon_ev * np.linspace(-3, 3, 121)
+    step_ev = phonon_ev / 100
     z_ev = np.concatenate([grid_ev, [-step_ev, 0, step_ev]]) + 1j * step_ev
     *curve_ev, below_ev, at_fermi_ev, above_ev = fan_migdal_self_energy_ev(
         z_ev, *model.fine_grid(range_ev), phonon_ev, model.temperature_k
     )
     # A constant, like the Debye-Waller term, moves E_F along with the levels.
-    self_energy_ev, bands_ev = np.array(curve_ev) - at_fermi_ev.real, phonon_ev * np.array([0.0, -1, -2])
+    self_energy_ev = np.array(curve_ev) - at_fermi_ev.real
+    bands_ev = phonon_ev * np.array([0.0, -1, -2])
     spectra = electron_spectral_function_per_ev(
         np.asarray(grid_ev + 1j * phonon_ev / 20), bands_ev[:, None], self_energy_ev
     )

@@ -77,8 +77,11 @@ class CellElements:
         return np.asarray(np.sin(np.pi * np.clip(1 - energies_ev / energies_ev[..., -1].min(), 0, 0.5)))
 
     def _states(self, weights: Floats, filling: Filling, shift_ev: float = 0.0) -> _States:
-        used, levels_ev = weights > 0, self._array("levels")
-        weights, levels_ev, g_ev = weights[used], levels_ev[used], self._g_ev[used]
+        used = weights > 0
+        levels_ev = self._array("levels")
+        weights = weights[used]
+        levels_ev = levels_ev[used]
+        g_ev = self._g_ev[used]
         energies_ev = levels_ev - filling.fermi_ev(levels_ev, weights)[:, None] - shift_ev
         # A totally symmetric mode moves E_F with the levels, unless there is no Fermi surface to pin it.
         surface = weights[:, None, None] * smeared_delta_per_ev(energies_ev, filling.width_ev, filling.smearing)
@@ -116,7 +119,8 @@ class CellElements:
         return self._filling.model_copy(update=changes), temperature_k
 
     def _dressed(self, factor: float, shift_ev: float = 0.0) -> Dressed:
-        settings, (filling, temperature_k) = self.given.header.settings, self._thermal(factor)
+        settings = self.given.header.settings
+        (filling, temperature_k) = self._thermal(factor)
         states = self._states(self._array("weights"), filling, shift_ev)
         found = phonon_self_energy(
             states.energies_ev,
@@ -147,13 +151,15 @@ class CellElements:
 
     def _surface_sum_ev(self, partners: slice) -> float:
         """Return (1/N_k) Σ δ(ε − E_F) |g|² within the levels, over the Fermi surface that the slopes' λ takes."""
-        scan, levels_ev = self.given.header.scan, self._array("levels")
+        scan = self.given.header.scan
+        levels_ev = self._array("levels")
         same_level = np.abs(levels_ev[..., None] - levels_ev[..., None, :]) < DEGENERACY_EV
         within_ev2 = ((np.abs(self._g_ev[:, :, partners]) ** 2).sum(axis=2) * same_level).sum(axis=2)
         within_ev2 = np.pad(within_ev2, [(0, 0), (0, 0), (0, scan.rest.near_bands[1])])[
             ..., slice(*scan.rest.near_bands)
         ]
-        rest, mesh = scan.rest, scan.rest.sampling.dense_kpoints
+        rest = scan.rest
+        mesh = scan.rest.sampling.dense_kpoints
         if not rest.dos_per_ev:
             return 0.0
         on_mesh = unfolded(scan.zone, self._array("kpoints"), within_ev2, mesh)
@@ -167,7 +173,8 @@ class CellElements:
 
     def _sums(self, multiplet: Multiplet, partners: slice) -> tuple[float | None, PhononCorrection]:
         """Return λ from within the levels, and the phonon corrections from between them."""
-        scan, phonon_ev = self.given.header.scan, multiplet.frequency_mev / 1000
+        scan = self.given.header.scan
+        phonon_ev = multiplet.frequency_mev / 1000
         states = self._states(self._array("weights"), self._filling)
         squares_ev2 = (np.abs(states.g_ev[:, partners]) ** 2).sum(axis=1)
         gaps_ev = states.energies_ev[:, :, None] - states.energies_ev[:, None]
@@ -189,7 +196,8 @@ class CellElements:
         cases = [self._dressed(factor) for factor in SMEARING_FACTORS]
         shifts_ev = sorted(set(header.settings.fermi_shifts_ev))
         doped = [(self._dressed(1, shift_ev), shift_ev, self._electrons(shift_ev)) for shift_ev in shifts_ev]
-        fields, index = {}, 0
+        fields = {}
+        index = 0
         for mode in self.modes:
             multiplet = self._multiplet(mode)
             coupling, correction = self._sums(multiplet, slice(index, index + len(multiplet.eigenvectors)))

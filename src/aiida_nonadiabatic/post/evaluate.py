@@ -54,8 +54,12 @@ def check_settings(
 
 def evaluate(given: PostInput) -> Results:
     """Return the results of a scan under the settings in its header."""
-    scan, settings, origin = given.header.scan, given.header.settings, given.header.origin
-    rest, rest_ev, temperature_k = scan.rest, given.arrays["rest"], given.temperature_k
+    scan = given.header.scan
+    settings = given.header.settings
+    origin = given.header.origin
+    rest = scan.rest
+    rest_ev = given.arrays["rest"]
+    temperature_k = given.temperature_k
     elements = given.header.elements
     check_settings(
         settings, rest.energy_range_ev, elements is not None, bool(given.header.couplings and not rest.gap_ev)
@@ -69,10 +73,12 @@ def evaluate(given: PostInput) -> Results:
     warnings = [f"The run has not converged. {convergence.reason}"] if convergence and convergence.reason else []
     for mode, scanned in zip(modes, scan.modes, strict=True):
         warnings += mode_warnings(scanned, mode, convergence)
-    dfpt, zone = given.header.dfpt, whole_zone(given)
+    dfpt = given.header.dfpt
+    zone = whole_zone(given)
     warnings += zone_warnings(zone, dfpt.polar) if dfpt and zone else ()
     warnings += crystal_warnings(given.header, modes)
-    if (dos_per_ev := rest.dos_per_ev) is None:
+    dos_per_ev = rest.dos_per_ev
+    if dos_per_ev is None:
         dos_per_ev = weighted_density(rest_ev, 1 + 0 * rest_ev, np.zeros(1), settings.smearing_ev)[0] / rest_ev.shape[1]
     verdicts = [mode.verdict for mode in modes]
     together = all_modes(true.header.scan, temperature_k, verdicts)

@@ -18,7 +18,8 @@ from .separable import Separable
 
 _CONVERGED_SHARE = 0.05
 _MESH_SHARES = (0.2, 0.4, 0.6, 1)
-_LARGEST_FACTOR, _MOST_POINTS = 5, 2_000_000
+_LARGEST_FACTOR = 5
+_MOST_POINTS = 2_000_000
 _MODEL_LEVELS = (8000, 16_000, 32_000, 64_000)
 
 
@@ -78,7 +79,8 @@ def _with_temperature(gap: Gap, gap_ev: float, reason: str) -> Gap:
 
 
 def _obstacle(gap: Gap) -> str | None:
-    values, bare = [each for each in gap.gap_mev if each is not None], gap.uncorrected_gap_mev[-1]
+    values = [each for each in gap.gap_mev if each is not None]
+    bare = gap.uncorrected_gap_mev[-1]
     if bare is None:
         return "The window does not hold both a filled and an empty level, so no gap opens."
     if set(gap.status) != {"converged"}:
@@ -109,7 +111,8 @@ def judge_gap(meshes: list[list[int]], bare_ev: list[Floats], levels: list[Level
         exponent=float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(set(points[:, 0])) > 2 else None,
         window_ev=window_ev,
     )
-    if reason := _obstacle(gap):
+    reason = _obstacle(gap)
+    if reason:
         return gap.model_copy(update={"reason": reason})
     rests = "Equation 100 assumes that the whole gap comes from the correction, with equal densities on both sides."
     return _with_temperature(gap, levels[-1].gap_ev or 0, rests)
@@ -134,13 +137,15 @@ def _counts(band: ModelBand, end_ev: float) -> tuple[Floats, Floats]:
 
 def _model_spectra(bands: list[ModelBand], couplings_ev: Floats, window_ev: float) -> list[Spectrum]:
     sides = [(index, *_counts(band, sign * window_ev)) for index, band in enumerate(bands) for sign in (-1, 1)]
-    if (states := sum(counts[-1] for _, _, counts in sides)) < 1e-9:
+    states = sum(counts[-1] for _, _, counts in sides)
+    if states < 1e-9:
         raise InputError(f"no band of the model has states within {window_ev:g} eV of E_F")
     spectra = []
     for cells in (math.ceil(levels / states) for levels in _MODEL_LEVELS):
         parts = [np.interp(np.arange(0.5, cells * counts[-1]) / cells, counts, grid_ev) for _, grid_ev, counts in sides]
         member = np.repeat([index for index, _, _ in sides], [len(part) for part in parts])
-        left, right = np.eye(len(bands))[:, member], couplings_ev[:, member] ** 2 / cells
+        left = np.eye(len(bands))[:, member]
+        right = couplings_ev[:, member] ** 2 / cells
         spectra.append(Spectrum([cells], np.concatenate(parts), left, right, np.zeros(0)))
     return spectra
 

@@ -68,7 +68,8 @@ class PostInput:
             header = Header.model_validate(fields)
         except ValidationError as error:
             raise InputError(DAMAGED) from error
-        if lacking := header.array_names() - set(arrays):
+        lacking = header.array_names() - set(arrays)
+        if lacking:
             raise InputError(f"the file lacks the arrays {', '.join(sorted(lacking))}")
         return cls(header, arrays)
 

@@ -22,7 +22,8 @@ from .separable import TAIL_WIDTHS, Separable
 
 def separable_model(given: PostInput, mode_index: int) -> Separable:
     """Return a stable mode at Γ of a metal, at rest. An odd one has no couplings, unless bands come in pairs."""
-    scan, rest_ev = given.header.scan, given.arrays["rest"]
+    scan = given.header.scan
+    rest_ev = given.arrays["rest"]
     return Separable(
         scan.rest.sampling.dense_kpoints,
         rest_ev,
@@ -45,7 +46,8 @@ class _Slopes:
     def _bands_ev(self) -> dict[float, Floats]:
         """Return the dense mesh's energies at each displacement within the rms amplitude, from rest outwards."""
         rest_ev = self.model.energies_ev
-        if computed := self.given.header.scan.modes[self.mode_index].dense_displacement_angstrom:
+        computed = self.given.header.scan.modes[self.mode_index].dense_displacement_angstrom
+        if computed:
             bands_ev = {
                 0.0: rest_ev,
                 **dict(zip(computed, self.given.arrays[f"energies_{self.mode_index}"].astype(float), strict=True)),
@@ -74,7 +76,8 @@ class _Slopes:
 
     def _displacement_angstrom(self, computed: list[float]) -> float:
         """Return the user's choice, or else the most antiadiabatic geometry, where the paper expects the gap."""
-        if (wanted := self.model.settings.displacement_angstrom) is not None:
+        wanted = self.model.settings.displacement_angstrom
+        if wanted is not None:
             return min(computed, key=lambda at: abs(at - wanted))
         levels = [
             (abs(energy_ev), at)
@@ -86,8 +89,10 @@ class _Slopes:
         return min(levels, key=lambda level: level[0], default=(0, 0.0))[1]
 
     def _beyond_the_ground_state(self, bands_ev: dict[float, Floats]) -> dict[str, Any]:
-        model, scan = self.model, self.given.header.scan
-        at, window_ev = self._displacement_angstrom(list(bands_ev)), model.settings.gap_window_ev or model.phonon_ev / 2
+        model = self.model
+        scan = self.given.header.scan
+        at = self._displacement_angstrom(list(bands_ev))
+        window_ev = model.settings.gap_window_ev or model.phonon_ev / 2
         displaced = replace(model, energies_ev=bands_ev[at])
         range_ev = scan.rest.energy_range_ev - TAIL_WIDTHS * model.settings.smearing_ev
         return {
@@ -99,14 +104,17 @@ class _Slopes:
 
     def _couplings(self) -> list[float]:
         """Return λ and the ends of its range."""
-        model, mode = self.model, self.given.header.scan.modes[self.mode_index]
+        model = self.model
+        mode = self.given.header.scan.modes[self.mode_index]
         if mode.surface_coupling_ev is None:  # format 1 knows no Fermi surface but a smeared one
             return [model.coupling(factor * model.settings.smearing_ev) for factor in SMEARING_FACTORS]
         total_ev, error_ev = mode.surface_coupling_ev
         return [2 / model.phonon_ev * max(total_ev + sign * error_ev, 0) for sign in (0, -1, 1)]
 
     def fields(self) -> dict[str, Any]:
-        model, bands_ev, values = self.model, self._bands_ev(), self._couplings()
+        model = self.model
+        bands_ev = self._bands_ev()
+        values = self._couplings()
         fields = {
             "coupling": values[0],
             "lambda_range": (min(values), max(values)),
@@ -126,12 +134,11 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
     found = analysis.fluctuation()
     fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
     fields |= {"energy_corrections": [], "phonon_corrections": []}
-    reasons, uncoupled = (
-        [found.reason],
-        "No band has a slope under this mode, so the separable model couples no levels.",
-    )
+    reasons = [found.reason]
+    uncoupled = "No band has a slope under this mode, so the separable model couples no levels."
     if scan.rest.gap_ev:
-        reasons.append(uncoupled := "An insulator has no Fermi surface, so λ and the sums built on it do not apply.")
+        uncoupled = "An insulator has no Fermi surface, so λ and the sums built on it do not apply."
+        reasons.append(uncoupled)
     elif any(found.q):
         uncoupled = "Away from Γ a mode connects different k, so band slopes give neither λ nor the corrections."
         reasons.append(uncoupled)
@@ -151,7 +158,8 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
         fields["lambda_range"] = errors.coupling_range(*fields["lambda_range"])
     if fields["nonadiabatic_frequency_mev"] is not None:
         fields["nonadiabatic_frequency_error_mev"] = errors.nonadiabatic_mev(fields["nonadiabatic_frequency_mev"])
-    if (carriers_mev := plasma_mev(given.header)) and found.longitudinal_mev:
+    carriers_mev = plasma_mev(given.header)
+    if carriers_mev and found.longitudinal_mev:
         fields["plasma_ratio"] = carriers_mev / found.longitudinal_mev
     try:
         fields["anharmonic"] = solve_mode(analysis)

@@ -78,7 +78,8 @@ def phonon_greens(
     doping: list[Doped],
 ) -> PhononGreens:
     """Describe one mode of the propagators, of which the first is the best and the others give its range."""
-    first, top_ev = cases[0], cases[0].peaks[index].frequency_ev
+    first = cases[0]
+    top_ev = cases[0].peaks[index].frequency_ev
     frequencies_mev = [1000 * case.peaks[index].frequency_ev for case in cases]
     adiabatic_mev = [case.adiabatic_mev(index) for case in cases]
     widths_mev = [width for case in cases if (width := case.linewidth_mev(index)) is not None]
@@ -136,6 +137,7 @@ def from_slopes(model: Separable, mode: ModeScan, couplings: Sequence[float]) ->
         )
         return Dressed.of(np.array([[model.phonon_ev**2 + change_ev2]]), self_energy)
 
-    cases, scale = [dressed(each) for each in couplings], multiplet.directions[0].coordinate_per_angstrom
+    cases = [dressed(each) for each in couplings]
+    scale = multiplet.directions[0].coordinate_per_angstrom
     unscreened_ev2 = cases[0].propagator.dynamical_ev2[0, 0] + cases[0].self_energy.intraband_ev2[0, 0].real
     return phonon_greens("band slopes", cases, 0, scale, model.temperature_k, []), 1000 * signed_root(unscreened_ev2)

@@ -46,7 +46,8 @@ def _pairs(model: Separable, window_ev: float) -> Iterator[Floats]:
 
 def _statistics(model: Separable) -> Iterator[PairStatistics]:
     for window_ev in model.windows_ev:
-        if parts := list(_pairs(model, window_ev)):
+        parts = list(_pairs(model, window_ev))
+        if parts:
             gaps_ev, couplings_ev, counts = np.hstack(parts)
             c, c_hat = transformation_coefficients(gaps_ev, couplings_ev, model.phonon_ev)
             valid = counts * is_valid(c, c_hat)
@@ -62,12 +63,14 @@ def _statistics(model: Separable) -> Iterator[PairStatistics]:
 
 
 def _kernel(model: Separable) -> Kernel:
-    flat, zero = np.ones_like(model.energies_ev), np.zeros(1)
+    flat = np.ones_like(model.energies_ev)
+    zero = np.zeros(1)
     states, weighted = (
         weighted_density(model.energies_ev, each, zero, model.settings.smearing_ev)[0]
         for each in (flat, model.couplings_ev)
     )
-    coupling_ev, transfer_ev = weighted / max(states, 1e-30), model.phonon_ev * np.arange(0.05, 3, 0.1)
+    coupling_ev = weighted / max(states, 1e-30)
+    transfer_ev = model.phonon_ev * np.arange(0.05, 3, 0.1)
     on_shell_ev, cooper_pair_ev = (
         two_particle_kernel_ev(transfer_ev, sign * transfer_ev, coupling_ev, model.phonon_ev).round(7).tolist()
         for sign in (1, -1)
@@ -76,7 +79,8 @@ def _kernel(model: Separable) -> Kernel:
 
 
 def quasiparticles(model: Separable, displacement_angstrom: float, window_ev: float, range_ev: float) -> Quasiparticles:
-    phonon_ev, mesh = model.phonon_ev, finer_meshes(model.mesh)[-1]
+    phonon_ev = model.phonon_ev
+    mesh = finer_meshes(model.mesh)[-1]
     # A whole number of the steps of `fine_grid`.
     step_ev = phonon_ev / 10 * max(1, math.ceil(window_ev / (2 * phonon_ev)))
     grid_ev: Floats = step_ev * np.arange(-25, 26, dtype=float)
@@ -132,7 +136,8 @@ def phonon_correction(pairs: Floats, phonon_ev: float, shift_ev: float | None = 
 
 
 def separable_phonon_correction(model: Separable, degeneracy: int) -> PhononCorrection:
-    window_ev, (points, spins, _) = model.windows_ev[-1], model.energies_ev.shape
+    window_ev = model.windows_ev[-1]
+    (points, spins, _) = model.energies_ev.shape
     # The pairs are shared among the N_k wave vectors of each partner.
     pairs = np.hstack([np.zeros((3, 0)), *_pairs(model, window_ev)]) * [[1], [1], [2 / (spins * points * degeneracy)]]
     return phonon_correction(pairs, model.phonon_ev, 2 * model.correction(window_ev).zero_point_ev / degeneracy)

@@ -51,7 +51,8 @@ class Separable:
 
     def squares_ev(self, grid_ev: Floats) -> Floats:
         """Return Σ_Q |u_PQ|² δ(ε − ε_Q) = d_P D(ε), averaged over the states P on the Fermi surface."""
-        width_ev, zero = self.settings.smearing_ev, np.zeros(1)
+        width_ev = self.settings.smearing_ev
+        zero = np.zeros(1)
         weighted = sum(
             weighted_density(*spin, zero, width_ev) * weighted_density(*spin, grid_ev, width_ev) for spin in self.spins
         )

@@ -31,11 +31,13 @@ class Choice:
 
     def factors(self, given: PostInput, points: list[ZonePoint], qpoints: list[int]) -> Floats:
         """Return what takes each plain Gaussian λ_qν to its part of the weighted mean. Format 1 lacks N(E_F)."""
-        rest, modes = given.header.scan.rest, np.arange(len(points[0].frequency_mev))
+        rest = given.header.scan.rest
+        modes = np.arange(len(points[0].frequency_mev))
         if not rest.dos_per_ev:
             return np.ones((len(points), len(modes)))
         grid_ev = (given.arrays["rest"][:, 0] - rest.smeared_shift_ev).reshape(*rest.sampling.dense_kpoints, -1)
-        q, weights = np.array([each.q for each in points]), np.array([each.weights[self.q_mesh] for each in points])
+        q = np.array([each.q for each in points])
+        weights = np.array([each.weights[self.q_mesh] for each in points])
         mesh = coarser_mesh(qpoints) if self.q_mesh else qpoints
         acoustic, others = mean_factors(grid_ev, self.kept(given), q, weights, mesh, self.smearing_ev)
         factors = rest.dos_per_ev * np.where(modes < 3, acoustic[:, None], others[:, None])

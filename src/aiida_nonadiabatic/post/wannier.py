@@ -20,7 +20,8 @@ from .input_file import PostInput
 
 _GAP_TEMPERATURES = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _GAMMA_MJ_PER_MOL_K2 = 1000 * 2 * np.pi**2 / 3 * BOLTZMANN_EV_PER_K * constants.R
-_IMAGINARY_SHARE, _ERROR_SHARE = 0.001, 0.01
+_IMAGINARY_SHARE = 0.001
+_ERROR_SHARE = 0.01
 
 
 def _phonons(arrays: Mapping[str, np.ndarray], couplings: Floats) -> Phonons:
@@ -31,7 +32,8 @@ def _phonons(arrays: Mapping[str, np.ndarray], couplings: Floats) -> Phonons:
 def _superconductivity(pairing: Pairing, factors: Floats) -> tuple[Anisotropic, Floats | None, Floats]:
     """Return also the gap of each patch, and its Δ (patch, T). The `factors` take λ to the ends of its range."""
     given = {"cutoff_ev": pairing.cutoff_ev, "mu_star_at_cutoff": pairing.mu_star}
-    if (tc_k := pairing.tc_k()) is None:
+    tc_k = pairing.tc_k()
+    if tc_k is None:
         empty = dict.fromkeys(("tc_k", "tc_range_k", "gap_ratio", "isotope_exponent"))
         return Anisotropic(**given, **empty, gap_temperatures_k=[]), None, np.zeros((len(pairing.shares), 0))
     temperatures_k = tc_k * np.array(_GAP_TEMPERATURES)
@@ -54,7 +56,8 @@ def _sheets(
     members = arrays["patch_sheets"] == np.unique(arrays["patch_sheets"])[:, None]
     to_sheets = pairing.couplings.sum(axis=2) @ (members * pairing.shares).T
     for own in members:
-        weights, largest = pairing.shares[own], np.argmax(own * pairing.shares)
+        weights = pairing.shares[own]
+        largest = np.argmax(own * pairing.shares)
         parts = np.average(to_sheets[own], axis=0, weights=weights)
         yield Sheet(
             band=excluded + arrays["patch_bands"][largest] + 1,
@@ -81,8 +84,11 @@ def _tries(record: Wannierization) -> list[WannierTry]:
 def from_wannier(given: PostInput, record: Wannierization) -> dict[str, Any]:
     """Return the fields of `WholeZone`."""
     arrays = {name.removeprefix("wannier_"): given.arrays[name] for name in given.arrays if name.startswith("wannier_")}
-    mu_stars, dos_per_ev, rounds = given.header.settings.mu_star, arrays["patch_dos_per_ev"].sum(), arrays["rounds"]
-    phonons, coupling = _phonons(arrays, arrays["spectrum"]), float(arrays["spectrum"].sum())
+    mu_stars = given.header.settings.mu_star
+    dos_per_ev = arrays["patch_dos_per_ev"].sum()
+    rounds = arrays["rounds"]
+    phonons = _phonons(arrays, arrays["spectrum"])
+    coupling = float(arrays["spectrum"].sum())
     # From the same few rounds, so that their noise cancels.
     coarser = _phonons(arrays, arrays["coarser_spectrum"] * coupling / arrays["same_spectrum"].sum())
     variants = [
@@ -133,7 +139,8 @@ def wannier_warnings(found: WannierResults, coupling: float) -> Iterator[str]:
         )
     if found.self_consistency and not found.self_consistency.converged:
         yield "The self-energies are not converged: their iteration did not settle."
-    if unsure := [level for level in found.levels if abs(level.static_mev) > 1000 * abs(level.energy_ev)]:
+    unsure = [level for level in found.levels if abs(level.static_mev) > 1000 * abs(level.energy_ev)]
+    if unsure:
         yield (
             f"For {len(unsure)} critical point(s), the static shift that the verdict over the zone leaves out is "
             "larger than their distance from E_F."

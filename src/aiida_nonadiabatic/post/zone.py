@@ -33,14 +33,16 @@ _WANNIER_ALONE = "Equations 94 and 99 and the pockets need the override dfpt.cou
 
 def _with_variants(variants: list[Variant]) -> dict[str, Any]:
     fields = {name: getattr(variants[0], name) for name in Conventional.model_fields} | {"variants": variants}
-    if coupling := variants[0].coupling:
+    coupling = variants[0].coupling
+    if coupling:
         reach = max(abs((each.coupling or 0) - coupling) for each in variants)
         fields["lambda_range"] = max(coupling - reach, 0), coupling + reach
     return fields
 
 
 def _from_elements(given: PostInput, zone: ZoneCouplings) -> dict[str, Any]:
-    smearing_ev, limits_ev = given.header.settings.smearing_ev, (NARROWEST_SMEARING_EV, RANGE_EV / TAIL_WIDTHS)
+    smearing_ev = given.header.settings.smearing_ev
+    limits_ev = (NARROWEST_SMEARING_EV, RANGE_EV / TAIL_WIDTHS)
     kind, limits_ev = (InsulatorSums, (0.0, 1.0)) if zone.edges else (MetalSums, limits_ev)
     options = choices(smearing_ev, limits_ev, zone.qpoints, not zone.edges)
     sums = [kind(given, zone, choice, choice is options[0]) for choice in options]
@@ -53,7 +55,8 @@ def _from_elements(given: PostInput, zone: ZoneCouplings) -> dict[str, Any]:
 
 
 def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
-    settings, smearings_ev = given.header.settings, np.array(dfpt.smearings_ev)
+    settings = given.header.settings
+    smearings_ev = np.array(dfpt.smearings_ev)
     active = is_active(np.array([point.frequency_mev for point in dfpt.points]))
     # ph.x interpolates along the cell's axes and does not symmetrise, so it is right only for a whole multiplet.
     same = np.array([multiplet_averaging(np.array(point.frequency_mev)) for point in dfpt.points])
@@ -64,10 +67,12 @@ def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
         own = [getattr(point, name) for point in dfpt.points]
         return np.asarray(active * np.einsum("s,quv,qsv->qu", weights, same, own))
 
-    variants, options = [], choices(settings.smearing_ev, (smearings_ev[0], smearings_ev[-1]), dfpt.qpoints, False)
+    variants = []
+    options = choices(settings.smearing_ev, (smearings_ev[0], smearings_ev[-1]), dfpt.qpoints, False)
     factors = [choice.factors(given, dfpt.points, dfpt.qpoints) for choice in options]
     for choice, own in zip(options, factors, strict=True):
-        plain, weights = at("couplings", choice.smearing_ev), [point.weights[choice.q_mesh] for point in dfpt.points]
+        plain = at("couplings", choice.smearing_ev)
+        weights = [point.weights[choice.q_mesh] for point in dfpt.points]
         variants.append(
             Variant(
                 **choice.described(given, dfpt.qpoints),
@@ -92,7 +97,8 @@ def _from_linewidths(given: PostInput, dfpt: Dfpt) -> dict[str, Any]:
 
 def _default_smearing_ev(given: PostInput, qpoints: list[int]) -> float:
     """Return the narrowest smearing that the meshes resolve, as far as the kept bands allow."""
-    scan, (narrowest_ev, widest_ev) = given.header.scan, DEFAULT_SMEARINGS_EV
+    scan = given.header.scan
+    (narrowest_ev, widest_ev) = DEFAULT_SMEARINGS_EV
     rest_ev = given.arrays["rest"][:, 0] - scan.rest.smeared_shift_ev
     dos_per_ev = max(weighted_density(rest_ev, np.ones_like(rest_ev), np.zeros(1), widest_ev)[0], 1e-30)
     # Symmetry repeats each pair, and so does swapping its two states.
@@ -109,9 +115,11 @@ def _with_wannier(from_ph_x: dict[str, Any], found: dict[str, Any]) -> dict[str,
 
 
 def whole_zone(given: PostInput) -> WholeZone | None:
-    if (dfpt := given.header.dfpt) is None:
+    dfpt = given.header.dfpt
+    if dfpt is None:
         return None
-    rest, settings = given.header.scan.rest, given.header.settings
+    rest = given.header.scan.rest
+    settings = given.header.settings
     if not rest.gap_ev:  # two δ functions need more smearing than one; the separable model beside them gets the same
         smearing_ev = settings.zone_smearing_ev or _default_smearing_ev(given, (given.header.couplings or dfpt).qpoints)
         settings = settings.model_copy(update={"smearing_ev": smearing_ev})
@@ -135,7 +143,8 @@ def whole_zone(given: PostInput) -> WholeZone | None:
 
 
 def zone_warnings(zone: WholeZone, polar: bool) -> Iterator[str]:
-    if unstable := sum(frequency < -SLOWEST_MEV for point in zone.phonons for frequency in point.frequency_mev):
+    unstable = sum(frequency < -SLOWEST_MEV for point in zone.phonons for frequency in point.frequency_mev)
+    if unstable:
         yield f"{unstable} mode(s) of ph.x are imaginary. The sums over the zone leave them out, and so mean little."
     if zone.coupling and zone.lambda_range:
         if zone.lambda_range[1] > (1 + _CONVERGED_SHARE) * zone.coupling:
@@ -144,12 +153,14 @@ def zone_warnings(zone: WholeZone, polar: bool) -> Iterator[str]:
             yield f"λ over the zone, and so Tc, is not converged: its changes with {cause} allow {spread}."
         if zone.wannier:
             yield from wannier_warnings(zone.wannier, zone.coupling)
-        if crowded := [pocket for pocket in zone.pockets if pocket.migdal_parameter > 0.2]:
+        crowded = [pocket for pocket in zone.pockets if pocket.migdal_parameter > 0.2]
+        if crowded:
             bands = ", ".join(str(pocket.band) for pocket in crowded)
             yield f"λħω/E_F exceeds 0.2 in a pocket of band {bands}, where Eliashberg theory is in doubt."
     if zone.band_shifts:
         shifts_mev = np.array([each.shift_mev for each in zone.variants])
-        if (spread_mev := np.ptp(shifts_mev, axis=0).max()) > _CONVERGED_SHARE * np.abs(shifts_mev[0]).max():
+        spread_mev = np.ptp(shifts_mev, axis=0).max()
+        if spread_mev > _CONVERGED_SHARE * np.abs(shifts_mev[0]).max():
             yield f"The band shifts are not converged: they move by up to {spread_mev:.0f} meV with η and the q mesh."
         if polar:
             yield "The crystal is polar: its band shifts converge only as 1/N along each axis of the q mesh."

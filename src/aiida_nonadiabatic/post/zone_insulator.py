@@ -32,9 +32,11 @@ class InsulatorSums:
         self.levels_ev = self.given.arrays["zone_0_initial_ev"] - self.given.header.scan.rest.fermi_ev[0]
 
     def add(self, index: int, arrays: dict[str, np.ndarray]) -> None:
-        point, middle_ev = self.zone.points[index], self.given.header.scan.rest.fermi_ev[0]
+        point = self.zone.points[index]
+        middle_ev = self.given.header.scan.rest.fermi_ev[0]
         active = is_active(np.array(point.frequency_mev))
-        phonons_ev, weight = np.array(point.frequency_mev)[active] / 1000, point.weights[self.choice.q_mesh]
+        phonons_ev = np.array(point.frequency_mev)[active] / 1000
+        weight = point.weights[self.choice.q_mesh]
         debye_waller_ev = np.einsum("vji,kjin->vkn", arrays["moments_angstrom2"][active], self.curvatures) / 2
         for row, edge in enumerate(self.zone.edges):
             level_ev = self.levels_ev[edge.points[0], edge.band - self.zone.bands[1]]

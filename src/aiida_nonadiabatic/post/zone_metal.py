@@ -42,7 +42,8 @@ class MetalSums:
     def __post_init__(self) -> None:
         windows_ev = sorted(set(self.given.header.settings.windows_ev or _WINDOWS_EV))
         self.windows_ev = windows_ev if self.every_window else windows_ev[-1:]
-        self.kept, self.gaussian_lambda = self.choice.kept(self.given), 0.0
+        self.kept = self.choice.kept(self.given)
+        self.gaussian_lambda = 0.0
         self.factors = self.choice.factors(self.given, self.zone.points, self.zone.qpoints)
         self.rest_ev = self.given.arrays["rest"][:, 0] - self.given.header.scan.rest.smeared_shift_ev
         self.dos_per_ev = max(self._density(np.ones_like(self.rest_ev)), 1e-30)
@@ -54,30 +55,41 @@ class MetalSums:
         self.phonons: list[Qpoint] = []
 
     def _density(self, weights: Floats) -> float:
-        rest_ev, kept = self.rest_ev, self.kept
+        rest_ev = self.rest_ev
+        kept = self.kept
         return float(weighted_density(rest_ev[kept], weights[kept], np.zeros(1), self.choice.smearing_ev)[0])
 
     def _self_energy_ev2(self, pairs_ev2: Floats, within_ev2: Floats | None, phonon_ev: float) -> complex:
-        settings, smearing_ev = self.given.header.settings, self.choice.smearing_ev
+        settings = self.given.header.settings
+        smearing_ev = self.choice.smearing_ev
         temperature_k = smeared_temperature_k(self.given.temperature_k, smearing_ev)
         # Away from Γ both energies of a pair are smeared, as for λ. At Γ only interband pairs can damp the phonon.
-        between_ev2, intraband_ev2, broadening_ev = pairs_ev2, 0.0, np.sqrt(2 * smearing_ev**2 - STEP_EV**2 / 3)
+        between_ev2 = pairs_ev2
+        intraband_ev2 = 0.0
+        broadening_ev = np.sqrt(2 * smearing_ev**2 - STEP_EV**2 / 3)
         if within_ev2 is not None:
             intraband_ev2 = screening_by_gap_ev2(within_ev2, phonon_ev, temperature_k)[1].sum()
-            between_ev2, broadening_ev = pairs_ev2 - within_ev2, max(settings.broadening_ev, STEP_EV / 2)
+            between_ev2 = pairs_ev2 - within_ev2
+            broadening_ev = max(settings.broadening_ev, STEP_EV / 2)
         gaps_ev, screening_ev2 = screening_by_gap_ev2(between_ev2, phonon_ev, temperature_k)
         parts = screening_ev2[:, None, None].astype(complex), np.full((1, 1), intraband_ev2, dtype=complex)
         self_energy = PhononSelfEnergy(gaps_ev, *parts, broadening_ev, scattering_ev(settings))
         return complex(self_energy(np.array([phonon_ev + 0j]))[0, 0, 0])
 
     def add(self, index: int, arrays: dict[str, np.ndarray]) -> None:
-        point, smearing_ev, temperature_k = self.zone.points[index], self.choice.smearing_ev, self.given.temperature_k
+        point = self.zone.points[index]
+        smearing_ev = self.choice.smearing_ev
+        temperature_k = self.given.temperature_k
         found = {name: values[self.choice.k_mesh].astype(float) for name, values in arrays.items()}
-        weight, phonons_ev = point.weights[self.choice.q_mesh], np.array(point.frequency_mev) / 1000
-        couplings, self_energies_ev2 = np.zeros(len(phonons_ev)), np.zeros(len(phonons_ev), dtype=complex)
-        from_fermi, gaussians = smoothing(np.zeros(1), smearing_ev)[0], smoothing(self.final_ev, smearing_ev)
+        weight = point.weights[self.choice.q_mesh]
+        phonons_ev = np.array(point.frequency_mev) / 1000
+        couplings = np.zeros(len(phonons_ev))
+        self_energies_ev2 = np.zeros(len(phonons_ev), dtype=complex)
+        from_fermi = smoothing(np.zeros(1), smearing_ev)[0]
+        gaussians = smoothing(self.final_ev, smearing_ev)
         for mode in np.flatnonzero(is_active(1000 * phonons_ev) & (weight > 0)):
-            pairs_ev2, phonon_ev = found["pairs_ev2"][mode], phonons_ev[mode]
+            pairs_ev2 = found["pairs_ev2"][mode]
+            phonon_ev = phonons_ev[mode]
             couplings[mode] = 2 * at_fermi_level(pairs_ev2, smearing_ev) / (self.dos_per_ev * phonon_ev)
             within_ev2 = found["within_ev2"][mode] if "within_ev2" in found else None
             self_energies_ev2[mode] = self._self_energy_ev2(pairs_ev2, within_ev2, phonon_ev)
@@ -109,7 +121,8 @@ class MetalSums:
         pockets = []
         for index, (pocket, (weighted, logarithm)) in enumerate(zip(self.zone.pockets, self.pocket_sums, strict=True)):
             dos_per_ev = self._density((labels == index).astype(float))
-            coupling, phonon_ev = weighted / max(dos_per_ev, 1e-30), np.exp(logarithm / weighted) if weighted > 0 else 0
+            coupling = weighted / max(dos_per_ev, 1e-30)
+            phonon_ev = np.exp(logarithm / weighted) if weighted > 0 else 0
             pockets.append(
                 FermiPocket(
                     band=scan.rest.near_bands[0] + pocket.band + 1,
@@ -149,7 +162,8 @@ class MetalSums:
 
     def details(self) -> dict[str, Any]:
         """Return the fields of `WholeZone` that only the first choice has, with the separable model beside them."""
-        scan, temperature_k = self.given.header.scan, self.given.temperature_k
+        scan = self.given.header.scan
+        temperature_k = self.given.temperature_k
         stable = [index for index, mode in enumerate(scan.modes) if mode.multiplet.frequency_mev > 0]
         models = [separable_model(self.given, index) for index in stable if scan.modes[index].multiplet.at_gamma]
         corrections = []

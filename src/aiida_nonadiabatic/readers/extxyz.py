@@ -50,18 +50,23 @@ class _Table:
 
 
 def _columns(properties: str) -> dict[str, slice]:
-    parts, columns, start = properties.lower().strip(":,;").split(":"), {}, 0
+    parts = properties.lower().strip(":,;").split(":")
+    columns = {}
+    start = 0
     if len(parts) % 3 or not all(is_count(width) and 0 < int(width) < _MAX_COLUMNS for width in parts[2::3]):
         raise InputError(f"its Properties should be name:type:columns for each property, not {properties[:60]!r}")
     for name, width in zip(parts[::3], map(int, parts[2::3]), strict=True):
-        columns[name], start = slice(start, start + width), start + width
+        columns[name] = slice(start, start + width)
+        start = start + width
     return columns
 
 
 def _table(rows: Rows, count: int, columns: dict[str, slice]) -> _Table:
-    width, table = max(column.stop for column in columns.values()), []
+    width = max(column.stop for column in columns.values())
+    table = []
     for number in range(1, count + 1):
-        words = rows.take(what := f"atom {number} of {count}")
+        what = f"atom {number} of {count}"
+        words = rows.take(what)
         if '"' in rows.line:
             words = re.findall(rf"{_QUOTED}|\S+", rows.line)
         if len(words) < width:
@@ -73,7 +78,8 @@ def _table(rows: Rows, count: int, columns: dict[str, slice]) -> _Table:
 
 
 def _species(table: _Table) -> list[Species]:
-    named, numbered = table.first_of("species", "symbols", "element"), table.first_of("z", "numbers")
+    named = table.first_of("species", "symbols", "element")
+    numbered = table.first_of("z", "numbers")
     words = table.texts(named) if named else []
     if numbered:
         found = [species(word) for word in table.texts(numbered)]
@@ -107,14 +113,16 @@ def _check_occupancies(table: _Table, entries: dict[str, str], found: list[Speci
         shares = enumerate(zip(found, table.numbers(name, 1), strict=True), 1)
         check_occupancies({f"{each.symbol} ({number})": share for number, (each, share) in shares})
     # ASE keeps those of a CIF on the comment line.
-    if match := re.match(r"(?i)_json\s+(\{.*)", entries.get("occupancy", "")):
+    match = re.match(r"(?i)_json\s+(\{.*)", entries.get("occupancy", ""))
+    if match:
         for site, mixture in json.loads(match[1].replace('\\"', '"')).items():
             check_occupancies({f"{symbol} ({site})": share for symbol, share in mixture.items() if share})
 
 
 def _cell(entries: dict[str, str], rows: Rows) -> tuple[Floats, list[bool]]:
     """Return the cell, and which of its axes are periodic."""
-    cell, periodic = np.zeros((3, 3)), ["lattice" in entries] * 3
+    cell = np.zeros((3, 3))
+    periodic = ["lattice" in entries] * 3
     if "lattice" in entries:
         words = re.findall(r"[^][\s,{}]+", entries["lattice"])
         if len(words) not in (3, 9) or not all(map(is_number, words)):
@@ -123,7 +131,8 @@ def _cell(entries: dict[str, str], rows: Rows) -> tuple[Floats, list[bool]]:
         cell = np.diag(values) if len(values) == 3 else values.reshape(3, 3)
     for axis in range(3):
         if rows.ahead and rows.ahead[0].upper() == f"VEC{axis + 1}":
-            cell[axis], periodic[axis] = rows.numbers(rows.take("a cell vector")[1:], 3, "a cell vector"), True
+            cell[axis] = rows.numbers(rows.take("a cell vector")[1:], 3, "a cell vector")
+            periodic[axis] = True
     if "pbc" in entries:
         flags = re.findall(r"\w+", entries["pbc"].lower())
         if len(flags) not in (1, 3) or not set(flags) <= {"t", "true", "1", "f", "false", "0"}:
@@ -135,9 +144,11 @@ def _cell(entries: dict[str, str], rows: Rows) -> tuple[Floats, list[bool]]:
 def read_extxyz(text: str, notes: list[str]) -> Crystal:
     """Return the crystal, and add to `notes` what the user should know of how it was read."""
     rows = Rows(text, comments="\n")
-    if not is_count(word := rows.take("the number of atoms")[0]):
+    word = rows.take("the number of atoms")[0]
+    if not is_count(word):
         raise rows.wrong("the number of atoms")
-    check_atom_count(count := int(word))
+    count = int(word)
+    check_atom_count(count)
     entries: dict[str, str] = {}
     if not rows.after_blank or "=" in "".join(rows.ahead):
         rows.take("the comment line")
@@ -150,7 +161,8 @@ def read_extxyz(text: str, notes: list[str]) -> Crystal:
         raise InputError("it holds several structures, and one is needed: save a single frame")
     if sum(map(is_number, rows.ahead)) >= 3 and not rows.ahead[0].startswith("#"):
         raise InputError(f"it lists more atoms than the {count} that its first line announces")
-    if not (positions := table.first_of("pos", "positions", "position")):
+    positions = table.first_of("pos", "positions", "position")
+    if not positions:
         raise InputError("its Properties have no `pos`, the Cartesian positions")
     found = _species(table)
     _check_occupancies(table, entries, found)

@@ -34,7 +34,8 @@ def check_periodic(crystal: Crystal, periodic: Sequence[bool]) -> None:
 
 def _named(alike: list[Kind]) -> list[Kind]:
     """Give the kinds of one element names that differ and suit pw.x. Those of the file are kept if they do."""
-    symbol, names = alike[0].symbol, [kind.name for kind in alike]
+    symbol = alike[0].symbol
+    names = [kind.name for kind in alike]
     if len(set(names)) == len(names) and all(len(name) <= 3 and re.fullmatch(rf"{symbol}\d*", name) for name in names):
         return alike
     if len(alike) == 1:
@@ -60,7 +61,8 @@ def crystal_from_ase(
 
     What the user should know is added to `notes`.
     """
-    symbols, notes = atoms.get_chemical_symbols(), [] if notes is None else notes
+    symbols = atoms.get_chemical_symbols()
+    notes = [] if notes is None else notes
     if not (np.isfinite(atoms.cell.array).all() and np.isfinite(atoms.get_masses()).all()):
         raise InputError("the cell or a mass is not a finite number")
     moments = without_noise(symbols, atoms.get_initial_magnetic_moments(), notes)
@@ -73,7 +75,8 @@ def crystal_from_ase(
     for symbol in dict.fromkeys(symbols):
         alike = [kind for kind in dict.fromkeys(plain) if kind.symbol == symbol]
         named.update(zip(alike, _named(alike), strict=True))
-    if changed := [f"{old.name} is {new.name}" for old, new in named.items() if old.name not in (old.symbol, new.name)]:
+    changed = [f"{old.name} is {new.name}" for old, new in named.items() if old.name not in (old.symbol, new.name)]
+    if changed:
         notes.append(f"Kinds were renamed for pw.x: {', '.join(changed[:6])}{' and so on' * (len(changed) > 6)}.")
     # A cell without volume has no fractional positions, and is refused below.
     positions = atoms.get_scaled_positions(wrap=False) if atoms.cell.volume > 1e-9 else atoms.positions

@@ -29,7 +29,8 @@ def _groups(sizes: Floats, atoms: Ints) -> Iterator[Ints]:
     """Split atoms at the widest gaps between their moments' sizes, until each group differs by noise alone."""
     waiting = [atoms[sizes[atoms].argsort()]]
     while waiting:
-        values = sizes[group := waiting.pop()]
+        group = waiting.pop()
+        values = sizes[group]
         # The sign of a moment near zero is noise, so it must not join a group that keeps its signs.
         signs_are_sound = np.median(values) < _NOISE_BOHR or values[0] > _NOISE_BOHR / 2
         if values[-1] - values[0] < _SAME_BOHR and signs_are_sound:
@@ -48,13 +49,16 @@ def without_noise(symbols: Sequence[str], moments_bohr: Floats, notes: list[str]
     if not moments_bohr.any():
         return np.zeros(len(symbols))
     given = _collinear(moments_bohr, notes) if moments_bohr.ndim > 1 else moments_bohr
-    sizes, clean, changed = np.abs(given), np.zeros(len(given)), []
+    sizes = np.abs(given)
+    clean = np.zeros(len(given))
+    changed = []
     for symbol in dict.fromkeys(symbols):
         for group in _groups(sizes, np.flatnonzero(np.array(symbols) == symbol)):
             size = float(np.median(sizes[group]))
             size = round(size, 2) if size >= _NOISE_BOHR else 0.0
             clean[group] = size * np.sign(given[group]) + 0.0
-            low, high = sizes[group].min(), sizes[group].max()
+            low = sizes[group].min()
+            high = sizes[group].max()
             if high - low >= 0.0005 or (high >= 0.0005 and not size):
                 span = f"{low:.3f} to {high:.3f}" if high - low >= 0.0005 else f"{high:.3f}"
                 changed.append(f"{span} μB on {symbol} became {size:g}")

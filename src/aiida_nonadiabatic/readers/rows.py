@@ -34,7 +34,8 @@ def check_atom_count(count: int) -> None:
 
 def atoms_of(species: Sequence[Species], cell_angstrom: Floats, periodic: Sequence[bool] = (True,) * 3) -> Atoms:
     """Return the atoms, all at the origin."""
-    symbols, masses = [each.symbol for each in species], [each.mass_amu for each in species]
+    symbols = [each.symbol for each in species]
+    masses = [each.mass_amu for each in species]
     return Atoms(symbols, masses=masses, cell=cell_angstrom, pbc=periodic)
 
 
@@ -42,8 +43,11 @@ class Rows:
     """The lines that hold more than a comment, one at a time. `after_blank` tells if a blank one precedes the next."""
 
     def __init__(self, text: str, comments: str = "#", skip: int = 0) -> None:
-        self._lines, self._comment = text.split("\n"), re.compile(f"[{comments}]")
-        self.number, self.line, self._next = skip, "", skip - 1
+        self._lines = text.split("\n")
+        self._comment = re.compile(f"[{comments}]")
+        self.number = skip
+        self.line = ""
+        self._next = skip - 1
         self._advance()
 
     def _advance(self) -> None:
@@ -51,7 +55,8 @@ class Rows:
         self.after_blank = False
         while not self.ahead and self._next + 1 < len(self._lines):
             self._next += 1
-            if len(line := self._lines[self._next]) > _MAX_LINE_CHARACTERS:
+            line = self._lines[self._next]
+            if len(line) > _MAX_LINE_CHARACTERS:
                 raise InputError(f"line {self._next + 1} is longer than {_MAX_LINE_CHARACTERS} characters")
             self.after_blank |= not line
             # Fortran also takes a comma between two values.
@@ -59,7 +64,8 @@ class Rows:
 
     def take(self, what: str) -> list[str]:
         """Return the words of the next line, which should hold `what`."""
-        if not (words := self.ahead):
+        words = self.ahead
+        if not words:
             raise EOFError(f"it ends before {what}")
         self.number, self.line = self._next + 1, self._lines[self._next]
         self._advance()

@@ -62,7 +62,8 @@ def decode(content: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a")
-    if not (text := text.rstrip()):
+    text = text.rstrip()
+    if not text:
         raise InputError(f"{name} is empty")
     if text.count("\n") >= _MAX_LINES:
         raise InputError(f"{name} is longer than the limit of {_MAX_LINES // 1_000_000} million lines")

@@ -27,16 +27,20 @@ def _is_atom(words: list[str]) -> bool:
 
 
 def _count(rows: Rows, what: str) -> int:
-    if not is_count(word := rows.take(what)[0]):
+    word = rows.take(what)[0]
+    if not is_count(word):
         raise rows.wrong(what)
     return int(word)
 
 
 def _sites(rows: Rows, keyword: str) -> tuple[list[Species], Floats]:
-    check_atom_count(count := _count(rows, "the number of atoms"))
-    found, positions = [], []
+    count = _count(rows, "the number of atoms")
+    check_atom_count(count)
+    found = []
+    positions = []
     for number in range(1, count + 1):
-        first, *words = rows.take(what := f"atom {number} of {count}")
+        what = f"atom {number} of {count}"
+        first, *words = rows.take(what)
         positions.append(rows.numbers(words, 3, what))
         found.append(species(first))
     if _is_atom(rows.ahead):
@@ -46,7 +50,9 @@ def _sites(rows: Rows, keyword: str) -> tuple[list[Species], Floats]:
 
 def read_xsf(text: str, notes: list[str]) -> Crystal:
     """Return the crystal, and add to `notes` what the user should know of how it was read."""
-    rows, dimensions, has_loose_atoms = Rows(text), 3, False
+    rows = Rows(text)
+    dimensions = 3
+    has_loose_atoms = False
     cells: dict[str, Floats] = {}
     sites: dict[str, tuple[list[Species], Floats]] = {}
     while rows.ahead and rows.number < _MAX_LINES:

@@ -17,7 +17,9 @@ _USERS_NAMES = ("masses_amu", "hubbard_ev", "parameters", "environment_variables
 # The keys whose values are words of ours, and no names of the user's.
 _CHOICES = ("relax", "method", "couplings", "hubbard_projectors")
 # Enough for the couplings between 500 levels of a gap model.
-_MOST_VALUES, _MOST_MEGABYTES, _DEEPEST = 260_000, 5, 20
+_MOST_VALUES = 260_000
+_MOST_MEGABYTES = 5
+_DEEPEST = 20
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = (None, "!", *(_TAG + name for name in ("str", "int", "float", "bool", "null", "seq", "map")))
 
@@ -76,11 +78,13 @@ def _fault(event: yaml.Event, problem: str) -> yaml.MarkedYAMLError:
 
 def _check_shape(text: str) -> None:
     """Measure the document with its aliases written out, before anything is built from it."""
-    nest, values = [_Collection()], 0
+    nest = [_Collection()]
+    values = 0
     anchored: dict[str | None, tuple[int, int]] = {}
     for event in yaml.parse(text, _Loader):
         size = depth = 0
-        if (tag := getattr(event, "tag", None)) not in _PLAIN_TAGS:
+        tag = getattr(event, "tag", None)
+        if tag not in _PLAIN_TAGS:
             raise _fault(event, f"the tag {str(tag).replace(_TAG, '!!')} is not read: give a plain value")
         if isinstance(event, yaml.NodeEvent):
             nest[-1].add(event)
@@ -97,7 +101,8 @@ def _check_shape(text: str) -> None:
             ended = nest.pop()
             depth = ended.depth + 1
             anchored[ended.anchor] = values - ended.values_before, depth
-        values, nest[-1].depth = values + size, max(nest[-1].depth, depth)
+        values = values + size
+        nest[-1].depth = max(nest[-1].depth, depth)
         if len(nest) + depth > _DEEPEST:
             raise _fault(event, f"it is nested more than {_DEEPEST - 1} levels deep")
         if values > _MOST_VALUES:

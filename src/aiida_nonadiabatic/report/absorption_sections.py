@@ -13,7 +13,8 @@ _HEADER = ("Energy (eV)", "f", "f along the best direction", "That direction", "
 
 def headline(results: AbsorptionResults) -> str:
     static = f"the polarisability is {results.screened.polarisability_angstrom3:.2f} Å³"
-    if not (peak := max(results.screened.peaks, key=lambda each: each.strength, default=None)):
+    peak = max(results.screened.peaks, key=lambda each: each.strength, default=None)
+    if not peak:
         return f"{static}, and no peak lies below {results.screened.energy_ev[-1]:g} eV"
     return f"{static}, and the strongest peak is at {peak.energy_ev:.2f} eV" + (
         "" if peak.converged else " (not converged)"

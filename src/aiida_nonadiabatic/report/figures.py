@@ -19,10 +19,8 @@ _MOST_COLUMNS = 2
 
 def of_view(results: Results, mode: Mode, bands: FermiBands | None) -> Plate:
     """Return the picture that stands for the interactive view on paper."""
-    panels, caption = (
-        [partial(pictures.structure, results, mode)],
-        "The motion of the atoms at a positive displacement.",
-    )
+    panels = [partial(pictures.structure, results, mode)]
+    caption = "The motion of the atoms at a positive displacement."
     if bands and bands.has_surface(mode.name):
         displaced = sorted(bands.energies_ev(mode.name))
         shown = sorted({displaced[0], 0.0, displaced[-1]})
@@ -33,7 +31,8 @@ def of_view(results: Results, mode: Mode, bands: FermiBands | None) -> Plate:
 
 
 def of_scan(results: Results, mode: Mode) -> Iterator[Plate]:
-    stem, folded = names.file_stem(mode.name), " They are folded, as the supercell's are." * any(mode.q)
+    stem = names.file_stem(mode.name)
+    folded = " They are folded, as the supercell's are." * any(mode.q)
     caption = "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
     caption += f" The lines are interpolated between the computed k-points.{folded}"
     yield Plate(f"{stem}_bands", caption, [partial(modes.bands, results, mode)], row_inch=3)
@@ -119,7 +118,8 @@ def of_zone(results: Results, found: WholeZone) -> Iterator[Plate]:
         drawn = [zone.linewidths] + [zone.frequency_shifts] * bool(found.phonons[0].nonadiabatic_frequency_mev)
         caption = "The self-energy of each mode at each q. Black shifts are at Γ."
         yield Plate("zone_phonons", caption, [partial(draw, found) for draw in drawn], narrow=not drawn[1:])
-    if shifts := found.level_shifts:
+    shifts = found.level_shifts
+    if shifts:
         caption = "The ground-state correction and the shift of the levels: equations 94 and 99 of Baňacký (2008)."
         yield Plate(
             "zone_corrections", caption, [partial(zone.corrections, found, shifts), partial(zone.level_shifts, shifts)]

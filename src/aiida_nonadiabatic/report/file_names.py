@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 from .names import file_stem
 
-RESULTS, PAGE, REFERENCES = "results.json", "report.html", "references.bib"
+RESULTS = "results.json"
+PAGE = "report.html"
+REFERENCES = "references.bib"
 
 _FIGURES_OF_A_MODE = ("motion", "bands", "levels", "well", "correction", "gap", "quasiparticles", "phonon", "electron")
 _FIGURES_OF_THE_ZONE = ("tc", "gaps", "path", "levels", "phonons", "corrections", "bands")

@@ -23,7 +23,8 @@ def print_summary(results: MoleculeResults) -> None:
             for row in section.rows:
                 table.add_row(*row)
             console.print(table)
-    if family := results.settings.get("pseudo_family"):
+    family = results.settings.get("pseudo_family")
+    if family:
         console.print(f"The pseudopotentials are those of {family}.", style="dim")
     for warning in results.warnings:
         console.print(f"Warning: {warning}", style="yellow")

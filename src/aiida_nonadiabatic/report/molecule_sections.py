@@ -60,7 +60,8 @@ def _couplings(results: VibronicResults, level: Level) -> Section:
 
 
 def _spectra(results: VibronicResults, level: Level) -> Iterator[Section]:
-    if found := level.photoemission:
+    found = level.photoemission
+    if found:
         steps = found.convergence
         state = f"{'Converged' if found.converged else 'Not converged'} with {steps[-1].quanta} quanta"
         caption = f"Broadened by {found.fwhm_mev:g} meV." + ("" if found.converged else " Not converged.")
@@ -82,7 +83,8 @@ def _spectra(results: VibronicResults, level: Level) -> Iterator[Section]:
             ],
             [Plate(f"{level.name}_spectrum", caption, [partial(molecules.photoemission, results, level.name)])],
         )
-    if band := level.ionisation:
+    band = level.ionisation
+    if band:
         state = "" if band.converged else f" Its shape is not converged with {band.quanta} quanta."
         caption = f"Broadened by {band.fwhm_mev:g} meV.{state}"
         yield Section(
@@ -107,10 +109,12 @@ def _pairing(results: VibronicResults, level: Level) -> Iterator[Section]:
             f"{pairing.gap.gap_mev[0]:.2f} meV and closes at {pairing.gap.tc_k:.0f} K. That is no superconducting Tc.",
             figures=[Plate(f"{level.name}_pairing", caption, panels)],
         )
-    if solid := level.solid:
+    solid = level.solid
+    if solid:
         drawn = []
         # The curve of schema 1 left out μ*, and closes far above Tc.
-        if (gap := solid.bcs_gap) and math.isclose(gap.tc_k, solid.tc_mcmillan_k, rel_tol=0.01):
+        gap = solid.bcs_gap
+        if gap and math.isclose(gap.tc_k, solid.tc_mcmillan_k, rel_tol=0.01):
             caption = "The BCS gap that closes at McMillan's Tc."
             panels = [partial(molecules.gap_by_temperature, gap, title)]
             drawn = [Plate(f"{level.name}_solid", caption, panels, narrow=True)]
@@ -139,7 +143,8 @@ def _vibronic(results: VibronicResults) -> Iterator[Section]:
         yield from _pairing(results, level)
     if results.gap_shift:
         yield _gap_shift(results.gap_shift)
-    if found := results.geometry:
+    found = results.geometry
+    if found:
         yield Section(
             "Vibrations",
             (f"Point group {found.pointgroup}" if found.pointgroup else f"{found.operations} symmetry operations")
@@ -167,20 +172,19 @@ def describe(results: MoleculeResults) -> tuple[str, list[Section]]:
     """Return the headline and the sections."""
     if isinstance(results, DbocResults):
         method = f"{results.method.upper()}/{results.basis}"
-        finding, sections = (
-            f"the diagonal correction is {results.dboc_cm1:.3f} cm⁻¹ ({method})",
-            method_sections.dboc(results),
-        )
+        finding = f"the diagonal correction is {results.dboc_cm1:.3f} cm⁻¹ ({method})"
+        sections = method_sections.dboc(results)
     elif isinstance(results, MccResults):
-        finding, sections = (
-            f"molecular coupled cluster gives {results.mcc_hartree:.6f} Eh",
-            method_sections.mcc(results),
-        )
+        finding = f"molecular coupled cluster gives {results.mcc_hartree:.6f} Eh"
+        sections = method_sections.mcc(results)
     elif isinstance(results, QuasiparticleResults):
-        finding, sections = f"the quasiparticle gap is {results.gap_ev:.2f} eV", method_sections.quasiparticles(results)
+        finding = f"the quasiparticle gap is {results.gap_ev:.2f} eV"
+        sections = method_sections.quasiparticles(results)
     elif isinstance(results, AbsorptionResults):
-        finding, sections = absorption_sections.headline(results), absorption_sections.sections(results)
+        finding = absorption_sections.headline(results)
+        sections = absorption_sections.sections(results)
     else:
         sums = [f"{number(level.lambda_over_dos_mev, '.1f')} meV for {_name(level)}" for level in results.levels]
-        finding, sections = f"λ/N(0) is {' and '.join(sums)}", _vibronic(results)
+        finding = f"λ/N(0) is {' and '.join(sums)}"
+        sections = _vibronic(results)
     return f"{results.formula}: {finding}", list(sections)

@@ -27,11 +27,13 @@ def formula(name: str) -> Pieces:
 
 
 def mode(name: str) -> Pieces:
-    if found := _MULLIKEN.fullmatch(name):
+    found = _MULLIKEN.fullmatch(name)
+    if found:
         letter, before, index, after, number = found.groups("")
         primes = (before + after).replace("''", "″").replace('"', "″").replace("'", "′")
         return [(letter, ""), (index, "_"), (primes + number, "")]
-    if found := re.fullmatch(r"ν(\d+)", name):
+    found = re.fullmatch(r"ν(\d+)", name)
+    if found:
         return [("ν", ""), (found[1], "_")]
     return label(name)
 

@@ -19,14 +19,16 @@ def _table(header: Any, rows: Any, text: Typesetter) -> Markup:
 
 
 def _crystal(results: Results) -> tuple[Typesetter, str, list[Any]]:
-    text, parts = Typesetter(results.formula, [mode.name for mode in results.modes]), list[Any]()
+    text = Typesetter(results.formula, [mode.name for mode in results.modes])
+    parts = list[Any]()
     if results.modes:
         parts += [words.margin_sentence(results, words.by_urgency(results)[0])]
         parts += [_table([each.replace("\n", " ") for each in words.MODE_COLUMNS], words.mode_rows(results), text)]
     if results.all_modes:
         parts += [words.all_modes_sentence(results.all_modes)]
     parts += results.choices
-    if zone := results.whole_zone:
+    zone = results.whole_zone
+    if zone:
         parts += [wannier_words.verdict_sentence(zone.wannier)] if zone.wannier else []
         parts += [zone_words.zone_sentence(zone, results.temperature_k)]
     return text, words.headline(results), [*parts, words.conditions(results)]
@@ -35,7 +37,9 @@ def _crystal(results: Results) -> tuple[Typesetter, str, list[Any]]:
 def _molecule(results: Any) -> tuple[Typesetter, str, list[Any]]:
     from .molecule_sections import describe, typesetter  # a crystal need not wait for matplotlib
 
-    text, (headline, sections), parts = typesetter(results), describe(results), list[Any]()
+    text = typesetter(results)
+    (headline, sections) = describe(results)
+    parts = list[Any]()
     for section in (each for each in sections if not each.detail):
         parts += [f"{section.title}. {section.text}"]
         parts += [_table(section.header, section.rows, text)] if section.rows else []

@@ -45,11 +45,14 @@ def write_report(
     results: Results, folder: Path, scan: tuple[Scan, Mapping[str, np.ndarray]] | None = None, processes: int = 1
 ) -> Path:
     """Write `report.html`, `figures/` and `export/`. The Fermi surface needs the `scan` with its arrays."""
-    bands, shown, zone = FermiBands(*scan) if scan else None, data.modes_that_matter(results), results.whole_zone
+    bands = FermiBands(*scan) if scan else None
+    shown = data.modes_that_matter(results)
+    zone = results.whole_zone
     write_exports(results, bands, shown, folder / "export")
     views = {mode.name: data.of_mode(results, mode, bands) for mode in shown}
     surface = data.at_rest(results, bands) if bands and zone else None
-    modes, gap = words.by_urgency(results), results.model_gap
+    modes = words.by_urgency(results)
+    gap = results.model_gap
     plates: dict[Any, Iterable[Plate]] = {}
     for mode in modes:
         motion = [figures.of_view(results, mode, bands)] if mode.name in views else []

@@ -54,7 +54,8 @@ class Plate:
     def write(self, folder: Path) -> dict[str, Any]:
         """Write PNG, PDF and CSV, and return what the page shows."""
         folder.mkdir(parents=True, exist_ok=True)
-        figure, path = self.figure(), folder / f"{self.stem}.png"
+        figure = self.figure()
+        path = folder / f"{self.stem}.png"
         with paper.style():
             paper.save(figure, path)
         # It is laid out now, which takes as long as the drawing. Outside the style, None means no engine.
@@ -74,7 +75,8 @@ def _write_inherited(folder: Path, index: int) -> dict[str, Any]:
 
 
 def _write_all(plates: Sequence[Plate], folder: Path, processes: int) -> list[dict[str, Any]]:
-    if (processes := min(processes, len(plates))) < 2 or sys.platform != "linux":
+    processes = min(processes, len(plates))
+    if processes < 2 or sys.platform != "linux":
         return [plate.write(folder) for plate in plates]
     with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _inherited.extend, (plates,)) as pool:
         return list(pool.map(partial(_write_inherited, folder), range(len(plates))))

@@ -47,11 +47,13 @@ def plot_margins(rows: Rows, path: Path) -> None:
 
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path.name}: the name of the plot must end in .png, .pdf or .svg")
-    figure, rows = Figure(figsize=(7, 4.5), layout="constrained"), [row for row in rows if row["margin"] is not None]
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    rows = [row for row in rows if row["margin"] is not None]
     axes = figure.subplots()
     axes.axhspan(0, 1, color=WINDOW, alpha=0.45, linewidth=0, label="within ħω")
     for (verdict, marker), colour in zip(_MARKERS.items(), COLOURS, strict=False):
-        if points := [(row["frequency_mev"], row["margin"]) for row in rows if row["verdict"] == verdict]:
+        points = [(row["frequency_mev"], row["margin"]) for row in rows if row["verdict"] == verdict]
+        if points:
             axes.plot(*zip(*points, strict=True), marker, color=colour, alpha=0.7, label=verdict, clip_on=False)
     for row in rows[:_NAMED_POINTS]:
         position = row["frequency_mev"], row["margin"]

@@ -56,7 +56,8 @@ def print_summary(results: Results) -> None:
 def print_gap(gap: Gap) -> None:
     console = Console(markup=False, highlight=False)
     console.print(theory_words.gap_sentence(gap), style="bold")
-    if rows := theory_words.gap_rows(gap):
+    rows = theory_words.gap_rows(gap)
+    if rows:
         table = Table("Cells", "Gap (meV)", "Uncorrected (meV)", "Self-consistency", box=box.SIMPLE_HEAD)
         for row in rows:
             table.add_row(*row)

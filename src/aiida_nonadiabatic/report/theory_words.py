@@ -55,7 +55,8 @@ def _linewidth_sentence(phonon: PhononGreens) -> str:
 
 
 def phonon_sentence(mode: Mode) -> str | None:
-    if not (phonon := mode.phonon):
+    phonon = mode.phonon
+    if not phonon:
         return None
     return (
         f"From {phonon.source}, the spectral function peaks at {phonon.frequency_mev:.1f} meV; the adiabatic "
@@ -64,7 +65,8 @@ def phonon_sentence(mode: Mode) -> str | None:
 
 
 def amplitude_sentence(mode: Mode) -> str:
-    if not (phonon := mode.phonon) or phonon.rms_angstrom is None:
+    phonon = mode.phonon
+    if not phonon or phonon.rms_angstrom is None:
         return ""
     return (
         f"The rms displacement is {phonon.rms_angstrom:.4f} Å ({mode.rms_angstrom:.4f} Å without the self-energy), "

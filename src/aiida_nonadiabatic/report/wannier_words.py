@@ -67,7 +67,8 @@ def tables(found: WannierResults) -> Iterator[tuple[str, tuple[str, ...], Rows]]
             for row in found.sheets
         ],
     )
-    if solved := found.self_consistency:
+    solved = found.self_consistency
+    if solved:
         rows: Rows = [
             (f"{at:.1f}", number(fs, ".3g")) for at, fs in zip(solved.phonon_mev, solved.lifetime_fs, strict=True)
         ]

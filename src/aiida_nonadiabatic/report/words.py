@@ -163,7 +163,8 @@ def headline(results: Results) -> str:
     doubts = [] if results.complete else ["incomplete: a job failed"]
     if not results.audited:
         doubts.append("from a release that did not audit its search: run it again")
-    if open_modes := [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]:
+    open_modes = [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]
+    if open_modes:
         doubts.append(f"not converged for {', '.join(open_modes)}")
     return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")
 
@@ -247,7 +248,8 @@ def correction_sentence(mode: Mode) -> str | None:
     totals_mev = [each.total_mev for each in rest.values()]
     text = f"At rest the total correction is between {min(totals_mev):+.2f} and {max(totals_mev):+.2f} meV per cell, "
     text += "depending on the window."
-    if not (displaced := [each for each in mode.energy_corrections if each.displacement_angstrom]):
+    displaced = [each for each in mode.energy_corrections if each.displacement_angstrom]
+    if not displaced:
         return text
     best = min(displaced, key=lambda each: each.distortion_mev + each.total_mev - rest[each.window_ev].total_mev)
     gain_mev = rest[best.window_ev].total_mev - best.total_mev - best.distortion_mev
@@ -261,7 +263,8 @@ def correction_sentence(mode: Mode) -> str | None:
 
 
 def convergence_sentence(record: Convergence) -> str:
-    allowed, hours = record.tolerances, sum(step.core_hours for step in record.steps)
+    allowed = record.tolerances
+    hours = sum(step.core_hours for step in record.steps)
     if not record.has_tolerances:
         return (
             f"The verdict is {'settled' if record.converged else 'still open'} after {len(record.steps)} trial(s) and "

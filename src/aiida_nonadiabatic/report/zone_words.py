@@ -29,7 +29,8 @@ def zone_sentence(zone: WholeZone, temperature_k: float) -> str:
     values = [case.coupling or 0 for case in zone.variants]
     low, high = zone.lambda_range or (min(values), max(values))
     size = f"{zone.coupling:.2f} ({low:.2f} to {high:.2f} with the smearing and the meshes)"
-    if found := zone.wannier:
+    found = zone.wannier
+    if found:
         where = f"From Wannier functions on {mesh_text(found.tries[-1].kpoints)} k and {mesh_text(zone.qpoints)} q"
         size = f"{zone.coupling:.3f} ± {found.lambda_error:.3f} ({low:.2f} to {high:.2f} with a coarser q mesh)"
     true_dos = f", or {zone.tc_true_dos_k:.3g} K with the true density of states" if zone.tc_true_dos_k else ""

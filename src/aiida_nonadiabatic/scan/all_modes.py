@@ -103,9 +103,11 @@ class _Risk:
 
 
 def _risks(scan: Scan, name: str, ensemble: Weighted) -> Iterator[_Risk]:
-    rest, weights = scan.rest, np.array([weight for _, weight in ensemble])
+    rest = scan.rest
+    weights = np.array([weight for _, weight in ensemble])
     means_ev, variances_ev2 = np.array([_moments_ev(each) for each, _ in ensemble]).swapaxes(0, 1)
-    mean_ev, variance_ev2 = weights @ means_ev, weights @ variances_ev2
+    mean_ev = weights @ means_ev
+    variance_ev2 = weights @ variances_ev2
     phonons_ev = np.array([each.window_ev for each, _ in ensemble])
     energies_ev = np.array([rest.relative_ev(point) for point in rest.levels])
     error_ev = max(each.mode.level_error_ev for each, _ in ensemble)
@@ -145,7 +147,9 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
     if not risks:
         return None
     worst = min(risks, key=lambda risk: risk.rank)
-    point, verdict, reasons = scan.rest.levels[worst.point], worst.verdict, []
+    point = scan.rest.levels[worst.point]
+    verdict = worst.verdict
+    reasons = []
     faults = []
     if verdict == "undecided":
         worst_mode = max((*scan.modes, *scan.in_step_modes), key=lambda mode: mode.level_error_ev)
@@ -159,17 +163,22 @@ def all_modes(scan: Scan, temperature_k: float, verdicts: Sequence[Verdict]) -> 
     if scan.rest.gap_ev and not scan.rest.gap_is_known and verdict in ("crosses", "antiadiabatic"):
         verdict, reasons = "undecided", [KOHN_SHAM_GAP.format(verdict=verdict, gap_ev=scan.rest.gap_ev)]
     if lacks_its_known_gap(scan.rest):
-        verdict, reasons = "undecided", [NO_KOHN_SHAM_GAP]
+        verdict = "undecided"
+        reasons = [NO_KOHN_SHAM_GAP]
     for mode in scan.in_step_modes:
         own, reason = ModeAnalysis.of(scan.rest, mode, temperature_k).decision()
         if overall_verdict([own, verdict]) != verdict:
-            verdict, reasons = own, [f"The small cell's mode {mode.multiplet.name} is {own}.", reason or ""]
+            verdict = own
+            reasons = [f"The small cell's mode {mode.multiplet.name} is {own}.", reason or ""]
     if not all(mode.miss.holds for mode in (*scan.modes, *scan.in_step_modes)):
-        verdict, reasons = "undecided", ["The band model of a mode has failed its check: see that mode's reason."]
+        verdict = "undecided"
+        reasons = ["The band model of a mode has failed its check: see that mode's reason."]
     if verdict in CLEARED and not scan.complete:
-        verdict, reasons = "undecided", ["A job failed, so not every mode was tested. Run again."]
+        verdict = "undecided"
+        reasons = ["A job failed, so not every mode was tested. Run again."]
     if verdict in CLEARED and "undecided" in verdicts:
-        verdict, reasons = "undecided", ["A mode is undecided: see its reason."]
+        verdict = "undecided"
+        reasons = ["A mode is undecided: see its reason."]
     if np.isinf(worst.ratio):
         reasons.append("No computed mode shifts this level.")
     return AllModes(

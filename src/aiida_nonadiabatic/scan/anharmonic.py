@@ -42,10 +42,12 @@ def _harmonic_ev(direction: Direction, phonon_ev: float, displacement_angstrom: 
 
 
 def _samples(analysis: ModeAnalysis) -> tuple[Floats, Floats]:
-    coordinates, energies_ev = [], []
+    coordinates = []
+    energies_ev = []
     for direction, sides in zip(analysis.mode.multiplet.directions, analysis.mode.sides, strict=True):
         for side in sides:
-            displacements, heights_ev = side.computed_angstrom[1:], side.distortion_ev[1:]
+            displacements = side.computed_angstrom[1:]
+            heights_ev = side.distortion_ev[1:]
             if len(displacements) == 1:  # the force constants give the bottom of the well
                 displacements = [displacements[0] / 8, *displacements]
                 heights_ev = [_harmonic_ev(direction, analysis.frequency_mev / 1000, displacements[0]), *heights_ev]
@@ -77,7 +79,8 @@ def solve_mode(analysis: ModeAnalysis) -> Anharmonic:
     """Raises `NoSolution` where the scan does not determine a bound well."""
     well, length, scanned = _well(analysis)
     directions = analysis.mode.multiplet.directions
-    dimensions, stable = len(directions[0].orbit[0]), analysis.frequency_mev > 0
+    dimensions = len(directions[0].orbit[0])
+    stable = analysis.frequency_mev > 0
     frame = np.vstack([directions[0].orbit[0], np.linalg.svd(directions[0].orbit[:1])[2][1:]])
     first, smaller = (
         solve_well(lambda q: well(q @ frame), dimensions, length, analysis.temperature_k, QUANTA[dimensions] - fewer)

@@ -66,7 +66,9 @@ class PartialScan:
     def _tested(self, mode: int, first: DirectionScan) -> Tested | None:
         if self.probes is None:
             return None
-        cutoff, mesh, name = self.probes.cutoff, self.probes.scf_mesh, self.multiplets[mode].name
+        cutoff = self.probes.cutoff
+        mesh = self.probes.scf_mesh
+        name = self.multiplets[mode].name
         mesh_mev2 = mesh.squares_mev2.get(name, 0)
         is_on_scf_mesh = cell_count(self.rest.supercell) == 1
         if mesh_mev2 and is_on_scf_mesh and first.screening_ev2 is not None and first.coarser_screening_ev2 is not None:
@@ -82,7 +84,9 @@ class PartialScan:
 
     def _mode_scan(self, mode: int) -> ModeScan:
         """Return what the verdict needs."""
-        directions, at_rest, own = self._directions_of(mode), self.rest.miss, self.misses.get(mode, Miss())
+        directions = self._directions_of(mode)
+        at_rest = self.rest.miss
+        own = self.misses.get(mode, Miss())
         within = [run for run in self.runs if run.point.mode == mode and abs(run.point.ratio) <= 1]
         return ModeScan(
             multiplet=self.multiplets[mode],
@@ -100,7 +104,8 @@ class PartialScan:
 
     def further_points(self) -> list[FrozenPoint]:
         """Return the rungs whose interpolation leaves a verdict open, and the walls of wells that could change one."""
-        points, temperature_k = [], self.settings.temperature_k
+        points = []
+        temperature_k = self.settings.temperature_k
         for mode in self.finished_modes():
             analysis = ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k)
             directions = range(len(self.multiplets[mode].directions)) if needs_its_wall(analysis) else ()
@@ -113,7 +118,8 @@ class PartialScan:
 
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
-        wanted, finished = select(self.multiplets, self.settings.modes), self.finished_modes()
+        wanted = select(self.multiplets, self.settings.modes)
+        finished = self.finished_modes()
         skipped = [multiplet.name for i, multiplet in enumerate(self._own) if i not in wanted] + self.left_out
         lost = [self.multiplets[mode].name for mode in wanted if mode not in finished]
         warnings = [f"The verdict leaves out {', '.join(skipped)}, which were not asked for."] if skipped else []
@@ -124,7 +130,9 @@ class PartialScan:
         return warnings, not lost
 
     def _with_couplings(self, mode: int, forces_on_scf_mesh: bool, rest_forces: Floats | None) -> ModeScan:
-        scan, first, multiplet = self._mode_scan(mode), self._directions_of(mode)[0], self.multiplets[mode]
+        scan = self._mode_scan(mode)
+        first = self._directions_of(mode)[0]
+        multiplet = self.multiplets[mode]
         forces = {
             run.point.displacement_angstrom: run.forces_ev_per_angstrom
             for run in self.runs
@@ -167,7 +175,9 @@ class PartialScan:
         failed_modes: Collection[int] = (),
     ) -> Scan:
         """Return the scan. The `failed_modes` lack a job that was planned for them."""
-        crystal, finished, own = self.crystal, self.finished_modes(), len(self._own)
+        crystal = self.crystal
+        finished = self.finished_modes()
+        own = len(self._own)
         omissions, has_every_mode = self._omissions()
         forces = forces_on_scf_mesh, rest_forces_ev_per_angstrom
         modes = [self._with_couplings(mode, *forces) for mode in finished if mode < own]

@@ -40,7 +40,9 @@ def _folded_band(at_rest: Survey, k: Floats, spin: int, relative_ev: float, is_t
 
 def starting_levels(crystal: Displaced, at_rest: Survey, rest: Equilibrium, matrix: Ints) -> list[Start]:
     """Return each level at each member of its star that the displacement leaves distinct."""
-    bands, zone, starts = at_rest.bands, crystal.model.zone, []
+    bands = at_rest.bands
+    zone = crystal.model.zone
+    starts = []
     is_primitive = np.array_equal(matrix, np.eye(3))
     for index, point in enumerate(rest.levels):
         # A supercell has no bands above this range.
@@ -88,8 +90,10 @@ class Side:
     @cached_property
     def _new_tracks(self) -> list[Track]:
         """Follow the levels outwards. Each point that a search finds besides is followed both ways."""
-        rungs, zone = list(self.surveys), self.crystal.model.zone
-        followed, new = [track for _, _, track in self._partners], list[Track]()
+        rungs = list(self.surveys)
+        zone = self.crystal.model.zone
+        followed = [track for _, _, track in self._partners]
+        new = list[Track]()
         for number, (before, at) in enumerate(itertools.pairwise(rungs), 1):
             follow(self.crystal, followed + new, before, at)
             known = [track.places[at].level for track in followed + new if at in track.places]
@@ -157,7 +161,8 @@ class Side:
 
     def _branch(self, track: Track, start: Start, rank: int | None) -> Branch:
         """A track with no rank has budded from the level."""
-        point, outermost = self.rest.levels[start.point], max(track.places, key=abs)
+        point = self.rest.levels[start.point]
+        outermost = max(track.places, key=abs)
         offset_ev = self.rest.relative_ev(point) - self.relative_ev(0.0, track.places[0.0].level)
         rungs = list(itertools.takewhile(track.places.__contains__, self.surveys))
         samples = [self._sample(track, at, offset_ev) for at in rungs]
@@ -180,7 +185,8 @@ class Side:
         """Return the level at rest that a new track leads back to."""
         if 0.0 not in track.places:
             return None
-        level, zone = track.places[0.0].level, self.crystal.model.zone
+        level = track.places[0.0].level
+        zone = self.crystal.model.zone
         return next(
             (each for each in self.starts if is_same(zone, level, each.level, self.crystal.resolution_ev)), None
         )
@@ -190,7 +196,8 @@ class Side:
         # It is listed as it is at the rms amplitude, or as near to that as it is a critical point.
         real = [at for at in places if at in self.surveys and track.places[at].level.kind != "kink"]
         at = min(real, key=lambda at: abs(abs(at) - self.amplitude_angstrom))
-        level, path = track.places[at].level, [self._sample(track, at) for at in places]
+        level = track.places[at].level
+        path = [self._sample(track, at) for at in places]
         assert level.kind != "kink"
         return CreatedBranch(
             k=self._primitive_k(level),

@@ -48,7 +48,8 @@ class Check(BaseModel):
 
 def plan_check(found: Survey, levels: Sequence[Level], count: int) -> Check:
     """Return the first levels, and so many states on the Fermi surface or, without one, near the band edges."""
-    bands, zone = found.bands, found.bands.zone
+    bands = found.bands
+    zone = found.bands.zone
     states = [(level.k, level.spin, level.bands[0]) for level in levels[:CHECKED_LEVELS]]
     critical = len(states)
     for sample in found.fermi.samples.values():
@@ -61,7 +62,8 @@ def plan_check(found: Survey, levels: Sequence[Level], count: int) -> Check:
         states += zip(mesh_points(found.mesh)[points] + offsets, spins, indices, strict=True)
     kpoints, spins, indices = (np.array(each) for each in zip(*states, strict=True))
     # pw.x has no spin-orbit coupling here, so it checks the scalar band that each state has come from.
-    indices, scalar = indices // bands.splitting, replace(bands, model=bands.model.scalar)
+    indices = indices // bands.splitting
+    scalar = replace(bands, model=bands.model.scalar)
     return Check(
         kpoints=kpoints.tolist(),
         spins=spins.tolist(),

@@ -102,7 +102,8 @@ class Couplings:
 
     def _change_with_fermi_level_ev(self, error_ev: float) -> float:
         """Return by how much the sum over the surface changes when E_F moves by its error."""
-        sums_ev, spins = np.zeros(3), self.crystal.model.spins
+        sums_ev = np.zeros(3)
+        spins = self.crystal.model.spins
         for spin, surface in self.at_rest.fermi.surfaces.items():
             values_ev2 = self._dense_ev2[:, spin:].reshape(len(self._dense_ev2), -1)
             for index, sign in enumerate((0, -1, 1)):

@@ -126,8 +126,10 @@ def _deciding_check(sides: list[Side], request: DirectionRequest) -> DecidingChe
 
 def _path_bands(crystal: Displaced, request: DirectionRequest, surveys: dict[float, Survey]) -> list[PathBands]:
     """Return the bands near E_F at rest and at ± the rms amplitude, with the second spin after the first."""
-    rest, amplitude = request.rest, request.amplitude_angstrom
-    path, found = np.array(rest.sampling.path) @ request.matrix.T, {}
+    rest = request.rest
+    amplitude = request.amplitude_angstrom
+    path = np.array(rest.sampling.path) @ request.matrix.T
+    found = {}
     # At rest the curves are to pass through the listed levels.
     offset_ev = (rest.fermi_ev - surveys[0.0].fermi.fermi_ev) * request.multiplet.at_gamma
     for at in (-amplitude, 0.0, amplitude):
@@ -147,8 +149,10 @@ def _add_fermi_surface(
     scan: DirectionScan, crystal: Displaced, request: DirectionRequest, surveys: dict[float, Survey]
 ) -> dict[str, Floats]:
     """Add what the first direction of a mode at Γ gives in a metal, and return its arrays on the dense mesh."""
-    rest, multiplet = request.rest, request.multiplet
-    mesh, near = rest.sampling.dense_kpoints, slice(*rest.near_bands)
+    rest = request.rest
+    multiplet = request.multiplet
+    mesh = rest.sampling.dense_kpoints
+    near = slice(*rest.near_bands)
     within = sorted(at for at in request.displacements_angstrom if abs(at) < 1.001 * request.amplitude_angstrom)
     scan.dense_displacement_angstrom = within
     energies_ev = [surveys[at].bands.on_mesh(mesh).energies_ev - surveys[at].fermi.fermi_ev[:, None] for at in within]
@@ -168,14 +172,17 @@ def _fermi_slopes(request: DirectionRequest, surveys: dict[float, Survey]) -> Fl
     """Return the slope of each spin's E_F. Mid-gap is no physical reference, and only a symmetric mode moves E_F."""
     if request.rest.gap_ev or not request.multiplet.symmetric:
         return 0 * surveys[0.0].fermi.fermi_ev
-    below, above = max(at for at in surveys if at < 0), min(at for at in surveys if at > 0)
+    below = max(at for at in surveys if at < 0)
+    above = min(at for at in surveys if at > 0)
     levels_ev = np.array([surveys[at].fermi.fermi_ev for at in (below, 0.0, above)])
     return np.asarray(np.polyfit([below, 0, above], levels_ev, 2)[1])
 
 
 def scan_direction(crystal: Displaced, request: DirectionRequest) -> tuple[DirectionScan, dict[str, Floats]]:
     """Return the scan and, where the post-processing needs them, the arrays `energies` and `couplings`."""
-    rest, multiplet, zone = request.rest, request.multiplet, crystal.model.zone
+    rest = request.rest
+    multiplet = request.multiplet
+    zone = crystal.model.zone
     mesh = _first_mesh(zone, request)
     window_ev = max(multiplet.widest_window_mev / 1000, 0) + SEARCH_MARGIN_EV
     filling = rest.filling.repeated(cell_count(request.matrix))
@@ -184,7 +191,8 @@ def scan_direction(crystal: Displaced, request: DirectionRequest) -> tuple[Direc
     every_rung = sorted({at for each in rungs.values() for at in each})
     surveys = {at: survey(crystal.at(at), filling, mesh, window_ev, window_ev) for at in every_rung}
     starts = starting_levels(crystal, surveys[0.0], rest, request.matrix)
-    amplitude, fermi_slopes = request.amplitude_angstrom, _fermi_slopes(request, surveys)
+    amplitude = request.amplitude_angstrom
+    fermi_slopes = _fermi_slopes(request, surveys)
     sides = [
         Side(crystal, rest, request.matrix, sign, {at: surveys[at] for at in each}, starts, amplitude, fermi_slopes)
         for sign, each in rungs.items()

@@ -83,7 +83,8 @@ def _axes(multiplet: Multiplet) -> Floats:
 
 def partner_points(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> tuple[list[FrozenPoint], Floats]:
     """Return the geometries at +Q and −Q of each axis, and the matrix that takes H(+Q) − H(−Q) to g of each partner."""
-    direction, axes = multiplet.directions[0], _axes(multiplet)
+    direction = multiplet.directions[0]
+    axes = _axes(multiplet)
     step_angstrom = STEP_RATIO * (direction.referred_angstrom or 0)
     motions = axes @ multiplet.eigenvectors / np.sqrt(np.repeat(crystal.masses_amu, 3))
     points = [

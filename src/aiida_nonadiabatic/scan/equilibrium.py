@@ -59,7 +59,8 @@ class Unsettled(BaseModel):
     @classmethod
     def of(cls, region: Region, zero_ev: float = 0.0) -> "Unsettled":
         """Return the record of a region, with its energies measured from a zero."""
-        low_ev, high_ev = region.low_ev - zero_ev, region.high_ev - zero_ev
+        low_ev = region.low_ev - zero_ev
+        high_ev = region.high_ev - zero_ev
         return cls(spin=region.spin, k=region.k.tolist(), low_ev=low_ev, high_ev=high_ev)
 
 
@@ -133,14 +134,16 @@ def _warnings(found: Survey, filling: Filling) -> Iterator[str]:
     if 0 < found.gap_ev < 6 * filling.width_ev:
         yield f"The smearing reaches across the gap of {found.gap_ev:.3f} eV, and may soften the phonons."
     fermi_ev = found.fermi.fermi_ev
-    if energies_ev := sorted((each.low_ev + each.high_ev) / 2 - fermi_ev[each.spin] for each in found.unsettled):
+    energies_ev = sorted((each.low_ev + each.high_ev) / 2 - fermi_ev[each.spin] for each in found.unsettled)
+    if energies_ev:
         shown = ", ".join(dict.fromkeys(f"{energy_ev:+.2f}" for energy_ev in energies_ev))
         yield f"Critical points may be missing near {shown} eV. Raise --dense-kpoints to settle that."
 
 
 def _all_levels(found: Survey, range_ev: float) -> list[Level]:
     """Add the levels at the points that symmetry pins, which cost nothing to follow. The nearest to E_F come first."""
-    bands, fermi_ev = found.bands, found.fermi.fermi_ev
+    bands = found.bands
+    fermi_ev = found.fermi.fermi_ev
     windows = enumerate(zip(fermi_ev - range_ev, fermi_ev + range_ev, strict=True))
     pinned = [level for spin, window in windows for level in pinned_levels(bands, spin, window)]
     levels = found.levels + distinct_levels(bands.zone, pinned, bands.resolution_ev, found.levels)
@@ -160,19 +163,24 @@ def analyse_equilibrium(
 
     The `spinors` take the place of the bands if they differ enough. `scalar_files_ev` bounds what those still lack.
     """
-    sampling, filling, zone = request.sampling, request.filling, bands.zone
+    sampling = request.sampling
+    filling = request.filling
+    zone = bands.zone
     # However narrow the window is set, a verdict needs the points that may lie within ħω of E_F.
     window_ev = max(request.search_window_ev, COMPLETE_WINDOW_EV)
     found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev, COMPLETE_WINDOW_EV)
     spin_orbit = weigh_spin_orbit(found, spinors, scalar_files_ev)
     if spinors and spin_orbit.is_in_bands:
-        bands, filling = spinors, filling.model_copy(update={"has_spinors": True})
+        bands = spinors
+        filling = filling.model_copy(update={"has_spinors": True})
         found = survey(bands, filling, search_mesh(zone, sampling.dense_kpoints), window_ev, COMPLETE_WINDOW_EV)
-    fermi_ev, gap_ev = found.fermi.fermi_ev, found.gap_ev
+    fermi_ev = found.fermi.fermi_ev
+    gap_ev = found.gap_ev
     dense_ev = bands.on_mesh(sampling.dense_kpoints).energies_ev
     relative_ev = dense_ev - fermi_ev[:, None]
     range_ev = min(float(relative_ev[..., -1].min()), EMPTY_RANGE_EV + gap_ev / 2)
-    near, levels = near_bands(relative_ev, range_ev, bands.splitting), _all_levels(found, range_ev)
+    near = near_bands(relative_ev, range_ev, bands.splitting)
+    levels = _all_levels(found, range_ev)
     records = [
         CriticalLevel(
             label=point_name(zone, level.k, np.array(sampling.path), sampling.path_labels),

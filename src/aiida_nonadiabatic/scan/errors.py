@@ -63,7 +63,8 @@ class ModeErrors:
     @property
     def frequencies_mev(self) -> dict[Setting, float]:
         """Those of ħω. The Fermi surface screens the forces otherwise than the smeared one of the scf mesh."""
-        mode, found = self.mode, dict[Setting, float]()
+        mode = self.mode
+        found = dict[Setting, float]()
         if mode.tested:
             found["cutoff"] = self._lowering_mev(mode.tested.cutoff_square_mev2)
             found["kpoints"] = self._lowering_mev(mode.tested.mesh_square_mev2)
@@ -82,7 +83,8 @@ class ModeErrors:
         """Return the range of λ from that of its sum over the Fermi surface. λ goes as the slopes squared over ω²."""
         if not self.mode.tested:
             return low, high
-        share, slope_share = self.frequency_mev / self._frequency_mev, self.mode.tested.slope_share
+        share = self.frequency_mev / self._frequency_mev
+        slope_share = self.mode.tested.slope_share
         return (
             low * (max(1 - slope_share, 0) / (1 + share)) ** 2,
             high * ((1 + slope_share) / max(1 - share, _LEAST_FREQUENCY_SHARE)) ** 2,
@@ -97,7 +99,8 @@ class ModeErrors:
 
     def nonadiabatic_mev(self, frequency_mev: float) -> float | None:
         """Return the error of a nonadiabatic ħΩ, in which the screening by the Fermi surface and its errors cancel."""
-        if not (tested := self.mode.tested) or not tested.has_frequency:
+        tested = self.mode.tested
+        if not tested or not tested.has_frequency:
             return None
         square_mev2 = tested.cutoff_square_mev2 + tested.mesh_square_mev2
         square_mev2 += 2 * tested.slope_share * 1e6 * (self.mode.screening_ev2 or 0)
@@ -107,5 +110,6 @@ class ModeErrors:
         """Return those of a level's distance from the window. ħω sets the window, and the amplitude of the level."""
         swing_ev = max(side.largest_shift_ev for sides in self.mode.sides for side in sides)
         ev_per_mev = 1e-3 + swing_ev / (2 * self._frequency_mev + 1e-9)
-        levels_ev, frequencies_mev = self.levels_ev, self.frequencies_mev
+        levels_ev = self.levels_ev
+        frequencies_mev = self.frequencies_mev
         return {each: levels_ev.get(each, 0) + ev_per_mev * frequencies_mev.get(each, 0) for each in ADVICE}

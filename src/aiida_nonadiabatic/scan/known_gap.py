@@ -28,7 +28,8 @@ def with_known_gap(scan: Scan, gap_ev: float | None) -> Scan:
     if gap_ev is None:
         return scan
     scan = scan.model_copy(deep=True)
-    rest, half_ev = scan.rest, (gap_ev - scan.rest.gap_ev) / 2
+    rest = scan.rest
+    half_ev = (gap_ev - scan.rest.gap_ev) / 2
     rest.gap_is_known = True
     if not rest.gap_ev:
         return scan

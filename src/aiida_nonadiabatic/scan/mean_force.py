@@ -15,7 +15,8 @@ def mean_shift_angstrom(
     The mean force is the part that is even in Q. Only totally symmetric modes feel it, and alike from every partner.
     `displaced` holds the forces in eV/Å by displacement. Those `at_rest` are not known in a ground state of format 1.
     """
-    multiplet, free = multiplets[mode], [each for each in multiplets if each.symmetric]
+    multiplet = multiplets[mode]
+    free = [each for each in multiplets if each.symmetric]
     if at_rest is None or not displaced or not multiplet.zero_point_angstrom:
         return None
     if any(each.frequency_mev <= 0 for each in free):

@@ -17,15 +17,18 @@ from ..espresso.cutoffs import watched_levels
 from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
 
 # One step of `--converge`.
-CUTOFF_FACTOR, MESH_FACTOR = 1.2, 4 / 3
+CUTOFF_FACTOR = 1.2
+MESH_FACTOR = 4 / 3
 CUTOFF_STEPS = 3
 # Both signs at two cutoffs and on the coarser mesh, and the crystal at rest on that mesh.
 PROBE_RUNS = 7
 _WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
 # Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
-_EACH_ANGSTROM, _TOGETHER_ANGSTROM = 0.01, 0.03
+_EACH_ANGSTROM = 0.01
+_TOGETHER_ANGSTROM = 0.03
 # The levels that stand for the critical points: this far beyond the nearest one in a metal, and from an edge of a gap.
-_NEAR_FERMI_EV, _NEAR_EDGE_EV = 1.0, 0.3
+_NEAR_FERMI_EV = 1.0
+_NEAR_EDGE_EV = 0.3
 
 
 class Change(BaseModel):
@@ -70,7 +73,8 @@ class Shaking:
 
     def squares_mev2(self, forwards_ev_per_angstrom: Floats, backwards_ev_per_angstrom: Floats) -> dict[str, float]:
         """Return (ħω)² of each mode from the forces. Cubic terms cancel between the two signs."""
-        patterns, restoring = self._patterns(), (backwards_ev_per_angstrom - forwards_ev_per_angstrom) / 2
+        patterns = self._patterns()
+        restoring = (backwards_ev_per_angstrom - forwards_ev_per_angstrom) / 2
         inertias = np.einsum("a,max,max->m", self.cell.masses_amu, patterns, patterns)
         squares_mev2 = 1e6 * HBAR2_EV_AMU_ANGSTROM2 * np.einsum("max,ax->m", patterns, restoring) / inertias
         return {each.name: float(value) for each, value in zip(self.multiplets, squares_mev2, strict=True)}

@@ -82,7 +82,8 @@ def _model(task: ModelTask, folder: Path) -> tuple[BandModel, Floats]:
     folders = [folder / run_name(number) for number in range(task.runs)]
     runs = [read_saved_run(each / SAVE_FOLDER, each) for each in folders]
     projectors = Projectors(runs[0])
-    geometries, displacements = [Geometry(run, projectors) for run in runs], [0.0]
+    geometries = [Geometry(run, projectors) for run in runs]
+    displacements = [0.0]
     if task.direction:
         displacements += task.direction.displacements_angstrom
         if task.direction.reversal:

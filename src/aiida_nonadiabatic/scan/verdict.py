@@ -138,26 +138,30 @@ class ModeAnalysis:
 
     def margin(self, point: int | None = None, with_probability: bool = True) -> Margin:
         """Return the margin of one critical point, or of all, over all directions and both signs."""
-        entries, crossings, closest_ev, reaches = [], [], [], []
+        entries = []
+        crossings = []
+        closest_ev = []
+        reaches = []
         for direction, sides in enumerate(self.mode.sides):
-            if (rms := self.rms_angstrom(direction)) is None:
+            rms = self.rms_angstrom(direction)
+            if rms is None:
                 return Margin(reason=_UNSTABLE)
             for side in sides:
-                curves, reach = (
-                    self._curves(side, point, rms),
-                    max(rms, side.displacement_angstrom[-1], side.reach_angstrom),
-                )
+                curves = self._curves(side, point, rms)
+                reach = max(rms, side.displacement_angstrom[-1], side.reach_angstrom)
                 reaches.append(reach / rms)
                 ends = [curve.entry(self.window_ev) for curve, _ in curves]
                 # The apex of a cone may sit at E_F all the way, so that its sign says nothing.
                 zeros = [curve.crossing() for curve, kind in curves if kind != "conical"]
                 closest_ev += [curve.closest_ev(rms) for curve, _ in curves]
                 if point is None and side.transition_angstrom and min(zeros, default=np.inf) > side.transition_angstrom:
-                    ends, zeros = [*ends, side.transition_angstrom], [side.transition_angstrom]
+                    ends = [*ends, side.transition_angstrom]
+                    zeros = [side.transition_angstrom]
                     closest_ev += [0.0] * (side.transition_angstrom <= rms * (1 + 1e-9))
                 entries += [(round(at / rms, 9), at) for at in ends if at <= reach]
                 crossings += [(round(at / rms, 9), at) for at in zeros if at <= reach]
-        entry, crossing = min(entries, default=(None, None)), min(crossings, default=(None, None))
+        entry = min(entries, default=(None, None))
+        crossing = min(crossings, default=(None, None))
         missed = "crosses E_F" if entries else "comes within ħω of E_F"
         reason = f"No level {missed} up to {min(reaches):.2g} times the rms amplitude, where the scan ends."
         if not closest_ev:
@@ -191,7 +195,8 @@ class ModeAnalysis:
             rms = self.rms_angstrom(direction) or 0
             for side in sides:
                 yield from doubts_of_side(self.rest, side, window_ev, rms, self.mode.level_error_ev)
-        if (closest_ev := self.margin(with_probability=False).closest_approach_ev) is not None:
+        closest_ev = self.margin(with_probability=False).closest_approach_ev
+        if closest_ev is not None:
             margin_ev = closest_ev + self.rest.reserve_ev - self.window_ev - self.mode.level_error_ev
             yield from doubts_of_omissions(self.rest, margin_ev, window_ev - self.window_ev)
 
@@ -223,7 +228,8 @@ class ModeAnalysis:
                 count = np.searchsorted(side.displacement_angstrom, (self.rms_angstrom(direction) or 0) * (1 + 1e-9))
                 for branch in self._branches(side):
                     swept_ev = side.relative_ev(branch)[: max(1, count)]
-                    low_ev, high_ev = max(swept_ev.min(), -error_ev), min(swept_ev.max(), error_ev)
+                    low_ev = max(swept_ev.min(), -error_ev)
+                    high_ev = min(swept_ev.max(), error_ev)
                     if high_ev - low_ev > RESOLUTION_EV and self.kind_of(branch) != "conical":
                         yield float(low_ev + high_ev) / 2
 
@@ -263,8 +269,10 @@ class ModeAnalysis:
     @cached_property
     def sampling_error(self) -> SamplingError:
         """Judge again with the levels and ħω moved either way by their errors, and with the anharmonic amplitude."""
-        error_ev, other_mev = self.mode.level_error_ev, self.mode.frequency_dense_mesh_mev
-        errors, tested = ModeErrors(self.mode), self.mode.tested
+        error_ev = self.mode.level_error_ev
+        other_mev = self.mode.frequency_dense_mesh_mev
+        errors = ModeErrors(self.mode)
+        tested = self.mode.tested
         # The dense mesh says which way the smearing has moved the frequency.
         spread_mev = errors.frequency_mev - errors.frequencies_mev.get("smearing", 0) if tested else 0
         ends_mev = sorted((self.frequency_mev, other_mev or self.frequency_mev))
@@ -321,7 +329,8 @@ class ModeAnalysis:
             return verdict, None
         reasons = [] if self.mode.complete else [_INCOMPLETE]
         reasons += self.doubts()
-        if others := [each for each in self.sampling_error.verdicts if each != verdict]:
+        others = [each for each in self.sampling_error.verdicts if each != verdict]
+        if others:
             cure = advice(self.sampling_error.at_fault)
             reasons.append(f"Within the errors of its levels and of ħω it could be {others[0]}. {cure}")
         return ("undecided", reasons[0]) if reasons else (verdict, None)
@@ -332,7 +341,8 @@ class ModeAnalysis:
 
         A kink is among them if the mode splits it.
         """
-        rest, nearest_ev = self.rest, dict[int, float]()
+        rest = self.rest
+        nearest_ev = dict[int, float]()
         for side in (side for sides in self.mode.sides for side in sides):
             for branch in (each for each in side.branches if self.kind_of(each) != "kink"):
                 distances_ev = side.relative_ev(branch) * np.sign(side.relative_ev(branch)[0])
@@ -400,7 +410,8 @@ class ModeAnalysis:
         )
 
     def direction(self, index: int) -> FrozenDirection:
-        direction, sides = self.mode.multiplet.directions[index], self.mode.sides[index]
+        direction = self.mode.multiplet.directions[index]
+        sides = self.mode.sides[index]
         well = {
             side.sign * displacement + 0.0: 1000 * energy_ev
             for side in sides
@@ -432,7 +443,9 @@ class ModeAnalysis:
         )
 
     def fluctuation(self) -> ModeFluctuation:
-        margin, multiplet, (verdict, doubt) = self.margin(), self.mode.multiplet, self.decision()
+        margin = self.margin()
+        multiplet = self.mode.multiplet
+        (verdict, doubt) = self.decision()
         margin.reason = doubt or margin.reason
         tested = self.mode.tested
         return ModeFluctuation(

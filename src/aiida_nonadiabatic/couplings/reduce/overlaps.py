@@ -25,13 +25,17 @@ def reduce_overlaps(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
     The folder holds `rest`, and `displaced_i` in pairs of +Q and −Q. Their energies are `displaced_ev` (i, k, spin,
     band), and `mixing` (partner, pair) turns each H(+Q) − H(−Q) into g.
     """
-    displaced_ev, mixing, kept = given["displaced_ev"], given["mixing"], int(given["bands"])
+    displaced_ev = given["displaced_ev"]
+    mixing = given["mixing"]
+    kept = int(given["bands"])
     count, points, spins, _ = displaced_ev.shape
-    g_ev, completeness = np.zeros((points, spins, len(mixing), kept, kept), dtype=np.complex64), 1.0
+    g_ev = np.zeros((points, spins, len(mixing), kept, kept), dtype=np.complex64)
+    completeness = 1.0
     places = [(part, place) for part, own in enumerate(parts_in(folder, "rest", points)) for place in range(len(own))]
     for point, (k, (part, place)) in enumerate(zip(given["kpoints"], places, strict=True)):
         for spin in range(spins):
-            rest, hamiltonians_ev = _read(folder / part_name("rest", part), place, spin, spins, k), []
+            rest = _read(folder / part_name("rest", part), place, spin, spins, k)
+            hamiltonians_ev = []
             for index in range(count):
                 moved = _read(folder / part_name(f"displaced_{index}", part), place, spin, spins, k)
                 overlaps = overlap_matrix(rest.miller, rest.coefficients[:kept], moved.miller, moved.coefficients)

@@ -88,7 +88,8 @@ def reduce_insulator(given: Mapping[str, np.ndarray], folder: Path) -> dict[str,
     `squares_ev2` is (mode, k, n, m) and `upper_ev` (mode, k, n). The Debye-Waller term of a mode is half the product
     of its `moments_angstrom2` (mode, 3, 3N) with `curvatures_ev_per_angstrom2` (k, 3, 3N, n), which q = 0 gives.
     """
-    (files, initial), moves = _files(given, folder / "ahc"), given["displacements_angstrom"]
+    (files, initial) = _files(given, folder / "ahc")
+    moves = given["displacements_angstrom"]
     before_ry, after_ry = files.energies_ry()
     unit = RYDBERG_EV / BOHR_ANGSTROM**2
     atoms = moves.reshape(len(moves), -1, 3)

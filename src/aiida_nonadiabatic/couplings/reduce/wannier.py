@@ -15,7 +15,8 @@ from ..wannier.model import Geometry, WannierModel, modes
 from ..wannier.sums import surface_sums
 from ..wannier.surface import Patches, converged_surface
 
-_PATCHES, _SAMPLED_QPOINTS = 150, 64
+_PATCHES = 150
+_SAMPLED_QPOINTS = 64
 _SAME_BAND_EV = 0.002
 # epw.x and this package impose the sum rule in slightly different ways.
 _SAME_PHONON_SHARE = 0.02
@@ -28,7 +29,8 @@ def model_of(given: Mapping[str, np.ndarray], folder: Path) -> WannierModel:
     model = WannierModel(EpwMatrices.read(folder / "epw"), geometry)
     if not np.allclose(model.states(given["judged_kpoints"])[0], given["judged_ev"], atol=_SAME_BAND_EV, rtol=0):
         raise InputError("the bands in the matrices of epw.x are not those of the Wannier functions that were tested")
-    ours_ev, theirs_ev = modes(model.phonons.dynamical_ev2(given["ph_qpoints"]))[0], given["ph_phonons_ev"]
+    ours_ev = modes(model.phonons.dynamical_ev2(given["ph_qpoints"]))[0]
+    theirs_ev = given["ph_phonons_ev"]
     if (
         np.abs(ours_ev * np.abs(ours_ev) - theirs_ev * np.abs(theirs_ev)).max()
         > _SAME_PHONON_SHARE * theirs_ev.max() ** 2
@@ -39,7 +41,8 @@ def model_of(given: Mapping[str, np.ndarray], folder: Path) -> WannierModel:
 
 def reduce_wannier(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
     """Return the sums over the Fermi surface and for single levels. Its q-points are the path, then a sample."""
-    model, share = model_of(given, folder), float(given["error_share"])
+    model = model_of(given, folder)
+    share = float(given["error_share"])
     vacuum_axis = next((int(axis) for axis in np.flatnonzero(given["periodic"] == 0)), None)
     zone = Zone.of_lattice(given["cell_angstrom"], given["rotations"], vacuum_axis)
     # Half of the tolerance goes to N(E_F), and half to one standard error of the sampling.

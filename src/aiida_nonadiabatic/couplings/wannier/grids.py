@@ -6,7 +6,9 @@ from ...physics.constants import SLOWEST_MEV, Floats, Ints
 
 # Of |ε' − ε|, fine where a phonon can meet it.
 GAP_NODES_EV = 0.01 * np.sinh(0.06 * np.arange(108))
-SPECTRUM_NODES, KERNEL_NODES, LEVEL_NODES = 256, 24, 96
+SPECTRUM_NODES = 256
+KERNEL_NODES = 24
+LEVEL_NODES = 96
 
 
 def phonon_nodes_ev(highest_ev: float, count: int) -> Floats:
@@ -18,7 +20,9 @@ def binned(rows: Ints, row_count: int, values: Floats, nodes: Floats, weights: F
     rows, values, weights = (each.ravel() for each in np.broadcast_arrays(rows, values, weights))
     places = np.interp(values, nodes, np.arange(len(nodes)))
     lower = np.minimum(places.astype(int), len(nodes) - 2)
-    upper, index, size = (places - lower) * weights, rows * len(nodes) + lower, row_count * len(nodes)
+    upper = (places - lower) * weights
+    index = rows * len(nodes) + lower
+    size = row_count * len(nodes)
     sums = np.bincount(index, weights - upper, size) + np.bincount(index + 1, upper, size)
     return sums.astype(float).reshape(row_count, -1)
 

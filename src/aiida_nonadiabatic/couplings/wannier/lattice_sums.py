@@ -33,11 +33,14 @@ class Images:
         """
         offsets = np.zeros(3) if offsets is None else offsets
         short = minkowski_reduce(np.array(mesh)[:, None] * cell_angstrom)[1] * np.array(mesh)
-        steps, starts = np.array(list(itertools.product(range(-2, 3), repeat=3))), np.indices(mesh).reshape(3, -1).T
-        found, shares = [], []
+        steps = np.array(list(itertools.product(range(-2, 3), repeat=3)))
+        starts = np.indices(mesh).reshape(3, -1).T
+        found = []
+        shares = []
         for offset in offsets.reshape(-1, 3):
             centred = starts - np.rint((starts + offset) @ np.linalg.inv(short)).astype(int) @ short
-            first, second = (centred + offset) @ cell_angstrom, steps @ short @ cell_angstrom
+            first = (centred + offset) @ cell_angstrom
+            second = steps @ short @ cell_angstrom
             squares = (first**2).sum(axis=1)[:, None] + 2 * first @ second.T + (second**2).sum(axis=1)
             lengths = np.sqrt(np.abs(squares))
             rows, columns = np.nonzero(lengths < lengths.min(axis=1, keepdims=True) + _SAME_LENGTH_ANGSTROM)
@@ -50,7 +53,8 @@ class Images:
 
     def phases(self, kpoints: Floats) -> Complexes:
         """Return exp(2πi k·R) as (k, R), from three short tables: exponentials are slow."""
-        low, high = self.vectors.min(), self.vectors.max()
+        low = self.vectors.min()
+        high = self.vectors.max()
         tables = np.exp(2j * np.pi * kpoints.T[:, None] * np.arange(low, high + 1)[:, None])
         first, second, third = (table[column - low] for table, column in zip(tables, self.vectors.T, strict=True))
         return np.asarray((first * second * third).T)

@@ -8,7 +8,8 @@ from ...physics.pair_density import GRID_EV, STEP_EV
 from .grids import LEVEL_NODES, binned_phonons, phonon_nodes_ev
 from .model import WannierModel
 
-_BLOCKS, _POINTS_IN_A_BLOCK = 16, 2048
+_BLOCKS = 16
+_POINTS_IN_A_BLOCK = 2048
 
 
 def even_points(count: int, periodic: Ints, seed: int = 0) -> Floats:
@@ -22,8 +23,11 @@ def level_sums(model: WannierModel, states: Floats, fermi_ev: float, highest_ev:
     Each row of `states` holds the number of a level, a band and a k-point. A level is the mean over its rows, which
     are its degenerate bands at some of its images.
     """
-    owners, bands, kpoints = states[:, 0].astype(int), states[:, 1].astype(int), states[:, 2:]
-    nodes_ev, size = phonon_nodes_ev(highest_ev, LEVEL_NODES), len(GRID_EV)
+    owners = states[:, 0].astype(int)
+    bands = states[:, 1].astype(int)
+    kpoints = states[:, 2:]
+    nodes_ev = phonon_nodes_ev(highest_ev, LEVEL_NODES)
+    size = len(GRID_EV)
     sums_ev2 = np.zeros((owners.max(initial=-1) + 1, 2, size, len(nodes_ev)))
     if not len(states):
         return sums_ev2
@@ -33,10 +37,8 @@ def level_sums(model: WannierModel, states: Floats, fermi_ev: float, highest_ev:
             final_ev, vectors = model.states(finals)
             rows = np.rint((final_ev - fermi_ev - GRID_EV[0]) / STEP_EV).astype(int)
             near = ((rows >= 0) & (rows < size)).any(axis=0)
-            rows, pairs = (
-                rows[:, None, near],
-                model.pairs(model.phonons, kpoints, gradients, finals, vectors[..., near]),
-            )
+            rows = rows[:, None, near]
+            pairs = model.pairs(model.phonons, kpoints, gradients, finals, vectors[..., near])
             for owner, (phonons_ev, squares_ev2) in zip(owners, pairs, strict=True):
                 weights = squares_ev2 * ((rows >= 0) & (rows < size))
                 sums_ev2[owner, half] += binned_phonons(

@@ -59,7 +59,8 @@ class PhononSide:
 
     @classmethod
     def of(cls, geometry: Geometry, dynamical_ev2: Complexes, mesh: Mesh) -> "PhononSide":
-        cell, moved = geometry.cell_angstrom, np.repeat(geometry.positions, 3, axis=0)
+        cell = geometry.cell_angstrom
+        moved = np.repeat(geometry.positions, 3, axis=0)
         images = Images.nearest(cell, mesh, moved[:, None] - geometry.centres)
         return cls(mesh, images, LatticeMatrix.of(folded(dynamical_ev2, geometry.qpoints, mesh), cell, mesh, moved))
 
@@ -79,7 +80,8 @@ class WannierModel:
     """Gradients are in eV^(3/2), so that their square over 2ħω is |g|²."""
 
     def __init__(self, matrices: EpwMatrices, geometry: Geometry) -> None:
-        cell, self.geometry = geometry.cell_angstrom, geometry
+        cell = geometry.cell_angstrom
+        self.geometry = geometry
         electrons, phonons = (Images.nearest(cell, mesh).vectors for mesh in (geometry.kpoints, geometry.qpoints))
         hamiltonian_ev = RYDBERG_EV * by_class(matrices.hamiltonian_ry, electrons, geometry.kpoints)
         self.hamiltonian_ev = LatticeMatrix.of(hamiltonian_ev, cell, geometry.kpoints, geometry.centres)
@@ -100,8 +102,10 @@ class WannierModel:
 
     def _slices(self) -> Iterator[np.ndarray]:
         """Yield the stored gradients as (class of P and x, R, n, m), a few at a time."""
-        images, moves = self.hamiltonian_ev.images, self._stored.shape[1]
-        rows, weights = self._rows[images.classes], images.weights.mT.astype(np.float32)
+        images = self.hamiltonian_ev.images
+        moves = self._stored.shape[1]
+        rows = self._rows[images.classes]
+        weights = images.weights.mT.astype(np.float32)
         entries = [(slab, move) for slab in self._slabs for move in range(moves)]
         step = max(1, _ELEMENTS_AT_ONCE // weights.size)
         for start in range(0, len(entries), step):
@@ -132,9 +136,12 @@ class WannierModel:
 
         The `vectors` at the final k-points are (final, function, band).
         """
-        force, bras = side.dynamical_ev2, vectors.conj().astype(np.complex64)
-        after, before = side.images.phases(finals).astype(np.complex64), side.images.phases(-kpoints)
-        force_after, force_before = force.images.phases(finals), force.images.phases(-kpoints)
+        force = side.dynamical_ev2
+        bras = vectors.conj().astype(np.complex64)
+        after = side.images.phases(finals).astype(np.complex64)
+        before = side.images.phases(-kpoints)
+        force_after = force.images.phases(finals)
+        force_before = force.images.phases(-kpoints)
         for index, own in enumerate(gradients):
             dynamical_ev2 = np.tensordot(force_after, force_before[index, :, None, None] * force.values, 1)
             phonons_ev, eigenvectors = modes(dynamical_ev2)

@@ -14,11 +14,15 @@ from ...physics.constants import Floats
 from .lattice_sums import LatticeMatrix
 
 # Bands are kept as they are up to here above E_F, and compared within the second distance of it.
-FROZEN_EV, JUDGED_EV = 2.0, 1.0
+FROZEN_EV = 2.0
+JUDGED_EV = 1.0
 # A group of bands this deep, under a gap this wide, needs no Wannier function.
-_SEMICORE_EV, _SEMICORE_GAP_EV = 10.0, 2.0
-_SPARE_BANDS, _SCDM_WIDTHS = 6, 3
-_FINER, _MORE_FUNCTIONS = 1.3, 1.5
+_SEMICORE_EV = 10.0
+_SEMICORE_GAP_EV = 2.0
+_SPARE_BANDS = 6
+_SCDM_WIDTHS = 3
+_FINER = 1.3
+_MORE_FUNCTIONS = 1.5
 # No single level may miss by more than this many tolerances.
 _WORST_FACTOR = 5
 
@@ -70,7 +74,8 @@ def orbital_count(labels: Iterable[str]) -> int:
 
 
 def _semicore_bands(energies_ev: Floats) -> int:
-    tops_ev, bottoms_ev = energies_ev.max(axis=0)[:-1], energies_ev.min(axis=0)[1:]
+    tops_ev = energies_ev.max(axis=0)[:-1]
+    bottoms_ev = energies_ev.min(axis=0)[1:]
     apart = (tops_ev < -_SEMICORE_EV) & (bottoms_ev - tops_ev > _SEMICORE_GAP_EV)
     return int(np.flatnonzero(apart).max(initial=-1)) + 1
 
@@ -82,7 +87,8 @@ def first_recipe(mesh: Mesh, orbitals: int, energies_ev: Floats, weights: Floats
     """
     excluded = _semicore_bands(energies_ev - fermi_ev)
     frozen = int((energies_ev.min(axis=0) < fermi_ev + FROZEN_EV).sum())
-    energies_ev, weights = energies_ev[:, excluded:].ravel(), weights[:, excluded:].ravel()
+    energies_ev = energies_ev[:, excluded:].ravel()
+    weights = weights[:, excluded:].ravel()
     span_ev = np.ptp(energies_ev)
     centre_ev, width_ev = least_squares(
         lambda each: erfc((energies_ev - each[0]) / each[1]) / 2 - weights,
@@ -123,5 +129,6 @@ def judge(
     if not near.any():
         raise InputError(f"no level that was computed lies within {JUDGED_EV:g} eV of E_F")
     misses_ev = np.abs(ours_ev - theirs_ev)[near]
-    miss_ev, worst_ev = float(np.sqrt(np.mean(misses_ev**2))), float(misses_ev.max())
+    miss_ev = float(np.sqrt(np.mean(misses_ev**2)))
+    worst_ev = float(misses_ev.max())
     return miss_ev, worst_ev, miss_ev <= tolerance_ev and worst_ev <= _WORST_FACTOR * tolerance_ev

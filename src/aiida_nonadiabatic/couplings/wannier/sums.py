@@ -12,10 +12,13 @@ from .model import PhononSide, WannierModel, modes, squares_ev2
 from .surface import Patches, Surface
 
 # From each patch in one round. An initial state costs as much as thousands of pairs.
-_INITIAL, _FINAL = 2, 8
-_LEAST_ROUNDS, _MOST_ROUNDS = 12, 100
+_INITIAL = 2
+_FINAL = 8
+_LEAST_ROUNDS = 12
+_MOST_ROUNDS = 100
 # So many rounds also serve the phonons' self-energies, and the coarser q mesh.
-_SCREENING_ROUNDS, _COARSER_ROUNDS = 12, 4
+_SCREENING_ROUNDS = 12
+_COARSER_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,9 @@ class States:
         cls, model: WannierModel, surface: Surface, patches: Patches, count: int, random: np.random.Generator
     ) -> "States":
         pieces = patches.draw(surface, count, random)
-        kpoints, bands, rows = surface.kpoints[pieces], surface.bands[pieces], np.arange(len(pieces))
+        kpoints = surface.kpoints[pieces]
+        bands = surface.bands[pieces]
+        rows = np.arange(len(pieces))
         energies_ev, vectors = model.states(kpoints)
         shares = np.repeat(patches.dos_per_ev / patches.dos_per_ev.sum() / count, count)
         return cls(kpoints, bands, energies_ev[rows, bands], vectors[rows, :, bands], shares)
@@ -43,8 +48,10 @@ def _kernel(
     model: WannierModel, side: PhononSide, initial: States, gradients: Complexes, final: States, nodes_ev: Floats
 ) -> tuple[Floats, float]:
     """Return the mean of 2|g|²/ħω as (patch, patch, node), and the share of the modes that are imaginary."""
-    count, imaginary = len(final.bands) // _FINAL, 0.0
-    kernel_ev, rows = np.zeros((count, count, len(nodes_ev))), np.arange(count).repeat(_FINAL)[:, None]
+    count = len(final.bands) // _FINAL
+    imaginary = 0.0
+    kernel_ev = np.zeros((count, count, len(nodes_ev)))
+    rows = np.arange(count).repeat(_FINAL)[:, None]
     pairs = model.pairs(side, initial.kpoints, gradients, final.kpoints, final.vectors[..., None])
     for index, (phonons_ev, squares) in enumerate(pairs):
         strengths_ev = 2 * squares[..., 0] / np.maximum(phonons_ev, nodes_ev[0])
@@ -55,17 +62,23 @@ def _kernel(
 
 def _screening(model: WannierModel, initial: States, gradients: Complexes, qpoints: Floats) -> tuple[Floats, Floats]:
     """Return the mean of |g|² by |ε' − ε| as (q, mode, node); and within a band, of |g|² and |g|² (ε' − ε)²."""
-    side, bands = model.phonons, model.hamiltonian_ev
+    side = model.phonons
+    bands = model.hamiltonian_ev
     phonons_ev, eigenvectors = modes(side.dynamical_ev2(qpoints))
-    phases, count = side.images.phases(qpoints).astype(np.complex64), phonons_ev.shape[1]
+    phases = side.images.phases(qpoints).astype(np.complex64)
+    count = phonons_ev.shape[1]
     summed = np.array([phases @ model.spread(own, side) for own in gradients])
-    at_k, at_q, rows = bands.images.phases(initial.kpoints), bands.images.phases(qpoints), np.arange(len(gradients))
-    by_gap_ev2, within = np.zeros((len(qpoints), count, len(GAP_NODES_EV))), np.zeros((len(qpoints), count, 2))
+    at_k = bands.images.phases(initial.kpoints)
+    at_q = bands.images.phases(qpoints)
+    rows = np.arange(len(gradients))
+    by_gap_ev2 = np.zeros((len(qpoints), count, len(GAP_NODES_EV)))
+    within = np.zeros((len(qpoints), count, 2))
     for index, own_ev in enumerate(phonons_ev):
         final_ev, vectors = np.linalg.eigh(np.tensordot(at_k, at_q[index, :, None, None] * bands.values, 1))
         along_modes = eigenvectors[index].T @ summed[:, index].reshape(len(rows), count, -1) @ vectors.conj()
         squares = multiplet_averaging(1000 * own_ev) @ squares_ev2(along_modes, own_ev[:, None])
-        gaps_ev, squares = np.abs(final_ev - initial.energies_ev[:, None]), squares * initial.shares[:, None, None]
+        gaps_ev = np.abs(final_ev - initial.energies_ev[:, None])
+        squares = squares * initial.shares[:, None, None]
         weights = squares * (gaps_ev < GAP_NODES_EV[-1])[:, None]
         by_gap_ev2[index] = binned(np.arange(count)[:, None], count, gaps_ev[:, None], GAP_NODES_EV, weights)
         within[index] = squares[rows, :, initial.bands].T @ gaps_ev[rows, initial.bands, None] ** [0, 2]
@@ -81,12 +94,16 @@ def surface_sums(
     and `same_spectrum` are from the same few rounds, with a regular part of the q mesh and with all of it. `by_gap_ev2`
     is given for two halves of the rounds.
     """
-    random, dos_per_ev = np.random.default_rng(0), patches.dos_per_ev.sum()
-    nodes_ev, shares = phonon_nodes_ev(highest_ev, SPECTRUM_NODES), patches.dos_per_ev / dos_per_ev
+    random = np.random.default_rng(0)
+    dos_per_ev = patches.dos_per_ev.sum()
+    nodes_ev = phonon_nodes_ev(highest_ev, SPECTRUM_NODES)
+    shares = patches.dos_per_ev / dos_per_ev
     coarser = model.on_mesh(coarser_mesh(model.geometry.qpoints))
-    kernel, imaginary = np.zeros((len(shares), len(shares), len(nodes_ev))), []
+    kernel = np.zeros((len(shares), len(shares), len(nodes_ev)))
+    imaginary = []
     spectra: list[Floats] = []
-    coarser_spectra, screenings = [], []
+    coarser_spectra = []
+    screenings = []
     while len(spectra) < _MOST_ROUNDS:
         initial, final = (States.drawn(model, surface, patches, count, random) for count in (_INITIAL, _FINAL))
         gradients = model.from_states(initial.kpoints, initial.vectors)

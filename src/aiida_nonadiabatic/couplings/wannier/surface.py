@@ -15,10 +15,13 @@ from ...physics.constants import Floats, Ints
 from ...physics.pair_density import RANGE_EV
 from .lattice_sums import LatticeMatrix
 
-_FIRST_SPACING_PER_ANGSTROM, _FINER, _MOST_POINTS = 0.075, 1.3, 1_000_000
+_FIRST_SPACING_PER_ANGSTROM = 0.075
+_FINER = 1.3
+_MOST_POINTS = 1_000_000
 # Sheets that come nearer than this are taken as one.
 _SHEET_SPACING_PER_ANGSTROM = 0.05
-_BLOCKS, _CANDIDATES = 8, 6000
+_BLOCKS = 8
+_CANDIDATES = 6000
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,15 @@ def converged_surface(
     hamiltonian_ev: LatticeMatrix, zone: Zone, filled: float, share: float
 ) -> tuple[Surface, float, Floats]:
     """Refine the mesh until N(E_F) holds to a share. Return the surface, the last change, and the bands near it."""
-    spacing, before = _FIRST_SPACING_PER_ANGSTROM, math.inf
+    spacing = _FIRST_SPACING_PER_ANGSTROM
+    before = math.inf
     while True:
-        energies_ev = hamiltonian_ev.eigenvalues_on(mesh := zone.mesh_for(spacing))
+        mesh = zone.mesh_for(spacing)
+        energies_ev = hamiltonian_ev.eigenvalues_on(mesh)
         surface = Surface.of(energies_ev, mesh, filled)
         change = min(abs(before / surface.dos_per_ev.sum() - 1), 1.0)
-        spacing, before = spacing / _FINER, surface.dos_per_ev.sum()
+        spacing = spacing / _FINER
+        before = surface.dos_per_ev.sum()
         if change < share or (change < 1 and math.prod(zone.mesh_for(spacing)) > _MOST_POINTS) or spacing < 1e-3:
             energies_ev -= surface.fermi_ev
             return surface, change, energies_ev[:, np.abs(energies_ev).min(axis=0) < 1.1 * RANGE_EV]
@@ -65,10 +71,12 @@ def converged_surface(
 
 def _sheets(surface: Surface, zone: Zone) -> Ints:
     """Number the connected parts of each band's surface, joining those that symmetry relates."""
-    mesh, sheets = zone.mesh_for(_SHEET_SPACING_PER_ANGSTROM), np.full(len(surface.bands), -1)
+    mesh = zone.mesh_for(_SHEET_SPACING_PER_ANGSTROM)
+    sheets = np.full(len(surface.bands), -1)
     points = mesh_index(surface.kpoints, mesh)
     for band in np.unique(surface.bands):
-        own, inside = surface.bands == band, np.zeros(math.prod(mesh), dtype=bool)
+        own = surface.bands == band
+        inside = np.zeros(math.prod(mesh), dtype=bool)
         inside[points[own]] = True
         sheets[own] = sheets.max() + 1 + regions_of(inside, zone, mesh)[inside.cumsum()[points[own]] - 1]
     return sheets
@@ -76,13 +84,15 @@ def _sheets(surface: Surface, zone: Zone) -> Ints:
 
 def _seeds(surface: Surface, sheets: Ints, zone: Zone, count: int) -> Ints:
     """Choose pieces that lie as far as they can from each other's images, and at least one on each sheet."""
-    random, shares = np.random.default_rng(0), np.bincount(sheets, surface.dos_per_ev) / surface.dos_per_ev.sum()
+    random = np.random.default_rng(0)
+    shares = np.bincount(sheets, surface.dos_per_ev) / surface.dos_per_ev.sum()
     draws = enumerate(np.ceil(_CANDIDATES * shares).astype(int))
     pieces = np.concatenate([surface.draw(np.flatnonzero(sheets == sheet), size, random) for sheet, size in draws])
     distances = np.full(len(pieces), np.inf)
     seeds: list[int] = []
     while (len(seeds) < count or np.isinf(distances.max())) and distances.max() > 0:
-        seeds.append(seed := pieces[distances.argmax()])
+        seed = pieces[distances.argmax()]
+        seeds.append(seed)
         own = sheets[pieces] == sheets[seed]
         apart = wrap(surface.kpoints[pieces[own], None] - surface.kpoints[seed] @ zone.rotations)
         distances[own] = np.minimum(distances[own], zone.length_per_angstrom(apart).min(axis=1))
@@ -100,8 +110,10 @@ class Patches:
 
     @classmethod
     def of(cls, surface: Surface, zone: Zone, count: int) -> "Patches":
-        sheets, basis = _sheets(surface, zone), zone.reciprocal_per_angstrom
-        seeds, labels = _seeds(surface, sheets, zone, count), np.zeros(len(sheets), dtype=int)
+        sheets = _sheets(surface, zone)
+        basis = zone.reciprocal_per_angstrom
+        seeds = _seeds(surface, sheets, zone, count)
+        labels = np.zeros(len(sheets), dtype=int)
         shifts = np.unique(np.array(list(itertools.product((-1, 0, 1), repeat=3))) * zone.periodic, axis=0)
         for sheet in range(sheets.max() + 1):
             own = np.flatnonzero(sheets[seeds] == sheet)

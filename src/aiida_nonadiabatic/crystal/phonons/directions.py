@@ -34,7 +34,8 @@ def _smallest_fixed_spaces(matrices: Floats) -> list[Floats]:
     """Return, once per class, the subspaces that a subgroup fixes and in which no vector has more symmetry."""
     distinct = matrices[np.unique(matrices.round(6) + 0.0, axis=0, return_index=True)[1]]
     seen: list[Floats] = []
-    smallest, waiting = [], [np.eye(matrices.shape[1])]
+    smallest = []
+    waiting = [np.eye(matrices.shape[1])]
     while waiting:
         space = waiting.pop()
         changes = (change for change in distinct @ space - space if np.abs(change).max() > _TOLERANCE)

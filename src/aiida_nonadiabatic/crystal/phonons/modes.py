@@ -110,7 +110,8 @@ class VibratingCell:
         values, vectors = np.linalg.eigh(np.mean(matrices @ (dynamical + dynamical.T) / 2 @ matrices.mT, axis=0))
         breaks = np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max()) + 1
         for group in np.split(np.arange(len(values)), breaks):
-            value, basis = values[group].mean(), vectors[:, group]
+            value = values[group].mean()
+            basis = vectors[:, group]
             yield (
                 float(np.sign(value) * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * abs(value))),
                 space @ basis,
@@ -123,7 +124,8 @@ class VibratingCell:
         motion = (motions @ axis).reshape(-1, 3)
         largest = float(np.linalg.norm(motion, axis=1).max())
         images = matrices @ axis
-        reversals, kept = operations[images @ axis < -1 + 1e-6], operations[images @ axis > 1 - 1e-6].tobytes()
+        reversals = operations[images @ axis < -1 + 1e-6]
+        kept = operations[images @ axis > 1 - 1e-6].tobytes()
         if kept not in self.spacegroups:
             self.spacegroups[kept] = Symmetry.of(self.symmetry.crystal.displaced(0.01 * motion / largest)).spacegroup
         others = np.unique(images[images @ axis <= 1 - 1e-6].round(9) + 0.0, axis=0)
@@ -189,7 +191,8 @@ def characters_at_gamma(crystal: Crystal) -> Floats:
 def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) -> list[Multiplet]:
     if len(crystal.kinds) == 1:
         return []
-    cell = VibratingCell.of(crystal, force_constants, sites := repeated_sites(crystal))
+    sites = repeated_sites(crystal)
+    cell = VibratingCell.of(crystal, force_constants, sites)
     operations = np.arange(len(cell.symmetry.rotations))
     space = np.eye(len(cell.roots))
     if in_step:
@@ -208,7 +211,8 @@ def name_of_wave_vector(standard: StandardCell, q: Floats) -> str:
 
 
 def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floats) -> Iterator[Multiplet]:
-    primitive, zone = standard.crystal, Symmetry.of(standard.crystal).zone
+    primitive = standard.crystal
+    zone = Symmetry.of(standard.crystal).zone
     cell = VibratingCell.of(
         primitive.repeated(matrix), force_constants, np.tile(repeated_sites(primitive), cell_count(matrix))
     )
@@ -255,7 +259,8 @@ def in_step_multiplets(crystal: Crystal, force_constants: Floats, multiplets: li
 
     A dopant mixes them with other modes, so that none of this cell's own need show what they do.
     """
-    irreps, found = {each.irrep for each in multiplets}, _at_gamma(crystal, force_constants, in_step=True)
+    irreps = {each.irrep for each in multiplets}
+    found = _at_gamma(crystal, force_constants, in_step=True)
     found = [each for each in found if each.frequency_mev > 0 and each.irrep in irreps]
     own = {index: np.array(each.eigenvectors) for index, each in enumerate(multiplets) if each.at_gamma}
     for number, multiplet in enumerate(found, 1):

@@ -58,7 +58,8 @@ class Waves:
 
     def displacements_angstrom(self, largest_angstrom: float) -> Floats:
         """Return (cell, atom, 3). They are the same in every run."""
-        random, size = np.random.default_rng(0), self._basis.shape[1]
+        random = np.random.default_rng(0)
+        size = self._basis.shape[1]
         count = self.cell_count
         draws = [orth(random.normal(size=(size, count))).T for _ in range(_DRAWS)]
         best = max(draws, key=lambda rows: np.linalg.svd(self._images(rows), compute_uv=False)[-1].round(9))

@@ -19,7 +19,8 @@ _MAX_IRREDUCIBLE = 30_000
 # Each irreducible q is at least one job.
 MAX_JOBS = 3000
 # Where --wannier is given no meshes: of ph.x, and of the first Wannier functions.
-_Q_SPACING_PER_ANGSTROM, _WANNIER_SPACING_PER_ANGSTROM = 0.7, 0.35
+_Q_SPACING_PER_ANGSTROM = 0.7
+_WANNIER_SPACING_PER_ANGSTROM = 0.35
 
 
 def _check_fits(zone: Zone, name: str, mesh: Triple) -> None:
@@ -33,9 +34,11 @@ def _check_fits(zone: Zone, name: str, mesh: Triple) -> None:
 
 def check_q_meshes(zone: Zone, settings: DfptSettings) -> None:
     for name in ("qpoints", "fine_qpoints"):
-        if mesh := getattr(settings, name):
+        mesh = getattr(settings, name)
+        if mesh:
             _check_fits(zone, f"dfpt.{name}", mesh)
-            if (least := math.prod(mesh) // len(zone.rotations)) > MAX_JOBS:
+            least = math.prod(mesh) // len(zone.rotations)
+            if least > MAX_JOBS:
                 raise InputError(
                     f"dfpt.{name} {' '.join(map(str, mesh))} has {least} or more irreducible q, each a job of its own; "
                     f"the limit is {MAX_JOBS} jobs: use a coarser mesh"
@@ -50,7 +53,8 @@ def with_q_mesh(settings: RunSettings, crystal: Crystal) -> RunSettings:
     wanted = zone.mesh_for(_Q_SPACING_PER_ANGSTROM)
     frozen = containing_mesh(np.array(settings.phonons.supercell)) if settings.phonons.method == "dfpt" else (1, 1, 1)
     mesh = zone.multiple_of(zone.symmetric_mesh(np.array(frozen)), np.maximum(wanted, 2))
-    if given := settings.wannier.kpoints:  # it must hold the q mesh
+    given = settings.wannier.kpoints
+    if given:  # it must hold the q mesh
         mesh = [next(q for q in range(min(n, k), k + 1) if k % q == 0) for n, k in zip(mesh, given, strict=True)]
     return settings.model_copy(update={"dfpt": settings.dfpt.model_copy(update={"qpoints": tuple(mesh)})})
 
@@ -65,7 +69,8 @@ def wannier_mesh(zone: Zone, qpoints: Mesh, settings: WannierSettings) -> list[i
 def check_wannier_meshes(qpoints: Mesh, settings: WannierSettings) -> None:
     if max(qpoints) == 1:
         raise InputError("--wannier interpolates between q-points: give --dfpt a larger mesh")
-    if (mesh := settings.kpoints) and np.remainder(mesh, qpoints).any():
+    mesh = settings.kpoints
+    if mesh and np.remainder(mesh, qpoints).any():
         shown = (" ".join(map(str, each)) for each in (mesh, qpoints))
         raise InputError("the mesh of --wannier, {}, must be a multiple of that of --dfpt, {}".format(*shown))
     if mesh and math.prod(mesh) > _MAX_IRREDUCIBLE:

@@ -47,7 +47,8 @@ def near_fermi_surface(energies_ev: Floats, mesh: Mesh, window_ev: float) -> np.
 def subdivided(mesh: Mesh, marked: np.ndarray, repeats: Ints) -> tuple[Floats, Floats]:
     """Return k-points and their weights: the mesh, with the cell around each marked point divided along each axis."""
     parts = itertools.product(*((np.arange(count) - (count - 1) / 2) / count for count in repeats))
-    offsets, points = np.array(list(parts)) / mesh, mesh_points(mesh)
+    offsets = np.array(list(parts)) / mesh
+    points = mesh_points(mesh)
     fine = (points[marked][:, None] + offsets).reshape(-1, 3)
     weights = np.concatenate([np.ones((~marked).sum()), np.full(len(fine), 1 / len(offsets))])
     return np.concatenate([points[~marked], fine]), weights / len(points)

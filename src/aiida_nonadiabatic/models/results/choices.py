@@ -34,7 +34,8 @@ class Magnetism(Record):
         failed = f" {len(self.tried) - len(ranked)} did not converge." if len(ranked) < len(self.tried) else ""
         if self.chosen is None:
             return f"None of {len(self.tried)} magnetic orders is lower than no spin.{failed}"
-        best, gains_ev = ranked[0], [-(each.energy_ev or 0) for each in ranked]
+        best = ranked[0]
+        gains_ev = [-(each.energy_ev or 0) for each in ranked]
         cell = " in a doubled cell" if any(best.q) else ""
         text = f"The lowest of {len(self.tried)} orders is {best.order}{cell}, {gains_ev[0]:.3f} eV per formula unit"
         next_best = f" and {gains_ev[0] - gains_ev[1]:.3f} eV below the next" if gains_ev[1:] else ""

@@ -26,7 +26,8 @@ class MoleculeRecord(RunRecord):
 
     def add_origin(self, origin: dict[str, Any]) -> None:
         """Take in what only the database knows about the run."""
-        self.uuid, self.nodes = origin.get("uuid"), origin.get("nodes", {})
+        self.uuid = origin.get("uuid")
+        self.nodes = origin.get("nodes", {})
         self.settings = origin.get("settings", {}) | self.settings
         self.warnings = [*origin.get("notes", []), *self.warnings]
 

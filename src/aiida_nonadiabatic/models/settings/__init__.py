@@ -73,14 +73,16 @@ class JobSettings(Settings):
         counted = ("num_", "tot_num_", "max_")
 
         def whole(key: str, value: Any) -> int:
-            if (number := fortran_number(value)) is None or number % 1:
+            number = fortran_number(value)
+            if number is None or number % 1:
                 raise ValueError(f"{key} must be a whole number, not {value!r:.60}")
             return int(number)
 
         def read(values: dict[str, Any]) -> dict[str, Any]:
             return {key: whole(key, value) if key.startswith(counted) else value for key, value in values.items()}
 
-        if not isinstance(resources := options.get("resources", {}), dict):
+        resources = options.get("resources", {})
+        if not isinstance(resources, dict):
             raise ValueError("resources must hold `key: value` pairs")
         return read(options) | ({"resources": read(resources)} if resources else {})
 
@@ -110,7 +112,8 @@ class CutoffSettings(Settings):
 def _one_orbital_each(given: dict[str, float]) -> dict[str, float]:
     found: dict[str, tuple[str, float]] = {}
     for name, u_ev in given.items():
-        if not (parts := re.fullmatch(r"(\w+)-([1-7][spdfSPDF])", name.strip(), re.ASCII)):
+        parts = re.fullmatch(r"(\w+)-([1-7][spdfSPDF])", name.strip(), re.ASCII)
+        if not parts:
             raise ValueError(f"{name!r:.60} is not a kind and an orbital, such as Ni-3d")
         if found.setdefault(parts[1], term := (parts[2].lower(), u_ev)) != term:
             raise ValueError(f"{parts[1]} has more than one U, and a kind can have one")
@@ -368,7 +371,8 @@ class DfptSettings(Settings):
     @classmethod
     def _only_the_solver(cls, given: dict[str, Any]) -> dict[str, Any]:
         parameters = {key.lower(): value for key, value in given.items()}
-        if other := {key for key in parameters if not re.fullmatch(_PH_KEYS, key)}:
+        other = {key for key in parameters if not re.fullmatch(_PH_KEYS, key)}
+        if other:
             raise ValueError(
                 f"{min(other)!r} is not one of alpha_mix, nmix_ph, niter_ph, diagonalization and search_sym"
             )

@@ -30,7 +30,8 @@ def absorption_results(
 ) -> AbsorptionResults:
     """`responses` holds `screened` and, if its job finished, `bare`."""
     spectra = {name: spectrum(response, settings) for name, response in responses.items()}
-    atoms, edge_angstrom = crystal.to_ase(), float(crystal.cell_angstrom[0, 0])
+    atoms = crystal.to_ase()
+    edge_angstrom = float(crystal.cell_angstrom[0, 0])
     atoms.set_masses(crystal.masses_amu)
     homo_ev, lumo_ev = energies_ev[frontier.middle - 1 : frontier.middle + 1]
     return AbsorptionResults(

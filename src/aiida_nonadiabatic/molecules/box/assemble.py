@@ -47,11 +47,13 @@ def force_warnings(force_ev_per_angstrom: float, settings: BoxSettings) -> Itera
 
 
 def _neighbour_warnings(name: str, near: NearLevels, vibrations: Vibrations) -> Iterator[str]:
-    rest_ev, outside = near.states.energies_ev["rest"], near.bands[-1] + (1 if name == "lumo" else -1)
+    rest_ev = near.states.energies_ev["rest"]
+    outside = near.bands[-1] + (1 if name == "lumo" else -1)
     apart_ev = abs(rest_ev[outside] - rest_ev[near.bands[0]])
     if outside >= 0 and rest_ev[outside] < 0 and apart_ev < reach_ev(vibrations):
         yield f"Too many levels lie near the {name.upper()}: its spectra lack those from {apart_ev:.2f} eV on."
-    if leaking := near.leaking_modes(vibrations):
+    leaking = near.leaking_modes(vibrations)
+    if leaking:
         yield (
             f"Frozen, {', '.join(leaking)} mixes the {name.upper()} or its neighbours strongly with other states: "
             "check its couplings with a smaller molecule.slope_ratio."
@@ -66,9 +68,11 @@ def _warnings(frontier: Frontier, vibrations: Vibrations) -> Iterator[str]:
             "polarisation. The gap is that to the next level"
             + (": within the shell it is zero, and the symmetric shape is no true minimum." if size > 1 else ".")
         )
-    if unstable := [mode.name for mode in vibrations.modes if mode.frequency_mev <= 0]:
+    unstable = [mode.name for mode in vibrations.modes if mode.frequency_mev <= 0]
+    if unstable:
         yield f"The frequency of {', '.join(unstable)} is imaginary: this is no minimum, or the cutoff is too low."
-    if soft := [mode.name for mode in vibrations.modes if 0 < mode.frequency_mev < _SOFT_MEV]:
+    soft = [mode.name for mode in vibrations.modes if 0 < mode.frequency_mev < _SOFT_MEV]
+    if soft:
         yield f"{', '.join(soft)}: below {_SOFT_MEV:g} meV, noise in the forces can decide the frequency and λ/N(0)."
 
 
@@ -81,9 +85,11 @@ def assemble(
     charge: int,
     force_ev_per_angstrom: float,
 ) -> VibronicCouplings:
-    edge, levels = float(crystal.cell_angstrom[0, 0]), []
+    edge = float(crystal.cell_angstrom[0, 0])
+    levels = []
     warnings = [*_warnings(frontier, vibrations), *force_warnings(force_ev_per_angstrom, settings)]
-    symmetry, rest_ev = whole_symmetry(crystal), states.energies_ev["rest"]
+    symmetry = whole_symmetry(crystal)
+    rest_ev = states.energies_ev["rest"]
     for name, bands in near_states(rest_ev, frontier, vibrations).items():
         near = NearLevels(symmetry, states, bands, settings.slope_ratio)
         levels.append(near.level(name, frontier, vibrations))

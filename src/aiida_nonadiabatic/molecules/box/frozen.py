@@ -11,7 +11,9 @@ _REACH = 3
 # The last of them is followed by a gap of this share of a quantum, if there is one, so that frozen levels keep apart.
 _CLEAR = 0.5
 MOST_NEAR = 12
-_POINTS_PER_ATOM, _MOST_ATOMS, _RADIUS_ANGSTROM = 24, 8, 0.6
+_POINTS_PER_ATOM = 24
+_MOST_ATOMS = 8
+_RADIUS_ANGSTROM = 0.6
 
 
 def frozen_motions(vibrations: Vibrations, ratio: float) -> dict[str, Floats]:
@@ -40,8 +42,10 @@ def _count(offsets_ev: Floats, least: int, most: int, within_ev: float) -> int:
 
 def near_states(energies_ev: Floats, frontier: Frontier, vibrations: Vibrations) -> dict[str, list[int]]:
     """Return the bands of the HOMO and of the LUMO with their neighbours, each from the edge of the gap outwards."""
-    middle, within_ev = frontier.middle, reach_ev(vibrations)
-    filled_ev, empty_ev = energies_ev[:middle][::-1], energies_ev[middle:]
+    middle = frontier.middle
+    within_ev = reach_ev(vibrations)
+    filled_ev = energies_ev[:middle][::-1]
+    empty_ev = energies_ev[middle:]
     below = _count(np.append(filled_ev[0] - filled_ev, np.inf), middle - frontier.first, middle, within_ev)
     # Unbound states belong to the box.
     above = _count(empty_ev - empty_ev[0], frontier.end - middle, int((empty_ev < 0).sum()), within_ev)

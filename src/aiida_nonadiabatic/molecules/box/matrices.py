@@ -35,7 +35,10 @@ class FrozenStates:
 
 class NearLevels:
     def __init__(self, symmetry: Symmetry, states: FrozenStates, bands: list[int], ratio: float) -> None:
-        self.symmetry, self.states, self.bands, self.ratio = symmetry, states, bands, ratio
+        self.symmetry = symmetry
+        self.states = states
+        self.bands = bands
+        self.ratio = ratio
         self.rows = np.array(bands) - states.lowest
         samples = states.samples[:, :, self.rows]
         unmoved = samples[np.trace(symmetry.rotations, axis1=1, axis2=2).argmax()]
@@ -70,7 +73,8 @@ class NearLevels:
             found.note = "the box breaks the symmetry of these states, so a larger one is needed"
             return found
         if all(label in self.states.overlaps for label in labels):
-            turns, changes = self.representation, [self._change_mev(label) for label in labels]
+            turns = self.representation
+            changes = [self._change_mev(label) for label in labels]
             # Without a run at −Q, the operation that reverses Q parts the even terms from the odd ones.
             even = np.mean(turns @ np.mean(changes, axis=0) @ turns.mT, axis=0)
             odd = turns @ (changes[0] if mode.reversible else (changes[0] - changes[1]) / 2) @ turns.mT
@@ -78,11 +82,15 @@ class NearLevels:
             matrices = np.tensordot(np.linalg.pinv(partners), odd, 1) / self.ratio
             found.curvatures_mev = (mode.degeneracy * np.diag(even) / self.ratio**2).tolist()
             found.shifts_mev = np.linalg.eigvalsh(np.tensordot(partners[0], matrices, 1)).tolist()
-            found.matrices_mev, found.square_mev2 = matrices.tolist(), float((matrices**2).sum())
+            found.matrices_mev = matrices.tolist()
+            found.square_mev2 = float((matrices**2).sum())
         else:
             found.note = "its frequency is imaginary" if mode.frequency_mev <= 0 else "it has no finished frozen run"
         if not self._may_couple(mode):
-            found.square_mev2, found.matrices_mev, found.shifts_mev, found.note = 0.0, None, None, FORBIDDEN
+            found.square_mev2 = 0.0
+            found.matrices_mev = None
+            found.shifts_mev = None
+            found.note = FORBIDDEN
         return found
 
     def leaking_modes(self, vibrations: Vibrations) -> list[str]:
@@ -90,7 +98,8 @@ class NearLevels:
         return list(dict.fromkeys(vibrations.modes[int(label.split("_")[1])].name for label in leaking))
 
     def level(self, name: str, frontier: Frontier, vibrations: Vibrations) -> CoupledLevel:
-        energies_ev, own = self.states.energies_ev["rest"][self.bands], frontier.bands[name]
+        energies_ev = self.states.energies_ev["rest"][self.bands]
+        own = frontier.bands[name]
         return CoupledLevel(
             name=name,
             degeneracy=own.stop - own.start,

@@ -23,7 +23,8 @@ def _orthonormal(folder: Path, bands: slice) -> Wavefunctions:
 def _values(states: Wavefunctions, points: Floats) -> Floats:
     """Return (point, band) at fractional points. The Fourier sum goes one axis at a time."""
     reach = int(np.abs(states.miller).max())
-    size, values = 2 * reach + 1, np.empty((len(points), len(states.coefficients)))
+    size = 2 * reach + 1
+    values = np.empty((len(points), len(states.coefficients)))
     grid = np.zeros((size,) * 3, dtype=complex)
     for start in range(0, len(points), _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
@@ -37,7 +38,8 @@ def _values(states: Wavefunctions, points: Floats) -> Floats:
 
 def reduce_molecule(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
     """Return ⟨rest|frozen⟩ among the `bands` under each of the `labels`, and the `samples` at rest on the `points`."""
-    bands, points = slice(*given["bands"].tolist()), given["points"]
+    bands = slice(*given["bands"].tolist())
+    points = given["points"]
     rest = _orthonormal(folder / "rest", bands)
     found = {"samples": _values(rest, points.reshape(-1, 3)).reshape(*points.shape[:2], -1), "bands": given["bands"]}
     for label in given["labels"].tolist():

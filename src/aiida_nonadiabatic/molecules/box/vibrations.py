@@ -45,7 +45,8 @@ class Vibrations(BaseModel):
 
 def motion_spaces(positions: Floats, masses: Floats) -> tuple[Floats, Floats, Floats]:
     """Return orthonormal mass-weighted columns for the translations, the rotations and the vibrations."""
-    roots, arms = np.sqrt(masses)[:, None], positions - masses @ positions / masses.sum()
+    roots = np.sqrt(masses)[:, None]
+    arms = positions - masses @ positions / masses.sum()
     translations = orth(np.array([(roots * axis).ravel() for axis in np.eye(3)]).T)
     # A molecule that is linear to the digits of its file has two rotations.
     rotations = orth(np.array([(roots * np.cross(axis, arms)).ravel() for axis in np.eye(3)]).T, rcond=1e-3)
@@ -55,7 +56,8 @@ def motion_spaces(positions: Floats, masses: Floats) -> tuple[Floats, Floats, Fl
 
 def internal_force_ev_per_angstrom(crystal: Crystal, forces: Floats) -> float:
     """Return the largest force that a relaxation can remove: the grid also pushes, turns and distorts the molecule."""
-    symmetry, space = whole_symmetry(crystal), motion_spaces(centred_angstrom(crystal), np.ones(len(forces)))[2]
+    symmetry = whole_symmetry(crystal)
+    space = motion_spaces(centred_angstrom(crystal), np.ones(len(forces)))[2]
     internal = space @ space.T @ forces.reshape(-1, 1)
     symmetric = np.mean([symmetry.act(index, internal) for index in range(len(symmetry.rotations))], axis=0)
     return float(np.linalg.norm(symmetric.reshape(-1, 3), axis=1).max())
@@ -76,7 +78,8 @@ def find_vibrations(crystal: Crystal, force_constants: Floats) -> Vibrations:
     _, turns, space = motion_spaces(centred_angstrom(crystal), crystal.masses_amu)
     found = list(cell.split(space, np.arange(len(rotations))))
     characters = np.array([np.trace(matrices, axis1=1, axis2=2) for _, _, matrices in found])
-    pointgroup, names = None, [f"ν{number}" for number in range(1, len(found) + 1)]
+    pointgroup = None
+    names = [f"ν{number}" for number in range(1, len(found) + 1)]
     # phonopy has the labels only of a group that the box keeps whole.
     if in_box.all() and turns.shape[1] == 3:
         of_box = Symmetry.of(crystal)
@@ -85,7 +88,8 @@ def find_vibrations(crystal: Crystal, force_constants: Floats) -> Vibrations:
         with suppress(RuntimeError):  # a name is not worth the runs that led here
             names = _names(mulliken_labels(of_box, characters[:, order]))
     if turns.shape[1] == 2:
-        positions, types = centred_angstrom(crystal), np.array(crystal.to_spglib()[2])
+        positions = centred_angstrom(crystal)
+        types = np.array(crystal.to_spglib()[2])
         pointgroup = "∞/mm" if np.isclose(np.trace(rotations, axis1=1, axis2=2), -3).any() else "∞m"
         names = _names([linear_label(positions, types, vectors[:, 0].reshape(-1, 3)) for _, vectors, _ in found])
     modes = []

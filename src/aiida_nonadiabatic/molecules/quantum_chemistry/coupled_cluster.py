@@ -38,7 +38,8 @@ def _splits(cluster: Cluster, count: int) -> Iterator[tuple[Cluster, tuple[slice
 
 def exponential(amplitudes: Floats) -> Floats:
     """Return exp(T) Φ: a sum over the ways to split the excited particles into clusters."""
-    state, count = np.zeros_like(amplitudes), amplitudes.ndim
+    state = np.zeros_like(amplitudes)
+    count = amplitudes.ndim
     state.flat[0] = 1
     for cluster in list(clusters(tuple(range(count)), count))[1:]:
         for part, own, rest in _splits(cluster, count):
@@ -61,14 +62,13 @@ def coupled_cluster(
 ) -> tuple[float, Floats]:
     """Solve ⟨μ| exp(−T) H exp(T) |Φ⟩ = 0 for the kept clusters, which include their subsets. Return E and T."""
     denominators = hamiltonian.excitation_energies()
-    amplitudes, active = (
-        np.zeros_like(denominators) if guess is None else guess.copy(),
-        np.zeros(denominators.shape, bool),
-    )
+    amplitudes = np.zeros_like(denominators) if guess is None else guess.copy()
+    active = np.zeros(denominators.shape, bool)
     for cluster in filter(None, kept):
         active[_block(cluster, active.ndim)] = True
     mixer = DIIS(incore=True)
-    mixer.space, mixer.verbose = 20, 0
+    mixer.space = 20
+    mixer.verbose = 0
     for _ in range(_MOST_CYCLES):
         state = exponential(amplitudes)
         residual = _divided(hamiltonian.apply(state), state, kept)

@@ -36,14 +36,16 @@ class _Shifts:
 
     def __init__(self, response: rhf.Response) -> None:
         self.gaps = response.gaps
-        self.real, self.imaginary = cho_factor(response.real), cho_factor(response.imaginary)
+        self.real = cho_factor(response.real)
+        self.imaginary = cho_factor(response.imaginary)
 
     def coupled(self, adiabatic: Floats, phonon: float) -> float | None:
         """Return 2 Σ u (c − c(0)) over both spins (B17). The iteration converges below the first excitation."""
         c = adiabatic
         for _ in range(_MOST_ITERATIONS):
             c_hat = phonon * cho_solve(self.imaginary, c)
-            before, c = c, adiabatic + phonon * cho_solve(self.real, c_hat)
+            before = c
+            c = adiabatic + phonon * cho_solve(self.real, c_hat)
             if np.abs(c).max() >= 1:
                 break
             if np.abs(c - before).max() < 1e-13:
@@ -79,12 +81,14 @@ class _Shifts:
 
 def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
     molecule, masses_amu = checked(atoms, settings)
-    warnings, atoms = [*unit_warnings(atoms), *rhf.basis_warnings(molecule)], with_nuclei(atoms, masses_amu)
+    warnings = [*unit_warnings(atoms), *rhf.basis_warnings(molecule)]
+    atoms = with_nuclei(atoms, masses_amu)
     if settings.relax:
         molecule = rhf.relaxed(molecule)
         atoms.positions = BOHR_ANGSTROM * molecule.atom_coords()
     field = rhf.solve(molecule)
-    response, masses = rhf.response(field), np.repeat(masses_amu / ELECTRON_AMU, 3)
+    response = rhf.response(field)
+    masses = np.repeat(masses_amu / ELECTRON_AMU, 3)
     weighted = response.derivatives / np.sqrt(masses)[:, None]
     spaces = motion_spaces(atoms.positions, masses_amu)
     # Two spins cancel the half in 1/2M.
@@ -92,7 +96,9 @@ def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
     squares, vectors = np.linalg.eigh(
         spaces[2].T @ (response.hessian() / np.sqrt(np.outer(masses, masses))) @ spaces[2]
     )
-    shifts, carried, normal = _Shifts(response), ElectronMass.of(molecule, response), (spaces[2] @ vectors).T
+    shifts = _Shifts(response)
+    carried = ElectronMass.of(molecule, response)
+    normal = (spaces[2] @ vectors).T
     motions = normal / np.sqrt(masses)
     added, guessed = (
         (motions @ (carried.whole - each) * motions).sum(axis=1) for each in (carried.within, carried.extended)
@@ -102,7 +108,8 @@ def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
         for mode, motion in zip(modes, motions, strict=True):
             mode.name = linear_label(atoms.positions, masses_amu + 1000 * atoms.numbers, motion.reshape(-1, 3))
 
-    energy, norms = field.e_tot, 2 * ((response.derivatives**2).sum(axis=1) + response.outside)
+    energy = field.e_tot
+    norms = 2 * ((response.derivatives**2).sum(axis=1) + response.outside)
     rhf_cm1 = HARTREE_CM1 * (norms / (2 * masses)).sum()
     approximations = [
         f"The basis set {settings.basis} is not extrapolated, and the geometry is "

@@ -14,7 +14,8 @@ from .rhf import solve
 _STEP_BOHR = 0.002
 _MOST_DETERMINANTS = 100_000
 # Multiplications in one product with H, and the most orbitals for the dense two-electron matrix.
-_MOST_WORK, _MOST_PAIR_ORBITALS = 5e9, 95
+_MOST_WORK = 5e9
+_MOST_PAIR_ORBITALS = 95
 
 
 def check_size(molecule: gto.Mole) -> None:
@@ -30,7 +31,8 @@ def check_size(molecule: gto.Mole) -> None:
 
 def _two_electrons(one: Floats, two: Floats) -> tuple[float, Floats]:
     """Two electrons are the usual case and have the largest basis sets, where a dense matrix is ten times as fast."""
-    size, (p, q) = len(one), np.triu_indices(len(one))
+    size = len(one)
+    (p, q) = np.triu_indices(len(one))
     unit = np.eye(size)
     two = ao2mo.restore(1, two, size) + np.multiply.outer(one, unit) + np.multiply.outer(unit, one)
     norms = np.where(p == q, np.sqrt(0.5), 1)
@@ -42,8 +44,10 @@ def _two_electrons(one: Floats, two: Floats) -> tuple[float, Floats]:
 
 
 def _ground_state(field: scf.hf.RHF) -> tuple[float, Floats]:
-    molecule, orbitals = field.mol, field.mo_coeff
-    one, two = orbitals.T @ field.get_hcore() @ orbitals, ao2mo.full(molecule.intor("int2e", aosym="s8"), orbitals)
+    molecule = field.mol
+    orbitals = field.mo_coeff
+    one = orbitals.T @ field.get_hcore() @ orbitals
+    two = ao2mo.full(molecule.intor("int2e", aosym="s8"), orbitals)
     if molecule.nelectron == 2:
         return _two_electrons(one, two)
     solver = fci.direct_spin0.FCI(molecule).set(conv_tol=1e-12, conv_tol_residual=3e-8, lindep=1e-18, max_cycle=500)
@@ -55,7 +59,8 @@ def _ground_state(field: scf.hf.RHF) -> tuple[float, Floats]:
 
 def energy_and_derivative_norms(field: scf.hf.RHF) -> tuple[float, Floats]:
     """Return the total energy, and (1 − ⟨Ψ(−h)|Ψ(+h)⟩) / 2h² for each nuclear coordinate."""
-    molecule, norms = field.mol, []
+    molecule = field.mol
+    norms = []
     charges = np.repeat(molecule.atom_charges(), 3)
     for step, axis in zip(_STEP_BOHR / np.sqrt(charges), np.eye(len(charges)), strict=True):
         left, right = (

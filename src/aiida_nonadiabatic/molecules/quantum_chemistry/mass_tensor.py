@@ -39,7 +39,8 @@ class ElectronMass:
     @classmethod
     def of(cls, molecule: gto.Mole, response: rhf.Response) -> "ElectronMass":
         within = _tensor(response)
-        if (larger := rhf.with_moving_orbitals(molecule)) and larger.nao > molecule.nao:
+        larger = rhf.with_moving_orbitals(molecule)
+        if larger and larger.nao > molecule.nao:
             with suppress(InputError):  # the errors then show that the basis was not extended
                 response = rhf.response(rhf.solve(larger))
         extended = _tensor(response)

@@ -59,7 +59,8 @@ def checked(atoms: Atoms, settings: MccSettings) -> list[Particle]:
         exponents = np.sqrt(mass / PROTON_AMU) * np.array(settings.nuclear_exponents)
         shells = [(momentum, each) for momentum in range(len(settings.nuclear_shells)) for each in exponents]
         particles.append(nucleus(position, mass, shells))
-    if (size := math.prod(int(each.basis.nao) for each in particles)) > _MOST_CONFIGURATIONS:
+    size = math.prod(int(each.basis.nao) for each in particles)
+    if size > _MOST_CONFIGURATIONS:
         raise InputError(f"the basis sets make {size:,} configurations; the limit is {_MOST_CONFIGURATIONS:,}")
     return particles
 

@@ -88,7 +88,8 @@ def hartree_fock(hamiltonian: Hamiltonian, twins: tuple[int, int]) -> Hamiltonia
             lowest = orbitals[i][:, 0]
             change = max(change, float(np.abs(np.outer(lowest, lowest) - np.outer(occupied[i], occupied[i])).max()))
             occupied[i] = lowest
-            orbitals[twins[1]], occupied[twins[1]] = orbitals[twins[0]], occupied[twins[0]]
+            orbitals[twins[1]] = orbitals[twins[0]]
+            occupied[twins[1]] = occupied[twins[0]]
         if change < 1e-9:
             return hamiltonian.turned(orbitals)
     raise InputError("multicomponent Hartree-Fock does not converge: are the centres about 0.74 Å apart?")

@@ -36,14 +36,17 @@ def kohn_sham(molecule: gto.Mole) -> dft.rks.RKS:
 
 def quasiparticles(atoms: Atoms, settings: QuasiparticleSettings) -> QuasiparticleResults:
     molecule = checked(atoms, settings)
-    field, occupied = kohn_sham(molecule), molecule.nelectron // 2
-    bare_ev, solver = HARTREE_EV * field.mo_energy, gw.GW(field, freq_int="ac")
+    field = kohn_sham(molecule)
+    occupied = molecule.nelectron // 2
+    bare_ev = HARTREE_EV * field.mo_energy
+    solver = gw.GW(field, freq_int="ac")
     near = (bare_ev > bare_ev[occupied - 1] - _REACH_EV) & (bare_ev < bare_ev[occupied] + _REACH_EV)
     solver.orbs = np.flatnonzero(near).tolist()
     solver.kernel()
     solved = []
     for index, orbital in enumerate(solver.orbs):
-        if energy := solver.mo_energy[orbital]:  # PySCF leaves a zero where its iteration fails
+        energy = solver.mo_energy[orbital]
+        if energy:  # PySCF leaves a zero where its iteration fails
             below, above = (solver.acobj[index].ac_eval(energy + sign * _STEP_HARTREE).real for sign in (-1, 1))
             z = 1 / (1 - (above - below) / (2 * _STEP_HARTREE))
             solved.append(

@@ -19,8 +19,10 @@ from ...readers.molecules.xyz import check_molecule
 _MOST_PAIRS = 9000
 _LEAST_OVERLAP = 1e-9
 # Among the basis sets of PySCF, those with a core reach 92 % or more, and those without it 83 % or less.
-_LEAST_CORE, _GOOD_CORE = 0.9, 0.97
-_LAST_IN_STO, _LEAST_NEW = 53, 1e-3
+_LEAST_CORE = 0.9
+_GOOD_CORE = 0.97
+_LAST_IN_STO = 53
+_LEAST_NEW = 1e-3
 _RELAXED_HARTREE_PER_BOHR = 1e-5
 
 
@@ -53,7 +55,8 @@ def closed_shell(atoms: Atoms, basis: str, charge: int = 0) -> gto.Mole:
 
 def _core_share(basis: str, symbol: str) -> float:
     """Return the energy of one electron on the bare nucleus in the s functions, over the exact −Z²/2."""
-    shells, charge = [shell for shell in gto.format_basis({symbol: basis})[symbol] if shell[0] == 0], gto.charge(symbol)
+    shells = [shell for shell in gto.format_basis({symbol: basis})[symbol] if shell[0] == 0]
+    charge = gto.charge(symbol)
     if not shells:
         return 0.0
     ion = gto.M(atom=[(symbol, (0, 0, 0))], basis={symbol: shells}, spin=charge % 2, verbose=0)
@@ -77,7 +80,8 @@ def with_moving_orbitals(molecule: gto.Mole) -> gto.Mole | None:
 
     Return None if the response would not fit. A function that the basis all but holds is left out.
     """
-    basis, larger = {}, molecule.copy()
+    basis = {}
+    larger = molecule.copy()
     for symbol, shells in gto.format_basis(dict.fromkeys(molecule.elements, molecule.basis)).items():
         basis[symbol] = list(shells)
         for momentum, *rows in gto.basis.load("sto-3g", symbol) if gto.charge(symbol) <= _LAST_IN_STO else ():
@@ -96,7 +100,8 @@ def with_moving_orbitals(molecule: gto.Mole) -> gto.Mole | None:
 
 def check_response_size(molecule: gto.Mole) -> None:
     occupied = molecule.nelectron // 2
-    if (pairs := occupied * (molecule.nao - occupied)) > _MOST_PAIRS:
+    pairs = occupied * (molecule.nao - occupied)
+    if pairs > _MOST_PAIRS:
         raise InputError(f"{pairs} occupied-empty pairs are over the limit of {_MOST_PAIRS}: use a smaller basis set")
 
 
@@ -143,7 +148,8 @@ class Response:
 
 
 def _orbital_hessians(field: scf.hf.RHF, filled: Floats, empty: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-    i, a = filled.shape[1], empty.shape[1]
+    i = filled.shape[1]
+    a = empty.shape[1]
     source = field.mol if field._eri is None else field._eri  # noqa: SLF001
     iajb = ao2mo.general(source, (filled, empty, filled, empty), compact=False).reshape(i, a, i, a)
     ijab = ao2mo.general(source, (filled, filled, empty, empty), compact=False).reshape(i, i, a, a).swapaxes(1, 2)
@@ -154,8 +160,12 @@ def _orbital_hessians(field: scf.hf.RHF, filled: Floats, empty: Floats, gaps: Fl
 
 def response(field: scf.hf.RHF) -> Response:
     """Solve the coupled-perturbed equations, and add the motion of the basis functions with their atoms."""
-    molecule, orbitals, occupied = field.mol, field.mo_coeff, field.mol.nelectron // 2
-    filled, empty, size = orbitals[:, :occupied], orbitals[:, occupied:], molecule.nao
+    molecule = field.mol
+    orbitals = field.mo_coeff
+    occupied = field.mol.nelectron // 2
+    filled = orbitals[:, :occupied]
+    empty = orbitals[:, occupied:]
+    size = molecule.nao
     if not empty.size:
         raise InputError("the basis set leaves no empty orbital: use a larger one")
     gaps = (field.mo_energy[occupied:] - field.mo_energy[:occupied, None]).ravel()
@@ -165,11 +175,18 @@ def response(field: scf.hf.RHF) -> Response:
         cho_factor(imaginary - margin), cho_factor(real - margin)
     except LinAlgError:
         raise InputError("the closed-shell Hartree-Fock state is unstable or degenerate, as that of O2 is") from None
-    factor, second = cho_factor(real), field.Hessian()
+    factor = cho_factor(real)
+    second = field.Hessian()
     fock = second.make_h1(orbitals, field.mo_occ)
-    slopes, curvatures = molecule.intor("int1e_ipovlp"), molecule.intor("int1e_ipovlpip").reshape(3, 3, size, size)
-    dipoles, moved_dipoles = molecule.intor("int1e_r"), molecule.intor("int1e_irp").reshape(3, 3, size, size)
-    derivatives, outside, changes, level_changes, shifts = [], [], [], [], []
+    slopes = molecule.intor("int1e_ipovlp")
+    curvatures = molecule.intor("int1e_ipovlpip").reshape(3, 3, size, size)
+    dipoles = molecule.intor("int1e_r")
+    moved_dipoles = molecule.intor("int1e_irp").reshape(3, 3, size, size)
+    derivatives = []
+    outside = []
+    changes = []
+    level_changes = []
+    shifts = []
     for atom, (*_, first, end) in enumerate(molecule.aoslice_by_atom()):
         own = slice(first, end)
         # ⟨p|∂q/∂x⟩ at fixed coefficients, and the change of the overlap that it makes.
@@ -202,6 +219,7 @@ def response(field: scf.hf.RHF) -> Response:
 
 def _induced(field: scf.hf.RHF, change: Floats) -> Floats:
     """Return the change of the Fock matrix (x, orbital, occupied) that changes of the occupied orbitals cause."""
-    orbitals, filled = field.mo_coeff, field.mo_coeff[:, : change.shape[2]]
+    orbitals = field.mo_coeff
+    filled = field.mo_coeff[:, : change.shape[2]]
     half = 2 * orbitals @ change @ filled.T
     return np.asarray(orbitals.T @ field.get_veff(field.mol, half + half.mT) @ filled)

@@ -13,7 +13,9 @@ from .polarisability import Polarisability
 _HBAR_C_EV_ANGSTROM = constants.hbar * constants.c / constants.e * 1e10
 _WEAKEST = 0.005
 # A peak is converged if runs with these shares of the steps have it too, this near in energy and in strength.
-_SHORTER, _SAME_ENERGY, _SAME_STRENGTH = (0.7, 0.85), 0.01, 0.1
+_SHORTER = (0.7, 0.85)
+_SAME_ENERGY = 0.01
+_SAME_STRENGTH = 0.1
 _NOTABLE_SUM = 0.05
 
 
@@ -37,7 +39,8 @@ def _tops(energies_ev: Floats, sigma: Floats) -> tuple[Floats, Floats]:
 
 
 def _peaks(response: Polarisability, energies_ev: Floats, sigma: Floats, fwhm_ev: float) -> Iterator[Peak]:
-    shorter, (tops_ev, bounds_ev) = list(map(response.first, _SHORTER)), _tops(energies_ev, sigma)
+    shorter = list(map(response.first, _SHORTER))
+    (tops_ev, bounds_ev) = _tops(energies_ev, sigma)
     earlier_ev = [_tops(energies_ev, _cross_section_angstrom2(each, energies_ev, fwhm_ev))[0] for each in shorter]
     for top_ev, low_ev, high_ev in zip(tops_ev, bounds_ev[:-1], bounds_ev[1:], strict=True):
         values, vectors = np.linalg.eigh(response.strength(low_ev, high_ev))
@@ -56,7 +59,8 @@ def _peaks(response: Polarisability, energies_ev: Floats, sigma: Floats, fwhm_ev
 
 def spectrum(response: Polarisability, settings: AbsorptionSettings) -> Spectrum:
     energies_ev = np.linspace(0, settings.highest_ev, round(8 * settings.highest_ev / settings.fwhm_ev) + 2)
-    sigma, static = _cross_section_angstrom2(response, energies_ev, settings.fwhm_ev), response.static_angstrom3()
+    sigma = _cross_section_angstrom2(response, energies_ev, settings.fwhm_ev)
+    static = response.static_angstrom3()
     return Spectrum(
         energy_ev=energies_ev.round(6).tolist(),
         cross_section_angstrom2=sigma.round(8).tolist(),
@@ -70,14 +74,17 @@ def spectrum(response: Polarisability, settings: AbsorptionSettings) -> Spectrum
 
 
 def spectrum_warnings(found: Spectrum, electrons: int, binding_ev: float) -> Iterator[str]:
-    if abs(share := found.strength_sum / electrons - 1) > _NOTABLE_SUM:
+    share = found.strength_sum / electrons - 1
+    if abs(share) > _NOTABLE_SUM:
         yield (
             f"The strengths add up to {found.strength_sum:.2f}, and the sum rule asks for {electrons}. Nonlocal "
             f"pseudopotentials break it, here by {abs(share):.0%}, and single strengths may be off by as much."
         )
-    if abs(change := found.polarisability_change_angstrom3 / found.polarisability_angstrom3) > _SAME_ENERGY:
+    change = found.polarisability_change_angstrom3 / found.polarisability_angstrom3
+    if abs(change) > _SAME_ENERGY:
         yield f"The polarisability is not converged: the last steps change it by {change:+.1%}. Raise --iterations."
-    if unsettled := [peak.energy_ev for peak in found.peaks if not peak.converged]:
+    unsettled = [peak.energy_ev for peak in found.peaks if not peak.converged]
+    if unsettled:
         yield (
             f"{len(unsettled)} of {len(found.peaks)} peaks are not converged, the lowest at {unsettled[0]:.2f} eV: "
             "raise --iterations or --fwhm."

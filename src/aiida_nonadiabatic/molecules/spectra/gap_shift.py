@@ -34,7 +34,8 @@ def _frozen_mev(level: CoupledLevel) -> Floats:
 def _near_mev(level: CoupledLevel) -> Floats:
     """Return the shift of an electron or hole in the level by the states near it, which narrows the gap."""
     carrier = Carrier.of(level)
-    phonons_mev, quanta = carrier.phonons_mev[:, None, None], _bose(carrier.phonons_mev)
+    phonons_mev = carrier.phonons_mev[:, None, None]
+    quanta = _bose(carrier.phonons_mev)
     apart_mev = carrier.offsets_mev[:, None] - carrier.offsets_mev
     squares_mev2 = carrier.matrices_mev**2 * _edge_weights(level)[:, None]
     # The width vanishes for a state's own terms, which have no pole.
@@ -49,7 +50,8 @@ def gap_shift(homo: CoupledLevel, lumo: CoupledLevel) -> GapShift | None:
     """Return None for an open shell, or if a mode was not frozen."""
     if homo.electrons != 2 * homo.degeneracy or any(m.curvatures_mev is None for m in (*homo.modes, *lumo.modes)):
         return None
-    frozen_mev, near_mev = _frozen_mev(lumo) - _frozen_mev(homo), _near_mev(lumo) + _near_mev(homo)
+    frozen_mev = _frozen_mev(lumo) - _frozen_mev(homo)
+    near_mev = _near_mev(lumo) + _near_mev(homo)
     return GapShift(
         temperature_k=_TEMPERATURES_K.tolist(),
         shift_mev=(frozen_mev + near_mev).tolist(),

@@ -35,8 +35,11 @@ def _raisings(phonons: Floats, quanta: int) -> tuple[Floats, Ints, Floats]:
     count = len(phonons)
     binomials = np.rint(comb(np.add.outer(np.arange(quanta), np.arange(count)), np.arange(1, quanta + 1)[:, None]))
     binomials = binomials.astype(np.int64)
-    shell, start = np.zeros((1, 0), dtype=np.int16), 0
-    energies, targets, factors = [np.zeros(1)], [], []
+    shell = np.zeros((1, 0), dtype=np.int16)
+    start = 0
+    energies = [np.zeros(1)]
+    targets = []
+    factors = []
     for size in range(quanta):
         start += len(shell)
         slots = np.arange(size)
@@ -65,7 +68,8 @@ def _hamiltonian(
     size = matrices.shape[1]
     row, mode, column = np.nonzero(np.abs(matrices.swapaxes(0, 1)) > 1e-12 * np.abs(matrices).max())
     lengths = np.tile(np.bincount(row, minlength=size), len(targets))
-    values, columns = factors[:, mode], targets.astype(np.int32)[:, mode]
+    values = factors[:, mode]
+    columns = targets.astype(np.int32)[:, mode]
     values *= matrices[mode, row, column]
     columns *= size
     columns += column.astype(np.int32)
@@ -73,7 +77,8 @@ def _hamiltonian(
         (values.ravel(), columns.ravel(), np.concatenate([[0], lengths.cumsum()])),
         shape=(len(lengths), size * len(energies)),
     )
-    diagonal, raising = np.add.outer(energies, np.diag(levels)).ravel(), lowering.T
+    diagonal = np.add.outer(energies, np.diag(levels)).ravel()
+    raising = lowering.T
     mixing = levels - np.diag(np.diag(levels))
 
     def multiply(vector: Floats) -> Floats:
@@ -88,7 +93,8 @@ def _hamiltonian(
 
 
 def _lanczos(multiply: Callable[[Floats], Floats], vector: Floats) -> Iterator[tuple[Floats, float, float]]:
-    before, beta = np.zeros_like(vector), 0.0
+    before = np.zeros_like(vector)
+    beta = 0.0
     for _ in range(_MAX_STEPS):
         product = daxpy(before, multiply(vector), a=-beta)
         alpha = float(product @ vector)
@@ -96,7 +102,8 @@ def _lanczos(multiply: Callable[[Floats], Floats], vector: Floats) -> Iterator[t
         beta = float(np.linalg.norm(product))
         yield vector, alpha, beta
         product /= beta
-        before, vector = vector, product
+        before = vector
+        vector = product
     raise RuntimeError(f"Lanczos has not converged in {_MAX_STEPS} steps")
 
 
@@ -153,7 +160,8 @@ def excitation_lines(
     found = []
     for orbital in range(size):
         steps = _lanczos(multiply, np.eye(1, size * len(energies), orbital)[0])
-        alphas, betas = [], []
+        alphas = []
+        betas = []
         for _, alpha, beta in itertools.islice(steps, min(_MAX_STEPS, 20 + round(2 * span / resolution))):
             alphas.append(alpha)
             betas.append(beta)

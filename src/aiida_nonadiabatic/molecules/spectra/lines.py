@@ -16,7 +16,8 @@ _TAIL = 1e-4
 def _merged(energies_mev: Floats, weights: Floats, step_mev: float) -> tuple[Floats, Floats]:
     """Join lines within one step at their mean energy."""
     bins = np.rint((energies_mev - energies_mev.min()) / step_mev).astype(np.int64)
-    summed, moments = np.bincount(bins, weights), np.bincount(bins, weights * energies_mev)
+    summed = np.bincount(bins, weights)
+    moments = np.bincount(bins, weights * energies_mev)
     kept = summed > _NEGLIGIBLE
     return moments[kept] / summed[kept], summed[kept].astype(float)
 
@@ -25,7 +26,8 @@ def with_progressions(
     lines_mev: Floats, weights: Floats, rigid: list[tuple[float, float]], fwhm_mev: float
 ) -> tuple[Floats, Floats]:
     """Give each line the Poisson series of each vibration (ħω, shift) that moves all states alike."""
-    lines_mev, weights = _merged(lines_mev, weights, step_mev := fwhm_mev / 200)
+    step_mev = fwhm_mev / 200
+    lines_mev, weights = _merged(lines_mev, weights, step_mev)
     for phonon_mev, shift_mev in rigid:
         factor = (shift_mev / phonon_mev) ** 2
         counts = np.arange(poisson.ppf(_NEGLIGIBLE, factor), poisson.isf(_NEGLIGIBLE, factor) + 1)

@@ -31,7 +31,8 @@ class Bcs:
         """A half-filled band within ±ħω, on a logarithmic grid, which resolves any gap."""
         nodes, weights = np.polynomial.legendre.leggauss(8)
         logs = (np.arange(-65, 0)[:, None] + (nodes + 1) / 2).ravel()
-        levels, shares = np.exp(logs), np.exp(logs) * np.tile(weights / 2, 65)
+        levels = np.exp(logs)
+        shares = np.exp(logs) * np.tile(weights / 2, 65)
         orbitals = np.tile(shares, 2)
         return cls(cutoff_mev * np.concatenate([-levels, levels]), orbitals, coupling * cutoff_mev, orbitals.sum())
 

@@ -36,12 +36,14 @@ def _series(
 ) -> tuple[GroundState, list[QuantaStep], bool]:
     partners, size, _ = matrices_mev.shape
     state = GroundState(float(np.linalg.eigvalsh(levels_mev)[0]), np.zeros(1), np.eye(1, size))
-    steps, converged = [QuantaStep(quanta=0, states=size, energy_mev=state.energy, zero_phonon_weight=1)], not partners
+    steps = [QuantaStep(quanta=0, states=size, energy_mev=state.energy, zero_phonon_weight=1)]
+    converged = not partners
     for count in range(1, 1 + (quanta or _MOST_QUANTA) if partners else 0):
         states = state_count(partners, size, count)
         if quanta is None and (converged or states > _USUAL_STATES):
             break
-        before, state = state, ground_state(phonons_mev, matrices_mev, count, state, levels_mev)
+        before = state
+        state = ground_state(phonons_mev, matrices_mev, count, state, levels_mev)
         weights = state.weights
         top = weights[len(before.phonon_energies) :].sum()
         settled = abs(weights[0] - steps[-1].zero_phonon_weight) <= 10 * _CONVERGED * weights[0]

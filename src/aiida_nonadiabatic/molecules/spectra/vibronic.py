@@ -18,7 +18,8 @@ from .pairing import Bcs, coulomb_pseudopotential, logarithmic_average_mev
 from .photoemission import check_size, photoemission
 
 _STRONG_COUPLING = 1.5
-_NOTABLE_RATIO, _NOTABLE_SHARE = 0.25, 0.1
+_NOTABLE_RATIO = 0.25
+_NOTABLE_SHARE = 0.1
 # The spectrum of a softer or stronger mode has more lines than are worth their memory.
 _LARGEST_HUANG_RHYS = 1000
 # The same holds for a spectrum that lies this many line widths from its origin.
@@ -56,7 +57,8 @@ def _jahn_teller_mev(level: CoupledLevel, modes: list[CoupledMode]) -> float | N
 
 
 def _mode(level: CoupledLevel, mode: CoupledMode, gap_ev: float | None) -> ModeCoupling:
-    carrier, phonon_mev = Carrier.of(level, [mode]), mode.frequency_mev
+    carrier = Carrier.of(level, [mode])
+    phonon_mev = mode.frequency_mev
     square = carrier.square_mev2 if mode.matrices_mev else mode.square_mev2
     return ModeCoupling(
         **mode.model_dump(),
@@ -121,7 +123,8 @@ def _solid(modes: list[ModeCoupling], dos_per_ev: float, settings: AnalysisSetti
 
 
 def _level(given: CoupledLevel, gap_ev: float | None, settings: AnalysisSettings) -> Level:
-    carrier, modes = Carrier.of(given), [_mode(given, mode, gap_ev) for mode in given.modes]
+    carrier = Carrier.of(given)
+    modes = [_mode(given, mode, gap_ev) for mode in given.modes]
     ratios = [mode.adiabaticity_ratio for mode in modes if mode.adiabaticity_ratio]
     level = Level(
         **given.model_dump(exclude={"modes"}),
@@ -162,7 +165,8 @@ def _warnings(level: Level, settings: AnalysisSettings) -> Iterator[str]:
             f"The spectrum of the {name} is not converged with {last.quanta} quanta ({last.states:,} states): its "
             "ground-state energy is an upper bound. Raise --quanta."
         )
-    if (band := level.ionisation) and not band.converged:
+    band = level.ionisation
+    if band and not band.converged:
         yield (
             f"The ionisation band is not converged: the last of {band.quanta} quanta moves {band.moved_share:.0%} of "
             "its area. Its mean and its width are exact, and a larger --fwhm converges sooner."
@@ -185,7 +189,8 @@ def check_analysis(couplings: VibronicCouplings, settings: AnalysisSettings) -> 
 
 
 def analyse(couplings: VibronicCouplings, settings: AnalysisSettings) -> VibronicResults:
-    levels, warnings = [], list(couplings.warnings)
+    levels = []
+    warnings = list(couplings.warnings)
     for given in couplings.levels:
         chosen = settings
         try:
@@ -195,7 +200,8 @@ def analyse(couplings: VibronicCouplings, settings: AnalysisSettings) -> Vibroni
             warnings.append(f"Fewer quanta were used than asked for: {error}.")
         levels.append(_level(given, couplings.gap_ev, chosen))
         warnings += _warnings(levels[-1], settings)
-    if (ratio := levels[0].adiabaticity_ratio or 0) > _NOTABLE_RATIO:
+    ratio = levels[0].adiabaticity_ratio or 0
+    if ratio > _NOTABLE_RATIO:
         warnings.append(
             f"ħω/gap reaches {ratio:.2f}, so the coupling between HOMO and LUMO, which is left out, matters."
         )

@@ -37,7 +37,9 @@ def _fitted(positions: Floats, order: Ints, sign: float) -> Floats:
 
 def _permutations(positions: Floats, types: Ints, tolerance: float) -> list[tuple[Ints, float]]:
     """Try every position that two atoms, which span the molecule, can be taken to."""
-    radii, tree, found = np.linalg.norm(positions, axis=1), KDTree(positions), {}
+    radii = np.linalg.norm(positions, axis=1)
+    tree = KDTree(positions)
+    found = {}
     a = radii.argmax()
     b = np.linalg.norm(np.cross(positions, positions[a]), axis=1).argmax()
     alike = [np.flatnonzero((types == types[i]) & (np.abs(radii - radii[i]) < 2 * tolerance)) for i in (a, b)]

@@ -86,7 +86,8 @@ def _mended(item: str) -> str:
     first, newline, rest = item.partition("\n")
     if item[:5].lower() == "loop_":
         return re.sub(r"[ \t]?,[ \t]*", ",", item) if "_xyz" in item.lower() else item
-    if len(words := first.split(None, 1)) == 2 and words[1][0] != "#" and not re.search(r"\s_", words[1]):
+    words = first.split(None, 1)
+    if len(words) == 2 and words[1][0] != "#" and not re.search(r"\s_", words[1]):
         value = words[1].split(" #")[0].strip()
         if not _ONE_VALUE.fullmatch(value):
             first = f"{words[0]} {_quoted(value)}"
@@ -100,9 +101,11 @@ def _items(text: str) -> Iterator[tuple[int, str, bool]]:
         starts.append(match.start())
         if len(starts) > _MAX_ENTRIES:
             raise InputError(f"it has more than {_MAX_ENTRIES} entries: give a file with one structure")
-    line, previous = 1, 0
+    line = 1
+    previous = 0
     for start, end in zip(starts, [*starts[1:], len(text)], strict=False):
-        line, previous = line + text.count("\n", previous, start), start
+        line = line + text.count("\n", previous, start)
+        previous = start
         yield line, text[start:end], end == len(text)
 
 
@@ -118,10 +121,12 @@ def _parsed(line: int, item: str, last: bool) -> Iterator[tuple[str, list[str]]]
         line += int(match[1]) - 2 if (match := re.search(r":(\d+)", str(error))) else 0
         raise InputError(f"line {line} is not valid CIF: look for a missing quote, or a value without a name") from None
     for entry in parsed[0]:
-        if isinstance(pair := entry.pair, tuple | list):
+        pair = entry.pair
+        if isinstance(pair, tuple | list):
             yield pair[0], [pair[1]]
         elif entry.loop:
-            tags, values = entry.loop.tags, entry.loop.values
+            tags = entry.loop.tags
+            values = entry.loop.values
             yield from ((tag, values[index :: len(tags)]) for index, tag in enumerate(tags))
 
 
@@ -129,7 +134,8 @@ def read_blocks(text: str) -> list[Block]:
     """Return the blocks, with what they say of cell, symmetry, sites and formula. The first holds what has no block."""
     blocks = [Block("")]
     for line, item, last in _items(_without_text_fields(text)):
-        if header := re.match(r"(?i)\s*data_(\S*)(?:.*?(?=\s_|\n|$))", item):
+        header = re.match(r"(?i)\s*data_(\S*)(?:.*?(?=\s_|\n|$))", item)
+        if header:
             blocks.append(Block(shown(header[1])))
             item = item[header.end() :]
         if not _WANTED.search(re.sub(r"#.*|'.*'", "", item[:5000])):

@@ -123,7 +123,8 @@ def _z_is_harmless(z: float, units: float, filling: Filling, stated: Statements)
 
 def check(filling: Filling, stated: Statements) -> list[str]:
     """Refuse a cell that contradicts the file. Return notes on the differences that cannot mean a wrong crystal."""
-    content, z = _content(filling), stated.formula_units
+    content = _content(filling)
+    z = stated.formula_units
     units = _formulas_in_cell(content, stated)
     _multiplicities_confirm(filling)
     density = _density_g_per_cm3(filling, stated) if stated.density_g_per_cm3 else 0.0

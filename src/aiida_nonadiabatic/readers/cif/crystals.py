@@ -20,7 +20,8 @@ _MODULATED = re.compile("_space_group(_symop)?_ssg|_atom_site_(displace|occ)_")
 def _read_block(block: Block, phase_label: str, notes: list[str]) -> Crystal:
     if any(_MODULATED.match(tag) and block.column(tag) for tag in block.columns):
         raise InputError("modulated structures are not supported: give a commensurate supercell")
-    cell, stated = read_cell(block), Statements.of(block, phase_label, notes)
+    cell = read_cell(block)
+    stated = Statements.of(block, phase_label, notes)
     sites = read_sites(block, cell, stated.formula, notes)
     filling = with_exact_thirds(filled_cell(block, Description(cell, sites, stated), notes))
     notes += check(filling, stated)
@@ -51,7 +52,8 @@ def _one_of_several(blocks: list[Block], phase_label: str, notes: list[str]) -> 
 
 def read_cif(text: str, notes: list[str] | None = None) -> Crystal:
     """Return the crystal, and add to `notes` what the user should know of how it was read."""
-    blocks, notes = read_blocks(text), [] if notes is None else notes
+    blocks = read_blocks(text)
+    notes = [] if notes is None else notes
     if any(_MAGNETIC.match(tag) for block in blocks for tag in block.columns):
         raise InputError("magnetic CIFs are not supported: give the moments in an extended XYZ file or a pw.x input")
     # SpringerMaterials states no formula, but names the phase in a block of its own.

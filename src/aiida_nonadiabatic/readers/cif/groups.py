@@ -60,7 +60,8 @@ class Group:
 
     def misfit(self, cell_angstrom: Floats) -> float:
         """Return the largest relative change that a rotation makes to the metric of a cell."""
-        metric, lengths = cell_angstrom @ cell_angstrom.T, np.linalg.norm(cell_angstrom, axis=1)
+        metric = cell_angstrom @ cell_angstrom.T
+        lengths = np.linalg.norm(cell_angstrom, axis=1)
         changes = self.rotations.transpose(0, 2, 1) @ metric @ self.rotations - metric
         return float(np.abs(changes / np.outer(lengths, lengths)).max())
 
@@ -85,7 +86,8 @@ def _tabulated(rotations: Floats, translations: Floats) -> gemmi.SpaceGroup | No
         return None
     operators = [gemmi.Op() for _ in rotations]
     for operator, rotation, step in zip(operators, rotations * gemmi.Op.DEN, np.rint(steps), strict=True):
-        operator.rot, operator.tran = rotation.astype(int).tolist(), (step % gemmi.Op.DEN).astype(int).tolist()
+        operator.rot = rotation.astype(int).tolist()
+        operator.tran = (step % gemmi.Op.DEN).astype(int).tolist()
     return gemmi.find_spacegroup_by_ops(gemmi.GroupOps(operators))
 
 
@@ -94,10 +96,12 @@ def _row(part: str) -> list[float]:
     """Read one coordinate of an operator. gemmi takes only the shifts that are multiples of 1/24."""
     row = [0.0] * 4
     for term in re.split(r"(?<=.)(?=[-+])", part):
-        if letter := re.fullmatch(r"([-+]?)(?:(\d)(?:\.0*)?\*?)?([xyz])", term):
+        letter = re.fullmatch(r"([-+]?)(?:(\d)(?:\.0*)?\*?)?([xyz])", term)
+        if letter:
             row["xyz".index(letter[3])] += float(letter[1] + (letter[2] or "1"))
         elif (shift := number(term)) is not None:
-            nearest, digits = round(shift % 1 * 24) / 24, len(term.partition(".")[2].rstrip("0"))
+            nearest = round(shift % 1 * 24) / 24
+            digits = len(term.partition(".")[2].rstrip("0"))
             row[3] += nearest if digits > 1 and abs(nearest - shift % 1) < 0.7 * 0.1**digits else shift % 1
         else:
             raise ValueError(part)
@@ -125,7 +129,8 @@ def listed_group(block: Block) -> Group | None:
     points = (matrices @ [*GENERAL_POSITION, 1]) % 1 % 1
     tree = KDTree(points, boxsize=1)
     matrices = np.delete(matrices, tree.query_pairs(1e-6, output_type="ndarray")[:, 1], axis=0)
-    rotations, translations = matrices[:, :, :3], matrices[:, :, 3]
+    rotations = matrices[:, :, :3]
+    translations = matrices[:, :, 3]
     setting = _tabulated(rotations, translations)
     if not setting:
         products = points @ rotations.transpose(0, 2, 1) + translations[:, None]
@@ -142,7 +147,8 @@ def hall_group(block: Block) -> tuple[str, Group | None]:
     symbol = shown(block.text("_space_group_name_hall", "_symmetry_space_group_name_hall"))
     try:
         # gemmi would fill the memory with the lattice points of a much larger cell.
-        if (basis := re.search(r"\(([^)]*,[^)]*)", symbol)) and abs(gemmi.Op(basis[1]).det_rot()) < gemmi.Op.DEN**3 / 8:
+        basis = re.search(r"\(([^)]*,[^)]*)", symbol)
+        if basis and abs(gemmi.Op(basis[1]).det_rot()) < gemmi.Op.DEN**3 / 8:
             return symbol, None
         operators = gemmi.symops_from_hall(symbol.replace("_", " ").lower())
     except (RuntimeError, ValueError):
@@ -160,9 +166,11 @@ def _stated(block: Block, tags: tuple[str, ...]) -> list[str]:
 
 def named_settings(block: Block, has_operators: bool, notes: list[str]) -> tuple[str, list[gemmi.SpaceGroup]]:
     """Return what the file calls its group, and the settings that all its names and numbers leave open."""
-    claims, unknown = [], []
+    claims = []
+    unknown = []
     for symbol in _stated(block, _SYMBOL_TAGS):
-        if settings := settings_of_symbol(symbol):
+        settings = settings_of_symbol(symbol)
+        if settings:
             claims.append((f"symbol {symbol!r}", settings))
         else:
             unknown.append(symbol)
@@ -187,6 +195,7 @@ def named_settings(block: Block, has_operators: bool, notes: list[str]) -> tuple
             raise InputError(f"its space-group {name} (No. {settings[0].number}) contradicts its {other}: correct one")
         settings = common or settings
     code = block.text("_space_group_it_coordinate_system_code", "_symmetry_space_group_setting")
-    if not (settings := with_code(settings, code)):
+    settings = with_code(settings, code)
+    if not settings:
         raise InputError(f"its space-group {name} contradicts its setting {shown(code)!r}: correct one")
     return name, settings

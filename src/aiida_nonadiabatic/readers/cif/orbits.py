@@ -66,7 +66,8 @@ def _coincide(offsets: Floats, rounding: Floats, cell_angstrom: Floats) -> np.nd
 
 def _special_position(site: Site, group: Group, cell_angstrom: Floats) -> Floats:
     """Return the mean of the images that only rounding keeps apart: 0.333, 0.667 becomes 1/3, 2/3."""
-    position, rounding = site.position, np.abs(group.rotations - np.eye(3)) @ site.rounding
+    position = site.position
+    rounding = np.abs(group.rotations - np.eye(3)) @ site.rounding
     # Rounding can hide some of the site's operators, and each pass comes closer to all of them.
     for _ in range(40):
         offsets = _offsets(group.images(position), position)
@@ -95,7 +96,8 @@ def fill(cell_angstrom: Floats, sites: list[Site], group: Group) -> Filling:
     kept: list[Site] = []
     orbits: list[Floats] = []
     owners: list[Site] = []
-    atoms, moved = np.empty((0, 3)), 0.0
+    atoms = np.empty((0, 3))
+    moved = 0.0
     for site in sites:
         position = _special_position(site, group, cell_angstrom)
         offsets = _offsets(atoms, position)
@@ -124,7 +126,8 @@ def with_exact_thirds(filling: Filling) -> Filling:
     """In P1 no operator shows that 0.333 means 1/3. It does if the crystal gains symmetry by that."""
     if len(filling.group) > 1:
         return filling
-    positions, rounding = np.concatenate(filling.orbits), np.array([site.rounding for site in filling.sites])
+    positions = np.concatenate(filling.orbits)
+    rounding = np.array([site.rounding for site in filling.sites])
     exact = np.rint(positions * 12) / 12
     exact = np.where((np.abs(exact - positions) < 0.7 * rounding) & (exact * 4 % 1 > 0.1), exact, positions)
     moved = float(np.linalg.norm((exact - positions) @ filling.cell_angstrom, axis=1).max())

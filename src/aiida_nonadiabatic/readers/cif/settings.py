@@ -78,7 +78,8 @@ class Description:
 
     def possible(self, groups: list[Group]) -> tuple[list[Filling], list[str]]:
         """Return the cells that nothing in the file contradicts, and what speaks against each of the others."""
-        fillings, causes = [], []
+        fillings = []
+        causes = []
         for group in groups:
             try:
                 filling = fill(self.cell_angstrom, self.sites, group)
@@ -108,10 +109,13 @@ def _from_name(description: Description, name: str, groups: list[Group], notes: 
     for cause, test in tests.items():
         if all(same_crystal(each.crystal, left[0].crystal) for each in left[1:]):
             break
-        if 0 < len(passed := list(filter(test, left))) < len(left):
-            left, reason = passed, cause
+        passed = list(filter(test, left))
+        if 0 < len(passed) < len(left):
+            left = passed
+            reason = cause
     else:
-        if rival := next((each for each in left[1:] if not same_crystal(each.crystal, left[0].crystal)), None):
+        rival = next((each for each in left[1:] if not same_crystal(each.crystal, left[0].crystal)), None)
+        if rival:
             raise OpenSettingError(
                 f"its space-group {name} fits two crystals, and nothing in the file tells which: give the symbol as "
                 f"'{left[0].group.name}' ({len(left[0].crystal.kinds)} atoms in the cell) or '{rival.group.name}' "
@@ -130,7 +134,8 @@ def _gives_a_rival(filling: Filling, groups: list[Group], description: Descripti
 
 def _has_symmetry(filling: Filling, groups: list[Group], description: Description) -> bool:
     """Tell whether the atoms have the named symmetry already, as when a file lists them all beside `x, y, z`."""
-    cell, atoms = description.cell_angstrom, len(filling.crystal.kinds)
+    cell = description.cell_angstrom
+    atoms = len(filling.crystal.kinds)
     for group in (each for each in groups if each.misfit(cell) <= _METRIC_MISFIT):
         try:
             other = fill(cell, description.sites, group).crystal
@@ -148,10 +153,12 @@ def _has_symmetry(filling: Filling, groups: list[Group], description: Descriptio
 
 def _reconcile(filling: Filling, source: str, name: str, groups: list[Group], description: Description) -> list[str]:
     """Refuse operators that a name contradicts, unless the name gives the same crystal or an impossible one."""
-    group, cell = filling.group, description.cell_angstrom
+    group = filling.group
+    cell = description.cell_angstrom
     if group.setting and group.setting in [each.setting for each in groups if each.setting]:
         return []
-    number, named_number = group.number(cell), groups[0].number(cell)
+    number = group.number(cell)
+    named_number = groups[0].number(cell)
     # No symbol describes a shifted origin, or a cell that is not the conventional one.
     if (number == named_number and not group.setting) or _has_symmetry(filling, groups, description):
         return []
@@ -166,10 +173,12 @@ def _reconcile(filling: Filling, source: str, name: str, groups: list[Group], de
 
 def filled_cell(block: Block, description: Description, notes: list[str]) -> Filling:
     """Follow the operators, or else the Hall symbol, or else the name and the number."""
-    listed, (hall_symbol, hall) = listed_group(block), hall_group(block)
+    listed = listed_group(block)
+    (hall_symbol, hall) = hall_group(block)
     name, settings = named_settings(block, bool(listed or hall), notes)
     named = [Group.of_setting(each) for each in settings]
-    if not (group := listed or hall):
+    group = listed or hall
+    if not group:
         if hall_symbol and not named:
             raise InputError(f"its Hall symbol {hall_symbol!r} is not valid: correct it, or list the operators")
         if hall_symbol:

@@ -49,7 +49,8 @@ class Site:
 
 
 def _number(text: str, what: str) -> float:
-    if (value := number(text)) is None:
+    value = number(text)
+    if value is None:
         raise InputError(f"{what} is {shown(text)!r}, which is no number" if text else f"{what} is missing")
     return value
 
@@ -61,7 +62,8 @@ def read_cell(block: Block) -> Floats:
     for tag, value in zip(tags[:3], values, strict=False):
         if not 0.5 <= value <= 1000:
             raise InputError(f"{tag} is {value:g}; it must lie between 0.5 and 1000 Å")
-    angles, cosines = values[3:], np.cos(np.radians(values[3:]))
+    angles = values[3:]
+    cosines = np.cos(np.radians(values[3:]))
     if not (0 < angles.min() <= angles.max() < 180 and 1 - cosines @ cosines + 2 * cosines.prod() > 1e-6):
         raise InputError("no cell has the angles {:g}°, {:g}° and {:g}°".format(*angles))
     return cellpar_to_cell(values)
@@ -91,7 +93,8 @@ def _to_fractional(block: Block, cell_angstrom: Floats, notes: list[str]) -> Flo
 
 def _rounding(text: str, value: float) -> float:
     """Return one unit of the last digit. A short number is exact, unless it is a third or a sixth cut to two digits."""
-    digits = len(match[1].rstrip("0")) if (match := re.search(r"\.(\d*)(?![\de])", text.lower())) else 0
+    match = re.search(r"\.(\d*)(?![\de])", text.lower())
+    digits = len(match[1].rstrip("0")) if match else 0
     if digits == 2 and abs(value * 6 - round(value * 6)) < 0.05:
         return 0.01
     return 0.1 ** max(digits, 3) if digits and value * 8 % 1 else 0.0
@@ -112,7 +115,8 @@ def _element_of_label(label: str, in_formula: set[str]) -> str:
     if len({part.capitalize() for part in parts} & ELEMENTS) > 1:
         raise InputError(f"site {label} is shared by several elements: {_ORDERED}")
     letters = parts[0]
-    one, two = letters[:1].upper(), letters[:2].capitalize()
+    one = letters[:1].upper()
+    two = letters[:2].capitalize()
     if letters.lower() in _BY_NAME:
         return _BY_NAME[letters.lower()]
     # CO1 is cobalt, unless the formula has carbon and no cobalt.
@@ -149,7 +153,9 @@ def read_sites(block: Block, cell_angstrom: Floats, formula: str, notes: list[st
     kind = "fract" if any(block.column(f"_atom_site_fract_{axis}") for axis in "xyz") else "cartn"
     matrix = np.eye(3) if kind == "fract" else _to_fractional(block, cell_angstrom, notes)
     in_formula = {symbol for reading in readings(formula) for symbol in reading}
-    sites, dummies, rows = [], [], _rows(block, kind)
+    sites = []
+    dummies = []
+    rows = _rows(block, kind)
     for index, row in enumerate(rows):
         if set(row.values()) <= {"", "."}:
             continue

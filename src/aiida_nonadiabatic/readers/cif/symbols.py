@@ -66,7 +66,8 @@ def with_code(settings: list[gemmi.SpaceGroup], code: str) -> list[gemmi.SpaceGr
     if not match or not settings:
         return settings
     choice = match[1] or {"s": "1", "z": "2"}.get(match[2]) or (match[3] or match[4] or "").upper()
-    if axes := match[5]:
+    axes = match[5]
+    if axes:
         family = settings_of_number(settings[0].number)
         # The standard symbol also serves as the name of the whole family.
         pool = family if settings[0].hm == family[0].hm else settings
@@ -83,7 +84,8 @@ def settings_of_symbol(symbol: str) -> list[gemmi.SpaceGroup]:
         number, _, code = text.partition(":")
         return with_code(settings_of_number(int(number)), code)
     for end in range(len(text), 1, -1):
-        settings, code = _look_up(text[:end]), text[end:].lstrip(":,")
+        settings = _look_up(text[:end])
+        code = text[end:].lstrip(":,")
         if not settings or not _CODE.fullmatch(code):
             continue
         chosen = with_code(settings, code)

@@ -18,7 +18,9 @@ from ..text import reading
 
 _MAX_MODES = 500
 # Far more than that many modes need, with notes beside them.
-_MOST_MEGABYTES, _MOST_CELLS, _MOST_COLUMNS = 2, 30_000, 500
+_MOST_MEGABYTES = 2
+_MOST_CELLS = 30_000
+_MOST_COLUMNS = 500
 # Among so many filled rows, one must be the heading.
 _HEADING_ROWS = 200
 _HIGHEST_MEV = 700
@@ -47,12 +49,14 @@ class _Column:
 def _columns(row: list[str]) -> dict[str, list[_Column]]:
     found: dict[str, list[_Column]] = {}
     for index, cell in enumerate(row):
-        if not (text := unicodedata.normalize("NFKC", cell).lower().strip()):
+        text = unicodedata.normalize("NFKC", cell).lower().strip()
+        if not text:
             continue
         unit = next((name for name, pattern in _UNITS.items() if re.search(pattern, text)), None)
         bare = re.sub(_UNITS[unit], "", text) if unit else text
         if not unit and (other := re.search(_OTHER_UNITS, text)):
-            unit, bare = other[0], re.sub(_OTHER_UNITS, "", text)
+            unit = other[0]
+            bare = re.sub(_OTHER_UNITS, "", text)
         for name, pattern in _HEADINGS.items():
             if re.fullmatch(f"({pattern})(in)?", re.sub(r"[\W_]", "", bare)):
                 found.setdefault(name, []).append(_Column(index, unit))
@@ -83,7 +87,8 @@ def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
 
 def _split(text: str) -> tuple[dict[str, _Column], list[tuple[int, list[str]]], str]:
     """Return the columns, the numbered rows below the heading, and the delimiter with which there is a heading."""
-    if (filled := len(re.findall(r"[^\s,;|]+", text))) > _MOST_CELLS:
+    filled = len(re.findall(r"[^\s,;|]+", text))
+    if filled > _MOST_CELLS:
         raise InputError(f"it has {filled:,} entries, too many for a table of at most {_MAX_MODES} modes")
     for delimiter in ",;\t| ":
         rows = _rows(text, delimiter)
@@ -91,9 +96,11 @@ def _split(text: str) -> tuple[dict[str, _Column], list[tuple[int, list[str]]], 
             units = rows[index + 1][1] if rows[index + 1 :] and _only_units(rows[index + 1][1]) else []
             found = _columns([" ".join(pair) for pair in zip_longest(row, units, fillvalue="")])
             if "frequency" in found and {"lambda", "g"} & set(found):
-                if twice := [name for name in found if len(found[name]) > 1]:
+                twice = [name for name in found if len(found[name]) > 1]
+                if twice:
                     raise InputError(f"it has several columns for {twice[0]}: keep one")
-                width, used = len(row), 1 + max(each[0].index for each in found.values())
+                width = len(row)
+                used = 1 + max(each[0].index for each in found.values())
                 if used > _MOST_COLUMNS:
                     raise InputError(f"its table lies beyond column {_MOST_COLUMNS}: move it to the left")
                 for line, cells in rows[index + 1 :]:
@@ -132,7 +139,8 @@ def _number(cell: str, mark: str | None, what: str) -> float:
 def _mev_per_unit(name: str, column: _Column, settings: TableSettings) -> float:
     if column.unit is None and settings.unit is None:
         raise InputError(f"the {name} column names no unit: add (meV) or (cm-1) to its heading, or give --unit")
-    if (unit := column.unit or settings.unit) not in _MEV_PER_UNIT:
+    unit = column.unit or settings.unit
+    if unit not in _MEV_PER_UNIT:
         raise InputError(f"the {name} column must be in meV or cm-1")
     return _MEV_PER_UNIT[str(unit)]
 
@@ -150,7 +158,8 @@ def _degeneracy(values: dict[str, float], label: str, level: int) -> int:
 
 
 def _mode(values: dict[str, float], label: str, settings: TableSettings) -> CoupledMode:
-    size, phonon_mev = settings.degeneracy, values["frequency"]
+    size = settings.degeneracy
+    phonon_mev = values["frequency"]
     degeneracy = _degeneracy(values, label, size)
     if not 0.01 <= phonon_mev <= _HIGHEST_MEV:
         raise InputError(f"a frequency of {phonon_mev:g} meV is not between 0.01 and {_HIGHEST_MEV}: check its unit")
@@ -164,7 +173,8 @@ def _mode(values: dict[str, float], label: str, settings: TableSettings) -> Coup
         raise InputError(f"λ/N(0) is {strength_mev:g} meV, and must be between 0 and 100000")
     if strength_mev and degeneracy >= max(2, size * (size + 1) // 2):
         raise InputError(f"a {degeneracy}-fold mode cannot couple to a {size}-fold level: check --degeneracy")
-    form, square_mev2 = usual_form(size, degeneracy, label), strength_mev * size**2 * phonon_mev / 2
+    form = usual_form(size, degeneracy, label)
+    square_mev2 = strength_mev * size**2 * phonon_mev / 2
     return CoupledMode(
         name=label,
         degeneracy=degeneracy,
@@ -193,7 +203,8 @@ def _read(text: str, settings: TableSettings) -> list[CoupledMode]:
     rows = [(line, row) for line, row in rows if not _holds_no_mode(row, row[columns["frequency"].index])]
     if not 0 < len(rows) <= _MAX_MODES:
         raise InputError(f"it has {len(rows)} modes; between 1 and {_MAX_MODES} are supported")
-    mark, modes = _decimal_mark([row[each.index] for _, row in rows for each in columns.values()], delimiter), []
+    mark = _decimal_mark([row[each.index] for _, row in rows for each in columns.values()], delimiter)
+    modes = []
     for number, (line, row) in enumerate(rows, 1):
         try:
             values = {name: scales[name] * _number(row[each.index], mark, name) for name, each in columns.items()}

@@ -35,7 +35,8 @@ def _check_count(atoms: int) -> None:
 
 
 def _touches_images(atoms: Atoms) -> bool:
-    periodic, reach = atoms.pbc & atoms.cell.any(axis=1), _IMAGE_REACH_ANGSTROM
+    periodic = atoms.pbc & atoms.cell.any(axis=1)
+    reach = _IMAGE_REACH_ANGSTROM
     if not periodic.any():
         return False
     vectors = atoms.cell[periodic]
@@ -80,13 +81,17 @@ def unit_warnings(atoms: Atoms) -> list[str]:
 def comment_warnings(atoms: Atoms, charge: float) -> list[str]:
     """Warn if the file's comment seems to describe another state than the unpolarised one of this charge."""
     comment = atoms.info.get("comment", "")
-    if pair := re.fullmatch(_PAIR, comment):
-        stated, multiplicity = int(pair[1]), int(pair[2])
+    pair = re.fullmatch(_PAIR, comment)
+    if pair:
+        stated = int(pair[1])
+        multiplicity = int(pair[2])
     else:
         # A `charge=` was read, so that another charge is the user's choice.
         stated = int(found[1]) if "charge" not in atoms.info and (found := re.search(_CHARGE, comment)) else int(charge)
-        multiplicity = int(found[1]) if (found := re.search(_MULTIPLICITY, comment)) else 1
-    start, notes = f"The file's comment {comment[:60]!r} looks like a charge and a multiplicity", []
+        found = re.search(_MULTIPLICITY, comment)
+        multiplicity = int(found[1]) if found else 1
+    start = f"The file's comment {comment[:60]!r} looks like a charge and a multiplicity"
+    notes = []
     if stated != int(charge):
         notes.append(f"{start}, but the charge used is {charge:g}: give --charge {stated} if that is meant.")
     if multiplicity > (2 if notes or (atoms.numbers.sum() - charge) % 2 else 1):
@@ -98,7 +103,8 @@ def _element(word: str) -> tuple[str, float]:
     """Return the symbol and atomic mass that `C`, `c12`, `6` or `D` stands for. Digits after a symbol are a label."""
     if re.fullmatch("[0-9]{1,3}", word) and 0 < int(word) < len(chemical_symbols):
         word = chemical_symbols[int(word)]
-    symbol = match[1].capitalize() if (match := re.fullmatch(r"([A-Za-z]{1,2})[-_]?\d*", word)) else ""
+    match = re.fullmatch(r"([A-Za-z]{1,2})[-_]?\d*", word)
+    symbol = match[1].capitalize() if match else ""
     if symbol in HEAVY_HYDROGEN_AMU:
         return "H", HEAVY_HYDROGEN_AMU[symbol]
     if symbol not in chemical_symbols[1:]:
@@ -120,7 +126,8 @@ def _columns(comment: str) -> dict[str, int]:
 
 def _words(line: str) -> list[str]:
     # QM9 has Mathematica's exponents.
-    words = (line := line.replace("*^", "e")).split()
+    line = line.replace("*^", "e")
+    words = line.split()
     # With blanks between the columns, a comma inside a number can only be a decimal one.
     if len(words) >= 4 and not any(word.endswith((",", ";")) for word in words[:3]):
         return [word.replace(",", ".") for word in words]
@@ -167,9 +174,11 @@ def _read(text: str) -> Atoms:
     first, *lines = (" ".join(line.split()) for line in text.lstrip().split("\n"))
     if not (count := re.fullmatch(r"(\d{1,9})[ ,;]*([#!].*)?", first)):
         raise InputError("an XYZ file starts with the number of atoms, and this one does not")
-    _check_count(size := int(count[1]))
+    size = int(count[1])
+    _check_count(size)
     comment, rows = _comment_and_atoms(lines, size)
-    columns, atoms = _columns(comment), []
+    columns = _columns(comment)
+    atoms = []
     for number, words in enumerate(map(_words, rows), 1):
         try:
             symbol, mass_amu = _element(words[columns["species"]])
@@ -180,10 +189,12 @@ def _read(text: str) -> Atoms:
         except (ValueError, IndexError):
             raise InputError(f"atom {number} lacks a number: {' '.join(words)[:60]!r}") from None
     found = Atoms([each[0] for each in atoms], [each[1] for each in atoms], masses=[each[2] for each in atoms])
-    if lattice := re.search(r'(?i)\blattice ?= ?"([^"]*)"', comment):
+    lattice = re.search(r'(?i)\blattice ?= ?"([^"]*)"', comment)
+    if lattice:
         found.cell = _lattice_angstrom(lattice[1])
         found.pbc = found.cell.any() and not re.search(r'(?i)\bpbc ?= ?"(f(alse)? ?)*"', comment)
-    if charge := re.search(rf"(?i)(?<![\w-])charge ?[=:] ?\"?({_NUMBER.pattern})", comment):
+    charge = re.search(rf"(?i)(?<![\w-])charge ?[=:] ?\"?({_NUMBER.pattern})", comment)
+    if charge:
         found.info["charge"] = float(charge[1])
     found.info["comment"] = comment
     return found
@@ -196,5 +207,6 @@ def read_molecule(content: bytes, filename: str) -> Atoms:
     with reading(name, "XYZ"):
         atoms = _read(text)
         check_molecule(atoms)
-    atoms.cell, atoms.pbc = np.zeros((3, 3)), False
+    atoms.cell = np.zeros((3, 3))
+    atoms.pbc = False
     return atoms

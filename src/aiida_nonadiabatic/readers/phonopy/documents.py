@@ -19,7 +19,8 @@ from .forces import all_numbers
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _CELL = ("phonopy", "physical_unit", "primitive_cell", "unit_cell")
 _RESULTS = (*_CELL, "primitive_matrix", "supercell_matrix", "supercell", "natom", "displacements", "dataset")
-_MAX_CELL_CHARACTERS, _MAX_CHARACTERS = 1_000_000, 25_000_000
+_MAX_CELL_CHARACTERS = 1_000_000
+_MAX_CHARACTERS = 25_000_000
 _MAX_DEPTH = 12
 _NEXT_SECTION = r"\n(?=[A-Za-z_]++:)"
 
@@ -86,7 +87,8 @@ def _check_whole(cell: dict[str, Any], points: list[Any], primitive: dict[str, A
 
 
 def _force_constants(text: str) -> Floats | None:
-    if not (section := _sections(text, "force_constants").strip()):
+    section = _sections(text, "force_constants").strip()
+    if not section:
         return None
     head, found, body = section.partition("elements:")
     shape = re.search(r"shape:[\s[-]*+(\d{1,9})[\s,-]++(\d{1,9})", section)
@@ -94,7 +96,8 @@ def _force_constants(text: str) -> Floats | None:
         raise InputError("its force_constants have no shape or no elements")
     body = re.split(r"\n *[a-z]++:", body, maxsplit=1)[0] if "shape:" not in head else body
     body = re.sub("#.*", "", body).replace("- ", " ").replace("-\n", " ").translate(str.maketrans("[],", "   "))
-    values, sizes = all_numbers(body), (int(shape[1]), int(shape[2]), 3, 3)
+    values = all_numbers(body)
+    sizes = (int(shape[1]), int(shape[2]), 3, 3)
     if len(values) != math.prod(sizes):
         detail = f"its force_constants have {len(values)} numbers, and their shape needs {math.prod(sizes)}"
         raise EOFError(detail) if len(values) < math.prod(sizes) else InputError(detail)
@@ -105,7 +108,8 @@ def load(text: str, with_results: bool) -> PhonopyYaml:
     """Load the unit cell and, on request, the supercell and its forces or force constants."""
     keys, limit = (_RESULTS, _MAX_CHARACTERS) if with_results else (_CELL, _MAX_CELL_CHARACTERS)
     fields = _parsed(_sections(text, *keys), text, limit)
-    header, cell = fields.get("phonopy") or {}, fields.get("unit_cell") or {}
+    header = fields.get("phonopy") or {}
+    cell = fields.get("unit_cell") or {}
     _check_units(fields.pop("physical_unit", None) or {}, header.get("calculator"))
     if not (cell.get("lattice") and (points := cell.get("points") or cell.get("atoms"))):
         raise InputError("its unit_cell has no lattice or no points: give the phonopy_disp.yaml or phonopy.yaml")

@@ -86,7 +86,8 @@ def _phonopy(loaded: phonopy_yaml.PhonopyYaml) -> tuple[Phonopy, Crystal]:
 
 def _read_forces(content: bytes, name: str, atoms: int) -> Any:
     """Return the dataset or the force constants that a file holds. Its content decides which."""
-    if (content := unpacked(content, name, MAX_FILE_BYTES)).startswith(HDF5_MARK):
+    content = unpacked(content, name, MAX_FILE_BYTES)
+    if content.startswith(HDF5_MARK):
         with reading(name, "force_constants.hdf5"):
             return phonopy_forces.read_hdf5_constants(content, atoms)
     text = decode(content, name)
@@ -101,7 +102,8 @@ def _read_forces(content: bytes, name: str, atoms: int) -> Any:
 
 def _completed(phonopy: Phonopy, rows: ConstantRows) -> Floats:
     """Return the force constants of all atoms, from those of one primitive cell or of all."""
-    count, values = len(phonopy.supercell), rows.values
+    count = len(phonopy.supercell)
+    values = rows.values
     if values.shape[1] != count:
         raise InputError(f"its force constants are for {values.shape[1]} atoms, but its supercell has {count}")
     if rows.unit:
@@ -157,13 +159,15 @@ def _results(files: tuple[tuple[bytes, str], ...]) -> _Results:
     with reading(name, "phonopy results"):
         if isinstance(given, ConstantRows):
             completed = _completed(phonopy, given)
-            what, misfit = "force constants", constants_misfit(phonopy, completed)
+            what = "force constants"
+            misfit = constants_misfit(phonopy, completed)
             values = _symmetrized(phonopy, completed)
             on_site = _symmetrized(phonopy, constants_mended_on_site(completed))
         elif given is not None and forces_in_dataset(given):
             _take_forces(phonopy, given)
             values = _fitted(phonopy)
-            what, misfit = "forces", force_misfit(phonopy, given, values)
+            what = "forces"
+            misfit = force_misfit(phonopy, given, values)
             phonopy.forces = forces_mended_on_site(phonopy, given)
             on_site = _fitted(phonopy)
             misfit = min(misfit, force_misfit(phonopy, phonopy.dataset, on_site))

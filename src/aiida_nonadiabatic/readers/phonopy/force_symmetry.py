@@ -35,9 +35,11 @@ def _largest(vectors: Floats) -> float:
 
 def check_displacements(phonopy: Phonopy, displaced: list[dict[str, Any]]) -> None:
     """Raise `InputError` unless the displacements and their images move every atom along three directions."""
-    (rotations, targets), classes = cartesian_operations(phonopy), phonopy.symmetry.get_map_atoms()
+    (rotations, targets) = cartesian_operations(phonopy)
+    classes = phonopy.symmetry.get_map_atoms()
     moved = sorted({each["number"] for each in displaced})
-    if missing := set(classes) - set(classes[moved]):
+    missing = set(classes) - set(classes[moved])
+    if missing:
         raise InputError(
             f"it displaces no atom that is equivalent to atom {min(missing) + 1} of the supercell: "
             "are displacements missing, the atoms in another order, or the forces those of another crystal?"
@@ -64,13 +66,15 @@ def force_misfit(phonopy: Phonopy, dataset: Any, constants: Floats) -> float:
 
 def constants_misfit(phonopy: Phonopy, constants: Floats) -> float:
     """Return the largest difference between two force constants that symmetry makes equal."""
-    (rotations, targets), count = cartesian_operations(phonopy), len(constants)
+    (rotations, targets) = cartesian_operations(phonopy)
+    count = len(constants)
     worst = _largest((constants - constants.transpose(1, 0, 3, 2)).reshape(count, count, 9))
     for atom in phonopy.symmetry.get_independent_atoms():
         # The operations that keep the atom, and one that takes it to each of its images, generate all.
         chosen = {*np.flatnonzero(targets[:, atom] == atom), *np.unique(targets[:, atom], return_index=True)[1]}
         for index in chosen:
-            rotation, target = rotations[index], targets[index]
+            rotation = rotations[index]
+            target = targets[index]
             difference = constants[target[atom], target] - rotation @ constants[atom] @ rotation.T
             worst = max(worst, _largest(difference.reshape(count, 9)))
     sizes = np.linalg.norm(constants, axis=(2, 3))

@@ -63,7 +63,8 @@ def _indices(values: Floats, atoms: int) -> Ints:
 
 def read_force_sets(text: str, atoms: int) -> dict[str, Any]:
     """Return phonopy's dataset: one displaced atom in each supercell or, from six columns, all of them."""
-    width, values = len(text.lstrip().partition("\n")[0].split(None, 7)), all_numbers(text)
+    width = len(text.lstrip().partition("\n")[0].split(None, 7))
+    values = all_numbers(text)
     if width == 6:
         if len(values) % (6 * atoms):
             raise InputError(f"its rows are no multiple of the supercell's {atoms} atoms: is it cut off, or another's?")
@@ -93,7 +94,8 @@ def read_constants(text: str, atoms: int) -> ConstantRows:
     shape = [int(word) for word in header.split()]
     _check_atoms(shape[-1], atoms)
     blocks = _blocks(all_numbers(body), shape[0] * atoms, 11, "pairs of atoms").reshape(-1, atoms, 11)
-    first, second = _indices(blocks[..., 0], atoms), _indices(blocks[..., 1], atoms)
+    first = _indices(blocks[..., 0], atoms)
+    second = _indices(blocks[..., 1], atoms)
     if (first != first[:, :1]).any() or (second != np.arange(atoms)).any():
         raise InputError("its pairs of atoms are not in phonopy's order, in which the second one runs fastest")
     return ConstantRows(blocks[..., 2:].reshape(-1, atoms, 3, 3), first[:, 0])

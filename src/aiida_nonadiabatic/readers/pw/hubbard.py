@@ -53,8 +53,10 @@ def _from_card(card: Card, kinds: dict[str, Kind | None]) -> dict[str, float]:
         label, _, orbital = shell.rpartition("-")
         if label.lower() not in any_case or not re.fullmatch("[1-7][spdf]", orbital.lower()):
             raise InputError(f"{shell[:30]!r} in HUBBARD is not a label of ATOMIC_SPECIES and an orbital, as in Ni-3d")
-        if kind := kinds.get(label, any_case[label.lower()]):
-            if (key := f"{kind.name}-{orbital.lower()}") in values_ev:
+        kind = kinds.get(label, any_case[label.lower()])
+        if kind:
+            key = f"{kind.name}-{orbital.lower()}"
+            if key in values_ev:
                 raise InputError(f"HUBBARD gives the U of {shell} twice: remove one")
             values_ev[key] = real(value)
     return {key: value for key, value in values_ev.items() if value}
@@ -64,7 +66,8 @@ def _from_namelist(system: System, kinds: dict[str, Kind | None]) -> dict[str, f
     values_ev = {}
     for kind, value in zip(kinds.values(), system.reals("hubbard_u"), strict=False):
         if kind and value:
-            if not (orbital := default_orbital(kind.symbol)):
+            orbital = default_orbital(kind.symbol)
+            if not orbital:
                 raise InputError(f"pw.x 6.7 has no orbital for a Hubbard_U on {kind.symbol}: name it in a HUBBARD card")
             values_ev[f"{kind.name}-{orbital}"] = value
     return values_ev
@@ -72,7 +75,8 @@ def _from_namelist(system: System, kinds: dict[str, Kind | None]) -> dict[str, f
 
 def read_hubbard(text: str) -> dict[str, float]:
     """Return each U that is not zero, in eV, by the crystal's kind name and the orbital, as in `{"Ni1-3d": 5.0}`."""
-    system, cards = System(text), read_cards(text)
+    system = System(text)
+    cards = read_cards(text)
     if "HUBBARD" in cards:
         return _from_card(cards["HUBBARD"], kinds_by_label(system, cards))
     # DFT+U+V takes its on-site terms from Hubbard_V.
@@ -83,8 +87,10 @@ def read_hubbard(text: str) -> dict[str, float]:
 
 def hubbard_projectors(text: str) -> str | None:
     """Return the type of projectors, such as `ortho-atomic`, or None without a Hubbard correction."""
-    if card := read_cards(text).get("HUBBARD"):
-        if not (projectors := card.unit(*_PROJECTORS)):
+    card = read_cards(text).get("HUBBARD")
+    if card:
+        projectors = card.unit(*_PROJECTORS)
+        if not projectors:
             raise InputError(f"HUBBARD needs a type of projectors after it: one of {', '.join(_PROJECTORS)}")
         return projectors
     system = System(text)
@@ -92,14 +98,16 @@ def hubbard_projectors(text: str) -> str | None:
         return None
     projectors = system.word("u_projection_type") or "atomic"
     # The Wannier functions that the card calls wf.
-    if (projectors := "wf" if projectors == "file" else projectors) not in _PROJECTORS:
+    projectors = "wf" if projectors == "file" else projectors
+    if projectors not in _PROJECTORS:
         raise InputError(f"pw.x knows no U_projection_type {projectors[:30]!r}")
     return projectors
 
 
 def other_hubbard_terms(text: str) -> list[str]:
     """Name the Hubbard terms that `read_hubbard` leaves out, such as J0, J, V and alpha."""
-    if card := read_cards(text).get("HUBBARD"):
+    card = read_cards(text).get("HUBBARD")
+    if card:
         terms = ((_term(row), row) for row in card.rows)
         return sorted({name for name, row in terms if name != "U" and real(row[5 if name == "V" else 2])})
     system = System(text)
@@ -114,8 +122,10 @@ def other_hubbard_terms(text: str) -> list[str]:
 def carried_hubbard(text: str, notes: list[str]) -> HubbardSettings | None:
     """Return the U that a run takes over. Of a correction that it cannot take whole, it takes nothing and says so."""
     try:
-        u_ev, projectors = read_hubbard(text), hubbard_projectors(text)
-        if others := other_hubbard_terms(text):
+        u_ev = read_hubbard(text)
+        projectors = hubbard_projectors(text)
+        others = other_hubbard_terms(text)
+        if others:
             raise InputError(f"it has {', '.join(others)}, and only U is supported")
         return HubbardSettings.parse({"u_ev": u_ev, "projectors": projectors}) if u_ev else None
     except InputError as error:

@@ -39,7 +39,8 @@ def _card(cards: dict[str, Card], name: str) -> Card:
 
 def _species(system: System, card: Card, notes: list[str]) -> list[Species]:
     rows = card.first(_count(system, "ntyp"), "species", "ntyp is")
-    if short := [row for row in rows if len(row) < 3 or not row[0]]:
+    short = [row for row in rows if len(row) < 3 or not row[0]]
+    if short:
         raise InputError(f"the species {' '.join(short[0])[:60]!r} needs a label, a mass and a pseudopotential")
     spins = system.reals("starting_magnetization")[: len(rows)]
     if any(spins) and system.integer("nspin") != 2:
@@ -54,7 +55,8 @@ def _species(system: System, card: Card, notes: list[str]) -> list[Species]:
 def _sites(card: Card, count: int, species: list[Species], notes: list[str]) -> list[list[str]]:
     rows = card.first(count, "atoms", "nat is")
     labels = {each.label.lower() for each in species}
-    if more := sum(len(row) > 1 and row[0].lower() in labels for row in card.rows[count:]):
+    more = sum(len(row) > 1 and row[0].lower() in labels for row in card.rows[count:])
+    if more:
         notes.append(f"The file lists {count + more} atoms, but nat is {count}: as in pw.x, the rest were left out.")
     return rows
 
@@ -72,7 +74,8 @@ def _unit(text: str, system: System, card: Card) -> str:
 
 def _free_cell(system: System, card: Card, unit_of_atoms: str, notes: list[str]) -> tuple[Floats, float]:
     """Return the vectors and the lattice parameter of ibrav = 0, in Å."""
-    alat, stated = lattice_parameter_angstrom(system), stated_alat_angstrom(card)
+    alat = lattice_parameter_angstrom(system)
+    stated = stated_alat_angstrom(card)
     unit = card.unit("bohr", "angstrom", "alat") or ("alat" if alat else "bohr")
     if unit != "alat":
         cell = vectors(card) * (BOHR_ANGSTROM if unit == "bohr" else 1.0)
@@ -85,7 +88,8 @@ def _free_cell(system: System, card: Card, unit_of_atoms: str, notes: list[str])
             f"CELL_PARAMETERS says alat = {stated:.4f} Å, but pw.x ignores that number: "
             f"the {alat:.4f} Å of &SYSTEM were used, as pw.x would."
         )
-    if not (alat := alat or stated) or alat < 0:
+    alat = alat or stated
+    if not alat or alat < 0:
         raise InputError("its CELL_PARAMETERS are in units of alat, but &SYSTEM has neither celldm(1) nor A")
     return alat * vectors(card), alat
 

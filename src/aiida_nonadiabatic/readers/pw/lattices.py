@@ -40,7 +40,8 @@ def centring(ibrav: int) -> Floats:
 
 
 def lattice_parameter_angstrom(system: System) -> float | None:
-    celldm, a = system.reals("celldm")[0], system.real("a")
+    celldm = system.reals("celldm")[0]
+    a = system.real("a")
     if celldm and a:
         raise InputError("it gives both celldm(1) and A, which pw.x refuses: remove one")
     if min(celldm, a) < 0:
@@ -50,7 +51,8 @@ def lattice_parameter_angstrom(system: System) -> float | None:
 
 def _given(system: System, ibrav: int) -> dict[str, tuple[str, float]]:
     """Return b/a, c/a and the three cosines, each with the name under which pw.x looks for it."""
-    if a := system.real("a"):
+    a = system.real("a")
+    if a:
         return {name: (name, system.real(name.lower()) / (1 if "cos" in name else a)) for name in _NAMES}
     celldm = system.reals("celldm") + [0.0] * 6
     # Where γ is the one free angle, its cosine is celldm(4).
@@ -59,10 +61,13 @@ def _given(system: System, ibrav: int) -> dict[str, tuple[str, float]]:
 
 
 def _rhombohedron(cosine: float, along_z: bool) -> Floats:
-    height, spread = np.sqrt(1 + 2 * cosine), np.sqrt(1 - cosine)
+    height = np.sqrt(1 + 2 * cosine)
+    spread = np.sqrt(1 - cosine)
     if not along_z:
         return (height + spread) / 3 - spread * np.eye(3)
-    x, y, z = spread / np.sqrt(2), spread / np.sqrt(6), height / np.sqrt(3)
+    x = spread / np.sqrt(2)
+    y = spread / np.sqrt(6)
+    z = height / np.sqrt(3)
     return np.array([[x, -y, z], [0, 2 * y, z], [-x, -y, z]])
 
 
@@ -71,7 +76,8 @@ def bravais_cell_angstrom(system: System, ibrav: int, notes: list[str]) -> Float
     shape = next((shape for numbers, shape in _SHAPES.items() if ibrav in numbers), None)
     if shape is None:
         raise InputError(f"pw.x has no lattice ibrav = {ibrav}")
-    if not (alat := lattice_parameter_angstrom(system)):
+    alat = lattice_parameter_angstrom(system)
+    if not alat:
         raise InputError(f"its lattice (ibrav = {ibrav}) needs celldm(1) or A in &SYSTEM")
     given = _given(system, ibrav)
     values = [given[each][1] if isinstance(each, str) else each for each in shape]

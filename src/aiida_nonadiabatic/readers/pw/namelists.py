@@ -18,7 +18,9 @@ _TOKEN = re.compile(
 # pw.x stops at a misspelt name. Passing over one of these in silence would change the crystal.
 _SPELLING = ("starting_magnetization", "origin_choice", "rhombohedral", "uniqueb", "nspin")
 # Far above any real input, and low enough that f90nml, which fills arrays densely, answers at once.
-_MAX_CHARACTERS, _MAX_ASSIGNMENTS, _MAX_ELEMENTS = 200_000, 2000, 1000
+_MAX_CHARACTERS = 200_000
+_MAX_ASSIGNMENTS = 2000
+_MAX_ELEMENTS = 1000
 
 
 def _body(text: str, start: int) -> str:
@@ -54,7 +56,8 @@ def _for_f90nml(body: str) -> str:
     # pw.x runs on from the element named, as in celldm(1) = 5.8, 0, 1.14, where f90nml would drop values.
     body = re.sub(r"\(\s*\+?(\d+)\s*\)(?=\s*=)", r"(\1:)", body).replace(";", ",")
     bare = re.sub(r"'[\w-]*'|(?<=\w)\s*+\([\d\s:]*+\)(?=\s*=)", "", body)
-    if odd := re.search(r"[^A-Za-z0-9_\s=,.*+-]", bare):
+    odd = re.search(r"[^A-Za-z0-9_\s=,.*+-]", bare)
+    if odd:
         line = bare[bare.rfind("\n", 0, odd.start()) + 1 :].split("\n")[0]
         raise InputError(f"{odd[0]!r} is not understood in &SYSTEM: correct the line {line.strip()[:60]!r}")
     return body
@@ -75,7 +78,8 @@ class System:
         except Exception:  # f90nml reports bad syntax by assertions, and by whatever else happens to fail.
             raise InputError("&SYSTEM is no valid Fortran namelist: write each setting as name = value") from None
         for name in set(self._values) - set(_SPELLING):
-            if meant := difflib.get_close_matches(name[:40], _SPELLING, cutoff=0.85):
+            meant = difflib.get_close_matches(name[:40], _SPELLING, cutoff=0.85)
+            if meant:
                 raise InputError(f"pw.x knows no setting {name[:40]} in &SYSTEM: did you mean {meant[0]}?")
 
     def _elements(self, name: str) -> list[Any]:
@@ -88,7 +92,8 @@ class System:
 
     def _single(self, name: str) -> Any:
         first, *rest = self._elements(name)
-        if extra := [value for value in rest if value is not None]:
+        extra = [value for value in rest if value is not None]
+        if extra:
             raise InputError(f"{name} in &SYSTEM takes one value, but {str(extra[0])[:30]!r} follows it")
         return first
 

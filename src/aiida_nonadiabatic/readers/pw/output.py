@@ -30,7 +30,8 @@ def _last_run(text: str) -> str:
     """A restarted job may append to its output. Take the last run that got as far as printing a geometry."""
     ends = [text.rfind(word) for word in ("tau(", "\nATOMIC_POSITIONS")]
     if max(ends) < 0:
-        if error := re.search(r"Error in routine.*\n(.*)", text):
+        error = re.search(r"Error in routine.*\n(.*)", text)
+        if error:
             raise InputError(f"pw.x stopped before it printed a geometry ({error[1].strip()[:80]}): give the input")
         raise InputError("it is cut off before its first geometry: give the input of pw.x")
     following = text.find("Program PWSCF", max(ends))
@@ -38,7 +39,8 @@ def _last_run(text: str) -> str:
 
 
 def _find(pattern: str, text: str, what: str) -> re.Match[str]:
-    if not (found := re.search(pattern, text)):
+    found = re.search(pattern, text)
+    if not found:
         raise InputError(f"its header does not give {what}: give the whole output of pw.x, or its input")
     return found
 
@@ -84,7 +86,8 @@ def _species(header: str, labels: list[str]) -> list[Species]:
     species = []
     for number, line in enumerate(table[1].splitlines(), 1):
         label, _, mass, element = _find(rf"^ *(\S+) {_NUMBER * 2} *([^(]*)", line, "a whole table of species").groups()
-        symbol, spin = element.strip().capitalize(), float(spin_of.get(label, 0))
+        symbol = element.strip().capitalize()
+        spin = float(spin_of.get(label, 0))
         species.append(Species(label, real(mass), file_of.get(str(number), ""), spin, symbol * is_element(symbol)))
     return species
 
@@ -135,12 +138,14 @@ def read_pw_output(text: str) -> tuple[Crystal, list[str]]:
     else:
         cell = alat * _axes(header)
     if atoms:
-        if not (unit := atoms.unit("crystal", "bohr", "angstrom", "alat")):
+        unit = atoms.unit("crystal", "bohr", "angstrom", "alat")
+        if not unit:
             raise InputError("its last ATOMIC_POSITIONS have no unit: give an input with this geometry")
         listed = np.array([coordinates(row) for row in atoms.rows])
         labels = [row[0] for row in atoms.rows]
     else:
-        unit, (labels, listed) = "alat", _first_atoms(header, count)
+        unit = "alat"
+        (labels, listed) = _first_atoms(header, count)
 
     notes = _progress(run, start)
     kinds = kinds_of_atoms(labels, _species(header, labels), notes)

@@ -41,14 +41,16 @@ def _setting(system: System, number: int) -> tuple[gemmi.SpaceGroup, dict[str, s
     """Return the group, its Wyckoff positions, and the switch that chose this setting."""
     if number not in settings_table():
         raise InputError(f"space_group is {number}, but the space groups are numbered from 1 to 230")
-    if (origin := system.integer("origin_choice")) not in (None, 1, 2):
+    origin = system.integer("origin_choice")
+    if origin not in (None, 1, 2):
         raise InputError(f"origin_choice is {origin}, but must be 1 or 2")
     switches = {
         "uniqueb=.true.": system.logical("uniqueb"),
         "origin_choice=2": origin == 2,
         "rhombohedral=.false.": not system.logical("rhombohedral", default=True),
     }
-    settings, given = settings_table()[number], [name for name in switches if switches[name]]
+    settings = settings_table()[number]
+    given = [name for name in switches if switches[name]]
     chosen = next((name for name in given if name in settings), "default")
     if given and chosen == "default" and len(settings) > 1:
         # pw.x takes any of the three as a call for the other setting's operations, but not for its Wyckoff positions.
@@ -62,7 +64,8 @@ def _site(row: list[str], positions: dict[str, str], group: str, notes: list[str
     if len(row) < 2 or not re.fullmatch(r"\d{1,3}[A-Za-z]", row[1]):
         return coordinates(row)
     label, letter, *numbers = row
-    if not (triplet := positions.get(letter) or positions.get(letter.lower())):
+    triplet = positions.get(letter) or positions.get(letter.lower())
+    if not triplet:
         if len(numbers) < 3:
             raise InputError(f"{group} has no Wyckoff position {letter}: check the setting, or give three coordinates")
         notes.append(f"{group} has no Wyckoff position {letter}: as in pw.x, the numbers after it are x, y and z.")
@@ -96,7 +99,8 @@ def expand_sites(system: System, rows: list[list[str]], notes: list[str]) -> tup
     """Return the primitive cell in Å, and the fractional position and the label of every atom in it."""
     group, wyckoff, switch = _setting(system, system.integer("space_group") or 0)
     ibrav = _IBRAV[group.crystal_system_str()][group.hm[0]] * (-1 if switch == "uniqueb=.true." else 1)
-    if (stated := system.integer("ibrav")) not in (None, ibrav):
+    stated = system.integer("ibrav")
+    if stated not in (None, ibrav):
         raise InputError(f"{group.xhm()} has ibrav = {ibrav}, so pw.x refuses ibrav = {stated}: remove it")
     cell = bravais_cell_angstrom(system, ibrav, notes)
     to_primitive = _FROM_HEXAGONAL if group.ext == "H" else np.linalg.inv(centring(ibrav)).astype(float)
@@ -104,12 +108,14 @@ def expand_sites(system: System, rows: list[list[str]], notes: list[str]) -> tup
         # pw.x mirrors these crystals in z.
         to_primitive = np.diag([1, 1, -1]) @ to_primitive
     operations = np.array([operation.float_seitz() for operation in group.operations().sym_ops])
-    orbits, labels = [], []
+    orbits = []
+    labels = []
     for row in rows:
         site = _site(row, wyckoff, group.xhm(), notes)
         orbits.append(_orbit(site, operations, to_primitive, cell))
         step = orbits[-1][0] - site @ to_primitive
-        if (moved := np.linalg.norm((step - np.rint(step)) @ cell)) > 1e-4:
+        moved = np.linalg.norm((step - np.rint(step)) @ cell)
+        if moved > 1e-4:
             notes.append(f"A site of {row[0][:20]} was moved by {moved:.4f} Å onto the special position next to it.")
         labels += [row[0]] * len(orbits[-1])
         if len(labels) > MAX_ATOMS:

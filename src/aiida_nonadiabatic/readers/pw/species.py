@@ -77,7 +77,8 @@ def _element(species: Species) -> str:
 
 def _mass_amu(species: Species, symbol: str, notes: list[str]) -> float:
     heavy = _HYDROGEN_AMU.get(species.label[0].upper()) if symbol == "H" else None
-    usual, mass = heavy or _natural_amu(symbol), species.mass_amu
+    usual = heavy or _natural_amu(symbol)
+    mass = species.mass_amu
     if mass is None:
         return usual
     if _is_isotope(mass, symbol) and not (heavy and mass < 1.5):
@@ -109,7 +110,8 @@ def species_of_atoms(labels: Sequence[str], species: Sequence[Species]) -> list[
     if len(exact) < len(species):
         raise InputError("two species have the same label: give each its own")
     any_case = {each.label.lower(): each for each in species}
-    if unknown := [label for label in labels if label.lower() not in any_case]:
+    unknown = [label for label in labels if label.lower() not in any_case]
+    if unknown:
         raise InputError(f"the species {unknown[0][:20]} of an atom is missing from ATOMIC_SPECIES")
     return [exact.get(label) or any_case[label.lower()] for label in labels]
 

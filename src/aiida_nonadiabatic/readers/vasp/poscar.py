@@ -25,7 +25,8 @@ def _leading_numbers(words: list[str]) -> list[str]:
 
 def _scaled_cell(rows: Rows) -> tuple[Floats, Floats]:
     """Return the cell in Å, and the factors for x, y and z."""
-    words, what = _leading_numbers(rows.take("the scale")), "a scale, three positive scales or a negative volume"
+    words = _leading_numbers(rows.take("the scale"))
+    what = "a scale, three positive scales or a negative volume"
     scale = np.array(rows.numbers(words, len(words), what))
     if not (len(scale) == 1 and scale[0]) and not (len(scale) == 3 and scale.min() > 0):
         raise rows.wrong(what)
@@ -134,7 +135,9 @@ def read_poscar(text: str, notes: list[str]) -> Crystal:
     rows = Rows(text, "!#", skip=blank + bool(title))
     cell, scale = _scaled_cell(rows)
     names, counts = _names_and_counts(rows)
-    mode, positions, labels = _mode(rows), [], []
+    mode = _mode(rows)
+    positions = []
+    labels = []
     for number in range(1, sum(counts) + 1):
         what = f"position {number} of {sum(counts)}"
         positions.append(rows.numbers(rows.take(what), 3, what))

@@ -40,14 +40,16 @@ def title_species(title: str, counts: Sequence[int], notes: list[str]) -> list[S
     terms: list[tuple[Species, str]] = []
     used = 0
     while used < len(words) and len(terms) < len(counts) and (more := _terms(words[used])):
-        terms, used = terms + more, used + 1
+        terms = terms + more
+        used = used + 1
     rest = words[used:]
     if len(terms) != len(counts) or (rest and (_terms(rest[0]) or all(map(_WORDS.fullmatch, words[:used])))):
         return None
     # In `Nb doped Ti` nothing says which is meant. A lone K is a unit.
     if len(counts) == 1 and any(len(word) > 1 and _terms(word) for word in rest):
         return None
-    species, amounts = [found for found, _ in terms], [int(digits or 1) for _, digits in terms]
+    species = [found for found, _ in terms]
+    amounts = [int(digits or 1) for _, digits in terms]
     if used == len(counts) and not any(digits for _, digits in terms):
         return species
     if 0 in amounts or any(a * counts[0] != count * amounts[0] for a, count in zip(amounts, counts, strict=True)):

@@ -32,10 +32,12 @@ def changes(record: Convergence, ax: Axes) -> None:
     for (name, label), colour in zip(_QUANTITIES.items(), COLOURS, strict=False):
         for part, marker, what in (("changes", "o", "change"), ("error_bars", "x", "error bar")):
             found = enumerate(getattr(getattr(step, part), name, None) for step in record.steps)
-            if ratios := {at: value / getattr(record.tolerances, name) for at, value in found if value}:
+            ratios = {at: value / getattr(record.tolerances, name) for at, value in found if value}
+            if ratios:
                 ax.semilogy(list(ratios), list(ratios.values()), marker, color=colour, label=f"{what} of {label}")
     ax.set_yscale("log")
-    ax.set_ylim(lowest := min(ax.get_ylim()[0], 0.01), max(ax.get_ylim()[1], 2))
+    lowest = min(ax.get_ylim()[0], 0.01)
+    ax.set_ylim(lowest, max(ax.get_ylim()[1], 2))
     ax.axhspan(lowest, 1, color=WINDOW, alpha=0.45, linewidth=0, label="within the tolerance")
     ax.set_ylabel("Over the tolerance")
     _step_axis(record, ax)
@@ -57,7 +59,8 @@ def frequencies(record: Convergence, ax: Axes) -> None:
 
 def couplings(record: Convergence, ax: Axes) -> None:
     for index, name in enumerate(_last_mev(record)):
-        if found := {at: step.coupling[name] for at, step in enumerate(record.steps) if name in step.coupling}:
+        found = {at: step.coupling[name] for at, step in enumerate(record.steps) if name in step.coupling}
+        if found:
             ax.plot(list(found), list(found.values()), "o-", color=f"C{index}", label=f"_{name}")
     ax.set_ylabel("λ")
     _step_axis(record, ax)

@@ -96,9 +96,11 @@ def _leading_points(mode: Mode) -> list[int]:
 
 
 def _draw_levels(ax: Axes, mode: Mode, direction: FrozenDirection) -> None:
-    leading, labelled = _leading_points(mode), set()
+    leading = _leading_points(mode)
+    labelled = set()
     for number, curve in enumerate(direction.curves, 1):
-        point, at = mode.critical_points[curve.point], np.array(curve.displacement_angstrom)
+        point = mode.critical_points[curve.point]
+        at = np.array(curve.displacement_angstrom)
         name = f"{names.for_figure(names.label(words.kpoint_name(point)))}, {point.kind}"
         key = curve.point if curve.point in leading else None
         colour, label = ("#aaaaaa", "others") if key is None else (COLOURS[leading.index(key)], name)
@@ -118,10 +120,12 @@ def levels(results: Results, mode: str | Mode | None = None, *, direction: int =
     mode = chosen(results, mode)
     if direction not in range(len(mode.directions)):
         raise InputError(f"{mode.name} has {len(mode.directions)} direction(s), counted from 0, and no {direction}")
-    ax, frozen = axes_or_new(ax), mode.directions[direction]
+    ax = axes_or_new(ax)
+    frozen = mode.directions[direction]
     _energy_axis(ax, results, mode)
     _draw_levels(ax, mode, frozen)
-    if rms := frozen.rms_angstrom:
+    rms = frozen.rms_angstrom
+    if rms:
         at = np.linspace(-2.3 * rms, 2.3 * rms, 200)
         hill: Any = {"color": "#999999", "alpha": 0.35, "linewidth": 0, "transform": ax.get_xaxis_transform()}
         ax.fill_between(at, 0.1 * np.exp(-((at / rms) ** 2) / 2), label="|χ|²", **hill)
@@ -138,7 +142,8 @@ def well(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = 
     mode = chosen(results, mode)
     ax = axes_or_new(ax)
     for index, (direction, name) in enumerate(zip(mode.directions, _direction_names(mode), strict=True)):
-        at, colour = np.array(direction.displacement_angstrom), COLOURS[index % len(COLOURS)]
+        at = np.array(direction.displacement_angstrom)
+        colour = COLOURS[index % len(COLOURS)]
         fine = np.linspace(at[0], at[-1], 101)
         ax.plot(fine, CubicSpline(at, direction.distortion_mev)(fine), color=colour, gid=GUIDE)
         ax.plot(at, direction.distortion_mev, "o", color=colour, label=f"DFT, {name}")
@@ -154,9 +159,11 @@ def well(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = 
 def correction(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the nonadiabatic correction to the ground-state energy against the window of its sum."""
     mode = chosen(results, mode)
-    if not (displaced := words.furthest_corrections(mode)):
+    displaced = words.furthest_corrections(mode)
+    if not displaced:
         raise InputError(f"{mode.name} has no ground-state correction. {mode.reason or ''}".strip())
-    ax, at = axes_or_new(ax), at_displacement(displaced[0].displacement_angstrom)
+    ax = axes_or_new(ax)
+    at = at_displacement(displaced[0].displacement_angstrom)
     rest = [each for each in mode.energy_corrections if each.displacement_angstrom == 0]
     for part, colour in (("total", REST), ("fermion", PLUS), ("zero_point", MINUS)):
         name = part.replace("_", "-")

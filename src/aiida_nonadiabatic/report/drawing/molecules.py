@@ -28,11 +28,13 @@ def title(results: VibronicResults, level: Level) -> str:
 
 def couplings(results: VibronicResults, level: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw λ/N(0) of each mode of a molecule, for its level `homo` or `lumo`."""
-    found, ax = _level(results, level), axes_or_new(ax)
+    found = _level(results, level)
+    ax = axes_or_new(ax)
     coupled = [(mode, mode.lambda_over_dos_mev) for mode in found.modes if mode.lambda_over_dos_mev]
     strongest_mev = max((height for _, height in coupled), default=1)
     for mode, height in coupled:
-        colour, at = MINUS if mode.symmetric else PLUS, mode.frequency_mev
+        colour = MINUS if mode.symmetric else PLUS
+        at = mode.frequency_mev
         ax.vlines(at, 0, height, color=colour)
         ax.plot(at, height, "o", color=colour, label=f"_{mode.name}")
         if height > _NAMED_SHARE * strongest_mev:
@@ -55,7 +57,8 @@ def _curve(ax: Axes, x: Sequence[float], y: Sequence[float], name: str, **labels
 
 def _spectrum(results: VibronicResults, level: str | None, kind: str, xlabel: str, ax: Axes | None) -> Axes:
     own = _level(results, level)
-    if not (found := getattr(own, kind)):
+    found = getattr(own, kind)
+    if not found:
         raise InputError(f"the level {own.name} has no {kind} spectrum. {own.reason or ''}".strip())
     heading = title(results, own) + ("" if found.converged else " (not converged)")
     labels = {"xlabel": xlabel, "ylabel": "Intensity (1/meV)", "title": heading}

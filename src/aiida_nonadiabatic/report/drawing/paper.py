@@ -18,7 +18,8 @@ from ..colours import COLOURS
 from ..tables import as_csv
 
 # 86 and 178 mm.
-ONE_COLUMN_INCH, TWO_COLUMNS_INCH = 3.386, 7.008
+ONE_COLUMN_INCH = 3.386
+TWO_COLUMNS_INCH = 7.008
 E_F = r"E$_\mathrm{F}$"
 # The id of a line that only guides the eye, and so is left out of the data.
 GUIDE = "guide"
@@ -67,7 +68,8 @@ def legend(ax: Axes, beside: bool = False) -> None:
 def legend_on_top(ax: Axes, columns: int = 1) -> None:
     """Clear the top of a linear axis for the legend, where peaks and vertical lines leave no corner free."""
     rows = -(-len(ax.get_legend_handles_labels()[0]) // columns)
-    below, (low, high) = 1 - _LEGEND_ROW_SHARE * (rows + 1), ax.get_ylim()
+    below = 1 - _LEGEND_ROW_SHARE * (rows + 1)
+    (low, high) = ax.get_ylim()
     ax.set_ylim(low, low + (high - low) / below)
     for line in ax.lines:
         if line.get_transform() is ax.get_xaxis_transform(which="grid"):

@@ -13,7 +13,9 @@ from ...physics.constants import Floats
 from .. import names
 from .paper import GUIDE
 
-_STEPS, _RINGING, _MIRRORED = 6, 0.005, 4
+_STEPS = 6
+_RINGING = 0.005
+_MIRRORED = 4
 # Two branches are joined through a crossing only if that is this much smoother, so that a gap stays a gap.
 _SMOOTHER = 0.25
 
@@ -28,7 +30,8 @@ def _joined(values: Floats) -> Floats:
                 trend += values[index - 1] - 2 * values[index - 2] + values[index - 3]
             for _ in range(3):
                 for low, high in pairwise(np.argsort(values[index], kind="stable")):
-                    lower, higher = values[index, low], values[index, high]
+                    lower = values[index, low]
+                    higher = values[index, high]
                     kept = abs(lower - trend[low]) + abs(higher - trend[high])
                     swapped = abs(higher - trend[low]) + abs(lower - trend[high])
                     if swapped < _SMOOTHER * kept:
@@ -53,7 +56,8 @@ def _interpolated(at: Floats, values: Floats, fine: Floats, flat_ends: Sequence[
     """A spline is the more exact, but rings at a kink. A branch on which it parts from Akima's curve has one."""
     computed = len(at)
     beyond = tuple(min(_MIRRORED, computed - 1) * flat for flat in flat_ends)
-    at, values = np.pad(at, beyond, "reflect", reflect_type="odd"), np.pad(values, (beyond, (0, 0)), "reflect")
+    at = np.pad(at, beyond, "reflect", reflect_type="odd")
+    values = np.pad(values, (beyond, (0, 0)), "reflect")
     spline = make_interp_spline(at, values, k=5 if computed > 7 else min(3, len(at) - 1))(fine)
     if computed < 4:
         return np.asarray(spline)
@@ -63,19 +67,22 @@ def _interpolated(at: Floats, values: Floats, fine: Floats, flat_ends: Sequence[
 
 def _start_flat(values: Floats) -> Any:
     """Where k is −k each branch is flat, but for the two halves of a cone, which start together and part."""
-    start, step = values[0], values[1] - values[0]
+    start = values[0]
+    step = values[1] - values[0]
     parting = np.minimum(step[:, None], -step) > np.abs(start[:, None] - start)
     return ~(parting | parting.T).any(axis=0)
 
 
 def smooth(path: BandPath, branches: Sequence[Sequence[float]], phonons: bool = False) -> tuple[Floats, Floats]:
     """Return distances and sorted levels (k, branch) on a finer path, with a row of NaN after each straight piece."""
-    distance, values = np.array(path.distance_per_angstrom), np.sort(np.transpose(branches), axis=1)
+    distance = np.array(path.distance_per_angstrom)
+    values = np.sort(np.transpose(branches), axis=1)
     # An acoustic branch is a cone without its lower half.
     mirrors = set(path.time_reversal_points) - {index for index, name in path.labels if phonons and name == "Γ"}
     rows = [np.empty((0, 1 + values.shape[1]))]
     for part in _segments(path):
-        at, joined = distance[part], _joined(values[part])
+        at = distance[part]
+        joined = _joined(values[part])
         fine = np.interp(np.arange(_STEPS * (len(at) - 1) + 1) / _STEPS, np.arange(len(at)), at)
         flat = np.array([_start_flat(joined), _start_flat(joined[::-1])]).T
         flat &= [part.start in mirrors, part.stop - 1 in mirrors]
@@ -105,7 +112,8 @@ def _name_the_ticks(ax: Axes, path: BandPath) -> None:
     for index, (at, tick) in enumerate(zip(named, ax.get_xticklabels(), strict=True)):
         half = per_pixel * tick.get_window_extent().padded(2).width / 2
         row = next(row for row in count() if taken.get(row, -np.inf) < at - half)
-        taken[row], texts[index] = at + half, "\n" * row + texts[index]
+        taken[row] = at + half
+        texts[index] = "\n" * row + texts[index]
     ax.set_xticks(list(named), texts)
 
 

@@ -18,7 +18,8 @@ from ..view.fermi_bands import FermiBands
 from .modes import at_displacement, chosen, title
 from .paper import GUIDE, axes_or_new
 
-_ARROW_ANGSTROM, _PIXELS = 0.8, 161
+_ARROW_ANGSTROM = 0.8
+_PIXELS = 161
 
 
 def _frame(normal: Floats, rightwards: Floats) -> Floats:
@@ -31,9 +32,11 @@ def _frame(normal: Floats, rightwards: Floats) -> Floats:
 def structure(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a few cells of the crystal, with arrows for the motion of a mode at a positive displacement."""
     mode = chosen(results, mode)
-    ax, piece = axes_or_new(ax), atoms.Piece.of(results, mode)
+    ax = axes_or_new(ax)
+    piece = atoms.Piece.of(results, mode)
     frame = _frame(piece.towards_eye, np.array([1.0, 0, 0]))
-    positions, motions = piece.positions_angstrom @ frame.T, _ARROW_ANGSTROM * piece.motions @ frame.T
+    positions = piece.positions_angstrom @ frame.T
+    motions = _ARROW_ANGSTROM * piece.motions @ frame.T
     ax.plot(*(piece.edges_angstrom @ frame.T).T, color="#bbbbbb", linewidth=0.5, gid=GUIDE, zorder=0)
     ax.plot(*positions[piece.bonds].T, color="#777777", gid=GUIDE, zorder=1)
     for symbol in dict.fromkeys(piece.symbols):
@@ -68,13 +71,15 @@ def _plane(bands: FermiBands, k: Floats) -> tuple[Floats, float]:
 
 def fermi_cut(results: Results, bands: FermiBands, mode: Mode | None, at_angstrom: float, ax: Axes) -> Axes:
     """Cut the Fermi surface at a computed displacement, around the critical point that comes nearest to E_F."""
-    point, name = words.leading_point(mode) if mode else None, mode.name if mode else None
+    point = words.leading_point(mode) if mode else None
+    name = mode.name if mode else None
     branch = words.leading_branches(mode)[:1] if mode else []
     k = np.array(branch[0].k if branch else [0.0, 0, 0])
     frame, reach = _plane(bands, k)
     across = np.linspace(-reach, reach, _PIXELS)
     offsets = np.stack(np.meshgrid(across, across), axis=-1) @ frame @ np.linalg.inv(bands.reciprocal_per_angstrom)
-    steps, energies_ev = np.moveaxis((k + offsets) * bands.mesh, -1, 0), bands.energies_ev(name)[at_angstrom]
+    steps = np.moveaxis((k + offsets) * bands.mesh, -1, 0)
+    energies_ev = bands.energies_ev(name)[at_angstrom]
     for number, band in enumerate(bands.crossing(name)):
         on_plane_ev = map_coordinates(energies_ev[band].reshape(bands.mesh), steps, mode="grid-wrap")
         lines = contour_generator(across, across, on_plane_ev, line_type="ChunkCombinedNan").lines(0.0)[0][0]

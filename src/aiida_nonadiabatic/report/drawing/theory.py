@@ -64,7 +64,8 @@ def kernel(found: Quasiparticles, phonon_mev: float, ax: Axes) -> None:
 def phonon_spectrum(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a mode's spectral function, widened by 0.5 meV, beside its adiabatic energy."""
     mode = chosen(results, mode)
-    if not (found := mode.phonon):
+    found = mode.phonon
+    if not found:
         raise InputError(f"{mode.name} has no spectral function: that needs band slopes or --matrix-elements")
     ax = axes_or_new(ax)
     ax.plot(1000 * np.array(found.energy_ev), found.spectral_function_per_ev, color=PLUS, label="nonadiabatic")

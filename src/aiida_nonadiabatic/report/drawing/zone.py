@@ -21,14 +21,16 @@ _SHOWN_LEVELS = 4
 
 
 def _part(results: Results, name: str, needs: str) -> Any:
-    if not (found := getattr(getattr(results, "whole_zone", None), name, None)):
+    found = getattr(getattr(results, "whole_zone", None), name, None)
+    if not found:
         raise InputError(f"this figure needs {needs}")
     return found
 
 
 def alpha2f(results: Results, *, ax: Axes | None = None) -> Axes:
     """Draw the Eliashberg function α²F, and λ of the phonons up to each energy."""
-    found, ax = _part(results, "spectrum", "a metal that was run with --dfpt or --wannier"), axes_or_new(ax)
+    found = _part(results, "spectrum", "a metal that was run with --dfpt or --wannier")
+    ax = axes_or_new(ax)
     ax.plot(found.energy_mev, found.alpha2f, color=MINUS, label="α²F")
     ax.plot(found.energy_mev, found.cumulative_lambda, "--", color=REST, label="λ up to ħω")
     ax.set(xlabel="ħω (meV)", ylabel="α²F and λ", title=title(results))
@@ -83,7 +85,8 @@ def frequency_shifts(zone: WholeZone, ax: Axes) -> None:
 
 def band_shifts(results: Results, *, ax: Axes | None = None) -> Axes:
     """Draw the Fan and Debye-Waller shift of an insulator's band edges against the temperature."""
-    found, ax = _part(results, "band_shifts", "an insulator that was run with --dfpt"), axes_or_new(ax)
+    found = _part(results, "band_shifts", "an insulator that was run with --dfpt")
+    ax = axes_or_new(ax)
     for level in found:
         label = names.for_figure(names.label(zone_words.level_name(level)))
         ax.plot(_part(results, "temperatures_k", "temperatures"), level.shift_mev, ".-", label=label)
@@ -94,7 +97,8 @@ def band_shifts(results: Results, *, ax: Axes | None = None) -> Axes:
 
 def coupling_by_sheet(results: Results, *, ax: Axes | None = None) -> Axes:
     """Draw how λ of the states is distributed on each sheet of the Fermi surface."""
-    found, ax = _part(results, "wannier", "a run with --wannier"), axes_or_new(ax)
+    found = _part(results, "wannier", "a run with --wannier")
+    ax = axes_or_new(ax)
     edges = np.histogram_bin_edges([patch.coupling for patch in found.patches], 40)
     for index, sheet in enumerate(found.sheets):
         own = [patch for patch in found.patches if patch.sheet == index]
@@ -112,18 +116,22 @@ def gaps(results: Results, *, ax: Axes | None = None) -> Axes:
     found: WannierResults = _part(results, "wannier", "a run with --wannier")
     if not found.anisotropic.tc_k:
         raise InputError("this run has no gap, as its Tc is below 0.1 K")
-    ax, temperatures_k = axes_or_new(ax), [*found.anisotropic.gap_temperatures_k, found.anisotropic.tc_k]
+    ax = axes_or_new(ax)
+    temperatures_k = [*found.anisotropic.gap_temperatures_k, found.anisotropic.tc_k]
     for number, patch in enumerate(found.patches, 1):
-        label, colour = f"_sheet {patch.sheet + 1}, patch {number}", f"C{patch.sheet}"
+        label = f"_sheet {patch.sheet + 1}, patch {number}"
+        colour = f"C{patch.sheet}"
         ax.plot(temperatures_k, [*patch.matsubara_gaps_mev, 0], color=colour, linewidth=0.5, alpha=0.4, label=label)
     ax.set(xlabel="Temperature (K)", ylabel="Gap (meV)", xlim=(0, 1.05 * temperatures_k[-1]), title=title(results))
     return ax
 
 
 def dressed_phonons(found: WannierResults, path: BandPath, ax: Axes) -> None:
-    dressed_mev, widths_mev = np.array(found.path.nonadiabatic_frequency_mev), np.array(found.path.linewidth_mev)
+    dressed_mev = np.array(found.path.nonadiabatic_frequency_mev)
+    widths_mev = np.array(found.path.linewidth_mev)
     for centre_mev, width_mev in zip(dressed_mev, widths_mev, strict=True):
-        low_mev, high_mev = centre_mev - width_mev / 2, centre_mev + width_mev / 2
+        low_mev = centre_mev - width_mev / 2
+        high_mev = centre_mev + width_mev / 2
         ax.fill_between(path.distance_per_angstrom, low_mev, high_mev, color=MINUS, alpha=0.25, linewidth=0)
     draw_along(ax, path, found.path.nonadiabatic_frequency_mev, "nonadiabatic", phonons=True, color=PLUS)
     draw_along(ax, path, found.path.frequency_mev, "adiabatic", phonons=True, color=REST, linestyle=":")

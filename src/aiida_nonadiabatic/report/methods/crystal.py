@@ -25,7 +25,8 @@ _FUNCTIONALS = {
 def _ground_state(results: Results) -> Iterator[str]:
     settings = results.settings
     name = " ".join(str(settings["functional"]).upper().split())
-    functional = f"{known[0]} [@{known[1]}]" if (known := _FUNCTIONALS.get(name)) else f"the functional {name}"
+    known = _FUNCTIONALS.get(name)
+    functional = f"{known[0]} [@{known[1]}]" if known else f"the functional {name}"
     pseudos = f", the pseudopotentials {settings['pseudopotentials']}" if "pseudopotentials" in settings else ""
     yield (
         f"The Kohn-Sham bands of {results.formula} ({results.spacegroup}) were computed with Quantum ESPRESSO "
@@ -70,7 +71,8 @@ def _frozen_modes(results: Results) -> Iterator[str]:
         "A displacement is that of the atom which moves most."
     )
     misses_ev = [mode.sampling_error.band_model_ev for mode in results.modes]
-    if checked_ev := [each for each in misses_ev if each is not None]:
+    checked_ev = [each for each in misses_ev if each is not None]
+    if checked_ev:
         yield (
             "The bands between the computed k-points and amplitudes came from the Hamiltonian in a basis of the "
             "computed states [@shirley1996 @prendergast2009], whose levels missed those of pw.x by "
@@ -89,7 +91,8 @@ def _whole_zone(results: Results, zone: WholeZone) -> Iterator[str]:
         f"Phonons{' and their couplings' * bool(zone.source)} were computed on a "
         f"{mesh_text(zone.computed_qpoints)} q mesh by density-functional perturbation theory [@baroni2001]."
     )
-    if found := zone.wannier:
+    found = zone.wannier
+    if found:
         last = found.tries[-1]
         yield (
             f"EPW [@ponce2016] and Wannier90 [@pizzi2020] expressed them between "

@@ -20,7 +20,8 @@ def _in_box(results: VibronicResults | AbsorptionResults, box_angstrom: float) -
             f"{settings['ecutwfc']:g} Ry for the wavefunctions and {settings['ecutrho']:g} Ry for the density."
         )
     yield from further_settings(settings)
-    if relax := settings.get("relax"):
+    relax = settings.get("relax")
+    if relax:
         yield (
             "The atoms were not relaxed."
             if relax == "none"
@@ -39,14 +40,16 @@ def _vibronic(results: VibronicResults) -> Iterator[str]:
         yield f"The frequencies and couplings were taken from the table {results.formula}."
     yield "λ/N(0) and the vibronic states follow the linear Jahn-Teller model [@broglia2004]."
     for level in results.levels:
-        if found := level.photoemission:
+        found = level.photoemission
+        if found:
             yield (
                 f"The spectrum of the {'level' if level.energy_ev is None else level.name.upper()} has up to "
                 f"{found.convergence[-1].quanta} quanta in the modes that split it, is "
                 f"{'' if found.converged else 'not '}converged in their number, and is broadened by "
                 f"{found.fwhm_mev:g} meV."
             )
-    if solid := next((level.solid for level in results.levels if level.solid), None):
+    solid = next((level.solid for level in results.levels if level.solid), None)
+    if solid:
         yield f"Tc is McMillan's [@mcmillan1968], with N(0) = {solid.dos_per_ev:g}/eV and μ* = {solid.mu_star:.3g}."
 
 

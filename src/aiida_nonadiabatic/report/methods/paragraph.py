@@ -17,10 +17,12 @@ class Methods:
 
     @classmethod
     def of(cls, sentences: Iterable[str], uuid: str | None) -> "Methods":
-        known, cited = references(), set[str]()
+        known = references()
+        cited = set[str]()
 
         def cite(found: re.Match[str]) -> str:
-            cited.update(keys := re.findall(r"\w+", found[0]))
+            keys = re.findall(r"\w+", found[0])
+            cited.update(keys)
             return f"({'; '.join(re.sub('[()]', '', known[key].cite) for key in keys)})"
 
         ending = "The results were evaluated with aiida-nonadiabatic."
@@ -36,16 +38,19 @@ class Methods:
 
 
 def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
-    if family := settings.get("pseudo_family"):
+    family = settings.get("pseudo_family")
+    if family:
         yield f"The pseudopotentials were those of the family {family}."
-    if hubbard := settings.get("hubbard_ev"):
+    hubbard = settings.get("hubbard_ev")
+    if hubbard:
         yield (
             f"A Hubbard U [@cococcioni2005] was applied with {settings.get('hubbard_projectors')} "
             f"projectors: {hubbard}, in eV."
         )
     elif settings.get("lda_plus_u") == "True":
         yield f"A Hubbard U was applied, with hubbard_u = {settings.get('hubbard_u')}."
-    if charge := float(settings.get("tot_charge", 0)):
+    charge = float(settings.get("tot_charge", 0))
+    if charge:
         yield f"The cell had a net charge of {charge:+g} e."
     if "total_moment_bohr" in settings:
         yield f"Spin was collinear, with a total moment of {settings['total_moment_bohr']:g} μB per cell."

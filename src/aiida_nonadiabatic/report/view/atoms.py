@@ -16,14 +16,18 @@ from ...models.results import Results
 from ...models.results.crystal import Mode
 from ...physics.constants import Floats, Ints
 
-_LEAST_WIDTH_ANGSTROM, _MOST_ATOMS, _BOND_STRETCH, _MOST_BONDS_PER_ATOM = 5.0, 60, 1.1, 2
+_LEAST_WIDTH_ANGSTROM = 5.0
+_MOST_ATOMS = 60
+_BOND_STRETCH = 1.1
+_MOST_BONDS_PER_ATOM = 2
 
 
 def _symbols(results: Results) -> list[str]:
     """Format 1 holds only the names of the kinds, which nearly always start with their element."""
     if results.symbols:
         return results.symbols
-    elements, masses_amu = list(Formula(results.formula).count()), results.settings["masses_amu"]
+    elements = list(Formula(results.formula).count())
+    masses_amu = results.settings["masses_amu"]
     return [
         min(
             elements,
@@ -74,14 +78,18 @@ class Piece:
 
     @classmethod
     def of(cls, results: Results, mode: Mode) -> "Piece":
-        crystal, pattern = frozen_cell(results, mode), np.array(mode.directions[0].pattern)
-        cell, inside = crystal.cell_angstrom, (crystal.positions + 1e-4) % 1 - 1e-4
-        lengths, eye = np.linalg.norm(cell, axis=1), _towards_eye(pattern)
+        crystal = frozen_cell(results, mode)
+        pattern = np.array(mode.directions[0].pattern)
+        cell = crystal.cell_angstrom
+        inside = (crystal.positions + 1e-4) % 1 - 1e-4
+        lengths = np.linalg.norm(cell, axis=1)
+        eye = _towards_eye(pattern)
         repeats = np.where(np.abs(cell @ eye) > 0.95 * lengths, 1, np.ceil(_LEAST_WIDTH_ANGSTROM / lengths))
         if len(inside) * repeats.prod() > _MOST_ATOMS:
             repeats = np.ones(3)
         limits = repeats + 1e-4  # the atoms on the far faces are shown too
-        if (axis := crystal.vacuum_axis) is not None:
+        axis = crystal.vacuum_axis
+        if axis is not None:
             inside[:, axis] = (inside[:, axis] - inside[0, axis] + 0.5) % 1
             limits[axis] = 1 - 1e-4
         shifts = np.indices(repeats.astype(int) + 1).reshape(3, -1).T

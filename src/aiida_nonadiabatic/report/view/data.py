@@ -22,7 +22,8 @@ from . import atoms
 from .fermi_bands import FermiBands
 
 STEPS_EACH_SIDE = 16
-_SHOWN_COUPLING, _MOST_POINTS = 0.05, 30_000
+_SHOWN_COUPLING = 0.05
+_MOST_POINTS = 30_000
 
 
 def modes_that_matter(results: Results) -> list[Mode]:
@@ -64,7 +65,8 @@ def _atoms(results: Results, mode: Mode) -> dict[str, Any]:
 
 
 def _bands(results: Results, mode: Mode) -> dict[str, Any]:
-    reach_ev, named = BAND_RANGE_EV + results.band_gap_ev / 2, ticks(results.band_path)
+    reach_ev = BAND_RANGE_EV + results.band_gap_ev / 2
+    named = ticks(results.band_path)
     lines = [smooth(results.band_path, each.energy_ev) for each in mode.bands]
     energies_ev = np.array([levels_ev.T for _, levels_ev in lines])
     shown = np.nanmin(np.abs(energies_ev), axis=(0, 2)) < reach_ev
@@ -85,11 +87,14 @@ def _bands(results: Results, mode: Mode) -> dict[str, Any]:
 def brillouin_zone(reciprocal_per_angstrom: Floats) -> tuple[Floats, Floats]:
     """Return the lattice vector behind each face of the first zone, and the two ends of each edge."""
     points = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ minkowski_reduce(reciprocal_per_angstrom)[0]
-    centre, cells = len(points) // 2, Voronoi(points)
-    faces, edges = list[Floats](), list[tuple[Floats, Floats]]()
+    centre = len(points) // 2
+    cells = Voronoi(points)
+    faces = list[Floats]()
+    edges = list[tuple[Floats, Floats]]()
     for pair, indices in zip(cells.ridge_points, cells.ridge_vertices, strict=True):
         if centre in pair and len(corners := np.unique(cells.vertices[indices].round(6), axis=0)) > 2:
-            faces.append(normal := points[pair.sum() - centre])
+            normal = points[pair.sum() - centre]
+            faces.append(normal)
             spokes = corners - corners.mean(axis=0)
             ring = corners[np.argsort(np.arctan2(np.cross(spokes[0], spokes) @ normal, spokes @ spokes[0]))]
             edges += zip(ring, np.roll(ring, 1, axis=0), strict=True)
@@ -112,9 +117,11 @@ def _camera(bands: FermiBands, mode: Mode | None) -> dict[str, Any]:
 
 def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str, Any] | None:
     name = mode.name if mode else None
-    if not len(crossing := bands.crossing(name)):
+    crossing = bands.crossing(name)
+    if not len(crossing):
         return None
-    mesh, energies_ev = list(bands.mesh), bands.energies_ev(name)
+    mesh = list(bands.mesh)
+    energies_ev = bands.energies_ev(name)
     while math.prod(mesh) > _MOST_POINTS:  # even counts keep the points on the faces of the zone
         mesh = [count if count < 8 else 2 * int(0.4 * count) for count in mesh]
 
@@ -165,8 +172,10 @@ def _level(results: Results, mode: Mode, at: float) -> str:
 
 
 def of_mode(results: Results, mode: Mode, bands: FermiBands | None) -> dict[str, Any]:
-    path, surface = _bands(results, mode), bands and _surface(results, bands, mode)
-    direction, steps = mode.directions[0], []
+    path = _bands(results, mode)
+    surface = bands and _surface(results, bands, mode)
+    direction = mode.directions[0]
+    steps = []
     for at in np.linspace(-1, 1, 2 * STEPS_EACH_SIDE + 1) * atoms.reach_angstrom(mode):
         share = f" ({abs(at) / direction.rms_angstrom:.2f} × rms)" if direction.rms_angstrom else ""
         origins = f"Bands: {_origin(at, path['at'], direction.reversible)}."

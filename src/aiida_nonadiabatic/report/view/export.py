@@ -41,9 +41,11 @@ def bxsf(mesh: list[int], reciprocal_per_angstrom: Floats, energies_ev: Floats, 
 
 
 def _write_surface(bands: FermiBands, energies_ev: Floats, colours: dict[str, Floats], stem: Path) -> None:
-    if not len(kept := crossing_bands(energies_ev)):
+    kept = crossing_bands(energies_ev)
+    if not len(kept):
         return
-    grid, numbers = (bands.mesh, bands.reciprocal_per_angstrom, energies_ev[kept]), np.array(bands.numbers)[kept]
+    grid = (bands.mesh, bands.reciprocal_per_angstrom, energies_ev[kept])
+    numbers = np.array(bands.numbers)[kept]
     # The two spins share their band numbers, and XCrySDen needs distinct ones.
     labels = numbers if len(set(numbers)) == len(numbers) else range(1, len(kept) + 1)
     Path(f"{stem}.bxsf").write_text(bxsf(*grid, labels))
@@ -54,7 +56,8 @@ def _write_surface(bands: FermiBands, energies_ev: Floats, colours: dict[str, Fl
 
 def _write_animation(results: Results, mode: Mode, path: Path) -> None:
     """Write one period, whose turning points are the amplitude of the scan."""
-    crystal, pattern = atoms.frozen_cell(results, mode), np.array(mode.directions[0].pattern)
+    crystal = atoms.frozen_cell(results, mode)
+    pattern = np.array(mode.directions[0].pattern)
     displacements_angstrom = atoms.reach_angstrom(mode) * np.sin(2 * np.pi * np.arange(_FRAMES) / _FRAMES)
     ase.io.write(path, [crystal.displaced(at * pattern).to_ase() for at in displacements_angstrom], format="xsf")
 
@@ -68,7 +71,8 @@ def write_exports(results: Results, bands: FermiBands | None, shown: list[Mode],
         return
     _write_surface(bands, bands.energies_ev()[0.0], bands.colours(results), folder / "fermi_surface")
     for mode in shown:
-        energies_ev, colours = bands.energies_ev(mode.name), bands.colours(results, mode)
+        energies_ev = bands.energies_ev(mode.name)
+        colours = bands.colours(results, mode)
         ends = {"minus": min(energies_ev), "plus": max(energies_ev)}
         for side, at in ({side: at for side, at in ends.items() if at} | ({"rest": 0.0} if colours else {})).items():
             _write_surface(bands, energies_ev[at], colours, folder / f"{names.file_stem(mode.name)}_{side}")

@@ -14,7 +14,9 @@ from ...physics.constants import Floats
 from ...scan.record import Scan
 from .. import words
 
-MODE_COUPLING, ZONE_COUPLING, GAP = "λ of this mode", "λ of all phonons", "Gap (meV)"
+MODE_COUPLING = "λ of this mode"
+ZONE_COUPLING = "λ of all phonons"
+GAP = "Gap (meV)"
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,16 @@ class FermiBands:
     def energies_ev(self, mode: str | None = None) -> dict[float, Floats]:
         """Return the energies from E_F by the displacement along the first direction, in order and with rest."""
         found = {0.0: self.arrays["rest"]}
-        if (index := self._index(mode)) is not None:
+        index = self._index(mode)
+        if index is not None:
             own = self.scan.modes[index]
             for name, computed in (
                 ("energies", own.dense_displacement_angstrom),
                 ("searched", own.searched_displacement_angstrom),
             ):
                 found |= zip(computed, self.arrays.get(f"{name}_{index}", ()), strict=True)
-            if reversal := own.multiplet.directions[0].reversal:
+            reversal = own.multiplet.directions[0].reversal
+            if reversal:
                 images = mesh_images(self.mesh, reversal)
                 found = {-at: values[images] for at, values in found.items() if at} | found
         return {at: _by_band(found[at]) for at in sorted(found)}
@@ -82,9 +86,11 @@ class FermiBands:
 
     def _from_patches(self, results: Results) -> dict[str, Floats]:
         """Each state takes the values of the nearest patch of its band."""
-        if not (found := results.whole_zone and results.whole_zone.wannier):
+        found = results.whole_zone and results.whole_zone.wannier
+        if not found:
             return {}
-        zone, points = self.scan.zone, wrap(mesh_points(self.mesh)) @ self.reciprocal_per_angstrom
+        zone = self.scan.zone
+        points = wrap(mesh_points(self.mesh)) @ self.reciprocal_per_angstrom
         kpoints = np.array([patch.k for patch in found.patches])
         of_patch = np.array([found.sheets[patch.sheet].band for patch in found.patches])
         shifts = np.array(list(itertools.product((-1, 0, 1), repeat=3)))

@@ -10,7 +10,8 @@ from ...physics.constants import Floats
 from ..record import ModeScan, Scan
 
 # Below these, a tolerance is absolute.
-_LEAST_MEV, _LEAST_COUPLING = 10.0, 0.1
+_LEAST_MEV = 10.0
+_LEAST_COUPLING = 0.1
 _NEAR_EV = 1.0
 _DIGITS = 100_000
 
@@ -28,10 +29,12 @@ class Levels:
 
     def change_ev(self, other: "Levels") -> float:
         """Return the largest change within 1 eV of E_F or of the edge of a gap, at the k that both have."""
-        own, theirs = self.rows(), other.rows()
+        own = self.rows()
+        theirs = other.rows()
         rows, other_rows = np.array([(own[k], theirs[k]) for k in own if k in theirs]).T
         bands = min(self.energies_ev.shape[2], other.energies_ev.shape[2])
-        before_ev, now_ev = self.energies_ev[rows, :, :bands], other.energies_ev[other_rows, :, :bands]
+        before_ev = self.energies_ev[rows, :, :bands]
+        now_ev = other.energies_ev[other_rows, :, :bands]
         near = np.abs(now_ev) < max(_NEAR_EV + other.gap_ev / 2, np.abs(now_ev).min() + 1e-9)
         return float(np.abs(now_ev - before_ev)[near].max())
 
@@ -89,7 +92,9 @@ def scan_changes(before: Scan, now: Scan) -> dict[str | None, Errors]:
     earlier = {mode.multiplet.name: mode for mode in before.modes}
     for mode in (mode for mode in now.modes if mode.multiplet.name in earlier):
         old = earlier[mode.multiplet.name]
-        old_ev, new_ev, coupling = _fermi_levels_ev(old), _fermi_levels_ev(mode), coupling_of(mode)[0]
+        old_ev = _fermi_levels_ev(old)
+        new_ev = _fermi_levels_ev(mode)
+        coupling = coupling_of(mode)[0]
         changes[mode.multiplet.name] = Errors(
             level_ev=max(np.abs(np.subtract(new_ev[at], old_ev[at])).max() for at in new_ev if at in old_ev),
             lambda_share=abs(coupling - coupling_of(old)[0]) / max(coupling, _LEAST_COUPLING),

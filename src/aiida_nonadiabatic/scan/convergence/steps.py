@@ -15,7 +15,8 @@ from ..probes import CUTOFF_FACTOR, MESH_FACTOR
 _VERDICT_CUTOFF_STEPS = 2
 # A step about halves an error, and so leaves as much as it changes. Three settings share the tolerance, so each may
 # leave a third of it. If a step changes half of that, the settings before it will do.
-_HOLDS, _NEGLIGIBLE = 1 / 3, 1 / 6
+_HOLDS = 1 / 3
+_NEGLIGIBLE = 1 / 6
 # The error bars are cautious: a measured change overrules one that is up to this many tolerances.
 _CAUTION = 2
 # The next step is expected to cost this many times the dearest so far.
@@ -133,13 +134,15 @@ class History:
 
     def next(self, fixed: Collection[Setting] = ()) -> Next | None:
         """Return None once every setting holds, or once no setting but a `fixed` one leaves the verdict open."""
-        now, last = self.settings, self.steps[-1]
+        now = self.settings
+        last = self.steps[-1]
         if last.tests == "verdict":
             for setting in self.free_to_raise(last.at_fault, fixed):
                 for _ in range(_VERDICT_CUTOFF_STEPS if setting == "cutoff" else 1):
                     now = self._raised(now, setting)
             return None if now is self.settings else Next("verdict", now)
-        if not (waiting := self.open_settings()):
+        waiting = self.open_settings()
+        if not waiting:
             return None
         if waiting[0] != "dense_kpoints":
             return Next(waiting[0], self._raised(now, waiting[0]))
