@@ -8,6 +8,7 @@ from aiida.engine import calcfunction
 from ase import Atoms
 
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.kinds import check_occupancies
 from ..crystal.phonons.phonopy_bridge import ForceConstants, displacement_sets
 from ..molecules.box.assemble import assemble
 from ..molecules.box.cube import boxed, centred_angstrom, oriented
@@ -17,7 +18,6 @@ from ..molecules.box.matrices import FrozenStates
 from ..molecules.box.vibrations import Vibrations, find_vibrations, internal_force_ev_per_angstrom
 from ..molecules.settings import BoxSettings, TableSettings
 from ..physics.constants import Floats
-from ..readers.kinds import check_occupancies
 from ..readers.molecules.table import read_table
 from ..readers.molecules.xyz import read_molecule
 from .nodes import in_order, to_arrays, to_crystal, to_dict, to_structure

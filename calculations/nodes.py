@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from ..bands.filling import Filling
 from ..bands.tolerances import SPARE_BANDS
 from ..crystal.cell import Crystal, Kind
+from ..crystal.kinds import check_occupancies, check_periodic
 from ..crystal.phonons.modes import Multiplet
 from ..crystal.reciprocal.samples import unfolded
 from ..crystal.reciprocal.zone import Mesh
@@ -18,7 +19,6 @@ from ..crystal.symmetry import Symmetry
 from ..errors import InputError
 from ..models.settings import Settings
 from ..physics.constants import Floats
-from ..readers.kinds import check_occupancies, check_periodic
 
 # StructureData has no place for moments and oxidation states, so they go into an attribute of this name.
 _KIND_PROPERTIES = "kind_properties"

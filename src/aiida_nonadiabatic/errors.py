@@ -2,6 +2,9 @@
 
 import errno
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # SQLite calls it an I/O error if it cannot even start its journal.
 _NO_SPACE = re.compile("No space left|quota exceeded|disk is full|disk I/O error", re.IGNORECASE)
@@ -33,3 +36,24 @@ def is_a_full_disk(error: BaseException | None) -> bool:
 def full_disk_message(place: str) -> str:
     """Return what the user is told of a full disk."""
     return f"No space is left on the disk of {place}: make room, and run again. Finished jobs are reused."
+
+
+@contextmanager
+def reading(name: str, label: str) -> Iterator[None]:
+    """Turn whatever a reader raises into one line. It raises `EOFError` to say that the file ends too early."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except Exception as error:
+        detail = str(error).strip().split("\n")[0][:160]
+        if isinstance(error, EOFError | StopIteration):
+            detail = detail or "it ends too early"
+            raise InputError(f"{name} is damaged or cut off, and cannot be read as {label}: {detail}") from None
+        if isinstance(error, MemoryError):
+            detail = "it needs more memory than there is"
+        elif isinstance(error, KeyError):
+            detail = f"{detail} is missing or unknown"
+        raise InputError(f"{name} cannot be read as {label}: {detail or 'its layout is not the usual one'}") from None

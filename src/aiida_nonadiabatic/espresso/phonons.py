@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
+from ..errors import reading
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Complexes, Floats
-from ..readers.text import reading
 
 EV_PER_CM1 = 100 * constants.h * constants.c / constants.e
 _EV_PER_GHZ = 1e9 * constants.h / constants.e

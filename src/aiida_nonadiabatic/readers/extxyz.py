@@ -8,9 +8,9 @@ import numpy as np
 
 from ..crystal.cell import Crystal
 from ..crystal.elements import Species, find_species, species
+from ..crystal.kinds import check_occupancies, crystal_from_ase
 from ..errors import InputError
 from ..physics.constants import Floats
-from .kinds import check_occupancies, crystal_from_ase
 from .rows import Rows, atoms_of, check_atom_count, is_count, is_number
 
 PATTERN = r"\A\s*+\d++(\n|[ \t].*+\n++.*\blattice[ \t]*=)"

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from ..crystal.cell import Crystal
 from ..crystal.plausibility import doubts
-from ..errors import InputError
+from ..errors import InputError, reading
 from ..models.settings import HubbardSettings
 from . import extxyz, xsf
 from .cif import crystals as cif
@@ -16,7 +16,7 @@ from .phonopy import forces as phonopy_forces
 from .pw import input as pw_input
 from .pw import output as pw_output
 from .pw.hubbard import carried_hubbard
-from .text import decode, reading
+from .text import decode
 from .vasp import poscar as vasp
 
 # Every format shows its mark early, and searching the whole of a large file for each would take long.

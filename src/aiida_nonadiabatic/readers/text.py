@@ -2,9 +2,6 @@
 
 import codecs
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
@@ -68,24 +65,3 @@ def decode(content: bytes, name: str) -> str:
     if text.count("\n") >= _MAX_LINES:
         raise InputError(f"{name} is longer than the limit of {_MAX_LINES // 1_000_000} million lines")
     return "\n".join(map(str.rstrip, _with_e_exponents(text).split("\n"))) + "\n"
-
-
-@contextmanager
-def reading(name: str, label: str) -> Iterator[None]:
-    """Turn whatever a reader raises into one line. It raises `EOFError` to say that the file ends too early."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except Exception as error:
-        detail = str(error).strip().split("\n")[0][:160]
-        if isinstance(error, EOFError | StopIteration):
-            detail = detail or "it ends too early"
-            raise InputError(f"{name} is damaged or cut off, and cannot be read as {label}: {detail}") from None
-        if isinstance(error, MemoryError):
-            detail = "it needs more memory than there is"
-        elif isinstance(error, KeyError):
-            detail = f"{detail} is missing or unknown"
-        raise InputError(f"{name} cannot be read as {label}: {detail or 'its layout is not the usual one'}") from None

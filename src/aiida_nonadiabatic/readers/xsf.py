@@ -6,9 +6,9 @@ import numpy as np
 
 from ..crystal.cell import Crystal
 from ..crystal.elements import Species, species
+from ..crystal.kinds import crystal_from_ase
 from ..errors import InputError
 from ..physics.constants import Floats
-from .kinds import crystal_from_ase
 from .rows import Rows, atoms_of, check_atom_count, is_count, is_number
 
 _KEYWORD_END = r"([ \t]++\d++)?[ \t]*+(#.*+)?$"

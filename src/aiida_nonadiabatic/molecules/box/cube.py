@@ -8,10 +8,10 @@ from ase import Atoms
 from scipy.spatial.distance import pdist
 
 from ...crystal.cell import Crystal
+from ...crystal.kinds import crystal_from_ase
 from ...crystal.symmetry import EXACT_ANGSTROM, Symmetry
 from ...errors import InputError
 from ...physics.constants import Floats, Ints
-from ...readers.kinds import crystal_from_ase
 from ...readers.molecules.xyz import check_molecule
 from ..masses import with_changes
 from ..settings import BoxSettings

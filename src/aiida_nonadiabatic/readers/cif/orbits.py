@@ -11,10 +11,10 @@ from ase.geometry import minkowski_reduce
 from scipy.spatial import KDTree
 
 from ...crystal.cell import MAX_ATOMS, Crystal
+from ...crystal.kinds import crystal_from_ase
 from ...crystal.symmetry import Symmetry
 from ...errors import InputError
 from ...physics.constants import Floats
-from ..kinds import crystal_from_ase
 from .groups import Group
 from .sites import Site
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import PurePath
 
-from ...errors import InputError
+from ...errors import InputError, reading
 from ...molecules.record import CoupledLevel, CoupledMode, VibronicCouplings
 from ...molecules.settings import TableSettings
 from ...molecules.symmetry.jahn_teller import scaled, usual_form
 from ...molecules.units import MEV_PER_CM1
 from ..small_files import decode_small
-from ..text import reading
 
 _MAX_MODES = 500
 # Far more than that many modes need, with notes beside them.

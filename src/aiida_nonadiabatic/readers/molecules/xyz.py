@@ -9,12 +9,11 @@ from ase import Atoms
 from ase.data import atomic_masses, atomic_numbers, chemical_symbols, covalent_radii
 from ase.geometry import minkowski_reduce
 
-from ...errors import InputError
+from ...errors import InputError, reading
 from ...models.limits import RANGES
 from ...molecules.masses import HEAVY_HYDROGEN_AMU
 from ...physics.constants import Floats
 from ..small_files import decode_small
-from ..text import reading
 
 MAX_ATOMS = 300
 _MIN_DISTANCE_ANGSTROM = 0.3

@@ -15,12 +15,12 @@ from phonopy.structure.dataset import forces_in_dataset
 
 from ...crystal.alignment import align
 from ...crystal.cell import MAX_ATOMS, Crystal
+from ...crystal.kinds import crystal_from_ase
 from ...crystal.phonons.phonopy_bridge import ForceConstants
-from ...errors import InputError
+from ...errors import InputError, reading
 from ...physics.constants import Floats, Ints
 from ..compression import HDF5_MARK, unpacked
-from ..kinds import crystal_from_ase
-from ..text import MAX_FILE_BYTES, decode, reading
+from ..text import MAX_FILE_BYTES, decode
 from . import documents as phonopy_yaml
 from . import forces as phonopy_forces
 from .force_symmetry import check_displacements, constants_misfit, force_misfit

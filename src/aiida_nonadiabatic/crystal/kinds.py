@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from ase import Atoms
 
-from ..crystal.cell import VACUUM_ANGSTROM, Crystal, Kind
 from ..errors import InputError
+from .cell import VACUUM_ANGSTROM, Crystal, Kind
 from .moments import without_noise
 
 # A refinement or a conversion leaves 0.99998 where a site is full.
