@@ -1,6 +1,7 @@
 """Results from Python: loading, tables, the display in Jupyter, and the examples that show them."""
 
 import json
+import pickle
 import re
 import shutil
 import sys
@@ -11,6 +12,8 @@ import pytest
 from nbclient import NotebookClient
 
 from aiida_nonadiabatic import InputError, load_results
+from aiida_nonadiabatic.models.results import files
+from aiida_nonadiabatic.results import Results, molecule
 from tests.helpers import EXAMPLES, FIXTURES, ROOT, STORED_MGB2, command, read_results
 
 RUNS = sorted(archive.parent for archive in FIXTURES.glob("format-*/*/run.aiida"))
@@ -31,6 +34,26 @@ def test_each_kind_of_result_is_the_same_from_every_source_and_has_a_table_and_a
     assert len(repr(results)) < 4000
 
 
+@pytest.mark.parametrize("folder", RUNS, ids=lambda folder: folder.name)
+def test_the_public_class_dumps_prints_and_pickles_as_the_model_that_it_extends(folder):
+    results = load_results(folder)
+    model = files.read_results(folder)
+    public_class = getattr(molecule, type(model).__name__, Results)
+    assert type(results) is public_class
+    assert results.to_json() == model.to_json()
+    assert results.model_dump(exclude_unset=True) == model.model_dump(exclude_unset=True)
+    assert repr(results) == repr(model)
+    assert results == public_class.model_validate_json(results.to_json())
+    assert results == pickle.loads(pickle.dumps(results))
+
+
+def test_importing_the_package_loads_no_model_and_no_library(tmp_path):
+    source = "import sys, aiida_nonadiabatic; print(*sys.modules)"
+    loaded = set(command(tmp_path, "python", "-c", source).stdout.split())
+    assert "aiida_nonadiabatic" in loaded
+    assert not loaded & {"aiida", "numpy", "pydantic", "aiida_nonadiabatic.models", "aiida_nonadiabatic.report"}
+
+
 def test_the_table_of_a_crystal_has_its_stored_numbers_and_what_limits_them():
     table = pandas.DataFrame(load_results(STORED_MGB2).table()).set_index("name")
     stored = read_results(STORED_MGB2)["modes"][1]
@@ -43,12 +66,12 @@ def test_the_table_of_a_crystal_has_its_stored_numbers_and_what_limits_them():
 
 def test_a_mode_is_found_by_its_name_however_that_is_typed():
     results = load_results(STORED_MGB2)
-    molecule = load_results(FIXTURES / "format-1" / "molecule")
+    vibronic = load_results(FIXTURES / "format-1" / "molecule")
     assert results.mode("E2g") is results.mode("e₂g") is results.modes[1]
     with pytest.raises(InputError, match=r"no modes are named 'B1g'; these results have E1u, E2g"):
         results.mode("B1g")
-    wanted = molecule.levels[-1].modes[0]
-    assert molecule.mode(wanted.name, level=molecule.levels[-1].name.upper()) is wanted
+    wanted = vibronic.levels[-1].modes[0]
+    assert vibronic.mode(wanted.name, level=vibronic.levels[-1].name.upper()) is wanted
 
 
 def test_a_file_needs_neither_a_profile_nor_aiida(tmp_path):

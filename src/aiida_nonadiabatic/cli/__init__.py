@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from .. import __version__
 from ..errors import InputError, full_disk_message, is_a_full_disk
+from ..version import __version__
 from .gap import gap
 from .inspect import inspect
 from .launch import run, submit
@@ -22,10 +22,12 @@ _LONGEST_MESSAGE = 1200
 
 
 def _one_line(message: str, exit_code: int = 1) -> click.ClickException:
-    """A message quotes the user's text, which may hold line breaks or have any length."""
+    """Return an error of one line. A message quotes the user's text, which may hold line breaks or have any length."""
     line = "".join(each if each.isprintable() else " " for each in message)
-    half = _LONGEST_MESSAGE // 2
-    refusal = click.ClickException(line if len(line) <= _LONGEST_MESSAGE else f"{line[:half]} … {line[-half:]}")
+    if len(line) > _LONGEST_MESSAGE:
+        half = _LONGEST_MESSAGE // 2
+        line = f"{line[:half]} … {line[-half:]}"
+    refusal = click.ClickException(line)
     refusal.exit_code = exit_code
     return refusal
 

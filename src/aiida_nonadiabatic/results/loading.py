@@ -1,34 +1,43 @@
-"""The way to a result from Python."""
+"""From a file or a stored run to an instance of one of the public classes."""
 
 import os
 import re
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
+
+from ..models.results.base import RunRecord
+from ..models.results.files import read_results
+from . import Results
+from .molecule import AbsorptionResults, DbocResults, MccResults, QuasiparticleResults, VibronicResults
 
 _PK_OR_UUID = re.compile(r"\d+|[0-9a-f]{8}[0-9a-f-]{0,28}", re.IGNORECASE)
+_PUBLIC_CLASSES: tuple[type[RunRecord], ...] = (
+    Results,
+    VibronicResults,
+    AbsorptionResults,
+    DbocResults,
+    MccResults,
+    QuasiparticleResults,
+)
 
 
-class _Node(Protocol):
-    @property
-    def uuid(self) -> str: ...
+def _is_a_path(source: Any) -> bool:
+    if isinstance(source, str):
+        return os.path.lexists(source) or not _PK_OR_UUID.fullmatch(source.strip())
+    return isinstance(source, os.PathLike)
 
 
-def load_results(source: int | str | os.PathLike[str] | _Node) -> Any:
-    """Return the results of any run, for a crystal or for a molecule.
-
-    :param source: the path of a `results.json` or of its folder, which needs no AiiDA profile; or the pk, the UUID or
-        the node of a run in the loaded profile, or else in the default one. Text counts as a path if that path exists.
-    :return: `Results` for a crystal, and for a molecule the class that belongs to its command.
-    :raises InputError: if the source holds no results.
-    """
-    # Imported here, so that the commands start quickly and a file needs no AiiDA.
-    text = str(getattr(source, "uuid", source)).strip()
-    if isinstance(source, os.PathLike) or (
-        isinstance(source, str) and (os.path.lexists(source) or not _PK_OR_UUID.fullmatch(text))
-    ):
-        from ..models.results.files import read_results
-
+def _read(source: Any) -> RunRecord:
+    if _is_a_path(source):
         return read_results(Path(source).expanduser())
-    from ..database.runs import load_run, results_of
+    from ..database.runs import load_run, results_of  # a file needs no AiiDA
 
-    return results_of(load_run(text))
+    identifier = str(getattr(source, "uuid", source)).strip()
+    return results_of(load_run(identifier))
+
+
+def load(source: Any) -> RunRecord:
+    """Return the results at a path, or of a pk, UUID or node, as an instance of their public class."""
+    validated = _read(source)
+    (public_class,) = (each for each in _PUBLIC_CLASSES if issubclass(each, type(validated)))
+    return public_class.model_construct(validated.model_fields_set, **dict(validated))

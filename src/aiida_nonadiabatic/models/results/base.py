@@ -11,17 +11,22 @@ from ...errors import InputError
 
 Row = dict[str, Any]
 
+_LONGEST_SHOWN_LIST = 9
+
 
 class Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, validate_by_name=True, serialize_by_alias=True)
 
     def __repr_args__(self) -> Any:
-        """Give a long list by its length, as a spectrum would fill the screen."""
+        """Yield the fields for `repr`, with a long list by its length, as a spectrum would fill the screen."""
         for name, value in super().__repr_args__():
-            is_long = isinstance(value, list) and (
-                len(value) > 9 or any(isinstance(each, BaseModel | list) for each in value)
-            )
-            yield name, _Abridged(len(value)) if is_long else value
+            yield name, _Abridged(len(value)) if _is_long_list(value) else value
+
+
+def _is_long_list(value: Any) -> bool:
+    if not isinstance(value, list):
+        return False
+    return len(value) > _LONGEST_SHOWN_LIST or any(isinstance(each, BaseModel | list) for each in value)
 
 
 class _Abridged(int):
@@ -39,11 +44,6 @@ class RunRecord(Record):
     def to_json(self) -> str:
         """Return the text of `results.json`."""
         return self.model_dump_json(indent=1) + "\n"
-
-    def _repr_html_(self) -> str:
-        from ...report.notebook import as_html
-
-        return as_html(self)
 
 
 def row_of(record: BaseModel) -> Row:
@@ -69,12 +69,14 @@ Named = TypeVar("Named", bound=_Named)
 
 
 def find_named(items: Sequence[Named], name: str, what: str) -> Named:
-    """Return the item with that name, in which case and subscripts count only if they must."""
+    """Return the item with that name. Case and subscripts count only where they tell two items apart."""
 
     def plain(text: str) -> str:
         return unicodedata.normalize("NFKC", text).casefold().strip()
 
-    found = [each for each in items if each.name == name] or [each for each in items if plain(each.name) == plain(name)]
+    found = [each for each in items if each.name == name]
+    if not found:
+        found = [each for each in items if plain(each.name) == plain(name)]
     if len(found) == 1:
         return found[0]
     known = ", ".join(each.name for each in items) or "none"
