@@ -26,6 +26,7 @@ class LanczosCalculation(NamelistCalculation):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the settings of the chains, and the output that holds them."""
         super().define(spec)
         spec.input("iterations", valid_type=orm.Int, help="Number of steps of each Lanczos chain.")
         spec.input("screened", valid_type=orm.Bool, help="Whether to include the potential that the electrons induce.")
@@ -41,9 +42,15 @@ class LanczosCalculation(NamelistCalculation):
         )
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
-        control = {"itermax": self.inputs.iterations.value, "ipol": _ALL_DIRECTIONS, "no_hxc": not self.inputs.screened}
-        job = self.job(folder, {}, lr_control=control | {"d0psi_rs": self.inputs.real_space.value})
-        job.remote_symlink_list = [self.remote_file(self.inputs.bands_folder, SAVE, SAVE)]
+        """Return the job that computes the three chains, and then removes its wavefunctions."""
+        control = {
+            "itermax": self.inputs.iterations.value,
+            "ipol": _ALL_DIRECTIONS,
+            "no_hxc": not self.inputs.screened,
+            "d0psi_rs": self.inputs.real_space.value,
+        }
+        job = self.job(folder, {}, lr_control=control)
+        job.remote_symlink_list = [self.remote_file(self.inputs.bands_folder, SAVE)]
         job.retrieve_temporary_list = [f"out/{name}" for name in CHAINS]
         job.append_text = "rm -f out/aiida.wfc* out/aiida.d0psi* out/aiida.restart*"
         return job

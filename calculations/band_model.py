@@ -1,28 +1,18 @@
 """The CalcJobs of a band model: pp.x writes the potentials, and the executable builds and searches the model."""
 
-import posixpath
 import shlex
 from typing import Any
 
 from aiida import orm
-from aiida.common import CalcInfo, CodeInfo
+from aiida.common import CalcInfo
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
 from ..espresso.saved_run import SAVE_FOLDER, potential_name
 from .executable import ExecutableCalculation, JobFolder
-from .namelists import SAVE
+from .namelists import SAVE, namelist_text, program_command, remote_file
 
 # What pp.x printed. Each of its runs replaces that of the one before, and fails if that one did.
 PP_OUTPUT = "pp.out"
-
-_PP_INPUT = """&INPUTPP
-  prefix = 'aiida'
-  outdir = '{run}'
-  plot_num = 1
-  spin_component = {component}
-  filplot = '{run}/{name}'
-/
-"""
 
 
 def _define_potentials(spec: CalcJobProcessSpec) -> None:
@@ -35,6 +25,18 @@ def _define_potentials(spec: CalcJobProcessSpec) -> None:
     )
 
 
+def _pp_input(run: str, spin: int, spins: int) -> str:
+    """Return the input with which pp.x writes the total local potential of one spin into the folder `run`."""
+    values = {
+        "prefix": "aiida",
+        "outdir": run,
+        "plot_num": 1,
+        "spin_component": 0 if spins == 1 else spin + 1,
+        "filplot": f"{run}/{potential_name(spin)}",
+    }
+    return namelist_text("INPUTPP", values)
+
+
 def _with_potentials(job: CalcInfo, folder: JobFolder, pp: Any, inputs: Any) -> CalcInfo:
     """Return the job with a folder for each run, in which pp.x first writes the potential of each spin."""
     commands = []
@@ -42,16 +44,12 @@ def _with_potentials(job: CalcInfo, folder: JobFolder, pp: Any, inputs: Any) -> 
     spins = inputs.spins.value
     for run, remote in inputs.folders.items():
         folder.get_subfolder(run, create=True)
-        source = posixpath.join(remote.get_remote_path(), SAVE)
-        job.remote_symlink_list.append((pp.computer.uuid, source, f"{run}/{SAVE_FOLDER}"))
+        job.remote_symlink_list.append(remote_file(pp.computer, remote, SAVE, f"{run}/{SAVE_FOLDER}"))
         for spin in range(spins):
             name = f"{run}/pp_{spin}.in"
             with folder.open(name, "w") as handle:
-                handle.write(_PP_INPUT.format(run=run, component=spin + spins - 1, name=potential_name(spin)))
-            command = CodeInfo()
-            command.code_uuid = pp.uuid
-            command.cmdline_params = ["-in", name]
-            command.stdout_name = PP_OUTPUT
+                handle.write(_pp_input(run, spin, spins))
+            command = program_command(pp, name, PP_OUTPUT)
             command.withmpi = inputs.metadata.options.get("pp_withmpi")
             commands.append(command)
     job.codes_info = commands + list(job.codes_info or [])
@@ -70,6 +68,7 @@ class BandModelCalculation(ExecutableCalculation):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the task, the two sources of the potentials, and what the model gives."""
         super().define(spec)
         _define_potentials(spec)
         spec.input("task", valid_type=orm.Dict, help="The blocks of the model, and what is asked of it.")
@@ -79,6 +78,7 @@ class BandModelCalculation(ExecutableCalculation):
         spec.output("arrays", valid_type=orm.ArrayData, required=False, help="Its energies and couplings on meshes.")
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        """Return the job that runs the executable, and then removes the potentials that it read."""
         given = self.inputs
         job = self.job(folder, {"model": given.task.get_dict()}, [])
         job.retrieve_temporary_list = [self.options.output_filename]
@@ -88,11 +88,10 @@ class BandModelCalculation(ExecutableCalculation):
             job = _with_potentials(job, folder, given.pp_code, given)
             job.append_text = f"rm -rf run_* {shlex.quote(self.options.input_filename)}"
             return job
-        fetched = given.fetched.get_remote_path()
-        job.prepend_text = f"ln -s {shlex.quote(fetched)}/run_* ."
-        job.append_text = (
-            f"if [ -s {shlex.quote(self.options.output_filename)} ]; then rm -rf {shlex.quote(fetched)}; fi"
-        )
+        fetched = shlex.quote(given.fetched.get_remote_path())
+        output = shlex.quote(self.options.output_filename)
+        job.prepend_text = f"ln -s {fetched}/run_* ."
+        job.append_text = f"if [ -s {output} ]; then rm -rf {fetched}; fi"
         return job
 
 
@@ -101,6 +100,7 @@ class PotentialCalculation(CalcJob):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the runs of pw.x, the files to fetch, and where they go."""
         super().define(spec)
         _define_potentials(spec)
         spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.potential")
@@ -111,6 +111,7 @@ class PotentialCalculation(CalcJob):
         spec.exit_code(300, "ERROR_FILES_MISSING", message="{detail}")
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        """Return the job that writes the potentials, and retrieves the files with their folders."""
         given = self.inputs
         job = _with_potentials(CalcInfo(), folder, given.code, given)
         job.retrieve_temporary_list = [(pattern, ".", pattern.count("/") + 1) for pattern in given.files]

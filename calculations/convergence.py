@@ -22,7 +22,16 @@ from ..scan.convergence.changes import Levels, coupling_of, error_bars, frequenc
 from ..scan.convergence.steps import History, judge_ground_state, judge_scan, tolerances
 from ..scan.errors import NAMES
 from ..scan.record import Scan
-from .nodes import in_order, on_whole_mesh_ev, to_crystal, to_dict, to_filling, to_multiplets, usable_energies_ev
+from .nodes import (
+    cutoff_ry,
+    in_order,
+    on_whole_mesh_ev,
+    to_crystal,
+    to_dict,
+    to_filling,
+    to_multiplets,
+    usable_energies_ev,
+)
 
 FROM_GROUND_STATE = ("structure", "kpoints", "dense_kpoints", "scf_parameters", "band_structure", "dense_bands")
 _CLEAR_GAP_EV = 0.1
@@ -61,15 +70,32 @@ def _change(before: Mapping[str, Any] | None, now: Mapping[str, Any], wanted: li
 
 
 def history_of(steps: list[orm.Dict], taken: Mapping[str, Any], settings: ConvergeSettings) -> History:
-    """`taken` is the last trial that was taken."""
+    """Return what the choice of the next trial rests on: the steps so far, and the last trial that was `taken`."""
     filling = to_filling(taken["scf_parameters"])
+    has_gap = gap_ev(filling.edges_ev(_computed_ev(taken))) > _CLEAR_GAP_EV
     return History(
         [ConvergenceStep.model_validate(step.get_dict()) for step in steps],
         tolerances(settings),
         Symmetry.of(to_crystal(taken["structure"])).zone,
-        gap_ev(filling.edges_ev(_computed_ev(taken))) > _CLEAR_GAP_EV,
+        has_gap,
         filling.width_ev / RYDBERG_EV,
     )
+
+
+def _judged_with_scan(
+    before: Mapping[str, Any] | None, now: Mapping[str, Any], plan: orm.Dict, allowed: Errors
+) -> dict[str, Any]:
+    """Return the fields of the step for a trial that has scanned its modes."""
+    scan = Scan.model_validate(now["scan"].get_dict())
+    changes = {}
+    if before and "scan" in before:
+        changes = scan_changes(Scan.model_validate(before["scan"].get_dict()), scan)
+    fields = judge_scan(error_bars(scan), changes, allowed)
+    if plan["tests"] == "verdict":
+        at_fault = now["fluctuation"]["at_fault"]
+        fields = {"at_fault": at_fault, "holds": not at_fault, "changes": _change(before, now, plan["modes"])}
+    fields["coupling"] = {mode.multiplet.name: coupling_of(mode)[0] for mode in scan.modes}
+    return fields
 
 
 @calcfunction
@@ -85,24 +111,19 @@ def judge_trial(parameters: orm.Dict, plan: orm.Dict, **trials: Any) -> orm.Dict
     scf = now["scf_parameters"]
     frequencies_mev = _frequencies_mev(now, plan["modes"])
     settings = Trial(
-        **{f"ecut{name}_ry": float(f"{scf[f'{name}_cutoff'] / RYDBERG_EV:.6g}") for name in ("wfc", "rho")},
-        **{name: now[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")},
+        ecutwfc_ry=cutoff_ry(scf, "wfc"),
+        ecutrho_ry=cutoff_ry(scf, "rho"),
+        kpoints=now["kpoints"].get_kpoints_mesh()[0],
+        dense_kpoints=now["dense_kpoints"].get_kpoints_mesh()[0],
         degauss_ry=plan["degauss_ry"],
     )
     fields: dict[str, Any] = {}
     if "scan" in now:
-        scan = Scan.model_validate(now["scan"].get_dict())
-        changes = (
-            scan_changes(Scan.model_validate(before["scan"].get_dict()), scan) if before and "scan" in before else {}
-        )
-        fields = judge_scan(error_bars(scan), changes, allowed)
-        if plan["tests"] == "verdict":
-            at_fault = now["fluctuation"]["at_fault"]
-            fields = {"at_fault": at_fault, "holds": not at_fault, "changes": _change(before, now, plan["modes"])}
-        fields["coupling"] = {mode.multiplet.name: coupling_of(mode)[0] for mode in scan.modes}
+        fields = _judged_with_scan(before, now, plan, allowed)
     elif before:
         fields = judge_ground_state(_change(before, now, plan["modes"]), allowed)
-        fields |= {"holds": False, "taken": True} if plan["forced"] else {}
+        if plan["forced"]:
+            fields |= {"holds": False, "taken": True}
     step = ConvergenceStep(
         tests=plan["tests"], settings=settings, frequency_mev=frequencies_mev, core_hours=plan["core_hours"], **fields
     )
@@ -111,7 +132,7 @@ def judge_trial(parameters: orm.Dict, plan: orm.Dict, **trials: Any) -> orm.Dict
 
 @calcfunction
 def summarize_convergence(parameters: orm.Dict, ending: orm.Dict, **steps: orm.Dict) -> orm.Dict:
-    """Join the steps. The `ending` lists the settings that are still `open`, and says `why`."""
+    """Return the record of all steps. The `ending` lists the settings that are still `open`, and says `why`."""
     settings = ConvergeSettings.parse(parameters.get_dict())
     found = [ConvergenceStep.model_validate(step.get_dict()) for step in in_order(steps, "step")]
     names = " and the ".join(NAMES[name] for name in ending["open"])

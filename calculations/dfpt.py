@@ -49,9 +49,12 @@ def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | 
     runs = in_order(retrieved, "q")
     folder = orm.FolderData()
     try:
+        # File 0 lists the q of the mesh, and every run writes it.
         for number, run in enumerate([runs[0], *runs]):
-            paths = [f"{DYNAMICAL_MATRIX}{number}", *(name for name in run.list_object_names() if number)]
-            for path in (path for path in paths if path in (paths[0], f"{LINEWIDTHS}{number}")):
+            paths = [f"{DYNAMICAL_MATRIX}{number}"]
+            if number > 0 and f"{LINEWIDTHS}{number}" in run.list_object_names():
+                paths.append(f"{LINEWIDTHS}{number}")
+            for path in paths:
                 folder.base.repository.put_object_from_bytes(_text(run, path).encode("latin-1"), path)
     except InputError as error:
         return ExitCode(300, str(error))
@@ -59,6 +62,7 @@ def collect_dynamical_matrices(**retrieved: orm.FolderData) -> orm.FolderData | 
 
 
 def _read(structure: orm.StructureData, files: orm.FolderData, mesh: list[int]) -> tuple[Any, ...]:
+    """Return the crystal, the dynamical matrices of each star of q, and those on the whole mesh."""
     crystal = to_crystal(structure)
     count = len(files.list_object_names(posixpath.dirname(DYNAMICAL_MATRIX)))
     paths = [f"{DYNAMICAL_MATRIX}{number}" for number in range(1, count)]
@@ -76,12 +80,12 @@ def summarize_dfpt(
     """
     settings = DfptSettings.parse(parameters.get_dict())
     mesh = list(settings.qpoints or ())
-    own = []
+    linewidths = []
     try:
         crystal, stars, matrices = _read(structure, files, mesh)
         if any(name.startswith(LINEWIDTHS) for name in files.list_object_names()):
             paths = [f"{LINEWIDTHS}{number + 1}" for number in range(len(stars))]
-            own = [read_linewidths(_text(files, path), path, 3 * len(crystal.kinds)) for path in paths]
+            linewidths = [read_linewidths(_text(files, path), path, 3 * len(crystal.kinds)) for path in paths]
     except InputError as error:
         return ExitCode(300, str(error))
     branches = None
@@ -89,10 +93,14 @@ def summarize_dfpt(
         path = describe_path(Symmetry.of(crystal).zone, dispersion.get_kpoints(), dispersion.labels)
         frequency_mev = 1000 * _EV_PER_THZ * dispersion.get_bands()
         branches = Dispersion(**dict(path), frequency_mev=frequency_mev.T.round(3).tolist())
+    points = [
+        zone_point(crystal, star, matrices, mesh, linewidths[index] if linewidths else None)
+        for index, star in enumerate(stars)
+    ]
     summary = Dfpt(
         qpoints=mesh,
-        points=[zone_point(crystal, star, matrices, mesh, own[i] if own else None) for i, star in enumerate(stars)],
-        smearings_ev=own[0].smearings_ev.tolist() if own else [],
+        points=points,
+        smearings_ev=linewidths[0].smearings_ev.tolist() if linewidths else [],
         polar=is_polar(stars[0]),
         dispersion=branches,
         wants_couplings=settings.couplings != "none",
@@ -190,5 +198,8 @@ def plan_qpoint(
         arrays.get_array("rest"),
         Symmetry.of(crystal).zone,
     )
-    lists = {"qpoint": found["q"][None], "kpoints": found["kpoints"]}
-    return {name: kpoints_node(crystal, points) for name, points in lists.items()} | {"arrays": to_arrays(found)}
+    return {
+        "qpoint": kpoints_node(crystal, found["q"][None]),
+        "kpoints": kpoints_node(crystal, found["kpoints"]),
+        "arrays": to_arrays(found),
+    }

@@ -3,10 +3,11 @@
 import posixpath
 
 from aiida import orm
-from aiida.common import CalcInfo, CodeInfo
-from aiida.engine import CalcJob, CalcJobProcessSpec
+from aiida.common import CalcInfo
+from aiida.engine import CalcJobProcessSpec
 
 from .executable import JobFolder
+from .namelists import SAVE, ProgramCalculation, RemoteFile
 from .nodes import in_order
 
 DYNAMICAL_MATRIX = "DYN_MAT/dynamical-matrix-"
@@ -24,14 +25,17 @@ def potential_path(folder: orm.RemoteData) -> str:
     return posixpath.join(folder.get_remote_path(), POTENTIAL, "")
 
 
-class DvscfCalculation(CalcJob):
+class DvscfCalculation(ProgramCalculation):
     """Take ph.x's change of the potential from the q mesh to real space, with dvscf_q2r.x.
 
     Its folder holds the potential and a copy of the scf run, so that bands runs can start from it.
     """
 
+    PARSER = "nonadiabatic.dvscf"
+
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the runs of pw.x and ph.x that the program reads."""
         super().define(spec)
         spec.input("scf_folder", valid_type=orm.RemoteData, help="The scf run that ph.x started from.")
         spec.input_namespace(
@@ -43,37 +47,30 @@ class DvscfCalculation(CalcJob):
         spec.input(
             "polar", valid_type=orm.Bool, help="Whether to take out the dipole field before the Fourier transform."
         )
-        spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.dvscf")
-        spec.input("metadata.options.input_filename", valid_type=str, default="aiida.in")
-        spec.input("metadata.options.output_filename", valid_type=str, default="aiida.out")
         spec.exit_code(300, "ERROR_UNFINISHED", message="dvscf_q2r.x did not finish: {detail}")
 
+    def _phonon_links(self) -> list[RemoteFile]:
+        """Return the links that lay the files of each q out as one run of ph.x on the whole mesh would have."""
+        runs = in_order(self.inputs.ph_folders, "q")
+        at_gamma = runs[0]
+        links = [self.remote_file(at_gamma, f"{DYNAMICAL_MATRIX}0")]
+        if self.inputs.polar:
+            links.append(self.remote_file(at_gamma, "out/_ph0/aiida.phsave/tensors.xml"))
+        # With MPI the name ends in the number of the process, and without it in nothing.
+        links.append(self.remote_file(at_gamma, "out/_ph0/aiida.dvscf*", "out/_ph0"))
+        for number, run in enumerate(runs, 1):
+            links.append(self.remote_file(run, f"out/_ph0/aiida.phsave/patterns.{number}.xml"))
+        for number, run in enumerate(runs[1:], 2):
+            links.append(self.remote_file(run, f"out/_ph0/aiida.q_{number}"))
+        return links
+
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
-        with folder.open(self.options.input_filename, "w") as handle:
-            handle.write(_INPUT.format(polar=str(self.inputs.polar.value).lower()))
+        """Return the job that runs on links to the files of ph.x, and on a copy of the scf run."""
+        job = self.job_with_input(folder, _INPUT.format(polar=str(self.inputs.polar.value).lower()))
         for name in ("out/_ph0/aiida.phsave", posixpath.dirname(DYNAMICAL_MATRIX)):
             folder.get_subfolder(name, create=True)
-
-        def remote_file(remote: orm.RemoteData, path: str) -> tuple[str, str, str]:
-            return self.inputs.code.computer.uuid, posixpath.join(remote.get_remote_path(), path), path
-
-        runs = in_order(self.inputs.ph_folders, "q")
-        at_gamma = [f"{DYNAMICAL_MATRIX}0"]
-        at_gamma += ["out/_ph0/aiida.phsave/tensors.xml"] if self.inputs.polar else []
-        links = [remote_file(runs[0], path) for path in at_gamma]
-        # With MPI the name ends in the number of the process, and without it in nothing.
-        links.append((*remote_file(runs[0], "out/_ph0/aiida.dvscf*")[:2], "out/_ph0"))
-        links += [remote_file(run, f"out/_ph0/aiida.phsave/patterns.{i}.xml") for i, run in enumerate(runs, 1)]
-        links += [remote_file(run, f"out/_ph0/aiida.q_{i}") for i, run in enumerate(runs[1:], 2)]
-
-        command = CodeInfo()
-        command.code_uuid = self.inputs.code.uuid
-        command.stdout_name = self.options.output_filename
-        command.cmdline_params = ["-in", self.options.input_filename]
-        job = CalcInfo()
-        job.codes_info = [command]
-        job.retrieve_list = [self.options.output_filename]
-        job.remote_symlink_list, job.remote_copy_list = links, [remote_file(self.inputs.scf_folder, "out/aiida.save")]
+        job.remote_symlink_list = self._phonon_links()
+        job.remote_copy_list = [self.remote_file(self.inputs.scf_folder, SAVE)]
         # Only links, which every run that starts from this folder would copy in full.
         job.append_text = "rm -r out/_ph0"
         return job

@@ -57,11 +57,8 @@ def symmetrize_structure(
     warnings = list(cell.notes)
     if cell.moved_angstrom > _NOTABLE_MOVE_ANGSTROM:
         warnings.append(f"Symmetrising to {cell.spacegroup} moved atoms by up to {cell.moved_angstrom:.4f} Å.")
-    if (
-        original is None
-        and not cell.same_axes
-        and any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints))
-    ):
+    differs_by_axis = any(len(set(given or ())) > 1 for given in (settings.kpoints, settings.dense_kpoints))
+    if original is None and differs_by_axis and not cell.same_axes:
         warnings.append("The meshes refer to the standard primitive cell, whose axes are not those of the input.")
     return {
         "structure": to_structure(cell.crystal),
@@ -73,6 +70,13 @@ def symmetrize_structure(
         "irreducible_kpoints": kpoints_node(cell.crystal, zone.irreducible(dense_mesh)),
         "path": kpoints_node(cell.crystal, cell.path, cell.path_labels),
     }
+
+
+def _distinct_warnings(notes: list[orm.Dict]) -> list[str]:
+    warnings: list[str] = []
+    for each in notes:
+        warnings += each["warnings"]
+    return list(dict.fromkeys(warnings))
 
 
 @calcfunction
@@ -92,31 +96,37 @@ def assess_scf(
     warnings, which start with those of the `notes`.
     """
     settings = GroundStateSettings.parse(parameters.get_dict())
-    force = float(np.linalg.norm(trajectory.get_array("forces")[-1], axis=1).max())
+    forces_ev_per_angstrom = trajectory.get_array("forces")[-1]
+    force_ev_per_angstrom = float(np.linalg.norm(forces_ev_per_angstrom, axis=1).max())
     # The stress across a vacuum says nothing, and must not be relaxed.
     inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
     has_stress = "stress" in trajectory.get_arraynames()  # pw.x gives none with a gate
-    tensor_gpa = inside @ (trajectory.get_array("stress")[-1] if has_stress else np.zeros((3, 3))) @ inside.T
-    stress = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
+    whole_tensor_gpa = trajectory.get_array("stress")[-1] if has_stress else np.zeros((3, 3))
+    tensor_gpa = inside @ whole_tensor_gpa @ inside.T
+    stress_gpa = float(np.abs(tensor_gpa - settings.pressure_gpa * np.eye(len(inside))).max())
     filling = to_filling(scf)
     energies_ev = usable_energies_ev(bands, scf["number_of_bands"])
-    forced = force > settings.force_threshold_ev_per_angstrom
-    stressed = stress > settings.stress_threshold_gpa
-    warnings = list(dict.fromkeys(text for each in in_order(notes, "notes") for text in each["warnings"]))
-    warnings += cutoff["warnings"] if cutoff else []
-    if forced:
-        warnings.append(f"The atoms are not at equilibrium: the largest force is {force:.3f} eV/Å.")
-    if stressed and settings.relax == "cell":
-        warnings.append(f"The cell is not at equilibrium: the stress is up to {stress:.2f} GPa from its target.")
+    force_is_large = force_ev_per_angstrom > settings.force_threshold_ev_per_angstrom
+    stress_is_large = stress_gpa > settings.stress_threshold_gpa
+    needs_relaxation = {"none": False, "positions": force_is_large, "cell": force_is_large or stress_is_large}
+    warnings = _distinct_warnings(in_order(notes, "notes"))
+    cutoff_test = None
+    if cutoff is not None:
+        warnings += cutoff["warnings"]
+        cutoff_test = {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")}
+    if force_is_large:
+        warnings.append(f"The atoms are not at equilibrium: the largest force is {force_ev_per_angstrom:.3f} eV/Å.")
+    if stress_is_large and settings.relax == "cell":
+        warnings.append(f"The cell is not at equilibrium: the stress is up to {stress_gpa:.2f} GPa from its target.")
     return orm.Dict(
         {
-            "largest_force_ev_per_angstrom": force,
-            "forces_ev_per_angstrom": trajectory.get_array("forces")[-1].tolist(),
-            "largest_stress_gpa": stress if has_stress else None,
+            "largest_force_ev_per_angstrom": force_ev_per_angstrom,
+            "forces_ev_per_angstrom": forces_ev_per_angstrom.tolist(),
+            "largest_stress_gpa": stress_gpa if has_stress else None,
             "pressure_gpa": float(np.trace(tensor_gpa)) / len(inside) if has_stress else None,
-            "cutoff_test": cutoff and {name: cutoff[name] for name in ("converged", "compared_up_to_ry", "changes")},
+            "cutoff_test": cutoff_test,
             "relax": settings.relax,
-            "needs_relaxation": {"none": False, "positions": forced, "cell": forced or stressed}[settings.relax],
+            "needs_relaxation": needs_relaxation[settings.relax],
             "enough_bands": filling.has_enough_bands(energies_ev, fermi_energy_ev(scf)),
             "doped_gap_ev": filling.doped_gap_ev(energies_ev),
             "warnings": warnings,

@@ -8,18 +8,25 @@ from aiida_quantumespresso.data.hubbard_structure import HubbardStructureData
 from ..errors import InputError
 from ..models.settings import HubbardSettings
 
+# On one orbital of one atom, each of these is a U.
+_TYPES_OF_U = ("U", "Ueff", "V")
+
 
 def hubbard_in(structure: orm.StructureData) -> HubbardSettings | None:
     """Return the U of each kind in a `HubbardStructureData`, or raise `InputError` if it holds other terms."""
-    if not isinstance(structure, HubbardStructureData) or not (hubbard := structure.hubbard).parameters:
+    if not isinstance(structure, HubbardStructureData):
+        return None
+    hubbard = structure.hubbard
+    if not hubbard.parameters:
         return None
     u_ev: dict[str, float] = {}
     for term in hubbard.parameters:
         name = f"{structure.sites[term.atom_index].kind_name}-{term.atom_manifold}"
         on_site = (term.atom_index, term.atom_manifold) == (term.neighbour_index, term.neighbour_manifold)
-        if term.hubbard_type not in ("U", "Ueff", "V") or not on_site or any(term.translation):
-            what = term.hubbard_type if term.hubbard_type not in ("U", "Ueff", "V") else "V between orbitals"
-            raise InputError(f"the structure has a Hubbard {what} for {name}, and only U is supported")
+        if term.hubbard_type not in _TYPES_OF_U:
+            raise InputError(f"the structure has a Hubbard {term.hubbard_type} for {name}, and only U is supported")
+        if not on_site or any(term.translation):
+            raise InputError(f"the structure has a Hubbard V between orbitals for {name}, and only U is supported")
         if u_ev.setdefault(name, term.value) != term.value:
             raise InputError(f"the structure has two values of U for {name}: give those atoms different kinds")
     return HubbardSettings.parse({"u_ev": u_ev, "projectors": hubbard.projectors})

@@ -26,10 +26,11 @@ _FULL_SPIN = 0.99
 
 
 def _for_cell(mesh: Any, cells: float, crystal: Crystal, is_same_cell: bool) -> list[int]:
+    """Return the mesh for a magnetic cell of so many primitive `cells`, as dense as `mesh` is for one."""
     zone = Symmetry.of(crystal).zone
-    return list(
-        zone.symmetric_mesh(np.array(mesh)) if is_same_cell else evenly_spaced_mesh(zone, np.prod(mesh) / cells)
-    )
+    if is_same_cell:
+        return list(zone.symmetric_mesh(np.array(mesh)))
+    return list(evenly_spaced_mesh(zone, np.prod(mesh) / cells))
 
 
 def _candidate(order: Order, plain: Crystal, settings: GroundStateSettings, valence: orm.Dict) -> dict[str, orm.Data]:
@@ -38,10 +39,10 @@ def _candidate(order: Order, plain: Crystal, settings: GroundStateSettings, vale
     cells = len(crystal.kinds) // len(plain.kinds)
     is_same_cell = np.allclose(crystal.cell_angstrom, plain.cell_angstrom, atol=1e-6)
     coarse = np.minimum(choose_meshes(zone, settings)[0], zone.mesh_for(_SPACING_PER_ANGSTROM))
-    given = {name: mesh for name in ("kpoints", "dense_kpoints") if (mesh := getattr(settings, name))}
+    given = {"kpoints": settings.kpoints, "dense_kpoints": settings.dense_kpoints}
     shares = {kind.name: kind.moment_bohr / valence[order.parents[kind.name]] for kind in crystal.distinct_kinds}
     plan = {
-        "q": (order.q + 0.0).tolist(),
+        "q": (order.q + 0.0).tolist(),  # adding zero turns −0.0 into 0.0
         "cells": cells,
         "is_same_cell": is_same_cell,
         "formula_units": len(crystal.kinds) / len(Formula(plain.formula)),
@@ -49,7 +50,7 @@ def _candidate(order: Order, plain: Crystal, settings: GroundStateSettings, vale
         "starting_magnetization": {
             name: float(np.clip(each, -_FULL_SPIN, _FULL_SPIN)) for name, each in shares.items()
         },
-        "meshes": {name: _for_cell(mesh, cells, crystal, is_same_cell) for name, mesh in given.items()},
+        "meshes": {name: _for_cell(mesh, cells, crystal, is_same_cell) for name, mesh in given.items() if mesh},
     }
     return {
         "structure": to_structure(crystal),
@@ -71,15 +72,15 @@ def propose_orders(structure: orm.StructureData, parameters: orm.Dict, valence: 
         for order in magnetic_orders(plain)
         if len(order.parents) <= MOST_KINDS and len(order.crystal.kinds) <= MAX_PRIMITIVE_ATOMS
     ]
-    return {
-        f"{name}_{number}": node
-        for number, order in enumerate(orders)
-        for name, node in _candidate(order, plain, settings, valence).items()
-    }
+    outputs = {}
+    for number, order in enumerate(orders):
+        for name, node in _candidate(order, plain, settings, valence).items():
+            outputs[f"{name}_{number}"] = node
+    return outputs
 
 
 def has_a_moment(scf: orm.Dict) -> bool:
-    """Tell whether an scf run with spin has kept one."""
+    """Tell whether an scf run with spin has kept a magnetic moment."""
     return name_of_order(scf["total_magnetization"], scf["absolute_magnetization"]) != "none"
 
 
@@ -107,4 +108,5 @@ def choose_order(**runs: orm.Dict) -> orm.Dict | ExitCode:
     if not energies_ev:
         return ExitCode(300, "no order has converged")
     lowest = min(energies_ev, key=energies_ev.__getitem__)
-    return to_dict(Magnetism(tried=tried, chosen=lowest if energies_ev[lowest] < -_LEAST_GAIN_EV else None))
+    is_magnetic = energies_ev[lowest] < -_LEAST_GAIN_EV
+    return to_dict(Magnetism(tried=tried, chosen=lowest if is_magnetic else None))

@@ -7,8 +7,11 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..bands.tolerances import SPARE_BANDS
+from ..crystal.cell import Crystal
+from ..crystal.phonons.modes import Multiplet
 from ..crystal.supercells import cell_count, supercell_mesh
 from ..models.settings import MatrixElementSettings
+from ..physics.constants import Ints
 from ..scan.elements import (
     STEP_RATIO,
     Elements,
@@ -21,6 +24,20 @@ from ..scan.elements import (
 )
 from ..scan.record import Scan
 from .nodes import in_order, kpoints_node, mesh_node, to_arrays, to_crystal, to_dict, to_structure, usable_energies_ev
+
+_PRIMITIVE_CELL = 0
+_SUPERCELL = 1
+
+
+def _cell_of(multiplet: Multiplet) -> int:
+    return _PRIMITIVE_CELL if multiplet.at_gamma else _SUPERCELL
+
+
+def _plan_mode(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> dict[str, orm.Data]:
+    points, mixing = partner_points(crystal, multiplet, mode_index)
+    plan: dict[str, orm.Data] = {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
+    plan["mixing"] = to_arrays({"mixing": mixing})
+    return plan
 
 
 @calcfunction
@@ -36,30 +53,32 @@ def plan_matrix_elements(
     settings = MatrixElementSettings.parse(parameters.get_dict())
     primitive = to_crystal(structure)
     rest = found.rest
+
+    def plan_cell(crystal: Crystal, matrix: Ints, is_primitive: bool) -> dict[str, orm.Data]:
+        mesh = supercell_mesh(primitive, matrix, rest.sampling.kpoints)
+        dense_mesh = supercell_mesh(primitive, matrix, rest.sampling.dense_kpoints)
+        dense_ev = arrays.get_array("rest") if is_primitive else None
+        kpoints, weights = sample(sampling_zone(crystal, is_primitive), mesh, dense_mesh, dense_ev, settings)
+        least_bands = scf["number_of_bands"] if is_primitive else rest.supercell_bands - SPARE_BANDS
+        bands = max(least_bands, cell_count(matrix) * (settings.bands or 0))
+        return {
+            "structure": to_structure(crystal),
+            "mesh": mesh_node(mesh),
+            "kpoints": kpoints_node(crystal, kpoints),
+            "weights": to_arrays(weights),
+            "bands": orm.Dict({"kept": bands, "computed": bands + spare_bands(bands)}),
+        }
+
     plan: dict[str, Any] = {}
-    for cell, matrix in enumerate((np.eye(3, dtype=int), np.array(rest.supercell))):
-        crystal = primitive.repeated(matrix) if cell else primitive
-        for mode_index, multiplet in enumerate(mode.multiplet for mode in found.modes):
-            if multiplet.frequency_mev > 0 and multiplet.at_gamma != cell:
-                points, mixing = partner_points(crystal, multiplet, mode_index)
-                plan[f"mode_{mode_index}"] = {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
-                plan[f"mode_{mode_index}"]["mixing"] = to_arrays({"mixing": mixing})
-                plan[f"cell_{cell}"] = {}
-        if f"cell_{cell}" in plan:
-            mesh, dense_mesh = (
-                supercell_mesh(primitive, matrix, each) for each in (rest.sampling.kpoints, rest.sampling.dense_kpoints)
-            )
-            dense_ev = None if cell else arrays.get_array("rest")
-            kpoints, weights = sample(sampling_zone(crystal, not cell), mesh, dense_mesh, dense_ev, settings)
-            least = rest.supercell_bands - SPARE_BANDS if cell else scf["number_of_bands"]
-            bands = max(least, cell_count(matrix) * (settings.bands or 0))
-            plan[f"cell_{cell}"] = {
-                "structure": to_structure(crystal),
-                "mesh": mesh_node(mesh),
-                "kpoints": kpoints_node(crystal, kpoints),
-                "weights": to_arrays(weights),
-                "bands": orm.Dict({"kept": bands, "computed": bands + spare_bands(bands)}),
-            }
+    matrices = {_PRIMITIVE_CELL: np.eye(3, dtype=int), _SUPERCELL: np.array(rest.supercell)}
+    for cell, matrix in matrices.items():
+        is_primitive = cell == _PRIMITIVE_CELL
+        crystal = primitive if is_primitive else primitive.repeated(matrix)
+        for mode_index, mode in enumerate(found.modes):
+            if mode.multiplet.frequency_mev > 0 and _cell_of(mode.multiplet) == cell:
+                plan[f"mode_{mode_index}"] = _plan_mode(crystal, mode.multiplet, mode_index)
+                if f"cell_{cell}" not in plan:
+                    plan[f"cell_{cell}"] = plan_cell(crystal, matrix, is_primitive)
     return plan
 
 
@@ -90,7 +109,8 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
     for mode_index, multiplet in enumerate(multiplets):
         reduced = parts.get(f"reduced_{mode_index}")
         if reduced is None:
-            lost += [multiplet.name] if multiplet.frequency_mev > 0 else []
+            if multiplet.frequency_mev > 0:
+                lost.append(multiplet.name)
             continue
         arrays |= {
             f"g_{mode_index}_ev": reduced.get_array("g_ev"),
@@ -99,7 +119,7 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
         modes.append(
             ModeElements(
                 mode_index=mode_index,
-                cell=int(not multiplet.at_gamma),
+                cell=_cell_of(multiplet),
                 displacement_angstrom=STEP_RATIO * (multiplet.directions[0].referred_angstrom or 0),
                 completeness=float(reduced.get_array("completeness")),
             )
@@ -115,4 +135,7 @@ def gather_matrix_elements(scan: orm.Dict, parameters: orm.Dict, **parts: Any) -
         arrays |= {f"{name}_{number}": values for name, values in found.items()}
     warnings = [f"The matrix elements of {', '.join(lost)} are missing: a job failed."] if lost else []
     summary = Elements(refinement=parameters["refinement"], modes=modes, warnings=warnings)
-    return {"summary": to_dict(summary)} | ({"arrays": to_arrays(arrays)} if arrays else {})
+    outputs: dict[str, orm.Data] = {"summary": to_dict(summary)}
+    if arrays:
+        outputs["arrays"] = to_arrays(arrays)
+    return outputs

@@ -38,9 +38,12 @@ def _task(
     """Return the task of a model with the symmetry of the `computed` crystal, whose cell at rest has this scf run."""
     at_rest = Symmetry.of(primitive).zone
     scf = cell["scf"]
-    special = np.concatenate([np.zeros((1, 3)), *map(at_rest.star, at_rest.pinned_points())]) @ matrix.T
+    gamma = np.zeros((1, 3))
+    stars = [at_rest.star(point) for point in at_rest.pinned_points()]
+    special_kpoints = np.concatenate([gamma, *stars]) @ matrix.T
+    mesh = cell["kpoints"].get_kpoints_mesh()[0]
     task = ModelTask(
-        blocks=choose_blocks(Symmetry.of(computed).zone, special, cell["kpoints"].get_kpoints_mesh()[0], refinement),
+        blocks=choose_blocks(Symmetry.of(computed).zone, special_kpoints, mesh, refinement),
         refinement=refinement,
         bands=scf["number_of_bands"] - SPARE_BANDS,
         fermi_ev=fermi_energy_ev(scf),
@@ -130,7 +133,8 @@ def plan_direction(
         distortions_ev=[each["energy"] - runs["scf"]["energy"] for each in in_order(runs, "frozen")],
     )
     primitive = to_crystal(structure)
-    frozen = at_rms.freeze(primitive.repeated(request.matrix) if at_rms.in_supercell else primitive)
+    undisplaced = primitive.repeated(request.matrix) if at_rms.in_supercell else primitive
+    frozen = at_rms.freeze(undisplaced)
     return _task(primitive, frozen, request.matrix, runs, refinement.value, direction=request)
 
 

@@ -15,6 +15,7 @@ from .molecule_steps import to_atoms
 
 
 def task_of(inputs: Mapping[str, Any]) -> Task:
+    """Return what the inputs of a `MoleculeCalculation` ask of the executable."""
     given = {name: inputs[name].get_dict() for name in ("couplings", "origin") if name in inputs}
     return Task(
         name=inputs["task"].value,
@@ -48,6 +49,7 @@ class MoleculeCalculation(ExecutableCalculation):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the task, what each kind of task reads, and the results."""
         super().define(spec)
         spec.input("task", valid_type=orm.Str, help="What to compute: `vibronic`, `dboc`, `mcc` or `quasiparticles`.")
         spec.input(
@@ -69,4 +71,5 @@ class MoleculeCalculation(ExecutableCalculation):
         spec.default_output_node = "results"
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        """Return the job whose input archive holds the task, and no arrays."""
         return self.job(folder, {"molecule": task_of(self.inputs).model_dump(mode="json")}, [])

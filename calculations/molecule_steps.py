@@ -27,6 +27,7 @@ _WIDE_GAP_EV = 1.0
 
 
 def to_atoms(structure: orm.StructureData) -> Atoms:
+    """Return a structure as ASE's atoms, with its masses, or raise `InputError` for a partial occupancy."""
     check_occupancies({kind.name: kind.weights[0] for kind in structure.kinds})
     kinds = [structure.get_kind(site.kind_name) for site in structure.sites]
     return Atoms(
@@ -43,6 +44,7 @@ def _settings(parameters: orm.Dict) -> BoxSettings:
 
 
 def levels_ev(bands: orm.BandsData) -> Floats:
+    """Return the sorted levels of a molecule, without the spare ones at the top."""
     return np.sort(bands.get_bands().ravel())[:-SPARE_BANDS]
 
 
@@ -85,12 +87,14 @@ def assess_molecule(
     energies_ev = levels_ev(bands)
     frontier = find_frontier(energies_ev, round(scf["number_of_electrons"]), tolerance_ev)
     force = internal_force_ev_per_angstrom(to_crystal(structure), run.get_array("forces")[-1])
-    gapped = frontier and frontier.closed and np.diff(energies_ev)[frontier.middle - 1] > _WIDE_GAP_EV
+    has_wide_gap = False
+    if frontier and frontier.closed:
+        has_wide_gap = bool(np.diff(energies_ev)[frontier.middle - 1] > _WIDE_GAP_EV)
     return orm.Dict(
         {
             "largest_force_ev_per_angstrom": force,
-            "frontier": frontier and frontier.model_dump(),
-            "wide_gap": bool(gapped),
+            "frontier": frontier.model_dump() if frontier else None,
+            "wide_gap": has_wide_gap,
         }
     )
 

@@ -14,9 +14,10 @@ def split_kpoints(kpoints: orm.KpointsData, most: orm.Int) -> dict[str, orm.Kpoi
     points = kpoints.get_kpoints()
     parts = {}
     for number, indices in enumerate(parts_of(len(points), most.value)):
-        part = parts[f"part_{number}"] = orm.KpointsData()
+        part = orm.KpointsData()
         part.set_cell(kpoints.cell)
         part.set_kpoints(points[indices])
+        parts[f"part_{number}"] = part
     return parts
 
 

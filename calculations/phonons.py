@@ -27,7 +27,10 @@ def modes_of(
     with_dispersion: bool = True,
     adapted: AdaptedDisplacements | None = None,
 ) -> dict[str, orm.Data]:
-    """`mesh` is the mesh of the primitive cell that the forces amount to, if there is one."""
+    """Return the outputs `modes` and `force_constants` for the supercell of this matrix.
+
+    `mesh` is the mesh of the primitive cell that the forces amount to, if there is one.
+    """
     cell = with_path(to_crystal(structure), path.get_kpoints(), path.labels)
     dispersion = None
     if with_dispersion and cell_count(constants.matrix) > 1:
@@ -38,7 +41,8 @@ def modes_of(
     left_out = [each.name for each in adapted.left_out] if adapted else []
 
     def constants_of(crystal: Crystal) -> Floats:
-        return adapted.filled(constants.folded(crystal)) if adapted else constants.folded(crystal)
+        folded = constants.folded(crystal)
+        return adapted.filled(folded) if adapted else folded
 
     multiplets = [each for each in find_multiplets(cell, matrix, constants_of) if each.name not in left_out]
     in_step = in_step_multiplets(cell.crystal, constants_of(cell.crystal), multiplets)
@@ -103,11 +107,13 @@ def find_modes(
         supercell = crystal.repeated(matrix)
         constants = ForceConstants.from_forces(supercell, matrix, settings.displacement_angstrom, forces)
     repeats = np.abs(np.diag(matrix))
-    mesh = (repeats * kpoints.get_kpoints_mesh()[0]).tolist() if repeats.sum() == np.abs(matrix).sum() else None
+    is_diagonal = repeats.sum() == np.abs(matrix).sum()
+    mesh = (repeats * kpoints.get_kpoints_mesh()[0]).tolist() if is_diagonal else None
     return modes_of(structure, path, matrix, constants, mesh, adapted=adapted)
 
 
 def phonopy_contents(*files: orm.SinglefileData | None) -> list[tuple[bytes, str]]:
+    """Return the content and the name of each file that is given."""
     return [(file.get_content("rb"), file.filename) for file in files if file is not None]
 
 
@@ -122,7 +128,8 @@ def import_modes(
     """Return the force constants (eV/Å²) and the multiplets (meV and Å), from a user's phonopy results."""
     matrix = np.array(PhononSettings.parse(parameters.get_dict()).supercell)
     files = phonopy_contents(phonopy_file, force_sets)
-    found = modes_of(structure, path, matrix, read_force_constants(files, to_crystal(structure), matrix), None)
+    constants = read_force_constants(files, to_crystal(structure), matrix)
+    found = modes_of(structure, path, matrix, constants, mesh=None)
     found["modes"].base.attributes.set("is_imported", True)
     warnings = force_warnings(files)
     if warnings:

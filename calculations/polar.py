@@ -27,9 +27,11 @@ def host_electrons(structure: orm.StructureData, modes: orm.Dict, scf: orm.Dict,
         return None
     whole = round(filling.electrons) if scf["lsda"] else 2 * round(filling.electrons / 2)
     host = filling.model_copy(update={"electrons": whole})
-    has_gap = gap_ev(host.edges_ev(usable_energies_ev(bands, scf["number_of_bands"]))) > _CLEAR_GAP_EV
+    energies_ev = usable_energies_ev(bands, scf["number_of_bands"])
+    has_gap = gap_ev(host.edges_ev(energies_ev)) > _CLEAR_GAP_EV
     # With an odd electron a band is half full, and that is a metal in its own right.
-    return whole if has_gap and abs(filling.electrons - whole) < 0.99 else None
+    is_nearly_filled = abs(filling.electrons - whole) < 0.99
+    return whole if has_gap and is_nearly_filled else None
 
 
 def _with_splitting(modes: orm.Dict, structure: orm.StructureData, found: Dielectric, given: dict) -> dict | None:
@@ -45,7 +47,9 @@ def _with_splitting(modes: orm.Dict, structure: orm.StructureData, found: Dielec
     supercell = Crystal(matrix @ crystal.cell_angstrom, positions, tuple(crystal.kinds[each] for each in atoms))
     constants = ForceConstants(supercell, matrix, arrays.get_array("force_constants_ev_per_angstrom2"))
     neighbours = np.vstack([path[1:], path[-2]])
-    path = np.where(np.abs(path).max(axis=1, keepdims=True) < 1e-9, _NUDGE * neighbours, path)
+    is_gamma = np.abs(path).max(axis=1, keepdims=True) < 1e-9
+    path = np.where(is_gamma, _NUDGE * neighbours, path)
+    # The acoustic sum rule: the Born charges add up to zero.
     charges = np.array(found.born_charges_e) - np.mean(found.born_charges_e, axis=0)
     frequencies_mev = constants.frequencies_mev(path, (charges[atoms], np.array(found.electronic)))
     return dict(modes["dispersion"]) | {"frequency_mev": frequencies_mev.T.round(3).tolist()}

@@ -34,7 +34,8 @@ SIGNS = {"forwards": 1, "backwards": -1}
 def _shaking(structure: orm.StructureData, modes: orm.Dict, parameters: orm.Dict) -> tuple[Shaking, np.ndarray]:
     """Return the modes that will be frozen in the smallest cell that holds them all, and the matrix of that cell."""
     multiplets = to_multiplets(modes)
-    chosen = [multiplets[index] for index in select(multiplets, FluctuationSettings.parse(dict(parameters)).modes)]
+    wanted = FluctuationSettings.parse(dict(parameters)).modes
+    chosen = [multiplets[index] for index in select(multiplets, wanted)]
     matrix = np.eye(3, dtype=int) if all(each.at_gamma for each in chosen) else np.array(modes["supercell"])
     return Shaking(to_crystal(structure).repeated(matrix), chosen), matrix
 
@@ -64,41 +65,44 @@ def plan_probes(
 
 def _has_gap(rest: Any) -> bool:
     scf = rest["scf"]
-    return gap_ev(to_filling(scf).edges_ev(usable_energies_ev(rest["bands"], scf["number_of_bands"]))) > 0
+    energies_ev = usable_energies_ev(rest["bands"], scf["number_of_bands"])
+    return gap_ev(to_filling(scf).edges_ev(energies_ev)) > 0
 
 
 def _from_fermi_ev(energies_ev: Floats, scf: orm.Dict, has_gap: bool) -> Floats:
-    """In a gap the E_F of pw.x can lie at an edge, so its middle is taken."""
+    """Return the levels from E_F, or from the middle of a gap, in which the E_F of pw.x can lie at an edge."""
     edges = to_filling(scf).edges_ev(energies_ev) if has_gap else None
     return energies_ev - (np.mean(edges) if edges else fermi_energy_ev(scf))
 
 
-def _runs(given: dict[str, Any], setting: str, structure: orm.StructureData) -> dict[int, ProbeRun]:
+def _runs(runs: dict[str, Any], setting: str, structure: orm.StructureData, cells: int) -> dict[int, ProbeRun]:
+    """Return the two runs with one setting, by the sign of their displacement. Each has so many primitive `cells`."""
     inside = Symmetry.of(to_crystal(structure)).zone.free_directions()
+    bands = runs["rest"]["scf"]["number_of_bands"] * cells
+    has_gap = _has_gap(runs["rest"])
     found = {}
     for name, sign in SIGNS.items():
-        scf, bands, trajectory = (given[f"{setting}_{name}"][key] for key in ("scf", "bands", "trajectory"))
-        energies_ev = usable_energies_ev(bands, given["rest"]["scf"]["number_of_bands"] * given["cells"])
-        has_stress = "stress" in trajectory.get_arraynames()
-        found[sign] = ProbeRun(
-            _from_fermi_ev(energies_ev, scf, _has_gap(given["rest"])),
-            trajectory.get_array("forces")[-1],
-            np.diag(inside @ trajectory.get_array("stress")[-1] @ inside.T).mean() if has_stress else None,
-        )
+        run = runs[f"{setting}_{name}"]
+        trajectory = run["trajectory"]
+        levels_ev = _from_fermi_ev(usable_energies_ev(run["bands"], bands), run["scf"], has_gap)
+        pressure_gpa = None
+        if "stress" in trajectory.get_arraynames():
+            pressure_gpa = np.diag(inside @ trajectory.get_array("stress")[-1] @ inside.T).mean()
+        found[sign] = ProbeRun(levels_ev, trajectory.get_array("forces")[-1], pressure_gpa)
     return found
 
 
 def _mesh_level_ev(structure: orm.StructureData, kpoints: orm.KpointsData, rest: Any, coarser: Any) -> float:
     """Return how far the density of the coarser mesh moves the levels at the k-points that both meshes have."""
     mesh = kpoints.get_kpoints_mesh()[0]
-    meshes = mesh, coarser_mesh(Symmetry.of(to_crystal(structure)).zone, mesh)
-    shared = mesh_points(mesh)[lies_on(mesh_points(mesh), meshes[1])]
-    own_ev, other_ev = (
-        on_whole_mesh_ev(structure, run["bands"], rest["scf"], each)[mesh_index(shared, each)]
-        for run, each in zip((rest, coarser), meshes, strict=True)
-    )
-    relative_ev = _from_fermi_ev(own_ev, rest["scf"], _has_gap(rest))
-    return level_change_ev(relative_ev, relative_ev + other_ev - own_ev, _has_gap(rest))
+    other_mesh = coarser_mesh(Symmetry.of(to_crystal(structure)).zone, mesh)
+    points = mesh_points(mesh)
+    shared = points[lies_on(points, other_mesh)]
+    own_ev = on_whole_mesh_ev(structure, rest["bands"], rest["scf"], mesh)[mesh_index(shared, mesh)]
+    other_ev = on_whole_mesh_ev(structure, coarser["bands"], rest["scf"], other_mesh)[mesh_index(shared, other_mesh)]
+    has_gap = _has_gap(rest)
+    relative_ev = _from_fermi_ev(own_ev, rest["scf"], has_gap)
+    return level_change_ev(relative_ev, relative_ev + other_ev - own_ev, has_gap)
 
 
 @calcfunction
@@ -111,14 +115,17 @@ def judge_probes(
     `coarser_rest` are the primitive cell on both meshes.
     """
     shaking, _ = _shaking(structure, modes, parameters)
-    given: dict[str, Any] = dict(runs.items()) | {"cells": len(shaking.cell.kinds) // len(structure.sites)}
-    own, higher, coarser = (_runs(given, setting, structure) for setting in ("own", "higher", "coarser"))
-    level_ev = _mesh_level_ev(structure, kpoints, given["rest"], given["coarser_rest"])
+    cells = len(shaking.cell.kinds) // len(structure.sites)
+    own = _runs(runs, "own", structure, cells)
+    higher = _runs(runs, "higher", structure, cells)
+    coarser = _runs(runs, "coarser", structure, cells)
+    level_ev = _mesh_level_ev(structure, kpoints, runs["rest"], runs["coarser_rest"])
     found = Probes(
-        ecutwfc_ry=round(given["higher_forwards"]["scf"]["wfc_cutoff"] / RYDBERG_EV, 1),
-        cutoff=cutoff_change(shaking, own, higher, _has_gap(given["rest"])),
+        ecutwfc_ry=round(runs["higher_forwards"]["scf"]["wfc_cutoff"] / RYDBERG_EV, 1),
+        cutoff=cutoff_change(shaking, own, higher, _has_gap(runs["rest"])),
         scf_mesh=mesh_change(shaking, coarser, level_ev),
     )
     if modes.get("is_imported"):
-        found.cutoff.squares_mev2 = found.scf_mesh.squares_mev2 = {}
+        found.cutoff.squares_mev2 = {}
+        found.scf_mesh.squares_mev2 = {}
     return to_dict(found)

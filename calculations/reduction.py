@@ -1,6 +1,5 @@
 """The CalcJob that reduces large files of Quantum ESPRESSO to small arrays. The files never enter the repository."""
 
-import posixpath
 from typing import Any
 
 from aiida import orm
@@ -9,7 +8,7 @@ from aiida.engine import CalcJobProcessSpec
 
 from .epw import MATRICES
 from .executable import ExecutableCalculation, JobFolder
-from .namelists import SAVE
+from .namelists import SAVE, remote_file
 from .nodes import stored_arrays
 
 # Where the files of each task lie in the folders that it is given.
@@ -37,6 +36,7 @@ class ReductionCalculation(ExecutableCalculation):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the reduction, the folders that it reads, and the arrays that it gives."""
         super().define(spec)
         spec.input("task", valid_type=orm.Str, validator=_validate_task, help="The name of the reduction.")
         spec.input("arrays", valid_type=orm.ArrayData, help="The arrays that the reduction needs besides the files.")
@@ -49,10 +49,12 @@ class ReductionCalculation(ExecutableCalculation):
         spec.output("reduced", valid_type=orm.ArrayData, help="The small arrays to which the files were reduced.")
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
+        """Return the job that runs the executable or, without a code, only fetches the files for the parser."""
         task = self.inputs.task.value
         if "code" in self.inputs:
             job = self.job(folder, {"reduce": task}, stored_arrays(self.inputs.arrays))
-            job.retrieve_temporary_list, job.retrieve_list = job.retrieve_list[:1], job.retrieve_list[1:]  # type: ignore[index]
+            job.retrieve_temporary_list = [self.options.output_filename]
+            job.retrieve_list = [self.options.error_filename]
             job.provenance_exclude_list = [self.options.input_filename]
         else:
             job = CalcInfo()
@@ -60,7 +62,7 @@ class ReductionCalculation(ExecutableCalculation):
             job.codes_info = []
             job.retrieve_temporary_list = list(self.inputs.folders)
         job.remote_symlink_list = [
-            (remote.computer.uuid, posixpath.join(remote.get_remote_path(), _SUBFOLDERS[task]), name)
+            remote_file(remote.computer, remote, _SUBFOLDERS[task], name)
             for name, remote in self.inputs.folders.items()
         ]
         return job

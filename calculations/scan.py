@@ -24,6 +24,7 @@ from ..scan.known_gap import with_known_gap
 from ..scan.open_verdict import settings_at_fault
 from ..scan.plan import FrozenPoint, first_points
 from ..scan.probes import Probes
+from ..scan.record import Scan
 from .nodes import in_order, mesh_node, numbered, to_arrays, to_crystal, to_dict, to_multiplets, to_structure
 
 
@@ -46,8 +47,11 @@ def _plan(
     structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict, points: list[FrozenPoint]
 ) -> dict[str, orm.Data]:
     primitive = to_crystal(structure)
-    cells = primitive, primitive.repeated(np.array(modes["supercell"]))
-    costs = [point.cost(cells[point.in_supercell], kpoints.get_kpoints_mesh()[0]) for point in points]
+    supercell = primitive.repeated(np.array(modes["supercell"]))
+    costs = []
+    for point in points:
+        cell = supercell if point.in_supercell else primitive
+        costs.append(point.cost(cell, kpoints.get_kpoints_mesh()[0]))
     return {"costs": orm.List(costs)} | {f"point_{index}": to_dict(point) for index, point in enumerate(points)}
 
 
@@ -88,9 +92,60 @@ def plan_further_points(
 
 
 def _frozen_run(outputs: dict[str, Any]) -> FrozenRun:
-    before, after = (outputs[name]["absolute_magnetization"] for name in ("at_rest", "scf_parameters"))
+    moment_at_rest_bohr = outputs["at_rest"]["absolute_magnetization"]
+    moment_bohr = outputs["scf_parameters"]["absolute_magnetization"]
     forces = outputs["trajectory"].get_array("forces")[-1] if "trajectory" in outputs else None
-    return FrozenRun(FrozenPoint.model_validate(outputs["point"].get_dict()), abs(after - before), forces)
+    point = FrozenPoint.model_validate(outputs["point"].get_dict())
+    return FrozenRun(point, abs(moment_bohr - moment_at_rest_bohr), forces)
+
+
+def _settings_used(progress: PartialScan, scf: orm.Dict, summary: orm.Dict) -> dict[str, Any]:
+    """Return the settings that the results list, from the scf run at rest and the `summary` of the ground state."""
+    crystal = progress.crystal
+    sampling = progress.rest.sampling
+    settings = {
+        "pw_version": scf["creator_version"],
+        "functional": scf["dft_exchange_correlation"],
+        "ecutwfc_ry": round(scf["wfc_cutoff"] / RYDBERG_EV, 3),
+        "ecutrho_ry": round(scf["rho_cutoff"] / RYDBERG_EV, 3),
+        "smearing": progress.rest.filling.smearing,
+        "degauss_ry": round(progress.rest.filling.width_ev / RYDBERG_EV, 6),
+        "kpoints": sampling.kpoints,
+        "dense_kpoints": sampling.dense_kpoints,
+        "electrons": scf["number_of_electrons"],
+        "bands": scf["number_of_bands"],
+        "masses_amu": {kind.name: kind.mass_amu for kind in crystal.distinct_kinds},
+        "relax": summary["relax"],
+        "largest_force_ev_per_angstrom": round(summary["largest_force_ev_per_angstrom"], 4),
+        "spin_orbit": progress.settings.spin_orbit,
+        "magnetic_order": name_of_order(scf["total_magnetization"], scf["absolute_magnetization"]),
+        "search_window_ev": progress.settings.search_window_ev,
+    }
+    for name in ("largest_stress_gpa", "pressure_gpa"):
+        if summary.get(name) is not None:
+            settings[name] = round(summary[name], 2) + 0.0  # adding zero turns −0.0 into 0.0
+    test = summary.get("cutoff_test")
+    if test:
+        settings["cutoff_converged"] = test["converged"]
+        settings["cutoff_compared_up_to_ry"] = test["compared_up_to_ry"]
+        settings |= {f"cutoff_change_of_{name}": round(value, 4) for name, value in test["changes"].items()}
+    if scf["lsda"]:
+        settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
+    return settings
+
+
+def _verdicts(scan: Scan) -> dict[str, Any]:
+    """Return the verdicts on the crystal, on all modes together and on each mode, with any known gap applied."""
+    corrected = with_known_gap(scan, scan.known_gap_ev)
+    modes = [judged(corrected.rest, mode, scan.temperature_k).fluctuation() for mode in corrected.modes]
+    singly = [mode.verdict for mode in modes]
+    together = all_modes(corrected, scan.temperature_k, singly)
+    return {
+        "verdict": crystal_verdict(scan, singly, together),
+        "all_modes": together.model_dump(mode="json") if together else None,
+        "at_fault": settings_at_fault(modes, together),
+        "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes],
+    }
 
 
 @calcfunction
@@ -127,56 +182,19 @@ def assemble_scan(
         failed_modes |= set(progress.finished_modes())
     if select(progress.multiplets, progress.settings.modes) and not progress.finished_modes():
         return ExitCode(300, "no mode has all of its geometries")
-    crystal = progress.crystal
-    sampling = progress.rest.sampling
-    settings = {
-        "pw_version": scf["creator_version"],
-        "functional": scf["dft_exchange_correlation"],
-        "ecutwfc_ry": round(scf["wfc_cutoff"] / RYDBERG_EV, 3),
-        "ecutrho_ry": round(scf["rho_cutoff"] / RYDBERG_EV, 3),
-        "smearing": progress.rest.filling.smearing,
-        "degauss_ry": round(progress.rest.filling.width_ev / RYDBERG_EV, 6),
-        "kpoints": sampling.kpoints,
-        "dense_kpoints": sampling.dense_kpoints,
-        "electrons": scf["number_of_electrons"],
-        "bands": scf["number_of_bands"],
-        "masses_amu": {kind.name: kind.mass_amu for kind in crystal.distinct_kinds},
-        "relax": summary["relax"],
-        "largest_force_ev_per_angstrom": round(summary["largest_force_ev_per_angstrom"], 4),
-        "spin_orbit": progress.settings.spin_orbit,
-        "magnetic_order": name_of_order(scf["total_magnetization"], scf["absolute_magnetization"]),
-        "search_window_ev": progress.settings.search_window_ev,
-    }
-    for name in ("largest_stress_gpa", "pressure_gpa"):
-        if summary.get(name) is not None:
-            settings[name] = round(summary[name], 2) + 0.0
-    test = summary.get("cutoff_test")
-    if test:
-        settings["cutoff_converged"] = test["converged"]
-        settings["cutoff_compared_up_to_ry"] = test["compared_up_to_ry"]
-        settings |= {f"cutoff_change_of_{name}": round(value, 4) for name, value in test["changes"].items()}
-    if scf["lsda"]:
-        settings["total_moment_bohr"] = round(scf["total_magnetization"], 3)
+    mesh = progress.rest.sampling.kpoints
     scan = progress.assemble(
-        dispersion=modes["dispersion"] and Dispersion.model_validate(modes["dispersion"]),
-        settings=settings,
+        dispersion=Dispersion.model_validate(modes["dispersion"]) if modes["dispersion"] else None,
+        settings=_settings_used(progress, scf, summary),
         warnings=summary["warnings"],
-        forces_on_scf_mesh=modes.get("force_kpoints", sampling.kpoints) == sampling.kpoints,
+        forces_on_scf_mesh=modes.get("force_kpoints", mesh) == mesh,
         rest_forces_ev_per_angstrom=summary.get("forces_ev_per_angstrom"),
         failed_modes=failed_modes,
     )
-    of_modes = {
-        each["record"]["mode"]: dict(each["arrays"].get_iterarrays()) for each in directions if "arrays" in each
-    }
+    of_modes = {}
+    for direction in directions:
+        if "arrays" in direction:
+            of_modes[direction["record"]["mode"]] = dict(direction["arrays"].get_iterarrays())
     arrays = progress.arrays(dense.get_array("rest"), of_modes)
-    true = with_known_gap(scan, scan.known_gap_ev)
-    modes_found = [judged(true.rest, mode, scan.temperature_k).fluctuation() for mode in true.modes]
-    singly = [mode.verdict for mode in modes_found]
-    together = all_modes(true, scan.temperature_k, singly)
-    verdicts = {
-        "verdict": crystal_verdict(scan, singly, together),
-        "all_modes": together and together.model_dump(mode="json"),
-        "at_fault": settings_at_fault(modes_found, together),
-        "modes": [mode.model_dump(mode="json", exclude={"bands", "directions"}) for mode in modes_found],
-    }
+    verdicts = _verdicts(scan)
     return {"scan": to_dict(scan), "arrays": to_arrays(arrays), "fluctuation": orm.Dict(verdicts)}

@@ -4,10 +4,11 @@ import shlex
 from pathlib import PurePath
 
 from aiida import orm
-from aiida.common import CalcInfo, CodeInfo
-from aiida.engine import CalcJob, CalcJobProcessSpec
+from aiida.common import CalcInfo
+from aiida.engine import CalcJobProcessSpec
 
 from .executable import JobFolder
+from .namelists import ProgramCalculation
 
 CHECKSUM = "checksum"
 
@@ -17,15 +18,15 @@ def checksum_command(executable: PurePath) -> str:
     return f'cksum < "$(command -v {shlex.quote(str(executable))})"'
 
 
-class VersionCalculation(CalcJob):
+class VersionCalculation(ProgramCalculation):
     """Start a program of Quantum ESPRESSO on an empty input, for the version that it prints before it stops."""
+
+    PARSER = "nonadiabatic.version"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the output `build`, and the exit code of a program that prints no version."""
         super().define(spec)
-        spec.input("metadata.options.parser_name", valid_type=str, default="nonadiabatic.version")
-        spec.input("metadata.options.input_filename", valid_type=str, default="aiida.in")
-        spec.input("metadata.options.output_filename", valid_type=str, default="aiida.out")
         spec.output(
             "build",
             valid_type=orm.Dict,
@@ -34,14 +35,8 @@ class VersionCalculation(CalcJob):
         spec.exit_code(300, "ERROR_NO_VERSION", message="The program printed no version.")
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
-        with folder.open(self.options.input_filename, "w") as handle:
-            handle.write("\n")
-        command = CodeInfo()
-        command.code_uuid = self.inputs.code.uuid
-        command.stdout_name = self.options.output_filename
-        command.cmdline_params = ["-in", self.options.input_filename]
-        job = CalcInfo()
-        job.codes_info = [command]
+        """Return the job that starts the program, and then takes a checksum of its executable."""
+        job = self.job_with_input(folder, "\n")
         job.retrieve_list = [self.options.output_filename, CHECKSUM]
         job.append_text = f"{checksum_command(self.inputs.code.get_executable())} > {CHECKSUM} 2> /dev/null"
         return job

@@ -62,10 +62,10 @@ def choose_functions(
     settings = WannierSettings.parse(parameters.get_dict())
     mesh = wannier_mesh(Symmetry.of(crystal).zone, dfpt["qpoints"], settings)
     shape = bands.get_bands().shape
-    energies_ev, weights = (projectabilities.get_array(name).reshape(shape) for name in ("energies_ev", "weights"))
-    recipe = first_recipe(
-        mesh, int(projectabilities.get_array("orbitals")), energies_ev, weights, scan["rest"]["fermi_ev"][0]
-    )
+    energies_ev = projectabilities.get_array("energies_ev").reshape(shape)
+    weights = projectabilities.get_array("weights").reshape(shape)
+    orbitals = int(projectabilities.get_array("orbitals"))
+    recipe = first_recipe(mesh, orbitals, energies_ev, weights, scan["rest"]["fermi_ev"][0])
     return _with_mesh(crystal, recipe.model_copy(update={"functions": recipe.functions + settings.extra_functions}))
 
 
@@ -121,12 +121,11 @@ def plan_sums(
     hamiltonian_ev, centres = _hamiltonian(crystal, recipe, functions)
     distances_ev = np.array([abs(rest.relative_ev(point)) for point in rest.points])
     nearest = [index for index in np.argsort(distances_ev)[:_LEVELS] if distances_ev[index] < JUDGED_EV]
-    states = [
-        [number, band - recipe.excluded, *k]
-        for number, index in enumerate(nearest)
-        for k in rest.points[index].star[:_IMAGES]
-        for band in rest.points[index].bands
-    ]
+    states = []
+    for number, index in enumerate(nearest):
+        point = rest.points[index]
+        for k in point.star[:_IMAGES]:
+            states += [[number, band - recipe.excluded, *k] for band in point.bands]
     judged = even_points(_EVEN_POINTS, zone.periodic)
     arrays = {
         "cell_angstrom": crystal.cell_angstrom,

@@ -64,8 +64,7 @@ def find_boundary_phonons(
             continue
         forces = np.array([runs[label].get_array("forces")[-1] for label in labels])
         waves = Waves(cell.crystal, q, matrix)
-        frequencies_mev = (
-            waves.frequencies_mev(waves.displacements_angstrom(distance_angstrom), forces).round(3).tolist()
-        )
+        displacements_angstrom = waves.displacements_angstrom(distance_angstrom)
+        frequencies_mev = waves.frequencies_mev(displacements_angstrom, forces).round(3).tolist()
         found.points.append(BoundaryPoint(label=name, q=point["q"], frequency_mev=frequencies_mev))
     return to_dict(found)

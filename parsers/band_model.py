@@ -23,18 +23,27 @@ def _failure_of_pp(job: orm.CalcJobNode) -> str | None:
     stderr = job.get_scheduler_stderr() or ""
     if "JOB DONE" in output:
         return None
-    mark = DamagedFile.MARK * could_not_read(output + stderr)
-    return f'{mark}pp.x stopped with "{own_reason(output, stderr) or "no message"}"'
+    mark = DamagedFile.MARK if could_not_read(output + stderr) else ""
+    reason = own_reason(output, stderr) or "no message"
+    return f'{mark}pp.x stopped with "{reason}"'
 
 
 class BandModelParser(ExecutableParser):
     """Stores the record and the arrays of the executable."""
 
+    def failure(self) -> ExitCode:
+        """Return the exit code that says why there is no output. pp.x may have stopped before the executable began."""
+        if "pp_code" in self.node.inputs and not self.node.exit_status:
+            why = _failure_of_pp(self.node)
+            if why:
+                return self.exit_codes.ERROR_NO_RESULTS.format(detail=why)
+        return super().failure()
+
     def parse(self, **kwargs: Any) -> ExitCode | None:
+        """Attach `record` and any `arrays`, or return an exit code."""
         output = Path(kwargs["retrieved_temporary_folder"]) / str(self.node.get_option("output_filename"))
         if not output.is_file():
-            why = _failure_of_pp(self.node) if "pp_code" in self.node.inputs and not self.node.exit_status else None
-            return self.exit_codes.ERROR_NO_RESULTS.format(detail=why) if why else self.failure()
+            return self.failure()
         try:
             header, stored = open_archive(output)
         except InputError as error:
@@ -50,6 +59,7 @@ class PotentialParser(Parser):
     """Moves the fetched files to the working directory of this machine."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
+        """Attach the folder `fetched`, or return an exit code if pp.x failed."""
         why = _failure_of_pp(self.node)
         if why:
             return self.exit_codes.ERROR_FILES_MISSING.format(detail=why)

@@ -1,19 +1,17 @@
 """The parser of `DvscfCalculation`."""
 
 import re
-from typing import Any
 
 from aiida.engine import ExitCode
 
-from .executable import ExecutableParser
+from .programs import ProgramParser
 
 
-class DvscfParser(ExecutableParser):
+class DvscfParser(ProgramParser):
     """Checks that dvscf_q2r.x has finished. Its potential stays on the computer."""
 
-    def parse(self, **kwargs: Any) -> ExitCode | None:
-        text = self.retrieved_bytes("output_filename").decode(errors="replace")
-        if "JOB DONE" in text:
-            return None
-        error = re.search(r"Error in routine.*\n.*", text)
-        return self.exit_codes.ERROR_UNFINISHED.format(detail=" ".join(error[0].split()) if error else "it was cut off")
+    def failure(self, output: str) -> ExitCode:
+        """Return `ERROR_UNFINISHED`, with the routine in which the program stopped and its message."""
+        error = re.search(r"Error in routine.*\n.*", output)
+        detail = " ".join(error[0].split()) if error else "it was cut off"
+        return self.exit_codes.ERROR_UNFINISHED.format(detail=detail)

@@ -14,6 +14,7 @@ class MoleculeParser(ExecutableParser):
     """Checks `results.json` against its model, and stores it."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
+        """Attach `results`, with this job's UUID in them, or return an exit code."""
         content = self.retrieved_bytes("output_filename")
         if not content:
             return self.failure()

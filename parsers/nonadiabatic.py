@@ -15,6 +15,7 @@ class NonadiabaticParser(ExecutableParser):
     """Checks `results.json` against its model, and stores it."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
+        """Attach `results` and the `index` record of each mode, or return an exit code."""
         content = self.retrieved_bytes("output_filename")
         if not content:
             return self.failure()

@@ -17,6 +17,7 @@ class ReductionParser(ExecutableParser):
     """Stores the executable's arrays, or does its work on the fetched files."""
 
     def parse(self, **kwargs: Any) -> ExitCode | None:
+        """Attach the arrays `reduced`, or return an exit code."""
         folder = Path(kwargs["retrieved_temporary_folder"])
         inputs = self.node.inputs
         output = folder / str(self.node.get_option("output_filename"))

@@ -58,7 +58,8 @@ def test_a_stage_takes_its_own_job_settings_over_those_of_the_run(profile):
         overrides = {"pw": pw | {"parallelization": {"npool": 2}}, "stages": stages}
         return WorkflowFactory(f"nonadiabatic.{name}").get_builder_from_protocol(None, structure, "fast", overrides)
 
-    whole, alone = build("main", {"phonons": own}), build("phonons", {"phonons": own})
+    whole = build("main", {"phonons": own})
+    alone = build("phonons", {"phonons": own})
     assert (whole.pw.parallelization["npool"], alone.pw.parallelization["npool"]) == (2, 3)
     assert whole.stages["phonons"]["options"].items() <= dict(alone.pw.metadata.options).items()
     assert (alone.pw.metadata.options.account, alone.pw.metadata.options.resources["tot_num_mpiprocs"]) == ("a", 6)

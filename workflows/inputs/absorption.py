@@ -16,10 +16,11 @@ from .hubbard import has_hubbard
 from .molecule import check_box, fill_box
 from .pseudos import check_norm_conserving
 
-((PROGRAM, _PLUGIN),) = TURBO_PLUGINS.items()
+PROGRAM = "turbo_lanczos"
 
 
 def check_inputs(inputs: Mapping[str, Any]) -> None:
+    """Raise `InputError` for a molecule whose spectrum turbo_lanczos.x cannot compute."""
     check_box(inputs)
     pw = inputs["pw"]
     electrons = valence_electrons(pw, inputs["structure"])
@@ -40,5 +41,6 @@ def fill_builder(
     """Fill all but `structure`, which must be set."""
     run, box, absorption = settings
     fill_box(builder, code, run, box, options)
-    builder.absorption, builder.codes[PROGRAM] = to_dict(absorption), code_beside(builder.pw.code, PROGRAM, _PLUGIN)
+    builder.absorption = to_dict(absorption)
+    builder.codes[PROGRAM] = code_beside(builder.pw.code, PROGRAM, TURBO_PLUGINS[PROGRAM])
     check_inputs(builder)

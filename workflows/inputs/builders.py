@@ -13,12 +13,12 @@ from ...errors import InputError
 from ...models.limits import unusual_values
 from ...models.settings import JobSettings, PwSettings, RunSettings
 from ..builder_type import ProcessBuilder
-from ..protocols import Overrides, as_mapping, merge
 from ..protocols.capacity import check_kinds
+from ..protocols.overrides import Overrides, as_mapping, merge
 from ..protocols.preflight import choose_hubbard
 from .codes import PW_PLUGIN, choose_code
 from .jobs import pw_job, with_job
-from .pseudos import DEBIAN_FAMILY, NOT_FOR_A_PAPER, check_pseudos, choose_cutoffs, choose_family
+from .pseudos import DEBIAN_FAMILY, NOT_FOR_A_PAPER, Cutoffs, check_pseudos, choose_cutoffs, choose_family
 from .pw_parameters import by_kind
 
 _FULL_SPIN = 0.999
@@ -34,7 +34,9 @@ def _charge_and_spin(crystal: Crystal, pseudos: dict[str, Any], settings: PwSett
         raise InputError(f"SYSTEM.nbnd is {given['nbnd']}, too few bands for the {electrons:g} electrons of the cell")
     if settings.spin == "none" and given.get("nspin") == 2:
         raise InputError("--spin none contradicts SYSTEM.nspin = 2")
-    system: dict[str, Any] = {"tot_charge": settings.charge_e} if settings.charge_e else {}
+    system: dict[str, Any] = {}
+    if settings.charge_e:
+        system["tot_charge"] = settings.charge_e
     shares = {
         kind.name: kind.polarization or kind.moment_bohr / pseudos[kind.name].z_valence
         for kind in crystal.distinct_kinds
@@ -49,7 +51,8 @@ def _with_moments_as_shares(system: dict[str, Any], own: dict[str, Any], pseudos
     key = "starting_magnetization"
     kinds = list(pseudos)
     given = by_kind(own, key, kinds)
-    if max(map(abs, given.values()), default=0) > 1:
+    are_bohr_magnetons = any(abs(value) > 1 for value in given.values())
+    if are_bohr_magnetons:
         given = {kind: moment_bohr / pseudos[kind].z_valence for kind, moment_bohr in given.items()}
     shares = system.get(key, {}) | given
     if not shares:
@@ -62,9 +65,30 @@ def stage_job(
     code: orm.AbstractCode, settings: RunSettings, options: dict[str, Any] | None, stage: Any, *earlier: JobSettings
 ) -> JobSettings:
     """Return the job settings of a stage: those of all runs, and over them its own."""
-    own = [settings.stages[stage]] if stage in settings.stages else []
-    layers = [*earlier, settings.pw, JobSettings(options=options or {}), *own]
-    return pw_job(code, f"stages.{stage}" if own else "pw", *layers)
+    layers = [*earlier, settings.pw, JobSettings(options=options or {})]
+    if stage in settings.stages:
+        return pw_job(code, f"stages.{stage}", *layers, settings.stages[stage])
+    return pw_job(code, "pw", *layers)
+
+
+def _pw_parameters(crystal: Crystal, pseudos: dict[str, Any], cutoffs: Cutoffs, settings: PwSettings) -> dict[str, Any]:
+    """Return the namelists that all runs of pw.x share, with the user's keywords over the plugin's."""
+    usual: dict[str, dict[str, Any]] = {
+        # At the default verbosity every eigenvalue is stored twice, and the text is slow to parse.
+        "CONTROL": {"verbosity": "low"},
+        "SYSTEM": {
+            "ecutwfc": cutoffs.ecutwfc_ry,
+            "ecutrho": cutoffs.ecutrho_ry,
+            "occupations": "smearing",
+            "smearing": "cold",
+            "degauss": settings.degauss_ry,
+        },
+        "ELECTRONS": {"conv_thr": len(crystal.kinds) * settings.conv_thr_per_atom_ry},
+    }
+    system = usual["SYSTEM"] | _charge_and_spin(crystal, pseudos, settings)
+    parameters = merge(usual, settings.parameters)
+    parameters["SYSTEM"] = _with_moments_as_shares(system, settings.parameters.get("SYSTEM", {}), pseudos)
+    return parameters
 
 
 def set_pw_inputs(
@@ -83,44 +107,36 @@ def set_pw_inputs(
     check_pseudos(pseudos, structure)
     code = choose_code(code, PW_PLUGIN)
     cutoffs = choose_cutoffs(family, structure, settings.pw)
-    parameters: dict[str, dict[str, Any]] = {
-        # At the default verbosity every eigenvalue is stored twice, and the text is slow to parse.
-        "CONTROL": {"verbosity": "low"},
-        "SYSTEM": {
-            "ecutwfc": cutoffs.ecutwfc_ry,
-            "ecutrho": cutoffs.ecutrho_ry,
-            "occupations": "smearing",
-            "smearing": "cold",
-            "degauss": settings.pw.degauss_ry,
-        },
-        "ELECTRONS": {"conv_thr": len(crystal.kinds) * settings.pw.conv_thr_per_atom_ry},
-    }
-    system = parameters["SYSTEM"] | _charge_and_spin(crystal, pseudos, settings.pw)
-    own = settings.pw.parameters
-    parameters = merge(parameters, own) | {"SYSTEM": _with_moments_as_shares(system, own.get("SYSTEM", {}), pseudos)}
+    parameters = _pw_parameters(crystal, pseudos, cutoffs, settings.pw)
     pw = {"code": code, "pseudos": pseudos, "parameters": orm.Dict(parameters)}
     hubbard = choose_hubbard(settings.pw, to_crystal(structure), hubbard_in(structure))
     if hubbard:
         builder.hubbard = to_dict(hubbard)
     if cutoffs.needs_test:
         test = settings.pw.cutoff_test.model_dump() | {"start_ry": cutoffs.ecutwfc_ry}
-        builder.cutoff = orm.Dict(test | ({} if settings.ground_state.relax == "cell" else {"pressure_gpa": None}))
+        if settings.ground_state.relax != "cell":
+            test["pressure_gpa"] = None
+        builder.cutoff = orm.Dict(test)
     builder.pw = with_job(pw, stage_job(code, settings, options, builder.process_class.STAGE))
     builder.reuse = orm.Bool(settings.reuse)
     if settings.max_jobs:
         builder.max_jobs = orm.Int(settings.max_jobs)
     if "pseudo_family" in builder.process_class.spec().inputs:
         builder.pseudo_family = orm.Str(family.label)
-    return [*([NOT_FOR_A_PAPER] if family.label == DEBIAN_FAMILY else []), *cutoffs.notes, *unusual_values(settings)]
+    warnings = [*cutoffs.notes, *unusual_values(settings)]
+    if family.label == DEBIAN_FAMILY:
+        warnings.insert(0, NOT_FOR_A_PAPER)
+    return warnings
 
 
 def check_finished(stage: orm.WorkChainNode, label: str) -> None:
+    """Raise `InputError` unless a node is a work chain with this process label that finished well."""
     if stage.process_label != label or not stage.is_finished_ok:
         raise InputError(f"node {stage.pk} is not a {label} that finished well")
 
 
 def stored_pw_inputs(stage: orm.WorkChainNode) -> dict[str, Any]:
-    """Return the `pw` inputs of a stored work chain. Its other inputs may hold settings of an earlier release."""
+    """Return the `pw` inputs of a stored work chain, with their job options. No other input is read or checked."""
     nodes = stage.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()["pw"]
     return merge(nodes, (stage.get_metadata_inputs() or {}).get("pw", {}))
 
@@ -134,9 +150,9 @@ def inherit_pw_inputs(
 ) -> None:
     """Fill `pw` and `max_jobs` as an earlier stage had them: later stages must use the same Hamiltonian."""
     given = as_mapping(overrides)
-    fixed = ({"pseudo_family", "ground_state"} & set(given)) | (
-        set(given.get("pw", {})) - set(JobSettings.model_fields)
-    )
+    fixed_sections = {"pseudo_family", "ground_state"} & set(given)
+    fixed_pw_keys = set(given.get("pw", {})) - set(JobSettings.model_fields)
+    fixed = fixed_sections | fixed_pw_keys
     if fixed:
         raise InputError(f"the override {min(fixed)!r} cannot change a finished ground state")
     builder.reuse = orm.Bool(settings.reuse)

@@ -16,8 +16,13 @@ from ..localhost import is_local
 PW_PLUGIN = "quantumespresso.pw"
 POST_PLUGIN = "nonadiabatic.post"
 PP_PLUGIN = "quantumespresso.pp"
-PH_PLUGINS = {name: f"quantumespresso.{name}" for name in ("ph", "q2r", "matdyn")} | {"dvscf_q2r": "nonadiabatic.dvscf"}
-WANNIER_PLUGINS = {name: f"nonadiabatic.{name}" for name in ("projwfc", "epw")}
+PH_PLUGINS = {
+    "ph": "quantumespresso.ph",
+    "q2r": "quantumespresso.q2r",
+    "matdyn": "quantumespresso.matdyn",
+    "dvscf_q2r": "nonadiabatic.dvscf",
+}
+WANNIER_PLUGINS = {"projwfc": "nonadiabatic.projwfc", "epw": "nonadiabatic.epw"}
 TURBO_PLUGINS = {"turbo_lanczos": "nonadiabatic.turbo_lanczos"}
 HELPER_PLUGINS = PH_PLUGINS | WANNIER_PLUGINS
 
@@ -73,7 +78,8 @@ def code_beside(pw: orm.AbstractCode, name: str, plugin: str) -> orm.AbstractCod
             f"there is no code for {name}.x on {pw.computer and pw.computer.label}: "
             f"run `aiida-nonadiabatic setup --beside {pw.full_label}`"
         )
-    return min(here, key=lambda code: installation_of(code) != installation_of(pw))
+    beside = [code for code in here if installation_of(code) == installation_of(pw)]
+    return beside[0] if beside else here[0]
 
 
 def executable_beside(pw: orm.AbstractCode) -> orm.AbstractCode | None:
@@ -92,7 +98,12 @@ def model_code(pw: orm.AbstractCode) -> Any:
 
 def free_label(label: str, taken: set[str]) -> str:
     """Return the label, or it with the first number that is not taken."""
-    return next(name for name in (label, *(f"{label}-{n}" for n in range(2, len(taken) + 3))) if name not in taken)
+    name = label
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{label}-{number}"
+    return name
 
 
 def new_code(computer: Any, label: str, plugin: str, executable: PurePath, **settings: Any) -> orm.AbstractCode:
@@ -107,7 +118,8 @@ def new_code(computer: Any, label: str, plugin: str, executable: PurePath, **set
 def settings_of(code: orm.AbstractCode) -> dict[str, Any]:
     """Return what another program of the same installation shares with a code: its modules, MPI and container."""
     names = ["prepend_text", "append_text", "with_mpi", "use_double_quotes", "wrap_cmdline_params"]
-    names += ["engine_command", "image_name"] if isinstance(code, orm.ContainerizedCode) else []
+    if isinstance(code, orm.ContainerizedCode):
+        names += ["engine_command", "image_name"]
     return {name: getattr(code, name) for name in names}
 
 
@@ -132,12 +144,14 @@ def potential_code(pw: orm.AbstractCode, is_missing_beside: bool) -> orm.Abstrac
     registered = [code for code in usable_codes(PP_PLUGIN) if code.computer == pw.computer]
     if registered:
         return registered[0]
-    if is_local(pw.computer) and (found := shutil.which("pp.x")):
-        return at(Path(found).absolute())
+    on_path = shutil.which("pp.x") if is_local(pw.computer) else None
+    if on_path:
+        return at(Path(on_path).absolute())
     raise NotInstalled(f"there is no pp.x beside {pw.label}: register a code for it, with the plugin {PP_PLUGIN}")
 
 
 def check_codes(inputs: Mapping[str, Any], names: Iterable[str]) -> None:
+    """Raise `InputError` unless each of these programs has a code among the inputs, on the computer of pw.x."""
     for name in names:
         code = inputs.get("codes", {}).get(name)
         if code is None or code.computer.pk != inputs["pw"]["code"].computer.pk:

@@ -21,11 +21,13 @@ _DISENTANGLING_STEPS = 150
 
 
 def orbitals_of(structure: orm.StructureData, pseudos: Mapping[str, Any]) -> int:
+    """Return how many atomic orbitals the pseudopotentials give the cell."""
     counts = {kind: orbital_count(header_of(pseudo).orbitals) for kind, pseudo in pseudos.items()}
     return sum(counts[site.kind_name] for site in structure.sites)
 
 
 def check_hamiltonian(inputs: Mapping[str, Any]) -> None:
+    """Raise `InputError` for pseudopotentials, spin or a Hubbard term with which --wannier cannot run."""
     pw = inputs["pw"]
     check_norm_conserving(pw["pseudos"], "--wannier needs")
     if pw["parameters"]["SYSTEM"].get("nspin") == 2 or has_hubbard(inputs):
@@ -36,6 +38,7 @@ def check_hamiltonian(inputs: Mapping[str, Any]) -> None:
 
 
 def check_wannier(inputs: Mapping[str, Any], settings: WannierSettings, qpoints: Mesh) -> None:
+    """Raise `InputError` unless the Hamiltonian, the meshes and the codes suit --wannier."""
     check_hamiltonian(inputs)
     check_wannier_meshes(qpoints, settings)
     check_codes(inputs, WANNIER_PLUGINS)
@@ -43,9 +46,13 @@ def check_wannier(inputs: Mapping[str, Any], settings: WannierSettings, qpoints:
 
 def _shared(recipe: Recipe, qpoints: Mesh, build: Build) -> dict[str, Any]:
     meshes = {"nk": recipe.kpoints, "nq": qpoints, "nkf": (1, 1, 1), "nqf": (1, 1, 1)}
-    return {
-        **{f"{name}{axis}": count for name, mesh in meshes.items() for axis, count in enumerate(mesh, 1)},
-        **({"bands_skipped": f"exclude_bands = 1:{recipe.excluded}"} if recipe.excluded else {}),
+    keywords: dict[str, Any] = {}
+    for name, mesh in meshes.items():
+        for axis, count in enumerate(mesh, 1):
+            keywords[f"{name}{axis}"] = count
+    if recipe.excluded:
+        keywords["bands_skipped"] = f"exclude_bands = 1:{recipe.excluded}"
+    return keywords | {
         "nbndsub": recipe.functions,
         "vme": build.epw_dipoles,
         "use_ws": False,
@@ -54,7 +61,7 @@ def _shared(recipe: Recipe, qpoints: Mesh, build: Build) -> dict[str, Any]:
 
 
 def functions_input(recipe: Recipe, qpoints: Mesh, energies_ev: Floats, build: Build) -> dict[str, Any]:
-    """The energies (k, band) are those on the mesh of the recipe."""
+    """Return the namelist that builds the Wannier functions. The energies (k, band) are on the recipe's mesh."""
     return _shared(recipe, qpoints, build) | {
         "wannierize": True,
         "elph": False,
@@ -71,4 +78,5 @@ def functions_input(recipe: Recipe, qpoints: Mesh, energies_ev: Floats, build: B
 
 
 def couplings_input(recipe: Recipe, qpoints: Mesh, build: Build) -> dict[str, Any]:
+    """Return the namelist that computes the couplings between Wannier functions that are already built."""
     return _shared(recipe, qpoints, build) | {"wannierize": False, "elph": True, "epwwrite": True, "epwread": False}

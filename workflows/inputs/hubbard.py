@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...espresso.versions import Build
 from ...models.settings import HubbardSettings
 from ...readers.pw.hubbard import default_orbital
-from ..protocols import merge
+from ..protocols.overrides import merge
 from .pseudos import header_of
 from .pw_parameters import by_kind
 
@@ -20,11 +20,13 @@ _NOT_CARRIED = ("hubbard_j", "hubbard_j0", "hubbard_v", "hubbard_u_back", "hubba
 
 
 def has_hubbard(inputs: Mapping[str, Any]) -> bool:
+    """Tell whether a run has a U, in the input `hubbard` or in pw.x's own keywords."""
     given = inputs.get("hubbard") is not None and inputs["hubbard"]["u_ev"]
     return bool(given or inputs["pw"]["parameters"]["SYSTEM"].get("lda_plus_u"))
 
 
 def projectors_of(inputs: Mapping[str, Any]) -> str:
+    """Return the name of the orbitals on which a run's U acts, such as `atomic`."""
     hubbard = inputs.get("hubbard")
     if hubbard is not None and hubbard["u_ev"]:
         return HubbardSettings.parse(hubbard.get_dict()).projectors
@@ -34,7 +36,7 @@ def projectors_of(inputs: Mapping[str, Any]) -> str:
 def check_hubbard(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     """Raise `InputError` for a U that no version of pw.x would apply as it was meant."""
     pw = inputs["pw"]
-    system = inputs["pw"]["parameters"]["SYSTEM"]
+    system = pw["parameters"]["SYSTEM"]
     names = {key.partition("(")[0] for key in system}
     if "hubbard_u" in names and not system.get("lda_plus_u"):
         raise InputError("SYSTEM.hubbard_u does nothing without lda_plus_u: use --hubbard, such as Ni-3d=5")
@@ -55,14 +57,18 @@ def check_hubbard(inputs: Mapping[str, Any], structure: orm.StructureData) -> No
 
 
 def _from_namelist(build: Build, system: Mapping[str, Any], pseudos: Mapping[str, Any]) -> HubbardSettings:
+    """Return the U that SYSTEM gives, for a pw.x that reads it from the `HUBBARD` card."""
     other = [key for key in system if key.partition("(")[0] in (*_NOT_CARRIED, "lda_plus_u_kind") and system[key]]
     if other:
         raise InputError(f"pw.x {build.version} no longer reads SYSTEM.{other[0]}, and only U is carried to its card")
     u_ev: dict[str, float] = {}
     for kind, value in by_kind(system, "hubbard_u", list(pseudos)).items():
-        if value and not (orbital := default_orbital(pseudos[kind].element)):
+        if not value:
+            continue
+        orbital = default_orbital(pseudos[kind].element)
+        if not orbital:
             raise InputError(f"pw.x has no usual orbital for a U on {kind}: name one with --hubbard")
-        u_ev |= {f"{kind}-{orbital}": value} if value else {}
+        u_ev[f"{kind}-{orbital}"] = value
     return HubbardSettings.parse({"u_ev": u_ev, "projectors": system.get("u_projection_type", "atomic")})
 
 
@@ -77,7 +83,8 @@ def for_version(
         if system.get("lda_plus_u"):
             hubbard = _from_namelist(build, system, pseudos)
         kept = {key: value for key, value in system.items() if key.partition("(")[0] not in _CARRIED}
-        return {**parameters, "SYSTEM": kept}, hubbard if hubbard and hubbard.u_ev else None
+        card = hubbard if hubbard and hubbard.u_ev else None
+        return {**parameters, "SYSTEM": kept}, card
     if not (hubbard and hubbard.u_ev):
         return dict(parameters), None
     for kind, orbital, _ in hubbard.terms:

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...models.settings import JobSettings
 from ..jobs.resources import executable_options, job_options, process_count, serial_options
 from ..localhost import is_local
-from ..protocols import merge
+from ..protocols.overrides import merge
 
 
 def _checked(options: dict[str, Any], job: type[CalcJob], section: str) -> dict[str, Any]:
@@ -43,8 +43,10 @@ def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSet
     except InputError as error:
         raise InputError(f"{section}.{error}") from None
     options = _checked(options, PwCalculation, section)
-    if flags and (fault := PwCalculation.validate_parallelization(orm.Dict(flags), None)):
-        raise InputError(f"{section}.parallelization: {fault}")
+    if flags:
+        fault = PwCalculation.validate_parallelization(orm.Dict(flags), None)
+        if fault:
+            raise InputError(f"{section}.parallelization: {fault}")
     processes = process_count(code, options)
     pools = flags.get("npool", 1)
     if processes % pools:
@@ -54,15 +56,20 @@ def pw_job(code: orm.AbstractCode, section: str, *layers: JobSettings) -> JobSet
 
 def with_job(pw: Mapping[str, Any], job: JobSettings) -> dict[str, Any]:
     """Return the inputs of pw.x with other job settings."""
-    flags = {"parallelization": orm.Dict(job.parallelization)} if job.parallelization else {}
-    return {**pw, **flags, "metadata": {**pw.get("metadata", {}), "options": job.options}}
+    inputs = {**pw}
+    if job.parallelization:
+        inputs["parallelization"] = orm.Dict(job.parallelization)
+    inputs["metadata"] = {**pw.get("metadata", {}), "options": job.options}
+    return inputs
 
 
 def with_card(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str, Any]:
     """Return the inputs of pw.x with a card that aiida-quantumespresso cannot write: the job script appends it."""
     options = pw["metadata"]["options"]
-    append = f"printf '%s\\n' {shlex.join(lines)} >> {shlex.quote(options.get('input_filename', 'aiida.in'))}"
-    return merge(pw, {"metadata": {"options": {"prepend_text": f"{options.get('prepend_text') or ''}\n{append}"}}})
+    input_file = shlex.quote(options.get("input_filename", "aiida.in"))
+    append = f"printf '%s\\n' {shlex.join(lines)} >> {input_file}"
+    earlier = options.get("prepend_text") or ""
+    return merge(pw, {"metadata": {"options": {"prepend_text": f"{earlier}\n{append}"}}})
 
 
 def with_last_commands(pw: Mapping[str, Any], lines: Sequence[str]) -> dict[str, Any]:
@@ -81,7 +88,8 @@ def leaving_only(pw: Mapping[str, Any], density: bool, wavefunctions: bool, ph_x
         spent.append("pseudo")
     if not wavefunctions:
         spent += ["out/aiida.wfc*", f"{SAVE}/wfc*"]
-        spent += [shlex.quote(f"{SAVE}/{name}") for name in sorted({each.filename for each in pw["pseudos"].values()})]
+        pseudo_files = sorted({each.filename for each in pw["pseudos"].values()})
+        spent += [shlex.quote(f"{SAVE}/{name}") for name in pseudo_files]
     if not density:
         spent.append(f"{SAVE}/charge-density.*")
     output = shlex.quote(pw["metadata"]["options"].get("output_filename", "aiida.out"))
@@ -90,7 +98,7 @@ def leaving_only(pw: Mapping[str, Any], density: bool, wavefunctions: bool, ph_x
 
 
 def post_options(code: orm.AbstractCode, pw: Mapping[str, Any] | None, own: Mapping[str, Any]) -> dict[str, Any]:
-    """On the cluster of pw.x, the post-processing goes to the same queue and account."""
+    """Return the job options of the post-processing. On the cluster of pw.x it takes the same queue and account."""
     beside = pw is not None and not is_local(code.computer) and code.computer == pw["code"].computer
     options = executable_options(code, pw["metadata"]["options"] if pw and beside else {})
     try:

@@ -15,7 +15,8 @@ from ...molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSetti
 from ...readers.molecules.xyz import unit_warnings
 from ..builder_type import ProcessBuilder
 from ..jobs.resources import executable_options
-from ..protocols import Overrides, as_mapping, load_protocol, merge
+from ..protocols import load_protocol
+from ..protocols.overrides import Overrides, as_mapping, merge
 from .builders import set_pw_inputs
 from .checks import check_pw, valence_electrons
 from .codes import POST_PLUGIN, choose_code
@@ -38,7 +39,9 @@ def molecule_protocol(protocol: str | None, overrides: Overrides, model: type[S]
     if unknown:
         raise InputError(f"a molecule takes no {min(unknown)!r}; its keys are molecule, {last}, {', '.join(_SHARED)}")
     run = load_protocol(protocol, {name: given[name] for name in _SHARED if name in given})
-    fixed = set(run.pw.parameters.get("SYSTEM", {})) & set(_SYSTEM) | set(given.get("pw", {})) & {"degauss_ry"}
+    fixed = set(run.pw.parameters.get("SYSTEM", {})) & set(_SYSTEM)
+    if "degauss_ry" in given.get("pw", {}):
+        fixed.add("degauss_ry")
     if fixed:
         raise InputError(f"{min(fixed)} is set by the plugin for a molecule")
     usual = {
@@ -51,7 +54,10 @@ def molecule_protocol(protocol: str | None, overrides: Overrides, model: type[S]
 
 
 def check_box(inputs: Mapping[str, Any]) -> None:
-    in_box = to_structure(boxed(to_atoms(inputs["structure"]), BoxSettings.parse(inputs["parameters"].get_dict())))
+    """Raise `InputError` for a molecule, or inputs of pw.x, that cannot be computed in a box."""
+    atoms = to_atoms(inputs["structure"])
+    box = BoxSettings.parse(inputs["parameters"].get_dict())
+    in_box = to_structure(boxed(atoms, box))
     check_pw(inputs, in_box)
     system = inputs["pw"]["parameters"]["SYSTEM"]
     if system.get("nspin", 1) != 1:
@@ -64,6 +70,7 @@ def check_box(inputs: Mapping[str, Any]) -> None:
 
 
 def check_inputs(inputs: Mapping[str, Any]) -> None:
+    """Raise `InputError` for a fault in the box or in the settings of the analysis."""
     check_box(inputs)
     analysis = inputs["post"].get("parameters")
     if analysis is not None:
@@ -77,6 +84,7 @@ def fill_box(
     box: BoxSettings,
     options: dict[str, Any] | None,
 ) -> None:
+    """Fill `pw`, `parameters` and `notes` for the molecule in `builder.structure`."""
     atoms = to_atoms(builder.structure)
     in_box = boxed(atoms, box)
     notes = set_pw_inputs(builder, code, to_structure(in_box), run, options, in_box)

@@ -43,15 +43,18 @@ def beyond_ph_x(inputs: Mapping[str, Any], with_field: bool = False) -> str | No
     """Return what ph.x would refuse. An insulator `with_field` alone needs no Fermi energy and no `vdw_corr`."""
     parameters = inputs["pw"]["parameters"]
     system = parameters["SYSTEM"]
-    vdw = "" if with_field else str(parameters["SYSTEM"].get("vdw_corr", "")).lower()
-    features = {
-        "a fixed moment, which has two Fermi energies": "tot_magnetization" in system and not with_field,
-        f"the correction {vdw or 'ts_vdw'}": system.get("ts_vdw") or re.search(r"d3|^ts|tkatchenko|mbd|many", vdw),
-        "Hubbard projectors other than `atomic`": has_hubbard(inputs) and projectors_of(inputs) != "atomic",
-        "this lda_plus_u_kind": system.get("lda_plus_u_kind"),
-        "tqr": parameters.get("ELECTRONS", {}).get("tqr"),
-    }
-    return next((name for name, is_on in features.items() if is_on), None)
+    if "tot_magnetization" in system and not with_field:
+        return "a fixed moment, which has two Fermi energies"
+    vdw = "" if with_field else str(system.get("vdw_corr", "")).lower()
+    if system.get("ts_vdw") or re.search(r"d3|^ts|tkatchenko|mbd|many", vdw):
+        return f"the correction {vdw or 'ts_vdw'}"
+    if has_hubbard(inputs) and projectors_of(inputs) != "atomic":
+        return "Hubbard projectors other than `atomic`"
+    if system.get("lda_plus_u_kind"):
+        return "this lda_plus_u_kind"
+    if parameters.get("ELECTRONS", {}).get("tqr"):
+        return "tqr"
+    return None
 
 
 def _check_grids(system: Mapping[str, Any], symmetry: Symmetry) -> None:
@@ -65,7 +68,7 @@ def check_dfpt(
 ) -> None:
     """Refuse what ph.x would refuse only after its wait in the queue."""
     pw = inputs["pw"]
-    route = couplings_route(settings, inputs["pw"]["pseudos"])
+    route = couplings_route(settings, pw["pseudos"])
     system = pw["parameters"]["SYSTEM"]
     symmetry = Symmetry.of(crystal)
     check_cutoff_route(system, route)
@@ -87,11 +90,13 @@ def check_dfpt(
 
 def set_codes(builder: ProcessBuilder, settings: DfptSettings, wannier: bool = False) -> None:
     """Take the named codes, or else those in the folder of pw.x, or else the newest on its computer."""
-    for name in [*_programs(settings, builder.pw.pseudos), *(WANNIER_PLUGINS if wannier else ())]:
+    names = _programs(settings, builder.pw.pseudos)
+    if wannier:
+        names += list(WANNIER_PLUGINS)
+    for name in names:
         plugin = HELPER_PLUGINS[name]
-        builder.codes[name] = choose_code(
-            settings.codes.get(name) or code_beside(builder.pw.code, name, plugin), plugin
-        )
+        code = settings.codes.get(name) or code_beside(builder.pw.code, name, plugin)
+        builder.codes[name] = choose_code(code, plugin)
 
 
 def field_code(pw: orm.AbstractCode, settings: DfptSettings) -> orm.AbstractCode | None:
@@ -107,12 +112,14 @@ def field_code(pw: orm.AbstractCode, settings: DfptSettings) -> orm.AbstractCode
 
 
 def define_codes(spec: ProcessSpec) -> None:
+    """Declare an optional input in `codes` for ph.x and for each of its helpers."""
     spec.input_namespace("codes", required=False, help="The codes for ph.x and its helpers, on the computer of pw.x.")
     for name in HELPER_PLUGINS:
         spec.input(f"codes.{name}", valid_type=orm.AbstractCode, required=False)
 
 
 def masses_input(structure: orm.StructureData) -> dict[str, float]:
-    """A reused scf run may hold the masses of another isotope. aiida-quantumespresso sorts the kinds by name."""
+    """Return the keywords `amass(i)` in amu, as a reused scf run may hold the masses of another isotope."""
+    # aiida-quantumespresso numbers the kinds in the order of their names.
     kinds = sorted(structure.kinds, key=lambda kind: kind.name)
     return {f"amass({number})": kind.mass for number, kind in enumerate(kinds, 1)}

@@ -23,6 +23,7 @@ def given_files(inputs: Mapping[str, Any]) -> list[tuple[bytes, str]]:
 
 
 def wants(inputs: Mapping[str, Any], stage: str) -> bool:
+    """Tell whether an optional stage is to run, which it does if its `parameters` are given."""
     return inputs.get(stage, {}).get("parameters") is not None
 
 
@@ -38,16 +39,19 @@ def searches_spin(inputs: Mapping[str, Any]) -> bool:
 
 
 def dfpt_settings(inputs: Mapping[str, Any]) -> DfptSettings | None:
+    """Return the settings of ph.x, or None if it is not to run."""
     return DfptSettings.parse(inputs["dfpt"]["parameters"].get_dict()) if wants(inputs, "dfpt") else None
 
 
 def wannier_settings(inputs: Mapping[str, Any]) -> WannierSettings | None:
+    """Return the settings of the Wannier functions, or None if none are to be built."""
     if not wants(inputs, "wannier"):
         return None
     return WannierSettings.parse(inputs["wannier"]["parameters"].get_dict() | {"enabled": True})
 
 
 def plan_of(inputs: Mapping[str, Any]) -> Preflight:
+    """Return the cell, the modes and the jobs that these inputs lead to, or raise `InputError`."""
     return preflight(
         to_crystal(inputs["structure"]),
         GroundStateSettings.parse(inputs["ground_state"]["parameters"].get_dict()),
@@ -62,14 +66,21 @@ def plan_of(inputs: Mapping[str, Any]) -> Preflight:
 
 
 def basis_of(pseudos: Mapping[str, orm.Data], cutoffs_ry: tuple[float, float], tested: bool, spins: int) -> Basis:
-    """The cutoffs are those of the wavefunctions and the density. If they are to be `tested`, they are the lowest."""
+    """Return what the cost of a run of pw.x depends on, besides its cell.
+
+    The cutoffs are those of the wavefunctions and the density. If they are to be `tested`, they are the lowest.
+    """
     valence = {each.element: each.z_valence for each in pseudos.values()}
     augmented = bool(augmented_files(pseudos))
-    ecutwfc_ry = max(cutoffs_ry[0], usual_cutoff_ry(valence, augmented) if tested else 0)
-    return Basis(valence, ecutwfc_ry, cutoffs_ry[1] / cutoffs_ry[0], tested, spins, augmented)
+    ecutwfc_ry, ecutrho_ry = cutoffs_ry
+    dual = ecutrho_ry / ecutwfc_ry
+    if tested:
+        ecutwfc_ry = max(ecutwfc_ry, usual_cutoff_ry(valence, augmented))
+    return Basis(valence, ecutwfc_ry, dual, tested, spins, augmented)
 
 
 def cost_of(inputs: Mapping[str, Any], plan: Preflight) -> Cost:
+    """Return the estimated cost of a plan, with the pseudopotentials, cutoffs and spin of these inputs."""
     system = inputs["pw"]["parameters"]["SYSTEM"]
     tested = inputs.get("cutoff") is not None
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])

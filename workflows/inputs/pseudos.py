@@ -32,20 +32,24 @@ _F_BLOCK = frozenset(chemical_symbols[58:71] + chemical_symbols[85:])
 
 
 def header_of(pseudo: UpfData) -> UpfHeader:
+    """Return what the header of a stored UPF file says."""
     return UpfHeader.of(pseudo.get_content("rb").decode("latin-1"), pseudo.filename)
 
 
 def augmented_files(pseudos: Mapping[str, UpfData]) -> list[str]:
+    """Return the sorted names of the files that are ultrasoft or PAW."""
     return sorted(pseudo.filename for pseudo in pseudos.values() if header_of(pseudo).augmented)
 
 
 def check_norm_conserving(pseudos: Mapping[str, UpfData], who_needs: str) -> None:
+    """Raise `InputError` for an ultrasoft or PAW file. `who_needs` begins the message, as in `absorption needs`."""
     augmented = augmented_files(pseudos)
     if augmented:
         raise InputError(f"{who_needs} norm-conserving pseudopotentials, and {augmented[0]} is ultrasoft or PAW")
 
 
 def check_overlaps(pseudos: Mapping[str, UpfData]) -> None:
+    """Raise `InputError` for files with which the wavefunctions alone do not give the overlaps."""
     check_norm_conserving(pseudos, "matrix elements need")
 
 
@@ -55,6 +59,7 @@ def least_dual(pseudos: Mapping[str, UpfData]) -> int:
 
 
 def check_functionals(headers: Mapping[str, UpfHeader]) -> None:
+    """Raise `InputError` unless all files, which are given by name, have one functional."""
     if len({header.functional for header in headers.values()}) > 1:
         listed = ", ".join(f"{name} is {header.functional}" for name, header in sorted(headers.items()))
         raise InputError(f"the pseudopotentials mix functionals: {listed}")
@@ -87,15 +92,15 @@ def _advice(elements: set[str], families: list[PseudoPotentialFamily]) -> str:
 
 
 def _shortcomings(family: PseudoPotentialFamily, elements: set[str], settings: RunSettings) -> tuple[bool, ...]:
-    """Tell whether pw.x would refuse its files, whether they lack what was asked for, and spin-orbit coupling."""
+    """Return whether a family has each of three faults, the gravest first."""
     headers = {element: header_of(family.get_pseudo(element)) for element in elements}
+    is_refused_by_pw = any(each.spin_orbit and each.augmented for each in headers.values())
     needs_overlaps = settings.matrix_elements.enabled or settings.wannier.enabled or bool(settings.dfpt.fine_qpoints)
+    lacks_overlaps = needs_overlaps and any(each.augmented for each in headers.values())
     heavy = [element for element in elements if atomic_splitting_ev(element) > _NOTABLE_SPIN_ORBIT_EV]
-    return (
-        any(each.spin_orbit and each.augmented for each in headers.values()),
-        needs_overlaps and any(each.augmented for each in headers.values()),
-        settings.fluctuation.spin_orbit == "auto" and not all(headers[element].spin_orbit for element in heavy),
-    )
+    has_spin_orbit = all(headers[element].spin_orbit for element in heavy)
+    lacks_spin_orbit = settings.fluctuation.spin_orbit == "auto" and not has_spin_orbit
+    return is_refused_by_pw, lacks_overlaps, lacks_spin_orbit
 
 
 def choose_family(settings: RunSettings, elements: set[str]) -> PseudoPotentialFamily:
@@ -114,15 +119,21 @@ def choose_family(settings: RunSettings, elements: set[str]) -> PseudoPotentialF
         raise NotInstalled(f"a pseudopotential is missing: {lacks}. {_advice(elements, families)}")
 
     def rank(family: PseudoPotentialFamily) -> tuple[int, ...]:
-        preference = _PREFERENCE.index(max(filter(family.label.startswith, _PREFERENCE), key=len))
-        return family.label == DEBIAN_FAMILY, *_shortcomings(family, elements, settings), preference, -family.pk
+        """The lowest is best. Each entry decides only if those before it are equal."""
+        is_example = family.label == DEBIAN_FAMILY
+        prefixes = [prefix for prefix in _PREFERENCE if family.label.startswith(prefix)]
+        preference = _PREFERENCE.index(max(prefixes, key=len))
+        newest_first = -family.pk
+        return is_example, *_shortcomings(family, elements, settings), preference, newest_first
 
-    return min(covering, key=rank) if covering[1:] else covering[0]
+    if len(covering) == 1:
+        return covering[0]
+    return min(covering, key=rank)
 
 
 @dataclass(frozen=True)
 class Cutoffs:
-    """If a test is needed, these are the lowest that it tries."""
+    """The cutoffs of a run, and warnings about them. If a test is needed, they are the lowest that it tries."""
 
     ecutwfc_ry: float
     ecutrho_ry: float
@@ -134,26 +145,28 @@ def choose_cutoffs(family: PseudoPotentialFamily, structure: orm.StructureData, 
     """Return the user's cutoffs, or the family's, or else those from which a test starts."""
     notes = []
     needs_test = False
-    least_ecutrho = 0.0
+    least_ecutrho_ry = 0.0
     try:
-        ecutwfc, ecutrho = family.get_recommended_cutoffs(structure=structure, unit="Ry")
-        dual = max(4, ecutrho / ecutwfc)
+        ecutwfc_ry, ecutrho_ry = family.get_recommended_cutoffs(structure=structure, unit="Ry")
+        dual = max(4, ecutrho_ry / ecutwfc_ry)
     except (AttributeError, ValueError):  # a plain family, or one whose cutoffs were never set
         pseudos = family.get_pseudos(structure=structure)
         headers = [header_of(pseudo) for pseudo in pseudos.values()]
         dual = least_dual(pseudos)
-        least_ecutrho = math.ceil(max(header.ecutrho_ry for header in headers))
-        guess = settings.fallback_ecutwfc_ry
-        if guess:
-            ecutwfc = max(header.ecutwfc_ry or guess for header in headers)
+        least_ecutrho_ry = math.ceil(max(header.ecutrho_ry for header in headers))
+        guess_ry = settings.fallback_ecutwfc_ry
+        if guess_ry:
+            ecutwfc_ry = max(header.ecutwfc_ry or guess_ry for header in headers)
         else:
-            suggested = math.ceil(max(LADDER_RY[0], *(header.ecutwfc_ry for header in headers)))
-            ecutwfc = settings.cutoff_test.start_ry or suggested
+            suggested_ry = math.ceil(max(LADDER_RY[0], *(header.ecutwfc_ry for header in headers)))
+            ecutwfc_ry = settings.cutoff_test.start_ry or suggested_ry
             needs_test = settings.ecutwfc_ry is None
-        if guess and settings.ecutwfc_ry is None:
-            notes.append(f"{family.label} recommends no cutoff, so {ecutwfc:g} Ry is a guess: converge it yourself.")
-    ecutwfc = settings.ecutwfc_ry or ecutwfc
-    ecutrho = settings.ecutrho_ry or max(dual * ecutwfc, least_ecutrho)
-    if ecutrho < 4 * ecutwfc * (1 - 1e-9):
-        raise InputError(f"pw.ecutrho_ry is {ecutrho:g}, below four times the wavefunction cutoff of {ecutwfc:g} Ry")
-    return Cutoffs(float(ecutwfc), float(ecutrho), needs_test, notes)
+        if guess_ry and settings.ecutwfc_ry is None:
+            notes.append(f"{family.label} recommends no cutoff, so {ecutwfc_ry:g} Ry is a guess: converge it yourself.")
+    ecutwfc_ry = settings.ecutwfc_ry or ecutwfc_ry
+    ecutrho_ry = settings.ecutrho_ry or max(dual * ecutwfc_ry, least_ecutrho_ry)
+    if ecutrho_ry < 4 * ecutwfc_ry * (1 - 1e-9):
+        raise InputError(
+            f"pw.ecutrho_ry is {ecutrho_ry:g}, below four times the wavefunction cutoff of {ecutwfc_ry:g} Ry"
+        )
+    return Cutoffs(float(ecutwfc_ry), float(ecutrho_ry), needs_test, notes)

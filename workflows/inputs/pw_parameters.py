@@ -5,13 +5,13 @@ from typing import Any
 
 from aiida import orm
 
-from ...calculations.nodes import to_filling
+from ...calculations.nodes import cutoff_ry, to_filling
 from ...crystal.following import EXTENSIVE_KEYS, FFT_GRID_KEYS
 from ...crystal.symmetry import Symmetry
 from ...errors import InputError
 from ...espresso.fft import symmetric_grid
 from ...physics.constants import RYDBERG_EV
-from ..protocols import merge
+from ..protocols.overrides import merge
 
 # With these, a bands run is twice as fast as with pw.x's defaults, and its levels agree to a few µeV.
 # A looser threshold would do for the energies, but then Davidson stops before it has found a state that the atomic
@@ -33,16 +33,16 @@ def doped_smearing(gap_ev: float, degauss_ry: float) -> dict[str, Any]:
     return {"smearing": "gaussian", "degauss": min(degauss_ry, round(gap_ev / 8 / RYDBERG_EV, 4))}
 
 
-def _cutoff_ry(run: orm.Dict, name: str) -> float:
-    """The parser's rydberg differs from ours in the seventh digit."""
-    return float(f"{run[f'{name}_cutoff'] / RYDBERG_EV:.6g}")
-
-
 def same_smearing_and_cutoffs(scf: orm.Dict) -> dict[str, Any]:
     """Return what the ground state settles for every later run, whatever its cell."""
     filling = to_filling(scf)
-    cutoffs = {f"ecut{name}": _cutoff_ry(scf, name) for name in ("wfc", "rho")}
-    return {"SYSTEM": {"smearing": filling.smearing, "degauss": round(filling.width_ev / RYDBERG_EV, 7), **cutoffs}}
+    system = {
+        "smearing": filling.smearing,
+        "degauss": round(filling.width_ev / RYDBERG_EV, 7),
+        "ecutwfc": cutoff_ry(scf, "wfc"),
+        "ecutrho": cutoff_ry(scf, "rho"),
+    }
+    return {"SYSTEM": system}
 
 
 def _grids(run: orm.Dict) -> dict[str, Any]:
@@ -53,7 +53,9 @@ def symmetric_grids(scf: orm.Dict, symmetry: Symmetry) -> dict[str, int]:
     """Return FFT grids that keep the symmetry, or nothing if those of this run do."""
     grids = [list(scf[name]) for name in ("fft_grid", "smooth_fft_grid")]
     dense, smooth = (symmetric_grid(grid, symmetry.rotations, symmetry.translations) for grid in grids)
-    return {} if [dense, smooth] == grids else dict(zip(FFT_GRID_KEYS, [*dense, *smooth], strict=True))
+    if [dense, smooth] == grids:
+        return {}
+    return dict(zip(FFT_GRID_KEYS, [*dense, *smooth], strict=True))
 
 
 def same_as(scf: orm.Dict) -> dict[str, Any]:
@@ -66,12 +68,17 @@ def by_kind(system: Mapping[str, Any], key: str, kinds: Sequence[str]) -> dict[s
     found: dict[Any, float] = {}
     for name, value in system.items():
         if name.startswith(f"{key}("):
-            found[int(name[len(key) :].strip("( )"))] = value
+            index = name.removeprefix(key).strip("( )")
+            found[int(index)] = value
         elif name == key and isinstance(value, Mapping):
             found |= value
         elif name == key:
-            for number, each in enumerate(value if isinstance(value, list) else [value], 1):
-                found |= {each[0]: each[-1]} if isinstance(each, list) else {number: each}
+            entries = value if isinstance(value, list) else [value]
+            for number, entry in enumerate(entries, 1):
+                if isinstance(entry, list):  # a kind or its number, and then the value
+                    found[entry[0]] = entry[-1]
+                else:
+                    found[number] = entry
     names = dict(enumerate(sorted(kinds), 1)) | {kind: kind for kind in kinds}
     unknown = [each for each in found if each not in names]
     if unknown:
@@ -91,7 +98,9 @@ def for_order(parameters: orm.Dict, cells: int, parents: Mapping[str, str]) -> d
     """Return the namelists for the cell of a magnetic order. `parents` gives the former name of each of its kinds."""
     found = merge(parameters.get_dict(), for_supercell(parameters, cells))
     system = found["SYSTEM"]
-    dropped = (*_BY_KIND, *(FFT_GRID_KEYS if cells > 1 else ()))
+    dropped = set(_BY_KIND)
+    if cells > 1:
+        dropped.update(FFT_GRID_KEYS)
     found["SYSTEM"] = {key: value for key, value in system.items() if key.partition("(")[0] not in dropped}
     for key in _BY_KIND:
         given = by_kind(system, key, list(set(parents.values())))
@@ -104,9 +113,12 @@ def with_filled_bands(scf: orm.Dict, electrons: float) -> dict[str, Any]:
     """Return the keywords for an insulator without smearing, with which alone ph.x applies an electric field."""
     moment = round(scf["total_magnetization"]) if scf["lsda"] else 0
     # Doping may have changed the moment by less than one electron, and the two spins must hold whole ones.
-    moment += round(electrons + moment) % 2 * (1 if scf["total_magnetization"] > moment else -1)
-    fixed = {"tot_magnetization": moment} if scf["lsda"] else {}
-    return {"occupations": "fixed", "nbnd": round((electrons + abs(moment)) / 2), **fixed}
+    if round(electrons + moment) % 2:
+        moment += 1 if scf["total_magnetization"] > moment else -1
+    keywords = {"occupations": "fixed", "nbnd": round((electrons + abs(moment)) / 2)}
+    if scf["lsda"]:
+        keywords["tot_magnetization"] = moment
+    return keywords
 
 
 def for_calculation(parameters: Mapping[str, Any], calculation: str) -> dict[str, Any]:
@@ -114,7 +126,8 @@ def for_calculation(parameters: Mapping[str, Any], calculation: str) -> dict[str
     parameters = merge(parameters, {"CONTROL": {"calculation": calculation}})
     if calculation in ("bands", "nscf"):
         parameters = merge({"ELECTRONS": _BANDS_ELECTRONS}, parameters)
-    for namelist, readers in (("IONS", ("relax", "vc-relax")), ("CELL", ("vc-relax",))):
-        if calculation not in readers:
-            parameters.pop(namelist, None)
+    if calculation not in ("relax", "vc-relax"):
+        parameters.pop("IONS", None)
+    if calculation != "vc-relax":
+        parameters.pop("CELL", None)
     return parameters

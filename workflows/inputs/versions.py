@@ -18,8 +18,10 @@ _MOST_OLD_NMIX = 5
 def _check_pw(build: Build, inputs: Mapping[str, Any]) -> None:
     pw = inputs["pw"]
     options = pw["metadata"]["options"]
-    if build.mpi is False and (count := process_count(pw["code"], options)) > 1:
-        raise InputError(f"pw.x was built without MPI, so {count} processes would overwrite each other's files")
+    if build.mpi is False:
+        count = process_count(pw["code"], options)
+        if count > 1:
+            raise InputError(f"pw.x was built without MPI, so {count} processes would overwrite each other's files")
     for namelist, values in pw["parameters"].items():
         for key, value in values.items():
             if build.lacks_key(key.partition("(")[0].lower()):
@@ -28,14 +30,16 @@ def _check_pw(build: Build, inputs: Mapping[str, Any]) -> None:
                 raise InputError(f"pw.x {build.version} does not know the value {value!r} of {namelist}.{key}")
     if has_hubbard(inputs) and build.version is None:
         raise InputError("the input of a Hubbard U depends on the version of pw.x, which is not known")
-    for_version(build, pw["parameters"].get_dict(), inputs)
+    for_version(build, pw["parameters"].get_dict(), inputs)  # raises for a U that this version cannot take
 
 
 def _dfpt_settings(inputs: Mapping[str, Any]) -> DfptSettings | None:
     """Those of the main work chain are in a namespace, and those of a stage that runs ph.x are its `parameters`."""
     if "folders" in inputs.get("dfpt", {}):  # the stage of the Wannier functions only reads its files
         return DfptSettings(couplings="wannier")
-    node = (inputs.get("dfpt", {}) if "post" in inputs else inputs).get("parameters")
+    is_main = "post" in inputs
+    namespace = inputs.get("dfpt", {}) if is_main else inputs
+    node = namespace.get("parameters")
     return None if node is None else DfptSettings.parse(node.get_dict())
 
 
@@ -44,8 +48,9 @@ def _check_others(builds: Mapping[str, Build]) -> None:
     for name, build in builds.items():
         if build.version is None and name != "pw":
             raise InputError(f"{name}.x does not start")
-        if name == "epw" and (build.number or OLDEST_EPW) < OLDEST_EPW:
-            raise InputError("epw.x is {}, and --wannier needs {}.{} or later".format(build.version, *OLDEST_EPW))
+        if name == "epw" and build.number and build.number < OLDEST_EPW:
+            major, minor = OLDEST_EPW
+            raise InputError(f"epw.x is {build.version}, and --wannier needs {major}.{minor} or later")
         if name != "epw" and pw.number and build.number != pw.number:
             raise InputError(f"pw.x is {pw.version} and {name}.x is {build.version}, but one reads the other's files")
 
@@ -69,6 +74,7 @@ def check_builds(builds: Mapping[str, Build], inputs: Mapping[str, Any]) -> None
         _check_others({name: builds[name] for name in ("pw", "pp")})
     if "turbo_lanczos" in builds:
         _check_others(builds)
-    if "ph" in builds and (settings := _dfpt_settings(inputs)):
+    settings = _dfpt_settings(inputs) if "ph" in builds else None
+    if settings:
         _check_others(builds)
         _check_ph(builds, settings, inputs["pw"]["pseudos"])

@@ -38,19 +38,23 @@ def check_run(inputs: Mapping[str, Any], plan: Preflight | None = None) -> None:
     check_pw(inputs, inputs["structure"])
     if wants(inputs, "matrix_elements"):
         check_overlaps(inputs["pw"]["pseudos"])
-    if settings and (functions := wannier_settings(inputs)):
-        check_wannier(inputs, functions, settings.qpoints or ())
-    elif settings and settings.couplings == "wannier":
-        raise InputError("dfpt.couplings is `wannier`, but `wannier.parameters` is not given")
     if settings:
+        wannier = wannier_settings(inputs)
+        if wannier:
+            check_wannier(inputs, wannier, settings.qpoints or ())
+        elif settings.couplings == "wannier":
+            raise InputError("dfpt.couplings is `wannier`, but `wannier.parameters` is not given")
         check_dfpt(settings, inputs, plan.cell.crystal, plan.kpoints, plan.dense_kpoints)
     if wants_tolerances(inputs):
-        check_converge(
-            PhononSettings.parse(inputs["phonons"]["parameters"].get_dict()), bool(given_files(inputs["phonons"]))
-        )
+        phonons = PhononSettings.parse(inputs["phonons"]["parameters"].get_dict())
+        check_converge(phonons, has_phonopy_results=bool(given_files(inputs["phonons"])))
         if _route(inputs) == "linewidths":
             raise InputError("--converge changes the meshes, which ph.x's own λ ties together: run --dfpt afterwards")
     post = inputs["post"].get("parameters")
     if post is not None:
-        has = {"has_elements": wants(inputs, "matrix_elements"), "has_zone": _route(inputs) == "matrix_elements"}
-        check_settings(PostSettings.parse(post.get_dict()), **has, has_wannier=wants(inputs, "wannier"))
+        check_settings(
+            PostSettings.parse(post.get_dict()),
+            has_elements=wants(inputs, "matrix_elements"),
+            has_zone=_route(inputs) == "matrix_elements",
+            has_wannier=wants(inputs, "wannier"),
+        )

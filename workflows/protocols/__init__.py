@@ -1,8 +1,7 @@
-"""Protocols and overrides. Nothing here needs a profile."""
+"""The settings of a run, from a protocol and the user's overrides. Nothing in this folder needs a profile."""
 
 from collections.abc import Mapping
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,9 @@ from ...crystal.supercells import containing_mesh
 from ...errors import InputError
 from ...models.limits import parse_new
 from ...models.settings import RunSettings
-from ...readers.yaml_files import in_lower_case, read_mapping
-from .namelists import with_typed_parameters
+from .overrides import Overrides, as_mapping, merge
 
-Overrides = Mapping[str, Any] | Path | None
-
+# For each setting that a run can refine, the keys by which a user fixes it.
 _KEYS_OF_SETTINGS = {
     "cutoff": ("ecutwfc_ry", "ecutrho_ry", "fallback_ecutwfc_ry"),
     "kpoints": ("kpoints", "kpoints_spacing_per_angstrom"),
@@ -25,25 +22,13 @@ _KEYS_OF_SETTINGS = {
 }
 
 
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the base with the changes laid over it, level by level."""
-    merged = dict(base)
-    for key, value in changes.items():
-        both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = merge(merged[key], value) if both_nested else value
-    return merged
-
-
-def as_mapping(overrides: Overrides) -> Mapping[str, Any]:
-    given = read_mapping(overrides) if isinstance(overrides, Path) else in_lower_case(overrides or {})
-    return with_typed_parameters(given)
-
-
 def _pressure_target(parsed: RunSettings, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the ground-state settings that a pressure implies, whether it came as ours or as pw.x's `press`."""
     press_kbar = parsed.pw.parameters.get("CELL", {}).get("press")
     if "pressure_gpa" not in given:
-        return {"pressure_gpa": press_kbar / 10} if press_kbar and parsed.ground_state.relax == "cell" else {}
+        if press_kbar and parsed.ground_state.relax == "cell":
+            return {"pressure_gpa": press_kbar / 10}
+        return {}
     if press_kbar is not None and not np.isclose(press_kbar / 10, parsed.ground_state.pressure_gpa):
         raise InputError("the pressure is given twice: leave out CELL.press")
     if given.get("relax", "cell") != "cell" and parsed.ground_state.pressure_gpa:
@@ -52,7 +37,7 @@ def _pressure_target(parsed: RunSettings, given: Mapping[str, Any]) -> dict[str,
 
 
 def _with_wannier(parsed: RunSettings, settings: Mapping[str, Any]) -> RunSettings:
-    """ph.x's own couplings are computed beside those of epw.x only if they are named."""
+    """Return the settings with --wannier on. ph.x's own couplings are computed too only if they are asked for."""
     if parsed.dfpt.couplings == "none":
         raise InputError("--wannier computes couplings, but dfpt.couplings is `none`")
     is_left_out = parsed.dfpt.couplings == "auto" and not parsed.dfpt.fine_qpoints
@@ -62,7 +47,9 @@ def _with_wannier(parsed: RunSettings, settings: Mapping[str, Any]) -> RunSettin
 
 def _set_by_the_user(given: Mapping[str, Any]) -> list[str]:
     """Return the settings that a run must not refine unasked."""
-    keys = {key for name in ("pw", "ground_state") for key, value in given.get(name, {}).items() if value is not None}
+    keys: set[str] = set()
+    for section in ("pw", "ground_state"):
+        keys |= {key for key, value in given.get(section, {}).items() if value is not None}
     return [setting for setting, own in _KEYS_OF_SETTINGS.items() if keys & set(own)]
 
 
@@ -98,7 +85,8 @@ def load_protocol(
         parsed = RunSettings.parse(settings)
     if parsed.wannier.enabled or parsed.dfpt.couplings == "wannier":
         return _with_wannier(parsed, settings)
-    if set(settings.get("wannier", {})) - {"enabled"} and "enabled" not in settings["wannier"]:
+    wannier_keys = set(settings.get("wannier", {}))
+    if wannier_keys and "enabled" not in wannier_keys:
         raise InputError("the `wannier` settings are for --wannier, which is not given")
     if parsed.phonons.method == "dfpt" and not parsed.dfpt.enabled:  # the least that gives the frozen modes
         mesh = containing_mesh(np.array(parsed.phonons.supercell))

@@ -48,7 +48,8 @@ def check_ph_mesh(zone: Zone, mesh: Mesh, spins: int, qpoints: Mesh) -> None:
     most = capacity.most_kpoints(spins, with_q=True)
     groups = [zone.little_group(q) for q in zone.irreducible(qpoints) if np.any(q)]
     if groups and math.prod(mesh) > most:
-        _check_mesh("kpoints", mesh, Zone(zone.reciprocal_per_angstrom, min(groups, key=len)), most, "at one q of ph.x")
+        lowest = Zone(zone.reciprocal_per_angstrom, min(groups, key=len))
+        _check_mesh("kpoints", mesh, lowest, most, "at one q of ph.x")
 
 
 def check_dense_mesh(zone: Zone, mesh: Mesh) -> None:

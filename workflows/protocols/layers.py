@@ -15,7 +15,7 @@ from ...espresso.versions import Build
 from ...models.settings import RunSettings
 from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Floats
 from ...physics.polar import COULOMB_EV_ANGSTROM
-from . import merge
+from .overrides import merge
 
 # The electrons of a layer reach this far beyond the van der Waals radii. A dielectric would begin there.
 _TAIL_ANGSTROM = 0.75
@@ -29,7 +29,7 @@ _BARRIER_RY = 1.5
 
 
 def has_2d_cutoff(system: Mapping[str, Any]) -> bool:
-    """Tell whether pw.x's namelist SYSTEM asks for it."""
+    """Tell whether pw.x's namelist SYSTEM cuts off the Coulomb interaction between the images of a layer."""
     return str(system.get("assume_isolated")).rstrip() == "2D"
 
 
@@ -49,17 +49,21 @@ def _needs_the_2d_cutoff(crystal: Crystal, settings: RunSettings) -> bool:
     """A dipole across the layer feels the field of its images. So does that of a mode, but by far less."""
     has_dipole = (Symmetry.of(crystal).rotations[:, 2, 2] > 0).all()
     has_couplings = settings.wannier.enabled or (settings.dfpt.enabled and settings.dfpt.couplings != "none")
-    return bool(has_dipole or (len({kind.symbol for kind in crystal.kinds}) > 1 and not has_couplings))
+    is_compound = len({kind.symbol for kind in crystal.kinds}) > 1
+    return bool(has_dipole or (is_compound and not has_couplings))
 
 
 def _gate(crystal: Crystal, charge_e: float) -> dict[str, Any]:
     """Return the namelists for a layer that is centred on z = 0. Each side gets half the countercharge."""
     height_angstrom = abs(crystal.cell_angstrom[2, 2])
     distances_angstrom = height_angstrom * np.abs((crystal.positions[:, 2] + 0.5) % 1 - 0.5)
-    start = round(float((distances_angstrom + _reaches_angstrom(crystal)).max()) / height_angstrom, 6)
+    edge_angstrom = float((distances_angstrom + _reaches_angstrom(crystal)).max())
+    start = round(edge_angstrom / height_angstrom, 6)
     area_angstrom2 = len(crystal.kinds) * crystal.volume_per_atom_angstrom3 / height_angstrom
     # Added electrons are drawn towards the gate, so the barrier must outweigh that fall too.
-    fall_ev = 2 * np.pi * COULOMB_EV_ANGSTROM * max(-charge_e, 0) / area_angstrom2 * (0.5 - start) * height_angstrom
+    added_electrons = max(-charge_e, 0)
+    field_ev_per_angstrom = 2 * np.pi * COULOMB_EV_ANGSTROM * added_electrons / area_angstrom2
+    fall_ev = field_ev_per_angstrom * (0.5 - start) * height_angstrom
     barrier = {
         "block_1": start,
         "block_2": round(1 - start, 6),
@@ -68,15 +72,18 @@ def _gate(crystal: Crystal, charge_e: float) -> dict[str, Any]:
     return {"CONTROL": {"gate": True}, "SYSTEM": {"zgate": 0.5, "block": True, **barrier}}
 
 
+def _obstacle_to_a_gate(settings: RunSettings) -> str | None:
+    if has_2d_cutoff(settings.pw.parameters.get("SYSTEM", {})):
+        return "the 2D cutoff would have no barrier against states in the vacuum"
+    if settings.ground_state.relax == "cell":
+        return "pw.x then gives no stress with which to relax the cell"
+    if settings.dfpt.enabled or settings.wannier.enabled:
+        return "ph.x does not know of it"
+    return None
+
+
 def _check_gate(settings: RunSettings) -> None:
-    obstacles = {
-        "the 2D cutoff would have no barrier against states in the vacuum": has_2d_cutoff(
-            settings.pw.parameters.get("SYSTEM", {})
-        ),
-        "pw.x then gives no stress with which to relax the cell": settings.ground_state.relax == "cell",
-        "ph.x does not know of it": settings.dfpt.enabled or settings.wannier.enabled,
-    }
-    obstacle = next((text for text, applies in obstacles.items() if applies), None)
+    obstacle = _obstacle_to_a_gate(settings)
     if obstacle:
         raise InputError(f"a charged layer needs a gate, and {obstacle}. `ground_state.layer: as_given` leaves it out")
 
@@ -94,7 +101,8 @@ def with_layer(settings: RunSettings, given: Crystal) -> RunSettings:
         _check_gate(settings)
         vacuum_angstrom = ground_state.vacuum_angstrom or _GATED_VACUUM_ANGSTROM
         ground_state = ground_state.model_copy(update={"vacuum_angstrom": vacuum_angstrom})
-        parameters = merge(_gate(standard_cell(given, ground_state).crystal, settings.pw.charge_e), parameters)
+        gated = standard_cell(given, ground_state).crystal
+        parameters = merge(_gate(gated, settings.pw.charge_e), parameters)
     else:
         if "assume_isolated" not in system and _needs_the_2d_cutoff(crystal, settings):
             parameters = merge(parameters, {"SYSTEM": {"assume_isolated": "2D"}})

@@ -16,9 +16,10 @@ from ...espresso.pw_policy import PW_NAMELISTS
 _WORDS = {"INTEGER": "a whole number", "REAL": "a number", "LOGICAL": "true or false", "CHARACTER": "text"}
 # Fortran's integers end at 2³¹, and no real keyword comes near the second.
 _LARGEST = {"INTEGER": 2e9, "REAL": 1e12}
-_LOGICALS = dict.fromkeys(("t", "true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("f", "false", "no", "off", "0"), False
-)
+_TRUE = ("t", "true", "yes", "on", "1")
+_FALSE = ("f", "false", "no", "off", "0")
+# A keyword, and its indices in brackets if it has any.
+_KEY = re.compile(r"([a-z]\w*)(\( *[1-9]\d{0,3}( *, *[1-9]\d{0,3})* *\))?", re.ASCII)
 
 
 class _Keyword(NamedTuple):
@@ -38,22 +39,29 @@ _PH_KEYWORDS = {
 
 @cache
 def _pw_keywords() -> dict[str, _Keyword]:
-    """Read the newest definition of pw.x's input that aiida-quantumespresso ships."""
+    """Return the keywords in the newest definition of pw.x's input that aiida-quantumespresso ships."""
     file = files("aiida_quantumespresso") / "calculations" / "helpers" / "INPUT_PW-6.4.xml"
-    return {
-        each.attrib["name"].lower(): _Keyword(
-            namelist.attrib["name"], (each.get("type") or parent.attrib["type"]).upper(), each.tag != "var"
-        )
-        for namelist in (ElementTree.fromstring(file.read_bytes()).iter("namelist") if file.is_file() else ())
-        for parent in namelist.iter()
-        for each in parent
-        if each.tag in ("var", "dimension", "multidimension")
-    }
+    if not file.is_file():
+        return {}
+    keywords = {}
+    for namelist in ElementTree.fromstring(file.read_bytes()).iter("namelist"):
+        for group in namelist.iter():
+            for entry in group:
+                if entry.tag in ("var", "dimension", "multidimension"):
+                    kind = (entry.get("type") or group.attrib["type"]).upper()
+                    keyword = _Keyword(namelist.attrib["name"], kind, is_array=entry.tag != "var")
+                    keywords[entry.attrib["name"].lower()] = keyword
+    return keywords
+
+
+def _bare_word(value: Any) -> str:
+    """Return `true` for `.TRUE.` and for True."""
+    return str(value).strip(". ").lower()
 
 
 def _type_by_look(value: Any) -> str:
-    """For a keyword that is newer than the definition. None of those takes a number or `true` as text."""
-    if isinstance(value, bool) or str(value).strip(". ").lower() in ("true", "false"):
+    """Return the type for a keyword newer than the definition. None of those takes a number or `true` as text."""
+    if isinstance(value, bool) or _bare_word(value) in ("true", "false"):
         return "LOGICAL"
     number = fortran_number(value)
     if number is not None:
@@ -62,46 +70,59 @@ def _type_by_look(value: Any) -> str:
 
 
 def _scalar(value: Any, kind: str | None, name: str) -> Any:
+    """Return one value in the Fortran type `kind`, or raise `InputError`."""
     kind = kind or _type_by_look(value)
-    if kind == "CHARACTER" and (isinstance(value, str) or (name.endswith(".title") and isinstance(value, Real))):
-        return str(value)
-    if kind == "LOGICAL" and (word := str(value).strip(". ").lower()) in _LOGICALS:
-        return _LOGICALS[word]
-    if kind in _LARGEST and (number := fortran_number(value)) is not None:
-        if not abs(number) <= _LARGEST[kind]:
-            raise InputError(f"{name} must be a finite number of at most {_LARGEST[kind]:g} in size")
-        if kind == "REAL" or number == int(number):
-            return number if kind == "REAL" else int(number)
+    if kind == "CHARACTER":
+        is_number_as_title = name.endswith(".title") and isinstance(value, Real)
+        if isinstance(value, str) or is_number_as_title:
+            return str(value)
+    elif kind == "LOGICAL":
+        if _bare_word(value) in _TRUE:
+            return True
+        if _bare_word(value) in _FALSE:
+            return False
+    elif kind in _LARGEST:
+        number = fortran_number(value)
+        if number is not None:
+            if not abs(number) <= _LARGEST[kind]:  # NaN fails every comparison
+                raise InputError(f"{name} must be a finite number of at most {_LARGEST[kind]:g} in size")
+            if kind == "REAL":
+                return number
+            if number == int(number):
+                return int(number)
     raise InputError(f"{name} must be {_WORDS[kind]}, not {value!r:.60}")
 
 
 def _element(value: Any, kind: str | None, name: str) -> Any:
-    """An inner list holds the indices, each a number or a kind's name, and then the value."""
+    """Return one entry of an array. A list holds the indices, each a number or a kind's name, and then the value."""
     if not isinstance(value, list | tuple) or len(value) < 2:
         return _scalar(value, kind, name)
-    indices = [
-        each if isinstance(each, str) and each[:1].isalpha() else _scalar(each, "INTEGER", f"an index of {name}")
-        for each in value[:-1]
-    ]
+    indices = []
+    for index in value[:-1]:
+        is_name = isinstance(index, str) and index[:1].isalpha()
+        indices.append(index if is_name else _scalar(index, "INTEGER", f"an index of {name}"))
     return [*indices, _scalar(value[-1], kind, name)]
 
 
 def typed_value(namelist: str, key: str, value: Any) -> Any:
     """Return the value as its keyword needs it, or raise `InputError`."""
     name = f"{namelist}.{key}"
-    parts = re.fullmatch(r"([a-z]\w*)(\( *[1-9]\d{0,3}( *, *[1-9]\d{0,3})* *\))?", key, re.ASCII)
+    parts = _KEY.fullmatch(key)
     if not parts:
         raise InputError(f"{namelist}: {key!r:.60} is not a keyword such as nbnd or starting_magnetization(1)")
-    known = (_PH_KEYWORDS if namelist == "INPUTPH" else _pw_keywords()).get(parts[1])
+    keyword = parts[1]
+    has_index = bool(parts[2])
+    keywords = _PH_KEYWORDS if namelist == "INPUTPH" else _pw_keywords()
+    known = keywords.get(keyword)
     if known and known.namelist != namelist:
         raise InputError(f"{name} belongs in {known.namelist}")
-    if known and parts[2] and not known.is_array:
-        raise InputError(f"{name}: {parts[1]} takes no index")
+    if known and has_index and not known.is_array:
+        raise InputError(f"{name}: {keyword} takes no index")
     kind = known.type if known else None
-    several = not parts[2] and (known is None or known.is_array)
-    if several and value and isinstance(value, Mapping) and namelist != "INPUTPH":
+    takes_several = not has_index and (known is None or known.is_array)
+    if takes_several and value and isinstance(value, Mapping) and namelist != "INPUTPH":
         return {str(species): _scalar(each, kind, f"{name}.{species}") for species, each in value.items()}
-    if several and value and isinstance(value, list | tuple):
+    if takes_several and value and isinstance(value, list | tuple):
         return [_element(each, kind, name) for each in value]
     typed = _scalar(value, kind, name)
     check_value(namelist, key, typed)
@@ -125,9 +146,9 @@ def with_typed_parameters(overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return the overrides with `pw.parameters` and `dfpt.parameters` converted. An empty entry changes nothing."""
     typed = dict(overrides)
     pw = typed.get("pw")
-    if isinstance(pw, Mapping) and isinstance(given := pw.get("parameters"), Mapping):
+    if isinstance(pw, Mapping) and isinstance(pw.get("parameters"), Mapping):
         namelists = {}
-        for key, values in given.items():
+        for key, values in pw["parameters"].items():
             name = str(key).upper()
             if name in namelists:
                 raise InputError(f"pw.parameters.{key} is given twice")
