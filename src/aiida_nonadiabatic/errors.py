@@ -29,8 +29,11 @@ def is_a_full_disk(error: BaseException | None) -> bool:
     """Tell whether an error, or one that led to it, comes from a full disk or quota. Some have only their text."""
     if error is None:
         return False
-    has_the_number = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return has_the_number or bool(_NO_SPACE.search(str(error))) or is_a_full_disk(error.__cause__ or error.__context__)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return True
+    if _NO_SPACE.search(str(error)):
+        return True
+    return is_a_full_disk(error.__cause__ or error.__context__)
 
 
 def full_disk_message(place: str) -> str:

@@ -135,11 +135,11 @@ def test_a_compressed_file_is_unpacked_unless_it_is_cut_off(pack):
         read_structure(content[:-20], "CONTCAR")
 
 
-def test_an_archive_is_named_and_the_limit_holds_for_what_is_unpacked():
+def test_an_archive_is_refused_and_the_limit_holds_for_what_is_unpacked():
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr("POSCAR", POSCAR)
-    with pytest.raises(InputError, match="is a zip archive"):
+    with pytest.raises(InputError, match="is not a text file: unpack it if it is an archive"):
         read_structure(content.getvalue(), "run")
     with pytest.raises(InputError, match="limit of 100 MB once it is unpacked"):
         read_structure(gzip.compress(b" " * 1_000_000) * 10_000, "CHGCAR.gz")

@@ -75,7 +75,8 @@ def test_pw_x_reads_the_converted_namelists(espresso, load, tmp_path):
     ("text", "cause"),
     [
         ("ELECTRONS: {electron_maxstep: 1.5}", "must be a whole number, not 1.5"),
-        ("ELECTRONS: {electron_maxstep: yes}", "must be a whole number, not True"),
+        ("ELECTRONS: {electron_maxstep: true}", "must be a whole number, not True"),
+        ("ELECTRONS: {electron_maxstep: yes}", "must be a whole number, not 'yes'"),
         ("ELECTRONS: {electron_maxstep: [1, 2]}", "must be a whole number"),
         ("ELECTRONS: {electron_maxstep: -1}", "must be between 1 and"),
         ("ELECTRONS: {mixing_beta: '0,3'}", "must be a number"),
@@ -83,7 +84,8 @@ def test_pw_x_reads_the_converted_namelists(espresso, load, tmp_path):
         ("ELECTRONS: {tqr: 2}", "true or false"),
         ("ELECTRONS: {nbnd: 8}", "belongs in SYSTEM"),
         ("SYSTEM: {nbnd(1): 8}", "takes no index"),
-        ("SYSTEM: {vdw_corr: no}", "must be text"),
+        ("SYSTEM: {vdw_corr: false}", "must be text"),
+        ("SYSTEM: {vdw_corr: no}", "unknown value 'no'"),
         ("SYSTEM: {hubbard_u: {Ni: 5 eV}}", "hubbard_u.Ni must be a number"),
         ("SYSTEM: {celldm(1): 10}", "is set by the plugin"),
         ("SYSTEM: {1: 2}", "is not a keyword"),
@@ -104,12 +106,15 @@ def test_a_value_that_pw_x_would_not_read_is_refused(load, text, cause):
         ("a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(600)), "nested more than"),
         ("pw: &a {options: *a}", "names no anchor that ends before it"),
         ("? [a, b]\n: 1", "a key must be a plain name"),
+        ("pw:\n\tecutwfc_ry: 40", "line 2: .*indent with blanks"),
         ("1: 2", "unknown key '1'"),
         ("pw: !!python/name:os.getcwd", "the tag !!python/name:os.getcwd is not read"),
-        ("max_jobs: !!int many", "max_jobs: Input should be a valid integer"),
-        ("max_jobs: " + "9" * 5000, "max_jobs"),
+        ("max_jobs: !!int many", "no valid number or logical: .*'many'"),
+        ("max_jobs: " + "9" * 5000, "no valid number or logical: .*5000 digits"),
+        ("a: &a {x: 1}\nb: {<<: *a, y: 1, y: 2}", "line 2: y is given twice"),
         ("max_jobs: 1\n---\nmax_jobs: 2", "single document"),
-        ("pw: {ecutwfc_ry: yes}", "must be a number, not true"),
+        ("pw: {ecutwfc_ry: true}", "must be a number, not true"),
+        ("pw: {ecutwfc_ry: yes}", "ecutwfc_ry: Input should be a valid number"),
         ("pw: {options: {environment_variables: {A: .nan}}}", "finite"),
         (
             "post: {gap_model: {phonon_ev: 1e-4, window_ev: 5, coupling_ev: 1, "
@@ -135,6 +140,17 @@ def test_anchors_dates_and_names_that_look_like_other_things(load):
     own = {"account": "b", "environment_variables": {"OMP_NUM_THREADS": "2"}}
     assert settings.stages["dfpt"].options == settings.pw.options | own
     assert settings.ground_state.masses_amu == {"No": 259}
+
+
+@pytest.mark.parametrize("typed", ["1e-8", "1.d-8", "1D-8", ".1e-7", "1e\N{MINUS SIGN}8", "\t1e-8\t# tight"])
+def test_a_number_is_read_as_people_type_it(load, typed):
+    assert load(f"pw:\n  conv_thr_per_atom_ry: {typed}\n").pw.conv_thr_per_atom_ry == 1e-8
+
+
+@pytest.mark.parametrize(("true", "false"), [("true", "False"), (".true.", ".FALSE."), ("yes", "no"), ("on", "off")])
+def test_a_logical_is_read_as_people_type_it(load, true, false):
+    settings = load(f"clean: {true}\nreuse: {false}\npw: {{parameters: {{ELECTRONS: {{tqr: {true}}}}}}}")
+    assert (settings.clean, settings.reuse, settings.pw.parameters["ELECTRONS"]["tqr"]) == (True, False, True)
 
 
 def test_research_settings_pass_and_likely_slips_get_a_warning():

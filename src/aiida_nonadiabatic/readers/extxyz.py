@@ -10,8 +10,9 @@ from ..crystal.cell import Crystal
 from ..crystal.elements import Species, find_species, species
 from ..crystal.kinds import check_occupancies, crystal_from_ase
 from ..errors import InputError
+from ..espresso.numbers import is_number
 from ..physics.constants import Floats
-from .rows import Rows, atoms_of, check_atom_count, is_count, is_number
+from .rows import Rows, atoms_of, check_atom_count, is_count
 
 PATTERN = r"\A\s*+\d++(\n|[ \t].*+\n++.*\blattice[ \t]*=)"
 _QUOTED = r'"(?>[^"\\]|\\.)*+"'
@@ -33,12 +34,15 @@ class _Table:
     words: list[list[str]]
 
     def first_of(self, *names: str) -> str | None:
+        """Return the first of these properties that the file has."""
         return next((name for name in names if name in self.columns), None)
 
     def texts(self, name: str) -> list[str]:
+        """Return a property of each atom, without its quotes."""
         return [row[self.columns[name]][0].strip("\"'") for row in self.words]
 
     def numbers(self, name: str, *widths: int) -> Floats:
+        """Return a property of each atom, which must have one of these numbers of columns."""
         rows = [row[self.columns[name]] for row in self.words]
         if len(rows[0]) not in widths:
             raise InputError(f"its property {name} has {len(rows[0])} columns, and needs {widths[0]}")
@@ -57,7 +61,7 @@ def _columns(properties: str) -> dict[str, slice]:
         raise InputError(f"its Properties should be name:type:columns for each property, not {properties[:60]!r}")
     for name, width in zip(parts[::3], map(int, parts[2::3]), strict=True):
         columns[name] = slice(start, start + width)
-        start = start + width
+        start += width
     return columns
 
 
@@ -70,7 +74,7 @@ def _table(rows: Rows, count: int, columns: dict[str, slice]) -> _Table:
         if '"' in rows.line:
             words = re.findall(rf"{_QUOTED}|\S+", rows.line)
         if len(words) < width:
-            if not rows.ahead and (number > 1 or count > 1):
+            if not rows.ahead and count > 1:
                 raise EOFError(f"it ends within {what}")
             raise rows.wrong(f"the {width} columns of {what}")
         table.append(words[:width])
@@ -84,9 +88,11 @@ def _species(table: _Table) -> list[Species]:
     if numbered:
         found = [species(word) for word in table.texts(numbered)]
         for index, each in enumerate(map(find_species, words)):
-            if each and each.symbol != found[index].symbol:
+            if not each:
+                continue
+            if each.symbol != found[index].symbol:
                 raise InputError(f"atom {index + 1} is {each.symbol} by its species, but {found[index].symbol} by Z")
-            found[index] = each or found[index]
+            found[index] = each
         return found
     # LAMMPS and OVITO count types from 1, and those are no atomic numbers.
     types = {re.sub(r"(?i)^type[ _]?", "", word) for word in words}
@@ -95,23 +101,31 @@ def _species(table: _Table) -> list[Species]:
     return [species(word) for word in words]
 
 
+def _are_isotopes(masses_amu: Floats, natural_amu: Floats) -> bool:
+    allowed_amu = 0.25 * natural_amu
+    # Tritium is 2 amu heavier than hydrogen.
+    allowed_amu[natural_amu < 4] += 2.1
+    return bool((np.abs(masses_amu - natural_amu) < allowed_amu).all() and masses_amu.min() >= 1)
+
+
 def _masses_amu(table: _Table, found: list[Species], notes: list[str]) -> Floats:
-    natural = np.array([each.mass_amu for each in found])
+    natural_amu = np.array([each.mass_amu for each in found])
     if "masses" in table.columns:
         return table.numbers("masses", 1)
     if "mass" in table.columns:
         given = table.numbers("mass", 1)
-        for masses in (given, (given / _QUIP_PER_AMU).round(4)):
-            if (np.abs(masses - natural) < 0.25 * natural + 2.1 * (natural < 4)).all() and masses.min() >= 1:
-                return masses
+        for masses_amu in (given, (given / _QUIP_PER_AMU).round(4)):
+            if _are_isotopes(masses_amu, natural_amu):
+                return masses_amu
         notes.append("The file's column `mass` holds no isotopes' masses: the natural ones were used.")
-    return natural
+    return natural_amu
 
 
 def _check_occupancies(table: _Table, entries: dict[str, str], found: list[Species]) -> None:
-    for name in (name for name in table.columns if name.startswith("occup")):
-        shares = enumerate(zip(found, table.numbers(name, 1), strict=True), 1)
-        check_occupancies({f"{each.symbol} ({number})": share for number, (each, share) in shares})
+    for name in table.columns:
+        if name.startswith("occup"):
+            sites = [f"{each.symbol} ({number})" for number, each in enumerate(found, 1)]
+            check_occupancies(dict(zip(sites, table.numbers(name, 1), strict=True)))
     # ASE keeps those of a CIF on the comment line.
     match = re.match(r"(?i)_json\s+(\{.*)", entries.get("occupancy", ""))
     if match:
@@ -137,7 +151,9 @@ def _cell(entries: dict[str, str], rows: Rows) -> tuple[Floats, list[bool]]:
         flags = re.findall(r"\w+", entries["pbc"].lower())
         if len(flags) not in (1, 3) or not set(flags) <= {"t", "true", "1", "f", "false", "0"}:
             raise InputError(f"its pbc should be three of T and F, not {entries['pbc'][:60]!r}")
-        periodic = [flag[0] in "t1" for flag in flags] * (3 // len(flags))
+        if len(flags) == 1:
+            flags *= 3
+        periodic = [flag[0] in "t1" for flag in flags]
     return cell, periodic
 
 
@@ -170,5 +186,6 @@ def read_extxyz(text: str, notes: list[str]) -> Crystal:
     atoms.positions = table.numbers(positions, 3)
     atoms.set_masses(_masses_amu(table, found, notes))
     moments = (table.numbers(name, 1, 3) for name in _MOMENTS if name in table.columns)
-    atoms.set_initial_magnetic_moments(next(filter(np.any, moments), None))
+    first_nonzero = next(filter(np.any, moments), None)
+    atoms.set_initial_magnetic_moments(first_nonzero)
     return crystal_from_ase(atoms, names=[each.name for each in found], notes=notes)

@@ -10,22 +10,19 @@ from ase import Atoms
 from ..crystal.cell import MAX_ATOMS
 from ..crystal.elements import Species
 from ..errors import InputError
+from ..espresso.numbers import is_number, to_float
 from ..physics.constants import Floats
 
-# For the patterns that tell formats apart.
-NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _MAX_LINE_CHARACTERS = 1_000_000
 
 
-def is_number(word: str) -> bool:
-    return bool(re.fullmatch(NUMBER, word, re.ASCII))
-
-
 def is_count(word: str) -> bool:
+    """Tell whether a word is a whole number that is not negative."""
     return bool(re.fullmatch(r"\+?[0-9]{1,18}", word))
 
 
 def check_atom_count(count: int) -> None:
+    """Raise `InputError` for a structure with no atoms or too many."""
     if count > MAX_ATOMS:
         raise InputError(f"it has {count} atoms; the limit is {MAX_ATOMS}")
     if count < 1:
@@ -58,16 +55,19 @@ class Rows:
             line = self._lines[self._next]
             if len(line) > _MAX_LINE_CHARACTERS:
                 raise InputError(f"line {self._next + 1} is longer than {_MAX_LINE_CHARACTERS} characters")
-            self.after_blank |= not line
+            if not line:
+                self.after_blank = True
+            content = self._comment.split(line, 1)[0]
             # Fortran also takes a comma between two values.
-            self.ahead = re.sub(r",(?!\S)", " ", self._comment.split(line, 1)[0]).split()
+            self.ahead = re.sub(r",(?!\S)", " ", content).split()
 
     def take(self, what: str) -> list[str]:
         """Return the words of the next line, which should hold `what`."""
         words = self.ahead
         if not words:
             raise EOFError(f"it ends before {what}")
-        self.number, self.line = self._next + 1, self._lines[self._next]
+        self.number = self._next + 1
+        self.line = self._lines[self._next]
         self._advance()
         return words
 
@@ -79,9 +79,17 @@ class Rows:
         """Return the first numbers among words of the line that was taken last."""
         if len(words) < count and not self.ahead and all(map(is_number, words[:-1])):
             raise EOFError(f"it ends within {what}")
-        if len(words) < count or not all(is_number(word) and math.isfinite(float(word)) for word in words[:count]):
+        if len(words) < count or not all(map(is_number, words[:count])):
             raise self.wrong(what)
-        return [float(word) for word in words[:count]]
+        values = [to_float(word) for word in words[:count]]
+        if not all(map(math.isfinite, values)):
+            raise self.wrong(what)
+        return values
 
     def cell(self) -> Floats:
-        return np.array([self.numbers(self.take(what), 3, what) for what in map("cell vector {}".format, "123")])
+        """Return the three vectors on the next three lines."""
+        vectors = []
+        for number in (1, 2, 3):
+            what = f"cell vector {number}"
+            vectors.append(self.numbers(self.take(what), 3, what))
+        return np.array(vectors)

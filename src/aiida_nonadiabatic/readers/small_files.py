@@ -6,6 +6,9 @@ from .text import decode
 
 def decode_small(content: bytes, name: str, megabytes: int, what: str) -> str:
     """Return the text, unless it or its file is larger than `what` can be."""
-    if len(content) > megabytes * 1e6 or len(text := decode(content, name)) > megabytes * 1e6:
-        raise InputError(f"{name} is larger than {megabytes} MB, the limit for {what}")
-    return text
+    limit_bytes = megabytes * 1e6
+    if len(content) <= limit_bytes:
+        text = decode(content, name)
+        if len(text) <= limit_bytes:
+            return text
+    raise InputError(f"{name} is larger than {megabytes} MB, the limit for {what}")

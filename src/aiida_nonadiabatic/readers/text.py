@@ -1,35 +1,32 @@
-"""Decoding the text files that users hand in, and reporting those that cannot be read."""
+"""From the bytes of a user's file to its text, within the limits on size."""
 
-import codecs
-import re
+import io
 from pathlib import Path
 
+import charset_normalizer
+from xopen import xopen
+
 from ..errors import InputError
-from .compression import refuse_binary, unpacked
+from ..espresso.numbers import with_e_exponents
 
 MAX_FILE_BYTES = 100_000_000
 # The force constants of 500 atoms take a million. Many more short lines would take gigabytes once they are split.
 _MAX_LINES = 5_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    if content[:200].count(0) > len(content[:200]) // 3:
-        return "utf-16-le" if content[0] else "utf-16-be"
-    return "utf-8-sig"
+# Keywords and numbers are ASCII, so Latin-1 can stand for every code page: it garbles only comments.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "latin_1"]
+_PLAIN_CHARACTERS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{MINUS SIGN}": "-",
+    # The quotes and dashes of Windows are control characters in Latin-1, and YAML allows none.
+    **{chr(code): "?" for code in range(0x80, 0xA0)},
+}
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: Path) -> bytes:
-    """Read no more than it takes for `decode` to see that a file is too large."""
+    """Return the bytes of a file, but no more than it takes for `decode` to see that it is too large."""
     try:
         with path.open("rb") as handle:
             return handle.read(MAX_FILE_BYTES + 1)
@@ -37,11 +34,20 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _with_e_exponents(text: str) -> str:
-    # The first search is much the faster, and nearly always finds nothing.
-    if not re.search(r"[dD](?<=[\d.].)[-+]?\d", text):
-        return text
-    return re.sub(r"(?<![\w.])(\d++\.?\d*+|\.\d++)[dD]([-+]?\d++)(?![\w.])", r"\1e\2", text)
+def unpacked(content: bytes, name: str) -> bytes:
+    """Return what a gzip, bzip2, xz or zstd file holds, and any other file as it is. Neither may exceed the limit."""
+    too_large = f"{name} is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB"
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(too_large)
+    try:
+        # With threads, xopen would start other programs.
+        with xopen(io.BytesIO(content), "rb", threads=0) as handle:
+            content = handle.read(MAX_FILE_BYTES + 1)
+    except Exception:  # Each of xopen's libraries has errors of its own.
+        raise InputError(f"{name} is damaged or cut off, and cannot be unpacked") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{too_large} once it is unpacked")
+    return content
 
 
 def decode(content: bytes, name: str) -> str:
@@ -49,19 +55,28 @@ def decode(content: bytes, name: str) -> str:
 
     A compressed file is unpacked first.
     """
-    content = unpacked(content, name, MAX_FILE_BYTES)
-    refuse_binary(content, name)
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        # Keywords and numbers are ASCII, so the wrong code page can garble only comments.
-        text = content.translate(bytes.maketrans(bytes(range(0x80, 0xA0)), b"?" * 32)).decode("latin-1")
-    if "\0" in text:
-        raise InputError(f"{name} is not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a")
-    text = text.rstrip()
+    # Tables of numbers look like no language, and a guess from their look can be wrong. With a sample of one
+    # character, the byte-order mark decides, or else whether the bytes are valid UTF-8.
+    match = charset_normalizer.from_bytes(
+        unpacked(content, name),
+        cp_isolation=_ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=float("inf"),
+        preemptive_behaviour=False,
+    ).best()
+    if match is None or "\0" in str(match):
+        raise InputError(
+            f"{name} is not a text file: unpack it if it is an archive, "
+            "or save it as plain UTF-8 if it is a document or UTF-16 without a byte-order mark"
+        )
+    text = str(match)
+    for typed, plain in _PLAIN_CHARACTERS.items():
+        text = text.replace(typed, plain)
+    text = text.rstrip(_DOS_END_OF_FILE).rstrip()
     if not text:
         raise InputError(f"{name} is empty")
     if text.count("\n") >= _MAX_LINES:
         raise InputError(f"{name} is longer than the limit of {_MAX_LINES // 1_000_000} million lines")
-    return "\n".join(map(str.rstrip, _with_e_exponents(text).split("\n"))) + "\n"
+    lines = with_e_exponents(text).split("\n")
+    return "\n".join(map(str.rstrip, lines)) + "\n"

@@ -8,8 +8,9 @@ from ..crystal.cell import Crystal
 from ..crystal.elements import Species, species
 from ..crystal.kinds import crystal_from_ase
 from ..errors import InputError
+from ..espresso.numbers import is_number
 from ..physics.constants import Floats
-from .rows import Rows, atoms_of, check_atom_count, is_count, is_number
+from .rows import Rows, atoms_of, check_atom_count, is_count
 
 _KEYWORD_END = r"([ \t]++\d++)?[ \t]*+(#.*+)?$"
 # A POSCAR may have the title `atoms`, but no atom follows it.
@@ -73,7 +74,8 @@ def read_xsf(text: str, notes: list[str]) -> Crystal:
             sites[keyword] = _sites(rows, keyword)
         elif re.match("BEGIN_BLOCK_?(DATA|BAND)GRID", keyword) and sites:
             break
-        has_loose_atoms |= keyword == "ATOMS"
+        elif keyword == "ATOMS":
+            has_loose_atoms = True
     prefix = "CONV" if "CONVCOORD" in sites and "PRIMCOORD" not in sites else "PRIM"
     if not cells and (has_loose_atoms or sites):
         raise InputError("it has no cell: add PRIMVEC, or for a molecule use the command `molecule`")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import gemmi
 
 from ...errors import InputError
+from ...espresso.numbers import NUMBER, to_float
 
 _MAX_ENTRIES = 100_000
 _MAX_ENTRY_CHARACTERS = 2_000_000
@@ -20,6 +21,8 @@ _WANTED = re.compile(
 # GULP leaves its loop of operators empty, so a name of the cell with a value beside it ends the names of a loop.
 _ITEM = re.compile(r"(?im)^[ \t]*(?:data_|loop_(?>(?>\s|#.*+)++(?!_cell\S*+[ \t]++\d)_\S*+)*+|_)")
 _ONE_VALUE = re.compile(r"""'.*'|".*"|[^\s'"$]\S*""")
+# The digits in brackets are the standard uncertainty.
+_VALUE = re.compile(rf"(?P<number>{NUMBER})(?:/(?P<denominator>[1-9]\d*))?(?:\([\d.]*\))?")
 _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")
 
 
@@ -54,9 +57,11 @@ class Block:
 
 
 def number(text: str) -> float | None:
-    """Read 0.1172(3), 1e-2 or 1/3."""
-    match = re.fullmatch(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*))?(?:\([\d.]*\))?", text[:99])
-    value = float(match[1]) / float(match[2] or 1) if match else math.nan
+    """Return the value of 0.1172(3), 1e-2 or 1/3, or None for anything else."""
+    match = _VALUE.fullmatch(text[:99])
+    if not match:
+        return None
+    value = to_float(match["number"]) / float(match["denominator"] or 1)
     return value if math.isfinite(value) else None
 
 
@@ -81,7 +86,9 @@ def _without_text_fields(text: str) -> str:
 
 def _mended(item: str) -> str:
     """Supply the quotes that people leave out."""
-    item = re.sub("(\\d)[\u0304\u0305]", r"-\1", unicodedata.normalize("NFKC", item)).translate(_TYPOGRAPHY)
+    item = unicodedata.normalize("NFKC", item)
+    # A bar over a digit is its minus sign.
+    item = re.sub("(\\d)[\u0304\u0305]", r"-\1", item).translate(_TYPOGRAPHY)
     item = item.encode("ascii", "replace").decode().lstrip(" \t")
     first, newline, rest = item.partition("\n")
     if item[:5].lower() == "loop_":
@@ -104,7 +111,7 @@ def _items(text: str) -> Iterator[tuple[int, str, bool]]:
     line = 1
     previous = 0
     for start, end in zip(starts, [*starts[1:], len(text)], strict=False):
-        line = line + text.count("\n", previous, start)
+        line += text.count("\n", previous, start)
         previous = start
         yield line, text[start:end], end == len(text)
 
@@ -118,7 +125,10 @@ def _parsed(line: int, item: str, last: bool) -> Iterator[tuple[str, list[str]]]
         if "number of values" in str(error):
             advice = "it is damaged or cut off" if last else "look for a lost value, or for blanks outside quotes"
             raise InputError(f"the values of the loop in line {line} do not fill its rows: {advice}") from None
-        line += int(match[1]) - 2 if (match := re.search(r":(\d+)", str(error))) else 0
+        within_item = re.search(r":(\d+)", str(error))
+        if within_item:
+            # gemmi counts from 1, and from the header that was put before the item.
+            line += int(within_item[1]) - 2
         raise InputError(f"line {line} is not valid CIF: look for a missing quote, or a value without a name") from None
     for entry in parsed[0]:
         pair = entry.pair

@@ -18,6 +18,9 @@ from .orbits import Filling
 from .symbols import hall_number, settings_of_number
 
 _ADVICE = "look for a missing site or a wrong space group"
+# How far the density of the sites may be from the stated one.
+_DENSITY_SHARE = 0.05
+_DENSITY_SHARE_WITH_FORMULA = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,22 @@ class Statements:
 
     @classmethod
     def of(cls, block: Block, phase_label: str, notes: list[str]) -> "Statements":
-        """Read them from a block. The label of the phase, if there is one, gives only its elements."""
+        """Return those of a block. The label of the phase, if there is one, gives only its elements."""
         formulas = [block.text(f"_chemical_formula_{name}") for name in ("sum", "structural")]
         if formulas[0] and not readings(formulas[0]):
             notes.append(f"The CIF's formula {shown(formulas[0])!r} was not understood: compare it with the crystal.")
         names = [name.rstrip("+-.0123456789").capitalize() for name in block.column("_atom_type_symbol")[:200]]
-        meanings = [readings(name)[:1] for name in (*names, *phase_label.split()[:1])]
+        elements: set[str] = set()
+        for name in (*names, *phase_label.split()[:1]):
+            meanings = readings(name)
+            if meanings:
+                elements.update(meanings[0])
         return cls(
             next(filter(readings, formulas), ""),
             block.positive("_cell_formula_units_z"),
             block.positive("_exptl_crystal_density_diffrn"),
             block.positive("_cell_volume"),
-            frozenset(symbol for meaning in meanings for counts in meaning for symbol in counts),
+            frozenset(elements),
         )
 
 
@@ -107,7 +114,8 @@ def _density_g_per_cm3(filling: Filling, stated: Statements) -> float:
 def _z_fits(z: float, units: float, content: Counter[str]) -> bool:
     most = math.gcd(*content.values())
     # pymatgen gives the whole cell as the formula, and counts reduced formulas in Z.
-    return math.isclose(z, units, rel_tol=0.01) or z == most or (math.isclose(units, 1) and most % z == 0)
+    counts_reduced_formulas = z == most or (math.isclose(units, 1) and most % z == 0)
+    return math.isclose(z, units, rel_tol=0.01) or counts_reduced_formulas
 
 
 def _z_is_harmless(z: float, units: float, filling: Filling, stated: Statements) -> bool:
@@ -115,10 +123,15 @@ def _z_is_harmless(z: float, units: float, filling: Filling, stated: Statements)
     group = filling.group
     if z > units:
         return _on_rhombohedral_axes(filling) and math.isclose(z, 3 * units)
+    if len(group) == 1:
+        return True
     one_origin = group.setting is not None and all(e.ext != "2" for e in settings_of_number(group.setting.number))
-    # Z may count the primitive cell, or molecules such as S8 whose formula is not stated.
-    explained = math.isclose(units, z * group.centrings) or (not stated.formula and units % z == 0)
-    return len(group) == 1 or (one_origin and explained) or _multiplicities_confirm(filling)
+    counts_primitive_cell = math.isclose(units, z * group.centrings)
+    # Such as S8, whose formula is not stated.
+    counts_molecules = not stated.formula and units % z == 0
+    if one_origin and (counts_primitive_cell or counts_molecules):
+        return True
+    return _multiplicities_confirm(filling)
 
 
 def check(filling: Filling, stated: Statements) -> list[str]:
@@ -134,11 +147,15 @@ def check(filling: Filling, stated: Statements) -> list[str]:
         found = (
             f"the cell holds {_written(content)}, which is not Z = {z:g} times {shown(stated.formula) or 'a formula'}"
         )
-        if (miss is None or miss > 0.05) and not _z_is_harmless(z, count, filling, stated):
+        density_fits = miss is not None and miss <= _DENSITY_SHARE
+        if not density_fits and not _z_is_harmless(z, count, filling, stated):
             raise InputError(f"{found}: {_ADVICE}, or correct Z")
         return [f"In the CIF, {found}. Z was taken to count another cell or formula."]
     # Once the formula fits, a wrong crystal is off by a simple factor; with Z as well, the density adds nothing.
-    if miss is not None and not (z and units) and miss > (0.25 if units else 0.05):
+    if miss is None or (z and units):
+        return []
+    allowed = _DENSITY_SHARE_WITH_FORMULA if units else _DENSITY_SHARE
+    if miss > allowed:
         raise InputError(
             f"its sites give a density of {density:.3g} g/cm³, but it states {stated.density_g_per_cm3:g}: {_ADVICE}"
         )
@@ -148,12 +165,15 @@ def check(filling: Filling, stated: Statements) -> list[str]:
 def wyckoff_letters_confirm(filling: Filling) -> bool:
     """Tell whether the file gives Wyckoff letters, and its sites have them in this setting."""
     setting = filling.group.setting
-    if not setting or not (hall := hall_number(setting)) or not any(site.wyckoff_letter for site in filling.sites):
+    hall = hall_number(setting) if setting else None
+    if not hall or not any(site.wyckoff_letter for site in filling.sites):
         return False
     # Two general orbits keep spglib from finding a larger group.
-    orbits = [*filling.orbits, *(filling.group.images(p) for p in (GENERAL_POSITION, GENERAL_POSITION[::-1] ** 0.5))]
+    general_positions = (GENERAL_POSITION, GENERAL_POSITION[::-1] ** 0.5)
+    orbits = [*filling.orbits, *map(filling.group.images, general_positions)]
     sizes = list(map(len, orbits))
-    cell = filling.cell_angstrom.tolist(), np.concatenate(orbits).tolist(), np.repeat(range(len(sizes)), sizes).tolist()
+    types = np.repeat(range(len(sizes)), sizes)
+    cell = (filling.cell_angstrom.tolist(), np.concatenate(orbits).tolist(), types.tolist())
     try:
         with spglib_errors(1e-3):
             letters = vars(spglib.get_symmetry_dataset(cell, 1e-3, hall_number=hall))["wyckoffs"]

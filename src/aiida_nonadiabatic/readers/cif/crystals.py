@@ -57,7 +57,8 @@ def read_cif(text: str, notes: list[str] | None = None) -> Crystal:
     if any(_MAGNETIC.match(tag) for block in blocks for tag in block.columns):
         raise InputError("magnetic CIFs are not supported: give the moments in an extended XYZ file or a pw.x input")
     # SpringerMaterials states no formula, but names the phase in a block of its own.
-    phase_label = next(filter(None, (block.text("_sm_phase_labels") for block in blocks)), "")
+    phase_labels = (block.text("_sm_phase_labels") for block in blocks)
+    phase_label = next(filter(None, phase_labels), "")
     structures = list(filter(has_sites, blocks))
     if not structures:
         raise InputError("it lists no atomic sites with coordinates, so it is incomplete")

@@ -6,28 +6,34 @@ from collections.abc import Collection
 
 from ase.data import chemical_symbols
 
+from ...espresso.numbers import MANTISSA
+
 # Beyond lawrencium a symbol is more likely two others: NH, CN, SG.
 ELEMENTS = frozenset([*chemical_symbols[1:104], "D"])
-_COUNT = r"\d+\.?\d*|\.\d+"
 
 
 def _counts(formula: str, symbols: list[str], flags: int) -> dict[str, float]:
     """Return the atoms of a formula with brackets, or none if it is not made of these symbols."""
-    token = re.compile(rf"\s*(?:([(\[])|(?:([)\]])|({'|'.join(symbols)}))(?:\s*({_COUNT}))?)", flags)
+    element = "|".join(symbols)
+    token = re.compile(
+        rf"\s*(?:(?P<open>[(\[])|(?:(?P<close>[)\]])|(?P<element>{element}))(?:\s*(?P<count>{MANTISSA}))?)", flags
+    )
+    # The atoms of the formula so far, and of each bracket that is still open.
     levels: list[defaultdict[str, float]] = [defaultdict(float)]
     end = 0
     while match := token.match(formula, end):
         end = match.end()
-        if match[1]:
+        if match["open"]:
             levels.append(defaultdict(float))
-        elif match[2] and len(levels) == 1:
+        elif match["close"] and len(levels) == 1:
             return {}
         else:
-            atoms = levels.pop() if match[2] else {match[3].capitalize(): 1.0}
+            atoms = levels.pop() if match["close"] else {match["element"].capitalize(): 1.0}
             for symbol, count in atoms.items():
-                levels[-1]["H" if symbol == "D" else symbol] += count * float(match[4] or 1)
-    whole = end == len(formula) and len(levels) == 1
-    return {symbol: count for symbol, count in levels[0].items() if count} if whole else {}
+                levels[-1]["H" if symbol == "D" else symbol] += count * float(match["count"] or 1)
+    if end < len(formula) or len(levels) > 1:
+        return {}
+    return {symbol: count for symbol, count in levels[0].items() if count}
 
 
 def readings(formula: str, elements: Collection[str] = ()) -> list[dict[str, float]]:

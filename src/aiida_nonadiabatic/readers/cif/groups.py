@@ -46,12 +46,12 @@ class Group:
 
     @property
     def name(self) -> str:
-        """The symbol with its origin or axes, for messages."""
+        """Return the symbol with its origin or axes, for messages."""
         return self.setting.xhm() if self.setting else "its operators"
 
     @property
     def centrings(self) -> int:
-        """The number of lattice points in the cell."""
+        """Return the number of lattice points in the cell."""
         return int((self.rotations == np.eye(3)).all(axis=(1, 2)).sum())
 
     def images(self, position: Floats) -> Floats:
@@ -91,6 +91,18 @@ def _tabulated(rotations: Floats, translations: Floats) -> gemmi.SpaceGroup | No
     return gemmi.find_spacegroup_by_ops(gemmi.GroupOps(operators))
 
 
+def _shift(term: str) -> float:
+    """Return a translation between 0 and 1. A rounded multiple of 1/24, such as 0.333, becomes exact."""
+    value = number(term)
+    if value is None:
+        raise ValueError(term)
+    shift = value % 1
+    nearest = round(shift * 24) / 24
+    digits = len(term.partition(".")[2].rstrip("0"))
+    is_rounded = digits > 1 and abs(nearest - shift) < 0.7 * 0.1**digits
+    return nearest if is_rounded else shift
+
+
 @lru_cache(maxsize=1000)
 def _row(part: str) -> list[float]:
     """Read one coordinate of an operator. gemmi takes only the shifts that are multiples of 1/24."""
@@ -99,18 +111,15 @@ def _row(part: str) -> list[float]:
         letter = re.fullmatch(r"([-+]?)(?:(\d)(?:\.0*)?\*?)?([xyz])", term)
         if letter:
             row["xyz".index(letter[3])] += float(letter[1] + (letter[2] or "1"))
-        elif (shift := number(term)) is not None:
-            nearest = round(shift % 1 * 24) / 24
-            digits = len(term.partition(".")[2].rstrip("0"))
-            row[3] += nearest if digits > 1 and abs(nearest - shift % 1) < 0.7 * 0.1**digits else shift % 1
         else:
-            raise ValueError(part)
+            row[3] += _shift(term)
     return row
 
 
 def _operator(text: str) -> Floats:
+    without_blanks = "".join(text[:200].lower().split())
     try:
-        matrix = np.array([_row(part) for part in "".join(text[:200].lower().split()).strip(",").split(",")])
+        matrix = np.array([_row(part) for part in without_blanks.strip(",").split(",")])
     except ValueError:
         matrix = np.empty(0)
     if matrix.shape != (3, 4) or round(abs(np.linalg.det(matrix[:, :3]))) != 1:
@@ -126,9 +135,11 @@ def listed_group(block: Block) -> Group | None:
     if not texts:
         return None
     matrices = np.array([*map(_operator, texts), np.eye(3, 4)])
+    # The first remainder of a tiny negative number rounds to 1.
     points = (matrices @ [*GENERAL_POSITION, 1]) % 1 % 1
     tree = KDTree(points, boxsize=1)
-    matrices = np.delete(matrices, tree.query_pairs(1e-6, output_type="ndarray")[:, 1], axis=0)
+    repeated = tree.query_pairs(1e-6, output_type="ndarray")[:, 1]
+    matrices = np.delete(matrices, repeated, axis=0)
     rotations = matrices[:, :, :3]
     translations = matrices[:, :, 3]
     setting = _tabulated(rotations, translations)
@@ -179,19 +190,24 @@ def named_settings(block: Block, has_operators: bool, notes: list[str]) -> tuple
         raise InputError(f"its space-group symbol {unknown[0]!r} is not known: correct it, or list the operators")
     for text in _stated(block, _NUMBER_TAGS):
         value = number(text)
-        claims.append((f"number {text}", settings_of_symbol(text if value is None else f"{value:g}")))
-        if not claims[-1][1]:
+        settings = settings_of_symbol(text if value is None else f"{value:g}")
+        claims.append((f"number {text}", settings))
+        if not settings:
             raise InputError(f"its space-group number is {text}; it must lie between 1 and 230")
     # This symbol is that of the reference setting, whatever the file's own is.
     for symbol in _stated(block, ("_space_group_name_h-m_ref",)):
-        claims += [(f"symbol {symbol!r}", settings_of_number(each.number)) for each in settings_of_symbol(symbol)[:1]]
+        settings = settings_of_symbol(symbol)
+        if settings:
+            claims.append((f"symbol {symbol!r}", settings_of_number(settings[0].number)))
     if not claims:
-        notes += [f"The CIF's space-group symbol {each!r} is not known, and was not checked." for each in unknown[:1]]
+        if unknown:
+            notes.append(f"The CIF's space-group symbol {unknown[0]!r} is not known, and was not checked.")
         return "", []
     name, settings = claims[0]
     for other, others in claims[1:]:
         common = [each for each in settings if each in others]
-        if not common and (others[0].number != settings[0].number or not other.startswith("number")):
+        is_its_number = other.startswith("number") and others[0].number == settings[0].number
+        if not common and not is_its_number:
             raise InputError(f"its space-group {name} (No. {settings[0].number}) contradicts its {other}: correct one")
         settings = common or settings
     code = block.text("_space_group_it_coordinate_system_code", "_symmetry_space_group_setting")

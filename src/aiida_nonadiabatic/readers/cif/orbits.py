@@ -37,22 +37,30 @@ class Filling:
 
     @cached_property
     def crystal(self) -> Crystal:
-        """The atoms of all orbits, in the order of the sites."""
-        sites = [site for site, orbit in zip(self.sites, self.orbits, strict=True) for _ in orbit]
-        masses = [_DEUTERIUM_AMU if s.symbol == "D" else atomic_masses[atomic_numbers[s.symbol]] for s in sites]
+        """Return the atoms of all orbits, in the order of the sites."""
+        sites: list[Site] = []
+        for site, orbit in zip(self.sites, self.orbits, strict=True):
+            sites += [site] * len(orbit)
+        masses = [_mass_amu(site.symbol) for site in sites]
         atoms = Atoms([site.element for site in sites], masses=masses, cell=self.cell_angstrom, pbc=True)
         atoms.set_scaled_positions(np.concatenate(self.orbits))
         return crystal_from_ase(atoms, [site.oxidation_state for site in sites])
 
     @cached_property
     def closest_approach(self) -> float:
-        """The shortest distance, in units of the sum of the two covalent radii."""
+        """Return the shortest distance, in units of the sum of the two covalent radii."""
         cell = np.array(minkowski_reduce(self.cell_angstrom)[0])
         positions = np.concatenate(self.orbits) @ self.cell_angstrom @ np.linalg.inv(cell) % 1
         radii = covalent_radii[[atomic_numbers[kind.symbol] for kind in self.crystal.kinds]]
-        images = (np.array(list(itertools.product((-1, 0, 1), repeat=3)))[:, None] + positions).reshape(-1, 3)
+        neighbour_cells = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+        images = (neighbour_cells[:, None] + positions).reshape(-1, 3)
         distances, index = KDTree(images @ cell).query(positions @ cell, k=range(2, 14))
-        return float((distances / (radii[:, None] + radii[index % len(radii)])).min())
+        radius_sums = radii[:, None] + radii[index % len(radii)]
+        return float((distances / radius_sums).min())
+
+
+def _mass_amu(symbol: str) -> float:
+    return _DEUTERIUM_AMU if symbol == "D" else float(atomic_masses[atomic_numbers[symbol]])
 
 
 def _offsets(positions: Floats, origin: Floats) -> Floats:
@@ -81,7 +89,8 @@ def _special_position(site: Site, group: Group, cell_angstrom: Floats) -> Floats
 def _orbit(site: Site, position: Floats, group: Group, cell_angstrom: Floats) -> Floats:
     images = (group.images(position) + 1e-12) % 1 % 1
     if len(images) > 1:
-        images = np.delete(images, KDTree(images, boxsize=1).query_pairs(1e-5, output_type="ndarray")[:, 1], axis=0)
+        repeated = KDTree(images, boxsize=1).query_pairs(1e-5, output_type="ndarray")[:, 1]
+        images = np.delete(images, repeated, axis=0)
         distance = np.linalg.norm(_offsets(images[1:], images[0]) @ cell_angstrom, axis=1).min(initial=np.inf)
         if distance < _OVERLAP_ANGSTROM:
             raise InputError(
@@ -92,7 +101,7 @@ def _orbit(site: Site, position: Floats, group: Group, cell_angstrom: Floats) ->
 
 
 def fill(cell_angstrom: Floats, sites: list[Site], group: Group) -> Filling:
-    """Apply the operators. A site that repeats an earlier one's image is dropped, and any other overlap is refused."""
+    """Return the filled cell. A site that repeats an earlier one's image is dropped; any other overlap is refused."""
     kept: list[Site] = []
     orbits: list[Floats] = []
     owners: list[Site] = []
@@ -123,16 +132,20 @@ def fill(cell_angstrom: Floats, sites: list[Site], group: Group) -> Filling:
 
 
 def with_exact_thirds(filling: Filling) -> Filling:
-    """In P1 no operator shows that 0.333 means 1/3. It does if the crystal gains symmetry by that."""
+    """Return a P1 cell with 1/3 for 0.333 if it gains symmetry by that, as no operator shows what is meant."""
     if len(filling.group) > 1:
         return filling
     positions = np.concatenate(filling.orbits)
     rounding = np.array([site.rounding for site in filling.sites])
-    exact = np.rint(positions * 12) / 12
-    exact = np.where((np.abs(exact - positions) < 0.7 * rounding) & (exact * 4 % 1 > 0.1), exact, positions)
+    twelfths = np.rint(positions * 12) / 12
+    is_rounded = np.abs(twelfths - positions) < 0.7 * rounding
+    # Quarters are printed exactly.
+    is_no_quarter = twelfths * 4 % 1 > 0.1
+    exact = np.where(is_rounded & is_no_quarter, twelfths, positions)
     moved = float(np.linalg.norm((exact - positions) @ filling.cell_angstrom, axis=1).max())
     if moved < 1e-3:
         return filling
     tidied = replace(filling, orbits=list(exact[:, None]), moved_angstrom=moved)
-    before, after = (len(Symmetry.of(each.crystal, 1e-3).rotations) for each in (filling, tidied))
+    before = len(Symmetry.of(filling.crystal, 1e-3).rotations)
+    after = len(Symmetry.of(tidied.crystal, 1e-3).rotations)
     return tidied if after > before else filling

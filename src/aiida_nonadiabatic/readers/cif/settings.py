@@ -30,11 +30,15 @@ class OpenSettingError(InputError):
     """The file is consistent, but fits several crystals."""
 
 
+def _isotopes(crystal: Crystal) -> set[tuple[str, float]]:
+    return {(kind.symbol, kind.mass_amu) for kind in crystal.kinds}
+
+
 def same_crystal(first: Crystal, second: Crystal) -> bool:
     """Tell whether two cells describe one crystal to 0.01 Å, whatever their axes and origins."""
     if first.matches(second):
         return True
-    if len({frozenset((kind.symbol, kind.mass_amu) for kind in each.kinds) for each in (first, second)}) > 1:
+    if _isotopes(first) != _isotopes(second):
         return False
     try:
         with spglib_errors(_SAME_ANGSTROM):
@@ -50,7 +54,8 @@ def same_crystal(first: Crystal, second: Crystal) -> bool:
 
 def _crowded(filling: Filling, rivals: list[Filling]) -> bool:
     """Pressure shortens bonds in every setting, so a short one counts only beside a setting that has none like it."""
-    return filling.closest_approach < min(0.75, max(rival.closest_approach for rival in rivals) - 0.15)
+    roomiest = max(rival.closest_approach for rival in rivals)
+    return filling.closest_approach < min(0.75, roomiest - 0.15)
 
 
 def _on_usual_axes(group: Group, first: Group) -> bool:
@@ -69,7 +74,7 @@ class Description:
     stated: Statements
 
     def fitting(self, groups: list[Group], name: str) -> list[Group]:
-        """Keep the groups that the cell fits best, which tells a unique axis, and hexagonal from rhombohedral axes."""
+        """Return the groups that the cell fits best, which tells a unique axis, and hexagonal from rhombohedral."""
         misfits = [group.misfit(self.cell_angstrom) for group in groups]
         if min(misfits) > _METRIC_MISFIT:
             cell = "{:g}, {:g}, {:g} Å, {:g}°, {:g}°, {:g}°".format(*cell_to_cellpar(self.cell_angstrom))
@@ -94,7 +99,8 @@ def _from_name(description: Description, name: str, groups: list[Group], notes: 
     groups = description.fitting(groups, f"space-group {name}")
     left, causes = description.possible(groups)
     if not left:
-        raise InputError(causes[0] + (f" (in {groups[0].name}; no other setting fits either)" if causes[1:] else ""))
+        others = f" (in {groups[0].name}; no other setting fits either)" if len(causes) > 1 else ""
+        raise InputError(causes[0] + others)
     stated = description.stated
     reason = "the other settings contradict its formula, Z, multiplicities or density, or make atoms overlap"
     tests: dict[str, Callable[[Filling], bool]] = {
@@ -172,9 +178,9 @@ def _reconcile(filling: Filling, source: str, name: str, groups: list[Group], de
 
 
 def filled_cell(block: Block, description: Description, notes: list[str]) -> Filling:
-    """Follow the operators, or else the Hall symbol, or else the name and the number."""
+    """Return the cell that the operators fill, or else the Hall symbol, or else the name and the number."""
     listed = listed_group(block)
-    (hall_symbol, hall) = hall_group(block)
+    hall_symbol, hall = hall_group(block)
     name, settings = named_settings(block, bool(listed or hall), notes)
     named = [Group.of_setting(each) for each in settings]
     group = listed or hall

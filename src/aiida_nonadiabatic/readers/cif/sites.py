@@ -44,7 +44,7 @@ class Site:
 
     @property
     def element(self) -> str:
-        """The symbol, with H for deuterium."""
+        """Return the symbol, with H for deuterium."""
         return "H" if self.symbol == "D" else self.symbol
 
 
@@ -63,8 +63,9 @@ def read_cell(block: Block) -> Floats:
         if not 0.5 <= value <= 1000:
             raise InputError(f"{tag} is {value:g}; it must lie between 0.5 and 1000 Å")
     angles = values[3:]
-    cosines = np.cos(np.radians(values[3:]))
-    if not (0 < angles.min() <= angles.max() < 180 and 1 - cosines @ cosines + 2 * cosines.prod() > 1e-6):
+    cosines = np.cos(np.radians(angles))
+    relative_volume_squared = 1 - cosines @ cosines + 2 * cosines.prod()
+    if angles.min() <= 0 or angles.max() >= 180 or relative_volume_squared <= 1e-6:
         raise InputError("no cell has the angles {:g}°, {:g}° and {:g}°".format(*angles))
     return cellpar_to_cell(values)
 
@@ -97,7 +98,10 @@ def _rounding(text: str, value: float) -> float:
     digits = len(match[1].rstrip("0")) if match else 0
     if digits == 2 and abs(value * 6 - round(value * 6)) < 0.05:
         return 0.01
-    return 0.1 ** max(digits, 3) if digits and value * 8 % 1 else 0.0
+    is_in_eighths = value * 8 % 1 == 0
+    if not digits or is_in_eighths:
+        return 0.0
+    return 0.1 ** max(digits, 3)
 
 
 def _element_of_type(text: str, label: str) -> str:
@@ -129,12 +133,17 @@ def _element_of_label(label: str, in_formula: set[str]) -> str:
 
 def _oxidation_state(symbol: str) -> float | None:
     match = re.search(r"(\d+\.?\d*)?([-+])(\d+\.?\d*)?$", symbol[:80])
-    return float(match[2] + (match[1] or match[3] or "1")) if match else None
+    if not match:
+        return None
+    before, sign, after = match.groups()
+    return float(sign + (before or after or "1"))
 
 
 def _rows(block: Block, kind: str) -> list[dict[str, str]]:
-    columns = {name: block.column(*(f"_atom_site_{tag}" for tag in tags)) for name, tags in _COLUMNS.items()}
-    columns = {name: [value if value != "." else "" for value in values] for name, values in columns.items()}
+    columns = {}
+    for name, tags in _COLUMNS.items():
+        values = block.column(*(f"_atom_site_{tag}" for tag in tags))
+        columns[name] = ["" if value == "." else value for value in values]
     for axis in "xyz":
         tag = f"_atom_site_{kind}_{axis}"
         columns[axis] = block.column(tag) or block.columns.get(tag, [])
@@ -145,7 +154,22 @@ def _rows(block: Block, kind: str) -> list[dict[str, str]]:
         raise InputError(f"it has {count} sites; the limit is {MAX_ATOMS} atoms")
     if any(len(values) not in (0, count) for values in columns.values()):
         raise InputError("the columns of its sites differ in length: put them in one loop")
-    return [{name: values[row] if values else "" for name, values in columns.items()} for row in range(count)]
+    filled = [values or [""] * count for values in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*filled, strict=True)]
+
+
+def _site(row: dict[str, str], label: str, symbol: str, to_fractional: Floats) -> Site:
+    wyckoff = re.fullmatch(r"\.?(\d{0,3}) ?([a-z]?)", row["wyckoff"].lower())
+    wyckoff_multiplicity, wyckoff_letter = wyckoff.groups() if wyckoff else ("", "")
+    multiplicity = number(row["multiplicity"] or wyckoff_multiplicity) or None
+    # Some ICSD files print zero as a dot. The multiplicity will show whether it is one.
+    texts = ["0" if row[axis] == "." and multiplicity else row[axis] for axis in "xyz"]
+    values = [_number(text, f"{axis} of site {label}") for text, axis in zip(texts, "xyz", strict=True)]
+    if max(map(abs, values)) > 1e4:
+        raise InputError(f"site {label} has the coordinate {max(values, key=abs):g}, far outside any cell")
+    rounding = np.array(list(map(_rounding, texts, values))) @ np.abs(to_fractional)
+    state = _oxidation_state(row["type"])
+    return Site(label, symbol, state, values @ to_fractional, rounding, multiplicity, wyckoff_letter)
 
 
 def read_sites(block: Block, cell_angstrom: Floats, formula: str, notes: list[str]) -> list[Site]:
@@ -161,22 +185,14 @@ def read_sites(block: Block, cell_angstrom: Floats, formula: str, notes: list[st
             continue
         label = shown(row["label"] or row["type"] or str(index + 1))
         occupancy = _number(row["occupancy"] or "1", f"the occupancy of site {label}")
-        if row["flag"].lower() == "dum" or occupancy == 0 or re.fullmatch(r"(?i)(xx?|q|dum(my)?)[-+\d]*", row["type"]):
+        is_dummy = row["flag"].lower() == "dum" or re.fullmatch(r"(?i)(xx?|q|dum(my)?)[-+\d]*", row["type"])
+        if is_dummy or occupancy == 0:
             dummies.append(label)
             continue
         symbol = _element_of_type(row["type"], label) if row["type"] else _element_of_label(label, in_formula)
         if abs(occupancy - 1) > _OCCUPANCY_ROUNDING:
             raise InputError(f"site {label} has occupancy {occupancy:g}: {_ORDERED}")
-        wyckoff = re.fullmatch(r"\.?(\d{0,3}) ?([a-z]?)", row["wyckoff"].lower()) or ("", "", "")
-        multiplicity = number(row["multiplicity"] or wyckoff[1]) or None
-        # Some ICSD files print zero as a dot. The multiplicity will show whether it is one.
-        texts = ["0" if row[axis] == "." and multiplicity else row[axis] for axis in "xyz"]
-        values = [_number(text, f"{axis} of site {label}") for text, axis in zip(texts, "xyz", strict=True)]
-        if max(map(abs, values)) > 1e4:
-            raise InputError(f"site {label} has the coordinate {max(values, key=abs):g}, far outside any cell")
-        rounding = np.array(list(map(_rounding, texts, values))) @ np.abs(matrix)
-        state = _oxidation_state(row["type"])
-        sites.append(Site(label, symbol, state, values @ matrix, rounding, multiplicity, wyckoff[2]))
+        sites.append(_site(row, label, symbol, matrix))
     if not sites:
         raise InputError("all its sites are empty or dummies")
     if any(number(row["hydrogens"]) for row in rows) and all(site.element != "H" for site in sites):

@@ -6,20 +6,22 @@ from functools import cache
 
 import gemmi
 
+# gemmi's table starts with the settings of the International Tables.
+_STANDARD_SETTINGS = 530
 # The groups whose double glide plane has been called e since 1992.
 _DOUBLE_GLIDES = (39, 41, 64, 67, 68)
-# S and Z are the ICSD's letters for the two origins.
+_ICSD_ORIGINS = {"s": "1", "z": "2"}
 _CODE = re.compile(r"(?:(?:origin|setting|choice|o)*([12])|([sz])|(h)(?:ex\w*)?|(r)(?:ho\w*)?)?([-abc]+[123]?)?")
 
 
 def settings_of_number(number: int) -> list[gemmi.SpaceGroup]:
     """Return the settings that the International Tables list, the standard one first."""
-    return [setting for setting in _table()[:530] if setting.number == number]
+    return [setting for setting in _table()[:_STANDARD_SETTINGS] if setting.number == number]
 
 
 def hall_number(setting: gemmi.SpaceGroup) -> int | None:
     """Return spglib's number of a setting. Both libraries follow the order of the International Tables."""
-    names = [each.xhm() for each in _table()[:530]]
+    names = [each.xhm() for each in _table()[:_STANDARD_SETTINGS]]
     return names.index(setting.xhm()) + 1 if setting.xhm() in names else None
 
 
@@ -56,17 +58,20 @@ def _look_up(symbol: str) -> list[gemmi.SpaceGroup]:
         return _by_spelling()[symbol]
     # A full symbol also names the axis across each plane, which the short one keeps only in 4/m and 6/m.
     match = re.fullmatch(r"([a-z])([46][1-5]?/(?![a-z]-?3))?(.*)", symbol)
-    short = match[1] + (match[2] or "") + re.sub(r"^4[12]?/|21?/", "", match[3]) if match else ""
+    if not match:
+        return []
+    lattice, main_axis, rest = match.groups(default="")
+    short = lattice + main_axis + re.sub(r"^4[12]?/|21?/", "", rest)
     return [setting for setting in _by_spelling().get(short, []) if setting.is_centrosymmetric()]
 
 
 def with_code(settings: list[gemmi.SpaceGroup], code: str) -> list[gemmi.SpaceGroup]:
-    """Keep the settings that have the origin or the axes of a code such as 2, H, b1 or 2cab."""
+    """Return the settings that have the origin or the axes of a code such as 2, H, b1 or 2cab."""
     match = _CODE.fullmatch(re.sub(r"[\s_]", "", code.lower()))
     if not match or not settings:
         return settings
-    choice = match[1] or {"s": "1", "z": "2"}.get(match[2]) or (match[3] or match[4] or "").upper()
-    axes = match[5]
+    origin, icsd_origin, hexagonal, rhombohedral, axes = match.groups(default="")
+    choice = origin or _ICSD_ORIGINS.get(icsd_origin) or (hexagonal or rhombohedral).upper()
     if axes:
         family = settings_of_number(settings[0].number)
         # The standard symbol also serves as the name of the whole family.
@@ -90,6 +95,8 @@ def settings_of_symbol(symbol: str) -> list[gemmi.SpaceGroup]:
             continue
         chosen = with_code(settings, code)
         # Without a colon, a tail that chooses nothing is more likely a slip in the symbol.
-        if not code or text[end] == ":" or (len(chosen) < len(settings) and code[0] not in "-abc"):
+        if not code or text[end] == ":":
+            return chosen
+        if len(chosen) < len(settings) and code[0] not in "-abc":
             return chosen
     return []

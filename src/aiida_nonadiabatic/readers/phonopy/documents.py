@@ -12,10 +12,12 @@ from phonopy.interface.phonopy_yaml import PhonopyYamlData, load_phonopy_yaml
 from phonopy.physical_units import get_calculator_physical_units
 
 from ...errors import InputError
+from ...espresso.numbers import is_number
 from ...physics.constants import Floats
-from ..rows import check_atom_count, is_number
+from ..rows import check_atom_count
 from .forces import all_numbers
 
+# phonopy writes and reads its files with PyYAML.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _CELL = ("phonopy", "physical_unit", "primitive_cell", "unit_cell")
 _RESULTS = (*_CELL, "primitive_matrix", "supercell_matrix", "supercell", "natom", "displacements", "dataset")
@@ -36,7 +38,11 @@ class PhonopyYaml:
 def _sections(text: str, *keys: str) -> str:
     """Return the text with only these top-level keys. Line numbers stay as they were."""
     parts = re.split(_NEXT_SECTION, text, maxsplit=1000)
-    return "\n".join(part if part.partition(":")[0] in keys else "\n" * part.count("\n") for part in parts)
+    kept = []
+    for part in parts:
+        key = part.partition(":")[0]
+        kept.append(part if key in keys else "\n" * part.count("\n"))
+    return "\n".join(kept)
 
 
 def _parsed(text: str, whole: str, limit: int) -> dict[str, Any]:
@@ -46,7 +52,10 @@ def _parsed(text: str, whole: str, limit: int) -> dict[str, Any]:
         depth = 0
         # Aliases can stand for billions of numbers, and deep nesting overflows the parser's stack.
         for event in yaml.parse(text, _LOADER):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if isinstance(event, yaml.CollectionStartEvent):
+                depth += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
             if depth > _MAX_DEPTH or isinstance(event, yaml.AliasEvent):
                 raise InputError("it has aliases or deeply nested lists, which phonopy does not write")
         return yaml.load(text, _LOADER) or {}
@@ -82,7 +91,8 @@ def _check_whole(cell: dict[str, Any], points: list[Any], primitive: dict[str, A
         raise EOFError("it ends within its unit_cell")
     if primitive.get("lattice") and primitive.get("points"):
         cells = abs(np.linalg.det(cell["lattice"]) / np.linalg.det(primitive["lattice"]))
-        if len(points) < (expected := cells * len(primitive["points"])) - 0.5:
+        expected = cells * len(primitive["points"])
+        if len(points) < expected - 0.5:
             raise EOFError(f"it ends after {len(points)} of the {expected:.0f} atoms of its unit_cell")
 
 
@@ -94,8 +104,12 @@ def _force_constants(text: str) -> Floats | None:
     shape = re.search(r"shape:[\s[-]*+(\d{1,9})[\s,-]++(\d{1,9})", section)
     if not (found and shape):
         raise InputError("its force_constants have no shape or no elements")
-    body = re.split(r"\n *[a-z]++:", body, maxsplit=1)[0] if "shape:" not in head else body
-    body = re.sub("#.*", "", body).replace("- ", " ").replace("-\n", " ").translate(str.maketrans("[],", "   "))
+    if "shape:" not in head:
+        body = re.split(r"\n *[a-z]++:", body, maxsplit=1)[0]
+    # Without comments and the marks of lists, only the numbers are left.
+    body = re.sub("#.*", "", body)
+    body = body.replace("- ", " ").replace("-\n", " ")
+    body = body.translate(str.maketrans("[],", "   "))
     values = all_numbers(body)
     sizes = (int(shape[1]), int(shape[2]), 3, 3)
     if len(values) != math.prod(sizes):
@@ -105,21 +119,24 @@ def _force_constants(text: str) -> Floats | None:
 
 
 def load(text: str, with_results: bool) -> PhonopyYaml:
-    """Load the unit cell and, on request, the supercell and its forces or force constants."""
+    """Return the unit cell and, on request, the supercell and its forces or force constants."""
     keys, limit = (_RESULTS, _MAX_CHARACTERS) if with_results else (_CELL, _MAX_CELL_CHARACTERS)
     fields = _parsed(_sections(text, *keys), text, limit)
     header = fields.get("phonopy") or {}
     cell = fields.get("unit_cell") or {}
     _check_units(fields.pop("physical_unit", None) or {}, header.get("calculator"))
-    if not (cell.get("lattice") and (points := cell.get("points") or cell.get("atoms"))):
+    points = cell.get("points") or cell.get("atoms")
+    if not (cell.get("lattice") and points):
         raise InputError("its unit_cell has no lattice or no points: give the phonopy_disp.yaml or phonopy.yaml")
     check_atom_count(len(points))
     primitive = fields.pop("primitive_cell", None) or {}
-    if not re.search(_NEXT_SECTION, text.partition("unit_cell:")[2]):
+    ends_with_unit_cell = not re.search(_NEXT_SECTION, text.partition("unit_cell:")[2])
+    if ends_with_unit_cell:
         _check_whole(cell, points, primitive)
     for name in ("unit_cell", "supercell"):
         _check_vectors(name, fields.get(name) or {})
     data = load_phonopy_yaml(fields)
     if with_results:
         data.force_constants = _force_constants(text)
-    return PhonopyYaml(data, float(np.clip(float(header.get("symmetry_tolerance", 1e-5)), 1e-8, 0.1)))
+    tolerance = float(header.get("symmetry_tolerance", 1e-5))
+    return PhonopyYaml(data, float(np.clip(tolerance, 1e-8, 0.1)))

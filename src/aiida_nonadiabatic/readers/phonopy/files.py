@@ -19,8 +19,7 @@ from ...crystal.kinds import crystal_from_ase
 from ...crystal.phonons.phonopy_bridge import ForceConstants
 from ...errors import InputError, reading
 from ...physics.constants import Floats, Ints
-from ..compression import HDF5_MARK, unpacked
-from ..text import MAX_FILE_BYTES, decode
+from ..text import decode, unpacked
 from . import documents as phonopy_yaml
 from . import forces as phonopy_forces
 from .force_symmetry import check_displacements, constants_misfit, force_misfit
@@ -28,6 +27,7 @@ from .forces import ConstantRows
 from .sum_rule import check_sum_rule, constants_mended_on_site, forces_mended_on_site
 
 PATTERN = r"^unit_cell:"
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _TOLERANCE_ANGSTROM = 0.005
 # Noise and anharmonicity stay below this share of the largest force between two atoms; another order exceeds it.
 _MAX_MISFIT = 0.3
@@ -52,12 +52,14 @@ def _crystal(cell: PhonopyAtoms, calculator: str | None, notes: list[str] | None
 
 
 def unit_cell(text: str, notes: list[str] | None = None) -> Crystal:
+    """Return the unit cell of a phonopy YAML file, in Å."""
     data = phonopy_yaml.load(text, with_results=False).data
     assert data.unitcell is not None
     return _crystal(data.unitcell, data.calculator, notes)
 
 
 def has_forces(text: str) -> bool:
+    """Tell whether a phonopy YAML file holds forces or force constants of its own."""
     return bool(re.search(r"\n(?:force_constants|[ -]++forces?):[ \t]*+[\n#[]", text))
 
 
@@ -67,11 +69,13 @@ def _phonopy(loaded: phonopy_yaml.PhonopyYaml) -> tuple[Phonopy, Crystal]:
     assert data.unitcell is not None
     _crystal(data.unitcell, data.calculator).check()
     matrix = np.eye(3, dtype=int) if data.supercell_matrix is None else data.supercell_matrix
-    if matrix.shape != (3, 3) or not (atoms := round(np.linalg.det(matrix)) * len(data.unitcell)) > 0:
+    atoms = round(np.linalg.det(matrix)) * len(data.unitcell) if matrix.shape == (3, 3) else 0
+    if atoms <= 0:
         raise InputError("its supercell_matrix is not 3×3 with a positive determinant")
     if atoms > MAX_ATOMS:
         raise InputError(f"its supercell has {atoms} atoms; the limit is {MAX_ATOMS}")
-    if np.abs(matrix).sum(axis=1).prod(dtype=float) * len(data.unitcell) > _MAX_BLOCK_ATOMS:
+    block_cells = np.abs(matrix).sum(axis=1).prod(dtype=float)
+    if block_cells * len(data.unitcell) > _MAX_BLOCK_ATOMS:
         raise InputError("its supercell_matrix is too skew")
     to_primitive = np.eye(3) if data.primitive_matrix is None else data.primitive_matrix
     phonopy = Phonopy(data.unitcell, matrix, to_primitive, symprec=loaded.tolerance, calculator=data.calculator)
@@ -86,8 +90,8 @@ def _phonopy(loaded: phonopy_yaml.PhonopyYaml) -> tuple[Phonopy, Crystal]:
 
 def _read_forces(content: bytes, name: str, atoms: int) -> Any:
     """Return the dataset or the force constants that a file holds. Its content decides which."""
-    content = unpacked(content, name, MAX_FILE_BYTES)
-    if content.startswith(HDF5_MARK):
+    content = unpacked(content, name)
+    if content.startswith(_HDF5_MARK):
         with reading(name, "force_constants.hdf5"):
             return phonopy_forces.read_hdf5_constants(content, atoms)
     text = decode(content, name)
@@ -202,10 +206,12 @@ def read_force_constants(files: list[tuple[bytes, str]], primitive: Crystal, fro
         repeats = found.matrix @ np.linalg.inv(frozen)
         if not np.allclose(repeats, np.rint(repeats)):
             raise InputError(f"the supercell {frozen.tolist()} does not tile its own, {found.matrix.tolist()}")
-    constants, on_site = (
-        ForceConstants(found.supercell, found.matrix, found.rotation.T @ values @ found.rotation)
-        for values in (results.constants_ev_per_angstrom2, results.mended_on_site_ev_per_angstrom2)
-    )
+
+    def aligned(values: Floats) -> ForceConstants:
+        return ForceConstants(found.supercell, found.matrix, found.rotation.T @ values @ found.rotation)
+
+    constants = aligned(results.constants_ev_per_angstrom2)
+    on_site = aligned(results.mended_on_site_ev_per_angstrom2)
     if not results.warnings:  # atoms in another order break the sum rule too, and the warning names that cause
         cell = primitive.repeated(frozen)
         check_sum_rule(constants.folded(cell), on_site.folded(cell), cell.masses_amu, files[-1][1])

@@ -35,7 +35,7 @@ def _largest(vectors: Floats) -> float:
 
 def check_displacements(phonopy: Phonopy, displaced: list[dict[str, Any]]) -> None:
     """Raise `InputError` unless the displacements and their images move every atom along three directions."""
-    (rotations, targets) = cartesian_operations(phonopy)
+    rotations, targets = cartesian_operations(phonopy)
     classes = phonopy.symmetry.get_map_atoms()
     moved = sorted({each["number"] for each in displaced})
     missing = set(classes) - set(classes[moved])
@@ -46,7 +46,9 @@ def check_displacements(phonopy: Phonopy, displaced: list[dict[str, Any]]) -> No
         )
     for atom in moved:
         own = np.transpose([each["displacement"] for each in displaced if each["number"] == atom])
-        if np.linalg.matrix_rank(np.hstack(list(rotations[targets[:, atom] == atom] @ own)), rtol=1e-3) < 3:
+        site_rotations = rotations[targets[:, atom] == atom]
+        images = np.hstack(list(site_rotations @ own))
+        if np.linalg.matrix_rank(images, rtol=1e-3) < 3:
             raise InputError(
                 f"its displacements of atom {atom + 1} do not span three directions: "
                 "are some missing, or were they made for a crystal of higher symmetry?"
@@ -66,13 +68,14 @@ def force_misfit(phonopy: Phonopy, dataset: Any, constants: Floats) -> float:
 
 def constants_misfit(phonopy: Phonopy, constants: Floats) -> float:
     """Return the largest difference between two force constants that symmetry makes equal."""
-    (rotations, targets) = cartesian_operations(phonopy)
+    rotations, targets = cartesian_operations(phonopy)
     count = len(constants)
     worst = _largest((constants - constants.transpose(1, 0, 3, 2)).reshape(count, count, 9))
     for atom in phonopy.symmetry.get_independent_atoms():
         # The operations that keep the atom, and one that takes it to each of its images, generate all.
-        chosen = {*np.flatnonzero(targets[:, atom] == atom), *np.unique(targets[:, atom], return_index=True)[1]}
-        for index in chosen:
+        keeping = np.flatnonzero(targets[:, atom] == atom)
+        _, one_for_each_image = np.unique(targets[:, atom], return_index=True)
+        for index in {*keeping, *one_for_each_image}:
             rotation = rotations[index]
             target = targets[index]
             difference = constants[target[atom], target] - rotation @ constants[atom] @ rotation.T

@@ -1,4 +1,7 @@
-"""The files in which phonopy keeps forces and force constants. Their units are those of the calculator."""
+"""The files in which phonopy keeps forces and force constants. Their units are those of the calculator.
+
+phonopy's own readers pass over surplus lines and the numbers of atoms, and allocate whatever size a file announces.
+"""
 
 import io
 import re
@@ -8,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...espresso.numbers import NUMBER
 from ...physics.constants import Floats, Ints
-from ..rows import NUMBER
 
 _ROW = rf"[ \t]*+{NUMBER}(?:[ \t]++{NUMBER}){{2}}"
 SETS_PATTERN = rf"\A(?:(?:\s*+\d++\n){{3}}\n*+{_ROW}\n|(?:\n*+{_ROW}{_ROW}\n){{2}})"
@@ -89,7 +92,7 @@ def holds_constants(text: str) -> bool:
 
 
 def read_constants(text: str, atoms: int) -> ConstantRows:
-    """Read FORCE_CONSTANTS, which has a row for each atom of the supercell or only for those of a primitive cell."""
+    """Return the rows of FORCE_CONSTANTS: one for each atom of the supercell, or of a primitive cell."""
     header, _, body = text.lstrip().partition("\n")
     shape = [int(word) for word in header.split()]
     _check_atoms(shape[-1], atoms)
@@ -102,6 +105,7 @@ def read_constants(text: str, atoms: int) -> ConstantRows:
 
 
 def read_hdf5_constants(content: bytes, atoms: int) -> ConstantRows:
+    """Return the rows of a force_constants.hdf5. Their shape is checked before they are loaded."""
     import h5py
 
     with h5py.File(io.BytesIO(content)) as file:
@@ -109,9 +113,9 @@ def read_hdf5_constants(content: bytes, atoms: int) -> ConstantRows:
         if values is None or values.shape[2:] != (3, 3) or len(values) > values.shape[1]:
             raise InputError("it holds no force constants")
         _check_atoms(values.shape[1], atoms)
-        rows = file["p2s_map"] if "p2s_map" in file and file["p2s_map"].shape == values.shape[:1] else None
-        return ConstantRows(
-            np.array(values, dtype=float),
-            None if rows is None else _indices(np.array(rows) + 1.0, atoms),
-            file["physical_unit"][0].decode() if "physical_unit" in file else None,
-        )
+        constants = np.array(values, dtype=float)
+        row_atoms = None
+        if "p2s_map" in file and file["p2s_map"].shape == values.shape[:1]:
+            row_atoms = _indices(np.array(file["p2s_map"]) + 1.0, atoms)
+        unit = file["physical_unit"][0].decode() if "physical_unit" in file else None
+        return ConstantRows(constants, row_atoms, unit)

@@ -26,6 +26,8 @@ _WORD = re.compile(r"""'[^']*'|"[^"]*"|#.*|[^\s,;]+""")
 
 @dataclass(frozen=True)
 class Card:
+    """`option` and `remark` are what follows the name on its line, before and after the sign of a comment."""
+
     name: str
     option: str
     rows: list[list[str]] = field(default_factory=list)
@@ -33,20 +35,23 @@ class Card:
     remark: str = ""
 
     def unit(self, *known: str) -> str | None:
-        """pw.x looks for the word anywhere on the line, so that brackets and braces make no difference."""
-        meant, taken = (
-            next((unit for unit in known if unit in line.lower()), None)
-            for line in (self.option, self.option + self.remark)
-        )
+        """Return the first of these units on the card's line. pw.x looks anywhere on it, also in a comment."""
+        meant = _first_within(self.option, known)
+        taken = _first_within(self.option + self.remark, known)
         if meant != taken:
             raise InputError(f"pw.x would take the unit {taken} from the comment after {self.name}: remove the comment")
         return meant
 
     def first(self, count: int, what: str, setting: str) -> list[list[str]]:
+        """Return as many rows as `setting` announces, or raise `InputError` if there are fewer."""
         if len(self.rows) < count:
             cut = ": it may be cut off" if self.ends_the_file else ""
             raise InputError(f"{self.name} lists {len(self.rows)} {what}, but {setting} {count}{cut}")
         return self.rows[:count]
+
+
+def _first_within(line: str, units: tuple[str, ...]) -> str | None:
+    return next((unit for unit in units if unit in line.lower()), None)
 
 
 def _words(line: str) -> list[str]:
@@ -66,18 +71,25 @@ def read_cards(text: str) -> dict[str, Card]:
         if name in cards:
             raise InputError(f"it has two {name} cards, and one structure is needed: remove the other")
         following = _HEADER.search(text, header.end())
-        lines = islice(_ROW.finditer(text, header.end(), following.start() if following else len(text)), 2 * MAX_ATOMS)
-        rows = [row for line in lines if (row := _words(line[1]))]
+        end = following.start() if following else len(text)
+        lines = islice(_ROW.finditer(text, header.end(), end), 2 * MAX_ATOMS)
+        words = [_words(line[1]) for line in lines]
+        rows = [row for row in words if row]
         cards[name] = Card(name, header[2].strip()[:256], rows, ends_the_file=not following, remark=header[3][:256])
     return cards
 
 
 def vectors(card: Card) -> Floats:
-    """Fortran reads these rows as lists, where 2*0.0 is two zeros and arithmetic has no place."""
+    """Return the cell in the card's unit. In these rows 2*0.0 is two zeros, and arithmetic has no place."""
     rows = []
     for row in card.first(3, "vectors", "a cell has"):
-        repeated = [re.fullmatch(r"(?:([123])\*)?(.*)", word) for word in row]
-        numbers = [each[2] for each in repeated if each for _ in range(int(each[1] or 1))]
+        numbers = []
+        for word in row:
+            repeated = re.fullmatch(r"([123])\*(.*)", word)
+            if repeated:
+                numbers += [repeated[2]] * int(repeated[1])
+            else:
+                numbers.append(word)
         if len(numbers) < 3:
             raise InputError(f"the vector {' '.join(row)[:60]!r} in {card.name} needs three numbers")
         rows.append([real(word) for word in numbers[:3]])
@@ -85,7 +97,7 @@ def vectors(card: Card) -> Floats:
 
 
 def coordinates(row: list[str]) -> list[float]:
-    """The columns after the third fix the atom in a relaxation, or are remarks."""
+    """Return an atom's three coordinates. The columns after them fix it in a relaxation, or are remarks."""
     if len(row) < 4:
         raise InputError(f"the atom {' '.join(row)[:60]!r} needs three coordinates")
     # Blanks inside arithmetic or decimal commas would shift the columns.
@@ -96,12 +108,13 @@ def coordinates(row: list[str]) -> list[float]:
 
 
 def stated_alat_angstrom(card: Card) -> float | None:
-    """The number in `(alat= 5.826)`, as an output of pw.x has it."""
+    """Return the length in `(alat= 5.826)`, as an output of pw.x has it, if the card states one."""
     stated = re.search(r"(?i)alat\s*=\s*([^\s)}\]]+)", card.option)
     return real(stated[1]) * BOHR_ANGSTROM if stated else None
 
 
 def fractional(coordinates: Floats, unit: str, cell_angstrom: Floats, alat_angstrom: float) -> Floats:
+    """Return the fractional coordinates of positions in one of pw.x's units."""
     if not abs(np.linalg.det(cell_angstrom)) > 1e-9:
         raise InputError("its cell has no volume: check the three vectors")
     if unit == "crystal":

@@ -25,8 +25,13 @@ _ORBITALS = {
 }
 # The longer names come first, as they hold the word atomic too.
 _PROJECTORS = ("ortho-atomic", "norm-atomic", "atomic", "pseudo", "wf")
-_TERMS = {"hubbard_j0": "J0", "hubbard_alpha": "alpha", "hubbard_beta": "beta"}
-_TERMS |= {"hubbard_u_back": "background U", "hubbard_alpha_back": "background alpha"}
+_TERMS = {
+    "hubbard_j0": "J0",
+    "hubbard_alpha": "alpha",
+    "hubbard_beta": "beta",
+    "hubbard_u_back": "background U",
+    "hubbard_alpha_back": "background alpha",
+}
 
 
 def default_orbital(symbol: str) -> str | None:
@@ -34,10 +39,15 @@ def default_orbital(symbol: str) -> str | None:
     return next((orbital for orbital, numbers in _ORBITALS.items() if atomic_numbers[symbol] in numbers), None)
 
 
+def _value_column(term: str) -> int:
+    """A row of V names two orbitals and two atoms before its value, and any other row one orbital."""
+    return 5 if term == "V" else 2
+
+
 def _term(row: list[str]) -> str:
     """Name the term in a row of the card. Only a U on one whole shell is called U."""
     name = row[0].upper()
-    if name not in ("U", "J0", "J", "B", "E2", "E3", "V", "ALPHA") or len(row) < (6 if name == "V" else 3):
+    if name not in ("U", "J0", "J", "B", "E2", "E3", "V", "ALPHA") or len(row) <= _value_column(name):
         raise InputError(f"the line {' '.join(row)[:60]!r} in HUBBARD is not of the form U Ni-3d 5.0")
     if name == "U" and len(row) > 3:
         return "orbital-resolved U"
@@ -105,17 +115,23 @@ def hubbard_projectors(text: str) -> str | None:
 
 
 def other_hubbard_terms(text: str) -> list[str]:
-    """Name the Hubbard terms that `read_hubbard` leaves out, such as J0, J, V and alpha."""
+    """Return the names of the Hubbard terms that `read_hubbard` leaves out, such as J0, J, V and alpha."""
     card = read_cards(text).get("HUBBARD")
     if card:
-        terms = ((_term(row), row) for row in card.rows)
-        return sorted({name for name, row in terms if name != "U" and real(row[5 if name == "V" else 2])})
+        terms = set()
+        for row in card.rows:
+            term = _term(row)
+            if term != "U" and real(row[_value_column(term)]) != 0:
+                terms.add(term)
+        return sorted(terms)
     system = System(text)
     if not system.logical("lda_plus_u"):
         return []
     others = [term for name, term in _TERMS.items() if system.switched_on(name)]
-    others += ["J"] if system.has("hubbard_j") else []
-    others += ["V"] if system.has("hubbard_v") or system.integer("lda_plus_u_kind") == 2 else []
+    if system.has("hubbard_j"):
+        others.append("J")
+    if system.has("hubbard_v") or system.integer("lda_plus_u_kind") == 2:
+        others.append("V")
     return sorted(others)
 
 

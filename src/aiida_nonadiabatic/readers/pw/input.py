@@ -33,7 +33,8 @@ def _count(system: System, name: str) -> int:
 
 def _card(cards: dict[str, Card], name: str) -> Card:
     if name not in cards:
-        raise InputError(f"it has no {name} card" + ("" if "K_POINTS" in cards else ", and may be cut off"))
+        cause = "" if "K_POINTS" in cards else ", and may be cut off"
+        raise InputError(f"it has no {name} card{cause}")
     return cards[name]
 
 
@@ -55,9 +56,10 @@ def _species(system: System, card: Card, notes: list[str]) -> list[Species]:
 def _sites(card: Card, count: int, species: list[Species], notes: list[str]) -> list[list[str]]:
     rows = card.first(count, "atoms", "nat is")
     labels = {each.label.lower() for each in species}
-    more = sum(len(row) > 1 and row[0].lower() in labels for row in card.rows[count:])
-    if more:
-        notes.append(f"The file lists {count + more} atoms, but nat is {count}: as in pw.x, the rest were left out.")
+    surplus = [row for row in card.rows[count:] if len(row) > 1 and row[0].lower() in labels]
+    if surplus:
+        listed = count + len(surplus)
+        notes.append(f"The file lists {listed} atoms, but nat is {count}: as in pw.x, the rest were left out.")
     return rows
 
 
@@ -76,7 +78,8 @@ def _free_cell(system: System, card: Card, unit_of_atoms: str, notes: list[str])
     """Return the vectors and the lattice parameter of ibrav = 0, in Å."""
     alat = lattice_parameter_angstrom(system)
     stated = stated_alat_angstrom(card)
-    unit = card.unit("bohr", "angstrom", "alat") or ("alat" if alat else "bohr")
+    default_unit = "alat" if alat else "bohr"
+    unit = card.unit("bohr", "angstrom", "alat") or default_unit
     if unit != "alat":
         cell = vectors(card) * (BOHR_ANGSTROM if unit == "bohr" else 1.0)
         first = float(np.linalg.norm(cell[0]))
@@ -117,12 +120,15 @@ def _left_behind(system: System) -> list[str]:
     # A total moment of zero is a constraint too.
     if system.integer("nspin") == 2 and system.has("tot_magnetization") and "tot_magnetization" not in left:
         left.append("tot_magnetization")
-    return [f"Only the structure and U are read from a pw.x input: its {', '.join(left)} was not used."] if left else []
+    if not left:
+        return []
+    return [f"Only the structure and U are read from a pw.x input: its {', '.join(left)} was not used."]
 
 
 def _check_end(cards: dict[str, Card], notes: list[str]) -> None:
     """pw.x needs no K_POINTS, but without a card after it, the last number of the structure may have lost digits."""
-    if "K_POINTS" in cards or not (last := [card.name for card in cards.values() if card.ends_the_file]):
+    last = [card.name for card in cards.values() if card.ends_the_file]
+    if "K_POINTS" in cards or not last:
         return
     if "&ELECTRONS" not in cards:
         raise InputError("it has neither &ELECTRONS nor K_POINTS: if it is not cut off, add a line K_POINTS gamma")
@@ -132,7 +138,8 @@ def _check_end(cards: dict[str, Card], notes: list[str]) -> None:
 def kinds_by_label(system: System, cards: dict[str, Card]) -> dict[str, Kind | None]:
     """Return the crystal's kind for each species in the order of ATOMIC_SPECIES, or None for one without atoms."""
     species = _species(system, _card(cards, "ATOMIC_SPECIES"), [])
-    labels = [row[0] for row in _sites(_card(cards, "ATOMIC_POSITIONS"), _count(system, "nat"), species, [])]
+    rows = _sites(_card(cards, "ATOMIC_POSITIONS"), _count(system, "nat"), species, [])
+    labels = [row[0] for row in rows]
     kinds = dict(zip(species_of_atoms(labels, species), kinds_of_atoms(labels, species, []), strict=True))
     return {each.label: kinds.get(each) for each in species}
 

@@ -35,29 +35,48 @@ _NAMES = ("B", "C", "cosBC", "cosAC", "cosAB")
 
 
 def centring(ibrav: int) -> Floats:
-    """The primitive vectors (rows) in terms of the conventional ones."""
+    """Return the primitive vectors (rows) in terms of the conventional ones."""
     return np.array(_HALVES[ibrav]) / 2 if ibrav in _HALVES else np.eye(3)
 
 
 def lattice_parameter_angstrom(system: System) -> float | None:
+    """Return A or celldm(1), or None if the file gives neither."""
     celldm = system.reals("celldm")[0]
     a = system.real("a")
     if celldm and a:
         raise InputError("it gives both celldm(1) and A, which pw.x refuses: remove one")
     if min(celldm, a) < 0:
         raise InputError("its lattice parameter, celldm(1) or A, is negative")
-    return a or celldm * BOHR_ANGSTROM or None
+    if a:
+        return a
+    return celldm * BOHR_ANGSTROM if celldm else None
 
 
 def _given(system: System, ibrav: int) -> dict[str, tuple[str, float]]:
     """Return b/a, c/a and the three cosines, each with the name under which pw.x looks for it."""
     a = system.real("a")
     if a:
-        return {name: (name, system.real(name.lower()) / (1 if "cos" in name else a)) for name in _NAMES}
+        given = {}
+        for name in _NAMES:
+            value = system.real(name.lower())
+            given[name] = (name, value if name.startswith("cos") else value / a)
+        return given
     celldm = system.reals("celldm") + [0.0] * 6
     # Where γ is the one free angle, its cosine is celldm(4).
     indices = (2, 3, 6, 5, 4) if ibrav in (5, -5, 12, 13) else (2, 3, 4, 5, 6)
     return {name: (f"celldm({i})", celldm[i - 1]) for name, i in zip(_NAMES, indices, strict=True)}
+
+
+def _unused_settings(system: System, given: dict[str, tuple[str, float]], values: list[float]) -> list[str]:
+    """Return the settings that the lattice overrules, and those of the notation that the file does not follow."""
+    unused = []
+    for (name, stated), used in zip(given.values(), values, strict=True):
+        if stated and abs(stated - used) > 1e-4:
+            unused.append(name)
+    celldm = system.reals("celldm")[:6]
+    if system.real("a"):
+        return unused + [f"celldm({i})" for i, value in enumerate(celldm, 1) if value]
+    return unused + [name for name in _NAMES if system.real(name.lower())]
 
 
 def _rhombohedron(cosine: float, along_z: bool) -> Floats:
@@ -89,11 +108,7 @@ def bravais_cell_angstrom(system: System, ibrav: int, notes: list[str]) -> Float
     if max(map(abs, values[2:])) >= 1 or volume_squared <= 0:
         raise InputError("no cell has the angles in &SYSTEM: give their cosines, not degrees")
 
-    unused = [
-        name for (name, said), used in zip(given.values(), values, strict=True) if said and abs(said - used) > 1e-4
-    ]
-    other_way = [f"celldm({i})" for i, value in enumerate(system.reals("celldm")[:6], 1) if value]
-    unused += other_way if system.real("a") else [name for name in _NAMES if system.real(name.lower())]
+    unused = _unused_settings(system, given, values)
     if abs(ibrav) == 5 and unused and not cos_gamma:
         raise InputError(
             f"pw.x would ignore its {unused[0]} and build a cube: a rhombohedral lattice takes the edge and the cosine "
@@ -106,4 +121,6 @@ def bravais_cell_angstrom(system: System, ibrav: int, notes: list[str]) -> Float
         return alat * _rhombohedron(cos_gamma, along_z=ibrav > 0)
     sin_gamma = np.sqrt(1 - cos_gamma**2)
     third = [cos_beta, (cos_alpha - cos_beta * cos_gamma) / sin_gamma, np.sqrt(volume_squared) / sin_gamma]
-    return alat * centring(ibrav) @ (np.array([[1, 0, 0], [cos_gamma, sin_gamma, 0], third]) * [[1], [b], [c]])
+    directions = np.array([[1, 0, 0], [cos_gamma, sin_gamma, 0], third])
+    conventional = directions * [[1], [b], [c]]
+    return alat * centring(ibrav) @ conventional

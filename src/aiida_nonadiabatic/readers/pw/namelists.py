@@ -7,6 +7,7 @@ from typing import Any
 import f90nml
 
 from ...errors import InputError
+from .numbers import LARGEST
 
 OPENING = r"^[ \t]*[&$]system\b"
 # A value is quoted only after `=`, a comma or a repeat count; elsewhere an apostrophe is part of a remark.
@@ -58,7 +59,8 @@ def _for_f90nml(body: str) -> str:
     bare = re.sub(r"'[\w-]*'|(?<=\w)\s*+\([\d\s:]*+\)(?=\s*=)", "", body)
     odd = re.search(r"[^A-Za-z0-9_\s=,.*+-]", bare)
     if odd:
-        line = bare[bare.rfind("\n", 0, odd.start()) + 1 :].split("\n")[0]
+        line_start = bare.rfind("\n", 0, odd.start()) + 1
+        line = bare[line_start:].split("\n")[0]
         raise InputError(f"{odd[0]!r} is not understood in &SYSTEM: correct the line {line.strip()[:60]!r}")
     return body
 
@@ -88,7 +90,9 @@ class System:
         first = self._values.start_index.get(name, [1])[0]
         if first is not None and first < 1:
             raise InputError(f"{name}({first}) does not exist: indices start at 1")
-        return [None] * ((first or 1) - 1) + (value if isinstance(value, list) else [value])
+        skipped = [None] * ((first or 1) - 1)
+        given = value if isinstance(value, list) else [value]
+        return skipped + given
 
     def _single(self, name: str) -> Any:
         first, *rest = self._elements(name)
@@ -98,37 +102,43 @@ class System:
         return first
 
     def reals(self, name: str) -> list[float]:
-        """An array, with 0 where the file gives no value."""
+        """Return an array, with 0 where the file gives no value."""
         return [_real(name, value) for value in self._elements(name)]
 
     def real(self, name: str) -> float:
+        """Return a number, or 0 if the file gives none."""
         return _real(name, self._single(name))
 
     def integer(self, name: str) -> int | None:
+        """Return a whole number, or None if the file gives none."""
         value = self._single(name)
         if value is not None and _real(name, value) % 1:
             raise InputError(f"{name} in &SYSTEM must be a whole number, not {value}")
         return None if value is None else int(value)
 
     def logical(self, name: str, default: bool = False) -> bool:
+        """Return a logical, or the default if the file gives none."""
         value = self._single(name)
         if not isinstance(value, bool | None):
             raise InputError(f"{name} in &SYSTEM must be .true. or .false., not {str(value)[:30]!r}")
         return default if value is None else value
 
     def word(self, name: str) -> str:
+        """Return a text in lower case, which is empty if the file gives none."""
         return str(self._single(name) or "").lower()
 
     def has(self, name: str) -> bool:
+        """Tell whether the file gives this setting, whatever its value."""
         return name in self._values
 
     def switched_on(self, name: str) -> bool:
+        """Tell whether a setting has any value other than zero, false or 'none'."""
         return any(value and str(value).lower() != "none" for value in self._elements(name))
 
 
 def _real(name: str, value: Any) -> float:
     if value is None:
         return 0.0
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e30:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST:
         raise InputError(f"{name} in &SYSTEM must be a number of ordinary size, not {str(value)[:30]!r}")
     return float(value)

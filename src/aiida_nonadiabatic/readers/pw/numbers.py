@@ -4,18 +4,19 @@ import math
 import re
 
 from ...errors import InputError
+from ...espresso.numbers import UNSIGNED_NUMBER, fortran_real
 
-_MANTISSA = r"(?:\d+\.?\d*|\.\d+)"
-# Fortran lets an exponent with a sign go without its letter.
-_REAL = re.compile(rf"([-+]?{_MANTISSA})(?:[edq]([-+]?\d+)|([-+]\d+))?", re.IGNORECASE)
-_TOKEN = re.compile(rf"{_MANTISSA}(?:[ed][-+]?\d+)?|.", re.IGNORECASE)
+_TOKEN = re.compile(rf"{UNSIGNED_NUMBER}|.")
 # The length of a line in pw.x.
 _MAX_CHARACTERS = 256
+# No input has a use for a number this large.
+LARGEST = 1e30
 
 
 def real(word: str) -> float:
-    found = _REAL.fullmatch(word) if len(word) <= _MAX_CHARACTERS else None
-    if not found or not abs(value := float(f"{found[1]}e{found[2] or found[3] or 0}")) < 1e30:
+    """Return the value that pw.x reads from a word, or raise `InputError`."""
+    value = fortran_real(word) if len(word) <= _MAX_CHARACTERS else None
+    if value is None or abs(value) >= LARGEST:
         raise InputError(f"{word[:30]!r} is no number that pw.x could use")
     return value
 
@@ -23,24 +24,35 @@ def real(word: str) -> float:
 def _sum(tokens: list[str]) -> float:
     value = _product(tokens)
     while tokens[-1] in ("+", "-"):
-        value += _product(tokens) if tokens.pop() == "+" else -_product(tokens)
+        if tokens.pop() == "+":
+            value += _product(tokens)
+        else:
+            value -= _product(tokens)
     return value
 
 
 def _product(tokens: list[str]) -> float:
     value = _power(tokens)
     while tokens[-1] in ("*", "/"):
-        value = value * _power(tokens) if tokens.pop() == "*" else value / _power(tokens)
+        if tokens.pop() == "*":
+            value *= _power(tokens)
+        else:
+            value /= _power(tokens)
     return value
 
 
 def _power(tokens: list[str]) -> float:
     token = tokens.pop()
-    if token in ("+", "-"):
-        return _power(tokens) if token == "+" else -_power(tokens)
-    value = _sum(tokens) if token == "(" else real(token)
-    if token == "(" and tokens.pop() != ")":
-        raise ValueError("a bracket is not closed")
+    if token == "+":
+        return _power(tokens)
+    if token == "-":
+        return -_power(tokens)
+    if token == "(":
+        value = _sum(tokens)
+        if tokens.pop() != ")":
+            raise ValueError("a bracket is not closed")
+    else:
+        value = real(token)
     if tokens[-1] == "^":
         tokens.pop()
         return math.pow(value, _power(tokens))
@@ -48,13 +60,13 @@ def _power(tokens: list[str]) -> float:
 
 
 def arithmetic(word: str) -> float:
-    """Evaluate + − * / ^ and brackets, as in 1/3 or 3^(-1/2)/2. As in pw.x, -2^2 is −4 and 2^3^2 is 512."""
+    """Return the value of arithmetic such as 1/3 or 3^(-1/2)/2. As in pw.x, -2^2 is −4 and 2^3^2 is 512."""
     if len(word) <= _MAX_CHARACTERS:
         # A stack: the next token is the last, and an empty one marks the end.
         tokens = ["", *reversed(_TOKEN.findall(word))]
         try:
             value = _sum(tokens)
-            if tokens == [""] and abs(value) < 1e30:
+            if tokens == [""] and abs(value) < LARGEST:
                 return value
         except (ArithmeticError, InputError, RecursionError, ValueError):
             pass

@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,8 @@ PATTERN = r"^[ \t]*Program PWSCF\b"
 # Printed columns have a fixed width, so a minus sign may touch the number before it.
 _NUMBER = r"[ ]*+(-?\d{0,9}+\.\d++)"
 _TRIPLE = rf" = \({_NUMBER * 3} *\)"
+# The number of electrons is printed with two decimals.
+_PRINTED_ELECTRONS_ERROR = 0.006
 # What an output shows of the settings that are not taken.
 _NOT_TAKEN = {
     "tot_magnetization": r"number of electrons +=.{1,20}\(up:",
@@ -29,13 +32,15 @@ _NOT_TAKEN = {
 def _last_run(text: str) -> str:
     """A restarted job may append to its output. Take the last run that got as far as printing a geometry."""
     ends = [text.rfind(word) for word in ("tau(", "\nATOMIC_POSITIONS")]
-    if max(ends) < 0:
+    last_geometry = max(ends)
+    if last_geometry < 0:
         error = re.search(r"Error in routine.*\n(.*)", text)
         if error:
             raise InputError(f"pw.x stopped before it printed a geometry ({error[1].strip()[:80]}): give the input")
         raise InputError("it is cut off before its first geometry: give the input of pw.x")
-    following = text.find("Program PWSCF", max(ends))
-    return text[max(text.rfind("Program PWSCF", 0, max(ends)), 0) : following if following > 0 else None]
+    start = max(text.rfind("Program PWSCF", 0, last_geometry), 0)
+    following = text.find("Program PWSCF", last_geometry)
+    return text[start:following] if following > 0 else text[start:]
 
 
 def _find(pattern: str, text: str, what: str) -> re.Match[str]:
@@ -49,7 +54,9 @@ def _alat_angstrom(header: str) -> float:
     """The line of the lattice parameter has four decimals, and that of celldm(1) has six."""
     rough = real(_find(rf"lattice parameter \(\w+\) +={_NUMBER}", header, "the lattice parameter")[1])
     fine = re.search(rf"celldm\(1\)={_NUMBER}", header)
-    return BOHR_ANGSTROM * (real(fine[1]) if fine and abs(real(fine[1]) - rough) < 1e-4 else rough)
+    if fine and abs(real(fine[1]) - rough) < 1e-4:
+        return BOHR_ANGSTROM * real(fine[1])
+    return BOHR_ANGSTROM * rough
 
 
 def _axes(header: str) -> Floats:
@@ -59,7 +66,7 @@ def _axes(header: str) -> Floats:
 def _first_atoms(header: str, count: int) -> tuple[list[str], Floats]:
     """The labels, and the positions in units of alat. A high verbosity adds crystal coordinates after them."""
     atoms = re.compile(rf"(?m)^ *+\d++ ++(\S++) *+tau\( *(\d+)\){_TRIPLE}").finditer(header)
-    rows = [atom.groups() for _, atom in zip(range(count), atoms, strict=False)]
+    rows = [atom.groups() for atom in islice(atoms, count)]
     if [row[1] for row in rows] != [str(number + 1) for number in range(count)]:
         raise InputError(f"its list of {count} atoms is damaged or cut off: give the input of pw.x")
     return [row[0] for row in rows], np.array([row[2:] for row in rows], dtype=float)
@@ -87,8 +94,10 @@ def _species(header: str, labels: list[str]) -> list[Species]:
     for number, line in enumerate(table[1].splitlines(), 1):
         label, _, mass, element = _find(rf"^ *(\S+) {_NUMBER * 2} *([^(]*)", line, "a whole table of species").groups()
         symbol = element.strip().capitalize()
+        if not is_element(symbol):
+            symbol = ""
         spin = float(spin_of.get(label, 0))
-        species.append(Species(label, real(mass), file_of.get(str(number), ""), spin, symbol * is_element(symbol)))
+        species.append(Species(label, real(mass), file_of.get(str(number), ""), spin, symbol))
     return species
 
 
@@ -98,8 +107,11 @@ def _left_behind(header: str, labels: list[str]) -> list[str]:
     electrons = re.search(rf"number of electrons +={_NUMBER}", header)
     if electrons and set(labels) <= set(valence):
         neutral = sum(float(valence[label]) for label in labels)
-        left += ["tot_charge"] if abs(neutral - float(electrons[1])) > 0.006 else []
-    return [f"Only the structure is read from a pw.x output: its {', '.join(left)} was not used."] if left else []
+        if abs(neutral - float(electrons[1])) > _PRINTED_ELECTRONS_ERROR:
+            left.append("tot_charge")
+    if not left:
+        return []
+    return [f"Only the structure is read from a pw.x output: its {', '.join(left)} was not used."]
 
 
 def _progress(run: str, start: int | None) -> list[str]:
@@ -131,10 +143,13 @@ def read_pw_output(text: str) -> tuple[Crystal, list[str]]:
     alat = _alat_angstrom(header)
 
     atoms, start = _last_card(run, "ATOMIC_POSITIONS", count, len(run)) or (None, None)
-    if start and (found := _last_card(run, "CELL_PARAMETERS", 3, start)):
-        alat = stated_alat_angstrom(found[0]) or alat
-        scale = {"bohr": BOHR_ANGSTROM, "angstrom": 1.0}.get(found[0].unit("bohr", "angstrom") or "", alat)
-        cell = scale * vectors(found[0])
+    found = _last_card(run, "CELL_PARAMETERS", 3, start) if start else None
+    if found:
+        card, _ = found
+        alat = stated_alat_angstrom(card) or alat
+        cell_unit = card.unit("bohr", "angstrom") or "alat"
+        scale = {"alat": alat, "bohr": BOHR_ANGSTROM, "angstrom": 1.0}[cell_unit]
+        cell = scale * vectors(card)
     else:
         cell = alat * _axes(header)
     if atoms:
@@ -145,7 +160,7 @@ def read_pw_output(text: str) -> tuple[Crystal, list[str]]:
         labels = [row[0] for row in atoms.rows]
     else:
         unit = "alat"
-        (labels, listed) = _first_atoms(header, count)
+        labels, listed = _first_atoms(header, count)
 
     notes = _progress(run, start)
     kinds = kinds_of_atoms(labels, _species(header, labels), notes)

@@ -34,6 +34,7 @@ _SAME_ATOM_ANGSTROM = 0.02
 
 @functools.cache
 def settings_table() -> dict[int, dict[str, str]]:
+    """Return the symbol and the Wyckoff positions of each setting, by the group's number and pw.x's switch."""
     return dict(yaml.safe_load((files(__package__) / "pw_wyckoff.yaml").read_text(encoding="utf-8")))
 
 
@@ -92,13 +93,16 @@ def _orbit(site: list[float], operations: Floats, to_primitive: Floats, cell_ang
     steps -= np.rint(steps)
     same = np.linalg.norm(steps @ cell_angstrom, axis=-1) < _SAME_ATOM_ANGSTROM
     means = images + (steps * same[..., None]).sum(axis=1) / same.sum(axis=1, keepdims=True)
-    return means[np.unique(same.argmax(axis=1))].round(14) % 1
+    first_of_each_atom = np.unique(same.argmax(axis=1))
+    return means[first_of_each_atom].round(14) % 1
 
 
 def expand_sites(system: System, rows: list[list[str]], notes: list[str]) -> tuple[Floats, Floats, list[str]]:
     """Return the primitive cell in Å, and the fractional position and the label of every atom in it."""
     group, wyckoff, switch = _setting(system, system.integer("space_group") or 0)
-    ibrav = _IBRAV[group.crystal_system_str()][group.hm[0]] * (-1 if switch == "uniqueb=.true." else 1)
+    ibrav = _IBRAV[group.crystal_system_str()][group.hm[0]]
+    if switch == "uniqueb=.true.":
+        ibrav = -ibrav
     stated = system.integer("ibrav")
     if stated not in (None, ibrav):
         raise InputError(f"{group.xhm()} has ibrav = {ibrav}, so pw.x refuses ibrav = {stated}: remove it")
@@ -114,9 +118,11 @@ def expand_sites(system: System, rows: list[list[str]], notes: list[str]) -> tup
         site = _site(row, wyckoff, group.xhm(), notes)
         orbits.append(_orbit(site, operations, to_primitive, cell))
         step = orbits[-1][0] - site @ to_primitive
-        moved = np.linalg.norm((step - np.rint(step)) @ cell)
-        if moved > 1e-4:
-            notes.append(f"A site of {row[0][:20]} was moved by {moved:.4f} Å onto the special position next to it.")
+        moved_angstrom = np.linalg.norm((step - np.rint(step)) @ cell)
+        if moved_angstrom > 1e-4:
+            notes.append(
+                f"A site of {row[0][:20]} was moved by {moved_angstrom:.4f} Å onto the special position next to it."
+            )
         labels += [row[0]] * len(orbits[-1])
         if len(labels) > MAX_ATOMS:
             raise InputError(f"its sites give more than the limit of {MAX_ATOMS} atoms")

@@ -15,6 +15,8 @@ _HYDROGEN_AMU = {"D": 2.014102, "T": 3.016049}
 
 @dataclass(frozen=True)
 class Species:
+    """A row of ATOMIC_SPECIES, with its starting magnetisation."""
+
     label: str
     mass_amu: float | None = None
     pseudopotential: str = ""
@@ -24,6 +26,7 @@ class Species:
 
 
 def is_element(symbol: str) -> bool:
+    """Tell whether this is a chemical symbol, in its usual case."""
     return atomic_numbers.get(symbol, 0) > 0
 
 
@@ -37,8 +40,25 @@ def _is_isotope(mass_amu: float, symbol: str) -> bool:
 
 def _readings(name: str) -> list[str]:
     """The elements that a name may start with, the longer symbol first: Ba and B for `Ba`."""
-    starts = [name[:2].capitalize(), "H" if name[:1].upper() in _HYDROGEN_AMU else name[:1].upper()]
+    initial = name[:1].upper()
+    starts = [name[:2].capitalize(), "H" if initial in _HYDROGEN_AMU else initial]
     return list(dict.fromkeys(filter(is_element, starts)))
+
+
+def _agreed_elements(by_label: list[str], by_file: list[str], by_mass: list[str]) -> list[str]:
+    """Return the elements that label, file name and mass leave. In each list the likeliest comes first."""
+    if not by_file:
+        # By its mass, Ca may be a second kind of carbon, but nothing settles it.
+        mass_contradicts = bool(by_mass) and by_label[0] not in by_mass
+        return [] if mass_contradicts else by_label
+    agreed = [each for each in by_file if each in by_label] if by_label else by_file
+    if not agreed:
+        return [each for each in by_mass[:1] if each in by_file]
+    confirmed = [each for each in agreed if each in by_mass]
+    if confirmed:
+        return confirmed
+    label_and_mass_agree = bool(by_mass) and by_label[:1] == by_mass[:1]
+    return [] if label_and_mass_agree else agreed
 
 
 def _element(species: Species) -> str:
@@ -47,25 +67,14 @@ def _element(species: Species) -> str:
         return species.element
     file_name = re.split(r"[/\\]", species.pseudopotential)[-1]
     first_word = re.sub(r"^[^A-Za-z]*([A-Za-z]*).*", r"\1", file_name).capitalize()
-    labelled = _readings(species.label)
+    by_label = _readings(species.label)
     # A name such as B.pz-vbc.UPF states the element; one such as CUSPBE.RRKJ3 can only back up the label.
-    filed = [first_word] if is_element(first_word) else [each for each in _readings(first_word) if each in labelled]
+    by_file = [first_word] if is_element(first_word) else [each for each in _readings(first_word) if each in by_label]
     # An scf run ignores masses, so inputs often hold a placeholder: mostly 1, which says nothing for hydrogen either.
-    mass = species.mass_amu if species.mass_amu and species.mass_amu != 1 else 0.0
-    weighed = sorted(
-        (each for each in dict.fromkeys(labelled + filed) if _is_isotope(mass, each)),
-        key=lambda each: abs(mass - _natural_amu(each)),
-    )
-    agreed = [each for each in filed if each in labelled] if labelled else filed
-    if not filed:
-        # By its mass, Ca may be a second kind of carbon, but nothing settles it.
-        agreed = [] if weighed and labelled[0] not in weighed else labelled
-    elif not agreed:
-        agreed = [each for each in weighed[:1] if each in filed]
-    elif both := [each for each in agreed if each in weighed]:
-        agreed = both
-    elif labelled[:1] != agreed[:1] and labelled[:1] == weighed[:1] != []:
-        agreed = []
+    mass_amu = species.mass_amu if species.mass_amu and species.mass_amu != 1 else 0.0
+    by_mass = [each for each in dict.fromkeys(by_label + by_file) if _is_isotope(mass_amu, each)]
+    by_mass.sort(key=lambda each: abs(mass_amu - _natural_amu(each)))
+    agreed = _agreed_elements(by_label, by_file, by_mass)
     if not agreed:
         said = f" (mass {species.mass_amu:g}, {file_name[:60]})" if file_name else ""
         raise InputError(
@@ -93,12 +102,17 @@ def _names(labels: Sequence[str], symbols: Sequence[str]) -> list[str]:
     names: list[str] = []
     for label, symbol in zip(labels, symbols, strict=True):
         name = symbol + label[len(symbol) :]
-        plain = len(label) <= 3 and re.fullmatch(r"[A-Za-z]+[0-9]*", label) and _readings(label)[:1] == [symbol]
-        names.append(name if plain and name not in names and label.capitalize().startswith(symbol) else "")
+        is_portable = len(label) <= 3 and re.fullmatch(r"[A-Za-z]+[0-9]*", label)
+        names_its_element = _readings(label)[:1] == [symbol] and label.capitalize().startswith(symbol)
+        is_kept = is_portable and names_its_element and name not in names
+        names.append(name if is_kept else "")
     for index, symbol in enumerate(symbols):
-        bare = [symbol] if symbols.count(symbol) == 1 and not labels[index].capitalize().startswith(symbol) else []
-        spare = [*bare, *(symbol + suffix for suffix in "123456789" + string.ascii_uppercase)]
-        names[index] = names[index] or next((name for name in spare if name not in names), "")
+        if names[index]:
+            continue
+        spare = [symbol + suffix for suffix in "123456789" + string.ascii_uppercase]
+        if symbols.count(symbol) == 1 and not labels[index].capitalize().startswith(symbol):
+            spare.insert(0, symbol)
+        names[index] = next((name for name in spare if name not in names), "")
         if not names[index]:
             raise InputError(f"it has too many species of {symbol} to give each a name of three characters")
     return names
@@ -119,7 +133,8 @@ def species_of_atoms(labels: Sequence[str], species: Sequence[Species]) -> list[
 def kinds_of_atoms(labels: Sequence[str], species: Sequence[Species], notes: list[str]) -> tuple[Kind, ...]:
     """Return the kind of each atom, given its label."""
     of_atoms = species_of_atoms(labels, species)
-    used = list(filter(set(of_atoms).__contains__, species))
+    with_atoms = set(of_atoms)
+    used = [each for each in species if each in with_atoms]
 
     # pw.x 7.3 and later take them so; earlier versions cut them down to 1.
     in_magnetons = any(abs(each.magnetization) > 1 for each in species)
@@ -136,6 +151,7 @@ def kinds_of_atoms(labels: Sequence[str], species: Sequence[Species], notes: lis
             notes.append(f"The species {each.label[:20]} is called {name} here.")
     kinds = {}
     for each, symbol, name in named:
-        moment, share = (each.magnetization, 0.0) if in_magnetons else (0.0, each.magnetization)
+        moment = each.magnetization if in_magnetons else 0.0
+        share = 0.0 if in_magnetons else each.magnetization
         kinds[each] = Kind(name, symbol, _mass_amu(each, symbol, notes), moment_bohr=moment, polarization=share)
     return tuple(kinds[each] for each in of_atoms)

@@ -9,8 +9,9 @@ from ...crystal.cell import Crystal
 from ...crystal.elements import Species, find_species, species
 from ...crystal.kinds import crystal_from_ase
 from ...errors import InputError
+from ...espresso.numbers import is_number, to_float
 from ...physics.constants import Floats
-from ..rows import Rows, atoms_of, check_atom_count, is_count, is_number
+from ..rows import Rows, atoms_of, check_atom_count, is_count
 from .titles import title_species
 
 _VECTOR = r"[ \t]*+(?:[-+.\d]\S*+[ \t]++){2}[-+.\d].*+\n"
@@ -28,7 +29,9 @@ def _scaled_cell(rows: Rows) -> tuple[Floats, Floats]:
     words = _leading_numbers(rows.take("the scale"))
     what = "a scale, three positive scales or a negative volume"
     scale = np.array(rows.numbers(words, len(words), what))
-    if not (len(scale) == 1 and scale[0]) and not (len(scale) == 3 and scale.min() > 0):
+    is_scale_or_volume = len(scale) == 1 and scale[0] != 0
+    is_three_scales = len(scale) == 3 and scale.min() > 0
+    if not (is_scale_or_volume or is_three_scales):
         raise rows.wrong(what)
     cell = rows.cell()
     if scale[0] < 0:
@@ -77,7 +80,8 @@ def _check_the_rest(rows: Rows, count: int, mode: str) -> None:
     """Velocities, predictors or a density may follow the positions, but no further atom and no second frame."""
     first = _leading_numbers(rows.ahead)
     # Zero velocities, as VASP writes them, are known for what they are even if the blank line before them is lost.
-    if len(first) >= 3 and not all("e" in word.lower() and not float(word) for word in first):
+    are_zero_velocities = all("e" in word.lower() and to_float(word) == 0 for word in first)
+    if len(first) >= 3 and not are_zero_velocities:
         if not rows.after_blank:
             raise InputError(f"it lists more positions than the {count} that its counts add up to")
         is_grid = all(is_count(word) and int(word) for word in first)
@@ -88,7 +92,9 @@ def _check_the_rest(rows: Rows, count: int, mode: str) -> None:
         if not rows.ahead:
             return
         words = rows.take("its end")
-        if re.search(r"(?i)[ck]onfig\w*\s*=", rows.line) or (after_counts and words[0][0] in "sSdDcCkK"):
+        numbers_a_frame = re.search(r"(?i)[ck]onfig\w*\s*=", rows.line)
+        starts_positions = after_counts and words[0][0] in "sSdDcCkK"
+        if numbers_a_frame or starts_positions:
             raise InputError(_SEVERAL)
         after_counts = all(map(is_count, words)) and any(map(int, words))
 
@@ -98,8 +104,9 @@ def _label(line: str) -> Species | None:
     words = re.sub("[!#]", " ", line).split()[3:]
     if len(words) >= 3 and all(word.strip(".")[:1].upper() in ("T", "F") for word in words[:3]):
         words = words[3:]
-    found = find_species(re.sub(r"(?<=[A-Za-z])[\d_/+-].*", "", words[0])) if words else None
-    return found if found and words[0][0].isupper() else None
+    if not words or not words[0][0].isupper():
+        return None
+    return find_species(re.sub(r"(?<=[A-Za-z])[\d_/+-].*", "", words[0]))
 
 
 def _species_of_atoms(
@@ -111,11 +118,14 @@ def _species_of_atoms(
         starts = np.cumsum([0, *counts])
         if labelled and all(len(set(labelled[start:end])) == 1 for start, end in itertools.pairwise(starts)):
             return labelled
+        elements = f"{len(counts)} elements" if len(counts) > 1 else "element"
         raise InputError(
-            f"it names no {f'{len(counts)} elements' if len(counts) > 1 else 'element'}, and its title is no formula "
+            f"it names no {elements}, and its title is no formula "
             f"that matches the counts {' '.join(map(str, counts[:20]))}: put the symbols on a line above the counts"
         )
-    atoms = [each for each, count in zip(given, counts, strict=True) for _ in range(count)]
+    atoms: list[Species] = []
+    for each, count in zip(given, counts, strict=True):
+        atoms += [each] * count
     for number, (atom, label) in enumerate(zip(atoms, labelled, strict=False), 1):
         if atom.symbol != label.symbol:
             clash = f"atom {number} is labelled {label.symbol}, but is {atom.symbol} by the"
@@ -129,10 +139,14 @@ def _species_of_atoms(
 def read_poscar(text: str, notes: list[str]) -> Crystal:
     """Return the crystal, and add to `notes` what the user should know of how it was read."""
     # Blank lines may stand for the title, or precede it.
-    blank = len(text) - len(filled := text.lstrip("\n"))
-    untitled = blank and re.match(rf"[ \t]*+[-+.\d].*+\n++{_VECTOR}", filled)
-    title = "" if untitled else filled.partition("\n")[0]
-    rows = Rows(text, "!#", skip=blank + bool(title))
+    body = text.lstrip("\n")
+    header_lines = len(text) - len(body)
+    if header_lines and re.match(rf"[ \t]*+[-+.\d].*+\n++{_VECTOR}", body):
+        title = ""
+    else:
+        title = body.partition("\n")[0]
+        header_lines += 1
+    rows = Rows(text, "!#", skip=header_lines)
     cell, scale = _scaled_cell(rows)
     names, counts = _names_and_counts(rows)
     mode = _mode(rows)
@@ -145,5 +159,6 @@ def read_poscar(text: str, notes: list[str]) -> Crystal:
     _check_the_rest(rows, sum(counts), mode)
     found = _species_of_atoms(names, counts, title, labels, notes)
     atoms = atoms_of(found, cell)
-    atoms.positions = np.array(positions) * scale if mode in ("c", "k") else np.array(positions) @ cell
+    is_cartesian = mode in ("c", "k")
+    atoms.positions = np.array(positions) * scale if is_cartesian else np.array(positions) @ cell
     return crystal_from_ase(atoms, names=[each.name for each in found], notes=notes)

@@ -25,8 +25,13 @@ def _terms(word: str) -> list[tuple[Species, str]]:
     """Return each element of a formula with the digits after it, or nothing for any other word."""
     if not re.fullmatch(r"(?>[A-Z][a-z]?[0-9]{0,4})++", word):
         return []
-    terms = [(_element(symbol), digits) for symbol, digits in re.findall(r"([A-Z][a-z]?)(\d*)", word)]
-    return [(found, digits) for found, digits in terms if found] if all(found for found, _ in terms) else []
+    terms = []
+    for symbol, digits in re.findall(r"([A-Z][a-z]?)(\d*)", word):
+        found = _element(symbol)
+        if not found:
+            return []
+        terms.append((found, digits))
+    return terms
 
 
 def title_species(title: str, counts: Sequence[int], notes: list[str]) -> list[Species] | None:
@@ -39,12 +44,20 @@ def title_species(title: str, counts: Sequence[int], notes: list[str]) -> list[S
     words = [word for word in re.findall(r"[^\s_,:;=]+", title) if not _DESCRIPTIONS.fullmatch(word)]
     terms: list[tuple[Species, str]] = []
     used = 0
-    while used < len(words) and len(terms) < len(counts) and (more := _terms(words[used])):
-        terms = terms + more
-        used = used + 1
-    rest = words[used:]
-    if len(terms) != len(counts) or (rest and (_terms(rest[0]) or all(map(_WORDS.fullmatch, words[:used])))):
+    while used < len(words) and len(terms) < len(counts):
+        more = _terms(words[used])
+        if not more:
+            break
+        terms += more
+        used += 1
+    if len(terms) != len(counts):
         return None
+    rest = words[used:]
+    if rest:
+        formula_goes_on = bool(_terms(rest[0]))
+        is_a_sentence = all(map(_WORDS.fullmatch, words[:used]))
+        if formula_goes_on or is_a_sentence:
+            return None
     # In `Nb doped Ti` nothing says which is meant. A lone K is a unit.
     if len(counts) == 1 and any(len(word) > 1 and _terms(word) for word in rest):
         return None
@@ -52,7 +65,8 @@ def title_species(title: str, counts: Sequence[int], notes: list[str]) -> list[S
     amounts = [int(digits or 1) for _, digits in terms]
     if used == len(counts) and not any(digits for _, digits in terms):
         return species
-    if 0 in amounts or any(a * counts[0] != count * amounts[0] for a, count in zip(amounts, counts, strict=True)):
+    in_ratio = all(amount * counts[0] == count * amounts[0] for amount, count in zip(amounts, counts, strict=True))
+    if 0 in amounts or not in_ratio:
         return None
     if len(set(counts)) < len(counts):
         order = ", ".join(each.symbol for each in species)
