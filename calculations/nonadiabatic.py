@@ -1,7 +1,9 @@
 """The CalcJob that runs `aiida-nonadiabatic-post`."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.common import CalcInfo
 from aiida.engine import CalcJobProcessSpec
@@ -42,6 +44,7 @@ class NonadiabaticCalculation(ExecutableCalculation):
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        """Declare the ports: the scan, the outputs of each further stage that ran, and the results."""
         super().define(spec)
         spec.input("scan", valid_type=orm.Dict, validator=_validate_scan, help="The frozen-mode scan.")
         spec.input("arrays", valid_type=orm.ArrayData, help="Its energies and couplings on the dense mesh.")
@@ -71,23 +74,35 @@ class NonadiabaticCalculation(ExecutableCalculation):
         spec.default_output_node = "results"
 
     def prepare_for_submission(self, folder: JobFolder) -> CalcInfo:
-        elements, couplings, wannier = (
-            self.inputs.get(name, {}) for name in ("matrix_elements", "couplings", "wannier")
-        )
+        """Write `input.npz` into the folder, and return what the engine needs to run the executable on it."""
+        return self.job(folder, self._header().model_dump(mode="json"), self._arrays())
+
+    def _header(self) -> Header:
         parts = {
             "scan": self.inputs.scan,
             "settings": self.inputs.get("parameters"),
             "origin": self.inputs.get("origin"),
-            "elements": elements.get("summary"),
+            "elements": self.inputs.get("matrix_elements", {}).get("summary"),
             "dfpt": self.inputs.get("dfpt"),
-            "couplings": couplings.get("summary"),
-            "wannier": wannier.get("summary"),
+            "couplings": self.inputs.get("couplings", {}).get("summary"),
+            "wannier": self.inputs.get("wannier", {}).get("summary"),
             **{name: self.inputs.get(name) for name in ("magnetism", "dielectric", "zone_boundary")},
         }
         given = {name: node.get_dict() for name, node in parts.items() if node is not None}
-        header = Header.model_validate({"settings": {}, "origin": {}} | given)
-        nodes = [("", self.inputs.arrays), *([("", elements["arrays"])] if "arrays" in elements else [])]
-        nodes += [(f"zone_{index}_", node) for index, node in numbered(couplings.get("reduced", {}), "q").items()]
-        nodes += [("wannier_", wannier["reduced"])] if "reduced" in wannier else []
-        arrays = ((prefix + name, values) for prefix, node in nodes for name, values in stored_arrays(node))
-        return self.job(folder, header.model_dump(mode="json"), arrays)
+        return Header.model_validate({"settings": {}, "origin": {}} | given)
+
+    def _arrays(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield each array of the inputs, under its name in `input.npz`."""
+        elements = self.inputs.get("matrix_elements", {})
+        couplings = self.inputs.get("couplings", {})
+        wannier = self.inputs.get("wannier", {})
+        nodes = [("", self.inputs.arrays)]
+        if "arrays" in elements:
+            nodes.append(("", elements["arrays"]))
+        for index, node in numbered(couplings.get("reduced", {}), "q").items():
+            nodes.append((f"zone_{index}_", node))
+        if "reduced" in wannier:
+            nodes.append(("wannier_", wannier["reduced"]))
+        for prefix, node in nodes:
+            for name, values in stored_arrays(node):
+                yield prefix + name, values

@@ -20,12 +20,14 @@ from aiida_nonadiabatic.post.input_file import Header, Origin, PostInput
 from aiida_nonadiabatic.scan.assemble import PartialScan
 from aiida_nonadiabatic.scan.direction import DirectionRequest, scan_direction
 from aiida_nonadiabatic.scan.equilibrium import RestRequest, Sampling, analyse_equilibrium
+from aiida_nonadiabatic.scan.margin import ModeAnalysis
 from aiida_nonadiabatic.scan.plan import first_points
-from aiida_nonadiabatic.scan.verdict import ModeAnalysis
+from aiida_nonadiabatic.scan.verdict import Judgement
 from tests.models import TightBinding
 
 
 def standard(crystal):
+    """Return the standard cell of a crystal, with its path."""
     return standardize(crystal, 0.005, 0.3)
 
 
@@ -60,7 +62,7 @@ class Model:
     def at_rest(self):
         """Return the record, and the bands on the dense mesh."""
         cell = self.cell
-        (scf_mesh, mesh) = self.meshes
+        scf_mesh, mesh = self.meshes
         bands = Bands(self._model(cell.crystal), np.ones(1), RESOLUTION_EV)
         scf_ev = bands.on_mesh(scf_mesh).energies_ev
         filling = Filling(
@@ -103,7 +105,8 @@ class Model:
         return scan_direction(Displaced(model, displacements, RESOLUTION_EV), request)
 
     def scan(self):
-        (rest, dense_ev) = self.at_rest()
+        """Return the scan and its arrays, after as many rounds of further geometries as it asks for."""
+        rest, dense_ev = self.at_rest()
         crystal = self.cell.crystal
         multiplets = find_multiplets(self.cell, self.matrix, self.constants)
         wanted = self.modes(multiplets) if callable(self.modes) else self.modes
@@ -126,13 +129,15 @@ class Model:
     def verdicts(self):
         """Return the scan and the verdict on each mode, without the cost of the post-processing."""
         scan, _ = self.scan()
-        return scan, [ModeAnalysis.of(scan.rest, mode, 0).fluctuation() for mode in scan.modes]
+        return scan, [Judgement(ModeAnalysis.of(scan.rest, mode, 0)).fluctuation() for mode in scan.modes]
 
     def results(self, post=None):
+        """Return the results of the scan under the `post` settings."""
         return evaluated(*self.scan(), post)
 
 
 def evaluated(scan, arrays, post=None, elements=None, convergence=None):
+    """Return the results of a scan that has passed through the executable's input file."""
     header = Header(
         scan=scan, settings=post or PostSettings(), origin=Origin(convergence=convergence), elements=elements
     )

@@ -80,7 +80,7 @@ class RandomCrystal:
             * (10 - 15 * fading + 6 * fading**2)
         )
         size = len(crystal.kinds)
-        (cells, which) = np.unique(cells, axis=0, return_inverse=True)
+        cells, which = np.unique(cells, axis=0, return_inverse=True)
         blocks = np.zeros((len(cells), size, size))
         np.add.at(blocks, (which.ravel(), first, second), hoppings)
         blocks[np.abs(cells).sum(axis=1).argmin()] += np.diag([self.onsite_ev[kind] for kind in crystal.kinds])
@@ -95,6 +95,8 @@ class RandomCrystal:
         return terms if with_velocities else terms[0]
 
     def model(self):
+        """Return the model that takes this crystal through the scan, with the modes that are hard to judge."""
+
         def within_the_layer(multiplets):
             """A mode across a flat layer shifts no level at first order, and would be too easy."""
             moves = [
@@ -110,7 +112,8 @@ class RandomCrystal:
             first, second, lengths, vectors, _ = bonds(crystal, 2.9)
             matrix = constants(crystal).reshape(len(crystal.kinds), 3, -1, 3) / 2
             for one, other, length, axis in zip(first, second, lengths, vectors / lengths[:, None], strict=True):
-                matrix[one, :, other] -= (spring := self.stiffness * (1.6 / length) ** 4 * np.outer(axis, axis))
+                spring = self.stiffness * (1.6 / length) ** 4 * np.outer(axis, axis)
+                matrix[one, :, other] -= spring
                 matrix[one, :, one] += spring
             return matrix.reshape(3 * len(matrix), -1)
 
@@ -186,13 +189,13 @@ class BruteForce:
         units = np.eye(3)[axes]
         rows = np.arange(len(point))
         k = self.k[point] + units.sum(axis=0) / (2 * self.count)
-        for _ in range(14 * bool(len(point))):
+        if not len(point):
+            return np.inf
+        for _ in range(14):
             energies_ev, velocities_ev, _ = self._levels(np.concatenate([k, *(k + 1e-6 * unit for unit in units)]))
             here, *beside = velocities_ev.reshape(len(axes) + 1, len(k), -1, len(axes))[:, rows, band]
             step = (np.linalg.pinv(np.stack(beside, axis=2) / 1e-6 - here[..., None] / 1e-6) @ here[..., None])[..., 0]
             k = k - step / np.maximum(2 * self.count * np.linalg.norm(step, axis=1, keepdims=True), 1) @ units
-        if not len(point):
-            return np.inf
         return np.abs(energies_ev[rows, band] - self.fermi_ev)[np.linalg.norm(here, axis=1) < 1e-3].min(initial=np.inf)
 
     def coupling(self, multiplet):

@@ -43,15 +43,15 @@ def test_overlapping_stretches_count_once():
 
 
 def test_a_level_without_a_slope_and_with_one_displacement_is_a_parabola():
-    curve = Curve(np.array([0, 0.1]), np.array([0.2, -0.6]), flat=True)
+    curve = Curve(np.array([0, 0.1]), np.array([0.2, -0.6]), zero_slope=True)
     assert (curve.crossing(), curve.entry(0.128)) == pytest.approx((0.05, 0.03))
     assert curve(np.array([0.02, 0.2])) == pytest.approx(0.2 - 80 * np.array([0.02, 0.2]) ** 2)
-    assert Curve(np.array([0, 0.1]), np.array([0.2, 0.15]), flat=True).crossing() == pytest.approx(0.2)
+    assert Curve(np.array([0, 0.1]), np.array([0.2, 0.15]), zero_slope=True).crossing() == pytest.approx(0.2)
 
 
 def test_a_level_without_a_slope_stays_a_parabola_between_more_displacements():
     at = np.array([0, 0.1, 0.2])
-    curve, rough = (Curve(at, 0.2 - 80 * at**2, flat=True, rough=each) for each in (False, True))
-    assert (curve.crossing(), rough.crossing()) == pytest.approx((0.05, 0.025))
+    curve, linear = (Curve(at, 0.2 - 80 * at**2, zero_slope=True, piecewise_linear=each) for each in (False, True))
+    assert (curve.crossing(), linear.crossing()) == pytest.approx((0.05, 0.025))
     assert curve(np.array([0.15, 0.3])) == pytest.approx([-1.6, -7])
     assert curve.inside(7) == [(0, pytest.approx(0.3))]

@@ -35,7 +35,9 @@ def _post_inputs(node: "ProcessNode") -> dict[str, Any]:
         return {"scan": inputs["scan"], "arrays": inputs["arrays"], "matrix_elements": outputs}
     if node.process_type in (COUPLINGS, WANNIER) and outputs:
         route = "couplings" if node.process_type == COUPLINGS else "wannier"
-        return {name: inputs[name] for name in ("scan", "arrays")} | {
+        return {
+            "scan": inputs["scan"],
+            "arrays": inputs["arrays"],
             "dfpt": inputs["dfpt"]["summary"],
             route: {name: outputs[name] for name in ("summary", "reduced")},
         }
@@ -48,7 +50,9 @@ def _pw_inputs(uuid: str | None) -> Any:
 
     from ..workflows.inputs.builders import stored_pw_inputs
 
-    run = uuid and orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).first(flat=True)
+    if not uuid:
+        return None
+    run = orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).first(flat=True)
     return stored_pw_inputs(run) if isinstance(run, orm.WorkChainNode) else None
 
 
@@ -67,6 +71,7 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     from ..models.settings import PostSettings
     from ..post.evaluate import check_settings
     from ..post.input_file import Origin
+    from ..scan.record import Scan
     from ..workflows.inputs.codes import POST_PLUGIN, choose_code
     from ..workflows.inputs.jobs import post_options
     from .foreground import run_in_foreground
@@ -75,16 +80,17 @@ def post(pk: str, out: Path | None, post_code: str | None, as_json: bool, **flag
     given = _post_inputs(node)
     before = given["parameters"].get_dict() if "parameters" in given else {}
     settings = parse_new(PostSettings, changes_from(flags), stored=before)
+    scan = Scan.model_validate(given["scan"].get_dict())
     check_settings(
         settings,
-        given["scan"]["rest"]["energy_range_ev"],
-        "matrix_elements" in given,
-        "couplings" in given and not given["scan"]["rest"]["gap_ev"],
-        "wannier" in given,
+        scan.rest.energy_range_ev,
+        has_elements="matrix_elements" in given,
+        has_zone="couplings" in given and not scan.rest.gap_ev,
+        has_wannier="wannier" in given,
     )
     origin = Origin.model_validate(given["origin"].get_dict() if "origin" in given else {})
     if out is not None:
-        make_folder(out, files_of_a_crystal(mode["multiplet"]["name"] for mode in given["scan"]["modes"]))
+        make_folder(out, files_of_a_crystal(mode.multiplet.name for mode in scan.modes))
 
     builder = NonadiabaticCalculation.get_builder()
     builder.code = choose_code(post_code, POST_PLUGIN)

@@ -21,7 +21,7 @@ _HEADINGS = {
     "crossing_ratio": "Crosses",
     "lambda": "λ",
     "all_modes_ratio": "All modes",
-    "doubts": "Doubts",
+    "caveats": "Doubts",
 }
 _LEGEND = (
     "Margin: least distance of a critical point from E_F within the rms amplitude, over ħω. "
@@ -35,16 +35,21 @@ def _range(flag: str, name: str, text: str) -> Any:
 
 
 def echo_json(rows: list[dict[str, Any]]) -> None:
+    """Print rows as JSON on standard output."""
     click.echo(json.dumps(rows, ensure_ascii=False, indent=1))
 
 
-def _doubts(row: dict[str, Any]) -> str:
-    names = {"complete": "incomplete", "converged_in_k": "not converged", "audited": "format 1: not audited"}
+def _caveats(row: dict[str, Any]) -> str:
+    """Return what to know before quoting a row, in a few words."""
     from ..workflows.inputs.pseudos import DEBIAN_FAMILY
 
-    examples = ["example pseudopotentials"] if row["pseudo_family"] == DEBIAN_FAMILY else []
-    elsewhere = ["the crystal is unstable"] if row["verdict"] != row["crystal_verdict"] == "unstable" else []
-    return ", ".join([*(text for name, text in names.items() if row[name] is False), *elsewhere, *examples])
+    if_false = {"complete": "incomplete", "converged_in_k": "not converged", "audited": "not audited"}
+    caveats = [text for name, text in if_false.items() if row[name] is False]
+    if row["crystal_verdict"] == "unstable" and row["verdict"] != "unstable":
+        caveats.append("the crystal is unstable")
+    if row["pseudo_family"] == DEBIAN_FAMILY:
+        caveats.append("example pseudopotentials")
+    return ", ".join(caveats)
 
 
 @click.command()
@@ -71,7 +76,8 @@ def query(limit: int | None, as_csv: bool, as_json: bool, plot: Path | None, **f
     if as_csv and as_json:
         raise InputError("choose one of --csv and --json")
     use_profile()
-    rows = query_modes(**{name: value for name, value in filters.items() if value is not None})[:limit]
+    given = {name: value for name, value in filters.items() if value is not None}
+    rows = query_modes(**given)[:limit]
     if plot:
         tables.plot_margins(rows, plot)
     if as_json:
@@ -79,7 +85,7 @@ def query(limit: int | None, as_csv: bool, as_json: bool, plot: Path | None, **f
     elif as_csv:
         click.echo(tables.as_csv(rows, COLUMNS), nl=False)
     elif rows:
-        click.echo(tables.as_table([row | {"doubts": _doubts(row)} for row in rows], _HEADINGS))
+        click.echo(tables.as_table([row | {"caveats": _caveats(row)} for row in rows], _HEADINGS))
         click.echo(f"\n{_LEGEND}")
     else:
         click.echo("No stored mode matches.")
@@ -97,12 +103,11 @@ def status(group: str | None, as_json: bool) -> None:
     use_profile()
     rows = status_rows(group)
     if as_json:
-        return echo_json(rows)
-    if rows:
-        click.echo(
-            as_table(rows, {"pk": "pk", "state": "State", "label": "Structure", "detail": "Stage or cause"}) + "\n"
-        )
-    counts = Counter(row["state"] for row in rows)
-    return click.echo(
-        ", ".join(f"{counts[state]} {state}" for state in STATES if counts[state]) or "There are no runs."
-    )
+        echo_json(rows)
+    elif rows:
+        headings = {"pk": "pk", "state": "State", "label": "Structure", "detail": "Stage or cause"}
+        click.echo(as_table(rows, headings) + "\n")
+        counts = Counter(row["state"] for row in rows)
+        click.echo(", ".join(f"{counts[state]} {state}" for state in STATES if counts[state]))
+    else:
+        click.echo("There are no runs.")

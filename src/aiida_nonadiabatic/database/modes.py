@@ -11,10 +11,13 @@ from ase.data import atomic_numbers
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
 from ..models.results.fluctuation import Verdict
+from ..models.upgrade import upgrade_index_record
 
 Range = tuple[float | None, float | None]
 
 _ROWS_AT_ONCE = 5000
+# It stands for infinity in a filter.
+_LARGEST_LIMIT = 1e300
 COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
@@ -24,6 +27,7 @@ _SORT_KEYS = {"margin": "margin", "all-modes": "all_modes_ratio"}
 
 
 def find_group(label: str) -> orm.Group:
+    """Return the user's group with this label. Raises `InputError` if there is none."""
     groups = orm.Group.collection.find(filters={"label": label, "type_string": "core"})
     if not groups:
         raise InputError(f"there is no group {label!r}")
@@ -39,14 +43,41 @@ def _label(formula: str) -> str:
 
 
 def _bounds(name: str, limits: Range) -> list[dict[str, Any]]:
+    """Return the filters that keep an attribute within a range."""
     low, high = limits
-    if any(each is not None and math.isnan(each) for each in limits) or (None not in limits and low > high):  # type: ignore[operator]
+    has_nan = any(math.isnan(limit) for limit in limits if limit is not None)
+    is_reversed = low is not None and high is not None and low > high
+    if has_nan or is_reversed:
         raise InputError(f"the range of {name}, {low} to {high}, is empty")
-    return [
-        {f"attributes.{name}": {sign: max(-1e300, min(1e300, float(limit)))}}
-        for sign, limit in ((">=", low), ("<=", high))
-        if limit is not None
-    ]
+    filters = []
+    for sign, limit in ((">=", low), ("<=", high)):
+        if limit is not None:
+            finite = max(-_LARGEST_LIMIT, min(_LARGEST_LIMIT, float(limit)))
+            filters.append({f"attributes.{name}": {sign: finite}})
+    return filters
+
+
+def _as_list(values: Sequence[str]) -> list[str]:
+    return [values] if isinstance(values, str) else list(values)
+
+
+def _matching_modes(filters: list[dict[str, Any]]) -> orm.QueryBuilder:
+    """Return a query for the id and the attributes of each index record, and the id, UUID and label of its run."""
+    query = orm.QueryBuilder().append(orm.Dict, tag="mode", filters={"and": filters}, project=["id", "attributes"])
+    # A filter on the type of the link or of the process would draw SQLite to that index, and so past every run.
+    run = {"attributes.process_label": "NonadiabaticWorkChain"}
+    project = ["id", "uuid", "label"]
+    return query.append(orm.WorkChainNode, tag="run", with_outgoing="mode", filters=run, project=project)
+
+
+def _queries(filters: list[dict[str, Any]], group: str | None) -> list[orm.QueryBuilder]:
+    """Return the queries that together find the modes. A group can hold a run, its structure, or both."""
+    if group is None:
+        return [_matching_modes(filters)]
+    named = {"id": find_group(group).pk}
+    by_run = _matching_modes(filters).append(orm.Group, with_node="run", filters=named)
+    by_structure = _matching_modes(filters).append(orm.StructureData, tag="structure", with_outgoing="run")
+    return [by_run, by_structure.append(orm.Group, with_node="structure", filters=named)]
 
 
 def _rank(row: dict[str, Any], first: str) -> tuple[float, ...]:
@@ -74,9 +105,9 @@ def query_modes(
     `frequency_mev` is ħω in meV. The margin and the `coupling` λ have no unit. `all_modes` limits the crystal's
     ratio for all modes together, and `sort="all-modes"` ranks on that.
     """
-    elements, verdicts, irreps = (
-        [each] if isinstance(each, str) else list(each) for each in (elements, verdicts, irreps)
-    )
+    elements = _as_list(elements)
+    verdicts = _as_list(verdicts)
+    irreps = _as_list(irreps)
     unknown = set(elements) - set(atomic_numbers)
     if unknown:
         raise InputError(f"{min(unknown)!r} is not an element")
@@ -89,31 +120,17 @@ def query_modes(
     any_label = {"and": [{">": LABEL}, {"<": f"{LABEL}zz"}, {"like": f"{LABEL}%"}]}
     filters: list[dict[str, Any]] = [{"label": any_label if formula is None else _label(formula)}]
     filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
-    filters += [{f"attributes.{key}": {"in": each}} for key, each in (("verdict", verdicts), ("irrep", irreps)) if each]
+    if verdicts:
+        filters.append({"attributes.verdict": {"in": verdicts}})
+    if irreps:
+        filters.append({"attributes.irrep": {"in": irreps}})
     ranges = {"frequency_mev": frequency_mev, "margin": margin, "lambda": coupling, "all_modes_ratio": all_modes}
     for name, limits in ranges.items():
         filters += _bounds(name, limits)
 
-    def matches() -> orm.QueryBuilder:
-        query = orm.QueryBuilder().append(orm.Dict, tag="mode", filters={"and": filters}, project=["id", "attributes"])
-        # A filter on the type of the link or of the process would draw SQLite to that index, and so past every run.
-        run = {"attributes.process_label": "NonadiabaticWorkChain"}
-        return query.append(
-            orm.WorkChainNode, tag="run", with_outgoing="mode", filters=run, project=["id", "uuid", "label"]
-        )
-
-    queries = [matches()]
-    if group is not None:
-        named = {"id": find_group(group).pk}
-        of_structures = matches().append(orm.StructureData, tag="structure", with_outgoing="run")
-        queries = [
-            queries[0].append(orm.Group, with_node="run", filters=named),
-            of_structures.append(orm.Group, with_node="structure", filters=named),
-        ]
-    rows = {
-        key: {name: record.get(name) for name in COLUMNS}
-        | {"pk": pk, "uuid": uuid, "label": label, "audited": record.get("audited", False)}
-        for query in queries
-        for key, record, pk, uuid, label in query.iterall(_ROWS_AT_ONCE)
-    }
+    rows = {}
+    for query in _queries(filters, group):
+        for record_id, stored, pk, uuid, label in query.iterall(_ROWS_AT_ONCE):
+            record = upgrade_index_record(stored) | {"pk": pk, "uuid": uuid, "label": label}
+            rows[record_id] = {name: record.get(name) for name in COLUMNS}
     return sorted(rows.values(), key=lambda row: _rank(row, _SORT_KEYS[sort]))

@@ -1,5 +1,6 @@
 """The container of the executable's input: a NumPy `.npz` archive whose `header` entry is JSON."""
 
+import itertools
 import json
 import zipfile
 import zlib
@@ -19,10 +20,10 @@ def write_archive(target: IO[bytes], header: Mapping[str, Any], arrays: Iterable
     """Write the arrays one at a time, so that they need not all be in memory."""
     text = json.dumps({"format_version": FORMAT_VERSION, **header}).encode()
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
-        for part in ([("header", np.frombuffer(text, dtype=np.uint8))], arrays):
-            for name, values in part:
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                    np.lib.format.write_array(entry, values, allow_pickle=False)
+        header_entry = "header", np.frombuffer(text, dtype=np.uint8)
+        for name, values in itertools.chain([header_entry], arrays):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, values, allow_pickle=False)
 
 
 def open_archive(source: Path | IO[bytes]) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:

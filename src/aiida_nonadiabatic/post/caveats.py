@@ -8,15 +8,15 @@ from ..models.results.fluctuation import DISPLACEMENT
 from ..physics.amplitudes import signed_root
 from ..scan.all_modes import boundary_verdict
 from ..scan.anharmonic import NOTABLE_SHARE, WELL_RATIO
-from ..scan.doubts import OLD_SCAN
 from ..scan.errors import NAMES, ModeErrors, advice, at_fault
 from ..scan.probes import Probes
 from ..scan.record import ModeScan
 from .input_file import Header
 
+_KOHN_SHAM = "Bands are Kohn-Sham bands, and the forces have no spin-orbit coupling."
 _APPROXIMATIONS = (
     f"{DISPLACEMENT} Papers differ from this by √2 or 2.",
-    "Bands are Kohn-Sham bands, and the forces have no spin-orbit coupling.",
+    _KOHN_SHAM,
     "Modes are frozen one direction at a time, with no electric field. The margins use the harmonic amplitude.",
     "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
     "The probability averages over the frozen directions. It, and a margin beyond the largest computed displacement, "
@@ -33,52 +33,47 @@ _APPROXIMATIONS = (
     "Anharmonic values come from a polynomial fit to the well, extrapolated past the scan, with no other mode coupled.",
 )
 
+# A warning is given for a wider range of λ, a larger change of the moment, and a lower completeness of the bands.
 _LAMBDA_SHARE = 0.15
 _MOMENT_BOHR = 0.2
 _COMPLETE = 0.9
+# A mode with a smaller λ does not couple.
 _UNCOUPLED = 5e-3
 # Errors from the cutoff that are worth a warning even if they change no verdict.
 _PRESSURE_GPA = 2.0
 _LEVEL_EV = 0.03
 
 
-def _has_unsearched_side(mode: ModeScan) -> bool:
-    return mode.multiplet.frequency_mev > 0 and not all(side.searched_angstrom for pair in mode.sides for side in pair)
+def _cutoff_sentence(header: Header) -> str:
+    """Return the sentence that says how far the cutoff was tested."""
+    probes = header.scan.probes
+    if probes:
+        return f"The errors come from runs at {probes.ecutwfc_ry:g} Ry and on a coarser scf mesh."
+    highest_ry = header.scan.settings.get("cutoff_compared_up_to_ry")
+    if highest_ry:
+        return f"The cutoff was tested up to {highest_ry:g} Ry, on the forces and levels of a coarse mesh."
+    return "Convergence in the cutoff is not tested."
 
 
 def approximations(header: Header) -> list[str]:
+    """Return the approximations on which the results rest: those of every run, and then those of this one."""
     texts = list(_APPROXIMATIONS)
     if header.origin.convergence and header.origin.convergence.has_tolerances:
         texts.append(
             "--converge tests the cutoff, the scf mesh and the smearing on the frequencies and the levels at rest, and "
             "the dense mesh on E_F and on the λ of even modes at Γ. It tests nothing that ph.x or matrix elements give."
         )
-    elif probes := header.scan.probes:
-        texts[1] += f" The errors come from runs at {probes.ecutwfc_ry:g} Ry and on a coarser scf mesh."
-    elif highest_ry := header.scan.settings.get("cutoff_compared_up_to_ry"):
-        texts[1] += f" The cutoff was tested up to {highest_ry:g} Ry, on the forces and levels of a coarse mesh."
     else:
-        texts[1] += " Convergence in the cutoff is not tested."
-    modes = [mode for mode in header.scan.modes if mode.dense_displacement_angstrom]
-    if not header.scan.forces_on_scf_mesh or any(mode.screening_ev2 is None for mode in modes):
+        texts[texts.index(_KOHN_SHAM)] = f"{_KOHN_SHAM} {_cutoff_sentence(header)}"
+    coupled = [mode for mode in header.scan.modes if mode.dense_displacement_angstrom]
+    if not header.scan.forces_on_scf_mesh or any(mode.screening_ev2 is None for mode in coupled):
         texts.append("The k mesh of the forces is not known here, so their static screening is taken to be converged.")
-    if header.scan.rest.search_kpoints:
+    if header.scan.rest.has_band_model:
         texts.append(
             "The bands come from a model of each scf run, which pw.x has checked. Between the scf runs of a mode the "
             "Hamiltonian is a parabola. With one amplitude, a well has the curvature of the force constants."
         )
-    else:
-        texts.append(
-            "New critical points were looked for at the rms amplitude; away from Γ, only where q joins two sheets."
-        )
-    unsearched = [
-        mode.multiplet.name for mode in header.scan.modes if header.scan.rest.audited and _has_unsearched_side(mode)
-    ]
-    if unsearched:
-        texts.append(
-            f"Along some directions of {', '.join(unsearched)}, the zone was not searched for new critical points, as "
-            "no search could clear the mode. The margins there are those of the levels followed from rest."
-        )
+    texts += header.scan.approximations
     if header.settings.fermi_shifts_ev:
         texts.append("Doping moves the Fermi level through rigid bands, with the couplings and the cell of the run.")
     if header.dfpt and header.dfpt.wants_couplings and not header.scan.rest.gap_ev:
@@ -94,22 +89,18 @@ def approximations(header: Header) -> list[str]:
         )
     if header.wannier and header.settings.self_consistent:
         texts.append("The iteration gives all electrons the mean self-energy of the Fermi surface. Tc does not use it.")
-    if header.couplings:
-        texts.append(
-            "Band shifts are on shell, with rigid ions and no thermal expansion."
-            if header.couplings.edges
-            else "The phonon self-energy at each q is on shell, and takes its static term from the dense mesh."
-        )
+    if header.couplings and header.couplings.edges:
+        texts.append("Band shifts are on shell, with rigid ions and no thermal expansion.")
+    elif header.couplings:
+        texts.append("The phonon self-energy at each q is on shell, and takes its static term from the dense mesh.")
     return texts
 
 
 def _scan_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
-    scanned = [
-        (direction.rms_angstrom or 0, side)
-        for direction, sides in zip(mode.directions, scan.sides, strict=True)
-        for side in sides
-    ]
-    beyond = max(rms / side.displacement_angstrom[-1] for rms, side in scanned)
+    beyond = max(
+        (mode.directions[direction].rms_angstrom or 0) / side.displacement_angstrom[-1]
+        for direction, side in scan.each_side()
+    )
     if beyond > 1.01:
         yield f"the rms amplitude is {beyond:.2f} times the largest computed displacement; levels are extrapolated."
     if scan.moment_change_bohr > _MOMENT_BOHR:
@@ -126,7 +117,7 @@ def _well_frequency_mev(mode: Mode) -> float:
 
 
 def _mesh_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
-    """These rest on error bars. The steps of a run that has converged have measured the same things."""
+    """Yield the warnings that rest on error bars. The steps of a converged run have measured the same things."""
     error = mode.sampling_error
     crossing = mode.crossing_angstrom
     spread = error.crossing_angstrom
@@ -145,8 +136,8 @@ def _mesh_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range
         if high - low > max(_LAMBDA_SHARE * mode.coupling, 0.02):
-            cure = advice(at_fault(errors.coupling_shares()))
-            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f}. {cure}"
+            remedy = advice(at_fault(errors.coupling_shares()))
+            yield f"λ is not converged: it runs from {low:.2f} to {high:.2f}. {remedy}"
 
 
 def _level_error(scan: ModeScan) -> str:
@@ -156,8 +147,8 @@ def _level_error(scan: ModeScan) -> str:
 def _verdict_warnings(mode: Mode) -> Iterator[str]:
     verdicts = mode.sampling_error.verdicts
     if len(verdicts) > 1:
-        cure = advice(mode.sampling_error.at_fault) or "That depends on the amplitude or on the true gap."
-        yield f"the verdict is not converged: it could be {' or '.join(verdicts)}. {cure}"
+        remedy = advice(mode.sampling_error.at_fault) or "That depends on the amplitude or on the true gap."
+        yield f"the verdict is not converged: it could be {' or '.join(verdicts)}. {remedy}"
     well_mev = _well_frequency_mev(mode)
     if abs(well_mev / mode.frequency_mev - 1) > NOTABLE_SHARE:
         yield (
@@ -167,13 +158,11 @@ def _verdict_warnings(mode: Mode) -> Iterator[str]:
 
 
 def _anharmonic_warnings(mode: Mode) -> Iterator[str]:
-    if mode.anharmonic and not mode.anharmonic.converged:
+    if not mode.anharmonic:
+        return
+    if not mode.anharmonic.converged:
         yield "the anharmonic levels are not converged in their basis."
-    if (
-        mode.anharmonic
-        and mode.rms_angstrom
-        and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > NOTABLE_SHARE
-    ):
+    if mode.rms_angstrom and abs(mode.anharmonic.rms_angstrom / mode.rms_angstrom - 1) > NOTABLE_SHARE:
         yield f"the anharmonic amplitude is {mode.anharmonic.rms_angstrom:.4f} Å; the margins use the harmonic one."
         reaches = [each.displacement_angstrom[-1] / (each.rms_angstrom or 1) for each in mode.directions]
         if max(reaches) < WELL_RATIO:
@@ -190,11 +179,11 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
     phonon = mode.phonon
     if not phonon:
         return
-    for name, (low, high) in (
-        ("spectral peak", phonon.frequency_range_mev),
-        ("static limit", phonon.adiabatic_range_mev),
-    ):
-        if high - low > NOTABLE_SHARE / 2 * phonon.frequency_mev and (mode.matrix_elements or not is_tested):
+    # The steps of `--converge` test the slopes, but not the matrix elements.
+    needs_error_bars = mode.matrix_elements or not is_tested
+    ranges_mev = {"spectral peak": phonon.frequency_range_mev, "static limit": phonon.adiabatic_range_mev}
+    for name, (low, high) in ranges_mev.items():
+        if needs_error_bars and high - low > NOTABLE_SHARE / 2 * phonon.frequency_mev:
             yield f"the phonon's {name} is not converged: it runs from {low:.1f} to {high:.1f} meV."
     widths = phonon.linewidth_range_mev
     if widths and widths[1] - widths[0] > max(0.3 * (phonon.linewidth_mev or 0), 0.1):
@@ -206,7 +195,7 @@ def _greens_warnings(mode: Mode, is_tested: bool) -> Iterator[str]:
 
 
 def final_convergence(record: Convergence | None, modes: list[Mode]) -> Convergence | None:
-    """A run has not converged if a verdict could change within the errors that the tolerances have left."""
+    """Return the record, marked as not converged if a verdict could change within the errors that are left."""
     open_modes = [mode.name for mode in modes if len(mode.sampling_error.verdicts) > 1 or mode.verdict == "undecided"]
     if not (record and record.has_tolerances and record.converged and open_modes):
         return record
@@ -214,20 +203,27 @@ def final_convergence(record: Convergence | None, modes: list[Mode]) -> Converge
     return record.model_copy(update={"converged": False, "reason": reason})
 
 
+def _has_converged(mode: Mode, convergence: Convergence | None) -> bool:
+    """Tell whether `--converge` has scanned this mode and has met its tolerances."""
+    if not (convergence and convergence.converged):
+        return False
+    return any(mode.name in step.coupling for step in convergence.steps if step.tests != "verdict")
+
+
 def mode_warnings(scan: ModeScan, mode: Mode, convergence: Convergence | None) -> list[str]:
+    """Return the warnings on one mode, each of which starts with its name."""
     if mode.verdict == "unstable":
         texts = ["the frequency is imaginary, so this structure is not a minimum of the energy."]
         if min(min(direction.distortion_mev) for direction in mode.directions) >= 0:
             texts.append("no scanned displacement lowers the energy, so the instability may be noise in the forces.")
     else:
-        is_tested = bool(
-            convergence
-            and convergence.converged
-            and any(mode.name in step.coupling for step in convergence.steps if step.tests != "verdict")
-        )
+        is_tested = _has_converged(mode, convergence)
         texts = [*_scan_warnings(scan, mode), *_verdict_warnings(mode)]
-        texts += [*(() if is_tested else _mesh_warnings(scan, mode)), *_greens_warnings(mode, is_tested)]
-    return [f"{mode.name}: {text}" for text in (*texts, *_anharmonic_warnings(mode))]
+        if not is_tested:
+            texts += _mesh_warnings(scan, mode)
+        texts += _greens_warnings(mode, is_tested)
+    texts += _anharmonic_warnings(mode)
+    return [f"{mode.name}: {text}" for text in texts]
 
 
 def _cutoff_warnings(probes: Probes) -> Iterator[str]:
@@ -242,8 +238,7 @@ def _cutoff_warnings(probes: Probes) -> Iterator[str]:
 
 
 def crystal_warnings(header: Header, modes: list[Mode]) -> Iterator[str]:
-    if not header.scan.rest.audited:
-        yield f"No mode of this run can be cleared, and it has no `all_modes`. {OLD_SCAN}"
+    """Yield the warnings that belong to no single mode."""
     probes = header.scan.probes
     if probes:
         yield from _cutoff_warnings(probes)
@@ -252,7 +247,9 @@ def crystal_warnings(header: Header, modes: list[Mode]) -> Iterator[str]:
     if boundary_verdict(header.zone_boundary) == "undecided":
         yield "The crystal could be unstable at the zone boundary: a job failed, or a frequency is barely imaginary."
     couplings = [mode.coupling for mode in modes if mode.coupling is not None]
-    if couplings and max(couplings) < _UNCOUPLED and not header.dfpt and header.scan.rest.dos_per_ev != 0:
+    is_uncoupled = bool(couplings) and max(couplings) < _UNCOUPLED
+    lacks_a_fermi_surface = header.scan.rest.dos_per_ev == 0
+    if is_uncoupled and not header.dfpt and not lacks_a_fermi_surface:
         yield (
             "No frozen mode at Γ couples to the Fermi surface. That tells nothing about other q, nor about "
             "superconductivity: --dfpt gives λ and Tc from the whole zone, and --supercell freezes modes at other q."

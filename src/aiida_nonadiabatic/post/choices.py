@@ -39,7 +39,8 @@ def _polar(header: Header, modes: list[Mode]) -> Iterator[str]:
     if header.dielectric:
         listed = ", ".join(f"{mode.name} {mode.longitudinal_mev:.1f} meV" for mode in modes if mode.longitudinal_mev)
         text = f"The crystal is polar, with ε∞ = {np.trace(header.dielectric.electronic) / 3:.3g}."
-        text += f" The LO energy sets the window: {listed}." if listed else ""
+        if listed:
+            text += f" The LO energy sets the window: {listed}."
         ratios = [mode.plasma_ratio for mode in modes if mode.plasma_ratio is not None]
         if ratios:
             text += f" The plasma energy is {min(ratios):.2f} times the highest."
@@ -65,19 +66,24 @@ def _wave_vectors(header: Header) -> Iterator[str]:
     points = header.zone_boundary and header.zone_boundary.points
     if points:
         lowest = min(points, key=lambda point: point.frequency_mev[0])
-        energy = f"{abs(lowest.frequency_mev[0]):.1f}{'i' * (lowest.frequency_mev[0] < 0)}"
+        energy = f"{abs(lowest.frequency_mev[0]):.1f}"
+        if lowest.frequency_mev[0] < 0:
+            energy += "i"
         text += f" The phonons at {', '.join(point.label for point in points)} were checked for stability alone:"
         text += f" the lowest is {energy} meV at {lowest.label}."
     yield text
 
 
 def choices(header: Header, modes: list[Mode], gap_ev: float | None) -> list[str]:
-    """Return the sentences. `gap_ev` is the true gap, if the user has given it."""
+    """Return a sentence on each choice of the run. `gap_ev` is the true gap, if the user has given it."""
     scan = header.scan
     settings = header.origin.settings
     family = settings.get("pseudo_family")
-    found = [f"The pseudopotentials are those of {family}."] if family else []
-    found += [header.magnetism.describe()] if header.magnetism else []
+    found = []
+    if family:
+        found.append(f"The pseudopotentials are those of {family}.")
+    if header.magnetism:
+        found.append(header.magnetism.describe())
     found += [*_spin_orbit(scan), *_polar(header, modes), *_layer(settings)]
     if gap_ev and scan.rest.gap_ev:
         found.append(f"The levels are those of a gap of {gap_ev:g} eV, in place of DFT's {scan.rest.gap_ev:.3f} eV.")

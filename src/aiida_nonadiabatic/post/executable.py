@@ -38,6 +38,17 @@ def _write(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
+def _run_band_model(task: dict[str, Any], folder: Path, output_file: Path) -> None:
+    """Write the outcome of a task on the band model of the runs in a folder, with the time and memory that it took."""
+    from ..scan.tasks import run_model_task
+
+    record, arrays = run_model_task(task, folder)
+    record["processor_seconds"] = time.process_time()
+    record["memory_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    with replacing(output_file) as draft, draft.open("wb") as handle:
+        write_archive(handle, {"record": record}, arrays.items())
+
+
 @click.command()
 @click.argument("input_file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("output_file", type=click.Path(dir_okay=False, path_type=Path))
@@ -51,13 +62,7 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
 
             np.savez(output_file, allow_pickle=False, **reduce_files(fields["reduce"], arrays, input_file.parent))
         elif "model" in fields:
-            from ..scan.tasks import run_model_task
-
-            record, found = run_model_task(fields["model"], input_file.parent)
-            record["processor_seconds"] = time.process_time()
-            record["memory_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            with replacing(output_file) as draft, draft.open("wb") as handle:
-                write_archive(handle, {"record": record}, found.items())
+            _run_band_model(fields["model"], input_file.parent, output_file)
         elif "molecule" in fields:
             from ..molecules.tasks import run_task
 
@@ -65,5 +70,6 @@ def main(input_file: Path, output_file: Path, **flags: Any) -> None:
         else:
             _write(output_file, _results(fields, arrays, changes_from(flags)))
     except (InputError, OSError) as error:
-        click.echo(f"{REFUSAL}{DamagedFile.MARK * isinstance(error, DamagedFile)}{error}", err=True)
+        mark = DamagedFile.MARK if isinstance(error, DamagedFile) else ""
+        click.echo(f"{REFUSAL}{mark}{error}", err=True)
         sys.exit(2)

@@ -74,6 +74,7 @@ _FLAGS = (
 
 
 def post_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with every flag of the post-processing added to it."""
     for flag in reversed(_FLAGS):
         command = flag(command)
     return command

@@ -10,6 +10,7 @@ _THRESHOLD = 100_000
 
 @contextlib.contextmanager
 def rarely_collected() -> Iterator[None]:
+    """Collect garbage less often within the block, or within the function that this decorates."""
     before = gc.get_threshold()
     gc.set_threshold(_THRESHOLD)
     try:

@@ -33,6 +33,8 @@ class Origin(BaseModel):
 
 
 class Header(BaseModel):
+    """The entry `header` of `input.npz`. A part is None if the stage that gives it did not run."""
+
     scan: Scan
     settings: PostSettings
     origin: Origin
@@ -45,15 +47,21 @@ class Header(BaseModel):
     zone_boundary: ZoneBoundary | None = None
 
     def array_names(self) -> set[str]:
-        coupled = [mode_index for mode_index, mode in enumerate(self.scan.modes) if mode.dense_displacement_angstrom]
-        names = {"rest", *(f"{name}_{mode_index}" for mode_index in coupled for name in ("couplings", "energies"))}
-        for mode in self.elements.modes if self.elements else ():
-            of_cell = ("weights", "force_weights", "levels", "representation")
-            names |= {f"g_{mode.mode_index}_ev", *(f"{name}_{mode.cell}" for name in of_cell)}
+        """Return the names of the arrays that the file must hold."""
+        names = {"rest"}
+        for index, scanned in enumerate(self.scan.modes):
+            if scanned.dense_displacement_angstrom:
+                names |= {f"couplings_{index}", f"energies_{index}"}
+        if self.elements:
+            for mode in self.elements.modes:
+                names.add(f"g_{mode.mode_index}_ev")
+                names |= {f"{name}_{mode.cell}" for name in ("weights", "force_weights", "levels", "representation")}
         if self.couplings:
             first = "squares_ev2" if self.couplings.edges else "pairs_ev2"
             names |= {f"zone_{index}_{first}" for index in range(len(self.couplings.points))}
-        return names | ({"wannier_kernel", "wannier_spectrum", "wannier_levels_ev2"} if self.wannier else set())
+        if self.wannier:
+            names |= {"wannier_kernel", "wannier_spectrum", "wannier_levels_ev2"}
+        return names
 
 
 @dataclass(frozen=True)
@@ -63,7 +71,7 @@ class PostInput:
 
     @classmethod
     def of(cls, fields: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> "PostInput":
-        """Check what `open_archive` returns."""
+        """Return the input from what `open_archive` gives. Raises `InputError` if a part is damaged or missing."""
         try:
             header = Header.model_validate(fields)
         except ValidationError as error:
@@ -74,15 +82,14 @@ class PostInput:
         return cls(header, arrays)
 
     def density_of_states_per_ev(self) -> Floats | None:
-        """Return N on `DOS_GRID_EV`, from the dense mesh. Format 1 lacks the Fermi level that it needs."""
+        """Return N on `DOS_GRID_EV`, from the dense mesh, or None unless N(E_F) is known and above 0."""
         rest = self.header.scan.rest
-        return (
-            density_of_states_per_ev(self.arrays["rest"][:, 0], rest.sampling.dense_kpoints)
-            if rest.dos_per_ev
-            else None
-        )
+        if not rest.dos_per_ev:
+            return None
+        return density_of_states_per_ev(self.arrays["rest"][:, 0], rest.sampling.dense_kpoints)
 
     @property
     def temperature_k(self) -> float:
+        """That of the `post` settings, or else that of the scan."""
         given = self.header.settings.temperature_k
         return self.header.scan.temperature_k if given is None else given

@@ -10,6 +10,7 @@ from ..models.results.crystal import Mode
 from ..models.results.fluctuation import ModeFluctuation
 from ..physics.constants import Floats
 from ..scan.anharmonic import NoSolution, judged, solve_mode
+from ..scan.equilibrium import Equilibrium
 from ..scan.errors import ModeErrors
 from .choices import plasma_mev
 from .electrons import electron_greens
@@ -48,10 +49,8 @@ class _Slopes:
         rest_ev = self.model.energies_ev
         computed = self.given.header.scan.modes[self.mode_index].dense_displacement_angstrom
         if computed:
-            bands_ev = {
-                0.0: rest_ev,
-                **dict(zip(computed, self.given.arrays[f"energies_{self.mode_index}"].astype(float), strict=True)),
-            }
+            displaced_ev = self.given.arrays[f"energies_{self.mode_index}"].astype(float)
+            bands_ev = {0.0: rest_ev, **dict(zip(computed, displaced_ev, strict=True))}
         else:  # no coupling, so no displacement has a correction
             bands_ev = {at: rest_ev for at in self.found.directions[0].displacement_angstrom if at >= 0}
         within = [at for at in bands_ev if abs(at) <= (self.found.rms_angstrom or 0) * (1 + 1e-9)]
@@ -60,33 +59,37 @@ class _Slopes:
     def _corrections(self, bands_ev: dict[float, Floats]) -> list[EnergyCorrection]:
         direction = self.found.directions[0]
         well_mev = dict(zip(direction.displacement_angstrom, direction.distortion_mev, strict=True))
-        return [
-            EnergyCorrection(
-                displacement_angstrom=at,
-                window_ev=window_ev,
-                fermion_mev=1000 * correction.fermion_ev,
-                zero_point_mev=1000 * correction.zero_point_ev,
-                total_mev=1000 * correction.total_ev,
-                distortion_mev=well_mev[at],
-            )
-            for at, energies_ev in bands_ev.items()
-            for window_ev in self.model.windows_ev
-            for correction in [replace(self.model, energies_ev=energies_ev).correction(window_ev)]
-        ]
+        corrections = []
+        for at, energies_ev in bands_ev.items():
+            for window_ev in self.model.windows_ev:
+                correction = replace(self.model, energies_ev=energies_ev).correction(window_ev)
+                corrections.append(
+                    EnergyCorrection(
+                        displacement_angstrom=at,
+                        window_ev=window_ev,
+                        fermion_mev=1000 * correction.fermion_ev,
+                        zero_point_mev=1000 * correction.zero_point_ev,
+                        total_mev=1000 * correction.total_ev,
+                        distortion_mev=well_mev[at],
+                    )
+                )
+        return corrections
 
     def _displacement_angstrom(self, computed: list[float]) -> float:
         """Return the user's choice, or else the most antiadiabatic geometry, where the paper expects the gap."""
         wanted = self.model.settings.displacement_angstrom
         if wanted is not None:
             return min(computed, key=lambda at: abs(at - wanted))
-        levels = [
-            (abs(energy_ev), at)
-            for curve in self.found.directions[0].curves
-            if self.found.critical_points[curve.point].kind != "conical"
-            for at, energy_ev in zip(curve.displacement_angstrom, curve.energy_ev, strict=True)
-            if at in computed
-        ]
-        return min(levels, key=lambda level: level[0], default=(0, 0.0))[1]
+        nearest_ev = np.inf
+        nearest_angstrom = 0.0
+        for curve in self.found.directions[0].curves:
+            if self.found.critical_points[curve.point].kind == "conical":
+                continue
+            for at, energy_ev in zip(curve.displacement_angstrom, curve.energy_ev, strict=True):
+                if at in computed and abs(energy_ev) < nearest_ev:
+                    nearest_ev = abs(energy_ev)
+                    nearest_angstrom = at
+        return nearest_angstrom
 
     def _beyond_the_ground_state(self, bands_ev: dict[float, Floats]) -> dict[str, Any]:
         model = self.model
@@ -106,12 +109,13 @@ class _Slopes:
         """Return λ and the ends of its range."""
         model = self.model
         mode = self.given.header.scan.modes[self.mode_index]
-        if mode.surface_coupling_ev is None:  # format 1 knows no Fermi surface but a smeared one
+        if mode.surface_coupling_ev is None:  # a smeared sum takes the place of that over the Fermi surface
             return [model.coupling(factor * model.settings.smearing_ev) for factor in SMEARING_FACTORS]
         total_ev, error_ev = mode.surface_coupling_ev
         return [2 / model.phonon_ev * max(total_ev + sign * error_ev, 0) for sign in (0, -1, 1)]
 
     def fields(self) -> dict[str, Any]:
+        """Return the fields of the mode's entry in the results that rest on its slopes."""
         model = self.model
         bands_ev = self._bands_ev()
         values = self._couplings()
@@ -128,32 +132,55 @@ class _Slopes:
         return fields
 
 
-def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
-    scan = given.header.scan
-    analysis = judged(scan.rest, scan.modes[mode_index], given.temperature_k)
-    found = analysis.fluctuation()
-    fields = dict(found) | dict.fromkeys(("coupling", "lambda_range", "nonadiabatic_frequency_mev", "anharmonic"))
-    fields |= {"energy_corrections": [], "phonon_corrections": []}
-    reasons = [found.reason]
-    uncoupled = "No band has a slope under this mode, so the separable model couples no levels."
-    if scan.rest.gap_ev:
-        uncoupled = "An insulator has no Fermi surface, so λ and the sums built on it do not apply."
-        reasons.append(uncoupled)
-    elif any(found.q):
-        uncoupled = "Away from Γ a mode connects different k, so band slopes give neither λ nor the corrections."
-        reasons.append(uncoupled)
-    elif found.verdict == "unstable":
-        uncoupled = "The frequency is imaginary, so the mode has no ħω and no coupling."
-    else:
-        fields |= _Slopes(given, mode_index, found, separable_model(given, mode_index)).fields()
-    if found.verdict != "adiabatic":
-        fields.setdefault("gap", Gap(reason=uncoupled))
-    fields |= from_elements | {
-        "phonon_corrections": fields["phonon_corrections"] + from_elements.get("phonon_corrections", [])
+def _why_slopes_do_not_apply(rest: Equilibrium, found: ModeFluctuation) -> str | None:
+    """Return the reason why band slopes give no λ, whatever the frequency is, or None for a mode at Γ of a metal."""
+    if rest.gap_ev:
+        return "An insulator has no Fermi surface, so λ and the sums built on it do not apply."
+    if any(found.q):
+        return "Away from Γ a mode connects different k, so band slopes give neither λ nor the corrections."
+    return None
+
+
+def _from_band_slopes(given: PostInput, mode_index: int, found: ModeFluctuation) -> dict[str, Any]:
+    """Return the fields that band slopes give, which are null or empty where these do not apply."""
+    fields: dict[str, Any] = {
+        "coupling": None,
+        "lambda_range": None,
+        "nonadiabatic_frequency_mev": None,
+        "energy_corrections": [],
+        "phonon_corrections": [],
     }
-    if "phonon" in from_elements and fields["nonadiabatic_frequency_mev"] is not None:
+    why_no_gap = _why_slopes_do_not_apply(given.header.scan.rest, found)
+    if why_no_gap is None and found.verdict == "unstable":
+        why_no_gap = "The frequency is imaginary, so the mode has no ħω and no coupling."
+    if why_no_gap is None:
+        fields |= _Slopes(given, mode_index, found, separable_model(given, mode_index)).fields()
+        why_no_gap = "No band has a slope under this mode, so the separable model couples no levels."
+    if found.verdict != "adiabatic":
+        fields.setdefault("gap", Gap(reason=why_no_gap))
+    return fields
+
+
+def _with_matrix_elements(of_slopes: dict[str, Any], from_elements: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of both. The phonon is that of the matrix elements, and each adds its own correction."""
+    if not from_elements:
+        return of_slopes
+    fields = of_slopes | from_elements
+    fields["phonon_corrections"] = of_slopes["phonon_corrections"] + from_elements["phonon_corrections"]
+    if fields["nonadiabatic_frequency_mev"] is not None:
         fields["nonadiabatic_frequency_mev"] = from_elements["phonon"].frequency_mev
-    errors = ModeErrors(analysis.mode)
+    return fields
+
+
+def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
+    """Return the entry of one mode in the results. `from_elements` holds what its matrix elements give, if any."""
+    rest = given.header.scan.rest
+    scanned = given.header.scan.modes[mode_index]
+    judgement = judged(rest, scanned, given.temperature_k)
+    found = judgement.fluctuation()
+    fields = dict(found) | _with_matrix_elements(_from_band_slopes(given, mode_index, found), from_elements)
+
+    errors = ModeErrors(scanned)
     if fields["lambda_range"]:
         fields["lambda_range"] = errors.coupling_range(*fields["lambda_range"])
     if fields["nonadiabatic_frequency_mev"] is not None:
@@ -161,8 +188,12 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
     carriers_mev = plasma_mev(given.header)
     if carriers_mev and found.longitudinal_mev:
         fields["plasma_ratio"] = carriers_mev / found.longitudinal_mev
+
+    reasons = [found.reason, _why_slopes_do_not_apply(rest, found)]
     try:
-        fields["anharmonic"] = solve_mode(analysis)
+        fields["anharmonic"] = solve_mode(judgement.analysis)
     except NoSolution as why:
+        fields["anharmonic"] = None
         reasons.append(str(why))
-    return Mode(**fields | {"reason": " ".join(filter(None, reasons)) or None})
+    fields["reason"] = " ".join(filter(None, reasons)) or None
+    return Mode(**fields)

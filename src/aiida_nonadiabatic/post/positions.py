@@ -8,6 +8,7 @@ from ..scan.record import Scan
 
 
 def mean_positions(scan: Scan, temperature_k: float) -> MeanPositions:
+    """Return the shift of each atom by the vibrations at a temperature, or the reason why there is none."""
     if scan.free_coordinates == 0:
         return MeanPositions(shift_angstrom=[[0, 0, 0]] * len(scan.kinds), reason="Symmetry fixes every position.")
     shifts_angstrom = [

@@ -25,12 +25,12 @@ class Choice:
     q_mesh: int = 0
 
     def kept(self, given: PostInput) -> np.ndarray:
-        """Mark the points of the dense mesh that count."""
+        """Return a mask of the points of the dense mesh that count."""
         mesh = given.header.scan.rest.sampling.dense_kpoints
         return lies_on(mesh_points(mesh), coarser_mesh(mesh) if self.k_mesh else mesh)
 
     def factors(self, given: PostInput, points: list[ZonePoint], qpoints: list[int]) -> Floats:
-        """Return what takes each plain Gaussian λ_qν to its part of the weighted mean. Format 1 lacks N(E_F)."""
+        """Return what takes each plain Gaussian λ_qν to its part of the weighted mean, which is 1 without N(E_F)."""
         rest = given.header.scan.rest
         modes = np.arange(len(points[0].frequency_mev))
         if not rest.dos_per_ev:
@@ -41,11 +41,11 @@ class Choice:
         mesh = coarser_mesh(qpoints) if self.q_mesh else qpoints
         acoustic, others = mean_factors(grid_ev, self.kept(given), q, weights, mesh, self.smearing_ev)
         factors = rest.dos_per_ev * np.where(modes < 3, acoustic[:, None], others[:, None])
-        return np.array(
-            [multiplet_averaging(np.array(p.frequency_mev)) @ row for p, row in zip(points, factors, strict=True)]
-        )
+        averagings = [multiplet_averaging(np.array(point.frequency_mev)) for point in points]
+        return np.array([averaging @ row for averaging, row in zip(averagings, factors, strict=True)])
 
     def described(self, given: PostInput, qpoints: list[int]) -> dict[str, Any]:
+        """Return the smearing and the two meshes, as the fields of a variant in the results."""
         kpoints = given.header.scan.rest.sampling.dense_kpoints
         return {
             "smearing_ev": self.smearing_ev,
@@ -55,8 +55,12 @@ class Choice:
 
 
 def choices(smearing_ev: float, limits_ev: tuple[float, float], qpoints: list[int], with_k: bool) -> list[Choice]:
-    smearings_ev = dict.fromkeys(
-        min(max(factor * smearing_ev, limits_ev[0]), limits_ev[1]) for factor in SMEARING_FACTORS
-    )
-    found = [Choice(each) for each in smearings_ev] + [Choice(smearing_ev, k_mesh=1)] * with_k
-    return found + [Choice(smearing_ev, q_mesh=1)] * (math.prod(qpoints) > 1)
+    """Return the variants: each smearing within the limits, a coarser k mesh if wanted, and a coarser q mesh."""
+    least_ev, most_ev = limits_ev
+    smearings_ev = [min(max(factor * smearing_ev, least_ev), most_ev) for factor in SMEARING_FACTORS]
+    found = [Choice(each) for each in dict.fromkeys(smearings_ev)]
+    if with_k:
+        found.append(Choice(smearing_ev, k_mesh=1))
+    if math.prod(qpoints) > 1:
+        found.append(Choice(smearing_ev, q_mesh=1))
+    return found

@@ -9,12 +9,14 @@ Rows = list[tuple[str, ...]]
 
 
 def gap_sentence(gap: Gap) -> str:
+    """Return the gap and Tc with what they rest on, or the reason why there is no Tc."""
     if gap.tc_k is None:
         return f"No Tc. {gap.reason}"
     return f"The gap is {gap.gap_mev[-1]:.4g} meV at T = 0, and Tc = {gap.tc_k:.3g} K. {gap.reason}"
 
 
 def gap_rows(gap: Gap) -> Rows:
+    """Return for each mesh the gap with and without the correction, and how its iteration ended."""
     return [
         ("×".join(map(str, mesh)), number(value, ".4g"), number(bare, ".4g"), status)
         for mesh, value, bare, status in zip(gap.meshes, gap.gap_mev, gap.uncorrected_gap_mev, gap.status, strict=False)
@@ -22,6 +24,7 @@ def gap_rows(gap: Gap) -> Rows:
 
 
 def quasiparticle_sentence(found: Quasiparticles) -> str:
+    """Return how the corrected levels were found, and what they do to the density of states at E_F."""
     middle = len(found.energy_ev) // 2
     state = "self-consistent" if found.status == "converged" else f"first order, as iterating fails ({found.status})"
     return (
@@ -32,6 +35,7 @@ def quasiparticle_sentence(found: Quasiparticles) -> str:
 
 
 def pair_rows(found: Quasiparticles) -> Rows:
+    """Return for each window the number of pairs, their rms coefficients, and the large and attractive shares."""
     return [
         (
             f"{row.window_ev:.3f}",
@@ -44,7 +48,7 @@ def pair_rows(found: Quasiparticles) -> Rows:
 
 
 def _linewidth_sentence(phonon: PhononGreens) -> str:
-    # The curve tells, as stored results of format 1 and 2 hold a linewidth of zero where none was computed.
+    # Band slopes alone give the self-energy no imaginary part, so the phonon has no way to decay.
     if phonon.source == "band slopes" and not any(phonon.self_energy_imaginary_mev2):
         return "No linewidth was computed: that needs a lifetime, or --matrix-elements."
     if phonon.linewidth_mev is None:
@@ -55,6 +59,7 @@ def _linewidth_sentence(phonon: PhononGreens) -> str:
 
 
 def phonon_sentence(mode: Mode) -> str | None:
+    """Return the peak and the width of the phonon's spectral function, or None if the mode has none."""
     phonon = mode.phonon
     if not phonon:
         return None
@@ -65,6 +70,7 @@ def phonon_sentence(mode: Mode) -> str | None:
 
 
 def amplitude_sentence(mode: Mode) -> str:
+    """Return the amplitude and the kinetic energy with the self-energy, or no text if they do not exist."""
     phonon = mode.phonon
     if not phonon or phonon.rms_angstrom is None:
         return ""
@@ -75,6 +81,7 @@ def amplitude_sentence(mode: Mode) -> str:
 
 
 def doping_rows(phonon: PhononGreens) -> Rows:
+    """Return for each shift of E_F the added electrons, both frequencies and the linewidth."""
     return [
         (
             f"{row.fermi_shift_ev:+.3f}",
@@ -86,6 +93,8 @@ def doping_rows(phonon: PhononGreens) -> Rows:
 
 
 def correction_rows(mode: Mode) -> Rows:
+    """Return the corrections to ħω for each source of couplings. A resonant sum stands in brackets."""
+
     def cell(value_mev: float, converged: bool) -> str:
         return f"{value_mev:+.3g}" if converged else f"({value_mev:+.3g})"
 

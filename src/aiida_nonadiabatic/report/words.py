@@ -40,10 +40,12 @@ def couples(mode: Mode) -> bool:
 
 
 def number(value: float | None, spec: str) -> str:
+    """Return a value in a format, or a dash for None."""
     return "–" if value is None else format(value, spec)
 
 
 def frequency(mode: Mode) -> str:
+    """Return ħω in meV, with an `i` if it is imaginary."""
     return f"{abs(mode.frequency_mev):.1f}" + ("i" if mode.frequency_mev < 0 else "")
 
 
@@ -52,51 +54,70 @@ def with_error(value: str, error: float | None) -> str:
     return value if error is None else f"{value}±{math.ceil(10 * error) / 10:.1f}"
 
 
+def _k_text(label: str | None, k: Sequence[float]) -> str:
+    if label:
+        return label
+    return "(" + ", ".join(f"{value:.3f}" for value in k) + ")"
+
+
 def kpoint_name(point: CriticalPoint) -> str:
-    name = point.label or "(" + ", ".join(f"{value:.3f}" for value in point.k) + ")"
-    return name + {None: "", "up": " ↑", "down": " ↓"}[point.spin]
+    """Return the name or the coordinates of a point's k, with an arrow for its spin."""
+    return _k_text(point.label, point.k) + {None: "", "up": " ↑", "down": " ↓"}[point.spin]
 
 
 def displacement(angstrom: float | None, ratio: float | None) -> str:
+    """Return a displacement in Å, with its ratio to the rms amplitude in brackets."""
     if angstrom is None or ratio is None:
         return "–"
     return "at rest" if angstrom == 0 else f"{angstrom:.4f} ({ratio:.2f})"
 
 
 def percent(probability: float | None) -> str:
+    """Return a probability in per cent, or a dash for None."""
     if probability is None:
         return "–"
     return "below 0.1%" if probability < 1e-3 else f"{probability:.1%}"
 
 
+def _crosses(margin: Margin) -> bool:
+    """Tell whether a level reaches E_F within the rms amplitude."""
+    return margin.crossing_ratio is not None and margin.crossing_ratio <= 1
+
+
 def urgency(margin: Margin) -> tuple[float, ...]:
-    """A sort key that puts first what comes nearest to E_F."""
-    crossing = margin.crossing_ratio if margin.crossing_ratio is not None and margin.crossing_ratio <= 1 else None
+    """Return a sort key that puts first what comes nearest to E_F."""
+    crossing = margin.crossing_ratio if _crosses(margin) else None
     values = (crossing, margin.closest_approach_ev, margin.window_entry_ratio)
     return tuple(math.inf if value is None else value for value in values)
 
 
 def leading_point(mode: Mode) -> CriticalPoint | None:
+    """Return the critical point that comes nearest to E_F, or None if the mode lists none."""
     return min(mode.critical_points, key=urgency, default=None)
 
 
 def leading_branches(mode: Mode) -> list[LevelCurve]:
     """Return the branches of the leading point along the first direction, those that go furthest towards E_F first."""
     point = leading_point(mode)
-    own = [
-        c for c in mode.directions[0].curves if mode.critical_points[c.point] is point and c.displacement_angstrom[-1]
-    ]
-    return sorted(own, key=lambda curve: min(each * math.copysign(1, curve.energy_ev[0]) for each in curve.energy_ev))
+
+    def closest_ev(curve: LevelCurve) -> float:
+        """Return the least distance from E_F, which is negative for a branch that crosses it."""
+        sign_at_rest = math.copysign(1, curve.energy_ev[0])
+        return min(energy_ev * sign_at_rest for energy_ev in curve.energy_ev)
+
+    displaced = [curve for curve in mode.directions[0].curves if curve.displacement_angstrom[-1]]
+    return sorted((curve for curve in displaced if mode.critical_points[curve.point] is point), key=closest_ev)
 
 
 def interpolated_ev(mode: Mode, curve: LevelCurve, at_angstrom: Floats) -> Floats:
     """Return a branch between its computed displacements, as the verdict reads it."""
-    flat = mode.critical_points[curve.point].deformation_potential_ev_per_angstrom == 0
-    return Curve(np.abs(curve.displacement_angstrom), np.array(curve.energy_ev), flat=flat)(np.abs(at_angstrom))
+    zero_slope = mode.critical_points[curve.point].deformation_potential_ev_per_angstrom == 0
+    interpolation = Curve(np.abs(curve.displacement_angstrom), np.array(curve.energy_ev), zero_slope=zero_slope)
+    return interpolation(np.abs(at_angstrom))
 
 
 def by_urgency(results: Results) -> list[Mode]:
-    """Put first the modes that give the overall verdict, and among those the one nearest to its own window."""
+    """Return the modes, first those that give the overall verdict, and of these the one nearest to its window."""
 
     def key(mode: Mode) -> tuple[float, ...]:
         crossing, closest_ev, _ = urgency(mode)
@@ -106,7 +127,7 @@ def by_urgency(results: Results) -> list[Mode]:
 
 
 def conditions(results: Results) -> str:
-    """The space group, the temperature and the pressure of the ground state."""
+    """Return the space group, the temperature and the pressure of the ground state."""
     pressure = "" if results.pressure_gpa is None else f", {round(results.pressure_gpa, 1) + 0.0:g} GPa"
     return f"{results.spacegroup}, {results.temperature_k:g} K{pressure}."
 
@@ -130,27 +151,37 @@ def mode_rows(results: Results) -> list[tuple[str, ...]]:
 
 
 def mesh_text(mesh: Sequence[int]) -> str:
+    """Return a mesh as 8×8×6."""
     return "×".join(map(str, mesh))
 
 
 def vector_text(k: Sequence[float]) -> str:
+    """Return the components in brackets, to three digits."""
     return "(" + ", ".join(f"{value + 0.0:.3g}" for value in k) + ")"
 
 
 def tc_text(value_k: float | None) -> str:
+    """Return a Tc in kelvin without its unit. None stands for one that is too low to be found."""
     return "below 0.1" if value_k is None else f"{value_k:.3g}"
 
 
+def _cause_of_the_verdict(results: Results) -> str:
+    """Return the names of the modes that have the crystal's verdict, or of whatever else gives it."""
+    names = [mode.name for mode in results.modes if mode.verdict == results.verdict]
+    if names:
+        return ", ".join(names)
+    is_from_all_modes = results.all_modes is not None and results.all_modes.verdict == results.verdict
+    if is_from_all_modes or results.zone_boundary is None:
+        return "all modes together"
+    imaginary = [f"a phonon at {each.label}" for each in results.zone_boundary.points if each.frequency_mev[0] < 0]
+    return ", ".join(imaginary) or "the zone boundary"
+
+
 def headline(results: Results) -> str:
+    """Return the verdict on the crystal in one sentence, with what limits it in brackets."""
     if results.verdict is None:
         return f"{results.formula}: no mode was frozen."
-    names = ", ".join(mode.name for mode in results.modes if mode.verdict == results.verdict)
-    if not (names or (results.all_modes and results.all_modes.verdict == results.verdict)) and results.zone_boundary:
-        names = ", ".join(
-            f"a phonon at {each.label}" for each in results.zone_boundary.points if each.frequency_mev[0] < 0
-        )
-        names = names or "the zone boundary"
-    names = names or "all modes together"
+    names = _cause_of_the_verdict(results)
     covered = f" at {', '.join(results.covered_q)}" if results.covered_q else ""
     text = {
         "crosses": f"a critical point of the bands crosses the Fermi level under {names}",
@@ -160,36 +191,42 @@ def headline(results: Results) -> str:
         "insulating": f"an insulator, and no mode that was frozen{covered} closes its gap",
         "unstable": f"unstable against {names}",
     }[results.verdict]
-    doubts = [] if results.complete else ["incomplete: a job failed"]
+    caveats = []
+    if not results.complete:
+        caveats.append("incomplete: a job failed")
     if not results.audited:
-        doubts.append("from a release that did not audit its search: run it again")
+        caveats.append("from a release that did not audit its search: run it again")
     open_modes = [mode.name for mode in results.modes if len(mode.sampling_error.verdicts) > 1]
     if open_modes:
-        doubts.append(f"not converged for {', '.join(open_modes)}")
-    return f"{results.formula}: {text}" + (f" ({'; '.join(doubts)})." if doubts else ".")
+        caveats.append(f"not converged for {', '.join(open_modes)}")
+    if caveats:
+        text += f" ({'; '.join(caveats)})"
+    return f"{results.formula}: {text}."
 
 
 def _created_sentence(results: Results, mode: Mode) -> str:
     text = f"Under {mode.name} (ħω = {frequency(mode)} meV), "
     if mode.verdict == "antiadiabatic":
         return f"{text}a critical point that the displacement creates lies {mode.closest_approach_ev:.3f} eV from E_F."
-    event = (
-        "the gap has closed" if results.band_gap_ev else "a gap has opened at E_F, or a new critical point crossed it,"
-    )
+    if results.band_gap_ev:
+        event = "the gap has closed"
+    else:
+        event = "a gap has opened at E_F, or a new critical point crossed it,"
     return f"{text}{event} by {mode.crossing_angstrom:.4f} Å, {mode.crossing_ratio:.2f} of the rms amplitude."
 
 
 def all_modes_sentence(found: AllModes) -> str:
+    """Return the verdict on all modes together, and the level that decides it."""
     text = f"All modes together: {found.verdict}."
     if found.ratio is not None:
-        where = found.label or "(" + ", ".join(f"{value:.3f}" for value in found.k) + ")"
+        where = _k_text(found.label, found.k)
         text += f" The level at {where}, {abs(found.energy_ev):.3f} eV from E_F, shifts by {found.rms_ev:.3f} eV rms"
         text += f" under {found.modes}: a ratio of {found.ratio:.2f}."
     return f"{text} {found.reason or ''}".strip()
 
 
 def margin_sentence(results: Results, mode: Mode) -> str:
-    """Say what the mode does to the level that comes nearest to E_F."""
+    """Return a few sentences on what the mode does to the level that comes nearest to E_F."""
     if mode.verdict == "unstable":
         well = mode.directions[0]
         depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
@@ -197,14 +234,16 @@ def margin_sentence(results: Results, mode: Mode) -> str:
     point = leading_point(mode)
     if point is None or point.closest_approach_ev is None or mode.verdict == "undecided":
         return f"{mode.name}: {mode.reason}"
-    if mode.verdict in ("crosses", "antiadiabatic") and urgency(point)[:2] > urgency(mode)[:2]:
+    # The margin of the mode also covers the points that a displacement creates, and a gap that opens or closes.
+    is_beyond_its_points = urgency(mode)[:2] < urgency(point)[:2]
+    if mode.verdict in ("crosses", "antiadiabatic") and is_beyond_its_points:
         return _created_sentence(results, mode)
     reference = "mid-gap" if results.band_gap_ev else "E_F"
     side = "above" if point.energy_ev > 0 else "below"
     name = "apex of the cone" if point.kind == "conical" else "level"
     text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the {name} at {kpoint_name(point)}, "
     text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
-    if point.crossing_ratio is not None and point.crossing_ratio <= 1:
+    if _crosses(point):
         text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "
         text += f"{point.crossing_ratio:.2f} of the rms amplitude ({mode.rms_angstrom:.4f} Å)."
     else:
@@ -219,6 +258,7 @@ def margin_sentence(results: Results, mode: Mode) -> str:
 
 
 def sampling_sentence(mode: Mode) -> str:
+    """Return the errors of a mode's levels, and whether they could change its verdict."""
     error = mode.sampling_error
     text = f"The k sampling leaves E_F uncertain by {1000 * error.fermi_energy_ev:.0f} meV"
     if error.cutoff_ev is not None and error.scf_mesh_ev is not None:
@@ -241,7 +281,7 @@ def furthest_corrections(mode: Mode) -> list[EnergyCorrection]:
 
 
 def correction_sentence(mode: Mode) -> str | None:
-    """Say whether the correction could pay for the distortion."""
+    """Return the correction at rest and whether it could pay for the distortion, or None without a coupling."""
     if not couples(mode):
         return None
     rest = {each.window_ev: each for each in mode.energy_corrections if each.displacement_angstrom == 0}
@@ -263,6 +303,7 @@ def correction_sentence(mode: Mode) -> str | None:
 
 
 def convergence_sentence(record: Convergence) -> str:
+    """Return what the refining steps reached, what they cost, and the settings of the results."""
     allowed = record.tolerances
     hours = sum(step.core_hours for step in record.steps)
     if not record.has_tolerances:
@@ -277,16 +318,19 @@ def convergence_sentence(record: Convergence) -> str:
     )
 
 
+def _scaled(value: float | None, factor: float, spec: str) -> str:
+    return number(None if value is None else factor * value, spec)
+
+
 def convergence_rows(record: Convergence) -> list[list[str]]:
+    """Return for each step its settings, the changes in ħω, λ and the levels, whether it was taken, and its cost."""
     return [
         [
             str(index),
             step.settings.describe(),
-            *(
-                number(share and 100 * share, ".2f")
-                for share in (step.changes.frequency_share, step.changes.lambda_share)
-            ),
-            number(step.changes.level_ev and 1000 * step.changes.level_ev, ".1f"),
+            _scaled(step.changes.frequency_share, 100, ".2f"),
+            _scaled(step.changes.lambda_share, 100, ".2f"),
+            _scaled(step.changes.level_ev, 1000, ".1f"),
             "yes" if step.taken else "no",
             f"{step.core_hours:.2g}",
         ]

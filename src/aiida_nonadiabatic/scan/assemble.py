@@ -1,6 +1,5 @@
 """The scan so far: which scf runs it still needs, where pw.x must check it, and the record that it makes."""
 
-import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,11 +20,12 @@ from .anharmonic import needs_its_wall
 from .check import Miss
 from .direction import DirectionScan
 from .equilibrium import Equilibrium
+from .margin import ModeAnalysis
 from .mean_force import mean_shift_angstrom
 from .plan import FrozenPoint, amplitude_angstrom, frozen_point
 from .probes import Probes
 from .record import ModeScan, Scan, Tested
-from .verdict import ModeAnalysis
+from .sensitivity import displacements_to_compute
 
 
 class FrozenRun(NamedTuple):
@@ -64,6 +64,7 @@ class PartialScan:
         return [mode for mode in wanted if len(self._directions_of(mode)) == len(self.multiplets[mode].directions)]
 
     def _tested(self, mode: int, first: DirectionScan) -> Tested | None:
+        """Return the errors of a mode from the cutoff and the scf mesh, or None if these were not tested."""
         if self.probes is None:
             return None
         cutoff = self.probes.cutoff
@@ -72,6 +73,7 @@ class PartialScan:
         mesh_mev2 = mesh.squares_mev2.get(name, 0)
         is_on_scf_mesh = cell_count(self.rest.supercell) == 1
         if mesh_mev2 and is_on_scf_mesh and first.screening_ev2 is not None and first.coarser_screening_ev2 is not None:
+            # The screening by the Fermi surface has an error of its own, so its change is taken out.
             mesh_mev2 += 1e6 * (first.coarser_screening_ev2 - first.screening_ev2)
         return Tested(
             cutoff_level_ev=cutoff.level_ev,
@@ -83,38 +85,46 @@ class PartialScan:
         )
 
     def _mode_scan(self, mode: int) -> ModeScan:
-        """Return what the verdict needs."""
+        """Return the scan of a mode with what the verdict needs, and without its couplings."""
         directions = self._directions_of(mode)
         at_rest = self.rest.miss
         own = self.misses.get(mode, Miss())
         within = [run for run in self.runs if run.point.mode == mode and abs(run.point.ratio) <= 1]
+        displaced_errors_ev = [each.fermi_error_ev + at_rest.fermi_ev for each in directions]
         return ModeScan(
             multiplet=self.multiplets[mode],
             sides=[each.sides for each in directions],
             bands=directions[0].bands,
             dense_displacement_angstrom=[],
-            fermi_error_ev=max(
-                self.rest.fermi_error_ev, *(each.fermi_error_ev + at_rest.fermi_ev for each in directions)
-            ),
+            fermi_error_ev=max(self.rest.fermi_error_ev, *displaced_errors_ev),
             moment_change_bohr=max((run.moment_change_bohr for run in within), default=0.0),
             frequency_dense_mesh_mev=None,
             miss=Miss(level_ev=max(at_rest.level_ev, own.level_ev), holds=at_rest.holds and own.holds),
             tested=self._tested(mode, directions[0]),
         )
 
-    def further_points(self) -> list[FrozenPoint]:
-        """Return the rungs whose interpolation leaves a verdict open, and the walls of wells that could change one."""
-        points = []
+    def _further_ratios(self, mode: int) -> list[tuple[int, float]]:
+        """Return each direction in which a mode needs a further scf run, and its displacement in rms amplitudes."""
+        multiplet = self.multiplets[mode]
         temperature_k = self.settings.temperature_k
+        analysis = ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k)
+        ratios: list[tuple[int, float]] = []
+        if needs_its_wall(analysis):
+            for direction in range(len(multiplet.directions)):
+                ratios += [(direction, sign * WALL_RATIO) for sign in (1, -1)]
+        for direction, at in displacements_to_compute(analysis):
+            ratios.append((direction, at / amplitude_angstrom(multiplet, direction, temperature_k)))
+        return ratios
+
+    def further_points(self) -> list[FrozenPoint]:
+        """Return the geometries whose interpolation leaves a verdict open, and the walls of wells that could."""
+        points = {}
         for mode in self.finished_modes():
-            analysis = ModeAnalysis.of(self.rest, self._mode_scan(mode), temperature_k)
-            directions = range(len(self.multiplets[mode].directions)) if needs_its_wall(analysis) else ()
-            for direction, sign in itertools.product(directions, (1, -1)):
-                points.append(frozen_point(self.multiplets, mode, direction, sign * WALL_RATIO, temperature_k))
-            for direction, at in analysis.open_rungs():
-                ratio = at / amplitude_angstrom(self.multiplets[mode], direction, temperature_k)
-                points.append(frozen_point(self.multiplets, mode, direction, ratio, temperature_k))
-        return list({(point.mode, point.direction, point.ratio): point for point in points}.values())
+            for direction, ratio in self._further_ratios(mode):
+                point = frozen_point(self.multiplets, mode, direction, ratio, self.settings.temperature_k)
+                # Symmetry may make one geometry of both signs.
+                points[mode, direction, point.ratio] = point
+        return list(points.values())
 
     def _omissions(self) -> tuple[list[str], bool]:
         """Return warnings about what the scan lacks, and whether it has all that was asked for."""
@@ -122,14 +132,17 @@ class PartialScan:
         finished = self.finished_modes()
         skipped = [multiplet.name for i, multiplet in enumerate(self._own) if i not in wanted] + self.left_out
         lost = [self.multiplets[mode].name for mode in wanted if mode not in finished]
-        warnings = [f"The verdict leaves out {', '.join(skipped)}, which were not asked for."] if skipped else []
+        warnings = []
         if not wanted:
-            warnings = ["No mode was frozen, so there is no verdict from frozen modes."]
+            warnings.append("No mode was frozen, so there is no verdict from frozen modes.")
+        elif skipped:
+            warnings.append(f"The verdict leaves out {', '.join(skipped)}, which were not asked for.")
         if lost:
             warnings.append(f"The verdict is incomplete: a job failed for {', '.join(lost)}.")
         return warnings, not lost
 
     def _with_couplings(self, mode: int, forces_on_scf_mesh: bool, rest_forces: Floats | None) -> ModeScan:
+        """Return the scan of a mode with its mean force and, if it has them, its couplings to the Fermi surface."""
         scan = self._mode_scan(mode)
         first = self._directions_of(mode)[0]
         multiplet = self.multiplets[mode]
@@ -148,9 +161,8 @@ class PartialScan:
             # The intraband screening converges slowest, so that of the scf mesh is swapped for the true one.
             true_ev2 = 4 * multiplet.frequency_mev / 1000 * first.surface_coupling_ev[0] / multiplet.degeneracy
             scan.screening_ev2 = first.screening_ev2
-            scan.frequency_dense_mesh_mev = signed_root(
-                multiplet.frequency_mev**2 + 1e6 * (scan.screening_ev2 - true_ev2)
-            )
+            square_mev2 = multiplet.frequency_mev**2 + 1e6 * (scan.screening_ev2 - true_ev2)
+            scan.frequency_dense_mesh_mev = signed_root(square_mev2)
         return scan
 
     def arrays(self, rest_ev: Floats, of_modes: Mapping[int, Mapping[str, Floats]]) -> dict[str, np.ndarray]:
@@ -161,7 +173,8 @@ class PartialScan:
             if "couplings" in own:
                 arrays[f"couplings_{index}"] = own["couplings"]
             if "energies" in own:
-                arrays[f"{'energies' if 'couplings' in own else 'searched'}_{index}"] = own["energies"].astype("f4")
+                name = "energies" if "couplings" in own else "searched"
+                arrays[f"{name}_{index}"] = own["energies"].astype("f4")
         return arrays
 
     def assemble(
@@ -179,8 +192,11 @@ class PartialScan:
         finished = self.finished_modes()
         own = len(self._own)
         omissions, has_every_mode = self._omissions()
-        forces = forces_on_scf_mesh, rest_forces_ev_per_angstrom
-        modes = [self._with_couplings(mode, *forces) for mode in finished if mode < own]
+        modes = [
+            self._with_couplings(mode, forces_on_scf_mesh, rest_forces_ev_per_angstrom)
+            for mode in finished
+            if mode < own
+        ]
         in_step = [self._mode_scan(mode) for mode in finished if mode >= own]
         for mode, scanned in zip(finished, [*modes, *in_step], strict=True):
             scanned.complete = mode not in failed_modes

@@ -35,7 +35,9 @@ def _folded_band(at_rest: Survey, k: Floats, spin: int, relative_ev: float, is_t
     """Return the band of a supercell into which a level has folded: that with its energy, and with no slope."""
     energies_ev, velocities = (each[0] for each in at_rest.bands.of_spin(k[None], spin))
     misses_ev = np.abs(energies_ev - at_rest.fermi.fermi_ev[spin] - relative_ev)
-    return int((misses_ev + (not is_tip) * PARTING_PER_ANGSTROM * np.linalg.norm(velocities, axis=1)).argmin())
+    if not is_tip:  # the bands of a cone or a kink do have a slope
+        misses_ev = misses_ev + PARTING_PER_ANGSTROM * np.linalg.norm(velocities, axis=1)
+    return int(misses_ev.argmin())
 
 
 def starting_levels(crystal: Displaced, at_rest: Survey, rest: Equilibrium, matrix: Ints) -> list[Start]:
@@ -49,11 +51,11 @@ def starting_levels(crystal: Displaced, at_rest: Survey, rest: Equilibrium, matr
         if not is_primitive and rest.relative_ev(point) > rest.energy_range_ev:
             continue
         kpoints, rows = zone.irreducible_images(np.array(point.star) @ matrix.T)
-        is_tip = point.kind in ("conical", "kink")
-        indices = [
-            point.bands[0] if is_primitive else _folded_band(at_rest, k, point.spin, rest.relative_ev(point), is_tip)
-            for k in kpoints
-        ]
+        if is_primitive:
+            indices = [point.bands[0]] * len(kpoints)
+        else:
+            is_tip = point.kind in ("conical", "kink")
+            indices = [_folded_band(at_rest, k, point.spin, rest.relative_ev(point), is_tip) for k in kpoints]
         levels = describe_levels(bands, kpoints, point.spin, np.array(indices))
         for own, _, elements, _ in bands.elements(crystal.taylor_weights(0.0)[1], kpoints, point.spin):
             for row, matrix_ev in zip(own, elements, strict=True):
@@ -65,7 +67,7 @@ def starting_levels(crystal: Displaced, at_rest: Survey, rest: Equilibrium, matr
 
 @dataclass(frozen=True)
 class Side:
-    """`surveys` holds each rung of the ladder by its displacement, from rest outwards.
+    """One sign of a direction. `surveys` holds the search of the zone at each displacement, from rest outwards.
 
     `fermi_slopes_ev_per_angstrom` is that of each spin's E_F at rest, towards a positive displacement.
     """
@@ -81,6 +83,7 @@ class Side:
 
     @cached_property
     def _partners(self) -> list[tuple[Start, int, Track]]:
+        """Each band of each level at rest: its start, its rank within the level, and its track."""
         return [
             (start, rank, Track({0.0: Place(start.level, band)}))
             for start in self.starts
@@ -89,18 +92,21 @@ class Side:
 
     @cached_property
     def _new_tracks(self) -> list[Track]:
-        """Follow the levels outwards. Each point that a search finds besides is followed both ways."""
-        rungs = list(self.surveys)
+        """Those of the points that only a search finds, each followed both ways.
+
+        Finding them also follows the tracks of `_partners` outwards.
+        """
+        displacements = list(self.surveys)
         zone = self.crystal.model.zone
         followed = [track for _, _, track in self._partners]
         new = list[Track]()
-        for number, (before, at) in enumerate(itertools.pairwise(rungs), 1):
+        for number, (before, at) in enumerate(itertools.pairwise(displacements), 1):
             follow(self.crystal, followed + new, before, at)
             known = [track.places[at].level for track in followed + new if at in track.places]
             found = [level for level in self.surveys[at].levels if level.kind != "kink"]
             others = distinct_levels(zone, found, self.crystal.resolution_ev, known)
             born = [Track({at: Place(level, level.bands[0])}) for level in others]
-            for start, end in itertools.pairwise(rungs[number::-1]):
+            for start, end in itertools.pairwise(displacements[number::-1]):
                 follow(self.crystal, born, start, end)
             new += born
         return new
@@ -112,7 +118,7 @@ class Side:
 
     @cached_property
     def _fermi_ev(self) -> Floats:
-        """As (spin, rung), on the scale of this model."""
+        """E_F as (spin, displacement), on the scale of this model."""
         return np.array([found.fermi.fermi_ev for found in self.surveys.values()]).T
 
     def relative_ev(self, at: float, level: Level) -> float:
@@ -143,13 +149,15 @@ class Side:
 
     @cached_property
     def _stored_fermi_ev(self) -> Floats:
-        """As (spin, rung), on the scale of the primitive cell. Shifts within one model are better than its levels."""
+        """`_fermi_ev` on the scale of the primitive cell. Shifts within one model are better than its levels."""
         return np.asarray(self._fermi_ev - self._fermi_ev[:, :1] + np.array(self.rest.fermi_ev)[:, None])
 
     def _slope(self, track: Track, start: Start, rank: int | None) -> float:
         """Return the slope at rest, from E_F or in an insulator from the mean potential. Within its error it is 0."""
         at, levels = zip(*track.path, strict=True)
-        if len(at) > 1 and (rank is None or (start.level.is_tip and levels[1].is_tip)):
+        was_followed = len(at) > 1
+        stays_a_tip = was_followed and start.level.is_tip and levels[1].is_tip
+        if stays_a_tip or (was_followed and rank is None):
             # The tip slides, so the level at its old k says nothing of it.
             slope = initial_slope(np.array(at), np.array([level.energy_ev for level in levels]))
         else:
@@ -160,25 +168,27 @@ class Side:
         return float(slope) if abs(slope) > error else 0.0
 
     def _branch(self, track: Track, start: Start, rank: int | None) -> Branch:
-        """A track with no rank has budded from the level."""
+        """Return the record of a track that starts at a level at rest. One with no rank has budded from that level."""
         point = self.rest.levels[start.point]
         outermost = max(track.places, key=abs)
         offset_ev = self.rest.relative_ev(point) - self.relative_ev(0.0, track.places[0.0].level)
-        rungs = list(itertools.takewhile(track.places.__contains__, self.surveys))
-        samples = [self._sample(track, at, offset_ev) for at in rungs]
-        within = [level for at, level in track.path if at < 1.001 * self.amplitude_angstrom]
+        displacements = list(itertools.takewhile(track.places.__contains__, self.surveys))
+        samples = [self._sample(track, at, offset_ev) for at in displacements]
+        fermi_levels_ev = self._stored_fermi_ev[point.spin]
+        kind = None
+        if rank is None or point.kind in ("conical", "kink"):
+            within_amplitude = [level for at, level in track.path if at < 1.001 * self.amplitude_angstrom]
+            kind = within_amplitude[-1].kind
         return Branch(
             point=start.point,
             spin=point.spin,
             k=self._primitive_k(start.level),
-            energy_ev=[
-                each.energy_ev + fermi for each, fermi in zip(samples, self._stored_fermi_ev[point.spin], strict=False)
-            ],
+            energy_ev=[each.energy_ev + fermi_ev for each, fermi_ev in zip(samples, fermi_levels_ev, strict=False)],
             error_ev=[each.error_ev for each in samples],
-            last=None if outermost in rungs else self._sample(track, outermost, offset_ev),
+            last=None if outermost in displacements else self._sample(track, outermost, offset_ev),
             slope_ev_per_angstrom=self._slope(track, start, rank),
             members=0 if rank is None else start.members,
-            kind=within[-1].kind if rank is None or point.kind in ("conical", "kink") else None,
+            kind=kind,
         )
 
     def _origin(self, track: Track) -> Start | None:
@@ -187,9 +197,10 @@ class Side:
             return None
         level = track.places[0.0].level
         zone = self.crystal.model.zone
-        return next(
-            (each for each in self.starts if is_same(zone, level, each.level, self.crystal.resolution_ev)), None
-        )
+        for start in self.starts:
+            if is_same(zone, level, start.level, self.crystal.resolution_ev):
+                return start
+        return None
 
     def _created(self, track: Track) -> CreatedBranch:
         places = sorted(track.places, key=abs)
@@ -213,7 +224,10 @@ class Side:
         )
 
     def _has_changed_phase(self, found: Survey) -> bool:
-        return not found.gap_ev if self.rest.gap_ev else found.gap_ev > OPENED_GAP_EV
+        """Tell whether an insulator has lost its gap, or a metal has gained one."""
+        if self.rest.gap_ev:
+            return not found.gap_ev
+        return found.gap_ev > OPENED_GAP_EV
 
     def _largest_shift_ev(self) -> float:
         """Return how far the states near E_F or the gap have moved at the rms amplitude."""
@@ -225,6 +239,14 @@ class Side:
         )
         is_near = np.abs(after_ev) < self.rest.search_window_ev
         return float(np.abs(after_ev - before_ev)[is_near].max(initial=0))
+
+    def _unsettled(self) -> list[Unsettled]:
+        """Return the regions that the searches left open at the displacements up to the rms amplitude."""
+        regions = []
+        for at, found in self.surveys.items():
+            if 0 < abs(at) < 1.001 * self.amplitude_angstrom:
+                regions += [Unsettled.of(region, found.fermi.fermi_ev[region.spin]) for region in found.unsettled]
+        return regions
 
     def record(self, distortions_ev: dict[float, float]) -> HalfScan:
         """Return the side. `distortions_ev` holds the total energy of each scf run by its displacement."""
@@ -242,12 +264,7 @@ class Side:
             branches=branches,
             searched_angstrom=list(displaced),
             created=[self._created(track) for track, start in origins if start is None],
-            unsettled=[
-                Unsettled.of(region, found.fermi.fermi_ev[region.spin])
-                for at, found in displaced.items()
-                for region in found.unsettled
-                if at < 1.001 * self.amplitude_angstrom
-            ],
+            unsettled=self._unsettled(),
             largest_shift_ev=self._largest_shift_ev(),
             transition_angstrom=next((at for at, found in displaced.items() if self._has_changed_phase(found)), None),
             reach_angstrom=REACH_RATIO * self.amplitude_angstrom,

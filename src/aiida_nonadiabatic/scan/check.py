@@ -35,14 +35,19 @@ class Check(BaseModel):
     def judge(self, computed_ev: Floats, cutoff_noise_ev: float) -> Miss:
         """Return the miss against the energies (k, spin, band) of pw.x."""
         misses_ev = self.energies_ev - computed_ev[np.arange(len(self.bands)), self.spins, self.bands]
+        of_levels_ev = misses_ev[: self.levels]
         elsewhere_ev = misses_ev[self.levels :]
         # E_F moves with the mean over its surface, or with the band edges.
-        common_ev = float((elsewhere_ev if self.is_metal or not self.levels else misses_ev[: self.levels]).mean())
-        at_levels_ev = np.abs(misses_ev[: self.levels] - common_ev).max(initial=0)
+        follows_the_edges = self.levels and not self.is_metal
+        common_ev = float(of_levels_ev.mean() if follows_the_edges else elsewhere_ev.mean())
+        fermi_ev = 0.0
+        if self.is_metal:
+            fermi_ev = abs(common_ev) + 2 * elsewhere_ev.std() / len(elsewhere_ev) ** 0.5
+        allowed_ev = ALLOWED_MISS_EV + ALLOWED_NOISE_FACTOR * cutoff_noise_ev
         return Miss(
-            fermi_ev=abs(common_ev) + 2 * elsewhere_ev.std() / len(elsewhere_ev) ** 0.5 if self.is_metal else 0,
-            level_ev=max(at_levels_ev, elsewhere_ev.std()),
-            holds=bool(np.abs(misses_ev).max() < ALLOWED_MISS_EV + ALLOWED_NOISE_FACTOR * cutoff_noise_ev),
+            fermi_ev=fermi_ev,
+            level_ev=max(np.abs(of_levels_ev - common_ev).max(initial=0), elsewhere_ev.std()),
+            holds=bool(np.abs(misses_ev).max() < allowed_ev),
         )
 
 

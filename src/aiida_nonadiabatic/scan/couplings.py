@@ -20,7 +20,9 @@ from .equilibrium import Equilibrium
 def has_couplings(rest: Equilibrium, multiplet: Multiplet) -> bool:
     """Tell whether a mode gets a λ. An odd one gives no band a slope, and only mixes bands that come in pairs."""
     is_stable_at_gamma = multiplet.at_gamma and multiplet.frequency_mev > 0 and multiplet.parts is None
-    return is_stable_at_gamma and not rest.gap_ev and (not multiplet.odd or rest.paired_share > PAIRED_SHARE)
+    if rest.gap_ev or not is_stable_at_gamma:
+        return False
+    return not multiplet.odd or rest.paired_share > PAIRED_SHARE
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Couplings:
     def _on_mesh(self, mesh: Mesh) -> Floats:
         """Return the three of `_of_states` as (k, spin, band) on a whole mesh."""
         kpoints, rows, _ = irreducible_points(self.crystal.model.zone, mesh)
-        return np.stack([self._of_states(kpoints, spin) for spin in range(self.crystal.model.spins)], axis=2)[:, rows]
+        of_spins = [self._of_states(kpoints, spin) for spin in range(self.crystal.model.spins)]
+        return np.stack(of_spins, axis=2)[:, rows]
 
     def _on_surface(self, sample: SurfaceSample) -> Floats:
         """Return the shifts and the squares of the states of a sample."""
@@ -64,7 +67,8 @@ class Couplings:
 
     def _from_fermi_ev2(self, shifts_ev: Floats, squares_ev2: Floats, mean_ev: float | Floats) -> Floats:
         """Return d² of all partners, with each shift measured from that of E_F. Only a symmetric mode moves E_F."""
-        mean_ev = mean_ev * self.multiplet.symmetric
+        if not self.multiplet.symmetric:
+            mean_ev = 0.0
         return self.multiplet.degeneracy * np.maximum(squares_ev2 - 2 * mean_ev * shifts_ev + mean_ev**2, 0)
 
     @cached_property
@@ -116,7 +120,8 @@ class Couplings:
 
         That adds the errors of the sample, of the surface's velocities, of ∂H/∂Q and of E_F.
         """
-        total_ev = error_ev = 0.0
+        total_ev = 0.0
+        error_ev = 0.0
         for sample, (shifts_ev, squares_ev2) in self._samples.values():
             values_ev2 = self._from_fermi_ev2(shifts_ev, squares_ev2, self._fermi_shifts_ev[sample.spins])
             mean_ev2, error_ev2 = mean_and_error(values_ev2 * sample.weights)
@@ -133,6 +138,7 @@ class Couplings:
         energies_ev, shifts_ev, squares_ev2 = self._on_mesh(mesh)
         relative_ev = energies_ev - filling.fermi_ev(energies_ev)[:, None]
         weights = smeared_delta_per_ev(relative_ev, filling.width_ev, filling.smearing)
+        # With a fixed moment each spin has its own E_F.
         reservoir = (0, 1, 2) if filling.fixed_moment_bohr is None else (0, 2)
         means_ev = (weights * shifts_ev).sum(reservoir, keepdims=True) / (weights.sum(reservoir, keepdims=True) + 1e-99)
         mean_ev = (weights * self._from_fermi_ev2(shifts_ev, squares_ev2, means_ev)).sum(axis=2).mean()

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from ..bands.bands import Displaced
 from ..bands.filling import by_spin, near_bands
+from ..bands.levels import Level
 from ..bands.survey import Survey, search_mesh, survey
 from ..bands.tolerances import CHECKED_POINTS_DISPLACED, LADDER, SEARCH_MARGIN_EV
 from ..crystal.phonons.modes import Multiplet
@@ -43,13 +44,16 @@ class DirectionRequest(BaseModel):
 
     @property
     def reversal(self) -> list[list[int]] | None:
+        """The rotation that turns the displacement round, or None if the crystal has no such symmetry."""
         return self.multiplet.directions[self.direction].reversal
 
     @property
     def well_ev(self) -> dict[float, float]:
         """The total energy by displacement: at rest, at each scf run, and at each that symmetry gives."""
         well_ev = {0.0: 0.0} | dict(zip(self.displacements_angstrom, self.distortions_ev, strict=True))
-        return well_ev | ({-at: energy_ev for at, energy_ev in well_ev.items() if at} if self.reversal else {})
+        if self.reversal:
+            well_ev |= {-at: energy_ev for at, energy_ev in well_ev.items() if at}
+        return well_ev
 
 
 class DecidingCheck(Check):
@@ -76,12 +80,13 @@ class DirectionScan(BaseModel):
     coarser_screening_ev2: float | None = None
 
 
-def _rungs(request: DirectionRequest, sign: int) -> list[float]:
+def _displacements_angstrom(request: DirectionRequest, sign: int) -> list[float]:
     """Return the displacements of a side: those with an scf run, and those of the ladder that have none nearby."""
     computed = [at for at in request.well_ev if sign * at >= 0]
-    ladder = (sign * ratio * request.amplitude_angstrom for ratio in LADDER)
-    nearby = request.amplitude_angstrom * LADDER[0] / 3
-    return sorted([*computed, *(at for at in ladder if np.abs(np.subtract(computed, at)).min() > nearby)], key=abs)
+    ladder = [sign * ratio * request.amplitude_angstrom for ratio in LADDER]
+    nearby_angstrom = request.amplitude_angstrom * LADDER[0] / 3
+    interpolated = [at for at in ladder if np.abs(np.subtract(computed, at)).min() > nearby_angstrom]
+    return sorted([*computed, *interpolated], key=abs)
 
 
 def _first_mesh(zone: Zone, request: DirectionRequest) -> list[int]:
@@ -103,6 +108,26 @@ def _mirrored(side: HalfScan, request: DirectionRequest) -> HalfScan:
     return mirrored
 
 
+def _level_margins(side: Side, at: float) -> list[tuple[float, Level]]:
+    """Return the critical points at a displacement with their distances from E_F, the least first.
+
+    The distance is negative for one that has crossed E_F since it was first found.
+    """
+    margins = []
+    for track in side.tracks:
+        if at not in track.places:
+            continue
+        level = track.places[at].level
+        if level.kind == "kink":
+            continue
+        first_sign = np.sign(side.relative_ev(*track.path[0])) or 1
+        margin_ev = first_sign * side.relative_ev(at, level)
+        if level.is_tip:  # the apex of a cone never counts as crossing
+            margin_ev = abs(margin_ev)
+        margins.append((margin_ev, level))
+    return sorted(margins, key=lambda each: each[0])
+
+
 def _deciding_check(sides: list[Side], request: DirectionRequest) -> DecidingCheck:
     """Return the check of the scf run, up to the rms amplitude, at which a level is nearest or furthest across."""
     checks = []
@@ -110,13 +135,8 @@ def _deciding_check(sides: list[Side], request: DirectionRequest) -> DecidingChe
         for at in side.surveys:
             if at not in request.displacements_angstrom or abs(at) > 1.001 * request.amplitude_angstrom:
                 continue
-            margins = []
-            for track in (each for each in side.tracks if at in each.places):
-                level = track.places[at].level
-                started = np.sign(side.relative_ev(*track.path[0])) or 1
-                margin_ev = started * side.relative_ev(at, level)
-                margins += [] if level.kind == "kink" else [(abs(margin_ev) if level.is_tip else margin_ev, level)]
-            margins.sort(key=lambda each: each[0])
+            margins = _level_margins(side, at)
+            # Partners that have not split are one level.
             levels = list({(level.k.tobytes(), level.bands): level for _, level in margins}.values())
             check = plan_check(side.surveys[at], levels, CHECKED_POINTS_DISPLACED)
             margin_ev = margins[0][0] if margins else request.rest.energy_range_ev
@@ -131,7 +151,7 @@ def _path_bands(crystal: Displaced, request: DirectionRequest, surveys: dict[flo
     path = np.array(rest.sampling.path) @ request.matrix.T
     found = {}
     # At rest the curves are to pass through the listed levels.
-    offset_ev = (rest.fermi_ev - surveys[0.0].fermi.fermi_ev) * request.multiplet.at_gamma
+    offset_ev = rest.fermi_ev - surveys[0.0].fermi.fermi_ev if request.multiplet.at_gamma else 0.0
     for at in (-amplitude, 0.0, amplitude):
         fermi_ev = surveys.get(at, surveys[abs(at)]).fermi.fermi_ev + offset_ev
         found[at] = crystal.at(at).energies_ev(path) - fermi_ev[:, None]
@@ -187,26 +207,30 @@ def scan_direction(crystal: Displaced, request: DirectionRequest) -> tuple[Direc
     window_ev = max(multiplet.widest_window_mev / 1000, 0) + SEARCH_MARGIN_EV
     filling = rest.filling.repeated(cell_count(request.matrix))
     signs: tuple[Literal[1, -1], ...] = (1,) if request.reversal else (1, -1)
-    rungs = {sign: _rungs(request, sign) for sign in signs}
-    every_rung = sorted({at for each in rungs.values() for at in each})
-    surveys = {at: survey(crystal.at(at), filling, mesh, window_ev, window_ev) for at in every_rung}
+    displacements = {sign: _displacements_angstrom(request, sign) for sign in signs}
+    of_both_sides = sorted({at for each in displacements.values() for at in each})
+    surveys = {at: survey(crystal.at(at), filling, mesh, window_ev, window_ev) for at in of_both_sides}
     starts = starting_levels(crystal, surveys[0.0], rest, request.matrix)
     amplitude = request.amplitude_angstrom
     fermi_slopes = _fermi_slopes(request, surveys)
     sides = [
         Side(crystal, rest, request.matrix, sign, {at: surveys[at] for at in each}, starts, amplitude, fermi_slopes)
-        for sign, each in rungs.items()
+        for sign, each in displacements.items()
     ]
     records = [side.record(request.well_ev) for side in sides]
+    negative = _mirrored(records[0], request) if request.reversal else records[1]
     scan = DirectionScan(
         mode=request.mode,
         direction=request.direction,
-        sides=(records[0], _mirrored(records[0], request) if request.reversal else records[1]),
+        sides=(records[0], negative),
         fermi_error_ev=max(found.fermi.error_ev for at, found in surveys.items() if abs(at) < 1.001 * amplitude),
         check=_deciding_check(sides, request),
     )
-    if request.direction or multiplet.parts is not None:
+    is_of_a_smaller_cell = multiplet.parts is not None
+    if request.direction > 0 or is_of_a_smaller_cell:
         return scan, {}
     scan.bands = _path_bands(crystal, request, surveys)
     has_surface = multiplet.at_gamma and multiplet.frequency_mev > 0 and not rest.gap_ev
-    return scan, _add_fermi_surface(scan, crystal, request, surveys) if has_surface else {}
+    if not has_surface:
+        return scan, {}
+    return scan, _add_fermi_surface(scan, crystal, request, surveys)

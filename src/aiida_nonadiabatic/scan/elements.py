@@ -47,7 +47,10 @@ def spare_bands(bands: int) -> int:
 
 
 def sampling_zone(crystal: Crystal, is_primitive: bool) -> Zone:
-    """A standing wave's partners leave out the rest of its star, so in a supercell only time reversal is used."""
+    """Return the zone with the symmetry that reduces the k-points.
+
+    A standing wave's partners leave out the rest of its star, so in a supercell only time reversal is used.
+    """
     rotations = Symmetry.of(crystal).rotations if is_primitive else np.eye(3, dtype=int)[None]
     return Zone.of_lattice(crystal.cell_angstrom, rotations, crystal.vacuum_axis)
 
@@ -74,9 +77,10 @@ def _axes(multiplet: Multiplet) -> Floats:
     partners = len(multiplet.eigenvectors)
     candidates = np.concatenate([multiplet.directions[0].orbit, np.eye(partners)])
     axes: list[Floats] = []
-    for least in (0.3, 1e-3):
+    # Axes that are far from dependent come first, as they amplify the noise least.
+    for least_singular_value in (0.3, 1e-3):
         for candidate in candidates:
-            if len(axes) < partners and np.linalg.svdvals(np.array([*axes, candidate]))[-1] > least:
+            if len(axes) < partners and np.linalg.svdvals(np.array([*axes, candidate]))[-1] > least_singular_value:
                 axes.append(candidate)
     return np.array(axes)
 
@@ -87,6 +91,8 @@ def partner_points(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> t
     axes = _axes(multiplet)
     step_angstrom = STEP_RATIO * (direction.referred_angstrom or 0)
     motions = axes @ multiplet.eigenvectors / np.sqrt(np.repeat(crystal.masses_amu, 3))
+    patterns = [direction.pattern]
+    patterns += [(direction.coordinate_per_angstrom * motion.reshape(-1, 3)).tolist() for motion in motions[1:]]
     points = [
         FrozenPoint(
             mode=mode_index,
@@ -94,12 +100,10 @@ def partner_points(crystal: Crystal, multiplet: Multiplet, mode_index: int) -> t
             direction=index,
             ratio=sign * STEP_RATIO,
             displacement_angstrom=sign * step_angstrom,
-            pattern=(direction.coordinate_per_angstrom * motion.reshape(-1, 3)).tolist()
-            if index
-            else direction.pattern,
+            pattern=pattern,
             in_supercell=not multiplet.at_gamma,
         )
-        for index, motion in enumerate(motions)
+        for index, pattern in enumerate(patterns)
         for sign in (1, -1)
     ]
     coordinate = step_angstrom * direction.coordinate_per_angstrom

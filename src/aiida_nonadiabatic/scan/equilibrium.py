@@ -19,11 +19,13 @@ from ..bands.tolerances import (
     PAIRED_EV,
     SPARE_BANDS,
 )
+from ..crystal.reciprocal.zone import Zone
 from ..crystal.standard import point_name
 from ..crystal.supercells import cell_count
 from ..physics.constants import Floats
 from .check import Check, Miss, plan_check
 from .spin_orbit import SpinOrbit, weigh_spin_orbit
+from .stored import WithRemarks
 
 
 class Sampling(BaseModel):
@@ -35,13 +37,19 @@ class Sampling(BaseModel):
     path_labels: list[tuple[int, str]]
 
 
-class CriticalLevel(BaseModel):
+class CriticalLevel(WithRemarks):
+    """A level of the crystal at rest, with all the k-points that symmetry makes equivalent."""
+
+    REMARKS = ("why_not_followed",)
+
     label: str | None
     spin: int
     bands: list[int]
     kind: Shape
     energy_ev: float
     star: list[list[float]]
+    # Set if its branches do not follow the point as it moves in k. They then count for no margin.
+    why_not_followed: str = ""
 
 
 class Unsettled(BaseModel):
@@ -53,7 +61,7 @@ class Unsettled(BaseModel):
     high_ev: float
 
     def distance_ev(self, fermi_ev: float) -> float:
-        """Negative if the region spans E_F."""
+        """Return the least distance of its energies from E_F, which is negative if they span E_F."""
         return max(self.low_ev - fermi_ev, fermi_ev - self.high_ev)
 
     @classmethod
@@ -77,11 +85,13 @@ class RestRequest(BaseModel):
     may_have_spinors: bool = False
 
 
-class Equilibrium(RestRequest):
+class Equilibrium(RestRequest, WithRemarks):
     """Energies are on pw.x's own scale, and Fermi energies are given for each spin.
 
     In an insulator the search window is measured from mid-gap, and so includes half the gap.
     """
+
+    REMARKS = ("why_not_audited",)
 
     supercell_bands: int
     fermi_ev: list[float]
@@ -92,18 +102,21 @@ class Equilibrium(RestRequest):
     near_bands: tuple[int, int]
     points: list[CriticalLevel]
     warnings: list[str]
-    # Format 1 has a smeared E_F, a search that was not audited, and none of the following.
-    audited: bool = False
-    rotations: list[list[list[int]]] = []
-    unsettled: list[Unsettled] = []
-    dos_per_ev: float | None = None
+    # Whether the search has checked that it missed no point. Without that, no mode is cleared.
+    audited: bool
+    why_not_audited: str = ""
+    rotations: list[list[list[int]]]
+    unsettled: list[Unsettled]
+    # That of the Fermi surface without smearing, or None if this surface is not known.
+    dos_per_ev: float | None
     # The smeared E_F of the dense mesh less the true one. The sums over all q are smeared, and take that one.
-    smeared_shift_ev: float = 0.0
+    smeared_shift_ev: float
     # The share of the Fermi surface on which two bands are nearly degenerate.
-    paired_share: float = 0.0
-    # The rest is from format 4. The degenerate levels of the kind `kink`, which a displacement may split.
-    kink_levels: list[CriticalLevel] = []
-    search_kpoints: list[int] = []
+    paired_share: float
+    # The degenerate levels of the kind `kink`, which a displacement may split.
+    kink_levels: list[CriticalLevel]
+    # The mesh on which the band model was searched, which is empty without such a model.
+    search_kpoints: list[int]
     miss: Miss = Miss()
     spin_orbit: SpinOrbit = SpinOrbit()
     # See `FermiLevel`.
@@ -117,12 +130,17 @@ class Equilibrium(RestRequest):
         return self.points + self.kink_levels
 
     @property
+    def has_band_model(self) -> bool:
+        """Whether the bands are known between the computed k-points and displacements."""
+        return bool(self.search_kpoints)
+
+    @property
     def reserve_ev(self) -> float:
         """How much further from mid-gap the edges lie at least, in the true gap. Errors count only beyond it."""
         return 0.0 if self.gap_is_known else LEAST_GAP_DEFICIT_SHARE * self.gap_ev / 2
 
     def with_miss(self, miss: Miss) -> "Equilibrium":
-        """Return the record once pw.x has checked it."""
+        """Return a copy with the miss that pw.x has found, which adds to the error of E_F."""
         return self.model_copy(update={"miss": miss, "fermi_error_ev": self.fermi_error_ev + miss.fermi_ev})
 
     def relative_ev(self, point: CriticalLevel) -> float:
@@ -141,11 +159,13 @@ def _warnings(found: Survey, filling: Filling) -> Iterator[str]:
 
 
 def _all_levels(found: Survey, range_ev: float) -> list[Level]:
-    """Add the levels at the points that symmetry pins, which cost nothing to follow. The nearest to E_F come first."""
+    """Return the levels that were found and those at the points that symmetry pins, the nearest to E_F first."""
     bands = found.bands
     fermi_ev = found.fermi.fermi_ev
-    windows = enumerate(zip(fermi_ev - range_ev, fermi_ev + range_ev, strict=True))
-    pinned = [level for spin, window in windows for level in pinned_levels(bands, spin, window)]
+    # A pinned level costs nothing to follow, so it is taken from a wider range.
+    pinned: list[Level] = []
+    for spin, window_ev in enumerate(zip(fermi_ev - range_ev, fermi_ev + range_ev, strict=True)):
+        pinned += pinned_levels(bands, spin, window_ev)
     levels = found.levels + distinct_levels(bands.zone, pinned, bands.resolution_ev, found.levels)
     return sorted(levels, key=lambda level: round(abs(level.energy_ev - fermi_ev[level.spin]), 4))
 
@@ -154,6 +174,17 @@ def _paired_share(found: Survey) -> float:
     samples = found.fermi.samples.values()
     paired = sum(each.dos_per_ev * (each.nearest_band_ev < PAIRED_EV).mean() for each in samples)
     return float(paired / sum(each.dos_per_ev for each in samples)) if samples else 0.0
+
+
+def _record_of(level: Level, zone: Zone, sampling: Sampling) -> CriticalLevel:
+    return CriticalLevel(
+        label=point_name(zone, level.k, np.array(sampling.path), sampling.path_labels),
+        spin=level.spin,
+        bands=list(level.bands),
+        kind=level.kind,
+        energy_ev=level.energy_ev,
+        star=zone.star(level.k).tolist(),
+    )
 
 
 def analyse_equilibrium(
@@ -181,17 +212,7 @@ def analyse_equilibrium(
     range_ev = min(float(relative_ev[..., -1].min()), EMPTY_RANGE_EV + gap_ev / 2)
     near = near_bands(relative_ev, range_ev, bands.splitting)
     levels = _all_levels(found, range_ev)
-    records = [
-        CriticalLevel(
-            label=point_name(zone, level.k, np.array(sampling.path), sampling.path_labels),
-            spin=level.spin,
-            bands=list(level.bands),
-            kind=level.kind,
-            energy_ev=level.energy_ev,
-            star=zone.star(level.k).tolist(),
-        )
-        for level in levels
-    ]
+    records = [_record_of(level, zone, sampling) for level in levels]
     most_bands = math.ceil((relative_ev < range_ev).sum(axis=2).max() / bands.splitting)
     rest = Equilibrium(
         sampling=sampling,
@@ -218,8 +239,5 @@ def analyse_equilibrium(
         spin_orbit=spin_orbit,
         transport_ev_angstrom2=found.fermi.transport_ev_angstrom2,
     )
-    return (
-        rest,
-        plan_check(found, levels, CHECKED_POINTS_AT_REST),
-        by_spin(relative_ev[..., slice(*near)], bands.splitting),
-    )
+    check = plan_check(found, levels, CHECKED_POINTS_AT_REST)
+    return rest, check, by_spin(relative_ev[..., slice(*near)], bands.splitting)

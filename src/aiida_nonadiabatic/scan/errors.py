@@ -26,19 +26,24 @@ _LEAST_FREQUENCY_SHARE = 0.2
 
 def at_fault(errors: dict[Setting, float]) -> list[Setting]:
     """Return the settings that cause most of an error, the worst first."""
+    threshold = _FAULT_SHARE * max(errors.values(), default=0)
+    if threshold <= 0:
+        return []
     ranked = sorted(errors, key=lambda setting: -errors[setting])
-    return [setting for setting in ranked if errors[setting] >= _FAULT_SHARE * errors[ranked[0]] > 0]
+    return [setting for setting in ranked if errors[setting] >= threshold]
 
 
 def advice(settings: list[Setting]) -> str:
     """Return the sentence that says what to do about these settings."""
-    flags = [ADVICE[each] for each in settings if each != "kpoints" or "smearing" not in settings]
+    if "smearing" in settings:  # its advice names the scf mesh too
+        settings = [each for each in settings if each != "kpoints"]
+    flags = [ADVICE[each] for each in settings]
     return f"Raise {', then '.join(flags)}." if flags else ""
 
 
 @dataclass(frozen=True)
 class ModeErrors:
-    """Each error is the sum of its parts."""
+    """The errors of one mode. Each is the sum of its parts, which are given by the setting that causes them."""
 
     mode: ModeScan
 
@@ -52,7 +57,7 @@ class ModeErrors:
 
     @property
     def levels_ev(self) -> dict[Setting, float]:
-        """Those of a level's distance from E_F. The band model misses pw.x by the noise of the cutoff."""
+        """The errors of a level's distance from E_F. The band model misses pw.x by the noise of the cutoff."""
         tested = self.mode.tested
         return {
             "cutoff": self.mode.miss.level_ev + (tested.cutoff_level_ev if tested else 0),
@@ -62,7 +67,7 @@ class ModeErrors:
 
     @property
     def frequencies_mev(self) -> dict[Setting, float]:
-        """Those of ħω. The Fermi surface screens the forces otherwise than the smeared one of the scf mesh."""
+        """The errors of ħω. The Fermi surface screens the forces otherwise than the smeared one of the scf mesh."""
         mode = self.mode
         found = dict[Setting, float]()
         if mode.tested:
@@ -85,16 +90,16 @@ class ModeErrors:
             return low, high
         share = self.frequency_mev / self._frequency_mev
         slope_share = self.mode.tested.slope_share
-        return (
-            low * (max(1 - slope_share, 0) / (1 + share)) ** 2,
-            high * ((1 + slope_share) / max(1 - share, _LEAST_FREQUENCY_SHARE)) ** 2,
-        )
+        low_factor = max(1 - slope_share, 0) / (1 + share)
+        high_factor = (1 + slope_share) / max(1 - share, _LEAST_FREQUENCY_SHARE)
+        return low * low_factor**2, high * high_factor**2
 
     def coupling_shares(self) -> dict[Setting, float]:
         """Return the errors of λ as shares of it."""
         found = {setting: 2 * each / self._frequency_mev for setting, each in self.frequencies_mev.items()}
         total_ev, error_ev = self.mode.surface_coupling_ev or (0, 0)
-        found["dense_kpoints"] = found.get("dense_kpoints", 0) + (error_ev / total_ev if total_ev else 0)
+        surface_share = error_ev / total_ev if total_ev else 0
+        found["dense_kpoints"] = found.get("dense_kpoints", 0) + surface_share
         return found
 
     def nonadiabatic_mev(self, frequency_mev: float) -> float | None:
@@ -107,9 +112,9 @@ class ModeErrors:
         return abs(frequency_mev) - signed_root(frequency_mev**2 - square_mev2)
 
     def margins_ev(self) -> dict[Setting, float]:
-        """Return those of a level's distance from the window. ħω sets the window, and the amplitude of the level."""
-        swing_ev = max(side.largest_shift_ev for sides in self.mode.sides for side in sides)
-        ev_per_mev = 1e-3 + swing_ev / (2 * self._frequency_mev + 1e-9)
+        """Return the errors of a level's distance from the window. ħω sets both the window and the amplitude."""
+        shift_ev = max(side.largest_shift_ev for _, side in self.mode.each_side())
+        ev_per_mev = 1e-3 + shift_ev / (2 * self._frequency_mev + 1e-9)
         levels_ev = self.levels_ev
         frequencies_mev = self.frequencies_mev
         return {each: levels_ev.get(each, 0) + ev_per_mev * frequencies_mev.get(each, 0) for each in ADVICE}

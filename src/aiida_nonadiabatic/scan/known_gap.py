@@ -6,10 +6,12 @@ from .record import HalfScan, Sample, Scan
 
 
 def _widen_side(side: HalfScan, shifts_ev: list[float], half_ev: float) -> None:
+    """Move each branch by the shift of its level, and all else by `half_ev` away from mid-gap."""
     for branch in side.branches:
         shift_ev = shifts_ev[branch.point]
         branch.energy_ev = [each + shift_ev for each in branch.energy_ev]
-        branch.last = branch.last and branch.last._replace(energy_ev=branch.last.energy_ev + shift_ev)
+        if branch.last:
+            branch.last = branch.last._replace(energy_ev=branch.last.energy_ev + shift_ev)
     for point in side.created:
         shift_ev = half_ev * np.sign(point.path[0].energy_ev)
         point.path = [Sample(at, energy_ev + shift_ev, error_ev) for at, energy_ev, error_ev in point.path]
@@ -37,11 +39,12 @@ def with_known_gap(scan: Scan, gap_ev: float | None) -> Scan:
     for level, shift_ev in zip(rest.levels, shifts_ev, strict=True):
         level.energy_ev += shift_ev
     for mode in (*scan.modes, *scan.in_step_modes):
-        for side in (side for sides in mode.sides for side in sides):
+        for _, side in mode.each_side():
             _widen_side(side, shifts_ev, half_ev)
         for bands in mode.bands:
             energies_ev = np.array(bands.energy_ev)
-            bands.energy_ev = (energies_ev + half_ev * np.sign(energies_ev.mean(axis=1, keepdims=True))).tolist()
+            signs = np.sign(energies_ev.mean(axis=1, keepdims=True))
+            bands.energy_ev = (energies_ev + half_ev * signs).tolist()
     rest.gap_ev = gap_ev
     rest.search_window_ev += half_ev
     # A measured gap holds the spin-orbit coupling.

@@ -13,7 +13,7 @@ def mean_shift_angstrom(
     """Return how far the zero-point motion of a multiplet moves each atom, from the forces along its first direction.
 
     The mean force is the part that is even in Q. Only totally symmetric modes feel it, and alike from every partner.
-    `displaced` holds the forces in eV/Å by displacement. Those `at_rest` are not known in a ground state of format 1.
+    `displaced` holds the forces in eV/Å by displacement. Without those `at_rest`, the shift is None.
     """
     multiplet = multiplets[mode]
     free = [each for each in multiplets if each.symmetric]
@@ -21,8 +21,9 @@ def mean_shift_angstrom(
         return None
     if any(each.frequency_mev <= 0 for each in free):
         return None
-    even = np.ravel(np.mean(list(displaced.values()), axis=0) - at_rest)
-    mean = multiplet.degeneracy * even * (multiplet.zero_point_angstrom / max(displaced)) ** 2
+    even_force = np.ravel(np.mean(list(displaced.values()), axis=0) - at_rest)
+    mean_force = multiplet.degeneracy * even_force * (multiplet.zero_point_angstrom / max(displaced)) ** 2
     motions = np.array([each.eigenvectors[0] for each in free]) / np.sqrt(np.repeat(crystal.masses_amu, 3))
     stiffness = np.array([(each.frequency_mev / 1000) ** 2 for each in free]) / HBAR2_EV_AMU_ANGSTROM2
-    return list((motions @ mean / stiffness @ motions).reshape(-1, 3).tolist())
+    coordinates = motions @ mean_force / stiffness
+    return list((coordinates @ motions).reshape(-1, 3).tolist())

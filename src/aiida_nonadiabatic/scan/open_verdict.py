@@ -4,21 +4,24 @@ from collections.abc import Sequence
 
 from ..models.results.convergence import Setting
 from ..models.results.fluctuation import AllModes, ModeFluctuation
-from .verdict import PRECEDENCE
+from .precedence import PRECEDENCE
+
+
+def _possible_ranks(mode: ModeFluctuation) -> list[int]:
+    """Return the places in `PRECEDENCE` of the verdicts that a mode could have. The lowest is the gravest."""
+    return [PRECEDENCE.index(verdict) for verdict in (mode.verdict, *mode.sampling_error.verdicts)]
 
 
 def settings_at_fault(modes: Sequence[ModeFluctuation], together: AllModes | None) -> list[Setting]:
     """Return those of each mode that could, within its errors, be graver than what the crystal is sure to be."""
-    ranks = [[PRECEDENCE.index(each) for each in (mode.verdict, *mode.sampling_error.verdicts)] for mode in modes]
-    undecided = PRECEDENCE.index("undecided")
-    together_rank = PRECEDENCE.index(together.verdict) if together else len(PRECEDENCE)
-    sure = min([*map(max, ranks), together_rank if together_rank != undecided else len(PRECEDENCE)])
-    found = [
-        setting
-        for mode, own in zip(modes, ranks, strict=True)
-        if min(own) < sure
-        for setting in mode.sampling_error.at_fault
-    ]
-    if together and together_rank == undecided < sure:
-        found += together.at_fault
-    return list(dict.fromkeys(found))
+    # The crystal is at least as grave as the mildest verdict that any one mode could have.
+    certain_rank = min((max(_possible_ranks(mode)) for mode in modes), default=len(PRECEDENCE))
+    if together and together.verdict != "undecided":
+        certain_rank = min(certain_rank, PRECEDENCE.index(together.verdict))
+    settings = []
+    for mode in modes:
+        if min(_possible_ranks(mode)) < certain_rank:
+            settings += mode.sampling_error.at_fault
+    if together and together.verdict == "undecided" and PRECEDENCE.index("undecided") < certain_rank:
+        settings += together.at_fault
+    return list(dict.fromkeys(settings))

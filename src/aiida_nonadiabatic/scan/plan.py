@@ -30,7 +30,7 @@ class FrozenPoint(BaseModel):
         return crystal.displaced(self.displacement_angstrom * np.array(self.pattern))
 
     def cost(self, crystal: Crystal, kpoints: list[int]) -> float:
-        """Estimate the run time in arbitrary units. It decides only the order of the jobs."""
+        """Return an estimate of the run time in arbitrary units. It decides only the order of the jobs."""
         return len(crystal.kinds) * math.prod(kpoints) / len(Symmetry.of(self.freeze(crystal)).zone.rotations)
 
 
@@ -50,9 +50,11 @@ def amplitude_angstrom(multiplet: Multiplet, direction: int, temperature_k: floa
 def frozen_point(multiplets: list[Multiplet], mode: int, direction: int, ratio: float, kelvin: float) -> FrozenPoint:
     """Return one geometry. Where symmetry turns −Q into +Q, it is that at +Q."""
     multiplet = multiplets[mode]
-    ratio = abs(ratio) if multiplet.directions[direction].reversal else ratio
+    if multiplet.directions[direction].reversal:
+        ratio = abs(ratio)
     # The mean force of a vibration moves atoms only if symmetry leaves them a free coordinate.
-    pushes = multiplet.at_gamma and multiplet.parts is None and any(each.symmetric for each in multiplets)
+    has_free_coordinate = any(each.symmetric for each in multiplets)
+    shifts_mean_positions = has_free_coordinate and multiplet.at_gamma and multiplet.parts is None
     return FrozenPoint(
         mode=mode,
         name=multiplet.name,
@@ -61,7 +63,7 @@ def frozen_point(multiplets: list[Multiplet], mode: int, direction: int, ratio: 
         displacement_angstrom=ratio * amplitude_angstrom(multiplet, direction, kelvin),
         pattern=multiplet.directions[direction].pattern,
         in_supercell=not multiplet.at_gamma,
-        forces=pushes and direction == 0 and abs(ratio) == 1,
+        forces=shifts_mean_positions and direction == 0 and abs(ratio) == 1,
     )
 
 

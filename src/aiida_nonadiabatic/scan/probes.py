@@ -49,9 +49,11 @@ class Probes(BaseModel):
 
 
 def coarser_mesh(zone: Zone, mesh: Mesh) -> tuple[int, int, int]:
-    """Return the mesh one step below. An axis of one point has none below it, and takes the one above."""
+    """Return the mesh one step below. A mesh of one point has none below it, and takes the one above."""
     counts = np.array(mesh)
-    return zone.symmetric_mesh(np.where(counts > 1, np.floor(counts / MESH_FACTOR + 1e-9), 2 if max(mesh) == 1 else 1))
+    lower = np.floor(counts / MESH_FACTOR + 1e-9)
+    for_one_point = 2 if max(mesh) == 1 else 1
+    return zone.symmetric_mesh(np.where(counts > 1, lower, for_one_point))
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,10 @@ def level_change_ev(before_ev: Floats, after_ev: Floats, has_gap: bool) -> float
     if not has_gap:
         near_ev = shifts_ev[np.abs(before_ev) < np.abs(before_ev).min() + _NEAR_FERMI_EV]
         return float(np.abs(near_ev - near_ev.mean()).max())
-    filled_ev = shifts_ev[(before_ev < 0) & (before_ev > before_ev[before_ev < 0].max() - _NEAR_EDGE_EV)]
-    empty_ev = shifts_ev[(before_ev >= 0) & (before_ev < before_ev[before_ev >= 0].min() + _NEAR_EDGE_EV)]
+    is_filled = before_ev < 0
+    is_empty = before_ev >= 0
+    filled_ev = shifts_ev[is_filled & (before_ev > before_ev[is_filled].max() - _NEAR_EDGE_EV)]
+    empty_ev = shifts_ev[is_empty & (before_ev < before_ev[is_empty].min() + _NEAR_EDGE_EV)]
     # Mid-gap follows both edges.
     return float(np.abs(np.subtract.outer(empty_ev, filled_ev)).max() / 2)
 
@@ -105,19 +109,21 @@ def cutoff_change(
     shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping[int, ProbeRun], has_gap: bool
 ) -> Change:
     """Return the error of the cutoff, from the runs of both signs with it and with one `CUTOFF_STEPS` higher."""
-    before, after = (
-        shaking.squares_mev2(runs[1].forces_ev_per_angstrom, runs[-1].forces_ev_per_angstrom) for runs in (own, higher)
-    )
+    before_mev2 = shaking.squares_mev2(own[1].forces_ev_per_angstrom, own[-1].forces_ev_per_angstrom)
+    after_mev2 = shaking.squares_mev2(higher[1].forces_ev_per_angstrom, higher[-1].forces_ev_per_angstrom)
     watched = watched_levels(own[1].levels_ev)
-    swings_ev = [(runs[1].levels_ev - runs[-1].levels_ev)[watched] for runs in (own, higher)]
-    # Under an odd mode no level swings, so its noise is measured against a usual swing.
-    swing_ev = max(swings_ev[1].std(), 0.01)
-    pressures_gpa = own[1].pressure_gpa, higher[1].pressure_gpa
+    own_shifts_ev = (own[1].levels_ev - own[-1].levels_ev)[watched]
+    higher_shifts_ev = (higher[1].levels_ev - higher[-1].levels_ev)[watched]
+    # An odd mode shifts no level between its two signs, so its noise is measured against a usual shift.
+    shift_ev = max(higher_shifts_ev.std(), 0.01)
+    pressure_gpa = None
+    if own[1].pressure_gpa is not None and higher[1].pressure_gpa is not None:
+        pressure_gpa = _WHOLE_OVER_SEEN * (higher[1].pressure_gpa - own[1].pressure_gpa)
     return Change(
         level_ev=_WHOLE_OVER_SEEN * level_change_ev(own[1].levels_ev, higher[1].levels_ev, has_gap),
-        slope_share=_WHOLE_OVER_SEEN * (swings_ev[1] - swings_ev[0]).std() / swing_ev,
-        pressure_gpa=None if None in pressures_gpa else _WHOLE_OVER_SEEN * np.diff(np.array(pressures_gpa))[0],
-        squares_mev2={name: _WHOLE_OVER_SEEN * (after[name] - before[name]) for name in before},
+        slope_share=_WHOLE_OVER_SEEN * (higher_shifts_ev - own_shifts_ev).std() / shift_ev,
+        pressure_gpa=pressure_gpa,
+        squares_mev2={name: _WHOLE_OVER_SEEN * (after_mev2[name] - before_mev2[name]) for name in before_mev2},
     )
 
 

@@ -1,19 +1,22 @@
 """The finished scan: all that the post-processing needs besides the arrays on the dense mesh."""
 
-from typing import Any, Literal, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from ..bands.levels import Shape
 from ..crystal.phonons.modes import Multiplet
 from ..crystal.reciprocal.zone import Zone
 from ..models.results.fluctuation import BandPath, Dispersion, Kind, PathBands
+from ..models.upgrade import upgrade_scan
 from ..physics.constants import Floats
 from .check import Miss
 from .equilibrium import Equilibrium, Unsettled
-from .fluctuation import Curve, Sighting
+from .fluctuation import Curve, SinglePoint
 from .probes import Probes
+from .stored import WithRemarks
 
 
 class Sample(NamedTuple):
@@ -36,12 +39,13 @@ class Branch(BaseModel):
     energy_ev: list[float]
     slope_ev_per_angstrom: float
     # How many members of the star it stands for. A point that only buds from the level stands for none.
-    members: int = 1
-    # The rest is from format 4. The error of each energy, and where a point that vanishes was last found.
-    error_ev: list[float] = []
-    last: Sample | None = None
+    members: int
+    # The error of each energy from the interpolation between the scf runs.
+    error_ev: list[float]
+    # Where a point that vanishes between two displacements was last found.
+    last: Sample | None
     # What a cone or a kink has become, and otherwise None.
-    kind: Shape | None = None
+    kind: Shape | None
 
 
 class CreatedBranch(BaseModel):
@@ -55,21 +59,17 @@ class CreatedBranch(BaseModel):
     energy_ev: float
     origin_ev: float
     from_rest: bool
-    # From format 4: wherever it was found, and whether it vanishes before the side ends.
-    path: list[Sample] = []
-    vanishes: bool = False
+    # Wherever it was found, and whether it vanishes before the side ends.
+    path: list[Sample]
+    vanishes: bool
 
-    @model_validator(mode="after")
-    def _has_a_path(self) -> Self:
-        origin = [Sample(0.0, self.origin_ev)] if self.from_rest else []
-        self.path = self.path or [*origin, Sample(self.displacement_angstrom, self.energy_ev)]
-        return self
-
-    def curve(self, shift_ev: float = 0.0, error_share: float = 0.0) -> Curve | Sighting:
+    def curve(self, shift_ev: float = 0.0, error_share: float = 0.0) -> Curve | SinglePoint:
         """Return the level with E_F raised by a shift, and lowered itself by a share of its errors."""
         at, energies_ev, errors_ev = np.array(self.path).T
         energies_ev = energies_ev - shift_ev - error_share * errors_ev
-        return Curve(at, energies_ev, self.vanishes) if len(at) > 1 else Sighting(at[0], energies_ev[0])
+        if len(at) == 1:
+            return SinglePoint(at[0], energies_ev[0])
+        return Curve(at, energies_ev, ends=self.vanishes)
 
 
 class HalfScan(BaseModel):
@@ -77,49 +77,52 @@ class HalfScan(BaseModel):
 
     sign: Literal[1, -1]
     displacement_angstrom: list[float]
-    # Those with an scf run, and the total energy at each. Before format 4 that is every displacement.
-    computed_angstrom: list[float] = []
+    # Those with an scf run, and the total energy at each.
+    computed_angstrom: list[float]
     distortion_ev: list[float]
     # For each spin, then each displacement.
     fermi_ev: list[list[float]]
     branches: list[Branch]
-    # The rest is not in format 1. The displacements at which the zone was searched, and what that found.
-    searched_angstrom: list[float] = []
-    created: list[CreatedBranch] = []
+    # The displacements at which the zone was searched, and what that found.
+    searched_angstrom: list[float]
+    created: list[CreatedBranch]
     # With their energies from E_F.
-    unsettled: list[Unsettled] = []
+    unsettled: list[Unsettled]
     # The largest shift of a state near E_F, at the rms amplitude.
-    largest_shift_ev: float = 0.0
+    largest_shift_ev: float
     # The first displacement at which a metal has a gap, or an insulator has none.
-    transition_angstrom: float | None = None
-    # From format 4: how far crossings are extrapolated.
-    reach_angstrom: float = 0.0
-
-    @model_validator(mode="after")
-    def _has_computed_displacements(self) -> Self:
-        self.computed_angstrom = self.computed_angstrom or self.displacement_angstrom
-        return self
+    transition_angstrom: float | None
+    # How far crossings are extrapolated.
+    reach_angstrom: float
 
     def relative_ev(self, branch: Branch) -> Floats:
         """Return the energies of a branch from E_F."""
         return np.array(branch.energy_ev) - self.fermi_ev[branch.spin][: len(branch.energy_ev)]
 
     def path(self, branch: Branch) -> list[Sample]:
-        """Return a branch wherever it was found."""
-        errors_ev = branch.error_ev or [0.0] * len(branch.energy_ev)
-        rungs = zip(self.displacement_angstrom, branch.energy_ev, self.fermi_ev[branch.spin], errors_ev, strict=False)
-        samples = [Sample(at, energy_ev - fermi_ev, error_ev) for at, energy_ev, fermi_ev, error_ev in rungs]
-        return samples + ([branch.last] if branch.last else [])
+        """Return the energy of a branch from E_F, and its error, at each displacement at which it was found."""
+        fermi_levels_ev = self.fermi_ev[branch.spin]
+        rows = zip(self.displacement_angstrom, branch.energy_ev, fermi_levels_ev, branch.error_ev, strict=False)
+        samples = [Sample(at, energy_ev - fermi_ev, error_ev) for at, energy_ev, fermi_ev, error_ev in rows]
+        if branch.last:
+            samples.append(branch.last)
+        return samples
 
     def curve(
-        self, branch: Branch, shift_ev: float = 0.0, error_share: float = 0.0, rough: bool = False
-    ) -> Curve | Sighting:
+        self, branch: Branch, shift_ev: float = 0.0, error_share: float = 0.0, piecewise_linear: bool = False
+    ) -> Curve | SinglePoint:
         """Return a branch with E_F raised by a shift, and lowered itself by a share of its errors."""
         at, energies_ev, errors_ev = np.array(self.path(branch)).T
-        ends = len(branch.energy_ev) < len(self.displacement_angstrom)
-        is_flat = branch.slope_ev_per_angstrom == 0
         energies_ev = energies_ev - shift_ev - error_share * errors_ev
-        return Curve(at, energies_ev, ends, is_flat, rough) if len(at) > 1 else Sighting(0.0, energies_ev[0])
+        if len(at) == 1:
+            return SinglePoint(0.0, energies_ev[0])
+        return Curve(
+            at,
+            energies_ev,
+            ends=len(branch.energy_ev) < len(self.displacement_angstrom),
+            zero_slope=branch.slope_ev_per_angstrom == 0,
+            piecewise_linear=piecewise_linear,
+        )
 
 
 class Tested(BaseModel):
@@ -136,6 +139,8 @@ class Tested(BaseModel):
 
 
 class ModeScan(BaseModel):
+    """The scan of one multiplet."""
+
     multiplet: Multiplet
     # For each direction, the positive and the negative side.
     sides: list[tuple[HalfScan, HalfScan]]
@@ -153,14 +158,20 @@ class ModeScan(BaseModel):
     screening_ev2: float | None = None
     # How far the zero-point motion of all partners moves each atom's mean position.
     mean_shift_angstrom: list[list[float]] | None = None
-    # (1/N_k) Σ δ(ε − E_F) d² without smearing, and its error. None in format 1, and for a mode that has no λ.
+    # (1/N_k) Σ δ(ε − E_F) d² without smearing, and its error. None if it was not computed for this mode.
     surface_coupling_ev: tuple[float, float] | None = None
-    # False if a job failed at a displacement that was planned for it. Recorded from format 3.
+    # False if a job failed at a displacement that was planned for it.
     complete: bool = True
-    # From format 4: the worse of the checks at rest and where the verdict is decided.
+    # The worse of the band model's checks at rest and where the verdict is decided.
     miss: Miss = Miss()
     # None if the cutoff and the scf mesh were not tested.
     tested: Tested | None = None
+
+    def each_side(self) -> Iterator[tuple[int, HalfScan]]:
+        """Yield both sides of every direction, each with the index of its direction."""
+        for direction, sides in enumerate(self.sides):
+            for side in sides:
+                yield direction, side
 
     @property
     def level_error_ev(self) -> float:
@@ -169,19 +180,21 @@ class ModeScan(BaseModel):
         return self.fermi_error_ev + self.miss.level_ev + tested_ev
 
 
-class Scan(BaseModel):
+class Scan(WithRemarks):
     """Goes with arrays on the dense mesh, all measured from the E_F of their geometry.
 
     `rest` is (k, spin, band). Mode i, if it couples, has `couplings_i` of that shape, and one such
     array for each displacement in `energies_i`. Another mode at Γ of a metal has these energies as `searched_i`.
     """
 
-    version: Literal[1, 2, 3, 4] = 4
+    REMARKS = ("approximations",)
+
+    version: Literal[4] = 4
     formula: str
     spacegroup: str
     cell_angstrom: list[list[float]]
     kinds: list[str]
-    symbols: list[str] | None = None
+    symbols: list[str]
     positions: list[list[float]]
     temperature_k: float
     complete: bool
@@ -192,18 +205,26 @@ class Scan(BaseModel):
     settings: dict[str, Any]
     warnings: list[str]
     # Whether the force constants come from the scf mesh, so that its screening is theirs.
-    forces_on_scf_mesh: bool = True
-    # The totally symmetric modes, and the multiplets at Γ, frozen or not; None in older scans.
-    free_coordinates: int | None = None
-    multiplets_at_gamma: int | None = None
+    forces_on_scf_mesh: bool
+    # The number of totally symmetric modes, and that of the multiplets at Γ, frozen or not. None if not known.
+    free_coordinates: int | None
+    multiplets_at_gamma: int | None
     # The operations on k, time reversal included.
-    rotations: list[list[list[int]]] = []
+    rotations: list[list[list[int]]]
     # If the cell nearly repeats a smaller one, the modes of that.
-    in_step_modes: list[ModeScan] = []
-    # From format 4: the test of the cutoff and the scf mesh, and the true gap if the user gave it.
+    in_step_modes: list[ModeScan]
+    # The test of the cutoff and the scf mesh if it was made, and the true gap if the user gave it.
     probes: Probes | None = None
     known_gap_ev: float | None = None
+    # Those that this scan makes beyond the usual ones.
+    approximations: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, stored: Any) -> Any:
+        return upgrade_scan(stored)
 
     @property
     def zone(self) -> Zone:
+        """The Brillouin zone of the crystal at rest, with its symmetry."""
         return Zone.of_lattice(np.array(self.cell_angstrom), np.array(self.rotations))

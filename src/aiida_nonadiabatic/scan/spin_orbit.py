@@ -7,6 +7,9 @@ from ..bands.bands import Bands
 from ..bands.survey import Survey
 from ..bands.tolerances import LISTED_EV, SPIN_ORBIT_ERROR_SHARE
 
+# About so many states of each Fermi surface are compared.
+_SURFACE_STATES = 20
+
 
 class SpinOrbit(BaseModel):
     """`shift_ev` is the furthest that it moves a level near E_F, if the files can tell.
@@ -20,10 +23,11 @@ class SpinOrbit(BaseModel):
 
 
 def _largest_shift_ev(scalar: Survey, spinors: Bands) -> float:
-    """Return that of the critical points that lie near E_F or the gap, or that the coupling could bring there."""
+    """Return the largest shift by the coupling of a level that lies near E_F or the gap, or could come there."""
     states = [(level.k, band) for level in scalar.levels for band in level.bands]
     for sample in scalar.fermi.samples.values():  # they move E_F itself
-        states += list(zip(sample.kpoints, sample.bands, strict=True))[:: len(sample.bands) // 20]
+        stride = len(sample.bands) // _SURFACE_STATES
+        states += zip(sample.kpoints[::stride], sample.bands[::stride], strict=True)
     if not states:
         return 0.0
     kpoints, bands = (np.array(each) for each in zip(*states, strict=True))
@@ -36,7 +40,10 @@ def _largest_shift_ev(scalar: Survey, spinors: Bands) -> float:
 
 
 def weigh_spin_orbit(scalar: Survey, spinors: Bands | None, scalar_files_ev: float) -> SpinOrbit:
-    """Return the choice. `scalar_files_ev` bounds the coupling of the atoms that `spinors` does not have it for."""
+    """Return whether the bands get the coupling, and how large the part is that they lack.
+
+    `scalar_files_ev` bounds the coupling of the atoms that `spinors` does not have it for.
+    """
     if spinors is None:
         return SpinOrbit(omitted_ev=scalar_files_ev)
     shift_ev = _largest_shift_ev(scalar, spinors)

@@ -37,6 +37,7 @@ class ModelTask(BaseModel):
 
     @property
     def runs(self) -> int:
+        """The number of scf runs: that at rest, and one for each displacement."""
         return 1 + (len(self.direction.displacements_angstrom) if self.direction else 0)
 
     def corners(self) -> Floats:
@@ -66,14 +67,18 @@ def _spin_orbit(task: ModelTask, run: SavedRun) -> SpinOrbitProjectors | None:
         is_wanted = task.direction.rest.spin_orbit.is_in_bands
     else:
         is_wanted = bool(task.rest and task.rest.may_have_spinors)
-    return SpinOrbitProjectors(run) if is_wanted and any(each.relativistic for each in run.pseudos.values()) else None
+    if is_wanted and any(each.relativistic for each in run.pseudos.values()):
+        return SpinOrbitProjectors(run)
+    return None
 
 
 def _scalar_files_ev(model: BandModel, request: RestRequest) -> float:
     """Return the largest atomic splitting among the kinds whose coupling the model cannot have."""
     pseudos = model.geometries[0].run.pseudos
     splittings_ev = request.atomic_splittings_ev
-    lacking = [kind for kind in splittings_ev if not (model.spin_orbit and pseudos[kind].relativistic)]
+    lacking = list(splittings_ev)
+    if model.spin_orbit:
+        lacking = [kind for kind in lacking if not pseudos[kind].relativistic]
     return max((splittings_ev[kind] for kind in lacking), default=0.0)
 
 

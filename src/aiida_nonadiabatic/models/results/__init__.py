@@ -1,4 +1,7 @@
-"""The model of `results.json` and of the stored output. A field with a default may be absent from older files."""
+"""The model of `results.json` and of the stored output.
+
+These models are public, so a field that a release adds has a default: no later release may require it.
+"""
 
 from .crystal import Results
 

@@ -28,17 +28,17 @@ class Magnetism(Record):
 
     def describe(self) -> str:
         """Return the choice and what it gains, in one line."""
-        ranked = sorted(
-            (each for each in self.tried if each.energy_ev is not None), key=lambda each: each.energy_ev or 0
-        )
-        failed = f" {len(self.tried) - len(ranked)} did not converge." if len(ranked) < len(self.tried) else ""
+        converged = [each for each in self.tried if each.energy_ev is not None]
+        ranked = sorted(converged, key=lambda each: each.energy_ev or 0)
+        failures = len(self.tried) - len(converged)
+        failed = f" {failures} did not converge." if failures else ""
         if self.chosen is None:
             return f"None of {len(self.tried)} magnetic orders is lower than no spin.{failed}"
         best = ranked[0]
         gains_ev = [-(each.energy_ev or 0) for each in ranked]
         cell = " in a doubled cell" if any(best.q) else ""
         text = f"The lowest of {len(self.tried)} orders is {best.order}{cell}, {gains_ev[0]:.3f} eV per formula unit"
-        next_best = f" and {gains_ev[0] - gains_ev[1]:.3f} eV below the next" if gains_ev[1:] else ""
+        next_best = f" and {gains_ev[0] - gains_ev[1]:.3f} eV below the next" if len(gains_ev) > 1 else ""
         return f"{text} below no spin{next_best}.{failed}"
 
 

@@ -21,6 +21,7 @@ class Trial(Record):
     )
 
     def describe(self) -> str:
+        """Return the cutoff, the meshes and the smearing as a part of a sentence."""
         scf, dense = ("×".join(map(str, mesh)) for mesh in (self.kpoints, self.dense_kpoints))
         return f"{self.ecutwfc_ry:g} Ry, meshes of {scf} and {dense}, and a smearing of {self.degauss_ry:g} Ry"
 

@@ -2,8 +2,9 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from ..upgrade import upgrade_results
 from .base import Row, RunRecord, find_named, row_of
 from .choices import Dielectric, MagneticOrder, Magnetism, ZoneBoundary
 from .convergence import Convergence
@@ -22,8 +23,7 @@ class Mode(ModeFluctuation):
         "Γ and for an unstable mode.",
     )
     lambda_range: tuple[float, float] | None = Field(
-        description="Lower and upper end of the error bar of λ, with the error of ħω; null if `lambda` is null. "
-        "In a run of format 1, the range of λ for half to twice the smearing."
+        description="Lower and upper end of the error bar of λ, with the error of ħω; null if `lambda` is null."
     )
     nonadiabatic_frequency_mev: float | None = Field(
         description="Phonon energy ħΩ without the intraband screening of the forces; with matrix elements, the peak "
@@ -82,7 +82,7 @@ class Results(RunRecord):
         "scan failed, and null if there is no mode."
     )
     all_modes: AllModes | None = Field(
-        None, description="The verdict on all modes together; null if no mode is stable, and for a run of format 1."
+        None, description="The verdict on all modes together; null if no mode is stable, or `audited` is false."
     )
     covered_q: list[str] = Field(
         [], description="Names of the wave vectors whose modes were frozen. The verdict says nothing of others."
@@ -91,7 +91,7 @@ class Results(RunRecord):
         None, description="The phonons at the zone boundary; null if the crystal was not to be cleared anyway."
     )
     magnetic_order: MagneticOrder | None = Field(
-        None, description="The order of the ground state; null for a run before format 3."
+        None, description="The order of the ground state; null if the run did not determine it."
     )
     magnetism: Magnetism | None = Field(None, description="The search for a magnetic order; null if there was none.")
     dielectric: Dielectric | None = Field(
@@ -103,7 +103,7 @@ class Results(RunRecord):
     choices: list[str] = Field([], description="What the run chose by itself, in one sentence each.")
     audited: bool = Field(
         False,
-        description="Whether the scan made the checks that are needed to clear a mode; false for a scan of format 1.",
+        description="Whether the scan made the checks that are needed to clear a mode.",
     )
     complete: bool = Field(
         description="Whether the run has everything it planned; false if a failed job cost a displacement, a mode or "
@@ -118,7 +118,7 @@ class Results(RunRecord):
     pressure_gpa: float | None = Field(
         None,
         description="Pressure of the ground state; in a layer, the mean stress along the layer. Null with a gate, and "
-        "for a run of format 1.",
+        "if the run did not record it.",
     )
     pressure_error_gpa: float | None = Field(
         None, description="Error of the pressure from the cutoff; null if that was not tested."
@@ -128,7 +128,7 @@ class Results(RunRecord):
         description="The supercell matrix. Each row is a vector of the supercell in units of the primitive vectors."
     )
     kinds: list[str] = Field(description="Kind (species name) of each atom of the primitive cell.")
-    symbols: list[str] | None = Field(None, description="Element of each atom; null for a run of format 1.")
+    symbols: list[str] = Field([], description="Element of each atom.")
     positions: list[list[float]] = Field(description="Fractional position of each atom.")
     fermi_energy_ev: float = Field(description="E_F at rest without smearing; mid-gap in an insulator.")
     fermi_energy_scf_mesh_ev: float = Field(description="The smeared E_F of the scf mesh.")
@@ -163,6 +163,11 @@ class Results(RunRecord):
     settings: dict[str, Any] = Field(description="The settings that decide the numbers.")
     nodes: dict[str, str] = Field(description="UUIDs of the main nodes of the provenance graph.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, stored: Any) -> Any:
+        return upgrade_results(stored)
+
     def mode(self, name: str) -> Mode:
         """Return the mode with this name, such as `E2g` or `Ag(2)`."""
         return find_named(self.modes, name, "mode")
@@ -173,11 +178,20 @@ class Results(RunRecord):
         A row holds the mode's single values under their names in `results.json`, the ends of the error bar of λ, and
         what to read before quoting it: `converged_in_k`, `complete` and `audited`.
         """
-        return [
-            {"formula": self.formula, "name": mode.name, "verdict": mode.verdict, "frequency_mev": mode.frequency_mev}
-            | row_of(mode)
-            | dict(zip(("lambda_low", "lambda_high"), mode.lambda_range or (None, None), strict=True))
-            | {"converged_in_k": len(mode.sampling_error.verdicts) <= 1}
-            | {"complete": self.complete, "audited": self.audited}
-            for mode in self.modes
-        ]
+        return [self._row(mode) for mode in self.modes]
+
+    def _row(self, mode: Mode) -> Row:
+        lambda_low, lambda_high = mode.lambda_range or (None, None)
+        return {
+            # These lead the columns, although `row_of` has the last three too.
+            "formula": self.formula,
+            "name": mode.name,
+            "verdict": mode.verdict,
+            "frequency_mev": mode.frequency_mev,
+            **row_of(mode),
+            "lambda_low": lambda_low,
+            "lambda_high": lambda_high,
+            "converged_in_k": len(mode.sampling_error.verdicts) <= 1,
+            "complete": self.complete,
+            "audited": self.audited,
+        }

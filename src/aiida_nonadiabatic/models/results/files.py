@@ -14,19 +14,23 @@ AnyResults = Results | MoleculeResults
 
 
 def parse_results(fields: Any, name: str) -> AnyResults:
+    """Return the results of a crystal or a molecule from their stored fields. `name` serves in messages."""
     if not isinstance(fields, dict) or not {"spacegroup", "task"} & set(fields):
         raise InputError(f"{name} holds no results of this plugin")
     try:
-        return ANY_RESULTS.validate_python(fields) if "task" in fields else Results.model_validate(fields)
+        if "task" in fields:
+            return ANY_RESULTS.validate_python(fields)
+        return Results.model_validate(fields)
     except ValidationError as error:
         faults = error.errors()
         if any(fault["loc"][-1:] == ("schema",) and isinstance(fault["input"], int) for fault in faults):
             raise InputError(f"{name} has format {fields['schema']}, which needs a later release: upgrade") from None
-        raise InputError(f"{name} is damaged at {'.'.join(map(str, faults[0]['loc']))}: {faults[0]['msg']}") from None
+        place = ".".join(map(str, faults[0]["loc"]))
+        raise InputError(f"{name} is damaged at {place}: {faults[0]['msg']}") from None
 
 
 def read_results(path: Path) -> AnyResults:
-    """Read a `results.json`, or that of an output folder."""
+    """Return the results in a `results.json`, or in that of an output folder."""
     if path.is_dir():
         path = path / "results.json"
     if path.suffix == ".aiida":

@@ -122,7 +122,7 @@ class LevelCurve(Record):
     error_ev: list[float] | None = Field(
         None,
         description="Error of each energy: that of E_F, the miss of the band model, and between two scf runs that of "
-        "the interpolation. Null before format 3.",
+        "the interpolation. Null if the run did not estimate it.",
     )
 
 

@@ -249,7 +249,8 @@ class Level(Record):
     )
     states: list[NearState] | None = Field(
         None,
-        description="The states of the level and of its neighbours; null for a table of couplings, and in schema 1.",
+        description="The states of the level and of its neighbours; null for a table of couplings, and if they were "
+        "not recorded.",
     )
     modes: list[ModeCoupling] = Field(description="The coupling of each mode to the level.")
     photoemission: Photoemission | None = Field(

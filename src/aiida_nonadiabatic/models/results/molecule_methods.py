@@ -48,12 +48,12 @@ class ShiftedMode(Record):
     shift_error_cm1: float | None = Field(
         None,
         description="Error of `shift_cm1`, taken as the part that only the sum rule gives; null if the shift is null, "
-        "and in schema 1.",
+        "or that part was not computed.",
     )
     shift_in_basis_cm1: float | None = Field(
         None,
         description="The part of the nonadiabatic shift within the basis, from the generalised CPHF equations; null "
-        "for the `reason` given. Schema 1 gave only this part.",
+        "for the `reason` given.",
     )
     uncoupled_shift_cm1: float | None = Field(
         description="The nonadiabatic shift within the basis in Baňacký's approximation C2; null for the `reason` "
@@ -114,7 +114,7 @@ class DbocResults(MoleculeRecord):
         description="The vibrations with their nonadiabatic shifts, softest first and always at the RHF level."
     )
     mass_tensor: MassTensor | None = Field(
-        None, description="The mass that the electrons add to the nuclei; null in schema 1."
+        None, description="The mass that the electrons add to the nuclei; null if it was not computed."
     )
     rotations: list[RotationalAxis] = Field(
         [], description="The principal axes of inertia, smallest moment first. A linear molecule has two."

@@ -39,11 +39,6 @@ def _ground_state(results: Results) -> Iterator[str]:
         f"{smearing} of {settings['degauss_ry']:g} Ry, and the bands were "
         f"computed on a {mesh_text(settings['dense_kpoints'])} mesh."
     )
-    if "bands_ecutrho_ry" in settings:  # up to format 2
-        yield (
-            f"For the bands the potential was cut off at {settings['bands_ecutrho_ry']:g} Ry, which moved the levels "
-            f"of the scf run by up to {1000 * settings['bands_grid_error_ev']:.2f} meV."
-        )
     yield from further_settings(settings)
     state = {
         "none": "The structure was not relaxed",
@@ -60,13 +55,15 @@ def _frozen_modes(results: Results) -> Iterator[str]:
         yield f"The force constants were read from {results.settings['phonons_from']} with phonopy [@togo2023]."
     elif results.settings.get("phonon_source") == "dfpt":
         yield "The modes came from density-functional perturbation theory [@baroni2001]."
-    elif "phonon_source" in results.settings or "dfpt" not in results.nodes:  # format 1 does not tell the two apart
+    elif "phonon_source" in results.settings or "dfpt" not in results.nodes:
+        # If the source is not recorded, it is certain only where ph.x did not run.
         cells = cell_count(results.supercell)
         where = "the primitive cell" if cells == 1 else f"a supercell of {cells} primitive cells"
         yield f"The modes came from finite displacements in {where}, with phonopy [@togo2023]."
+    names = ", ".join(mode.name for mode in results.modes)
+    subject = f"The modes {names} were" if len(results.modes) > 1 else f"The mode {names} was"
     yield (
-        f"The mode{'s' * (len(results.modes) > 1)} {', '.join(mode.name for mode in results.modes)} "
-        f"{'were' if results.modes[1:] else 'was'} frozen, and the critical points of the bands were followed to "
+        f"{subject} frozen, and the critical points of the bands were followed to "
         f"the rms amplitude at {results.temperature_k:g} K, to test the adiabatic approximation [@banacky2008]. "
         "A displacement is that of the atom which moves most."
     )
@@ -79,16 +76,19 @@ def _frozen_modes(results: Results) -> Iterator[str]:
             f"{1000 * max(checked_ev):.1f} meV where they were checked."
         )
     if not results.band_gap_ev:
-        yield f"The Fermi level was found {'without' if results.audited else 'with'} smearing."
+        is_smeared = results.settings.get("fermi_level") == "smeared"
+        yield f"The Fermi level was found {'with' if is_smeared else 'without'} smearing."
     if any(mode.phonon for mode in results.modes):
         source = "the slopes of the bands"
-        source += " and from matrix elements between displaced states" * any(m.matrix_elements for m in results.modes)
+        if any(mode.matrix_elements for mode in results.modes):
+            source += " and from matrix elements between displaced states"
         yield f"The couplings and nonadiabatic phonon self-energies [@harkonen2020] came from {source}."
 
 
 def _whole_zone(results: Results, zone: WholeZone) -> Iterator[str]:
+    subject = "Phonons and their couplings" if zone.source else "Phonons"
     yield (
-        f"Phonons{' and their couplings' * bool(zone.source)} were computed on a "
+        f"{subject} were computed on a "
         f"{mesh_text(zone.computed_qpoints)} q mesh by density-functional perturbation theory [@baroni2001]."
     )
     found = zone.wannier
@@ -118,22 +118,32 @@ def _whole_zone(results: Results, zone: WholeZone) -> Iterator[str]:
         yield "The band edges were shifted by the Fan and Debye-Waller terms [@allen1976 @allen1981]."
 
 
-def crystal_methods(results: Results) -> Methods:
-    # A scan that did not come from pw.x, such as that of a model, has no settings to tell of.
-    sentences = list(_ground_state(results)) if "pw_version" in results.settings else []
-    sentences += _frozen_modes(results) if results.modes else ()
-    sentences += _whole_zone(results, results.whole_zone) if results.whole_zone else ()
-    sentences += [each for each in results.choices if "pseudopotentials" not in each]
+def _tests_of_the_settings(results: Results) -> str:
     if results.convergence:
-        sentences.append(f"The settings were refined step by step. {convergence_sentence(results.convergence)}")
-    elif any(mode.sampling_error.cutoff_ev is not None for mode in results.modes):
-        sentences.append("The errors from the cutoff and the scf mesh came from a higher cutoff and a coarser mesh.")
-    elif highest_ry := results.settings.get("cutoff_compared_up_to_ry"):
+        return f"The settings were refined step by step. {convergence_sentence(results.convergence)}"
+    if any(mode.sampling_error.cutoff_ev is not None for mode in results.modes):
+        return "The errors from the cutoff and the scf mesh came from a higher cutoff and a coarser mesh."
+    highest_ry = results.settings.get("cutoff_compared_up_to_ry")
+    if highest_ry:
         passed = "passed" if results.settings["cutoff_converged"] else "failed"
-        sentences.append(
-            f"The cutoff {passed} a test up to {highest_ry:g} Ry. This run did not vary the scf mesh or the smearing."
-        )
-    else:
-        sentences.append("This run did not vary the cutoff, the scf mesh or the smearing.")
-    sentences += [] if results.complete else ["A job failed, so the results are incomplete."]
+        test = f"The cutoff {passed} a test up to {highest_ry:g} Ry."
+        return f"{test} This run did not vary the scf mesh or the smearing."
+    return "This run did not vary the cutoff, the scf mesh or the smearing."
+
+
+def crystal_methods(results: Results) -> Methods:
+    """Return a paragraph for a paper on how these results were computed, with its references."""
+    sentences: list[str] = []
+    # A scan that did not come from pw.x, such as that of a model, has no settings to tell of.
+    if "pw_version" in results.settings:
+        sentences += _ground_state(results)
+    if results.modes:
+        sentences += _frozen_modes(results)
+    if results.whole_zone:
+        sentences += _whole_zone(results, results.whole_zone)
+    # The ground state has named the pseudopotentials already.
+    sentences += [each for each in results.choices if "pseudopotentials" not in each]
+    sentences.append(_tests_of_the_settings(results))
+    if not results.complete:
+        sentences.append("A job failed, so the results are incomplete.")
     return Methods.of(sentences, results.uuid)

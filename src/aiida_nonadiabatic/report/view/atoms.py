@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from ase.data import atomic_masses, atomic_numbers, covalent_radii
 from ase.data.colors import jmol_colors
-from ase.formula import Formula
 from matplotlib.colors import to_hex
 from scipy.spatial import KDTree
 
@@ -22,30 +21,12 @@ _BOND_STRETCH = 1.1
 _MOST_BONDS_PER_ATOM = 2
 
 
-def _symbols(results: Results) -> list[str]:
-    """Format 1 holds only the names of the kinds, which nearly always start with their element."""
-    if results.symbols:
-        return results.symbols
-    elements = list(Formula(results.formula).count())
-    masses_amu = results.settings["masses_amu"]
-    return [
-        min(
-            elements,
-            key=lambda each: (
-                name.rstrip("0123456789") != each,
-                abs(atomic_masses[atomic_numbers[each]] - masses_amu[name]),
-            ),
-        )
-        for name in results.kinds
-    ]
-
-
 def frozen_cell(results: Results, mode: Mode) -> Crystal:
     """Return the cell at rest in which the mode was frozen."""
     masses_amu = results.settings.get("masses_amu", {})
     kinds = (
         Kind(name, symbol, masses_amu.get(name, atomic_masses[atomic_numbers[symbol]]))
-        for name, symbol in zip(results.kinds, _symbols(results), strict=True)
+        for name, symbol in zip(results.kinds, results.symbols, strict=True)
     )
     crystal = Crystal(np.array(results.cell_angstrom), np.array(results.positions), tuple(kinds))
     return crystal.repeated(np.array(results.supercell)) if any(mode.q) else crystal
@@ -57,11 +38,12 @@ def reach_angstrom(mode: Mode) -> float:
 
 
 def colour(symbol: str) -> str:
-    """Jmol's, but for its white hydrogen."""
+    """Return Jmol's colour of an element, but grey for its white hydrogen."""
     return "#c8c8c8" if symbol == "H" else to_hex(jmol_colors[atomic_numbers[symbol]])
 
 
 def radius_angstrom(symbol: str) -> float:
+    """Return the covalent radius of an element."""
     return float(covalent_radii[atomic_numbers[symbol]])
 
 
@@ -78,13 +60,15 @@ class Piece:
 
     @classmethod
     def of(cls, results: Results, mode: Mode) -> "Piece":
+        """Return enough cells to show a mode's first direction, and where to look at them from."""
         crystal = frozen_cell(results, mode)
         pattern = np.array(mode.directions[0].pattern)
         cell = crystal.cell_angstrom
         inside = (crystal.positions + 1e-4) % 1 - 1e-4
         lengths = np.linalg.norm(cell, axis=1)
         eye = _towards_eye(pattern)
-        repeats = np.where(np.abs(cell @ eye) > 0.95 * lengths, 1, np.ceil(_LEAST_WIDTH_ANGSTROM / lengths))
+        is_along_the_view = np.abs(cell @ eye) > 0.95 * lengths
+        repeats = np.where(is_along_the_view, 1, np.ceil(_LEAST_WIDTH_ANGSTROM / lengths))
         if len(inside) * repeats.prod() > _MOST_ATOMS:
             repeats = np.ones(3)
         limits = repeats + 1e-4  # the atoms on the far faces are shown too
@@ -104,17 +88,23 @@ class Piece:
 def _towards_eye(pattern: Floats) -> Floats:
     """Return a direction across the motion, tilted so that atoms do not hide each other."""
     along = (pattern**2).sum(axis=0)
-    eye = np.array([0.02, -0.15, 1.0] if along[2] < along[:2].sum() / 2 else [0.25, -1.0, 0.3])
+    is_in_plane = along[2] < along[:2].sum() / 2
+    eye = np.array([0.02, -0.15, 1.0] if is_in_plane else [0.25, -1.0, 0.3])
     return eye / np.linalg.norm(eye)
 
 
 def _bonds(symbols: list[str], positions_angstrom: Floats) -> Ints:
-    """Bonds between metal atoms would hide the others, so only an alloy or an element gets them."""
+    """Return the pairs of atoms that are drawn with a bond.
+
+    Bonds between metal atoms would hide the others, so only an alloy or an element gets them.
+    """
     radii = _BOND_STRETCH * np.array([radius_angstrom(symbol) for symbol in symbols])
     covalent = np.array([symbol in NONMETALS for symbol in symbols])
     pairs = KDTree(positions_angstrom).query_pairs(2 * radii.max(), output_type="ndarray")
     lengths = np.linalg.norm(np.subtract(*positions_angstrom[pairs.T]), axis=-1)
-    bonded = (lengths < radii[pairs].sum(axis=1)) & (covalent[pairs].any(axis=1) | ~covalent.any())
+    bonded = lengths < radii[pairs].sum(axis=1)
+    if covalent.any():
+        bonded &= covalent[pairs].any(axis=1)
     if bonded.sum() > _MOST_BONDS_PER_ATOM * len(symbols):  # under pressure all atoms touch, so keep the nearest
         bonded = lengths < _BOND_STRETCH * lengths.min()
     return np.asarray(pairs[bonded])

@@ -25,7 +25,9 @@ class Levels:
     gap_ev: float
 
     def rows(self) -> dict[bytes, int]:
-        return {(np.rint(_DIGITS * k).astype(int) % _DIGITS).tobytes(): row for row, k in enumerate(self.kpoints)}
+        """Return the row of each k-point, by a key that is the same for all its periodic images."""
+        rounded = np.rint(_DIGITS * self.kpoints).astype(int) % _DIGITS
+        return {k.tobytes(): row for row, k in enumerate(rounded)}
 
     def change_ev(self, other: "Levels") -> float:
         """Return the largest change within 1 eV of E_F or of the edge of a gap, at the k that both have."""
@@ -40,7 +42,10 @@ class Levels:
 
 
 def frequency_share(before_mev: Mapping[str, float], now_mev: Mapping[str, float]) -> float:
-    """A mode that only one has, because a relaxation ended in another symmetry, counts as changed wholly."""
+    """Return the largest relative change of a frequency.
+
+    A mode that only one trial has, because a relaxation ended in another symmetry, counts as changed wholly.
+    """
     if set(before_mev) != set(now_mev):
         return 1.0
     return max((abs(now - before_mev[name]) / max(abs(now), _LEAST_MEV) for name, now in now_mev.items()), default=0.0)
@@ -63,7 +68,7 @@ def _smearing_share(mode: ModeScan) -> float:
 
 
 def error_bars(scan: Scan) -> dict[str | None, Errors]:
-    """Return those of each mode by its name, and that of E_F at rest under None."""
+    """Return the error bars of each mode by its name, and that of E_F at rest under None."""
     bars: dict[str | None, Errors] = {None: Errors(level_ev=scan.rest.fermi_error_ev)}
     for mode in scan.modes:
         coupling, error = coupling_of(mode)
@@ -76,22 +81,27 @@ def error_bars(scan: Scan) -> dict[str | None, Errors]:
 
 
 def _fermi_levels_ev(mode: ModeScan) -> dict[tuple[int, float], list[float]]:
-    return {
-        (index, round(side.sign * at, 7)): of_spins
-        for index, sides in enumerate(mode.sides)
-        for side in sides
-        for at, *of_spins in zip(side.displacement_angstrom, *side.fermi_ev, strict=True)
-    }
+    """Return the E_F of each spin, by direction and displacement."""
+    levels_ev = {}
+    for direction, side in mode.each_side():
+        for at, *of_spins_ev in zip(side.displacement_angstrom, *side.fermi_ev, strict=True):
+            levels_ev[direction, round(side.sign * at, 7)] = of_spins_ev
+    return levels_ev
 
 
 def scan_changes(before: Scan, now: Scan) -> dict[str | None, Errors]:
-    """The same for two scans that differ in the dense mesh alone. That moves no level, but the E_F of each geometry."""
+    """Return the changes between two scans that differ in the dense mesh alone, under the keys of `error_bars`.
+
+    That mesh moves no level, but the E_F of each geometry.
+    """
     changes: dict[str | None, Errors] = {
         None: Errors(level_ev=np.abs(np.subtract(now.rest.fermi_ev, before.rest.fermi_ev)).max())
     }
     earlier = {mode.multiplet.name: mode for mode in before.modes}
-    for mode in (mode for mode in now.modes if mode.multiplet.name in earlier):
-        old = earlier[mode.multiplet.name]
+    for mode in now.modes:
+        old = earlier.get(mode.multiplet.name)
+        if old is None:
+            continue
         old_ev = _fermi_levels_ev(old)
         new_ev = _fermi_levels_ev(mode)
         coupling = coupling_of(mode)[0]

@@ -24,6 +24,7 @@ _GROWTH = 2
 
 
 def tolerances(settings: ConvergeSettings) -> Errors:
+    """Return the largest errors that `--converge` allows."""
     return Errors(**settings.model_dump(include=set(Errors.model_fields)))
 
 
@@ -33,8 +34,10 @@ def excess(errors: Errors, allowed: Errors, names: Iterable[str] = Errors.model_
 
 
 def largest(errors: Iterable[Errors]) -> Errors:
+    """Return the largest of each kind of error, or None for a kind that none of them has."""
     rows = [each.model_dump(exclude_none=True) for each in errors]
-    return Errors(**{name: max(row.get(name, 0) for row in rows) for row in rows for name in row})
+    names = {name for row in rows for name in row}
+    return Errors(**{name: max(row.get(name, 0) for row in rows) for name in names})
 
 
 def judge_ground_state(changes: Errors, allowed: Errors) -> dict[str, Any]:
@@ -50,7 +53,10 @@ def judge_scan(
 
     def holds(name: str | None) -> bool:
         bar = excess(bars[name], allowed, ("level_ev", "lambda_share"))
-        return bar <= 1 or (bar <= _CAUTION and name in changes and excess(changes[name], allowed) <= 1)
+        if bar <= 1:
+            return True
+        has_changed_little = name in changes and excess(changes[name], allowed) <= 1
+        return has_changed_little and bar <= _CAUTION
 
     return {
         "changes": largest(changes.values()),
@@ -80,26 +86,29 @@ class History:
     degauss_ry: float
 
     def _is_smeared(self, step: ConvergenceStep) -> bool:
+        """Tell whether the scan of a step shows that the smearing moves ħω by more than is allowed."""
         return step.error_bars is not None and excess(step.error_bars, self.allowed, ["frequency_share"]) > 1
 
     @property
     def settings(self) -> Trial:
+        """Those of the last step that was taken."""
         return next(step.settings for step in reversed(self.steps) if step.taken)
 
     @property
     def must_lower_the_smearing(self) -> bool:
-        """A scan has shown that the forces miss a part of the screening, however little one step changes them."""
+        """Whether the last scan shows that the forces miss a part of the screening, however little a step changes."""
         return self._is_smeared(self.steps[-1])
 
     def open_settings(self) -> list[Setting]:
-        """Return those that do not hold yet, in the order in which they are tested, or that leave the verdict open."""
+        """Return the settings that do not hold yet, in the order of their tests, or that leave the verdict open."""
         unproven = [] if self.steps[0].tests == "verdict" else self._unproven()
         return list(dict.fromkeys([*unproven, *self.steps[-1].at_fault]))
 
     def _unproven(self) -> list[Setting]:
         held: set[str | None] = {"smearing", "dense_kpoints"} if self.has_gap else set()
         for step in self.steps:
-            held |= {step.tests} if step.holds else set()
+            if step.holds:
+                held.add(step.tests)
             if self._is_smeared(step) and not self.has_gap:
                 held -= {"smearing", "dense_kpoints"}
         order: tuple[Setting, ...] = ("cutoff", "kpoints", "smearing", "dense_kpoints")
@@ -120,7 +129,8 @@ class History:
             # The mesh follows a narrower smearing. Otherwise its error would grow, and could hide that of the smearing.
             mesh = self._finer(now.kpoints)
             changes = {"kpoints": mesh, "dense_kpoints": tuple(map(max, mesh, now.dense_kpoints))}
-            changes |= {"degauss_ry": float(f"{self.degauss_ry / MESH_FACTOR:.3g}")} if setting == "smearing" else {}
+            if setting == "smearing":
+                changes["degauss_ry"] = float(f"{self.degauss_ry / MESH_FACTOR:.3g}")
         return now.model_copy(update=changes)
 
     @staticmethod
@@ -129,16 +139,18 @@ class History:
         wanted = set(at_fault) - set(fixed)
         if "smearing" in at_fault:
             wanted -= {"kpoints", "smearing"}
-            wanted |= set() if "kpoints" in fixed else {"kpoints" if "smearing" in fixed else "smearing"}
+            if "kpoints" not in fixed:
+                wanted.add("kpoints" if "smearing" in fixed else "smearing")
         return sorted(wanted)
 
     def next(self, fixed: Collection[Setting] = ()) -> Next | None:
-        """Return None once every setting holds, or once no setting but a `fixed` one leaves the verdict open."""
+        """Return the next trial, or None once every setting holds or only `fixed` ones leave the verdict open."""
         now = self.settings
         last = self.steps[-1]
         if last.tests == "verdict":
             for setting in self.free_to_raise(last.at_fault, fixed):
-                for _ in range(_VERDICT_CUTOFF_STEPS if setting == "cutoff" else 1):
+                steps = _VERDICT_CUTOFF_STEPS if setting == "cutoff" else 1
+                for _ in range(steps):
                     now = self._raised(now, setting)
             return None if now is self.settings else Next("verdict", now)
         waiting = self.open_settings()
@@ -152,7 +164,7 @@ class History:
         return Next("dense_kpoints", now)
 
     def exhausted(self, settings: ConvergeSettings) -> str | None:
-        """Say why there may be no further step."""
+        """Return the reason why there may be no further step, or None if there may be one."""
         if len(self.steps) >= settings.max_steps:
             return f"it has taken the {settings.max_steps} steps of converge.max_steps"
         hours = [step.core_hours for step in self.steps]
