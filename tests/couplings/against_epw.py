@@ -86,7 +86,9 @@ class SharedMesh:
         energies_ev -= self.run["fermi_ev"]
         deltas = np.exp(-((energies_ev / self.smearing_ev) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.smearing_ev)
         rows, bands = np.nonzero(np.abs(energies_ev) < self.window_ev)
-        kpoints, vectors, weights = kpoints[rows], vectors[rows, :, bands], deltas[rows, bands] / len(kpoints)
+        weights = deltas[rows, bands] / len(kpoints)
+        kpoints = kpoints[rows]
+        vectors = vectors[rows, :, bands]
         pairs = list(
             model.pairs(model.phonons, kpoints, model.from_states(kpoints, vectors), kpoints, vectors[..., None])
         )

@@ -91,7 +91,7 @@ def holstein_input():
 def holstein(tmp_path_factory):
     """The sums, the density of states of each band at E_F = 0.5 eV, and the bands less E_F."""
     folder = tmp_path_factory.mktemp("holstein")
-    (energies_ev, given) = holstein_input()
+    energies_ev, given = holstein_input()
     lattices.write_holstein(folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(wannier, "_PATCHES", 30)

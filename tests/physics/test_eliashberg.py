@@ -2,15 +2,13 @@ import numpy as np
 import pytest
 from scipy.interpolate import AAA
 from scipy.optimize import brentq
-from scipy.special import ellipk
+from scipy.special import ellipk, erfcx
 
 from aiida_nonadiabatic.bands.dos import DOS_GRID_EV, density_of_states_per_ev
 from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
 from aiida_nonadiabatic.physics import eliashberg_tc_k
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
-from aiida_nonadiabatic.physics.eliashberg import Pairing, gap_edges_ev
-from aiida_nonadiabatic.physics.eliashberg_dos import TrueDos
-from tests.helpers import known_miss
+from aiida_nonadiabatic.physics.eliashberg import Pairing, TrueDos, gap_edges_ev
 
 PHONONS_EV = np.array([0.02, 0.07])
 COUPLINGS = np.array([0.3, 0.5])
@@ -60,7 +58,7 @@ def test_two_weakly_coupled_bands_have_the_tc_and_the_gap_ratio_of_suhl_matthias
     matrix = TWO_BANDS / 8 * SHARES
     values, vectors = np.linalg.eig(matrix / (1 + matrix.sum(axis=1, keepdims=True)))
     strongest = values.max()
-    (first, second) = vectors[:, values.argmax()]
+    first, second = vectors[:, values.argmax()]
     one_band_k = eliashberg_tc_k(np.ones(1), np.array([strongest / (1 - strongest)]), 0, 20)
     tc_k = pairing.tc_k()
     assert tc_k == pytest.approx(one_band_k, rel=0.02)
@@ -139,12 +137,33 @@ def test_the_true_density_of_states_gives_the_tc_of_a_direct_sum_over_levels():
     assert tc_k < 0.9 * eliashberg_tc_k(np.array([phonon_ev]), np.ones(1), 0.1, cutoff_ev)
 
 
-def test_that_narrow_peak_lowers_tc_by_a_fifth():
-    given = (np.array([0.07]), np.ones(1))
-    dos = 1 + 2 * np.exp(-((DOS_GRID_EV / 0.08) ** 2))
-    ratio = TrueDos(*given, DOS_GRID_EV, dos).tc_k(0.1, 0.7) / eliashberg_tc_k(*given, 0.1, 0.7)
-    with known_miss("it is lowered by 11 %, as in the direct sum"):
-        assert ratio < 0.8
+def test_that_narrow_peak_lowers_tc_by_a_ninth_as_its_integral_in_closed_form_says():
+    """A Lorentzian of width ω̃ sees erfcx(ω̃/w) of a Gaussian exp(−ε²/w²), so that no grid of energies enters."""
+    pairing = (np.array([0.07]), np.ones(1))
+    indices = np.arange(-1000, 1000)
+
+    def eigenvalue(temperature_k, peak_share):
+        step_ev = np.pi * BOLTZMANN_EV_PER_K * temperature_k
+        bare_ev = step_ev * (2 * indices + 1)
+        lambdas = 1 / (1 + (2 * step_ev * np.arange(1 - len(indices), len(indices)) / 0.07) ** 2)
+        dressed_ev = bare_ev
+        for _ in range(20):
+            outside_table = 2 / np.pi * np.arctan(np.abs(dressed_ev) / 2)
+            seen = 1 - peak_share + peak_share * (erfcx(np.abs(dressed_ev) / 0.08) + outside_table)
+            dressed_ev = bare_ev + step_ev * np.convolve(lambdas, np.sign(bare_ev) * seen, "valid")
+        inside = np.clip((0.7 - np.abs(bare_ev)) / (2 * step_ev) + 0.5, 0, 1)
+        kept = inside > 0
+        kernel = 1 / (1 + ((bare_ev[kept, None] - bare_ev[kept]) / 0.07) ** 2) - 0.1
+        return np.linalg.eigvals(step_ev * kernel * (inside * seen / np.abs(dressed_ev))[kept]).real.max()
+
+    peak_k = brentq(lambda each: eigenvalue(each, 2 / 3) - 1, 40, 80, xtol=1e-3)
+    flat_k = brentq(lambda each: eigenvalue(each, 0) - 1, 40, 80, xtol=1e-3)
+    assert peak_k / flat_k == pytest.approx(0.893, abs=1e-3)
+
+    grid_ev = np.linspace(-2, 2, 2001)
+    dos = 1 + 2 * np.exp(-((grid_ev / 0.08) ** 2))
+    assert TrueDos(*pairing, grid_ev, dos).tc_k(0.1, 0.7) == pytest.approx(peak_k, rel=2e-4)
+    assert eliashberg_tc_k(*pairing, 0.1, 0.7) == pytest.approx(flat_k, rel=2e-4)
 
 
 def test_the_density_of_states_of_a_square_lattice_is_the_elliptic_integral():

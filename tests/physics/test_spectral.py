@@ -3,16 +3,10 @@ import pytest
 
 from aiida_nonadiabatic.physics import fan_migdal_self_energy_ev
 from aiida_nonadiabatic.physics.constants import BOLTZMANN_EV_PER_K
+from aiida_nonadiabatic.physics.line_shapes import redistribution
 from aiida_nonadiabatic.physics.phonon_renormalisation import PhononSelfEnergy
-from aiida_nonadiabatic.physics.self_consistency import (
-    Medium,
-    Screening,
-    dressed_density,
-    dressed_frequencies_ev,
-    iterate,
-    redistribution,
-)
-from aiida_nonadiabatic.physics.spectral import EnergyGrid, SelfEnergy
+from aiida_nonadiabatic.physics.self_consistency import Medium, Screening, dressed_frequencies_ev, iterate
+from aiida_nonadiabatic.physics.spectral import EnergyGrid, SelfEnergy, dressed_density
 
 GRID = EnergyGrid(0.001, 5000)
 ENERGIES_EV = GRID.energies_ev
@@ -114,7 +108,7 @@ def test_the_iteration_settles_and_changes_nothing_where_migdal_says_so():
         medium.self_energy().weights_ev2[near], rel=1e-3, abs=1e-9
     )
     damped = iterate(medium, modes(NODES_EV[58:59], 3e-5), np.ones(1))
-    assert damped.settled
+    assert damped.converged
     assert damped.iterations > 1
     below = np.abs(ENERGIES_EV - 0.03).argmin()  # a wide phonon can be emitted below its energy
     assert damped.electrons.weights_ev2[below] > 1.5 * found.electrons.weights_ev2[below]

@@ -93,7 +93,7 @@ def test_band_slopes_alone_give_the_intraband_closed_form():
 def test_the_irreducible_points_give_the_self_energy_of_the_whole_zone():
     results = with_elements(2.22, PostSettings(lifetime_fs=20), **LAYER)
     mode = in_plane(results)
-    (scan, _) = scanned(2.22, **LAYER)
+    scan, _ = scanned(2.22, **LAYER)
     assert mode.matrix_elements.coupling == pytest.approx(mode.coupling, rel=0.01)
     assert mode.nonadiabatic_frequency_mev == mode.phonon.frequency_mev
     assert mode.matrix_elements.kpoints < 150
@@ -111,7 +111,7 @@ def test_the_irreducible_points_give_the_self_energy_of_the_whole_zone():
         broadening_ev=0.02,
         scattering_ev=0.6582119569 / 20,
     )
-    (peak, _) = PhononPropagator(np.eye(2) * (mode.phonon.adiabatic_frequency_mev / 1000) ** 2, whole).peaks(0.3)
+    peak, _ = PhononPropagator(np.eye(2) * (mode.phonon.adiabatic_frequency_mev / 1000) ** 2, whole).peaks(0.3)
     assert mode.phonon.frequency_mev == pytest.approx(1000 * peak.frequency_ev, rel=1e-5)
     assert mode.phonon.linewidth_mev == pytest.approx(1000 * peak.linewidth_ev, rel=1e-3)
     assert mode.phonon.linewidth_mev > 1
@@ -153,7 +153,7 @@ def test_electrons_and_holes_stiffen_a_symmetric_cone_alike():
 def test_a_standing_wave_has_the_self_energy_of_its_q():
     keywords = {**LAYER, "repeats": (2, 2, 1)}
     results = with_elements(2.3, **keywords)
-    (scan, _) = scanned(2.3, **keywords)
+    scan, _ = scanned(2.3, **keywords)
     mode_index, mode = max(enumerate(results.modes), key=lambda each: abs(each[1].phonon.interband_mev2))
     assert (mode.phonon.intraband_mev2, mode.matrix_elements.coupling) == (0, None)
 

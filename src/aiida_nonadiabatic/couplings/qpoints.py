@@ -45,21 +45,31 @@ class ZoneCouplings(BaseModel):
 
 
 def is_active(frequency_mev: Floats) -> np.ndarray:
+    """Return True for the modes that the sums take: neither imaginary, nor acoustic at Γ."""
     return np.asarray(frequency_mev > SLOWEST_MEV)
 
 
 def plan_metal(rest: Equilibrium, rest_ev: Floats, zone: Zone, computed: int) -> dict:
+    """Return the fields of `ZoneCouplings` for a metal: its bands near E_F, and its pockets."""
     rest_ev = rest_ev - rest.smeared_shift_ev
-    first, last = (rest.near_bands[0] + each for each in near_bands(rest_ev, RANGE_EV))
+    first, last = near_bands(rest_ev, RANGE_EV)
+    # The dense mesh holds only the bands from `rest.near_bands[0]` on.
+    first += rest.near_bands[0]
+    last += rest.near_bands[0]
     pockets, _ = find_pockets(rest_ev[:, 0], zone, rest.sampling.dense_kpoints)
     return {"bands": (max(computed, last + _SPARE_BANDS), first, last), "pockets": pockets}
 
 
 def plan_insulator(rest: Equilibrium, zone: Zone) -> dict:
-    """Take both edges of the gap, and the levels at Γ."""
+    """Return the fields of `ZoneCouplings` for an insulator: both edges of the gap, and the levels at Γ."""
     filled = round(rest.filling.electrons / 2)
-    sides = [[point for point in rest.points if sign * rest.relative_ev(point) > 0] for sign in (-1, 1)]
-    nearest = [min(side, key=lambda point: abs(rest.relative_ev(point))).star[0] for side in sides if side]
+    valence = [point for point in rest.points if rest.relative_ev(point) < 0]
+    conduction = [point for point in rest.points if rest.relative_ev(point) > 0]
+    nearest = []
+    if valence:
+        nearest.append(max(valence, key=rest.relative_ev).star[0])
+    if conduction:
+        nearest.append(min(conduction, key=rest.relative_ev).star[0])
     edges: list[Edge] = []
     kpoints: list[list[float]] = []
     for k in zone.distinct(np.array([[0, 0, 0], *nearest], dtype=float)):
@@ -67,7 +77,8 @@ def plan_insulator(rest: Equilibrium, zone: Zone) -> dict:
         points = list(range(len(kpoints), len(kpoints) + len(star)))
         label = point_name(zone, k, np.array(rest.sampling.path), rest.sampling.path_labels)
         where = (star[0].round(6) + 0.0).tolist()
-        edges += [Edge(k=where, label=label, band=filled - full, filled=full, points=points) for full in (True, False)]
+        edges.append(Edge(k=where, label=label, band=filled - 1, filled=True, points=points))
+        edges.append(Edge(k=where, label=label, band=filled, filled=False, points=points))
         kpoints += star.tolist()
     bands = filled + _EMPTY_BANDS, max(0, filled - _EDGE_BANDS), filled + _EDGE_BANDS
     return {"bands": bands, "edges": edges, "edge_kpoints": kpoints}
@@ -78,23 +89,25 @@ def _metal_arrays(
 ) -> dict[str, np.ndarray]:
     """Keep the k-points that the group of q does not relate, and at which both k and k + q have a state near E_F."""
     mesh = rest.sampling.dense_kpoints
-    initial = slice(*(each - rest.near_bands[0] for each in plan.bands[1:]))
+    _, first, last = plan.bands
+    initial = slice(first - rest.near_bands[0], last - rest.near_bands[0])
     rest_ev = rest_ev - rest.smeared_shift_ev
     points = mesh_points(mesh)
     near = np.abs(rest_ev[:, 0]).min(axis=1) < RANGE_EV
     if lies_on(q, mesh):
         near = near & near[mesh_index(points + q, mesh)]
     near[0] = True  # so that no list is empty
-    kpoints, orbit = irreducible_images(Zone(zone.reciprocal_per_angstrom, zone.little_group(q)), points[near], mesh)
+    zone_of_q = Zone(zone.reciprocal_per_angstrom, zone.little_group(q))
+    kpoints, orbit = irreducible_images(zone_of_q, points[near], mesh)
     index = mesh_index(kpoints, mesh)
+    weights = [np.bincount(orbit, lies_on(points[near], each)) / math.prod(each) for each in (mesh, coarser_mesh(mesh))]
+    _, pocket_labels = find_pockets(rest_ev[:, 0], zone, mesh)
     return {
         "kpoints": kpoints,
-        "weights": np.array(
-            [np.bincount(orbit, lies_on(points[near], each)) / math.prod(each) for each in (mesh, coarser_mesh(mesh))]
-        ),
+        "weights": np.array(weights),
         "fermi_ev": np.array(rest.fermi_ev[0] + rest.smeared_shift_ev),
         "expected_ev": rest_ev[index, 0, initial],
-        "pockets": find_pockets(rest_ev[:, 0], zone, mesh)[1][index, initial],
+        "pockets": pocket_labels[index, initial],
         "pocket_count": np.array(len(plan.pockets)),
     }
 
@@ -112,13 +125,15 @@ def qpoint_arrays(
     q = np.array(plan.points[index].q)
     frequency_mev = np.array(plan.points[index].frequency_mev)
     active = is_active(frequency_mev)
-    amplitudes = active * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 / np.where(active, frequency_mev / 500, 1))
+    twice_phonons_ev = frequency_mev[active] / 500
+    amplitudes = np.zeros(len(frequency_mev))
+    amplitudes[active] = np.sqrt(HBAR2_EV_AMU_ANGSTROM2 / twice_phonons_ev)
     arrays = {
         "q": q,
         "bands": np.array(plan.bands),
         "phonons_ev": frequency_mev / 1000,
         "displacements_angstrom": amplitudes[:, None] * eigenvectors / np.sqrt(np.repeat(masses_amu, 3)),
     }
-    return arrays | (
-        {"kpoints": np.array(plan.edge_kpoints)} if plan.edges else _metal_arrays(plan, rest, rest_ev, zone, q)
-    )
+    if plan.edges:
+        return arrays | {"kpoints": np.array(plan.edge_kpoints)}
+    return arrays | _metal_arrays(plan, rest, rest_ev, zone, q)

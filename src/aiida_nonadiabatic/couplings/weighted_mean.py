@@ -10,13 +10,15 @@ from scipy.ndimage import shift
 
 from ..crystal.reciprocal.zone import Mesh
 from ..physics.constants import Floats
+from ..physics.density import gaussian_per_ev
 
 # Where hardly any pair is found, their mean is not stretched over the whole Fermi surface by more than this.
 _LARGEST_FACTOR = 100
 
 
 def _deltas_per_ev(energies_ev: Floats, smearing_ev: float) -> Floats:
-    return np.exp(-((energies_ev / smearing_ev) ** 2) / 2).sum(axis=-1) / (np.sqrt(2 * np.pi) * smearing_ev)
+    """Return Σ_n δ(ε_nk) at each k."""
+    return np.asarray(gaussian_per_ev(energies_ev, smearing_ev**2).sum(axis=-1))
 
 
 def nesting_per_ev2(grid_ev: Floats, kept: np.ndarray, q: Floats, smearing_ev: float) -> float:
@@ -26,15 +28,18 @@ def nesting_per_ev2(grid_ev: Floats, kept: np.ndarray, q: Floats, smearing_ev: f
         after_ev = np.roll(grid_ev, tuple(-np.rint(steps).astype(int)), (0, 1, 2))
     else:
         after_ev = np.stack([shift(each, -steps, mode="grid-wrap") for each in np.moveaxis(grid_ev, -1, 0)], axis=-1)
-    return float((_deltas_per_ev(grid_ev, smearing_ev) * _deltas_per_ev(after_ev, smearing_ev)).ravel()[kept].mean())
+    products = _deltas_per_ev(grid_ev, smearing_ev) * _deltas_per_ev(after_ev, smearing_ev)
+    return float(products.ravel()[kept].mean())
 
 
 def nesting_around_gamma_per_ev2(grid_ev: Floats, qpoints: Mesh, smearing_ev: float) -> float:
     """Return the mean ξ of the cell of the q mesh around Γ. At Γ itself it grows without limit as δ narrows."""
     deltas = _deltas_per_ev(grid_ev, smearing_ev)
+    # ξ at every q of the k mesh is an autocorrelation.
     nesting = np.fft.ifftn(np.abs(np.fft.fftn(deltas)) ** 2).real / deltas.size
     for count, cells in zip(deltas.shape, qpoints, strict=True):
-        inside = np.clip(count / (2 * cells) + 0.5 - np.abs(np.fft.fftfreq(count, 1 / count)), 0, 1)
+        steps_from_gamma = np.abs(np.fft.fftfreq(count, 1 / count))
+        inside = np.clip(count / (2 * cells) + 0.5 - steps_from_gamma, 0, 1)
         nesting = np.tensordot(inside / inside.sum(), nesting, 1)
     return float(nesting)
 
@@ -50,9 +55,11 @@ def mean_factors(
     at_gamma = ~points.any(axis=1)
     dos_per_ev = _deltas_per_ev(grid_ev, smearing_ev).ravel()[kept].mean()
     around = nesting_around_gamma_per_ev2(grid_ev, qpoints, smearing_ev)
-    shares = np.where(at_gamma, around / np.maximum(nesting, 1e-300), 1)
     least = dos_per_ev**2 / _LARGEST_FACTOR + 1e-300
-    acoustic, others = (
-        each * dos_per_ev / max(weights @ (each * nesting), least) for each in (1.0 * ~at_gamma, shares)
-    )
+
+    def factors(shares: Floats) -> Floats:
+        return np.asarray(shares * dos_per_ev / max(weights @ (shares * nesting), least))
+
+    acoustic = factors(np.where(at_gamma, 0.0, 1.0))
+    others = factors(np.where(at_gamma, around / np.maximum(nesting, 1e-300), 1))
     return acoustic, others

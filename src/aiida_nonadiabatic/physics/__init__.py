@@ -8,17 +8,20 @@ from .coefficients import (
     transformation_coefficients,
     two_particle_kernel_ev,
 )
+from .continuum import continuum_kernel
 from .corrections import Correction, ground_state_correction, pair_correction
+from .density import weighted_density
+from .eliashberg import eliashberg_tc_k
 from .fan_migdal import electron_spectral_function_per_ev, fan_migdal_self_energy_ev
 from .fermi import fermi_energy_ev
 from .gap import critical_temperature_k, gap_at_temperature_ev
-from .levels import continuum_kernel, corrected_levels
+from .levels import corrected_levels
 from .overlaps import displaced_hamiltonian_ev, overlap_matrix
 from .phonon_renormalisation import phonon_self_energy
 from .propagator import PhononPropagator
-from .slope_couplings import coupling_constant, nonadiabatic_frequency_ev, weighted_density
+from .slope_couplings import coupling_constant, nonadiabatic_frequency_ev
 from .slopes import band_slopes
-from .superconductivity import allen_dynes_tc_k, eliashberg_tc_k
+from .superconductivity import allen_dynes_tc_k
 
 __all__ = [
     "Correction",

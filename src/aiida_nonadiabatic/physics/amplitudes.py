@@ -20,4 +20,6 @@ def zero_point_coordinate(phonon_ev: float) -> float:
 def thermal_factor(phonon_ev: float, temperature_k: float) -> float:
     """Return the rms amplitude over the zero-point amplitude, sqrt(coth(ħω / 2kT)), for ħω in eV and T in K."""
     thermal_ev = BOLTZMANN_EV_PER_K * temperature_k
-    return 1.0 if thermal_ev == 0 else math.tanh(phonon_ev / (2 * thermal_ev)) ** -0.5
+    if thermal_ev == 0:
+        return 1.0
+    return math.tanh(phonon_ev / (2 * thermal_ev)) ** -0.5

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import eval_chebyt, eval_hermite, eval_legendre, factorial, roots_hermite
 
-from .constants import BOLTZMANN_EV_PER_K, HBAR2_EV_AMU_ANGSTROM2, Floats
+from .constants import HBAR2_EV_AMU_ANGSTROM2, Floats
 from .intervals import Interval, union
+from .thermal import thermal_energy_ev
 
 Potential = Callable[[Floats], Floats]
 
@@ -30,8 +31,10 @@ class Well:
     residual_ev: float | None
 
     def __call__(self, coordinates: Floats) -> Floats:
+        """Return V in eV at points (point, partner)."""
         outside = np.maximum(np.linalg.norm(coordinates, axis=1) / self.reach, 1)
-        return outside**2 * (_columns(self.terms, coordinates / (self.reach * outside[:, None])) @ self.coefficients)
+        within_reach = coordinates / (self.reach * outside[:, None])
+        return outside**2 * (_columns(self.terms, within_reach) @ self.coefficients)
 
 
 def _columns(terms: Sequence[tuple[int, int, Floats]], coordinates: Floats) -> Floats:
@@ -45,23 +48,26 @@ def _columns(terms: Sequence[tuple[int, int, Floats]], coordinates: Floats) -> F
 
 
 def fit_well(coordinates: Floats, energies_ev: Floats, orbits: Sequence[Floats], degree: int, reach: float) -> Well:
-    """Fit energies at points (point, partner) with the invariants up to a degree.
+    """Return the fit of energies at points (point, partner) by the invariants up to a degree.
 
     `orbits` holds the images of each scanned axis. Where the points cannot tell invariants apart, the more isotropic
     one is kept.
     """
     terms: list[tuple[int, int, Floats]] = []
+    scaled = coordinates / np.abs(coordinates).max()
     for power in range(2, degree + 1):
         for order, axes in itertools.product(range(power % 2, power + 1, 2), orbits):
             trial = [*terms, (power, order, axes)]
-            if np.linalg.matrix_rank(_columns(trial, coordinates / np.abs(coordinates).max()), tol=1e-7) == len(trial):
+            is_independent = np.linalg.matrix_rank(_columns(trial, scaled), tol=1e-7) == len(trial)
+            if is_independent:
                 terms = trial
     columns = _columns(terms, coordinates / reach)
     coefficients = np.linalg.lstsq(columns, energies_ev)[0].astype(float)
-    spare = len(np.unique(columns.round(8) + 0.0, axis=0)) > len(terms)
-    return Well(
-        terms, coefficients, reach, float(np.abs(columns @ coefficients - energies_ev).max()) if spare else None
-    )
+    distinct_points = len(np.unique(columns.round(8) + 0.0, axis=0))
+    residual_ev = None
+    if distinct_points > len(terms):
+        residual_ev = float(np.abs(columns @ coefficients - energies_ev).max())
+    return Well(terms, coefficients, reach, residual_ev)
 
 
 def _oscillator_states(quanta: int, x: Floats) -> Floats:
@@ -89,14 +95,18 @@ class Vibration:
         inside = 0.0
         total = 0.0
         for axis, share, intervals in rays:
-            cumulative = cumulative_trapezoid(self.density(np.outer(radii, axis)) * radii ** (len(axis) - 1), initial=0)
+            radial_density = self.density(np.outer(radii, axis)) * radii ** (len(axis) - 1)
+            cumulative = cumulative_trapezoid(radial_density, initial=0)
             inside += share * sum(np.ptp(np.interp(interval, radii, cumulative)) for interval in union(intervals))
             total += share * cumulative[-1]
         return float(inside / total)
 
 
 def solve_well(potential: Potential, dimensions: int, length: float, temperature_k: float, quanta: int) -> Vibration:
-    """Diagonalise in oscillator states whose ground state has the rms `length`. Q is in sqrt(amu) Å."""
+    """Return the vibration in a potential, with Q in sqrt(amu) Å.
+
+    H is diagonalised in oscillator states of up to so many quanta, whose ground state has the rms `length`.
+    """
     scale = math.sqrt(2) * length
     basis = np.array([n for n in itertools.product(range(quanta + 1), repeat=dimensions) if sum(n) <= quanta])
     nodes, weights = roots_hermite(quanta + 4)
@@ -106,22 +116,26 @@ def solve_well(potential: Potential, dimensions: int, length: float, temperature
 
     basis_ev = HBAR2_EV_AMU_ANGSTROM2 / scale**2
     remainder_ev = potential(scale * grid) - basis_ev / 2 * (grid**2).sum(axis=1)
-    hamiltonian_ev = np.diag(basis_ev * (basis.sum(axis=1) + dimensions / 2)) + on_grid * remainder_ev @ on_grid.T
+    harmonic_ev = basis_ev * (basis.sum(axis=1) + dimensions / 2)
+    hamiltonian_ev = np.diag(harmonic_ev) + on_grid * remainder_ev @ on_grid.T
     levels_ev, states = np.linalg.eigh(hamiltonian_ev)
     levels_ev -= levels_ev[0]
     waves = states.T @ on_grid
-    strengths = ((waves[1:] * waves[0] @ grid) ** 2).sum(axis=1)
+    transition_moments = waves[1:] * waves[0] @ grid
+    strongest = 1 + (transition_moments**2).sum(axis=1).argmax()
 
-    populations = np.exp(-levels_ev / max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12))
+    populations = np.exp(-levels_ev / thermal_energy_ev(temperature_k))
     populations /= populations.sum()
-    occupied = states[:, populations > 1e-8] * np.sqrt(populations[populations > 1e-8])
+    populated = populations > 1e-8
+    occupied = states[:, populated] * np.sqrt(populations[populated])
 
     def density(coordinates: Floats) -> Floats:
-        functions = [
-            (_oscillator_states(quanta, x) * np.exp(-(x**2) / 2))[n]
-            for x, n in zip(coordinates.T / scale, basis.T, strict=True)
-        ]
-        return np.asarray(((occupied.T @ np.prod(functions, axis=0)) ** 2).sum(axis=0))
+        factors = []
+        for x, n in zip(coordinates.T / scale, basis.T, strict=True):
+            functions = _oscillator_states(quanta, x) * np.exp(-(x**2) / 2)
+            factors.append(functions[n])
+        amplitudes = occupied.T @ np.prod(factors, axis=0)
+        return np.asarray((amplitudes**2).sum(axis=0))
 
     rms = scale * math.sqrt(populations @ waves**2 @ grid[:, 0] ** 2)
-    return Vibration(float(levels_ev[1 + strengths.argmax()]), rms, 1.2 * scale * nodes[-1], density)
+    return Vibration(float(levels_ev[strongest]), rms, reach=1.2 * scale * nodes[-1], density=density)

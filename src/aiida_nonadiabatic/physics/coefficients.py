@@ -21,7 +21,7 @@ def transformation_coefficients(gaps_ev: Floats, couplings_ev: Floats, phonon_ev
 
 
 def is_valid(c: Floats, c_hat: Floats) -> np.ndarray:
-    """Tell which pairs appendix C admits."""
+    """Return True for the pairs that appendix C admits: those with both coefficients below 1 in size."""
     return np.maximum(np.abs(c), np.abs(c_hat)) < 1
 
 
@@ -31,7 +31,8 @@ def pair_matrix_ev(energies_ev: Floats, couplings_ev: Floats | float, phonon_ev:
     The levels ε, the couplings u of their pairs, the phonon energy ħω and the result are in eV.
     """
     gaps_ev = energies_ev[:, None] - energies_ev
-    c, c_hat = transformation_coefficients(gaps_ev, couplings_ev * (1 - np.eye(len(gaps_ev))), phonon_ev)
+    off_diagonal_ev = couplings_ev * (1 - np.eye(len(gaps_ev)))
+    c, c_hat = transformation_coefficients(gaps_ev, off_diagonal_ev, phonon_ev)
     return np.where(is_valid(c, c_hat), phonon_ev * (c**2 - c_hat**2), 0)
 
 
@@ -43,7 +44,8 @@ def polaron_shift_ev(gaps_ev: Floats, couplings_ev: Floats, occupations: Floats,
     """
     c, c_hat = transformation_coefficients(gaps_ev, couplings_ev, phonon_ev)
     fermionic_ev = phonon_ev * (c**2 - c_hat**2) * (1 - 2 * occupations)
-    return np.asarray((fermionic_ev + gaps_ev * (c**2 + c_hat**2) - 2 * phonon_ev * c * c_hat).sum(axis=-1))
+    terms_ev = fermionic_ev + gaps_ev * (c**2 + c_hat**2) - 2 * phonon_ev * c * c_hat
+    return np.asarray(terms_ev.sum(axis=-1))
 
 
 def two_particle_kernel_ev(first_gap_ev: Floats, second_gap_ev: Floats, coupling_ev: float, phonon_ev: float) -> Floats:
@@ -52,11 +54,9 @@ def two_particle_kernel_ev(first_gap_ev: Floats, second_gap_ev: Floats, coupling
     Equal gaps conserve energy and give Fröhlich's kernel. A Cooper pair (k, −k) → (k', −k') has opposite gaps. The
     gaps, the coupling u, ħω and the result are in eV.
     """
-    (c, c_hat), (d, d_hat) = (
-        transformation_coefficients(gaps_ev, np.array(coupling_ev), phonon_ev)
-        for gaps_ev in (first_gap_ev, second_gap_ev)
-    )
-    return phonon_ev * (c * d - c_hat * d_hat)
+    c_pr, c_hat_pr = transformation_coefficients(first_gap_ev, np.array(coupling_ev), phonon_ev)
+    c_sq, c_hat_sq = transformation_coefficients(second_gap_ev, np.array(coupling_ev), phonon_ev)
+    return phonon_ev * (c_pr * c_sq - c_hat_pr * c_hat_sq)
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,13 @@ def phonon_corrections(
     A36a = −2 ħω² Σ c²/Δ,    B17a = 2 Σ [(u + ħω ĉ) c + u²/Δ],    B17b = 2 ħω Σ c ĉ
     """
     c, c_hat = transformation_coefficients(gaps_ev, couplings_ev, phonon_ev)
-    terms = (
-        -2 * phonon_ev**2 * c**2 / gaps_ev,
-        2 * ((couplings_ev + phonon_ev * c_hat) * c + couplings_ev**2 / gaps_ev),
-        2 * phonon_ev * c * c_hat,
+    valid = is_valid(c, c_hat)
+
+    def summed(terms_ev: Floats) -> float:
+        return float(np.where(valid, weights * terms_ev, 0).sum())
+
+    return PhononCorrections(
+        adiabatic_ev=summed(-2 * phonon_ev**2 * c**2 / gaps_ev),
+        potential_ev=summed(2 * ((couplings_ev + phonon_ev * c_hat) * c + couplings_ev**2 / gaps_ev)),
+        kinetic_ev=summed(2 * phonon_ev * c * c_hat),
     )
-    return PhononCorrections(*(float(np.where(is_valid(c, c_hat), weights * term, 0).sum()) for term in terms))

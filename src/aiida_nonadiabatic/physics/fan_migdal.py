@@ -25,4 +25,5 @@ def fan_migdal_self_energy_ev(
 
 def electron_spectral_function_per_ev(z_ev: Complexes, band_ev: Floats | float, self_energy_ev: Complexes) -> Floats:
     """Return the spectral function A = −Im [z − ε − Σ(z)]⁻¹ / π in eV⁻¹, for z, ε and Σ in eV (equation 56)."""
-    return -(1 / (z_ev - band_ev - self_energy_ev)).imag / np.pi
+    greens_per_ev = 1 / (z_ev - band_ev - self_energy_ev)
+    return -greens_per_ev.imag / np.pi

@@ -34,9 +34,9 @@ def smeared_delta_per_ev(energies_ev: Floats, width_ev: float, smearing: str) ->
 def fermi_energy_ev(
     energies_ev: Floats, electrons: float, width_ev: float, smearing: str = "cold", weights: Floats | None = None
 ) -> float:
-    """Solve (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons, for energies (k, band) on a whole or weighted mesh.
+    """Return the E_F that solves (2/N_k) Σ_nk f((ε_nk − E_F) / width) = electrons.
 
-    The energies, the width of the smearing and the E_F that is returned are in eV.
+    The energies (k, band) are on a whole or a weighted mesh. They, the width of the smearing and E_F are in eV.
     """
     if not 0 < electrons < 2 * energies_ev.shape[1]:
         raise ValueError(f"{energies_ev.shape[1]} bands leave no Fermi level for {electrons} electrons")
@@ -46,7 +46,8 @@ def fermi_energy_ev(
         return float(2 * np.average(filled, weights=weights) - electrons)
 
     # Cold and Methfessel-Paxton occupations are not monotonic: the physical root is the one nearest the Gaussian's.
-    guess_ev = brentq(excess, energies_ev.min() - 20 * width_ev, energies_ev.max() + 20 * width_ev, args=("gaussian",))
+    margin_ev = 20 * width_ev
+    guess_ev = brentq(excess, energies_ev.min() - margin_ev, energies_ev.max() + margin_ev, args=("gaussian",))
     at_guess = excess(guess_ev, smearing)
     for reach_ev in width_ev * 0.02 * 1.5 ** np.arange(25):
         for end_ev in (guess_ev - reach_ev, guess_ev + reach_ev):

@@ -1,53 +1,19 @@
 """The corrected one-electron levels (Baňacký 2008, equations 97 and 99): ε_P = ε⁰_P + Σ_Q Ω_PQ (1 − 2 f_Q)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import xlogy
 
 from .constants import Floats
-from .convolution import convolve_inside
+from .continuum import Kernel
 from .thermal import fermi_dirac, thermal_energy_ev
 
-# Multiplies a vector by Ω.
-Kernel = Callable[[Floats], Floats]
 Status = Literal["converged", "oscillates", "slow"]
 
-_NODES_PER_PHONON = 200
 _MAX_ITERATIONS = 3000
 _TOLERANCE = 1e-7
-
-
-def continuum_kernel(energies_ev: Floats, left_ev: Floats, right_ev: Floats, phonon_ev: float) -> Kernel:
-    """Return Ω for |u_PQ|² = Σ_r left[r, P] right[r, Q], as a convolution on a grid: its cost is linear in the levels.
-
-    The pole at Δ = ±ħω is integrated as a principal value over one step of the grid. All arguments are in eV. The
-    result is a function that multiplies a vector by Ω, for `corrected_levels`.
-    """
-    step_ev = phonon_ev / _NODES_PER_PHONON
-    share, whole = np.modf((energies_ev - energies_ev.min()) / step_ev)
-    lower = whole.astype(int)
-    nodes = int(whole.max()) + 2
-
-    def pole(x: Floats) -> Floats:
-        return sum(factor * xlogy(x + shift, np.abs(x + shift)) for shift, factor in ((1, 1), (0, -2), (-1, 1)))  # type: ignore[return-value]
-
-    steps = np.arange(1 - nodes, nodes, dtype=float)
-    kernel_per_ev = (pole(steps - _NODES_PER_PHONON) - pole(steps + _NODES_PER_PHONON)) / (2 * step_ev)
-    with_itself_ev = kernel_per_ev[nodes - 1] * (left_ev * right_ev).sum(axis=0)
-
-    def multiply(vector: Floats) -> Floats:
-        product = -with_itself_ev * vector
-        for left, right in zip(left_ev, right_ev * vector, strict=True):
-            sources = np.bincount(lower, right * (1 - share), nodes) + np.bincount(lower + 1, right * share, nodes)
-            field = convolve_inside(kernel_per_ev, sources.astype(float))
-            product += left * (field[lower] * (1 - share) + field[lower + 1] * share)
-        return product
-
-    return multiply
 
 
 def level_gap_ev(energies_ev: Floats, occupations: Floats) -> float | None:
@@ -69,16 +35,31 @@ class Levels:
 
     @property
     def gap_ev(self) -> float | None:
+        """The distance from the highest filled level to the lowest empty one; None if either is lacking."""
         return level_gap_ev(self.energies_ev, self.occupations)
 
 
 def lowest_filled(energies_ev: Floats) -> Floats:
-    """Fill the levels below zero, and half of those at zero."""
+    """Return occupations that fill the levels below zero, and half of those at zero."""
     count = int((energies_ev < 0).sum() + (energies_ev == 0).sum() // 2)
-    return (np.argsort(np.argsort(energies_ev, kind="stable")) < count).astype(float)
+    ranks = np.argsort(np.argsort(energies_ev, kind="stable"))
+    return (ranks < count).astype(float)
+
+
+def _chemical_potential_ev(levels_ev: Floats, electrons: float, temperature_k: float) -> float:
+    """Return the μ at which the levels hold the electrons, or zero if they are all full or all empty."""
+    if not 1e-9 < electrons < len(levels_ev) - 1e-9:
+        return 0.0
+
+    def excess(potential_ev: float) -> float:
+        return float(fermi_dirac(levels_ev - potential_ev, temperature_k).sum() - electrons)
+
+    margin_ev = 50 * thermal_energy_ev(temperature_k)
+    return float(brentq(excess, levels_ev.min() - margin_ev, levels_ev.max() + margin_ev, xtol=1e-15))
 
 
 def _at_zero_temperature(energies_ev: Floats, kernel: Kernel) -> Levels | Status:
+    """Move electrons from the highest filled levels to the lowest empty ones, until none lies above an empty one."""
     occupations = lowest_filled(energies_ev)
     seen = set()
     for _ in range(_MAX_ITERATIONS):
@@ -103,28 +84,22 @@ def _at_zero_temperature(energies_ev: Floats, kernel: Kernel) -> Levels | Status
 
 
 def _at_temperature(energies_ev: Floats, kernel: Kernel, temperature_k: float) -> Levels | Status:
+    """Iterate the shifts with linear mixing, which is halved whenever a step reverses the one before."""
     electrons = fermi_dirac(energies_ev, temperature_k).sum()
-    margin_ev = 50 * thermal_energy_ev(temperature_k)
     # The filling at T = 0 breaks the symmetry of degenerate levels, so that a gap is found if there is one.
     shifts_ev = kernel(1 - 2 * lowest_filled(energies_ev))
     scale_ev = np.abs(shifts_ev).max()
     mixing = 0.5
     before_ev = np.zeros_like(shifts_ev)
-
-    def excess(potential_ev: float, levels_ev: Floats) -> float:
-        return float(fermi_dirac(levels_ev - potential_ev, temperature_k).sum() - electrons)
-
     for _ in range(_MAX_ITERATIONS):
         corrected_ev = energies_ev + shifts_ev
-        potential_ev = 0.0
-        if 1e-9 < electrons < len(energies_ev) - 1e-9:
-            bounds_ev = corrected_ev.min() - margin_ev, corrected_ev.max() + margin_ev
-            potential_ev = brentq(excess, *bounds_ev, args=(corrected_ev,), xtol=1e-15)
+        potential_ev = _chemical_potential_ev(corrected_ev, electrons, temperature_k)
         occupations = fermi_dirac(corrected_ev - potential_ev, temperature_k)
         residual_ev = kernel(1 - 2 * occupations) - shifts_ev
         if np.abs(residual_ev).max() <= _TOLERANCE * scale_ev:
             return Levels(corrected_ev, occupations, potential_ev, "converged")
-        if residual_ev @ before_ev < -0.5 * (before_ev @ before_ev):
+        reverses = residual_ev @ before_ev < -0.5 * (before_ev @ before_ev)
+        if reverses:
             mixing /= 2
         if mixing < 1e-3:
             return "oscillates"
@@ -139,9 +114,13 @@ def corrected_levels(energies_ev: Floats, pairs_ev: Floats | Kernel, temperature
     The levels are in eV from E_F, Ω is a matrix or a `continuum_kernel` in eV, and the temperature is in K.
     """
     kernel: Kernel = pairs_ev if callable(pairs_ev) else pairs_ev.dot
-    cold = temperature_k == 0
-    found = _at_zero_temperature(energies_ev, kernel) if cold else _at_temperature(energies_ev, kernel, temperature_k)
+    if temperature_k == 0:
+        found = _at_zero_temperature(energies_ev, kernel)
+        uncorrected = lowest_filled(energies_ev)
+    else:
+        found = _at_temperature(energies_ev, kernel, temperature_k)
+        uncorrected = fermi_dirac(energies_ev, temperature_k)
     if isinstance(found, Levels):
         return found
-    occupations = lowest_filled(energies_ev) if cold else fermi_dirac(energies_ev, temperature_k)
-    return Levels(energies_ev + kernel(1 - 2 * occupations), occupations, 0.0, found)
+    first_order_ev = energies_ev + kernel(1 - 2 * uncorrected)
+    return Levels(first_order_ev, uncorrected, 0.0, status=found)

@@ -11,8 +11,10 @@ def overlap_matrix(bra_miller: Ints, bra: Complexes, ket_miller: Ints, ket: Comp
     The Miller indices are (G, 3). S has no unit.
     """
     reach = int(max(np.abs(bra_miller).max(), np.abs(ket_miller).max()))
-    keys = [np.ravel_multi_index(tuple(each.T + reach), (2 * reach + 1,) * 3) for each in (bra_miller, ket_miller)]
-    _, in_bra, in_ket = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
+    box = (2 * reach + 1,) * 3
+    bra_keys = np.ravel_multi_index(tuple(bra_miller.T + reach), box)
+    ket_keys = np.ravel_multi_index(tuple(ket_miller.T + reach), box)
+    _, in_bra, in_ket = np.intersect1d(bra_keys, ket_keys, assume_unique=True, return_indices=True)
     return bra[:, in_bra].conj() @ ket[:, in_ket].T
 
 

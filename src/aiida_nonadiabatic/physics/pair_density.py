@@ -4,12 +4,12 @@ Every sum over k that the phonon enters is an integral over J. It is kept as wei
 that its size does not depend on the mesh, and the smearing and the temperature can be chosen afterwards.
 """
 
-import itertools
-
 import numpy as np
 
+from .binning import lower_nodes
 from .constants import Floats
 from .corrections import Correction, correction_of_pairs, principal_values
+from .density import gaussian_per_ev
 from .fermi import smeared_delta_per_ev
 from .thermal import fermi_dirac, thermal_energy_ev
 
@@ -22,25 +22,29 @@ _COUNTING_ERROR = 0.05
 
 
 def binned_pairs(initial_ev: Floats, final_ev: Floats, weights: Floats) -> Floats:
-    """Share the weights (..., pair) among the four nearest nodes (..., ε, ε'). Pairs outside the range are dropped."""
+    """Return J (..., ε, ε'), in which the four nearest nodes share each of the weights (..., pair).
+
+    Pairs outside the range are dropped.
+    """
     inside = np.maximum(np.abs(initial_ev), np.abs(final_ev)) < RANGE_EV
     size = len(GRID_EV)
-    (up, row), (right, column) = (np.modf((each[inside] + RANGE_EV) / STEP_EV) for each in (initial_ev, final_ev))
-    flat = weights[..., inside].reshape(int(np.prod(weights.shape[:-1])), -1)
-    binned = np.zeros((len(flat), size * size))
-    for i, j in itertools.product((0, 1), repeat=2):
-        nodes = ((row + i) * size + column + j).astype(int)
-        shares = np.abs((1 - i - up) * (1 - j - right))
-        binned += [np.bincount(nodes, shares * each, size * size) for each in flat]
-    return binned.reshape(*weights.shape[:-1], size, size)
+    row, next_row_share = lower_nodes((initial_ev[inside] + RANGE_EV) / STEP_EV)
+    column, next_column_share = lower_nodes((final_ev[inside] + RANGE_EV) / STEP_EV)
+    leading_shape = weights.shape[:-1]
+    weight_sets = weights[..., inside].reshape(int(np.prod(leading_shape)), -1)
+    binned = np.zeros((len(weight_sets), size * size))
+    for i, row_share in enumerate((1 - next_row_share, next_row_share)):
+        for j, column_share in enumerate((1 - next_column_share, next_column_share)):
+            nodes = (row + i) * size + column + j
+            shares = row_share * column_share
+            binned += [np.bincount(nodes, shares * each, size * size) for each in weight_sets]
+    return binned.reshape(*leading_shape, size, size)
 
 
 def smoothing(energies_ev: Floats, smearing_ev: float) -> Floats:
     """Return Gaussians (energy, node). They are narrower by the variance that the binning has added."""
     variance_ev2 = smearing_ev**2 - STEP_EV**2 / 6
-    return np.asarray(
-        np.exp(-((energies_ev[:, None] - GRID_EV) ** 2) / (2 * variance_ev2)) / np.sqrt(2 * np.pi * variance_ev2)
-    )
+    return gaussian_per_ev(energies_ev[:, None] - GRID_EV, variance_ev2)
 
 
 def at_fermi_level(pairs_ev2: Floats, smearing_ev: float) -> Floats:
@@ -60,7 +64,8 @@ def resolving_smearing_ev(dos_per_ev: float, distinct_pairs: float) -> float:
 def _by_gap(values: Floats) -> Floats:
     """Sum a square array over the elements with equal ε' − ε."""
     index = np.arange(len(values))
-    return np.bincount((index - index[:, None] + len(values) - 1).ravel(), values.ravel()).astype(float)
+    diagonals = index - index[:, None] + len(values) - 1
+    return np.bincount(diagonals.ravel(), values.ravel()).astype(float)
 
 
 def pair_density_correction(
@@ -81,7 +86,8 @@ def first_order_shifts_ev(
     """Return equation 99 with uncorrected occupations, for states whose Σ_Q |u|² δ(ε' − ε_Q) is given on a grid."""
     values = np.pad(squares_ev * (1 - 2 * fermi_dirac(final_ev, temperature_k)), 1)
     grid_ev = np.pad(final_ev, 1, "reflect", reflect_type="odd")
-    below, above = (principal_values(grid_ev, values, energies_ev + sign * phonon_ev) for sign in (-1, 1))
+    below = principal_values(grid_ev, values, energies_ev - phonon_ev)
+    above = principal_values(grid_ev, values, energies_ev + phonon_ev)
     return (above - below) / 2
 
 
@@ -89,6 +95,8 @@ def screening_by_gap_ev2(pairs_ev2: Floats, phonon_ev: float, temperature_k: flo
     """Return the gaps Δ, and the screening s of `PhononSelfEnergy` at each."""
     filled = fermi_dirac(GRID_EV, temperature_k)
     gaps_ev = GRID_EV - GRID_EV[:, None]
+    # On the diagonal, (f − f') / Δ is 0 / 0, and takes its limit −∂f/∂ε.
     ratios = (filled[:, None] - filled) / (gaps_ev + np.eye(len(GRID_EV)))
     np.fill_diagonal(ratios, smeared_delta_per_ev(GRID_EV, thermal_energy_ev(temperature_k), "fd"))
-    return STEP_EV * np.arange(1 - len(GRID_EV), len(GRID_EV), dtype=float), 4 * phonon_ev * _by_gap(pairs_ev2 * ratios)
+    distinct_gaps_ev = STEP_EV * np.arange(1 - len(GRID_EV), len(GRID_EV), dtype=float)
+    return distinct_gaps_ev, 4 * phonon_ev * _by_gap(pairs_ev2 * ratios)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.special import wofz
 
+from .binning import lower_nodes
 from .constants import DEGENERACY_EV, Complexes, Floats
 from .fermi import OCCUPATIONS, smeared_delta_per_ev
 from .thermal import thermal_energy_ev
@@ -26,6 +27,7 @@ _TERMS_AT_ONCE = 2**16
 
 
 def _slices(count: int, terms_each: int) -> list[slice]:
+    """Return slices of `count` items, each with few enough terms for the cache."""
     step = max(1, _TERMS_AT_ONCE // max(1, terms_each))
     return [slice(start, start + step) for start in range(0, count, step)]
 
@@ -34,7 +36,8 @@ def broadening_nodes_ev(broadening_ev: float, reach_ev: float) -> Floats:
     """Return energies from zero to beyond the reach, a fraction of their own broadening apart."""
     near_ev = np.arange(0, broadening_ev / _FAR_SHARE, broadening_ev / _BINS_PER_WIDTH)
     count = np.log(max(1.5 * reach_ev / near_ev[-1], 2)) * _BINS_PER_WIDTH / _FAR_SHARE
-    return np.concatenate([near_ev, near_ev[-1] * np.exp(np.arange(1, count) * _FAR_SHARE / _BINS_PER_WIDTH)])
+    far_ev = near_ev[-1] * np.exp(np.arange(1, count) * _FAR_SHARE / _BINS_PER_WIDTH)
+    return np.concatenate([near_ev, far_ev])
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class PhononSelfEnergy:
     scattering_ev: float = 0.0
 
     def intraband(self, z_ev: Complexes) -> Complexes:
+        """Return the part of C(z) from pairs of states within one level."""
         # At z = 0 the electrons follow, however rarely they scatter.
         following = z_ev / np.where(z_ev == 0, 1, z_ev + 1j * self.scattering_ev)
         return following[:, None, None] * self.intraband_ev2
@@ -62,7 +66,8 @@ class PhononSelfEnergy:
         screening_ev2 = self.screening_ev2[part].reshape(-1, self.intraband_ev2.size)
         if self.broadening_ev:
             widths_ev = np.sqrt(2) * np.maximum(self.broadening_ev, _FAR_SHARE * np.abs(gaps_ev))
-            return (-1j * np.sqrt(np.pi) / widths_ev) * wofz((z_ev[:, None] - gaps_ev) / widths_ev) @ screening_ev2
+            faddeeva = wofz((z_ev[:, None] - gaps_ev) / widths_ev)
+            return (-1j * np.sqrt(np.pi) / widths_ev) * faddeeva @ screening_ev2
         # Real arithmetic is much faster than complex division.
         real_ev = z_ev.real[:, None] - gaps_ev
         imaginary_ev = z_ev.imag[:, None]
@@ -71,6 +76,7 @@ class PhononSelfEnergy:
         return ((real_ev * inverse) @ parts).view(complex) - 1j * imaginary_ev * (inverse @ parts).view(complex)
 
     def interband(self, z_ev: Complexes) -> Complexes:
+        """Return the part of C(z) from the transitions, z Σ s / (z − Δ)."""
         total = np.zeros((len(z_ev), self.intraband_ev2.size), dtype=complex)
         for part in _slices(len(self.gaps_ev), len(z_ev)):
             total += self._summed(z_ev, part)
@@ -87,10 +93,13 @@ def _pairs(
     initial_ev = np.ascontiguousarray(initial_ev.T)
     final_ev = np.ascontiguousarray(final_ev.T)
     gaps_ev = final_ev[:, None] - initial_ev
-    before, after = (2 * weights * OCCUPATIONS[smearing](each / width_ev) for each in (initial_ev, final_ev))
+    occupation = OCCUPATIONS[smearing]
+    before = 2 * weights * occupation(initial_ev / width_ev)
+    after = 2 * weights * occupation(final_ev / width_ev)
     ratios = before - after[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios /= gaps_ev
+    # Between equal energies the ratio takes its limit, −∂f/∂ε of the initial state.
     same = np.flatnonzero(np.abs(gaps_ev) < _SAME_EV)
     slopes = 2 * weights * smeared_delta_per_ev(initial_ev, width_ev, smearing)
     ratios.flat[same] = slopes.flat[same % slopes.size]
@@ -99,9 +108,9 @@ def _pairs(
 
 def _vertices(couplings_ev: Complexes, phonons_ev: Floats) -> Complexes:
     """Return G as (mode, pair), with the pairs in the order of `_pairs`."""
-    return np.multiply(
-        np.moveaxis(couplings_ev, 0, -1), np.sqrt(2 * phonons_ev)[:, None, None, None], order="C"
-    ).reshape(len(phonons_ev), -1)
+    factors = np.sqrt(2 * phonons_ev)[:, None, None, None]
+    vertices = np.multiply(np.moveaxis(couplings_ev, 0, -1), factors, order="C")
+    return vertices.reshape(len(phonons_ev), -1)
 
 
 def static_screening_ev2(
@@ -115,9 +124,11 @@ def static_screening_ev2(
 
 def _sharing(gaps_ev: Floats, nodes_ev: Floats) -> csc_array:
     """Return the matrix that shares each transition between its two nearest nodes."""
-    share, lower = np.modf(np.interp(gaps_ev, nodes_ev, np.arange(len(nodes_ev))))
-    entries = np.column_stack([1 - share, share]).ravel(), (lower.astype(int)[:, None] + [0, 1]).ravel()
-    return csc_array((*entries, 2 * np.arange(len(gaps_ev) + 1)), shape=(len(nodes_ev), len(gaps_ev)))
+    lower, upper_shares = lower_nodes(np.interp(gaps_ev, nodes_ev, np.arange(len(nodes_ev))))
+    shares = np.column_stack([1 - upper_shares, upper_shares]).ravel()
+    rows = np.column_stack([lower, lower + 1]).ravel()
+    column_starts = 2 * np.arange(len(gaps_ev) + 1)
+    return csc_array((shares, rows, column_starts), shape=(len(nodes_ev), len(gaps_ev)))
 
 
 def _transitions(
@@ -129,7 +140,8 @@ def _transitions(
         gaps_ev, ratios = _pairs(initial_ev[part], final_ev[part], weights[part], width_ev, "fd")
         kept = np.flatnonzero(ratios > negligible)
         vertices = _vertices(couplings_ev[part], phonons_ev).take(kept, axis=1)
-        yield gaps_ev.take(kept), np.moveaxis((vertices.conj() * ratios.take(kept))[:, None] * vertices, -1, 0)
+        screening_ev2 = (vertices.conj() * ratios.take(kept))[:, None] * vertices
+        yield gaps_ev.take(kept), np.moveaxis(screening_ev2, -1, 0)
 
 
 def phonon_self_energy(
@@ -151,14 +163,16 @@ def phonon_self_energy(
     """
     final = energies_ev if final_ev is None else final_ev
     modes = len(phonons_ev)
-    weights = np.full(len(energies_ev), 1 / len(energies_ev)) if weights is None else weights
-    if broadening_ev:
+    if weights is None:
+        weights = np.full(len(energies_ev), 1 / len(energies_ev))
+    if broadening_ev:  # the transitions are binned on nodes
         nodes_ev = broadening_nodes_ev(broadening_ev, float(np.ptp(np.hstack([energies_ev, final]))))
         all_ev = np.concatenate([-nodes_ev[:0:-1], nodes_ev])
-    else:  # room for every pair: memory that is never written costs nothing
+        count = len(all_ev)
+    else:  # they are listed, with room for every pair: memory that is never written costs nothing
         all_ev = np.zeros(energies_ev.size * final.shape[1])
+        count = 0
     screening_ev2 = np.zeros((len(all_ev), modes, modes), dtype=complex)
-    count = len(all_ev) if broadening_ev else 0
     intraband_ev2 = np.zeros((modes, modes), dtype=complex)
     width_ev = thermal_energy_ev(temperature_k)
     for gaps_ev, terms_ev2 in _transitions(energies_ev, final, couplings_ev, phonons_ev, weights, width_ev):
@@ -167,10 +181,11 @@ def phonon_self_energy(
             intraband_ev2 += terms_ev2[within].sum(axis=0)
             terms_ev2[within] = 0
         if broadening_ev:
-            screening_ev2 += (_sharing(gaps_ev, all_ev) @ terms_ev2.reshape(-1, modes**2)).reshape(-1, modes, modes)
+            binned_ev2 = _sharing(gaps_ev, all_ev) @ terms_ev2.reshape(-1, modes**2)
+            screening_ev2 += binned_ev2.reshape(-1, modes, modes)
         else:
             part = slice(count, count + len(gaps_ev))
-            count = count + len(gaps_ev)
+            count += len(gaps_ev)
             all_ev[part] = gaps_ev
             screening_ev2[part] = terms_ev2
     return PhononSelfEnergy(all_ev[:count], screening_ev2[:count], intraband_ev2, broadening_ev, scattering_ev)

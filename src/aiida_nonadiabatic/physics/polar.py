@@ -20,8 +20,10 @@ def longitudinal_squares_ev2(
     """
     along = dipoles @ direction
     strength = 4 * np.pi * COULOMB_EV_ANGSTROM / volume_angstrom3 / (direction @ dielectric @ direction)
-    values, vectors = np.linalg.eigh(np.diag(squares_ev2) + HBAR2_EV_AMU_ANGSTROM2 * strength * np.outer(along, along))
-    return np.asarray(values[linear_sum_assignment(vectors**2, maximize=True)[1]])
+    dynamical_ev2 = np.diag(squares_ev2) + HBAR2_EV_AMU_ANGSTROM2 * strength * np.outer(along, along)
+    values_ev2, vectors = np.linalg.eigh(dynamical_ev2)
+    _, most_alike = linear_sum_assignment(vectors**2, maximize=True)
+    return np.asarray(values_ev2[most_alike])
 
 
 def plasma_energy_ev(transport_ev_angstrom2: float, volume_angstrom3: float, dielectric: float = 1.0) -> float:

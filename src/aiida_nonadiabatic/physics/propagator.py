@@ -34,6 +34,7 @@ class PhononPropagator:
     self_energy: Callable[[Complexes], Complexes] | None = None
 
     def _stiffness_ev2(self, z_ev: Complexes) -> Complexes:
+        """Return K + C(z)."""
         change_ev2 = self.self_energy(z_ev) if self.self_energy else np.zeros((len(z_ev), 1, 1), dtype=complex)
         return np.asarray(self.dynamical_ev2 + change_ev2)
 
@@ -57,7 +58,8 @@ class PhononPropagator:
     def peaks(self, reach_ev: float) -> list[Peak]:
         """Return the highest peak of each mode's spectral function below an energy, with its width, in eV."""
         grid_ev = np.arange(RESOLUTION_EV / 2, reach_ev, RESOLUTION_EV)
-        return [self._peak(j, grid_ev, heights) for j, heights in enumerate(self.spectral_function_per_ev(grid_ev).T)]
+        spectra_per_ev = self.spectral_function_per_ev(grid_ev).T
+        return [self._peak(mode, grid_ev, heights) for mode, heights in enumerate(spectra_per_ev)]
 
     def _peak(self, mode: int, grid_ev: Floats, heights: Floats) -> Peak:
         def height(energy_ev: float) -> float:
@@ -66,10 +68,12 @@ class PhononPropagator:
         bounds_ev = np.maximum(grid_ev[heights.argmax()] + RESOLUTION_EV * np.array([-1, 1]), 1e-9)
         top_ev = float(minimize_scalar(lambda at: -height(at), bounds=bounds_ev, options={"xatol": 1e-10}).x)
         half = height(top_ev) / 2
-        below_ev, above_ev = (grid_ev[(heights < half) & side] for side in (grid_ev < top_ev, grid_ev > top_ev))
+        below_ev = grid_ev[(heights < half) & (grid_ev < top_ev)]
+        above_ev = grid_ev[(heights < half) & (grid_ev > top_ev)]
         if not (len(below_ev) and len(above_ev)):
             return Peak(top_ev, None)
-        low_ev, high_ev = (brentq(lambda at: height(at) - half, end, top_ev) for end in (below_ev[-1], above_ev[0]))
+        low_ev = brentq(lambda at: height(at) - half, below_ev[-1], top_ev)
+        high_ev = brentq(lambda at: height(at) - half, above_ev[0], top_ev)
         return Peak(top_ev, max(0.0, high_ev - low_ev - RESOLUTION_EV))
 
     def mean_squares(self, temperature_k: float) -> tuple[Floats, Floats]:
@@ -78,11 +82,12 @@ class PhononPropagator:
         −kT Σ_n D(iω_n) equals ∫ (dz/π) coth(z/2kT) (−Im D), and needs no broadening. Its tail is an integral.
         """
         spacing_ev = 2 * np.pi * BOLTZMANN_EV_PER_K * temperature_k
+        n = np.arange(_MATSUBARA_TERMS + 1)
+        sum_weights_ev = spacing_ev * np.where(n == 0, 0.5, 1)
+        tail_start_ev = spacing_ev * (_MATSUBARA_TERMS + 0.5)
         beyond_ev = np.exp(np.arange(-25, 20, _LOG_STEP))
-        terms = np.arange(_MATSUBARA_TERMS + 1)
-        z_ev = 1j * np.concatenate([spacing_ev * terms, spacing_ev * (_MATSUBARA_TERMS + 0.5) + beyond_ev])
-        weights_ev = np.concatenate([spacing_ev * np.where(terms, 1, 0.5), _LOG_STEP * beyond_ev]) / np.pi
-        positions, momenta = (
-            -np.einsum("z,zjj->j", weights_ev, function(z_ev)).real for function in (self, self.momentum_momentum)
-        )
+        z_ev = 1j * np.concatenate([spacing_ev * n, tail_start_ev + beyond_ev])
+        weights_ev = np.concatenate([sum_weights_ev, _LOG_STEP * beyond_ev]) / np.pi
+        positions = -np.einsum("z,zjj->j", weights_ev, self(z_ev)).real
+        momenta = -np.einsum("z,zjj->j", weights_ev, self.momentum_momentum(z_ev)).real
         return HBAR2_EV_AMU_ANGSTROM2 * positions, momenta

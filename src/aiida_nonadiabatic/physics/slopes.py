@@ -14,10 +14,13 @@ def _paired(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats) -> tuple[Floats,
         return ((np.sort(plus_ev + paired_ev, axis=1) - 2 * rest_ev) ** 2).sum(axis=1)
 
     bands = rest_ev.shape[1]
-    blocks = [slice(i, i + size) for size in range(_LARGEST_BLOCK, 1, -1) for i in range(bands - size + 1)]
+    blocks = []
+    for size in range(_LARGEST_BLOCK, 1, -1):
+        blocks += [slice(first, first + size) for first in range(bands - size + 1)]
     paired_ev = minus_ev.copy()
     while True:
-        best_ev, best_bend = paired_ev.copy(), bend(paired_ev) * (1 - 1e-9)
+        best_ev = paired_ev.copy()
+        best_bend = bend(paired_ev) * (1 - 1e-9)
         for block in blocks:
             trial_ev = paired_ev.copy()
             trial_ev[:, block] = paired_ev[:, block][:, ::-1]
@@ -45,18 +48,23 @@ def band_slopes(minus_ev: Floats, rest_ev: Floats, plus_ev: Floats, step: float)
 
 
 def level_average(values: Floats, energies_ev: Floats) -> Floats:
-    """Average values (k, band) over the partners of each degenerate level."""
+    """Return values (k, band), averaged over the partners of each degenerate level."""
     starts = np.diff(energies_ev, axis=1, prepend=-np.inf) > DEGENERACY_EV
     level = starts.ravel().cumsum() - 1
-    return (np.bincount(level, values.ravel()) / np.bincount(level))[level].reshape(values.shape)
+    means = np.bincount(level, values.ravel()) / np.bincount(level)
+    return means[level].reshape(values.shape)
 
 
 def multiplet_averaging(frequency_mev: Floats) -> Floats:
     """Return the matrix that averages over phonons within 1 µeV of each other, given in rising order."""
-    return level_average(np.eye(len(frequency_mev)), np.tile(frequency_mev, (len(frequency_mev), 1)))
+    count = len(frequency_mev)
+    return level_average(np.eye(count), np.tile(frequency_mev, (count, 1)))
 
 
 def initial_slope(displacements: Floats, energies_ev: Floats) -> float:
     """Return the slope at rest of the parabola through a branch's first three points, or the line through two."""
-    first, *second = (energies_ev[1:3] - energies_ev[0]) / displacements[1:3]
-    return float(first - sum((each - first) * displacements[1] / np.ptp(displacements[1:3]) for each in second))
+    secants = (energies_ev[1:3] - energies_ev[0]) / displacements[1:3]
+    if len(secants) == 1:
+        return float(secants[0])
+    first, second = secants
+    return float(first - (second - first) * displacements[1] / np.ptp(displacements[1:3]))

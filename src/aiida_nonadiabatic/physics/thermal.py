@@ -7,6 +7,7 @@ from .constants import BOLTZMANN_EV_PER_K, Floats
 
 
 def thermal_energy_ev(temperature_k: float) -> float:
+    """Return kT, which at T = 0 is tiny and not zero, so that one can divide by it."""
     return max(BOLTZMANN_EV_PER_K * temperature_k, 1e-12)
 
 
@@ -16,6 +17,7 @@ def fermi_dirac(energies_ev: Floats, temperature_k: float) -> Floats:
 
 
 def bose_einstein(phonons_ev: Floats | float, temperature_k: float) -> Floats:
+    """Return the mean number of quanta, n = 1 / (exp(ħω/kT) − 1)."""
     return np.asarray(0.5 / np.tanh(phonons_ev / (2 * thermal_energy_ev(temperature_k))) - 0.5)
 
 

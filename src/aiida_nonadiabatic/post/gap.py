@@ -12,8 +12,9 @@ from ..models.results.corrections import Gap
 from ..models.settings import GapModel, ModelBand
 from ..physics.coefficients import pair_matrix_ev
 from ..physics.constants import Floats
+from ..physics.continuum import continuum_kernel
 from ..physics.gap import critical_temperature_k, gap_at_temperature_ev
-from ..physics.levels import Levels, continuum_kernel, corrected_levels, level_gap_ev, lowest_filled
+from ..physics.levels import Levels, corrected_levels, level_gap_ev, lowest_filled
 from .separable import Separable
 
 _CONVERGED_SHARE = 0.05
@@ -34,6 +35,7 @@ class Spectrum:
     outside_ev: Floats
 
     def corrected(self, phonon_ev: float, temperature_k: float) -> Levels:
+        """Return the levels inside the window, corrected self-consistently."""
         if not len(self.energies_ev):
             return Levels(self.energies_ev, self.energies_ev, 0.0, "converged")
         kernel = continuum_kernel(self.energies_ev, self.left_ev, self.right_ev, phonon_ev)
@@ -41,32 +43,37 @@ class Spectrum:
 
 
 def finer_meshes(mesh: list[int]) -> list[list[int]]:
+    """Return four meshes of rising size, up to the finest that memory allows. An axis with one point keeps it."""
     sampled = np.array(mesh) > 1
-    factor = min(_LARGEST_FACTOR, (_MOST_POINTS / math.prod(mesh)) ** (1 / max(1, sampled.sum())))
-    return [
-        np.where(sampled, np.ceil(share * factor * np.array(mesh) - 1e-9), 1).astype(int).tolist()
-        for share in _MESH_SHARES
-    ]
+    dimensions = max(1, sampled.sum())
+    factor = min(_LARGEST_FACTOR, (_MOST_POINTS / math.prod(mesh)) ** (1 / dimensions))
+    meshes = []
+    for share in _MESH_SHARES:
+        counts = np.ceil(share * factor * np.array(mesh) - 1e-9)
+        meshes.append(np.where(sampled, counts, 1).astype(int).tolist())
+    return meshes
 
 
 def crystal_spectrum(model: Separable, mesh: list[int], window_ev: float, reach_ev: float) -> Spectrum:
-    """Interpolate the bands and couplings. Each spin couples to itself alone."""
+    """Return the levels within a reach of E_F, interpolated to a mesh. Each spin couples to itself alone."""
     _, spins, bands = model.energies_ev.shape
-    parts = [np.zeros((1 + spins, 0))]
+    levels = [np.zeros(0)]
+    couplings = [np.zeros((spins, 0))]
     for spin, band in np.ndindex(spins, bands):
         if near_fermi_surface(model.energies_ev[:, spin, band], model.mesh, 2 * reach_ev).any():
-            energies_ev, couplings_ev = (
-                interpolated(each[:, spin, band], model.mesh, mesh) for each in (model.energies_ev, model.couplings_ev)
-            )
-            near = np.abs(energies_ev) < reach_ev
-            parts.append(np.vstack([energies_ev[near], np.outer(np.eye(spins)[spin], couplings_ev[near].clip(0))]))
-    energies_ev, couplings_ev = np.split(np.hstack(parts), [1])
-    inside = np.abs(energies_ev[0]) < window_ev
-    couplings_ev = couplings_ev[:, inside] / math.sqrt(math.prod(mesh))
-    return Spectrum(mesh, energies_ev[0, inside], couplings_ev, couplings_ev, energies_ev[0, ~inside])
+            band_ev = interpolated(model.energies_ev[:, spin, band], model.mesh, mesh)
+            own_ev = interpolated(model.couplings_ev[:, spin, band], model.mesh, mesh)
+            near = np.abs(band_ev) < reach_ev
+            levels.append(band_ev[near])
+            couplings.append(np.outer(np.eye(spins)[spin], own_ev[near].clip(0)))
+    energies_ev = np.concatenate(levels)
+    inside = np.abs(energies_ev) < window_ev
+    couplings_ev = np.hstack(couplings)[:, inside] / math.sqrt(math.prod(mesh))
+    return Spectrum(mesh, energies_ev[inside], couplings_ev, couplings_ev, energies_ev[~inside])
 
 
 def _with_temperature(gap: Gap, gap_ev: float, reason: str) -> Gap:
+    """Return the gap as converged, with its Tc and its fall with temperature."""
     temperatures_k = critical_temperature_k(gap_ev) * np.sin(np.linspace(0, np.pi / 2, 21))
     found = {
         "converged": True,
@@ -78,44 +85,57 @@ def _with_temperature(gap: Gap, gap_ev: float, reason: str) -> Gap:
     return gap.model_copy(update=found)
 
 
-def _obstacle(gap: Gap) -> str | None:
-    values = [each for each in gap.gap_mev if each is not None]
-    bare = gap.uncorrected_gap_mev[-1]
-    if bare is None:
+def _why_no_tc(gap: Gap) -> str | None:
+    """Return the reason for which the gaps on the meshes give no Tc, or None if they give one."""
+    gaps_mev = [each for each in gap.gap_mev if each is not None]
+    bare_mev = gap.uncorrected_gap_mev[-1]
+    if bare_mev is None:
         return "The window does not hold both a filled and an empty level, so no gap opens."
     if set(gap.status) != {"converged"}:
         return "The levels do not become self-consistent, so the gaps are first order and give no Tc."
     # The spacing at E_F is erratic, so fewer meshes could agree by chance.
-    if len(values) < len(gap.meshes) or min(values) <= 0 or max(values) > (1 + _CONVERGED_SHARE) * min(values):
-        trend = f"The gap does not converge: it goes from {values[0]:.3g} to {values[-1]:.3g} meV"
+    every_mesh_has_one = len(gaps_mev) == len(gap.meshes) and min(gaps_mev) > 0
+    converges = every_mesh_has_one and max(gaps_mev) <= (1 + _CONVERGED_SHARE) * min(gaps_mev)
+    if not converges:
+        trend = f"The gap does not converge: it goes from {gaps_mev[0]:.3g} to {gaps_mev[-1]:.3g} meV"
         if gap.exponent is not None and gap.exponent < -0.5:
             falls = f"falls with the spacing of the levels, as N_k to the power {gap.exponent:.1f}"
             return f"{trend}, and {falls}. No gap opens."
         return f"{trend}."
-    if values[-1] <= (1 + _CONVERGED_SHARE) * bare:
+    if gaps_mev[-1] <= (1 + _CONVERGED_SHARE) * bare_mev:
         return "The gap is there without the correction, which does not widen it."
     return None
 
 
+def _exponent(meshes: list[list[int]], gaps_mev: list[float | None]) -> float | None:
+    """Return the power of N_k that fits the gaps, or None unless three sizes of mesh have one."""
+    points = [(math.prod(mesh), gap_mev) for mesh, gap_mev in zip(meshes, gaps_mev, strict=True) if gap_mev]
+    if len({size for size, _ in points}) < 3:
+        return None
+    log_sizes, log_gaps = np.log(points).T
+    return float(np.polyfit(log_sizes, log_gaps, 1)[0])
+
+
 def judge_gap(meshes: list[list[int]], bare_ev: list[Floats], levels: list[Levels], window_ev: float | None) -> Gap:
+    """Return the gaps of the bare and the corrected levels of some meshes, with Tc or the reason that there is none."""
+
     def in_mev(gap_ev: float | None) -> float | None:
         return None if gap_ev is None else 1000 * gap_ev
 
     gaps_mev = [in_mev(each.gap_ev) for each in levels]
-    points = np.log([(math.prod(mesh), gap) for mesh, gap in zip(meshes, gaps_mev, strict=True) if gap]).reshape(-1, 2)
     gap = Gap(
         meshes=meshes,
         gap_mev=gaps_mev,
         uncorrected_gap_mev=[in_mev(level_gap_ev(each, lowest_filled(each))) for each in bare_ev],
         status=[each.status for each in levels],
-        exponent=float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(set(points[:, 0])) > 2 else None,
+        exponent=_exponent(meshes, gaps_mev),
         window_ev=window_ev,
     )
-    reason = _obstacle(gap)
+    reason = _why_no_tc(gap)
     if reason:
         return gap.model_copy(update={"reason": reason})
-    rests = "Equation 100 assumes that the whole gap comes from the correction, with equal densities on both sides."
-    return _with_temperature(gap, levels[-1].gap_ev or 0, rests)
+    caveat = "Equation 100 assumes that the whole gap comes from the correction, with equal densities on both sides."
+    return _with_temperature(gap, levels[-1].gap_ev or 0, caveat)
 
 
 def _gap_of(spectra: list[Spectrum], phonon_ev: float, window_ev: float) -> Gap:
@@ -124,6 +144,7 @@ def _gap_of(spectra: list[Spectrum], phonon_ev: float, window_ev: float) -> Gap:
 
 
 def crystal_gap(model: Separable, window_ev: float) -> Gap:
+    """Return the gap that the levels within a window of E_F open at T = 0, on each of the `finer_meshes`."""
     spectra = [crystal_spectrum(model, mesh, window_ev, window_ev) for mesh in finer_meshes(model.mesh)]
     return _gap_of(spectra, model.phonon_ev, window_ev)
 
@@ -131,22 +152,32 @@ def crystal_gap(model: Separable, window_ev: float) -> Gap:
 def _counts(band: ModelBand, end_ev: float) -> tuple[Floats, Floats]:
     """Return energies from E_F outwards, and the states per cell up to each."""
     grid_ev = np.linspace(0, end_ev, 20_001)
-    density = np.interp(grid_ev, band.energies_ev, np.broadcast_to(band.dos_per_ev, len(band.energies_ev)), 0, 0)
+    given_per_ev = np.broadcast_to(band.dos_per_ev, len(band.energies_ev))
+    density = np.interp(grid_ev, band.energies_ev, given_per_ev, left=0, right=0)
     return grid_ev, np.abs(cumulative_trapezoid(density, grid_ev, initial=0))
 
 
 def _model_spectra(bands: list[ModelBand], couplings_ev: Floats, window_ev: float) -> list[Spectrum]:
-    sides = [(index, *_counts(band, sign * window_ev)) for index, band in enumerate(bands) for sign in (-1, 1)]
-    states = sum(counts[-1] for _, _, counts in sides)
+    """Return levels with the bands' densities of states, for larger and larger numbers of cells."""
+    sides = []
+    for band in bands:
+        sides += [_counts(band, -window_ev), _counts(band, window_ev)]
+    band_of_side = np.repeat(np.arange(len(bands)), 2)
+    states = sum(counts[-1] for _, counts in sides)
     if states < 1e-9:
         raise InputError(f"no band of the model has states within {window_ev:g} eV of E_F")
     spectra = []
-    for cells in (math.ceil(levels / states) for levels in _MODEL_LEVELS):
-        parts = [np.interp(np.arange(0.5, cells * counts[-1]) / cells, counts, grid_ev) for _, grid_ev, counts in sides]
-        member = np.repeat([index for index, _, _ in sides], [len(part) for part in parts])
-        left = np.eye(len(bands))[:, member]
-        right = couplings_ev[:, member] ** 2 / cells
-        spectra.append(Spectrum([cells], np.concatenate(parts), left, right, np.zeros(0)))
+    for levels in _MODEL_LEVELS:
+        cells = math.ceil(levels / states)
+        parts_ev = []
+        for grid_ev, counts in sides:
+            # A level lies wherever the states of all cells add up to a whole number and a half.
+            at_levels = np.arange(0.5, cells * counts[-1]) / cells
+            parts_ev.append(np.interp(at_levels, counts, grid_ev))
+        band_of_level = np.repeat(band_of_side, [len(part) for part in parts_ev])
+        left = np.eye(len(bands))[:, band_of_level]
+        right = couplings_ev[:, band_of_level] ** 2 / cells
+        spectra.append(Spectrum([cells], np.concatenate(parts_ev), left, right, np.zeros(0)))
     return spectra
 
 
@@ -164,7 +195,6 @@ def model_gap(model: GapModel) -> Gap:
     if inside.sum() < 2:
         raise InputError(f"fewer than two levels of the model lie within {model.window_ev:g} eV of E_F")
     energies_ev = np.array(model.levels_ev)[inside]
-    levels = corrected_levels(
-        energies_ev, pair_matrix_ev(energies_ev, couplings_ev[inside][:, inside], model.phonon_ev)
-    )
+    pairs_ev = pair_matrix_ev(energies_ev, couplings_ev[inside][:, inside], model.phonon_ev)
+    levels = corrected_levels(energies_ev, pairs_ev)
     return judge_gap([[1]], [energies_ev], [levels], model.window_ev)

@@ -18,7 +18,9 @@ from .conventional import Phonons
 from .dressing import Dressing
 from .input_file import PostInput
 
+# In units of Tc.
 _GAP_TEMPERATURES = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+# Sommerfeld's coefficient for one state per eV, cell and spin.
 _GAMMA_MJ_PER_MOL_K2 = 1000 * 2 * np.pi**2 / 3 * BOLTZMANN_EV_PER_K * constants.R
 _IMAGINARY_SHARE = 0.001
 _ERROR_SHARE = 0.01
@@ -30,7 +32,10 @@ def _phonons(arrays: Mapping[str, np.ndarray], couplings: Floats) -> Phonons:
 
 
 def _superconductivity(pairing: Pairing, factors: Floats) -> tuple[Anisotropic, Floats | None, Floats]:
-    """Return also the gap of each patch, and its Δ (patch, T). The `factors` take λ to the ends of its range."""
+    """Return the solution, the gap edge of each patch, and its Δ (patch, T) at the first frequency.
+
+    The `factors` take λ to the ends of its range.
+    """
     given = {"cutoff_ev": pairing.cutoff_ev, "mu_star_at_cutoff": pairing.mu_star}
     tc_k = pairing.tc_k()
     if tc_k is None:
@@ -70,6 +75,22 @@ def _sheets(
         )
 
 
+def _patches(
+    arrays: Mapping[str, np.ndarray], pairing: Pairing, edges_ev: Floats | None, gaps_ev: Floats
+) -> Iterator[Patch]:
+    sheets = np.unique(arrays["patch_sheets"])
+    couplings = pairing.couplings.sum(axis=2) @ pairing.shares
+    for index, coupling in enumerate(couplings):
+        yield Patch(
+            k=arrays["patch_kpoints"][index].round(4).tolist(),
+            sheet=np.searchsorted(sheets, arrays["patch_sheets"][index]),
+            dos_per_ev=arrays["patch_dos_per_ev"][index],
+            coupling=coupling,
+            gap_mev=None if edges_ev is None else 1000 * edges_ev[index],
+            matsubara_gaps_mev=(1000 * gaps_ev[index]).round(5).tolist(),
+        )
+
+
 def _tries(record: Wannierization) -> list[WannierTry]:
     return [
         WannierTry(
@@ -95,24 +116,14 @@ def from_wannier(given: PostInput, record: Wannierization) -> dict[str, Any]:
         Variant(smearing_ev=None, kpoints=arrays["mesh"].tolist(), qpoints=mesh, **each.summary(mu_stars[0]))
         for each, mesh in ((phonons, record.qpoints), (coarser, coarser_mesh(record.qpoints)))
     ]
-    error = float(np.hypot(rounds.std(ddof=1) / np.sqrt(len(rounds)), coupling * arrays["dos_change"]))
+    sampling_error = rounds.std(ddof=1) / np.sqrt(len(rounds))
+    error = float(np.hypot(sampling_error, coupling * arrays["dos_change"]))
     reach = error + abs(coarser.couplings.sum() - coupling)
     ends = np.array([max(coupling - reach, 0), coupling + reach])
     nodes_ev = phonon_nodes_ev(float(arrays["highest_ev"]), KERNEL_NODES)
     shares = arrays["patch_dos_per_ev"] / dos_per_ev
     pairing = Pairing(arrays["kernel"].astype(float), nodes_ev, shares, *phonons.repulsion(mu_stars[0]))
     anisotropic, edges_ev, gaps_ev = _superconductivity(pairing, ends / coupling)
-    patches = [
-        Patch(
-            k=arrays["patch_kpoints"][index].round(4).tolist(),
-            sheet=np.searchsorted(np.unique(arrays["patch_sheets"]), arrays["patch_sheets"][index]),
-            dos_per_ev=arrays["patch_dos_per_ev"][index],
-            coupling=own,
-            gap_mev=None if edges_ev is None else 1000 * edges_ev[index],
-            matsubara_gaps_mev=(1000 * gaps_ev[index]).round(5).tolist(),
-        )
-        for index, own in enumerate(pairing.couplings.sum(axis=2) @ shares)
-    ]
     results = WannierResults(
         tries=_tries(record),
         pairs=arrays["pairs"],
@@ -121,7 +132,7 @@ def from_wannier(given: PostInput, record: Wannierization) -> dict[str, Any]:
         imaginary_share=arrays["imaginary_share"],
         specific_heat_mj_per_mol_k2=_GAMMA_MJ_PER_MOL_K2 * dos_per_ev * (1 + coupling),
         sheets=list(_sheets(arrays, pairing, edges_ev, record.attempts[-1].excluded)),
-        patches=patches,
+        patches=list(_patches(arrays, pairing, edges_ev, gaps_ev)),
         anisotropic=anisotropic,
         **Dressing(given, arrays).fields(),
     )
@@ -130,6 +141,7 @@ def from_wannier(given: PostInput, record: Wannierization) -> dict[str, Any]:
 
 
 def wannier_warnings(found: WannierResults, coupling: float) -> Iterator[str]:
+    """Yield a sentence for each reason not to trust the sums from Wannier functions, whose λ is `coupling`."""
     if found.lambda_error > _ERROR_SHARE * coupling:
         yield f"The sum over the Fermi surface holds λ only to {found.lambda_error / coupling:.1%}."
     if found.imaginary_share > _IMAGINARY_SHARE:

@@ -10,6 +10,7 @@ from ..couplings.qpoints import ZoneCouplings, is_active
 from ..models.results.zone import FermiPocket, LevelShifts, Qpoint, Variant, ZoneCorrection
 from ..physics.amplitudes import signed_root
 from ..physics.constants import Floats
+from ..physics.density import density_at_fermi_level
 from ..physics.pair_density import (
     STEP_EV,
     at_fermi_level,
@@ -19,12 +20,12 @@ from ..physics.pair_density import (
     smoothing,
 )
 from ..physics.phonon_renormalisation import PhononSelfEnergy
-from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import smeared_temperature_k
 from .conventional import Phonons
 from .input_file import PostInput
 from .modes import separable_model
 from .phonons import scattering_ev
+from .separable import Separable
 from .variants import Choice
 
 _WINDOWS_EV = [0.025, 0.05, 0.1, 0.2, 0.5, 1.0]
@@ -48,35 +49,45 @@ class MetalSums:
         self.rest_ev = self.given.arrays["rest"][:, 0] - self.given.header.scan.rest.smeared_shift_ev
         self.dos_per_ev = max(self._density(np.ones_like(self.rest_ev)), 1e-30)
         highest_ev = max(max(point.frequency_mev) for point in self.zone.points) / 1000
+        # The last two give the slope of the level shifts at E_F.
         self.energies_ev = np.array([*np.linspace(-2, 2, 80), -0.02, 0.02]) * highest_ev
         self.final_ev = np.linspace(-windows_ev[-1], windows_ev[-1], 1000)
-        self.corrections_ev, self.shifts_ev = np.zeros((len(self.windows_ev), 2)), np.zeros(len(self.energies_ev))
+        self.shifts_ev = np.zeros(len(self.energies_ev))
+        # The fermion part and the total.
+        self.corrections_ev = np.zeros((len(self.windows_ev), 2))
+        # N λ, and N λ ln ω_log.
         self.pocket_sums = np.zeros((len(self.zone.pockets), 2))
         self.phonons: list[Qpoint] = []
 
     def _density(self, weights: Floats) -> float:
-        rest_ev = self.rest_ev
-        kept = self.kept
-        return float(weighted_density(rest_ev[kept], weights[kept], np.zeros(1), self.choice.smearing_ev)[0])
+        return density_at_fermi_level(self.rest_ev[self.kept], self.choice.smearing_ev, weights[self.kept])
 
     def _self_energy_ev2(self, pairs_ev2: Floats, within_ev2: Floats | None, phonon_ev: float) -> complex:
+        """Return C(ħω) of one mode. Only at Γ is a part of its pairs `within_ev2` levels."""
         settings = self.given.header.settings
         smearing_ev = self.choice.smearing_ev
         temperature_k = smeared_temperature_k(self.given.temperature_k, smearing_ev)
         # Away from Γ both energies of a pair are smeared, as for λ. At Γ only interband pairs can damp the phonon.
-        between_ev2 = pairs_ev2
-        intraband_ev2 = 0.0
-        broadening_ev = np.sqrt(2 * smearing_ev**2 - STEP_EV**2 / 3)
-        if within_ev2 is not None:
+        if within_ev2 is None:
+            intraband_ev2 = 0.0
+            between_ev2 = pairs_ev2
+            broadening_ev = np.sqrt(2 * smearing_ev**2 - STEP_EV**2 / 3)
+        else:
             intraband_ev2 = screening_by_gap_ev2(within_ev2, phonon_ev, temperature_k)[1].sum()
             between_ev2 = pairs_ev2 - within_ev2
             broadening_ev = max(settings.broadening_ev, STEP_EV / 2)
         gaps_ev, screening_ev2 = screening_by_gap_ev2(between_ev2, phonon_ev, temperature_k)
-        parts = screening_ev2[:, None, None].astype(complex), np.full((1, 1), intraband_ev2, dtype=complex)
-        self_energy = PhononSelfEnergy(gaps_ev, *parts, broadening_ev, scattering_ev(settings))
+        self_energy = PhononSelfEnergy(
+            gaps_ev,
+            screening_ev2=screening_ev2[:, None, None].astype(complex),
+            intraband_ev2=np.full((1, 1), intraband_ev2, dtype=complex),
+            broadening_ev=broadening_ev,
+            scattering_ev=scattering_ev(settings),
+        )
         return complex(self_energy(np.array([phonon_ev + 0j]))[0, 0, 0])
 
     def add(self, index: int, arrays: dict[str, np.ndarray]) -> None:
+        """Add the modes of one q to every sum, from the arrays of its reduction."""
         point = self.zone.points[index]
         smearing_ev = self.choice.smearing_ev
         temperature_k = self.given.temperature_k
@@ -101,23 +112,25 @@ class MetalSums:
                 self.energies_ev, self.final_ev, squares_ev, phonon_ev, temperature_k
             )
         self.gaussian_lambda += weight * couplings.sum()
+        # The pockets are already summed over the modes, so they take the modes' mean factor.
         factor = couplings @ self.factors[index] / max(couplings.sum(), 1e-300)
         self.pocket_sums += weight * factor * at_fermi_level(found["pockets"], smearing_ev)
         squares_ev2 = phonons_ev * np.abs(phonons_ev) + self_energies_ev2.real
+        widths_mev = 1000 * np.abs(self_energies_ev2.imag) / np.maximum(phonons_ev, 1e-9)
         self.phonons.append(
             Qpoint(
                 q=point.q,
                 weight=weight,
                 frequency_mev=point.frequency_mev,
                 couplings=(couplings * self.factors[index]).tolist(),
-                linewidth_mev=(1000 * np.abs(self_energies_ev2.imag) / np.maximum(phonons_ev, 1e-9)).round(5).tolist(),
+                linewidth_mev=widths_mev.round(5).tolist(),
                 nonadiabatic_frequency_mev=[round(1000 * signed_root(each), 4) for each in squares_ev2],
             )
         )
 
     def _pockets(self) -> list[FermiPocket]:
         scan = self.given.header.scan
-        labels = find_pockets(self.rest_ev, scan.zone, scan.rest.sampling.dense_kpoints)[1]
+        _, labels = find_pockets(self.rest_ev, scan.zone, scan.rest.sampling.dense_kpoints)
         pockets = []
         for index, (pocket, (weighted, logarithm)) in enumerate(zip(self.zone.pockets, self.pocket_sums, strict=True)):
             dos_per_ev = self._density((labels == index).astype(float))
@@ -138,14 +151,15 @@ class MetalSums:
         return pockets
 
     def _spectrum(self, dos_per_ev: Floats | None = None) -> Phonons:
-        return Phonons.of(
-            self.zone.points, np.array([each.couplings for each in self.phonons]), self.choice.q_mesh, dos_per_ev
-        )
+        couplings = np.array([each.couplings for each in self.phonons])
+        return Phonons.of(self.zone.points, couplings, self.choice.q_mesh, dos_per_ev)
 
     def _slope(self, shifts_ev: Floats) -> float:
         return float(np.diff(shifts_ev[-2:])[0] / np.diff(self.energies_ev[-2:])[0])
 
     def variant(self) -> Variant:
+        """Return this choice with the numbers by which the choices are compared."""
+
         def mean(name: str) -> float:
             return float(sum(each.weight * np.mean(getattr(each, name)) for each in self.phonons))
 
@@ -160,12 +174,15 @@ class MetalSums:
             linewidth_mev=mean("linewidth_mev"),
         )
 
-    def details(self) -> dict[str, Any]:
-        """Return the fields of `WholeZone` that only the first choice has, with the separable model beside them."""
-        scan = self.given.header.scan
-        temperature_k = self.given.temperature_k
-        stable = [index for index, mode in enumerate(scan.modes) if mode.multiplet.frequency_mev > 0]
-        models = [separable_model(self.given, index) for index in stable if scan.modes[index].multiplet.at_gamma]
+    def _separable_models(self) -> list[Separable]:
+        """Return the model of each stable multiplet at Γ that was frozen."""
+        models = []
+        for index, mode in enumerate(self.given.header.scan.modes):
+            if mode.multiplet.at_gamma and mode.multiplet.frequency_mev > 0:
+                models.append(separable_model(self.given, index))
+        return models
+
+    def _energy_corrections(self, models: list[Separable]) -> list[ZoneCorrection]:
         corrections = []
         for window_ev, (fermion_ev, total_ev) in zip(self.windows_ev, self.corrections_ev, strict=True):
             parts = [model.correction(window_ev) for model in models]
@@ -178,22 +195,30 @@ class MetalSums:
                     separable_total_mev=1000 * sum(part.total_ev for part in parts) if parts else None,
                 )
             )
+        return corrections
+
+    def _level_shifts(self, models: list[Separable]) -> LevelShifts:
         separable_ev = np.zeros_like(self.shifts_ev)
         for model in models:
             squares_ev = model.squares_ev(self.final_ev)
             separable_ev += first_order_shifts_ev(
-                self.energies_ev, self.final_ev, squares_ev, model.phonon_ev, temperature_k
+                self.energies_ev, self.final_ev, squares_ev, model.phonon_ev, self.given.temperature_k
             )
-        shifts = LevelShifts(
+        return LevelShifts(
             energy_ev=self.energies_ev[:-2].round(6).tolist(),
             shift_mev=(1000 * self.shifts_ev[:-2]).round(4).tolist(),
             separable_shift_mev=(1000 * separable_ev[:-2]).round(4).tolist() if models else None,
             level_slope=self._slope(self.shifts_ev),
             separable_level_slope=self._slope(separable_ev) if models else None,
         )
-        return self._spectrum(self.given.density_of_states_per_ev()).details(self.given.header.settings.mu_star) | {
+
+    def details(self) -> dict[str, Any]:
+        """Return the fields of `WholeZone` that only the first choice has, with the separable model beside them."""
+        models = self._separable_models()
+        spectrum = self._spectrum(self.given.density_of_states_per_ev())
+        return spectrum.details(self.given.header.settings.mu_star) | {
             "phonons": self.phonons,
-            "energy_corrections": corrections,
-            "level_shifts": shifts,
+            "energy_corrections": self._energy_corrections(models),
+            "level_shifts": self._level_shifts(models),
             "pockets": self._pockets(),
         }

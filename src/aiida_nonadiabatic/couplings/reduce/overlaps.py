@@ -31,7 +31,10 @@ def reduce_overlaps(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
     count, points, spins, _ = displaced_ev.shape
     g_ev = np.zeros((points, spins, len(mixing), kept, kept), dtype=np.complex64)
     completeness = 1.0
-    places = [(part, place) for part, own in enumerate(parts_in(folder, "rest", points)) for place in range(len(own))]
+    # pw.x may have taken the k-points in several runs.
+    places = []
+    for part, own in enumerate(parts_in(folder, "rest", points)):
+        places += [(part, place) for place in range(len(own))]
     for point, (k, (part, place)) in enumerate(zip(given["kpoints"], places, strict=True)):
         for spin in range(spins):
             rest = _read(folder / part_name("rest", part), place, spin, spins, k)
@@ -40,6 +43,8 @@ def reduce_overlaps(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
                 moved = _read(folder / part_name(f"displaced_{index}", part), place, spin, spins, k)
                 overlaps = overlap_matrix(rest.miller, rest.coefficients[:kept], moved.miller, moved.coefficients)
                 hamiltonians_ev.append(displaced_hamiltonian_ev(overlaps, displaced_ev[index, point, spin]))
-                completeness = min(completeness, float((np.abs(overlaps) ** 2).sum(axis=1).min()))
-            g_ev[point, spin] = np.tensordot(mixing, np.subtract(hamiltonians_ev[::2], hamiltonians_ev[1::2]), axes=1)
+                norms = (np.abs(overlaps) ** 2).sum(axis=1)
+                completeness = min(completeness, float(norms.min()))
+            differences_ev = np.subtract(hamiltonians_ev[::2], hamiltonians_ev[1::2])
+            g_ev[point, spin] = np.tensordot(mixing, differences_ev, axes=1)
     return {"g_ev": g_ev, "completeness": np.array(completeness)}

@@ -22,6 +22,7 @@ _SAME_BAND_EV = 0.1
 
 
 def _files(given: Mapping[str, np.ndarray], folder: Path) -> tuple[AhcFiles, slice]:
+    """Return ph.x's files in a folder, and the slice of the initial bands."""
     bands, first, last = given["bands"].tolist()
     coordinates = given["displacements_angstrom"].shape[1]
     return AhcFiles(folder, len(given["kpoints"]), bands, last - first, coordinates), slice(first, last)
@@ -33,14 +34,21 @@ def _squares_ev2(files: AhcFiles, displacements_angstrom: np.ndarray, points: sl
     return np.asarray(np.abs(RYDBERG_EV * g_ry) ** 2)
 
 
-def _sums_of_a_part(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
-    files, initial = _files(given, folder)
-    before_ev, after_ev = (RYDBERG_EV * each - given["fermi_ev"] for each in files.energies_ry())
+def _check_bands(found_ev: Floats, expected_ev: Floats) -> None:
     # Far from E_F the sums use nothing, and one of the two runs may have missed a state.
-    found_ev, expected_ev = np.clip([before_ev[:, initial], given["expected_ev"]], -RANGE_EV, RANGE_EV)
+    found_ev, expected_ev = np.clip([found_ev, expected_ev], -RANGE_EV, RANGE_EV)
     if not np.allclose(found_ev, expected_ev, atol=_SAME_BAND_EV, rtol=0):
         raise DamagedFile("ph.x's bands are not those of the dense mesh at the k-points that it was given")
-    phonons_ev = np.where(given["displacements_angstrom"].any(axis=1), given["phonons_ev"], 1)
+
+
+def _sums_of_a_part(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
+    files, initial = _files(given, folder)
+    before_ry, after_ry = files.energies_ry()
+    before_ev = RYDBERG_EV * before_ry - given["fermi_ev"]
+    after_ev = RYDBERG_EV * after_ry - given["fermi_ev"]
+    _check_bands(before_ev[:, initial], given["expected_ev"])
+    active = given["displacements_angstrom"].any(axis=1)
+    phonons_ev = np.where(active, given["phonons_ev"], 1)
     factors = np.array([2 / phonons_ev, 2 / phonons_ev * np.log(phonons_ev)])
     sums: dict[str, np.ndarray] = {}
     for start in range(0, files.points, _POINTS_AT_ONCE):
@@ -51,15 +59,14 @@ def _sums_of_a_part(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
         )
         weighted_ev2 = given["weights"][:, None, points, None, None] * squares_ev2
         members = pocket == np.arange(int(given["pocket_count"]))[:, None, None, None, None]
-        parts = {
-            "pairs_ev2": weighted_ev2,
-            "pockets": members * np.einsum("fv,wvknm->wfknm", factors, weighted_ev2)[:, None],
-        }
+        over_modes = np.einsum("fv,wvknm->wfknm", factors, weighted_ev2)
+        parts = {"pairs_ev2": weighted_ev2, "pockets": np.where(members, over_modes[:, None], 0)}
         if not given["q"].any():
-            parts["within_ev2"] = weighted_ev2 * (np.abs(initial_ev - final_ev) < DEGENERACY_EV)
+            same_level = np.abs(initial_ev - final_ev) < DEGENERACY_EV
+            parts["within_ev2"] = np.where(same_level, weighted_ev2, 0)
         for name, part in parts.items():
-            flat = part.reshape(*part.shape[:-3], initial_ev.size)
-            sums[name] = sums.get(name, 0) + binned_pairs(initial_ev.ravel(), final_ev.ravel(), flat)
+            by_pair = part.reshape(*part.shape[:-3], initial_ev.size)
+            sums[name] = sums.get(name, 0) + binned_pairs(initial_ev.ravel(), final_ev.ravel(), by_pair)
     return sums
 
 
@@ -77,8 +84,10 @@ def reduce_metal(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, np.
         for name, values in _sums_of_a_part(given | own, folder / part_name("ahc", number)).items():
             sums[name] = sums.get(name, 0) + values
     # The irreducible k-points give the right sum only for a whole multiplet.
-    same = multiplet_averaging(1000 * given["phonons_ev"])
-    sums |= {name: np.einsum("uv,wvij->wuij", same, sums[name]) for name in sums if name != "pockets"}
+    averaging = multiplet_averaging(1000 * given["phonons_ev"])
+    for name in sums:
+        if name != "pockets":
+            sums[name] = np.einsum("uv,wvij->wuij", averaging, sums[name])
     return {name: values.astype(np.float32) for name, values in sums.items()}
 
 
@@ -88,7 +97,7 @@ def reduce_insulator(given: Mapping[str, np.ndarray], folder: Path) -> dict[str,
     `squares_ev2` is (mode, k, n, m) and `upper_ev` (mode, k, n). The Debye-Waller term of a mode is half the product
     of its `moments_angstrom2` (mode, 3, 3N) with `curvatures_ev_per_angstrom2` (k, 3, 3N, n), which q = 0 gives.
     """
-    (files, initial) = _files(given, folder / "ahc")
+    files, initial = _files(given, folder / "ahc")
     moves = given["displacements_angstrom"]
     before_ry, after_ry = files.energies_ry()
     unit = RYDBERG_EV / BOHR_ANGSTROM**2

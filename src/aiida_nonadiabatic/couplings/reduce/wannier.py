@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...espresso.epw import EpwMatrices
 from ...physics.constants import SLOWEST_MEV
 from ..wannier.levels import even_points, level_sums
-from ..wannier.model import Geometry, WannierModel, modes
+from ..wannier.model import Geometry, WannierModel
 from ..wannier.sums import surface_sums
 from ..wannier.surface import Patches, converged_surface
 
@@ -27,14 +27,13 @@ def model_of(given: Mapping[str, np.ndarray], folder: Path) -> WannierModel:
     fields = {name: given[name] for name in ("cell_angstrom", "positions", "masses_amu", "centres")}
     geometry = Geometry(**fields, kpoints=given["kpoints"].tolist(), qpoints=given["qpoints"].tolist())
     model = WannierModel(EpwMatrices.read(folder / "epw"), geometry)
-    if not np.allclose(model.states(given["judged_kpoints"])[0], given["judged_ev"], atol=_SAME_BAND_EV, rtol=0):
+    bands_ev, _ = model.states(given["judged_kpoints"])
+    if not np.allclose(bands_ev, given["judged_ev"], atol=_SAME_BAND_EV, rtol=0):
         raise InputError("the bands in the matrices of epw.x are not those of the Wannier functions that were tested")
-    ours_ev = modes(model.phonons.dynamical_ev2(given["ph_qpoints"]))[0]
+    ours_ev = model.phonons_ev(given["ph_qpoints"])
     theirs_ev = given["ph_phonons_ev"]
-    if (
-        np.abs(ours_ev * np.abs(ours_ev) - theirs_ev * np.abs(theirs_ev)).max()
-        > _SAME_PHONON_SHARE * theirs_ev.max() ** 2
-    ):
+    misses_ev2 = np.abs(ours_ev * np.abs(ours_ev) - theirs_ev * np.abs(theirs_ev))
+    if misses_ev2.max() > _SAME_PHONON_SHARE * theirs_ev.max() ** 2:
         raise InputError("the phonons in the matrices of epw.x are not those of ph.x")
     return model
 
@@ -43,12 +42,13 @@ def reduce_wannier(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, n
     """Return the sums over the Fermi surface and for single levels. Its q-points are the path, then a sample."""
     model = model_of(given, folder)
     share = float(given["error_share"])
-    vacuum_axis = next((int(axis) for axis in np.flatnonzero(given["periodic"] == 0)), None)
+    vacuum_axes = np.flatnonzero(given["periodic"] == 0)
+    vacuum_axis = int(vacuum_axes[0]) if len(vacuum_axes) else None
     zone = Zone.of_lattice(given["cell_angstrom"], given["rotations"], vacuum_axis)
     # Half of the tolerance goes to N(E_F), and half to one standard error of the sampling.
     surface, change, energies_ev = converged_surface(model.hamiltonian_ev, zone, float(given["filled"]), share / 2)
     patches = Patches.of(surface, zone, _PATCHES)
-    highest_ev = 1.05 * modes(model.phonons.dynamical_ev2(even_points(1024, zone.periodic)))[0].max()
+    highest_ev = 1.05 * model.phonons_ev(even_points(1024, zone.periodic)).max()
     if 1000 * highest_ev < 2 * SLOWEST_MEV:
         raise InputError("the crystal has no stable phonon")
     qpoints = np.concatenate([given["path"], even_points(_SAMPLED_QPOINTS, zone.periodic)])

@@ -13,8 +13,27 @@ _SAME_LENGTH_ANGSTROM = 1e-4
 
 
 def class_index(vectors: Ints, mesh: Mesh) -> Ints:
-    """Number the lattice vectors up to those of the mesh's supercell, last index fastest."""
+    """Return a number for each lattice vector, the same for those that differ by a vector of the mesh's supercell.
+
+    The last index runs fastest.
+    """
     return np.asarray(np.ravel_multi_index(tuple(vectors.T), tuple(mesh), mode="wrap"))
+
+
+def _shortest(starts: Ints, offset: Floats, supercell: Ints, cell_angstrom: Floats) -> tuple[Ints, Floats]:
+    """Return the images R of some vectors that make R + offset shortest, and the share of each among its equals.
+
+    The `supercell` must be reduced, so that the images lie within two steps of the nearest point.
+    """
+    steps = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ supercell
+    centred = starts - np.rint((starts + offset) @ np.linalg.inv(supercell)).astype(int) @ supercell
+    a = (centred + offset) @ cell_angstrom
+    b = steps @ cell_angstrom
+    squares_angstrom2 = (a**2).sum(axis=1)[:, None] + 2 * a @ b.T + (b**2).sum(axis=1)
+    lengths_angstrom = np.sqrt(np.abs(squares_angstrom2))
+    least_angstrom = lengths_angstrom.min(axis=1, keepdims=True)
+    rows, columns = np.nonzero(lengths_angstrom < least_angstrom + _SAME_LENGTH_ANGSTROM)
+    return centred[rows] + steps[columns], 1 / np.bincount(rows)[rows]
 
 
 @dataclass(frozen=True)
@@ -27,28 +46,25 @@ class Images:
 
     @classmethod
     def nearest(cls, cell_angstrom: Floats, mesh: Mesh, offsets: Floats | None = None) -> "Images":
-        """Give each class to those of its R that make R + offset shortest. The offsets (..., 3) are fractional.
+        """Return those R of each class that make R + offset shortest. The offsets (..., 3) are fractional.
 
         With no offset they are the Wigner-Seitz vectors of the supercell. The vectors come in lexical order.
         """
-        offsets = np.zeros(3) if offsets is None else offsets
-        short = minkowski_reduce(np.array(mesh)[:, None] * cell_angstrom)[1] * np.array(mesh)
-        steps = np.array(list(itertools.product(range(-2, 3), repeat=3)))
+        if offsets is None:
+            offsets = np.zeros(3)
+        _, reduction = minkowski_reduce(np.array(mesh)[:, None] * cell_angstrom)
+        supercell = reduction * np.array(mesh)
         starts = np.indices(mesh).reshape(3, -1).T
         found = []
         shares = []
         for offset in offsets.reshape(-1, 3):
-            centred = starts - np.rint((starts + offset) @ np.linalg.inv(short)).astype(int) @ short
-            first = (centred + offset) @ cell_angstrom
-            second = steps @ short @ cell_angstrom
-            squares = (first**2).sum(axis=1)[:, None] + 2 * first @ second.T + (second**2).sum(axis=1)
-            lengths = np.sqrt(np.abs(squares))
-            rows, columns = np.nonzero(lengths < lengths.min(axis=1, keepdims=True) + _SAME_LENGTH_ANGSTROM)
-            found.append(centred[rows] + steps[columns] @ short)
-            shares.append(1 / np.bincount(rows)[rows])
+            own_vectors, own_shares = _shortest(starts, offset, supercell, cell_angstrom)
+            found.append(own_vectors)
+            shares.append(own_shares)
         vectors, rows = np.unique(np.concatenate(found), axis=0, return_inverse=True)
+        columns = np.repeat(np.arange(len(found)), [len(each) for each in found])
         weights = np.zeros((len(vectors), len(found)))
-        weights[rows, np.repeat(np.arange(len(found)), list(map(len, found)))] = np.concatenate(shares)
+        weights[rows, columns] = np.concatenate(shares)
         return cls(vectors, class_index(vectors, mesh), weights.reshape(-1, *offsets.shape[:-1]))
 
     def phases(self, kpoints: Floats) -> Complexes:
@@ -69,7 +85,7 @@ class LatticeMatrix:
 
     @classmethod
     def of(cls, by_class: Complexes, cell_angstrom: Floats, mesh: Mesh, centres: Floats) -> "LatticeMatrix":
-        """`by_class` is (class, a, b), with a in the cell at the origin. The centres are fractional."""
+        """Return M from its values (class, a, b), with a in the cell at the origin. The centres are fractional."""
         images = Images.nearest(cell_angstrom, mesh, centres[None] - centres[:, None])
         return cls(images, by_class[images.classes] * images.weights)
 
@@ -85,5 +101,10 @@ class LatticeMatrix:
             np.exp(2j * np.pi * np.outer(np.arange(count) / count, start + np.arange(size)))
             for count, start, size in zip(mesh, low, box.shape, strict=False)
         )
-        planes = (np.tensordot(third, np.tensordot(second, np.tensordot(row, box, 1), 1), (1, 1)) for row in first)
-        return np.concatenate([np.linalg.eigvalsh(each).swapaxes(0, 1).reshape(-1, box.shape[-1]) for each in planes])
+        planes = []
+        for phases in first:
+            at_k1 = np.tensordot(phases, box, 1)
+            at_k2 = np.tensordot(second, at_k1, 1)
+            at_k3 = np.tensordot(third, at_k2, (1, 1))  # as (k3, k2, a, b)
+            planes.append(np.linalg.eigvalsh(at_k3).swapaxes(0, 1).reshape(-1, box.shape[-1]))
+        return np.concatenate(planes)

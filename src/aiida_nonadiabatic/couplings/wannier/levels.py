@@ -8,8 +8,8 @@ from ...physics.pair_density import GRID_EV, STEP_EV
 from .grids import LEVEL_NODES, binned_phonons, phonon_nodes_ev
 from .model import WannierModel
 
-_BLOCKS = 16
-_POINTS_IN_A_BLOCK = 2048
+_BLOCKS_IN_A_HALF = 8
+_POINTS_IN_A_HALF = _BLOCKS_IN_A_HALF * 2048
 
 
 def even_points(count: int, periodic: Ints, seed: int = 0) -> Floats:
@@ -31,17 +31,18 @@ def level_sums(model: WannierModel, states: Floats, fermi_ev: float, highest_ev:
     sums_ev2 = np.zeros((owners.max(initial=-1) + 1, 2, size, len(nodes_ev)))
     if not len(states):
         return sums_ev2
-    gradients = model.from_states(kpoints, model.states(kpoints)[1][np.arange(len(bands)), :, bands])
+    _, every_band = model.states(kpoints)
+    gradients = model.from_states(kpoints, every_band[np.arange(len(bands)), :, bands])
     for half in (0, 1):
-        for finals in np.split(even_points(_BLOCKS // 2 * _POINTS_IN_A_BLOCK, periodic, half), _BLOCKS // 2):
+        for finals in np.split(even_points(_POINTS_IN_A_HALF, periodic, seed=half), _BLOCKS_IN_A_HALF):
             final_ev, vectors = model.states(finals)
             rows = np.rint((final_ev - fermi_ev - GRID_EV[0]) / STEP_EV).astype(int)
-            near = ((rows >= 0) & (rows < size)).any(axis=0)
-            rows = rows[:, None, near]
+            on_grid = (rows >= 0) & (rows < size)
+            near = on_grid.any(axis=0)
+            rows = rows[:, None, near].clip(0, size - 1)
             pairs = model.pairs(model.phonons, kpoints, gradients, finals, vectors[..., near])
             for owner, (phonons_ev, squares_ev2) in zip(owners, pairs, strict=True):
-                weights = squares_ev2 * ((rows >= 0) & (rows < size))
-                sums_ev2[owner, half] += binned_phonons(
-                    rows.clip(0, size - 1), size, phonons_ev[..., None], nodes_ev, weights
-                )
-    return (sums_ev2.T / (np.bincount(owners) * _BLOCKS // 2 * _POINTS_IN_A_BLOCK)).T.astype(np.float32)
+                weights_ev2 = np.where(on_grid[:, None, near], squares_ev2, 0)
+                sums_ev2[owner, half] += binned_phonons(rows, size, phonons_ev[..., None], nodes_ev, weights_ev2)
+    terms = np.bincount(owners) * _POINTS_IN_A_HALF
+    return (sums_ev2 / terms[:, None, None, None]).astype(np.float32)

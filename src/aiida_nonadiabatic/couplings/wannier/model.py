@@ -6,6 +6,7 @@ epw.x gives each R and P only up to a vector of its mesh's supercell. Of those, 
 centres, or the centre and the atom, nearest to each other is taken.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ _ELEMENTS_AT_ONCE = 2**23
 
 
 def by_class(values: np.ndarray, vectors: Ints, mesh: Mesh) -> np.ndarray:
-    """Keep one of the equal values that the Wigner-Seitz vectors of a class have."""
+    """Return values (class, ...): one of the equal ones that the Wigner-Seitz vectors of a class have."""
     classes, first = np.unique(class_index(vectors, mesh), return_index=True)
     if len(values) != len(vectors) or len(classes) != math.prod(mesh):
         raise InputError("the lattice vectors of epw.x are not those of its mesh")
@@ -59,10 +60,12 @@ class PhononSide:
 
     @classmethod
     def of(cls, geometry: Geometry, dynamical_ev2: Complexes, mesh: Mesh) -> "PhononSide":
+        """Return the interpolation from a regular part of the q mesh, for a matrix (class of P, x, y) on all of it."""
         cell = geometry.cell_angstrom
         moved = np.repeat(geometry.positions, 3, axis=0)
         images = Images.nearest(cell, mesh, moved[:, None] - geometry.centres)
-        return cls(mesh, images, LatticeMatrix.of(folded(dynamical_ev2, geometry.qpoints, mesh), cell, mesh, moved))
+        by_class_ev2 = folded(dynamical_ev2, geometry.qpoints, mesh)
+        return cls(mesh, images, LatticeMatrix.of(by_class_ev2, cell, mesh, moved))
 
 
 def modes(dynamical_ev2: Complexes) -> tuple[Floats, Complexes]:
@@ -73,7 +76,8 @@ def modes(dynamical_ev2: Complexes) -> tuple[Floats, Complexes]:
 
 def squares_ev2(gradients: Complexes, phonons_ev: Floats) -> Floats:
     """Return |g|² from the gradients along the modes. Imaginary modes and the slowest get none."""
-    return (gradients.real**2 + gradients.imag**2) / np.where(1000 * phonons_ev > SLOWEST_MEV, 2 * phonons_ev, np.inf)
+    active = 1000 * phonons_ev > SLOWEST_MEV
+    return (gradients.real**2 + gradients.imag**2) / np.where(active, 2 * phonons_ev, np.inf)
 
 
 class WannierModel:
@@ -82,7 +86,8 @@ class WannierModel:
     def __init__(self, matrices: EpwMatrices, geometry: Geometry) -> None:
         cell = geometry.cell_angstrom
         self.geometry = geometry
-        electrons, phonons = (Images.nearest(cell, mesh).vectors for mesh in (geometry.kpoints, geometry.qpoints))
+        electrons = Images.nearest(cell, geometry.kpoints).vectors
+        phonons = Images.nearest(cell, geometry.qpoints).vectors
         hamiltonian_ev = RYDBERG_EV * by_class(matrices.hamiltonian_ry, electrons, geometry.kpoints)
         self.hamiltonian_ev = LatticeMatrix.of(hamiltonian_ev, cell, geometry.kpoints, geometry.centres)
         self._scales = np.sqrt(HBAR2_EV_AMU_ANGSTROM2 / np.repeat(geometry.masses_amu, 3)) / BOHR_ANGSTROM
@@ -90,11 +95,17 @@ class WannierModel:
         self._dynamical_ev2 = constants * np.outer(self._scales, self._scales)
         self.phonons = self.on_mesh(geometry.qpoints)
         self._stored = matrices.gradients_ry_per_bohr
+        # Where each class of P, and of R, lies in the stored gradients.
         self._slabs = by_class(np.arange(len(self._stored)), phonons, geometry.qpoints)
         self._rows = by_class(np.arange(self._stored.shape[2]), electrons, geometry.kpoints)
 
     def on_mesh(self, mesh: Mesh) -> PhononSide:
+        """Return the interpolation in q that the q mesh gives, or a regular part of it."""
         return PhononSide.of(self.geometry, self._dynamical_ev2, mesh)
+
+    def phonons_ev(self, qpoints: Floats) -> Floats:
+        """Return ħω (q, mode), negative if imaginary."""
+        return modes(self.phonons.dynamical_ev2(qpoints))[0]
 
     def states(self, kpoints: Floats) -> tuple[Floats, Complexes]:
         """Return the energies (k, band) and the states (k, function, band)."""
@@ -106,11 +117,12 @@ class WannierModel:
         moves = self._stored.shape[1]
         rows = self._rows[images.classes]
         weights = images.weights.mT.astype(np.float32)
-        entries = [(slab, move) for slab in self._slabs for move in range(moves)]
+        entries = list(itertools.product(self._slabs, range(moves)))
         step = max(1, _ELEMENTS_AT_ONCE // weights.size)
         for start in range(0, len(entries), step):
-            part = np.empty((len(entries[start : start + step]), *weights.shape), dtype=np.complex64)
-            for target, entry in zip(part, entries[start:], strict=False):
+            batch = entries[start : start + step]
+            part = np.empty((len(batch), *weights.shape), dtype=np.complex64)
+            for target, entry in zip(part, batch, strict=True):
                 np.multiply(self._stored[entry].astype(np.complex64)[rows], weights, out=target)
             yield part
 
@@ -123,7 +135,7 @@ class WannierModel:
         return np.asarray(joined * (RYDBERG_EV * self._scales).astype(np.float32)[:, None])
 
     def spread(self, gradients: Complexes, side: PhononSide) -> np.ndarray:
-        """Take the gradients (class of P, x, m) of one state to (P, x and m), for a product with the phases of q."""
+        """Return the gradients (class of P, x, m) of one state as (P, x and m), for a product with the phases of q."""
         if tuple(side.mesh) != tuple(self.geometry.qpoints):
             gradients = folded(gradients, self.geometry.qpoints, side.mesh)
         weights = side.images.weights
@@ -138,6 +150,7 @@ class WannierModel:
         """
         force = side.dynamical_ev2
         bras = vectors.conj().astype(np.complex64)
+        # The phase of q = k' − k is the product of one from each state.
         after = side.images.phases(finals).astype(np.complex64)
         before = side.images.phases(-kpoints)
         force_after = force.images.phases(finals)

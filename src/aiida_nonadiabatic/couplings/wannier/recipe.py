@@ -1,7 +1,7 @@
 """The settings of the Wannier functions, which follow from the bands, and the test that decides whether they do."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel
@@ -39,11 +39,13 @@ class Recipe(BaseModel):
 
     @property
     def bands(self) -> int:
+        """The number of bands that pw.x must compute, with the excluded ones."""
         return self.excluded + bands_for(self.functions)
 
     def frozen_top_ev(self, energies_ev: Floats) -> float:
         """Return the top of the frozen window, which may hold no more states than there are functions."""
-        return float(min(self.fermi_ev + FROZEN_EV, energies_ev[:, self.excluded + self.functions].min() - 0.01))
+        next_band_ev = energies_ev[:, self.excluded + self.functions].min()
+        return float(min(self.fermi_ev + FROZEN_EV, next_band_ev - 0.01))
 
 
 class Attempt(Recipe):
@@ -65,6 +67,7 @@ class Wannierization(BaseModel):
 
 
 def bands_for(functions: int) -> int:
+    """Return the number of bands from which so many functions are disentangled."""
     return max(2 * functions, functions + _SPARE_BANDS)
 
 
@@ -74,6 +77,7 @@ def orbital_count(labels: Iterable[str]) -> int:
 
 
 def _semicore_bands(energies_ev: Floats) -> int:
+    """Return the number of bands below the highest gap that is deep and wide enough. Energies are from E_F."""
     tops_ev = energies_ev.max(axis=0)[:-1]
     bottoms_ev = energies_ev.min(axis=0)[1:]
     apart = (tops_ev < -_SEMICORE_EV) & (bottoms_ev - tops_ev > _SEMICORE_GAP_EV)
@@ -81,7 +85,7 @@ def _semicore_bands(energies_ev: Floats) -> int:
 
 
 def first_recipe(mesh: Mesh, orbitals: int, energies_ev: Floats, weights: Floats, fermi_ev: float) -> Recipe:
-    """Take one function for each orbital, and SCDM's window from the projectabilities (Vitale et al. 2020).
+    """Return a recipe with a function for each orbital, and SCDM's window from projectabilities (Vitale et al. 2020).
 
     The energies and their weights on the orbitals are (k, band).
     """
@@ -90,11 +94,15 @@ def first_recipe(mesh: Mesh, orbitals: int, energies_ev: Floats, weights: Floats
     energies_ev = energies_ev[:, excluded:].ravel()
     weights = weights[:, excluded:].ravel()
     span_ev = np.ptp(energies_ev)
-    centre_ev, width_ev = least_squares(
-        lambda each: erfc((energies_ev - each[0]) / each[1]) / 2 - weights,
-        (energies_ev.mean(), span_ev / 8),
-        bounds=((energies_ev.min(), span_ev / 100), (energies_ev.max() + span_ev, span_ev)),
-    ).x
+
+    def misfit(window_ev: Floats) -> Floats:
+        centre_ev, width_ev = window_ev
+        return np.asarray(erfc((energies_ev - centre_ev) / width_ev) / 2 - weights)
+
+    guess_ev = (energies_ev.mean(), span_ev / 8)
+    least_ev = (energies_ev.min(), span_ev / 100)
+    most_ev = (energies_ev.max() + span_ev, span_ev)
+    centre_ev, width_ev = least_squares(misfit, guess_ev, bounds=(least_ev, most_ev)).x
     return Recipe(
         kpoints=list(mesh),
         functions=max(orbitals, frozen) - excluded,
@@ -106,13 +114,17 @@ def first_recipe(mesh: Mesh, orbitals: int, energies_ev: Floats, weights: Floats
 
 
 def next_recipe(attempts: list[Attempt], qpoints: Mesh, zone: Zone) -> Recipe:
-    """Take a finer mesh and more functions in turn. More functions are kept only if they helped."""
-    last = min(attempts[-2:], key=lambda each: each.miss_ev) if len(attempts) % 2 else attempts[-1]
-    recipe = Recipe(**{name: getattr(last, name) for name in Recipe.model_fields})
+    """Return a recipe with a finer mesh or with more functions, in turn. These are kept only if they helped."""
+    last = attempts[-1]
+    change: dict[str, Any]
     if len(attempts) % 2:
-        finer = zone.multiple_of(qpoints, _FINER * np.array(attempts[-1].kpoints))
-        return recipe.model_copy(update={"kpoints": finer})
-    return recipe.model_copy(update={"functions": int(np.ceil(_MORE_FUNCTIONS * last.functions))})
+        start = min(attempts[-2:], key=lambda each: each.miss_ev)
+        change = {"kpoints": zone.multiple_of(qpoints, _FINER * np.array(last.kpoints))}
+    else:
+        start = last
+        change = {"functions": int(np.ceil(_MORE_FUNCTIONS * last.functions))}
+    recipe = Recipe(**{name: getattr(start, name) for name in Recipe.model_fields})
+    return recipe.model_copy(update=change)
 
 
 def judge(
@@ -125,10 +137,12 @@ def judge(
     count = min(recipe.functions, energies_ev.shape[1] - recipe.excluded)
     ours_ev = np.linalg.eigvalsh(hamiltonian_ev(kpoints))[:, :count] - recipe.fermi_ev
     theirs_ev = energies_ev[:, recipe.excluded : recipe.excluded + count] - recipe.fermi_ev
-    near = (np.minimum(np.abs(ours_ev), np.abs(theirs_ev)) < JUDGED_EV) | (ours_ev * theirs_ev < 0)
+    on_opposite_sides = ours_ev * theirs_ev < 0
+    near = (np.minimum(np.abs(ours_ev), np.abs(theirs_ev)) < JUDGED_EV) | on_opposite_sides
     if not near.any():
         raise InputError(f"no level that was computed lies within {JUDGED_EV:g} eV of E_F")
     misses_ev = np.abs(ours_ev - theirs_ev)[near]
     miss_ev = float(np.sqrt(np.mean(misses_ev**2)))
     worst_ev = float(misses_ev.max())
-    return miss_ev, worst_ev, miss_ev <= tolerance_ev and worst_ev <= _WORST_FACTOR * tolerance_ev
+    passed = miss_ev <= tolerance_ev and worst_ev <= _WORST_FACTOR * tolerance_ev
+    return miss_ev, worst_ev, passed

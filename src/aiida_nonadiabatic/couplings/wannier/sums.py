@@ -7,7 +7,7 @@ import numpy as np
 from ...crystal.reciprocal.resampling import coarser_mesh
 from ...physics.constants import SLOWEST_MEV, Complexes, Floats, Ints
 from ...physics.slopes import multiplet_averaging
-from .grids import GAP_NODES_EV, KERNEL_NODES, SPECTRUM_NODES, binned, binned_phonons, phonon_nodes_ev
+from .grids import GAP_NODES_EV, KERNEL_NODES, SPECTRUM_NODES, binned, binned_phonons, phonon_nodes_ev, rebinning
 from .model import PhononSide, WannierModel, modes, squares_ev2
 from .surface import Patches, Surface
 
@@ -35,6 +35,7 @@ class States:
     def drawn(
         cls, model: WannierModel, surface: Surface, patches: Patches, count: int, random: np.random.Generator
     ) -> "States":
+        """Return `count` random states from each patch, patch by patch."""
         pieces = patches.draw(surface, count, random)
         kpoints = surface.kpoints[pieces]
         bands = surface.bands[pieces]
@@ -56,7 +57,8 @@ def _kernel(
     for index, (phonons_ev, squares) in enumerate(pairs):
         strengths_ev = 2 * squares[..., 0] / np.maximum(phonons_ev, nodes_ev[0])
         kernel_ev[index // _INITIAL] += binned_phonons(rows, count, phonons_ev, nodes_ev, strengths_ev)
-        imaginary += initial.shares[index] * final.shares @ (1000 * phonons_ev < -SLOWEST_MEV).mean(axis=1)
+        are_imaginary = 1000 * phonons_ev < -SLOWEST_MEV
+        imaginary += initial.shares[index] * final.shares @ are_imaginary.mean(axis=1)
     return kernel_ev / (_INITIAL * _FINAL), imaginary
 
 
@@ -74,21 +76,30 @@ def _screening(model: WannierModel, initial: States, gradients: Complexes, qpoin
     by_gap_ev2 = np.zeros((len(qpoints), count, len(GAP_NODES_EV)))
     within = np.zeros((len(qpoints), count, 2))
     for index, own_ev in enumerate(phonons_ev):
-        final_ev, vectors = np.linalg.eigh(np.tensordot(at_k, at_q[index, :, None, None] * bands.values, 1))
+        hamiltonians_ev = np.tensordot(at_k, at_q[index, :, None, None] * bands.values, 1)  # at each k + q
+        final_ev, vectors = np.linalg.eigh(hamiltonians_ev)
         along_modes = eigenvectors[index].T @ summed[:, index].reshape(len(rows), count, -1) @ vectors.conj()
         squares = multiplet_averaging(1000 * own_ev) @ squares_ev2(along_modes, own_ev[:, None])
         gaps_ev = np.abs(final_ev - initial.energies_ev[:, None])
         squares = squares * initial.shares[:, None, None]
-        weights = squares * (gaps_ev < GAP_NODES_EV[-1])[:, None]
+        weights = np.where(gaps_ev[:, None] < GAP_NODES_EV[-1], squares, 0)
         by_gap_ev2[index] = binned(np.arange(count)[:, None], count, gaps_ev[:, None], GAP_NODES_EV, weights)
-        within[index] = squares[rows, :, initial.bands].T @ gaps_ev[rows, initial.bands, None] ** [0, 2]
+        powers = gaps_ev[rows, initial.bands, None] ** [0, 2]
+        within[index] = squares[rows, :, initial.bands].T @ powers
     return by_gap_ev2, within
+
+
+def _is_converged(couplings: Floats, share: float) -> bool:
+    """Tell whether the mean of the λ of some rounds has a standard error below a share of it."""
+    if len(couplings) < _LEAST_ROUNDS:
+        return False
+    return bool(couplings.std(ddof=1) <= share * couplings.mean() * np.sqrt(len(couplings)))
 
 
 def surface_sums(
     model: WannierModel, surface: Surface, patches: Patches, qpoints: Floats, highest_ev: float, share: float
 ) -> dict[str, np.ndarray]:
-    """Add rounds until the standard error of λ is below a share of it.
+    """Return the sums of as many rounds as bring the standard error of λ below a share of it.
 
     `kernel` is λ(patch, patch) by `KERNEL_NODES`, and `spectrum` the λ at each of `SPECTRUM_NODES`. `coarser_spectrum`
     and `same_spectrum` are from the same few rounds, with a regular part of the q mesh and with all of it. `by_gap_ev2`
@@ -105,7 +116,8 @@ def surface_sums(
     coarser_spectra = []
     screenings = []
     while len(spectra) < _MOST_ROUNDS:
-        initial, final = (States.drawn(model, surface, patches, count, random) for count in (_INITIAL, _FINAL))
+        initial = States.drawn(model, surface, patches, _INITIAL, random)
+        final = States.drawn(model, surface, patches, _FINAL, random)
         gradients = model.from_states(initial.kpoints, initial.vectors)
         own_ev, unstable = _kernel(model, model.phonons, initial, gradients, final, nodes_ev)
         kernel += dos_per_ev * own_ev
@@ -117,22 +129,21 @@ def surface_sums(
         if len(spectra) <= _SCREENING_ROUNDS:
             screenings.append(_screening(model, initial, gradients, qpoints))
         totals = np.sum(spectra, axis=1)
-        if len(totals) >= _LEAST_ROUNDS and totals.std(ddof=1) <= share * totals.mean() * np.sqrt(len(totals)):
+        if _is_converged(totals, share):
             break
-    fewer = binned_phonons(
-        np.arange(len(nodes_ev)), len(nodes_ev), nodes_ev, phonon_nodes_ev(highest_ev, KERNEL_NODES), np.ones(1)
-    )
-    by_gap_ev2, within = (np.array(each) for each in zip(*screenings, strict=True))
-    weight, second = np.moveaxis(within.sum(axis=0), -1, 0)
+    to_kernel_nodes = rebinning(nodes_ev, phonon_nodes_ev(highest_ev, KERNEL_NODES))
+    symmetric = (kernel + kernel.swapaxes(0, 1)) @ to_kernel_nodes / (2 * len(spectra))
+    by_gap_ev2 = np.array([by_gap for by_gap, _ in screenings])
+    moments = np.sum([within for _, within in screenings], axis=0)
     return {
-        "kernel": ((kernel + kernel.swapaxes(0, 1)) @ fewer / (2 * len(spectra))).astype(np.float32),
+        "kernel": symmetric.astype(np.float32),
         "spectrum": np.mean(spectra, axis=0),
         "same_spectrum": np.mean(spectra[:_COARSER_ROUNDS], axis=0),
         "coarser_spectrum": np.mean(coarser_spectra, axis=0),
         "rounds": totals,
         "pairs": np.array(len(totals) * len(shares) ** 2 * _INITIAL * _FINAL),
         "imaginary_share": np.mean(imaginary),
-        "phonons_ev": modes(model.phonons.dynamical_ev2(qpoints))[0],
+        "phonons_ev": model.phonons_ev(qpoints),
         "by_gap_ev2": np.array([by_gap_ev2[half::2].mean(axis=0) for half in (0, 1)], dtype=np.float32),
-        "gap_spread_ev": np.sqrt(second / np.maximum(weight, 1e-300)),
+        "gap_spread_ev": np.sqrt(moments[..., 1] / np.maximum(moments[..., 0], 1e-300)),
     }

@@ -16,6 +16,7 @@ from ...physics.pair_density import RANGE_EV
 from .lattice_sums import LatticeMatrix
 
 _FIRST_SPACING_PER_ANGSTROM = 0.075
+_LEAST_SPACING_PER_ANGSTROM = 1e-3
 _FINER = 1.3
 _MOST_POINTS = 1_000_000
 # Sheets that come nearer than this are taken as one.
@@ -36,16 +37,17 @@ class Surface:
 
     @classmethod
     def of(cls, energies_ev: Floats, mesh: Mesh, filled: float) -> "Surface":
-        """The energies (k, band) are on a whole mesh, and `filled` bands hold the electrons."""
+        """Return the surface of energies (k, band) on a whole mesh, when `filled` bands hold the electrons."""
         surface = fermi_surface(energies_ev, mesh, filled)
         kpoints, bands, dos_per_ev = surface.pieces()
         if not len(bands):
             raise InputError("the bands have no Fermi surface")
-        order = np.lexsort((*(kpoints * _BLOCKS).astype(int).T, bands))
+        blocks = (kpoints * _BLOCKS).astype(int)
+        order = np.lexsort((*blocks.T, bands))
         return cls(mesh, surface.fermi_ev, kpoints[order], bands[order], dos_per_ev[order])
 
     def draw(self, members: Ints, count: int, random: np.random.Generator) -> Ints:
-        """Pick pieces by their density of states, one from each equal share of it."""
+        """Return `count` of some pieces, one at random from each equal share of their density of states."""
         summed = self.dos_per_ev[members].cumsum()
         places = (np.arange(count) + random.random(count)) * summed[-1] / count
         return np.asarray(members[np.searchsorted(summed, places).clip(max=len(members) - 1)])
@@ -64,9 +66,12 @@ def converged_surface(
         change = min(abs(before / surface.dos_per_ev.sum() - 1), 1.0)
         spacing = spacing / _FINER
         before = surface.dos_per_ev.sum()
-        if change < share or (change < 1 and math.prod(zone.mesh_for(spacing)) > _MOST_POINTS) or spacing < 1e-3:
+        # A change of 1 says nothing, as on the first mesh, so a further mesh is taken whatever its size.
+        is_last_affordable = change < 1 and math.prod(zone.mesh_for(spacing)) > _MOST_POINTS
+        if change < share or is_last_affordable or spacing < _LEAST_SPACING_PER_ANGSTROM:
             energies_ev -= surface.fermi_ev
-            return surface, change, energies_ev[:, np.abs(energies_ev).min(axis=0) < 1.1 * RANGE_EV]
+            near = np.abs(energies_ev).min(axis=0) < 1.1 * RANGE_EV
+            return surface, change, energies_ev[:, near]
 
 
 def _sheets(surface: Surface, zone: Zone) -> Ints:
@@ -78,7 +83,9 @@ def _sheets(surface: Surface, zone: Zone) -> Ints:
         own = surface.bands == band
         inside = np.zeros(math.prod(mesh), dtype=bool)
         inside[points[own]] = True
-        sheets[own] = sheets.max() + 1 + regions_of(inside, zone, mesh)[inside.cumsum()[points[own]] - 1]
+        regions = regions_of(inside, zone, mesh)
+        among_inside = inside.cumsum()[points[own]] - 1
+        sheets[own] = sheets.max() + 1 + regions[among_inside]
     return sheets
 
 
@@ -90,7 +97,10 @@ def _seeds(surface: Surface, sheets: Ints, zone: Zone, count: int) -> Ints:
     pieces = np.concatenate([surface.draw(np.flatnonzero(sheets == sheet), size, random) for sheet, size in draws])
     distances = np.full(len(pieces), np.inf)
     seeds: list[int] = []
-    while (len(seeds) < count or np.isinf(distances.max())) and distances.max() > 0:
+    while distances.max() > 0:
+        every_sheet_has_one = np.isfinite(distances.max())
+        if len(seeds) >= count and every_sheet_has_one:
+            break
         seed = pieces[distances.argmax()]
         seeds.append(seed)
         own = sheets[pieces] == sheets[seed]
@@ -110,6 +120,7 @@ class Patches:
 
     @classmethod
     def of(cls, surface: Surface, zone: Zone, count: int) -> "Patches":
+        """Return about `count` patches. Each piece joins the seed on its sheet that has the nearest image."""
         sheets = _sheets(surface, zone)
         basis = zone.reciprocal_per_angstrom
         seeds = _seeds(surface, sheets, zone, count)
@@ -118,12 +129,14 @@ class Patches:
         for sheet in range(sheets.max() + 1):
             own = np.flatnonzero(sheets[seeds] == sheet)
             images = wrap(surface.kpoints[seeds[own]] @ zone.rotations)[None] + shifts[:, None, None]
-            nearest = KDTree(images.reshape(-1, 3) @ basis).query(wrap(surface.kpoints[sheets == sheet]) @ basis)[1]
+            tree = KDTree(images.reshape(-1, 3) @ basis)
+            _, nearest = tree.query(wrap(surface.kpoints[sheets == sheet]) @ basis)
             labels[sheets == sheet] = own[nearest % len(own)]
         used, labels = np.unique(labels, return_inverse=True)
         members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
-        return cls(members, seeds[used], sheets[seeds[used]], np.bincount(labels, surface.dos_per_ev).astype(float))
+        dos_per_ev = np.bincount(labels, surface.dos_per_ev).astype(float)
+        return cls(members, seeds[used], sheets[seeds[used]], dos_per_ev)
 
     def draw(self, surface: Surface, count: int, random: np.random.Generator) -> Ints:
-        """Pick as many pieces from each patch, patch by patch."""
+        """Return `count` random pieces from each patch, patch by patch."""
         return np.concatenate([surface.draw(members, count, random) for members in self.members])

@@ -8,14 +8,15 @@ N_F, so that a flat table gives I = −iπ and the usual equations.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import NoConvergence, anderson
 from scipy.special import expit
 
-from .constants import Complexes, Floats
-from .eliashberg import propagators, temperature_of_unity_k
+from ..constants import Complexes, Floats
 from .matsubara import Matsubara
+from .transition import propagators, transition_temperature_k
 
 # The sums of the normal state end at so many times the width of the table.
 _REACH = 100
@@ -31,10 +32,12 @@ class TrueDos:
     dos: Floats
 
     def _coupling(self, frequencies_ev: Floats) -> Floats:
+        """Return λ(ν)."""
         return self.couplings @ propagators(self.phonons_ev, frequencies_ev)
 
     @property
     def _excess(self) -> Floats:
+        """N/N_F − 1 on the grid."""
         return np.asarray(self.dos / np.interp(0, self.grid_ev, self.dos) - 1)
 
     def _integral(self, z_ev: Complexes) -> Complexes:
@@ -42,52 +45,63 @@ class TrueDos:
         excess = self._excess
         apart_ev = z_ev[:, None] - self.grid_ev[:-1]
         steps_ev = np.diff(self.grid_ev)
-        slopes = np.diff(excess) / np.diff(self.grid_ev)
+        slopes = np.diff(excess) / steps_ev
         logarithms = -np.log1p(-steps_ev / apart_ev)
         return np.asarray(((excess[:-1] + slopes * apart_ev) * logarithms - slopes * steps_ev).sum(axis=1))
 
-    def _thermal_ev(self, mu_ev: float, kt_ev: float) -> float:
+    def _bare_gain_ev(self, mu_ev: float, kt_ev: float) -> float:
         """Return the electrons, over N_F, that bare bands gain with this μ and T."""
-        at_ev = mu_ev + kt_ev * np.linspace(-30, 30, 601)
-        fine_ev = np.linspace(min(at_ev[0], 0), max(at_ev[-1], 0), 4001)
+        tail_ev = 30 * kt_ev
+        fine_ev = np.linspace(min(mu_ev - tail_ev, 0), max(mu_ev + tail_ev, 0), 4001)
         excess = np.interp(fine_ev, self.grid_ev, self._excess, left=0, right=0)
-        return mu_ev + float(np.trapezoid(excess * (expit((mu_ev - fine_ev) / kt_ev) - (fine_ev < 0)), fine_ev))
+        gained = expit((mu_ev - fine_ev) / kt_ev) - np.heaviside(-fine_ev, 0)
+        return mu_ev + float(np.trapezoid(excess * gained, fine_ev))
 
     def normal_state(self, kt_ev: float) -> tuple[Matsubara, Complexes, float]:
         """Return the frequencies, z = iω̃ − χ + μ at their nodes, and μ."""
         grid = Matsubara(kt_ev, _REACH * np.ptp(self.grid_ev))
-        (even, odd) = grid.kernels(self._coupling)
+        even, odd = grid.kernels(self._coupling)
         bare_ev = grid.frequencies_ev
         flat_ev = bare_ev + np.pi * kt_ev * grid.normal_sum(self._coupling)
         count = len(bare_ev)
 
         def unpacked(unknowns: Floats) -> tuple[Complexes, float]:
-            return 1j * flat_ev * np.exp(unknowns[:count]) - unknowns[count:-1] + unknowns[-1], unknowns[-1]
+            # ω̃ is the logarithm of its ratio to that of a flat band, which keeps it positive.
+            log_ratios = unknowns[:count]
+            chi_ev = unknowns[count:-1]
+            mu_ev = unknowns[-1]
+            return 1j * flat_ev * np.exp(log_ratios) - chi_ev + mu_ev, mu_ev
 
         def residual(unknowns: Floats) -> Floats:
             z_ev, mu_ev = unpacked(unknowns)
             integral = self._integral(z_ev)
             dressed_ev = np.maximum(flat_ev - kt_ev * odd @ integral.imag, bare_ev / 2)
-            moved_ev = 2 * kt_ev * grid.weights @ (integral - self._integral(1j * bare_ev + mu_ev)).real
-            new = np.log(dressed_ev / flat_ev), kt_ev * even @ integral.real
-            return np.concatenate([np.concatenate(new) - unknowns[:-1], [-self._thermal_ev(mu_ev, kt_ev) - moved_ev]])
+            chi_ev = kt_ev * even @ integral.real
+            change = np.concatenate([np.log(dressed_ev / flat_ev), chi_ev]) - unknowns[:-1]
+            bare_integral = self._integral(1j * bare_ev + mu_ev)
+            dressing_gain_ev = 2 * kt_ev * grid.weights @ (integral - bare_integral).real
+            lost_electrons_ev = -self._bare_gain_ev(mu_ev, kt_ev) - dressing_gain_ev
+            return np.append(change, lost_electrons_ev)
 
         unknowns = np.zeros(2 * count + 1)
         if np.abs(residual(unknowns)).max() > 1e-9:
             unknowns = anderson(residual, unknowns, alpha=0.5, M=8, f_tol=1e-8, maxiter=500, line_search=None)
         return grid, *unpacked(unknowns)
 
-    def _eigenvalue(self, mu_star: float, cutoff_ev: float, kt_ev: float) -> float:
-        (wide, z_ev, _) = self.normal_state(kt_ev)
+    def _largest_eigenvalue(self, mu_star: float, cutoff_ev: float, kt_ev: float) -> float:
+        wide, wide_z_ev, _ = self.normal_state(kt_ev)
         grid = Matsubara(kt_ev, cutoff_ev)
         basis = wide.basis(grid.nodes)
-        z_ev = np.asarray(basis @ z_ev.real + 1j * grid.frequencies_ev * (basis @ (z_ev.imag / wide.frequencies_ev)))
-        kernel = grid.kernels(self._coupling)[0] - 2 * mu_star * grid.weights
-        return float(np.linalg.eigvals(kt_ev * kernel * (np.pi - self._integral(z_ev).imag) / z_ev.imag).real.max())
+        renormalisation = basis @ (wide_z_ev.imag / wide.frequencies_ev)
+        z_ev: Complexes = np.asarray(basis @ wide_z_ev.real + 1j * grid.frequencies_ev * renormalisation)
+        even, _ = grid.kernels(self._coupling)
+        kernel = even - 2 * mu_star * grid.weights
+        matrix = kt_ev * kernel * (np.pi - self._integral(z_ev).imag) / z_ev.imag
+        return float(np.linalg.eigvals(matrix).real.max())
 
     def tc_k(self, mu_star: float, cutoff_ev: float) -> float | None:
-        """μ* refers to the cutoff. Return None if Tc is below 0.1 K, or if no normal state is found."""
+        """Return Tc, or None if it is below 0.1 K or no normal state is found. μ* refers to the cutoff."""
         try:
-            return temperature_of_unity_k(lambda kt_ev: self._eigenvalue(mu_star, cutoff_ev, kt_ev), cutoff_ev)
+            return transition_temperature_k(partial(self._largest_eigenvalue, mu_star, cutoff_ev), cutoff_ev)
         except NoConvergence:
             return None
