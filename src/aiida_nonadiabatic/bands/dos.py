@@ -1,4 +1,7 @@
-"""The density of states near E_F, with no more smearing than its grid."""
+"""The density of states N(ε) near E_F, with no more smearing than its grid.
+
+`fermi_surface` is more exact, but resolves only the cells around E_F itself.
+"""
 
 import math
 
@@ -17,17 +20,25 @@ DOS_GRID_EV = np.linspace(-RANGE_EV, RANGE_EV, round(2 * RANGE_EV / DOS_STEP_EV)
 _COUNTS = {1: [100_003], 2: [1511, 1523], 3: [163, 167, 173]}
 _OFFSET = 0.25
 _WIDTH_EV = 0.015
+# Beyond each end of the grid, for the tails of the smoothing.
+_SPARE_BINS = 10
+
+
+def _counting_mesh(mesh: Mesh) -> list[int]:
+    dimensions = max(1, sum(each > 1 for each in mesh))
+    counts = iter(_COUNTS[dimensions])
+    return [next(counts) if each > 1 else 1 for each in mesh]
 
 
 def density_of_states_per_ev(energies_ev: Floats, mesh: Mesh) -> Floats:
     """Return N per spin on `DOS_GRID_EV`, from energies (k, band) less E_F, by counting on millions of points."""
-    counts = iter(_COUNTS[max(1, sum(each > 1 for each in mesh))])
-    finer = [next(counts) if each > 1 else 1 for each in mesh]
-    spare = 10
-    bins = len(DOS_GRID_EV) + 2 * spare
-    reach_ev = RANGE_EV + (spare + 0.5) * DOS_STEP_EV
-    found = np.zeros(bins)
+    finer = _counting_mesh(mesh)
+    bins = len(DOS_GRID_EV) + 2 * _SPARE_BINS
+    reach_ev = RANGE_EV + (_SPARE_BINS + 0.5) * DOS_STEP_EV
+    counts = np.zeros(bins)
     for band_ev in energies_ev.T:
         if band_ev.min() < reach_ev and band_ev.max() > -reach_ev:
-            found += np.histogram(interpolated(band_ev, mesh, finer, _OFFSET), bins, (-reach_ev, reach_ev))[0]
-    return np.asarray(gaussian_filter1d(found, _WIDTH_EV / DOS_STEP_EV)[spare:-spare] / math.prod(finer) / DOS_STEP_EV)
+            fine_ev = interpolated(band_ev, mesh, finer, _OFFSET)
+            counts += np.histogram(fine_ev, bins, (-reach_ev, reach_ev))[0]
+    smooth = gaussian_filter1d(counts, _WIDTH_EV / DOS_STEP_EV)[_SPARE_BINS:-_SPARE_BINS]
+    return np.asarray(smooth / math.prod(finer) / DOS_STEP_EV)

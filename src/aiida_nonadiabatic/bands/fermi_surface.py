@@ -6,19 +6,18 @@ pocket, the halves take computed energies instead of interpolated ones.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter, minimum_filter
-from scipy.optimize import brentq
 
 from ..crystal.reciprocal.resampling import interpolated
 from ..crystal.reciprocal.zone import Mesh
 from ..physics.constants import Floats, Ints
+from .surface_cells import Cells, stencil
 
 # Cells this near the Fermi level of the bare mesh are kept.
 _RANGE_EV = 0.4
@@ -28,6 +27,8 @@ _MOST_HALVINGS = 6
 _WANTED_ERROR_EV = 0.005
 # A pocket is small if it lies in less than this share of the cells.
 _SMALL_SHARE = 0.12
+# The cells that hold this share of the error get computed energies.
+_CORRECTED_SHARE = 0.95
 _MOST_ROUNDS = 4
 _KPOINTS_IN_A_ROUND = 600
 # No cell's energy is better known than this.
@@ -36,96 +37,9 @@ _LEAST_ERROR_EV = 5e-4
 _TIP_FACTOR = 2
 
 
-@functools.cache
-def _rules(dimensions: int) -> tuple[Floats, Floats, Floats]:
-    """Return the nodes of a cell, and the matrices that take their values to its halves, and to its mean and rises."""
-    nodes = np.array(list(itertools.product((0, 0.5, 1), repeat=dimensions)))
-    lower = np.array([[1, 0, 0], [3 / 8, 3 / 4, -1 / 8], [0, 1, 0]])
-    halves = [
-        functools.reduce(np.kron, each) for each in itertools.product((lower, lower[::-1, ::-1]), repeat=dimensions)
-    ]
-    simpson = np.array([1, 4, 1]) / 6
-    rise = np.array([-1.0, 0, 1])
-    rows = [[rise if axis == along else simpson for axis in range(dimensions)] for along in range(-1, dimensions)]
-    return nodes, np.array(halves), np.array([functools.reduce(np.kron, each) for each in rows])
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """Corners and sizes are in steps of the mesh, along the axes on which it has more than one point."""
-
-    corner: Floats
-    size: Floats
-    band: Ints
-    nodes_ev: Floats
-    error_ev: Floats
-
-    def __getitem__(self, index: np.ndarray) -> "_Cells":
-        return _Cells(*(getattr(self, each.name)[index] for each in fields(self)))
-
-    def __add__(self, other: "_Cells") -> "_Cells":
-        return _Cells(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
-
-    @property
-    def volume(self) -> Floats:
-        return self.size ** self.corner.shape[1]
-
-    @functools.cached_property
-    def linear(self) -> tuple[Floats, Floats]:
-        """The mean, and the rise along each axis. No rise is so small that dividing by it would lose the digits."""
-        values_ev = self.nodes_ev @ _rules(self.corner.shape[1])[2].T
-        rises_ev = np.abs(values_ev[:, 1:])
-        return values_ev[:, 0], np.maximum(rises_ev, 0.01 * rises_ev.max(axis=1, keepdims=True) + 1e-6)
-
-    def halved(self) -> "_Cells":
-        nodes, halves, _ = _rules(self.corner.shape[1])
-        corners = self.corner[:, None] + self.size[:, None, None] * nodes[nodes.max(axis=1) < 1]
-        size, error_ev = (np.repeat(each, len(halves)) for each in (self.size / 2, self.error_ev))
-        band = np.repeat(self.band, len(halves))
-        nodes_ev = self.nodes_ev @ halves.reshape(-1, len(nodes)).T
-        return _Cells(corners.reshape(len(size), -1), size, band, nodes_ev.reshape(len(size), -1), error_ev)
-
-    def near(self, energy_ev: float, margin_ev: float | Floats) -> np.ndarray:
-        low_ev, high_ev = (each(self.nodes_ev.T.copy(), axis=0) for each in (np.min, np.max))
-        margin_ev = margin_ev + (high_ev - low_ev) / 8  # a quadratic passes its nodes by no more
-        return np.asarray((low_ev - margin_ev <= energy_ev) & (energy_ev <= high_ev + margin_ev))
-
-    def shares(self, energy_ev: float, derivative: int = 0) -> Floats:
-        """Return the share of each cell that lies below an energy, or its derivative per eV."""
-        (mean_ev, rises_ev) = self.linear
-        dimensions = self.corner.shape[1]
-        above_ev = energy_ev - mean_ev + (span_ev := rises_ev.sum(axis=1)) / 2
-        shares = (above_ev >= span_ev) * (1.0 - derivative)
-        cut = (above_ev > 0) & (above_ev < span_ev)
-        corners = np.array(list(itertools.product((0, 1), repeat=dimensions)))
-        depths_ev = above_ev[cut, None] - rises_ev[cut] @ corners.T
-        power = dimensions - derivative
-        terms = 1.0 * (depths_ev > 0)
-        for _ in range(power):
-            terms *= depths_ev
-        terms = terms @ (-1.0) ** corners.sum(axis=1)
-        shares[cut] = terms / (math.factorial(power) * rises_ev[cut].prod(axis=1))
-        return np.asarray(shares)
-
-    def level_ev(self, volume: float) -> float:
-        """Return the energy below which the cells hold this volume."""
-        (mean_ev, rises_ev) = self.linear
-        volumes = self.volume
-        volume = float(np.clip(volume, 1e-12, volumes.sum() * (1 - 1e-12)))
-        half_ev = rises_ev.sum(axis=1) / 2
-        order = np.argsort(mean_ev)
-        guess_ev = mean_ev[order[np.searchsorted(volumes[order].cumsum(), volume)]]
-        for reach_ev in 0.02 * 4.0 ** np.arange(12):
-            near = np.abs(mean_ev - guess_ev) < half_ev + reach_ev
-            cells = self[near]
-            rest = volume - volumes[~near & (mean_ev < guess_ev)].sum()
-
-            def excess(energy_ev: float, cells: _Cells = cells, rest: float = rest) -> float:
-                return float(cells.shares(energy_ev) @ cells.volume - rest)
-
-            if excess(guess_ev - reach_ev) <= 0 <= excess(guess_ev + reach_ev):
-                break
-        return float(brentq(excess, guess_ev - reach_ev, guess_ev + reach_ev, xtol=1e-6))
+def _steps(mesh: Mesh) -> Floats:
+    """Return one step of the mesh in fractional k, as (axis, 3), for each axis with more than one point."""
+    return np.asarray(np.eye(3)[np.array(mesh) > 1] / mesh)
 
 
 def _interpolation_error(values: Floats, mesh: Mesh) -> Floats:
@@ -154,88 +68,133 @@ class FermiSurface:
     """`error_ev` is the error of the interpolated bands, averaged over the surface without regard to its sign."""
 
     mesh: Mesh
-    cells: _Cells
+    cells: Cells
     fermi_ev: float
     error_ev: float
     # The k-points off the mesh whose energies were used.
     kpoints: Floats
 
+    def _cut_cells(self, shift_ev: float) -> tuple[Cells, Floats]:
+        """Return the cells that the surface at E_F + shift cuts, and the density of states per eV of each."""
+        dos_per_ev = (
+            self.cells.shares(self.fermi_ev + shift_ev, derivative=1) * self.cells.volume / math.prod(self.mesh)
+        )
+        cut = dos_per_ev > 0
+        return self.cells[cut], dos_per_ev[cut]
+
     def pieces(self, shift_ev: float = 0.0) -> tuple[Floats, Ints, Floats]:
         """Return the k-point, the band and the density of states per eV of each cell that the surface cuts."""
-        weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
-        cells = self.cells[weights > 0]
-        axes = np.eye(3)[np.array(self.mesh) > 1] / self.mesh
-        return (cells.corner + cells.size[:, None] / 2) @ axes, cells.band, weights[weights > 0]
+        cells, dos_per_ev = self._cut_cells(shift_ev)
+        return cells.centre @ _steps(self.mesh), cells.band, dos_per_ev
 
-    def sample(self, count: int) -> "SurfacePoints":
+    def sample(self, count: int) -> SurfacePoints:
         """Return points that each stand for the same density of states, in an order that keeps neighbours together."""
-        kpoints, bands, weights = self.pieces()
-        order = np.lexsort([*kpoints.T, bands])
-        shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-        rows = order[np.searchsorted(weights[order].cumsum(), shares * weights.sum())]
-        cells = self.cells[self.cells.shares(self.fermi_ev, 1) > 0][rows]
-        rises_ev = cells.nodes_ev @ _rules(cells.corner.shape[1])[2][1:].T
-        gradients_ev = rises_ev / cells.size[:, None] @ np.diag(self.mesh)[np.array(self.mesh) > 1]
-        return SurfacePoints(kpoints[rows], bands[rows], cells.nodes_ev[:, cells.nodes_ev.shape[1] // 2], gradients_ev)
+        cells, dos_per_ev = self._cut_cells(0.0)
+        kpoints = cells.centre @ _steps(self.mesh)
+        order = np.lexsort([*kpoints.T, cells.band])
+        quantiles = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        rows = order[np.searchsorted(dos_per_ev[order].cumsum(), quantiles * dos_per_ev.sum())]
+        drawn = cells[rows]
+        rises_ev = drawn.nodes_ev @ stencil(drawn.dimensions).mean_and_rises[1:].T
+        steps_per_k = np.diag(self.mesh)[np.array(self.mesh) > 1]
+        gradients_ev = rises_ev / drawn.size[:, None] @ steps_per_k
+        central_node = drawn.nodes_ev.shape[1] // 2
+        return SurfacePoints(kpoints[rows], drawn.band, drawn.nodes_ev[:, central_node], gradients_ev)
 
     def integral(self, values: Floats, shift_ev: float = 0.0, order: int = 3) -> Floats:
         """Return (1/N_k) Σ_k δ(ε_nk − E_F − shift) value_nk for each band, from values (k, band) on the mesh."""
-        weights = self.cells.shares(self.fermi_ev + shift_ev, 1) * self.cells.volume / math.prod(self.mesh)
-        cells = self.cells[weights > 0]
-        weights = weights[weights > 0]
+        cells, dos_per_ev = self._cut_cells(shift_ev)
         sums = np.zeros(values.shape[1])
         for band in np.unique(cells.band):
             grid = values[:, band].reshape([count for count in self.mesh if count > 1])
             own = cells.band == band
-            centres = cells.corner[own] + cells.size[own, None] / 2
-            sums[band] = weights[own] @ map_coordinates(grid, centres.T, order=order, mode="grid-wrap")
+            sums[band] = dos_per_ev[own] @ map_coordinates(grid, cells.centre[own].T, order=order, mode="grid-wrap")
         return sums
 
 
-def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[_Cells, float]:
+def _mesh_cells(energies_ev: Floats, mesh: Mesh, filled: float) -> tuple[Cells, float]:
     """Return the cells that may hold the Fermi surface, and how many of them are filled."""
     ordered_ev = np.sort(energies_ev.ravel())
     count = filled * len(energies_ev)
-    ends_ev = ordered_ev[np.clip([math.floor(count - 0.5), math.ceil(count - 0.5)], 0, len(ordered_ev) - 1)]
+    around_fermi = np.clip([math.floor(count - 0.5), math.ceil(count - 0.5)], 0, len(ordered_ev) - 1)
+    highest_filled_ev, lowest_empty_ev = ordered_ev[around_fermi]
     grid_ev = energies_ev.reshape(*mesh, -1)
     errors_ev = _interpolation_error(energies_ev, mesh)
-    low_ev, high_ev = (each(grid_ev, (3, 3, 3, 1), mode="wrap") for each in (minimum_filter, maximum_filter))
+    low_ev = minimum_filter(grid_ev, (3, 3, 3, 1), mode="wrap")
+    high_ev = maximum_filter(grid_ev, (3, 3, 3, 1), mode="wrap")
     margin_ev = _RANGE_EV + 3 * errors_ev
-    below = high_ev + margin_ev < ends_ev[0]
-    above = low_ev - margin_ev > ends_ev[1]
+    below = high_ev + margin_ev < highest_filled_ev
+    above = low_ev - margin_ev > lowest_empty_ev
+    kept = ~below & ~above
+    # The nodes of the cells are the points of a mesh that is twice as fine.
     axes = np.flatnonzero(np.array(mesh) > 1)
     finer = [2 * each if each > 1 else 1 for each in mesh]
-    steps = (2 * _rules(len(axes))[0] @ np.eye(3)[axes]).astype(int)
+    node_steps = (2 * stencil(len(axes)).nodes @ np.eye(3)[axes]).astype(int)
     parts = []
-    for band in np.flatnonzero((~below & ~above).any(axis=(0, 1, 2))):
-        kept = ~below[..., band] & ~above[..., band]
-        corners = np.argwhere(kept)
+    for band in np.flatnonzero(kept.any(axis=(0, 1, 2))):
+        corners = np.argwhere(kept[..., band])
         fine_ev = interpolated(energies_ev[:, band], mesh, finer)
-        nodes = np.ravel_multi_index(tuple(np.moveaxis(2 * corners[:, None] + steps, -1, 0)), finer, mode="wrap")
-        ones = np.ones(len(corners))
+        node_points = np.moveaxis(2 * corners[:, None] + node_steps, -1, 0)
+        nodes = np.ravel_multi_index(tuple(node_points), finer, mode="wrap")
         parts.append(
-            _Cells(corners[:, axes].astype(float), ones, band * ones.astype(int), fine_ev[nodes], errors_ev[kept, band])
+            Cells(
+                corner=corners[:, axes].astype(float),
+                size=np.ones(len(corners)),
+                band=np.full(len(corners), band),
+                nodes_ev=fine_ev[nodes],
+                error_ev=errors_ev[kept[..., band], band],
+            )
         )
-    return functools.reduce(_Cells.__add__, parts), count - below.sum()
+    return functools.reduce(Cells.__add__, parts), count - below.sum()
 
 
-def _resolved(cells: _Cells, volume: float, spins: int) -> tuple[_Cells, float]:
+def _resolved(cells: Cells, volume: float, spins: int) -> tuple[Cells, float]:
     """Halve the cells on the Fermi surface until there are enough of them. Return all cells, and E_F."""
+    enough = _ENOUGH_CELLS * spins / 8 ** (3 - cells.dimensions)
     for halvings in range(_MOST_HALVINGS + 1):
         fermi_ev = cells.level_ev(volume)
         near = cells.near(fermi_ev, np.minimum(cells.error_ev, _WANTED_ERROR_EV))
-        enough = _ENOUGH_CELLS * spins / 8 ** (3 - cells.corner.shape[1])
-        if halvings == _MOST_HALVINGS or (halvings and near.sum() > enough) or not near.any():
+        is_resolved = halvings > 0 and near.sum() > enough
+        if is_resolved or halvings == _MOST_HALVINGS or not near.any():
             break
         cells = cells[~near] + cells[near].halved()
     return cells, fermi_ev
 
 
-def _errors_ev(cells: _Cells, fermi_ev: float) -> Floats:
+def _errors_ev(cells: Cells, fermi_ev: float) -> Floats:
     """Return the share of each cell in the error of E_F. A cell counts if its error could put it on the surface."""
     span_ev = np.ptp(cells.nodes_ev, axis=1) + cells.error_ev + _LEAST_ERROR_EV
-    weights = cells.near(fermi_ev, 2 * cells.error_ev) * cells.volume / span_ev
+    weights = np.where(cells.near(fermi_ev, 2 * cells.error_ev), cells.volume / span_ev, 0)
     return np.asarray(weights * cells.error_ev / max(weights.sum(), 1e-300))
+
+
+def _is_small_pocket(worst: Cells, are_computed: np.ndarray, images: int, mesh: Mesh) -> bool:
+    """Tell whether some cells are few enough to compute. One that is computed already would be halved first."""
+    halves = 2**worst.dimensions
+    new_cells = np.where(are_computed, halves, 1).sum()
+    new_kpoints = (halves - 1) * new_cells / images
+    return bool(new_kpoints < _KPOINTS_IN_A_ROUND and worst.volume.sum() < _SMALL_SHARE * math.prod(mesh))
+
+
+def _computed(cells: Cells, mesh: Mesh, compute: Callable[[Floats], Floats]) -> tuple[Cells, Floats]:
+    """Return the cells with computed energies at their nodes, and the k-points of those."""
+    nodes = stencil(cells.dimensions).nodes
+    points = cells.corner[:, None] + cells.size[:, None, None] * nodes
+    kpoints = (points @ _steps(mesh)).reshape(-1, 3)
+    bands = np.repeat(cells.band, len(nodes))
+    nodes_ev = compute(kpoints)[np.arange(len(kpoints)), bands].reshape(-1, len(nodes))
+    # Halving the spacing leaves a quarter of the error or less, unless a cell holds a tip.
+    error_ev = np.abs(nodes_ev - cells.nodes_ev).max(axis=1) / 4
+    return replace(cells, nodes_ev=nodes_ev, error_ev=error_ev), kpoints
+
+
+def _middle_of_gap_ev(cells: Cells, inside_ev: float) -> float:
+    """Return the middle of the gap around an energy, or that energy if the gap is open on one side."""
+    below_ev = cells.nodes_ev[cells.nodes_ev < inside_ev]
+    above_ev = cells.nodes_ev[cells.nodes_ev > inside_ev]
+    if len(below_ev) and len(above_ev):
+        return float(below_ev.max() + above_ev.min()) / 2
+    return inside_ev
 
 
 def fermi_surface(
@@ -254,34 +213,28 @@ def fermi_surface(
     if max(mesh) == 1:  # one point stands for flat bands
         return fermi_surface(np.tile(energies_ev, (2, 1)), [2, 1, 1], filled)
     cells, volume = _mesh_cells(energies_ev, mesh, filled)
-    axes = np.eye(3)[np.array(mesh) > 1] / mesh
     used = [np.zeros((0, 3))]
-    nodes = _rules(len(axes))[0]
     are_computed = np.zeros(len(cells.size), dtype=bool)
     for round_ in range(_MOST_ROUNDS + 1):
         fine, fermi_ev = _resolved(cells, volume, spins)
         errors_ev = _errors_ev(cells, fermi_ev)
+        if compute is None or round_ == _MOST_ROUNDS or errors_ev.sum() < _WANTED_ERROR_EV:
+            break
         # The errors are rounded, so that cells which symmetry relates stay together.
         order = np.argsort(-errors_ev.round(9), kind="stable")
-        worst = order[: np.searchsorted(errors_ev[order].cumsum(), 0.95 * errors_ev.sum()) + 1]
-        cost = (2 ** len(axes) - 1) * np.where(are_computed[worst], 2 ** len(axes), 1).sum() / images
-        is_small = cost < _KPOINTS_IN_A_ROUND and cells.volume[worst].sum() < _SMALL_SHARE * len(energies_ev)
-        if not compute or round_ == _MOST_ROUNDS or errors_ev.sum() < _WANTED_ERROR_EV or not is_small:
+        last = np.searchsorted(errors_ev[order].cumsum(), _CORRECTED_SHARE * errors_ev.sum())
+        worst = order[: last + 1]
+        if not _is_small_pocket(cells[worst], are_computed[worst], images, mesh):
             break
         new = cells[worst[~are_computed[worst]]]
         if are_computed[worst].any():
             new += cells[worst[are_computed[worst]]].halved()
-        kpoints = ((new.corner[:, None] + new.size[:, None, None] * nodes) @ axes).reshape(-1, 3)
-        nodes_ev = compute(kpoints)[np.arange(len(kpoints)), np.repeat(new.band, len(nodes))].reshape(-1, len(nodes))
-        # Halving the spacing leaves a quarter of the error or less, unless a cell holds a tip.
-        new = replace(new, nodes_ev=nodes_ev, error_ev=np.abs(nodes_ev - new.nodes_ev).max(axis=1) / 4)
+        new, kpoints = _computed(new, mesh, compute)
         others = np.setdiff1d(order, worst)
         cells = cells[others] + new
         are_computed = np.append(are_computed[others], np.ones(len(new.size), dtype=bool))
         used.append(kpoints)
-    if not fine.shares(fermi_ev, 1).any():  # one spin may have a gap
-        sides_ev = fine.nodes_ev[fine.nodes_ev < fermi_ev], fine.nodes_ev[fine.nodes_ev > fermi_ev]
-        fermi_ev = float(sides_ev[0].max() + sides_ev[1].min()) / 2 if all(map(len, sides_ev)) else fermi_ev
-    return FermiSurface(
-        mesh, fine, fermi_ev, max(_TIP_FACTOR * float(errors_ev.sum()), _LEAST_ERROR_EV), np.concatenate(used)
-    )
+    if not fine.shares(fermi_ev, derivative=1).any():  # one spin may have a gap
+        fermi_ev = _middle_of_gap_ev(fine, fermi_ev)
+    error_ev = max(_TIP_FACTOR * float(errors_ev.sum()), _LEAST_ERROR_EV)
+    return FermiSurface(mesh, fine, fermi_ev, error_ev, np.concatenate(used))
