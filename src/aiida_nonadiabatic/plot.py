@@ -48,11 +48,9 @@ def fermi_surface(results: Results, mode: str | Mode | None = None, *, side: int
     """
     from .database.runs import load_run, scan_of
 
-    found = (
-        None
-        if mode is None and not side and isinstance(results, Results) and not results.modes
-        else chosen(results, mode)
-    )
+    has_no_modes = isinstance(results, Results) and not results.modes
+    asks_for_a_mode = mode is not None or side != 0
+    found = None if has_no_modes and not asks_for_a_mode else chosen(results, mode)
     if side not in (-1, 0, 1):
         raise InputError(f"side must be -1, 0 or 1, not {side}")
     if not results.uuid:
@@ -61,7 +59,10 @@ def fermi_surface(results: Results, mode: str | Mode | None = None, *, side: int
     name = found.name if found else None
     if not dense.has_surface(name):
         raise InputError(f"{results.formula} has no Fermi surface on the dense mesh")
-    at = side * max(side * each for each in dense.energies_ev(name)) + 0.0
-    if side and not at:
-        raise InputError(f"the displaced Fermi surface was not computed for {name}")
-    return fermi_cut(results, dense, found, at, axes_or_new(ax))
+    at_angstrom = 0.0
+    if side:
+        computed_angstrom = list(dense.energies_ev(name))
+        at_angstrom = max(computed_angstrom) if side > 0 else min(computed_angstrom)
+        if not at_angstrom:
+            raise InputError(f"the displaced Fermi surface was not computed for {name}")
+    return fermi_cut(results, dense, found, at_angstrom, axes_or_new(ax))

@@ -20,7 +20,8 @@ def packed(files, mode="w:gz"):
     with tarfile.open(fileobj=buffer, mode=mode) as archive:
         for name, content in files.items():
             data = content if isinstance(content, bytes) else json.dumps(content).encode()
-            (member := tarfile.TarInfo(name)).size = len(data)
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
             archive.addfile(member, io.BytesIO(data))
     return buffer.getvalue()
 

@@ -55,7 +55,8 @@ class _Interface:
 
     def add(self, part, name, *details, required=False):
         self.parts[part]["offers"] |= {name, *(f"{name}: {detail}" for detail in details)}
-        self.parts[part]["requires"] |= {name} if required else set()
+        if required:
+            self.parts[part]["requires"].add(name)
 
     def command(self, part, command):
         self.add("commands", part)
@@ -64,8 +65,10 @@ class _Interface:
             names = [f"argument {arguments.index(each)}"] if each in arguments else each.opts + each.secondary_opts
             details = ["a switch" if getattr(each, "is_flag", False) else f"takes {each.nargs}"]
             details += [f"may be {choice}" for choice in getattr(each.type, "choices", ())]
+            if each.multiple:
+                details.append("may be repeated")
             for name in names:
-                self.add(part, name, *details, *["may be repeated"] * each.multiple, required=each.required)
+                self.add(part, name, *details, required=each.required)
         for name, subcommand in getattr(command, "commands", {}).items():
             self.command(f"{part} {name}", subcommand)
 
@@ -77,7 +80,9 @@ class _Interface:
             details = [each.__name__ for each in types if each not in (None, type(None))]
             if isinstance(port, PortNamespace):
                 needed = port.required and port.validate({}) is not None
-                self.add(part, name, *details, *["dynamic"] * port.dynamic, required=are_inputs and needed)
+                if port.dynamic:
+                    details.append("dynamic")
+                self.add(part, name, *details, required=are_inputs and needed)
                 if name != "metadata":  # what is in there is AiiDA's
                     self.ports(f"{part}.{name}", port, are_inputs)
             else:
@@ -100,8 +105,12 @@ class _Interface:
             key = field.alias or name
             if key not in self.manual:
                 continue
-            details = [f"may be {value}" for each in types if get_origin(each) is Literal for value in get_args(each)]
-            details += [f"attribute {name}"] * (with_attributes and key != name)
+            details = []
+            for each in types:
+                if get_origin(each) is Literal:
+                    details += [f"may be {value}" for value in get_args(each)]
+            if with_attributes and key != name:
+                details.append(f"attribute {name}")
             self.add(part, key, *details, required=field.is_required())
             for each in types:
                 if inspect.isclass(each) and issubclass(each, BaseModel):
@@ -116,10 +125,14 @@ class _Interface:
                 self.members(f"{part} returns", returned)
 
     def members(self, part, cls):
-        for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
-            self.add(part, field.name)
-        ours = [each for each in cls.__mro__ if each.__module__.startswith("aiida_nonadiabatic")]
-        for name in {name for each in ours for name in vars(each) if not name.startswith(("_", "model_"))}:
+        if dataclasses.is_dataclass(cls):
+            for field in dataclasses.fields(cls):
+                self.add(part, field.name)
+        names = set()
+        for each in cls.__mro__:
+            if each.__module__.startswith("aiida_nonadiabatic"):
+                names |= {name for name in vars(each) if not name.startswith(("_", "model_"))}
+        for name in names:
             self.add(part, name)
             member = getattr(cls, name)
             if inspect.isroutine(member):

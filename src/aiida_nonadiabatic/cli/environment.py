@@ -94,7 +94,8 @@ def _localhost() -> tuple[orm.Computer, str]:
 def _code(
     computer: orm.Computer, label: str, plugin: str, executable: PurePath, like: orm.AbstractCode | None = None
 ) -> str:
-    code = new_code(computer, label, plugin, executable, **settings_of(like) if like else {"prepend_text": _SERIAL})
+    settings = settings_of(like) if like else {"prepend_text": _SERIAL}
+    code = new_code(computer, label, plugin, executable, **settings)
     return f"Created the code {code.full_label} for {executable}."
 
 
@@ -114,11 +115,14 @@ def _programs_beside(pw: orm.AbstractCode, any_will_do: bool) -> Iterator[str]:
         raise InputError(f"{pw.label} is not a code that is installed on a computer")
     for name, plugin in ({"pp": PP_PLUGIN} | HELPER_PLUGINS | TURBO_PLUGINS).items():
         executable = pw.filepath_executable.with_name(f"{name}.x")
-        here = [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]
-        here = [code for code in here if installation_of(code) == installation_of(pw)] or (here if any_will_do else [])
-        if here:
-            yield f"Using the code {here[0].full_label}."
-        elif not is_local(pw.computer) or isinstance(pw, orm.ContainerizedCode) or shutil.which(str(executable)):
+        on_computer = [code for code in usable_codes(plugin) if code.computer and code.computer.pk == pw.computer.pk]
+        suitable = [code for code in on_computer if installation_of(code) == installation_of(pw)]
+        if any_will_do and not suitable:
+            suitable = on_computer
+        is_out_of_sight = not is_local(pw.computer) or isinstance(pw, orm.ContainerizedCode)
+        if suitable:
+            yield f"Using the code {suitable[0].full_label}."
+        elif is_out_of_sight or shutil.which(str(executable)):
             yield _code(pw.computer, name, plugin, executable, pw)
 
 
@@ -168,13 +172,15 @@ def _pseudos(folder: Path | None) -> str:
         if len(_debian_files(folder)) == len(_DEBIAN_FILES) and (folder / "C.pbe-rrkjus.UPF").exists():
             return _family(DEBIAN_FAMILY, _read_pseudos(_debian_files(folder)))
         pseudos = _read_pseudos(files)
-        digest = hashlib.sha256("".join(pseudo.md5 for pseudo in pseudos).encode()).hexdigest()[:6]
+        checksums = "".join(pseudo.md5 for pseudo in pseudos)
+        digest = hashlib.sha256(checksums.encode()).hexdigest()[:6]
         return _family(f"{USER_FAMILY_PREFIX}{folder.resolve().name}-{digest}", pseudos)
     labels = orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True)
     if labels:
         return f"Using the pseudopotential families {', '.join(labels)}."
     for candidate in (os.environ.get("ESPRESSO_PSEUDO"), _DEBIAN_FOLDER):
-        if candidate and (files := _debian_files(Path(candidate))):
+        files = _debian_files(Path(candidate)) if candidate else []
+        if files:
             return _family(DEBIAN_FAMILY, _read_pseudos(files))
     raise InputError(
         "no pseudopotentials were found. Give a folder with --pseudos, or download a library with "
@@ -183,7 +189,7 @@ def _pseudos(folder: Path | None) -> str:
 
 
 def set_up_post_processing() -> Iterator[str]:
-    """Make the part that needs no Quantum ESPRESSO, and say what was done."""
+    """Make the part that needs no Quantum ESPRESSO, and yield a sentence on each step."""
     yield _profile()
     computer, message = _localhost()
     yield message
@@ -191,15 +197,19 @@ def set_up_post_processing() -> Iterator[str]:
 
 
 def set_up(pseudos: Path | None, beside: str | None = None, family: str | None = None) -> Iterator[str]:
-    """Make what is missing, and say what was done."""
+    """Make what is missing, and yield a sentence on each step."""
     yield from set_up_post_processing()
     if family is not None:
         yield install_family(family)
     if family is None or pseudos is not None:
         yield _pseudos(pseudos)
-    yield _pw_code(_localhost()[0])
+    computer, _ = _localhost()
+    yield _pw_code(computer)
+    if beside:
+        yield from _programs_beside(choose_code(beside, PW_PLUGIN), any_will_do=False)
+        return
     local = [
         code for code in usable_codes(PW_PLUGIN) if is_local(code.computer) and isinstance(code, orm.InstalledCode)
     ]
-    for pw in [choose_code(beside, PW_PLUGIN)] if beside else local[:1]:
-        yield from _programs_beside(pw, any_will_do=not beside)
+    if local:
+        yield from _programs_beside(local[0], any_will_do=True)

@@ -15,9 +15,12 @@ _RELIABILITY = "The time is good to a factor of 3, unless flat bands or small po
 
 
 def has_a_configuration() -> bool:
-    """Importing AiiDA would make one."""
-    folders = [Path(each).expanduser() for each in os.environ.get("AIIDA_PATH", "~").split(":")]
-    return any((folder / name).is_file() for folder in folders for name in ("config.json", ".aiida/config.json"))
+    """Return whether AiiDA has a configuration file, without importing AiiDA, which would make one."""
+    for entry in os.environ.get("AIIDA_PATH", "~").split(":"):
+        folder = Path(entry).expanduser()
+        if (folder / "config.json").is_file() or (folder / ".aiida" / "config.json").is_file():
+            return True
+    return False
 
 
 def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tuple[Basis, str]:
@@ -37,8 +40,11 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
 
 def spins_of(crystal: Crystal, settings: RunSettings) -> int:
     """Return the `nspin` that a run would have."""
-    is_magnetic = settings.pw.spin == "auto" and any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
-    return int(settings.pw.parameters.get("SYSTEM", {}).get("nspin", 1 + is_magnetic))
+    system = settings.pw.parameters.get("SYSTEM", {})
+    if "nspin" in system:
+        return int(system["nspin"])
+    has_moments = any(kind.moment_bohr or kind.polarization for kind in crystal.kinds)
+    return 2 if settings.pw.spin == "auto" and has_moments else 1
 
 
 def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
@@ -55,12 +61,14 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
 
 
 def describe_cost(plan: Preflight, settings: RunSettings) -> dict[str, Any]:
+    """Return the `cost` of `inspect --json`, with the longest chain of jobs."""
     basis, family = _basis(plan.cell.crystal, settings)
     searches_spin = needs_a_spin_search(plan.cell.crystal, settings.pw.spin, settings.pw.parameters.get("SYSTEM", {}))
     cost = estimate(plan, replace(basis, searches_spin=searches_spin))
     converge = settings.converge
     more = cost.describe_zone_boundary()
-    more += " A magnetic order, if one is found, can make it ten times dearer." if searches_spin else ""
+    if searches_spin:
+        more += " A magnetic order, if one is found, can make it ten times dearer."
     source = family or "norm-conserving pseudopotentials with semicore states"
     return {
         "core_hours": float(f"{cost.core_hours:.3g}"),

@@ -47,7 +47,7 @@ def _check_for_clashes(folder: Path, names: Iterable[str], own: Collection[str])
         _try_file(folder / name)
     clashes = [name for name in in_order if name not in own and (folder / name).exists()]
     if clashes:
-        more = f" and {len(clashes) - 1} more" if clashes[1:] else ""
+        more = f" and {len(clashes) - 1} more" if len(clashes) > 1 else ""
         raise InputError(
             f"{folder / clashes[0]}{more} would be replaced, but this plugin did not write it, or it has been edited: "
             "move it away, or choose another folder for --out"
@@ -60,7 +60,8 @@ def make_folder(path: Path, names: Iterable[str]) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
         _try_new_file(path)
-        for tried in (path / name for name in _SUBFOLDERS):
+        for subfolder in _SUBFOLDERS:
+            tried = path / subfolder
             if os.path.lexists(tried):
                 _try_new_file(tried)
         tried = path
@@ -78,12 +79,14 @@ def _take_over(draft: Path, folder: Path) -> None:
     with contextlib.ExitStack() as replacements:  # at its end come the renames, which need no space
         for name in new:
             (folder / name).parent.mkdir(exist_ok=True)
-            shutil.move(draft / name, replacements.enter_context(replacing(folder / name)))
+            replacement = replacements.enter_context(replacing(folder / name))
+            shutil.move(draft / name, replacement)
         record(folder, old, new)
     for name in set(old) - set(new):
         (folder / name).unlink()
     record(folder, new)
-    for subfolder in {name.partition("/")[0] for name in old} & set(_SUBFOLDERS):
+    old_subfolders = {name.partition("/")[0] for name in old} & set(_SUBFOLDERS)
+    for subfolder in old_subfolders:
         with contextlib.suppress(OSError):  # it stays unless it is empty
             (folder / subfolder).rmdir()
 

@@ -18,7 +18,7 @@ from .supervision import run_supervised
 def run_in_foreground(
     builder: ProcessBuilder, cost: Cost | None = None, meanwhile: Callable[[], None] | None = None
 ) -> orm.ProcessNode:
-    """Run to the end without the daemon. Whatever the processes log also stays in the database."""
+    """Run a process to its end without the daemon, and return its node. What it logs is also stored."""
     close_abandoned_runs()
     logger = logging.getLogger("aiida")
     reporter = Reporter(cost)

@@ -1,6 +1,7 @@
 """`inspect`: what a run would do."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -21,6 +22,7 @@ _STAGES = {
 
 
 def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Return what `inspect --json` prints."""
     from ..crystal.reciprocal.meshes import with_q_mesh
     from ..models.limits import unusual_values
     from ..workflows.protocols import load_protocol
@@ -51,13 +53,18 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         rehearse(source, options, settings)
     crystal = plan.cell.crystal
     jobs = plan.jobs
-    notes = [*source.notes, *plan.cell.notes, *unusual_values(settings), *filter(None, [plan.obstacle])]
+    notes = [*source.notes, *plan.cell.notes, *unusual_values(settings)]
+    if plan.obstacle:
+        notes.append(plan.obstacle)
     notes += axes_notes(source.crystal, plan.cell, settings)
     hubbard = choose_hubbard(settings.pw, source.crystal, source.hubbard)
     cost = describe_cost(plan, settings)
     counts = {"total": sum(jobs.values()), "refinement_at_most": plan.refinement_jobs}
     counts["longest_chain"] = cost.pop("longest_chain")
     *pair, shortest_angstrom = crystal.closest_pair
+    wannier = None
+    if plan.wannier_meshes:
+        wannier = dict(zip(("kpoints", "qpoints"), plan.wannier_meshes, strict=True))
     return {
         "formula": crystal.formula,
         "spacegroup": plan.cell.spacegroup,
@@ -72,7 +79,7 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         "hubbard_ev": hubbard.u_ev if hubbard else {},
         "kpoints": plan.kpoints,
         "dense_kpoints": plan.dense_kpoints,
-        "wannier": plan.wannier_meshes and dict(zip(("kpoints", "qpoints"), plan.wannier_meshes, strict=True)),
+        "wannier": wannier,
         "modes": [
             {
                 "name": multiplet.name,
@@ -98,8 +105,45 @@ def _kind(kind: dict[str, Any]) -> str:
 
 
 def _mode(mode: dict[str, Any]) -> str:
-    frequency = "" if mode["frequency_mev"] is None else f"  ({mode['frequency_mev']:.1f} meV)"
-    return "{name:<8} {degeneracy:>8}  {geometries:>10}  ".format(**mode) + ", ".join(mode["directions"]) + frequency
+    line = "{name:<8} {degeneracy:>8}  {geometries:>10}  ".format(**mode)
+    line += ", ".join(mode["directions"])
+    if mode["frequency_mev"] is not None:
+        line += f"  ({mode['frequency_mev']:.1f} meV)"
+    return line
+
+
+def _lines_on_the_cell(found: dict[str, Any]) -> Iterator[str]:
+    kinds = ", ".join(map(_kind, found["kinds"]))
+    yield f"{found['formula']}, {found['spacegroup']}, {found['atoms']} atoms in the primitive cell: {kinds}"
+    vacuum = f", with the vacuum along axis {found['vacuum_axis']}" if found["vacuum_axis"] else ""
+    yield (
+        f"Volume per atom: {found['volume_per_atom_angstrom3']:.2f} Å³{vacuum}. Shortest distance: "
+        f"{found['shortest_distance_angstrom']:.3f} Å ({'–'.join(found['shortest_distance_between'])})."
+    )
+    yield f"Symmetrising moves atoms by up to {found['moved_angstrom']:.6f} Å. Standard cell (Å):"
+    for vector in found["cell_angstrom"]:
+        yield "  " + " ".join(f"{value:10.5f}" for value in vector)
+    for name, u_ev in found["hubbard_ev"].items():
+        yield f"Hubbard U on {name}: {u_ev:g} eV"
+    yield "Meshes: {}×{}×{} for scf, {}×{}×{} dense".format(*found["kpoints"], *found["dense_kpoints"])
+    coarse = found["wannier"]
+    if coarse:
+        yield "Wannier functions: {}×{}×{} k at first, {}×{}×{} q".format(*coarse["kpoints"], *coarse["qpoints"])
+
+
+def _lines_on_the_cost(jobs: dict[str, int], cost: dict[str, Any]) -> Iterator[str]:
+    by_stage = ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
+    yield f"At least {jobs['total']} jobs: {by_stage}."
+    yield f"Up to {jobs['refinement_at_most']} more where a verdict is open between two scf runs."
+    yield "A test for the cutoff, relaxing, a coarse scf mesh and the modes of a nearly repeated cell add further jobs."
+    yield "So do a search for the magnetic order, Born charges and the zone boundary, where they are needed."
+    yield f"About {jobs['longest_chain']} jobs run one after another, and each waits in the queue."
+    yield cost["summary"]
+    converge_core_hours = cost["converge_budget_core_hours"]
+    if converge_core_hours:
+        yield f"--converge may first spend {converge_core_hours:g} core-hours, and makes the run dearer."
+    else:
+        yield f"An open verdict is refined within {cost['budget_core_hours']:g} core-hours."
 
 
 @click.command(cls=RunCommand)
@@ -112,38 +156,13 @@ def inspect(file: str, as_json: bool, **options: Any) -> None:
     if as_json:
         click.echo(json.dumps(found, indent=1))
         return
-    jobs = found["jobs"]
-    coarse = found["wannier"]
-    budget = found["cost"]["converge_budget_core_hours"]
-    vacuum = f", with the vacuum along axis {found['vacuum_axis']}" if found["vacuum_axis"] else ""
     lines = [
-        f"{found['formula']}, {found['spacegroup']}, {found['atoms']} atoms in the primitive cell: "
-        + ", ".join(map(_kind, found["kinds"])),
-        f"Volume per atom: {found['volume_per_atom_angstrom3']:.2f} Å³{vacuum}. Shortest distance: "
-        f"{found['shortest_distance_angstrom']:.3f} Å ({'–'.join(found['shortest_distance_between'])}).",
-        f"Symmetrising moves atoms by up to {found['moved_angstrom']:.6f} Å. Standard cell (Å):",
-        *("  " + " ".join(f"{value:10.5f}" for value in row) for row in found["cell_angstrom"]),
-        *(f"Hubbard U on {name}: {u_ev:g} eV" for name, u_ev in found["hubbard_ev"].items()),
-        "Meshes: {}×{}×{} for scf, {}×{}×{} dense".format(*found["kpoints"], *found["dense_kpoints"]),
-        *(
-            ["Wannier functions: {}×{}×{} k at first, {}×{}×{} q".format(*coarse["kpoints"], *coarse["qpoints"])]
-            if coarse
-            else []
-        ),
+        *_lines_on_the_cell(found),
         "",
         "Mode     Partners  Geometries  Frozen into",
         *map(_mode, found["modes"]),
         "",
-        f"At least {jobs['total']} jobs: "
-        + ", ".join(f"{jobs[stage]} for {name}" for stage, name in _STAGES.items() if stage in jobs)
-        + ".",
-        f"Up to {jobs['refinement_at_most']} more where a verdict is open between two scf runs.",
-        "A test for the cutoff, relaxing, a coarse scf mesh and the modes of a nearly repeated cell add further jobs.",
-        "So do a search for the magnetic order, Born charges and the zone boundary, where they are needed.",
-        f"About {jobs['longest_chain']} jobs run one after another, and each waits in the queue.",
-        found["cost"]["summary"],
-        *([f"--converge may first spend {budget:g} core-hours, and makes the run dearer."] if budget else []),
-        *([] if budget else [f"An open verdict is refined within {found['cost']['budget_core_hours']:g} core-hours."]),
+        *_lines_on_the_cost(found["jobs"], found["cost"]),
         *(f"Warning: {note}" for note in found["warnings"]),
     ]
     click.echo("\n".join(lines))

@@ -37,7 +37,10 @@ def run(file: str, out: Path, **options: Any) -> None:
     purpose = "Before that, --converge" if converge["enabled"] else "If the verdict stays open, refining it"
     budget = f"{cost.describe_zone_boundary()} {purpose} may spend {converge['core_hours']:g} core-hours."
     click.echo(f"At these settings and with nothing to reuse, expect {cost.describe()}.{budget}", err=True)
-    finish(run_in_foreground(request.with_provenance(), None if converge["enabled"] else cost, load_the_drawing), out)
+    # The estimate leaves out the steps of --converge, so it says nothing of the time that such a run has left.
+    known_cost = None if converge["enabled"] else cost
+    node = run_in_foreground(request.with_provenance(), known_cost, meanwhile=load_the_drawing)
+    finish(node, out)
 
 
 @click.command(cls=RunCommand)

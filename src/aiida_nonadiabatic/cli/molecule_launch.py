@@ -56,6 +56,7 @@ _METHODS: dict[str, type[Settings]] = {
 
 
 def _given(flags: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named flags that the user has set."""
     return {name: flags[name] for name in names if flags.get(name) not in (None, ())}
 
 
@@ -68,10 +69,12 @@ def _charge_of(atoms: Atoms, name: str) -> dict[str, Any]:
 
 
 def run_in_box(section: str, file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    """Run `molecule` or `absorption`, whose `section` of the settings is named, and return the work chain's node."""
     chain, model = _IN_BOX[section]
     content = read_bytes(file)
     atoms = read_molecule(content, file.name)
-    from_flags = _given(flags, ("reuse", "pseudo_family", "max_jobs")) | {
+    from_flags = {
+        **_given(flags, ("reuse", "pseudo_family", "max_jobs")),
         "pw": _given(flags | {"charge_e": flags["charge"]}, ("ecutwfc_ry", "charge_e")),
         "molecule": _given(flags, BoxSettings.model_fields),
         section: _given(flags, model.model_fields),
@@ -104,13 +107,15 @@ def _job(task: str, settings: Settings, out: Path) -> Any:
 
 
 def run_method(task: Any, file: Path, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    """Run `dboc`, `mcc` or `quasiparticles`, and return the node of the job."""
     require_pyscf(task)
     content = read_bytes(file)
     atoms = read_molecule(content, file.name)
     if task == "mcc" and atoms.info.get("charge"):
         raise InputError(f"{file.name} has a charge, and molecular coupled cluster is limited to neutral H2")
     model = _METHODS[task]
-    settings = parse_new(model, _given(_charge_of(atoms, "charge") | _given(flags, flags), model.model_fields))
+    values = _charge_of(atoms, "charge") | _given(flags, flags)
+    settings = parse_new(model, _given(values, model.model_fields))
     Task(name=task, settings=settings.model_dump(), nuclei=Nuclei.of(atoms)).prepare()
     builder = _job(task, settings, out)
     source = _file_node(content, file)
@@ -118,7 +123,10 @@ def run_method(task: Any, file: Path, out: Path, flags: dict[str, Any]) -> orm.P
     builder.metadata.label = file.name
     notes = comment_warnings(atoms, getattr(settings, "charge", 0))
     warn(notes)
-    builder.origin = orm.Dict({"nodes": {"input file": source.uuid}} | ({"notes": notes} if notes else {}))
+    origin: dict[str, Any] = {"nodes": {"input file": source.uuid}}
+    if notes:
+        origin["notes"] = notes
+    builder.origin = orm.Dict(origin)
     return run_in_foreground(builder)
 
 
@@ -135,24 +143,24 @@ def _earlier_analysis(identifier: str) -> orm.ProcessNode:
     raise InputError(f"node {node.pk} is no `molecule` or `vibronic` run that has come as far as its couplings")
 
 
-def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
-    changes = _given(flags, AnalysisSettings.model_fields)
-    of_table = _given(flags, TableSettings.model_fields)
-    path = Path(source)
-    if not path.is_file() and re.fullmatch(r"[0-9a-f-]+", source):
-        if of_table:
-            raise InputError(f"--{min(of_table)} describes a table, and {source} is a stored run")
-        earlier = _earlier_analysis(source).inputs
-        before = earlier.parameters.get_dict() if "parameters" in earlier else {}
-        # μ* and μ are two ways to say one thing, so the new one replaces the old.
-        if {"mu", "mu_star"} & set(changes):
-            before |= {"mu": None, "mu_star": None} | ({"half_bandwidth_ev": None} if "mu_star" in changes else {})
-        settings = parse_new(AnalysisSettings, changes, stored=before)
-        check_analysis(VibronicCouplings.model_validate(earlier.couplings.get_dict()), settings)
-        builder = _job("vibronic", settings, out)
-        builder.couplings = earlier.couplings
-        builder.origin = orm.Dict((earlier.origin.get_dict() if "origin" in earlier else {}) | {"uuid": None})
-        return run_in_foreground(builder)
+def _analyse_again(identifier: str, changes: dict[str, Any], out: Path) -> orm.ProcessNode:
+    earlier = _earlier_analysis(identifier).inputs
+    before = earlier.parameters.get_dict() if "parameters" in earlier else {}
+    # μ* and μ are two ways to say one thing, so the new one replaces the old.
+    if "mu" in changes or "mu_star" in changes:
+        before |= {"mu": None, "mu_star": None}
+    if "mu_star" in changes:
+        before["half_bandwidth_ev"] = None
+    settings = parse_new(AnalysisSettings, changes, stored=before)
+    check_analysis(VibronicCouplings.model_validate(earlier.couplings.get_dict()), settings)
+    builder = _job("vibronic", settings, out)
+    builder.couplings = earlier.couplings
+    origin = earlier.origin.get_dict() if "origin" in earlier else {}
+    builder.origin = orm.Dict(origin | {"uuid": None})
+    return run_in_foreground(builder)
+
+
+def _analyse_table(path: Path, of_table: dict[str, Any], changes: dict[str, Any], out: Path) -> orm.ProcessNode:
     content = read_bytes(path)
     if "degeneracy" not in of_table:
         raise InputError("give the orbital degeneracy of the table's level with --degeneracy, such as 3 for C60's LUMO")
@@ -165,3 +173,15 @@ def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNo
     builder.metadata.label = path.name
     builder.origin = orm.Dict({"nodes": {"input file": file.uuid}, "settings": table.model_dump(exclude_none=True)})
     return run_in_foreground(builder)
+
+
+def run_analysis(source: str, out: Path, flags: dict[str, Any]) -> orm.ProcessNode:
+    """Run `vibronic` on a table or on the couplings of a stored run, and return the node of the job."""
+    changes = _given(flags, AnalysisSettings.model_fields)
+    of_table = _given(flags, TableSettings.model_fields)
+    is_a_stored_run = not Path(source).is_file() and re.fullmatch(r"[0-9a-f-]+", source)
+    if not is_a_stored_run:
+        return _analyse_table(Path(source), of_table, changes, out)
+    if of_table:
+        raise InputError(f"--{min(of_table)} describes a table, and {source} is a stored run")
+    return _analyse_again(source, changes, out)

@@ -51,14 +51,24 @@ _OVERRIDE_KEYS = {
 }
 
 
+def _count_to_take(given: int) -> int:
+    """Return how many of the numbers after a flag are its own. One more than a mesh or a matrix may be a pk."""
+    if given >= 9:
+        return 9
+    if given <= 4:
+        return min(given, 3)
+    return given  # neither a mesh nor a matrix, as the flag's own message will say
+
+
 class RunCommand(click.Command):
     """Lets `--supercell` take 3 or 9 numbers, and `--wannier` 3 or none: click wants a fixed count."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Join the numbers after each of these flags into one value, and return what click leaves over."""
         for flag in {"--supercell", "--wannier"} & set(args):
             start = args.index(flag)
             numbers = list(itertools.takewhile(re.compile(r"-?\d+$").match, args[start + 1 :]))
-            numbers = numbers[: 9 if len(numbers) >= 9 else 3 if len(numbers) < 5 else None]
+            numbers = numbers[: _count_to_take(len(numbers))]
             if numbers or flag == "--wannier":
                 joined = f"{flag}={' '.join(numbers) or _BY_RULE}"
                 args = [*args[:start], joined, *args[start + 1 + len(numbers) :]]
@@ -66,8 +76,10 @@ class RunCommand(click.Command):
 
 
 def _wannier(_: click.Context, __: click.Parameter, text: str | None) -> dict[str, Any] | None:
-    if text is None or text == _BY_RULE:
-        return text and {"enabled": True}  # type: ignore[return-value]
+    if text is None:
+        return None
+    if text == _BY_RULE:
+        return {"enabled": True}
     counts = text.replace(",", " ").split()
     if len(counts) != 3:
         raise InputError("--wannier takes the three numbers of a k mesh, or none")
@@ -79,12 +91,17 @@ def _supercell(_: click.Context, __: click.Parameter, text: str | None) -> list[
 
 
 def _pairs(pairs: tuple[str, ...], usage: str) -> dict[str, str] | None:
-    if not all("=" in pair for pair in pairs):
-        raise InputError(usage)
-    return {name.strip(): value for name, _equals, value in (pair.partition("=") for pair in pairs)} or None
+    values = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(usage)
+        values[name.strip()] = value
+    return values or None
 
 
 def parse_masses(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    """Return the text of each `--mass` by its element or kind, or None if the flag was not given."""
     return _pairs(pairs, "--mass takes an element or a kind and its mass in amu, such as B=10.013")
 
 
@@ -151,6 +168,7 @@ _RUN_OPTIONS = (
 
 
 def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with the options that `inspect`, `run` and `submit` share."""
     for option in reversed(_RUN_OPTIONS):
         command = option(command)
     return command

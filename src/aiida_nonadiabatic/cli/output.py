@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
     from ..models.results.files import AnyResults
 
-# Those that draw the figures. A login node has many more cores than one user should take.
-_MOST_PROCESSES = 4
+# A login node has many more cores than one user should take.
+_MOST_DRAWING_PROCESSES = 4
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -33,8 +33,8 @@ def load_the_drawing() -> None:
         importlib.import_module(name, __package__)
 
 
-def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = False) -> None:
-    """Write `results.json` and the report."""
+def write(node: "ProcessNode", results: "AnyResults", out: Path, to_stderr: bool = False) -> None:
+    """Write `results.json` and the report, and print the path of the page."""
     from ..database.runs import scan_of
     from ..models.results import Results
     from ..report import page
@@ -45,7 +45,8 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
         with new_report(out) as draft:
             (draft / RESULTS).write_text(results.to_json(), encoding="utf-8")
             if isinstance(results, Results):
-                page.write_report(results, draft, scan_of(node), min(local_cores(), _MOST_PROCESSES))
+                processes = min(local_cores(), _MOST_DRAWING_PROCESSES)
+                page.write_report(results, draft, scan_of(node), processes)
             else:
                 from ..report import molecule_page
 
@@ -54,7 +55,7 @@ def write(node: "ProcessNode", results: "AnyResults", out: Path, quiet: bool = F
         raise InputError(f"{error}. {rescue}") from None
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror or error}. {rescue}") from None
-    click.echo(f"Report: {out / PAGE}", err=quiet)
+    click.echo(f"Report: {out / PAGE}", err=to_stderr)
 
 
 def _print(results: "AnyResults") -> None:
@@ -80,6 +81,6 @@ def finish(node: "ProcessNode", out: Path | None, as_json: bool = False) -> None
         _print(results)
         click.echo(f"Stored as pk {node.pk}.")
     if out is not None:
-        write(node, results, out, quiet=as_json)
+        write(node, results, out, to_stderr=as_json)
     if node.is_terminated and not node.is_finished_ok:
         raise click.ClickException(str(node.exit_message))

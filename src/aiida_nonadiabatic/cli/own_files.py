@@ -22,8 +22,9 @@ def checksum(path: Path) -> str:
 
 def record(folder: Path, *versions: Mapping[str, str]) -> None:
     """Note the checksums of the report's files. While they are replaced, each has an old and a new one."""
-    names = sorted({name for version in versions for name in version})
-    files = {name: [version[name] for version in versions if name in version] for name in names}
+    files = {}
+    for name in sorted(set().union(*versions)):
+        files[name] = [version[name] for version in versions if name in version]
     with replacing(folder / _RECORD) as draft:
         draft.write_text(json.dumps({"version": _RECORD_VERSION, "files": files}, indent=1), encoding="utf-8")
 
@@ -56,7 +57,8 @@ def _recognised(folder: Path) -> set[str]:
     except InputError:
         return set()
     page = folder / PAGE
-    if not (results.uuid and page.is_file() and results.uuid.encode() in page.read_bytes()):
+    page_is_of_this_run = results.uuid and page.is_file() and results.uuid.encode() in page.read_bytes()
+    if not page_is_of_this_run:
         return {RESULTS}
     names = files_of_a_molecule()
     if isinstance(results, Results):

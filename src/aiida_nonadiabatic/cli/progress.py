@@ -28,12 +28,14 @@ def _clock(seconds: float) -> str:
 
 
 def done_share(run: orm.ProcessNode, cost: Cost) -> float:
-    """Return how much of a run's expected work is done."""
-    calls = run.base.links.get_outgoing(link_type=LinkType.CALL_WORK).all()
-    shares = {c.link_label: 1 if c.node.is_terminated else c.node.base.extras.get(DONE_SHARE, 0) for c in calls}
-    if "fluctuation" in shares:  # a crystal that had no use for it is past it
+    """Return the share of a run's expected work that is done, from 0 to 1."""
+    shares = {}
+    for call in run.base.links.get_outgoing(link_type=LinkType.CALL_WORK).all():
+        shares[call.link_label] = 1 if call.node.is_terminated else call.node.base.extras.get(DONE_SHARE, 0)
+    if "fluctuation" in shares:  # the scan follows the polar stage, so a crystal without that stage has skipped it
         shares.setdefault("polar", 1)
-    return float(sum(hours * shares.get(stage, 0) for stage, hours in cost.stages_core_hours.items()) / cost.core_hours)
+    done_core_hours = sum(hours * shares.get(stage, 0) for stage, hours in cost.stages_core_hours.items())
+    return float(done_core_hours / cost.core_hours)
 
 
 class Reporter(logging.Handler):
@@ -51,18 +53,22 @@ class Reporter(logging.Handler):
         self._cost = cost
         self._jobs = 0
         self._share = 0.0
-        self._start = self._looked = self._logged = time.monotonic()
+        self._start = time.monotonic()
+        self._looked = self._start
+        self._logged = self._start
 
     def _print(self, message: str) -> None:
         minutes, seconds = divmod(int(time.monotonic() - self._start), 60)
         self.console.print(f"{minutes:3d}:{seconds:02d}  {message}")
 
     def state(self) -> str:
-        text = f"{self._jobs} job{'s' * (self._jobs != 1)} done"
+        """Return the text beside the bar: the finished jobs and, once the pace is known, the time that is left."""
+        jobs = "job" if self._jobs == 1 else "jobs"
+        text = f"{self._jobs} {jobs} done"
         if self._share < _LEAST_SHARE:
             return text
-        left = (time.monotonic() - self._start) * (1 / self._share - 1)
-        return f"{text}, {self._share:.0%} of the work, about {_clock(left)} left"
+        left_seconds = (time.monotonic() - self._start) * (1 / self._share - 1)
+        return f"{text}, {self._share:.0%} of the work, about {_clock(left_seconds)} left"
 
     def _update(self, pk: int | None) -> None:
         now = time.monotonic()
@@ -76,11 +82,13 @@ class Reporter(logging.Handler):
             self._print(self.state())
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Count a finished job or print the report of a stage, and move the bar."""
         source, _, message = record.getMessage().partition("]: ")
         if record.levelname != "REPORT" or not message or "on_except" in source:
             return
         if "BaseWorkChain" in source:
-            self._jobs += message.startswith("work chain completed")
+            if message.startswith("work chain completed"):
+                self._jobs += 1
             if source.endswith("|repeat"):
                 self._print(message)
         elif not _ROUTINE.search(message):

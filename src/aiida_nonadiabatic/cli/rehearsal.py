@@ -22,10 +22,14 @@ def _checked_in_the_profile(source: Source, options: dict[str, Any]) -> Build:
 
     builder = Request.of_source(source, options, overrides_from(options)).builder
     code = builder.pw.code
-    if not is_local(code.computer) or (known := known_build(code, present_checksum(code))) is None:
+    if not is_local(code.computer):
         return Build()
-    check_builds({"pw": Build(**known)}, builder)
-    return Build(**known)
+    known = known_build(code, present_checksum(code))
+    if known is None:
+        return Build()
+    build = Build(**known)
+    check_builds({"pw": build}, builder)
+    return build
 
 
 def rehearse(source: Source, options: dict[str, Any], settings: RunSettings) -> None:

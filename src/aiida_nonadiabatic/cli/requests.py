@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def checked_overrides(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the overrides that the flags give, or raise `InputError` if the protocol refuses them."""
     overrides = overrides_from(options)
     load_protocol(options["protocol"], overrides)
     return overrides
@@ -36,11 +37,13 @@ class Request:
 
     @classmethod
     def of(cls, argument: str, options: dict[str, Any], overrides: dict[str, Any]) -> "Request":
+        """Return the request for the FILE argument of a command."""
         # A bad file is refused before AiiDA is imported.
         return cls.of_source(open_source(argument, options, needs_forces=True), options, overrides)
 
     @classmethod
     def of_source(cls, source: Source, options: dict[str, Any], overrides: dict[str, Any]) -> "Request":
+        """Return the request for a structure that has been read. This needs the profile."""
         from aiida import orm
 
         from ..calculations.hubbard import with_hubbard
@@ -65,7 +68,7 @@ class Request:
         return cls(source, builder)
 
     def with_provenance(self) -> "ProcessBuilder":
-        """Record how the file became a structure."""
+        """Store how the file became a structure, and return the builder with that structure."""
         from ..calculations.ground_state import read_structure_file
 
         if self.source.node is None:

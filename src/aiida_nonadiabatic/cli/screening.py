@@ -35,18 +35,22 @@ def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[tuple
     """Yield what names each structure, and the label that its run would have."""
     for name in files:
         if Path(name).is_dir():
-            inside = (each for each in sorted(Path(name).iterdir()) if each.is_file() and not each.name.startswith("."))
-            yield from ((str(each), each.name) for each in inside if not each.name.endswith("FORCE_SETS"))
+            for path in sorted(Path(name).iterdir()):
+                if path.is_file() and not path.name.startswith(".") and not path.name.endswith("FORCE_SETS"):
+                    yield str(path), path.name
         else:
             yield name, Path(name).name
     if from_group is not None:
         query = orm.QueryBuilder().append(orm.Group, filters={"id": find_group(from_group).pk}, tag="group")
         query.append(orm.Node, with_group="group", project=["uuid", "label", "id"], tag="node")
-        yield from ((uuid, label or f"structure {pk}") for uuid, label, pk in query.order_by({"node": "id"}).all())
+        for uuid, label, pk in query.order_by({"node": "id"}).all():
+            yield uuid, label or f"structure {pk}"
 
 
 @dataclass
 class _Campaign:
+    """The runs of one `submit`."""
+
     slots: int
     new: list[orm.ProcessNode] = field(default_factory=list)
     earlier: list[orm.ProcessNode] = field(default_factory=list)
@@ -58,9 +62,11 @@ class _Campaign:
     jobs_of_a_run: int = 1
 
     def add(self, request: Request) -> orm.ProcessNode:
+        """Return the run for a request: an earlier one with the same inputs, or else a newly stored one."""
         builder = request.builder
         self.jobs_of_a_run = max(self.jobs_of_a_run, max_jobs_of(builder))
-        if builder.reuse and (run := earlier_run(reuse.run_key(builder), self.checksum)):
+        run = earlier_run(reuse.run_key(builder), self.checksum) if builder.reuse else None
+        if run:
             if run.pk in self.stranded:
                 self.stranded.remove(run.pk)
                 self.new.append(run)
@@ -84,10 +90,13 @@ class _Campaign:
         return self.new[-1]
 
     def start(self, group: str | None, max_active: int) -> None:
+        """Submit the screening that starts the new runs, and put all runs into the group."""
         nodes = [*self.new, *self.earlier]
         if nodes and (self.new or self.refused):
-            inputs: dict[str, Any] = {"runs": orm.List([run.uuid for run in self.new])}
-            inputs |= {"refused": orm.List(self.refused)}
+            inputs: dict[str, Any] = {
+                "runs": orm.List([run.uuid for run in self.new]),
+                "refused": orm.List(self.refused),
+            }
             nodes.append(engine.submit(ScreeningWorkChain, max_active=max_active, slots=self.slots, **inputs))
         if nodes and group:
             orm.Group.collection.get_or_create(group)[0].add_nodes(nodes)
@@ -96,6 +105,7 @@ class _Campaign:
 def submit_all(
     files: tuple[str, ...], from_group: str | None, group: str | None, max_active: int | None, options: dict[str, Any]
 ) -> None:
+    """Hand each structure to the daemon and print its pk. Raise `InputError` at the end if some were refused."""
     overrides = checked_overrides(options)
     use_profile()
     arguments = list(_arguments(files, from_group))
@@ -119,7 +129,8 @@ def submit_all(
                 click.echo(f"Refused: {error}", err=True)
                 campaign.refused.append([label, str(error)])
     finally:  # after Ctrl-C too, or the stored runs would wait for ever
-        campaign.start(group, max_active or (1 if local else max(1, MOST_SUBMITTED_JOBS // campaign.jobs_of_a_run)))
+        default_active = 1 if local else max(1, MOST_SUBMITTED_JOBS // campaign.jobs_of_a_run)
+        campaign.start(group, max_active or default_active)
     labels = [label for label, _ in campaign.refused]
     if labels:
         raise InputError(f"{len(labels)} of {len(arguments)} were refused: {', '.join(labels)}")

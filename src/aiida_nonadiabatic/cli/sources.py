@@ -17,6 +17,8 @@ from ..readers.text import decode, read_bytes
 if TYPE_CHECKING:
     from aiida.orm import StructureData
 
+_PK_OR_UUID = re.compile(r"\d{1,36}|[0-9a-f]{8}[-0-9a-f]{0,28}")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -43,6 +45,7 @@ def _forces_beside(path: Path) -> list[Path]:
 
 
 def _phonopy_results(path: Path | None, force_sets: Path | None, needs_forces: bool) -> list[tuple[bytes, str]]:
+    """Return the content and name of a phonopy YAML file, and of its forces' file if that is separate."""
     if path is None:
         if force_sets:
             raise InputError("--force-sets needs the phonopy_disp.yaml that goes with it, as FILE or with --phonopy")
@@ -58,7 +61,10 @@ def _phonopy_results(path: Path | None, force_sets: Path | None, needs_forces: b
             )
         if force_sets is None:
             return []
-    return [(content, path.name)] + ([(read_bytes(force_sets), force_sets.name)] if force_sets else [])
+    files = [(content, path.name)]
+    if force_sets:
+        files.append((read_bytes(force_sets), force_sets.name))
+    return files
 
 
 def _stored(identifier: str) -> tuple["StructureData", Crystal, HubbardSettings | None]:
@@ -77,15 +83,19 @@ def _stored(identifier: str) -> tuple["StructureData", Crystal, HubbardSettings 
 
 
 def open_source(argument: str, options: dict[str, Any], needs_forces: bool) -> Source:
+    """Return the structure that the FILE argument names, with the phonopy results that go with it."""
     path = Path(argument)
-    if re.fullmatch(r"\d{1,36}|[0-9a-f]{8}[-0-9a-f]{0,28}", argument) and not path.exists():
+    if _PK_OR_UUID.fullmatch(argument) and not path.exists():
         node, crystal, hubbard = _stored(argument)
-        phonopy = _phonopy_results(options["phonopy"], options["force_sets"], True)
+        phonopy = _phonopy_results(options["phonopy"], options["force_sets"], needs_forces=True)
         notes = [*doubts(crystal), *force_warnings(phonopy)]
         return Source(node.label or f"structure {node.pk}", crystal, notes, phonopy, node=node, hubbard=hubbard)
     content = read_bytes(path)
     found = read_structure(content, path.name)
-    results = options["phonopy"] or (path if found.from_phonopy else None)
-    phonopy = _phonopy_results(results, options["force_sets"], needs_forces or bool(options["phonopy"]))
+    if options["phonopy"]:
+        phonopy = _phonopy_results(options["phonopy"], options["force_sets"], needs_forces=True)
+    else:
+        own_results = path if found.from_phonopy else None
+        phonopy = _phonopy_results(own_results, options["force_sets"], needs_forces)
     notes = [*found.notes, *force_warnings(phonopy)]
     return Source(path.name, found.crystal, notes, phonopy, content, hubbard=found.hubbard)

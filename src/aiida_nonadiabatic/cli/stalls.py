@@ -21,7 +21,7 @@ class _Watch(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         found = _RETRY.search(record.getMessage())
-        error = record.exc_info and record.exc_info[1]
+        error = record.exc_info[1] if record.exc_info else None
         pk = getattr(record, "dbnode_id", None)
         if not (found and error and pk):
             return
@@ -29,7 +29,8 @@ class _Watch(logging.Handler):
         fault = f"The {task} step of job {pk} failed: {' '.join(str(error).split())}."
         if is_a_full_disk(error):
             computer: Any = orm.load_node(pk).computer
-            self._stop(full_disk_message("the profile" if task == "retrieve" else computer.get_workdir()))
+            place = "the profile" if task == "retrieve" else computer.get_workdir()
+            self._stop(full_disk_message(place))
         elif wait_seconds is None:  # AiiDA now pauses the job, and without a daemon nothing could resume it
             self._stop(f"{fault} AiiDA has given up: mend that, and run again.")
         else:

@@ -84,13 +84,15 @@ class _Supervisor:
         error = record.exc_info[1] if record.exc_info else None
         if isinstance(error, SQLAlchemyError):
             self.stop(error)
-        return not (self._stop.done() and isinstance(self._stop.result(), SQLAlchemyError))
+        has_lost_the_database = self._stop.done() and isinstance(self._stop.result(), SQLAlchemyError)
+        return not has_lost_the_database
 
     def _new_task(self, loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> "asyncio.Task[Any]":
         """Return a watched task. A process that cannot store its own failure would leave its parent waiting."""
 
         def on_done(task: "asyncio.Task[Any]") -> None:
-            if not task.cancelled() and isinstance(error := task.exception(), SQLAlchemyError):
+            error = None if task.cancelled() else task.exception()
+            if isinstance(error, SQLAlchemyError):
                 self.stop(error)
 
         task = asyncio.Task(coroutine, loop=loop, **options)
@@ -101,7 +103,7 @@ class _Supervisor:
         """Go on from the checkpoints, as the daemon does after a restart."""
         persister: Any = self.runner.persister
         for node in (run, *run.called_descendants):
-            if node.checkpoint and not (node.is_terminated or isinstance(node, orm.CalcFunctionNode)):
+            if node.checkpoint and not node.is_terminated and not isinstance(node, orm.CalcFunctionNode):
                 process = persister.load_checkpoint(node.pk).unbundle()
                 self.runner.loop.create_task(process.step_until_terminated())
 

@@ -47,7 +47,8 @@ def leased(run: orm.ProcessNode) -> Iterator[Path]:
     have been killed, or have lost its database.
     """
     _folder().mkdir(parents=True, exist_ok=True)
-    draft, lease = (_folder() / f"{run.uuid}.{suffix}" for suffix in ("draft", "lease"))
+    draft = _folder() / f"{run.uuid}.draft"
+    lease = _folder() / f"{run.uuid}.lease"
     unseen = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     arguments = [*_GUARDIAN, _profile_name()]
     with (
@@ -77,13 +78,17 @@ def _is_held(lease: Path) -> bool:
         except OSError:  # a disk may offer no locks, and then the lease names no machine
             pass
         is_from_here = file.readline().strip() == socket.gethostname()
-    return not is_from_here and time.time() - lease.stat().st_mtime < _SILENCE.total_seconds()
+    if is_from_here:
+        return False
+    silent_seconds = time.time() - lease.stat().st_mtime
+    return silent_seconds < _SILENCE.total_seconds()
 
 
-def _runs_without_a_checkpoint() -> list[orm.ProcessNode]:
-    """Return the silent ones. Nothing can continue them, and `run` left them so before version 0.3."""
+def _silent_runs_without_a_checkpoint() -> list[orm.ProcessNode]:
+    """Return the open runs that nothing can continue, and in which no process has changed for a long time."""
     filters = {"process_type": {"like": "aiida.%:nonadiabatic.%"}, "attributes": {"!has_key": "checkpoints"}, **ACTIVE}
-    runs = [run for run in orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True) if not run.caller]
+    processes = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
+    runs = [process for process in processes if not process.caller]
     long_ago = datetime.now(UTC) - _SILENCE
     return [run for run in runs if all(each.mtime < long_ago for each in (run, *run.called_descendants))]
 
@@ -99,7 +104,7 @@ def _close_if_abandoned(lease: Path) -> None:
 
 def close_abandoned_runs() -> None:
     """Close each run whose command is gone, as after SIGKILL or a reboot."""
-    for run in _runs_without_a_checkpoint():
+    for run in _silent_runs_without_a_checkpoint():
         close_run(run, _WHY)
     if not any(_folder().glob("*.lease")):
         return

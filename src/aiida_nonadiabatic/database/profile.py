@@ -12,7 +12,10 @@ from ..models.limits import searchable
 
 
 def warnings_aside() -> AbstractContextManager[object]:
-    """AiiDA prints its warnings about versions on standard output, which is kept for pks, JSON and CSV."""
+    """Return a context that sends standard output to standard error.
+
+    AiiDA prints its warnings about versions on standard output, which is kept for pks, JSON and CSV.
+    """
     return redirect_stdout(sys.stderr)
 
 
@@ -27,6 +30,7 @@ def use_profile() -> None:
 
 
 def find_node(identifier: str) -> orm.Node:
+    """Return the node with this pk or UUID, in the profile that `use_profile` loads."""
     use_profile()
     try:
         return orm.load_node(searchable(identifier))

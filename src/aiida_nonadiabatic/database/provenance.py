@@ -24,7 +24,8 @@ _PARTS = {
 
 def ancestors(pks: Iterable[int]) -> list[int]:
     """Return these nodes, and the calculations and data that they descend from."""
-    found = newest = set(pks)
+    found = set(pks)
+    newest = found
     links = {"type": {"in": [LinkType.CREATE.value, LinkType.INPUT_CALC.value]}}
     while newest:
         query = orm.QueryBuilder().append(orm.Node, filters={"id": {"in": sorted(newest)}}, tag="child")
@@ -42,6 +43,7 @@ def _callers(process: orm.ProcessNode) -> Iterator[tuple[str, orm.ProcessNode]]:
 
 
 def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
+    """Return the row of a calculation. Its purpose is the chain of calls that leads to it."""
     steps = []
     mode = None
     if calculation.process_label == "plan_direction":
@@ -56,27 +58,34 @@ def _described(calculation: orm.CalculationNode) -> dict[str, Any]:
         "pk": calculation.pk,
         "uuid": calculation.uuid,
         "process": calculation.process_label,
-        "purpose": " / ".join(steps[::-1]),
+        "purpose": " / ".join(reversed(steps)),
         "mode": mode,
         "computer": calculation.computer.label if calculation.computer else None,
     }
 
 
 def _outputs(results: orm.Dict, stage: str, port: str) -> list[Any]:
-    """Return those of a stage whose names start so, if this profile holds it."""
-    uuid = results.get("nodes", {}).get(stage, "0" * 32)
-    stages = orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).all(flat=True)
-    links = (node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%") for node in stages)
-    return [node for each in links for node in each.all_nodes()]
+    """Return the outputs of a stage whose names start with `port`; none if this profile lacks the stage."""
+    uuid = results.get("nodes", {}).get(stage)
+    if uuid is None:
+        return []
+    found = []
+    for node in orm.QueryBuilder().append(orm.WorkChainNode, filters={"uuid": uuid}).all(flat=True):
+        found += node.base.links.get_outgoing(link_type=LinkType.RETURN, link_label_filter=f"{port}%").all_nodes()
+    return found
 
 
 def _ends(results: orm.Dict, part: str) -> list[orm.Node]:
     """Return the nodes that hold a part of the results."""
-    found = [node for stage, port in _PARTS[part] for node in _outputs(results, stage, port)]
+    found = []
+    for stage, port in _PARTS[part]:
+        found += _outputs(results, stage, port)
     if part == "fermi_energy":
         # With a band model, E_F and its error end in the check at rest.
         steps = [scan.creator for scan in _outputs(results, "fluctuation", "scan")]
-        found = [step.inputs.at_rest for step in steps if "at_rest" in step.inputs] or found
+        checks = [step.inputs.at_rest for step in steps if "at_rest" in step.inputs]
+        if checks:
+            found = checks
     if not found:
         raise InputError(f"this profile holds no stage that computed {part} for these results")
     return found
@@ -91,8 +100,11 @@ def calculations_behind(results: orm.Dict, part: str | None = None) -> list[dict
     pks = ancestors([node.pk or 0 for node in starts])
     query = orm.QueryBuilder().append(orm.CalculationNode, filters={"id": {"in": pks}})
     # By time, because the import of an archive gives out its pks in any order.
-    rows = [_described(each) for each in sorted(query.all(flat=True), key=lambda each: (each.ctime, each.pk))]
-    return [row for row in rows if part not in modes or row["mode"] in (None, part)]
+    calculations = sorted(query.all(flat=True), key=lambda each: (each.ctime, each.pk))
+    rows = [_described(each) for each in calculations]
+    if part in modes:
+        return [row for row in rows if row["mode"] in (None, part)]
+    return rows
 
 
 def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
@@ -107,19 +119,23 @@ def draw_graph(calculations: list[dict[str, Any]], path: Path) -> None:
     graph = Graph(graph_attr={"rankdir": "LR"})
     pks = {row["pk"] for row in calculations}
     for row in calculations:
-        text = "\n".join(filter(None, [f"{row['process']} ({row['pk']})", row["purpose"]]))
+        text = f"{row['process']} ({row['pk']})"
+        if row["purpose"]:
+            text += f"\n{row['purpose']}"
         graph.add_node(row["pk"], style_override={"label": text})
     for calculation in map(orm.load_node, sorted(pks)):
         for link in calculation.base.links.get_incoming(orm.Data, LinkType.INPUT_CALC):
             creator = link.node.creator
-            if (creator and creator.pk in pks) or link.link_label == "file":
+            is_passed_on = creator and creator.pk in pks
+            if is_passed_on or link.link_label == "file":
                 graph.add_node(link.node)
                 graph.add_edge(link.node, calculation, style={"label": link.link_label})
                 if creator and not any(edge[1] == link.node.pk for edge in graph.edges):
                     graph.add_edge(creator, link.node)
     try:
         with replacing(path) as draft:
-            draft.write_bytes(graph.graphviz.source.encode() if kind == "dot" else graph.graphviz.pipe(format=kind))
+            content = graph.graphviz.source.encode() if kind == "dot" else graph.graphviz.pipe(format=kind)
+            draft.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
     except CalledProcessError:

@@ -27,7 +27,7 @@ def _processes(process_type: str, group: str | None, project: list[str]) -> list
 
 
 def _paused() -> dict[int, str]:
-    """AiiDA pauses a job whose computer stays out of reach. Return the reason by the pk of its run."""
+    """Return why a job is paused, by the pk of its run. AiiDA pauses a job whose computer stays out of reach."""
     query = orm.QueryBuilder().append(orm.ProcessNode, filters={"attributes.paused": True, **reuse.ACTIVE})
     return {
         root_of(job).pk or 0: f"{job.process_label}<{job.pk}> waits for `verdi process play`: {job.process_status}"
@@ -36,7 +36,7 @@ def _paused() -> dict[int, str]:
 
 
 def _stalled() -> dict[int, str]:
-    """AiiDA tries for hours to upload, submit or fetch a job. Return its last error by the pk of the job's run."""
+    """Return the last error of a job that AiiDA keeps trying to upload, submit or fetch, by the pk of its run."""
     query = orm.QueryBuilder().append(orm.CalcJobNode, filters=reuse.ACTIVE, project="*", tag="job")
     query.append(orm.Log, with_node="job", filters={"levelname": "ERROR"}, project=["time", "message"], tag="log")
     return {
@@ -46,9 +46,22 @@ def _stalled() -> dict[int, str]:
     }
 
 
-def _progress(run: orm.ProcessNode) -> str:
+def _latest_stage(run: orm.ProcessNode) -> str:
     stages = run.base.links.get_outgoing(link_type=(LinkType.CALL_WORK, LinkType.CALL_CALC)).all()
-    return max(stages, key=lambda link: link.node.pk or 0).link_label.replace("_", " ") if stages else ""
+    if not stages:
+        return ""
+    latest = max(stages, key=lambda link: link.node.pk or 0)
+    return latest.link_label.replace("_", " ")
+
+
+def _refused_rows(group: str | None, newest_named: dict[str, int]) -> list[dict[str, Any]]:
+    """Return a row for each refused file that no later run of the same name has replaced."""
+    refused = {}
+    for (screening,) in _processes(SCREENING, group, ["*"]):
+        for label, why in screening.inputs.refused.get_list():
+            if newest_named.get(label, 0) < screening.pk:
+                refused[label] = why
+    return [{"pk": None, "label": label, "state": "refused", "detail": why} for label, why in refused.items()]
 
 
 def status_rows(group: str | None = None) -> list[dict[str, Any]]:
@@ -75,7 +88,7 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
             lacks_the_daemon = run.base.extras.get(daemon.IN_DAEMON, False) and not is_daemon_up
             state = "paused" if pk in paused or lacks_the_daemon else "running"
             troubles = [_NO_DAEMON if lacks_the_daemon else None, paused.get(pk), stalled.get(pk)]
-            detail = ". ".join(filter(None, troubles)) or _progress(run)
+            detail = ". ".join(filter(None, troubles)) or _latest_stage(run)
         elif newest[key or pk] == pk:
             run = orm.load_node(pk)
             state = "failed"
@@ -83,11 +96,5 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
         else:
             continue
         rows.append({"pk": pk, "label": label, "state": state, "detail": detail})
-    refused = {
-        label: why
-        for (screening,) in _processes(SCREENING, group, ["*"])
-        for label, why in screening.inputs.refused.get_list()
-        if newest_named.get(label, 0) < screening.pk
-    }
-    rows += [{"pk": None, "label": label, "state": "refused", "detail": why} for label, why in refused.items()]
+    rows += _refused_rows(group, newest_named)
     return sorted(rows, key=lambda row: STATES.index(row["state"]))

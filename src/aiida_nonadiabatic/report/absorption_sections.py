@@ -12,13 +12,13 @@ _HEADER = ("Energy (eV)", "f", "f along the best direction", "That direction", "
 
 
 def headline(results: AbsorptionResults) -> str:
+    """Return the polarisability and the strongest peak in words."""
     static = f"the polarisability is {results.screened.polarisability_angstrom3:.2f} Å³"
     peak = max(results.screened.peaks, key=lambda each: each.strength, default=None)
     if not peak:
         return f"{static}, and no peak lies below {results.screened.energy_ev[-1]:g} eV"
-    return f"{static}, and the strongest peak is at {peak.energy_ev:.2f} eV" + (
-        "" if peak.converged else " (not converged)"
-    )
+    state = "" if peak.converged else " (not converged)"
+    return f"{static}, and the strongest peak is at {peak.energy_ev:.2f} eV{state}"
 
 
 def _rows(found: Spectrum) -> list[tuple[str, ...]]:
@@ -43,6 +43,7 @@ def _sums(found: Spectrum, electrons: int) -> str:
 
 
 def sections(results: AbsorptionResults) -> Iterator[Section]:
+    """Yield the section of the screened spectrum, and that of the bare one if it was computed."""
     caption = f"Broadened by {results.settings['fwhm_ev']:g} eV. Right of the dotted line an electron can leave."
     yield Section(
         "Absorption",

@@ -14,6 +14,8 @@ from .drawing import convergence, modes, pictures, theory, zone
 from .plate import Plate
 from .view.fermi_bands import FermiBands
 
+_Panels = list[Callable[..., object]]
+
 _MOST_COLUMNS = 2
 
 
@@ -26,15 +28,18 @@ def of_view(results: Results, mode: Mode, bands: FermiBands | None) -> Plate:
         shown = sorted({displaced[0], 0.0, displaced[-1]})
         panels += [partial(pictures.fermi_cut, results, bands, mode, at) for at in shown]
         caption += " Beside it, a cut through the Fermi surface and the level that comes nearest to E_F."
-        caption += "" if shown[1:] else " The displaced Fermi surface was not computed for this mode."
-    return Plate(f"{names.file_stem(mode.name)}_motion", caption, panels, narrow=not panels[1:], row_inch=2.2)
+        if len(shown) == 1:
+            caption += " The displaced Fermi surface was not computed for this mode."
+    return Plate(f"{names.file_stem(mode.name)}_motion", caption, panels, narrow=len(panels) == 1, row_inch=2.2)
 
 
 def of_scan(results: Results, mode: Mode) -> Iterator[Plate]:
+    """Yield the figures of a mode's scan: bands, levels, the energy well and the ground-state correction."""
     stem = names.file_stem(mode.name)
-    folded = " They are folded, as the supercell's are." * any(mode.q)
     caption = "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
-    caption += f" The lines are interpolated between the computed k-points.{folded}"
+    caption += " The lines are interpolated between the computed k-points."
+    if any(mode.q):
+        caption += " They are folded, as the supercell's are."
     yield Plate(f"{stem}_bands", caption, [partial(modes.bands, results, mode)], row_inch=3)
     if any(direction.curves for direction in mode.directions):
         yield Plate(
@@ -53,14 +58,21 @@ def of_scan(results: Results, mode: Mode) -> Iterator[Plate]:
 
 
 def of_gap(stem: str, caption: str, found: Gap) -> Iterator[Plate]:
-    drawn = [theory.gap_by_mesh] * bool(found.meshes) + [theory.gap_by_temperature] * bool(found.converged)
-    if drawn:
-        yield Plate(stem, caption, [partial(draw, found) for draw in drawn], narrow=not drawn[1:])
+    """Yield the figure of a gap against the mesh and the temperature, unless there is nothing to draw."""
+    panels = []
+    if found.meshes:
+        panels.append(partial(theory.gap_by_mesh, found))
+    if found.converged:
+        panels.append(partial(theory.gap_by_temperature, found))
+    if panels:
+        yield Plate(stem, caption, panels, narrow=len(panels) == 1)
 
 
 def of_theory(results: Results, mode: Mode) -> Iterator[Plate]:
+    """Yield the figures of a mode's gap, quasiparticles and Green's functions, as far as it has them."""
     stem = names.file_stem(mode.name)
-    if words.couples(mode) and mode.gap and (found := mode.quasiparticles):
+    found = mode.quasiparticles
+    if words.couples(mode) and mode.gap and found:
         caption = "The gap against the mesh. A real gap levels off; the spacing of the levels keeps falling."
         yield from of_gap(f"{stem}_gap", caption, mode.gap)
         yield Plate(
@@ -73,11 +85,16 @@ def of_theory(results: Results, mode: Mode) -> Iterator[Plate]:
             ],
         )
     if mode.phonon and (words.couples(mode) or mode.matrix_elements):
-        panels = [partial(theory.phonon_self_energy, mode.phonon), partial(theory.doping, mode.phonon)]
+        panels: _Panels = [
+            partial(theory.phonon_spectrum, results, mode),
+            partial(theory.phonon_self_energy, mode.phonon),
+        ]
+        if mode.phonon.doping:
+            panels.append(partial(theory.doping, mode.phonon))
         yield Plate(
             f"{stem}_phonon",
             "The phonon's spectral function, widened by 0.5 meV, and its nonadiabatic self-energy.",
-            [partial(theory.phonon_spectrum, results, mode), *panels[: 1 + bool(mode.phonon.doping)]],
+            panels,
         )
     if words.couples(mode) and mode.electron:
         yield Plate(
@@ -88,9 +105,11 @@ def of_theory(results: Results, mode: Mode) -> Iterator[Plate]:
 
 
 def _of_wannier(results: Results, found: WannierResults) -> Iterator[Plate]:
-    drawn = [zone.coupling_by_sheet] + [zone.gaps] * bool(found.anisotropic.tc_k)
+    panels = [partial(zone.coupling_by_sheet, results)]
+    if found.anisotropic.tc_k:
+        panels.append(partial(zone.gaps, results))
     caption = "λ by k on each sheet, and the gap of each patch of the Fermi surface."
-    yield Plate("zone_gaps", caption, [partial(draw, results) for draw in drawn], narrow=not drawn[1:])
+    yield Plate("zone_gaps", caption, panels, narrow=len(panels) == 1)
     yield Plate(
         "zone_path",
         "The phonons with their self-energy. The shading is the full width.",
@@ -106,18 +125,18 @@ def _of_wannier(results: Results, found: WannierResults) -> Iterator[Plate]:
 
 
 def of_zone(results: Results, found: WholeZone) -> Iterator[Plate]:
+    """Yield the figures of the results over the whole zone."""
     if found.spectrum:
-        panels: list[Callable[..., object]] = [
-            partial(zone.alpha2f, results),
-            partial(zone.critical_temperature, found),
-        ]
+        panels: _Panels = [partial(zone.alpha2f, results), partial(zone.critical_temperature, found)]
         yield Plate("zone_tc", "The Eliashberg function, and Tc against μ*.", panels)
     if found.wannier:
         yield from _of_wannier(results, found.wannier)
     if found.spectrum and found.phonons[0].linewidth_mev:
-        drawn = [zone.linewidths] + [zone.frequency_shifts] * bool(found.phonons[0].nonadiabatic_frequency_mev)
+        panels = [partial(zone.linewidths, found)]
+        if found.phonons[0].nonadiabatic_frequency_mev:
+            panels.append(partial(zone.frequency_shifts, found))
         caption = "The self-energy of each mode at each q. Black shifts are at Γ."
-        yield Plate("zone_phonons", caption, [partial(draw, found) for draw in drawn], narrow=not drawn[1:])
+        yield Plate("zone_phonons", caption, panels, narrow=len(panels) == 1)
     shifts = found.level_shifts
     if shifts:
         caption = "The ground-state correction and the shift of the levels: equations 94 and 99 of Baňacký (2008)."
@@ -130,6 +149,7 @@ def of_zone(results: Results, found: WholeZone) -> Iterator[Plate]:
 
 
 def of_dispersion(results: Results) -> Iterator[Plate]:
+    """Yield the figure of the phonon dispersion, if the run has one."""
     if results.dispersion or results.dfpt_dispersion:
         caption = (
             "Interpolated, and so exact only at the q of the supercell or the mesh. The dispersion from phonopy has no "
@@ -139,7 +159,9 @@ def of_dispersion(results: Results) -> Iterator[Plate]:
 
 
 def of_convergence(record: Convergence) -> Iterator[Plate]:
+    """Yield the figure of the steps that refined the settings."""
     drawn = [convergence.changes, convergence.frequencies]
-    drawn += [convergence.couplings] * any(step.coupling for step in record.steps)
+    if any(step.coupling for step in record.steps):
+        drawn.append(convergence.couplings)
     caption = "Each step changes one setting, and is compared with the last step that was taken."
     yield Plate("convergence", caption, [partial(draw, record) for draw in drawn], columns=1, row_inch=2.2)

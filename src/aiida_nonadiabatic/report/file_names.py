@@ -20,7 +20,7 @@ def _joined(firsts: Iterable[str], seconds: Iterable[str]) -> list[str]:
 
 
 def _with_figures(stems: Iterable[str]) -> set[str]:
-    figures = {f"figures/{stem}.{kind}" for stem in stems for kind in ("png", "pdf", "csv")}
+    figures = {f"figures/{stem}.{kind}" for stem, kind in itertools.product(stems, ("png", "pdf", "csv"))}
     return {RESULTS, PAGE, REFERENCES, *figures}
 
 
@@ -32,7 +32,7 @@ def files_of_a_crystal(modes: Iterable[str]) -> set[str]:
     figures += _joined(stems, _FIGURES_OF_A_MODE)
     surfaces = ["fermi_surface", *_joined(stems, ("minus", "plus", "rest"))]
     exports = [f"{stem}.axsf" for stem in stems]
-    exports += [surface + ending for surface in surfaces for ending in _SURFACE_ENDINGS]
+    exports += [surface + ending for surface, ending in itertools.product(surfaces, _SURFACE_ENDINGS)]
     return _with_figures(figures) | {f"export/{name}" for name in exports}
 
 

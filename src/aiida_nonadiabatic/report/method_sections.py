@@ -8,6 +8,7 @@ from .words import number
 
 
 def dboc(results: DbocResults) -> Iterator[Section]:
+    """Yield the sections on the diagonal correction, the frequency shifts and the rotations."""
     yield Section(
         "By nucleus",
         f"With clamped nuclei the {results.method.upper()} energy is {results.energy_hartree:.7f} Eh.",
@@ -24,29 +25,26 @@ def dboc(results: DbocResults) -> Iterator[Section]:
         [tuple(f"{each:.3f}" for each in (*results.rhf_parts.model_dump().values(), results.rhf_dboc_cm1))],
     )
     mass = results.mass_tensor
+    if mass:
+        carried = (
+            f"Within the basis a translation carries {sum(mass.carried_in_basis) / 3:.2f} of {mass.electrons} "
+            "electrons; the shift has them all."
+        )
+    else:
+        carried = "This run lacks the electrons that the basis cannot carry, so its shifts are too small: run it again."
     yield Section(
         "Nonadiabatic frequency shifts",
         "The part within the basis comes from the generalised CPHF equations, and C2 uncouples them. All in cm⁻¹. "
-        + (
-            f"Within the basis a translation carries {sum(mass.carried_in_basis) / 3:.2f} of {mass.electrons} "
-            "electrons; the shift has them all."
-            if mass
-            else "This run lacks the electrons that the basis cannot carry, so its shifts are too small: run it again."
-        ),
+        + carried,
         ("Mode", "RHF frequency", "Shift", "Its error", "Within the basis", "In C2"),
         [
             (
                 f"{index} {mode.name or ''}".strip(),
                 frequency(mode.frequency_cm1),
-                *(
-                    number(each, ".3f")
-                    for each in (
-                        mode.shift_cm1,
-                        mode.shift_error_cm1,
-                        mode.shift_in_basis_cm1,
-                        mode.uncoupled_shift_cm1,
-                    )
-                ),
+                number(mode.shift_cm1, ".3f"),
+                number(mode.shift_error_cm1, ".3f"),
+                number(mode.shift_in_basis_cm1, ".3f"),
+                number(mode.uncoupled_shift_cm1, ".3f"),
             )
             for index, mode in enumerate(results.modes, 1)
         ],
@@ -69,6 +67,7 @@ def dboc(results: DbocResults) -> Iterator[Section]:
 
 
 def quasiparticles(results: QuasiparticleResults) -> Iterator[Section]:
+    """Yield the section on the HOMO and the LUMO."""
     yield Section(
         "Quasiparticles",
         "Energies are from the vacuum level. Z is the weight that the plasmons leave to the quasiparticle.",
@@ -81,6 +80,7 @@ def quasiparticles(results: QuasiparticleResults) -> Iterator[Section]:
 
 
 def mcc(results: MccResults) -> Iterator[Section]:
+    """Yield the section that compares the energies of the methods."""
     energies = {
         "Hartree-Fock": results.hf_hartree,
         "CCSD": results.ccsd_hartree,

@@ -13,10 +13,13 @@ from .page import render
 
 
 def print_summary(results: MoleculeResults) -> None:
+    """Print the headline, the sections that are no detail, and the warnings."""
     console = Console(markup=False, highlight=False, emoji=False)
     headline, sections = describe(results)
     console.print(f"\n{headline}\n", style="bold")
-    for section in (each for each in sections if not each.detail):
+    for section in sections:
+        if section.detail:
+            continue
         console.print(f"{section.title}. {section.text}")
         if section.rows:
             table = Table(*(Column(name, justify="right") for name in section.header), box=box.SIMPLE_HEAD)
@@ -31,8 +34,11 @@ def print_summary(results: MoleculeResults) -> None:
 
 
 def write_report(results: MoleculeResults, folder: Path) -> Path:
-    """Write `report.html`, and each figure as PNG, PDF and CSV under `figures/`."""
+    """Write `report.html`, and each figure as PNG, PDF and CSV under `figures/`. Return the path of the page."""
     headline, sections = describe(results)
-    parts = [(section, [plate.write(folder / "figures") for plate in section.figures]) for section in sections]
+    parts = []
+    for section in sections:
+        drawn = [plate.write(folder / "figures") for plate in section.figures]
+        parts.append((section, drawn))
     context = {"results": results, "headline": headline, "sections": parts}
     return render("molecule.html.jinja", folder, typesetter(results), molecule_methods(results), **context)

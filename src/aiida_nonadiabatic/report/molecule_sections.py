@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..models.results.absorption import AbsorptionResults
-from ..models.results.molecule import GapShift, Level, VibronicResults
+from ..models.results.molecule import GapShift, Level, Photoemission, VibronicResults
 from ..models.results.molecule_methods import DbocResults, MccResults, MoleculeResults, QuasiparticleResults
 from ..molecules.record import FORBIDDEN
 from . import absorption_sections, method_sections
@@ -16,6 +16,7 @@ from .section import Section, frequency
 from .words import number
 
 _SHOWN_QUANTA = 8
+_SHOWN_STEP_K = 300
 
 
 def _name(level: Level) -> str:
@@ -24,32 +25,37 @@ def _name(level: Level) -> str:
 
 def _neighbours(level: Level) -> str:
     if level.states is None:
-        return "" if level.energy_ev is None else " This run did not look for levels near it: run it again."
-    near = [
-        f"{state.offset_mev:.0f} ({number(state.coupling_mev, '.0f')})" for state in level.states[level.degeneracy :]
-    ]
-    return (
-        f" It is solved with the states at these distances (and couplings) in meV: {', '.join(near)}." if near else ""
-    )
+        is_from_a_table = level.energy_ev is None
+        return "" if is_from_a_table else " This run did not look for levels near it: run it again."
+    others = level.states[level.degeneracy :]
+    if not others:
+        return ""
+    listed = ", ".join(f"{state.offset_mev:.0f} ({number(state.coupling_mev, '.0f')})" for state in others)
+    return f" It is solved with the states at these distances (and couplings) in meV: {listed}."
 
 
 def _couplings(results: VibronicResults, level: Level) -> Section:
     where = "" if level.energy_ev is None else f", at {level.energy_ev:.3f} eV from the vacuum level"
-    silent = [mode.name for mode in level.modes if mode.note == FORBIDDEN]
-    return Section(
-        f"Couplings of {_name(level)}",
+    text = (
         f"Degeneracy {level.degeneracy}{where}. λ/N(0) is {number(level.lambda_over_dos_mev, '.2f')} meV, the "
         f"Jahn-Teller energy {number(level.jahn_teller_mev, '.2f')} meV, and the symmetric relaxation "
         f"{number(level.relaxation_mev, '.2f')} meV. The coupling is sqrt(Σ Tr A²/n)."
-        + (f" Zero by symmetry: {', '.join(silent)}." if silent else "")
-        + _neighbours(level),
+    )
+    forbidden = [mode.name for mode in level.modes if mode.note == FORBIDDEN]
+    if forbidden:
+        text += f" Zero by symmetry: {', '.join(forbidden)}."
+    return Section(
+        f"Couplings of {_name(level)}",
+        text + _neighbours(level),
         ("Mode", "Partners", "ħω (meV)", "Coupling (meV)", "λ/N(0) (meV)", "Jahn-Teller (meV)", "ħω/gap"),
         [
             (
                 mode.name,
                 str(mode.degeneracy),
                 frequency(mode.frequency_mev),
-                *(number(each, ".2f") for each in (mode.coupling_mev, mode.lambda_over_dos_mev, mode.jahn_teller_mev)),
+                number(mode.coupling_mev, ".2f"),
+                number(mode.lambda_over_dos_mev, ".2f"),
+                number(mode.jahn_teller_mev, ".2f"),
                 number(mode.adiabaticity_ratio, ".4f"),
             )
             for mode in level.modes
@@ -59,30 +65,39 @@ def _couplings(results: VibronicResults, level: Level) -> Section:
     )
 
 
+def _photoemission(results: VibronicResults, level: Level, found: Photoemission) -> Section:
+    if level.name == "homo":
+        title = "Filling a relaxed hole in the HOMO"
+    else:
+        title = f"Photoemission of an electron in {_name(level)}"
+    text = (
+        f"The vibronic ground state lies at {found.ground_state_mev:.2f} meV, and the zero-phonon line has the "
+        f"weight {found.zero_phonon_weight:.4g}. "
+    )
+    steps = found.convergence[1:]
+    if steps:
+        state = "Converged" if found.converged else "Not converged"
+        text += f"{state} with {steps[-1].quanta} quanta; the table is for the modes that split or mix the states."
+    else:
+        text += "No quanta are left out."
+    caption = f"Broadened by {found.fwhm_mev:g} meV."
+    if not found.converged:
+        caption += " Not converged."
+    return Section(
+        title,
+        text,
+        ("Quanta", "States", "Energy (meV)", "Zero-phonon weight"),
+        [
+            (str(step.quanta), f"{step.states:,}", f"{step.energy_mev:.3f}", f"{step.zero_phonon_weight:.4g}")
+            for step in steps[-_SHOWN_QUANTA:]
+        ],
+        [Plate(f"{level.name}_spectrum", caption, [partial(molecules.photoemission, results, level.name)])],
+    )
+
+
 def _spectra(results: VibronicResults, level: Level) -> Iterator[Section]:
-    found = level.photoemission
-    if found:
-        steps = found.convergence
-        state = f"{'Converged' if found.converged else 'Not converged'} with {steps[-1].quanta} quanta"
-        caption = f"Broadened by {found.fwhm_mev:g} meV." + ("" if found.converged else " Not converged.")
-        yield Section(
-            "Filling a relaxed hole in the HOMO"
-            if level.name == "homo"
-            else f"Photoemission of an electron in {_name(level)}",
-            f"The vibronic ground state lies at {found.ground_state_mev:.2f} meV, and the zero-phonon line has the "
-            f"weight {found.zero_phonon_weight:.4g}. "
-            + (
-                f"{state}; the table is for the modes that split or mix the states."
-                if steps[1:]
-                else "No quanta are left out."
-            ),
-            ("Quanta", "States", "Energy (meV)", "Zero-phonon weight"),
-            [
-                (str(step.quanta), f"{step.states:,}", f"{step.energy_mev:.3f}", f"{step.zero_phonon_weight:.4g}")
-                for step in steps[1:][-_SHOWN_QUANTA:]
-            ],
-            [Plate(f"{level.name}_spectrum", caption, [partial(molecules.photoemission, results, level.name)])],
-        )
+    if level.photoemission:
+        yield _photoemission(results, level, level.photoemission)
     band = level.ionisation
     if band:
         state = "" if band.converged else f" Its shape is not converged with {band.quanta} quanta."
@@ -97,7 +112,8 @@ def _spectra(results: VibronicResults, level: Level) -> Iterator[Section]:
 
 def _pairing(results: VibronicResults, level: Level) -> Iterator[Section]:
     title = molecules.title(results, level)
-    if "electrons" in results.settings and (pairing := level.pairing) and pairing.constant_mev:
+    pairing = level.pairing
+    if "electrons" in results.settings and pairing and pairing.constant_mev:
         caption = "Mean-field gaps of one molecule, without Coulomb repulsion."
         panels = [
             partial(molecules.gap_by_filling, pairing, f"{title}, 0 K"),
@@ -112,7 +128,7 @@ def _pairing(results: VibronicResults, level: Level) -> Iterator[Section]:
     solid = level.solid
     if solid:
         drawn = []
-        # The curve of schema 1 left out μ*, and closes far above Tc.
+        # A stored curve that closes at another temperature would contradict its caption.
         gap = solid.bcs_gap
         if gap and math.isclose(gap.tc_k, solid.tc_mcmillan_k, rel_tol=0.01):
             caption = "The BCS gap that closes at McMillan's Tc."
@@ -127,12 +143,16 @@ def _pairing(results: VibronicResults, level: Level) -> Iterator[Section]:
 
 
 def _gap_shift(found: GapShift) -> Section:
+    rows: list[tuple[str, ...]] = []
     columns = zip(found.temperature_k, found.frozen_mev, found.near_mev, found.shift_mev, strict=True)
+    for temperature_k, frozen_mev, near_mev, shift_mev in columns:
+        if temperature_k % _SHOWN_STEP_K == 0:
+            rows.append((f"{temperature_k:g}", f"{frozen_mev:.1f}", f"{near_mev:.1f}", f"{shift_mev:.1f}"))
     return Section(
         "Shift of the gap",
         "The frozen part is adiabatic. The near part holds the relaxation of each level, and its neighbours.",
         ("Temperature (K)", "Frozen (meV)", "Near (meV)", "Shift (meV)"),
-        [(f"{kelvin:g}", *(f"{each:.1f}" for each in parts)) for kelvin, *parts in columns if kelvin % 300 == 0],
+        rows,
     )
 
 
@@ -145,11 +165,11 @@ def _vibronic(results: VibronicResults) -> Iterator[Section]:
         yield _gap_shift(results.gap_shift)
     found = results.geometry
     if found:
+        symmetry = f"Point group {found.pointgroup}" if found.pointgroup else f"{found.operations} symmetry operations"
         yield Section(
             "Vibrations",
-            (f"Point group {found.pointgroup}" if found.pointgroup else f"{found.operations} symmetry operations")
-            + f", charge {found.charge}, box {found.box_angstrom:g} Å, gap {results.gap_ev:.3f} eV. The displacement "
-            "is that of the atom that moves most.",
+            f"{symmetry}, charge {found.charge}, box {found.box_angstrom:g} Å, gap {results.gap_ev:.3f} eV. The "
+            "displacement is that of the atom that moves most.",
             ("Mode", "Partners", "ħω (meV)", "Zero-point displacement (Å)"),
             [
                 (
@@ -165,7 +185,11 @@ def _vibronic(results: VibronicResults) -> Iterator[Section]:
 
 
 def typesetter(results: MoleculeResults) -> Typesetter:
-    return Typesetter(results.formula, [mode.name for level in getattr(results, "levels", ()) for mode in level.modes])
+    """Return the typesetter that knows the molecule's formula and the names of its coupled modes."""
+    modes = []
+    for level in getattr(results, "levels", ()):
+        modes += [mode.name for mode in level.modes]
+    return Typesetter(results.formula, modes)
 
 
 def describe(results: MoleculeResults) -> tuple[str, list[Section]]:

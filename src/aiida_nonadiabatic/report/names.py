@@ -15,18 +15,20 @@ _GREEK = {"DELTA": "Δ", "SIGMA": "Σ", "LAMBDA": "Λ", "GAMMA": "Γ"}
 
 
 def formula(name: str) -> Pieces:
-    """Any other text, such as the name of a table's file, stays as it is."""
-    atoms = _ATOMS.findall(name)
-    if _ATOMS.sub("", name) or not all(
-        (heavy or symbol) in {*atomic_numbers, "D", "T"} for _, heavy, symbol, _ in atoms
-    ):
+    """Return the pieces of a chemical formula. Any other text, such as the name of a table's file, stays whole."""
+    if _ATOMS.sub("", name):
         return [(name, "")]
-    return [
-        piece for mass, heavy, symbol, count in atoms for piece in ((mass, "^"), (heavy or symbol, ""), (count, "_"))
-    ]
+    pieces = []
+    for mass_number, isotope_symbol, plain_symbol, count in _ATOMS.findall(name):
+        symbol = isotope_symbol or plain_symbol
+        if symbol not in atomic_numbers and symbol not in ("D", "T"):
+            return [(name, "")]
+        pieces += [(mass_number, "^"), (symbol, ""), (count, "_")]
+    return pieces
 
 
 def mode(name: str) -> Pieces:
+    """Return the pieces of a mode's name, such as E2g, A2'' or ν12."""
     found = _MULLIKEN.fullmatch(name)
     if found:
         letter, before, index, after, number = found.groups("")
@@ -39,25 +41,31 @@ def mode(name: str) -> Pieces:
 
 
 def label(text: str) -> Pieces:
-    """For a text that names k-points or space groups, such as SIGMA_0 or P6_3/mmc."""
-    parts = re.split(r"(?<=[\w])_(\d)", re.sub("|".join(_GREEK), lambda found: _GREEK[found[0]], text))
-    return [(part, "_" * (index % 2)) for index, part in enumerate(parts)]
+    """Return the pieces of a text that names k-points or space groups, such as SIGMA_0 or P6_3/mmc."""
+    greek = re.sub("|".join(_GREEK), lambda found: _GREEK[found[0]], text)
+    parts = re.split(r"(?<=[\w])_(\d)", greek)  # every second part is a subscript
+    return [(part, "_" if index % 2 else "") for index, part in enumerate(parts)]
 
 
 def for_figure(pieces: Pieces) -> str:
-    """Return matplotlib's text. A dollar sign in a user's name must not start a formula."""
-    return "".join(
-        f"${place}\\mathrm{{{text}}}$" if place else text.replace("$", r"\$") for text, place in pieces if text
-    )
+    """Return the name as text for matplotlib."""
+    typeset = ""
+    for text, place in pieces:
+        if text and place:
+            typeset += f"${place}\\mathrm{{{text}}}$"
+        else:
+            typeset += text.replace("$", r"\$")  # a dollar sign in a user's name must not start a formula
+    return typeset
 
 
 def as_plain(text: str) -> str:
-    """Undo the typesetting of a figure's text."""
+    """Return a figure's text without its typesetting, on one line."""
     text = re.sub(r"(?<!\\)\$_\\mathrm\{([Fck])\}\$", r"_\1", text.replace("\n", " "))
     return re.sub(r"(?<!\\)\$[_^]\\mathrm\{(\w*)\}\$", r"\1", text).replace(r"\$", "$")
 
 
 def for_html(pieces: Pieces) -> Markup:
+    """Return the name as escaped HTML."""
     tags = {"": "{}", "_": "<sub>{}</sub>", "^": "<sup>{}</sup>"}
     return Markup().join(Markup(tags[place]).format(text) for text, place in pieces if text)
 
@@ -66,15 +74,20 @@ class Typesetter:
     """Escapes a text for HTML, and gives E_F and the names of one run their subscripts."""
 
     def __init__(self, own_formula: str, modes: Iterable[str]) -> None:
-        self._known = {name: mode(name) for name in modes} | {own_formula: formula(own_formula)}
-        self._known |= {name: [(name[0], ""), (name[2], "_")] for name in ("E_F", "N_k")}
+        self._known = {name: mode(name) for name in modes}
+        self._known[own_formula] = formula(own_formula)
+        self._known["E_F"] = [("E", ""), ("F", "_")]
+        self._known["N_k"] = [("N", ""), ("k", "_")]
         longest_first = sorted(filter(None, self._known), key=len, reverse=True)
         self._pattern = re.compile(rf"(?<![\w.-])({'|'.join(map(re.escape, longest_first))})(?![\w']|\.\w)")
 
     def __call__(self, text: object) -> Markup:
-        parts = self._pattern.split(str(text))
-        return Markup().join(for_html(self._known[p]) if i % 2 else escape(p) for i, p in enumerate(parts))
+        parts = self._pattern.split(str(text))  # every second part is a known name
+        return Markup().join(
+            for_html(self._known[part]) if index % 2 else escape(part) for index, part in enumerate(parts)
+        )
 
 
 def file_stem(name: str) -> str:
+    """Return a mode's name as part of a file's name: a prime becomes p, and a minus sign m."""
     return re.sub(r"\W+", "_", name.replace("'", "p").replace("-", "m")).strip("_")

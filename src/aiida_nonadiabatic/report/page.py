@@ -1,6 +1,6 @@
 """The HTML report: one file that needs nothing else."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from .view.fermi_bands import FermiBands
 
 
 def render(template: str, folder: Path, text: Typesetter, methods: Methods, **context: Any) -> Path:
-    """Write `report.html` from a template of this package, and `references.bib`."""
+    """Write `report.html` from a template of this package, and `references.bib`. Return the path of the page."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -41,30 +41,35 @@ def _scripts() -> list[Markup]:
     return [Markup(each) for each in (get_plotlyjs(), *own)]
 
 
+def _plates(results: Results, bands: FermiBands | None, with_a_view: Container[str]) -> dict[Any, Iterable[Plate]]:
+    """Return the figures by the part of the page that shows them."""
+    plates: dict[Any, Iterable[Plate]] = {}
+    for mode in words.by_urgency(results):
+        motion = [figures.of_view(results, mode, bands)] if mode.name in with_a_view else []
+        plates[mode.name, "scan"] = [*motion, *figures.of_scan(results, mode)]
+        plates[mode.name, "theory"] = figures.of_theory(results, mode)
+    gap = results.model_gap
+    plates["dispersion"] = figures.of_dispersion(results)
+    plates["model_gap"] = figures.of_gap("model_gap", "The gap of the model.", gap) if gap else []
+    plates["zone"] = figures.of_zone(results, results.whole_zone) if results.whole_zone else []
+    plates["approach"] = figures.of_convergence(results.convergence) if results.convergence else []
+    return plates
+
+
 def write_report(
     results: Results, folder: Path, scan: tuple[Scan, Mapping[str, np.ndarray]] | None = None, processes: int = 1
 ) -> Path:
-    """Write `report.html`, `figures/` and `export/`. The Fermi surface needs the `scan` with its arrays."""
+    """Write `report.html`, `figures/` and `export/`, and return the path of the page.
+
+    The Fermi surface needs the `scan` with its arrays. The figures are drawn in so many `processes`.
+    """
     bands = FermiBands(*scan) if scan else None
     shown = data.modes_that_matter(results)
-    zone = results.whole_zone
     write_exports(results, bands, shown, folder / "export")
     views = {mode.name: data.of_mode(results, mode, bands) for mode in shown}
-    surface = data.at_rest(results, bands) if bands and zone else None
+    surface = data.at_rest(results, bands) if bands and results.whole_zone else None
     modes = words.by_urgency(results)
-    gap = results.model_gap
-    plates: dict[Any, Iterable[Plate]] = {}
-    for mode in modes:
-        motion = [figures.of_view(results, mode, bands)] if mode.name in views else []
-        plates[mode.name, "scan"] = [*motion, *figures.of_scan(results, mode)]
-        plates[mode.name, "theory"] = figures.of_theory(results, mode)
-    plates |= {
-        "dispersion": figures.of_dispersion(results),
-        "model_gap": figures.of_gap("model_gap", "The gap of the model.", gap) if gap else [],
-        "zone": figures.of_zone(results, zone) if zone else [],
-        "approach": figures.of_convergence(results.convergence) if results.convergence else [],
-    }
-    drawn = write_plates(plates, folder / "figures", processes)
+    drawn = write_plates(_plates(results, bands, views), folder / "figures", processes)
     return render(
         "report.html.jinja",
         folder,

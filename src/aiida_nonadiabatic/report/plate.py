@@ -1,6 +1,7 @@
 """One figure of the report: its panels, its caption and its files."""
 
 import base64
+import math
 import multiprocessing
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -31,23 +32,25 @@ class Plate:
     alike: bool = False
 
     def figure(self) -> Figure:
-        columns = self.columns or len(self.panels)
-        rows = -(-len(self.panels) // columns)
+        """Return a new figure with all panels drawn, and lettered if there are several."""
+        count = len(self.panels)
+        columns = self.columns or count
+        rows = math.ceil(count / columns)
         with paper.style():
             width_inch = paper.ONE_COLUMN_INCH if self.narrow else paper.TWO_COLUMNS_INCH
             figure = Figure(figsize=(width_inch, rows * self.row_inch), layout="constrained")
             for index, draw in enumerate(self.panels):
-                ax = figure.add_subplot(
-                    rows, columns, index + 1, sharey=figure.axes[0] if self.alike and index else None
-                )
+                shared = figure.axes[0] if self.alike and index > 0 else None
+                ax = figure.add_subplot(rows, columns, index + 1, sharey=shared)
                 draw(ax=ax)
-                if self.panels[1:]:  # a title of its own would run into the letter
+                if count > 1:  # a title of its own would run into the letter
                     ax.set_title(f"({chr(ord('a') + index)}) {ax.get_title()}".strip(), loc="left")
                     ax.set_title("")
-                if self.alike and (legend := ax.get_legend()):
-                    if index < len(self.panels) - 1:
+                legend = ax.get_legend()
+                if self.alike and legend:
+                    if index < count - 1:
                         legend.remove()
-                    elif len(self.panels) % columns:  # it stands in the empty cell, and needs no room of its own
+                    elif count % columns:  # it stands in the empty cell, and needs no room of its own
                         legend.set_in_layout(False)
         return figure
 
@@ -78,12 +81,14 @@ def _write_all(plates: Sequence[Plate], folder: Path, processes: int) -> list[di
     processes = min(processes, len(plates))
     if processes < 2 or sys.platform != "linux":
         return [plate.write(folder) for plate in plates]
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _inherited.extend, (plates,)) as pool:
+    forking = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(processes, forking, initializer=_inherited.extend, initargs=(plates,)) as pool:
         return list(pool.map(partial(_write_inherited, folder), range(len(plates))))
 
 
 def write_plates(groups: Mapping[Any, Iterable[Plate]], folder: Path, processes: int) -> dict[Any, list[Any]]:
     """Write them in so many processes, where forking is safe, and return what the page shows of each group."""
     listed = {name: list(group) for name, group in groups.items()}
-    written = iter(_write_all([plate for group in listed.values() for plate in group], folder, processes))
+    plates = [plate for group in listed.values() for plate in group]
+    written = iter(_write_all(plates, folder, processes))
     return {name: [next(written) for _ in group] for name, group in listed.items()}

@@ -18,4 +18,5 @@ class Section:
 
 
 def frequency(value: float) -> str:
-    return f"{abs(value):.2f}" + ("i" if value < 0 else "")
+    """Return a frequency with two decimals. A negative one is imaginary, and ends in i."""
+    return f"{-value:.2f}i" if value < 0 else f"{abs(value):.2f}"

@@ -13,27 +13,39 @@ Rows = Sequence[Mapping[str, Any]]
 
 _MARKERS = {"crosses": "o", "antiadiabatic": "s", "adiabatic": "^", "insulating": "D", "undecided": "X"}
 _NAMED_POINTS = 8
+_MARGIN_TICKS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+
+
+def _table_cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    text = f"{value:.3g}" if isinstance(value, float) else str(value)
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def as_table(rows: Rows, columns: Mapping[str, str]) -> str:
-    """Align the columns, given as key and heading. No cell is cut, so the lines suit grep."""
-
-    def cell(value: Any) -> str:
-        text = "-" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
-        return "".join(each if each.isprintable() else " " for each in text)
-
-    lines = [list(columns.values()), *([cell(row[key]) for key in columns] for row in rows)]
+    """Return aligned text, with the columns given as key and heading. No cell is cut, so the lines suit grep."""
+    lines = [list(columns.values())]
+    for row in rows:
+        lines.append([_table_cell(row[key]) for key in columns])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def as_csv(rows: Rows, columns: Sequence[str]) -> str:
-    def cell(value: Any) -> Any:
-        # A spreadsheet would run such a text as a formula.
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+def _csv_cell(value: Any) -> Any:
+    """Return the value, with a quote before a text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
+        return f"'{value}"
+    return value
 
+
+def as_csv(rows: Rows, columns: Sequence[str]) -> str:
+    """Return the text of a CSV file with these columns, whose names are its first line."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([columns, *([cell(row[key]) for key in columns] for row in rows)])
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow([_csv_cell(row[key]) for key in columns])
     return text.getvalue()
 
 
@@ -60,9 +72,7 @@ def plot_margins(rows: Rows, path: Path) -> None:
         name = names.for_figure([*names.formula(row["formula"]), (" ", ""), *names.mode(row["mode"])])
         axes.annotate(name, position, (4, 5), textcoords="offset points", color=REST, fontsize=8)
     axes.set_yscale("symlog", linthresh=1)
-    axes.yaxis.set_major_locator(
-        FixedLocator([0, 0.5, *(step * 10**power for power in range(4) for step in (1, 2, 5))])
-    )
+    axes.yaxis.set_major_locator(FixedLocator(_MARGIN_TICKS))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.margins(x=0.12)  # room for the names
     axes.set(

@@ -6,6 +6,7 @@ from rich.table import Table
 
 from ..models.results import Results
 from ..models.results.corrections import Gap
+from ..models.results.crystal import Mode
 from . import theory_words, wannier_words, words, zone_words
 
 _LEGEND = (
@@ -15,18 +16,30 @@ _LEGEND = (
 )
 
 
-def print_summary(results: Results) -> None:
-    console = Console(markup=False, highlight=False)
+def _mode_table(results: Results) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for column in words.MODE_COLUMNS:
         table.add_column(column, justify="left" if column in ("Mode", "Verdict") else "right")
     for row in words.mode_rows(results):
         table.add_row(*row)
+    return table
+
+
+def _theory_line(mode: Mode) -> str:
+    sentences = [theory_words.phonon_sentence(mode)]
+    if mode.gap:
+        sentences.append(theory_words.gap_sentence(mode.gap))
+    return f"{mode.name}: {' '.join(filter(None, sentences))}"
+
+
+def print_summary(results: Results) -> None:
+    """Print the verdict on a crystal, the table of its modes, the main numbers and the warnings."""
+    console = Console(markup=False, highlight=False)
     console.print()
     console.print(words.headline(results), style="bold")
     if results.modes:
         console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
-        console.print(table)
+        console.print(_mode_table(results))
     console.print(f"{words.conditions(results)} {_LEGEND if results.modes else ''}", style="dim")
     for choice in results.choices:
         console.print(choice, style="dim")
@@ -41,8 +54,7 @@ def print_summary(results: Results) -> None:
         console.print(zone_words.zone_sentence(results.whole_zone, results.temperature_k))
     for mode in results.modes:
         if mode.verdict in ("crosses", "antiadiabatic") or mode.matrix_elements:
-            gap = theory_words.gap_sentence(mode.gap) if mode.gap else None
-            console.print(f"{mode.name}: {' '.join(filter(None, [theory_words.phonon_sentence(mode), gap]))}")
+            console.print(_theory_line(mode))
     if results.model_gap:
         console.print(f"Your model: {theory_words.gap_sentence(results.model_gap)}")
     if results.convergence:
@@ -54,6 +66,7 @@ def print_summary(results: Results) -> None:
 
 
 def print_gap(gap: Gap) -> None:
+    """Print the gap of a model, and its values on each mesh."""
     console = Console(markup=False, highlight=False)
     console.print(theory_words.gap_sentence(gap), style="bold")
     rows = theory_words.gap_rows(gap)

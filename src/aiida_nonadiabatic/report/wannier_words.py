@@ -8,10 +8,12 @@ from .words import mesh_text, number, tc_text, vector_text
 
 
 def level_name(level: ZoneLevel) -> str:
+    """Return the name of a critical point, such as `maximum of band 3+4 at Γ`."""
     return f"{level.kind} of band {'+'.join(map(str, level.bands))} at {level.label or vector_text(level.k)}"
 
 
 def gap_sentence(found: WannierResults) -> str:
+    """Return the anisotropic Tc, the gaps of the sheets and the specific heat in words."""
     solved = found.anisotropic
     gamma = f"γ is {found.specific_heat_mj_per_mol_k2:.3g} mJ/(mol K²)"
     if solved.tc_k is None or solved.tc_range_k is None:
@@ -25,9 +27,11 @@ def gap_sentence(found: WannierResults) -> str:
 
 
 def verdict_sentence(found: WannierResults) -> str:
+    """Return the verdict over the whole zone in words, with the critical point that decides it."""
     if not found.levels:
         return "Over the whole zone: adiabatic, as the search found no critical point within 1 eV of E_F."
-    level = max((each for each in found.levels if each.verdict == found.verdict), key=lambda each: each.far_weight)
+    deciding = [each for each in found.levels if each.verdict == found.verdict]
+    level = max(deciding, key=lambda each: each.far_weight)
     order = "self-consistently" if found.self_consistency else "to lowest order"
     return (
         f"Over the whole zone, {order}: {found.verdict}. The {level_name(level)}, at {level.energy_ev:+.3f} eV, has "
@@ -45,7 +49,10 @@ def tables(found: WannierResults) -> Iterator[tuple[str, tuple[str, ...], Rows]]
             (
                 level_name(row),
                 f"{row.energy_ev:+.3f}",
-                *(f"{row.shift_mev:+.1f}", f"{row.width_mev:.1f}", f"{row.z:.2f}", f"{row.phonon_mev:.1f}"),
+                f"{row.shift_mev:+.1f}",
+                f"{row.width_mev:.1f}",
+                f"{row.z:.2f}",
+                f"{row.phonon_mev:.1f}",
                 f"{row.far_weight:.3f} ± {row.far_weight_error:.3f}",
                 row.verdict,
             )
@@ -59,7 +66,8 @@ def tables(found: WannierResults) -> Iterator[tuple[str, tuple[str, ...], Rows]]
             (
                 str(row.band),
                 vector_text(row.k),
-                *(f"{row.dos_per_ev:.4f}", f"{row.coupling:.3f}"),
+                f"{row.dos_per_ev:.4f}",
+                f"{row.coupling:.3f}",
                 ", ".join(f"{each:.3f}" for each in row.couplings_to_sheets),
                 number(row.gap_mev, ".3g"),
                 "{:.3g} to {:.3g}".format(*row.gap_range_mev) if row.gap_range_mev else tc_text(None) + " K",
@@ -70,7 +78,8 @@ def tables(found: WannierResults) -> Iterator[tuple[str, tuple[str, ...], Rows]]
     solved = found.self_consistency
     if solved:
         rows: Rows = [
-            (f"{at:.1f}", number(fs, ".3g")) for at, fs in zip(solved.phonon_mev, solved.lifetime_fs, strict=True)
+            (f"{phonon_mev:.1f}", number(lifetime_fs, ".3g"))
+            for phonon_mev, lifetime_fs in zip(solved.phonon_mev, solved.lifetime_fs, strict=True)
         ]
         yield "Self-consistent lifetime of the pairs that a phonon makes", ("ħω (meV)", "τ (fs)"), rows
     yield (
@@ -79,7 +88,10 @@ def tables(found: WannierResults) -> Iterator[tuple[str, tuple[str, ...], Rows]]
         [
             (
                 mesh_text(row.kpoints),
-                *(str(row.functions), str(row.excluded), f"{row.miss_mev:.1f}", f"{row.worst_mev:.1f}"),
+                str(row.functions),
+                str(row.excluded),
+                f"{row.miss_mev:.1f}",
+                f"{row.worst_mev:.1f}",
                 "yes" if row.passed else "no",
             )
             for row in found.tries

@@ -28,11 +28,21 @@ def _last_mev(record: Convergence) -> dict[str, float]:
     return next(step.frequency_mev for step in reversed(record.steps) if step.taken)
 
 
+def _over_the_tolerance(record: Convergence, part: str, quantity: str) -> dict[int, float]:
+    """Return a quantity of the steps' `changes` or `error_bars` over its tolerance, by the steps that have it."""
+    ratios = {}
+    for index, step in enumerate(record.steps):
+        value = getattr(getattr(step, part), quantity, None)
+        if value:
+            ratios[index] = value / getattr(record.tolerances, quantity)
+    return ratios
+
+
 def changes(record: Convergence, ax: Axes) -> None:
+    """Draw the change and the error bar of each quantity at each step, over its tolerance."""
     for (name, label), colour in zip(_QUANTITIES.items(), COLOURS, strict=False):
         for part, marker, what in (("changes", "o", "change"), ("error_bars", "x", "error bar")):
-            found = enumerate(getattr(getattr(step, part), name, None) for step in record.steps)
-            ratios = {at: value / getattr(record.tolerances, name) for at, value in found if value}
+            ratios = _over_the_tolerance(record, part, name)
             if ratios:
                 ax.semilogy(list(ratios), list(ratios.values()), marker, color=colour, label=f"{what} of {label}")
     ax.set_yscale("log")
@@ -45,6 +55,7 @@ def changes(record: Convergence, ax: Axes) -> None:
 
 
 def frequencies(record: Convergence, ax: Axes) -> None:
+    """Draw how far ħω of each mode is from its final value at each step."""
     last_mev = _last_mev(record)
     for name, final_mev in last_mev.items():
         found = {at: step.frequency_mev[name] for at, step in enumerate(record.steps) if name in step.frequency_mev}
@@ -58,6 +69,7 @@ def frequencies(record: Convergence, ax: Axes) -> None:
 
 
 def couplings(record: Convergence, ax: Axes) -> None:
+    """Draw λ of each mode at each step."""
     for index, name in enumerate(_last_mev(record)):
         found = {at: step.coupling[name] for at, step in enumerate(record.steps) if name in step.coupling}
         if found:

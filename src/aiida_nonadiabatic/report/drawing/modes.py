@@ -20,7 +20,7 @@ _DISPLACEMENT = "Largest displacement of one atom (Å)"
 
 
 def chosen(results: Results, mode: str | Mode | None) -> Mode:
-    """Without a name, this is the mode that gives the verdict."""
+    """Return the mode to draw: the given or named one, or else the one that gives the verdict."""
     if not isinstance(results, Results):
         raise InputError("this figure needs the results of a crystal")
     if isinstance(mode, Mode):
@@ -31,11 +31,13 @@ def chosen(results: Results, mode: str | Mode | None) -> Mode:
 
 
 def title(results: Results, mode: Mode | None = None) -> str:
+    """Return the formula for a figure's title, with the name of the mode if there is one."""
     formula = names.for_figure(names.formula(results.formula))
     return f"{formula}, {names.for_figure(names.mode(mode.name))}" if mode else formula
 
 
 def at_displacement(at_angstrom: float) -> str:
+    """Return `at rest`, or a text such as `at +0.0300 Å`."""
     return f"at {at_angstrom:+.4f} Å".replace("-", "−") if at_angstrom else "at rest"
 
 
@@ -64,15 +66,22 @@ def dispersion(results: Results, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _line_style(at_angstrom: float) -> dict[str, Any]:
+    if at_angstrom > 0:
+        return {"color": PLUS, "linestyle": "-"}
+    if at_angstrom < 0:
+        return {"color": MINUS, "linestyle": "--"}
+    return {"color": REST, "linestyle": "-"}
+
+
 def bands(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the bands at rest and at both signs of the scan's amplitude, each from its own Fermi level."""
     mode = chosen(results, mode)
     ax = axes_or_new(ax)
-    for each in sorted(mode.bands, key=lambda each: (each.displacement_angstrom != 0, -each.displacement_angstrom)):
-        at = each.displacement_angstrom
-        style, colour = ("-", REST) if at == 0 else ("-", PLUS) if at > 0 else ("--", MINUS)
-        label = at_displacement(at)
-        draw_along(ax, results.band_path, each.energy_ev, label, color=colour, linestyle=style)
+    rest_first = sorted(mode.bands, key=lambda each: (each.displacement_angstrom != 0, -each.displacement_angstrom))
+    for each in rest_first:
+        at_angstrom = each.displacement_angstrom
+        draw_along(ax, results.band_path, each.energy_ev, at_displacement(at_angstrom), **_line_style(at_angstrom))
     _energy_axis(ax, results, mode)
     reach_ev = BAND_RANGE_EV + results.band_gap_ev / 2
     ax.set(ylim=(-reach_ev, reach_ev), title=title(results, mode))
@@ -81,35 +90,46 @@ def bands(results: Results, mode: str | Mode | None = None, *, ax: Axes | None =
 
 
 def _direction_names(mode: Mode) -> list[str]:
-    """Two directions can lead to the same space group."""
+    """Return the space group of each direction, numbered if there are several, as two can have the same."""
     groups = [names.for_figure(names.label(direction.spacegroup)) for direction in mode.directions]
-    return [f"{group} (direction {number})" for number, group in enumerate(groups, 1)] if groups[1:] else groups
+    if len(groups) == 1:
+        return groups
+    return [f"{group} (direction {number})" for number, group in enumerate(groups, 1)]
 
 
 def _leading_points(mode: Mode) -> list[int]:
+    """Return the indices of the critical points that get a colour: the nearest to E_F, and last the nearest cone."""
     points = mode.critical_points
     nearest = sorted(
         range(len(points)), key=lambda i: (points[i].closest_approach_ev is None, *words.urgency(points[i]))
     )
-    cones = [i for i in nearest if points[i].kind == "conical"][:1]
-    return [i for i in nearest if i not in cones][: len(COLOURS) - len(cones)] + cones
+    cone = next((index for index in nearest if points[index].kind == "conical"), None)
+    if cone is None:
+        return nearest[: len(COLOURS)]
+    nearest.remove(cone)
+    return [*nearest[: len(COLOURS) - 1], cone]
 
 
 def _draw_levels(ax: Axes, mode: Mode, direction: FrozenDirection) -> None:
     leading = _leading_points(mode)
-    labelled = set()
+    in_legend = set()
     for number, curve in enumerate(direction.curves, 1):
         point = mode.critical_points[curve.point]
-        at = np.array(curve.displacement_angstrom)
         name = f"{names.for_figure(names.label(words.kpoint_name(point)))}, {point.kind}"
-        key = curve.point if curve.point in leading else None
-        colour, label = ("#aaaaaa", "others") if key is None else (COLOURS[leading.index(key)], name)
+        style: dict[str, Any] = {"linestyle": ":" if point.kind == "conical" else "-"}
+        if curve.point in leading:
+            entry = curve.point
+            style |= {"color": COLOURS[leading.index(curve.point)], "label": name, "zorder": 2}
+        else:
+            entry = None  # they share one entry in the legend
+            style |= {"color": "#aaaaaa", "label": "others", "zorder": 1.5}
+        if entry in in_legend:
+            style["label"] = None
+        in_legend.add(entry)
+        at = np.array(curve.displacement_angstrom)
         fine = np.linspace(0, at[-1], 50)
-        smooth_ev = words.interpolated_ev(mode, curve, fine)
-        style: Any = {"linestyle": ":" if point.kind == "conical" else "-", "zorder": 1.5 if key is None else 2}
-        ax.plot(fine, smooth_ev, color=colour, gid=GUIDE, label=None if key in labelled else label, **style)
-        ax.plot(at, curve.energy_ev, "o", color=colour, markersize=2.5, label=f"_{name}, branch {number}")
-        labelled.add(key)
+        ax.plot(fine, words.interpolated_ev(mode, curve, fine), gid=GUIDE, **style)
+        ax.plot(at, curve.energy_ev, "o", color=style["color"], markersize=2.5, label=f"_{name}, branch {number}")
 
 
 def levels(results: Results, mode: str | Mode | None = None, *, direction: int = 0, ax: Axes | None = None) -> Axes:

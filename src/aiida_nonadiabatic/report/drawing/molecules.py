@@ -22,6 +22,7 @@ def _level(results: VibronicResults, name: str | None) -> Level:
 
 
 def title(results: VibronicResults, level: Level) -> str:
+    """Return the formula for a figure's title, with the name of the level unless that is from a table."""
     formula = names.for_figure(names.formula(results.formula))
     return formula if level.energy_ev is None else f"{formula}, {level.name.upper()}"
 
@@ -60,7 +61,9 @@ def _spectrum(results: VibronicResults, level: str | None, kind: str, xlabel: st
     found = getattr(own, kind)
     if not found:
         raise InputError(f"the level {own.name} has no {kind} spectrum. {own.reason or ''}".strip())
-    heading = title(results, own) + ("" if found.converged else " (not converged)")
+    heading = title(results, own)
+    if not found.converged:
+        heading += " (not converged)"
     labels = {"xlabel": xlabel, "ylabel": "Intensity (1/meV)", "title": heading}
     return _curve(axes_or_new(ax), found.energy_mev, found.intensity_per_mev, kind, **labels)
 
@@ -76,10 +79,12 @@ def ionisation(results: VibronicResults, *, ax: Axes | None = None) -> Axes:
 
 
 def gap_by_temperature(found: GapCurve, heading: str, ax: Axes) -> None:
+    """Draw a pairing gap against the temperature."""
     _curve(ax, found.temperature_k, found.gap_mev, "gap", xlabel="Temperature (K)", ylabel="Δ (meV)", title=heading)
 
 
 def gap_by_filling(found: Pairing, heading: str, ax: Axes) -> None:
+    """Draw the pairing gap of one molecule against the electrons in its level."""
     labels = {"xlabel": "Electrons in the level", "ylabel": "Δ (meV)", "title": heading}
     _curve(ax, found.fillings, found.gap_by_filling_mev, "gap", **labels)
 

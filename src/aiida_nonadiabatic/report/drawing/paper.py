@@ -1,5 +1,6 @@
 """What makes a figure fit for a paper: its size, its fonts, and a file of its data."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -52,6 +53,7 @@ def style() -> AbstractContextManager[None]:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the given axes, or those of a new figure of pyplot."""
     if ax is not None:
         return ax
     from matplotlib import pyplot  # which shows the figure in a notebook; the report does without it
@@ -60,6 +62,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def legend(ax: Axes, beside: bool = False) -> None:
+    """Add a legend if anything has a label, inside the axes or `beside` them."""
     keywords: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, **keywords)
@@ -67,9 +70,10 @@ def legend(ax: Axes, beside: bool = False) -> None:
 
 def legend_on_top(ax: Axes, columns: int = 1) -> None:
     """Clear the top of a linear axis for the legend, where peaks and vertical lines leave no corner free."""
-    rows = -(-len(ax.get_legend_handles_labels()[0]) // columns)
+    entries, _ = ax.get_legend_handles_labels()
+    rows = math.ceil(len(entries) / columns)
     below = 1 - _LEGEND_ROW_SHARE * (rows + 1)
-    (low, high) = ax.get_ylim()
+    low, high = ax.get_ylim()
     ax.set_ylim(low, low + (high - low) / below)
     for line in ax.lines:
         if line.get_transform() is ax.get_xaxis_transform(which="grid"):
@@ -78,15 +82,21 @@ def legend_on_top(ax: Axes, columns: int = 1) -> None:
 
 
 def _rows(figure: Figure) -> Iterator[dict[str, Any]]:
+    """Yield a row of the CSV file for each point of data in the figure."""
     for index, ax in enumerate(figure.axes):
-        panel = {"panel": chr(ord("a") + index)}
-        panel |= {"x_axis": names.as_plain(ax.get_xlabel()), "y_axis": names.as_plain(ax.get_ylabel())}
+        panel = {
+            "panel": chr(ord("a") + index),
+            "x_axis": names.as_plain(ax.get_xlabel()),
+            "y_axis": names.as_plain(ax.get_ylabel()),
+        }
         for line in ax.lines:
-            if line.get_gid() != GUIDE and line.get_transform() is ax.transData:
-                series = names.as_plain(str(line.get_label()).removeprefix("_"))
-                for x, y in np.asarray(line.get_xydata()):
-                    if np.isfinite(x) and np.isfinite(y):
-                        yield panel | {"series": series, "x": float(f"{x:.8g}"), "y": float(f"{y:.8g}")}
+            is_data = line.get_gid() != GUIDE and line.get_transform() is ax.transData
+            if not is_data:
+                continue
+            series = names.as_plain(str(line.get_label()).removeprefix("_"))
+            for x, y in np.asarray(line.get_xydata()):
+                if np.isfinite(x) and np.isfinite(y):
+                    yield panel | {"series": series, "x": float(f"{x:.8g}"), "y": float(f"{y:.8g}")}
 
 
 def save(drawn: Axes | Figure, path: "str | os.PathLike[str]") -> None:
@@ -107,6 +117,7 @@ def save(drawn: Axes | Figure, path: "str | os.PathLike[str]") -> None:
 
 
 def write_picture(figure: Figure, path: Path) -> None:
+    """Write a figure with TrueType fonts, in the format that the ending of the path names."""
     if not path.suffix:  # matplotlib would add the ending itself
         path = path.with_suffix(f".{matplotlib.rcParams['savefig.format']}")
     with matplotlib.rc_context(_FONTS), replacing(path) as draft:

@@ -13,29 +13,43 @@ from ...physics.constants import Floats
 from .. import names
 from .paper import GUIDE
 
+# Drawn points for each computed one.
 _STEPS = 6
+# A spline rings if it parts from Akima's curve by this share of the branch's width.
 _RINGING = 0.005
+# Points that are mirrored beyond an end where the slope is zero.
 _MIRRORED = 4
 # Two branches are joined through a crossing only if that is this much smoother, so that a gap stays a gap.
 _SMOOTHER = 0.25
 
 
+def _extrapolated(values: Floats, index: int) -> Floats:
+    """Return where each branch would be at a point, from the two or three points before it."""
+    trend = 2 * values[index - 1] - values[index - 2]
+    if index > 2:
+        trend += values[index - 1] - 2 * values[index - 2] + values[index - 3]
+    return trend
+
+
+def _swap_at_crossings(values: Floats, index: int) -> None:
+    """From a point on, swap two neighbouring branches in place if each then follows its trend much better."""
+    trend = _extrapolated(values, index)
+    for _ in range(3):  # one branch may cross several others within a step
+        for low, high in pairwise(np.argsort(values[index], kind="stable")):
+            lower = values[index, low]
+            higher = values[index, high]
+            kept = abs(lower - trend[low]) + abs(higher - trend[high])
+            swapped = abs(higher - trend[low]) + abs(lower - trend[high])
+            if swapped < _SMOOTHER * kept:
+                values[index:, [low, high]] = values[index:, [high, low]]
+
+
 def _joined(values: Floats) -> Floats:
-    """Reorder the levels (k, branch) on evenly spaced points, so that a branch goes straight through a crossing."""
+    """Return the levels (k, branch) on evenly spaced points, ordered so that a branch goes through a crossing."""
     values = values.copy()
     for _ in range(2):  # the way back settles the first steps, which had no trend to follow
         for index in range(2, len(values)):
-            trend = 2 * values[index - 1] - values[index - 2]
-            if index > 2:
-                trend += values[index - 1] - 2 * values[index - 2] + values[index - 3]
-            for _ in range(3):
-                for low, high in pairwise(np.argsort(values[index], kind="stable")):
-                    lower = values[index, low]
-                    higher = values[index, high]
-                    kept = abs(lower - trend[low]) + abs(higher - trend[high])
-                    swapped = abs(higher - trend[low]) + abs(lower - trend[high])
-                    if swapped < _SMOOTHER * kept:
-                        values[index:, [low, high]] = values[index:, [high, low]]
+            _swap_at_crossings(values, index)
         values = values[::-1]
     # Where two branches nearly meet on a point, only the neighbours on both sides tell which level is whose.
     for index in range(2, len(values) - 2):
@@ -52,52 +66,74 @@ def _segments(path: BandPath) -> Iterator[slice]:
             yield slice(start, end + 1)
 
 
-def _interpolated(at: Floats, values: Floats, fine: Floats, flat_ends: Sequence[bool]) -> Floats:
-    """A spline is the more exact, but rings at a kink. A branch on which it parts from Akima's curve has one."""
+def _interpolated(at: Floats, values: Floats, fine: Floats, zero_slopes: Sequence[bool]) -> Floats:
+    """Return the branches on the fine points, with a slope of zero at the start and the end if `zero_slopes` says so.
+
+    A spline is the more exact, but rings at a kink. A branch on which it parts from Akima's curve has one.
+    """
     computed = len(at)
-    beyond = tuple(min(_MIRRORED, computed - 1) * flat for flat in flat_ends)
+    mirrored = min(_MIRRORED, computed - 1)
+    beyond = tuple(mirrored if is_zero else 0 for is_zero in zero_slopes)
     at = np.pad(at, beyond, "reflect", reflect_type="odd")
     values = np.pad(values, (beyond, (0, 0)), "reflect")
-    spline = make_interp_spline(at, values, k=5 if computed > 7 else min(3, len(at) - 1))(fine)
+    degree = 5 if computed > 7 else min(3, len(at) - 1)
+    spline = make_interp_spline(at, values, k=degree)(fine)
     if computed < 4:
         return np.asarray(spline)
     akima = Akima1DInterpolator(at, values)(fine)
-    return np.where(np.abs(spline - akima).max(axis=0) < _RINGING * np.ptp(values, axis=0), spline, akima)
+    is_smooth = np.abs(spline - akima).max(axis=0) < _RINGING * np.ptp(values, axis=0)
+    return np.where(is_smooth, spline, akima)
 
 
-def _start_flat(values: Floats) -> Any:
-    """Where k is −k each branch is flat, but for the two halves of a cone, which start together and part."""
+def _starts_in_no_cone(values: Floats) -> Any:
+    """Return for each branch whether it is no half of a cone, whose two halves start together and part."""
     start = values[0]
     step = values[1] - values[0]
     parting = np.minimum(step[:, None], -step) > np.abs(start[:, None] - start)
     return ~(parting | parting.T).any(axis=0)
 
 
+def _smooth_segment(at: Floats, values: Floats, ends_are_mirrors: list[bool]) -> Floats:
+    """Return rows of the distance and the sorted levels, on finer points of one straight piece."""
+    joined = _joined(values)
+    fine_index = np.arange(_STEPS * (len(at) - 1) + 1) / _STEPS
+    fine = np.interp(fine_index, np.arange(len(at)), at)
+    # Where k is −k a branch has no slope, unless it is part of a cone. The axes are (branch, end).
+    zero_slopes = np.array([_starts_in_no_cone(joined), _starts_in_no_cone(joined[::-1])]).T
+    zero_slopes &= ends_are_mirrors
+    levels = []
+    for ends in np.unique(zero_slopes, axis=0):
+        has_these_ends = (zero_slopes == ends).all(axis=1)
+        levels.append(_interpolated(at, joined[:, has_these_ends], fine, ends))
+    return np.column_stack([fine, np.sort(np.hstack(levels), axis=1)])
+
+
 def smooth(path: BandPath, branches: Sequence[Sequence[float]], phonons: bool = False) -> tuple[Floats, Floats]:
     """Return distances and sorted levels (k, branch) on a finer path, with a row of NaN after each straight piece."""
     distance = np.array(path.distance_per_angstrom)
     values = np.sort(np.transpose(branches), axis=1)
-    # An acoustic branch is a cone without its lower half.
-    mirrors = set(path.time_reversal_points) - {index for index, name in path.labels if phonons and name == "Γ"}
-    rows = [np.empty((0, 1 + values.shape[1]))]
+    mirrors = set(path.time_reversal_points)
+    if phonons:  # an acoustic branch is a cone without its lower half
+        mirrors -= {index for index, name in path.labels if name == "Γ"}
+    columns = 1 + values.shape[1]
+    rows = [np.empty((0, columns))]
     for part in _segments(path):
-        at = distance[part]
-        joined = _joined(values[part])
-        fine = np.interp(np.arange(_STEPS * (len(at) - 1) + 1) / _STEPS, np.arange(len(at)), at)
-        flat = np.array([_start_flat(joined), _start_flat(joined[::-1])]).T
-        flat &= [part.start in mirrors, part.stop - 1 in mirrors]
-        alike = ((joined[:, (flat == ends).all(axis=1)], ends) for ends in np.unique(flat, axis=0))
-        levels = np.hstack([_interpolated(at, each, fine, ends) for each, ends in alike])
-        rows += [np.column_stack([fine, np.sort(levels, axis=1)]), np.full((1, 1 + values.shape[1]), np.nan)]
+        ends_are_mirrors = [part.start in mirrors, part.stop - 1 in mirrors]
+        rows.append(_smooth_segment(distance[part], values[part], ends_are_mirrors))
+        rows.append(np.full((1, columns), np.nan))
     table = np.concatenate(rows)
     return table[:, 0], table[:, 1:]
 
 
 def ticks(path: BandPath) -> dict[float, str]:
+    """Return the name of each corner by its distance along the path. A jump has both names, as in U|K."""
     found: dict[float, str] = {}
     for index, name in path.labels:
         at = path.distance_per_angstrom[index]
-        found[at] = f"{found[at]}|{name}" if found.get(at, name) != name else name
+        if at in found and found[at] != name:
+            found[at] += f"|{name}"
+        else:
+            found[at] = name
     return found
 
 
@@ -126,11 +162,19 @@ def draw_along(
     phonons: bool = False,
     **style: Any,
 ) -> None:
-    """With `straight` the points are joined as they are, which suits values that are noisy or not sorted."""
+    """Draw branches along a path as smooth lines, and name its corners.
+
+    With `straight` the points are joined as they are, which suits values that are noisy or not sorted.
+    """
     distance = np.array(path.distance_per_angstrom)
     jumps = np.flatnonzero(np.diff(distance) == 0) + 1
-    computed = np.insert(distance, jumps, np.nan), np.insert(np.transpose(branches), jumps, np.nan, axis=0)
-    ax.plot(*(computed if straight else smooth(path, branches, phonons)), gid=GUIDE, **style)[0].set_label(label)
+    # NaN breaks the line where the path jumps.
+    broken_distance = np.insert(distance, jumps, np.nan)
+    broken_values = np.insert(np.transpose(branches), jumps, np.nan, axis=0)
+    computed = (broken_distance, broken_values)
+    shown = computed if straight else smooth(path, branches, phonons)
+    lines = ax.plot(*shown, gid=GUIDE, **style)
+    lines[0].set_label(label)
     # These draw nothing, and carry the computed values to the file of data.
     for number, line in enumerate(ax.plot(*computed, linestyle="none", color="none"), 1):
         line.set_label(f"_{label}, branch {number}")

@@ -45,7 +45,8 @@ def structure(results: Results, mode: str | Mode | None = None, *, ax: Axes | No
             "markeredgewidth": 0.4,
             "markeredgecolor": REST,
         }
-        ax.plot(*positions[np.array(piece.symbols) == symbol].T, "o", color=atoms.colour(symbol), label=symbol, **size)
+        of_element = positions[np.array(piece.symbols) == symbol]
+        ax.plot(*of_element.T, "o", color=atoms.colour(symbol), label=symbol, **size)
     moving = np.linalg.norm(motions, axis=1) > 0.05 * _ARROW_ANGSTROM
     ends = np.stack([positions, positions + motions, np.full_like(positions, np.nan)], axis=1)[moving]
     ax.plot(*ends.reshape(-1, 2).T, color="none", label="_start and tip of each arrow")
@@ -60,33 +61,43 @@ def structure(results: Results, mode: str | Mode | None = None, *, ax: Axes | No
 
 def _plane(bands: FermiBands, k: Floats) -> tuple[Floats, float]:
     """Return the frame of a plane of two reciprocal vectors, through Γ if one is, and how far the picture reaches."""
-    basis = bands.reciprocal_per_angstrom
-    pairs = sorted(
-        itertools.combinations(range(3), 2),
-        key=lambda pair: (min(bands.mesh[axis] for axis in pair) == 1, abs(k[3 - sum(pair)]) > 1e-3),
-    )
-    first, second = basis[list(pairs[0])]
-    return _frame(np.cross(first, second), first), 0.6 * max(np.linalg.norm(first), np.linalg.norm(second))
+
+    def drawbacks(pair: tuple[int, int]) -> tuple[bool, bool]:
+        has_an_unsampled_axis = any(bands.mesh[axis] == 1 for axis in pair)
+        third_axis = 3 - sum(pair)
+        misses_gamma = abs(k[third_axis]) > 1e-3
+        return has_an_unsampled_axis, misses_gamma
+
+    best = min(itertools.combinations(range(3), 2), key=drawbacks)
+    first, second = bands.reciprocal_per_angstrom[list(best)]
+    reach_per_angstrom = 0.6 * max(np.linalg.norm(first), np.linalg.norm(second))
+    return _frame(np.cross(first, second), first), reach_per_angstrom
 
 
 def fermi_cut(results: Results, bands: FermiBands, mode: Mode | None, at_angstrom: float, ax: Axes) -> Axes:
-    """Cut the Fermi surface at a computed displacement, around the critical point that comes nearest to E_F."""
+    """Draw a cut through the Fermi surface at a computed displacement, and return the axes.
+
+    Its centre is the critical point that the mode brings nearest to E_F, or else Γ.
+    """
     point = words.leading_point(mode) if mode else None
     name = mode.name if mode else None
-    branch = words.leading_branches(mode)[:1] if mode else []
-    k = np.array(branch[0].k if branch else [0.0, 0, 0])
+    branches = words.leading_branches(mode) if mode else []
+    k = np.array(branches[0].k if branches else [0.0, 0, 0])
     frame, reach = _plane(bands, k)
     across = np.linspace(-reach, reach, _PIXELS)
-    offsets = np.stack(np.meshgrid(across, across), axis=-1) @ frame @ np.linalg.inv(bands.reciprocal_per_angstrom)
+    pixels_per_angstrom = np.stack(np.meshgrid(across, across), axis=-1) @ frame
+    offsets = pixels_per_angstrom @ np.linalg.inv(bands.reciprocal_per_angstrom)
     steps = np.moveaxis((k + offsets) * bands.mesh, -1, 0)
     energies_ev = bands.energies_ev(name)[at_angstrom]
     for number, band in enumerate(bands.crossing(name)):
         on_plane_ev = map_coordinates(energies_ev[band].reshape(bands.mesh), steps, mode="grid-wrap")
-        lines = contour_generator(across, across, on_plane_ev, line_type="ChunkCombinedNan").lines(0.0)[0][0]
+        contours = contour_generator(across, across, on_plane_ev, line_type="ChunkCombinedNan")
+        lines = contours.lines(0.0)[0][0]
         if lines is not None:
             ax.plot(*np.transpose(lines), color=f"C{number}", label=bands.names[band])
     ax.plot(0, 0, "+", color=REST, markeredgewidth=0.6, gid=GUIDE)
-    centre = names.for_figure(names.label(words.kpoint_name(point) if point and branch else "Γ"))
+    centre_name = words.kpoint_name(point) if point and branches else "Γ"
+    centre = names.for_figure(names.label(centre_name))
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_xlabel(f"k (1/Å) from\n{centre}" if "," in centre else f"k from {centre} (1/Å)")
     ax.set(ylabel="k (1/Å)", title=at_displacement(at_angstrom))

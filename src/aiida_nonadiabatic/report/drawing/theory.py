@@ -18,6 +18,7 @@ FROM_FERMI = f"ε − {E_F} (meV)"
 
 
 def gap_by_mesh(found: Gap, ax: Axes) -> None:
+    """Draw the corrected and the bare gap against the number of k-points."""
     sizes = [math.prod(mesh) for mesh in found.meshes]
     for values, style, label in ((found.gap_mev, "o-", "corrected"), (found.uncorrected_gap_mev, "s--", "bare")):
         ax.plot(sizes, [each or np.nan for each in values], style, label=label)
@@ -27,11 +28,13 @@ def gap_by_mesh(found: Gap, ax: Axes) -> None:
 
 
 def gap_by_temperature(found: Gap, ax: Axes) -> None:
+    """Draw the gap against the temperature."""
     ax.plot(found.temperature_k or [], found.gap_at_temperature_mev or [], color=REST, label="_gap")
     ax.set(xlabel="Temperature (K)", ylabel="Gap (meV)")
 
 
 def shifts(found: Quasiparticles, ax: Axes) -> None:
+    """Draw the polaron shift and the shift of the levels against the energy."""
     energy_mev = 1000 * np.array(found.energy_ev)
     ax.plot(energy_mev, np.array(found.polaron_shift_mev, dtype=float), color=MINUS, label="polaron (96)")
     ax.plot(energy_mev, np.array(found.level_shift_mev, dtype=float), color=PLUS, label="levels (99)")
@@ -40,6 +43,7 @@ def shifts(found: Quasiparticles, ax: Axes) -> None:
 
 
 def density(found: Quasiparticles, ax: Axes) -> None:
+    """Draw the bare and the corrected density of states."""
     energy_mev = 1000 * np.array(found.energy_ev)
     ax.plot(energy_mev, found.dos_per_ev, "--", color=REST, label="bare")
     ax.plot(energy_mev, found.corrected_dos_per_ev, color=PLUS, label="corrected")
@@ -48,6 +52,7 @@ def density(found: Quasiparticles, ax: Axes) -> None:
 
 
 def kernel(found: Quasiparticles, phonon_mev: float, ax: Axes) -> None:
+    """Draw the two-particle kernel against the energy transfer, with a break at its pole at ħω."""
     transfer_mev = 1000 * np.array(found.kernel.transfer_ev)
     pole = int(np.searchsorted(transfer_mev, phonon_mev))
     for name, values_ev, colour in (
@@ -76,6 +81,7 @@ def phonon_spectrum(results: Results, mode: str | Mode | None = None, *, ax: Axe
 
 
 def phonon_self_energy(found: PhononGreens, ax: Axes) -> None:
+    """Draw the real and the imaginary part of a phonon's self-energy."""
     energy_mev = 1000 * np.array(found.energy_ev)
     ax.plot(energy_mev, found.self_energy_real_mev2, color=MINUS, label="Re C")
     ax.plot(energy_mev, found.self_energy_imaginary_mev2, color=PLUS, label="Im C")
@@ -84,6 +90,7 @@ def phonon_self_energy(found: PhononGreens, ax: Axes) -> None:
 
 
 def doping(found: PhononGreens, ax: Axes) -> None:
+    """Draw the adiabatic and the nonadiabatic phonon energy against a shift of E_F."""
     shifts_ev = [row.fermi_shift_ev for row in found.doping]
     ax.plot(shifts_ev, [row.adiabatic_frequency_mev for row in found.doping], ".--", color=REST, label="adiabatic")
     ax.plot(shifts_ev, [row.frequency_mev for row in found.doping], ".-", color=PLUS, label="nonadiabatic")
@@ -92,6 +99,7 @@ def doping(found: PhononGreens, ax: Axes) -> None:
 
 
 def electron_self_energy(found: ElectronGreens, ax: Axes) -> None:
+    """Draw the real and the imaginary part of the electron's self-energy."""
     energy_mev = 1000 * np.array(found.energy_ev)
     ax.plot(energy_mev, found.self_energy_real_mev, color=MINUS, label="Re Σ")
     ax.plot(energy_mev, found.self_energy_imaginary_mev, color=PLUS, label="Im Σ")
@@ -100,6 +108,7 @@ def electron_self_energy(found: ElectronGreens, ax: Axes) -> None:
 
 
 def electron_spectrum(found: ElectronGreens, ax: Axes) -> None:
+    """Draw the electron's spectral function for each bare level."""
     for band_ev, values in zip(found.band_energies_ev, found.spectral_function_per_ev, strict=True):
         label = f"bare level at {1000 * band_ev:.0f} meV".replace("-", "−")
         ax.plot(1000 * np.array(found.energy_ev), values, label=label)

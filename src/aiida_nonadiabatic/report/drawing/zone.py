@@ -39,6 +39,7 @@ def alpha2f(results: Results, *, ax: Axes | None = None) -> Axes:
 
 
 def critical_temperature(zone: WholeZone, ax: Axes) -> None:
+    """Draw Tc against μ*, from Allen and Dynes's formula and from the Eliashberg equations."""
     rows = zone.critical_temperatures
     for name, colour, label in (("allen_dynes_k", MINUS, "Allen-Dynes"), ("eliashberg_k", PLUS, "Eliashberg")):
         values_k = np.array([getattr(row, name) for row in rows], dtype=float)
@@ -48,11 +49,17 @@ def critical_temperature(zone: WholeZone, ax: Axes) -> None:
 
 
 def _models(found: LevelShifts) -> list[tuple[str, str, str]]:
-    both = [("", "true |g|²", "o-"), ("separable_", "separable", "s--")]
-    return [each for each in both if getattr(found, f"{each[0]}shift_mev") is not None]
+    """Return the prefix of the fields, the name and the line style of each model that has a shift."""
+    models = []
+    if found.shift_mev is not None:
+        models.append(("", "true |g|²", "o-"))
+    if found.separable_shift_mev is not None:
+        models.append(("separable_", "separable", "s--"))
+    return models
 
 
 def corrections(zone: WholeZone, found: LevelShifts, ax: Axes) -> None:
+    """Draw the ground-state correction against the window, with the true and with separable couplings."""
     rows = zone.energy_corrections
     for prefix, name, style in _models(found):
         for part, colour in (("fermion", PLUS), ("total", REST)):
@@ -63,20 +70,24 @@ def corrections(zone: WholeZone, found: LevelShifts, ax: Axes) -> None:
 
 
 def level_shifts(found: LevelShifts, ax: Axes) -> None:
+    """Draw the shift of a level against its energy, with the true and with separable couplings."""
     for prefix, name, style in _models(found):
         shift_mev = getattr(found, f"{prefix}shift_mev")
-        ax.plot(1000 * np.array(found.energy_ev), shift_mev, style[1:], color=MINUS, label=name)
+        without_markers = style[1:]
+        ax.plot(1000 * np.array(found.energy_ev), shift_mev, without_markers, color=MINUS, label=name)
     ax.set(xlabel=FROM_FERMI, ylabel="Level shift (meV)")
     legend(ax)
 
 
 def linewidths(zone: WholeZone, ax: Axes) -> None:
+    """Draw the linewidth of each mode at each q against its energy."""
     for point in zone.phonons:
         ax.plot(point.frequency_mev, point.linewidth_mev, "o", color=PLUS, label=f"_q = {point.q}")
     ax.set(xlabel="ħω (meV)", ylabel="Linewidth (meV)")
 
 
 def frequency_shifts(zone: WholeZone, ax: Axes) -> None:
+    """Draw ħΩ − ħω of each mode at each q against its energy, in black at Γ."""
     for point in zone.phonons:
         shifts_mev = np.subtract(point.nonadiabatic_frequency_mev, point.frequency_mev)
         ax.plot(point.frequency_mev, shifts_mev, "o", color=MINUS if any(point.q) else REST, label=f"_q = {point.q}")
@@ -102,10 +113,11 @@ def coupling_by_sheet(results: Results, *, ax: Axes | None = None) -> Axes:
     edges = np.histogram_bin_edges([patch.coupling for patch in found.patches], 40)
     for index, sheet in enumerate(found.sheets):
         own = [patch for patch in found.patches if patch.sheet == index]
-        counts = np.histogram([patch.coupling for patch in own], edges, weights=[patch.dos_per_ev for patch in own])[0]
+        weights_per_ev = [patch.dos_per_ev for patch in own]
+        states_per_ev, _ = np.histogram([patch.coupling for patch in own], edges, weights=weights_per_ev)
         label = f"sheet {index + 1}, band {sheet.band}, λ = {sheet.coupling:.2f}"
         middles = (edges[1:] + edges[:-1]) / 2
-        ax.plot(middles, counts / found.dos_per_ev, drawstyle="steps-mid", color=f"C{index}", label=label)
+        ax.plot(middles, states_per_ev / found.dos_per_ev, drawstyle="steps-mid", color=f"C{index}", label=label)
     ax.set(xlabel=r"λ$_\mathrm{k}$", ylabel="Share of the Fermi surface", title=title(results), ylim=(0, None))
     legend(ax)
     return ax
@@ -127,6 +139,7 @@ def gaps(results: Results, *, ax: Axes | None = None) -> Axes:
 
 
 def dressed_phonons(found: WannierResults, path: BandPath, ax: Axes) -> None:
+    """Draw the adiabatic and the nonadiabatic dispersion, with the full width shaded."""
     dressed_mev = np.array(found.path.nonadiabatic_frequency_mev)
     widths_mev = np.array(found.path.linewidth_mev)
     for centre_mev, width_mev in zip(dressed_mev, widths_mev, strict=True):
@@ -140,11 +153,13 @@ def dressed_phonons(found: WannierResults, path: BandPath, ax: Axes) -> None:
 
 
 def phonon_widths(found: WannierResults, path: BandPath, ax: Axes) -> None:
+    """Draw the full width of each phonon branch along the path."""
     draw_along(ax, path, found.path.linewidth_mev, "_width", straight=True, color=MINUS)
     ax.set_ylabel("Full width (meV)")
 
 
 def level_spectra(found: WannierResults, ax: Axes) -> None:
+    """Draw the spectral functions of the first few critical points."""
     for level in found.levels[:_SHOWN_LEVELS]:
         label = names.for_figure(names.label(wannier_words.level_name(level)))
         ax.plot(level.spectrum_ev, level.spectral_function_per_ev, label=label)
@@ -154,6 +169,7 @@ def level_spectra(found: WannierResults, ax: Axes) -> None:
 
 
 def level_self_energies(found: WannierResults, ax: Axes) -> None:
+    """Draw Re Σ and Im Σ of the first few critical points."""
     for index, level in enumerate(found.levels[:_SHOWN_LEVELS]):
         for part, style, values_mev in zip(("Re", "Im"), ("-", "--"), np.transpose(level.self_energy_mev), strict=True):
             label = f"_{part} Σ, {wannier_words.level_name(level)}"

@@ -21,12 +21,10 @@ def _in_box(results: VibronicResults | AbsorptionResults, box_angstrom: float) -
         )
     yield from further_settings(settings)
     relax = settings.get("relax")
-    if relax:
-        yield (
-            "The atoms were not relaxed."
-            if relax == "none"
-            else "The atoms were relaxed where the forces called for it."
-        )
+    if relax == "none":
+        yield "The atoms were not relaxed."
+    elif relax:
+        yield "The atoms were relaxed where the forces called for it."
 
 
 def _vibronic(results: VibronicResults) -> Iterator[str]:
@@ -42,11 +40,11 @@ def _vibronic(results: VibronicResults) -> Iterator[str]:
     for level in results.levels:
         found = level.photoemission
         if found:
+            name = "level" if level.energy_ev is None else level.name.upper()
+            state = "converged" if found.converged else "not converged"
             yield (
-                f"The spectrum of the {'level' if level.energy_ev is None else level.name.upper()} has up to "
-                f"{found.convergence[-1].quanta} quanta in the modes that split it, is "
-                f"{'' if found.converged else 'not '}converged in their number, and is broadened by "
-                f"{found.fwhm_mev:g} meV."
+                f"The spectrum of the {name} has up to {found.convergence[-1].quanta} quanta in the modes that split "
+                f"it, is {state} in their number, and is broadened by {found.fwhm_mev:g} meV."
             )
     solid = next((level.solid for level in results.levels if level.solid), None)
     if solid:
@@ -84,4 +82,5 @@ def _molecule(results: MoleculeResults) -> Iterator[str]:
 
 
 def molecule_methods(results: MoleculeResults) -> Methods:
+    """Return the methods paragraph for any results of a molecule."""
     return Methods.of(_molecule(results), results.uuid)

@@ -12,32 +12,39 @@ from .references import Reference, references
 
 @dataclass(frozen=True)
 class Methods:
+    """The methods paragraph of a report, and the papers that it cites."""
+
     text: str
     references: list[Reference]
 
     @classmethod
     def of(cls, sentences: Iterable[str], uuid: str | None) -> "Methods":
+        """Return the paragraph of these sentences, with each citation written out and a last one on the run."""
         known = references()
         cited = set[str]()
 
         def cite(found: re.Match[str]) -> str:
             keys = re.findall(r"\w+", found[0])
             cited.update(keys)
-            return f"({'; '.join(re.sub('[()]', '', known[key].cite) for key in keys)})"
+            papers = [re.sub("[()]", "", known[key].cite) for key in keys]
+            return f"({'; '.join(papers)})"
 
         ending = "The results were evaluated with aiida-nonadiabatic."
         if uuid:
             ending = "All steps were run with aiida-nonadiabatic in AiiDA [@huber2020 @uhrin2021], which holds their"
             ending += f" provenance under the UUID {uuid}."
-        text = re.sub(rf"\[( ?@({'|'.join(known)}))+]", cite, " ".join([*sentences, ending]))
+        citation = rf"\[( ?@({'|'.join(known)}))+]"
+        text = re.sub(citation, cite, " ".join([*sentences, ending]))
         return cls(text, [known[key] for key in sorted(cited)])
 
     @property
     def bibtex(self) -> str:
+        """The text of `references.bib`."""
         return "\n".join(each.bibtex for each in self.references)
 
 
 def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a sentence on each of these that the run had: the family, U, charge, spin and van der Waals terms."""
     family = settings.get("pseudo_family")
     if family:
         yield f"The pseudopotentials were those of the family {family}."
@@ -55,7 +62,8 @@ def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
     if "total_moment_bohr" in settings:
         yield f"Spin was collinear, with a total moment of {settings['total_moment_bohr']:g} μB per cell."
     dispersion = settings.get("vdw_corr") or "none"
-    if not takes_value(Build(version=settings.get("pw_version")), "vdw_corr", dispersion):  # in a stored run
+    build = Build(version=settings.get("pw_version"))
+    if not takes_value(build, "vdw_corr", dispersion):  # a stored run may hold a name that pw.x ignored
         yield f"No van der Waals correction was applied: pw.x did not know the name {dispersion}."
     elif dispersion != "none":
         yield f"The van der Waals correction was {dispersion}."

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Reference(BaseModel):
+    """One paper or book. `cite` is its short form in a sentence."""
+
     model_config = ConfigDict(extra="forbid")
 
     key: str
@@ -22,29 +24,49 @@ class Reference(BaseModel):
     doi: str | None = None
     arxiv: str | None = None
 
-    def __str__(self) -> str:
+    def _author_list(self) -> str:
         *first, last = self.authors
-        authors = ", ".join(first) + (" et al." if last == "others" else f" and {last}") if first else last
-        place = ", ".join(
-            filter(None, [" ".join(filter(None, [self.journal or self.publisher, self.volume])), self.pages])
-        )
-        parts = [authors, self.title and f"“{self.title}”", place]
-        link = f" doi:{self.doi}" if self.doi else f" arXiv:{self.arxiv}" if self.arxiv else ""
-        return f"{', '.join(filter(None, parts))} ({self.year}).{link}"
+        if not first:
+            return last
+        if last == "others":
+            return f"{', '.join(first)} et al."
+        return f"{', '.join(first)} and {last}"
+
+    def _link(self) -> str:
+        if self.doi:
+            return f" doi:{self.doi}"
+        if self.arxiv:
+            return f" arXiv:{self.arxiv}"
+        return ""
+
+    def _entry_type(self) -> str:
+        if self.journal:
+            return "article"
+        if self.publisher:
+            return "book"
+        return "misc"
+
+    def __str__(self) -> str:
+        title = f"“{self.title}”" if self.title else None
+        source = " ".join(filter(None, [self.journal or self.publisher, self.volume]))
+        listed = ", ".join(filter(None, [self._author_list(), title, source, self.pages]))
+        return f"{listed} ({self.year}).{self._link()}"
 
     @property
     def bibtex(self) -> str:
+        """The entry for a BibTeX file."""
         fields = {
             "author": " and ".join(self.authors),
-            "title": self.title and f"{{{self.title}}}",
+            "title": f"{{{self.title}}}" if self.title else None,
             "eprint": self.arxiv,
         }
         fields |= self.model_dump(include={"journal", "volume", "pages", "publisher", "year", "doi"})
         lines = "".join(f"  {name} = {{{value}}},\n".replace("&", r"\&") for name, value in fields.items() if value)
-        return f"@{'article' if self.journal else 'book' if self.publisher else 'misc'}{{{self.key},\n{lines}}}\n"
+        return f"@{self._entry_type()}{{{self.key},\n{lines}}}\n"
 
 
 @cache
 def references() -> dict[str, Reference]:
+    """Return every known paper by its key."""
     listed = yaml.safe_load((files(__package__) / "references.yaml").read_text(encoding="utf-8"))
     return {key: Reference(key=key, **fields) for key, fields in listed.items()}

@@ -24,6 +24,8 @@ from .fermi_bands import FermiBands
 STEPS_EACH_SIDE = 16
 _SHOWN_COUPLING = 0.05
 _MOST_POINTS = 30_000
+_LARGEST_INTEGER = 32767
+_INTEGER_FOR_NAN = -32768
 
 
 def modes_that_matter(results: Results) -> list[Mode]:
@@ -31,14 +33,15 @@ def modes_that_matter(results: Results) -> list[Mode]:
     return [
         mode
         for index, mode in enumerate(words.by_urgency(results))
-        if not index or mode.verdict not in CLEARED or (mode.coupling or 0) >= _SHOWN_COUPLING
+        if index == 0 or mode.verdict not in CLEARED or (mode.coupling or 0) >= _SHOWN_COUPLING
     ]
 
 
 def _packed(values: Floats) -> dict[str, Any]:
     """Return 16-bit integers in base64 with their unit, at a quarter of the length of decimal text."""
-    unit = float(np.nanmax(np.abs(values), initial=0)) / 32767 or 1.0
-    integers = np.where(np.isnan(values), -32768, np.rint(values / unit)).astype("<i2")
+    largest = float(np.nanmax(np.abs(values), initial=0))
+    unit = largest / _LARGEST_INTEGER if largest else 1.0
+    integers = np.where(np.isnan(values), _INTEGER_FOR_NAN, np.rint(values / unit)).astype("<i2")
     return {"unit": unit, "integers": base64.b64encode(integers.tobytes()).decode()}
 
 
@@ -86,18 +89,25 @@ def _bands(results: Results, mode: Mode) -> dict[str, Any]:
 
 def brillouin_zone(reciprocal_per_angstrom: Floats) -> tuple[Floats, Floats]:
     """Return the lattice vector behind each face of the first zone, and the two ends of each edge."""
-    points = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ minkowski_reduce(reciprocal_per_angstrom)[0]
+    reduced_per_angstrom, _ = minkowski_reduce(reciprocal_per_angstrom)
+    points = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ reduced_per_angstrom
     centre = len(points) // 2
     cells = Voronoi(points)
     faces = list[Floats]()
     edges = list[tuple[Floats, Floats]]()
     for pair, indices in zip(cells.ridge_points, cells.ridge_vertices, strict=True):
-        if centre in pair and len(corners := np.unique(cells.vertices[indices].round(6), axis=0)) > 2:
-            normal = points[pair.sum() - centre]
-            faces.append(normal)
-            spokes = corners - corners.mean(axis=0)
-            ring = corners[np.argsort(np.arctan2(np.cross(spokes[0], spokes) @ normal, spokes @ spokes[0]))]
-            edges += zip(ring, np.roll(ring, 1, axis=0), strict=True)
+        if centre not in pair:
+            continue
+        corners = np.unique(cells.vertices[indices].round(6), axis=0)
+        if len(corners) < 3:  # the two cells touch only at an edge or a corner
+            continue
+        neighbour = pair.sum() - centre
+        normal = points[neighbour]
+        faces.append(normal)
+        spokes = corners - corners.mean(axis=0)
+        angles = np.arctan2(np.cross(spokes[0], spokes) @ normal, spokes @ spokes[0])
+        ring = corners[np.argsort(angles)]
+        edges += zip(ring, np.roll(ring, 1, axis=0), strict=True)
     return np.array(faces), np.array(edges)
 
 
@@ -129,6 +139,12 @@ def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str
         return _packed(np.array([interpolated(values[band], bands.mesh, mesh) for band in crossing]))
 
     near = np.array([near_fermi_surface(energies_ev[0.0][band], bands.mesh, 0) for band in crossing])
+    colours = []
+    for label, values in bands.colours(results, mode).items():
+        on_surface = values[crossing][near]
+        if len(on_surface):
+            extremes = [float(on_surface.min()), float(on_surface.max())]
+            colours.append({"name": label, "values": on_mesh(values), "range": extremes})
     faces, edges = brillouin_zone(bands.reciprocal_per_angstrom)
     return _camera(bands, mode) | {
         "mesh": mesh,
@@ -140,11 +156,7 @@ def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str
         "bands": [{"name": bands.names[band], "colour": COLOURS[i % len(COLOURS)]} for i, band in enumerate(crossing)],
         "at": list(energies_ev),
         "energies": [on_mesh(each) for each in energies_ev.values()],
-        "colours": [
-            {"name": label, "values": on_mesh(values), "range": [float(own.min()), float(own.max())]}
-            for label, values in bands.colours(results, mode).items()
-            if len(own := values[crossing][near])
-        ],
+        "colours": colours,
     }
 
 
@@ -159,27 +171,32 @@ def _origin(at: float, computed: list[float], mirrored: bool) -> str:
 
 
 def _level(results: Results, mode: Mode, at: float) -> str:
-    """Give the branch of the leading critical point that has moved furthest towards E_F, or past it."""
+    """Return a sentence on the branch of the leading critical point that has moved furthest towards or past E_F."""
     point = words.leading_point(mode)
     curves = [each for each in words.leading_branches(mode) if 0 <= at / each.displacement_angstrom[-1] <= 1 + 1e-6]
     if point is None or not curves:
         return ""
     levels_ev = [float(words.interpolated_ev(mode, curve, np.array(at))) for curve in curves]
-    level_ev = (min if point.energy_ev > 0 else max)(levels_ev)
-    side = f"{'above' if level_ev > 0 else 'below'} {'mid-gap' if results.band_gap_ev else 'the Fermi level'}"
-    crossed = ": it has crossed" * (level_ev * point.energy_ev < 0 and point.kind != "conical")
-    return f"The level at {words.kpoint_name(point)} lies {abs(level_ev):.3f} eV {side}{crossed}."
+    level_ev = min(levels_ev) if point.energy_ev > 0 else max(levels_ev)
+    side = "above" if level_ev > 0 else "below"
+    zero = "mid-gap" if results.band_gap_ev else "the Fermi level"
+    sentence = f"The level at {words.kpoint_name(point)} lies {abs(level_ev):.3f} eV {side} {zero}"
+    if level_ev * point.energy_ev < 0 and point.kind != "conical":
+        sentence += ": it has crossed"
+    return f"{sentence}."
 
 
 def of_mode(results: Results, mode: Mode, bands: FermiBands | None) -> dict[str, Any]:
+    """Return the view of a mode: its atoms, bands and Fermi surface, and the text at each step of the slider."""
     path = _bands(results, mode)
-    surface = bands and _surface(results, bands, mode)
+    surface = _surface(results, bands, mode) if bands else None
     direction = mode.directions[0]
     steps = []
     for at in np.linspace(-1, 1, 2 * STEPS_EACH_SIDE + 1) * atoms.reach_angstrom(mode):
         share = f" ({abs(at) / direction.rms_angstrom:.2f} × rms)" if direction.rms_angstrom else ""
         origins = f"Bands: {_origin(at, path['at'], direction.reversible)}."
-        origins += f" Fermi surface: {_origin(at, surface['at'], direction.reversible)}." if surface else ""
+        if surface:
+            origins += f" Fermi surface: {_origin(at, surface['at'], direction.reversible)}."
         where = f"At {at:+.4f} Å{share}." if at else "At rest."
         state = f"{where} {_level(results, mode, at)}".strip()
         steps.append({"at": float(at), "state": state, "origins": origins})
@@ -189,4 +206,6 @@ def of_mode(results: Results, mode: Mode, bands: FermiBands | None) -> dict[str,
 def at_rest(results: Results, bands: FermiBands) -> dict[str, Any] | None:
     """Return the view of the Fermi surface alone, if there is one."""
     surface = _surface(results, bands, None)
-    return surface and {"steps": [], "atoms": None, "bands": None, "surface": surface}
+    if surface is None:
+        return None
+    return {"steps": [], "atoms": None, "bands": None, "surface": surface}

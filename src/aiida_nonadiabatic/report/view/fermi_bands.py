@@ -28,10 +28,12 @@ class FermiBands:
 
     @property
     def mesh(self) -> list[int]:
+        """The divisions of the dense mesh."""
         return self.scan.rest.sampling.dense_kpoints
 
     @property
     def reciprocal_per_angstrom(self) -> Floats:
+        """The reciprocal vectors, one in each row."""
         return self.scan.zone.reciprocal_per_angstrom
 
     @property
@@ -45,8 +47,10 @@ class FermiBands:
 
     @property
     def names(self) -> list[str]:
+        """The name of each band, with an arrow for its spin if there are two Fermi levels."""
         _, spins, count = self.arrays["rest"].shape
-        arrows = np.repeat([""] * spins if len(self.scan.rest.fermi_ev) == 1 else [" ↑", " ↓"], count)
+        of_spin = [""] * spins if len(self.scan.rest.fermi_ev) == 1 else [" ↑", " ↓"]
+        arrows = np.repeat(of_spin, count)
         return [f"band {number}{arrow}" for number, arrow in zip(self.numbers, arrows, strict=True)]
 
     def _index(self, mode: str | None) -> int | None:
@@ -66,7 +70,8 @@ class FermiBands:
             reversal = own.multiplet.directions[0].reversal
             if reversal:
                 images = mesh_images(self.mesh, reversal)
-                found = {-at: values[images] for at, values in found.items() if at} | found
+                mirrored = {-at: values[images] for at, values in found.items() if at}
+                found = mirrored | found
         return {at: _by_band(found[at]) for at in sorted(found)}
 
     def crossing(self, mode: str | None = None) -> np.ndarray:
@@ -74,32 +79,36 @@ class FermiBands:
         return crossing_bands(np.hstack(list(self.energies_ev(mode).values())))
 
     def has_surface(self, mode: str | None = None) -> bool:
+        """Return whether any band passes through E_F, at rest or under the mode."""
         return bool(len(self.crossing(mode)))
 
     def colours(self, results: Results, mode: Mode | None = None) -> dict[str, Floats]:
         """Return what is known of each state at rest. The mean of a λ over the Fermi surface is that of the results."""
         if mode is None:
             return self._from_patches(results)
-        if not words.couples(mode) or (slopes_ev := self.arrays.get(f"couplings_{self._index(mode.name)}")) is None:
+        slopes_ev = self.arrays.get(f"couplings_{self._index(mode.name)}")
+        if slopes_ev is None or not words.couples(mode):
             return {}
+        # λ = 2 N(0) g² / ħω, with ħω in meV.
         return {MODE_COUPLING: 2000 * results.dos_per_ev / mode.frequency_mev * _by_band(slopes_ev) ** 2}
 
     def _from_patches(self, results: Results) -> dict[str, Floats]:
-        """Each state takes the values of the nearest patch of its band."""
-        found = results.whole_zone and results.whole_zone.wannier
+        """Return λ and the gap of each state, which are those of the nearest patch of its band."""
+        found = results.whole_zone.wannier if results.whole_zone else None
         if not found:
             return {}
         zone = self.scan.zone
         points = wrap(mesh_points(self.mesh)) @ self.reciprocal_per_angstrom
         kpoints = np.array([patch.k for patch in found.patches])
-        of_patch = np.array([found.sheets[patch.sheet].band for patch in found.patches])
+        band_of_patch = np.array([found.sheets[patch.sheet].band for patch in found.patches])
         shifts = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
         nearest = np.zeros((len(self.numbers), len(points)), dtype=int)
         for index in self.crossing():
-            apart = np.abs(of_patch - self.numbers[index])
+            apart = np.abs(band_of_patch - self.numbers[index])
             own = np.flatnonzero(apart == apart.min())
             images = (wrap(kpoints[own] @ zone.rotations) + shifts[:, None, None]).reshape(-1, 3)
-            nearest[index] = own[KDTree(images @ self.reciprocal_per_angstrom).query(points)[1] % len(own)]
+            _, nearest_image = KDTree(images @ self.reciprocal_per_angstrom).query(points)
+            nearest[index] = own[nearest_image % len(own)]
         values = {ZONE_COUPLING: [patch.coupling for patch in found.patches]}
         if found.anisotropic.tc_k:
             values[GAP] = [patch.gap_mev or 0.0 for patch in found.patches]
