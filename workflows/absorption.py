@@ -36,6 +36,7 @@ class AbsorptionWorkChain(BoxWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline and the exit codes."""
         super().define(spec)
         spec.input(
             "absorption",
@@ -73,7 +74,10 @@ class AbsorptionWorkChain(BoxWorkChain):
         return builder
 
     def run_states(self) -> ExitCode | None:
-        """turbo_lanczos.x takes no smearing, and would carry any empty state through every step."""
+        """Start an scf run of the filled states alone, or return an exit code for an open shell.
+
+        turbo_lanczos.x takes no smearing, and would carry any empty state through every step.
+        """
         self.out("structure", self.ctx.structure)
         if not Frontier(**self.ctx.frontier).closed:
             return self.exit_codes.ERROR_OPEN_SHELL
@@ -81,6 +85,7 @@ class AbsorptionWorkChain(BoxWorkChain):
         return None
 
     def plan_chains(self) -> ExitCode | None:
+        """Plan the screened and the bare Lanczos chains, or return an exit code if the scf run failed."""
         if not self.ctx.states.is_finished_ok:
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.states))
         settings = AbsorptionSettings.parse(self.inputs.absorption.get_dict())
@@ -93,10 +98,12 @@ class AbsorptionWorkChain(BoxWorkChain):
         return None
 
     def _in_real_space(self) -> bool:
-        odd = self.ctx.frontier["middle"] % 2
-        return not odd or self.build(PROGRAM).has("real-space dipole of an odd number of bands")
+        """Tell whether turbo_lanczos.x can take the dipole in real space, and so needs no commutator."""
+        has_even_bands = self.ctx.frontier["middle"] % 2 == 0
+        return has_even_bands or self.build(PROGRAM).has("real-space dipole of an odd number of bands")
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the `screened` or the `bare` run of turbo_lanczos.x."""
         code = self.inputs.codes[PROGRAM]
         folder = self.ctx.states.outputs.remote_folder
         job = {
@@ -111,18 +118,23 @@ class AbsorptionWorkChain(BoxWorkChain):
         return self.submit_once(LanczosBaseWorkChain, label, key, Needs.NOTHING, PROGRAM, job=job)
 
     def results(self) -> ExitCode | None:
+        """Output the spectrum. Return an exit code if there is none, or if it lacks the bare one."""
         runs = self.ctx.children
         ctx = self.ctx
         if not runs["screened"].is_finished_ok:
             return self.exit_codes.ERROR_RESPONSE_FAILED.format(cause=cause(runs["screened"]))
         chains = {name: run.outputs.chains for name, run in runs.items() if run.is_finished_ok}
-        given = (
+        notes = [] if self._in_real_space() else [_WEAK_DIPOLE]
+        results = find_absorption(
             ctx.structure,
             self.inputs.parameters,
             self.inputs.absorption,
             ctx.summary,
             ctx.scf.outputs.output_band,
+            self._origin(*notes),
+            **chains,
         )
-        origin = self._origin(*([] if self._in_real_space() else [_WEAK_DIPOLE]))
-        self.out("results", find_absorption(*given, origin, **chains))
-        return None if "bare" in chains else self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(runs["bare"]))
+        self.out("results", results)
+        if "bare" not in chains:
+            return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(runs["bare"]))
+        return None

@@ -23,6 +23,7 @@ class Maker(NamedTuple):
     tags: list[str]
 
     def made(self, run: orm.ProcessNode) -> bool:
+        """Tell whether these very executables made a finished run."""
         stored = run.base.extras.get(MAKER, None)
         if stored is not None:
             return bool(stored["tags"] == self.tags)
@@ -37,7 +38,10 @@ def has_a_visible_file(code: orm.AbstractCode) -> bool:
 
 
 def present_checksum(code: orm.AbstractCode) -> str | None:
-    """Return that of the executable, if it can be found. This opens a connection, so no work chain may call it."""
+    """Return the checksum of a code's executable, or None if it cannot be found.
+
+    This opens a connection, so no work chain may call it.
+    """
     if code.computer is None or not has_a_visible_file(code):
         return None
     try:
@@ -59,8 +63,11 @@ def known_build(code: orm.AbstractCode, checksum: str | None) -> orm.Dict | None
     """Return what an earlier job found, if the executable had this checksum then too."""
     if not checksum:
         return None
-    jobs = [job for job in _version_jobs(code) if not job.base.extras.get(_OUTDATED, False)]
-    return next((job.outputs.build for job in jobs if Build(**job.outputs.build).checksum == checksum), None)
+    for job in _version_jobs(code):
+        is_outdated = job.base.extras.get(_OUTDATED, False)
+        if not is_outdated and Build(**job.outputs.build).checksum == checksum:
+            return job.outputs.build
+    return None
 
 
 def forget(code: orm.AbstractCode) -> None:
@@ -70,9 +77,14 @@ def forget(code: orm.AbstractCode) -> None:
 
 
 def checksum_of(code_uuid: str) -> str | None:
+    """Return the present checksum of the executable of the code with this UUID, or None."""
     return present_checksum(orm.load_code(uuid=code_uuid))
 
 
 def was_replaced(run: orm.ProcessNode, checksum: Callable[[str], str | None]) -> bool:
     """Tell whether one of a run's executables is known to be another file now."""
-    return any(checksum(uuid) not in (None, then) for uuid, then in run.base.extras.get(CHECKSUMS, {}).items())
+    for code_uuid, then in run.base.extras.get(CHECKSUMS, {}).items():
+        now = checksum(code_uuid)
+        if now is not None and now != then:
+            return True
+    return False

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, if_, while_
+from aiida.engine import ExitCode
 
 from ..calculations.convergence import FROM_GROUND_STATE, history_of, judge_trial, summarize_convergence
 from ..calculations.nodes import to_multiplets
@@ -41,14 +41,21 @@ def _with_trial(pw: Mapping[str, Any], parameters: orm.Dict, trial: Trial) -> di
     }
 
 
+def _core_seconds(job: orm.CalcJobNode) -> float:
+    if "output_parameters" in job.outputs:
+        processes = process_count(job.inputs.code, job.get_options())
+        return processes * job.outputs.output_parameters.get("wall_time_seconds", 0)
+    if "record" in job.outputs:
+        return job.outputs.record["processor_seconds"]
+    return 0.0
+
+
 def _core_hours(stages: list[orm.ProcessNode]) -> float:
     seconds = 0.0
-    for job in (each for stage in stages for each in stage.called_descendants if isinstance(each, orm.CalcJobNode)):
-        if "output_parameters" in job.outputs:
-            processes = process_count(job.inputs.code, job.get_options())
-            seconds += processes * job.outputs.output_parameters.get("wall_time_seconds", 0)
-        elif "record" in job.outputs:
-            seconds += job.outputs.record["processor_seconds"]
+    for stage in stages:
+        for process in stage.called_descendants:
+            if isinstance(process, orm.CalcJobNode):
+                seconds += _core_seconds(process)
     return seconds / 3600
 
 
@@ -59,51 +66,44 @@ class RefiningWorkChain(StagedWorkChain):
     the forces, and the dense mesh on a scan of the modes that need it.
     """
 
-    @classmethod
-    def run_trials(cls) -> Any:
-        """Return the outline block. After it, `ctx` holds the stages of the last trial that reached a verdict."""
-        return while_(cls.has_a_trial)(
-            cls.run_ground_state,
-            if_(cls.goes_well)(cls.follow_the_relaxation),
-            if_(cls.needs_modes_from_ph_x)(cls.run_dfpt),
-            if_(cls.goes_well)(cls.run_phonons),
-            if_(cls.needs_longitudinal_modes)(cls.run_polar),
-            if_(cls.needs_a_scan)(cls.run_band_fluctuation),
-            cls.judge_trial,
-        )
-
     @property
     def _converge(self) -> ConvergeSettings:
         return ConvergeSettings.parse(self.inputs.converge.get_dict())
 
     def setup(self) -> None:
+        """Plan the first trial. With `--converge` it tests nothing, and is what the first test is compared with."""
         self.ctx.structure = self.inputs.structure
-        # `decided` holds the stages of the last trial that reached a verdict, and `why` what ended the steps early.
-        self.ctx.steps = []
-        self.ctx.taken = None
-        self.ctx.decided = None
-        self.ctx.why = None
+        self.ctx.steps = []  # the judgement of each trial that was recorded
+        self.ctx.taken = None  # the outputs of the last trial whose settings were taken
+        self.ctx.decided = None  # the stages of the last trial that reached a verdict
+        self.ctx.why = None  # what ended the steps early
         tests = None if wants_tolerances(self.inputs) else "verdict"
         self.ctx.trial = {"tests": tests, "settings": None, "modes": None, "forced": False}
 
     def has_a_trial(self) -> bool:
+        """Tell whether another trial is planned."""
         return self.ctx.trial is not None
 
     def _stages(self) -> dict[str, orm.ProcessNode]:
         return {name: self.ctx[name] for name in _NEEDED if self.ctx.get(name)}
 
     def _failed(self) -> str | None:
-        """Return the stage that has kept this trial from going on."""
-        stages = self._stages()
-        return next((name for name in stages if _NEEDED[name] and _NEEDED[name] not in stages[name].outputs), None)
+        """Return the name of the stage that has kept this trial from going on."""
+        for name, stage in self._stages().items():
+            needed = _NEEDED[name]
+            if needed and needed not in stage.outputs:
+                return name
+        return None
 
     def goes_well(self) -> bool:
+        """Tell whether each stage of this trial so far has given what the next ones need."""
         return self._failed() is None
 
     def _is_for_the_verdict(self) -> bool:
         return bool(self.ctx.trial["tests"] == "verdict")
 
     def run_ground_state(self) -> None:
+        """Begin a trial: forget the stages of the last, and start the ground state with the new settings."""
         self.ctx.update(dict.fromkeys(_NEEDED))
         inputs: dict[str, Any] = self.given("cutoff")
         given = self.ctx.trial["settings"]
@@ -114,6 +114,7 @@ class RefiningWorkChain(StagedWorkChain):
         self.run_stage("ground_state", structure=self.ctx.structure, **inputs)
 
     def follow_the_relaxation(self) -> ExitCode | None:
+        """Let the settings follow a cell that has changed. Return an exit code if they cannot."""
         why = self.follow_the_cell()
         if why:
             self.pass_on("ground_state")
@@ -128,30 +129,40 @@ class RefiningWorkChain(StagedWorkChain):
         return None
 
     def needs_modes_from_ph_x(self) -> bool:
+        """Tell whether this trial goes on with ph.x, for its modes."""
         return self.goes_well() and self.modes_come_from_ph_x()
 
     def needs_longitudinal_modes(self) -> bool:
+        """Tell whether this trial is for the verdict, and has polar modes that need LO energies."""
         return self.goes_well() and self._is_for_the_verdict() and self.is_polar()
 
     def needs_a_scan(self) -> bool:
+        """Tell whether this trial goes on to freeze modes, as it does for the verdict and for the dense mesh."""
         return self.goes_well() and self.ctx.trial["tests"] in ("verdict", "dense_kpoints")
 
+    def _modes_that_test_the_dense_mesh(self) -> list[str]:
+        """Return the names of the stable, even modes at Γ among those that were picked."""
+        multiplets = to_multiplets(self.ctx.phonons.outputs.modes)
+        picked = [multiplets[index] for index in select(multiplets, self.section("fluctuation").get("modes"))]
+        return [mode.name for mode in picked if mode.at_gamma and not mode.odd and mode.frequency_mev > 0]
+
     def run_band_fluctuation(self) -> None:
+        """Start the whole scan for a verdict, or a short one for a test of the dense mesh."""
         if self._is_for_the_verdict():
-            return self.run_scan()
+            self.run_scan()
+            return
         names = self.ctx.trial["modes"]
         if names is None:
-            multiplets = to_multiplets(self.ctx.phonons.outputs.modes)
-            wanted = [multiplets[index] for index in select(multiplets, self.section("fluctuation").get("modes"))]
-            names = [each.name for each in wanted if each.at_gamma and not each.odd and each.frequency_mev > 0]
-        return self.run_scan(modes=names or ["none"], refinement_ratios=[], test_settings=False)
+            names = self._modes_that_test_the_dense_mesh()
+        self.run_scan(modes=names or ["none"], refinement_ratios=[], test_settings=False)
 
     def _history(self) -> History:
         return history_of(self.ctx.steps, self.ctx.taken, self._converge)
 
     def _record_step(self) -> None:
         now = self.outputs_of("ground_state", FROM_GROUND_STATE) | self.outputs_of("phonons", ["modes"])
-        now |= self.outputs_of("fluctuation", ["scan", "fluctuation"]) if self.ctx.fluctuation else {}
+        if self.ctx.fluctuation:
+            now |= self.outputs_of("fluctuation", ["scan", "fluctuation"])
         trial = self.ctx.trial
         first_ry = self.inputs.pw.parameters["SYSTEM"]["degauss"]
         plan = {
@@ -179,9 +190,11 @@ class RefiningWorkChain(StagedWorkChain):
     def _plan_next(self) -> None:
         history = self._history()
         trial = None if self.ctx.why else history.next(self._converge.fixed or ())
-        if trial and (why := self._obstacle(history, trial)):
-            trial = None
-            self.ctx.why = why
+        if trial:
+            obstacle = self._obstacle(history, trial)
+            if obstacle:
+                trial = None
+                self.ctx.why = obstacle
         if trial is None and not self.ctx.decided:  # whatever has ended the steps, the run needs its verdict
             trial = Next("verdict", history.settings)
         if trial is None:
@@ -203,19 +216,28 @@ class RefiningWorkChain(StagedWorkChain):
         return bool(History.free_to_raise(at_fault, self._converge.fixed or ()))
 
     def judge_trial(self) -> ExitCode | None:
+        """Record this trial and plan the next. Return an exit code if it failed, and no verdict can be had."""
         stages = self._stages()
+        is_for_the_verdict = self._is_for_the_verdict()
         failed = self._failed()
-        unfinished = next((stage for stage in stages.values() if not stage.is_finished_ok), None)
-        if failed and not self.ctx.decided and (self._is_for_the_verdict() or not self.ctx.steps):
+        # After a failed test, the verdict can still be reached with the settings of an earlier step.
+        can_fall_back = self.ctx.decided or (self.ctx.steps and not is_for_the_verdict)
+        if failed and not can_fall_back:
             for name in stages:
                 self.pass_on(name)
-            code = _FAILURES[failed] if self._is_for_the_verdict() else "ERROR_CONVERGENCE_FAILED"
+            code = _FAILURES[failed] if is_for_the_verdict else "ERROR_CONVERGENCE_FAILED"
             return self.exit_codes[code].format(cause=cause(stages[failed]))
-        if unfinished:
-            self.ctx.why = f"a step failed in {cause(unfinished)}"
-        if self._is_for_the_verdict() and not (unfinished and self.ctx.decided):
+
+        incomplete = next((stage for stage in stages.values() if not stage.is_finished_ok), None)
+        if incomplete:
+            self.ctx.why = f"a step failed in {cause(incomplete)}"
+        keeps_the_earlier_verdict = incomplete and self.ctx.decided
+        gives_the_verdict = is_for_the_verdict and not keeps_the_earlier_verdict
+        if gives_the_verdict:
             self.ctx.decided = stages
-        if not (failed or (unfinished and self.ctx.decided is not stages)) and self._could_be_refined():
+
+        counts_as_a_step = not failed and (gives_the_verdict or not incomplete)
+        if counts_as_a_step and self._could_be_refined():
             self._record_step()
         if self.ctx.steps:
             self._plan_next()
@@ -224,6 +246,7 @@ class RefiningWorkChain(StagedWorkChain):
         return None
 
     def take_the_last_verdict(self) -> None:
+        """Go on from the last trial that reached a verdict, and output its stages and the record of the steps."""
         self.ctx.update(dict.fromkeys(_NEEDED) | dict(self.ctx.decided))
         for name in self.ctx.decided:
             self.pass_on(name)

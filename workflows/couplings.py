@@ -29,8 +29,9 @@ FROM_DFPT = ("summary", "force_constants", "potential")
 def _define(spec: Any) -> None:
     spec.input("ground_state.structure", valid_type=orm.StructureData)
     spec.input("ground_state.scf_parameters", valid_type=orm.Dict)
-    for name, valid_type in zip(FROM_DFPT, (orm.Dict, ForceConstantsData, orm.RemoteData), strict=True):
-        spec.input(f"dfpt.{name}", valid_type=valid_type)
+    spec.input("dfpt.summary", valid_type=orm.Dict)
+    spec.input("dfpt.force_constants", valid_type=ForceConstantsData)
+    spec.input("dfpt.potential", valid_type=orm.RemoteData)
     spec.input("scan", valid_type=orm.Dict, help="The scan of a `BandFluctuationWorkChain`, for its Fermi level.")
     spec.input(
         "arrays",
@@ -49,6 +50,7 @@ class QpointWorkChain(PhWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the output and the exit code."""
         super().define(spec)
         _define(spec)
         spec.input_namespace(
@@ -63,6 +65,7 @@ class QpointWorkChain(PhWorkChain):
         spec.output("reduced", valid_type=orm.ArrayData)
 
     def plan(self) -> None:
+        """Choose the k-points for this q, and cut them into parts that ph.x can hold."""
         rest = self.inputs.ground_state
         self.ctx.plan = plan_qpoint(rest.structure, self.inputs.scan, self.inputs.arrays, **self.inputs.plan)
         kpoints = self.ctx.plan["kpoints"]
@@ -73,16 +76,19 @@ class QpointWorkChain(PhWorkChain):
             self.ctx.parts = in_order(split_kpoints(kpoints, orm.Int(most)), "part")
 
     def has_parts(self) -> bool:
+        """Tell whether a part has yet to get its matrix elements."""
         return len(self.ctx.folders) < len(self.ctx.parts)
 
     def _named(self, name: str) -> str:
         return part_name(name, len(self.ctx.folders))
 
     def run_bands(self) -> None:
+        """Start the bands run of the next part, without symmetry."""
         rest = self.inputs.ground_state
         kpoints = self.ctx.parts[len(self.ctx.folders)]
         system = {"nosym": True, "noinv": True, "nbnd": self.inputs.plan.summary["bands"][0]}
-        system |= {"occupations": "fixed"} if self.inputs.plan.summary["edges"] else {}
+        if self.inputs.plan.summary["edges"]:  # only an insulator has band edges
+            system["occupations"] = "fixed"
         changes = merge(same_as(rest.scf_parameters), {"SYSTEM": system})
         folder = self.inputs.dfpt.potential
         self.to_context(
@@ -92,6 +98,7 @@ class QpointWorkChain(PhWorkChain):
         )
 
     def run_ph(self) -> ExitCode | None:
+        """Start ph.x for the matrix elements of that part, or return an exit code if its bands run failed."""
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
         summary = self.inputs.plan.summary
@@ -113,16 +120,19 @@ class QpointWorkChain(PhWorkChain):
         return None
 
     def inspect_ph(self) -> ExitCode | None:
+        """Note the folder of the matrix elements, or return an exit code if ph.x failed."""
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
         self.ctx.folders[self._named("ahc")] = self.ctx.run.outputs.remote_folder
         return None
 
     def reduce(self) -> None:
+        """Start the job that reduces the matrix elements of all parts to what the sums need."""
         task = "insulator" if self.inputs.plan.summary["edges"] else "metal"
         self.to_context(run=submit_reduction(self, "reduce", task, self.ctx.plan["arrays"], self.ctx.folders))
 
     def results(self) -> ExitCode | None:
+        """Output the reduced couplings, or return an exit code if that job failed."""
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.run))
         self.out("reduced", self.ctx.run.outputs.reduced)
@@ -139,6 +149,7 @@ class CouplingsWorkChain(PhWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         _define(spec)
         spec.outline(cls.find_versions(), cls.find_modes, cls.plan, cls.run_planned(), cls.results)
@@ -170,17 +181,14 @@ class CouplingsWorkChain(PhWorkChain):
         rest = dfpt.inputs.ground_state
         if "potential" not in dfpt.outputs:
             raise InputError(f"node {dfpt.pk} was not run for matrix elements")
-        if (
-            "scan" not in fluctuation.outputs
-            or fluctuation.inputs.ground_state.scf_parameters.pk != rest.scf_parameters.pk
-        ):
+        has_a_scan = "scan" in fluctuation.outputs
+        if not has_a_scan or fluctuation.inputs.ground_state.scf_parameters.pk != rest.scf_parameters.pk:
             raise InputError(f"node {fluctuation.pk} has no scan of the same ground state")
         changes = merge(dfpt.inputs.parameters.get_dict(), as_mapping(overrides).get("dfpt", {}))
         settings = DfptSettings.parse(changes | {"qpoints": dfpt.outputs.summary["qpoints"]})
         builder = cls.get_builder()
-        inherit_pw_inputs(
-            builder, dfpt, load_protocol(protocol, {**as_mapping(overrides), "dfpt": {}}), overrides, options
-        )
+        run_settings = load_protocol(protocol, {**as_mapping(overrides), "dfpt": {}})
+        inherit_pw_inputs(builder, dfpt, run_settings, overrides, options)
         builder.ground_state = {name: rest[name] for name in FROM_GROUND_STATE}
         builder.dfpt = {name: dfpt.outputs[name] for name in FROM_DFPT}
         builder.scan = fluctuation.outputs.scan
@@ -191,6 +199,7 @@ class CouplingsWorkChain(PhWorkChain):
         return builder
 
     def find_modes(self) -> None:
+        """Start matdyn.x for the phonons and their eigenvectors at the irreducible q-points."""
         structure = self.inputs.ground_state.structure
         self.ctx.qpoints = irreducible_qpoints(structure, self.inputs.parameters)
         # The potential at Γ has no macroscopic field, so the modes there must have none either.
@@ -200,6 +209,7 @@ class CouplingsWorkChain(PhWorkChain):
         self.to_context(matdyn=run)
 
     def plan(self) -> ExitCode | None:
+        """Plan a child for each q, or return an exit code if matdyn.x or the planning failed."""
         inputs = self.inputs
         step = self.ctx.matdyn
         if step.is_finished_ok:
@@ -224,6 +234,7 @@ class CouplingsWorkChain(PhWorkChain):
         return {f"q_{index}": index for index in range(len(self.ctx.plan["summary"]["points"]))}
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the `QpointWorkChain` of one q."""
         self.report(f"Couplings: q-point {len(self.ctx.children) + 1} of {len(self._qpoints())}")
         names = ("codes", "parameters", "ground_state", "dfpt", "scan", "arrays", "reduction_code")
         inputs = {name: self.inputs[name] for name in names if name in self.inputs}
@@ -231,6 +242,7 @@ class CouplingsWorkChain(PhWorkChain):
         return self.submit_stage(QpointWorkChain, label, plan=plan, **inputs)
 
     def results(self) -> ExitCode | None:
+        """Output the plan and the couplings at each q, or return an exit code if a q failed."""
         # A sum that lacks one q is no result. The finished jobs are reused when the run is repeated.
         failed = [child for child in self.ctx.children.values() if not child.is_finished_ok]
         if failed:

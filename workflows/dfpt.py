@@ -41,7 +41,9 @@ def _check(inputs: Mapping[str, Any]) -> None:
     crystal = to_crystal(rest["structure"])
     check_q_meshes(Symmetry.of(crystal).zone, settings)
     check_pw(inputs, rest["structure"])
-    check_dfpt(settings, inputs, crystal, *(rest[name].get_kpoints_mesh()[0] for name in ("kpoints", "dense_kpoints")))
+    scf_mesh = rest["kpoints"].get_kpoints_mesh()[0]
+    dense_mesh = rest["dense_kpoints"].get_kpoints_mesh()[0]
+    check_dfpt(settings, inputs, crystal, scf_mesh, dense_mesh)
 
 
 class DfptWorkChain(PhWorkChain):
@@ -54,9 +56,11 @@ class DfptWorkChain(PhWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit codes."""
         super().define(spec)
         for name in FROM_GROUND_STATE:
-            spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
+            valid_type, text = OUTPUTS[name]
+            spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.inputs.validator = validator(_check)
         spec.outline(
             cls.find_versions(),
@@ -117,10 +121,12 @@ class DfptWorkChain(PhWorkChain):
         return builder
 
     def _failure(self, *runs: orm.ProcessNode) -> ExitCode | None:
+        """Return the exit code for the first of these runs that failed, or None."""
         failed = [run for run in runs if not run.is_finished_ok]
         return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(failed[0])) if failed else None
 
     def setup(self) -> ExitCode | None:
+        """Choose the route to the couplings. Return an exit code if it cannot be taken with the 2D cutoff."""
         rest = self.inputs.ground_state
         self.ctx.insulating = bool(shows_gap(rest.scf_parameters, dense_bands=rest.dense_bands))
         self.ctx.route = couplings_route(self.settings, self.inputs.pw.pseudos)
@@ -131,12 +137,17 @@ class DfptWorkChain(PhWorkChain):
         return None
 
     def takes_linewidths(self) -> bool:
+        """Tell whether ph.x itself sums the couplings over the Fermi surface, which needs a metal."""
         return self.ctx.route == "linewidths" and not self.ctx.insulating
 
     def takes_matrix_elements(self) -> bool:
-        return bool(self.ctx.route == "matrix_elements" or (self.ctx.route == "wannier" and self.ctx.insulating))
+        """Tell whether the couplings will come from ph.x's matrix elements. An insulator's do with `--wannier` too."""
+        if self.ctx.route == "wannier":
+            return bool(self.ctx.insulating)
+        return bool(self.ctx.route == "matrix_elements")
 
     def run_dense_mesh(self) -> None:
+        """Start the run that gives ph.x the levels on the dense mesh."""
         rest = self.inputs.ground_state
         changes = merge(same_as(rest.scf_parameters), {"SYSTEM": {"la2f": True}})
         self.to_context(
@@ -146,9 +157,11 @@ class DfptWorkChain(PhWorkChain):
         )
 
     def needs_own_scf(self) -> bool:
+        """Tell whether ph.x needs a new scf run: with fixed occupations, or after that on the dense mesh."""
         return self.ctx.insulating or self.takes_linewidths()
 
     def run_scf(self) -> None:
+        """Start that scf run, from the density that is there."""
         rest = self.inputs.ground_state
         changes = merge(same_as(rest.scf_parameters), {"ELECTRONS": {"startingpot": "file"}})
         if self.ctx.insulating:
@@ -160,6 +173,7 @@ class DfptWorkChain(PhWorkChain):
         )
 
     def inspect_last(self) -> ExitCode | None:
+        """Go on from the folder of the last pw.x run, or return an exit code if it failed."""
         failure = self._failure(self.ctx.last)
         if failure:
             return failure
@@ -167,9 +181,11 @@ class DfptWorkChain(PhWorkChain):
         return None
 
     def list_qpoints(self) -> None:
+        """Start a run of ph.x that only lists the irreducible q-points."""
         self.to_context(last=self.submit_ph("list", self.ctx.mesh, {"start_irr": 0, "last_irr": 0}, self.ctx.folder))
 
     def plan_qpoints(self) -> ExitCode | None:
+        """Plan a job for each of them, or return an exit code if there is no list."""
         failure = self._failure(self.ctx.last)
         if failure:
             return failure
@@ -182,6 +198,7 @@ class DfptWorkChain(PhWorkChain):
         return {f"q_{number}": number for number in range(1, self.ctx.count + 1)}
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the run of ph.x at one q."""
         number = self._qpoints()[label]
         self.report(f"DFPT: q-point {number} of {self.ctx.count}")
         changes: dict[str, Any] = {"start_q": number, "last_q": number, "fildvscf": "dvscf"}
@@ -193,6 +210,7 @@ class DfptWorkChain(PhWorkChain):
         return self.submit_ph(label, self.ctx.mesh, changes, self.ctx.folder, **options)
 
     def collect(self) -> ExitCode | None:
+        """Gather the dynamical matrices. Return an exit code if a q failed, or they cannot be gathered."""
         failure = self._failure(*self.ctx.children.values())
         if failure:
             return failure
@@ -201,15 +219,18 @@ class DfptWorkChain(PhWorkChain):
         return self._failure(step)
 
     def interpolates(self) -> bool:
+        """Tell whether force constants are needed: for a dispersion, or for the matrix elements."""
         return math.prod(self.settings.qpoints or ()) > 1 or self.takes_matrix_elements()
 
     def run_q2r(self) -> None:
+        """Start q2r.x, which turns the dynamical matrices into force constants."""
         inputs = self.serial_inputs("q2r")
         parameters = orm.Dict({"INPUT": {"zasr": "crystal", **self.dipoles_input()}})
         inputs |= {"parent_folder": self.ctx.files, "parameters": parameters}
         self.to_context(q2r=self.submit_helper(RepeatingQ2rBaseWorkChain, "q2r", q2r=inputs))
 
     def run_matdyn(self) -> ExitCode | None:
+        """Output the force constants and start the dispersion, or return an exit code if q2r.x failed."""
         failure = self._failure(self.ctx.q2r)
         if failure:
             return failure
@@ -221,6 +242,7 @@ class DfptWorkChain(PhWorkChain):
         return None
 
     def summarize(self) -> ExitCode | None:
+        """Output the phonons with their files and folders, or return an exit code if that cannot be done."""
         runs = [self.ctx.matdyn] if "matdyn" in self.ctx else []
         failure = self._failure(*runs)
         if failure:
@@ -239,6 +261,7 @@ class DfptWorkChain(PhWorkChain):
         return {label: child.outputs.remote_folder for label, child in self.ctx.children.items()}
 
     def transform_potential(self) -> None:
+        """Start dvscf_q2r.x, which takes the change of the potential to real space."""
         folders = self._folders()
         inputs = self.serial_inputs("dvscf_q2r")
         inputs["metadata"]["disable_cache"] = True
@@ -249,6 +272,7 @@ class DfptWorkChain(PhWorkChain):
         )
 
     def inspect_potential(self) -> ExitCode | None:
+        """Output the folder of that potential, or return an exit code if its job failed."""
         if self.ctx.last.is_finished_ok:
             self.out("potential", self.ctx.last.outputs.remote_folder)
         return self._failure(self.ctx.last)

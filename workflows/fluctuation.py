@@ -55,6 +55,7 @@ class BandFluctuationWorkChain(ProbingWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit codes."""
         super().define(spec)
         for name, (valid_type, text) in OUTPUTS.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
@@ -148,7 +149,9 @@ class BandFluctuationWorkChain(ProbingWorkChain):
     def _queue_points(self) -> None:
         """Queue each displacement whose cell has been computed at rest."""
         for label, point in self.ctx.points.items():
-            if label not in self.ctx.costs and (not point["in_supercell"] or self._succeeded("supercell")):
+            is_queued = label in self.ctx.costs
+            lacks_its_cell = point["in_supercell"] and not self._succeeded("supercell")
+            if not is_queued and not lacks_its_cell:
                 self.plan_children({label: self.ctx.point_costs[label]})
 
     def _points_of(self, direction: str) -> list[str]:
@@ -158,6 +161,7 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         return _MODEL_SHARE * sum(self.ctx.point_costs[label] for label in self._points_of(direction))
 
     def unplanned_cost(self) -> float:
+        """Return the cost of the scf runs that wait for their supercell, and of the models still to come."""
         unqueued = sum(cost for label, cost in self.ctx.point_costs.items() if label not in self.ctx.costs)
         return float(unqueued + sum(map(self._cost_of, self.ctx.unscanned)))
 
@@ -176,20 +180,21 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         """Return the run of a cell at rest, with its mesh and with the input that its other geometries share."""
         run = self._scf_run("supercell" if in_supercell else None)
         cells = cell_count(self.inputs.phonons.modes["supercell"]) if in_supercell else 1
-        return run | {
-            "kpoints": (self.ctx.supercell if in_supercell else self.inputs.ground_state)["kpoints"],
-            "changes": merge(for_supercell(self.inputs.pw.parameters, cells), same_as(run["scf_parameters"])),
-        }
+        kpoints = self.ctx.supercell["kpoints"] if in_supercell else self.inputs.ground_state.kpoints
+        changes = merge(for_supercell(self.inputs.pw.parameters, cells), same_as(run["scf_parameters"]))
+        return run | {"kpoints": kpoints, "changes": changes}
 
     def _records(self) -> dict[str, orm.Dict]:
         """Return the latest record of each direction that has one."""
-        return {
-            direction: self._output(done[-1], "record")
-            for direction, labels in self.ctx.models.items()
-            if (done := list(filter(self._succeeded, labels)))
-        }
+        records = {}
+        for direction, labels in self.ctx.models.items():
+            finished = list(filter(self._succeeded, labels))
+            if finished:
+                records[direction] = self._output(finished[-1], "record")
+        return records
 
     def setup(self) -> None:
+        """Choose the first displacements of each mode, and plan the tests of the cutoff and the scf mesh."""
         self.plan_children({})
         self.ctx.subjects = {}
         self.ctx.points = {}
@@ -202,17 +207,21 @@ class BandFluctuationWorkChain(ProbingWorkChain):
             self.plan_probes(max(self.ctx.point_costs.values()))
 
     def model_is_unproven(self) -> bool:
+        """Tell whether the band model has yet to pass its check against pw.x, and can still be refined."""
         return not self.ctx.is_proven
 
     def plan_search_and_scf_runs(self) -> None:
+        """Plan the search for critical points at rest, and the scf runs of the displacements."""
         self.report("Band fluctuation: searching the zone for critical points")
         self.ctx.models = {}
         self.ctx.checks = {}
         self.ctx.unscanned = sorted(set(map(_direction_of, self.ctx.points.values())))
         self._queue_points()
-        self.ctx.search = self._plan_job("search", "rest", min(self.ctx.point_costs.values(), default=1) / 2)
+        cheapest = min(self.ctx.point_costs.values(), default=1)
+        self.ctx.search = self._plan_job("search", "rest", cheapest / 2)
 
     def inspect_search(self) -> ExitCode | None:
+        """Report how many levels are followed, or return an exit code if the search failed."""
         if not self._succeeded(self.ctx.search):
             return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children[self.ctx.search]))
         count = len(self._output(self.ctx.search, "record")["rest"]["points"])
@@ -220,24 +229,29 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         return None
 
     def needs_the_supercell(self) -> bool:
+        """Tell whether a mode is frozen in the supercell, which has not been computed at rest yet."""
         return "supercell" not in self.ctx and any(point["in_supercell"] for point in self.ctx.points.values())
 
     def plan_supercell_at_rest(self) -> None:
+        """Build the supercell, and plan its scf run."""
         self.report("Band fluctuation: the supercell at rest")
         rest = self.inputs.ground_state
         self.ctx.supercell = dict(make_supercell(rest.structure, rest.kpoints, self.inputs.phonons.modes))
         self.plan_children({"supercell": min(self.ctx.point_costs.values())})
 
     def plan_scf_runs_in_the_supercell(self) -> ExitCode | None:
+        """Plan the displacements of the supercell, or return an exit code if it failed at rest."""
         if not self._succeeded("supercell"):
             return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children["supercell"]))
         self._queue_points()
         return None
 
     def has_unscanned_directions(self) -> bool:
+        """Tell whether a direction has displacements that no band model has taken in yet."""
         return bool(self.ctx.unscanned)
 
     def plan_models(self) -> None:
+        """Plan a band model for each such direction whose runs at the rms amplitude have ended well."""
         for direction in self.ctx.unscanned:
             at_rms = [label for label in self._points_of(direction) if abs(self.ctx.points[label]["ratio"]) == 1]
             if all(map(self._succeeded, at_rms)):
@@ -246,21 +260,25 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         self.ctx.unscanned = []
 
     def plan_scf_runs_where_a_verdict_is_open(self) -> None:
+        """Plan the further displacements that the records of the models call for."""
         records: dict[str, Any] = {f"direction_{name}": record for name, record in self._records().items()}
         search = self._output(self.ctx.search, "record")
         self._add_points(plan_further_points(search=search, **self.scan_inputs(), **records))
         self._queue_points()
 
     def plan_checks(self) -> None:
+        """Plan a check against pw.x at rest, and one for each mode in its direction with the smallest margin."""
         self.report("Band fluctuation: checking the band model against pw.x")
         cost = min(self.ctx.costs.values()) / 10
         deciding: dict[str, str] = {}
-        for direction, record in sorted(self._records().items(), key=lambda each: each[1]["check"]["margin_ev"]):
-            deciding.setdefault(str(record["mode"]), direction)
+        records = self._records()
+        for direction in sorted(records, key=lambda name: records[name]["check"]["margin_ev"]):
+            deciding.setdefault(str(records[direction]["mode"]), direction)
         self.ctx.checks = {mode: self._plan_job("check", direction, cost) for mode, direction in deciding.items()}
         self.ctx.check_at_rest = self._plan_job("check", "rest", cost)
 
     def inspect_checks(self) -> ExitCode | None:
+        """Refine the band model if it misses pw.x. Return an exit code if the check at rest could not be run."""
         if not self._succeeded(self.ctx.check_at_rest):
             return self.exit_codes.ERROR_SEARCH_FAILED.format(cause=cause(self.ctx.children[self.ctx.check_at_rest]))
         checks = filter(self._succeeded, (self.ctx.check_at_rest, *self.ctx.checks.values()))
@@ -272,6 +290,7 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         return None
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the child for a label: a displacement, a test of a setting, the supercell, a model or its check."""
         if label in self.ctx.points:
             return self._submit_point(label)
         if label in self.ctx.get("probes", []):
@@ -281,11 +300,14 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         kind, subject = self.ctx.subjects[label]
         if kind == "search":
             return self._submit_search(label)
-        return self._submit_direction(label, subject) if kind == "model" else self._submit_check(label, subject)
+        if kind == "model":
+            return self._submit_direction(label, subject)
+        return self._submit_check(label, subject)
 
     def _submit_point(self, label: str) -> orm.ProcessNode:
         point = self.ctx.points[label]
-        count = f"{len(set(self.ctx.children) & set(self.ctx.points)) + 1} of {len(self.ctx.points)}"
+        started = set(self.ctx.children) & set(self.ctx.points)
+        count = f"{len(started) + 1} of {len(self.ctx.points)}"
         along = f" along direction {point['direction'] + 1}" if point["direction"] else ""
         self.report(
             f"Band fluctuation: {point['name']} frozen at {point['displacement_angstrom']:+.4f} Å{along} ({count})"
@@ -303,7 +325,7 @@ class BandFluctuationWorkChain(ProbingWorkChain):
 
     def _submit_search(self, label: str) -> orm.ProcessNode:
         rest = self.inputs.ground_state
-        cell = self._cell(False)
+        cell = self._cell(in_supercell=False)
         task = plan_search(
             **self.scan_inputs(),
             scf=rest.scf_parameters,
@@ -332,22 +354,38 @@ class BandFluctuationWorkChain(ProbingWorkChain):
         at_rms = next(point for point in points if point["ratio"] == 1)
         return submit_model(self, label, task, [cell, *runs], cell["kpoints"], cell["changes"], point=at_rms)
 
+    def _nearest_point(self, direction: str, displacement_angstrom: float) -> str:
+        """Return the label of the displacement of a direction that lies nearest to this one."""
+
+        def distance_angstrom(label: str) -> float:
+            return abs(self.ctx.points[label]["displacement_angstrom"] - displacement_angstrom)
+
+        return min(self._points_of(direction), key=distance_angstrom)
+
+    def _folders_with_states(self, mode: int) -> list[str]:
+        """Return the paths of the scf runs of a mode that still hold their wavefunctions."""
+        paths = []
+        for label, point in self.ctx.points.items():
+            if point["mode"] == mode and self._succeeded(label):
+                run = self._scf_run(label)
+                if run["has_states"]:
+                    paths.append(current(run["remote_folder"]).get_remote_path())
+        return paths
+
     def _submit_check(self, label: str, direction: str) -> orm.ProcessNode:
-        inputs: dict[str, Any] = {"spent": orm.List([])}
+        inputs: dict[str, Any]
         if direction == "rest":
             record = self._output(self.ctx.search, "record")
-            cell = self._cell(False)
+            cell = self._cell(in_supercell=False)
             run = cell
+            inputs = {"spent": orm.List([])}
         else:
             record = self._records()[direction]
-            points = self.ctx.points
-            at = record["check"]["displacement_angstrom"]
-            checked = min(self._points_of(direction), key=lambda each: abs(points[each]["displacement_angstrom"] - at))
+            checked = self._nearest_point(direction, record["check"]["displacement_angstrom"])
+            point = self.ctx.points[checked]
             run = self._scf_run(checked)
-            cell = self._cell(points[checked]["in_supercell"])
-            of_mode = [each for each in filter(self._succeeded, points) if points[each]["mode"] == record["mode"]]
-            spent = [each["remote_folder"] for each in map(self._scf_run, of_mode) if each["has_states"]]
-            inputs = {"point": points[checked], "spent": orm.List([current(each).get_remote_path() for each in spent])}
+            cell = self._cell(point["in_supercell"])
+            inputs = {"point": point, "spent": orm.List(self._folders_with_states(record["mode"]))}
         inputs |= {name: run[name] for name in ("structure", "remote_folder")}
         return self.submit_stage(ModelCheckWorkChain, label, record=record, changes=orm.Dict(cell["changes"]), **inputs)
 
@@ -363,18 +401,23 @@ class BandFluctuationWorkChain(ProbingWorkChain):
             for label in filter(self._succeeded, labels):
                 outputs = self.ctx.children[label].outputs
                 parts[f"direction_{number}"] = {name: outputs[name] for name in ("record", "arrays") if name in outputs}
-        checked = {mode: label for mode, label in self.ctx.checks.items() if self._succeeded(label)}
-        return parts | {f"miss_{mode}": self._output(label, "miss") for mode, label in checked.items()}
+        for mode, label in self.ctx.checks.items():
+            if self._succeeded(label):
+                parts[f"miss_{mode}"] = self._output(label, "miss")
+        return parts
+
+    def _failed_parts(self) -> list[orm.ProcessNode]:
+        """Return the geometries, models and checks that failed. Those of a model that was refined do not count."""
+        labels = list(self.ctx.points)
+        for models in self.ctx.models.values():
+            labels.extend(models)
+        labels.extend(self.ctx.checks.values())
+        return [self.ctx.children[label] for label in labels if not self._succeeded(label)]
 
     def assemble(self) -> ExitCode | None:
+        """Output the scan and its verdicts from all that has ended well. Return an exit code if anything has not."""
         rest = self.inputs.ground_state
-        # The jobs of a model that was refined have been replaced.
-        last = [
-            *self.ctx.points,
-            *(each for labels in self.ctx.models.values() for each in labels),
-            *self.ctx.checks.values(),
-        ]
-        failed = [self.ctx.children[label] for label in last if not self._succeeded(label)]
+        failed = self._failed_parts()
         outputs, _ = assemble_scan.run_get_node(
             structure=rest.structure,
             modes=self.inputs.phonons.modes,

@@ -18,6 +18,7 @@ from .protocols import merge
 class _OneRunWorkChain(PwWorkChain):
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the shared inputs, the outline and the exit code."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)
         spec.input("changes", valid_type=orm.Dict, help="Changes to the pw.x input.")
@@ -26,15 +27,18 @@ class _OneRunWorkChain(PwWorkChain):
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
 
     def run_pw(self) -> None:
+        """Start pw.x, as `ctx.run`."""
         raise NotImplementedError
 
     def inspect_pw(self) -> ExitCode | None:
+        """Output the results, or return an exit code if pw.x failed."""
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
         self.results()
         return None
 
     def results(self) -> None:
+        """Output what is wanted of a run that has ended well."""
         raise NotImplementedError
 
 
@@ -43,15 +47,18 @@ class ScfWorkChain(_OneRunWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the mesh, and the parsed output."""
         super().define(spec)
         spec.input("kpoints", valid_type=orm.KpointsData)
         spec.output("scf_parameters", valid_type=orm.Dict)
 
     def run_pw(self) -> None:
+        """Start the scf run."""
         given = self.inputs
         self.to_context(run=self.submit_pw("scf", "scf", given.structure, given.kpoints, given.changes.get_dict()))
 
     def results(self) -> None:
+        """Output what the parser has read."""
         self.out("scf_parameters", self.ctx.run.outputs.output_parameters)
 
 
@@ -63,11 +70,13 @@ class FrozenGeometryWorkChain(_OneRunWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the mesh, and allow any output."""
         super().define(spec)
         spec.input("kpoints", valid_type=orm.KpointsData)
         spec.outputs.dynamic = True
 
     def run_pw(self) -> None:
+        """Displace the atoms and start the scf run, with forces if the `point` asks for them."""
         given = self.inputs
         changes = self.inputs.changes.get_dict()
         self.ctx.structure = freeze_mode(given.structure, given.point) if "point" in given else given.structure
@@ -80,6 +89,7 @@ class FrozenGeometryWorkChain(_OneRunWorkChain):
         )
 
     def results(self) -> None:
+        """Output the geometry with its folder, its levels, and its forces if they were asked for."""
         scf = self.ctx.run.outputs
         self.out("structure", self.ctx.structure)
         self.out("remote_folder", scf.remote_folder)
@@ -97,6 +107,7 @@ class ModelCheckWorkChain(_OneRunWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the model's record, the folders, and the output `miss`."""
         super().define(spec)
         spec.input("record", valid_type=orm.Dict, help="The record of the model.")
         spec.input("remote_folder", valid_type=orm.RemoteData, help="The folder of the scf run of the structure.")
@@ -104,14 +115,17 @@ class ModelCheckWorkChain(_OneRunWorkChain):
         spec.output("miss", valid_type=orm.Dict)
 
     def run_pw(self) -> None:
+        """Start the bands run at the k-points that the model has chosen."""
         given = self.inputs
         kpoints = check_kpoints(given.structure, given.record)
-        removals = [f"rm -f {shlex.quote(path)}/{SAVE}/wfc* {shlex.quote(path)}/out/aiida.wfc*" for path in given.spent]
+        folders = map(shlex.quote, given.spent)
+        removals = [f"rm -f {folder}/{SAVE}/wfc* {folder}/out/aiida.wfc*" for folder in folders]
         changes = given.changes.get_dict()
         self.to_context(
             run=self.submit_pw("bands", "bands", given.structure, kpoints, changes, given.remote_folder, then=removals)
         )
 
     def results(self) -> None:
+        """Output how far the model's levels lie from those of pw.x."""
         run = self.ctx.run.outputs
         self.out("miss", judge_model(self.inputs.record, run.output_parameters, run.output_band))

@@ -34,6 +34,8 @@ from .protocols.preflight import check_pressure
 _MAX_RELAXATIONS = 3
 _MAX_BAND_INCREASES = 4
 _DOPED_GAP_EV = 0.05
+# pw.x takes pressures in kbar.
+_KBAR_PER_GPA = 10
 
 # The outputs that later stages read.
 OUTPUTS: dict[str, tuple[type[orm.Data], str]] = {
@@ -72,6 +74,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit codes."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         spec.input(
@@ -135,12 +138,15 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
 
     @property
     def settings(self) -> GroundStateSettings:
+        """Return the `ground_state` settings for the present cell."""
         return GroundStateSettings.parse(self.section("ground_state").get_dict())
 
     def given_sections(self) -> dict[str, orm.Dict]:
+        """Return the `ground_state` settings as they were given."""
         return {"ground_state": self.inputs.parameters}
 
     def setup(self) -> None:
+        """Find the symmetrised primitive cell, with its meshes and its band path."""
         self.ctx.cell = symmetrize_structure(self.inputs.structure, self.inputs.parameters)
         self.ctx.notes = [self.ctx.cell["symmetry"]]
         self.ctx.relaxations = 0
@@ -155,19 +161,24 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         system = self.namelists()["SYSTEM"]
         filled = sum(pseudos[site.kind_name].z_valence for site in self.ctx.cell["structure"].sites) / 2
         filled += (abs(system.get("tot_magnetization", 0)) - system.get("tot_charge", 0)) / 2
-        self.ctx.bands = system.get("nbnd") or int(np.ceil(max(1.3 * filled, filled + 4)))
+        default_bands = int(np.ceil(max(1.3 * filled, filled + 4)))
+        self.ctx.bands = system.get("nbnd") or default_bands
         self.ctx.grids = {}
 
     def cell_for_cutoff(self) -> orm.StructureData:
+        """Return the primitive cell, on which the cutoff is tested."""
         return self.ctx.cell["structure"]
 
     def should_run_scf(self) -> bool:
+        """Tell whether an scf run is needed, at first or because the cell or a setting has changed."""
         return not self.ctx.scf_is_final
 
     def scf_is_final(self) -> bool:
+        """Tell whether the last scf run has the cell, the bands, the smearing and the grids that will stay."""
         return bool(self.ctx.scf_is_final)
 
     def run_scf(self) -> None:
+        """Start the scf run, with forces and stress."""
         cell = self.ctx.cell
         self.report(f"Ground state: scf of {cell['symmetry']['spacegroup']} with {self.ctx.bands} bands")
         changes = {
@@ -180,6 +191,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         )
 
     def inspect_scf(self) -> ExitCode | None:
+        """Decide whether the scf run must be repeated. Return an exit code if it failed, or keeps lacking bands."""
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.scf))
         scf = self.ctx.scf.outputs
@@ -198,50 +210,66 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
                 return self.exit_codes.ERROR_TOO_FEW_BANDS
             bands = scf.output_parameters["number_of_bands"]
             self.ctx.bands = bands + max(3, bands // 4)
-        untried = not (self.ctx.smearing or self.ctx.known_metal)
-        self.ctx.repeat = untried and bool(shows_gap(scf.output_parameters, scf_bands=scf.output_band))
-        if self.ctx.repeat:
-            self.report("Ground state: there is a gap, so the smearing becomes a narrow Gaussian")
-            self.ctx.smearing = INSULATOR_SMEARING
-        elif untried and (gap_ev := self.ctx.summary["doped_gap_ev"]) > _DOPED_GAP_EV:
-            self.report("Ground state: E_F lies at the edge of a gap, so the smearing becomes a Gaussian")
-            self.ctx.smearing = doped_smearing(gap_ev, self.inputs.pw.parameters["SYSTEM"]["degauss"])
-            self.ctx.repeat = self.ctx.known_metal = True
+        self.ctx.repeat = self._changes_the_smearing()
         if not self.should_relax() and self._needs_other_grids():
             self.report("Ground state: the FFT grid of pw.x breaks the symmetry, so a finer one is taken")
             self.ctx.repeat = True
-        self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not (self.ctx.repeat or self.should_relax())
+        will_change = self.ctx.repeat or self.should_relax()
+        self.ctx.scf_is_final = self.ctx.summary["enough_bands"] and not will_change
         return None
 
+    def _changes_the_smearing(self) -> bool:
+        """Take a Gaussian smearing if the scf run shows a gap at or near E_F, and tell whether it was taken now."""
+        if self.ctx.smearing or self.ctx.known_metal:
+            return False
+        scf = self.ctx.scf.outputs
+        if shows_gap(scf.output_parameters, scf_bands=scf.output_band):
+            self.report("Ground state: there is a gap, so the smearing becomes a narrow Gaussian")
+            self.ctx.smearing = INSULATOR_SMEARING
+            return True
+        gap_ev = self.ctx.summary["doped_gap_ev"]
+        if gap_ev > _DOPED_GAP_EV:
+            self.report("Ground state: E_F lies at the edge of a gap, so the smearing becomes a Gaussian")
+            self.ctx.smearing = doped_smearing(gap_ev, self.inputs.pw.parameters["SYSTEM"]["degauss"])
+            self.ctx.known_metal = True
+            return True
+        return False
+
     def _needs_other_grids(self) -> bool:
-        if self.ctx.grids or set(FFT_GRID_KEYS) & set(self.namelists()["SYSTEM"]):
+        """Take FFT grids that keep the symmetry if those of the scf run do not, and tell whether that is a change."""
+        are_given = any(key in self.namelists()["SYSTEM"] for key in FFT_GRID_KEYS)
+        if self.ctx.grids or are_given:
             return False
         symmetry = Symmetry.of(to_crystal(self.ctx.cell["structure"]))
         self.ctx.grids = symmetric_grids(self.ctx.scf.outputs.output_parameters, symmetry)
         return bool(self.ctx.grids)
 
     def should_relax(self) -> bool:
+        """Tell whether the forces or the stress call for a relaxation, and one more is allowed."""
         needed = self.ctx.summary["needs_relaxation"] and not self.ctx.repeat
         return needed and self.ctx.relaxations < _MAX_RELAXATIONS
 
     def run_relax(self) -> None:
+        """Start the relaxation of the atoms, or of the atoms and the cell."""
         settings = self.settings
         cell = self.ctx.cell
         self.report(f"Ground state: relaxing the {settings.relax}")
         # pw.x tests each component; half the threshold keeps the vector below it in the scf that follows.
+        threshold_ry_per_bohr = settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV
         changes: dict[str, dict[str, Any]] = {
-            "CONTROL": {"forc_conv_thr": settings.force_threshold_ev_per_angstrom / 2 * BOHR_ANGSTROM / RYDBERG_EV},
+            "CONTROL": {"forc_conv_thr": threshold_ry_per_bohr},
             "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing},
-            "CELL": {"press_conv_thr": 10 * settings.stress_threshold_gpa / 2},
+            "CELL": {"press_conv_thr": _KBAR_PER_GPA * settings.stress_threshold_gpa / 2},
         }
         if settings.pressure_gpa:
-            changes["CELL"]["press"] = 10 * settings.pressure_gpa
+            changes["CELL"]["press"] = _KBAR_PER_GPA * settings.pressure_gpa
         if to_crystal(cell["structure"]).vacuum_axis is not None:
             changes["CELL"]["cell_dofree"] = "2Dxy"
         calculation = "vc-relax" if settings.relax == "cell" else "relax"
         self.to_context(relax=self.submit_pw("relax", calculation, cell["structure"], cell["kpoints"], changes))
 
     def inspect_relax(self) -> ExitCode | None:
+        """Symmetrise the relaxed cell and let the settings follow it. Return an exit code if any of that failed."""
         # The new cell has a new basis, which can leave some stress: the next scf decides whether that is too much.
         new_basis = PwBaseWorkChain.exit_codes.ERROR_IONIC_CONVERGENCE_REACHED_EXCEPT_IN_FINAL_SCF.status
         if self.ctx.relax.exit_status not in (0, new_basis):
@@ -268,6 +296,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         return None
 
     def run_band_model(self) -> None:
+        """Start the band model that gives the bands on the path and on the dense mesh."""
         self.report("Ground state: bands on the path and on the dense mesh")
         cell = self.ctx.cell
         scf = self.ctx.scf.outputs
@@ -283,6 +312,7 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         self.to_context(model=submit_model(self, "bands", task, [run | {"has_states": True}], cell["kpoints"], changes))
 
     def inspect_bands(self) -> ExitCode | None:
+        """Go back to a metal's smearing if these bands close the gap. Return an exit code if the model failed."""
         if not self.ctx.model.is_finished_ok:
             self._out_scf()
             self.out("summary", self.ctx.summary)
@@ -309,5 +339,6 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
         self.out("remote_folder", scf.remote_folder)
 
     def results(self) -> None:
+        """Output the cell, the scf run and the bands."""
         self._out_scf()
         self.out_many({"summary": self.ctx.summary, **self.ctx.runs})

@@ -7,9 +7,13 @@ from aiida import orm
 
 def is_local(computer: orm.Computer | None) -> bool:
     """Tell whether jobs start at once on this machine, with no queue to hold them back."""
-    return computer is not None and (computer.transport_type, computer.scheduler_type) == ("core.local", "core.direct")
+    if computer is None:
+        return False
+    return computer.transport_type == "core.local" and computer.scheduler_type == "core.direct"
 
 
 def local_cores() -> int:
     """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

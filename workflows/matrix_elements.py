@@ -51,6 +51,7 @@ class _Mode:
 
     @classmethod
     def of(cls, index: int, plan: Mapping[str, Any]) -> "_Mode":
+        """Return the mode that one part of the plan describes."""
         points = in_order(plan, "point")
         return cls(
             index=index,
@@ -69,6 +70,7 @@ class WavefunctionsWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         spec.input_namespace(
             "cell", valid_type=orm.Data, dynamic=True, help="One of the cells that `plan_matrix_elements` returns."
@@ -93,20 +95,25 @@ class WavefunctionsWorkChain(PwWorkChain):
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
 
     def setup(self) -> None:
+        """Displace the atoms, if a `point` is given."""
         structure = self.inputs.cell.structure
         self.ctx.structure = freeze_mode(structure, self.inputs.point) if "point" in self.inputs else structure
-        self.ctx.changes, self.ctx.density = self.inputs.changes.get_dict(), self.inputs.get("density")
+        self.ctx.changes = self.inputs.changes.get_dict()
+        self.ctx.density = self.inputs.get("density")
 
     def needs_scf(self) -> bool:
+        """Tell whether the density of this geometry has yet to be computed."""
         return self.ctx.density is None
 
     def run_scf(self) -> None:
+        """Start the scf run."""
         mesh = self.inputs.cell.mesh
         self.to_context(
             scf=self.submit_pw("scf", "scf", self.ctx.structure, mesh, self.ctx.changes, needs=Needs.DENSITY)
         )
 
     def inspect_scf(self) -> ExitCode | None:
+        """Go on from its density and its FFT grids, or return an exit code if it failed."""
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.scf))
         self.out("scf_parameters", self.ctx.scf.outputs.output_parameters)
@@ -115,6 +122,7 @@ class WavefunctionsWorkChain(PwWorkChain):
         return None
 
     def run_bands(self) -> None:
+        """Start the bands run that leaves the wavefunctions."""
         cell = self.inputs.cell
         changes = merge(self.ctx.changes, {"SYSTEM": {"nbnd": cell.bands["computed"]}})
         self.to_context(
@@ -124,6 +132,7 @@ class WavefunctionsWorkChain(PwWorkChain):
         )
 
     def results(self) -> ExitCode | None:
+        """Output the levels and the folders, or return an exit code if the bands run failed."""
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.run))
         self.out("bands", self.ctx.run.outputs.output_band)
@@ -141,9 +150,11 @@ class MatrixElementsWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         for name in FROM_GROUND_STATE:
-            spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
+            valid_type, text = OUTPUTS[name]
+            spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.input("scan", valid_type=orm.Dict, help="The scan of a `BandFluctuationWorkChain`.")
         spec.input(
             "arrays",
@@ -206,12 +217,17 @@ class MatrixElementsWorkChain(PwWorkChain):
 
     def _displaced_runs(self, cell: str) -> dict[str, float]:
         """Return the cost of each displaced geometry of a cell by its label."""
-        return {label: 1.5 for mode in self._modes().values() if mode.cell == cell for label in mode.points}
+        costs: dict[str, float] = {}
+        for mode in self._modes().values():
+            if mode.cell == cell:
+                costs |= dict.fromkeys(mode.points, 1.5)
+        return costs
 
     def _succeeded(self, label: str) -> bool:
         return label in self.ctx.children and self.ctx.children[label].is_finished_ok
 
     def plan(self) -> None:
+        """Plan the wavefunctions of each cell at rest, and of the modes of the primitive cell."""
         rest = self.inputs.ground_state
         plan = plan_matrix_elements(
             rest.structure, rest.scf_parameters, self.inputs.scan, self.inputs.arrays, self.inputs.parameters
@@ -221,11 +237,15 @@ class MatrixElementsWorkChain(PwWorkChain):
         self.plan_children(at_rest | self._displaced_runs(_PRIMITIVE))
 
     def plan_the_modes_of_the_supercell(self) -> None:
-        # They take their FFT grids from the supercell at rest.
-        self.plan_children(self._displaced_runs(_SUPERCELL) if self._succeeded(_SUPERCELL) else {})
+        """Plan their wavefunctions, which take the FFT grids of the supercell at rest."""
+        if self._succeeded(_SUPERCELL):
+            self.plan_children(self._displaced_runs(_SUPERCELL))
 
     def _has_stale_states(self, mode: _Mode) -> bool:
-        """The modes of a cell must share its states at rest. If those were lost, the new ones may have other phases."""
+        """Tell whether the overlaps of a mode were taken with states at rest that have since been replaced.
+
+        The modes of a cell must share its states at rest. If those were lost, the new ones may have other phases.
+        """
         if not self._succeeded(mode.label):
             return False
         read = folders_read_by(self.ctx.children[mode.label].outputs.reduced.creator)
@@ -233,16 +253,26 @@ class MatrixElementsWorkChain(PwWorkChain):
         return at_rest != {current(folder).uuid for folder in folders_of(self.ctx.children[mode.cell])}
 
     def _without_overlaps(self) -> list[str]:
-        ready = [mode for mode in self._modes().values() if all(map(self._succeeded, (mode.cell, *mode.points)))]
-        return [mode.label for mode in ready if mode.label not in self.ctx.children or self._has_stale_states(mode)]
+        """Return the labels of the modes that have all their wavefunctions, and no overlaps that hold."""
+        labels = []
+        for mode in self._modes().values():
+            has_wavefunctions = all(map(self._succeeded, (mode.cell, *mode.points)))
+            if not has_wavefunctions:
+                continue
+            if mode.label not in self.ctx.children or self._has_stale_states(mode):
+                labels.append(mode.label)
+        return labels
 
     def needs_overlaps(self) -> bool:
+        """Tell whether the overlaps of a mode have yet to be computed, or to be computed again."""
         return bool(self._without_overlaps())
 
     def plan_overlaps(self) -> None:
+        """Plan a reduction for each such mode."""
         self.plan_children(dict.fromkeys(self._without_overlaps(), 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the child for a label: the overlaps of a mode, or the wavefunctions of a geometry."""
         for mode in self._modes().values():
             if label == mode.label:
                 return self._submit_overlaps(mode)
@@ -257,7 +287,8 @@ class MatrixElementsWorkChain(PwWorkChain):
             return same_as(scf)
         scaled = for_supercell(self.inputs.pw.parameters, cell_count(rest["supercell"]))
         if at_rest:
-            return merge(merge(scaled, same_smearing_and_cutoffs(scf)), {"SYSTEM": {"nbnd": rest["supercell_bands"]}})
+            changes = merge(scaled, same_smearing_and_cutoffs(scf))
+            return merge(changes, {"SYSTEM": {"nbnd": rest["supercell_bands"]}})
         return merge(scaled, same_as(self.ctx.children[cell].outputs.scf_parameters))
 
     def _submit_wavefunctions(self, label: str, cell: str, point: orm.Dict | None = None) -> orm.ProcessNode:
@@ -275,15 +306,16 @@ class MatrixElementsWorkChain(PwWorkChain):
         runs = {f"displaced_{index}": children[label] for index, label in enumerate(mode.points)}
         bands = {name: run.outputs.bands for name, run in runs.items()}
         arrays = prepare_overlaps(cell["kpoints"], cell["bands"], mode.mixing, **bands)
-        folders = {
-            part_name(name, part): current(folder)
-            for name, run in (runs | {"rest": children[mode.cell]}).items()
-            for part, folder in enumerate(folders_of(run))
-        }
+        runs["rest"] = children[mode.cell]
+        folders = {}
+        for name, run in runs.items():
+            for part, folder in enumerate(folders_of(run)):
+                folders[part_name(name, part)] = current(folder)
         at_rest = [folder.uuid for name, folder in folders.items() if name.startswith("rest")]
         return submit_reduction(self, mode.label, "overlaps", arrays, folders, *at_rest)
 
     def gather(self) -> ExitCode | None:
+        """Output the matrix elements of the modes that have them. Return an exit code if a child failed."""
         children = self.ctx.children
         parts = {}
         for mode in self._modes().values():

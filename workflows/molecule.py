@@ -3,7 +3,7 @@
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, append_, while_
+from aiida.engine import ExitCode, while_
 
 from ..calculations import molecule_steps as steps
 from ..calculations.molecule import MoleculeCalculation
@@ -20,7 +20,7 @@ from .inputs.molecule import check_inputs, fill_builder, molecule_protocol
 from .inputs.pseudos import augmented_files
 from .jobs.failures import cause
 from .protocols import Overrides
-from .restarts.base import needs_a_try
+from .restarts.post import PostJobWorkChain
 
 _AUGMENTED = (
     "With ultrasoft or PAW pseudopotentials the overlaps leave out the cores. That changes the coupling between two "
@@ -28,7 +28,7 @@ _AUGMENTED = (
 )
 
 
-class MoleculeWorkChain(BoxWorkChain):
+class MoleculeWorkChain(BoxWorkChain, PostJobWorkChain):
     """Relax a molecule in a box, find its vibrations, freeze them, and couple them to the HOMO and the LUMO.
 
     Positions are in Å, levels in eV from the vacuum, and phonon energies and couplings in meV.
@@ -36,6 +36,7 @@ class MoleculeWorkChain(BoxWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit codes."""
         super().define(spec)
         spec.expose_inputs(MoleculeCalculation, namespace="post", include=("code", "parameters", "metadata"))
         define_reduction(spec)
@@ -49,7 +50,7 @@ class MoleculeWorkChain(BoxWorkChain):
             cls.run_planned(),
             cls.run_overlaps,
             cls.find_couplings,
-            while_(cls.needs_analysis)(cls.run_analysis),
+            while_(cls.needs_post_processing)(cls.run_analysis),
             cls.inspect_analysis,
         )
         spec.output("modes", valid_type=orm.Dict, help="The vibrations and the point group.")
@@ -88,16 +89,19 @@ class MoleculeWorkChain(BoxWorkChain):
         self.plan_children(dict.fromkeys(cells, 1.0))
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the scf run of a displaced molecule, or of one with a frozen mode."""
         if "found" not in self.ctx:  # until the modes are found, the runs are for forces
             return self._submit(label, self.ctx.cells[label], {"CONTROL": {"tprnfor": True}}, levels=False)
         changes = {"ELECTRONS": LEVELS["ELECTRONS"]}
         return self._submit(label, self.ctx.cells[label], changes, levels=True, needs=Needs.WAVEFUNCTIONS)
 
     def displace(self) -> None:
+        """Output the relaxed molecule, and plan the scf runs for its force constants."""
         self.out("structure", self.ctx.structure)
         self._plan(steps.displace_molecule(self.ctx.structure, self.inputs.parameters), "force constants")
 
     def inspect_forces(self) -> ExitCode | None:
+        """Find the vibrations from the forces, or return an exit code if a run failed."""
         failed = self._failed()
         if failed:
             return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(failed[0]))
@@ -113,17 +117,20 @@ class MoleculeWorkChain(BoxWorkChain):
         return None
 
     def freeze(self) -> None:
+        """Plan the scf runs with each mode frozen in, with more bands if levels above the LUMO lie near."""
         ctx = self.ctx
         vibrations = Vibrations.model_validate(ctx.found["modes"].get_dict())
         if needs_more_bands(steps.levels_ev(ctx.scf.outputs.output_band), Frontier(**ctx.frontier), vibrations):
             ctx.bands += MOST_NEAR
         # The run at rest is repeated with the input of the frozen ones, as their curvature is a small difference.
-        self._plan({"rest": ctx.structure, **(steps.freeze_modes(**ctx.found) or {})}, "frozen modes")
+        frozen = steps.freeze_modes(**ctx.found) or {}
+        self._plan({"rest": ctx.structure, **frozen}, "frozen modes")
 
     def _finished(self) -> dict[str, Any]:
         return {label: run.outputs for label, run in self.ctx.children.items() if run.is_finished_ok}
 
     def run_overlaps(self) -> ExitCode | None:
+        """Start the overlaps of the frozen states with those at rest, or return an exit code if that run failed."""
         runs = self._finished()
         if "rest" not in runs:
             return self.exit_codes.ERROR_SCF_FAILED.format(cause=cause(self.ctx.children["rest"]))
@@ -134,6 +141,7 @@ class MoleculeWorkChain(BoxWorkChain):
         return None
 
     def find_couplings(self) -> ExitCode | None:
+        """Output the couplings from the levels and the overlaps, or return an exit code if these failed."""
         if not self.ctx.overlaps.is_finished_ok:
             return self.exit_codes.ERROR_OVERLAPS_FAILED.format(cause=cause(self.ctx.overlaps))
         bands = {label: run.output_band for label, run in self._finished().items()}
@@ -143,22 +151,24 @@ class MoleculeWorkChain(BoxWorkChain):
         self.out("couplings", self.ctx.couplings)
         return None
 
-    def needs_analysis(self) -> bool:
-        return needs_a_try(self.ctx.get("posts", []))
-
     def run_analysis(self) -> None:
+        """Start one try of the job that finds the spectra and the pairing."""
         self.report("Molecule: spectra and pairing")
-        inputs = self.exposed_inputs(MoleculeCalculation, "post", agglomerate=False)
-        inputs.metadata.call_link_label = "post"
+        inputs = self.post_inputs(MoleculeCalculation)
         has_neighbours = any(len(level["offsets_mev"]) > level["degeneracy"] for level in self.ctx.couplings["levels"])
-        notes = [_AUGMENTED] if has_neighbours and augmented_files(self.inputs.pw.pseudos) else []
+        notes = []
+        if has_neighbours and augmented_files(self.inputs.pw.pseudos):
+            notes.append(_AUGMENTED)
         inputs.update(task=orm.Str("vibronic"), couplings=self.ctx.couplings, origin=self._origin(*notes))
-        self.to_context(posts=append_(self.submit(MoleculeCalculation, **inputs)))
+        self.submit_post(MoleculeCalculation, inputs)
 
     def inspect_analysis(self) -> ExitCode | None:
-        post = self.ctx.posts[-1]
+        """Output the results. Return an exit code if there are none, or if they lack a frozen mode."""
+        post = self.last_post()
         if not post.is_finished_ok:
             return self.exit_codes.ERROR_ANALYSIS_FAILED.format(cause=cause(post))
         self.out("results", post.outputs.results)
         failed = self._failed()
-        return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0])) if failed else None
+        if failed:
+            return self.exit_codes.ERROR_INCOMPLETE.format(cause=cause(failed[0]))
+        return None

@@ -34,29 +34,37 @@ FROM_GROUND_STATE = {
 FROM_DFPT = ("summary", "files")
 
 
-def _check(inputs: Mapping[str, Any]) -> None:
+def _starts_from_a_structure(inputs: Mapping[str, Any]) -> bool:
+    """Tell whether the stage runs alone, and not after a ground state. Raise `InputError` for a mix of the two."""
     earlier = inputs.get("ground_state") or {}
     alone = [inputs.get(name) is not None for name in ("structure", "cell_parameters")]
     continued = [earlier.get(name) is not None for name in FROM_GROUND_STATE]
-    if not (all(alone) and not any(continued)) and not (all(continued) and not any(alone)):
-        raise InputError("give either `structure` and `cell_parameters`, or all of `ground_state`")
-    structure = inputs["structure"] if all(alone) else earlier["structure"]
-    if all(alone):
+    if all(alone) and not any(continued):
+        return True
+    if all(continued) and not any(alone):
+        return False
+    raise InputError("give either `structure` and `cell_parameters`, or all of `ground_state`")
+
+
+def _check(inputs: Mapping[str, Any]) -> None:
+    is_alone = _starts_from_a_structure(inputs)
+    if is_alone:
+        structure = inputs["structure"]
         cell = inputs["cell_parameters"].get_dict()
     else:  # of a finished ground state only the mesh matters here
-        mesh = earlier["kpoints"].get_kpoints_mesh()[0]
+        structure = inputs["ground_state"]["structure"]
+        mesh = inputs["ground_state"]["kpoints"].get_kpoints_mesh()[0]
         cell = dict(load_protocol().ground_state) | {"kpoints": mesh, "dense_kpoints": mesh}
-    settings = (
-        GroundStateSettings.parse(cell | {"relax": "none", "pressure_gpa": 0}),
-        PhononSettings.parse(inputs["parameters"].get_dict()),
-    )
+    cell_settings = GroundStateSettings.parse(cell | {"relax": "none", "pressure_gpa": 0})
+    settings = PhononSettings.parse(inputs["parameters"].get_dict())
     summary = (inputs.get("dfpt") or {}).get("summary")
-    if summary is not None and settings[1].method != "dfpt":
+    if summary is not None and settings.method != "dfpt":
         raise InputError("with the outputs of a DfptWorkChain, phonons.method must be `dfpt`")
     dfpt = None if summary is None else DfptSettings(qpoints=summary["qpoints"])
     system = inputs["pw"]["parameters"].get("SYSTEM", {})
-    plan = preflight(to_crystal(structure), *settings, None, given_files(inputs), dfpt=dfpt, system=system)
-    if all(alone):  # in a run, a crystal with no mode to freeze may still be there for its couplings
+    crystal = to_crystal(structure)
+    plan = preflight(crystal, cell_settings, settings, None, given_files(inputs), dfpt=dfpt, system=system)
+    if is_alone:  # in a run, a crystal with no mode to freeze may still be there for its couplings
         plan.check()
     check_pw(inputs, structure)
 
@@ -71,6 +79,7 @@ class PhononWorkChain(CutoffFindingWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         spec.input(
             "structure",
@@ -179,26 +188,30 @@ class PhononWorkChain(CutoffFindingWorkChain):
         return builder
 
     def setup(self) -> None:
-        alone = self.is_alone()
-        cell: Any = (
-            symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
-            if alone
-            else self.inputs.ground_state
-        )
+        """Take the primitive cell, its mesh and its path from the ground state, or find them."""
+        cell: Any
+        if self.is_alone():
+            cell = symmetrize_structure(self.inputs.structure, self.inputs.cell_parameters)
+        else:
+            cell = self.inputs.ground_state
         self.ctx.cell = {name: cell[name] for name in ("structure", "kpoints", "path")}
 
     def cell_for_cutoff(self) -> orm.StructureData:
+        """Return the primitive cell, on which the cutoff is tested."""
         return self.ctx.cell["structure"]
 
     def needs_a_cutoff(self) -> bool:
-        return (
-            self.is_alone() and not (self.has_phonopy_results() or self.has_dfpt_results()) and super().needs_a_cutoff()
-        )
+        """Tell whether the cutoff must be tested here: for forces that this stage computes with no ground state."""
+        if self.has_phonopy_results() or self.has_dfpt_results():
+            return False
+        return self.is_alone() and super().needs_a_cutoff()
 
     def has_phonopy_results(self) -> bool:
+        """Tell whether the user has given phonopy's files."""
         return "phonopy_file" in self.inputs
 
     def import_results(self) -> None:
+        """Take the modes from those files, and report their warnings."""
         files = {name: self.inputs[name] for name in ("phonopy_file", "force_sets") if name in self.inputs}
         self.ctx.found = import_modes(
             self.ctx.cell["structure"], self.ctx.cell["path"], self.inputs.parameters, **files
@@ -207,47 +220,58 @@ class PhononWorkChain(CutoffFindingWorkChain):
             self.report(f"Warning: {warning}")
 
     def has_dfpt_results(self) -> bool:
+        """Tell whether the outputs of a DFPT stage are given."""
         return bool(self.inputs.get("dfpt"))
 
     def take_dfpt_results(self) -> None:
+        """Take the modes from ph.x's dynamical matrices."""
         self.ctx.found = dfpt_modes(**self.ctx.cell, parameters=self.inputs.parameters, **self.inputs.dfpt)
 
     def is_alone(self) -> bool:
+        """Tell whether the stage starts from a structure, with no ground state."""
         return "structure" in self.inputs
 
     def run_scf(self) -> None:
+        """Start an scf run at rest, which shows whether there is a gap."""
         self.to_context(scf=self.submit_pw("scf", "scf", self.ctx.cell["structure"], self.ctx.cell["kpoints"], {}))
 
     def look_for_a_gap(self) -> ExitCode | None:
+        """Note whether that run has a gap, or return an exit code if it failed."""
         if not self.ctx.scf.is_finished_ok:
             return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(self.ctx.scf))
         scf = self.ctx.scf.outputs
         self.ctx.gapped = bool(shows_gap(scf.output_parameters, scf_bands=scf.output_band))
         return None
 
-    def displace(self) -> None:
-        cells = cell_count(PhononSettings.parse(self.inputs.parameters.get_dict()).supercell)
-        self.ctx.changes = merge(for_supercell(self.inputs.pw.parameters, cells), {"CONTROL": {"tprnfor": True}})
+    def _like_the_cell_at_rest(self, cells: int) -> dict[str, Any]:
+        """Return the pw.x input that a supercell of so many primitive cells takes from the crystal at rest."""
         if self.is_alone():
-            like_rest = {"SYSTEM": INSULATOR_SMEARING if self.ctx.gapped else {}}
-        else:
-            like_rest = (same_as if cells == 1 else same_smearing_and_cutoffs)(self.inputs.ground_state.scf_parameters)
-        self.ctx.changes = merge(self.ctx.changes, like_rest)
-        self.ctx.cells = dict(
-            displace_atoms(
-                self.ctx.cell["structure"], self.ctx.cell["kpoints"], self.inputs.parameters, self.inputs.get("modes")
-            )
-        )
+            return {"SYSTEM": INSULATOR_SMEARING if self.ctx.gapped else {}}
+        scf = self.inputs.ground_state.scf_parameters
+        return same_as(scf) if cells == 1 else same_smearing_and_cutoffs(scf)
+
+    def displace(self) -> None:
+        """Plan an scf run for each displaced supercell. One with less symmetry costs more."""
+        cells = cell_count(PhononSettings.parse(self.inputs.parameters.get_dict()).supercell)
+        changes = merge(for_supercell(self.inputs.pw.parameters, cells), {"CONTROL": {"tprnfor": True}})
+        self.ctx.changes = merge(changes, self._like_the_cell_at_rest(cells))
+        rest = self.ctx.cell
+        displaced = displace_atoms(rest["structure"], rest["kpoints"], self.inputs.parameters, self.inputs.get("modes"))
+        self.ctx.cells = dict(displaced)
         self.ctx.kpoints = self.ctx.cells.pop("kpoints")
         self.report(f"Phonons: forces on {len(self.ctx.cells)} displaced cell(s)")
-        self.plan_children(
-            {label: 1 / len(Symmetry.of(to_crystal(c)).zone.rotations) for label, c in self.ctx.cells.items()}
-        )
+        costs = {}
+        for label, cell in self.ctx.cells.items():
+            rotations = Symmetry.of(to_crystal(cell)).zone.rotations
+            costs[label] = 1 / len(rotations)
+        self.plan_children(costs)
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the scf run of a displaced supercell."""
         return self.submit_pw(label, "scf", self.ctx.cells[label], self.ctx.kpoints, self.ctx.changes)
 
     def inspect_forces(self) -> ExitCode | None:
+        """Find the modes from the forces, or return an exit code if a run failed."""
         for child in self.ctx.children.values():
             if not child.is_finished_ok:
                 return self.exit_codes.ERROR_FORCES_FAILED.format(cause=cause(child))
@@ -263,8 +287,8 @@ class PhononWorkChain(CutoffFindingWorkChain):
         return None
 
     def results(self) -> None:
+        """Output the modes and the force constants, and report the phonon energies."""
         self.out_many({"structure": self.ctx.cell["structure"], **self.ctx.found})
-        listed = ", ".join(
-            f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in self.ctx.found["modes"]["multiplets"]
-        )
+        multiplets = self.ctx.found["modes"]["multiplets"]
+        listed = ", ".join(f"{mode['name']} {mode['frequency_mev']:.1f}" for mode in multiplets)
         self.report(f"Phonons: {listed} meV" if listed else "Phonons: no mode to freeze")

@@ -26,9 +26,11 @@ class PolarWorkChain(PhWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         for name in FROM_GROUND_STATE:
-            spec.input(f"ground_state.{name}", valid_type=OUTPUTS[name][0], help=OUTPUTS[name][1])
+            valid_type, text = OUTPUTS[name]
+            spec.input(f"ground_state.{name}", valid_type=valid_type, help=text)
         spec.input("phonons.modes", valid_type=orm.Dict, help="The modes that a `PhononWorkChain` found.")
         spec.input("phonons.force_constants", valid_type=orm.ArrayData, help="Their force constants.")
         spec.input("electrons", valid_type=orm.Int, help="The number of electrons that fills the bands below the gap.")
@@ -41,12 +43,15 @@ class PolarWorkChain(PhWorkChain):
         spec.exit_code(501, "ERROR_NO_RESPONSE", message="The LO energies are missing. {cause}")
 
     def has_ph_x(self) -> bool:
+        """Tell whether a code for ph.x is given."""
         return "ph" in self.inputs.get("codes", {})
 
     def goes_well(self) -> bool:
+        """Tell whether the last job has ended well."""
         return bool(self.ctx.last.is_finished_ok)
 
     def run_host(self) -> None:
+        """Start the scf run of the undoped crystal, with fixed occupations."""
         self.report("Polar modes: Born charges of the undoped crystal")
         rest = self.inputs.ground_state
         system = self.inputs.pw.parameters["SYSTEM"]
@@ -58,17 +63,20 @@ class PolarWorkChain(PhWorkChain):
         if charge_e:
             changes["SYSTEM"]["tot_charge"] = round(charge_e + scf["number_of_electrons"] - electrons)
         # These corrections leave the electrons alone, and ph.x refuses most of them.
-        changes["SYSTEM"] |= {"vdw_corr": "none"} if "vdw_corr" in system else {}
+        if "vdw_corr" in system:
+            changes["SYSTEM"]["vdw_corr"] = "none"
         self.to_context(
             last=self.submit_pw("host", "scf", rest.structure, rest.kpoints, changes, needs=Needs.WAVEFUNCTIONS)
         )
 
     def run_field(self) -> None:
+        """Start ph.x for the response to an electric field alone."""
         gamma = mesh_node((1, 1, 1))
         folder = self.ctx.last.outputs.remote_folder
         self.to_context(last=self.submit_ph("field", gamma, _FIELD_ALONE, folder, needs=Needs.NOTHING))
 
     def results(self) -> ExitCode | None:
+        """Output the modes with their LO energies, or with bounds on them. Return an exit code if a job failed."""
         rest = self.inputs.ground_state
         phonons = self.inputs.phonons
         given = {}

@@ -21,23 +21,28 @@ class ProbingWorkChain(PwWorkChain):
     """A work chain with the inputs of the band fluctuation, which plans these runs among its own children."""
 
     def scan_inputs(self) -> dict[str, Any]:
-        """Return what the planning steps share."""
+        """Return the inputs that all calcfunctions which plan or judge the scan take."""
         rest = self.inputs.ground_state
         modes = self.inputs.phonons.modes
         parameters = self.inputs.parameters
         return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
 
     def plan_probes(self, unit_cost: float) -> None:
+        """Plan the scf runs of the tests. `unit_cost` is that of the dearest frozen geometry."""
         self.ctx.probe_cells = dict(plan_probes(**self.scan_inputs()))
-        costs = {f"{setting}_{sign}": unit_cost * cost for setting, cost in _COSTS.items() for sign in SIGNS}
+        costs = {}
+        for setting, share in _COSTS.items():
+            for sign in SIGNS:
+                costs[f"{setting}_{sign}"] = unit_cost * share
         self.ctx.probes = [*costs, _AT_REST]
         self.plan_children(costs | {_AT_REST: unit_cost / 10})
 
     def submit_probe(self, label: str) -> orm.ProcessNode:
+        """Return the scf run of a test: with the run's `own` cutoff, with a `higher` one, or on a `coarser` mesh."""
         rest = self.inputs.ground_state
         planned = self.ctx.probe_cells
         scf = rest.scf_parameters
-        (setting, sign) = label.split("_")
+        setting, sign = label.split("_")
         if label == _AT_REST:
             changes = merge(same_as(scf), {"ELECTRONS": {"diago_full_acc": True}})
             return self.submit_pw(label, "scf", rest.structure, planned["coarser_at_rest"], changes)
@@ -57,6 +62,7 @@ class ProbingWorkChain(PwWorkChain):
         return self.submit_pw(label, "scf", planned[sign], planned["coarse"], merge(changes, more))
 
     def failed_probes(self) -> list[orm.ProcessNode]:
+        """Return the runs of the tests that did not end well."""
         runs = (self.ctx.children[label] for label in self.ctx.get("probes", []))
         return [run for run in runs if not run.is_finished_ok]
 
@@ -69,5 +75,6 @@ class ProbingWorkChain(PwWorkChain):
         for label in self.ctx.probes:
             found = self.ctx.children[label].outputs
             runs[label] = {"scf": found.output_parameters, "bands": found.output_band}
-            runs[label] |= {} if label == _AT_REST else {"trajectory": found.output_trajectory}
+            if label != _AT_REST:
+                runs[label]["trajectory"] = found.output_trajectory
         return {"probes": judge_probes(**self.scan_inputs(), **runs)}

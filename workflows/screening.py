@@ -95,6 +95,7 @@ class ScreeningWorkChain(ResumingWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs and the outline."""
         super().define(spec)
         spec.input("runs", valid_type=orm.List, help="UUIDs of the runs that `submit` has stored.")
         spec.input("refused", valid_type=orm.List, help="The name of each file that gave no run, and why.")
@@ -116,9 +117,11 @@ class ScreeningWorkChain(ResumingWorkChain):
         node.base.extras.set(RELEASED, True)
 
     def has_queue(self) -> bool:
+        """Tell whether one of its runs has yet to be handed to the daemon."""
         return bool(self._queue())
 
     def start_runs(self) -> None:
+        """Start as many runs as `max_active` and the daemon's slots allow, and wait for room for the next."""
         active = _unfinished_runs(released=True)
         vacancies = max(0, self.inputs.max_active.value - len(self._own(active)))
         free_slots = self.inputs.slots.value - SLOTS_PER_SCREENING * len(_active_screenings())
@@ -140,6 +143,7 @@ class ScreeningWorkChain(ResumingWorkChain):
             wait_for_the_first(self, (run.pk for run in active), _LOOK_SECONDS, most_seconds=_IDLE_SECONDS)
 
     def on_terminated(self) -> None:
+        """Mark the runs that were never started as killed."""
         for run in self._queue():
             node: Any = orm.load_node(run.pk)
             if node.process_state is None:

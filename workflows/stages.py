@@ -10,9 +10,8 @@ from ..calculations.polar import host_electrons
 from ..calculations.zone_boundary import double_the_cell
 from ..errors import InputError
 from ..models.results.choices import Magnetism
-from ..models.settings import DfptSettings, FluctuationSettings, PhononSettings
-from ..scan.verdict import CLEARED
-from . import dfpt, ground_state, phonons, polar, zone_boundary
+from ..models.settings import DfptSettings, PhononSettings
+from . import dfpt, ground_state, phonons, polar
 from .common.following import FollowingWorkChain
 from .couplings import CouplingsWorkChain
 from .dfpt import DfptWorkChain
@@ -39,12 +38,17 @@ STAGES = {
     "dfpt": DfptWorkChain,
     "wannier": WannierWorkChain,
 }
+# Of those, these run only if their `parameters` are given.
+OPTIONAL_STAGES = ("matrix_elements", "dfpt", "wannier")
+# These take their settings from another stage.
 OTHER_STAGES = {
     "couplings": CouplingsWorkChain,
     "magnetism": MagnetismWorkChain,
     "polar": PolarWorkChain,
     "zone_boundary": ZoneBoundaryWorkChain,
 }
+_ALL_STAGES = STAGES | OTHER_STAGES
+# The stage whose job settings each of these takes.
 _JOBS_LIKE = {"magnetism": "ground_state", "polar": "phonons", "zone_boundary": "phonons"}
 _NEW_CELL = (
     "The magnetic order has changed the cell. The results, labels and supercells refer to its standard axes, and "
@@ -56,13 +60,16 @@ class StagedWorkChain(FollowingWorkChain):
     """The steps that lead to a verdict. The work chain of each stage ends up in `ctx` under the stage's name."""
 
     def given_sections(self) -> dict[str, orm.Dict]:
+        """Return the `parameters` of each stage that is to run, by its name."""
         return {name: self.inputs[name].parameters for name in STAGES if wants(self.inputs, name)}
 
     def shared_inputs(self) -> dict[str, Any]:
+        """Return the inputs that a stage takes over, with the kinds of the magnetic order if one was found."""
         shared = super().shared_inputs()
         if "order" in self.ctx:
             shared["pw"]["pseudos"] = dict(self.ctx.order["pseudos"])
-            shared |= {"hubbard": self.ctx.order["hubbard"]} if "hubbard" in shared else {}
+            if "hubbard" in shared:
+                shared["hubbard"] = self.ctx.order["hubbard"]
         return shared
 
     def given(self, *ports: str) -> dict[str, orm.Data]:
@@ -73,24 +80,37 @@ class StagedWorkChain(FollowingWorkChain):
         """Return some outputs of a stage."""
         return {name: self.ctx[stage].outputs[name] for name in names}
 
+    def started_stages(self) -> dict[str, orm.WorkChainNode]:
+        """Return the work chain of each stage that has run, by its name."""
+        return {name: self.ctx[name] for name in _ALL_STAGES if self.ctx.get(name)}
+
+    def failed_stages(self) -> list[orm.WorkChainNode]:
+        """Return the work chains of the stages that did not end well."""
+        return [stage for stage in self.started_stages().values() if not stage.is_finished_ok]
+
     def run_stage(self, name: str, **inputs: Any) -> None:
-        stage = (STAGES | OTHER_STAGES)[name]
-        own = {**self.inputs[name], "parameters": self.section(name)} if name in STAGES else {}
-        helpers = {
-            port: node for port, node in self.given("codes", "reduction_code").items() if port in stage.spec().inputs
-        }
-        inputs = {**own, **helpers, "pw": self.pw_of(_JOBS_LIKE.get(name, name)), **inputs}
-        self.to_context(**{name: self.submit_stage(stage, name, **inputs)})
+        """Start a stage with its settings, its codes and these inputs, and let the next step wait for it."""
+        stage = _ALL_STAGES[name]
+        defaults: dict[str, Any] = {}
+        if name in STAGES:
+            defaults = {**self.inputs[name], "parameters": self.section(name)}
+        for port, codes in self.given("codes", "reduction_code").items():
+            if port in stage.spec().inputs:
+                defaults[port] = codes
+        defaults["pw"] = self.pw_of(_JOBS_LIKE.get(name, name))
+        run = self.submit_stage(stage, name, **(defaults | inputs))
+        self.to_context(**{name: run})
 
     def pass_on(self, name: str) -> None:
         """Make the outputs of a stage those of the run."""
-        self.out_many(self.exposed_outputs(self.ctx[name], (STAGES | OTHER_STAGES)[name], namespace=name))
+        self.out_many(self.exposed_outputs(self.ctx[name], _ALL_STAGES[name], namespace=name))
 
     def restate(self, **sections: orm.Dict) -> None:
         """Replace some sections of the settings for all later stages."""
         self.ctx.restated = {**self.ctx.get("restated", {}), **sections}
 
     def _obstacle_in_this_cell(self) -> InputError | None:
+        """Return the error with which the run would have been refused, had it been given the present cell."""
         shared = self.shared_inputs()
         sections = {name: {**self.inputs[name], "parameters": self.section(name)} for name in self.given_sections()}
         try:
@@ -100,12 +120,15 @@ class StagedWorkChain(FollowingWorkChain):
         return None
 
     def should_find_the_magnetic_order(self) -> bool:
+        """Tell whether the run starts with a search for the magnetic order."""
         return searches_spin(self.inputs)
 
     def run_magnetism(self) -> None:
+        """Start that search."""
         self.run_stage("magnetism", parameters=self.section("ground_state"), **self.given("structure", "cutoff"))
 
     def take_the_magnetic_order(self) -> ExitCode | None:
+        """Go on in the cell of the lowest order. Return an exit code if the search failed or its order is of no use."""
         search = self.ctx.magnetism
         if not search.is_finished_ok:
             return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=cause(search))
@@ -114,27 +137,34 @@ class StagedWorkChain(FollowingWorkChain):
         self.report(found.describe())
         if found.chosen is None:
             return None
-        plan = search.outputs.plan
         self.ctx.structure = search.outputs.structure
-        inputs = inputs_for_order(self.shared_inputs(), plan)
-        self.ctx.order = {"pseudos": inputs["pw"]["pseudos"], "hubbard": inputs.get("hubbard")}
-        meshes = orm.Dict(self.section("ground_state").get_dict() | plan["meshes"])
-        self.restate(pw=inputs["pw"]["parameters"], ground_state=meshes)
-        if not plan["is_same_cell"] or len(plan["parents"]) > len(self.inputs.pw.pseudos):
-            self.ctx.cell_notes = [orm.Dict({"warnings": [_NEW_CELL]}).store()]
-            if [name.lower() for name in self.section("fluctuation").get("modes") or ["none"]] != ["none"]:
-                self.restate(fluctuation=orm.Dict(self.section("fluctuation").get_dict() | {"modes": None}))
-        for node in (*self.ctx.restated.values(), inputs.get("hubbard")):
-            if node is not None:
-                node.store()
+        self._restate_for_the_order(search.outputs.plan)
         error = self._obstacle_in_this_cell()
         if error:
             why = f"{found.describe()} With it {error}. --spin none leaves it out."
             return self.exit_codes.ERROR_MAGNETISM_FAILED.format(cause=why)
         return None
 
+    def _restate_for_the_order(self, plan: orm.Dict) -> None:
+        inputs = inputs_for_order(self.shared_inputs(), plan)
+        self.ctx.order = {"pseudos": inputs["pw"]["pseudos"], "hubbard": inputs.get("hubbard")}
+        meshes = orm.Dict(self.section("ground_state").get_dict() | plan["meshes"])
+        self.restate(pw=inputs["pw"]["parameters"], ground_state=meshes)
+        has_more_kinds = len(plan["parents"]) > len(self.inputs.pw.pseudos)
+        if has_more_kinds or not plan["is_same_cell"]:
+            self.ctx.cell_notes = [orm.Dict({"warnings": [_NEW_CELL]}).store()]
+            # The labels of the modes that were picked belong to the former cell.
+            fluctuation = self.section("fluctuation")
+            picked = [name.lower() for name in fluctuation.get("modes") or []]
+            if picked and picked != ["none"]:
+                self.restate(fluctuation=orm.Dict(fluctuation.get_dict() | {"modes": None}))
+        # A checkpoint can hold only stored nodes.
+        for node in (*self.ctx.restated.values(), inputs.get("hubbard")):
+            if node is not None:
+                node.store()
+
     def follow_the_cell(self) -> str | None:
-        """Restate the settings if the ground state has changed the cell. Say why the run cannot go on, if so."""
+        """Restate the settings for the ground state's cell. Return why the run cannot go on in it, or None."""
         stage = self.ctx.ground_state
         if "cell_changes" in stage.outputs:
             self.ctx.structure = stage.outputs.structure
@@ -152,12 +182,15 @@ class StagedWorkChain(FollowingWorkChain):
         return None
 
     def modes_come_from_ph_x(self) -> bool:
+        """Tell whether ph.x gives the modes, in place of finite displacements."""
         return bool(self.inputs.phonons.parameters.get("method") == "dfpt")
 
     def run_dfpt(self) -> None:
+        """Start ph.x on the q mesh."""
         self.run_stage("dfpt", ground_state=self.outputs_of("ground_state", dfpt.FROM_GROUND_STATE))
 
     def run_phonons(self) -> None:
+        """Start the phonon stage."""
         inputs: dict[str, Any] = {"ground_state": self.outputs_of("ground_state", phonons.FROM_GROUND_STATE)}
         modes = self.section("fluctuation").get("modes")
         if modes:
@@ -172,9 +205,12 @@ class StagedWorkChain(FollowingWorkChain):
         return host_electrons(rest.structure, modes, rest.scf_parameters, rest.dense_bands)
 
     def is_polar(self) -> bool:
-        return PhononSettings.parse(self.section("phonons").get_dict()).polar and self._host_electrons() is not None
+        """Tell whether LO energies are wanted, and the crystal has polar modes and is an insulator, doped or not."""
+        is_wanted = PhononSettings.parse(self.section("phonons").get_dict()).polar
+        return is_wanted and self._host_electrons() is not None
 
     def run_polar(self) -> None:
+        """Start the stage that gives the polar modes their LO energies, or bounds on them if ph.x cannot be used."""
         rest = self.outputs_of("ground_state", polar.FROM_GROUND_STATE)
         # In a layer LO and TO meet at Γ, and the formula of a bulk crystal does not hold.
         is_bulk = to_crystal(self.ctx.ground_state.outputs.structure).vacuum_axis is None
@@ -190,28 +226,14 @@ class StagedWorkChain(FollowingWorkChain):
         )
 
     def run_scan(self, **changes: Any) -> None:
+        """Start the band fluctuation, with these changes to its settings."""
         parameters = self.section("fluctuation")
         rest = self.outputs_of("ground_state", ground_state.OUTPUTS)
-        changes = changes | ({"scalar_bands": True} if needs_scalar_bands(self.inputs) else {})
+        if needs_scalar_bands(self.inputs):
+            changes["scalar_bands"] = True
         if changes:
             parameters = orm.Dict(parameters.get_dict() | changes)
         modes = self.outputs_of("phonons", ("structure", "modes"))
         if self.ctx.get("polar") and "modes" in self.ctx.polar.outputs:
             modes["modes"] = self.ctx.polar.outputs.modes
         self.run_stage("fluctuation", ground_state=rest, phonons=modes, parameters=parameters)
-
-    def should_check_the_zone_boundary(self) -> bool:
-        """A crystal of one atom has no other modes to show, so it gets these whatever its verdict."""
-        verdict = self.ctx.fluctuation.outputs.fluctuation["verdict"]
-        is_wanted = PhononSettings.parse(self.section("phonons").get_dict()).zone_boundary
-        has_one_atom = len(self.ctx.ground_state.outputs.structure.sites) == 1
-        picks_modes = FluctuationSettings.parse(self.section("fluctuation").get_dict()).modes
-        return is_wanted and not picks_modes and (verdict in CLEARED or (has_one_atom and verdict is not None))
-
-    def run_zone_boundary(self) -> None:
-        self.run_stage(
-            "zone_boundary",
-            ground_state=self.outputs_of("ground_state", zone_boundary.FROM_GROUND_STATE),
-            parameters=self.section("phonons"),
-            has_gap=orm.Bool(bool(self.ctx.fluctuation.outputs.scan["rest"]["gap_ev"])),
-        )

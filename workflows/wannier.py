@@ -47,6 +47,7 @@ class WannierWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit codes."""
         super().define(spec)
         for name, valid_type in FROM_GROUND_STATE.items():
             spec.input(f"ground_state.{name}", valid_type=valid_type)
@@ -143,6 +144,7 @@ class WannierWorkChain(PwWorkChain):
         return self.submit_pw(label, "bands", rest.structure, kpoints, changes, rest.remote_folder, Needs.WAVEFUNCTIONS)
 
     def _run_epw(self, label: str, parameters: dict[str, Any], *folders: orm.RemoteData, **inputs: Any) -> None:
+        """Start epw.x as `ctx.run`, or take a finished run with the same parameters, bands and `folders`."""
         code = self.inputs.codes.epw
         options = parallel_options(code, self.inputs.pw.metadata.options)
         inputs.setdefault("bands_folder", self.ctx.mesh_bands.outputs.remote_folder)
@@ -156,6 +158,7 @@ class WannierWorkChain(PwWorkChain):
         self.to_context(run=self.submit_once(EpwBaseWorkChain, label, key, Needs.WAVEFUNCTIONS, "epw", job=inputs))
 
     def run_test_bands(self) -> ExitCode | None:
+        """Start pw.x at k-points off the mesh, for the test. Return an exit code if none can be chosen."""
         rest = self.inputs.ground_state
         _, step = kpoints_off_the_mesh.run_get_node(rest.structure, self.inputs.scan, self.inputs.arrays)
         if step.is_finished_ok:
@@ -165,6 +168,7 @@ class WannierWorkChain(PwWorkChain):
         return self._failure(step)
 
     def run_projwfc(self) -> ExitCode | None:
+        """Start projwfc.x on those states, or return an exit code if pw.x failed."""
         failure = self._failure(self.ctx.test_bands)
         if failure:
             return failure
@@ -179,6 +183,7 @@ class WannierWorkChain(PwWorkChain):
         return None
 
     def choose_functions(self) -> ExitCode | None:
+        """Choose the first recipe for the functions, or return an exit code if projwfc.x failed."""
         failure = self._failure(self.ctx.run)
         if failure:
             return failure
@@ -201,15 +206,18 @@ class WannierWorkChain(PwWorkChain):
         return Recipe(**self.ctx.plan["recipe"])
 
     def has_no_good_functions(self) -> bool:
+        """Tell whether no set of functions has passed the test yet."""
         return not any(each.passed for each in self._attempts())
 
     def run_mesh_bands(self) -> None:
+        """Start pw.x on the mesh that the present recipe asks for."""
         recipe = self._recipe()
         label = f"bands_{len(self.ctx.attempts)}"
         self.report(f"Wannier functions: {recipe.functions} on {'×'.join(map(str, recipe.kpoints))} k")
         self.to_context(mesh_bands=self._run_bands(label, self.ctx.plan["kpoints"], recipe.bands))
 
     def run_wannier90(self) -> ExitCode | None:
+        """Start epw.x to build the functions from those states, or return an exit code if pw.x failed."""
         failure = self._failure(self.ctx.mesh_bands)
         if failure:
             return failure
@@ -222,19 +230,22 @@ class WannierWorkChain(PwWorkChain):
         return None
 
     def judge_functions(self) -> ExitCode | None:
+        """Test the functions against pw.x, and revise a recipe that misses. Return an exit code if none is left."""
         failure = self._failure(self.ctx.run)
         if failure:
             return failure
         structure = self.inputs.ground_state.structure
         settings = WannierSettings.parse(self.inputs.parameters.get_dict())
-        self.ctx.functions, bands = self.ctx.run, self.ctx.test_bands.outputs.output_band
+        self.ctx.functions = self.ctx.run
+        bands = self.ctx.test_bands.outputs.output_band
         _, step = judge_functions.run_get_node(
             structure, self.inputs.parameters, self.ctx.plan["recipe"], self.ctx.run.outputs.functions, bands
         )
         failure = self._failure(step)
         if failure:
             return failure
-        self.ctx.attempts[f"attempt_{len(self.ctx.attempts)}"] = attempt = step.outputs.result
+        attempt = step.outputs.result
+        self.ctx.attempts[f"attempt_{len(self.ctx.attempts)}"] = attempt
         self.report(f"Wannier functions: their bands miss those of pw.x by {1000 * attempt['miss_ev']:.0f} meV")
         if attempt["passed"]:
             return None
@@ -251,6 +262,7 @@ class WannierWorkChain(PwWorkChain):
         )
 
     def run_couplings(self) -> None:
+        """Start epw.x for the couplings between the functions that passed."""
         self.report("Wannier functions: the couplings between them")
         functions = self.ctx.functions.outputs.remote_folder
         folders = dict(self.inputs.dfpt.folders)
@@ -260,6 +272,7 @@ class WannierWorkChain(PwWorkChain):
         self._run_epw("couplings", parameters, functions, *in_order(folders, "q"), ph_folders=folders, **inputs)
 
     def run_sums(self) -> ExitCode | None:
+        """Start the sums over the Fermi surface, or return an exit code if epw.x failed."""
         failure = self._failure(self.ctx.run)
         if failure:
             return failure
@@ -280,6 +293,7 @@ class WannierWorkChain(PwWorkChain):
         return None
 
     def results(self) -> ExitCode | None:
+        """Output the sums and the folder of the couplings, or return an exit code if the sums failed."""
         if self.ctx.run.is_finished_ok:
             outputs = {"summary": self.ctx.plan["summary"], "reduced": self.ctx.run.outputs.reduced}
             self.out_many(outputs | {"matrices": self.ctx.matrices})

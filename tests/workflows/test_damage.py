@@ -19,6 +19,7 @@ from aiida_nonadiabatic.models.process_types import MAIN
 from aiida_nonadiabatic.workflows.jobs import folders
 from aiida_nonadiabatic.workflows.protocols import merge
 from aiida_nonadiabatic.workflows.restarts import base
+from aiida_nonadiabatic.workflows.restarts.interruptions import was_interrupted
 from tests.helpers import EXAMPLES, FIXTURES, NARROW, invoke, pw_jobs, read_results
 from tests.installations import input_of, jobs_of
 from tests.release.test_stored import headline
@@ -129,7 +130,7 @@ def test_a_singular_overlap_matrix_is_not_taken_for_an_interruption(profile):
     chain = WorkflowFactory("nonadiabatic.ground_state")
     node = run_in_foreground(chain.get_builder_from_protocol(None, structure, "fast", overrides))
     assert node.is_finished_ok
-    assert [job.pk for job in pw_jobs(node) if base.was_interrupted(job)] == []
+    assert [job.pk for job in pw_jobs(node) if was_interrupted(job)] == []
 
 
 def test_the_message_of_a_launcher_reaches_the_user(profile, tmp_path):

@@ -12,7 +12,7 @@ from plumpy.persistence import LoadSaveContext
 
 from aiida_nonadiabatic.workflows.jobs import resuming
 from aiida_nonadiabatic.workflows.jobs.closing import mark_as_killed
-from aiida_nonadiabatic.workflows.restarts.base import was_interrupted
+from aiida_nonadiabatic.workflows.restarts.interruptions import was_interrupted
 from tests.workflows.toys import Child
 
 
@@ -31,7 +31,10 @@ class Worker(Runner):
 
     def __init__(self, loses):
         super().__init__(poll_interval=0.02, persister=AiiDAPersister())
-        self._broker_submit, self._controller, self.loses, self.sent = True, self, loses, []
+        self._broker_submit = True
+        self._controller = self
+        self.loses = loses
+        self.sent = []
 
     def load(self, pk):
         return self.persister.load_checkpoint(pk).unbundle(LoadSaveContext(runner=self))

@@ -19,7 +19,7 @@ from aiida_nonadiabatic.calculations.version import VersionCalculation
 from aiida_nonadiabatic.workflows.inputs.codes import PW_PLUGIN, code_beside, new_code, usable_codes
 from aiida_nonadiabatic.workflows.jobs import resources
 from aiida_nonadiabatic.workflows.jobs.script import NEAR_WALL_TIME, guarded
-from aiida_nonadiabatic.workflows.restarts.base import needs_a_try
+from aiida_nonadiabatic.workflows.restarts.interruptions import needs_a_try
 from tests.helpers import invoke
 
 

@@ -23,6 +23,7 @@ class BandsInPartsWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)
         spec.input("kpoints", valid_type=orm.KpointsData)
@@ -36,13 +37,16 @@ class BandsInPartsWorkChain(PwWorkChain):
         spec.exit_code(401, "ERROR_PW_FAILED", message="{cause}")
 
     def split(self) -> None:
+        """Cut the list of k-points into parts that pw.x can hold."""
         self.ctx.parts = in_order(split_kpoints(self.inputs.kpoints, orm.Int(_most_kpoints(self))), "part")
         self.ctx.runs = {}
 
     def has_parts(self) -> bool:
+        """Tell whether a part has yet to run."""
         return len(self.ctx.runs) < len(self.ctx.parts)
 
     def run_part(self) -> None:
+        """Start the bands run of the next part."""
         given = self.inputs
         number = len(self.ctx.runs)
         label = f"part_{number}"
@@ -53,11 +57,13 @@ class BandsInPartsWorkChain(PwWorkChain):
         self.to_context(last=run)
 
     def inspect_part(self) -> ExitCode | None:
+        """Return an exit code if that run failed."""
         if not self.ctx.last.is_finished_ok:
             return self.exit_codes.ERROR_PW_FAILED.format(cause=cause(self.ctx.last))
         return None
 
     def join(self) -> None:
+        """Output the bands of all parts as one, and the folder of each."""
         parts = {label: run.outputs.output_band for label, run in self.ctx.runs.items()}
         self.out_many(join_bands(self.inputs.kpoints, self.ctx.last.outputs.output_parameters, **parts))
         self.out("folders", {label: run.outputs.remote_folder for label, run in self.ctx.runs.items()})

@@ -3,7 +3,7 @@
 import shlex
 
 from aiida import orm
-from aiida.engine import WorkChain
+from aiida.engine import WorkChain, append_
 
 from ..jobs.waits import answers_of, inquire
 from . import reuse
@@ -36,7 +36,26 @@ def start_cleaning(chain: WorkChain, run: orm.ProcessNode) -> list[orm.ProcessNo
 
 def finish_cleaning(run: orm.ProcessNode, removals: list[orm.ProcessNode]) -> str:
     """Mark the folders that are gone, and return a sentence on what was done."""
-    removed = [uuid for each in removals for uuid, answer in answers_of(each).items() if answer]
+    removed: list[str] = []
+    for removal in removals:
+        removed.extend(uuid for uuid, answer in answers_of(removal).items() if answer)
     for uuid in removed:
         orm.load_node(uuid=uuid).base.extras.set(orm.RemoteData.KEY_EXTRA_CLEANED, True)
     return f"Removed {len(removed)} of {len(_jobs_with_folders(run))} remote folders"
+
+
+class CleaningWorkChain(WorkChain):
+    """The last steps of a work chain that has the input `clean`."""
+
+    def wants_cleaning(self) -> bool:
+        """Tell whether the inputs ask for the remote folders to be removed."""
+        return bool(self.inputs.get("clean"))
+
+    def remove_folders(self) -> None:
+        """Start the removal on each computer."""
+        for removal in start_cleaning(self, self.node):
+            self.to_context(removals=append_(removal))
+
+    def inspect_removals(self) -> None:
+        """Mark the folders that are gone, and report their number."""
+        self.report(finish_cleaning(self.node, self.ctx.get("removals", [])))

@@ -19,10 +19,11 @@ class FollowingWorkChain(PwWorkChain):
         return self.sections()[name]
 
     def sections(self) -> dict[str, orm.Dict]:
-        """Return all of them."""
+        """Return every section of the settings for the present cell, by its name."""
         return {"pw": self.inputs.pw.parameters, **self.given_sections(), **self.ctx.get("restated", {})}
 
     def namelists(self) -> orm.Dict:
+        """Return the pw.x input for the present cell."""
         return self.section("pw")
 
     def cell_notes(self) -> list[orm.Dict]:
@@ -40,5 +41,8 @@ class FollowingWorkChain(PwWorkChain):
     def follow_ground_state(self, stage: orm.ProcessNode) -> orm.ProcessNode | None:
         """Follow each change of the cell in a `GroundStateWorkChain`. Return the step that failed, if one did."""
         changes = dict(stage.outputs.cell_changes) if "cell_changes" in stage.outputs else {}
-        steps = map(self.follow, in_order(changes, "before"), in_order(changes, "relaxed"))
-        return next((step for step in steps if not step.is_finished_ok), None)
+        for before, relaxed in zip(in_order(changes, "before"), in_order(changes, "relaxed"), strict=True):
+            step = self.follow(before, relaxed)
+            if not step.is_finished_ok:
+                return step
+        return None

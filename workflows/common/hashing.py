@@ -28,7 +28,7 @@ def _leaves(value: Any) -> bytes:
         case Integral():
             return _leaf("int", str(value).encode())
         case Real():
-            return _leaf("float", f"{value or 0.0:.14g}".encode())
+            return _leaf("float", f"{value or 0.0:.14g}".encode())  # so that -0.0 is 0.0
         case str() | bytes():
             return _leaf("str", value.encode() if isinstance(value, str) else value)
         case Mapping():

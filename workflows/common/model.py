@@ -36,6 +36,7 @@ class BandModelWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the outline, the outputs and the exit code."""
         super().define(spec)
         spec.input("task", valid_type=orm.Dict, help="The blocks of the model, and what is asked of it.")
         spec.input_namespace("runs", valid_type=orm.Data, dynamic=True, help="The outputs of each scf run, by name.")
@@ -59,14 +60,18 @@ class BandModelWorkChain(PwWorkChain):
         return sorted(set(self.inputs.runs) - set(self._states()))
 
     def lacks_files(self) -> bool:
+        """Tell whether a run lacks its states at the corners, or the files have yet to be fetched to the model."""
         if self._without_states():
             return True
         return "fetched" not in self.ctx and executable_beside(self.inputs.pw.code) is None
 
     def run_helper(self) -> None:
-        self.to_context(helper=self._submit_corners() if self._without_states() else self._submit_fetch())
+        """Start the bands run of the next geometry that lacks states, or after the last the job that fetches files."""
+        helper = self._submit_corners() if self._without_states() else self._submit_fetch()
+        self.to_context(helper=helper)
 
     def inspect_helper(self) -> ExitCode | None:
+        """Note where that job has left its files, or return an exit code if it failed."""
         if not self.ctx.helper.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.helper))
         found = self.ctx.helper.outputs
@@ -94,7 +99,8 @@ class BandModelWorkChain(PwWorkChain):
     def _job(self, code: orm.AbstractCode, **inputs: Any) -> dict[str, Any]:
         """Return the inputs of a serial job. On the computer of pw.x it goes to the same queue and account."""
         pw = self.inputs.pw
-        options = serial_options(code, pw.metadata.options if code.computer == pw.code.computer else {})
+        inherited = pw.metadata.options if code.computer == pw.code.computer else {}
+        options = serial_options(code, inherited)
         del options["withmpi"]  # AiiDA would apply it to both programs of the job
         options["pp_withmpi"] = serial_options(self.code_of("pp"), pw.metadata.options)["withmpi"]
         return {"code": code, "spins": orm.Int(self._spins), "metadata": {"options": options}, **inputs}
@@ -106,11 +112,14 @@ class BandModelWorkChain(PwWorkChain):
         """Return patterns for the potentials of a run, its description, and its states at the corners."""
         zone = Symmetry.of(to_crystal(self.inputs.runs[name]["structure"])).zone
         corners = ModelTask.model_validate(self.inputs.task.get_dict()).corners()
-        points = np.flatnonzero(zone.has_image_among(self._states()[name]["scf_bands"].get_kpoints(), corners))
+        kpoints = self._states()[name]["scf_bands"].get_kpoints()
+        points = np.flatnonzero(zone.has_image_among(kpoints, corners))
         spins = range(self._spins)
         saved = [XML, *sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()})]
-        saved += [f"{wavefunction_stem(point, spin, self._spins)}.*" for point in points.tolist() for spin in spins]
-        return [f"{name}/{potential_name(spin)}" for spin in spins] + [f"{name}/{SAVE_FOLDER}/{each}" for each in saved]
+        for point in points.tolist():
+            saved.extend(f"{wavefunction_stem(point, spin, self._spins)}.*" for spin in spins)
+        potentials = [f"{name}/{potential_name(spin)}" for spin in spins]
+        return potentials + [f"{name}/{SAVE_FOLDER}/{file}" for file in saved]
 
     def _submit_fetch(self) -> orm.ProcessNode:
         job = self._job(
@@ -122,6 +131,7 @@ class BandModelWorkChain(PwWorkChain):
         return self.submit(PotentialBaseWorkChain, job=job, metadata={"call_link_label": "potentials"})
 
     def run_model(self) -> None:
+        """Start the job that builds the model, beside pw.x or on the fetched files."""
         if "fetched" in self.ctx:
             files = {"fetched": self.ctx.fetched}
         else:
@@ -130,6 +140,7 @@ class BandModelWorkChain(PwWorkChain):
         self.to_context(model=self.submit(BandModelBaseWorkChain, job=job, metadata={"call_link_label": "job"}))
 
     def results(self) -> ExitCode | None:
+        """Output the model's record and arrays, or return an exit code if its job failed."""
         if not self.ctx.model.is_finished_ok:
             return self.exit_codes.ERROR_JOB_FAILED.format(cause=cause(self.ctx.model))
         outputs = self.ctx.model.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
@@ -153,10 +164,11 @@ def submit_model(
     """
     has_corners = lie_on_mesh(ModelTask.model_validate(task.get_dict()).blocks, kpoints.get_kpoints_mesh()[0])
     named = {run_name(number): run for number, run in enumerate(runs)}
+    with_states = [name for name, run in named.items() if has_corners and run["has_states"]]
     inputs: dict[str, Any] = {
         "task": task,
         "runs": {name: {key: run[key] for key in RUN} for name, run in named.items()},
-        "with_states": orm.List([name for name, run in named.items() if has_corners and run["has_states"]]),
+        "with_states": orm.List(with_states),
         "changes": orm.Dict(dict(changes)),
     }
     key = reuse.digest(__version__, reuse.contents(task), *(run["remote_folder"] for run in runs))

@@ -24,6 +24,7 @@ class PhWorkChain(PwWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the codes of ph.x and its helpers, and the `dfpt` settings."""
         super().define(spec)
         define_codes(spec)
         spec.input(
@@ -32,17 +33,21 @@ class PhWorkChain(PwWorkChain):
 
     @property
     def settings(self) -> DfptSettings:
+        """Return the `dfpt` settings."""
         return DfptSettings.parse(self.inputs.parameters.get_dict())
 
     def serial_inputs(self, program: str, **options: Any) -> dict[str, Any]:
+        """Return the code and the job options for one process of a helper program."""
         code = self.inputs.codes[program]
-        return {"code": code, "metadata": {"options": serial_options(code, self.inputs.pw.metadata.options) | options}}
+        options = serial_options(code, self.inputs.pw.metadata.options) | options
+        return {"code": code, "metadata": {"options": options}}
 
     def dipoles_input(self) -> dict[str, Any]:
         """Return what tells q2r.x and matdyn.x that the dipoles are those of a lone layer."""
         return {"loto_2d": True} if has_2d_cutoff(self.inputs.pw.parameters["SYSTEM"]) else {}
 
     def submit_helper(self, process: Any, label: str, **inputs: Any) -> orm.ProcessNode:
+        """Return a new base work chain of a helper program. No earlier run is reused."""
         return self.submit(process, **inputs, metadata={"call_link_label": label})
 
     def submit_ph(
@@ -84,6 +89,7 @@ class PhWorkChain(PwWorkChain):
         qpoints: orm.KpointsData,
         **more: Any,
     ) -> orm.ProcessNode:
+        """Return a new run of matdyn.x at these q-points. With `more` keywords it retrieves the eigenvectors too."""
         parameters = orm.Dict({"INPUT": {"asr": "crystal", **self.dipoles_input(), **masses_input(structure), **more}})
         inputs = self.serial_inputs("matdyn", additional_retrieve_list=[MODES] if more else [])
         inputs |= {"force_constants": constants, "kpoints": qpoints, "parameters": parameters}

@@ -18,6 +18,8 @@ from ..jobs.waits import answers_of, inquire
 from .throttle import ThrottledWorkChain
 
 _WALL_SECONDS = 600
+# A program that is asked for its version always ends in an error, so its job cannot be judged like the others.
+# It runs once more whenever it has printed no version.
 _TRIES = 2
 
 
@@ -29,6 +31,7 @@ class ProgramsWorkChain(ThrottledWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the input `builds`, and the exit code for programs that cannot do the run."""
         super().define(spec)
         spec.input_namespace(
             "builds",
@@ -41,28 +44,35 @@ class ProgramsWorkChain(ThrottledWorkChain):
 
     @classmethod
     def find_versions(cls) -> Any:
-        """The first block of an outline. After it, `build` knows each program."""
+        """Return the first block of an outline. After it, `build` knows each program."""
         asking = while_(cls.has_unknown_programs)(cls.ask_for_versions, cls.note_versions)
         return if_(cls.is_the_first_to_run)(cls.look_at_executables, cls.recall_versions, asking, cls.check_versions)
 
     def codes(self) -> dict[str, orm.AbstractCode]:
-        found = {"pp": self.ctx.pp_code} if "pp_code" in self.ctx else {}
-        return {"pw": self.inputs.pw.code, **found, **self.inputs.get("codes", {})}
+        """Return the code of each program that this work chain runs, by the program's name."""
+        codes = {"pw": self.inputs.pw.code}
+        if "pp_code" in self.ctx:
+            codes["pp"] = self.ctx.pp_code
+        return {**codes, **self.inputs.get("codes", {})}
 
     def code_of(self, program: str) -> orm.AbstractCode:
         """Return the code whose version was found, by this work chain or by the one that called it."""
         return self.builds()[program].creator.inputs.code
 
     def builds(self) -> dict[str, orm.Dict]:
+        """Return the stored `Build` of each program, as this work chain or the one that called it has found it."""
         return dict(self.ctx.get("builds") or self.inputs.get("builds", {}))
 
     def build(self, program: str) -> Build:
+        """Return the version of a program and how it was built. All of that is None for one that is not known."""
         return Build(**self.builds().get(program, {}))
 
     def is_the_first_to_run(self) -> bool:
+        """Tell whether no calling work chain has passed the versions on."""
         return not (self.node.caller and self.inputs.get("builds"))
 
     def look_at_executables(self) -> None:
+        """Ask the computer for the checksum of each executable that can be found without a job."""
         pw = self.inputs.pw.code
         codes = list(self.codes().values())
         if self.MODELS_BANDS:
@@ -74,21 +84,23 @@ class ProgramsWorkChain(ThrottledWorkChain):
         self.to_context(checksums=inquire(self, "executables", pw.computer, commands))
 
     def recall_versions(self) -> ExitCode | None:
+        """Take the versions of unchanged executables from earlier jobs. Return an exit code if a code is lacking."""
         pw = self.inputs.pw.code
         checksums = answers_of(self.ctx.checksums)
         if self.MODELS_BANDS:
             beside = str(pw.get_executable().with_name("pp.x"))
             try:
                 model_code(pw)
-                self.ctx.pp_code = potential_code(pw, has_a_visible_file(pw) and checksums.get(beside) == "")
+                is_missing_beside = has_a_visible_file(pw) and checksums.get(beside) == ""
+                self.ctx.pp_code = potential_code(pw, is_missing_beside)
             except InputError as error:
                 return self.exit_codes.ERROR_UNSUITED_PROGRAM.format(cause=f"{error}.")
-        known = {
-            name: known_build(code, checksums.get(str(code.get_executable())))
-            for name, code in self.codes().items()
-            if has_a_visible_file(code)
-        }
-        self.ctx.builds = {name: node for name, node in known.items() if node is not None}
+        self.ctx.builds = {}
+        for name, code in self.codes().items():
+            if has_a_visible_file(code):
+                build = known_build(code, checksums.get(str(code.get_executable())))
+                if build is not None:
+                    self.ctx.builds[name] = build
         self.ctx.version_tries = 0
         return None
 
@@ -96,10 +108,13 @@ class ProgramsWorkChain(ThrottledWorkChain):
         return [name for name in self.codes() if self.build(name).version is None]
 
     def has_unknown_programs(self) -> bool:
+        """Tell whether the version of a program is unknown, and may still be asked for."""
         return bool(self._unknown()) and self.ctx.version_tries < _TRIES
 
     def ask_for_versions(self) -> None:
-        self.report(f"Asking {', '.join(f'{name}.x' for name in self._unknown())} for the version")
+        """Start a job for each program whose version is unknown."""
+        programs = ", ".join(f"{name}.x" for name in self._unknown())
+        self.report(f"Asking {programs} for the version")
         self.ctx.version_tries += 1
         # The same resources, as a queue may allow no others and a program with MPI may need its launcher.
         options = dict(self.inputs.pw.metadata.options)
@@ -108,19 +123,26 @@ class ProgramsWorkChain(ThrottledWorkChain):
             code = self.codes()[name]
             own = guarded(parallel_options(code, options), code)
             metadata = {"call_link_label": f"version_{name}", "options": own, "disable_cache": True}
-            self.to_context(**{f"version_{name}": self.submit(VersionCalculation, code=code, metadata=metadata)})
+            job = self.submit(VersionCalculation, code=code, metadata=metadata)
+            self.to_context(**{f"version_{name}": job})
 
     def note_versions(self) -> None:
+        """Keep what those jobs have found."""
         jobs = {name: self.ctx[f"version_{name}"] for name in self._unknown()}
         self.ctx.builds |= {name: job.outputs.build for name, job in jobs.items() if "build" in job.outputs}
 
     def check_versions(self) -> ExitCode | None:
+        """Store the checksums on the run, and return an exit code if these programs cannot do it."""
         codes = self.codes()
         builds = {name: self.build(name) for name in codes}
         self.node.base.extras.set(CHECKSUMS, {codes[name].uuid: each.checksum for name, each in builds.items()})
         try:
             check_builds(builds, self.inputs)
         except InputError as error:
-            silent = [cause(self.ctx[f"version_{name}"]) for name in self._unknown()]
-            return self.exit_codes.ERROR_UNSUITED_PROGRAM.format(cause=" ".join([f"{error}.", *silent[:1]]))
+            why = f"{error}."
+            unknown = self._unknown()
+            if unknown:
+                job = self.ctx[f"version_{unknown[0]}"]
+                why = f"{why} {cause(job)}"
+            return self.exit_codes.ERROR_UNSUITED_PROGRAM.format(cause=why)
         return None

@@ -31,6 +31,22 @@ def define_family(spec: Any) -> None:
     )
 
 
+def _validate_max_jobs(node: orm.Int | None, _: Any) -> str | None:
+    if node is not None and node < 1:
+        return "must be at least 1"
+    return None
+
+
+def _with_fitting_pools(pw: Mapping[str, Any], kpoints: orm.KpointsData) -> dict[str, Any]:
+    """Return the inputs with no more pools than a list has k-points. Their number divides the one that was given."""
+    pools = pw.get("parallelization", {}).get("npool", 1)
+    is_a_list = bool(kpoints.get_arraynames())
+    if not is_a_list or pools <= 1:
+        return dict(pw)
+    fitting = max(count for count in range(1, len(kpoints.get_kpoints()) + 1) if pools % count == 0)
+    return {**pw, "parallelization": orm.Dict(dict(pw["parallelization"]) | {"npool": fitting})}
+
+
 class PwWorkChain(ProgramsWorkChain):
     """A work chain whose pw.x runs all derive from one set of inputs."""
 
@@ -39,6 +55,7 @@ class PwWorkChain(ProgramsWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs that all pw.x runs share, the limit on jobs and the switch for reuse."""
         super().define(spec)
         spec.expose_inputs(
             PwCalculation,
@@ -58,7 +75,7 @@ class PwWorkChain(ProgramsWorkChain):
             "max_jobs",
             valid_type=orm.Int,
             required=False,
-            validator=lambda node, _: "must be at least 1" if node is not None and node < 1 else None,
+            validator=_validate_max_jobs,
             help="Largest number of pw.x jobs at a time. Default: as many as this machine's cores hold for a local "
             "code, else 10.",
         )
@@ -89,17 +106,25 @@ class PwWorkChain(ProgramsWorkChain):
         """Return the namelists that this work chain's own runs start from."""
         return dict(self.namelists().get_dict())
 
+    def pseudo_filenames(self) -> str:
+        """Return the names of the pseudopotentials' files, as the results list them."""
+        return ", ".join(sorted({pseudo.filename for pseudo in self.inputs.pw.pseudos.values()}))
+
     def reported_settings(self) -> dict[str, str]:
         """Return what the results must name beside the namelists."""
-        family = {"pseudo_family": self.inputs.pseudo_family.value} if "pseudo_family" in self.inputs else {}
+        settings = {}
+        if "pseudo_family" in self.inputs:
+            settings["pseudo_family"] = self.inputs.pseudo_family.value
         hubbard = self.inputs.get("hubbard")
-        if not hubbard or not hubbard["u_ev"]:
-            return family
-        listed = ", ".join(f"{name}={u_ev:g}" for name, u_ev in hubbard["u_ev"].items())
-        return family | {"hubbard_ev": listed, "hubbard_projectors": projectors_of(self.inputs)}
+        if hubbard and hubbard["u_ev"]:
+            settings["hubbard_ev"] = ", ".join(f"{name}={u_ev:g}" for name, u_ev in hubbard["u_ev"].items())
+            settings["hubbard_projectors"] = projectors_of(self.inputs)
+        return settings
 
     def submit_stage(self, process: type["PwWorkChain"], label: str, **inputs: Any) -> orm.ProcessNode:
-        return self.submit(process, **self.shared_inputs() | inputs, metadata={"call_link_label": label})
+        """Return a new child work chain, which has the shared inputs except where `inputs` replaces them."""
+        inputs = self.shared_inputs() | inputs
+        return self.submit(process, **inputs, metadata={"call_link_label": label})
 
     def submit_pw(
         self,
@@ -129,6 +154,7 @@ class PwWorkChain(ProgramsWorkChain):
             # A link would let this run overwrite its parent's XML file.
             pw |= {"parent_folder": parent_folder, "settings": orm.Dict({"PARENT_FOLDER_SYMLINK": False})}
         pw |= {"structure": structure, "parameters": orm.Dict(parameters)}
+        # This step is recorded, so it is left out where `submit_once` will only return a finished run.
         if hubbard and (needs or not self.finished_run(key, needs)):
             pw["structure"] = add_hubbard(structure, to_dict(hubbard))
         pw = leaving_only(
@@ -141,20 +167,22 @@ class PwWorkChain(ProgramsWorkChain):
             pw = with_last_commands(pw, then)
         if card:
             pw = with_card(pw, card)
-        if kpoints.get_arraynames() and (pools := pw.get("parallelization", {}).get("npool", 1)) > 1:
-            fitting = max(n for n in range(1, len(kpoints.get_kpoints()) + 1) if pools % n == 0)
-            pw["parallelization"] = orm.Dict(dict(pw["parallelization"]) | {"npool": fitting})
+        pw = _with_fitting_pools(pw, kpoints)
         # AiiDA's cache would also take jobs whose folders are gone, and those of a replaced executable.
         pw = merge(pw, {"metadata": {"disable_cache": True}})
         return self.submit_once(RepeatingPwBaseWorkChain, label, key, needs, pw=pw, kpoints=kpoints)
 
     def _made_by(self, program: str) -> Maker:
-        """A result rests on its own program, and on those whose files it read."""
-        names = dict.fromkeys(["pw", *([] if program == "pw" else ["ph"]), program])
+        """Return the programs that a result rests on: its own, and those whose files it read."""
+        names = ["pw"]
+        if program != "pw":
+            names.append("ph")
+        if program not in names:
+            names.append(program)
         return Maker(self.build(program).version, [self.build(name).tag for name in names])
 
     def finished_run(self, key: str, needs: Needs, program: str = "pw") -> orm.ProcessNode | None:
-        """Without `reuse`, a run still takes its own jobs."""
+        """Return a finished process with this digest, or None. Without `reuse`, only this run's own count."""
         within = None if self.inputs.reuse else root_of(self.node)
         return reuse.finished_run(key, needs, self._made_by(program), within)
 
@@ -176,9 +204,11 @@ class PwWorkChain(ProgramsWorkChain):
         return run
 
     def job_limit(self) -> int:
+        """Return `max_jobs`, or else the default for the computer of pw.x."""
         if "max_jobs" in self.inputs:
             return int(self.inputs.max_jobs.value)
         return default_max_jobs(self.inputs.pw.code, self.inputs.pw.metadata.options)
 
     def runs_here(self) -> bool:
+        """Tell whether pw.x runs on this machine, with no queue."""
         return is_local(self.inputs.pw.code.computer)

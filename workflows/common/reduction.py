@@ -16,6 +16,7 @@ from .reuse import Needs
 
 
 def define_reduction(spec: Any) -> None:
+    """Add the input `reduction_code` to a work chain."""
     spec.input(
         "reduction_code",
         valid_type=orm.AbstractCode,
@@ -26,9 +27,19 @@ def define_reduction(spec: Any) -> None:
 
 
 def set_reduction_inputs(builder: ProcessBuilder) -> None:
+    """Give a builder the post-processing code on the computer of its pw.x, if there is one."""
     code = executable_beside(builder.pw.code)
     if code:
         builder.reduction_code = code
+
+
+def _program_behind(folders: Mapping[str, orm.RemoteData]) -> str:
+    """Return the name of the program whose files are reduced."""
+    if "ahc" in folders:
+        return "ph"
+    if "epw" in folders:
+        return "epw"
+    return "pw"
 
 
 def submit_reduction(
@@ -38,8 +49,14 @@ def submit_reduction(
     code = chain.inputs.get("reduction_code")
     pw = chain.inputs.pw
     options = executable_options(code or pw.code, pw.metadata.options)
-    inputs: dict[str, Any] = {"metadata": {"computer": pw.code.computer, "options": options}}
-    inputs |= {"task": orm.Str(task), "arrays": arrays, "folders": folders} | ({"code": code} if code else {})
+    inputs: dict[str, Any] = {
+        "metadata": {"computer": pw.code.computer, "options": options},
+        "task": orm.Str(task),
+        "arrays": arrays,
+        "folders": folders,
+    }
+    if code:
+        inputs["code"] = code
     key = reuse.digest(__version__, task, arrays, *(folders[name] for name in sorted(folders)), *more)
-    program = "ph" if "ahc" in folders else "epw" if "epw" in folders else "pw"
+    program = _program_behind(folders)
     return chain.submit_once(ReductionBaseWorkChain, label, key, Needs.NOTHING, program, job=inputs)

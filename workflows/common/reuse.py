@@ -43,11 +43,23 @@ _NO_PHYSICS = (
 class Needs(IntEnum):
     """What later jobs read from the folder of a run."""
 
-    NOTHING, DENSITY, WAVEFUNCTIONS = range(3)
+    NOTHING = 0
+    DENSITY = 1
+    WAVEFUNCTIONS = 2
 
 
 def _text(values: Any) -> str:
-    return str((np.round(values, 8) + 0.0).tolist())
+    rounded = np.round(values, 8) + 0.0  # the sum turns -0.0 into 0.0
+    return str(rounded.tolist())
+
+
+def _key_of_folder(folder: orm.RemoteData) -> str:
+    """Return the digest of the job that filled a folder or of its work chain, or else the folder's UUID."""
+    job = folder.creator
+    if job is None:
+        return folder.uuid
+    chain = job.caller or job
+    return job.base.extras.get(KEY, None) or chain.base.extras.get(KEY, None) or folder.uuid
 
 
 def _essence(part: Any) -> Any:
@@ -59,12 +71,13 @@ def _essence(part: Any) -> Any:
         return [_text(points), str(part.base.attributes.get("labels", None))]
     if isinstance(part, orm.ArrayData):
         return {name: values.tobytes() for name, values in stored_arrays(part)}
-    if isinstance(part, orm.RemoteData) and (job := part.creator):
-        return job.base.extras.get(KEY, None) or (job.caller or job).base.extras.get(KEY, None) or part.uuid
+    if isinstance(part, orm.RemoteData):
+        return _key_of_folder(part)
     return part.uuid if isinstance(part, orm.Node) else part
 
 
 def digest(*parts: Any) -> str:
+    """Return the key under which a job with these inputs is found again."""
     return digest_of([_essence(part) for part in parts])
 
 
@@ -84,33 +97,49 @@ def contents(inputs: Any) -> Any:
 
 def run_key(inputs: Mapping[str, Any]) -> str:
     """Return the digest of a whole run. It holds the version, which may correct a number."""
-    return digest(__version__, contents({**inputs, "post": {"parameters": inputs["post"].get("parameters", {})}}))
+    post = {"parameters": inputs["post"].get("parameters", {})}
+    return digest(__version__, contents({**inputs, "post": post}))
 
 
 def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:
     """Keep the run that made a folder from cleaning it while this one is active."""
     maker = earlier.outputs.remote_folder.creator.caller
-    maker.base.extras.set(_USERS, sorted({*maker.base.extras.get(_USERS, []), root_of(user).uuid}))
+    users = {*maker.base.extras.get(_USERS, []), root_of(user).uuid}
+    maker.base.extras.set(_USERS, sorted(users))
 
 
 def is_in_use(run: orm.ProcessNode) -> bool:
+    """Tell whether another run, which is still active, has reused the folder of this work chain."""
     users = [uuid for uuid in run.base.extras.get(_USERS, []) if uuid != root_of(run).uuid]
-    return bool(users and orm.QueryBuilder().append(orm.ProcessNode, filters={"uuid": {"in": users}, **ACTIVE}).count())
+    if not users:
+        return False
+    active = orm.QueryBuilder().append(orm.ProcessNode, filters={"uuid": {"in": users}, **ACTIVE})
+    return active.count() > 0
+
+
+def _has_kept(run: orm.ProcessNode, needs: Needs) -> bool:
+    """Tell whether, as far as the profile knows, the folder of a run still holds what is needed."""
+    if needs == Needs.NOTHING:
+        return True
+    if needs == Needs.WAVEFUNCTIONS and run.base.extras.get(KEEPS, needs) != needs:
+        return False
+    return not is_known_to_be_lost(run.outputs.remote_folder)
 
 
 def finished_run(
     key: str, needs: Needs, maker: Maker | None = None, within: orm.ProcessNode | None = None
 ) -> orm.ProcessNode | None:
-    """Return the newest that is sound, of the whole profile or of those `within` one run.
+    """Return the newest sound process with this key, of the whole profile or of those `within` one run.
 
     This asks the profile alone, so the files that it `needs` may have been purged since.
     """
     filters = {"attributes.exit_status": 0, f"extras.{KEY}": key}
     runs = orm.QueryBuilder().append(orm.ProcessNode, filters=filters).all(flat=True)
-    fitting = (run for run in sorted(runs, key=lambda run: -run.pk) if maker is None or maker.made(run))
-    fitting = (run for run in fitting if within is None or root_of(run).pk == within.pk)
-    if needs == Needs.WAVEFUNCTIONS:
-        fitting = (run for run in fitting if run.base.extras.get(KEEPS, needs) == needs)
-    if needs:
-        fitting = (run for run in fitting if not is_known_to_be_lost(run.outputs.remote_folder))
-    return next(filter(is_sound, fitting), None)
+    for run in sorted(runs, key=lambda run: -run.pk):
+        if maker is not None and not maker.made(run):
+            continue
+        if within is not None and root_of(run).pk != within.pk:
+            continue
+        if _has_kept(run, needs) and is_sound(run):
+            return run
+    return None

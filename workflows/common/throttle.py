@@ -44,19 +44,22 @@ class ThrottledWorkChain(ResumingWorkChain):
         self.ctx.planned = sorted(costs, key=lambda label: -costs[label]) + self.ctx.get("planned", [])
 
     def has_planned_children(self) -> bool:
+        """Tell whether a planned child has yet to be submitted."""
         return bool(self.ctx.get("planned"))
 
     def unplanned_cost(self) -> float:
-        """Return that of the children which are expected, and not planned yet."""
+        """Return the cost of the children that are expected, and not planned yet."""
         return 0.0
 
     def _note_progress(self, running: list[str]) -> None:
+        """Store the share of the cost that is done. A running child counts as half done."""
         costs = self.ctx.costs
         shares = dict.fromkeys(self.ctx.planned, 0.0) | dict.fromkeys(running, 0.5)
         done = sum(cost * shares.get(label, 1) for label, cost in costs.items())
         self.node.base.extras.set(DONE_SHARE, done / (sum(costs.values()) + self.unplanned_cost()))
 
     def fill_free_slots(self) -> None:
+        """Submit children up to the limit, and wait for the first to end, or for all if no more are planned."""
         children = self.ctx.children
         limit = self.job_limit()
         running = [label for label in self.ctx.get("running", []) if not children[label].is_terminated]
@@ -72,4 +75,5 @@ class ThrottledWorkChain(ResumingWorkChain):
             wait_for_the_first(self, (children[label].pk for label in running), look_seconds)
         else:
             self.ctx.running = []
-            self.to_context(**{f"awaited_{number}": children[label] for number, label in enumerate(running)})
+            awaited = {f"awaited_{number}": children[label] for number, label in enumerate(running)}
+            self.to_context(**awaited)

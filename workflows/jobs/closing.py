@@ -28,18 +28,25 @@ def mark_as_killed(process: orm.ProcessNode, why: str = "") -> None:
         process.seal()
 
 
+def _end_script(script: psutil.Process) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        script.suspend()  # so that it starts nothing more
+        for child in script.children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                child.terminate()
+        script.kill()
+
+
 def end_jobs_in(folders: Iterable[str | None]) -> None:
     """End the job scripts that run in these folders of this machine, and what they have started."""
     wanted = {Path(folder).resolve() for folder in folders if folder}
-    for process in psutil.process_iter(["cwd", "cmdline"]) if wanted else ():
-        is_script = (process.info["cmdline"] or [])[:2] == ["bash", "_aiidasubmit.sh"]
+    if not wanted:
+        return
+    for process in psutil.process_iter(["cwd", "cmdline"]):
+        command = process.info["cmdline"] or []
+        is_script = command[:2] == ["bash", "_aiidasubmit.sh"]
         if is_script and Path(process.info["cwd"] or "") in wanted:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.suspend()  # so that it starts nothing more
-                for child in process.children(recursive=True):
-                    with contextlib.suppress(psutil.NoSuchProcess):
-                        child.terminate()
-                process.kill()
+            _end_script(process)
 
 
 @contextlib.contextmanager
@@ -59,11 +66,12 @@ def _cancel_in_the_queue(computer: orm.Computer, jobs: list[orm.CalcJobNode]) ->
         scheduler = computer.get_scheduler()
         scheduler.set_transport(transport)
         for job in jobs:
+            job_id = str(job.get_job_id())
             if computer.scheduler_type == "core.direct":
                 # Its own command looks for the job's children on this machine.
-                transport.exec_command_wait(_KILL_IN_FOLDER.format(pid=int(str(job.get_job_id())), uuid=job.uuid[4:]))
+                transport.exec_command_wait(_KILL_IN_FOLDER.format(pid=int(job_id), uuid=job.uuid[4:]))
             else:
-                scheduler.kill_job(str(job.get_job_id()))
+                scheduler.kill_job(job_id)
 
 
 def _end_jobs(jobs: list[orm.CalcJobNode]) -> None:

@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from aiida import orm
@@ -26,7 +27,10 @@ _REMEMBERED_JOBS = 10_000
 
 
 def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
-    """A restarted bands run can end well with a part of its k-points, or with zeros for the rest."""
+    """Tell whether bands are missing at any of the k-points that were asked for.
+
+    A restarted bands run can end well with a part of its k-points, or with zeros for the rest.
+    """
     if kpoints.get_arraynames():
         asked = kpoints.get_kpoints()
         given = bands.get_kpoints()
@@ -36,15 +40,19 @@ def lacks_kpoints(kpoints: orm.KpointsData, bands: orm.BandsData) -> bool:
 
 
 def _has_finite_arrays(job: orm.CalcJobNode) -> bool:
-    outputs = job.base.links.get_outgoing(orm.ArrayData, LinkType.CREATE).all_nodes()
-    arrays = (values for node in outputs if isinstance(node, orm.ArrayData) for _, values in stored_arrays(node))
-    return all(np.isfinite(values).all() for values in arrays if np.issubdtype(values.dtype, np.inexact))
+    outputs: Any = job.base.links.get_outgoing(orm.ArrayData, LinkType.CREATE).all_nodes()
+    for node in outputs:
+        for _, values in stored_arrays(node):
+            if np.issubdtype(values.dtype, np.inexact) and not np.isfinite(values).all():
+                return False
+    return True
 
 
 def _text_files(job: orm.CalcJobNode) -> Iterator[bytes]:
     files = job.outputs.retrieved.base.repository
     for folder, _, names in files.walk():
-        for path in (str(folder / name) for name in names):
+        for name in names:
+            path = str(folder / name)
             if path.startswith(_TEXT_FILES):
                 yield files.get_object_content(path, "rb")
 
@@ -56,7 +64,7 @@ def _takes_a_density(job: orm.CalcJobNode) -> bool:
 
 
 def damage_of(job: orm.CalcJobNode) -> str | None:
-    """Say what is wrong with the output of a job that has ended, beyond what its exit status says."""
+    """Return what is wrong with the output of a job that has ended, beyond its exit status, or None."""
     takes_a_density = _takes_a_density(job)
     if takes_a_density and went_on_without_density(job_output(job)):
         return NO_DENSITY
@@ -74,8 +82,10 @@ def damage_of(job: orm.CalcJobNode) -> str | None:
 def _is_sound_job(uuid: str) -> bool:
     job = orm.load_node(uuid=uuid)
     assert isinstance(job, orm.CalcJobNode)
+    if damage_of(job):
+        return False
     makers = [folder.creator for folder in folders_read_by(job).values()]
-    return not damage_of(job) and all(_is_sound_job(each.uuid) for each in makers if isinstance(each, orm.CalcJobNode))
+    return all(_is_sound_job(maker.uuid) for maker in makers if isinstance(maker, orm.CalcJobNode))
 
 
 def is_sound(run: orm.ProcessNode) -> bool:
@@ -83,5 +93,6 @@ def is_sound(run: orm.ProcessNode) -> bool:
     children = run.called
     jobs = [child for child in children if isinstance(child, orm.CalcJobNode)]
     if jobs:
-        return _is_sound_job(max(jobs, key=lambda job: job.ctime).uuid)
+        last_try = max(jobs, key=lambda job: job.ctime)
+        return _is_sound_job(last_try.uuid)
     return all(is_sound(child) for child in children if child.is_finished_ok)

@@ -26,32 +26,44 @@ def _of_job(job: orm.CalcJobNode, why: str) -> str:
     if not reason or reason in why:
         return why
     quoted = f'{program_of(job)} stopped with "{reason}".'
-    return quoted if any(words in why for words in _VAGUE) else f"{why} {quoted}"
+    if any(words in why for words in _VAGUE):
+        return quoted
+    return f"{why} {quoted}"
+
+
+def _failed_children(node: orm.ProcessNode) -> list[orm.ProcessNode]:
+    """Return the children that can have made a process fail, oldest first."""
+    children = sorted(node.called, key=lambda child: child.ctime)
+    children = [child for child in children if child.process_label not in ("Inquiry", "FirstToEnd")]
+    if str(node.process_label).endswith("BaseWorkChain"):
+        if node.exit_status in _OWN_DIAGNOSES:
+            return []
+        children = children[-1:]  # of a job that was repeated, only the last try counts
+    # A program that gave no version was still tried.
+    children = [child for child in children if child.process_label != "VersionCalculation"]
+    return [child for child in children if child.is_terminated and not child.is_finished_ok]
 
 
 def cause(node: orm.ProcessNode) -> str:
-    """Say why a process failed, from its deepest failed descendant. A job's reason is quoted from its program."""
+    """Return why a process failed, from its deepest failed descendant. A job's reason is quoted from its program."""
     if node.is_killed:
         return f"{node.process_label}<{node.pk}>: it was killed"
-    children = sorted(node.called, key=lambda child: child.ctime)
-    children = [child for child in children if child.process_label not in ("Inquiry", "FirstToEnd")]
-    # Of a job that was repeated, only the last try counts.
-    if str(node.process_label).endswith("BaseWorkChain"):
-        children = [] if node.exit_status in _OWN_DIAGNOSES else children[-1:]
-    # A program that gave no version was still tried.
-    children = [child for child in children if child.process_label != "VersionCalculation"]
-    failed = [child for child in children if child.is_terminated and not child.is_finished_ok]
+    failed = _failed_children(node)
+    # A calcfunction that fails after a job did has only run into what that job left undone.
+    jobs_and_chains = [child for child in failed if not isinstance(child, orm.CalcFunctionNode)]
+    if jobs_and_chains:
+        return cause(jobs_and_chains[-1])
     if failed:
-        # A recorded step that fails after a job did has only run into what that job left undone.
-        return cause(([each for each in failed if not isinstance(each, orm.CalcFunctionNode)] or failed)[-1])
-    why = node.exit_message or (node.exception or "").strip().split("\n")[-1]
+        return cause(failed[-1])
+    last_line_of_traceback = (node.exception or "").strip().split("\n")[-1]
+    why = node.exit_message or last_line_of_traceback
     if isinstance(node, orm.CalcJobNode):
         why = _of_job(node, why)
     return f"{node.process_label}<{node.pk}>: {why}"
 
 
 def why_it_failed(run: orm.ProcessNode) -> str:
-    """Say why a whole run has no results."""
+    """Return the sentence that says why a whole run has no results."""
     if run.is_killed:
         return f"It was killed. {run.process_status or ''}".strip()
     return run.exit_message or cause(run)

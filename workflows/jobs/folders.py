@@ -75,7 +75,8 @@ def questions_about(folders: Iterable[orm.RemoteData], with_wavefunctions: bool)
         job = folder.creator
         wanted = _files_of(job, with_wavefunctions) if isinstance(job, orm.CalcJobNode) else {}
         tests = [_HAS_FILES.format(pattern=pattern, least=least) for pattern, least in wanted.items()]
-        tests += [_HAS_WHOLE_XML] if _XML in wanted else []
+        if _XML in wanted:
+            tests.append(_HAS_WHOLE_XML)
         if tests:
             questions[folder.uuid] = f"cd {shlex.quote(folder.get_remote_path())} && {' && '.join(tests)} || echo lost"
     return questions
@@ -111,7 +112,9 @@ def with_current_folders(inputs: Mapping[str, Any]) -> dict[str, Any]:
     def exchanged(value: Any) -> Any:
         if isinstance(value, orm.RemoteData):
             return current(value)
-        return with_current_folders(value) if isinstance(value, dict) else value
+        if isinstance(value, dict):
+            return with_current_folders(value)
+        return value
 
     return {name: exchanged(value) for name, value in inputs.items()}
 

@@ -43,7 +43,9 @@ def _names_known_to(computer: orm.Computer) -> list[str]:
 
 def process_count(code: orm.AbstractCode, options: Mapping[str, Any]) -> int:
     """Return how many processes of a program a job with these options starts."""
-    return _processes(_computer_of(code), options["resources"]) if options.get("withmpi", True) else 1
+    if not options.get("withmpi", True):
+        return 1
+    return _processes(_computer_of(code), options["resources"])
 
 
 def _completions(computer: orm.Computer, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -53,7 +55,9 @@ def _completions(computer: orm.Computer, given: Mapping[str, Any]) -> Iterator[d
     yield dict(given)
     if "num_mpiprocs_per_machine" in names:
         on_a_machine = given.get("num_mpiprocs_per_machine") or per_machine
-        if not on_a_machine or not isinstance(total := given.get("tot_num_mpiprocs"), int) or total <= on_a_machine:
+        total = given.get("tot_num_mpiprocs")
+        needs_several_machines = on_a_machine and isinstance(total, int) and total > on_a_machine
+        if not needs_several_machines:
             yield {"num_machines": 1, **given}
             yield {"num_machines": 1, "num_mpiprocs_per_machine": 1, **given}
     elif "num_cpus" in names:
@@ -64,6 +68,7 @@ def _completions(computer: orm.Computer, given: Mapping[str, Any]) -> Iterator[d
 
 
 def _completed(computer: orm.Computer, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the first completion that the scheduler accepts, or raise its last refusal."""
     refusals = []
     for resources in _completions(computer, given):
         try:
@@ -105,7 +110,9 @@ def parallel_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict
     """Return the options of another program on the processes of pw.x. A code that knows about its MPI decides that."""
     shared = set(CalcJob.spec_options) - set(_OF_ONE_PROGRAM)
     inherited = {name: value for name, value in options.items() if name in shared}
-    return inherited | ({} if code.with_mpi is None else {"withmpi": code.with_mpi})
+    if code.with_mpi is not None:
+        inherited["withmpi"] = code.with_mpi
+    return inherited
 
 
 def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,10 +125,12 @@ def serial_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[s
 
 
 def executable_options(code: orm.AbstractCode, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the same for this package's executable, which has no MPI."""
+    """Return the options of one process of this package's executable, which has no MPI."""
     return serial_options(code, options) | {"withmpi": bool(code.with_mpi)}
 
 
 def default_max_jobs(code: orm.AbstractCode, options: Mapping[str, Any]) -> int:
     """Return how many jobs of one run may be in flight, unless the user says so."""
-    return max(1, local_cores() // process_count(code, options)) if is_local(code.computer) else _REMOTE_JOBS
+    if not is_local(code.computer):
+        return _REMOTE_JOBS
+    return max(1, local_cores() // process_count(code, options))

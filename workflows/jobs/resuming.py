@@ -34,10 +34,12 @@ class ResumingWorkChain(WorkChain):
     _unclaimed: dict[tuple[str | None, str], orm.ProcessNode] | None = None
 
     def save_instance_state(self, out_state: Any, save_context: Any) -> None:
+        """Write the checkpoint, with the version of this package."""
         super().save_instance_state(out_state, save_context)
         out_state[_VERSION] = __version__
 
     def load_instance_state(self, saved_state: Any, load_context: Any) -> None:
+        """Go on from a checkpoint, or raise `InputError` if another version wrote it."""
         # A checkpoint holds a place in an outline, which in another version may be another step.
         if saved_state.get(_VERSION) != __version__:
             raise InputError(
@@ -47,21 +49,32 @@ class ResumingWorkChain(WorkChain):
         super().load_instance_state(saved_state, load_context)
         if self.runner.is_daemon_runner and self.node.caller is None:
             self.node.base.extras.set(daemon.IN_DAEMON, True)
-        self._unclaimed, unstarted, known = {}, [], self.ctx.setdefault("submitted", [])
+        self._take_over_children()
+
+    def _take_over_children(self) -> None:
+        """Close the children that cannot go on, and note those that the checkpoint does not know of."""
+        self._unclaimed = {}
+        unstarted = []
+        known = self.ctx.setdefault("submitted", [])
         for link in self.node.base.links.get_outgoing(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).all():
             child: Any = link.node
             is_new = child.process_state in (None, ProcessState.CREATED)
-            if child.is_terminated or isinstance(child, orm.CalcFunctionNode) or (is_new and child.checkpoint is None):
+            is_calcfunction = isinstance(child, orm.CalcFunctionNode)
+            cannot_start = is_new and child.checkpoint is None
+            if child.is_terminated or is_calcfunction or cannot_start:
                 mark_as_killed(child)
             elif is_new:
                 unstarted.append(child.pk)
-            if child.pk not in known and not (child.is_killed or isinstance(child, orm.CalcFunctionNode)):
+            if child.is_killed or is_calcfunction:
+                continue
+            if child.pk not in known:
                 self._unclaimed[child.process_type, link.link_label] = child
                 known.append(child.pk)
         if unstarted:
             self.loop.call_later(PATIENCE_SECONDS, self._start_lost, unstarted)
 
     def on_exit_running(self) -> None:
+        """Forget the children of the interrupted step, which has now been repeated."""
         super().on_exit_running()
         self._unclaimed = None
 
@@ -74,8 +87,10 @@ class ResumingWorkChain(WorkChain):
             daemon.start(self, orm.load_node(pk))  # type: ignore[arg-type]
 
     def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
+        """Return the child that the interrupted step had submitted under this label, or else a new one."""
         inputs = (inputs or {}) | keywords
-        name = process.build_process_type(), inputs.get("metadata", {}).get("call_link_label", "CALL")
+        label = inputs.get("metadata", {}).get("call_link_label", "CALL")
+        name = (process.build_process_type(), label)
         if self._unclaimed and name in self._unclaimed:
             return self._unclaimed.pop(name)
         child = super().submit(process, **inputs)

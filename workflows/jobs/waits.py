@@ -24,12 +24,14 @@ class FirstToEnd(_Wait):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the processes to wait for, and the times."""
         super().define(spec)
         spec.input("pks", valid_type=list, is_metadata=True)
         spec.input("look_seconds", valid_type=float, is_metadata=True, help="The pause between two looks.")
         spec.input("most_seconds", valid_type=float, is_metadata=True, required=False)
 
     async def run(self) -> None:
+        """Sleep until one of the processes has ended, the time is up, or this one is killed."""
         deadline = time.monotonic() + self.inputs.get("most_seconds", math.inf)
         # A process that was deleted has ended too.
         filters = {"id": {"in": [0, *self.inputs.pks]}, "attributes": {"!has_key": "sealed"}}
@@ -43,11 +45,13 @@ class Inquiry(_Wait):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the computer and the commands."""
         super().define(spec)
         spec.input("computer", valid_type=str, is_metadata=True, help="Its UUID.")
         spec.input("commands", valid_type=dict, is_metadata=True, help="The commands, by any names.")
 
     async def run(self) -> None:
+        """Store the output of each command in an extra, as far as the computer can be reached."""
         answers = {}
         # Each transport has its own errors for a computer that is out of reach.
         with contextlib.suppress(Exception):
@@ -75,9 +79,9 @@ def inquire(chain: WorkChain, label: str, computer: Any, commands: Mapping[str, 
 
 def answers_of(inquiry: orm.ProcessNode) -> dict[str, str]:
     """Return what each command printed, by its name. One that did not reach the computer is left out."""
-    outputs = inquiry.base.extras.get(_ANSWERS, {})
-    return {
-        name: output.rpartition("begin\n")[2].rpartition("\nend")[0].strip()
-        for name, output in outputs.items()
-        if "\nend" in output
-    }
+    answers = {}
+    for name, output in inquiry.base.extras.get(_ANSWERS, {}).items():
+        if "\nend" in output:
+            after_the_greeting = output.rpartition("begin\n")[2]
+            answers[name] = after_the_greeting.rpartition("\nend")[0].strip()
+    return answers

@@ -1,1 +1,1 @@
-"""The base work chains, each of which runs one job until its output can be trusted or its failure is final."""
+"""Running a job again until its output can be trusted or its failure is final, mostly in a base work chain."""

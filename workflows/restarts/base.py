@@ -8,7 +8,7 @@ from aiida.engine import BaseRestartWorkChain, CalcJob, ExitCode, ProcessHandler
 
 from ...calculations.nodes import job_output
 from ...errors import DamagedFile, full_disk_message
-from ...espresso.errors import PAST_WALL_TIME, could_not_read, own_reason, solver_failed
+from ...espresso.errors import could_not_read, own_reason, solver_failed
 from ...espresso.versions import Build
 from ..builds import MAKER, forget
 from ..jobs import folders
@@ -16,48 +16,22 @@ from ..jobs.damage import NO_DENSITY, damage_of
 from ..jobs.failures import cause, program_of, root_of
 from ..jobs.resources import default_max_jobs
 from ..jobs.resuming import ResumingWorkChain
-from ..jobs.script import NEAR_WALL_TIME, guarded
+from ..jobs.script import guarded
 from ..jobs.waits import answers_of, inquire
 from ..protocols import merge
+from .interruptions import REPEATS, ran_past_its_wall_time, was_interrupted
 
-REPEATS = 2
 # The inputs that name a finished work chain with the same input, and one that must end before this one starts.
 EARLIER = "earlier"
 _AFTER = "after"
 # A long run may take many turns of the wall time.
 _MOST_JOBS = 15
-_KILLED_AT_THE_LIMIT = (120, 340)
+# The factor on `max_seconds` after a job was killed before it could stop by itself.
 _SOONER = 0.7
 # The start of the name of each extra that this package sets.
 _EXTRAS = "nonadiabatic_"
 # The slowest solver, and the most robust. The one that aiida-quantumespresso would try first fails in version 6.7.
 _SAFE_SOLVER = "cg"
-
-
-def was_interrupted(job: orm.CalcJobNode) -> bool:
-    """Tell a job that was cancelled, lost or cut off from one whose program refused to go on."""
-    if job.is_excepted:  # a parser can fail on half a file
-        return True
-    if job.is_finished and "remote_folder" not in job.outputs:  # AiiDA loses it if a worker dies just after the upload
-        return True
-    refused = "Error in routine" in job_output(job) or "refused" in (job.exit_message or "")
-    status = job.exit_status or 0
-    return not refused and (status in (11, 100, 120, 140) or 300 <= status < 400)
-
-
-def ran_past_its_wall_time(job: orm.CalcJobNode) -> bool:
-    """Tell whether the scheduler, or the job's own script, had to stop it."""
-    stderr = job.get_scheduler_stderr() or ""
-    if job.exit_status in _KILLED_AT_THE_LIMIT or "TIME LIMIT" in stderr or PAST_WALL_TIME in stderr:
-        return True
-    return "retrieved" in job.outputs and NEAR_WALL_TIME in job.outputs.retrieved.base.repository.list_object_names()
-
-
-def needs_a_try(tries: list[orm.CalcJobNode]) -> bool:
-    """Tell whether a job with no base work chain has yet to run, or to run again."""
-    if not tries:
-        return True
-    return was_interrupted(tries[-1]) and not ran_past_its_wall_time(tries[-1]) and len(tries) <= REPEATS
 
 
 def _could_not_read(job: orm.CalcJobNode) -> bool:
@@ -67,6 +41,7 @@ def _could_not_read(job: orm.CalcJobNode) -> bool:
 
 
 def _is_a_restart(job: orm.CalcJobNode) -> bool:
+    """Tell whether a job went on from the folder of an earlier try."""
     makers = [folder.creator for folder in folders.folders_read_by(job).values()]
     return any(maker is not None and maker.caller == job.caller for maker in makers)
 
@@ -81,7 +56,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
     """Judges each job by its output, and first computes again whichever folder a failed one has lacked."""
 
     # The namelists that hold `max_seconds` and `diagonalization`, if the program has them.
-    TIME_NAMELIST = SOLVER_NAMELIST = ""
+    TIME_NAMELIST = ""
+    SOLVER_NAMELIST = ""
     READS_WAVEFUNCTIONS = True
     _by_label: ClassVar[dict[str, type["RepeatingWorkChain"]]] = {}
 
@@ -91,6 +67,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the inputs and the steps for reused and lost folders, and the exit codes for faults of the computer."""
         super().define(spec)
         spec.inputs["max_iterations"].default = lambda: orm.Int(_MOST_JOBS)
         spec.input(
@@ -113,10 +90,12 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         spec.exit_code(424, "ERROR_FOLDER_LOST", message="The folder {folder} has lost files. {outcome}")
 
     def setup(self) -> None:
+        """Start the count of repeats."""
         super().setup()
         self.ctx.repeats = 0
 
     def must_look_at_folders(self) -> bool:
+        """Tell whether this work chain stands in for an earlier one, or computes a lost folder again."""
         return EARLIER in self.inputs or folders.REPLACES in self.inputs
 
     def _earlier(self) -> Any:
@@ -126,6 +105,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return [folders.current(folder) for folder in self.given_folders()]
 
     def look_at_folders(self) -> None:
+        """Ask the computer whether the earlier job's folder, or those that this job reads, are whole."""
         if EARLIER in self.inputs:
             folder = self._earlier().outputs.remote_folder
             questions = folders.questions_about([folder], self.inputs[EARLIER]["with_wavefunctions"])
@@ -139,13 +119,17 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             self.to_context(before=before)
 
     def judge_folders(self) -> None:
+        """Take the outputs of the earlier work chain if its folder is whole, or compute lost input folders again."""
         answers = answers_of(self.ctx.first_look)
         if EARLIER not in self.inputs:
             self._replace(folders.lost_among(self.ctx.folders, answers))
-        elif not folders.lost_among([self._earlier().outputs.remote_folder], answers):
-            self.out_many(self._earlier().base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+            return
+        earlier = self._earlier()
+        if not folders.lost_among([earlier.outputs.remote_folder], answers):
+            self.out_many(earlier.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
 
     def has_outputs(self) -> bool:
+        """Tell whether the outputs of the earlier work chain were taken, so that no job need run."""
         return bool(self.outputs)
 
     def given_folders(self) -> list[orm.RemoteData]:
@@ -162,6 +146,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         """Let the next job take nothing from the earlier tries."""
 
     def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
+        """Return a new child. A job gets the replacements of lost folders, and the guards of its script."""
         inputs = (inputs or {}) | keywords
         if issubclass(process, CalcJob):
             inputs = folders.with_current_folders(inputs)
@@ -170,6 +155,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return super().submit(process, **inputs)
 
     def run_process(self) -> Any:
+        """Start the next try, or return an exit code if a folder that it needs could not be computed again."""
         if "inquiry" in self.ctx:  # this turn of the loop only returns to the last job
             return None
         for run in self.ctx.get("replacements", []):
@@ -180,7 +166,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return super().run_process()
 
     def repeat(self, job: orm.CalcJobNode, why: str, final: ExitCode | None = None) -> ProcessHandlerReport:
-        """Ask for one more job, or else end with the `final` exit code."""
+        """Return a report that asks for one more job, or that ends with the `final` exit code if none is left."""
         self.ctx.repeats += 1
         if self.ctx.repeats > REPEATS:
             return ProcessHandlerReport(True, final or self.exit_codes.ERROR_UNHANDLED_FAILURE)
@@ -199,8 +185,10 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         inputs = maker.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()
         inputs = merge(inputs, maker.get_metadata_inputs() or {})
         inputs = {name: value for name, value in inputs.items() if name not in (EARLIER, _AFTER)}
-        inputs |= {_AFTER: after.uuid} if after else {}
-        inputs |= {folders.REPLACES: folder, "metadata": {"call_link_label": f"in_place_of_{folder.pk}"}}
+        if after:
+            inputs[_AFTER] = after.uuid
+        inputs[folders.REPLACES] = folder
+        inputs["metadata"] = {"call_link_label": f"in_place_of_{folder.pk}"}
         run = self.submit(self._by_label[maker.process_label], **inputs)
         # With these a later run finds it for reuse.
         run.base.extras.set_many({key: value for key, value in maker.base.extras.items() if key.startswith(_EXTRAS)})
@@ -212,16 +200,17 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         siblings: dict[frozenset[str], list[orm.ProcessNode]] = {}
         for folder in lost:
             folders.mark_as_lost(folder)
-            if self.can_replace(folder):
-                job: Any = folder.creator
-                started = siblings.setdefault(
-                    frozenset(each.uuid for each in folders.folders_read_by(job).values()), []
-                )
-                limit = _job_limit(root_of(self.node), job)
-                run = self._compute_again(folder, after=started[-limit] if len(started) >= limit else None)
-                started.append(run)
-                self.ctx.setdefault("replacements", []).append(run)
-                self.to_context(**{f"replacement_{run.pk}": run})
+            if not self.can_replace(folder):
+                continue
+            job: Any = folder.creator
+            parents = frozenset(parent.uuid for parent in folders.folders_read_by(job).values())
+            started = siblings.setdefault(parents, [])
+            limit = _job_limit(root_of(self.node), job)
+            predecessor = started[-limit] if len(started) >= limit else None
+            run = self._compute_again(folder, after=predecessor)
+            started.append(run)
+            self.ctx.setdefault("replacements", []).append(run)
+            self.to_context(**{f"replacement_{run.pk}": run})
 
     def _folders_at_fault(
         self, job: orm.CalcJobNode, damage: str | None, answers: dict[str, str]
@@ -232,7 +221,9 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             return lost
         is_damaged_again = bool(damage and self.ctx.repeats)
         is_their_fault = damage == NO_DENSITY or is_damaged_again or _could_not_read(job)
-        return self.ctx.folders if is_their_fault and not _is_a_restart(job) else []
+        if is_their_fault and not _is_a_restart(job):
+            return self.ctx.folders
+        return []
 
     def _after_a_loss(self, job: orm.CalcJobNode, lost: list[orm.RemoteData], final: ExitCode | None) -> ExitCode:
         for folder in lost:
@@ -254,9 +245,11 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             if "max_seconds" in namelist:
                 namelist["max_seconds"] *= _SOONER  # so that it can save its state
         reason = own_reason(job_output(job), job.get_scheduler_stderr() or "")
-        return self.repeat(job, f'stopped with "{reason}"' if reason else "was interrupted").exit_code
+        why = f'stopped with "{reason}"' if reason else "was interrupted"
+        return self.repeat(job, why).exit_code
 
     def _changes_solver(self, job: orm.CalcJobNode) -> bool:
+        """Take the safe solver if the job's own has failed, and tell whether that is a change."""
         # OpenBLAS can crash under Davidson's method, and then tends to do so again on the same input.
         has_failed = solver_failed(job_output(job)) or "SIGSEGV" in (job.get_scheduler_stderr() or "")
         if not (self.SOLVER_NAMELIST and has_failed):
@@ -267,12 +260,14 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         return bool(before != _SAFE_SOLVER)
 
     def _after_a_fault(self, job: orm.CalcJobNode, damage: str | None) -> ExitCode | None:
-        """Return None for a fault that is left to the program's own handlers."""
+        """Return the outcome of a fault, which is status 0 for another try, or None for the program's handlers."""
         answers = answers_of(self.ctx.pop("inquiry"))
         if folders.has_a_full_disk(answers):
             return self.exit_codes.ERROR_DISK_FULL.format(folder=job.get_remote_workdir())
         # Without damage, the last job's own message gives the cause.
-        final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage) if damage else None
+        final = None
+        if damage:
+            final = self.exit_codes.ERROR_DAMAGED_OUTPUT.format(program=program_of(job), damage=damage)
         lost = self._folders_at_fault(job, damage, answers)
         if lost:
             return self._after_a_loss(job, lost, final)
@@ -285,9 +280,15 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
         if _is_a_restart(job) and _could_not_read(job):
             self.start_over()
             return self.repeat(job, "could not read the files of the job before").exit_code
-        return self._after_an_interruption(job) if was_interrupted(job) else None
+        if was_interrupted(job):
+            return self._after_an_interruption(job)
+        return None
 
     def inspect_process(self) -> ExitCode | None:
+        """Judge the last job, and return an exit code if its failure is final.
+
+        After a fault this step comes twice: first it asks the computer about the folders and the disk.
+        """
         job = self.ctx.children[-1]
         now = Build.of_output(job_output(job)).version
         then = self.node.base.extras.get(MAKER, {}).get("version")
@@ -295,7 +296,8 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             forget(job.inputs.code)
             return self.exit_codes.ERROR_PROGRAM_REPLACED.format(code=job.inputs.code.full_label, now=now, then=then)
         damage = damage_of(job)
-        if (damage or not job.is_finished_ok) and not job.is_killed:
+        has_a_fault = damage or not job.is_finished_ok
+        if has_a_fault and not job.is_killed:
             if "inquiry" not in self.ctx:
                 questions = folders.questions_about(self.ctx.folders, self.READS_WAVEFUNCTIONS)
                 questions |= folders.question_about_the_disk(job)

@@ -27,6 +27,7 @@ class RepeatingMatdynBaseWorkChain(RepeatingWorkChain, MatdynBaseWorkChain):
 class _OneJobWorkChain(BaseRestartWorkChain):
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the ports of the job, and AiiDA's loop of tries."""
         super().define(spec)
         job: Any = cls._process_class
         spec.expose_inputs(job, namespace="job")
@@ -34,13 +35,14 @@ class _OneJobWorkChain(BaseRestartWorkChain):
         spec.outline(cls.setup, while_(cls.should_run_process)(cls.run_process, cls.inspect_process), cls.results)
 
     def setup(self) -> None:
+        """Take the inputs of the job."""
         super().setup()
         job: type[CalcJob] = self.process_class  # type: ignore[assignment]
         self.ctx.inputs = AttributeDict(self.exposed_inputs(job, "job", agglomerate=False))
 
 
 class _RepeatingJob(RepeatingWorkChain, _OneJobWorkChain):
-    pass
+    """The repeats of `RepeatingWorkChain`, for a job that aiida-quantumespresso has no base work chain for."""
 
 
 class ReductionBaseWorkChain(_RepeatingJob):
@@ -55,7 +57,7 @@ class BandModelBaseWorkChain(_RepeatingJob):
     _process_class = BandModelCalculation
 
     def can_replace(self, folder: orm.RemoteData) -> bool:
-        """What was fetched is no job's own folder."""
+        """Tell whether a folder can be computed again. What was fetched is no job's own folder."""
         return "fetched" not in self.inputs.job and super().can_replace(folder)
 
 
@@ -83,7 +85,10 @@ class EpwBaseWorkChain(_RepeatingJob):
     _process_class = EpwCalculation
 
     def can_replace(self, folder: orm.RemoteData) -> bool:
-        """Wannier functions hold for the very states that they were built from, and new ones may have other phases."""
+        """Tell whether a folder can be computed again.
+
+        Wannier functions hold for the very states that they were built from, and new ones may have other phases.
+        """
         job = self.inputs.job
         is_tied = "functions_folder" in job and folder in (job.functions_folder, job.bands_folder)
         return not is_tied and super().can_replace(folder)

@@ -22,10 +22,12 @@ _PH_STEPS = 100
 class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
     """Run ph.x at one q with aiida-quantumespresso's handlers, and again if it was interrupted."""
 
-    TIME_NAMELIST = SOLVER_NAMELIST = "INPUTPH"
+    TIME_NAMELIST = "INPUTPH"
+    SOLVER_NAMELIST = "INPUTPH"
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the input `potential`, and the exit code for too short a wall time."""
         super().define(spec)
         spec.input(
             "potential", valid_type=orm.RemoteData, required=False, help="The folder of dvscf_q2r.x, for `wpot_dir`."
@@ -35,21 +37,26 @@ class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
         )
 
     def start_over(self) -> None:
+        """Let the next job start from the folder of pw.x, and recover nothing."""
         self.ctx.restart_calc = None
         self.ctx.inputs.parameters["INPUTPH"].pop("recover", None)
         self.ctx.inputs.parent_folder = self.inputs.ph.parent_folder
 
     def prepare_process(self) -> None:
+        """Prepare the next try, and point it at the present folder of the potential."""
         super().prepare_process()
         if "potential" in self.inputs:
             self.ctx.inputs.parameters["INPUTPH"]["wpot_dir"] = potential_path(current(self.inputs.potential))
 
     def submit(self, process: Any, inputs: dict[str, Any] | None = None, **keywords: Any) -> orm.ProcessNode:
+        """Return a new child. A job that goes on from a stopped one becomes a `PhRestartCalculation`."""
         inputs = (inputs or {}) | keywords
-        first = self.inputs.ph.parent_folder
-        if process is PhCalculation and (stopped := inputs["parent_folder"]).pk != first.pk:
-            process = PhRestartCalculation
-            inputs = inputs | {"parent_folder": first, "restart_folder": stopped}
+        if process is PhCalculation:
+            scf_folder = self.inputs.ph.parent_folder
+            parent_folder = inputs["parent_folder"]
+            if parent_folder.pk != scf_folder.pk:
+                process = PhRestartCalculation
+                inputs = inputs | {"parent_folder": scf_folder, "restart_folder": parent_folder}
         return super().submit(process, **inputs)
 
     @process_handler(priority=700, exit_codes=PhCalculation.exit_codes.ERROR_OUT_OF_WALLTIME)
@@ -63,12 +70,13 @@ class RepeatingPhBaseWorkChain(RepeatingWorkChain, PhBaseWorkChain):
     def handle_convergence_not_reached(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
         """Mix more gently and for longer. aiida-quantumespresso's `nmix_ph = 8` is refused by ph.x 6.7."""
         given = self.ctx.inputs.parameters["INPUTPH"]
-        mixing = np.min([value for key, value in given.items() if key.startswith("alpha_mix")] or _ALPHA_MIX)
-        for key in [key for key in given if key.startswith("alpha_mix")]:
-            del given[key]
-        given |= {"alpha_mix(1)": float(mixing) / 3, "niter_ph": max(_PH_STEPS, given.get("niter_ph", 0))}
+        mixing_keys = [key for key in given if key.startswith("alpha_mix")]
+        mixings = [given.pop(key) for key in mixing_keys]
+        mixing = np.min(mixings or _ALPHA_MIX)
+        given["alpha_mix(1)"] = float(mixing) / 3
+        given["niter_ph"] = max(_PH_STEPS, given.get("niter_ph", 0))
         self.ctx.restart_calc = node
         return self.repeat(node, f"did not converge, so alpha_mix becomes {mixing / 3:.2g}")
 
     def create_merged_output(self) -> None:
-        """With one q the last job has everything, and an interrupted one has nothing to merge."""
+        """Merge nothing: with one q the last job has everything, and an interrupted one has nothing."""

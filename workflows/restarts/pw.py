@@ -22,17 +22,21 @@ class RepeatingPwBaseWorkChain(RepeatingWorkChain, PwBaseWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Add the exit code for a hybrid functional."""
         super().define(spec)
         spec.exit_code(
             425, "ERROR_HYBRID", message="The pseudopotentials name a hybrid, with which pw.x gives no bands."
         )
 
     def start_over(self) -> None:
+        """Let the next job start from the folder that the first was given, if there was one."""
         self.ctx.inputs.parameters["CONTROL"].pop("restart_mode", None)
         self.ctx.inputs.pop("parent_folder", None)
-        self.ctx.inputs.update({name: node for name, node in self.inputs.pw.items() if name == "parent_folder"})
+        if "parent_folder" in self.inputs.pw:
+            self.ctx.inputs.parent_folder = self.inputs.pw.parent_folder
 
     def inspect_process(self) -> ExitCode | None:
+        """Judge the last job, and return an exit code if its failure is final. Too many pools become one."""
         job = self.ctx.children[-1]
         if "EXX-fraction" in job_output(job):  # a header may name one by its numbers alone
             return self.exit_codes.ERROR_HYBRID
@@ -44,7 +48,7 @@ class RepeatingPwBaseWorkChain(RepeatingWorkChain, PwBaseWorkChain):
 
     @process_handler(priority=700)
     def handle_no_progress(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
-        """A run that stops before its first step overwrites its files with nothing that a restart could use."""
+        """Repeat a run that stopped before its first step, which leaves nothing that a restart could use."""
         if job.exit_status != _OUT_OF_TIME or re.search(r"Calculation stopped|total energy += ", job_output(job)):
             return None
         return self.repeat(job, "ran out of time before its first step")
