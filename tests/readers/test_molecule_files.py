@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.molecules.checks import unit_warnings
 from aiida_nonadiabatic.molecules.masses import formula, nuclear_masses_amu
 from aiida_nonadiabatic.molecules.settings import AnalysisSettings
 from aiida_nonadiabatic.molecules.spectra.vibronic import analyse
-from aiida_nonadiabatic.readers.molecules.xyz import read_molecule, unit_warnings
+from aiida_nonadiabatic.readers.molecules.xyz import read_molecule
 from tests.molecules.systems import example, hydrogen, table, water
 
 CO = "C 0 0 0\nO 0 0 1.128\n"
@@ -19,6 +20,7 @@ CO = "C 0 0 0\nO 0 0 1.128\n"
         f"\n2\ncarbon monoxide\n\n{CO}\n\n".encode("utf-16"),
         b"\xef\xbb\xbf2\r\n1 2 3 4\r\nc1\t0\t0\t0\t0.1\r\no2\t0\t0\t1,128\t-0.1",
         b"2\n\xc5ngstr\xf6m\n6, 0, 0, 0\n8, 0, 0, 1.128D0\n",
+        b"2\nC 0d0 0.D0 0\nO 0 0 11.28d-1\n",
         b'2\nLattice="9 0 0 0 9 0 0 0 9" Properties=id:I:1:species:S:1:pos:R:3\n1 C 0 0 0\n2 O 0 0 1.128\n',
     ],
 )
@@ -120,6 +122,7 @@ HEAD = "mode,frequency (meV),lambda/N(0) (meV)\n"
         (HEAD + "Hg,33,9,19", "line 2 has more cells"),
         (HEAD + "Hg,1575,19", "check its unit"),
         (HEAD + "Hg,34,-1", "must be between"),
+        (HEAD + "Hg,34,1e999", "line 2: lambda '1e999' is not a number"),
         (HEAD + "Hg,34,", "line 2: lambda '' is not a number"),
         (HEAD + "breathing,34,1", "degeneracy is unknown"),
         (HEAD, "0 modes"),

@@ -4,9 +4,10 @@ from ase import Atoms
 from ase.neighborlist import neighbor_list
 
 from aiida_nonadiabatic import InputError
+from aiida_nonadiabatic.molecules.checks import check_molecule
 from aiida_nonadiabatic.molecules.settings import AnalysisSettings
 from aiida_nonadiabatic.molecules.spectra.vibronic import analyse, check_analysis
-from aiida_nonadiabatic.readers.molecules.xyz import check_molecule, comment_warnings, read_molecule
+from aiida_nonadiabatic.readers.molecules.xyz import comment_warnings, read_molecule
 from tests.helpers import FIXTURES, invoke
 from tests.molecules.systems import C60_TABLE, table
 from tests.readers.mutations import mutations
