@@ -70,7 +70,7 @@ def test_the_curvatures_agree_within_15_per_cent(curvatures_mev):
 
 def test_real_pw_on_a_cation_with_a_degenerate_level_agrees_with_a_gaussian_basis(cation, tmp_path):
     results = cation
-    (homo, lumo) = results["levels"]
+    homo, lumo = results["levels"]
     geometry = results["geometry"]
     assert (homo["degeneracy"], lumo["degeneracy"], geometry["charge"]) == (1, 2, 1)
     assert [mode["degeneracy"] for mode in geometry["modes"]] == [2, 1]

@@ -11,10 +11,17 @@ from pyscf import ao2mo, gto
 
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.molecules.quantum_chemistry import mcc, rhf
+from aiida_nonadiabatic.molecules.quantum_chemistry.basis import (
+    _LEAST_CORE,
+    _core_share,
+    closed_shell,
+    with_moving_orbitals,
+)
 from aiida_nonadiabatic.molecules.quantum_chemistry.coupled_cluster import clusters, coupled_cluster, exponential
 from aiida_nonadiabatic.molecules.quantum_chemistry.dboc import dboc
 from aiida_nonadiabatic.molecules.quantum_chemistry.particles import Hamiltonian, Particle, full_ci_energy, hartree_fock
 from aiida_nonadiabatic.molecules.quantum_chemistry.quasiparticles import kohn_sham, quasiparticles
+from aiida_nonadiabatic.molecules.quantum_chemistry.response import solve_response
 from aiida_nonadiabatic.molecules.settings import DbocSettings, MccSettings, QuasiparticleSettings
 from aiida_nonadiabatic.molecules.units import ELECTRON_AMU, HARTREE_CM1, HARTREE_EV
 from aiida_nonadiabatic.physics.constants import BOHR_ANGSTROM
@@ -40,11 +47,11 @@ def test_the_hessian_and_the_shifts_agree_with_pyscf_s_own_response():
     from pyscf.tdscf.rhf import get_ab
 
     found = dboc(water(), DbocSettings(basis="6-31g"))
-    field = rhf.solve(rhf.closed_shell(water(), "6-31g"))
+    field = rhf.solve(closed_shell(water(), "6-31g"))
     masses = np.array([atom.nuclear_mass_amu for atom in found.atoms])
     normal = harmonic_analysis(field.mol, field.Hessian().kernel(), mass=masses)
     assert [mode.frequency_cm1 for mode in found.modes] == pytest.approx(normal["freq_wavenumber"], rel=1e-5)
-    derivatives = rhf.response(field).derivatives
+    derivatives = solve_response(field).derivatives
     a, b = (each.reshape(derivatives.shape[1], -1) for each in get_ab(field))
     for mode, motion in zip(found.modes, normal["norm_mode"], strict=True):
         phonon = mode.frequency_cm1 / HARTREE_CM1
@@ -90,8 +97,8 @@ def test_the_mass_tensor_obeys_the_sum_rule_of_a_polar_molecule():
     tensor = np.array(dboc(atoms, DbocSettings(basis="6-31g")).mass_tensor.tensor_electron_masses)
 
     def electrons_angstrom(step):
-        moved = rhf.closed_shell(Atoms(atoms.numbers, atoms.positions + step.reshape(2, 3)), "6-31g")
-        field = rhf.solve(rhf.with_moving_orbitals(moved))
+        moved = closed_shell(Atoms(atoms.numbers, atoms.positions + step.reshape(2, 3)), "6-31g")
+        field = rhf.solve(with_moving_orbitals(moved))
         return BOHR_ANGSTROM * np.einsum("xmn,mn->x", field.mol.intor("int1e_r"), field.make_rdm1())
 
     shifts = [(electrons_angstrom(step) - electrons_angstrom(-step)) / 2e-3 for step in 1e-3 * np.eye(6)]
@@ -101,7 +108,7 @@ def test_the_mass_tensor_obeys_the_sum_rule_of_a_polar_molecule():
 def test_the_g_factors_within_the_basis_are_those_of_the_response_to_a_magnetic_field():
     atoms = turned(water(), 1)
     found = dboc(atoms, DbocSettings(basis="6-31g"))
-    field = rhf.solve(rhf.closed_shell(atoms, "6-31g"))
+    field = rhf.solve(closed_shell(atoms, "6-31g"))
     masses = np.array([a.nuclear_mass_amu for a in found.atoms])
     centre = masses @ field.mol.atom_coords() / masses.sum()
     with field.mol.with_common_origin(centre):
@@ -109,7 +116,7 @@ def test_the_g_factors_within_the_basis_are_those_of_the_response_to_a_magnetic_
     for each in found.rotations:
         squares = (np.cross(each.axis, field.mol.atom_coords() - centre) ** 2).sum(axis=1)
         momentum = np.tensordot(each.axis, momenta, 1).ravel()
-        electrons = 4 * momentum @ np.linalg.solve(rhf.response(field).imaginary, momentum)
+        electrons = 4 * momentum @ np.linalg.solve(solve_response(field).imaginary, momentum)
         assert each.g_factor_in_basis == pytest.approx(
             1.007276 * (atoms.numbers @ squares - electrons) / (masses @ squares)
         )
@@ -120,7 +127,7 @@ def test_every_basis_set_that_comes_with_a_core_potential_is_refused_for_what_it
     for symbol, name in itertools.product(("C", "Cl", "Ag", "I"), gto.basis.ALIAS):
         with suppress(RuntimeError, OSError, TypeError), warnings.catch_warnings(action="ignore"):
             if gto.basis.load_ecp(name, symbol) and gto.basis.load(name, symbol):
-                assert rhf._core_share(name, symbol) < rhf._LEAST_CORE, (name, symbol)
+                assert _core_share(name, symbol) < _LEAST_CORE, (name, symbol)
                 refused += 1
     assert refused > 50
 
@@ -130,7 +137,7 @@ def test_relax_finds_the_minimum_and_a_mass_names_the_isotopologue():
     found = dboc(hydrogen(distance_angstrom=0.9), settings)
     distance_bohr = math.dist(*(atom.position_angstrom for atom in found.atoms)) / BOHR_ANGSTROM
     energies = [
-        rhf.solve(rhf.closed_shell(hydrogen(distance_angstrom=BOHR_ANGSTROM * (distance_bohr + step)), "sto-3g")).e_tot
+        rhf.solve(closed_shell(hydrogen(distance_angstrom=BOHR_ANGSTROM * (distance_bohr + step)), "sto-3g")).e_tot
         for step in (-1e-3, 0, 1e-3)
     ]
     assert np.argmin(energies) == 1
@@ -139,7 +146,7 @@ def test_relax_finds_the_minimum_and_a_mass_names_the_isotopologue():
 
 def test_quasiparticles_solve_the_sum_over_plasmons():
     found = quasiparticles(water(), QuasiparticleSettings(basis="cc-pvdz"))
-    field = kohn_sham(rhf.closed_shell(water(), "cc-pvdz"))
+    field = kohn_sham(closed_shell(water(), "cc-pvdz"))
     levels = field.mo_energy
     orbitals = field.mo_coeff
     size = len(field.mo_energy)
@@ -162,7 +169,7 @@ def test_quasiparticles_solve_the_sum_over_plasmons():
 
 def test_an_atom_has_its_kinetic_energy_over_its_mass():
     # Two electrons in one orbital have no mass polarisation.
-    field = rhf.solve(rhf.closed_shell(Atoms("He"), "cc-pvdz"))
+    field = rhf.solve(closed_shell(Atoms("He"), "cc-pvdz"))
     kinetic = np.vdot(field.make_rdm1(), field.mol.intor("int1e_kin"))
     assert dboc(Atoms("He"), DbocSettings()).dboc_cm1 == pytest.approx(HARTREE_CM1 * kinetic / 7294.2995, rel=1e-6)
 
@@ -200,7 +207,7 @@ def test_dboc_refuses(atoms, settings, message):
 def test_four_particles_agree_with_pyscf_neo_and_untruncated_clusters_with_full_ci():
     atoms = hydrogen(distance_angstrom=0.74)
     protons = [mcc.nucleus(each, 1.007825 - ELECTRON_AMU, [(0, 24.73425), (1, 22.19227)]) for each in atoms.positions]
-    electrons = [Particle(rhf.closed_shell(atoms, "sto-3g"), 1, -1)] * 2
+    electrons = [Particle(closed_shell(atoms, "sto-3g"), 1, -1)] * 2
     hamiltonian = hartree_fock(Hamiltonian.of([*electrons, *protons], math.inf), mcc.ELECTRONS)
     truncated, amplitudes = coupled_cluster(hamiltonian, mcc.DOUBLES)
     full = full_ci_energy(hamiltonian, exponential(amplitudes))

@@ -26,11 +26,13 @@ def springs(positions):
 
 
 def hopping_ev(positions):
+    """Return the Hamiltonian, with one orbital on each atom."""
     lengths = np.linalg.norm(positions[:, None] - positions, axis=2)
     return -2.5 * np.exp(-3 * (lengths - 1.4)) * (lengths > 0) - 5 * np.eye(len(lengths))
 
 
 def couplings_of(crystal, electrons, field_ev=0, lost=None, tolerance_ev=0.01):
+    """Return the couplings and the frontier, as a run would find them. `lost` is a frozen run that has failed."""
     positions = centred_angstrom(crystal)
     vibrations = find_vibrations(crystal, springs(positions))
     motions = {"rest": 0, **frozen_motions(vibrations, SETTINGS.slope_ratio)}
@@ -65,13 +67,14 @@ def normal_modes(crystal):
 def exact_matrices_mev(crystal, bands):
     """Return ħω and A of every normal mode, from the derivative of the Hamiltonian."""
     positions = centred_angstrom(crystal)
-    (phonons_ev, motions) = normal_modes(crystal)
+    phonons_ev, motions = normal_modes(crystal)
     states = np.linalg.eigh(hopping_ev(positions))[1][:, bands]
     changes = [hopping_ev(positions + each) - hopping_ev(positions - each) for each in 1e-4 * motions]
     return 1000 * phonons_ev, 1000 * states.T @ np.array(changes) @ states / 2e-4
 
 
 def ring(count, masses=None):
+    """Return a regular ring of carbon atoms with bonds of 1.4 Å."""
     angles = 2 * np.pi * np.arange(count) / count
     positions = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * 0.7 / np.sin(np.pi / count)
     return Atoms(f"C{count}", positions, masses=masses)

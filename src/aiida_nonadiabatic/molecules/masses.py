@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from ase import Atoms
+from ase import Atom, Atoms
 from ase.data import atomic_masses, atomic_masses_common
 
 from ..errors import InputError
@@ -16,42 +16,54 @@ _SAME_AMU = 0.02
 _MASS_DEFECT_AMU = 0.11
 
 
+def _label(atom: Atom) -> str:
+    if atom.number == 1:
+        for name, mass_amu in HEAVY_HYDROGEN_AMU.items():
+            if abs(atom.mass - mass_amu) < 0.01:
+                return name
+    return str(atom.symbol)
+
+
 def labels(atoms: Atoms) -> list[str]:
     """Return the chemical symbols, with D and T for heavy hydrogen."""
-    return [
-        next((name for name, amu in HEAVY_HYDROGEN_AMU.items() if atom.number == 1 and abs(atom.mass - amu) < 0.01), "")
-        or atom.symbol
-        for atom in atoms
-    ]
+    return [_label(atom) for atom in atoms]
+
+
+def _isotope_label(atom: Atom) -> str:
+    label = _label(atom)
+    if label in HEAVY_HYDROGEN_AMU:
+        return label
+    has_standard_weight = abs(atom.mass - atomic_masses[atom.number]) < _SAME_AMU
+    is_most_abundant = abs(atom.mass - atomic_masses_common[atom.number]) < _SAME_AMU
+    if has_standard_weight or is_most_abundant or not _is_nuclide(atom.mass, atom.number):
+        return label
+    return f"[{round(atom.mass)}{label}]"
 
 
 def isotope_labels(atoms: Atoms) -> list[str]:
     """Return `labels`, with names such as [13C] for the isotopes that are not the most abundant."""
-    usual = (
-        np.abs(atoms.get_masses() - each[atoms.numbers]) < _SAME_AMU for each in (atomic_masses, atomic_masses_common)
-    )
-    return [
-        f"[{round(atom.mass)}{label}]"
-        if label == atom.symbol and not plain and _is_nuclide(atom.mass, atom.number)
-        else label
-        for atom, label, plain in zip(atoms, labels(atoms), np.logical_or(*usual), strict=True)
-    ]
+    return [_isotope_label(atom) for atom in atoms]
 
 
-def _is_nuclide(mass_amu: float, number: int) -> bool:
-    return abs(mass_amu - round(mass_amu)) < _MASS_DEFECT_AMU and number < round(mass_amu) <= 3 * number + 2
+def _is_nuclide(mass_amu: float, protons: int) -> bool:
+    nucleons = round(mass_amu)
+    return abs(mass_amu - nucleons) < _MASS_DEFECT_AMU and protons < nucleons <= 3 * protons + 2
 
 
 def formula(atoms: Atoms) -> str:
     """Return the Hill formula, with the other isotopes after each element."""
     names = isotope_labels(atoms)
-    first = ["C", "H"] if "C" in atoms.symbols else []
-    ranks = {
-        name: (first.index(atom.symbol) if atom.symbol in first else 2, atom.symbol, name != atom.symbol, atom.mass)
-        for name, atom in zip(names, atoms, strict=True)
-    }
-    order = sorted(ranks, key=ranks.__getitem__)
-    return "".join(name + (str(names.count(name)) if names.count(name) > 1 else "") for name in order)
+    leading = ["C", "H"] if "C" in atoms.symbols else []
+    ranks = {}
+    for name, atom in zip(names, atoms, strict=True):
+        place = leading.index(atom.symbol) if atom.symbol in leading else len(leading)
+        is_other_isotope = name != atom.symbol
+        ranks[name] = (place, atom.symbol, is_other_isotope, atom.mass)
+    parts = []
+    for name in sorted(ranks, key=ranks.__getitem__):
+        count = names.count(name)
+        parts.append(f"{name}{count}" if count > 1 else name)
+    return "".join(parts)
 
 
 def with_nuclei(atoms: Atoms, nuclear_amu: Floats) -> Atoms:
@@ -63,8 +75,9 @@ def with_changes(atoms: Atoms, masses_amu: Floats, changes: Mapping[str, float])
     """Return the masses with changes by label, and then by an atom's number from 1."""
     masses_amu = masses_amu.copy()
     names = np.array(labels(atoms))
+    numbers = np.arange(1, len(atoms) + 1)
     for key in sorted(changes, key=str.isdecimal):
-        chosen = np.arange(1, len(atoms) + 1) == int(key) if key.isdecimal() else names == key.capitalize()
+        chosen = (numbers == int(key)) if key.isdecimal() else (names == key.capitalize())
         if not chosen.any():
             known = ", ".join(sorted(set(names)))
             raise InputError(f"a mass is given for {key!r}, but the atoms are {known}, numbered 1 to {len(atoms)}")

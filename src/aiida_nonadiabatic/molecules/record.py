@@ -26,6 +26,8 @@ class CoupledMode(BaseModel):
 
 
 class CoupledLevel(BaseModel):
+    """An electronic level, and its coupling to each multiplet of vibrations."""
+
     name: str
     degeneracy: int
     energy_ev: float | None = None
@@ -36,6 +38,8 @@ class CoupledLevel(BaseModel):
 
 
 class VibronicCouplings(BaseModel):
+    """The HOMO and the LUMO of a run, or the one level of a table."""
+
     version: Literal[1, 2] = 2
     formula: str
     levels: list[CoupledLevel]

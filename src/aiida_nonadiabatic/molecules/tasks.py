@@ -18,12 +18,15 @@ from .spectra.vibronic import analyse
 
 
 class Nuclei(BaseModel):
+    """The atoms of a molecule, in a form that JSON can hold."""
+
     symbols: list[str]
     positions_angstrom: list[tuple[float, float, float]]
     masses_amu: list[float]
 
     @classmethod
     def of(cls, atoms: Atoms) -> "Nuclei":
+        """Return the symbols, the positions and the atomic masses of ASE's atoms."""
         return cls(
             symbols=atoms.get_chemical_symbols(),
             positions_angstrom=atoms.positions.tolist(),
@@ -41,7 +44,7 @@ class Task(BaseModel):
     origin: dict[str, Any] = {}
 
     def prepare(self) -> Callable[[], MoleculeResults]:
-        """Raise `InputError` for what can be refused at once, and return the calculation."""
+        """Return the calculation as a function, or raise `InputError` for what can be refused at once."""
         if self.name == "vibronic":
             if self.couplings is None or self.nuclei is not None:
                 raise InputError("`vibronic` takes couplings, and no structure")
@@ -53,13 +56,16 @@ class Task(BaseModel):
 
         atoms = Atoms(self.nuclei.symbols, self.nuclei.positions_angstrom, masses=self.nuclei.masses_amu)
         if self.name == "dboc":
-            dboc.checked(atoms, DbocSettings.parse(self.settings))
-            return partial(dboc.dboc, atoms, DbocSettings.parse(self.settings))
+            dboc_settings = DbocSettings.parse(self.settings)
+            dboc.checked(atoms, dboc_settings)
+            return partial(dboc.dboc, atoms, dboc_settings)
         if self.name == "quasiparticles":
-            quasiparticles.checked(atoms, QuasiparticleSettings.parse(self.settings))
-            return partial(quasiparticles.quasiparticles, atoms, QuasiparticleSettings.parse(self.settings))
-        mcc.checked(atoms, MccSettings.parse(self.settings))
-        return partial(mcc.mcc, atoms, MccSettings.parse(self.settings))
+            gw_settings = QuasiparticleSettings.parse(self.settings)
+            quasiparticles.checked(atoms, gw_settings)
+            return partial(quasiparticles.quasiparticles, atoms, gw_settings)
+        mcc_settings = MccSettings.parse(self.settings)
+        mcc.checked(atoms, mcc_settings)
+        return partial(mcc.mcc, atoms, mcc_settings)
 
 
 def run_task(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
@@ -68,6 +74,7 @@ def run_task(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str
         task = Task.model_validate(fields["molecule"])
     except ValidationError as error:
         raise InputError(DAMAGED) from error
-    results = task.prepare()()
+    calculate = task.prepare()
+    results = calculate()
     results.add_origin(task.origin)
     return results.to_json()

@@ -10,7 +10,7 @@ from ..settings import AbsorptionSettings
 from ..spectra.absorption import spectrum, spectrum_warnings
 from ..spectra.polarisability import Polarisability
 from .assemble import box_warnings
-from .cube import centred_angstrom, diameter_angstrom
+from .cube import centred_angstrom, edge_angstrom
 from .frontier import Frontier
 
 _APPROXIMATIONS = [
@@ -28,23 +28,23 @@ def absorption_results(
     energies_ev: Floats,
     responses: Mapping[str, Polarisability],
 ) -> AbsorptionResults:
-    """`responses` holds `screened` and, if its job finished, `bare`."""
+    """Return the spectra with their warnings. `responses` holds `screened` and, if its job finished, `bare`."""
     spectra = {name: spectrum(response, settings) for name, response in responses.items()}
     atoms = crystal.to_ase()
-    edge_angstrom = float(crystal.cell_angstrom[0, 0])
     atoms.set_masses(crystal.masses_amu)
-    homo_ev, lumo_ev = energies_ev[frontier.middle - 1 : frontier.middle + 1]
+    homo_ev = energies_ev[frontier.middle - 1]
+    lumo_ev = energies_ev[frontier.middle]
     return AbsorptionResults(
         formula=formula(atoms),
         warnings=[
-            *box_warnings("HOMO", -homo_ev, True, edge_angstrom, diameter_angstrom(crystal)),
+            *box_warnings("HOMO", -homo_ev, crystal, filled=True),
             *spectrum_warnings(spectra["screened"], frontier.electrons, -homo_ev),
         ],
         approximations=_APPROXIMATIONS,
         settings=settings.model_dump(exclude_none=True),
         symbols=atoms.get_chemical_symbols(),
         positions_angstrom=centred_angstrom(crystal).round(8).tolist(),
-        box_angstrom=edge_angstrom,
+        box_angstrom=edge_angstrom(crystal),
         electrons=frontier.electrons,
         homo_ev=homo_ev,
         gap_ev=lumo_ev - homo_ev,

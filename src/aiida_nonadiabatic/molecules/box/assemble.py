@@ -11,11 +11,11 @@ from ...physics.constants import BOHR_ANGSTROM, RYDBERG_EV
 from ..masses import formula
 from ..record import VibronicCouplings
 from ..settings import BoxSettings
-from .cube import centred_angstrom, diameter_angstrom, whole_symmetry
+from .cube import centred_angstrom, diameter_angstrom, edge_angstrom, whole_symmetry
 from .frontier import Frontier
 from .frozen import near_states, reach_ev
 from .matrices import FrozenStates, NearLevels
-from .vibrations import Vibrations
+from .vibrations import Vibration, Vibrations
 
 _NOTABLE_TAIL = 0.01
 # With this padding the levels of Na8 are within 10 meV of those in a much larger box.
@@ -30,27 +30,36 @@ _APPROXIMATIONS = [
 ]
 
 
-def box_warnings(name: str, binding_ev: float, filled: bool, edge_angstrom: float, diameter: float) -> Iterator[str]:
+def box_warnings(name: str, binding_ev: float, crystal: Crystal, *, filled: bool) -> Iterator[str]:
+    """Yield a warning for each way in which the box is too small for a level that lies `binding_ev` deep."""
     if binding_ev <= 0:
         yield f"The {name} is unbound, {-binding_ev:.2f} eV above the vacuum level: its numbers depend on the box."
         return
     decay_angstrom = BOHR_ANGSTROM * math.sqrt(RYDBERG_EV / binding_ev)
-    if math.exp((diameter - edge_angstrom) / decay_angstrom) > _NOTABLE_TAIL:
+    vacuum_angstrom = edge_angstrom(crystal) - diameter_angstrom(crystal)
+    if math.exp(-vacuum_angstrom / decay_angstrom) > _NOTABLE_TAIL:
         yield f"The {name} is bound by only {binding_ev:.2f} eV and reaches its images: it is not converged in the box."
-    if filled and edge_angstrom < (wanted := 2 * (diameter + _DECAY_LENGTHS * decay_angstrom)):
-        yield f"The box is below {wanted:.1f} Å, twice the width of the density, so the vacuum level is not converged."
+    wanted_angstrom = 2 * (diameter_angstrom(crystal) + _DECAY_LENGTHS * decay_angstrom)
+    if filled and edge_angstrom(crystal) < wanted_angstrom:
+        yield (
+            f"The box is below {wanted_angstrom:.1f} Å, twice the width of the density, so the vacuum level is not "
+            "converged."
+        )
 
 
 def force_warnings(force_ev_per_angstrom: float, settings: BoxSettings) -> Iterator[str]:
+    """Yield a warning if the largest force is above the threshold for a relaxation."""
     if force_ev_per_angstrom > settings.force_threshold_ev_per_angstrom:
         yield f"The atoms are not at equilibrium: the largest force is {force_ev_per_angstrom:.3f} eV/Å."
 
 
 def _neighbour_warnings(name: str, near: NearLevels, vibrations: Vibrations) -> Iterator[str]:
     rest_ev = near.states.energies_ev["rest"]
-    outside = near.bands[-1] + (1 if name == "lumo" else -1)
-    apart_ev = abs(rest_ev[outside] - rest_ev[near.bands[0]])
-    if outside >= 0 and rest_ev[outside] < 0 and apart_ev < reach_ev(vibrations):
+    outwards = 1 if name == "lumo" else -1
+    next_band = near.bands[-1] + outwards
+    apart_ev = abs(rest_ev[next_band] - rest_ev[near.bands[0]])
+    is_bound_state = next_band >= 0 and rest_ev[next_band] < 0
+    if is_bound_state and apart_ev < reach_ev(vibrations):
         yield f"Too many levels lie near the {name.upper()}: its spectra lack those from {apart_ev:.2f} eV on."
     leaking = near.leaking_modes(vibrations)
     if leaking:
@@ -63,10 +72,10 @@ def _neighbour_warnings(name: str, near: NearLevels, vibrations: Vibrations) -> 
 def _warnings(frontier: Frontier, vibrations: Vibrations) -> Iterator[str]:
     if not frontier.closed:
         size = frontier.middle - frontier.first
+        ending = ": within the shell it is zero, and the symmetric shape is no true minimum." if size > 1 else "."
         yield (
             f"The HOMO is an open shell, with {frontier.in_homo} of {2 * size} places filled evenly and no spin "
-            "polarisation. The gap is that to the next level"
-            + (": within the shell it is zero, and the symmetric shape is no true minimum." if size > 1 else ".")
+            f"polarisation. The gap is that to the next level{ending}"
         )
     unstable = [mode.name for mode in vibrations.modes if mode.frequency_mev <= 0]
     if unstable:
@@ -74,6 +83,11 @@ def _warnings(frontier: Frontier, vibrations: Vibrations) -> Iterator[str]:
     soft = [mode.name for mode in vibrations.modes if 0 < mode.frequency_mev < _SOFT_MEV]
     if soft:
         yield f"{', '.join(soft)}: below {_SOFT_MEV:g} meV, noise in the forces can decide the frequency and λ/N(0)."
+
+
+def _molecular_mode(mode: Vibration) -> MolecularMode:
+    largest_motion_angstrom = max((float(np.linalg.norm(each)) for each in mode.zero_point_motion), default=None)
+    return MolecularMode(**mode.model_dump(), zero_point_angstrom=largest_motion_angstrom)
 
 
 def assemble(
@@ -85,7 +99,7 @@ def assemble(
     charge: int,
     force_ev_per_angstrom: float,
 ) -> VibronicCouplings:
-    edge = float(crystal.cell_angstrom[0, 0])
+    """Return the couplings of the HOMO and the LUMO to each vibration, with the geometry and the warnings."""
     levels = []
     warnings = [*_warnings(frontier, vibrations), *force_warnings(force_ev_per_angstrom, settings)]
     symmetry = whole_symmetry(crystal)
@@ -93,7 +107,7 @@ def assemble(
     for name, bands in near_states(rest_ev, frontier, vibrations).items():
         near = NearLevels(symmetry, states, bands, settings.slope_ratio)
         levels.append(near.level(name, frontier, vibrations))
-        warnings += box_warnings(name.upper(), -rest_ev[bands[0]], name == "homo", edge, diameter_angstrom(crystal))
+        warnings += box_warnings(name.upper(), -rest_ev[bands[0]], crystal, filled=name == "homo")
         warnings += _neighbour_warnings(name, near, vibrations)
     atoms = crystal.to_ase()
     atoms.set_masses(crystal.masses_amu)
@@ -102,19 +116,11 @@ def assemble(
         positions_angstrom=centred_angstrom(crystal).round(8).tolist(),
         masses_amu=crystal.masses_amu.tolist(),
         charge=charge,
-        box_angstrom=edge,
+        box_angstrom=edge_angstrom(crystal),
         pointgroup=vibrations.pointgroup,
         operations=len(vibrations.rotations),
         largest_force_ev_per_angstrom=force_ev_per_angstrom,
-        modes=[
-            MolecularMode(
-                **mode.model_dump(),
-                zero_point_angstrom=max(np.linalg.norm(each) for each in mode.zero_point_motion).item()
-                if mode.zero_point_motion
-                else None,
-            )
-            for mode in vibrations.modes
-        ],
+        modes=[_molecular_mode(mode) for mode in vibrations.modes],
     )
     return VibronicCouplings(
         formula=formula(atoms),

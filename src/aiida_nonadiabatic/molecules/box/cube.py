@@ -1,6 +1,7 @@
 """Putting a molecule into a cube, in a position and orientation that do not depend on how it was given."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...crystal.kinds import crystal_from_ase
 from ...crystal.symmetry import EXACT_ANGSTROM, Symmetry
 from ...errors import InputError
 from ...physics.constants import Floats, Ints
-from ...readers.molecules.xyz import check_molecule
+from ..checks import check_molecule
 from ..masses import with_changes
 from ..settings import BoxSettings
 from ..symmetry.pointgroup import CUBE, fits_box, frame, symmetrized
@@ -24,39 +25,60 @@ _TILTS = (np.eye(3), *(frame(np.ones(3), np.array(x)).T for x in ([1.0, -1, 0], 
 
 
 def centred_angstrom(crystal: Crystal) -> Floats:
+    """Return the Cartesian positions of the atoms, measured from the centre of the box."""
     return (crystal.positions - 0.5) @ crystal.cell_angstrom
 
 
 def diameter_angstrom(crystal: Crystal) -> float:
+    """Return the largest distance between two atoms."""
     return float(pdist(centred_angstrom(crystal)).max())
+
+
+def edge_angstrom(crystal: Crystal) -> float:
+    """Return the length of an edge of the box."""
+    return float(crystal.cell_angstrom[0, 0])
 
 
 def _types(crystal: Crystal) -> Ints:
     return np.array(crystal.to_spglib()[2])
 
 
-def _lines(vectors: Floats) -> list[Floats]:
+def _lines(vectors: Iterable[Floats]) -> list[Floats]:
+    """Return a unit vector for each line through the origin on which one of the vectors lies."""
     units = [each / np.linalg.norm(each) for each in vectors if np.linalg.norm(each) > 1e-3]
-    return [each for i, each in enumerate(units) if all(abs(each @ other) < 1 - 1e-9 for other in units[:i])]
+    lines = []
+    for index, unit in enumerate(units):
+        if all(abs(unit @ earlier) < 1 - 1e-9 for earlier in units[:index]):
+            lines.append(unit)
+    return lines
+
+
+def _symmetry_axes(rotations: Floats) -> list[Floats]:
+    """Return the axes of the rotations and the normals of the mirrors."""
+    proper_rotations = rotations * np.linalg.det(rotations)[:, None, None]
+    axes = []
+    for rotation in proper_rotations:
+        is_identity = np.trace(rotation) >= 3 - 1e-6
+        if not is_identity:
+            # The axis is the null vector of R − 1.
+            axes.append(np.linalg.svd(rotation - np.eye(3)).Vh[2])
+    return _lines(axes)
 
 
 def _best_frame(positions: Floats, types: Ints, rotations: Floats) -> Floats:
     """Of the frames that the molecule itself marks, take the one in which the box breaks least of its symmetry."""
-    proper = rotations * np.linalg.det(rotations)[:, None, None]
-    axes = _lines(np.array([np.linalg.svd(each - np.eye(3))[2][2] for each in proper if np.trace(each) < 3 - 1e-6]))
-    axes = axes or _lines(positions)
-    frames = np.array(
-        [
-            tilt @ frame(z, x)
-            for z in axes
-            for x in _lines(np.array([each - (each @ z) * z for each in (*axes, *positions)]))
-            for tilt in _TILTS
-        ]
-    )
-    kept = np.array([fits_box(each @ rotations @ each.T).sum() for each in frames])
+    axes = _symmetry_axes(rotations) or _lines(positions)
+    candidates: list[Floats] = []
+    for z in axes:
+        perpendiculars = [each - (each @ z) * z for each in (*axes, *positions)]
+        for x in _lines(perpendiculars):
+            candidates.extend(tilt @ frame(z, x) for tilt in _TILTS)
+    frames = np.array(candidates)
+    kept_operations = np.array([fits_box(each @ rotations @ each.T).sum() for each in frames])
     # Among equals, the one that keeps the atoms furthest from the faces.
     reach = ((positions @ frames.mT) ** 4).sum(axis=2) @ np.sqrt(types)
-    return np.asarray(frames[np.lexsort([reach, -kept])[0]])
+    best = np.lexsort([reach, -kept_operations])[0]
+    return np.asarray(frames[best])
 
 
 def oriented(crystal: Crystal, tolerance_angstrom: float) -> Crystal:
@@ -69,20 +91,29 @@ def oriented(crystal: Crystal, tolerance_angstrom: float) -> Crystal:
     else:  # a linear molecule stays along z
         turns = turns[turns[:, 2, 2] != 0]
     # The box's own rotations change no number, but would change which atoms phonopy moves.
-    turned = [positions @ each.T for each in turns]
-    orders = [np.lexsort([*each.round(4).T, types]) for each in turned]
-    order, best = max(zip(orders, turned, strict=True), key=lambda pair: pair[1][pair[0]].round(4).tolist())
+    candidates = []
+    for turn in turns:
+        turned = positions @ turn.T
+        order = np.lexsort([*turned.round(4).T, types])
+        candidates.append((order, turned[order]))
+    order, positions = max(candidates, key=lambda candidate: candidate[1].round(4).tolist())
     kinds = tuple(crystal.kinds[index] for index in order)
-    return replace(crystal, positions=best[order] @ np.linalg.inv(crystal.cell_angstrom) + 0.5, kinds=kinds)
+    fractional = positions @ np.linalg.inv(crystal.cell_angstrom) + 0.5
+    return replace(crystal, positions=fractional, kinds=kinds)
 
 
 def boxed(atoms: Atoms, settings: BoxSettings) -> Crystal:
-    """The Martyna-Tuckerman correction is exact if the cube is twice as wide as the electron density."""
+    """Return the molecule oriented in its cube, or raise `InputError`.
+
+    The Martyna-Tuckerman correction is exact if the cube is twice as wide as the electron density.
+    """
     check_molecule(atoms)
     if len(atoms) < 2:
         raise InputError("a single atom has no vibration")
     diameter = float(pdist(atoms.positions).max())
-    edge = settings.box_angstrom or math.ceil(20 * (diameter + settings.padding_angstrom) - 1e-3) / 10
+    # Twice the padded diameter, rounded up to 0.1 Å.
+    padded_edge = math.ceil(20 * (diameter + settings.padding_angstrom) - 1e-3) / 10
+    edge = settings.box_angstrom or padded_edge
     if edge < diameter + _LEAST_VACUUM_ANGSTROM:
         raise InputError(f"a box of {edge:g} Å is too small for a molecule that is {diameter:.1f} Å across")
     if edge > _LARGEST_BOX_ANGSTROM:
@@ -96,6 +127,7 @@ def boxed(atoms: Atoms, settings: BoxSettings) -> Crystal:
 
 def whole_symmetry(crystal: Crystal) -> Symmetry:
     """Return all operations of an oriented molecule, also those that the box lacks. They carry no name."""
-    rotations = symmetrized(centred_angstrom(crystal), _types(crystal), EXACT_ANGSTROM)[1]
+    _, rotations = symmetrized(centred_angstrom(crystal), _types(crystal), EXACT_ANGSTROM)
     # In a cube, fractional and Cartesian matrices are the same.
-    return Symmetry(crystal, "", "", rotations, 0.5 - rotations @ np.full(3, 0.5), np.eye(3))  # type: ignore[arg-type]
+    translations = 0.5 - rotations @ np.full(3, 0.5)
+    return Symmetry(crystal, "", "", rotations, translations, np.eye(3))  # type: ignore[arg-type]

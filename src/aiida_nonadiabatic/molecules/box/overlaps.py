@@ -17,7 +17,8 @@ def _orthonormal(folder: Path, bands: slice) -> Wavefunctions:
     """Ultrasoft and PAW states are orthonormal only with their cores, for which Löwdin's transformation stands in."""
     found = read_real_wavefunctions(folder)
     states = found.coefficients[bands]
-    return Wavefunctions(found.k, found.miller, fractional_matrix_power((states.conj() @ states.T).real, -0.5) @ states)
+    overlaps = (states.conj() @ states.T).real
+    return Wavefunctions(found.k, found.miller, fractional_matrix_power(overlaps, -0.5) @ states)
 
 
 def _values(states: Wavefunctions, points: Floats) -> Floats:
@@ -41,7 +42,8 @@ def reduce_molecule(given: Mapping[str, np.ndarray], folder: Path) -> dict[str, 
     bands = slice(*given["bands"].tolist())
     points = given["points"]
     rest = _orthonormal(folder / "rest", bands)
-    found = {"samples": _values(rest, points.reshape(-1, 3)).reshape(*points.shape[:2], -1), "bands": given["bands"]}
+    samples = _values(rest, points.reshape(-1, 3)).reshape(*points.shape[:2], -1)
+    found = {"samples": samples, "bands": given["bands"]}
     for label in given["labels"].tolist():
         moved = _orthonormal(folder / label, bands)
         found[label] = overlap_matrix(rest.miller, rest.coefficients, moved.miller, moved.coefficients).real

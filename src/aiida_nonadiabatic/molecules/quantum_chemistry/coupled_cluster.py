@@ -28,12 +28,15 @@ def clusters(particles: Cluster, largest: int) -> Iterator[Cluster]:
 
 
 def _block(cluster: Cluster, count: int) -> tuple[slice, ...]:
+    """Return the index of the elements in which exactly these particles, of `count`, are excited."""
     return tuple(slice(1, None) if particle in cluster else slice(1) for particle in range(count))
 
 
 def _splits(cluster: Cluster, count: int) -> Iterator[tuple[Cluster, tuple[slice, ...], tuple[slice, ...]]]:
+    """Yield each subset of a cluster, with its block and that of the rest."""
     for part in clusters(cluster, len(cluster)):
-        yield part, _block(part, count), _block(tuple(set(cluster) - set(part)), count)
+        rest = tuple(set(cluster) - set(part))
+        yield part, _block(part, count), _block(rest, count)
 
 
 def exponential(amplitudes: Floats) -> Floats:
@@ -41,9 +44,10 @@ def exponential(amplitudes: Floats) -> Floats:
     state = np.zeros_like(amplitudes)
     count = amplitudes.ndim
     state.flat[0] = 1
-    for cluster in list(clusters(tuple(range(count)), count))[1:]:
+    _, *excited_clusters = clusters(tuple(range(count)), count)
+    for cluster in excited_clusters:
         for part, own, rest in _splits(cluster, count):
-            if cluster[0] in part:
+            if cluster[0] in part:  # so that each way counts once
                 state[_block(cluster, count)] += amplitudes[own] * state[rest]
     return state
 
@@ -64,8 +68,9 @@ def coupled_cluster(
     denominators = hamiltonian.excitation_energies()
     amplitudes = np.zeros_like(denominators) if guess is None else guess.copy()
     active = np.zeros(denominators.shape, bool)
-    for cluster in filter(None, kept):
-        active[_block(cluster, active.ndim)] = True
+    for cluster in kept:
+        if cluster:
+            active[_block(cluster, active.ndim)] = True
     mixer = DIIS(incore=True)
     mixer.space = 20
     mixer.verbose = 0
@@ -75,7 +80,7 @@ def coupled_cluster(
         step = -residual[active] / denominators[active]
         if np.linalg.norm(step) < _TOLERANCE:
             return float(residual.flat[0]), amplitudes
-        if not np.linalg.norm(step) < 1e3:
+        if not np.linalg.norm(step) < 1e3:  # it diverges, or is NaN
             break
         amplitudes[active] = mixer.update(amplitudes[active] + step, xerr=step / _TOLERANCE**0.5)
     raise InputError("coupled cluster does not converge: are the centres about 0.74 Å apart?")

@@ -1,22 +1,26 @@
 """The diagonal Born-Oppenheimer correction Σ_x ⟨∂Ψ/∂x|∂Ψ/∂x⟩ / 2M_x, and the nonadiabatic frequency shifts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from ase import Atoms
-from pyscf import gto
+from pyscf import gto, scf
 from scipy.linalg import cho_factor, cho_solve
 
 from ...models.results.molecule_methods import DbocAtom, DbocParts, DbocResults, ShiftedMode
 from ...physics.amplitudes import signed_root
 from ...physics.coefficients import is_valid, phonon_corrections, transformation_coefficients
 from ...physics.constants import BOHR_ANGSTROM, Floats
-from ...readers.molecules.xyz import unit_warnings
 from ..box.vibrations import motion_spaces
+from ..checks import unit_warnings
 from ..masses import formula, isotope_labels, nuclear_masses_amu, with_nuclei
 from ..settings import DbocSettings
 from ..symmetry.linear import linear_label
 from ..units import ELECTRON_AMU, HARTREE_CM1, HARTREE_EV
 from . import fci, rhf
+from .basis import basis_warnings, closed_shell
 from .mass_tensor import ElectronMass
+from .response import Response, check_response_size, solve_response
 
 _NOTABLE_FORCE_EV_PER_ANGSTROM = 0.05
 _MOST_ITERATIONS = 200
@@ -24,8 +28,8 @@ _MOST_ITERATIONS = 200
 
 def checked(atoms: Atoms, settings: DbocSettings) -> tuple[gto.Mole, Floats]:
     """Return the molecule and its nuclear masses in amu, or raise `InputError`."""
-    molecule = rhf.closed_shell(atoms, settings.basis, settings.charge)
-    rhf.check_response_size(molecule)
+    molecule = closed_shell(atoms, settings.basis, settings.charge)
+    check_response_size(molecule)
     if settings.method == "fci":
         fci.check_size(molecule)
     return molecule, nuclear_masses_amu(atoms, settings.nuclear_masses_amu)
@@ -34,7 +38,7 @@ def checked(atoms: Atoms, settings: DbocSettings) -> tuple[gto.Mole, Floats]:
 class _Shifts:
     """The generalised CPHF equations (A+B) c − ħω ĉ = −u and (A−B) ĉ − ħω c = 0, with u = −(A+B) c(ω = 0)."""
 
-    def __init__(self, response: rhf.Response) -> None:
+    def __init__(self, response: Response) -> None:
         self.gaps = response.gaps
         self.real = cho_factor(response.real)
         self.imaginary = cho_factor(response.imaginary)
@@ -53,90 +57,139 @@ class _Shifts:
         return None
 
     def uncoupled(self, adiabatic: Floats, phonon: float) -> float | None:
-        """Approximation C2 keeps only the orbital energies in A ± B."""
+        """Return the shift in approximation C2, which keeps only the orbital energies in A ± B."""
         couplings = -self.gaps * adiabatic
         if not is_valid(*transformation_coefficients(self.gaps, couplings, phonon)).all():
             return None
         return phonon_corrections(self.gaps, couplings, phonon, weights=2).shift_ev
 
     def mode(self, derivative: Floats, phonon: float, added_mass: float, guessed_mass: float) -> ShiftedMode:
-        """`added_mass` is the share by which the electrons that the basis misses make the mode heavier.
+        """Return a mode with its share of the correction and the shifts of its frequency.
 
-        `guessed_mass` is the part of it that only the sum rule gives.
+        `added_mass` is the share by which the electrons that the basis misses make the mode heavier, and
+        `guessed_mass` the part of it that only the sum rule gives.
         """
-        shifts: list[float | None] = [None, None]
+        coupled = None
+        uncoupled = None
+        reason: str | None = "the frequency is imaginary"
         if phonon > 0:
-            shifts = [method(derivative / np.sqrt(2 * phonon), phonon) for method in (self.coupled, self.uncoupled)]
-        why = "ħω is too near an electronic excitation" if phonon > 0 else "the frequency is imaginary"
+            adiabatic = derivative / np.sqrt(2 * phonon)
+            coupled = self.coupled(adiabatic, phonon)
+            uncoupled = self.uncoupled(adiabatic, phonon)
+            has_both = coupled is not None and uncoupled is not None
+            reason = None if has_both else "ħω is too near an electronic excitation"
         return ShiftedMode(
             frequency_cm1=HARTREE_CM1 * phonon,
             dboc_cm1=HARTREE_CM1 * derivative @ derivative,
-            shift_cm1=None if shifts[0] is None else HARTREE_CM1 * (shifts[0] - phonon * added_mass / 2),
-            shift_error_cm1=None if shifts[0] is None else HARTREE_CM1 * phonon * abs(guessed_mass) / 2,
-            shift_in_basis_cm1=shifts[0] and HARTREE_CM1 * shifts[0],
-            uncoupled_shift_cm1=shifts[1] and HARTREE_CM1 * shifts[1],
-            reason=why if None in shifts else None,
+            shift_cm1=None if coupled is None else HARTREE_CM1 * (coupled - phonon * added_mass / 2),
+            shift_error_cm1=None if coupled is None else HARTREE_CM1 * phonon * abs(guessed_mass) / 2,
+            shift_in_basis_cm1=None if coupled is None else HARTREE_CM1 * coupled,
+            uncoupled_shift_cm1=None if uncoupled is None else HARTREE_CM1 * uncoupled,
+            reason=reason,
         )
 
 
-def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
-    molecule, masses_amu = checked(atoms, settings)
-    warnings = [*unit_warnings(atoms), *rhf.basis_warnings(molecule)]
-    atoms = with_nuclei(atoms, masses_amu)
-    if settings.relax:
-        molecule = rhf.relaxed(molecule)
-        atoms.positions = BOHR_ANGSTROM * molecule.atom_coords()
-    field = rhf.solve(molecule)
-    response = rhf.response(field)
-    masses = np.repeat(masses_amu / ELECTRON_AMU, 3)
-    weighted = response.derivatives / np.sqrt(masses)[:, None]
-    spaces = motion_spaces(atoms.positions, masses_amu)
-    # Two spins cancel the half in 1/2M.
-    translation, rotation, vibration = (HARTREE_CM1 * ((space.T @ weighted) ** 2).sum() for space in spaces)
-    squares, vectors = np.linalg.eigh(
-        spaces[2].T @ (response.hessian() / np.sqrt(np.outer(masses, masses))) @ spaces[2]
-    )
-    shifts = _Shifts(response)
-    carried = ElectronMass.of(molecule, response)
-    normal = (spaces[2] @ vectors).T
-    motions = normal / np.sqrt(masses)
-    added, guessed = (
-        (motions @ (carried.whole - each) * motions).sum(axis=1) for each in (carried.within, carried.extended)
-    )
-    modes = list(map(shifts.mode, normal @ weighted, map(signed_root, squares), added, guessed))
-    if spaces[1].shape[1] == 2:
-        for mode, motion in zip(modes, motions, strict=True):
-            mode.name = linear_label(atoms.positions, masses_amu + 1000 * atoms.numbers, motion.reshape(-1, 3))
+def _coordinate_masses(masses_amu: Floats) -> Floats:
+    """Return the mass that belongs to each Cartesian coordinate, in electron masses."""
+    return np.repeat(masses_amu / ELECTRON_AMU, 3)
 
-    energy = field.e_tot
-    norms = 2 * ((response.derivatives**2).sum(axis=1) + response.outside)
-    rhf_cm1 = HARTREE_CM1 * (norms / (2 * masses)).sum()
+
+def _parts(response: Response, atoms: Atoms, masses_amu: Floats) -> DbocParts:
+    """Return the RHF correction by the kind of motion, and what lies outside the basis."""
+    masses = _coordinate_masses(masses_amu)
+    weighted = response.derivatives / np.sqrt(masses)[:, None]
+
+    def part_cm1(space: Floats) -> float:
+        # Two spins cancel the half in 1/2M.
+        return float(HARTREE_CM1 * ((space.T @ weighted) ** 2).sum())
+
+    translations, rotations, vibrations = motion_spaces(atoms.positions, masses_amu)
+    return DbocParts(
+        vibration_cm1=part_cm1(vibrations),
+        rotation_cm1=part_cm1(rotations),
+        translation_cm1=part_cm1(translations),
+        outside_basis_cm1=HARTREE_CM1 * (response.outside / masses).sum(),
+    )
+
+
+def _modes(response: Response, electron_mass: ElectronMass, atoms: Atoms, masses_amu: Floats) -> list[ShiftedMode]:
+    """Return the normal modes with their shifts, softest first."""
+    masses = _coordinate_masses(masses_amu)
+    _, rotations, vibrations = motion_spaces(atoms.positions, masses_amu)
+    dynamical_matrix = response.hessian() / np.sqrt(np.outer(masses, masses))
+    squares, vectors = np.linalg.eigh(vibrations.T @ dynamical_matrix @ vibrations)
+    normal = (vibrations @ vectors).T
+    motions = normal / np.sqrt(masses)
+    derivatives = normal @ (response.derivatives / np.sqrt(masses)[:, None])
+    added = ((motions @ (electron_mass.whole - electron_mass.within)) * motions).sum(axis=1)
+    guessed = ((motions @ (electron_mass.whole - electron_mass.extended)) * motions).sum(axis=1)
+
+    shifts = _Shifts(response)
+    is_linear = rotations.shape[1] == 2
+    # Atoms are alike if they have the same element and the same mass.
+    types = masses_amu + 1000 * atoms.numbers
+    modes = []
+    for index, square in enumerate(squares):
+        mode = shifts.mode(derivatives[index], signed_root(square), added[index], guessed[index])
+        if is_linear:
+            mode.name = linear_label(atoms.positions, types, motions[index].reshape(-1, 3))
+        modes.append(mode)
+    return modes
+
+
+def _approximations(settings: DbocSettings) -> list[str]:
+    geometry = "the RHF minimum" if settings.relax else "the one given"
     approximations = [
-        f"The basis set {settings.basis} is not extrapolated, and the geometry is "
-        + ("the RHF minimum." if settings.relax else "the one given."),
+        f"The basis set {settings.basis} is not extrapolated, and the geometry is {geometry}.",
         "The mass tensor has a basis with the functions that moving atoms need. What its sum rule still lacks is put "
         "on the nuclei, and that part is given as the error of each shift and g factor.",
         "Frequencies are harmonic and at the RHF level. Each shift is first order in its own mode alone.",
         "Nuclear masses, unless given, are atomic masses less the electrons, without their binding energy.",
     ]
     if settings.method == "fci":
-        energy, norms = fci.energy_and_derivative_norms(field)
         approximations.append("The FCI derivatives are finite differences, good to about 1 part in 10⁴.")
     else:
         approximations.append("RHF leaves out electron correlation, which is 12 % of the correction in H2.")
+    return approximations
+
+
+def _force_warnings(field: scf.hf.RHF, settings: DbocSettings) -> Iterator[str]:
+    force_ev_per_angstrom = np.linalg.norm(field.Gradients().kernel(), axis=1).max() * HARTREE_EV / BOHR_ANGSTROM
+    if force_ev_per_angstrom > _NOTABLE_FORCE_EV_PER_ANGSTROM:
+        advice = "" if settings.relax else " --relax finds it."
+        yield (
+            f"The largest RHF force is {force_ev_per_angstrom:.2f} eV/Å: the frequencies and their shifts belong to "
+            f"this geometry, not to the minimum.{advice}"
+        )
+
+
+def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
+    """Return the diagonal correction by atom and by mode, the frequency shifts, the mass tensor and the g factors."""
+    molecule, masses_amu = checked(atoms, settings)
+    warnings = [*unit_warnings(atoms), *basis_warnings(molecule)]
+    atoms = with_nuclei(atoms, masses_amu)
+    if settings.relax:
+        molecule = rhf.relaxed(molecule)
+        atoms.positions = BOHR_ANGSTROM * molecule.atom_coords()
+    field = rhf.solve(molecule)
+    response = solve_response(field)
+    electron_mass = ElectronMass.of(molecule, response)
+    modes = _modes(response, electron_mass, atoms, masses_amu)
+
+    masses = _coordinate_masses(masses_amu)
+    energy = field.e_tot
+    norms = 2 * ((response.derivatives**2).sum(axis=1) + response.outside)
+    rhf_cm1 = HARTREE_CM1 * (norms / (2 * masses)).sum()
+    if settings.method == "fci":
+        energy, norms = fci.energy_and_derivative_norms(field)
     shares_cm1 = HARTREE_CM1 * (norms / (2 * masses)).reshape(-1, 3).sum(axis=1)
 
-    force = np.linalg.norm(field.Gradients().kernel(), axis=1).max() * HARTREE_EV / BOHR_ANGSTROM
-    if force > _NOTABLE_FORCE_EV_PER_ANGSTROM:
-        warnings.append(
-            f"The largest RHF force is {force:.2f} eV/Å: the frequencies and their shifts belong to this geometry, "
-            "not to the minimum." + ("" if settings.relax else " --relax finds it.")
-        )
+    warnings += _force_warnings(field, settings)
     warnings += [f"Mode {number} has no shift: {mode.reason}." for number, mode in enumerate(modes, 1) if mode.reason]
     return DbocResults(
         formula=formula(atoms),
         warnings=warnings,
-        approximations=approximations,
+        approximations=_approximations(settings),
         settings=settings.model_dump(),
         method=settings.method,
         basis=settings.basis,
@@ -149,13 +202,8 @@ def dboc(atoms: Atoms, settings: DbocSettings) -> DbocResults:
             )
         ],
         rhf_dboc_cm1=rhf_cm1,
-        rhf_parts=DbocParts(
-            vibration_cm1=vibration,
-            rotation_cm1=rotation,
-            translation_cm1=translation,
-            outside_basis_cm1=HARTREE_CM1 * (response.outside / masses).sum(),
-        ),
+        rhf_parts=_parts(response, atoms, masses_amu),
         modes=modes,
-        mass_tensor=carried.record(molecule.nelectron),
-        rotations=carried.rotations(atoms.positions, atoms.numbers.astype(float), masses_amu),
+        mass_tensor=electron_mass.record(molecule.nelectron),
+        rotations=electron_mass.rotations(atoms.positions, atoms.numbers.astype(float), masses_amu),
     )

@@ -4,6 +4,7 @@ from ...errors import InputError
 
 
 def require_pyscf(command: str) -> None:
+    """Raise `InputError`, with the way to install it, if PySCF is missing."""
     try:
         import pyscf  # noqa: F401
     except ImportError:

@@ -19,10 +19,12 @@ _MOST_PAIR_ORBITALS = 95
 
 
 def check_size(molecule: gto.Mole) -> None:
+    """Raise `InputError` if full CI would take too long for this molecule and basis set."""
     orbitals = molecule.nao
     determinants = math.comb(orbitals, molecule.nelectron // 2) ** 2
-    small = determinants <= _MOST_DETERMINANTS and determinants * orbitals**4 / 4 <= _MOST_WORK
-    if not (small or (molecule.nelectron == 2 and orbitals <= _MOST_PAIR_ORBITALS)):
+    is_small = determinants <= _MOST_DETERMINANTS and determinants * orbitals**4 / 4 <= _MOST_WORK
+    fits_a_dense_matrix = molecule.nelectron == 2 and orbitals <= _MOST_PAIR_ORBITALS
+    if not is_small and not fits_a_dense_matrix:
         raise InputError(
             f"{molecule.nelectron} electrons in {orbitals} orbitals are too many for full CI: use a smaller basis "
             "set, or --method rhf"
@@ -32,11 +34,13 @@ def check_size(molecule: gto.Mole) -> None:
 def _two_electrons(one: Floats, two: Floats) -> tuple[float, Floats]:
     """Two electrons are the usual case and have the largest basis sets, where a dense matrix is ten times as fast."""
     size = len(one)
-    (p, q) = np.triu_indices(len(one))
+    p, q = np.triu_indices(size)
     unit = np.eye(size)
     two = ao2mo.restore(1, two, size) + np.multiply.outer(one, unit) + np.multiply.outer(unit, one)
     norms = np.where(p == q, np.sqrt(0.5), 1)
-    singlet = (two[p[:, None], p, q[:, None], q] + two[p[:, None], q, q[:, None], p]) * np.outer(norms, norms)
+    direct = two[p[:, None], p, q[:, None], q]
+    exchange = two[p[:, None], q, q[:, None], p]
+    singlet = (direct + exchange) * np.outer(norms, norms)
     (energy,), vector = eigh(singlet, subset_by_index=(0, 0))
     state = np.zeros((size, size))
     state[p, q] = vector[:, 0] * norms / np.sqrt(2)
@@ -57,22 +61,25 @@ def _ground_state(field: scf.hf.RHF) -> tuple[float, Floats]:
     return float(energy), state
 
 
+def _displaced(field: scf.hf.RHF, displacement: Floats) -> scf.hf.RHF:
+    positions = field.mol.atom_coords() + displacement.reshape(-1, 3)
+    return solve(field.mol.set_geom_(positions, inplace=False), field.make_rdm1())
+
+
 def energy_and_derivative_norms(field: scf.hf.RHF) -> tuple[float, Floats]:
     """Return the total energy, and (1 − ⟨Ψ(−h)|Ψ(+h)⟩) / 2h² for each nuclear coordinate."""
     molecule = field.mol
     norms = []
     charges = np.repeat(molecule.atom_charges(), 3)
     for step, axis in zip(_STEP_BOHR / np.sqrt(charges), np.eye(len(charges)), strict=True):
-        left, right = (
-            solve(
-                molecule.set_geom_(molecule.atom_coords() + h * axis.reshape(-1, 3), inplace=False), field.make_rdm1()
-            )
-            for h in (-step, step)
-        )
+        left = _displaced(field, -step * axis)
+        right = _displaced(field, step * axis)
         between = left.mo_coeff.T @ gto.intor_cross("int1e_ovlp", left.mol, right.mol) @ right.mo_coeff
-        states = [_ground_state(each)[1] for each in (left, right)]
-        overlap = abs(fci.addons.overlap(*states, len(between), molecule.nelec, between))
+        _, left_state = _ground_state(left)
+        _, right_state = _ground_state(right)
+        overlap = abs(fci.addons.overlap(left_state, right_state, len(between), molecule.nelec, between))
         if overlap < 0.99:
             raise InputError("the full CI ground state is degenerate or nearly so, and its correction diverges")
         norms.append((1 - overlap) / (2 * step**2))
-    return _ground_state(field)[0] + molecule.energy_nuc(), np.array(norms)
+    electronic_energy, _ = _ground_state(field)
+    return electronic_energy + molecule.energy_nuc(), np.array(norms)

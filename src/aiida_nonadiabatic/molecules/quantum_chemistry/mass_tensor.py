@@ -12,12 +12,14 @@ from ...models.results.molecule_methods import MassTensor, RotationalAxis
 from ...physics.constants import Floats
 from ..units import ELECTRON_AMU, PROTON_AMU
 from . import rhf
+from .basis import with_moving_orbitals
+from .response import Response, fits_in_memory, solve_response
 
 # Below this share of the largest moment of inertia, an axis is that of a linear molecule.
 _NO_MOMENT = 1e-6
 
 
-def _tensor(response: rhf.Response) -> Floats:
+def _tensor(response: Response) -> Floats:
     return np.asarray(4 * response.derivatives @ cho_solve(cho_factor(response.imaginary), response.derivatives.T))
 
 
@@ -37,17 +39,21 @@ class ElectronMass:
     whole: Floats
 
     @classmethod
-    def of(cls, molecule: gto.Mole, response: rhf.Response) -> "ElectronMass":
+    def of(cls, molecule: gto.Mole, response: Response) -> "ElectronMass":
+        """Return the three tensors of a molecule, from its response in the given basis set."""
         within = _tensor(response)
-        larger = rhf.with_moving_orbitals(molecule)
-        if larger and larger.nao > molecule.nao:
+        larger = with_moving_orbitals(molecule)
+        if larger and larger.nao > molecule.nao and fits_in_memory(larger):
             with suppress(InputError):  # the errors then show that the basis was not extended
-                response = rhf.response(rhf.solve(larger))
+                response = solve_response(rhf.solve(larger))
         extended = _tensor(response)
-        missing = (response.electron_shifts - extended.reshape(len(within), -1, 3).sum(axis=1)).reshape(-1, 3, 3)
-        return cls(within, extended, extended + block_diag(*(missing + missing.mT) / 2))
+        summed_over_atoms = extended.reshape(len(within), -1, 3).sum(axis=1)
+        missing = (response.electron_shifts - summed_over_atoms).reshape(-1, 3, 3)
+        symmetric_blocks = (missing + missing.mT) / 2
+        return cls(within, extended, extended + block_diag(*symmetric_blocks))
 
     def record(self, electrons: int) -> MassTensor:
+        """Return the whole tensor for the results, and the electrons that a translation carries in each basis."""
         return MassTensor(
             electrons=electrons,
             carried_in_basis=_carried(self.within),
@@ -59,11 +65,14 @@ class ElectronMass:
         """Return g = (m_p/I) (Σ Z r⊥² − ΔI/m_e) about each principal axis of inertia. Positions are in Å."""
         arms = positions - masses_amu @ positions / masses_amu.sum()
         turns = np.array([np.cross(axis, arms).ravel() for axis in np.eye(3)])
-        moments, axes = np.linalg.eigh(turns * np.repeat(masses_amu, 3) @ turns.T)
+        inertia = (turns * np.repeat(masses_amu, 3)) @ turns.T
+        moments, axes = np.linalg.eigh(inertia)
         found = []
         for moment, axis, turn in zip(moments, axes.T, axes.T @ turns, strict=True):
             if moment > _NO_MOMENT * moments[-1] > 0:
-                within, extended, whole = (turn @ each @ turn for each in (self.within, self.extended, self.whole))
+                within = turn @ self.within @ turn
+                extended = turn @ self.extended @ turn
+                whole = turn @ self.whole @ turn
                 nuclei = np.repeat(charges, 3) @ turn**2
                 found.append(
                     RotationalAxis(

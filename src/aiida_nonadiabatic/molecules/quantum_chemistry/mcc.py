@@ -1,5 +1,6 @@
 """Molecular coupled cluster (Monkhorst 1987, 88 to 90) for H2 and its isotopologues."""
 
+import itertools
 import math
 
 import numpy as np
@@ -12,9 +13,9 @@ from ...physics.constants import BOHR_ANGSTROM, Floats
 from ..masses import HEAVY_HYDROGEN_AMU, formula, nuclear_masses_amu, with_nuclei
 from ..settings import MccSettings
 from ..units import ELECTRON_AMU, HARTREE_CM1, PROTON_AMU
+from .basis import closed_shell
 from .coupled_cluster import clusters, coupled_cluster, exponential
 from .particles import Hamiltonian, Particle, full_ci_energy, hartree_fock
-from .rhf import closed_shell
 
 # Particles 0 and 1 are the electrons, and 2 and 3 the nuclei.
 ELECTRONS = (0, 1)
@@ -28,7 +29,10 @@ _EXACT_HARTREE = {math.inf: -1.174476, 0.671405: -1.165472, PROTON_AMU / 2: -1.1
 
 
 def exact_hartree(masses_amu: Floats) -> float | None:
-    """Interpolate in 1/sqrt(μ), the parameter of the Born-Oppenheimer expansion."""
+    """Return the exact ground-state energy for nuclei from the proton to the triton, or else None.
+
+    It is interpolated in 1/sqrt(μ), the parameter of the Born-Oppenheimer expansion.
+    """
     reduced_amu = 1 / (1 / masses_amu).sum()
     if masses_amu.min() < 0.99 * PROTON_AMU or masses_amu.max() > 1.01 * HEAVY_HYDROGEN_AMU["T"]:
         return None
@@ -53,11 +57,12 @@ def checked(atoms: Atoms, settings: MccSettings) -> list[Particle]:
             "use `dboc` for other molecules"
         )
     particles = [Particle(closed_shell(atoms, settings.basis), 1, -1)] * 2
-    if not _BOND_ANGSTROM[0] <= (distance := atoms.get_distance(0, 1)) <= _BOND_ANGSTROM[1]:
+    distance = atoms.get_distance(0, 1)
+    if not _BOND_ANGSTROM[0] <= distance <= _BOND_ANGSTROM[1]:
         raise InputError(f"the atoms only centre the basis, and must be about 0.74 Å apart, not {distance:.3f} Å")
     for position, mass in zip(atoms.positions, nuclear_masses_amu(atoms, settings.nuclear_masses_amu), strict=True):
         exponents = np.sqrt(mass / PROTON_AMU) * np.array(settings.nuclear_exponents)
-        shells = [(momentum, each) for momentum in range(len(settings.nuclear_shells)) for each in exponents]
+        shells = list(itertools.product(range(len(settings.nuclear_shells)), exponents))
         particles.append(nucleus(position, mass, shells))
     size = math.prod(int(each.basis.nao) for each in particles)
     if size > _MOST_CONFIGURATIONS:
@@ -66,11 +71,14 @@ def checked(atoms: Atoms, settings: MccSettings) -> list[Particle]:
 
 
 def mcc(atoms: Atoms, settings: MccSettings) -> MccResults:
+    """Return the energies of Hartree-Fock, CCSD, Monkhorst's coupled cluster and full CI, with quantum nuclei."""
     particles = checked(atoms, settings)
-    hamiltonian = hartree_fock(Hamiltonian.of(particles, sum(each.mass for each in particles)), ELECTRONS)
+    total_mass = sum(each.mass for each in particles)
+    hamiltonian = hartree_fock(Hamiltonian.of(particles, total_mass), ELECTRONS)
     ccsd, amplitudes = coupled_cluster(hamiltonian, DOUBLES)
     with_triples, amplitudes = coupled_cluster(hamiltonian, MONKHORST, amplitudes)
     full = full_ci_energy(hamiltonian, exponential(amplitudes))
+    reference_state = exponential(np.zeros_like(amplitudes))
     masses_amu = np.array([each.mass for each in particles[2:]]) * ELECTRON_AMU
     exact = exact_hartree(masses_amu)
     if exact is None:
@@ -92,11 +100,11 @@ def mcc(atoms: Atoms, settings: MccSettings) -> MccResults:
         settings=settings.model_dump(),
         nuclear_masses_amu=masses_amu.tolist(),
         distance_angstrom=atoms.get_distance(0, 1),
-        hf_hartree=hamiltonian.apply(exponential(np.zeros_like(amplitudes))).flat[0],
+        hf_hartree=hamiltonian.apply(reference_state).flat[0],
         ccsd_hartree=ccsd,
         mcc_hartree=with_triples,
         fci_hartree=full,
         exact_hartree=exact,
-        basis_error_hartree=exact and full - exact,
+        basis_error_hartree=None if exact is None else full - exact,
         truncation_error_hartree=with_triples - full,
     )

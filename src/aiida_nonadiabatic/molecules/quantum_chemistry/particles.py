@@ -21,6 +21,8 @@ _MOST_CYCLES = 500
 
 @dataclass(frozen=True)
 class Particle:
+    """A particle and its Gaussians, with the mass in electron masses and the charge in units of e."""
+
     basis: gto.Mole
     mass: float
     charge: float
@@ -35,34 +37,40 @@ class Hamiltonian:
 
     @classmethod
     def of(cls, particles: list[Particle], total_mass: float) -> "Hamiltonian":
-        """An infinite total mass keeps the motion of the centre of mass."""
+        """Return the Hamiltonian of these particles. An infinite total mass keeps the motion of the centre of mass."""
         one = [(1 / each.mass - 1 / total_mass) * each.basis.intor("int1e_kin") for each in particles]
         two = {}
         for (i, first), (j, second) in itertools.combinations(enumerate(particles), 2):
-            ends = (0, first.basis.nbas) * 2 + (first.basis.nbas, first.basis.nbas + second.basis.nbas) * 2
+            first_shells = (0, first.basis.nbas)
+            second_shells = (first.basis.nbas, first.basis.nbas + second.basis.nbas)
+            ends = (*first_shells, *first_shells, *second_shells, *second_shells)
             coulomb = gto.conc_mol(first.basis, second.basis).intor("int2e", shls_slice=ends)
             gradients = np.tensordot(first.basis.intor("int1e_ipovlp"), second.basis.intor("int1e_ipovlp"), (0, 0))
             two[i, j] = first.charge * second.charge * coulomb + gradients / total_mass
         overlaps = [np.linalg.eigh(each.basis.intor("int1e_ovlp")) for each in particles]
-        return cls(one, two).turned([vectors / np.sqrt(values) for values, vectors in overlaps])
+        return cls(one, two).transformed([vectors / np.sqrt(values) for values, vectors in overlaps])
 
-    def turned(self, orbitals: list[Floats]) -> "Hamiltonian":
-        two = {
-            (i, j): np.einsum("abcd,ap,bq,cr,ds->pqrs", pair, *(orbitals[k] for k in (i, i, j, j)), optimize=True)
-            for (i, j), pair in self.two.items()
-        }
-        return Hamiltonian([each.T @ one @ each for each, one in zip(orbitals, self.one, strict=True)], two)
+    def transformed(self, orbitals: list[Floats]) -> "Hamiltonian":
+        """Return the Hamiltonian in other orbitals, which are the columns of one matrix for each particle."""
+        one = [each.T @ matrix @ each for each, matrix in zip(orbitals, self.one, strict=True)]
+        two = {}
+        for (i, j), pair in self.two.items():
+            factors = (orbitals[i], orbitals[i], orbitals[j], orbitals[j])
+            two[i, j] = np.einsum("abcd,ap,bq,cr,ds->pqrs", pair, *factors, optimize=True)
+        return Hamiltonian(one, two)
 
     def fock(self, particle: int, occupied: list[Floats]) -> Floats:
         """Return one particle's Hamiltonian in the mean field of the others."""
         fock = self.one[particle].copy()
         for (i, j), pair in self.two.items():
-            if particle in (i, j):
-                other = occupied[i + j - particle]
-                fock += (pair if particle == i else pair.transpose(2, 3, 0, 1)) @ other @ other
+            if particle == i:
+                fock += pair @ occupied[j] @ occupied[j]
+            elif particle == j:
+                fock += pair.transpose(2, 3, 0, 1) @ occupied[i] @ occupied[i]
         return fock
 
     def apply(self, state: Floats) -> Floats:
+        """Return H times a state."""
         product = np.zeros_like(state)
         for i, one in enumerate(self.one):
             product += np.moveaxis(np.tensordot(one, state, (1, i)), 0, i)
@@ -79,23 +87,27 @@ class Hamiltonian:
 
 def hartree_fock(hamiltonian: Hamiltonian, twins: tuple[int, int]) -> Hamiltonian:
     """Return the Hamiltonian in self-consistent orbitals, of which the `twins` share one set."""
-    occupied = [np.linalg.eigh(each)[1][:, 0] for each in hamiltonian.one]
+    occupied = [np.linalg.eigh(each).eigenvectors[:, 0] for each in hamiltonian.one]
     orbitals = [np.eye(len(each)) for each in occupied]
+    first_twin, second_twin = twins
+    independent = [i for i in range(len(occupied)) if i != second_twin]
     for _ in range(_MOST_CYCLES):
         change = 0.0
-        for i in (each for each in range(len(occupied)) if each != twins[1]):
-            orbitals[i] = np.linalg.eigh(hamiltonian.fock(i, occupied))[1]
+        for i in independent:
+            orbitals[i] = np.linalg.eigh(hamiltonian.fock(i, occupied)).eigenvectors
             lowest = orbitals[i][:, 0]
-            change = max(change, float(np.abs(np.outer(lowest, lowest) - np.outer(occupied[i], occupied[i])).max()))
+            density_change = np.outer(lowest, lowest) - np.outer(occupied[i], occupied[i])
+            change = max(change, float(np.abs(density_change).max()))
             occupied[i] = lowest
-            orbitals[twins[1]] = orbitals[twins[0]]
-            occupied[twins[1]] = occupied[twins[0]]
+            orbitals[second_twin] = orbitals[first_twin]
+            occupied[second_twin] = occupied[first_twin]
         if change < 1e-9:
-            return hamiltonian.turned(orbitals)
+            return hamiltonian.transformed(orbitals)
     raise InputError("multicomponent Hartree-Fock does not converge: are the centres about 0.74 Å apart?")
 
 
 def full_ci_energy(hamiltonian: Hamiltonian, guess: Floats) -> float:
+    """Return the lowest eigenvalue in Hartree, by Davidson's method from the state `guess`."""
     energies = hamiltonian.excitation_energies().ravel()
     converged, (energy,), _ = lib.davidson1(
         lambda vectors: [hamiltonian.apply(each.reshape(guess.shape)).ravel() for each in vectors],

@@ -40,15 +40,16 @@ def _near_mev(level: CoupledLevel) -> Floats:
     squares_mev2 = carrier.matrices_mev**2 * _edge_weights(level)[:, None]
     # The width vanishes for a state's own terms, which have no pole.
     widths_mev = _WIDTH * np.minimum(phonons_mev, np.abs(apart_mev))
-    emitted, absorbed = (
-        (squares_mev2 / (apart_mev + sign * phonons_mev + 1j * widths_mev)).real.sum(axis=(1, 2)) for sign in (-1, 1)
-    )
+    emitted = (squares_mev2 / (apart_mev - phonons_mev + 1j * widths_mev)).real.sum(axis=(1, 2))
+    absorbed = (squares_mev2 / (apart_mev + phonons_mev + 1j * widths_mev)).real.sum(axis=(1, 2))
     return np.asarray((quanta + 1) @ emitted + quanta @ absorbed)
 
 
 def gap_shift(homo: CoupledLevel, lumo: CoupledLevel) -> GapShift | None:
-    """Return None for an open shell, or if a mode was not frozen."""
-    if homo.electrons != 2 * homo.degeneracy or any(m.curvatures_mev is None for m in (*homo.modes, *lumo.modes)):
+    """Return the shift of the gap against temperature, or None for an open shell or if a mode was not frozen."""
+    if homo.electrons != 2 * homo.degeneracy:
+        return None
+    if any(mode.curvatures_mev is None for mode in (*homo.modes, *lumo.modes)):
         return None
     frozen_mev = _frozen_mev(lumo) - _frozen_mev(homo)
     near_mev = _near_mev(lumo) + _near_mev(homo)

@@ -23,6 +23,7 @@ _ADMIXTURE = 0.01
 
 
 def state_count(partners: int, degeneracy: int, quanta: int) -> int:
+    """Return the number of vibronic states with at most `quanta` quanta in `partners` oscillators."""
     return degeneracy * math.comb(partners + quanta, quanta)
 
 
@@ -33,8 +34,9 @@ def _raisings(phonons: Floats, quanta: int) -> tuple[Floats, Ints, Floats]:
     system gives the index: Σ_i C(m_i + i, i + 1).
     """
     count = len(phonons)
-    binomials = np.rint(comb(np.add.outer(np.arange(quanta), np.arange(count)), np.arange(1, quanta + 1)[:, None]))
-    binomials = binomials.astype(np.int64)
+    # binomials[i, m] is C(m + i, i + 1).
+    places = np.arange(quanta)[:, None]
+    binomials = np.rint(comb(places + np.arange(count), places + 1)).astype(np.int64)
     shell = np.zeros((1, 0), dtype=np.int16)
     start = 0
     energies = [np.zeros(1)]
@@ -43,15 +45,18 @@ def _raisings(phonons: Floats, quanta: int) -> tuple[Floats, Ints, Floats]:
     for size in range(quanta):
         start += len(shell)
         slots = np.arange(size)
-        target, factor = np.empty((2, len(shell), count), dtype=np.int64)
+        target = np.empty((len(shell), count), dtype=np.int64)
+        factor = np.empty_like(target)
         for mode in range(count):
+            # The new quantum goes into the sorted list, and each later one moves up by one place.
             later = shell > mode
-            target[:, mode] = (
-                start + binomials[slots + later, shell].sum(axis=1) + binomials[size - later.sum(axis=1), mode]
-            )
+            of_old_quanta = binomials[slots + later, shell].sum(axis=1)
+            of_new_quantum = binomials[size - later.sum(axis=1), mode]
+            target[:, mode] = start + of_old_quanta + of_new_quantum
             factor[:, mode] = 1 + (shell == mode).sum(axis=1)
         targets.append(target)
         factors.append(np.sqrt(factor))
+        # The next shell appends each mode to the configurations that have no later one, and those come first.
         heads = [math.comb(mode + size, size) for mode in range(count)]
         energies.append(np.concatenate([energies[-1][:head] + each for head, each in zip(heads, phonons, strict=True)]))
         if size + 1 < quanta:
@@ -66,7 +71,9 @@ def _hamiltonian(
     """Return the configurations' energies, and the product with a vector (configuration × orbital)."""
     energies, targets, factors = _raisings(phonons, quanta)
     size = matrices.shape[1]
-    row, mode, column = np.nonzero(np.abs(matrices.swapaxes(0, 1)) > 1e-12 * np.abs(matrices).max())
+    is_nonzero = np.abs(matrices.swapaxes(0, 1)) > 1e-12 * np.abs(matrices).max()
+    row, mode, column = np.nonzero(is_nonzero)
+    # Σ_p A[p] b_p as a sparse matrix. Its arrays are changed in place, as they can take gigabytes.
     lengths = np.tile(np.bincount(row, minlength=size), len(targets))
     values = factors[:, mode]
     columns = targets.astype(np.int32)[:, mode]
@@ -80,12 +87,13 @@ def _hamiltonian(
     diagonal = np.add.outer(energies, np.diag(levels)).ravel()
     raising = lowering.T
     mixing = levels - np.diag(np.diag(levels))
+    levels_mix = np.abs(mixing).max() > 1e-9 * phonons.max()
 
     def multiply(vector: Floats) -> Floats:
         product = raising @ vector[: len(lengths)]
         product += diagonal * vector
         product[: len(lengths)] += lowering @ vector
-        if np.abs(mixing).max() > 1e-9 * phonons.max():
+        if levels_mix:
             product += (vector.reshape(-1, size) @ mixing).ravel()
         return np.asarray(product)
 
@@ -93,6 +101,7 @@ def _hamiltonian(
 
 
 def _lanczos(multiply: Callable[[Floats], Floats], vector: Floats) -> Iterator[tuple[Floats, float, float]]:
+    """Yield each Lanczos vector with its diagonal element α and the next off-diagonal element β."""
     before = np.zeros_like(vector)
     beta = 0.0
     for _ in range(_MAX_STEPS):
@@ -117,6 +126,7 @@ class GroundState:
 
     @property
     def weights(self) -> Floats:
+        """The probability of each configuration of the phonons."""
         return np.asarray((self.amplitudes**2).sum(axis=1))
 
 
@@ -127,7 +137,7 @@ def ground_state(
     size = matrices.shape[1]
     levels = np.zeros((size, size)) if levels is None else levels
     energies, multiply = _hamiltonian(phonons, matrices, levels, quanta)
-    start = np.zeros(len(energies) * matrices.shape[1])
+    start = np.zeros(len(energies) * size)
     known = np.ones(1) if guess is None else guess.amplitudes.ravel()
     start[: len(known)] = known
     # Each level gets its chance, as one that lies higher may relax further.
@@ -139,7 +149,8 @@ def ground_state(
         alphas.append(alpha)
         (energy,), ritz = eigh_tridiagonal(alphas, betas, select="i", select_range=(0, 0))
         betas.append(beta)
-        if abs(beta * ritz[-1, 0]) < _TOLERANCE * phonons.max():
+        residual = abs(beta * ritz[-1, 0])
+        if residual < _TOLERANCE * phonons.max():
             break
     # Running the recursion again costs less than the memory for its vectors.
     state = np.zeros_like(start)
@@ -157,17 +168,20 @@ def excitation_lines(
         return np.asarray(np.linalg.eigvalsh(levels), dtype=float), np.full(size, 1 / size)
     energies, multiply = _hamiltonian(phonons, matrices, levels, quanta)
     span = energies.max() + np.ptp(np.diag(levels)) + 4 * np.sqrt(quanta * (matrices**2).sum() / size)
-    found = []
+    most_steps = min(_MAX_STEPS, 20 + round(2 * span / resolution))
+    lines = []
+    weights = []
     for orbital in range(size):
-        steps = _lanczos(multiply, np.eye(1, size * len(energies), orbital)[0])
+        start = np.zeros(size * len(energies))
+        start[orbital] = 1
         alphas = []
         betas = []
-        for _, alpha, beta in itertools.islice(steps, min(_MAX_STEPS, 20 + round(2 * span / resolution))):
+        for _, alpha, beta in itertools.islice(_lanczos(multiply, start), most_steps):
             alphas.append(alpha)
             betas.append(beta)
             if beta < _TOLERANCE * phonons.max():
                 break
         values, vectors = eigh_tridiagonal(alphas, betas[:-1])
-        found.append([values, vectors[0] ** 2 / size])
-    lines, weights = np.hstack(found)
-    return lines, weights
+        lines.append(values)
+        weights.append(vectors[0] ** 2 / size)
+    return np.concatenate(lines), np.concatenate(weights)

@@ -22,50 +22,59 @@ _CONVERGED = 1e-3
 
 
 def check_size(matrices_mev: Floats, quanta: int) -> None:
+    """Raise `InputError` if the Hamiltonian with so many quanta would not fit into memory."""
     partners, size, _ = matrices_mev.shape
     # The counts outgrow numpy's integers, and even floats.
     per_state = int(np.count_nonzero(matrices_mev.round(9))) + partners
     for count in range(1, quanta + 1):
-        entries = state_count(partners, 1, count - 1) * (per_state + count)
-        if entries + 6 * state_count(partners, size, count) > _MOST_ENTRIES:
+        matrix_entries = state_count(partners, 1, count - 1) * (per_state + count)
+        vector_entries = 6 * state_count(partners, size, count)
+        if matrix_entries + vector_entries > _MOST_ENTRIES:
             raise InputError(f"{quanta} quanta in {partners} modes would need over 4 GB; at most {count - 1} fit")
 
 
 def _series(
     phonons_mev: Floats, matrices_mev: Floats, levels_mev: Floats, quanta: int | None
 ) -> tuple[GroundState, list[QuantaStep], bool]:
+    """Add one quantum at a time. Return the last ground state, the steps, and whether they have converged."""
     partners, size, _ = matrices_mev.shape
     state = GroundState(float(np.linalg.eigvalsh(levels_mev)[0]), np.zeros(1), np.eye(1, size))
     steps = [QuantaStep(quanta=0, states=size, energy_mev=state.energy, zero_phonon_weight=1)]
-    converged = not partners
-    for count in range(1, 1 + (quanta or _MOST_QUANTA) if partners else 0):
+    if not partners:
+        return state, steps, True
+    converged = False
+    most = quanta or _MOST_QUANTA
+    for count in range(1, most + 1):
         states = state_count(partners, size, count)
         if quanta is None and (converged or states > _USUAL_STATES):
             break
         before = state
         state = ground_state(phonons_mev, matrices_mev, count, state, levels_mev)
         weights = state.weights
-        top = weights[len(before.phonon_energies) :].sum()
-        settled = abs(weights[0] - steps[-1].zero_phonon_weight) <= 10 * _CONVERGED * weights[0]
-        converged = bool(
-            settled and top < _CONVERGED and before.energy - state.energy <= _CONVERGED * abs(state.energy)
-        )
+        top_shell_is_empty = weights[len(before.phonon_energies) :].sum() < _CONVERGED
+        weight_is_settled = abs(weights[0] - steps[-1].zero_phonon_weight) <= 10 * _CONVERGED * weights[0]
+        energy_is_settled = before.energy - state.energy <= _CONVERGED * abs(state.energy)
+        converged = bool(top_shell_is_empty and weight_is_settled and energy_is_settled)
         steps.append(QuantaStep(quanta=count, states=states, energy_mev=state.energy, zero_phonon_weight=weights[0]))
     return state, steps, converged
 
 
 def photoemission(carrier: Carrier, quanta: int | None, fwhm_mev: float) -> Photoemission:
-    """Take the partners that mix or split the states by Lanczos, and each of the others as an exact Poisson series."""
-    phonons_mev, matrices_mev, levels_mev, symmetric = carrier.split()
+    """Return the spectrum of removing the carrier from its vibronic ground state.
+
+    The partners that mix or split the states are taken by Lanczos, and each of the others as an exact Poisson series.
+    """
+    phonons_mev, matrices_mev, levels_mev, rigid = carrier.split()
     state, steps, converged = _series(phonons_mev, matrices_mev, levels_mev, quanta)
-    lines_mev, weights = with_progressions(state.phonon_energies, state.weights, symmetric, fwhm_mev)
-    factors = [(shift_mev / phonon_mev) ** 2 for phonon_mev, shift_mev in symmetric]
+    lines_mev, weights = with_progressions(state.phonon_energies, state.weights, rigid, fwhm_mev)
+    huang_rhys = [(shift_mev / phonon_mev) ** 2 for phonon_mev, shift_mev in rigid]
+    relaxation_mev = sum(shift_mev**2 / phonon_mev for phonon_mev, shift_mev in rigid)
     grid_mev = grid_for(lines_mev, weights, 0, fwhm_mev)
     return Photoemission(
         converged=converged,
         convergence=steps,
-        ground_state_mev=state.energy - sum(shift_mev**2 / phonon_mev for phonon_mev, shift_mev in symmetric),
-        zero_phonon_weight=steps[-1].zero_phonon_weight * math.exp(-sum(factors)),
+        ground_state_mev=state.energy - relaxation_mev,
+        zero_phonon_weight=steps[-1].zero_phonon_weight * math.exp(-sum(huang_rhys)),
         mean_loss_mev=float(lines_mev @ weights),
         fwhm_mev=fwhm_mev,
         energy_mev=grid_mev.round(4).tolist(),

@@ -27,10 +27,13 @@ class Polarisability:
         """Return the Green's function (field, z) of the rest of each chain, in which two values of β alternate."""
         steps = self.beta_ry.shape[1]
         # The median, as a lone high state of a pseudopotential puts spikes into β.
-        a2, b2 = (np.median(self.beta_ry[:, last : steps // 2 : -2], axis=1)[:, None] ** 2 for last in (-2, -1))
+        a2 = np.median(self.beta_ry[:, -2 : steps // 2 : -2], axis=1)[:, None] ** 2
+        b2 = np.median(self.beta_ry[:, -1 : steps // 2 : -2], axis=1)[:, None] ** 2
         middle = z_ry**2 - a2 + b2
         root = np.sqrt(middle**2 - 4 * b2 * z_ry**2)
-        one, other = ((middle + sign * root) / (2 * b2 * z_ry) for sign in (1, -1))
+        one = (middle + root) / (2 * b2 * z_ry)
+        other = (middle - root) / (2 * b2 * z_ry)
+        # Of the two roots, the retarded function lies below the real axis.
         return np.asarray(np.where(one.imag < other.imag, one, other))
 
     def angstrom3(self, z_ev: Complexes) -> Complexes:
@@ -46,6 +49,7 @@ class Polarisability:
         return np.asarray((tensor + tensor.mT) / 2)
 
     def static_angstrom3(self) -> Floats:
+        """Return the tensor α at zero frequency."""
         return np.asarray(self.angstrom3(np.array([1e-3j]))[0].real)
 
     def strength(self, low_ev: float, high_ev: float) -> Floats:
@@ -53,9 +57,8 @@ class Polarisability:
         nodes, weights = np.polynomial.legendre.leggauss(_ARC_POINTS)
         radii_ev = -(high_ev - low_ev) / 2 * np.exp(-0.5j * np.pi * (nodes + 1))
         z_ev = (low_ev + high_ev) / 2 + radii_ev
-        return np.asarray(
-            np.tensordot(-1j * weights * radii_ev * z_ev, self.angstrom3(z_ev), 1).imag / LINE_ANGSTROM3_EV2
-        )
+        integral = np.tensordot(-1j * weights * radii_ev * z_ev, self.angstrom3(z_ev), 1)
+        return np.asarray(integral.imag / LINE_ANGSTROM3_EV2)
 
     def total_strength(self) -> float:
         """Return Σ f over all energies, as a mean over the directions. It is the first moment of the chains."""

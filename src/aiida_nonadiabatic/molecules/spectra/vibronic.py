@@ -6,7 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...models.results.molecule import GapCurve, Level, ModeCoupling, NearState, Pairing, Solid, VibronicResults
+from ...models.results.molecule import (
+    GapCurve,
+    GapShift,
+    Level,
+    ModeCoupling,
+    NearState,
+    Pairing,
+    Solid,
+    VibronicResults,
+)
 from ...physics.superconductivity import mcmillan_tc_k
 from ..record import CoupledLevel, CoupledMode, VibronicCouplings
 from ..settings import AnalysisSettings
@@ -45,25 +54,46 @@ _GAP_SHIFT = (
 )
 
 
-def _lacking(modes: list[CoupledMode], matrices: bool) -> str | None:
+def _missing_strength(modes: list[CoupledMode]) -> str | None:
+    """Return why the first mode without Σ_p Tr A[p]² has none, or None if all have it."""
     for mode in modes:
-        if mode.square_mev2 is None or (matrices and mode.square_mev2 and mode.matrices_mev is None):
+        if mode.square_mev2 is None:
+            return f"Mode {mode.name}: {mode.note}."
+    return None
+
+
+def _missing_matrices(modes: list[CoupledMode]) -> str | None:
+    """Return why the first mode that may couple has no matrices, or None if all have them."""
+    for mode in modes:
+        if mode.square_mev2 != 0 and (mode.square_mev2 is None or mode.matrices_mev is None):
             return f"Mode {mode.name}: {mode.note}."
     return None
 
 
 def _jahn_teller_mev(level: CoupledLevel, modes: list[CoupledMode]) -> float | None:
-    return None if _lacking(modes, matrices=True) else Carrier.of(level, modes).depths_mev()[1]
+    if _missing_matrices(modes):
+        return None
+    _, jahn_teller_mev = Carrier.of(level, modes).depths_mev()
+    return jahn_teller_mev
 
 
 def _mode(level: CoupledLevel, mode: CoupledMode, gap_ev: float | None) -> ModeCoupling:
     carrier = Carrier.of(level, [mode])
     phonon_mev = mode.frequency_mev
-    square = carrier.square_mev2 if mode.matrices_mev else mode.square_mev2
+    square_mev2 = carrier.square_mev2 if mode.matrices_mev else mode.square_mev2
+    if square_mev2:
+        coupling_mev = math.sqrt(square_mev2 / carrier.orbitals)
+        strength_mev = lambda_over_dos_mev(square_mev2, phonon_mev, carrier.orbitals)
+    elif square_mev2 is None:
+        coupling_mev = None
+        strength_mev = None
+    else:  # zero, also if the frequency is imaginary
+        coupling_mev = 0.0
+        strength_mev = 0.0
     return ModeCoupling(
         **mode.model_dump(),
-        coupling_mev=square and math.sqrt(square / carrier.orbitals),
-        lambda_over_dos_mev=square and lambda_over_dos_mev(square, phonon_mev, carrier.orbitals),
+        coupling_mev=coupling_mev,
+        lambda_over_dos_mev=strength_mev,
         jahn_teller_mev=_jahn_teller_mev(level, [mode]),
         adiabaticity_ratio=phonon_mev / (1000 * gap_ev) if gap_ev and phonon_mev > 0 else None,
     )
@@ -73,10 +103,11 @@ def _near_states(level: CoupledLevel) -> list[NearState] | None:
     if level.offsets_mev is None:
         return None
     carrier = Carrier.of(level)
+    is_complete = not _missing_matrices(level.modes)
     couplings_mev = np.sqrt((carrier.matrices_mev[:, 0] ** 2).sum(axis=0))
     return [
-        NearState(offset_mev=offset, coupling_mev=None if _lacking(level.modes, True) else coupling, share=share)
-        for offset, coupling, share in zip(carrier.offsets_mev, couplings_mev, carrier.shares, strict=True)
+        NearState(offset_mev=offset_mev, coupling_mev=coupling_mev if is_complete else None, share=share)
+        for offset_mev, coupling_mev, share in zip(carrier.offsets_mev, couplings_mev, carrier.shares, strict=True)
     ]
 
 
@@ -90,7 +121,8 @@ def _gap_curve(model: Bcs) -> GapCurve:
 
 def _pairing(size: float, constant_mev: float, electrons: float | None) -> Pairing:
     # One filling serves both levels, and may not fit the smaller.
-    electrons = electrons if electrons and electrons < 2 * size - _LEAST_ROOM else size
+    if not electrons or electrons >= 2 * size - _LEAST_ROOM:
+        electrons = size
     fillings = np.linspace(0, 2 * size, 16 * round(size) + 1).tolist()
     return Pairing(
         constant_mev=constant_mev,
@@ -102,15 +134,16 @@ def _pairing(size: float, constant_mev: float, electrons: float | None) -> Pairi
 
 
 def _solid(modes: list[ModeCoupling], dos_per_ev: float, settings: AnalysisSettings) -> Solid:
-    phonons_mev, parts_mev = np.array([(m.frequency_mev, m.lambda_over_dos_mev) for m in modes if m.coupling_mev]).T
+    coupled = [mode for mode in modes if mode.coupling_mev]
+    phonons_mev = np.array([mode.frequency_mev for mode in coupled])
+    parts_mev = np.array([mode.lambda_over_dos_mev for mode in coupled])
     coupling = dos_per_ev * parts_mev.sum() / 1000
     omega_log_mev = settings.omega_log_mev or logarithmic_average_mev(phonons_mev, parts_mev)
     mu_star = settings.mu_star or 0.0
     if settings.mu and settings.half_bandwidth_ev:
         # A band narrower than the phonon leaves no retardation to weaken μ.
-        mu_star = coulomb_pseudopotential(
-            settings.mu, max(1000 * settings.half_bandwidth_ev, omega_log_mev), omega_log_mev
-        )
+        half_bandwidth_mev = max(1000 * settings.half_bandwidth_ev, omega_log_mev)
+        mu_star = coulomb_pseudopotential(settings.mu, half_bandwidth_mev, omega_log_mev)
     tc_k = mcmillan_tc_k(coupling, omega_log_mev / 1000, mu_star)
     return Solid(
         dos_per_ev=dos_per_ev,
@@ -120,6 +153,15 @@ def _solid(modes: list[ModeCoupling], dos_per_ev: float, settings: AnalysisSetti
         tc_mcmillan_k=tc_k,
         bcs_gap=_gap_curve(Bcs.closing_at(tc_k, omega_log_mev)) if tc_k >= _LOWEST_TC_K else None,
     )
+
+
+def _why_no_spectrum(carrier: Carrier, relaxation_mev: float, fwhm_mev: float) -> str | None:
+    for phonon_mev, shift_mev in carrier.split().rigid:
+        if (shift_mev / phonon_mev) ** 2 > _LARGEST_HUANG_RHYS:
+            return f"A mode would take over {_LARGEST_HUANG_RHYS} quanta, and not stay harmonic."
+    if relaxation_mev > _MOST_WIDTHS * fwhm_mev:
+        return f"The spectrum would span over {_MOST_WIDTHS} line widths: raise --fwhm."
+    return None
 
 
 def _level(given: CoupledLevel, gap_ev: float | None, settings: AnalysisSettings) -> Level:
@@ -132,26 +174,26 @@ def _level(given: CoupledLevel, gap_ev: float | None, settings: AnalysisSettings
         adiabaticity_ratio=max(ratios, default=None),
         jahn_teller_mev=_jahn_teller_mev(given, given.modes),
         states=_near_states(given),
-        reason=_lacking(given.modes, matrices=False) or _lacking(given.modes, matrices=True),
+        reason=_missing_strength(given.modes) or _missing_matrices(given.modes),
     )
-    if _lacking(given.modes, matrices=False):
+    if _missing_strength(given.modes):
         return level
     level.lambda_over_dos_mev = sum(mode.lambda_over_dos_mev or 0.0 for mode in modes)
     level.pairing = _pairing(carrier.orbitals, level.lambda_over_dos_mev, settings.electrons)
     if settings.dos_per_ev and level.lambda_over_dos_mev:
         level.solid = _solid(modes, settings.dos_per_ev, settings)
-    if not _lacking([mode for mode in given.modes if mode.symmetric], matrices=True):
-        level.relaxation_mev = carrier.depths_mev()[0]
-        if any((shift / phonon) ** 2 > _LARGEST_HUANG_RHYS for phonon, shift in carrier.split()[3]):
-            level.reason = (
-                level.reason or f"A mode would take over {_LARGEST_HUANG_RHYS} quanta, and not stay harmonic."
-            )
-        if level.reason is None and level.relaxation_mev > _MOST_WIDTHS * settings.fwhm_mev:
-            level.reason = f"The spectrum would span over {_MOST_WIDTHS} line widths: raise --fwhm."
-        if level.reason is None:
-            level.photoemission = photoemission(carrier, settings.quanta, settings.fwhm_mev)
-            if given.electrons == 2 * given.degeneracy:
-                level.ionisation = ionisation(carrier, settings.quanta, settings.fwhm_mev)
+    symmetric_modes = [mode for mode in given.modes if mode.symmetric]
+    if _missing_matrices(symmetric_modes):
+        return level
+    relaxation_mev, _ = carrier.depths_mev()
+    level.relaxation_mev = relaxation_mev
+    if level.reason is None:
+        level.reason = _why_no_spectrum(carrier, relaxation_mev, settings.fwhm_mev)
+    if level.reason is None:
+        level.photoemission = photoemission(carrier, settings.quanta, settings.fwhm_mev)
+        is_full = given.electrons == 2 * given.degeneracy
+        if is_full:
+            level.ionisation = ionisation(carrier, settings.quanta, settings.fwhm_mev)
     return level
 
 
@@ -184,17 +226,32 @@ def check_analysis(couplings: VibronicCouplings, settings: AnalysisSettings) -> 
     capacity = 2 * max(level.degeneracy for level in couplings.levels)
     if settings.electrons and settings.electrons >= capacity - _LEAST_ROOM:
         raise InputError(f"electrons: {settings.electrons:g} is not below the {capacity} that fill the level")
-    for level in couplings.levels if settings.quanta else ():
-        check_size(Carrier.of(level).split()[1], settings.quanta or 1)
+    if settings.quanta:
+        for level in couplings.levels:
+            check_size(Carrier.of(level).split().matrices_mev, settings.quanta)
+
+
+def _gap_shift_warnings(shift: GapShift, levels: list[Level]) -> Iterator[str]:
+    """Compare second order with the vibronic ground states, if both levels have one."""
+    spectra = [level.photoemission for level in levels if level.photoemission]
+    if len(spectra) < 2:
+        return
+    exact_mev = sum(each.ground_state_mev for each in spectra)
+    if abs(shift.near_mev[0] - exact_mev) > _NOTABLE_SHARE * abs(exact_mev):
+        yield (
+            f"The couplings are too strong for the near part of the gap's shift: second order gives "
+            f"{shift.near_mev[0]:.0f} meV at 0 K, and the two vibronic ground states give {exact_mev:.0f} meV."
+        )
 
 
 def analyse(couplings: VibronicCouplings, settings: AnalysisSettings) -> VibronicResults:
+    """Return the Jahn-Teller energy, the spectra and the pairing of each level, and the shift of the gap."""
     levels = []
     warnings = list(couplings.warnings)
     for given in couplings.levels:
         chosen = settings
         try:
-            check_size(Carrier.of(given).split()[1], settings.quanta or 1)
+            check_size(Carrier.of(given).split().matrices_mev, settings.quanta or 1)
         except InputError as error:  # not known before the DFT, which must not be lost for it
             chosen = settings.model_copy(update={"quanta": None})
             warnings.append(f"Fewer quanta were used than asked for: {error}.")
@@ -206,18 +263,18 @@ def analyse(couplings: VibronicCouplings, settings: AnalysisSettings) -> Vibroni
             f"ħω/gap reaches {ratio:.2f}, so the coupling between HOMO and LUMO, which is left out, matters."
         )
     shift = gap_shift(*couplings.levels) if len(levels) == 2 else None
-    if shift and (spectra := [level.photoemission for level in levels if level.photoemission])[1:]:
-        exact_mev = sum(each.ground_state_mev for each in spectra)
-        if abs(shift.near_mev[0] - exact_mev) > _NOTABLE_SHARE * abs(exact_mev):
-            warnings.append(
-                f"The couplings are too strong for the near part of the gap's shift: second order gives "
-                f"{shift.near_mev[0]:.0f} meV at 0 K, and the two vibronic ground states give {exact_mev:.0f} meV."
-            )
-    asked = ((_GAP_SHIFT, shift), (_PAIRING, settings.electrons), (_SOLID, settings.dos_per_ev))
+    approximations = [*couplings.approximations, *_APPROXIMATIONS]
+    if shift:
+        warnings += _gap_shift_warnings(shift, levels)
+        approximations.append(_GAP_SHIFT)
+    if settings.electrons:
+        approximations.append(_PAIRING)
+    if settings.dos_per_ev:
+        approximations.append(_SOLID)
     return VibronicResults(
         formula=couplings.formula,
         warnings=warnings,
-        approximations=[*couplings.approximations, *_APPROXIMATIONS, *(text for text, applies in asked if applies)],
+        approximations=approximations,
         settings=settings.model_dump(exclude_none=True),
         complete=all(level.lambda_over_dos_mev is not None for level in levels),
         gap_ev=couplings.gap_ev,

@@ -9,7 +9,8 @@ _STARTS = 24
 
 def _off_diagonal(size: int, i: int, j: int) -> Floats:
     matrix = np.zeros((size, size))
-    matrix[i, j] = matrix[j, i] = 1
+    matrix[i, j] = 1
+    matrix[j, i] = 1
     return matrix
 
 
@@ -37,7 +38,11 @@ def usual_form(level: int, mode: int, label: str) -> Floats | None:
         return _USUAL.get((level, mode))
     if not label.upper().startswith("B") or level == 1:
         return np.eye(level)[None]
-    return {"B1": _E[:1], "B2": _E[1:]}.get(label.upper().replace("_", "")[:2]) if level == 2 else None
+    if level != 2:
+        return None
+    # In a four-fold group, B1 and B2 are the two partners of E×e.
+    irrep = label.upper().replace("_", "")[:2]
+    return {"B1": _E[:1], "B2": _E[1:]}.get(irrep)
 
 
 def jahn_teller_energy_mev(phonons_mev: Floats, matrices_mev: Floats, levels_mev: Floats | None = None) -> float:
@@ -54,7 +59,6 @@ def jahn_teller_energy_mev(phonons_mev: Floats, matrices_mev: Floats, levels_mev
         depths_mev = (forces**2 / phonons_mev).sum(axis=1) - (states @ levels_mev * states).sum(axis=1)
         if (depths_mev - before_mev).max() <= 1e-11:
             break
-        states = np.linalg.eigh(np.einsum("sp,pij->sij", 2 * forces / phonons_mev, matrices_mev) - levels_mev)[1][
-            ..., -1
-        ]
+        binding_mev = np.einsum("sp,pij->sij", 2 * forces / phonons_mev, matrices_mev) - levels_mev
+        states = np.linalg.eigh(binding_mev).eigenvectors[..., -1]
     return float(depths_mev.max())

@@ -7,6 +7,9 @@ from scipy.spatial import KDTree
 
 from ...physics.constants import Floats, Ints
 
+# The permutation of the atoms that an operation makes, and its determinant.
+_Operation = tuple[Ints, float]
+
 # The 48 operations of the box.
 CUBE = np.array(
     [
@@ -26,62 +29,86 @@ def frame(first: Floats, second: Floats) -> Floats:
 
 
 def fits_box(rotations: Floats) -> np.ndarray:
+    """Return for each operation whether it is one of the cube's."""
     return np.asarray((np.abs(rotations - np.rint(rotations)) < 1e-6).all(axis=(-2, -1)))
 
 
 def _fitted(positions: Floats, order: Ints, sign: float) -> Floats:
     """Return the orthogonal matrix of a given determinant that best takes atom i to atom order[i]."""
     left, _, right = np.linalg.svd(positions[order].T @ positions)
-    return np.asarray(left * [1, 1, sign * np.linalg.det(left @ right)] @ right)
+    handedness = sign * np.linalg.det(left @ right)
+    return np.asarray((left * [1, 1, handedness]) @ right)
 
 
-def _permutations(positions: Floats, types: Ints, tolerance: float) -> list[tuple[Ints, float]]:
-    """Try every position that two atoms, which span the molecule, can be taken to."""
+def _permutations(positions: Floats, types: Ints, tolerance: float) -> list[_Operation]:
+    """Return the operations, by trying every position that two atoms, which span the molecule, can be taken to."""
     radii = np.linalg.norm(positions, axis=1)
     tree = KDTree(positions)
+
+    def alike(atom: int) -> list[int]:
+        has_same_radius = np.abs(radii - radii[atom]) < 2 * tolerance
+        return list(np.flatnonzero((types == types[atom]) & has_same_radius))
+
+    # The outermost atom, and the one furthest from the line through it.
+    a = int(radii.argmax())
+    b = int(np.linalg.norm(np.cross(positions, positions[a]), axis=1).argmax())
+    distance = np.linalg.norm(positions[a] - positions[b])
     found = {}
-    a = radii.argmax()
-    b = np.linalg.norm(np.cross(positions, positions[a]), axis=1).argmax()
-    alike = [np.flatnonzero((types == types[i]) & (np.abs(radii - radii[i]) < 2 * tolerance)) for i in (a, b)]
-    apart = np.linalg.norm(positions[a] - positions[b])
-    for i, j, sign in itertools.product(alike[0].tolist(), alike[1].tolist(), (1.0, -1.0)):
-        alike_apart = abs(np.linalg.norm(positions[i] - positions[j]) - apart) < 4 * tolerance
-        if not alike_apart or np.linalg.norm(np.cross(positions[i], positions[j])) < 1e-9:
+    for i, j, sign in itertools.product(alike(a), alike(b), (1.0, -1.0)):
+        has_same_distance = abs(np.linalg.norm(positions[i] - positions[j]) - distance) < 4 * tolerance
+        if not has_same_distance:
             continue
-        guess = frame(positions[i], positions[j]).T * [1, sign, 1] @ frame(positions[a], positions[b])
-        order = tree.query(positions @ guess.T)[1]
-        if len(set(order)) == len(order) and (types[order] == types).all():
+        is_collinear = np.linalg.norm(np.cross(positions[i], positions[j])) < 1e-9
+        if is_collinear:
+            continue
+        guess = (frame(positions[i], positions[j]).T * [1, sign, 1]) @ frame(positions[a], positions[b])
+        _, order = tree.query(positions @ guess.T)
+        is_permutation = len(set(order)) == len(order)
+        if is_permutation and (types[order] == types).all():
             misses = positions @ _fitted(positions, order, sign).T - positions[order]
             if np.linalg.norm(misses, axis=1).max() < 2 * tolerance:
-                found[order.tobytes(), sign] = order, sign
+                found[order.tobytes(), sign] = (order, sign)
     return list(found.values())
 
 
-def _is_group(members: list[tuple[Ints, float]]) -> bool:
+def _is_group(members: list[_Operation]) -> bool:
     known = {(order.tobytes(), sign) for order, sign in members}
-    return all((p[q].tobytes(), s * t) in known for (p, s), (q, t) in itertools.product(members, repeat=2))
+    for (first, first_sign), (second, second_sign) in itertools.product(members, repeat=2):
+        product = (first[second].tobytes(), first_sign * second_sign)
+        if product not in known:
+            return False
+    return True
 
 
 def _linear(heights: Floats, types: Ints, tolerance: float) -> tuple[Floats, Floats]:
     """The box's four-fold axis stands in for the infinite one: it tells Σ from Π, and no vibration is Δ."""
-    order = np.abs(heights[:, None] + heights).argmin(axis=1)
-    even = (types[order] == types).all() and np.abs(heights + heights[order]).max() < 2 * tolerance
-    heights = (heights - heights[order]) / 2 if even else heights
-    return np.outer(heights, [0, 0, 1.0]), CUBE[(np.abs(CUBE[:, 2, 2]) if even else CUBE[:, 2, 2]) == 1]
+    opposite = np.abs(heights[:, None] + heights).argmin(axis=1)
+    asymmetry = np.abs(heights + heights[opposite]).max()
+    has_inversion = (types[opposite] == types).all() and asymmetry < 2 * tolerance
+    if has_inversion:
+        heights = (heights - heights[opposite]) / 2
+        rotations = CUBE[np.abs(CUBE[:, 2, 2]) == 1]
+    else:
+        rotations = CUBE[CUBE[:, 2, 2] == 1]
+    return np.outer(heights, [0, 0, 1.0]), rotations
 
 
 def symmetrized(positions: Floats, types: Ints, tolerance: float) -> tuple[Floats, Floats]:
     """Return exactly symmetric positions about their centroid, and the operations. A linear molecule lies along z."""
     positions = positions - positions.mean(axis=0)
-    along = positions @ np.linalg.svd(positions)[2].T
-    if np.linalg.norm(along[:, 1:], axis=1).max() < tolerance:
-        return _linear(along[:, 0], types, tolerance)
-    while not _is_group(members := _permutations(positions, types, tolerance)):
+    on_principal_axes = positions @ np.linalg.svd(positions).Vh.T
+    if np.linalg.norm(on_principal_axes[:, 1:], axis=1).max() < tolerance:
+        return _linear(on_principal_axes[:, 0], types, tolerance)
+    members = _permutations(positions, types, tolerance)
+    while not _is_group(members):
         tolerance /= 2
+        members = _permutations(positions, types, tolerance)
+    # The matrices are fitted to the positions, and the positions averaged over the matrices, until both agree.
     for _ in range(100):
-        rotations = np.array([_fitted(positions, *member) for member in members])
         before = positions
-        positions = np.mean([before[order] @ each for (order, _), each in zip(members, rotations, strict=True)], axis=0)
+        rotations = np.array([_fitted(before, order, sign) for order, sign in members])
+        images = [before[order] @ rotation for (order, _), rotation in zip(members, rotations, strict=True)]
+        positions = np.mean(images, axis=0)
         if np.abs(positions - before).max() < 1e-13:
             break
     return positions, rotations
