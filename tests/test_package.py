@@ -52,9 +52,11 @@ def test_the_citation_and_the_metadata_suit_the_package_and_aiida_s_registry():
 
 
 def test_every_function_on_the_equations_page_exists():
-    names = re.findall(r"`((?:physics|post|scan|structures)\.[\w.]+)`", (ROOT / "docs" / "equations.md").read_text())
+    page = (ROOT / "docs" / "equations.md").read_text()
+    names = re.findall(r"`((?:bands|couplings|crystal|physics|post|scan)\.[\w.]+)`", page)
     assert len(names) > 20
-    assert all(callable(pkgutil.resolve_name(f"aiida_nonadiabatic.{name}")) for name in names)
+    for name in names:
+        assert callable(pkgutil.resolve_name(f"aiida_nonadiabatic.{name}")), name
 
 
 @pytest.mark.parametrize("name", ["aiida-core", "aiida-pseudo", "aiida-quantumespresso"])

@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from aiida_nonadiabatic.bands.fermi_surface import fermi_surface
 from aiida_nonadiabatic.crystal.reciprocal.resampling import interpolated
 from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
+from aiida_nonadiabatic.models.results import Results
 from aiida_nonadiabatic.report.view import atoms, data
 from aiida_nonadiabatic.report.view.export import write_exports
 from aiida_nonadiabatic.report.view.fermi_bands import MODE_COUPLING, FermiBands
@@ -91,9 +92,9 @@ def test_a_mode_of_a_supercell_moves_its_atoms_and_says_that_the_surface_stays_a
 
 
 def test_a_run_without_elements_gets_them_from_the_names_of_its_kinds_or_else_their_masses():
-    results = results_of(2.0, onsite_ev=0.7).model_copy(
-        update={"symbols": None, "kinds": ["N2", "up"], "settings": {"masses_amu": {"N2": 12.0, "up": 12.5}}}
-    )
+    stored = results_of(2.0, onsite_ev=0.7).model_dump(exclude={"symbols", "audited"})
+    stored |= {"schema": 1, "kinds": ["N2", "up"], "settings": {"masses_amu": {"N2": 12.0, "up": 12.5}}}
+    results = Results.model_validate(stored)
     assert [kind.symbol for kind in atoms.frozen_cell(results, results.modes[0]).kinds] == ["N", "C"]
 
 
