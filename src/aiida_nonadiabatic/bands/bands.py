@@ -22,7 +22,8 @@ class Hamiltonians(Protocol):
         """The symmetry that all of them have."""
 
     @property
-    def spins(self) -> int: ...
+    def spins(self) -> int:
+        """How many sets of bands there are: 2 in a collinear magnet, and else 1."""
 
     @property
     def bands(self) -> int:
@@ -65,8 +66,10 @@ def _lowest(matrices: Complexes, count: int) -> tuple[Floats, Complexes]:
         energies_ev, states = np.linalg.eigh(matrices)
         return energies_ev[:, :count].astype(float), states[..., :count]
     (solve,) = get_lapack_funcs(["heevr"], [matrices])
-    found = [solve(matrix, range="I", il=1, iu=count) for matrix in matrices]
-    return np.array([each[0][:count] for each in found], dtype=float), np.array([each[1] for each in found])
+    solutions = [solve(matrix, range="I", il=1, iu=count) for matrix in matrices]
+    energies_ev = np.array([each[0][:count] for each in solutions], dtype=float)
+    states = np.array([each[1] for each in solutions])
+    return energies_ev, states
 
 
 def irreducible_points(zone: Zone, mesh: Mesh) -> tuple[Floats, Ints, Ints]:
@@ -88,6 +91,7 @@ class Bands:
 
     @property
     def zone(self) -> Zone:
+        """The zone, with the symmetry that all geometries of the model have."""
         return self.model.zone
 
     @property
@@ -101,11 +105,13 @@ class Bands:
         velocities = np.zeros((*energies_ev.shape, 3))
         for rows, matrices in self.model.matrices(kpoints, spin, self.weights, 1):
             energies_ev[rows], states = _lowest(matrices[:, 0], self.model.bands)
-            velocities[rows] = (states.conj()[:, None] * (matrices[:, 1:] @ states[:, None])).real.sum(axis=2).mT
+            # By the theorem of Hellmann and Feynman, v = ⟨n|∂H/∂k|n⟩.
+            bras = states.conj()[:, None]
+            velocities[rows] = (bras * (matrices[:, 1:] @ states[:, None])).real.sum(axis=2).mT
         return energies_ev, velocities
 
     def energies_ev(self, kpoints: Floats) -> Floats:
-        """Return (k, spin, band)."""
+        """Return the energies (k, spin, band) at fractional k-points."""
         return np.stack([self.of_spin(kpoints, spin)[0] for spin in range(self.model.spins)], axis=1)
 
     def on_mesh(self, mesh: Mesh) -> MeshBands:
@@ -113,10 +119,11 @@ class Bands:
         if tuple(mesh) not in self._meshes:
             kpoints, rows, rotations = irreducible_points(self.zone, mesh)
             of_spins = [self.of_spin(kpoints, spin) for spin in range(self.model.spins)]
-            energies_ev, velocities = (np.stack(each, axis=1)[rows] for each in zip(*of_spins, strict=True))
+            energies_ev = np.stack([energies for energies, _ in of_spins], axis=1)[rows]
+            velocities = np.stack([velocities for _, velocities in of_spins], axis=1)[rows]
             reciprocal = self.zone.reciprocal_per_angstrom
-            turns = (np.linalg.inv(reciprocal) @ self.zone.rotations @ reciprocal)[rotations]
-            self._meshes[tuple(mesh)] = MeshBands(mesh, energies_ev, velocities @ turns.mT[:, None])
+            cartesian_rotations = (np.linalg.inv(reciprocal) @ self.zone.rotations @ reciprocal)[rotations]
+            self._meshes[tuple(mesh)] = MeshBands(mesh, energies_ev, velocities @ cartesian_rotations.mT[:, None])
         return self._meshes[tuple(mesh)]
 
     def expansions(self, kpoints: Floats, spin: int, some: Ints) -> Iterator[tuple[Ints, Expansion]]:
@@ -126,11 +133,13 @@ class Bands:
             chosen = np.take_along_axis(states, some[rows, None], axis=2)[:, None]
             applied = chosen.conj().mT @ matrices[:, 1:]
             curvatures = (applied[:, 3:] @ chosen).reshape(len(rows), 3, 3, some.shape[1], some.shape[1])
-            yield rows, Expansion(energies_ev.astype(float), applied[:, :3] @ states[:, None], curvatures)
+            velocities = applied[:, :3] @ states[:, None]
+            yield rows, Expansion(energies_ev.astype(float), velocities, curvatures)
 
     def _with_other(self, weights: Floats, kpoints: Floats, spin: int) -> Iterator[tuple[Ints, Complexes, Complexes]]:
         """Yield rows of the k-points, with the own Hamiltonians and another sum of them."""
-        own, other = (self.model.matrices(kpoints, spin, each, 0) for each in (self.weights, weights))
+        own = self.model.matrices(kpoints, spin, self.weights, 0)
+        other = self.model.matrices(kpoints, spin, weights, 0)
         for (rows, matrices), (_, others) in zip(own, other, strict=True):
             yield rows, matrices[:, 0], others[:, 0]
 
@@ -139,7 +148,9 @@ class Bands:
         count = self.model.bands
         squares = np.zeros((len(kpoints), count, count))
         for rows, own, others in self._with_other(other.weights, kpoints, spin):
-            squares[rows] = np.abs(_lowest(own, count)[1].conj().mT @ _lowest(others, count)[1]) ** 2
+            _, own_states = _lowest(own, count)
+            _, other_states = _lowest(others, count)
+            squares[rows] = np.abs(own_states.conj().mT @ other_states) ** 2
         return squares
 
     def elements(self, weights: Floats, kpoints: Floats, spin: int) -> Iterator[tuple[Ints, Floats, Complexes, Floats]]:
@@ -188,12 +199,13 @@ class Displaced:
         return float(-below * above)
 
     def third_order_ev_per_angstrom3(self, at_angstrom: float, kpoints: Floats, spin: int, bands: Ints) -> Floats:
-        """Estimate the term in Q³ that the parabola lacks, for one band at each k.
+        """Return an estimate of the term in Q³ that the parabola lacks, for one band at each k.
 
         Each order of H(Q) is taken to be smaller than the one before by the ratio of the second to the first.
         """
         _, first, second = self.taylor_weights(at_angstrom)
-        values, norms = np.zeros((2, 2, len(kpoints)))
+        values = np.zeros((2, len(kpoints)))
+        norms = np.zeros((2, len(kpoints)))
         for order, weights in enumerate((first, second)):
             for rows, _, elements, lengths in self.at(at_angstrom).elements(weights, kpoints, spin):
                 own = np.arange(len(rows)), bands[rows]

@@ -39,13 +39,15 @@ class Blocks(BaseModel):
         images = kpoints @ rotations
         centres = np.array(self.centres)
         scales = self.scales()
-        depths = np.zeros((len(centres), *images.shape[:2]), dtype=np.float32)
+        # From the centre of each block to each image, along the axis on which it is largest. A face lies at 1.
+        distances = np.zeros((len(centres), *images.shape[:2]), dtype=np.float32)
         for along, of_blocks, factors in zip(images.astype(np.float32).T, centres.T, scales.T, strict=True):
             for centre, factor in set(zip(of_blocks, factors, strict=True)):
                 offsets = along.T - np.float32(centre)
                 own = of_blocks == centre
-                depths[own] = np.maximum(depths[own], np.abs(offsets - np.rint(offsets)) * np.float32(factor))
-        block, rotation = np.divmod(depths.round(4).reshape(-1, len(kpoints)).argmin(axis=0), len(rotations))
+                distances[own] = np.maximum(distances[own], np.abs(offsets - np.rint(offsets)) * np.float32(factor))
+        nearest = distances.round(4).reshape(-1, len(kpoints)).argmin(axis=0)
+        block, rotation = np.divmod(nearest, len(rotations))
         places = wrap(images[rotation, np.arange(len(kpoints))] - centres[block]) * scales[block]
         return block, rotation, places
 
@@ -67,18 +69,19 @@ def _edges(count: int, length_per_angstrom: float, special: Floats, width_per_an
 def _cover(edges: list[Floats], centres: Floats, half_widths: Floats, rotations: Ints) -> list[int]:
     """Return few blocks that hold an image of every k: each time the one that holds most of what is left."""
     steps = (2 * np.arange(_PROBES) + 0.93) / _PROBES - 1
-    probes = (centres[:, None] + half_widths[:, None] * np.array(list(itertools.product(steps, repeat=3)))).reshape(
-        -1, 3
-    )
+    places = np.array(list(itertools.product(steps, repeat=3)))
+    probes = (centres[:, None] + half_widths[:, None] * places).reshape(-1, 3)
+    blocks_per_axis = [len(each) - 1 for each in edges]
     holds = np.zeros((len(probes), len(centres)), dtype=bool)
     for rotation in rotations:
         images = probes @ rotation % 1
         index = [np.searchsorted(each[1:-1], along) for each, along in zip(edges, images.T, strict=True)]
-        holds[np.arange(len(probes)), np.ravel_multi_index(index, [len(each) - 1 for each in edges])] = True
+        holds[np.arange(len(probes)), np.ravel_multi_index(index, blocks_per_axis)] = True
     chosen = []
     while len(holds):
-        chosen.append(int(holds.sum(axis=0).argmax()))
-        holds = holds[~holds[:, chosen[-1]]]
+        best = int(holds.sum(axis=0).argmax())
+        chosen.append(best)
+        holds = holds[~holds[:, best]]
     return chosen
 
 
@@ -89,12 +92,16 @@ def choose_blocks(zone: Zone, special: Floats, mesh: Mesh, refinement: int = 0) 
     """
     width_per_angstrom = BLOCK_WIDTH_PER_ANGSTROM / 2**refinement
     lengths = zone.length_per_angstrom(np.eye(3))
-    edges = [
-        _edges(mesh[axis], lengths[axis], special[:, axis], width_per_angstrom) if zone.periodic[axis] else np.zeros(2)
-        for axis in range(3)
-    ]
-    centres = np.array(list(itertools.product(*((each[1:] + each[:-1]) / 2 for each in edges))))
-    half_widths = np.array(list(itertools.product(*(np.diff(each) / 2 for each in edges))))
+    edges = []
+    for axis in range(3):
+        if zone.periodic[axis]:
+            edges.append(_edges(mesh[axis], lengths[axis], special[:, axis], width_per_angstrom))
+        else:
+            edges.append(np.zeros(2))
+    centres_by_axis = [(each[1:] + each[:-1]) / 2 for each in edges]
+    half_widths_by_axis = [np.diff(each) / 2 for each in edges]
+    centres = np.array(list(itertools.product(*centres_by_axis)))
+    half_widths = np.array(list(itertools.product(*half_widths_by_axis)))
     chosen = _cover(edges, centres, half_widths, zone.rotations)
     return Blocks(centres=centres[chosen].tolist(), half_widths=half_widths[chosen].tolist())
 

@@ -18,7 +18,8 @@ from .tolerances import FERMI_SAMPLES, LEAST_FERMI_ERROR_EV, LEAST_SPEED_SHARE, 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
     """Return the mean of a stratified sample, and twice its standard error from the differences of neighbours."""
-    return float(values.mean()), float(2 * np.sqrt((np.diff(values) ** 2).mean() / (2 * len(values))))
+    variance_of_mean = (np.diff(values) ** 2).mean() / (2 * len(values))
+    return float(values.mean()), float(2 * np.sqrt(variance_of_mean))
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class SurfaceSample:
 
     @property
     def dos_per_ev(self) -> float:
+        """The density of states of the reservoir, with the speeds of the model in place of the splines'."""
         return self.splined_dos_per_ev * float(self.weights.mean())
 
 
@@ -68,7 +70,14 @@ def sample_surface(bands: Bands, surface: FermiSurface, first_spin: int, count: 
     speeds = np.linalg.norm(velocities, axis=1)
     misses_ev = energies_ev - points.energies_ev
     return SurfaceSample(
-        points.kpoints, spins, indices, dos_per_ev, misses_ev, speed_errors.clip(-1, 1), nearest_ev, speeds
+        kpoints=points.kpoints,
+        spins=spins,
+        bands=indices,
+        splined_dos_per_ev=dos_per_ev,
+        misses_ev=misses_ev,
+        speed_errors=speed_errors.clip(-1, 1),
+        nearest_band_ev=nearest_ev,
+        speeds_ev_angstrom=speeds,
     )
 
 
@@ -114,7 +123,8 @@ def splined_surfaces(mesh_ev: Floats, mesh: Mesh, filling: Filling, bands: Bands
 
         def compute(kpoints: Floats) -> Floats:
             distinct, rows = bands.zone.irreducible_images(kpoints)
-            return filling.reservoirs(bands.energies_ev(distinct))[index][0][rows]
+            of_reservoir_ev, _ = filling.reservoirs(bands.energies_ev(distinct))[index]
+            return of_reservoir_ev[rows]
 
         return fermi_surface(energies_ev, mesh, filled, compute, len(bands.zone.rotations), spins)
 
@@ -123,7 +133,23 @@ def splined_surfaces(mesh_ev: Floats, mesh: Mesh, filling: Filling, bands: Bands
 
 def _errors_ev(sample: SurfaceSample) -> tuple[float, float]:
     """Return the statistical error of the mean miss, and the size of the second-order term that it leaves out."""
-    return mean_and_error(sample.misses_ev)[1], float(np.abs(sample.misses_ev * sample.speed_errors).mean() / 2)
+    _, statistical_ev = mean_and_error(sample.misses_ev)
+    second_order_ev = float(np.abs(sample.misses_ev * sample.speed_errors).mean() / 2)
+    return statistical_ev, second_order_ev
+
+
+def _sufficient_sample(bands: Bands, surface: FermiSurface, spin: int) -> tuple[SurfaceSample, float]:
+    """Return the smallest sample that more points would not help, and the error in eV that it leaves in E_F."""
+    allowed_ev = WANTED_FERMI_ERROR_EV - LEAST_FERMI_ERROR_EV
+    for count in FERMI_SAMPLES:
+        sample = sample_surface(bands, surface, spin, count)
+        statistical_ev, second_order_ev = _errors_ev(sample)
+        error_ev = statistical_ev + second_order_ev
+        # Only a finer mesh lowers the term of second order.
+        more_would_help = second_order_ev < allowed_ev < error_ev
+        if not more_would_help:
+            break
+    return sample, error_ev
 
 
 def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
@@ -132,19 +158,15 @@ def metal_fermi_level(bands: Bands, mesh: Mesh, filling: Filling) -> FermiLevel:
     samples = {}
     levels_ev = []
     errors_ev = [0.0]
-    for spin, surface in enumerate(splined_surfaces(bands.on_mesh(mesh).energies_ev, mesh, filling, bands)):
+    mesh_ev = bands.on_mesh(mesh).energies_ev
+    for spin, surface in enumerate(splined_surfaces(mesh_ev, mesh, filling, bands)):
         levels_ev.append(surface.fermi_ev)
         if not len(surface.pieces()[0]):  # with a fixed moment, one spin may have a gap
             continue
-        for count in FERMI_SAMPLES:
-            sample = sample_surface(bands, surface, spin, count)
-            statistical_ev, second_order_ev = _errors_ev(sample)
-            # More points help only if the mesh leaves room for them.
-            if not second_order_ev < WANTED_FERMI_ERROR_EV - LEAST_FERMI_ERROR_EV < statistical_ev + second_order_ev:
-                break
+        sample, error_ev = _sufficient_sample(bands, surface, spin)
         surfaces[spin] = surface
         samples[spin] = sample
         levels_ev[-1] += sample.misses_ev.mean()
-        errors_ev.append(statistical_ev + second_order_ev)
+        errors_ev.append(error_ev)
     fermi_ev = np.resize(levels_ev, bands.model.spins)
     return FermiLevel(fermi_ev, LEAST_FERMI_ERROR_EV + max(errors_ev), surfaces, samples)

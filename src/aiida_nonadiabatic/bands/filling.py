@@ -7,19 +7,29 @@ from ..physics.constants import Floats
 from ..physics.fermi import fermi_energy_ev
 from .tolerances import EMPTY_RANGE_EV, SMALLEST_GAP_EV
 
+# The top of the filled bands and the bottom of the empty ones, in eV.
 Edges = tuple[float, float]
 
 
 def gap_ev(edges: Edges | None) -> float:
-    return edges[1] - edges[0] if edges and edges[1] - edges[0] > SMALLEST_GAP_EV else 0.0
+    """Return the gap between band edges, or zero if there are none, or if they touch or overlap."""
+    if not edges:
+        return 0.0
+    width_ev = edges[1] - edges[0]
+    return width_ev if width_ev > SMALLEST_GAP_EV else 0.0
+
+
+def _is_fractional(filled: float) -> bool:
+    return abs(filled - round(filled)) > 1e-6
 
 
 def _edges_ev(energies_ev: Floats, filled: float) -> Edges | None:
     """Return the highest filled and lowest empty energy, if the number of filled bands is whole."""
-    if abs(filled - round(filled)) > 1e-6 or not 0 < round(filled) < energies_ev.shape[1]:
+    count = round(filled)
+    if _is_fractional(filled) or not 0 < count < energies_ev.shape[1]:
         return None
     ordered_ev = np.sort(energies_ev)
-    return float(ordered_ev[:, round(filled) - 1].max()), float(ordered_ev[:, round(filled)].min())
+    return float(ordered_ev[:, count - 1].max()), float(ordered_ev[:, count].min())
 
 
 class Filling(BaseModel):
@@ -33,18 +43,18 @@ class Filling(BaseModel):
     has_spinors: bool = False
 
     def repeated(self, cells: int) -> "Filling":
-        moment = self.fixed_moment_bohr and cells * self.fixed_moment_bohr
-        return self.model_copy(update={"electrons": cells * self.electrons, "fixed_moment_bohr": moment})
+        """Return the filling of a supercell of so many cells."""
+        moment_bohr = None if self.fixed_moment_bohr is None else cells * self.fixed_moment_bohr
+        return self.model_copy(update={"electrons": cells * self.electrons, "fixed_moment_bohr": moment_bohr})
 
     def reservoirs(self, energies_ev: Floats) -> list[tuple[Floats, float]]:
         """Return each set of bands that shares a Fermi energy, with how many of them are filled."""
         if self.fixed_moment_bohr is None:
             filled = self.electrons if self.has_spinors else self.electrons * energies_ev.shape[1] / 2
             return [(energies_ev.reshape(len(energies_ev), -1), filled)]
-        return [
-            (energies_ev[:, spin], (self.electrons + sign * self.fixed_moment_bohr) / 2)
-            for spin, sign in enumerate((1, -1))
-        ]
+        up = (self.electrons + self.fixed_moment_bohr) / 2
+        down = (self.electrons - self.fixed_moment_bohr) / 2
+        return [(energies_ev[:, 0], up), (energies_ev[:, 1], down)]
 
     def fermi_ev(self, energies_ev: Floats, weights: Floats | None = None) -> Floats:
         """Return the smeared E_F for each spin, from a whole or a weighted mesh."""
@@ -61,13 +71,18 @@ class Filling(BaseModel):
         """Return the band edges if whole bands could hold the electrons. They overlap in a metal."""
         edges = [_edges_ev(bands_ev, filled) for bands_ev, filled in self.reservoirs(energies_ev)]
         found = [each for each in edges if each]
-        return (max(low for low, _ in found), min(high for _, high in found)) if len(found) == len(edges) else None
+        if len(found) < len(edges):
+            return None
+        return max(low for low, _ in found), min(high for _, high in found)
 
     def doped_gap_ev(self, energies_ev: Floats) -> float:
         """Return the gap beside a band that holds so few carriers that the smearing reaches its edge, or else zero."""
         gaps_ev = []
         for bands_ev, filled in self.reservoirs(energies_ev):
-            if abs(filled - round(filled)) > 1e-6 and (edges := _edges_ev(bands_ev, round(filled))):
+            if not _is_fractional(filled):
+                continue
+            edges = _edges_ev(bands_ev, round(filled))
+            if edges:
                 fermi_ev = np.quantile(bands_ev, filled / bands_ev.shape[1])
                 if edges[0] - 2 * self.width_ev < fermi_ev < edges[1] + 2 * self.width_ev:
                     gaps_ev.append(gap_ev(edges))
@@ -84,10 +99,16 @@ class Filling(BaseModel):
 
 def by_spin(values: Floats, splitting: int) -> Floats:
     """Return values (..., spin, band) with the lower and the upper of each pair of spinor bands as two spins."""
-    return values if splitting == 1 else values.reshape(*values.shape[:-2], -1, splitting).swapaxes(-1, -2)
+    if splitting == 1:
+        return values
+    return values.reshape(*values.shape[:-2], -1, splitting).swapaxes(-1, -2)
 
 
 def near_bands(relative_ev: Floats, range_ev: float, splitting: int = 1) -> tuple[int, int]:
     """Return the slice of bands that holds every state within a range of E_F, and parts no pair of spinor bands."""
-    near = np.flatnonzero((relative_ev.max(axis=(0, 1)) > -range_ev) & (relative_ev.min(axis=(0, 1)) < range_ev))
-    return int(near[0]) // splitting * splitting, (int(near[-1]) // splitting + 1) * splitting
+    tops_ev = relative_ev.max(axis=(0, 1))
+    bottoms_ev = relative_ev.min(axis=(0, 1))
+    near = np.flatnonzero((tops_ev > -range_ev) & (bottoms_ev < range_ev))
+    first_scalar_band = int(near[0]) // splitting
+    last_scalar_band = int(near[-1]) // splitting
+    return first_scalar_band * splitting, (last_scalar_band + 1) * splitting

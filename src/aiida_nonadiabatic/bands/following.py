@@ -41,16 +41,21 @@ def _step(crystal: Displaced, places: Sequence[Place], start: float, end: float)
     indices = np.zeros(len(places), dtype=int)
     for index, ((level, band), row) in enumerate(zip(places, rows.ravel(), strict=True)):
         # Degenerate states mix at will, so they are followed together and keep their order.
-        heirs = np.argsort(-overlaps[row, list(level.bands)].sum(axis=0))[: len(level.bands)]
-        indices[index] = np.sort(heirs)[level.bands.index(band)]
+        weights = overlaps[row, list(level.bands)].sum(axis=0)
+        new_bands = np.argsort(-weights)[: len(level.bands)]
+        indices[index] = np.sort(new_bands)[level.bands.index(band)]
     is_free = np.array([not after.zone.pins(k) for k in distinct])[rows.ravel()]
     tips = np.array([place.level.is_tip for place in places])
-    found = ~is_free
+    found = ~is_free  # a point that symmetry pins stays where it is
     kpoints[is_free], found[is_free] = locate(
         after, kpoints[is_free], spin, indices[is_free], LONGEST_MOVE_PER_ANGSTROM, tips[is_free]
     )
-    levels = iter(describe_levels(after, kpoints[found], spin, indices[found]) if found.any() else ())
-    return [Place(next(levels), int(band)) if is_found else None for band, is_found in zip(indices, found, strict=True)]
+    moved: list[Place | None] = [None] * len(places)
+    if found.any():
+        levels = describe_levels(after, kpoints[found], spin, indices[found])
+        for row, level in zip(np.flatnonzero(found), levels, strict=True):
+            moved[row] = Place(level, int(indices[row]))
+    return moved
 
 
 def follow(crystal: Displaced, tracks: Sequence[Track], start: float, end: float, halvings: int = 0) -> None:
@@ -58,7 +63,9 @@ def follow(crystal: Displaced, tracks: Sequence[Track], start: float, end: float
     lost = []
     for spin in range(crystal.model.spins):
         own = [track for track in tracks if start in track.places and track.places[start].level.spin == spin]
-        moved = _step(crystal, [track.places[start] for track in own], start, end) if own else []
+        if not own:
+            continue
+        moved = _step(crystal, [track.places[start] for track in own], start, end)
         for track, place in zip(own, moved, strict=True):
             if place is None:
                 lost.append(track)

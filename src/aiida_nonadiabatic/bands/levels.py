@@ -38,6 +38,7 @@ class Level:
 
     @property
     def is_tip(self) -> bool:
+        """Whether the bands meet with a finite slope, at a cone or a kink."""
         return self.kind in ("conical", "kink")
 
     def with_bands(self, bands: list[int], kind: Shape) -> "Level":
@@ -46,7 +47,7 @@ class Level:
 
 
 def degenerate_groups(energies_ev: Floats, resolution_ev: float) -> list[tuple[int, ...]]:
-    """Group the indices of sorted energies into levels."""
+    """Return the indices of sorted energies, grouped into levels."""
     breaks = np.flatnonzero(np.diff(energies_ev) > resolution_ev) + 1
     return [tuple(map(int, group)) for group in np.split(np.arange(len(energies_ev)), breaks)]
 
@@ -57,12 +58,14 @@ def _parting_directions(velocities: Complexes, resolution_ev: float) -> int:
     traceless = velocities - np.trace(velocities, axis1=1, axis2=2)[:, None, None] * np.eye(size) / size
     parts = traceless.reshape(len(traceless), -1)
     directions, rates, _ = np.linalg.svd(np.hstack([parts.real, parts.imag]), full_matrices=False)
-    count = int((rates > max(PARTING_SHARE * rates.max(), resolution_ev / PARTING_PER_ANGSTROM)).sum())
+    least_rate = max(PARTING_SHARE * rates.max(), resolution_ev / PARTING_PER_ANGSTROM)
+    count = int((rates > least_rate).sum())
     if count != 1:
         return count
     # Bands that pass through each other are smooth, and one of them may have a critical point of its own here.
     slopes = np.linalg.eigvalsh(np.einsum("a,amn->mn", directions[:, 0], velocities))
-    return int(np.abs(slopes).min() > PARTING_SHARE * np.ptp(slopes))
+    all_slope = np.abs(slopes).min() > PARTING_SHARE * np.ptp(slopes)
+    return 1 if all_slope else 0
 
 
 def _touching(band: int, energies_ev: Floats, velocities: Complexes, resolution_ev: float) -> list[int]:
@@ -70,11 +73,8 @@ def _touching(band: int, energies_ev: Floats, velocities: Complexes, resolution_
 
     The model's own miss moves a tip off its symmetry element, where Newton's method then cannot quite reach it.
     """
-    other = min(
-        (each for each in (band - 1, band + 1) if 0 <= each < len(energies_ev)),
-        default=band,
-        key=lambda each: abs(energies_ev[each] - energies_ev[band]),
-    )
+    neighbours = [each for each in (band - 1, band + 1) if 0 <= each < len(energies_ev)]
+    other = min(neighbours, key=lambda each: abs(energies_ev[each] - energies_ev[band]), default=band)
     own = velocities[:, band, band].real
     between = 2 * velocities[:, band, other]
     parting = np.array([own - velocities[:, other, other].real, between.real, between.imag])
@@ -101,11 +101,30 @@ def _curvatures(energies_ev: Floats, velocities: Complexes, bare: Complexes, gro
     return np.linalg.eigvalsh(np.einsum("da,db,abmn->dmn", directions, directions, tensor)).ravel()
 
 
-def _from_curvatures(curvatures: Floats) -> Kind:
-    flat = FLAT_CURVATURE_SHARE * np.abs(curvatures).max()
-    if (curvatures >= -flat).all():
+def _shape(parting_directions: int, curvatures: Floats) -> Shape:
+    if parting_directions > 1:
+        return "conical"
+    if parting_directions == 1:
+        return "kink"
+    noise = FLAT_CURVATURE_SHARE * np.abs(curvatures).max()
+    if (curvatures >= -noise).all():
         return "minimum"
-    return "maximum" if (curvatures <= flat).all() else "saddle"
+    if (curvatures <= noise).all():
+        return "maximum"
+    return "saddle"
+
+
+def _classify(
+    group: list[int], energies_ev: Floats, velocities: Complexes, bare: Complexes, axes: Floats, resolution_ev: float
+) -> tuple[Shape, bool]:
+    """Return the shape of a group of degenerate bands along these axes, and whether it is flat along any direction."""
+    own = np.einsum("ai,iml->aml", axes, velocities[:, group])
+    own_bare = np.einsum("ai,bj,ijmn->abmn", axes, axes, bare[:, :, group][..., group])
+    curvatures = _curvatures(energies_ev, own, own_bare, group)
+    parting = _parting_directions(own[..., group], resolution_ev)
+    stays_degenerate = 0 < parting < len(axes)
+    is_flat = stays_degenerate or np.abs(curvatures).min() * FLAT_PER_ANGSTROM**2 < 2 * resolution_ev
+    return _shape(parting, curvatures), bool(is_flat)
 
 
 def describe_levels(bands: Bands, kpoints: Floats, spin: int, indices: Ints) -> list[Level]:
@@ -115,23 +134,18 @@ def describe_levels(bands: Bands, kpoints: Floats, spin: int, indices: Ints) -> 
     count = bands.model.bands
     resolution_ev = bands.resolution_ev
     found = {}
-    for rows, expansion in bands.expansions(distinct, spin, np.tile(np.arange(count), (len(distinct), 1))):
+    all_bands = np.tile(np.arange(count), (len(distinct), 1))
+    for rows, expansion in bands.expansions(distinct, spin, all_bands):
         for row, energies_ev, velocities, bare in zip(rows, *expansion, strict=True):
             groups = degenerate_groups(energies_ev[:count], resolution_ev)
             for asked in np.flatnonzero(which.ravel() == row).tolist():
                 group = list(next(each for each in groups if indices[asked] in each))
                 if len(group) == 1:
-                    group = _touching(
-                        group[0], energies_ev[:count], np.einsum("ai,iml->aml", axes, velocities), resolution_ev
-                    )
-                own = np.einsum("ai,iml->aml", axes, velocities[:, group])
-                own_bare = np.einsum("ai,bj,ijmn->abmn", axes, axes, bare[:, :, group][..., group])
-                curvatures = _curvatures(energies_ev, own, own_bare, group)
-                parting = _parting_directions(own[..., group], resolution_ev)
-                kind: Shape = "conical" if parting > 1 else "kink" if parting else _from_curvatures(curvatures)
-                is_flat = 0 < parting < len(axes) or np.abs(curvatures).min() * FLAT_PER_ANGSTROM**2 < 2 * resolution_ev
+                    along_axes = np.einsum("ai,iml->aml", axes, velocities)
+                    group = _touching(group[0], energies_ev[:count], along_axes, resolution_ev)
+                kind, is_flat = _classify(group, energies_ev, velocities, bare, axes, resolution_ev)
                 energy_ev = float(energies_ev[group].mean())
-                found[asked] = Level(distinct[row], spin, tuple(group), energy_ev, kind, bool(is_flat))
+                found[asked] = Level(distinct[row], spin, tuple(group), energy_ev, kind, is_flat)
     return [found[asked] for asked in range(len(kpoints))]
 
 
@@ -139,9 +153,10 @@ def is_same(zone: Zone, level: Level, other: Level, resolution_ev: float) -> boo
     """Tell whether two levels are images of one critical point, or lie on one flat line."""
     if level.spin != other.spin or not set(level.bands) & set(other.bands):
         return False
-    if abs(level.energy_ev - other.energy_ev) > 2 * resolution_ev:
+    apart_ev = abs(level.energy_ev - other.energy_ev)
+    if apart_ev > 2 * resolution_ev:
         return False
-    if level.is_flat and other.is_flat and abs(level.energy_ev - other.energy_ev) < resolution_ev / 2:
+    if level.is_flat and other.is_flat and apart_ev < resolution_ev / 2:
         return True
     reach_per_angstrom = FLAT_PER_ANGSTROM if level.is_flat or other.is_flat else 2 * SAME_POINT_PER_ANGSTROM
     return zone.distance_per_angstrom(level.k, other.k) < reach_per_angstrom

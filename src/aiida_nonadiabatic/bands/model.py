@@ -56,12 +56,14 @@ def _basis(states: Sequence[Wavefunctions], threshold: float) -> tuple[Ints, np.
     ends = np.cumsum([len(each.miller) for each in states])
     blocks = []
     for each, own in zip(states, np.split(columns.ravel(), ends[:-1]), strict=True):
-        blocks.append(np.zeros((len(each.coefficients), len(miller)), dtype=complex))
-        blocks[-1][:, own] = each.coefficients
+        padded = np.zeros((len(each.coefficients), len(miller)), dtype=complex)
+        padded[:, own] = each.coefficients
+        blocks.append(padded)
     rows = np.vstack(blocks)
     values, vectors = np.linalg.eigh(rows @ rows.conj().T)
     kept = values > threshold
-    return miller, ((vectors[:, kept] / np.sqrt(values[kept])).conj().T @ rows).astype(np.complex64)
+    combinations = vectors[:, kept] / np.sqrt(values[kept])
+    return miller, (combinations.conj().T @ rows).astype(np.complex64)
 
 
 def _anchored(terms_ev: Complexes, energies_ev: Floats, largest_ev: float) -> Complexes:
@@ -74,8 +76,10 @@ def _anchored(terms_ev: Complexes, energies_ev: Floats, largest_ev: float) -> Co
     count = energies_ev.shape[1]
     states = states[..., :count]
     misses_ev = energies_ev - levels_ev[:, :count]
-    corrections_ev = (states * np.where(np.abs(misses_ev) < largest_ev, misses_ev, 0)[:, None]) @ states.conj().mT
-    trilinear = _monomials(CORNERS).T * (_POWERS.max(axis=1) <= 1)[:, None] / len(CORNERS)
+    shifts_ev = np.where(np.abs(misses_ev) < largest_ev, misses_ev, 0)
+    corrections_ev = (states * shifts_ev[:, None]) @ states.conj().mT
+    is_trilinear = _POWERS.max(axis=1) <= 1
+    trilinear = np.where(is_trilinear[:, None], _monomials(CORNERS).T, 0) / len(CORNERS)
     return terms_ev + np.tensordot(trilinear, corrections_ev, axes=1)
 
 
@@ -97,10 +101,12 @@ class BandModel:
 
     @property
     def scalar(self) -> "BandModel":
+        """This model itself, whose bands have no spin-orbit coupling."""
         return self
 
     @property
     def spins(self) -> int:
+        """How many sets of bands the runs have: 2 in a collinear magnet, and else 1."""
         return int(self.geometries[0].run.energies_ry.shape[1])
 
     @cached_property
@@ -139,21 +145,20 @@ class BandModel:
         kinetic_ry = geometry.kinetic_ry(centre + miller).astype(np.float32)
         local_ry = bras @ (kinetic_ry * basis + geometry.times_potential(miller, basis, spin)).T
         reciprocal = 2 * np.pi * np.linalg.inv(geometry.run.cell_bohr).T
-        momenta = np.array(
-            [bras @ (along.astype(np.float32) * basis).T for along in ((centre + miller) @ reciprocal).T]
-        )
+        waves_per_bohr = (centre + miller) @ reciprocal
+        momenta = np.array([bras @ (along.astype(np.float32) * basis).T for along in waves_per_bohr.T])
         matrices_ry = []
         for node in _NODES:
             offset = node * self.blocks.half_widths[block]
             step = offset @ reciprocal
-            projections = (bras @ geometry.projectors.at(centre + offset + miller, geometry.positions).T).astype(
-                complex
-            )
+            waves = centre + offset + miller
+            projections = (bras @ geometry.projectors.at(waves, geometry.positions).T).astype(complex)
+            # The kinetic energy is |k + G + step|², with k at the centre.
             matrix_ry = local_ry + 2 * np.tensordot(step, momenta, axes=1) + step @ step * unit
             matrix_ry += projections @ strengths_ry @ projections.conj().T
             parts_ry = matrix_ry[None]
             if self.spin_orbit:
-                coupled = bras @ self.spin_orbit.at(centre + offset + miller, geometry.positions).T
+                coupled = bras @ self.spin_orbit.at(waves, geometry.positions).T
                 parts_ry = np.concatenate([parts_ry, coupled @ self.spin_orbit.strengths_ry @ coupled.conj().T])
             if charges.any():
                 root = inverse_root(unit + projections @ charges @ projections.conj().T)
@@ -162,24 +167,36 @@ class BandModel:
         terms_ry = np.tensordot(np.linalg.pinv(_monomials(_NODES)), matrices_ry, axes=1).swapaxes(0, 1)
         return np.asarray(RYDBERG_EV * (terms_ry + terms_ry.conj().mT) / 2)
 
+    def _build_block_ev(self, block: int, spin: int) -> np.ndarray:
+        states = []
+        corner_energies_ev = []
+        for geometry in self.geometries:
+            at_corners = [geometry.states(k, spin) for k in self.blocks.corners(block)]
+            states += [wavefunctions for wavefunctions, _ in at_corners]
+            energies_ry = np.array([levels_ry[: self.bands] for _, levels_ry in at_corners])
+            corner_energies_ev.append(RYDBERG_EV * energies_ry)
+        miller, basis = _basis(states, len(self.geometries) * BASIS_THRESHOLD / 10**self.refinement)
+        largest_ev = LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
+        terms_ev = []
+        for index, energies_ev in enumerate(corner_energies_ev):
+            parts_ev = self._fitted_ev(index, block, spin, miller, basis)
+            parts_ev[0] = _anchored(parts_ev[0], energies_ev, largest_ev)
+            terms_ev.append(parts_ev)
+        return np.array(terms_ev, dtype=np.complex64)
+
     def block_ev(self, block: int, spin: int) -> np.ndarray:
-        """Return (geometry, part, term, row, column)."""
+        """Return the polynomials of one block as (geometry, part, term, row, column). They are built once."""
         if (block, spin) not in self._terms_ev:
-            found = [[each.states(k, spin) for k in self.blocks.corners(block)] for each in self.geometries]
-            states = [each for of_geometry in found for each, _ in of_geometry]
-            miller, basis = _basis(states, len(found) * BASIS_THRESHOLD / 10**self.refinement)
-            terms_ev = []
-            largest_ev = LARGEST_ANCHOR_EV + LARGEST_ANCHOR_NOISE_FACTOR * self.cutoff_noise_ev
-            for index, of_geometry in enumerate(found):
-                energies_ev = RYDBERG_EV * np.array([energies_ry[: self.bands] for _, energies_ry in of_geometry])
-                terms_ev.append(self._fitted_ev(index, block, spin, miller, basis))
-                terms_ev[-1][0] = _anchored(terms_ev[-1][0], energies_ev, largest_ev)
-            self._terms_ev[block, spin] = np.array(terms_ev, dtype=np.complex64)
+            self._terms_ev[block, spin] = self._build_block_ev(block, spin)
         return self._terms_ev[block, spin]
 
     def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
-        """See `Hamiltonians`."""
-        return _matrices(self, lambda block: _weighted_ev(self.block_ev(block, spin)[:, 0], weights), kpoints, order)
+        """Return the weighted sum of the scalar Hamiltonians in parts, as `Hamiltonians.matrices` says."""
+
+        def scalar_terms_ev(block: int) -> np.ndarray:
+            return _weighted_ev(self.block_ev(block, spin)[:, 0], weights)
+
+        return _matrices(self, scalar_terms_ev, kpoints, order)
 
 
 @dataclass(frozen=True)
@@ -192,14 +209,17 @@ class Spinors:
 
     @property
     def zone(self) -> Zone:
+        """The zone of the scalar model."""
         return self.scalar.zone
 
     @property
     def spins(self) -> int:
+        """One, since each band holds both components of the spin."""
         return 1
 
     @property
     def bands(self) -> int:
+        """How many of the lowest levels are right: two for each scalar band."""
         return 2 * self.scalar.bands
 
     def _terms_ev(self, block: int, weights: Floats) -> np.ndarray:
@@ -209,16 +229,17 @@ class Spinors:
                 del self._last_ev[stale]
             scalar_ev, unit_ev, *spin_parts_ev = _weighted_ev(self.scalar.block_ev(block, 0), weights)
             parts_ev = scalar_ev + unit_ev, *spin_parts_ev
-            self._last_ev[key] = np.sum(list(map(np.kron, SPIN_MATRICES.astype(np.complex64), parts_ev)), axis=0)
+            products_ev = list(map(np.kron, SPIN_MATRICES.astype(np.complex64), parts_ev))
+            self._last_ev[key] = np.sum(products_ev, axis=0)
         return self._last_ev[key]
 
     def matrices(self, kpoints: Floats, spin: int, weights: Floats, order: int) -> Iterator[tuple[Ints, np.ndarray]]:
-        """See `Hamiltonians`."""
+        """Return the weighted sum of the spinor Hamiltonians in parts, as `Hamiltonians.matrices` says."""
         return _matrices(self.scalar, lambda block: self._terms_ev(block, weights), kpoints, order)
 
 
 def _weighted_ev(stored_ev: np.ndarray, weights: Floats) -> np.ndarray:
-    """Real weights act on the real and the imaginary parts alike, which halves the work."""
+    """Return the sum over the geometries. Real weights act on real and imaginary parts alike, which halves the work."""
     return np.tensordot(weights.astype(np.float32), stored_ev.view(np.float32), axes=1).view(np.complex64)
 
 
@@ -237,6 +258,7 @@ def _matrices(
         rows = np.flatnonzero(blocks == block)
         count = 1 + len(rows) * 4**order * size**2 // _NUMBERS_AT_ONCE
         for part in np.array_split(rows, min(count, len(rows))):
-            expansion = _expansion(places[part], to_images[rotations[part]] * model.blocks.scales()[block], order)
+            jacobians = to_images[rotations[part]] * model.blocks.scales()[block]
+            expansion = _expansion(places[part], jacobians, order)
             values_ev = expansion.reshape(-1, len(_POWERS)).astype(np.float32) @ parts_ev
             yield part, values_ev.view(np.complex64).reshape(len(part), -1, size, size)

@@ -34,17 +34,22 @@ class _Step(NamedTuple):
 
 
 def _step(expansion: Expansion, trios: Ints, rounding_ev: Floats, axes: Floats) -> _Step:
-    """`trios` (k, 3) holds the band, the one below and the one above. At either end the band stands in for one."""
+    """Return one step of Newton's method on the rounded band at each k.
+
+    `trios` (k, 3) holds the band, the one below and the one above. At either end the band stands in for one.
+    """
+    # The nearer neighbour, and the weight that each of the pair has in the rounded band.
     every = np.arange(len(trios))
     levels_ev = np.take_along_axis(expansion.energies_ev, trios, axis=1)
     gaps_ev = np.where(trios == trios[:, :1], np.inf, np.abs(levels_ev - levels_ev[:, :1]))
     partner = gaps_ev.argmin(axis=1)
-    pair = np.column_stack([0 * partner, partner])
+    pair = np.column_stack([np.zeros(len(trios), dtype=int), partner])
     gap_ev = np.minimum(gaps_ev[every, partner], 1e6)
     sign = np.where(partner == 1, 1.0, -1.0)
     root_ev = np.hypot(gap_ev, rounding_ev)
     weights = (1 + np.outer(gap_ev / root_ev, [1, -1])) / 2
 
+    # The slopes of both, and their curvatures from k·p theory with all bands outside the pair.
     indices = np.take_along_axis(trios, pair, axis=1)
     velocities = np.einsum("ai,kpil->kpal", axes, expansion.velocities[every[:, None], :, pair])
     within = np.take_along_axis(velocities, indices[:, None, None], axis=3)
@@ -57,36 +62,42 @@ def _step(expansion: Expansion, trios: Ints, rounding_ev: Floats, axes: Floats) 
 
     # How the three components of Δ change with k: that along the present Δ, and the two across it.
     parting = np.stack([slopes[:, 0] - slopes[:, 1], 2 * within[:, 0, :, 1].real, 2 * within[:, 0, :, 1].imag], axis=2)
-    stiffness = (
-        np.column_stack([(rounding_ev / root_ev) ** 2, np.ones((len(trios), 2))]) * (sign / root_ev / 2)[:, None]
-    )
+    shares = np.column_stack([(rounding_ev / root_ev) ** 2, np.ones((len(trios), 2))])
+    stiffness = shares * (sign / root_ev / 2)[:, None]
     hessian = np.einsum("kp,kpab->kab", weights, curvatures) + (parting * stiffness[:, None]) @ parting.mT
+
+    # The step along each principal axis of the Hessian.
     values, vectors = np.linalg.eigh(hessian)
     gradient = np.einsum("kp,kpa,kab->kb", weights, slopes, vectors)
     along = np.clip(-gradient / np.where(values == 0, 1e-12, values), -FLAT_PER_ANGSTROM, FLAT_PER_ANGSTROM)
     changes_ev = np.abs(gradient * along)
     # Along a flat direction the point is as good as any other.
     is_flat = (np.abs(along) > SAME_POINT_PER_ANGSTROM) & (np.abs(gradient) * FLAT_PER_ANGSTROM < rounding_ev.min())
-    move = np.einsum("kab,kb->ka", vectors, along * ~is_flat)
+    along[is_flat] = 0
+    changes_ev[is_flat] = 0
+    move = np.einsum("kab,kb->ka", vectors, along)
     excess = np.linalg.norm(np.einsum("ka,kac->kc", move, parting), axis=1) / (_DAMPING * root_ev)
     return _Step(
-        move / np.maximum(excess, 1)[:, None] @ axes,
-        (changes_ev * ~is_flat).sum(axis=1),
-        excess > 1,
-        gap_ev,
-        np.linalg.norm(parting, axis=(1, 2)),
+        move=move / np.maximum(excess, 1)[:, None] @ axes,
+        remaining_ev=changes_ev.sum(axis=1),
+        is_damped=excess > 1,
+        gap_ev=gap_ev,
+        parting_ev_angstrom=np.linalg.norm(parting, axis=(1, 2)),
     )
 
 
 def _steps(bands: Bands, kpoints: Floats, spin: int, indices: Ints, rounding_ev: Floats) -> _Step:
     trios = np.clip(indices[:, None] + np.array([0, -1, 1]), 0, bands.model.bands - 1)
     axes = bands.zone.free_directions()
-    parts = [
-        (rows, _step(expansion, trios[rows], rounding_ev[rows], axes))
-        for rows, expansion in bands.expansions(kpoints, spin, trios)
-    ]
-    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
-    return _Step(*(np.concatenate(each)[order] for each in zip(*(step for _, step in parts), strict=True)))
+    rows_of_parts = []
+    steps = []
+    for rows, expansion in bands.expansions(kpoints, spin, trios):
+        rows_of_parts.append(rows)
+        steps.append(_step(expansion, trios[rows], rounding_ev[rows], axes))
+    # The model gives the k-points block by block, so each field is put back into their order.
+    order = np.argsort(np.concatenate(rows_of_parts))
+    fields = [np.concatenate(parts)[order] for parts in zip(*steps, strict=True)]
+    return _Step(*fields)
 
 
 def _iterate(
@@ -110,16 +121,18 @@ def _iterate(
         # Where two blocks meet the slope jumps a little, so the steps may hop to and fro without end.
         allowed_ev = np.where(idle[active] > _MOST_STEPS / 2, _HOPPING, _CONVERGED) * bands.resolution_ev
         is_near = zone.length_per_angstrom(kpoints[active] - starts[active]) < reach_per_angstrom
-        is_there = is_near & ~step.is_damped & (step.remaining_ev < np.maximum(allowed_ev, (own_ev - last_ev) / 4))
+        is_small = step.remaining_ev < np.maximum(allowed_ev, (own_ev - last_ev) / 4)
+        has_converged = is_near & ~step.is_damped & is_small
         # For the same reason a tip may be lost in the last roundings, which the model does not resolve anyway.
-        good = active[is_there & (own_ev <= _SHRINKING * bands.resolution_ev)]
+        good = active[has_converged & (own_ev <= _SHRINKING * bands.resolution_ev)]
         results[good] = kpoints[good]
         found[good] = True
         is_sharp = own_ev**2 < step.gap_ev * last_ev
         smaller_ev = np.where(is_sharp, last_ev, np.maximum(own_ev / _SHRINKING, last_ev))
-        rounding_ev[active[is_there]] = smaller_ev[is_there]
-        idle[active[is_there]] = 0
-        active = active[~(is_there & (own_ev == last_ev)) & is_near & (idle[active] < _MOST_STEPS)]
+        rounding_ev[active[has_converged]] = smaller_ev[has_converged]
+        idle[active[has_converged]] = 0
+        is_done = has_converged & (own_ev == last_ev)
+        active = active[~is_done & is_near & (idle[active] < _MOST_STEPS)]
     return results, found
 
 
@@ -137,10 +150,13 @@ def locate(
     pair = _steps(bands, starts, spin, indices, np.full(len(starts), bands.resolution_ev))
     may_touch = pair.gap_ev < pair.parting_ev_angstrom * reach_per_angstrom
     rounded_ev = np.maximum(2 * pair.gap_ev, pair.parting_ev_angstrom * reach_per_angstrom / 4)
-    for is_rounded, is_tried in ((tips_first & may_touch, np.ones_like(found)), (~tips_first, may_touch)):
-        rows = np.flatnonzero(is_tried & ~found)
-        rounding_ev = (rounded_ev * is_rounded)[rows]
+
+    def attempt(rows: Ints, is_rounded: np.ndarray) -> None:
+        rounding_ev = np.where(is_rounded, rounded_ev, 0)[rows]
         kpoints[rows], found[rows] = _iterate(bands, starts[rows], spin, indices[rows], rounding_ev, reach_per_angstrom)
+
+    attempt(np.arange(len(starts)), is_rounded=tips_first & may_touch)
+    attempt(np.flatnonzero(may_touch & ~found), is_rounded=~tips_first)
     for row in np.flatnonzero(found):
         kpoints[row] = bands.zone.snap(kpoints[row], SAME_POINT_PER_ANGSTROM / 4)
     return kpoints, found

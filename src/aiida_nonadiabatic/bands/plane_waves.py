@@ -12,7 +12,7 @@ from ..crystal.symmetry import Symmetry
 from ..errors import DamagedFile
 from ..espresso.saved_run import SavedRun
 from ..espresso.wavefunctions import Wavefunctions, read_wavefunctions
-from ..physics.constants import BOHR_ANGSTROM, Floats, Ints
+from ..physics.constants import BOHR_ANGSTROM, Complexes, Floats, Ints
 from .projectors import Projectors
 
 # The corners whose states fix the screened D. Each gives far more equations than there are unknowns.
@@ -53,6 +53,7 @@ class Geometry:
 
     @property
     def positions(self) -> Floats:
+        """The fractional positions of the atoms, after the operation."""
         return np.asarray(self.run.positions @ self.rotation.T + self.translation)
 
     @cached_property
@@ -64,16 +65,20 @@ class Geometry:
         rotations = self.rotation @ self._symmetry.rotations
         translations = self._symmetry.translations @ self.rotation.T + self.translation
         sources = (k @ rotations)[:, None]
-        misses = np.minimum(*(np.abs(wrap(sources - sign * self.run.kpoints)).max(axis=2) for sign in (1, -1)))
+        direct = np.abs(wrap(sources - self.run.kpoints)).max(axis=2)
+        time_reversed = np.abs(wrap(sources + self.run.kpoints)).max(axis=2)
+        misses = np.minimum(direct, time_reversed)
         if misses.min() > 1e-5:
             raise DamagedFile(f"the run in {self.run.folder} has no states at k = {k.round(4).tolist()}")
         point, operation = np.argwhere(misses.T < 1e-5)[0]
         states = read_wavefunctions(self.run.folder, point, spin, len(self.run.potentials_ry))
-        return _moved(states, rotations[operation], translations[operation], k), self.run.energies_ry[point, spin]
+        at_k = _moved(states, rotations[operation], translations[operation], k)
+        return at_k, self.run.energies_ry[point, spin]
 
     def kinetic_ry(self, waves: Floats) -> Floats:
         """Return |k + G|² of fractional wave vectors."""
-        return np.asarray(((2 * np.pi * waves @ np.linalg.inv(self.run.cell_bohr).T) ** 2).sum(axis=1))
+        cartesian_per_bohr = 2 * np.pi * waves @ np.linalg.inv(self.run.cell_bohr).T
+        return np.asarray((cartesian_per_bohr**2).sum(axis=1))
 
     @cached_property
     def _potentials_ry(self) -> np.ndarray:
@@ -102,34 +107,40 @@ class Geometry:
             products.append(fft.fftn(box, axes=(1, 2, 3), overwrite_x=True)[:, *miller.T])
         return np.concatenate(products)
 
+    def _least_squares_sums(self, k: Floats, spin: int) -> tuple[Complexes, Complexes, Floats]:
+        """Return ⟨β|β⟩, Σ ⟨u|β⟩⟨β|u⟩ and Re Σ ⟨β|r⟩⟨u|β⟩ at one k, where |r⟩ = (ε S − H)|u⟩ with the bare D."""
+        projectors = self.projectors
+        states, energies_ry = self.states(k, spin)
+        waves = k + states.miller
+        energies_ry = energies_ry[:, None]
+        betas = projectors.at(waves, self.positions).astype(complex)
+        weights = states.coefficients @ betas.conj().T
+        residuals = (energies_ry - self.kinetic_ry(waves)) * states.coefficients
+        residuals -= self.times_potential(states.miller, states.coefficients, spin)
+        residuals -= (weights @ projectors.bare_strengths_ry - energies_ry * weights @ projectors.charges) @ betas
+        overlaps = betas.conj() @ betas.T
+        occupancy = weights.conj().T @ weights
+        projected_residuals = (betas.conj() @ residuals.T @ weights.conj()).real
+        return overlaps, occupancy, projected_residuals
+
     def strengths_ry(self, corners: Floats, spin: int) -> Floats:
         """Return D, with the screening of augmented atoms and the Hubbard potential, which are in no file.
 
         Every state obeys (T + V − ε) |u⟩ + Σ |β⟩ (D − ε q) ⟨β|u⟩ = 0. That is linear in D, so least squares give it.
         """
-        projectors = self.projectors
         bare_ry = self.projectors.bare_strengths_ry
-        first, second = np.nonzero(np.triu(projectors.screened))
+        first, second = np.nonzero(np.triu(self.projectors.screened))
         if not len(first):
             return bare_ry
         normal = np.zeros((len(first), len(first)))
         target = np.zeros(len(first))
         # Each unknown stands at (a, b) and at (b, a).
         places = (first, second), (second, first)
-        for k in corners[np.unique(np.linspace(0, len(corners) - 1, _FITTED_CORNERS).astype(int))]:
-            states, energies_ry = self.states(k, spin)
-            waves = k + states.miller
-            energies_ry = energies_ry[:, None]
-            betas = projectors.at(waves, self.positions).astype(complex)
-            weights = states.coefficients @ betas.conj().T
-            residuals = (energies_ry - self.kinetic_ry(waves)) * states.coefficients
-            residuals -= self.times_potential(states.miller, states.coefficients, spin)
-            residuals -= (weights @ bare_ry - energies_ry * weights @ projectors.charges) @ betas
-            overlaps = betas.conj() @ betas.T
-            occupancy = weights.conj().T @ weights
-            pulls = (betas.conj() @ residuals.T @ weights.conj()).real
+        fitted = np.unique(np.linspace(0, len(corners) - 1, _FITTED_CORNERS).astype(int))
+        for k in corners[fitted]:
+            overlaps, occupancy, projected_residuals = self._least_squares_sums(k, spin)
             for rows, columns in places:
-                target += pulls[rows, columns]
+                target += projected_residuals[rows, columns]
                 for other_rows, other_columns in places:
                     normal += (overlaps[np.ix_(rows, other_rows)] * occupancy[np.ix_(columns, other_columns)]).real
         normal[np.diag_indices_from(normal)] += _RIDGE * (normal.diagonal() + _RIDGE * normal.max())

@@ -24,13 +24,16 @@ class Pocket:
 
 
 def regions_of(inside: np.ndarray, zone: Zone, mesh: Mesh) -> Ints:
-    """Number the connected regions of the marked points from 0, joining those that symmetry relates."""
+    """Return the region of each marked point, counted from 0. Regions that symmetry relates are one."""
     members = np.flatnonzero(inside)
+    # Half of the 26 neighbours are enough, since a link joins both ways.
     steps = np.array(list(itertools.product((-1, 0, 1), repeat=3)))[:13] / mesh
-    others = np.vstack([mesh_index(mesh_points(mesh)[members] + steps[:, None], mesh), zone.orbit_index(mesh)[members]])
+    neighbours = mesh_index(mesh_points(mesh)[members] + steps[:, None], mesh)
+    others = np.vstack([neighbours, zone.orbit_index(mesh)[members]])
     starts = np.broadcast_to(members, others.shape)[inside[others]]
     ends = others[inside[others]]
-    labels = connected_components(coo_array((np.ones(len(ends)), (starts, ends)), shape=(len(inside),) * 2), False)[1]
+    links = coo_array((np.ones(len(ends)), (starts, ends)), shape=(len(inside), len(inside)))
+    _, labels = connected_components(links, directed=False)
     return np.unique(labels[members], return_inverse=True)[1]
 
 
@@ -48,10 +51,12 @@ def find_pockets(energies_ev: Floats, zone: Zone, mesh: Mesh) -> tuple[list[Pock
         if not inside.any():
             continue
         regions = regions_of(inside, zone, mesh)
-        labels[:, band] = len(pockets) + regions[KDTree(points[inside], boxsize=1).query(points)[1]]
+        _, nearest_inside = KDTree(points[inside], boxsize=1).query(points)
+        labels[:, band] = len(pockets) + regions[nearest_inside]
         for region in range(regions.max() + 1):
             members = np.flatnonzero(inside)[regions == region]
             deepest = members[np.abs(values_ev[members]).argmax()]
             k = (zone.star(points[deepest])[0].round(6) + 0.0).tolist()
-            pockets.append(Pocket(band, "electron" if filled[deepest] else "hole", k, float(abs(values_ev[deepest]))))
+            depth_ev = float(abs(values_ev[deepest]))
+            pockets.append(Pocket(band, "electron" if filled[deepest] else "hole", k, depth_ev))
     return pockets, labels

@@ -24,6 +24,7 @@ _TABLE_MARGIN_PER_BOHR = 3.0
 def real_harmonics(directions: Floats, highest: int) -> list[Floats]:
     """Return the real spherical harmonics (m, direction) of each l up to the highest, which is at most 3."""
     x, y, z = directions.T
+    # Each comes with 4π times the square of its prefactor. Those of an l are evaluated only if it is wanted.
     polynomials: list[Callable[[], list[tuple[float, Floats]]]] = [
         lambda: [(1, np.ones_like(x))],
         lambda: [(3, x), (3, y), (3, z)],
@@ -38,10 +39,10 @@ def real_harmonics(directions: Floats, highest: int) -> list[Floats]:
             (7 / 4, z * (5 * z * z - 3)),
         ],
     ]
-    return [
-        np.array([np.sqrt(square / (4 * np.pi)) * values for square, values in each()])
-        for each in polynomials[: highest + 1]
-    ]
+    harmonics = []
+    for of_momentum in polynomials[: highest + 1]:
+        harmonics.append(np.array([np.sqrt(square / (4 * np.pi)) * values for square, values in of_momentum()]))
+    return harmonics
 
 
 class RadialTransforms:
@@ -51,8 +52,10 @@ class RadialTransforms:
         self.momenta = [function.l for function in functions]
         grid = np.arange(0, np.sqrt(cutoff_ry) + _TABLE_MARGIN_PER_BOHR, _TABLE_STEP_PER_BOHR)
         table = np.zeros((len(grid), len(functions)))
+        # Simpson's rule takes an odd number of points.
+        most_points = int(np.searchsorted(pseudo.radii_bohr, _ORBITAL_RADIUS_BOHR)) | 1
         for column, function in enumerate(functions):
-            size = min(len(function.values), int(np.searchsorted(pseudo.radii_bohr, _ORBITAL_RADIUS_BOHR)) | 1)
+            size = min(len(function.values), most_points)
             radii = pseudo.radii_bohr[:size]
             integrand = function.values[:size] * radii * pseudo.steps_bohr[:size]
             table[:, column] = 4 * np.pi * simpson(spherical_jn(function.l, np.outer(grid, radii)) * integrand)
@@ -65,9 +68,12 @@ class RadialTransforms:
 
     def spread(self, matrix: Floats) -> Floats:
         """Return a matrix between radial functions as one between rows, which joins only equal l and m."""
-        rows = [(index, each, m) for index, each in enumerate(self.momenta) for m in range(2 * each + 1)]
+        rows = []
+        for function, of_function in enumerate(self.momenta):
+            rows += [(function, of_function, m) for m in range(2 * of_function + 1)]
         index, momentum, m = np.array(rows, dtype=int).reshape(-1, 3).T
-        return np.asarray(matrix[np.ix_(index, index)] * (momentum[:, None] == momentum) * (m[:, None] == m))
+        is_joined = (momentum[:, None] == momentum) & (m[:, None] == m)
+        return np.where(is_joined, matrix[np.ix_(index, index)], 0)
 
     def at(self, lengths: Floats, harmonics: list[Floats]) -> np.ndarray:
         """Return (row, plane wave) for an atom at the origin of a cell of unit volume."""
@@ -80,10 +86,11 @@ def on_atoms(run: SavedRun, transforms: dict[str, RadialTransforms], waves: Floa
     """Return (row, plane wave) for each atom in turn whose kind has transforms, at fractional wave vectors."""
     vectors = 2 * np.pi * waves @ np.linalg.inv(run.cell_bohr).T
     lengths = np.linalg.norm(vectors, axis=1)
-    highest = max((momentum for each in transforms.values() for momentum in each.momenta), default=0)
+    highest = max((max(each.momenta, default=0) for each in transforms.values()), default=0)
     harmonics = real_harmonics(vectors / (lengths[:, None] + 1e-30), highest)
     angles = (2 * np.pi * positions @ waves.T).astype(np.float32)
-    phases = (np.cos(angles) - 1j * np.sin(angles)) / float(abs(np.linalg.det(run.cell_bohr))) ** 0.5
+    volume_bohr3 = float(abs(np.linalg.det(run.cell_bohr)))
+    phases = (np.cos(angles) - 1j * np.sin(angles)) / volume_bohr3**0.5
     shapes = {kind: each.at(lengths, harmonics) for kind, each in transforms.items()}
     return np.vstack([shapes[kind] * phase for kind, phase in zip(run.kinds, phases, strict=True) if kind in shapes])
 
@@ -102,7 +109,7 @@ def _normalised(pseudo: Pseudopotential, orbital: RadialFunction) -> RadialFunct
         size = min(len(orbital.values), len(other.values))
         return float(simpson((orbital.values[:size] * other.values[:size]) * pseudo.steps_bohr[:size]))
 
-    projections = np.array([overlap(each) * (each.l == orbital.l) for each in pseudo.projectors])
+    projections = np.array([overlap(each) if each.l == orbital.l else 0.0 for each in pseudo.projectors])
     norm = np.sqrt(overlap(orbital) + projections @ pseudo.charges @ projections)
     return RadialFunction(orbital.l, orbital.values / norm)
 
@@ -123,17 +130,20 @@ class Projectors:
 
     @cached_property
     def _orbitals(self) -> dict[str, RadialTransforms]:
-        return {
-            kind: RadialTransforms(pseudo, [_normalised(pseudo, each) for each in pseudo.orbitals], self.run.cutoff_ry)
-            for kind, pseudo in self.run.pseudos.items()
-        }
+        transforms = {}
+        for kind, pseudo in self.run.pseudos.items():
+            orbitals = [_normalised(pseudo, orbital) for orbital in pseudo.orbitals]
+            transforms[kind] = RadialTransforms(pseudo, orbitals, self.run.cutoff_ry)
+        return transforms
 
     @cached_property
     def _hubbard_rows(self) -> list[np.ndarray]:
         """For each atom that has a U, the rows of its Hubbard orbital among the orbitals of all atoms."""
+        if not self.run.hubbard:
+            return []
         found = []
         start = 0
-        for kind in self.run.kinds if self.run.hubbard else ():
+        for kind in self.run.kinds:
             orbitals = self._orbitals[kind]
             if kind in self.run.hubbard:
                 own = orbitals.rows_of(_hubbard_orbital(self.run.pseudos[kind], self.run.hubbard[kind]))
@@ -157,13 +167,16 @@ class Projectors:
 
     @cached_property
     def screened(self) -> np.ndarray:
-        """Marks the elements of D that the density changes: those of augmented atoms, and the Hubbard potential."""
-        sites = enumerate(self._by_site("charges"))
-        blocks = [np.full(each.shape, each.any() or site >= len(self.run.kinds)) for site, each in sites]
+        """A mask of the elements of D that the density changes: those of augmented atoms, and the Hubbard potential."""
+        blocks = []
+        for site, charges in enumerate(self._by_site("charges")):
+            is_augmented = charges.any()
+            is_hubbard = site >= len(self.run.kinds)
+            blocks.append(np.full(charges.shape, is_augmented or is_hubbard))
         return np.asarray(block_diag(*blocks), dtype=bool)
 
     def at(self, waves: Floats, positions: Floats) -> np.ndarray:
-        """Return (projector, plane wave) for the fractional wave vectors k + G."""
+        """Return the value (projector, plane wave) of each projector at the fractional wave vectors k + G."""
         betas = on_atoms(self.run, self._betas, waves, positions)
         if not self._hubbard_rows:
             return betas

@@ -46,12 +46,13 @@ class _Cells:
         return _Cells(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def reach(self, window: Window, diagonal_per_angstrom: float) -> np.ndarray:
-        """Mark the cells whose band may lie in the window. A tip passes the corners by half a diagonal of slope."""
+        """Return a mask of the cells whose band may lie in the window."""
+        # A tip passes the corners by half a diagonal of slope.
         beyond_ev = np.linalg.norm(self.velocities, axis=2).max(axis=1) * diagonal_per_angstrom / 2
-        low_ev = self.energies_ev.max(axis=1) - beyond_ev
-        high_ev = self.energies_ev.min(axis=1) + beyond_ev
-        low_ev = np.minimum(low_ev, self.energies_ev.min(axis=1))
-        high_ev = np.maximum(high_ev, self.energies_ev.max(1))
+        lowest_corner_ev = self.energies_ev.min(axis=1)
+        highest_corner_ev = self.energies_ev.max(axis=1)
+        low_ev = np.minimum(highest_corner_ev - beyond_ev, lowest_corner_ev)
+        high_ev = np.maximum(lowest_corner_ev + beyond_ev, highest_corner_ev)
         return np.asarray((high_ev > window[0]) & (low_ev < window[1]))
 
 
@@ -87,9 +88,11 @@ class _Images:
         self._images: dict[int, Floats] = {}
 
     def add(self, k: Floats, band: int) -> None:
+        """Keep a point of a band, with all its images."""
         self._images[band] = np.vstack([self._images.get(band, np.zeros((0, 3))), k @ self._zone.rotations])
 
     def distance_per_angstrom(self, kpoints: Floats, band: int) -> float:
+        """Return the least distance from any of the k-points to a kept one, or infinity if the band has none."""
         differences = self._images.get(band, np.zeros((0, 3)))[:, None] - kpoints.reshape(-1, 3)
         return float(self._zone.length_per_angstrom(wrap(differences)).min(initial=np.inf))
 
@@ -113,16 +116,17 @@ class _Search:
         self.zone = bands.zone
         self.levels: list[Level] = []
         self._found = _Images(self.zone)
-        self._note(levels)
-        self.unit = np.unique(np.array(list(itertools.product((0, 1), repeat=3))) * self.zone.periodic, axis=0)
-        self.diagonal_per_angstrom = float(
-            self.zone.length_per_angstrom((2 * self.unit - 1) * self.zone.periodic / on_mesh.mesh).max()
-        )
+        self._add_levels(levels)
+        # The corners of a cell, in steps of the mesh. That of a layer has four.
+        cube = np.array(list(itertools.product((0, 1), repeat=3)))
+        self.unit = np.unique(cube * self.zone.periodic, axis=0)
+        diagonals = (2 * self.unit - 1) * self.zone.periodic / on_mesh.mesh
+        self.diagonal_per_angstrom = float(self.zone.length_per_angstrom(diagonals).max())
         speeds = np.linalg.norm(on_mesh.velocities_ev_angstrom[:, spin], axis=2).max(axis=0)
         # The most that each band changes from the corner of a cell to its centre.
         self._half_cell_ev = speeds * self.diagonal_per_angstrom / 2
 
-    def _note(self, levels: list[Level]) -> None:
+    def _add_levels(self, levels: list[Level]) -> None:
         self.levels += distinct_levels(self.zone, levels, self.bands.resolution_ev, self.levels)
         for level in levels:
             for band in level.bands:
@@ -155,7 +159,7 @@ class _Search:
         tips_first = np.zeros(len(starts), dtype=bool)
         kpoints, found = locate(self.bands, starts, self.spin, indices, reach_per_angstrom, tips_first)
         if found.any():
-            self._note(describe_levels(self.bands, kpoints[found], self.spin, indices[found]))
+            self._add_levels(describe_levels(self.bands, kpoints[found], self.spin, indices[found]))
         return kpoints[found], indices[found]
 
     def start_across_gaps(self, kpoints: Floats, indices: Ints) -> None:
@@ -174,7 +178,8 @@ class _Search:
         weights, distances = _nearest_to_zero(cells.velocities, self.bands.resolution_ev / FLAT_PER_ANGSTROM / 4)
         starts = np.einsum("cp,cpa->ca", weights, cells.corners)
         rows = np.argsort(distances, kind="stable")[: np.count_nonzero(distances < VELOCITY_MARGIN)]
-        rows = rows[_Images(self.zone).keep_new(starts[rows], cells.bands[rows], diagonal_per_angstrom / 4)]
+        distinct = _Images(self.zone).keep_new(starts[rows], cells.bands[rows], diagonal_per_angstrom / 4)
+        rows = rows[distinct]
 
         def far_from_all(within_per_angstrom: float) -> Ints:
             nearest = [self._found.distance_per_angstrom(starts[row], cells.bands[row]) for row in rows]
@@ -189,16 +194,18 @@ class _Search:
 
     def halved(self, centres: Floats, bands: Ints, size: Floats) -> _Cells:
         """Return the halves of the cells of this size around some centres."""
-        grid = np.unique((self.unit[:, None] + self.unit).reshape(-1, 3), axis=0)
+        corners_of_halves = self.unit[:, None] + self.unit
+        grid = np.unique(corners_of_halves.reshape(-1, 3), axis=0)
         nodes = centres[:, None] + (grid - self.zone.periodic) * size / 2
         energies_ev, velocities = self.bands.of_spin(nodes.reshape(-1, 3), self.spin)
         own = np.arange(len(energies_ev)), np.repeat(bands, len(grid))
-        within = ((self.unit[:, None] + self.unit)[..., None, :] == grid).all(axis=3).argmax(axis=2)
+        # The row in the grid of each corner of each half.
+        within = (corners_of_halves[..., None, :] == grid).all(axis=3).argmax(axis=2)
         rows = (len(grid) * np.arange(len(centres))[:, None, None] + within).reshape(-1, len(self.unit))
         halves = np.repeat(bands, len(self.unit))
         return _Cells(nodes.reshape(-1, 3)[rows], halves, energies_ev[own][rows], velocities[own][rows])
 
-    def audited(self, window: Window) -> tuple[Floats, Ints]:
+    def missing_points(self, window: Window) -> tuple[Floats, Ints]:
         """Return the mesh points and bands at which the Morse sum demands a critical point, and none was found."""
         mesh = self.on_mesh.mesh
         energies_ev = self.on_mesh.energies_ev[:, self.spin]
@@ -209,10 +216,9 @@ class _Search:
         for band in np.flatnonzero(inside.any(axis=0)).tolist():
             for members in unbalanced_groups(energies_ev[:, band], mesh):
                 wanted = members[inside[members, band]]
-                if (
-                    len(wanted)
-                    and self._found.distance_per_angstrom(kpoints[members], band) > self.diagonal_per_angstrom
-                ):
+                if not len(wanted):
+                    continue
+                if self._found.distance_per_angstrom(kpoints[members], band) > self.diagonal_per_angstrom:
                     points.append(wanted[0])
                     bands.append(band)
         centres = kpoints[np.array(points, dtype=int)]
@@ -221,7 +227,7 @@ class _Search:
         return centres[rows], indices[rows]
 
     def settle(self, centres: Floats, bands: Ints, steps: int, window: Window) -> list[Region]:
-        """Halve cells that are so many mesh steps wide until they yield their points or prove to have none."""
+        """Return the regions that stay unsettled when cells, so many mesh steps wide, are halved and searched."""
         size = steps * self.zone.periodic / np.array(self.on_mesh.mesh)
         diagonal = steps * self.diagonal_per_angstrom
         cells = None
@@ -235,8 +241,11 @@ class _Search:
             centres = cells.corners.mean(axis=1)
             bands = cells.bands
         assert cells is not None
-        spans_ev = zip(centres, cells.energies_ev, strict=True)
-        return [Region(k, self.spin, each.min() - np.ptp(each), each.max() + np.ptp(each)) for k, each in spans_ev]
+        regions = []
+        for k, corners_ev in zip(centres, cells.energies_ev, strict=True):
+            span_ev = np.ptp(corners_ev)
+            regions.append(Region(k, self.spin, corners_ev.min() - span_ev, corners_ev.max() + span_ev))
+        return regions
 
 
 def pinned_levels(bands: Bands, spin: int, window: Window) -> list[Level]:
@@ -253,7 +262,7 @@ def find_levels(
 ) -> tuple[list[Level], list[Region]]:
     """Return the `known` levels with all others in the window, and the regions that stay unsettled.
 
-    Only in the narrower window `complete` is each doubt pursued.
+    Only in the narrower window `complete` are cells halved, and the Morse sum checked.
     """
     search = _Search(bands, on_mesh, spin, known)
     given = len(search.levels)
@@ -262,7 +271,8 @@ def find_levels(
     for cells in search.mesh_cells(window):
         left = search.examine(cells, diagonal)
         left = left[left.reach(complete, diagonal)]
-        regions += search.settle(left.corners.mean(axis=1), left.bands, 1, complete)
-    regions += search.settle(*search.audited(complete), 2, complete)
+        regions += search.settle(left.corners.mean(axis=1), left.bands, steps=1, window=complete)
+    centres, indices = search.missing_points(complete)
+    regions += search.settle(centres, indices, steps=2, window=complete)
     others = [level for level in search.levels[given:] if window[0] < level.energy_ev < window[1]]
     return search.levels[:given] + others, regions

@@ -36,11 +36,10 @@ def angular_momentum(momentum: int) -> Complexes:
 
 def _strengths_ry(pseudo: Pseudopotential) -> list[Complexes]:
     """Return the D (spin matrix, m, m) of each j-resolved projector, and then less that of each averaged one."""
-    assert pseudo.relativistic is not None
+    resolved = pseudo.relativistic
+    assert resolved is not None
     blocks = []
-    for function, strength_ry in zip(
-        pseudo.relativistic.projectors, pseudo.relativistic.strengths_ry.diagonal(), strict=True
-    ):
+    for function, strength_ry in zip(resolved.projectors, resolved.strengths_ry.diagonal(), strict=True):
         size = 2 * function.l + 1
         spin_part = np.sign(function.j - function.l) * angular_momentum(function.l)
         blocks.append(strength_ry / size * np.array([(function.j + 0.5) * np.eye(size), *spin_part]))
@@ -66,10 +65,12 @@ class SpinOrbitProjectors:
     @cached_property
     def strengths_ry(self) -> Complexes:
         """The D that goes with each of `SPIN_MATRICES`, as (spin matrix, projector, projector)."""
-        kinds = [kind for kind in self.run.kinds if kind in self._transforms]
-        blocks = [block for kind in kinds for block in _strengths_ry(self.run.pseudos[kind])]
+        blocks = []
+        for kind in self.run.kinds:
+            if kind in self._transforms:
+                blocks += _strengths_ry(self.run.pseudos[kind])
         return np.array([block_diag(*parts) for parts in zip(*blocks, strict=True)])
 
     def at(self, waves: Floats, positions: Floats) -> np.ndarray:
-        """Return (projector, plane wave) for the fractional wave vectors k + G."""
+        """Return the value (projector, plane wave) of each projector at the fractional wave vectors k + G."""
         return on_atoms(self.run, self._transforms, waves, positions)

@@ -61,8 +61,10 @@ def _with_levels(edges: Edges, mesh_ev: Floats, levels: list[Level]) -> Edges:
 
 def _unmatched(edges: Edges, levels: list[Level], resolution_ev: float) -> list[Region]:
     """Return the gap as unsettled if one of its edges is no critical point: the bands may then touch unseen."""
-    matched = all(any(abs(level.energy_ev - edge_ev) < 2 * resolution_ev for level in levels) for edge_ev in edges)
-    return [] if matched else [Region(np.zeros(3), 0, *edges)]
+    for edge_ev in edges:
+        if not any(abs(level.energy_ev - edge_ev) < 2 * resolution_ev for level in levels):
+            return [Region(np.zeros(3), 0, *edges)]
+    return []
 
 
 def _refined_fermi_level(bands: Bands, filling: Filling, mesh: Mesh, edges: Edges | None) -> tuple[Mesh, FermiLevel]:
@@ -80,9 +82,9 @@ def _refined_fermi_level(bands: Bands, filling: Filling, mesh: Mesh, edges: Edge
 
 
 def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complete_ev: float) -> Survey:
-    """Find E_F, and the critical points within a window of it or of the band edges.
+    """Return E_F, and the critical points within a window of it or of the band edges.
 
-    Every doubt is pursued within `complete_ev`.
+    Within `complete_ev`, a cell that may hide a point is halved until it is settled, or else listed as unsettled.
     """
     mesh_ev = bands.on_mesh(mesh).energies_ev
     edges = filling.edges_ev(mesh_ev)
@@ -93,6 +95,8 @@ def survey(bands: Bands, filling: Filling, mesh: Mesh, window_ev: float, complet
         edges = _with_levels(edges, mesh_ev, levels)
         if at_most_touch(edges):
             unsettled += _unmatched(edges, levels, bands.resolution_ev)
-            return Survey(bands, mesh, between_edges(edges, bands.model.spins), gap_ev(edges), levels, unsettled)
+            fermi = between_edges(edges, bands.model.spins)
+            return Survey(bands, mesh, fermi, gap_ev(edges), levels, unsettled)
     mesh, fermi = _refined_fermi_level(bands, filling, mesh, edges)
-    return Survey(bands, mesh, fermi, 0.0, *_search(bands, mesh, fermi.fermi_ev, window_ev, complete_ev))
+    levels, unsettled = _search(bands, mesh, fermi.fermi_ev, window_ev, complete_ev)
+    return Survey(bands, mesh, fermi, 0.0, levels, unsettled)

@@ -50,10 +50,12 @@ MESH_FACTORS = 1.2, 1.7
 MOST_MESH_STEPS = 2
 # What the integration over the smallest cells leaves.
 LEAST_FERMI_ERROR_EV = 0.0005
-# The points on the Fermi surface that give the mean miss of the splines to a tenth of its scatter, or if that is not
-# enough to a twentieth; those that give λ to 2 %; and the share of these that is enough for an error bar.
+# So many points on the Fermi surface give the mean miss of the splines to a tenth of its scatter, or if that is not
+# enough to a twentieth.
 FERMI_SAMPLES = 400, 1600
+# So many give λ to 2 %.
 COUPLING_SAMPLES = 2000
+# One in so many of those is enough for an error bar.
 ERROR_SAMPLE_STRIDE = 5
 # A state counts with the inverse of its speed, which diverges at a critical point. So the model may lower the speed of
 # the splines to this share at most.

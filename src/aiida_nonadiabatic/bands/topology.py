@@ -24,11 +24,13 @@ def morse_indices(energies_ev: Floats, mesh: Mesh) -> Ints:
     rank = np.argsort(order).reshape(tuple(mesh))
     indices = np.zeros(len(order), dtype=int)
     axes = [axis for axis in range(3) if mesh[axis] > 1]
-    for cell in (each for size in range(len(axes) + 1) for each in itertools.combinations(axes, size)):
-        highest = rank
-        for axis in cell:
-            highest = np.maximum(highest, np.roll(highest, -1, axis))
-        indices += (-1) ** len(cell) * np.bincount(order[highest.ravel()], minlength=len(order))
+    # Each point, edge, face and cube of the mesh joins the sea with its highest corner.
+    for dimension in range(len(axes) + 1):
+        for spanned in itertools.combinations(axes, dimension):
+            highest = rank
+            for axis in spanned:
+                highest = np.maximum(highest, np.roll(highest, -1, axis))
+            indices += (-1) ** dimension * np.bincount(order[highest.ravel()], minlength=len(order))
     return indices
 
 
@@ -41,7 +43,8 @@ def unbalanced_groups(energies_ev: Floats, mesh: Mesh) -> Iterator[Ints]:
     points = np.flatnonzero(indices)
     steps = np.column_stack(np.unravel_index(points, tuple(mesh)))
     pairs = KDTree(steps, boxsize=mesh).query_pairs(_PAIR_STEPS, output_type="ndarray")
-    labels = connected_components(coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2), False)[1]
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
+    _, labels = connected_components(links, directed=False)
     sums = np.bincount(labels, indices[points])
     for label in np.flatnonzero(sums):
         members = points[labels == label]

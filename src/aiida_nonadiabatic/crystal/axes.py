@@ -52,10 +52,10 @@ def label_note(crystal: Crystal, standard: Crystal, found: Alignment) -> str | N
     if symmetry.pointgroup not in _WITH_A_CHOICE or len(standard.kinds) == 1:
         return None
     characters = characters_at_gamma(standard)
-    ours = mulliken_labels(symmetry, characters)
+    standard_labels = mulliken_labels(symmetry, characters)
     candidates = (_labels_in(axes, symmetry, characters) for axes in _axes_of_the_file(crystal, standard, found))
-    theirs = next(filter(None, candidates), ours)
-    renamed = sorted({(own, other) for own, other in zip(ours, theirs, strict=True) if own != other})
+    file_labels = next(filter(None, candidates), standard_labels)
+    renamed = sorted({(own, other) for own, other in zip(standard_labels, file_labels, strict=True) if own != other})
     if not renamed:
         return None
     conventional = np.linalg.inv(symmetry.to_conventional).T @ standard.cell_angstrom
@@ -64,6 +64,6 @@ def label_note(crystal: Crystal, standard: Crystal, found: Alignment) -> str | N
     pairs = ", ".join(f"{own} is {other}" for own, other in renamed)
     return (
         f"{LABEL_NOTE} {symmetry.spacegroup} "
-        f"(a, b, c = {lengths} Å), which give {_counted(ours, names)}. In the axes of the file {pairs}, "
-        f"which gives {_counted(theirs, names)}."
+        f"(a, b, c = {lengths} Å), which give {_counted(standard_labels, names)}. In the axes of the file {pairs}, "
+        f"which gives {_counted(file_labels, names)}."
     )

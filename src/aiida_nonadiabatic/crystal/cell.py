@@ -46,6 +46,7 @@ class Crystal:
 
     @property
     def masses_amu(self) -> Floats:
+        """The mass of each atom, in the order of the positions."""
         return np.array([kind.mass_amu for kind in self.kinds])
 
     @property
@@ -55,6 +56,7 @@ class Crystal:
 
     @property
     def volume_per_atom_angstrom3(self) -> float:
+        """The volume of the cell, with any vacuum, over the number of atoms."""
         return float(abs(np.linalg.det(self.cell_angstrom))) / len(self.kinds)
 
     @property
@@ -66,6 +68,7 @@ class Crystal:
 
     @property
     def distinct_kinds(self) -> list[Kind]:
+        """Each kind once, in the order of their names."""
         return sorted(set(self.kinds), key=lambda kind: kind.name)
 
     @property
@@ -77,14 +80,18 @@ class Crystal:
 
     @property
     def vacuum_axis(self) -> int | None:
+        """The axis across the thickest empty slab if that is a vacuum, and None in a bulk crystal."""
         voids = self.voids_angstrom
         return int(voids.argmax()) if voids.max() > VACUUM_ANGSTROM else None
 
     def to_spglib(self) -> tuple[list[list[float]], list[list[float]], list[int]]:
+        """Return the lattice, the positions and the type of each atom, which counts `distinct_kinds` from 1."""
         distinct = self.distinct_kinds
-        return self.cell_angstrom.tolist(), self.positions.tolist(), [distinct.index(kind) + 1 for kind in self.kinds]
+        types = [distinct.index(kind) + 1 for kind in self.kinds]
+        return self.cell_angstrom.tolist(), self.positions.tolist(), types
 
     def to_ase(self) -> Atoms:
+        """Return periodic `Atoms` with the elements alone: the names, masses and moments of the kinds are lost."""
         symbols = [kind.symbol for kind in self.kinds]
         return Atoms(symbols, cell=self.cell_angstrom, scaled_positions=self.positions, pbc=True)
 
@@ -94,12 +101,17 @@ class Crystal:
 
     def with_masses(self, masses_amu: Mapping[str, float]) -> "Crystal":
         """Return the crystal with new masses, given by kind name or by element."""
-        known = sorted({name for kind in self.kinds for name in (kind.name, kind.symbol)})
+        names = {kind.name for kind in self.kinds}
+        symbols = {kind.symbol for kind in self.kinds}
+        known = sorted(names | symbols)
         unknown = set(masses_amu) - set(known)
         if unknown:
             raise InputError(f"a mass is given for {min(unknown)!r}, but the structure has only {', '.join(known)}")
-        masses = (masses_amu.get(kind.name, masses_amu.get(kind.symbol, kind.mass_amu)) for kind in self.kinds)
-        return replace(self, kinds=tuple(replace(k, mass_amu=m) for k, m in zip(self.kinds, masses, strict=True)))
+        kinds = []
+        for kind in self.kinds:
+            of_element_amu = masses_amu.get(kind.symbol, kind.mass_amu)
+            kinds.append(replace(kind, mass_amu=masses_amu.get(kind.name, of_element_amu)))
+        return replace(self, kinds=tuple(kinds))
 
     def repeated(self, matrix: Ints) -> "Crystal":
         """Return the supercell whose vectors are the rows of `matrix @ cell`."""
@@ -125,6 +137,11 @@ class Crystal:
 
     def check(self) -> None:
         """Raise `InputError` for a crystal that no calculation should be started on."""
+        self._check_cell()
+        self._check_kinds()
+        self._check_overlap()
+
+    def _check_cell(self) -> None:
         if not 0 < len(self.kinds) <= MAX_ATOMS:
             raise InputError(f"the structure has {len(self.kinds)} atoms; between 1 and {MAX_ATOMS} are supported")
         if not (np.isfinite(self.cell_angstrom).all() and np.isfinite(self.positions).all()):
@@ -137,6 +154,8 @@ class Crystal:
             raise InputError("the cell's vectors lie almost in one plane: check them, or give a reduced cell")
         if np.abs(self.positions).max() > 10_000:
             raise InputError("an atom lies more than 10000 cells from the origin: check its position")
+
+    def _check_kinds(self) -> None:
         for kind in self.distinct_kinds:
             # The name is written into pw.x inputs as it stands.
             if not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,2}", kind.name):
@@ -145,6 +164,8 @@ class Crystal:
                 raise InputError(f"the mass of {kind.name} is {kind.mass_amu} amu; it must be positive")
             if not _MASS_RANGE_AMU[0] <= kind.mass_amu <= _MASS_RANGE_AMU[1]:
                 raise InputError(f"the mass of {kind.name} is {kind.mass_amu:g} amu, which no atom has: check its unit")
+
+    def _check_overlap(self) -> None:
         i, j, distance = self.closest_pair
         if distance < _MIN_DISTANCE_ANGSTROM and i == j:
             raise InputError(f"the cell repeats after {distance:.3f} Å, so each atom overlaps its image: check it")

@@ -22,7 +22,7 @@ from .symmetry import Symmetry
 _LEAST_OVERLAP = 1e-3
 
 
-def _tidy(matrix: Ints) -> Ints:
+def _with_short_vectors(matrix: Ints) -> Ints:
     """Return the same supercell with short vectors, as near to a positive diagonal as it can be."""
     repeats = containing_mesh(matrix)
     if math.prod(repeats) == cell_count(matrix):
@@ -46,7 +46,10 @@ class CellChange:
 
     @classmethod
     def of(cls, before: Crystal, relaxed: Crystal, settings: GroundStateSettings) -> Self | None:
-        """Return None if the relaxed crystal has kept its space group and its axes. Its atoms are those of `before`."""
+        """Return the change, or None if the relaxed crystal has kept its space group and its axes.
+
+        The atoms of `relaxed` are those of `before`.
+        """
         old = replace(standard_cell(before, settings), crystal=before)
         new = standard_cell(replace(relaxed, kinds=before.kinds), settings)
         tolerance_angstrom = 2 * settings.symmetry_tolerance_angstrom
@@ -56,7 +59,8 @@ class CellChange:
         found = new.alignment
         assert found is not None
         matrix = relaxed.cell_angstrom @ found.rotation @ np.linalg.inv(new.crystal.cell_angstrom)
-        return cls(old, new, np.rint(matrix).astype(int), found.rotation, found.supercell.positions @ found.matrix)
+        positions = found.supercell.positions @ found.matrix
+        return cls(old, new, np.rint(matrix).astype(int), found.rotation, positions)
 
     @property
     def cells(self) -> int:
@@ -78,30 +82,37 @@ class CellChange:
 
     def supercell(self, matrix: Ints) -> Ints:
         """Return a supercell of the old cell in units of the new one."""
-        return _tidy(matrix @ self.matrix)
+        return _with_short_vectors(matrix @ self.matrix)
 
     def _waves(self, multiplet: Multiplet, matrix: Ints, q: Floats) -> np.ndarray:
         """Return the part at a new q of each partner of an old multiplet, as (partner, 3 × new atom)."""
         old = self.before.crystal
         new = self.after.crystal
-        matrix = np.eye(3, dtype=int) if multiplet.at_gamma else matrix
+        if multiplet.at_gamma:
+            matrix = np.eye(3, dtype=int)
         atoms = np.tile(np.arange(len(old.kinds)), cell_count(matrix))
         origins = np.rint(old.repeated(matrix).positions @ matrix - old.positions[atoms])
         positions = self.positions[atoms] + origins @ self.matrix
         periods = matrix @ self.matrix @ q
         if not np.allclose(periods, np.rint(periods), atol=1e-6):
             return np.zeros((1, 3 * len(new.kinds)))
-        gather = np.eye(len(new.kinds))[new.nearest_atoms(positions)[0]] * np.exp(-2j * np.pi * positions @ q)[:, None]
+        new_atoms, _ = new.nearest_atoms(positions)
+        phases = np.exp(-2j * np.pi * positions @ q)
+        gather = np.eye(len(new.kinds))[new_atoms] * phases[:, None]
         motions = np.reshape(multiplet.eigenvectors, (-1, len(atoms), 3)) @ self.rotation
         waves = np.einsum("an,pax->pnx", gather, motions) * np.sqrt(len(new.kinds) / len(atoms))
         return waves.reshape(len(motions), -1)
 
     def _overlaps(self, old: Multiplet, matrix: Ints, new: Multiplet) -> Iterator[float]:
         if new.at_gamma:
-            yield float(np.linalg.norm(self._waves(old, matrix, np.zeros(3)) @ np.transpose(new.eigenvectors)))
+            waves = self._waves(old, matrix, np.zeros(3))
+            yield float(np.linalg.norm(waves @ np.transpose(new.eigenvectors)))
             return
         for q in self.zone.star(np.array(new.q)):
             yield float(np.linalg.norm(self._waves(old, matrix, q)))
+
+    def _is_correlated(self, old: Multiplet, matrix: Ints, new: Multiplet) -> bool:
+        return any(overlap > _LEAST_OVERLAP for overlap in self._overlaps(old, matrix, new))
 
     def heirs(self, names: list[str], matrix: Ints) -> list[Multiplet]:
         """Return the multiplets of the new cell that hold a motion of the symmetry of these old modes.
@@ -111,8 +122,5 @@ class CellChange:
         old = symmetry_multiplets(self.before, matrix)
         labels = {old[index].irrep for index in select(old, names)}
         chosen = [each for each in old if each.irrep in labels]
-        return [
-            new
-            for new in symmetry_multiplets(self.after, self.supercell(matrix))
-            if any(overlap > _LEAST_OVERLAP for each in chosen for overlap in self._overlaps(each, matrix, new))
-        ]
+        candidates = symmetry_multiplets(self.after, self.supercell(matrix))
+        return [new for new in candidates if any(self._is_correlated(each, matrix, new) for each in chosen)]

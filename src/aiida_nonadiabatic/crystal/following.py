@@ -8,6 +8,7 @@ import numpy as np
 
 from ..models.settings import PhononSettings
 from .cell_change import CellChange
+from .reciprocal.zone import dividing_mesh
 from .supercells import cell_count, containing_mesh
 
 Section = Mapping[str, Any]
@@ -21,23 +22,27 @@ def _per_cell(change: CellChange, count: int) -> int:
     return math.ceil(count / change.cells)
 
 
-def _holds(mesh: Any, other: Any) -> bool:
+def _is_multiple(mesh: Any, other: Any) -> bool:
+    """Tell whether both meshes are given, and the first holds every point of the second."""
     return bool(mesh and other) and not np.remainder(mesh, other).any()
 
 
 def _namelist(change: CellChange, given: Section) -> dict[str, Any]:
-    """An FFT grid belongs to the old axes, so pw.x chooses a new one."""
+    """Return a namelist of pw.x for the new cell. An FFT grid belongs to the old axes, so it is dropped."""
     found = {key: value for key, value in given.items() if key not in FFT_GRID_KEYS}
     if change.cells == 1:
         return found
     for key in set(given) & set(EXTENSIVE_KEYS):
-        found[key] = _per_cell(change, given[key]) if key == "nbnd" else given[key] / change.cells
+        if key == "nbnd":
+            found[key] = _per_cell(change, given[key])
+        else:
+            found[key] = given[key] / change.cells
     return found
 
 
 def _k_meshes(change: CellChange, given: Section) -> dict[str, Any]:
     found = {name: change.mesh(given[name]) for name in ("kpoints", "dense_kpoints") if given.get(name)}
-    if _holds(given.get("dense_kpoints"), given.get("kpoints")):
+    if _is_multiple(given.get("dense_kpoints"), given.get("kpoints")):
         found["dense_kpoints"] = change.zone.multiple_of(found["kpoints"], np.array(found["dense_kpoints"]))
     elif len(found) == 2:
         found["dense_kpoints"] = np.maximum(found["kpoints"], found["dense_kpoints"]).tolist()
@@ -45,7 +50,7 @@ def _k_meshes(change: CellChange, given: Section) -> dict[str, Any]:
 
 
 def _modes_and_supercell(change: CellChange, sections: Mapping[str, Section]) -> tuple[list[str] | None, list[Any]]:
-    """The old cell becomes the supercell only if what was asked for needs it."""
+    """Return the new labels and supercell. The old cell stays, as a supercell, only if those modes need it."""
     matrix = np.array(PhononSettings.parse(sections["phonons"]).supercell)
     names = sections["fluctuation"].get("modes")
     wants_none = [name.lower() for name in names or []] == ["none"]
@@ -53,9 +58,10 @@ def _modes_and_supercell(change: CellChange, sections: Mapping[str, Section]) ->
     if names and not wants_none:
         heirs = change.heirs(names, matrix)
         names = list(dict.fromkeys(each.irrep for each in heirs))
-        needs_old_cell |= not all(each.at_gamma for each in heirs)
-    elif not wants_none:
-        needs_old_cell |= len(change.after.crystal.kinds) == 1
+        if not all(each.at_gamma for each in heirs):
+            needs_old_cell = True
+    elif not wants_none and len(change.after.crystal.kinds) == 1:  # one atom has no optical mode at Γ
+        needs_old_cell = True
     supercell = change.supercell(matrix) if needs_old_cell else np.eye(3, dtype=int)
     return names, supercell.tolist()
 
@@ -64,15 +70,16 @@ def _q_meshes(change: CellChange, old: Mapping[str, Section], new: Mapping[str, 
     given = old["dfpt"]
     qpoints = change.mesh(given["qpoints"])
     if old["phonons"].get("method") == "dfpt":  # the modes need every q of the supercell
-        frozen = change.zone.symmetric_mesh(np.array(containing_mesh(np.array(new["phonons"]["supercell"]))))
+        supercell = np.array(new["phonons"]["supercell"])
+        frozen = change.zone.symmetric_mesh(np.array(containing_mesh(supercell)))
         qpoints = change.zone.multiple_of(frozen, np.array(qpoints))
-    elif _holds(old["ground_state"].get("dense_kpoints"), given["qpoints"]):  # ph.x's own λ needs that
-        pairs = zip(qpoints, new["ground_state"]["dense_kpoints"], strict=True)
-        qpoints = [next(q for q in range(min(least, dense), dense + 1) if dense % q == 0) for least, dense in pairs]
+    elif _is_multiple(old["ground_state"].get("dense_kpoints"), given["qpoints"]):  # ph.x's own λ needs that
+        qpoints = dividing_mesh(new["ground_state"]["dense_kpoints"], at_least=qpoints)
     fine = given.get("fine_qpoints")
     if not fine:
         return {"qpoints": qpoints}
-    return {"qpoints": qpoints, "fine_qpoints": qpoints if fine == given["qpoints"] else change.mesh(fine)}
+    fine_qpoints = qpoints if fine == given["qpoints"] else change.mesh(fine)
+    return {"qpoints": qpoints, "fine_qpoints": fine_qpoints}
 
 
 def _wannier(change: CellChange, given: Section, qpoints: list[int]) -> dict[str, Any]:
@@ -88,7 +95,9 @@ def restated(change: CellChange, sections: Mapping[str, Section]) -> dict[str, d
     new["pw"] = {name: _namelist(change, values) for name, values in sections["pw"].items()}
     new["ground_state"] |= _k_meshes(change, sections["ground_state"])
     if "phonons" in sections:
-        new["fluctuation"]["modes"], new["phonons"]["supercell"] = _modes_and_supercell(change, sections)
+        modes, supercell = _modes_and_supercell(change, sections)
+        new["fluctuation"]["modes"] = modes
+        new["phonons"]["supercell"] = supercell
     bands = sections.get("matrix_elements", {}).get("bands")
     if bands:
         new["matrix_elements"]["bands"] = _per_cell(change, bands)

@@ -21,8 +21,10 @@ def _molecules(atoms: Atoms) -> Iterator[list[int]]:
     """Yield each group of bonded atoms that is not joined to an image of itself, as a chain or a network is."""
     neighbors = defaultdict(list)
     radii = _BOND_STRETCH * covalent_radii[atoms.numbers]
-    for first, second, shift in zip(*bonds(atoms.cell.array, atoms.get_scaled_positions(), radii), strict=True):
+    pairs = bonds(atoms.cell.array, atoms.get_scaled_positions(), radii)
+    for first, second, shift in zip(*pairs, strict=True):
         neighbors[int(first)].append((int(second), shift))
+    # The cell in which each atom was reached. In a chain or a network, a second path reaches it in another.
     cells: dict[int, np.ndarray] = {}
     for start in range(len(atoms)):
         if start in cells:
@@ -48,5 +50,6 @@ def formula_unit(atoms: Atoms) -> str:
     covalent = atoms[[symbol in NONMETALS for symbol in atoms.symbols]]
     if units > 1 and len(covalent) >= _LEAST_MOLECULE_ATOMS:
         large = (group for group in _molecules(covalent) if len(group) >= _LEAST_MOLECULE_ATOMS)
-        units = math.gcd(units, *Counter(tuple(sorted(covalent.numbers[group])) for group in large).values())
+        copies = Counter(tuple(sorted(covalent.numbers[group])) for group in large)
+        units = math.gcd(units, *copies.values())
     return Formula.from_dict({symbol: count // units for symbol, count in counts.items()}).format("metal")

@@ -1,7 +1,7 @@
 """The collinear magnetic orders to try for a crystal that comes with no moments."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,10 +19,11 @@ _SHELLS = ((21, 10), (39, 10), (57, 1), (58, 14), (71, 10), (89, 1), (90, 14))
 # The range over which two moments feel each other, and how many ranges are summed.
 _RANGE_ANGSTROM = 1.0
 _RANGES = 9
-# An order has no moment if the absolute one of the cell is below the first. The total is less than the second share of
-# the absolute one in an antiferromagnet, and more than the third in a ferromagnet.
+# A cell with a smaller absolute moment is not magnetic.
 _LEAST_MOMENT_BOHR = 0.1
+# The total moment of an antiferromagnet is below this share of the absolute one.
 _COMPENSATED_SHARE = 0.05
+# That of a ferromagnet is above this share.
 _PARALLEL_SHARE = 0.7
 
 
@@ -31,7 +32,8 @@ def starting_moment_bohr(symbol: str) -> float:
     for first, places in _SHELLS:
         electrons = atomic_numbers[symbol] - first + 1
         if 0 < electrons < max(places, 2):
-            return float(min(electrons, abs(places - electrons)) + 1)
+            unpaired = min(electrons, abs(places - electrons))
+            return float(unpaired + 1)
     return 0.0
 
 
@@ -68,9 +70,18 @@ def _sign_patterns(crystal: Crystal, sites: Ints) -> Iterator[tuple[tuple[float,
         exchange = np.zeros((2, len(sites), len(sites)))
         for matrix, reach in zip(exchange, (_RANGE_ANGSTROM, 2 * _RANGE_ANGSTROM), strict=True):
             np.add.at(matrix, (first, second), np.exp(-distances / reach) * np.cos(2 * np.pi * cells @ q))
-        for vector in (np.ones(len(sites)), *np.linalg.eigh(exchange[0])[1].T):
-            signs = np.where(vector * np.sign(vector[np.abs(vector).argmax()]) > -1e-6, 1, -1)
-            yield (*(exchange @ signs @ signs).round(7).tolist(), float(q.any())), q, signs * signs[0]
+        _, eigenvectors = np.linalg.eigh(exchange[0])
+        for vector in (np.ones(len(sites)), *eigenvectors.T):
+            largest = vector[np.abs(vector).argmax()]
+            signs = np.where(vector * np.sign(largest) > -1e-6, 1, -1)
+            energies = (exchange @ signs @ signs).round(7).tolist()
+            doubles_the_cell = float(q.any())
+            yield (*energies, doubles_the_cell), q, signs * signs[0]
+
+
+def _unused_name(symbol: str, taken: Container[str]) -> str:
+    names = (f"{symbol}{number}" for number in itertools.count(1))
+    return next(name for name in names if name not in taken)
 
 
 def _with_moments(crystal: Crystal, sites: Ints, q: Floats, signs: Ints) -> Order:
@@ -86,7 +97,7 @@ def _with_moments(crystal: Crystal, sites: Ints, q: Floats, signs: Ints) -> Orde
     for kind, direction in dict.fromkeys(zip(cell.kinds, directions, strict=True)):
         name = kind.name
         if (kind, -direction) in kinds:
-            name = next(each for n in itertools.count(1) if (each := f"{kind.symbol}{n}") not in parents)
+            name = _unused_name(kind.symbol, parents)
             parents[name] = kind.name
         kinds[kind, direction] = replace(kind, name=name, moment_bohr=direction * starting_moment_bohr(kind.symbol))
     ordered = tuple(kinds[pair] for pair in zip(cell.kinds, directions, strict=True))

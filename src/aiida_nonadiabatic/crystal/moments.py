@@ -11,6 +11,8 @@ _NOISE_BOHR = 0.05
 # Sizes that lie within a narrower range are one. Moments typed as 1.0 and 1.1 are not.
 _SAME_BOHR = 0.099
 _MAX_BOHR = 100
+# A smaller change does not show in the three decimals of a note.
+_SHOWN_BOHR = 0.0005
 
 
 def _collinear(moments: Floats, notes: list[str]) -> Floats:
@@ -22,7 +24,8 @@ def _collinear(moments: Floats, notes: list[str]) -> Floats:
         raise InputError("its moments are noncollinear, which is not supported")
     if across >= 0.005 and np.abs(along).max() >= _NOISE_BOHR:
         notes.append(f"The moments were taken as collinear: up to {across:.3f} μB across their axis was dropped.")
-    return along * np.sign(along[np.abs(along).round(8).argmax()])
+    largest = along[np.abs(along).round(8).argmax()]
+    return along * np.sign(largest)
 
 
 def _groups(sizes: Floats, atoms: Ints) -> Iterator[Ints]:
@@ -59,9 +62,10 @@ def without_noise(symbols: Sequence[str], moments_bohr: Floats, notes: list[str]
             clean[group] = size * np.sign(given[group]) + 0.0
             low = sizes[group].min()
             high = sizes[group].max()
-            if high - low >= 0.0005 or (high >= 0.0005 and not size):
-                span = f"{low:.3f} to {high:.3f}" if high - low >= 0.0005 else f"{high:.3f}"
-                changed.append(f"{span} μB on {symbol} became {size:g}")
+            if high - low >= _SHOWN_BOHR:
+                changed.append(f"{low:.3f} to {high:.3f} μB on {symbol} became {size:g}")
+            elif high >= _SHOWN_BOHR and not size:
+                changed.append(f"{high:.3f} μB on {symbol} became {size:g}")
     if not clean.any():
         notes.append(
             f"The moments, at most {sizes.max():.2g} μB, were taken as noise and do not switch on spin. "

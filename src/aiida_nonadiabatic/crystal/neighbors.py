@@ -27,9 +27,12 @@ def nearest_neighbors(cell_angstrom: Floats, positions: Floats, among: Ints) -> 
     cell, inside = in_reduced_cell(cell_angstrom, positions)
     distances, found = _images(cell, inside[among]).query(inside @ cell, k=2)
     atoms = np.arange(len(inside))
-    is_itself = (among[found[:, 0] % len(among)] == atoms) & ~_SHIFTS[found[:, 0] // len(among)].any(axis=1)
-    choice = atoms, is_itself.astype(int)
-    return among[found[choice] % len(among)], distances[choice]
+    images, rows = np.divmod(found, len(among))
+    is_in_home_cell = ~_SHIFTS[images[:, 0]].any(axis=1)
+    is_itself = (among[rows[:, 0]] == atoms) & is_in_home_cell
+    # An atom that has found itself takes the second nearest.
+    rank = np.where(is_itself, 1, 0)
+    return among[rows[atoms, rank]], distances[atoms, rank]
 
 
 def bonds(cell_angstrom: Floats, positions: Floats, radii_angstrom: Floats) -> tuple[Ints, Ints, Ints]:
@@ -39,6 +42,6 @@ def bonds(cell_angstrom: Floats, positions: Floats, radii_angstrom: Floats) -> t
         _images(cell, inside), 2 * radii_angstrom.max(), output_type="ndarray"
     )
     first = pairs["i"]
-    (image, second) = np.divmod(pairs["j"], len(inside))
+    image, second = np.divmod(pairs["j"], len(inside))
     bonded = (pairs["v"] > 1e-8) & (pairs["v"] < radii_angstrom[first] + radii_angstrom[second])
     return first[bonded], second[bonded], _SHIFTS[image[bonded]]

@@ -34,8 +34,17 @@ _AMPLE_VACUUM_ANGSTROM = 12.0
 
 def _least_radius_angstrom(symbol: str) -> float:
     number = atomic_numbers[symbol]
-    shares = (share for share, ranges in _LEAST_SHARES if any(low <= number <= high for low, high in ranges))
-    return next(shares, _SOFT_SHARE) * covalent_radii[number]
+    for share, ranges in _LEAST_SHARES:
+        if any(low <= number <= high for low, high in ranges):
+            return share * covalent_radii[number]
+    return _SOFT_SHARE * covalent_radii[number]
+
+
+def _least_volume_angstrom3(symbol: str) -> float:
+    if symbol in _LEAST_VOLUMES_ANGSTROM3:
+        return _LEAST_VOLUMES_ANGSTROM3[symbol]
+    close_packed_angstrom3 = 4 * 2**0.5 * _least_radius_angstrom(symbol) ** 3
+    return max(close_packed_angstrom3, _LEAST_VOLUME_ANGSTROM3)
 
 
 def _radius_angstrom(symbol: str) -> float:
@@ -64,10 +73,7 @@ def _too_tight(crystal: Crystal, elements: list[str], distances: Floats) -> str 
             f"and under {limits[atom, element]:.2f} Å is implausible even at high pressure. Check for atoms listed "
             "twice, Å read as bohr, fractional positions read as Cartesian, or a wrong setting of the space group."
         )
-    close_packed = {symbol: 4 * 2**0.5 * radius**3 for symbol, radius in radii.items()}
-    least = np.mean(
-        [_LEAST_VOLUMES_ANGSTROM3.get(each, max(close_packed[each], _LEAST_VOLUME_ANGSTROM3)) for each in symbols]
-    )
+    least = np.mean([_least_volume_angstrom3(symbol) for symbol in symbols])
     if crystal.volume_per_atom_angstrom3 < least:
         return (
             f"The volume is only {crystal.volume_per_atom_angstrom3:.2f} Å³ per atom, and under {least:.1f} Å³ is "
@@ -79,7 +85,8 @@ def _too_tight(crystal: Crystal, elements: list[str], distances: Floats) -> str 
 def _too_loose(crystal: Crystal, elements: list[str], distances: Floats) -> str | None:
     symbols = [kind.symbol for kind in crystal.kinds]
     radii = np.array([_radius_angstrom(symbol) for symbol in symbols])
-    stretches = (distances / np.add.outer(radii, [_radius_angstrom(symbol) for symbol in elements])).min(axis=1)
+    bond_lengths = np.add.outer(radii, [_radius_angstrom(symbol) for symbol in elements])
+    stretches = (distances / bond_lengths).min(axis=1)
     advice = "Check for missing atoms, or bohr read as Å."
     if stretches.min() > _LONGEST_BOND:
         return f"No two atoms are near enough for a bond: the shortest distance is {distances.min():.2f} Å. {advice}"
@@ -103,8 +110,9 @@ def _lopsided_layer(crystal: Crystal) -> str | None:
         return None
     period = 1 / np.linalg.norm(np.linalg.inv(crystal.cell_angstrom)[:, axis])
     heights = np.sort(crystal.positions[:, axis] % 1)
-    middle = heights[np.diff(heights, append=heights[0] + 1).argmax()] + voids[2] / period / 2
-    depths = (crystal.positions[:, axis] - middle) % 1 * period
+    top = heights[np.diff(heights, append=heights[0] + 1).argmax()]
+    middle_of_vacuum = top + voids[2] / period / 2
+    depths = (crystal.positions[:, axis] - middle_of_vacuum) % 1 * period
     symbols = np.array([kind.symbol for kind in crystal.kinds])
     faces = [sorted(set(symbols[np.abs(depths - edge) < 0.5])) for edge in (depths.min(), depths.max())]
     if set(faces[0]) & set(faces[1]):
@@ -123,12 +131,11 @@ def doubts(crystal: Crystal) -> list[str]:
     symbols = np.array([kind.symbol for kind in crystal.kinds])
     elements = sorted(set(symbols.tolist()))
     # From each atom to the nearest of each element.
-    distances = np.transpose(
-        [
-            nearest_neighbors(reduced.cell_angstrom, reduced.positions, np.flatnonzero(symbols == element))[1]
-            for element in elements
-        ]
-    )
+    columns = []
+    for element in elements:
+        _, to_element = nearest_neighbors(reduced.cell_angstrom, reduced.positions, np.flatnonzero(symbols == element))
+        columns.append(to_element)
+    distances = np.transpose(columns)
     found = (
         _too_tight(reduced, elements, distances) or _too_loose(reduced, elements, distances) or _lopsided_layer(reduced)
     )

@@ -13,18 +13,21 @@ _TRIAL_ATOMS = 3
 
 
 def repeated_sites(crystal: Crystal) -> Ints:
-    """Number the atoms by their site in the smallest cell that this one nearly repeats."""
+    """Return for each atom the number of its site in the smallest cell that this one nearly repeats."""
     positions = crystal.positions
     count = len(crystal.kinds)
     _, elements, amounts = np.unique([kind.symbol for kind in crystal.kinds], return_inverse=True, return_counts=True)
     common = np.flatnonzero(amounts[elements] == amounts.max())
     linked = np.eye(count, dtype=bool)
     apart = positions[:, None] - positions
+    scores = np.where(elements[:, None] == elements, 1.0, 0.5)
+    # Each translation from one atom of the most common element to another is tried.
     for start in common[:_TRIAL_ATOMS]:
         for end in common[common != start]:
             misses = apart + apart[end, start]
             lands = np.linalg.norm((misses - np.rint(misses)) @ crystal.cell_angstrom, axis=2) < _TOLERANCE_ANGSTROM
-            if (lands * (1 + (elements[:, None] == elements)) / 2).max(axis=1).mean() > _LEAST_SCORE:
+            score = np.where(lands, scores, 0).max(axis=1).mean()
+            if score > _LEAST_SCORE:
                 linked |= lands
     return np.asarray(connected_components(linked, directed=False)[1])
 

@@ -12,7 +12,7 @@ def _table_ev() -> dict[str, float]:
 
 
 def atomic_splitting_ev(symbol: str) -> float:
-    """Return that of the free atom's valence shell, which bounds how far the coupling moves a level of a crystal.
+    """Return the splitting of the free atom's valence shell. It bounds how far the coupling moves a crystal's level.
 
     A level moves by at most two thirds of a splitting, and a crystal enlarges that of the atom by up to a half.
     """

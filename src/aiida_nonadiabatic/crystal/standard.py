@@ -11,7 +11,7 @@ from ..models.results.fluctuation import BandPath
 from ..models.settings import GroundStateSettings
 from ..physics.constants import Floats
 from .alignment import Alignment, align
-from .cell import VACUUM_ANGSTROM, Crystal
+from .cell import VACUUM_ANGSTROM, Crystal, Kind
 from .reciprocal.zone import Zone
 from .supercells import check_size
 from .symmetry import Symmetry, spglib_errors
@@ -55,7 +55,9 @@ def _upright(crystal: Crystal, vacuum_angstrom: float | None) -> Crystal:
     if axis is None:
         return crystal
     heights = np.sort(reduced.positions[:, axis] % 1)
-    bottom = heights[(np.diff(heights, append=heights[0] + 1).argmax() + 1) % len(heights)]
+    top_index = np.diff(heights, append=heights[0] + 1).argmax()
+    bottom = heights[(top_index + 1) % len(heights)]
+    # The layer must be in one piece before the axis is turned.
     cartesian -= np.floor(reduced.positions[:, [axis]] - bottom + 1e-9) * cell[axis]
     normal = np.linalg.inv(cell)[:, axis]
     cell[axis] = normal / (normal @ normal)
@@ -79,9 +81,11 @@ def _vacuum_along_z(found: dict, is_centred: bool) -> dict:
     cell = turn @ cell
     positions = positions @ turn.T
     if np.abs(cell[:2, 2]).max() > 1e-6:
-        x, z = (vector / np.linalg.norm(vector) for vector in cell[[0, 2]])
+        x = cell[0] / np.linalg.norm(cell[0])
+        z = cell[2] / np.linalg.norm(cell[2])
         cell = cell @ np.transpose([x, np.cross(z, x), z])
-    cell[:2, 2] = cell[2, :2] = 0
+    cell[:2, 2] = 0
+    cell[2, :2] = 0
     if is_centred:
         heights = np.sort(positions[:, 2] % 1)
         voids = np.diff(heights, append=heights[0] + 1)
@@ -96,7 +100,8 @@ def _band_path(found: dict, zone: Zone, spacing_per_angstrom: float) -> tuple[Fl
     labels: list[tuple[int, str]] = []
     for segment in found["path"]:
         start, end = (np.array(found["point_coords"][name]) for name in segment)
-        if np.abs([start, end] * (1 - zone.periodic)).max() > 1e-9:
+        crosses_vacuum = np.abs([start, end] * (1 - zone.periodic)).max() > 1e-9
+        if crosses_vacuum:
             continue
         if not labels or labels[-1][1] != segment[0]:
             labels.append((len(points), segment[0]))
@@ -110,9 +115,21 @@ def _band_path(found: dict, zone: Zone, spacing_per_angstrom: float) -> tuple[Fl
 def _kind_notes(crystal: Crystal, spacegroup: str) -> list[str]:
     nameless = [replace(kind, name="") for kind in crystal.kinds]
     merged = replace(crystal, kinds=tuple(crystal.kinds[nameless.index(kind)] for kind in nameless))
-    if merged.kinds == crystal.kinds or (higher := Symmetry.of(merged).spacegroup) == spacegroup:
+    if merged.kinds == crystal.kinds:
+        return []
+    higher = Symmetry.of(merged).spacegroup
+    if higher == spacegroup:
         return []
     return [f"Kinds that differ only by name lower the symmetry from {higher} to {spacegroup}, as they do in pw.x."]
+
+
+def _with_sorted_atoms(found: dict, distinct_kinds: list[Kind]) -> Crystal:
+    """Return SeeK-path's primitive cell with its atoms inside it, sorted by kind and then by position."""
+    positions = (np.array(found["primitive_positions"]) + 1e-9) % 1 - 1e-9
+    types = np.array(found["primitive_types"])
+    order = np.lexsort([*positions.round(6).T[::-1], types])
+    kinds = tuple(distinct_kinds[number - 1] for number in types[order])
+    return Crystal(np.array(found["primitive_lattice"]), positions[order], kinds)
 
 
 def standardize(
@@ -121,45 +138,47 @@ def standardize(
     path_spacing_per_angstrom: float = 0.1,
     vacuum_angstrom: float | None = None,
 ) -> StandardCell:
-    """Symmetrise, and reduce to the primitive cell of Hinuma et al. (2017). A layer may be given another vacuum."""
+    """Return the symmetrised primitive cell of Hinuma et al. (2017). A layer may be given another vacuum."""
     crystal.check()
     upright = _upright(crystal, vacuum_angstrom)
+    is_layer = upright is not crystal
     with spglib_errors(tolerance_angstrom):
         found = seekpath.get_path(upright.to_spglib(), symprec=tolerance_angstrom)
-    if upright is not crystal:
+    if is_layer:
         found = _vacuum_along_z(found, is_centred=vacuum_angstrom is not None)
-    positions = (np.array(found["primitive_positions"]) + 1e-9) % 1 - 1e-9
-    types = np.array(found["primitive_types"])
-    order = np.lexsort([*positions.round(6).T[::-1], types])
-    kinds = tuple(crystal.distinct_kinds[number - 1] for number in types[order])
-    standard = Crystal(np.array(found["primitive_lattice"]), positions[order], kinds)
+    standard = _with_sorted_atoms(found, crystal.distinct_kinds)
     symmetry = Symmetry.of(standard)
-    lengths = [np.linalg.norm(each.cell_angstrom, axis=1) for each in (crystal, standard)]
-    if upright is not crystal and crystal.vacuum_axis == 2:
-        lengths = [each[:2] for each in lengths]
+    compared_axes = 2 if is_layer and crystal.vacuum_axis == 2 else 3
+    given_lengths = np.linalg.norm(crystal.cell_angstrom, axis=1)[:compared_axes]
+    standard_lengths = np.linalg.norm(standard.cell_angstrom, axis=1)[:compared_axes]
     alignment = align(upright, standard, tolerance_angstrom)
+    path, path_labels = _band_path(found, symmetry.zone, path_spacing_per_angstrom)
     return StandardCell(
-        standard,
-        symmetry.spacegroup,
-        alignment.moved_angstrom,
-        bool(np.allclose(lengths[0], lengths[1], atol=2 * tolerance_angstrom)),
-        *_band_path(found, symmetry.zone, path_spacing_per_angstrom),
-        _kind_notes(standard, symmetry.spacegroup),
-        alignment,
+        crystal=standard,
+        spacegroup=symmetry.spacegroup,
+        moved_angstrom=alignment.moved_angstrom,
+        same_axes=bool(np.allclose(given_lengths, standard_lengths, atol=2 * tolerance_angstrom)),
+        path=path,
+        path_labels=path_labels,
+        notes=_kind_notes(standard, symmetry.spacegroup),
+        alignment=alignment,
     )
 
 
 def point_name(zone: Zone, k: Floats, path: Floats, labels: list[tuple[int, str]]) -> str | None:
     """Return the name that the band path gives to k or to one of its images."""
-    names = (name for index, name in labels if zone.distance_per_angstrom(k, path[index]) < 1e-4)
-    return next((name.replace("GAMMA", "Γ") for name in names), None)
+    for index, name in labels:
+        if zone.distance_per_angstrom(k, path[index]) < 1e-4:
+            return name.replace("GAMMA", "Γ")
+    return None
 
 
 def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> BandPath:
     """Return the axis of a plot along the path."""
     steps = zone.length_per_angstrom(np.diff(path, axis=0))
     named = dict(labels)
-    steps[[index for index in named if index + 1 in named]] = 0
+    jumps = [index for index in named if index + 1 in named]
+    steps[jumps] = 0
     return BandPath(
         distance_per_angstrom=np.cumsum([0, *steps]).round(4).tolist(),
         labels=[(index, name.replace("GAMMA", "Γ")) for index, name in labels],
@@ -168,7 +187,7 @@ def describe_path(zone: Zone, path: Floats, labels: list[tuple[int, str]]) -> Ba
 
 
 def standard_cell(crystal: Crystal, settings: GroundStateSettings) -> StandardCell:
-    """Standardise under a run's settings, with its isotope masses."""
+    """Return the standard cell under a run's settings, with its isotope masses."""
     crystal = crystal.with_masses(settings.masses_amu)
     cell = standardize(
         crystal, settings.symmetry_tolerance_angstrom, settings.path_spacing_per_angstrom, settings.vacuum_angstrom
@@ -178,5 +197,8 @@ def standard_cell(crystal: Crystal, settings: GroundStateSettings) -> StandardCe
 
 
 def with_path(crystal: Crystal, path: Floats, labels: list[tuple[int, str]]) -> StandardCell:
-    """Wrap a cell that is standard already."""
-    return StandardCell(crystal, Symmetry.of(crystal).spacegroup, 0.0, True, path, labels, [])
+    """Return the `StandardCell` of a crystal that is standard already."""
+    spacegroup = Symmetry.of(crystal).spacegroup
+    return StandardCell(
+        crystal, spacegroup, moved_angstrom=0.0, same_axes=True, path=path, path_labels=labels, notes=[]
+    )

@@ -19,7 +19,10 @@ EXACT_ANGSTROM = 1e-5
 
 @contextmanager
 def spglib_errors(tolerance_angstrom: float) -> Iterator[None]:
-    """spglib fails by raising or by returning None, depending on its version, and warns about that change."""
+    """Turn a failure of spglib into `InputError`.
+
+    spglib fails by raising or by returning None, depending on its version, and warns about that change.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -41,20 +44,29 @@ class Symmetry:
 
     @classmethod
     def of(cls, crystal: Crystal, tolerance_angstrom: float = EXACT_ANGSTROM) -> "Symmetry":
+        """Return the space group that spglib finds within the tolerance, or raise `InputError`."""
         with spglib_errors(tolerance_angstrom):
             found = vars(spglib.get_symmetry_dataset(crystal.to_spglib(), symprec=tolerance_angstrom))
-        operations = found["rotations"].astype(int), found["translations"]
-        return cls(crystal, found["international"], found["pointgroup"], *operations, found["transformation_matrix"])
+        return cls(
+            crystal=crystal,
+            spacegroup=found["international"],
+            pointgroup=found["pointgroup"],
+            rotations=found["rotations"].astype(int),
+            translations=found["translations"],
+            to_conventional=found["transformation_matrix"],
+        )
 
     @property
     def zone(self) -> Zone:
+        """The Brillouin zone, with the point group and time reversal."""
         return Zone.of_lattice(self.crystal.cell_angstrom, self.rotations, self.crystal.vacuum_axis)
 
     def act(self, operation: int, motions: Floats) -> Floats:
-        """Apply an operation to columns of 3N Cartesian displacements."""
+        """Return columns of 3N Cartesian displacements after one operation."""
         cell = self.crystal.cell_angstrom
         rotation = self.rotations[operation]
         target, _ = self.crystal.nearest_atoms(self.crystal.positions @ rotation.T + self.translations[operation])
         moved = np.empty((len(target), 3, motions.shape[1]))
-        moved[target] = cell.T @ rotation @ np.linalg.inv(cell.T) @ motions.reshape(moved.shape)
+        cartesian_rotation = cell.T @ rotation @ np.linalg.inv(cell.T)
+        moved[target] = cartesian_rotation @ motions.reshape(moved.shape)
         return moved.reshape(motions.shape)

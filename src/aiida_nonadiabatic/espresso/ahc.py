@@ -26,9 +26,10 @@ class AhcFiles:
         return np.memmap(path, kind, "r", shape=(self.points, *shape))
 
     def energies_ry(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return (k, band) at k and at k + q."""
-        before, after = (self._mapped(f"ahc_{name}_iq1.bin", float, self.bands) for name in ("etk", "etq"))
-        return before, after
+        """Return the energies (k, band) at k and at k + q."""
+        at_k = self._mapped("ahc_etk_iq1.bin", float, self.bands)
+        at_k_plus_q = self._mapped("ahc_etq_iq1.bin", float, self.bands)
+        return at_k, at_k_plus_q
 
     def gradients_ry_per_bohr(self) -> np.ndarray:
         """Return <m, k+q|∂V/∂u|n, k> as (k, 3 × atom, n, m)."""
@@ -36,8 +37,9 @@ class AhcFiles:
 
     def upper_fan_ry_per_bohr2(self) -> np.ndarray:
         """Return the static sum over the bands that were not computed, as (k, u', u, n', n). u is conjugated."""
-        return self._mapped("ahc_upfan_iq1.bin", complex, *[self.coordinates] * 2, *[self.initial] * 2)
+        shape = (self.coordinates, self.coordinates, self.initial, self.initial)
+        return self._mapped("ahc_upfan_iq1.bin", complex, *shape)
 
     def debye_waller_ry_per_bohr2(self) -> np.ndarray:
         """Return i <n|[∂V/∂u, p]|n'> as (k, direction of p, u, n', n). It is written at q = 0 alone."""
-        return self._mapped("ahc_dw.bin", complex, 3, self.coordinates, *[self.initial] * 2)
+        return self._mapped("ahc_dw.bin", complex, 3, self.coordinates, self.initial, self.initial)

@@ -28,4 +28,5 @@ def part_name(name: str, part: int) -> str:
 
 def parts_in(folder: Path, name: str, count: int) -> list[Ints]:
     """Return the indices of a list that `parts_of` has split, from the folders that its jobs have left."""
-    return np.array_split(np.arange(count), 1 + len(list(folder.glob(f"{name}_part_*"))))
+    later_parts = list(folder.glob(f"{name}_part_*"))
+    return np.array_split(np.arange(count), 1 + len(later_parts))

@@ -16,15 +16,16 @@ COARSE_SPACING_PER_ANGSTROM = 0.6
 _SHAKE_ANGSTROM = 0.02
 _NEAR_EV = 1.5
 # The force on an atom that is weakly held counts as at least this share of the rms force.
-_WEAKEST = 0.3
+_LEAST_FORCE_SHARE = 0.3
 
 
 def ladder_from(start_ry: float) -> list[float]:
     """Return the cutoffs to try. There are always enough to judge the first."""
-    rungs = [start_ry, *(float(rung) for rung in LADDER_RY if rung > 1.1 * start_ry)]
-    while len(rungs) < COMPARED:
-        rungs.append(float(round(1.2 * rungs[-1])))
-    return rungs
+    higher_ry = [float(cutoff_ry) for cutoff_ry in LADDER_RY if cutoff_ry > 1.1 * start_ry]
+    cutoffs_ry = [start_ry, *higher_ry]
+    while len(cutoffs_ry) < COMPARED:
+        cutoffs_ry.append(float(round(1.2 * cutoffs_ry[-1])))
+    return cutoffs_ry
 
 
 def shaking_angstrom(atoms: int) -> Floats:
@@ -53,7 +54,7 @@ class Change:
 
 
 def watched_levels(levels_ev: Floats) -> np.ndarray:
-    """Mark those near E_F, or near the edges of a gap."""
+    """Return a mask of the levels near E_F, or near the edges of a gap. They are given from E_F."""
     below = levels_ev[levels_ev <= 0].max(initial=-np.inf)
     above = levels_ev[levels_ev > 0].min(initial=np.inf)
     return np.asarray((levels_ev > below - _NEAR_EV) & (levels_ev < above + _NEAR_EV))
@@ -64,9 +65,11 @@ def change_from(trial: Trial, higher: Sequence[Trial]) -> Change:
     rows = []
     for other in higher:
         sizes = np.linalg.norm(other.restoring_ev_per_angstrom, axis=1)
-        sizes = np.maximum(sizes, _WEAKEST * np.sqrt(np.mean(sizes**2)))
+        sizes = np.maximum(sizes, _LEAST_FORCE_SHARE * np.sqrt(np.mean(sizes**2)))
         errors = np.linalg.norm(trial.restoring_ev_per_angstrom - other.restoring_ev_per_angstrom, axis=1)
         shifts_ev = (trial.levels_ev - other.levels_ev)[watched_levels(other.levels_ev)]
         spread_ev = np.abs(shifts_ev - shifts_ev.mean()).max()
-        rows.append(((errors / sizes).max(), spread_ev, abs(trial.pressure_gpa - other.pressure_gpa)))
+        force_share = (errors / sizes).max()
+        pressure_gpa = abs(trial.pressure_gpa - other.pressure_gpa)
+        rows.append((force_share, spread_ev, pressure_gpa))
     return Change(*map(float, np.max(rows, axis=0)))

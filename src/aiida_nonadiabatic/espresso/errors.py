@@ -4,7 +4,7 @@ import re
 
 PAST_WALL_TIME = "The job ran past its wall time"
 
-_LONGEST = 300
+_MOST_CHARACTERS = 300
 _REFUSAL = re.compile(
     r"^\s*(?:Error in routine|from) +(\S.*?)\s*(?:\(\s*-?\d+\)|: error #\s*-?\d+):?\s*\n((?:.*\n?){1,6})", re.M
 )
@@ -56,28 +56,44 @@ def _framed(text: str) -> list[str]:
     return [block for block in _FRAME.split(text)[1::2] if block.strip() and not _NOISE.search(block)]
 
 
-def _last_words(text: str) -> str:
+def _last_message(text: str) -> str:
     """Return the first framed message, or else the last lines."""
+    framed = _framed(text)
+    if framed:
+        return framed[0]
     unframed = "\n".join(_FRAME.split(text)[::2])
     lines = [line for line in unframed.splitlines() if line.strip() and not _NOISE.search(line)]
-    return next(iter(_framed(text)), " ".join(lines[-3:]))
+    return " ".join(lines[-3:])
 
 
 def _refusal(text: str) -> str | None:
-    """Quantum ESPRESSO frames its reason in lines of per cent signs."""
-    for frame in re.split(r"^\s*%{20,}\s*$", text, flags=re.MULTILINE)[1::2] or [text]:
+    """Return the reason that Quantum ESPRESSO has put between lines of per cent signs, with its routine."""
+    frames = re.split(r"^\s*%{20,}\s*$", text, flags=re.MULTILINE)[1::2]
+    for frame in frames or [text]:
         found = _REFUSAL.search(frame)
         if found:
             return f"{found[2]} (in {found[1]})"
     return None
 
 
+def _known_failure(output: str, stderr: str) -> str | None:
+    """Return the most telling line that names a failure, or the whole message of a launcher that holds this line."""
+    searches = [(_NO_CONVERGENCE, output)]
+    searches += [(pattern, stderr) for pattern in _CRASHES]
+    for pattern, text in searches:
+        found = re.search(pattern, text)
+        if found:
+            line = found[0]
+            return next((message for message in _framed(stderr) if line in message), line)
+    return None
+
+
 def own_reason(output: str, stderr: str = "") -> str | None:
     """Return one line from a program's output, with its CRASH file, or else from its standard error."""
-    reason = _refusal(output)
-    for pattern, text in ((_NO_CONVERGENCE, output), *((each, stderr) for each in _CRASHES)):
-        if not reason and (found := re.search(pattern, text)):
-            reason = next((message for message in _framed(stderr) if found[0] in message), found[0])
+    reason = _refusal(output) or _known_failure(output, stderr) or _last_message(stderr)
     has_started = "Program " in output
-    reason = reason or _last_words(stderr) or (None if has_started else _last_words(output))
-    return " ".join(reason.split())[:_LONGEST] if reason else None
+    if not reason and not has_started:
+        reason = _last_message(output)
+    if not reason:
+        return None
+    return " ".join(reason.split())[:_MOST_CHARACTERS]

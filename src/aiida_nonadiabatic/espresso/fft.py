@@ -20,7 +20,11 @@ def keeps_symmetry(grid: Sequence[int], rotations: Ints) -> bool:
 
 
 def _denominator(translation: float) -> int:
-    return next((each for each in _DENOMINATORS if abs(each * translation - round(each * translation)) < 1e-4), 1)
+    for denominator in _DENOMINATORS:
+        numerator = denominator * translation
+        if abs(numerator - round(numerator)) < 1e-4:
+            return denominator
+    return 1
 
 
 def _is_fast(count: int) -> bool:

@@ -45,11 +45,13 @@ _WITHIN_THE_LATTICE = "ibrav+"
 
 def check_value(namelist: str, key: str, value: object) -> None:
     """Raise `InputError` for a value that no version of the program knows."""
-    known = (_PH_VALUES if namelist == "INPUTPH" else PW_VALUES).get(key, "").split()
+    values = _PH_VALUES if namelist == "INPUTPH" else PW_VALUES
+    known = values.get(key, "").split()
     word = str(value).rstrip()
     if key == "cell_dofree":
         word = word.removeprefix(_WITHIN_THE_LATTICE)
-    if not known or word in known or (key == "vdw_corr" and not word):
+    is_no_correction = key == "vdw_corr" and not word
+    if not known or word in known or is_no_correction:
         return
     by_lower_case = {each.lower(): each for each in reversed(known)}
     nearest = difflib.get_close_matches(word.lower()[:60], by_lower_case, n=3)
@@ -61,9 +63,15 @@ def check_value(namelist: str, key: str, value: object) -> None:
 def takes_value(build: Build, key: str, value: object) -> bool:
     """Tell whether this pw.x reads a value. One of an unknown version may read any that some version does."""
     word = str(value).rstrip()
-    if build.number and build.number <= OLDEST:
-        if word in _NEWER_VALUES.get(key, "").split() or word.startswith(_WITHIN_THE_LATTICE):
-            return False
-    elif build.number and build.number >= _WITHOUT_PPCG and (key, word.lower()) == ("diagonalization", "ppcg"):
+    if build.number and _version_lacks(build.number, key, word):
         return False
-    return key not in PW_VALUES or not word or word.removeprefix(_WITHIN_THE_LATTICE) in PW_VALUES[key].split()
+    if key not in PW_VALUES or not word:
+        return True
+    return word.removeprefix(_WITHIN_THE_LATTICE) in PW_VALUES[key].split()
+
+
+def _version_lacks(version: tuple[int, int], key: str, word: str) -> bool:
+    """Tell whether a value came after this version, or was removed before it."""
+    if version <= OLDEST:
+        return word in _NEWER_VALUES.get(key, "").split() or word.startswith(_WITHIN_THE_LATTICE)
+    return version >= _WITHOUT_PPCG and key == "diagonalization" and word.lower() == "ppcg"

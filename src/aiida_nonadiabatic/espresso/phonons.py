@@ -8,15 +8,18 @@ from scipy import constants
 
 from ..errors import reading
 from ..physics.constants import BOHR_ANGSTROM, RYDBERG_EV, Complexes, Floats
+from .numbers import fortran_number
 
 EV_PER_CM1 = 100 * constants.h * constants.c / constants.e
 _EV_PER_GHZ = 1e9 * constants.h / constants.e
 # Fortran's columns can run together at a minus sign.
-_NUMBER = re.compile(r"-?\d+\.\d+(?:E[-+]\d+)?")
+_BETWEEN_WORDS = re.compile(r"[\s()=]+|(?<=\d)(?=-)")
 
 
-def _numbers(text: str) -> Floats:
-    return np.array(_NUMBER.findall(text), dtype=float)
+def _reals(text: str) -> Floats:
+    """Return the real numbers in a text. Its words and its integers, which count atoms and modes, are left out."""
+    numbers = map(fortran_number, _BETWEEN_WORDS.split(text))
+    return np.array([number for number in numbers if isinstance(number, float)])
 
 
 @dataclass(frozen=True)
@@ -29,26 +32,32 @@ class Star:
 
 
 def read_dynamical_matrices(text: str, name: str, cell_angstrom: Floats, atoms: int) -> Star:
-    """Read a `fildyn` file of a cell that pw.x was given with `ibrav = 0`, so that its unit is the first vector."""
+    """Return the star in a `fildyn` file. pw.x must have had `ibrav = 0`, so that the unit is the first vector."""
     with reading(name, "a dynamical matrix of ph.x"):
         body, _ = text.split("Diagonalizing the dynamical matrix")
         body, *electric = body.split("Dielectric Tensor")
-        blocks = np.array([_numbers(block) for block in body.split("Dynamical  Matrix in cartesian axes")[1:]])
-        matrices = blocks[:, 3:].copy().view(complex).reshape(-1, atoms, atoms, 3, 3).swapaxes(2, 3)
-        return Star(
-            blocks[:, :3] @ cell_angstrom.T / np.linalg.norm(cell_angstrom[0]),
-            matrices.reshape(-1, 3 * atoms, 3 * atoms) * RYDBERG_EV / BOHR_ANGSTROM**2,
-            _numbers(electric[0])[9 : 9 + 9 * atoms].reshape(atoms, 3, 3) if electric else None,
-        )
+        # Each block holds a Cartesian q, and then a complex 3 × 3 matrix for each pair of atoms.
+        blocks = np.array([_reals(block) for block in body.split("Dynamical  Matrix in cartesian axes")[1:]])
+        by_pair = blocks[:, 3:].copy().view(complex).reshape(-1, atoms, atoms, 3, 3)
+        matrices_ry_per_bohr2 = by_pair.swapaxes(2, 3).reshape(-1, 3 * atoms, 3 * atoms)
+        q = blocks[:, :3] @ cell_angstrom.T / np.linalg.norm(cell_angstrom[0])
+        born_charges = None
+        if electric:
+            # They follow the nine elements of ε∞.
+            born_charges = _reals(electric[0])[9 : 9 + 9 * atoms].reshape(atoms, 3, 3)
+        return Star(q, matrices_ry_per_bohr2 * RYDBERG_EV / BOHR_ANGSTROM**2, born_charges)
 
 
 def read_modes(text: str, name: str, masses_amu: Floats) -> tuple[Floats, Complexes]:
-    """Read matdyn.x's `flvec`: phonon energies in eV (q, mode), and eigenvectors (q, mode, 3N) of unit length."""
+    """Return the phonon energies in eV (q, mode) and the unit eigenvectors (q, mode, 3N) in matdyn.x's `flvec`."""
     with reading(name, "the modes of matdyn.x"):
         size = 3 * len(masses_amu)
-        blocks = np.array([_numbers(block)[3:] for block in text.split(" q =")[1:]]).reshape(-1, size, 2 + 2 * size)
-        vectors = blocks[..., 2:].copy().view(complex) * np.sqrt(np.repeat(masses_amu, 3))
-        return EV_PER_CM1 * blocks[..., 1], vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+        # After its q, a block holds for each mode the frequency in THz and in cm⁻¹, and the complex displacements.
+        blocks = np.array([_reals(block)[3:] for block in text.split(" q =")[1:]])
+        modes = blocks.reshape(-1, size, 2 + 2 * size)
+        displacements = modes[..., 2:].copy().view(complex)
+        vectors = displacements * np.sqrt(np.repeat(masses_amu, 3))
+        return EV_PER_CM1 * modes[..., 1], vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -61,10 +70,10 @@ class Linewidths:
 
 
 def read_linewidths(text: str, name: str, modes: int) -> Linewidths:
-    """Read an `elph.inp_lambda` file."""
+    """Return the couplings and the linewidths in an `elph.inp_lambda` file."""
     with reading(name, "the couplings of ph.x"):
         count = int(text.split()[3])
         rows = np.array(re.findall(r"lambda\(\s*\d+\)=\s*(\S+)\s+gamma=\s*(\S+) GHz", text), dtype=float)
-        couplings, halves_ghz = rows.reshape(count, modes, 2).transpose(2, 0, 1)
+        couplings, half_widths_ghz = rows.reshape(count, modes, 2).transpose(2, 0, 1)
         smearings_ry = np.array(re.findall(r"Broadening:\s*(\S+) Ry", text), dtype=float)
-        return Linewidths(RYDBERG_EV / np.sqrt(2) * smearings_ry, couplings, 2 * _EV_PER_GHZ * halves_ghz)
+        return Linewidths(RYDBERG_EV / np.sqrt(2) * smearings_ry, couplings, 2 * _EV_PER_GHZ * half_widths_ghz)

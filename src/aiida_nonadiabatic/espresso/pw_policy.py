@@ -16,20 +16,27 @@ _UNSUPPORTED_PW_KEYS = {
 }
 
 
+def _check_keyword(namelist: str, key: str, value: Any) -> None:
+    without_index = key.split("(")[0]
+    for feature, keys in _UNSUPPORTED_PW_KEYS.items():
+        if without_index in keys.split() and value:
+            raise InputError(f"{namelist}.{key}: {feature} is not supported")
+    written = key + value if isinstance(value, str) else key
+    if any(mark in written for mark in "'\"\n"):
+        raise InputError(f"{namelist}.{key!r}: quotes and line breaks cannot be passed to pw.x")
+
+
 def check_pw_parameters(parameters: dict[str, dict[str, Any]], complete: bool = True) -> None:
     """Raise `InputError` for pw.x input that the analysis would misread."""
     for namelist, values in parameters.items():
         for key, value in values.items():
-            for feature, keys in _UNSUPPORTED_PW_KEYS.items():
-                if key.split("(")[0] in keys.split() and value:
-                    raise InputError(f"{namelist}.{key}: {feature} is not supported")
-            if any(mark in f"{key}{value if isinstance(value, str) else ''}" for mark in "'\"\n"):
-                raise InputError(f"{namelist}.{key!r}: quotes and line breaks cannot be passed to pw.x")
+            _check_keyword(namelist, key, value)
     system = parameters.get("SYSTEM", {})
-    started = any(key.startswith("starting_magnetization") for key in system) or "tot_magnetization" in system
     if system.get("nspin", 1) not in (1, 2):
         raise InputError("SYSTEM.nspin must be 1 or 2: noncollinear spin is not supported")
-    if complete and started != (system.get("nspin") == 2):
+    has_moments = any(key.startswith("starting_magnetization") for key in system) or "tot_magnetization" in system
+    has_spin = system.get("nspin") == 2
+    if complete and has_moments != has_spin:
         raise InputError("SYSTEM.nspin = 2 goes together with starting_magnetization or tot_magnetization")
     if system.get("occupations", "smearing") != "smearing":
         raise InputError("SYSTEM.occupations must be 'smearing', for insulators too")

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..physics.constants import Floats
+from .numbers import fortran_real
+
+_ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*["']\s*([^"']*?)\s*["']""")
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,17 @@ class Pseudopotential:
 
 
 def _numbers(text: str) -> Floats:
-    # Fortran may write a D for the E, and drops the letter before an exponent of three digits.
-    return np.array(re.sub(r"[dD]|(?<=\d)(?=[-+]\d{3}\b)", "e", text).split(), dtype=float)
+    words = text.split()
+    numbers = [fortran_real(word) for word in words]
+    if None in numbers:
+        raise ValueError(f"a pseudopotential holds {words[numbers.index(None)]!r:.40} in place of a number")
+    return np.array(numbers, dtype=float)
 
 
 def _tags(text: str, name: str) -> list[tuple[dict[str, str], str]]:
     """Return the attributes and the body of each tag of this name. Many files are not valid XML."""
     found = re.findall(rf"<{name}(?:\.\d+)?(\s[^>]*?)?(?:/>|>(.*?)</{name})", text, re.DOTALL)
-    return [(dict(re.findall(r"""(\w+)\s*=\s*["']\s*([^"']*?)\s*["']""", head)), body) for head, body in found]
+    return [(dict(_ATTRIBUTE.findall(head)), body) for head, body in found]
 
 
 def _body(text: str, name: str) -> str:
@@ -50,7 +56,9 @@ def _body(text: str, name: str) -> str:
 
 
 def _square(text: str, size: int) -> Floats:
-    return _numbers(text)[: size**2].reshape(size, size) if text.strip() else np.zeros((size, size))
+    if not text.strip():
+        return np.zeros((size, size))
+    return _numbers(text)[: size**2].reshape(size, size)
 
 
 def _with_j(functions: list[RadialFunction], momenta: list[str]) -> list[RadialFunction]:
@@ -62,7 +70,8 @@ def _with_j(functions: list[RadialFunction], momenta: list[str]) -> list[RadialF
 def _version_2(text: str, radii_bohr: Floats, steps_bohr: Floats) -> Pseudopotential:
     tags = _tags(text, "PP_BETA")
     # pw.x integrates every projector as far as the longest one reaches.
-    size = max((int(head.get("cutoff_radius_index", 0)) or len(radii_bohr) for head, _ in tags), default=0)
+    lengths = [int(head.get("cutoff_radius_index", 0)) or len(radii_bohr) for head, _ in tags]
+    size = max(lengths, default=0)
     projectors = [RadialFunction(int(head["angular_momentum"]), _numbers(body)[:size]) for head, body in tags]
     orbitals = [
         RadialFunction(int(head["l"]), _numbers(body), label=head.get("label", "").lower())
@@ -91,8 +100,9 @@ def _version_1(text: str, radii_bohr: Floats, steps_bohr: Floats) -> Pseudopoten
     projectors = []
     for _, body in _tags(text, "PP_BETA"):
         title, count, rest = body.strip().split("\n", 2)
-        values = _numbers(" ".join(rest.split()[: int(count.split()[0])]))
-        projectors.append(RadialFunction(int(title.split()[1]), values))
+        size = int(count.split()[0])
+        values = _numbers(" ".join(rest.split()[:size]))
+        projectors.append(RadialFunction(l=int(title.split()[1]), values=values))
     strengths = [line.split()[:3] for line in _body(text, "PP_DIJ").strip().splitlines()[1:]]
     charges = re.findall(r"(\d+)\s+(\d+)\s+\d+\s+i\s+j\s+\(l\(j\)\)\s+(\S+)", _body(text, "PP_QIJ"))
     parts = re.split(r"(\S+)[ \t]+(\d)[ \t]+\S+[ \t]+Wavefunction", _body(text, "PP_PSWFC"))[1:]
@@ -100,14 +110,17 @@ def _version_1(text: str, radii_bohr: Floats, steps_bohr: Floats) -> Pseudopoten
         RadialFunction(int(momentum), _numbers(values), label=label.lower())
         for label, momentum, values in zip(parts[::3], parts[1::3], parts[2::3], strict=True)
     ]
+    # A fully relativistic file has one row for each orbital, and then one for each projector.
     rows = [line.split() for line in _body(text, "PP_ADDINFO").strip().splitlines()]
+    orbital_rows = rows[: len(orbitals)]
+    projector_rows = rows[len(orbitals) : len(orbitals) + len(projectors)]
     return Pseudopotential(
         radii_bohr,
         steps_bohr,
-        _with_j(projectors, [row[1] for row in rows[len(orbitals) :][: len(projectors)]]),
+        _with_j(projectors, [row[1] for row in projector_rows]),
         _symmetric(strengths, len(projectors)),
         _symmetric(charges, len(projectors)),
-        _with_j(orbitals, [row[-2] for row in rows[: len(orbitals)]]),
+        _with_j(orbitals, [row[-2] for row in orbital_rows]),
     )
 
 
@@ -116,7 +129,8 @@ def _partners(functions: list[RadialFunction]) -> list[dict[int, float]]:
     groups: list[dict[int, float]] = []
     for index, function in enumerate(functions):
         weight = (2 * function.j + 1) / (4 * function.l + 2) if function.l else 1.0
-        if groups and sum(groups[-1].values()) < 0.99:
+        last_lacks_its_partner = bool(groups) and sum(groups[-1].values()) < 0.99
+        if last_lacks_its_partner:
             groups[-1][index] = weight
         else:
             groups.append({index: weight})
@@ -133,10 +147,10 @@ def _averaged_over_j(pseudo: Pseudopotential) -> Pseudopotential:
     """Do as pw.x's `average_pp`, which serves norm-conserving files alone."""
     projectors = []
     strengths_ry = []
-    own_ry = pseudo.strengths_ry.diagonal()
+    diagonal_ry = pseudo.strengths_ry.diagonal()
     for weights in _partners(pseudo.projectors):
-        mean_ry = sum(weight * own_ry[index] for index, weight in weights.items())
-        scaled = {index: weight * np.sqrt(abs(own_ry[index] / mean_ry)) for index, weight in weights.items()}
+        mean_ry = sum(weight * diagonal_ry[index] for index, weight in weights.items())
+        scaled = {index: weight * np.sqrt(abs(diagonal_ry[index] / mean_ry)) for index, weight in weights.items()}
         projectors.append(_mixed(pseudo.projectors, scaled))
         strengths_ry.append(mean_ry)
     return replace(
@@ -156,4 +170,5 @@ def read_pseudopotential(text: str) -> Pseudopotential:
     if "</PP_RHOATOM>" not in text:
         raise ValueError("a pseudopotential is cut off")
     pseudo = read(text, _numbers(_body(text, "PP_R")), _numbers(_body(text, "PP_RAB")))
-    return _averaged_over_j(pseudo) if any(each.j for each in pseudo.projectors) else pseudo
+    is_fully_relativistic = any(projector.j for projector in pseudo.projectors)
+    return _averaged_over_j(pseudo) if is_fully_relativistic else pseudo

@@ -59,9 +59,13 @@ def _gate_ry(description: ElementTree.ElementTree, cell_bohr: Floats, points: in
     """Return the potential of the gate on a grid of so many points along the third axis."""
     if description.findtext("input//use_gate") != "true":
         return 0.0
-    names = ("zgate", "block_1", "block_2", "block_height", "tot_charge")
-    gate, start, end, barrier_ry, charge_e = (float(str(description.findtext(f"input//{name}"))) for name in names)
-    return gate_potential_ry(np.arange(points) / points - gate, cell_bohr, charge_e, end - start, barrier_ry)
+
+    def given(keyword: str) -> float:
+        return float(str(description.findtext(f"input//{keyword}")))
+
+    heights = np.arange(points) / points - given("zgate")
+    barrier_width = given("block_2") - given("block_1")
+    return gate_potential_ry(heights, cell_bohr, given("tot_charge"), barrier_width, given("block_height"))
 
 
 def _read(folder: Path, potentials: Path) -> SavedRun:

@@ -11,11 +11,16 @@ _PER_STEP = 8
 
 def read_chain(text: str, name: str) -> tuple[Floats, Floats]:
     """Return β in Ry, from each vector to the next, and the weight ζ (step, 3) of each in the dipole, in bohr²."""
-    values = finite_numbers(text.lstrip("\ufeff").translate(str.maketrans("(),", "   ")), name)
+    without_brackets = text.lstrip("\ufeff").translate(str.maketrans("(),", "   "))
+    values = finite_numbers(without_brackets, name)
     steps = int(values[0]) if len(values) else 0
     if steps < 2 or text.count(")") != 3 * steps or len(values) < 2 + _PER_STEP * steps:
         raise InputError(f"{name} is cut off")
     rows = values[-_PER_STEP * steps :].reshape(steps, _PER_STEP)
-    if (rows[:, 0] * rows[:, 1] <= 0).any():
+    betas_ry = rows[:, 0]
+    gammas_ry = rows[:, 1]
+    if (betas_ry * gammas_ry <= 0).any():
         raise InputError("the response is unstable, so the closed shell is not the ground state of this molecule")
-    return rows[:, 0], values[1] * rows[:, 2::2]
+    norm = values[1]
+    real_zetas = rows[:, 2::2]
+    return betas_ry, norm * real_zetas

@@ -40,12 +40,13 @@ class Build(BaseModel, frozen=True):
 
     @classmethod
     def of_output(cls, text: str, checksum: str | None = None) -> Self:
-        """Read the lines that every program prints before it reads its input."""
+        """Return the build that a program names in the lines that it prints before it reads its input."""
         banner = _BANNER.search(text)
         if not banner:
             return cls(checksum=checksum)
         kind = re.search(r"^\s*(Serial|Parallel)\b.*version", text, re.MULTILINE)
-        return cls(version=banner[1], mpi=kind and kind[1] == "Parallel", checksum=checksum)
+        mpi = kind[1] == "Parallel" if kind else None
+        return cls(version=banner[1], mpi=mpi, checksum=checksum)
 
     @property
     def number(self) -> tuple[int, int] | None:
@@ -55,11 +56,11 @@ class Build(BaseModel, frozen=True):
 
     @property
     def tag(self) -> str:
-        """Two executables with the same tag count as one."""
+        """The version with the checksum. Two executables with the same tag count as one."""
         return f"{self.version} {self.checksum}"
 
     def has(self, feature: str) -> bool:
-        """An unknown version counts as the oldest that is supported."""
+        """Tell whether it has a feature of `SINCE`. An unknown version counts as the oldest that is supported."""
         return (self.number or OLDEST) >= SINCE[feature]
 
     def lacks_key(self, key: str) -> bool:
@@ -68,7 +69,8 @@ class Build(BaseModel, frozen=True):
         if number is None:
             return False
         too_old = any(number < since and key in keys.split() for since, keys in NEW_PW_KEYS.items())
-        return too_old or any(number >= since and key in keys.split() for since, keys in REMOVED_PW_KEYS.items())
+        too_new = any(number >= since and key in keys.split() for since, keys in REMOVED_PW_KEYS.items())
+        return too_old or too_new
 
     @property
     def skip_upper_key(self) -> str:
@@ -78,11 +80,13 @@ class Build(BaseModel, frozen=True):
     @property
     def epw_dipoles(self) -> bool | str:
         """The value of epw.x's `vme` that needs no further files."""
-        return False if (self.number or OLDEST_EPW) <= OLDEST_EPW else "dipole"
+        if self.number and self.number > OLDEST_EPW:
+            return "dipole"
+        return False
 
     @property
     def warnings(self) -> list[str]:
-        """One, if the version lies outside those that the table covers."""
+        """A warning if the version lies outside those that the table covers, and else none."""
         if self.number is None or OLDEST <= self.number <= NEWEST:
             return []
         known = "{}.{} to {}.{}".format(*OLDEST, *NEWEST)

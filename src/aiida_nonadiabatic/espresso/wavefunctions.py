@@ -21,7 +21,9 @@ class Wavefunctions:
     coefficients: Complexes
 
 
-def _whole(k: Floats, reciprocal: Floats, miller: Ints, coefficients: Complexes, gamma_only: bool) -> Wavefunctions:
+def _on_whole_sphere(
+    k: Floats, reciprocal: Floats, miller: Ints, coefficients: Complexes, gamma_only: bool
+) -> Wavefunctions:
     if coefficients.shape[1] != len(miller):
         raise ValueError("it holds spinors")
     if gamma_only:  # real states are stored on half the plane waves
@@ -38,7 +40,7 @@ def _read_records(path: Path) -> Wavefunctions:
         reciprocal = file.read_reals("f8").reshape(3, 3)
         miller = file.read_ints("i4").reshape(-1, 3)
         coefficients = np.array([file.read_record("c16") for _ in range(bands)])
-    return _whole(first["k"], reciprocal, miller, coefficients, bool(first["gamma_only"]))
+    return _on_whole_sphere(first["k"], reciprocal, miller, coefficients, bool(first["gamma_only"]))
 
 
 def _read_hdf5(path: Path) -> Wavefunctions:
@@ -49,7 +51,7 @@ def _read_hdf5(path: Path) -> Wavefunctions:
         reciprocal = np.array([np.ravel(miller.attrs[f"bg{axis}"]) for axis in (1, 2, 3)])
         coefficients = np.ascontiguousarray(file["evc"], dtype=float).view(complex)
         gamma_only = "TRUE" in str(file.attrs["gamma_only"]).upper()
-        return _whole(np.ravel(file.attrs["xk"]), reciprocal, miller[()], coefficients, gamma_only)
+        return _on_whole_sphere(np.ravel(file.attrs["xk"]), reciprocal, miller[()], coefficients, gamma_only)
 
 
 def _read(stem: Path) -> Wavefunctions:
@@ -65,16 +67,17 @@ def _read(stem: Path) -> Wavefunctions:
 
 def wavefunction_stem(point: int, spin: int, spins: int) -> str:
     """Return the name, without its suffix, of the file of one k-point and spin. Both are counted from 0."""
-    return f"wfc{('up', 'dw')[spin] if spins == 2 else ''}{point + 1}"
+    channel = ("up", "dw")[spin] if spins == 2 else ""
+    return f"wfc{channel}{point + 1}"
 
 
 def read_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
-    """Read one k-point and spin from a `.save` folder, with any kind of pseudopotential."""
+    """Return the states of one k-point and spin in a `.save` folder, with any kind of pseudopotential."""
     return _read(folder / wavefunction_stem(point, spin, spins))
 
 
 def read_normalised_wavefunctions(folder: Path, point: int, spin: int, spins: int) -> Wavefunctions:
-    """Read one k-point and spin of a run with norm-conserving pseudopotentials."""
+    """Return the states of one k-point and spin of a norm-conserving run, or raise `DamagedFile`."""
     stem = folder / wavefunction_stem(point, spin, spins)
     found = _read(stem)
     # Under ultrasoft and PAW potentials the plain norm is not 1, and plain overlaps would be wrong.
@@ -84,5 +87,5 @@ def read_normalised_wavefunctions(folder: Path, point: int, spin: int, spins: in
 
 
 def read_real_wavefunctions(folder: Path) -> Wavefunctions:
-    """Read the states of a run at Γ alone, with any kind of pseudopotential."""
+    """Return the states of a run at Γ alone, with any kind of pseudopotential."""
     return _read(folder / "wfc1")

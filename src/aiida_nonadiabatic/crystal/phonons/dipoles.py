@@ -22,7 +22,9 @@ def is_polar(symmetry: Symmetry, multiplet: Multiplet) -> bool:
         return False
     vectors = np.transpose(multiplet.eigenvectors)
     characters = [np.trace(vectors.T @ symmetry.act(index, vectors)) for index in range(len(symmetry.rotations))]
-    return bool(np.mean(characters * np.trace(symmetry.rotations, axis1=1, axis2=2)) > 0.5)
+    of_a_vector = np.trace(symmetry.rotations, axis1=1, axis2=2)
+    multiplicity = np.mean(characters * of_a_vector)
+    return bool(multiplicity > 0.5)
 
 
 def with_longitudinal(
@@ -34,6 +36,7 @@ def with_longitudinal(
     """
     symmetry = Symmetry.of(crystal)
     polar = [each for each in multiplets if is_polar(symmetry, each)]
+    # The multiplet of each partner.
     owners = [each for each in polar for _ in each.eigenvectors]
     motions = np.concatenate([each.eigenvectors for each in polar]).reshape(len(owners), -1, 3)
     neutral = born_charges - born_charges.mean(axis=0)
@@ -52,9 +55,11 @@ def with_longitudinal(
 def with_longitudinal_bound(crystal: Crystal, multiplets: list[Multiplet]) -> list[Multiplet]:
     """Return the multiplets, each polar one with an energy that its longitudinal partner does not pass."""
     symmetry = Symmetry.of(crystal)
-    return [
-        each.model_copy(update={"longitudinal_bound_mev": float(np.hypot(each.frequency_mev, _LARGEST_ION_PLASMA_MEV))})
-        if is_polar(symmetry, each)
-        else each
-        for each in multiplets
-    ]
+    bounded = []
+    for multiplet in multiplets:
+        if is_polar(symmetry, multiplet):
+            bound_mev = float(np.hypot(multiplet.frequency_mev, _LARGEST_ION_PLASMA_MEV))
+            bounded.append(multiplet.model_copy(update={"longitudinal_bound_mev": bound_mev}))
+        else:
+            bounded.append(multiplet)
+    return bounded

@@ -30,16 +30,28 @@ class Bonds:
         return np.bincount(self.shell, stretches**power).astype(float)
 
 
+def _fixed_subspaces(space: Floats, matrices: Floats) -> list[Floats]:
+    """Return the part of a space that each operation fixes, unless that is all of it or nothing."""
+    subspaces = []
+    for change in matrices @ space - space:
+        if np.abs(change).max() > _TOLERANCE:
+            fixed = null_space(change, rcond=_TOLERANCE)
+            if fixed.size:
+                subspaces.append(space @ fixed)
+    return subspaces
+
+
 def _smallest_fixed_spaces(matrices: Floats) -> list[Floats]:
     """Return, once per class, the subspaces that a subgroup fixes and in which no vector has more symmetry."""
-    distinct = matrices[np.unique(matrices.round(6) + 0.0, axis=0, return_index=True)[1]]
+    _, firsts = np.unique(matrices.round(6) + 0.0, axis=0, return_index=True)
+    distinct = matrices[firsts]
+    # For each class so far, the projectors onto all its spaces.
     seen: list[Floats] = []
     smallest = []
     waiting = [np.eye(matrices.shape[1])]
     while waiting:
         space = waiting.pop()
-        changes = (change for change in distinct @ space - space if np.abs(change).max() > _TOLERANCE)
-        inner = [space @ fixed for change in changes if (fixed := null_space(change, rcond=_TOLERANCE)).size]
+        inner = _fixed_subspaces(space, distinct)
         if not inner:
             smallest.append(space)
         for candidate in inner:
@@ -57,9 +69,21 @@ def _axes_in(space: Floats, motions: Floats) -> list[Floats]:
     blocks = (motions @ space).reshape(-1, 3, space.shape[1])
     atom = max(blocks, key=lambda block: round(float(np.linalg.norm(block, 2)), 6))
     _, sizes, axes = np.linalg.svd(atom)
-    first = axes[0] if sizes[0] - sizes[1] > _TOLERANCE else max(atom, key=lambda row: round(float(row @ row), 6))
+    has_longest_axis = sizes[0] - sizes[1] > _TOLERANCE
+    first = axes[0] if has_longest_axis else max(atom, key=lambda row: round(float(row @ row), 6))
     first = first / np.linalg.norm(first)
-    return [space @ first] + ([space @ [-first[1], first[0]]] if len(first) == 2 else [])
+    if len(first) != 2:
+        return [space @ first]
+    across = [-first[1], first[0]]
+    return [space @ first, space @ across]
+
+
+def _chosen_image(bonds: Bonds, motions: Floats, matrices: Floats, axis: Floats) -> Floats:
+    """Return the image of an axis that stands for all of them, with the sign that stretches bonds."""
+    skews = [skew for skew in bonds.moments(motions @ axis, 3) if abs(skew) > 1e-4]
+    signs = [np.sign(skews[0])] if skews else [1, -1]
+    images = np.concatenate([sign * (matrices @ axis) for sign in signs])
+    return max(images, key=lambda image: (motions @ image).round(6).tolist())
 
 
 def frozen_directions(bonds: Bonds, motions: Floats, matrices: Floats) -> list[Floats]:
@@ -69,14 +93,14 @@ def frozen_directions(bonds: Bonds, motions: Floats, matrices: Floats) -> list[F
     is such that a positive amplitude stretches the shortest bond that the mode changes most.
     """
     axes: list[Floats] = []
-    for axis in (axis for space in _smallest_fixed_spaces(matrices) for axis in _axes_in(space, motions)):
-        if all(np.abs(matrices @ axis @ other).max() < 1 - _TOLERANCE for other in axes):
-            axes.append(axis)
-    ranked = []
-    for axis in axes:
-        skews = [skew for skew in bonds.moments(motions @ axis, 3) if abs(skew) > 1e-4]
-        images = [sign * image for sign in ([np.sign(skews[0])] if skews else [1, -1]) for image in matrices @ axis]
-        kept = int((matrices @ axis @ axis > 1 - _TOLERANCE).sum())
-        rank = (kept, *bonds.moments(motions @ axis, 6).round(4))
-        ranked.append((rank, max(images, key=lambda image: (motions @ image).round(6).tolist())))
-    return [axis for _, axis in sorted(ranked, key=lambda entry: entry[0], reverse=True)]
+    for space in _smallest_fixed_spaces(matrices):
+        for axis in _axes_in(space, motions):
+            is_new = all(np.abs(matrices @ axis @ other).max() < 1 - _TOLERANCE for other in axes)
+            if is_new:
+                axes.append(axis)
+
+    def rank(axis: Floats) -> tuple[float, ...]:
+        kept_operations = int((matrices @ axis @ axis > 1 - _TOLERANCE).sum())
+        return (kept_operations, *bonds.moments(motions @ axis, 6).round(4))
+
+    return [_chosen_image(bonds, motions, matrices, axis) for axis in sorted(axes, key=rank, reverse=True)]

@@ -19,6 +19,12 @@ from ..symmetry import Symmetry
 from .directions import Bonds, frozen_directions
 from .phonopy_bridge import mulliken_labels
 
+# A multiplet before it has a label: ħω in eV, the eigenvectors (3N, partner), and the group's matrices on the partners.
+Eigenspace = tuple[float, Floats, Floats]
+
+# A normal mode is a part of an in-step mode if it holds more than this share of what the largest part holds.
+_LEAST_PART_SHARE = 0.2
+
 
 class Direction(BaseModel):
     """One way to freeze a multiplet."""
@@ -39,7 +45,9 @@ class Direction(BaseModel):
     @property
     def referred_angstrom(self) -> float | None:
         """The zero-point displacement that the small cell which moves most would have alone. Verdicts use this."""
-        return self.zero_point_angstrom and self.zero_point_angstrom * self.cells**0.5
+        if self.zero_point_angstrom is None:
+            return None
+        return self.zero_point_angstrom * self.cells**0.5
 
 
 class Multiplet(BaseModel):
@@ -67,15 +75,18 @@ class Multiplet(BaseModel):
     @property
     def window_mev(self) -> float:
         """The energy within which a level must not come to E_F."""
-        return max(self.frequency_mev, self.longitudinal_mev or 0) if self.frequency_mev > 0 else self.frequency_mev
+        if self.frequency_mev > 0:
+            return max(self.frequency_mev, self.longitudinal_mev or 0)
+        return self.frequency_mev
 
     @property
     def widest_window_mev(self) -> float:
-        """The largest that this energy could be."""
+        """The largest that `window_mev` could be, if only a bound on the LO energy is known."""
         return max(self.window_mev, self.longitudinal_bound_mev or self.window_mev)
 
     @property
     def at_gamma(self) -> bool:
+        """Whether q is zero, so that the mode is frozen in the primitive cell."""
         return not any(self.q)
 
     @property
@@ -96,27 +107,27 @@ class VibratingCell:
 
     @classmethod
     def of(cls, crystal: Crystal, force_constants: Floats, sites: Ints) -> "VibratingCell":
+        """Return the cell with the symmetry and the bonds of a crystal. `sites` is as from `repeated_sites`."""
         return cls(Symmetry.of(crystal), force_constants, Bonds(crystal), sites)
 
     @property
     def roots(self) -> Floats:
+        """The square root of the mass in amu, for each of the 3N coordinates."""
         return np.sqrt(np.repeat(self.symmetry.crystal.masses_amu, 3))
 
-    def split(self, space: Floats, operations: Ints) -> Iterator[tuple[float, Floats, Floats]]:
+    def split(self, space: Floats, operations: Ints) -> Iterator[Eigenspace]:
         """Yield the phonon energy, eigenvectors and group matrices of each multiplet in an invariant subspace."""
         matrices = np.array([space.T @ self.symmetry.act(operation, space) for operation in operations])
         dynamical = space.T @ (self.force_constants / np.outer(self.roots, self.roots)) @ space
         # After this average, partners are degenerate to rounding error, so that no tolerance in meV has to be chosen.
-        values, vectors = np.linalg.eigh(np.mean(matrices @ (dynamical + dynamical.T) / 2 @ matrices.mT, axis=0))
+        averaged = np.mean(matrices @ (dynamical + dynamical.T) / 2 @ matrices.mT, axis=0)
+        values, vectors = np.linalg.eigh(averaged)
         breaks = np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max()) + 1
         for group in np.split(np.arange(len(values)), breaks):
             value = values[group].mean()
             basis = vectors[:, group]
-            yield (
-                float(np.sign(value) * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * abs(value))),
-                space @ basis,
-                basis.T @ matrices @ basis,
-            )
+            phonon_ev = float(np.sign(value) * np.sqrt(HBAR2_EV_AMU_ANGSTROM2 * abs(value)))
+            yield phonon_ev, space @ basis, basis.T @ matrices @ basis
 
     def _direction(
         self, phonon_ev: float, motions: Floats, matrices: Floats, operations: Ints, axis: Floats
@@ -124,11 +135,13 @@ class VibratingCell:
         motion = (motions @ axis).reshape(-1, 3)
         largest = float(np.linalg.norm(motion, axis=1).max())
         images = matrices @ axis
-        reversals = operations[images @ axis < -1 + 1e-6]
-        kept = operations[images @ axis > 1 - 1e-6].tobytes()
+        cosines = images @ axis
+        reversals = operations[cosines < -1 + 1e-6]
+        kept = operations[cosines > 1 - 1e-6].tobytes()
         if kept not in self.spacegroups:
-            self.spacegroups[kept] = Symmetry.of(self.symmetry.crystal.displaced(0.01 * motion / largest)).spacegroup
-        others = np.unique(images[images @ axis <= 1 - 1e-6].round(9) + 0.0, axis=0)
+            displaced = self.symmetry.crystal.displaced(0.01 * motion / largest)
+            self.spacegroups[kept] = Symmetry.of(displaced).spacegroup
+        others = np.unique(images[cosines <= 1 - 1e-6].round(9) + 0.0, axis=0)
         return Direction(
             pattern=(motion / largest).tolist(),
             spacegroup=self.spacegroups[kept],
@@ -139,29 +152,38 @@ class VibratingCell:
             cells=cells_moved(self.sites, motions @ axis * self.roots),
         )
 
-    def multiplet(self, label: str, q: Floats, found: tuple[float, Floats, Floats], operations: Ints) -> Multiplet:
+    def _is_odd(self, matrices: Floats, operations: Ints) -> bool:
+        """Tell whether a multiplet changes its sign under an operation that takes each k to ±k."""
+        is_periodic = np.arange(3) != self.symmetry.crystal.vacuum_axis
+        onto_zone = np.diag(is_periodic.astype(int))
+        on_k = onto_zone @ self.symmetry.rotations[operations] @ onto_zone
+        keeps_k = (on_k == onto_zone).all(axis=(1, 2))
+        reverses_k = (on_k == -onto_zone).all(axis=(1, 2))
+        characters = np.trace(matrices[keeps_k | reverses_k], axis1=1, axis2=2)
+        return bool((characters < 0).any())
+
+    def multiplet(self, label: str, q: Floats, found: Eigenspace, operations: Ints) -> Multiplet:
+        """Return what `split` has found as a multiplet, with the directions in which it is frozen."""
         phonon_ev, vectors, matrices = found
         motions = vectors / self.roots[:, None]
         axes = frozen_directions(self.bonds, motions, matrices)
         directions = [self._direction(phonon_ev, motions, matrices, operations, axis) for axis in axes]
-        periodic = np.diag(1 * (np.arange(3) != self.symmetry.crystal.vacuum_axis))
-        on_k = periodic @ self.symmetry.rotations[operations] @ periodic
-        inversions = (on_k == periodic).all(axis=(1, 2)) | (on_k == -periodic).all(axis=(1, 2))
-        real = np.abs(wrap(2 * q)).max() < SAME_K
+        # Unless q and −q are one point, each mode has a cosine wave and a sine wave.
+        waves_per_mode = 1 if np.abs(wrap(2 * q)).max() < SAME_K else 2
         return Multiplet(
             name=label,
             irrep=label,
             q=(q.round(8) + 0.0).tolist(),
-            degeneracy=vectors.shape[1] // (1 if real else 2),
+            degeneracy=vectors.shape[1] // waves_per_mode,
             frequency_mev=1000 * phonon_ev,
             zero_point_angstrom=directions[0].zero_point_angstrom,
-            odd=not q.any() and bool((np.trace(matrices[inversions], axis1=1, axis2=2) < 0).any()),
+            odd=not q.any() and self._is_odd(matrices, operations),
             eigenvectors=vectors.T.tolist(),
             directions=directions,
         )
 
 
-def _irreducible(phonon_ev: float, vectors: Floats, matrices: Floats) -> list[tuple[float, Floats, Floats]]:
+def _irreducible(phonon_ev: float, vectors: Floats, matrices: Floats) -> list[Eigenspace]:
     """Part multiplets that have the same frequency by chance, as the force constants of a model may give them."""
     generic = np.random.default_rng(0).normal(size=matrices.shape[1:])
     values, axes = np.linalg.eigh(np.mean(matrices @ (generic + generic.T) @ matrices.mT, axis=0))
@@ -171,14 +193,18 @@ def _irreducible(phonon_ev: float, vectors: Floats, matrices: Floats) -> list[tu
     return [(phonon_ev, vectors @ part, part.T @ matrices @ part) for part in parts]
 
 
-def _optical(cell: VibratingCell, space: Floats) -> list[tuple[float, Floats, Floats]]:
+def _optical(cell: VibratingCell, space: Floats) -> list[Eigenspace]:
     """Return what `split` yields for the motions in a space that leave the centre of mass at rest."""
     acoustic = np.tile(np.eye(3), len(cell.sites)) * cell.roots
-    same_frequency = cell.split(space @ null_space(acoustic @ space), np.arange(len(cell.symmetry.rotations)))
-    return [multiplet for each in same_frequency for multiplet in _irreducible(*each)]
+    optical = space @ null_space(acoustic @ space)
+    operations = np.arange(len(cell.symmetry.rotations))
+    found = []
+    for same_frequency in cell.split(optical, operations):
+        found += _irreducible(*same_frequency)
+    return found
 
 
-def _characters(found: list[tuple[float, Floats, Floats]]) -> Floats:
+def _characters(found: list[Eigenspace]) -> Floats:
     return np.array([np.trace(matrices, axis1=1, axis2=2) for _, _, matrices in found])
 
 
@@ -196,8 +222,11 @@ def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) 
     operations = np.arange(len(cell.symmetry.rotations))
     space = np.eye(len(cell.roots))
     if in_step:
-        space = orth(np.kron(sites[:, None] == np.unique(sites), np.eye(3)) * cell.roots[:, None])
-        if space.shape[1] in (3, len(space)):
+        is_on_site = sites[:, None] == np.unique(sites)
+        space = orth(np.kron(is_on_site, np.eye(3)) * cell.roots[:, None])
+        is_only_acoustic = space.shape[1] == 3
+        repeats_nothing = space.shape[1] == len(space)
+        if is_only_acoustic or repeats_nothing:
             return []
     found = _optical(cell, space)
     labels = mulliken_labels(cell.symmetry, _characters(found))
@@ -207,15 +236,17 @@ def _at_gamma(crystal: Crystal, force_constants: Floats, in_step: bool = False) 
 def name_of_wave_vector(standard: StandardCell, q: Floats) -> str:
     """Return the name that the band path gives to q, or else its components."""
     name = point_name(Symmetry.of(standard.crystal).zone, q, standard.path, standard.path_labels)
-    return name or "q[" + ",".join(f"{each:.3g}" for each in q.round(8) + 0.0) + "]"
+    if name:
+        return name
+    components = ",".join(f"{each:.3g}" for each in q.round(8) + 0.0)
+    return f"q[{components}]"
 
 
 def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floats) -> Iterator[Multiplet]:
     primitive = standard.crystal
     zone = Symmetry.of(standard.crystal).zone
-    cell = VibratingCell.of(
-        primitive.repeated(matrix), force_constants, np.tile(repeated_sites(primitive), cell_count(matrix))
-    )
+    sites = np.tile(repeated_sites(primitive), cell_count(matrix))
+    cell = VibratingCell.of(primitive.repeated(matrix), force_constants, sites)
     atoms = len(primitive.kinds)
     origins = cell.symmetry.crystal.positions[::atoms] @ matrix - primitive.positions[0]
     points = [q for q in commensurate_points(matrix) if np.abs(q).max() > SAME_K]
@@ -223,10 +254,12 @@ def _away_from_gamma(standard: StandardCell, matrix: Ints, force_constants: Floa
         phases = 2 * np.pi * origins @ q
         waves = [wave / np.linalg.norm(wave) for wave in (np.cos(phases), np.sin(phases)) if np.abs(wave).max() > 1e-6]
         images = q @ matrix.T @ cell.symmetry.rotations @ np.linalg.inv(matrix.T)
-        misses = np.minimum(*(np.abs(wrap(images - sign * q)).max(axis=1) for sign in (1, -1)))
-        operations = np.flatnonzero(misses < SAME_K)
+        keeps_q = np.abs(wrap(images - q)).max(axis=1) < SAME_K
+        reverses_q = np.abs(wrap(images + q)).max(axis=1) < SAME_K
+        operations = np.flatnonzero(keeps_q | reverses_q)
         label = name_of_wave_vector(standard, q)
-        for found in cell.split(np.kron(np.array(waves).T, np.eye(3 * atoms)), operations):
+        space = np.kron(np.array(waves).T, np.eye(3 * atoms))
+        for found in cell.split(space, operations):
             yield cell.multiplet(label, q, found, operations)
 
 
@@ -234,7 +267,8 @@ def _numbered(multiplets: list[Multiplet]) -> list[Multiplet]:
     labels = [multiplet.irrep for multiplet in multiplets]
     for index, (label, multiplet) in enumerate(zip(labels, multiplets, strict=True)):
         if labels.count(label) > 1:
-            multiplet.name = f"{label}({labels[: index + 1].count(label)})"
+            number = labels[: index + 1].count(label)
+            multiplet.name = f"{label}({number})"
     return multiplets
 
 
@@ -249,7 +283,7 @@ def find_multiplets(standard: StandardCell, matrix: Ints, constants_of: Callable
     `constants_of` gives the (3N, 3N) force constants of a cell in eV/Å².
     """
     multiplets = _at_gamma(standard.crystal, constants_of(standard.crystal))
-    if round(abs(np.linalg.det(matrix))) > 1:
+    if cell_count(matrix) > 1:
         multiplets += _away_from_gamma(standard, matrix, constants_of(standard.crystal.repeated(matrix)))
     return _numbered(multiplets)
 
@@ -265,30 +299,38 @@ def in_step_multiplets(crystal: Crystal, force_constants: Floats, multiplets: li
     own = {index: np.array(each.eigenvectors) for index, each in enumerate(multiplets) if each.at_gamma}
     for number, multiplet in enumerate(found, 1):
         shares = {i: ((each @ np.transpose(multiplet.eigenvectors)) ** 2).sum() for i, each in own.items()}
-        multiplet.parts = [index for index, share in shares.items() if share > 0.2 * max(shares.values())]
+        multiplet.parts = [index for index, share in shares.items() if share > _LEAST_PART_SHARE * max(shares.values())]
         multiplet.name = f"{multiplet.irrep} in step ({number})"
     return found
 
 
 def generic_constants(crystal: Crystal) -> Floats:
     """Return stable force constants with no degeneracy by chance. They are the same in every run."""
-    values = np.random.default_rng(0).normal(size=(3 * len(crystal.kinds),) * 2)
+    size = 3 * len(crystal.kinds)
+    values = np.random.default_rng(0).normal(size=(size, size))
     return values @ values.T
 
 
 def symmetry_multiplets(standard: StandardCell, matrix: Ints) -> list[Multiplet]:
     """Return the multiplets that symmetry demands, before any force is known: their frequencies mean nothing."""
-    return sorted(find_multiplets(standard, matrix, generic_constants), key=lambda m: (not m.at_gamma, m.irrep))
+    multiplets = find_multiplets(standard, matrix, generic_constants)
+    return sorted(multiplets, key=lambda multiplet: (not multiplet.at_gamma, multiplet.irrep))
 
 
 def select(multiplets: list[Multiplet], wanted: list[str] | None) -> list[int]:
-    """Return the indices of the multiplets picked by label (`E2g`, `X`) or by name (`A1g(2)`); all if none is."""
-    own = [multiplet for multiplet in multiplets if multiplet.parts is None]
-    labels = [{multiplet.irrep.lower(), multiplet.name.lower()} for multiplet in own]
-    if [name.lower() for name in wanted or []] == ["none"]:
+    """Return the indices of the multiplets picked by label (`E2g`, `X`) or by name (`A1g(2)`); all if none is.
+
+    They are followed by those of the in-step modes that have a part among them.
+    """
+    wanted = wanted or []
+    names = [name.lower() for name in wanted]
+    if names == ["none"]:
         return []
-    for name in wanted or []:
+    normal = [multiplet for multiplet in multiplets if multiplet.parts is None]
+    labels = [{multiplet.irrep.lower(), multiplet.name.lower()} for multiplet in normal]
+    for name in wanted:
         if not any(name.lower() in known for known in labels):
-            raise InputError(f"there is no mode {name!r}; the modes are {', '.join(each.name for each in own)}")
-    picked = [i for i, known in enumerate(labels) if not wanted or known & {name.lower() for name in wanted}]
-    return picked + [i for i, multiplet in enumerate(multiplets) if set(multiplet.parts or ()) & set(picked)]
+            raise InputError(f"there is no mode {name!r}; the modes are {', '.join(each.name for each in normal)}")
+    picked = [index for index, known in enumerate(labels) if not names or known.intersection(names)]
+    in_step = [index for index, multiplet in enumerate(multiplets) if set(multiplet.parts or ()) & set(picked)]
+    return picked + in_step

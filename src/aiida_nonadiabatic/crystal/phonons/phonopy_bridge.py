@@ -57,7 +57,7 @@ class ForceConstants:
     def from_forces(
         cls, supercell: Crystal, matrix: Ints, distance_angstrom: float, forces: Floats
     ) -> "ForceConstants":
-        """Fit the forces in eV/Å on the cells of `displacement_sets`."""
+        """Return the constants that fit the forces in eV/Å on the cells of `displacement_sets`."""
         phonopy = _with_displacements(supercell, distance_angstrom)
         phonopy.forces = forces - forces.mean(axis=1, keepdims=True)
         phonopy.produce_force_constants(calculate_full_force_constants=True)
@@ -80,13 +80,14 @@ class ForceConstants:
         phonopy = _phonopy(self.supercell, self.matrix)
         phonopy.force_constants = np.ascontiguousarray(self.values_ev_per_angstrom2)
         if dipoles:
-            charges = dipoles[0][phonopy.primitive.p2s_map]
-            phonopy.nac_params = {"born": charges, "dielectric": dipoles[1], "factor": COULOMB_EV_ANGSTROM}
+            born_charges, dielectric = dipoles
+            of_primitive = born_charges[phonopy.primitive.p2s_map]
+            phonopy.nac_params = {"born": of_primitive, "dielectric": dielectric, "factor": COULOMB_EV_ANGSTROM}
         return _MEV_PER_THZ * np.asarray(phonopy.run_qpoints(qpoints).frequencies)
 
 
 def mulliken_labels(symmetry: Symmetry, characters: Floats) -> list[str]:
-    """Name the representations at Γ with characters (representation, operation), in the conventional axes."""
+    """Return the label of each representation at Γ in the conventional axes, from its row of characters."""
     basis = symmetry.to_conventional
     rotations = np.rint(basis @ symmetry.rotations @ np.linalg.inv(basis)).astype(np.int64)
     labels = IrRepLabels(characters.astype(complex), rotations, symmetry.pointgroup, verbose=False).irrep_labels

@@ -1,7 +1,5 @@
 """The wave vectors on the boundary of the zone that fit a small supercell."""
 
-import itertools
-
 import numpy as np
 from ase.geometry import minkowski_reduce
 
@@ -19,7 +17,8 @@ _INSULATOR_SPACING_PER_ANGSTROM = 0.5
 def half_vectors(crystal: Crystal) -> Floats:
     """Return the distinct halves of reciprocal lattice vectors, the most symmetric first."""
     zone = Symmetry.of(crystal).zone
-    points = zone.irreducible(tuple(2**zone.periodic))[1:]
+    mesh = tuple(np.where(zone.periodic, 2, 1))
+    points = zone.irreducible(mesh)[1:]  # without Γ
     return np.array(sorted(points, key=lambda q: (-len(zone.little_group(q)), -zone.length_per_angstrom(q).round(6))))
 
 
@@ -33,7 +32,8 @@ def smallest_supercell(crystal: Crystal, q: Floats) -> Ints:
     matrix[:, axis] = -steps * steps[axis] % order
     matrix[axis, axis] = order
     periodic = np.arange(3) != crystal.vacuum_axis
-    matrix = near_diagonal(minkowski_reduce(matrix @ crystal.cell_angstrom, periodic)[1] @ matrix)
+    _, to_reduced = minkowski_reduce(matrix @ crystal.cell_angstrom, periodic)
+    matrix = near_diagonal(to_reduced @ matrix)
     if np.linalg.det(matrix) < 0:
         matrix[0] *= -1
     return matrix
@@ -42,16 +42,18 @@ def smallest_supercell(crystal: Crystal, q: Floats) -> Ints:
 def boundary_points(crystal: Crystal, covered: Ints) -> list[Floats]:
     """Return the halves of reciprocal vectors and the corner K of a hexagonal zone, unless a supercell has them."""
     zone = Symmetry.of(crystal).zone
-    corners = [q for q in zone.pinned_points() if lies_on(q[None], (3, 3, 3)).all() and np.abs(wrap(q)).max() > SAME_K]
-    fits = 3 * len(crystal.kinds) <= MAX_SUPERCELL_ATOMS
-    points = itertools.chain(half_vectors(crystal), corners if fits else ())
+    points = list(half_vectors(crystal))
+    if 3 * len(crystal.kinds) <= MAX_SUPERCELL_ATOMS:
+        thirds = [q for q in zone.pinned_points() if lies_on(q[None], (3, 3, 3)).all()]
+        points += [q for q in thirds if np.abs(wrap(q)).max() > SAME_K]
     return [q for q in points if not zone.has_image_among(q[None], commensurate_points(covered))[0]]
 
 
 def boundary_mesh(symmetry: Symmetry, matrix: Ints, mesh: Mesh, has_gap: bool) -> tuple[int, int, int]:
     """Return the k mesh of such a supercell, given that of the primitive cell."""
-    coarser = np.minimum(mesh, symmetry.zone.mesh_for(_INSULATOR_SPACING_PER_ANGSTROM)).tolist()
-    return supercell_mesh(symmetry.crystal, matrix, coarser if has_gap else mesh)
+    if has_gap:
+        mesh = np.minimum(mesh, symmetry.zone.mesh_for(_INSULATOR_SPACING_PER_ANGSTROM)).tolist()
+    return supercell_mesh(symmetry.crystal, matrix, mesh)
 
 
 def supercell_of_one_atom(crystal: Crystal) -> Ints:

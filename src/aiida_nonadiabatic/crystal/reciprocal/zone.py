@@ -1,6 +1,5 @@
 """The Brillouin zone and its symmetry. k is always in fractions of the reciprocal lattice vectors."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ Mesh = Sequence[int]
 
 
 def wrap(kpoints: Floats) -> Floats:
-    """Move k-points into (−1/2, 1/2]."""
+    """Return the k-points moved into (−1/2, 1/2] by reciprocal lattice vectors."""
     return kpoints - np.ceil(kpoints - 0.5 - SAME_K)
 
 
@@ -34,11 +33,20 @@ def mesh_images(mesh: Mesh, rotation: Sequence[Sequence[int]]) -> Ints:
     return mesh_index(mesh_points(mesh) @ np.array(rotation), mesh)
 
 
+def dividing_mesh(mesh: Mesh, at_least: Mesh) -> list[int]:
+    """Return the smallest mesh that lies on `mesh` and is as fine as `at_least`, wherever `mesh` itself is."""
+    counts = []
+    for least, count in zip(at_least, mesh, strict=True):
+        candidates = range(min(least, count), count + 1)
+        counts.append(next(divisor for divisor in candidates if count % divisor == 0))
+    return counts
+
+
 @dataclass(frozen=True)
 class Zone:
     """Reciprocal vectors (rows, with the factor 2π) and the operations k → k @ R that keep the bands unchanged.
 
-    The zone of a layer is flat: k stays zero along `vacuum_axis`, which is normal to the other two.
+    The zone of a layer has two dimensions: k stays zero along `vacuum_axis`, which is normal to the other two.
     """
 
     reciprocal_per_angstrom: Floats
@@ -47,10 +55,10 @@ class Zone:
 
     @classmethod
     def of_lattice(cls, cell_angstrom: Floats, rotations: Ints, vacuum_axis: int | None = None) -> "Zone":
-        """Build the zone from a cell and its point group, adding time reversal."""
-        return cls(
-            2 * np.pi * np.linalg.inv(cell_angstrom).T, np.unique([*rotations, *-rotations], axis=0), vacuum_axis
-        )
+        """Return the zone of a cell with this point group, to which time reversal is added."""
+        reciprocal_per_angstrom = 2 * np.pi * np.linalg.inv(cell_angstrom).T
+        with_time_reversal = np.unique([*rotations, *-rotations], axis=0)
+        return cls(reciprocal_per_angstrom, with_time_reversal, vacuum_axis)
 
     @property
     def periodic(self) -> Ints:
@@ -58,9 +66,11 @@ class Zone:
         return (np.arange(3) != self.vacuum_axis).astype(int)
 
     def fractional(self, cartesian_per_angstrom: Floats) -> Floats:
+        """Return Cartesian wave vectors in fractions of the reciprocal lattice vectors."""
         return cartesian_per_angstrom @ np.linalg.inv(self.reciprocal_per_angstrom)
 
     def length_per_angstrom(self, kpoints: Floats) -> Floats:
+        """Return |k| of each fractional wave vector, as it is given and not of its shortest image."""
         return np.linalg.norm(kpoints @ self.reciprocal_per_angstrom, axis=-1)
 
     def distance_per_angstrom(self, first: Floats, second: Floats) -> float:
@@ -71,11 +81,12 @@ class Zone:
         """Return the distinct images of k, in a reproducible order."""
         images = wrap(k @ self.rotations)
         same = np.abs(wrap(images[:, None] - images)).max(axis=-1) < SAME_K
-        images = images[same.argmax(axis=1) == np.arange(len(images))]
+        is_first = same.argmax(axis=1) == np.arange(len(images))
+        images = images[is_first]
         return images[np.lexsort(-images.round(5).T[::-1])]
 
     def distinct(self, kpoints: Floats) -> Floats:
-        """Keep the first of each set of equivalent k-points."""
+        """Return the first of each set of equivalent k-points."""
         kept: list[Floats] = []
         for k in kpoints:
             if all(self.distance_per_angstrom(k, other) > 10 * SAME_K for other in kept):
@@ -83,11 +94,14 @@ class Zone:
         return np.array(kept)
 
     def little_group(self, k: Floats) -> Ints:
+        """Return the rotations that keep k, up to a reciprocal lattice vector."""
         return self.rotations[np.abs(wrap(k @ self.rotations - k)).max(axis=1) < SAME_K]
 
     def pins(self, k: Floats) -> bool:
         """Tell whether symmetry forbids any slope at k."""
-        return not (self.little_group(k).sum(axis=0) * self.periodic).any()
+        # The sum over a group projects onto the vectors that it keeps, and a slope must be one of those.
+        projector = self.little_group(k).sum(axis=0) * self.periodic
+        return not projector.any()
 
     def irreducible_images(self, kpoints: Floats) -> tuple[Floats, Ints]:
         """Return the first of each set of equivalent k-points, and the row of each given point among those."""
@@ -100,7 +114,7 @@ class Zone:
         return kpoints[firsts], rows
 
     def has_image_among(self, kpoints: Floats, others: Floats) -> np.ndarray:
-        """Mark the k-points that are equivalent to one of the others."""
+        """Return a mask of the k-points that are equivalent to one of the others."""
         images = np.unique((others @ self.rotations).reshape(-1, 3).round(9) % 1, axis=0)
         return np.array([np.abs(wrap(images - k)).max(axis=1).min() < 10 * SAME_K for k in kpoints])
 
@@ -118,7 +132,7 @@ class Zone:
         return np.array(directions).reshape(-1, 3)
 
     def snap(self, k: Floats, within_per_angstrom: float) -> Floats:
-        """Move k onto the symmetry elements that pass within the given distance."""
+        """Return k moved onto the symmetry elements that pass within the given distance."""
         for _ in range(20):
             shifts = wrap(k @ self.rotations - k)
             shifts = shifts[self.length_per_angstrom(shifts) < 2 * within_per_angstrom]
@@ -130,9 +144,11 @@ class Zone:
     def pinned_points(self) -> Floats:
         """Return the distinct points at which symmetry forbids any slope."""
         # Crystallographic operations fix only halves, thirds, quarters and sixths.
-        kpoints = self.irreducible(tuple(12**self.periodic))
+        kpoints = self.irreducible(tuple(np.where(self.periodic, 12, 1)))
         kept = np.abs(wrap(kpoints @ self.rotations - kpoints)).max(axis=2) < SAME_K
-        return kpoints[np.abs(np.tensordot(kept, self.rotations, axes=(0, 0)) * self.periodic).max(axis=(1, 2)) == 0]
+        # As in `pins`, for all points at once.
+        projectors = np.tensordot(kept, self.rotations, axes=(0, 0)) * self.periodic
+        return kpoints[~projectors.any(axis=(1, 2))]
 
     def keeps(self, mesh: Mesh) -> bool:
         """Tell whether every operation maps the mesh onto itself."""
@@ -144,11 +160,13 @@ class Zone:
         return self.symmetric_mesh(np.ceil(self.length_per_angstrom(np.eye(3)) / spacing_per_angstrom - 1e-6))
 
     def symmetric_mesh(self, at_least: Floats) -> tuple[int, int, int]:
-        """Raise a mesh until it is equal along the axes that symmetry mixes."""
-        counts = at_least.astype(int) ** self.periodic
-        mixed = np.abs(self.rotations).any(axis=0)
-        for _, (i, j) in itertools.product(range(2), np.argwhere(mixed)):
-            counts[[i, j]] = counts[[i, j]].max()
+        """Return the smallest mesh of at least these counts that is equal along the axes which symmetry mixes."""
+        counts = np.where(self.periodic, at_least.astype(int), 1)
+        mixed_pairs = np.argwhere(np.abs(self.rotations).any(axis=0))
+        # Twice, since two axes may be linked only through the third.
+        for _ in range(2):
+            for pair in mixed_pairs:
+                counts[pair] = counts[pair].max()
         return int(counts[0]), int(counts[1]), int(counts[2])
 
     def multiple_of(self, mesh: Mesh, at_least: Floats) -> list[int]:
@@ -162,10 +180,11 @@ class Zone:
         return np.min([mesh_index(points @ rotation, mesh) for rotation in self.rotations], axis=0)
 
     def irreducible(self, mesh: Mesh) -> Floats:
+        """Return the first point of each orbit of a mesh, with Γ first."""
         return wrap(mesh_points(mesh)[np.unique(self.orbit_index(mesh))])
 
     def average(self, values: Floats, mesh: Mesh) -> Floats:
-        """Average values (k, ...) on a whole mesh over the point group."""
+        """Return values (k, ...) on a whole mesh, averaged over the point group."""
         _, orbit, counts = np.unique(self.orbit_index(mesh), return_inverse=True, return_counts=True)
         sums = np.zeros((len(counts), *values.shape[1:]))
         np.add.at(sums, orbit, values)
