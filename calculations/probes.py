@@ -42,12 +42,12 @@ def _shaking(structure: orm.StructureData, modes: orm.Dict, parameters: orm.Dict
 
 @calcfunction
 def plan_probes(
-    structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict, parameters: orm.Dict
+    structure: orm.StructureData, kpoints: orm.KpointsData, modes: orm.Dict, parameters: orm.Dict, **rest: Any
 ) -> dict[str, orm.Data]:
     """Return the cell with all modes frozen in `forwards` and `backwards`, in Å, and three meshes.
 
-    The cutoff is tested on `coarse`. `coarser` is one step below the scf mesh, as is `coarser_at_rest` in the
-    primitive cell.
+    The cutoff is tested on `coarse`. `other` is one step below the scf mesh, or shifted from it in a metal.
+    `coarser_at_rest` is one step below in the primitive cell. `rest` holds the `scf` and `bands` of the ground state.
     """
     shaking, matrix = _shaking(structure, modes, parameters)
     crystal = to_crystal(structure)
@@ -55,10 +55,16 @@ def plan_probes(
     zone = Symmetry.of(crystal).zone
     coarse = np.minimum(mesh, zone.mesh_for(COARSE_SPACING_PER_ANGSTROM))
     coarser = coarser_mesh(zone, mesh)
+    if _has_gap(rest):
+        other = mesh_node(supercell_mesh(crystal, matrix, coarser))
+    else:
+        half_step = 0.5 * Symmetry.of(shaking.cell).zone.periodic
+        other = orm.KpointsData()
+        other.set_kpoints_mesh(list(supercell_mesh(crystal, matrix, mesh)), half_step.tolist())
     return {
         **{name: to_structure(shaking.displaced(sign)) for name, sign in SIGNS.items()},
         "coarse": mesh_node(supercell_mesh(crystal, matrix, coarse)),
-        "coarser": mesh_node(supercell_mesh(crystal, matrix, coarser)),
+        "other": other,
         "coarser_at_rest": mesh_node(coarser),
     }
 
@@ -111,19 +117,20 @@ def judge_probes(
 ) -> orm.Dict:
     """Return the errors from the cutoff and the scf mesh: of the levels in eV, of each (ħω)² in meV², and in GPa.
 
-    Each run has its `scf`, `bands` and `trajectory`. `own_`, `higher_` and `coarser_` have both signs, and `rest` and
-    `coarser_rest` are the primitive cell on both meshes.
+    Each run has its `scf`, `bands` and `trajectory`. `own_`, `higher_` and `other_` have both signs, and `rest` and
+    `coarser_rest` are the primitive cell on the scf mesh and a coarser one.
     """
     shaking, _ = _shaking(structure, modes, parameters)
     cells = len(shaking.cell.kinds) // len(structure.sites)
     own = _runs(runs, "own", structure, cells)
     higher = _runs(runs, "higher", structure, cells)
-    coarser = _runs(runs, "coarser", structure, cells)
+    other = _runs(runs, "other", structure, cells)
+    has_gap = _has_gap(runs["rest"])
     level_ev = _mesh_level_ev(structure, kpoints, runs["rest"], runs["coarser_rest"])
     found = Probes(
         ecutwfc_ry=round(runs["higher_forwards"]["scf"]["wfc_cutoff"] / RYDBERG_EV, 1),
-        cutoff=cutoff_change(shaking, own, higher, _has_gap(runs["rest"])),
-        scf_mesh=mesh_change(shaking, coarser, level_ev),
+        cutoff=cutoff_change(shaking, own, higher, has_gap),
+        scf_mesh=mesh_change(shaking, other, level_ev, has_gap),
     )
     if modes.get("is_imported"):
         found.cutoff.squares_mev2 = {}

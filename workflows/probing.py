@@ -13,7 +13,7 @@ from .inputs.pw_parameters import COARSE_SMEARING, for_supercell, same_as, same_
 from .protocols import merge
 
 # The cost of each run, as a share of that of the dearest frozen geometry.
-_COSTS = {"own": 0.1, "higher": 0.3, "coarser": 0.8}
+_COSTS = {"own": 0.1, "higher": 0.3, "other": 1.5}
 _AT_REST = "coarser_rest"
 
 
@@ -27,9 +27,13 @@ class ProbingWorkChain(PwWorkChain):
         parameters = self.inputs.parameters
         return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
 
+    def _rest(self) -> dict[str, orm.Data]:
+        rest = self.inputs.ground_state
+        return {"scf": rest.scf_parameters, "bands": rest.scf_bands}
+
     def plan_probes(self, unit_cost: float) -> None:
         """Plan the scf runs of the tests. `unit_cost` is that of the dearest frozen geometry."""
-        self.ctx.probe_cells = dict(plan_probes(**self.scan_inputs()))
+        self.ctx.probe_cells = dict(plan_probes(**self.scan_inputs(), **self._rest()))
         costs = {}
         for setting, share in _COSTS.items():
             for sign in SIGNS:
@@ -38,7 +42,7 @@ class ProbingWorkChain(PwWorkChain):
         self.plan_children(costs | {_AT_REST: unit_cost / 10})
 
     def submit_probe(self, label: str) -> orm.ProcessNode:
-        """Return the scf run of a test: with the run's `own` cutoff, with a `higher` one, or on a `coarser` mesh."""
+        """Return the scf run of a test: with the run's `own` cutoff, with a `higher` one, or on the `other` mesh."""
         rest = self.inputs.ground_state
         planned = self.ctx.probe_cells
         scf = rest.scf_parameters
@@ -50,8 +54,11 @@ class ProbingWorkChain(PwWorkChain):
         like_rest = same_as(scf) if cells == 1 else same_smearing_and_cutoffs(scf)
         changes = merge(for_supercell(self.inputs.pw.parameters, cells), like_rest | {"CONTROL": {"tprnfor": True}})
         system = changes["SYSTEM"] | {"nbnd": cells * scf["number_of_bands"]}
-        if setting == "coarser":
-            return self.submit_pw(label, "scf", planned[sign], planned["coarser"], changes | {"SYSTEM": system})
+        if setting == "other":
+            _, offset = planned["other"].get_kpoints_mesh()
+            if any(offset):  # pw.x would weight a shifted mesh wrongly, as if it had the lattice's symmetry
+                system["nosym"] = True
+            return self.submit_pw(label, "scf", planned[sign], planned["other"], changes | {"SYSTEM": system})
         if system["smearing"] != "gaussian":  # a gap has made it a Gaussian, which must stay narrow
             system |= COARSE_SMEARING
         if setting == "higher":
@@ -70,8 +77,7 @@ class ProbingWorkChain(PwWorkChain):
         """Return the input `probes` of the step that assembles the scan, if they were run and have all ended well."""
         if "probes" not in self.ctx or self.failed_probes():
             return {}
-        rest = self.inputs.ground_state
-        runs: dict[str, Any] = {"rest": {"scf": rest.scf_parameters, "bands": rest.scf_bands}}
+        runs: dict[str, Any] = {"rest": self._rest()}
         for label in self.ctx.probes:
             found = self.ctx.children[label].outputs
             runs[label] = {"scf": found.output_parameters, "bands": found.output_band}

@@ -48,7 +48,7 @@ def _cutoff_sentence(header: Header) -> str:
     """Return the sentence that says how far the cutoff was tested."""
     probes = header.scan.probes
     if probes:
-        return f"The errors come from runs at {probes.ecutwfc_ry:g} Ry and on a coarser scf mesh."
+        return f"The errors come from runs at {probes.ecutwfc_ry:g} Ry and on a second scf mesh."
     highest_ry = header.scan.settings.get("cutoff_compared_up_to_ry")
     if highest_ry:
         return f"The cutoff was tested up to {highest_ry:g} Ry, on the forces and levels of a coarse mesh."

@@ -10,7 +10,6 @@ from ..bands.tolerances import WALL_RATIO
 from ..crystal.cell import Crystal
 from ..crystal.phonons.modes import Multiplet, select
 from ..crystal.standard import describe_path
-from ..crystal.supercells import cell_count
 from ..crystal.symmetry import Symmetry
 from ..models.results.fluctuation import Dispersion
 from ..models.settings import FluctuationSettings
@@ -63,23 +62,18 @@ class PartialScan:
         wanted = select(self.multiplets, self.settings.modes)
         return [mode for mode in wanted if len(self._directions_of(mode)) == len(self.multiplets[mode].directions)]
 
-    def _tested(self, mode: int, first: DirectionScan) -> Tested | None:
+    def _tested(self, mode: int) -> Tested | None:
         """Return the errors of a mode from the cutoff and the scf mesh, or None if these were not tested."""
         if self.probes is None:
             return None
         cutoff = self.probes.cutoff
         mesh = self.probes.scf_mesh
         name = self.multiplets[mode].name
-        mesh_mev2 = mesh.squares_mev2.get(name, 0)
-        is_on_scf_mesh = cell_count(self.rest.supercell) == 1
-        if mesh_mev2 and is_on_scf_mesh and first.screening_ev2 is not None and first.coarser_screening_ev2 is not None:
-            # The screening by the Fermi surface has an error of its own, so its change is taken out.
-            mesh_mev2 += 1e6 * (first.coarser_screening_ev2 - first.screening_ev2)
         return Tested(
             cutoff_level_ev=cutoff.level_ev,
             mesh_level_ev=mesh.level_ev,
             cutoff_square_mev2=abs(cutoff.squares_mev2.get(name, 0)),
-            mesh_square_mev2=abs(mesh_mev2),
+            mesh_square_mev2=abs(mesh.squares_mev2.get(name, 0)),
             slope_share=cutoff.slope_share,
             has_frequency=name in cutoff.squares_mev2,
         )
@@ -100,7 +94,7 @@ class PartialScan:
             moment_change_bohr=max((run.moment_change_bohr for run in within), default=0.0),
             frequency_dense_mesh_mev=None,
             miss=Miss(level_ev=max(at_rest.level_ev, own.level_ev), holds=at_rest.holds and own.holds),
-            tested=self._tested(mode, directions[0]),
+            tested=self._tested(mode),
         )
 
     def _further_ratios(self, mode: int) -> list[tuple[int, float]]:

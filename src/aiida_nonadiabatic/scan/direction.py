@@ -19,7 +19,6 @@ from .branches import Side, starting_levels
 from .check import Check, plan_check
 from .couplings import Couplings, has_couplings
 from .equilibrium import Equilibrium
-from .probes import coarser_mesh
 from .record import Branch, CreatedBranch, HalfScan
 
 
@@ -76,8 +75,6 @@ class DirectionScan(BaseModel):
     dense_displacement_angstrom: list[float] = []
     surface_coupling_ev: tuple[float, float] | None = None
     screening_ev2: float | None = None
-    # The same on the coarser mesh with which the scf mesh is tested.
-    coarser_screening_ev2: float | None = None
 
 
 def _displacements_angstrom(request: DirectionRequest, sign: int) -> list[float]:
@@ -184,7 +181,6 @@ def _add_fermi_surface(
         arrays["couplings"] = by_spin(couplings.on_dense_mesh_ev(zone)[..., near], splitting)
         scan.surface_coupling_ev = couplings.surface_sum_ev()
         scan.screening_ev2 = couplings.screening_ev2(rest.sampling.kpoints, rest.filling)
-        scan.coarser_screening_ev2 = couplings.screening_ev2(coarser_mesh(zone, rest.sampling.kpoints), rest.filling)
     return arrays
 
 

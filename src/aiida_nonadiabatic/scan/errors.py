@@ -103,7 +103,7 @@ class ModeErrors:
         return found
 
     def nonadiabatic_mev(self, frequency_mev: float) -> float | None:
-        """Return the error of a nonadiabatic ħΩ, in which the screening by the Fermi surface and its errors cancel."""
+        """Return the error of a nonadiabatic ħΩ, which the smearing and the dense mesh do not enter."""
         tested = self.mode.tested
         if not tested or not tested.has_frequency:
             return None

@@ -2,6 +2,9 @@
 
 A step of `--converge` about halves an error. So the step from a coarser mesh leaves as much as it changes, and three
 steps of the cutoff show seven eighths of its error. That hardly depends on the mesh, so a very coarse one serves.
+
+The forces of a metal do not converge steadily, and a coarser mesh tells little about them. They are compared on the
+same mesh shifted by half a step, which reverses the sign of at least half of the leading terms of the error.
 """
 
 from collections.abc import Mapping
@@ -20,9 +23,11 @@ from ..physics.constants import HBAR2_EV_AMU_ANGSTROM2, Floats
 CUTOFF_FACTOR = 1.2
 MESH_FACTOR = 4 / 3
 CUTOFF_STEPS = 3
-# Both signs at two cutoffs and on the coarser mesh, and the crystal at rest on that mesh.
+# Both signs at two cutoffs and on another mesh, and the crystal at rest on a coarser one.
 PROBE_RUNS = 7
 _WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
+# The shifted mesh is taken to keep up to half of the error.
+_WHOLE_OVER_SHIFTED = 2
 # Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
 _EACH_ANGSTROM = 0.01
 _TOGETHER_ANGSTROM = 0.03
@@ -41,7 +46,7 @@ class Change(BaseModel):
 
 
 class Probes(BaseModel):
-    """`cutoff` leads to an infinite cutoff, and was seen at `ecutwfc_ry`. `scf_mesh` leads to the coarser mesh."""
+    """`cutoff` leads to an infinite cutoff, and was seen at `ecutwfc_ry`. Only the sizes of `scf_mesh` count."""
 
     ecutwfc_ry: float
     cutoff: Change
@@ -127,8 +132,9 @@ def cutoff_change(
     )
 
 
-def mesh_change(shaking: Shaking, coarser: Mapping[int, ProbeRun], level_ev: float) -> Change:
-    """Return what the coarser mesh changes, from its runs of both signs and the change of the levels at rest."""
-    found = shaking.squares_mev2(coarser[1].forces_ev_per_angstrom, coarser[-1].forces_ev_per_angstrom)
+def mesh_change(shaking: Shaking, other: Mapping[int, ProbeRun], level_ev: float, has_gap: bool) -> Change:
+    """Return the error of the scf mesh, from the runs of both signs on another and the change of the levels at rest."""
+    found = shaking.squares_mev2(other[1].forces_ev_per_angstrom, other[-1].forces_ev_per_angstrom)
     own = {each.name: each.frequency_mev * abs(each.frequency_mev) for each in shaking.multiplets}
-    return Change(level_ev=level_ev, squares_mev2={name: found[name] - own[name] for name in own})
+    factor = 1 if has_gap else _WHOLE_OVER_SHIFTED
+    return Change(level_ev=level_ev, squares_mev2={name: factor * (found[name] - own[name]) for name in own})

@@ -131,7 +131,6 @@ class Tested(BaseModel):
     cutoff_level_ev: float
     mesh_level_ev: float
     cutoff_square_mev2: float
-    # Without the part from the screening by the Fermi surface, if that is known apart.
     mesh_square_mev2: float
     slope_share: float
     # False for force constants from a file, of whose errors the test says nothing.

@@ -122,7 +122,7 @@ def _tests_of_the_settings(results: Results) -> str:
     if results.convergence:
         return f"The settings were refined step by step. {convergence_sentence(results.convergence)}"
     if any(mode.sampling_error.cutoff_ev is not None for mode in results.modes):
-        return "The errors from the cutoff and the scf mesh came from a higher cutoff and a coarser mesh."
+        return "The errors from the cutoff and the scf mesh came from a higher cutoff and a second mesh."
     highest_ry = results.settings.get("cutoff_compared_up_to_ry")
     if highest_ry:
         passed = "passed" if results.settings["cutoff_converged"] else "failed"
