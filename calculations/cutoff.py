@@ -11,7 +11,7 @@ from ..crystal.cell import Crystal
 from ..crystal.symmetry import Symmetry
 from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM, COMPARED, Trial, change_from, shaking_angstrom
 from ..models.settings import CutoffSettings
-from .nodes import mesh_node, to_crystal, to_structure, usable_energies_ev
+from .nodes import fermi_energy_ev, mesh_node, to_crystal, to_structure, usable_energies_ev
 
 # A molecule is tested in a box that leaves it this much on each side: the cutoff's error lies within its atoms.
 _PADDING_ANGSTROM = 2.0
@@ -35,34 +35,41 @@ def shake_structure(structure: orm.StructureData, isolated: orm.Bool) -> dict[st
     return {"rest": to_structure(crystal), "shaken": to_structure(shaken), "kpoints": mesh_node(mesh)}
 
 
+def _trial(runs: dict[str, Any], number: int, bands: int, has_stress: bool) -> Trial:
+    """Return the restoring forces, the levels from E_F and the pressure at one cutoff."""
+    rest = runs[f"rest_{number}"]
+    restoring_ev_per_angstrom = runs[f"shaken_{number}"].get_array("forces")[-1] - rest.get_array("forces")[-1]
+    levels_ev = usable_energies_ev(runs[f"bands_{number}"], bands) - fermi_energy_ev(runs[f"scf_{number}"])
+    pressure_gpa = np.trace(rest.get_array("stress")[-1]) / 3 if has_stress else 0.0
+    return Trial(restoring_ev_per_angstrom, levels_ev, pressure_gpa)
+
+
 @calcfunction
 def judge_cutoff(parameters: orm.Dict, cutoffs: orm.Dict, **runs: Any) -> orm.Dict:
-    """Say whether the lowest of three cutoffs, in Ry, gives the forces, levels and pressure of the other two.
+    """Return whether the lowest of three cutoffs, in Ry, gives the forces, levels and pressure of the other two.
 
     Each has an `scf_N`, `bands_N` and `rest_N` of the cell at rest, and the trajectory `shaken_N`.
     """
     settings = CutoffSettings.parse(parameters.get_dict())
-    given = dict(runs.items())
-    named = [{name: given[f"{name}_{n}"] for name in ("scf", "bands", "rest", "shaken")} for n in range(COMPARED)]
-    bands = min(each["scf"]["number_of_bands"] for each in named)
-    trials = []
-    for each in named:
-        scf = each["scf"]
-        fermi_ev = max(scf.get(name, -np.inf) for name in ("fermi_energy", "fermi_energy_up", "fermi_energy_down"))
-        restoring = each["shaken"].get_array("forces")[-1] - each["rest"].get_array("forces")[-1]
-        stress = each["rest"].get_array("stress")[-1] if settings.pressure_gpa else np.zeros((3, 3))
-        trials.append(Trial(restoring, usable_energies_ev(each["bands"], bands) - fermi_ev, np.trace(stress) / 3))
+    bands = min(runs[f"scf_{number}"]["number_of_bands"] for number in range(COMPARED))
+    trials = [_trial(runs, number, bands, bool(settings.pressure_gpa)) for number in range(COMPARED)]
     change = change_from(trials[0], trials[1:])
     limits = settings.model_dump(include=set(asdict(change)), exclude_none=True)
     changes = {name: getattr(change, name) for name in limits}
     converged = all(changes[name] <= limit for name, limit in limits.items())
-    taken = cutoffs["tried"][0 if converged else -1]
+    lowest = cutoffs["tried"][0]
+    highest = cutoffs["tried"][-1]
     warning = (
-        f"The cutoff is not converged. {taken['ecutwfc']:g} Ry is the highest that was tried, and from "
-        f"{cutoffs['tried'][0]['ecutwfc']:g} Ry the forces still change by {100 * change.force_share:.1f} % and the "
+        f"The cutoff is not converged. {highest['ecutwfc']:g} Ry is the highest that was tried, and from "
+        f"{lowest['ecutwfc']:g} Ry the forces still change by {100 * change.force_share:.1f} % and the "
         f"levels by {1000 * change.level_ev:.0f} meV."
     )
-    return orm.Dict(
-        {"version": 1, "cutoffs_ry": taken, "converged": converged, "changes": changes}
-        | {"compared_up_to_ry": cutoffs["tried"][-1]["ecutwfc"], "warnings": [] if converged else [warning]}
-    )
+    summary = {
+        "version": 1,
+        "cutoffs_ry": lowest if converged else highest,
+        "converged": converged,
+        "changes": changes,
+        "compared_up_to_ry": highest["ecutwfc"],
+        "warnings": [] if converged else [warning],
+    }
+    return orm.Dict(summary)

@@ -1,4 +1,4 @@
-"""Print the rows of `structures/spin_orbit.yaml`, from Dirac's equation for each free atom. This needs ld1.x."""
+"""Print the rows of `crystal/spin_orbit.yaml`, from Dirac's equation for each free atom. This needs ld1.x."""
 
 import re
 import subprocess

@@ -1,4 +1,8 @@
-"""The children of a stage that run pw.x once: an scf run, a frozen geometry, and the check of a band model."""
+"""The children of a stage that run pw.x once: an scf run, a frozen geometry, and the check of a band model.
+
+Every scf run starts from the atoms. A start from the density at rest leaves a residue that is odd in the displacement,
+and so does not cancel between the two sides.
+"""
 
 import shlex
 from typing import Any

@@ -34,7 +34,11 @@ def inputs_for_order(shared: Mapping[str, Any], plan: orm.Dict, has_spin: bool =
     if "hubbard" not in shared:
         return found
     terms = HubbardSettings.parse(shared["hubbard"].get_dict()).terms
-    u_ev = {f"{name}-{orbital}": u for kind, orbital, u in terms for name in parents if parents[name] == kind}
+    u_ev = {}
+    for kind, orbital, value_ev in terms:
+        for name, parent in parents.items():
+            if parent == kind:
+                u_ev[f"{name}-{orbital}"] = value_ev
     return found | {"hubbard": orm.Dict(shared["hubbard"].get_dict() | {"u_ev": u_ev})}
 
 
@@ -46,6 +50,7 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
 
     @classmethod
     def define(cls, spec: Any) -> None:
+        """Declare the inputs, the steps, the outputs and the exit code."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="The crystal, in any cell and orientation.")
         spec.input("parameters", valid_type=orm.Dict, help="The `ground_state` settings.")
@@ -66,13 +71,16 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
         spec.exit_code(401, "ERROR_SCF_FAILED", message="No magnetic order could be computed. {cause}")
 
     def setup(self) -> None:
+        """Find the primitive cell."""
         cell: Any = symmetrize_structure(self.inputs.structure, self.inputs.parameters)
         self.ctx.structure = cell["structure"]
 
     def cell_for_cutoff(self) -> orm.StructureData:
+        """Return the primitive cell."""
         return self.ctx.structure
 
     def plan_orders(self) -> None:
+        """Plan one scf run for each magnetic order."""
         valence = orm.Dict({kind: pseudo.z_valence for kind, pseudo in self.inputs.pw.pseudos.items()})
         self.ctx.orders = dict(propose_orders(self.ctx.structure, self.inputs.parameters, valence))
         plans = in_order(self.ctx.orders, "plan")
@@ -83,12 +91,16 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
         return {label: run.outputs.scf_parameters for label, run in self.ctx.children.items() if run.is_finished_ok}
 
     def plan_runs_without_spin(self) -> None:
+        """Plan a run without spin for each order that has kept a moment."""
         magnetic = [label for label, scf in self._finished().items() if has_a_moment(scf)]
         self.plan_children({label.replace("spin", "plain"): self.ctx.costs[label] / 2 for label in magnetic})
 
     def launch(self, label: str) -> orm.ProcessNode:
+        """Return the scf run of one order, with spin or without."""
         kind, number = label.split("_")
-        structure, kpoints, plan = (self.ctx.orders[f"{name}_{number}"] for name in ("structure", "kpoints", "plan"))
+        structure = self.ctx.orders[f"structure_{number}"]
+        kpoints = self.ctx.orders[f"kpoints_{number}"]
+        plan = self.ctx.orders[f"plan_{number}"]
         inputs = inputs_for_order(self.shared_inputs(), plan, has_spin=kind == "spin")
         electrons = _MIXING | inputs["pw"]["parameters"].get("ELECTRONS", {})
         electrons["conv_thr"] = _CONV_THR_PER_ATOM_RY * len(structure.sites)
@@ -99,6 +111,7 @@ class MagnetismWorkChain(CutoffFindingWorkChain):
         )
 
     def choose(self) -> ExitCode | None:
+        """Output the lowest order, or return an exit code if none could be computed."""
         plans = {name: node for name, node in self.ctx.orders.items() if name.startswith("plan")}
         summary, _ = choose_order.run_get_node(**plans, **self._finished())
         if not summary:

@@ -8,7 +8,6 @@ from aiida.engine import ExitCode
 from ..calculations.nodes import to_dict
 from ..calculations.nonadiabatic import NonadiabaticCalculation
 from .jobs.failures import cause
-from .jobs.script import guarded
 from .optional_stages import OptionalStagesWorkChain
 from .origin import origin_of
 from .restarts.post import PostJobWorkChain
@@ -47,7 +46,6 @@ class PostProcessingWorkChain(OptionalStagesWorkChain, PostJobWorkChain):
         """Start one try of the post-processing."""
         self.report("Post-processing")
         inputs = self.post_inputs(NonadiabaticCalculation)
-        inputs.metadata.options = guarded(inputs.metadata.options, inputs.code)
         inputs.update(self.outputs_of("fluctuation", ("scan", "arrays")))
         inputs.origin = to_dict(origin_of(self))
         inputs.update(self._findings_beside_the_scan())

@@ -2,6 +2,8 @@
 
 The runs are stored at once, and wait until a `ScreeningWorkChain` hands them to the daemon. They are not its children,
 so that each can be exported or deleted alone.
+
+They have no process state until then, or `verdi process repair` would start them all.
 """
 
 from collections.abc import Callable

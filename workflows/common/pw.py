@@ -1,4 +1,8 @@
-"""What every stage shares: the pw.x inputs, and the runs that derive from them."""
+"""What every stage shares: the pw.x inputs, and the runs that derive from them.
+
+Each run of pw.x is a job of its own, so that it can be restarted, reused and queried. Its script removes the
+wavefunctions that nothing will read. `disk_io='nowf'` would leave a job that runs out of time nothing to go on from.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -2,6 +2,9 @@
 
 AiiDA's cache would do this only where the user has switched it on, would take an scf run whose folder is gone, and
 would miss after a change of mass, which pw.x reads but does not use.
+
+So an extra of each run holds a digest of its input. A reused run keeps its own ancestors, and the provenance then leads
+to the earlier run's structure file too.
 """
 
 from collections.abc import Mapping

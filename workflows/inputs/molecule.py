@@ -11,8 +11,8 @@ from ...errors import InputError
 from ...models.limits import parse_new, unusual_values
 from ...models.settings import RunSettings
 from ...molecules.box.cube import boxed
+from ...molecules.checks import unit_warnings
 from ...molecules.settings import AbsorptionSettings, AnalysisSettings, BoxSettings
-from ...readers.molecules.xyz import unit_warnings
 from ..builder_type import ProcessBuilder
 from ..jobs.resources import executable_options
 from ..protocols import load_protocol

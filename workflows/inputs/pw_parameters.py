@@ -1,4 +1,9 @@
-"""The namelists of one pw.x run, derived from those that all runs share."""
+"""The namelists of one pw.x run, derived from those that all runs share.
+
+All geometries of a cell share its FFT grids and band count, which pw.x would let follow the symmetry. On another grid,
+a run without symmetry makes ph.x return wrong matrix elements with no warning. The highest band is spare, as Davidson's
+method can miss a state there. With a threshold above 1e-8 Ry it can miss lower ones too.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""Judging a job by its output. A program can end well although its numbers are worthless."""
+"""Judging a job by its output. A program can end well although its numbers are worthless.
+
+Without a density, a bands run goes on from free atoms. A restarted one can return only some k-points, or zeros for the
+rest. Version 6.7 with `disk_io='nowf'` leaves its parent's XML file in place. So a job is judged when it ends, and
+again before it is reused, then together with the jobs whose folders it read.
+"""
 
 import functools
 import re

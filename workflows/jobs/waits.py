@@ -1,4 +1,8 @@
-"""Two waits that a step of a work chain must not do itself, as it would hold up every other process."""
+"""Two waits that a step of a work chain must not do itself, as it would hold up every other process.
+
+A step that opened a connection would also ignore the computer's `safe_interval`. An `Inquiry` takes its turn in AiiDA's
+queue of connections. And a work chain can wait only for all of its children, so it waits for `FirstToEnd`.
+"""
 
 import asyncio
 import contextlib

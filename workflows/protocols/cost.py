@@ -61,7 +61,7 @@ _PROGRAM_MB = 60
 _MODEL_MB = 400
 # The default budgets, in runs and at least in core-hours: for the verdict, and for `--converge`.
 _BUDGETS = (10, 0.25), (20, 1.0)
-# About half of all crystals with polar modes have a gap, and half of all magnetic orders keep a moment.
+# About half of all crystals have a gap, and half of all magnetic orders keep a moment.
 _CHANCE = 0.5
 # The mesh of the spin search and those of the test of the settings, as shares of the scf mesh's points.
 _SPIN_MESH_SHARE = 0.3
@@ -208,7 +208,9 @@ def _checks(plan: Preflight, cells: tuple[_Cell, _Cell], operations: int) -> Ite
         # All modes at once leave little symmetry, unless there is only one.
         kept = 2 if len({point.mode for point in plan.points}) > 1 else max(2, operations // 4)
         yield from (each.displaced_scf("fluctuation", 2, coarse / kept) for each in (cell, higher))
-        yield cell.displaced_scf("fluctuation", 2, _COARSER_SHARE * points / kept)
+        # A metal's shifted mesh keeps only time reversal.
+        other = _CHANCE * (points / 2 + _COARSER_SHARE * points / kept)
+        yield cell.displaced_scf("fluctuation", 2, other)
         yield cells[0].displaced_scf("fluctuation", 1, _COARSER_SHARE * _irreducible(plan.kpoints, operations))
     if plan.may_be_polar:
         factor = _SCF_FACTOR * (1 + 3 * _PERTURBATION_FACTOR) / 2
@@ -287,9 +289,11 @@ class Cost:
 
     @property
     def core_hours(self) -> float:
+        """The core-hours of all stages together."""
         return sum(self.stages_core_hours.values())
 
     def describe(self) -> str:
+        """Return the cost in words, for the middle of a sentence."""
         hours = float(f"{self.core_hours:.2g}")
         memory_gb = float(f"{self.memory_mb / 1000:.2g}")
         return f"about {hours:g} core-hours in {self.jobs} jobs, of which the largest needs {memory_gb:g} GB"
@@ -307,6 +311,7 @@ def budget_core_hours(cost: Cost, settings: ConvergeSettings) -> float:
 
 
 def estimate(plan: Preflight, basis: Basis) -> Cost:
+    """Return the expected cost of a planned run."""
     crystal = plan.cell.crystal
     cells = _Cell(crystal, basis), _Cell(crystal, basis, round(abs(np.linalg.det(plan.supercell))))
     operations = len(Symmetry.of(crystal).zone.rotations)

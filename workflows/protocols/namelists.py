@@ -61,7 +61,7 @@ def _bare_word(value: Any) -> str:
 
 def _type_by_look(value: Any) -> str:
     """Return the type for a keyword newer than the definition. None of those takes a number or `true` as text."""
-    if isinstance(value, bool) or _bare_word(value) in ("true", "false"):
+    if _bare_word(value) in ("true", "false", "yes", "no", "on", "off"):
         return "LOGICAL"
     number = fortran_number(value)
     if number is not None:

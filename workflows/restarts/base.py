@@ -1,4 +1,8 @@
-"""Running a job again when the cluster, and not its input, made it fail."""
+"""Running a job again when the cluster, and not its input, made it fail.
+
+A folder that a job needs may be lost. A copy of the work chain that made it then runs, with the lost folder as its
+input `replaces`. Later jobs find the new folder through that link, so no stage has to know.
+"""
 
 from typing import Any, ClassVar
 

@@ -1,4 +1,9 @@
-"""The base work chain of ph.x."""
+"""The base work chain of ph.x.
+
+Two faults of ph.x would give wrong phonons after a restart, with no message. Version 6.7 stores a metal's bands as if
+they had fixed occupations, so that file is corrected first, as is a tag that it leaves out of its couplings. And bands
+that are resumed halfway get other levels, in 7.5 too, so a job that stopped there starts again.
+"""
 
 from typing import Any
 

@@ -11,6 +11,7 @@ from aiida.common import AttributeDict
 from aiida.engine import CalcJob, append_
 
 from ..jobs.resuming import ResumingWorkChain
+from ..jobs.script import guarded
 from .interruptions import needs_a_try
 
 
@@ -25,6 +26,7 @@ class PostJobWorkChain(ResumingWorkChain):
         """Return the inputs of the job that the run was given, with the label of its link."""
         inputs = self.exposed_inputs(job, "post", agglomerate=False)
         inputs.metadata.call_link_label = "post"
+        inputs.metadata.options = guarded(inputs.metadata.options, inputs.code)
         return inputs
 
     def submit_post(self, job: type[CalcJob], inputs: Mapping[str, Any]) -> None:

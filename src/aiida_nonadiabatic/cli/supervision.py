@@ -1,4 +1,15 @@
-"""Staying with a process that AiiDA's runner carries out in this terminal, until it ends or must be stopped."""
+"""Staying with a process that AiiDA's runner carries out in this terminal, until it ends or must be stopped.
+
+This makes up for four faults of a run without the daemon:
+
+- Killing a work chain reaches neither its children nor their jobs, and a calcfunction takes Ctrl-C for itself. So
+  signals go through the event loop, and `close_run` ends the rest.
+- A command that is killed leaves its processes active. So it holds a lease, and a run whose lease is free is closed.
+- `verdi process repair` tells the daemon to continue even a live process. Those orders are taken back while the daemon
+  is stopped.
+- A process that cannot write to the database cannot store that it failed, and its parent would wait for ever. The run
+  then goes on from its checkpoints with a new connection, or stops if the disk is full.
+"""
 
 import asyncio
 import contextlib

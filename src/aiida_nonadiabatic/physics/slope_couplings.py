@@ -4,7 +4,6 @@ import math
 
 from .constants import Floats
 from .density import density_at_fermi_level
-from .density import weighted_density as weighted_density
 
 
 def coupling_constant(energies_ev: Floats, couplings_ev: Floats, phonon_ev: float, width_ev: float) -> float:

@@ -15,9 +15,9 @@ from ..crystal.supercells import cell_count
 from ..models.results.corrections import PhononCorrection
 from ..models.results.greens import MatrixElements
 from ..physics.constants import DEGENERACY_EV, Complexes, Floats
+from ..physics.density import weighted_density
 from ..physics.fermi import smeared_delta_per_ev
 from ..physics.phonon_renormalisation import phonon_self_energy, static_screening_ev2
-from ..physics.slope_couplings import weighted_density
 from ..physics.thermal import fermi_dirac, smeared_temperature_k, thermal_energy_ev
 from ..scan.elements import ModeElements
 from .input_file import PostInput

@@ -12,8 +12,8 @@ from ..models.results.convergence import Convergence
 from ..models.results.crystal import Mode
 from ..models.results.zone import WholeZone
 from ..models.settings import PostSettings
+from ..physics.density import weighted_density
 from ..physics.pair_density import RANGE_EV
-from ..physics.slope_couplings import weighted_density
 from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.known_gap import with_known_gap
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings

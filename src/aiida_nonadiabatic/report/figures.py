@@ -152,8 +152,8 @@ def of_dispersion(results: Results) -> Iterator[Plate]:
     """Yield the figure of the phonon dispersion, if the run has one."""
     if results.dispersion or results.dfpt_dispersion:
         caption = (
-            "Interpolated, and so exact only at the q of the supercell or the mesh. The dispersion from phonopy has no "
-            "LO-TO splitting. Imaginary frequencies are drawn as negative."
+            "Interpolated, and so exact only at the q of the supercell or the mesh. LO and TO are split where the "
+            "Born charges are known. Imaginary frequencies are drawn as negative."
         )
         yield Plate("dispersion", caption, [partial(modes.dispersion, results)])
 

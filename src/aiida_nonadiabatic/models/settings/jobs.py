@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, TypeAdapter, field_validator
 
 from ...espresso.numbers import fortran_number
 from .base import Settings
@@ -10,6 +10,8 @@ from .ranges import POSITIVE_COUNT
 
 # AiiDA's job options that start so are whole numbers.
 _COUNT_PREFIXES = ("num_", "tot_num_", "max_")
+# AiiDA's options that are true or false. YAML reads `yes` and `no` as text.
+_SWITCHES = ("withmpi", "import_sys_environment", "rerunnable", "environment_variables_double_quotes")
 
 
 def _with_counts_read(options: dict[str, Any]) -> dict[str, Any]:
@@ -37,11 +39,13 @@ class JobSettings(Settings):
 
     @field_validator("options")
     @classmethod
-    def _with_whole_numbers(cls, options: dict[str, Any]) -> dict[str, Any]:
+    def _with_types_read(cls, options: dict[str, Any]) -> dict[str, Any]:
         resources = options.get("resources", {})
         if not isinstance(resources, dict):
             raise ValueError("resources must hold `key: value` pairs")
         options = _with_counts_read(options)
+        for name in options.keys() & _SWITCHES:
+            options[name] = TypeAdapter(bool).validate_python(options[name])
         if resources:
             options["resources"] = _with_counts_read(resources)
         return options

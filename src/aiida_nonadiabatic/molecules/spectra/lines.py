@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import poisson
 
 from ...physics.constants import Floats
-from ...physics.slope_couplings import weighted_density
+from ...physics.density import weighted_density
 
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _NEGLIGIBLE = 1e-10

@@ -10,7 +10,6 @@ from ase.data import atomic_masses, atomic_numbers, chemical_symbols
 from ...errors import InputError, reading
 from ...espresso.numbers import fortran_number
 from ...molecules.checks import MAX_ATOMS, check_atom_count, check_molecule
-from ...molecules.checks import unit_warnings as unit_warnings
 from ...molecules.masses import HEAVY_HYDROGEN_AMU
 from ...physics.constants import Floats
 from ..small_files import decode_small

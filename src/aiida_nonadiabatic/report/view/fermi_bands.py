@@ -1,4 +1,8 @@
-"""The bands on the dense mesh that make the Fermi surface, at rest and under each mode, and what colours them."""
+"""The bands on the dense mesh that make the Fermi surface, at rest and under each mode, and what colours them.
+
+They would make the results many times larger, so they are read from the inputs of the post-processing. The page's
+script finds the surface at each step of the slider, because a stored surface for each would take megabytes.
+"""
 
 import itertools
 from collections.abc import Mapping
