@@ -27,7 +27,7 @@ class ProbingWorkChain(PwWorkChain):
         parameters = self.inputs.parameters
         return {"structure": rest.structure, "kpoints": rest.kpoints, "modes": modes, "parameters": parameters}
 
-    def _rest(self) -> dict[str, orm.Data]:
+    def _rest(self) -> dict[str, Any]:
         rest = self.inputs.ground_state
         return {"scf": rest.scf_parameters, "bands": rest.scf_bands}
 
