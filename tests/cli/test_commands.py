@@ -69,7 +69,7 @@ def test_inspect_estimates_the_cost_of_the_run_within_a_factor_of_three(mgb2):
 
 def test_the_estimate_knows_an_ultrasoft_file_at_any_density_cutoff(database):
     files = ("Si.pz-vbc.UPF", "Si.pbe-nl-rrkjus_psl.1.0.0.UPF")
-    found = [basis_of({"Si": UpfData(PSEUDOS / name)}, (40, 160), False, 1) for name in files]
+    found = [basis_of({"Si": UpfData(PSEUDOS / name)}, (40, 160), None, 1) for name in files]
     assert [each.is_augmented for each in found] == [False, True]
 
 

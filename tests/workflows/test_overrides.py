@@ -35,6 +35,13 @@ def load(tmp_path):
     return from_text
 
 
+@pytest.mark.parametrize(("word", "value"), [("no", False), ("off", False), ("Yes", True), ("false", False)])
+def test_yes_and_no_switch_a_job_option_and_a_newer_keyword(load, word, value):
+    pw = load(f"pw:\n  options: {{withmpi: {word}}}\n  parameters: {{electrons: {{diago_rmm_conv: {word}}}}}").pw
+    assert pw.options["withmpi"] is value
+    assert pw.parameters["ELECTRONS"]["diago_rmm_conv"] is value
+
+
 def test_each_value_gets_the_type_of_its_keyword(load):
     expected = {
         "CONTROL": {"title": "2024", "nstep": 50, "tstress": True, "etot_conv_thr": 1e-8},

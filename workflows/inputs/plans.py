@@ -9,7 +9,14 @@ from aiida import orm
 from ...calculations.nodes import to_crystal
 from ...calculations.phonons import phonopy_contents
 from ...errors import InputError
-from ...models.settings import DfptSettings, FluctuationSettings, GroundStateSettings, PhononSettings, WannierSettings
+from ...models.settings import (
+    CutoffSettings,
+    DfptSettings,
+    FluctuationSettings,
+    GroundStateSettings,
+    PhononSettings,
+    WannierSettings,
+)
 from ..protocols.cost import Basis, Cost, estimate, usual_cutoff_ry
 from ..protocols.preflight import Preflight, needs_a_spin_search, preflight
 from .pseudos import augmented_files
@@ -65,24 +72,26 @@ def plan_of(inputs: Mapping[str, Any]) -> Preflight:
     )
 
 
-def basis_of(pseudos: Mapping[str, orm.Data], cutoffs_ry: tuple[float, float], tested: bool, spins: int) -> Basis:
+def basis_of(
+    pseudos: Mapping[str, orm.Data], cutoffs_ry: tuple[float, float], test: CutoffSettings | None, spins: int
+) -> Basis:
     """Return what the cost of a run of pw.x depends on, besides its cell.
 
-    The cutoffs are those of the wavefunctions and the density. If they are to be `tested`, they are the lowest.
+    The cutoffs are those of the wavefunctions and the density. If a `test` is to raise them, they are the lowest.
     """
     valence = {each.element: each.z_valence for each in pseudos.values()}
     augmented = bool(augmented_files(pseudos))
     ecutwfc_ry, ecutrho_ry = cutoffs_ry
     dual = ecutrho_ry / ecutwfc_ry
-    if tested:
-        ecutwfc_ry = max(ecutwfc_ry, usual_cutoff_ry(valence, augmented))
-    return Basis(valence, ecutwfc_ry, dual, tested, spins, augmented)
+    if test:
+        ecutwfc_ry = max(ecutwfc_ry, usual_cutoff_ry(valence, augmented, test))
+    return Basis(valence, ecutwfc_ry, dual, test is not None, spins, augmented)
 
 
 def cost_of(inputs: Mapping[str, Any], plan: Preflight) -> Cost:
     """Return the estimated cost of a plan, with the pseudopotentials, cutoffs and spin of these inputs."""
     system = inputs["pw"]["parameters"]["SYSTEM"]
-    tested = inputs.get("cutoff") is not None
+    test = None if inputs.get("cutoff") is None else CutoffSettings.parse(inputs["cutoff"].get_dict())
     cutoffs_ry = system["ecutwfc"], system.get("ecutrho", 4 * system["ecutwfc"])
-    basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, tested, system.get("nspin", 1))
+    basis = basis_of(inputs["pw"]["pseudos"], cutoffs_ry, test, system.get("nspin", 1))
     return estimate(plan, replace(basis, searches_spin=searches_spin(inputs)))

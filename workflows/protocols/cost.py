@@ -24,7 +24,7 @@ from ...crystal.phonons.zone_boundary import boundary_mesh, boundary_points, sma
 from ...crystal.supercells import cell_count
 from ...crystal.symmetry import Symmetry
 from ...espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
-from ...models.settings import ConvergeSettings
+from ...models.settings import ConvergeSettings, CutoffSettings
 from ...physics.constants import BOHR_ANGSTROM
 from ...scan.probes import CUTOFF_FACTOR, CUTOFF_STEPS
 from .preflight import Preflight
@@ -93,10 +93,13 @@ def usual_valence(symbol: str) -> int:
     return beyond + 8 * has_semicore + 2 * (core == 2 and beyond <= 2)
 
 
-def usual_cutoff_ry(valence: Mapping[str, float], augmented: bool) -> float:
+def usual_cutoff_ry(valence: Mapping[str, float], augmented: bool, test: CutoffSettings) -> float:
     """Return where a test for the cutoff tends to end. Semicore states and the first row need most."""
     is_hard = any(count > 6 or 2 < atomic_numbers[symbol] < 11 for symbol, count in valence.items())
-    return (50 if is_hard else 30) if augmented else (80 if is_hard else 40)
+    soft_ry, hard_ry = (30, 50) if augmented else (40, 80)
+    # These hold for the default tolerance, and each step of the cutoff about halves the error.
+    steps = math.log2(CutoffSettings().level_ev / test.level_ev)
+    return round((hard_ry if is_hard else soft_ry) * CUTOFF_FACTOR**steps)
 
 
 class _Jobs(NamedTuple):

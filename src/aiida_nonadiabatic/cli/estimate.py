@@ -35,7 +35,8 @@ def _from_the_profile(crystal: Crystal, settings: RunSettings, spins: int) -> tu
     found = choose_cutoffs(family, structure, settings.pw)
     pseudos = family.get_pseudos(structure=structure)
     cutoffs_ry = (found.ecutwfc_ry, found.ecutrho_ry)
-    return basis_of(pseudos, cutoffs_ry, found.needs_test, spins), family.label
+    test = settings.pw.cutoff_test if found.needs_test else None
+    return basis_of(pseudos, cutoffs_ry, test, spins), family.label
 
 
 def spins_of(crystal: Crystal, settings: RunSettings) -> int:
@@ -55,7 +56,7 @@ def _basis(crystal: Crystal, settings: RunSettings) -> tuple[Basis, str | None]:
         except NotInstalled:  # `run` will say what is missing
             pass
     valence = {kind.symbol: usual_valence(kind.symbol) for kind in crystal.kinds}
-    ecutwfc_ry = settings.pw.ecutwfc_ry or usual_cutoff_ry(valence, augmented=False)
+    ecutwfc_ry = settings.pw.ecutwfc_ry or usual_cutoff_ry(valence, augmented=False, test=settings.pw.cutoff_test)
     dual = (settings.pw.ecutrho_ry or 4 * ecutwfc_ry) / ecutwfc_ry
     return Basis(valence, ecutwfc_ry, dual, spins=spins), None
 
