@@ -6,10 +6,12 @@ from typing import Any
 from ase.formula import Formula
 
 from ..models.results import Results
+from ..models.results.crystal import Mode
+from ..scan import row_errors
 
 # The label is the one column of a node that has an index and may hold any text.
 LABEL = "nonadiabatic mode of "
-VERSION = 2
+VERSION = 3
 
 
 def composition(formula: str) -> str:
@@ -28,9 +30,10 @@ def element_mark(symbol: str) -> str:
     return f"-{symbol}-"
 
 
-def index_records(results: Results) -> Iterator[dict[str, Any]]:
-    """Yield a record for each mode, or one for a result with no mode. Values that do not exist are left out."""
-    crystal = {
+def crystal_record(results: Results) -> dict[str, Any]:
+    """Return the part of a record that all modes of a result share."""
+    together = results.all_modes
+    return {
         "version": VERSION,
         "formula": results.formula,
         "elements": "".join(element_mark(symbol) for symbol in sorted(Formula(results.formula).count())),
@@ -40,24 +43,39 @@ def index_records(results: Results) -> Iterator[dict[str, Any]]:
         "audited": results.audited,
         "crystal_verdict": results.verdict,
         "pseudo_family": results.settings.get("pseudo_family"),
+        "all_modes_ratio": together.ratio if together else None,
+        "all_modes_verdict": together.verdict if together else None,
+        "unconverged": [],
     }
-    if results.all_modes:
-        crystal |= {"all_modes_ratio": results.all_modes.ratio, "all_modes_verdict": results.all_modes.verdict}
-    for mode in results.modes:
-        margin = None
-        if mode.closest_approach_ev is not None and mode.frequency_mev > 0:
-            margin = 1000 * (mode.closest_approach_ev or 0) / mode.frequency_mev
-        record = crystal | {
-            "mode": mode.name,
-            "irrep": mode.irrep,
-            "verdict": mode.verdict,
-            "converged_in_k": len(mode.sampling_error.verdicts) <= 1,
-            "frequency_mev": mode.frequency_mev,
-            "margin": margin,
-            "window_entry_ratio": mode.window_entry_ratio,
-            "crossing_ratio": mode.crossing_ratio,
-            "lambda": mode.coupling,
-        }
+
+
+def mode_record(results: Results, mode: Mode) -> dict[str, Any]:
+    """Return the verdict on a mode and its main numbers, with their errors and the keys of those not to be quoted."""
+    lambda_low, lambda_high = mode.lambda_range or (None, None)
+    return {
+        "mode": mode.name,
+        "irrep": mode.irrep,
+        "verdict": mode.verdict,
+        "converged_in_k": len(mode.sampling_error.verdicts) <= 1,
+        "frequency_mev": mode.frequency_mev,
+        "frequency_error_mev": mode.frequency_error_mev,
+        "margin": row_errors.margin(mode),
+        "margin_error": row_errors.margin_error(mode),
+        "window_entry_ratio": mode.window_entry_ratio,
+        "crossing_ratio": mode.crossing_ratio,
+        "crossing_ratio_error": row_errors.crossing_ratio_error(mode),
+        "lambda": mode.coupling,
+        "lambda_low": lambda_low,
+        "lambda_high": lambda_high,
+        "nonadiabatic_frequency_mev": mode.nonadiabatic_frequency_mev,
+        "nonadiabatic_frequency_error_mev": mode.nonadiabatic_frequency_error_mev,
+        "unconverged": row_errors.unconverged(results, mode),
+    }
+
+
+def index_records(results: Results) -> Iterator[dict[str, Any]]:
+    """Yield a record for each mode, or one for a result with no mode. Values that do not exist are left out."""
+    crystal = crystal_record(results)
+    records = [crystal | mode_record(results, mode) for mode in results.modes]
+    for record in records or [crystal]:
         yield {name: value for name, value in record.items() if value is not None}
-    if not results.modes:
-        yield {name: value for name, value in crystal.items() if value is not None}

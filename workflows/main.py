@@ -19,6 +19,7 @@ from .common.reduction import define_reduction
 from .convergence import RefiningWorkChain
 from .cutoff import define_cutoff
 from .inputs.checks import validator
+from .inputs.conditions import conditions_of
 from .inputs.ph import define_codes
 from .inputs.whole_run import check_run
 from .main_builder import fill_builder
@@ -34,6 +35,12 @@ def _validate_spin(node: orm.Str | None, _: Any) -> str | None:
     if node is None or node.value in ("auto", "none"):
         return None
     return "is auto or none"
+
+
+def _validate_strain(node: orm.Dict | None, _: Any) -> str | None:
+    if node is None or isinstance(node.get("fraction"), int | float):
+        return None
+    return "needs the number `fraction`"
 
 
 class NonadiabaticWorkChain(RefiningWorkChain, PostProcessingWorkChain, CleaningWorkChain):
@@ -94,6 +101,13 @@ class NonadiabaticWorkChain(RefiningWorkChain, PostProcessingWorkChain, Cleaning
             required=False,
             validator=_validate_spin,
             help="With `none`, no magnetic order is searched for.",
+        )
+        spec.input(
+            "strain",
+            valid_type=orm.Dict,
+            required=False,
+            validator=_validate_strain,
+            help="The `fraction` by which `structure` has been strained. It is recorded, and not applied again.",
         )
         spec.input(
             "field_code",
@@ -185,6 +199,6 @@ class NonadiabaticWorkChain(RefiningWorkChain, PostProcessingWorkChain, Cleaning
         return builder
 
     def on_create(self) -> None:
-        """Store the digest of the inputs, by which a screening knows a run that it has already made."""
+        """Store the conditions for queries, and the digest of the inputs, by which a repeated run is known."""
         super().on_create()
-        self.node.base.extras.set(reuse.KEY, reuse.run_key(self.inputs))
+        self.node.base.extras.set_many({reuse.KEY: reuse.run_key(self.inputs), **conditions_of(self.inputs)})

@@ -77,7 +77,8 @@ def fill_builder(
     _set_jobs_of_stages(builder, settings, options)
     if settings.clean:
         builder.clean = orm.Bool(True)
-    builder.spin = orm.Str(settings.pw.spin)
+    if settings.pw.spin != "auto":
+        builder.spin = orm.Str(settings.pw.spin)
 
     plan = plan_of(builder)
     if settings.phonons.polar:

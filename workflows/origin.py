@@ -2,6 +2,7 @@
 
 from ..crystal.axes import LABEL_NOTE
 from ..post.input_file import Origin
+from .inputs.conditions import conditions_of
 from .inputs.plans import wants
 from .jobs.failures import cause
 from .optional_stages import OptionalStagesWorkChain
@@ -15,6 +16,9 @@ def _uuids(run: OptionalStagesWorkChain) -> dict[str, str]:
     """Return the UUIDs of the run, its input and its stages, by the names that the report shows."""
     structure = run.inputs.structure
     nodes = {"run": run.node, "input structure": structure}
+    if "strain" in run.inputs and structure.creator is not None and "structure" in structure.creator.inputs:
+        structure = structure.creator.inputs.structure
+        nodes["unstrained structure"] = structure
     if structure.creator is not None and "file" in structure.creator.inputs:
         nodes["input file"] = structure.creator.inputs.file
     for name, stage in run.started_stages().items():
@@ -36,6 +40,11 @@ def _settings(run: OptionalStagesWorkChain) -> dict[str, str]:
     vacuum_angstrom = run.section("ground_state").get("vacuum_angstrom")
     if vacuum_angstrom:
         settings["vacuum_angstrom"] = str(vacuum_angstrom)
+    conditions = conditions_of(run.inputs)
+    if conditions["strain"]:
+        settings["strain"] = str(conditions["strain"])
+    if conditions["pressure_gpa"] is not None:
+        settings["target_pressure_gpa"] = str(conditions["pressure_gpa"])
     if "phonopy_file" in run.inputs.phonons:
         settings["phonons_from"] = run.inputs.phonons.phonopy_file.filename
     elif wants(run.inputs, "dfpt"):

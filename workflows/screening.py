@@ -26,6 +26,8 @@ from .jobs.waits import wait_for_the_first
 # Extras of a run: the daemon slots that it can fill, and whether the daemon has it.
 SLOTS = "nonadiabatic_slots"
 RELEASED = "nonadiabatic_released"
+# The points of a series share this extra. They run in turn, so that one limit on jobs holds and each can reuse jobs.
+SERIES = "nonadiabatic_series"
 
 # A job in flight holds a slot of the daemon, and so do the two work chains above it.
 _SLOTS_PER_JOB = 3
@@ -51,19 +53,21 @@ def daemon_slots_of(builder: ProcessBuilder) -> int:
     return _SLOTS_PER_JOB * max_jobs_of(builder) + _SLOTS_PER_RUN
 
 
-def earlier_run(key: str, checksum: Callable[[str], str | None] = checksum_of) -> orm.ProcessNode | None:
+def earlier_run(
+    key: str, checksum: Callable[[str], str | None] = checksum_of, must_be_done: bool = False
+) -> orm.ProcessNode | None:
     """Return a run with the same inputs and executables that is done, or that the daemon has or will get."""
     done = {"attributes.exit_status": 0}
     submitted = {"and": [_UNFINISHED, {"extras": {"has_key": SLOTS}}]}
-    filters = {"process_type": MAIN, f"extras.{reuse.KEY}": key, "or": [done, submitted]}
+    filters = {"process_type": MAIN, f"extras.{reuse.KEY}": key, "or": [done] if must_be_done else [done, submitted]}
     runs = orm.QueryBuilder().append(orm.WorkChainNode, filters=filters).all(flat=True)
     return next((run for run in runs if not was_replaced(run, checksum)), None)
 
 
-def store_run(builder: ProcessBuilder) -> orm.ProcessNode:
-    """Store a run for a screening to start."""
+def store_run(builder: ProcessBuilder, series: str | None = None) -> orm.ProcessNode:
+    """Return a run that is stored for a screening to start, as a point of the `series` with this key if it has one."""
     run = daemon.store_unstarted(builder)
-    run.base.extras.set_many({SLOTS: daemon_slots_of(builder), RELEASED: False})
+    run.base.extras.set_many({SLOTS: daemon_slots_of(builder), RELEASED: False, SERIES: series})
     return run
 
 
@@ -72,13 +76,26 @@ class _Run:
     pk: int
     uuid: str
     daemon_slots: int
+    series: str | None
 
 
 def _unfinished_runs(released: bool) -> list[_Run]:
     """Return, oldest first, the runs of all screenings that the daemon has, or those that it has yet to get."""
     filters = {"process_type": MAIN, f"extras.{RELEASED}": released, **_UNFINISHED}
-    query = orm.QueryBuilder().append(orm.WorkChainNode, filters=filters, project=["id", "uuid", f"extras.{SLOTS}"])
+    project = ["id", "uuid", f"extras.{SLOTS}", f"extras.{SERIES}"]
+    query = orm.QueryBuilder().append(orm.WorkChainNode, filters=filters, project=project)
     return [_Run(*row) for row in sorted(query.all())]
+
+
+def _ready(queue: list[_Run], active: list[_Run]) -> list[_Run]:
+    """Return the queued runs that need not wait for another point of their series."""
+    busy = {run.series for run in active}
+    ready = []
+    for run in queue:
+        if run.series is None or run.series not in busy:
+            ready.append(run)
+            busy.add(run.series)
+    return ready
 
 
 def _active_screenings() -> list[orm.WorkChainNode]:
@@ -128,7 +145,7 @@ class ScreeningWorkChain(ResumingWorkChain):
         vacancies = max(0, self.inputs.max_active.value - len(self._own(active)))
         free_slots = self.inputs.slots.value - SLOTS_PER_SCREENING * len(_active_screenings())
         free_slots -= sum(run.daemon_slots for run in active)
-        for run in self._queue()[:vacancies]:
+        for run in _ready(self._queue(), active)[:vacancies]:
             if run.daemon_slots > free_slots:  # if waiting parents filled every slot, no child could start
                 break
             free_slots -= run.daemon_slots
@@ -141,7 +158,7 @@ class ScreeningWorkChain(ResumingWorkChain):
         own = self._own(active)
         if len(own) >= self.inputs.max_active.value:
             wait_for_the_first(self, (run.pk for run in own), _LOOK_SECONDS)
-        else:  # the slots are full, and any run or screening may free some
+        else:  # the slots are full or a series is busy, and any run or screening may end that
             wait_for_the_first(self, (run.pk for run in active), _LOOK_SECONDS, most_seconds=_IDLE_SECONDS)
 
     def on_terminated(self) -> None:

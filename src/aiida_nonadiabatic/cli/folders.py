@@ -12,6 +12,9 @@ from ..models.replacing import replacing
 from ..report.file_names import PAGE, REFERENCES, RESULTS
 from .own_files import checksum, own_files, record
 
+SERIES_TABLE = "series.csv"
+SERIES_FILES = (SERIES_TABLE, "series.png", "series.pdf")
+
 _SUBFOLDERS = ("figures", "export")
 
 
@@ -76,15 +79,17 @@ def _take_over(draft: Path, folder: Path) -> None:
     new = {path.relative_to(draft).as_posix(): checksum(path) for path in draft.rglob("*") if path.is_file()}
     old = own_files(folder)
     _check_for_clashes(folder, new, old)
+    # A series and the report of one run can share a folder, and neither replaces the other.
+    kept = {name: old[name] for name in old if (name in SERIES_FILES) != (SERIES_TABLE in new)}
     with contextlib.ExitStack() as replacements:  # at its end come the renames, which need no space
         for name in new:
             (folder / name).parent.mkdir(exist_ok=True)
             replacement = replacements.enter_context(replacing(folder / name))
             shutil.move(draft / name, replacement)
         record(folder, old, new)
-    for name in set(old) - set(new):
+    for name in set(old) - set(new) - set(kept):
         (folder / name).unlink()
-    record(folder, new)
+    record(folder, kept | new)
     old_subfolders = {name.partition("/")[0] for name in old} & set(_SUBFOLDERS)
     for subfolder in old_subfolders:
         with contextlib.suppress(OSError):  # it stays unless it is empty
@@ -92,9 +97,18 @@ def _take_over(draft: Path, folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def new_report(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder for a report, which takes the place of that in `folder` only once it is whole."""
-    make_folder(folder, (RESULTS, PAGE, REFERENCES))
+def _drafted(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+    make_folder(folder, names)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
         yield Path(draft)
         _take_over(Path(draft), folder)
+
+
+def new_report(folder: Path) -> contextlib.AbstractContextManager[Path]:
+    """Return a context with an empty folder for a report, which replaces that in `folder` only once it is whole."""
+    return _drafted(folder, (RESULTS, PAGE, REFERENCES))
+
+
+def new_series(folder: Path) -> contextlib.AbstractContextManager[Path]:
+    """Return the same kind of context as `new_report`, for the table and the figure of a series."""
+    return _drafted(folder, SERIES_FILES)

@@ -16,7 +16,10 @@ from .supervision import run_supervised
 
 
 def run_in_foreground(
-    builder: ProcessBuilder, cost: Cost | None = None, meanwhile: Callable[[], None] | None = None
+    builder: ProcessBuilder,
+    cost: Cost | None = None,
+    meanwhile: Callable[[], None] | None = None,
+    on_start: Callable[[orm.ProcessNode], None] | None = None,
 ) -> orm.ProcessNode:
     """Run a process to its end without the daemon, and return its node. What it logs is also stored."""
     close_abandoned_runs()
@@ -29,7 +32,7 @@ def run_in_foreground(
     try:
         # The threads of numpy's linear algebra wait for each other by spinning, on cores that pw.x needs.
         with warnings_aside(), reporter.bar, threadpool_limits(1), rarely_collected():
-            return run_supervised(builder, reporter.console.print, meanwhile)
+            return run_supervised(builder, reporter.console.print, meanwhile, on_start)
     finally:
         logger.removeHandler(reporter)
         for handler in printing:

@@ -2,11 +2,16 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..models.conditions import exact
 from .options import RunCommand, json_option, overrides_from, run_options
+from .vary import Vary
+
+if TYPE_CHECKING:
+    from .sources import Source
 
 _STAGES = {
     "ground_state": "the ground state",
@@ -21,7 +26,7 @@ _STAGES = {
 }
 
 
-def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
+def _describe(source: "Source", options: dict[str, Any]) -> dict[str, Any]:
     """Return what `inspect --json` prints."""
     from ..crystal.reciprocal.meshes import with_q_mesh
     from ..models.limits import unusual_values
@@ -30,14 +35,16 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     from ..workflows.protocols.preflight import axes_notes, check_converge, choose_hubbard, preflight
     from .estimate import describe_cost, spins_of
     from .rehearsal import rehearse
-    from .sources import open_source
+    from .requests import checked_settings, crystal_to_run
 
-    source = open_source(argument, options, needs_forces=False)
+    given = crystal_to_run(source, options)
+    if options["strain"]:
+        checked_settings(options)
     settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
-    settings = with_q_mesh(with_layer(settings, source.crystal), source.crystal)
-    system = {**settings.pw.parameters.get("SYSTEM", {}), "nspin": spins_of(source.crystal, settings)}
+    settings = with_q_mesh(with_layer(settings, given), given)
+    system = {**settings.pw.parameters.get("SYSTEM", {}), "nspin": spins_of(given, settings)}
     plan = preflight(
-        source.crystal,
+        given,
         settings.ground_state,
         settings.phonons,
         settings.fluctuation,
@@ -56,8 +63,8 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
     notes = [*source.notes, *plan.cell.notes, *unusual_values(settings)]
     if plan.obstacle:
         notes.append(plan.obstacle)
-    notes += axes_notes(source.crystal, plan.cell, settings)
-    hubbard = choose_hubbard(settings.pw, source.crystal, source.hubbard)
+    notes += axes_notes(given, plan.cell, settings)
+    hubbard = choose_hubbard(settings.pw, given, source.hubbard)
     cost = describe_cost(plan, settings)
     counts = {"total": sum(jobs.values()), "refinement_at_most": plan.refinement_jobs}
     counts["longest_chain"] = cost.pop("longest_chain")
@@ -95,6 +102,40 @@ def _describe(argument: str, options: dict[str, Any]) -> dict[str, Any]:
         "jobs": jobs | counts,
         "cost": cost,
         "warnings": list(dict.fromkeys(notes)),
+    }
+
+
+def _describe_series(source: "Source", vary: Vary, options: dict[str, Any]) -> dict[str, Any]:
+    """Return what `inspect --vary --json` prints: each point, and the jobs and the cost of all together."""
+    vary.check_phonons(bool(source.phonopy))
+    points = []
+    for value, own in vary.points(options).items():
+        with vary.blaming(value):
+            points.append({vary.quantity.key: value, **_describe(source, own)})
+    jobs = {name: sum(point["jobs"][name] for point in points) for name in ("total", "longest_chain")}
+    costs = [point["cost"] for point in points]
+    core_hours = sum(cost["core_hours"] for cost in costs)
+    expected_jobs = sum(cost["expected_jobs"] for cost in costs)
+    budget_core_hours = sum(cost["budget_core_hours"] for cost in costs)
+    summary = (
+        f"The whole series of {len(points)} points: about {float(f'{core_hours:.2g}'):g} core-hours in {expected_jobs} "
+        f"jobs, of which {jobs['longest_chain']} run one after another. Refining the settings may spend "
+        f"{budget_core_hours:g} core-hours more."
+    )
+    if vary.quantity.name == "temperature":
+        summary += " That is an upper bound, as the points share the ground state and the forces."
+    return {
+        "vary": vary.quantity.name,
+        "points": points,
+        "jobs": jobs,
+        "cost": {
+            "core_hours": float(f"{core_hours:.3g}"),
+            "memory_mb": max(cost["memory_mb"] for cost in costs),
+            "expected_jobs": expected_jobs,
+            "budget_core_hours": budget_core_hours,
+            "summary": summary,
+        },
+        "warnings": list(dict.fromkeys(note for point in points for note in point["warnings"])),
     }
 
 
@@ -146,23 +187,43 @@ def _lines_on_the_cost(jobs: dict[str, int], cost: dict[str, Any]) -> Iterator[s
         yield f"An open verdict is refined within {cost['budget_core_hours']:g} core-hours."
 
 
+def _lines_on_a_run(found: dict[str, Any]) -> Iterator[str]:
+    yield from _lines_on_the_cell(found)
+    yield ""
+    yield "Mode     Partners  Geometries  Frozen into"
+    yield from map(_mode, found["modes"])
+    yield ""
+    yield from _lines_on_the_cost(found["jobs"], found["cost"])
+
+
+def _lines_on_a_series(found: dict[str, Any], vary: Vary) -> Iterator[str]:
+    from ..report.tables import as_table
+
+    yield f"The first point, {vary.name_of(vary.values[0])}:"
+    yield from _lines_on_a_run(found["points"][0])
+    rows = []
+    for value, point in zip(vary.values, found["points"], strict=True):
+        meshes = "{}×{}×{}, {}×{}×{}".format(*point["kpoints"], *point["dense_kpoints"])
+        rows.append({"value": exact(value), "meshes": meshes, **point["cost"]})
+    headings = {"value": vary.quantity.heading, "meshes": "Meshes", "expected_jobs": "Jobs", "core_hours": "Core-hours"}
+    yield ""
+    yield as_table(rows, headings)
+    yield found["cost"]["summary"]
+
+
 @click.command(cls=RunCommand)
 @click.argument("file")
 @json_option
 @run_options
-def inspect(file: str, as_json: bool, **options: Any) -> None:
+def inspect(file: str, as_json: bool, vary: Vary | None, **options: Any) -> None:
     """Show a structure's symmetry, modes, planned jobs and cost. Needs no DFT, and no profile for a file."""
-    found = _describe(file, options)
+    from .sources import open_source
+
+    source = open_source(file, options, needs_forces=False)
+    found = _describe(source, options) if vary is None else _describe_series(source, vary, options)
     if as_json:
         click.echo(json.dumps(found, indent=1))
         return
-    lines = [
-        *_lines_on_the_cell(found),
-        "",
-        "Mode     Partners  Geometries  Frozen into",
-        *map(_mode, found["modes"]),
-        "",
-        *_lines_on_the_cost(found["jobs"], found["cost"]),
-        *(f"Warning: {note}" for note in found["warnings"]),
-    ]
+    lines = list(_lines_on_a_run(found) if vary is None else _lines_on_a_series(found, vary))
+    lines += [f"Warning: {note}" for note in found["warnings"]]
     click.echo("\n".join(lines))

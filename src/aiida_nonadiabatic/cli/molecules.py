@@ -8,6 +8,7 @@ import click
 
 from .options import FILE, FOLDER, json_option, parse_masses
 from .output import finish
+from .repeats import StrictCommand
 
 
 def _together(*options: Callable[..., Any]) -> Callable[..., Any]:
@@ -58,7 +59,7 @@ _jobs = _together(
 )
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @_output
 @_box
@@ -79,7 +80,7 @@ def molecule(file: Path, out: Path, as_json: bool, **flags: Any) -> None:
     finish(run_in_box("analysis", file, out, flags), out, as_json)
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @_output
 @_box
@@ -94,7 +95,7 @@ def absorption(file: Path, out: Path, as_json: bool, **flags: Any) -> None:
     finish(run_in_box("absorption", file, out, flags), out, as_json)
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("source")
 @_output
 @click.option("--degeneracy", type=int, metavar="N", help="Orbital degeneracy of a table's level.")
@@ -111,7 +112,7 @@ def vibronic(source: str, out: Path, as_json: bool, **flags: Any) -> None:
     finish(run_analysis(source, out, flags), out, as_json)
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @_output
 @click.option("--basis", metavar="NAME", help="A basis set of PySCF. Default: cc-pvdz.")
@@ -126,7 +127,7 @@ def dboc(file: Path, out: Path, as_json: bool, **flags: Any) -> None:
     finish(run_method("dboc", file, out, flags), out, as_json)
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @_output
 @click.option("--basis", metavar="NAME", help="The electrons' basis set. Default: cc-pvtz.")
@@ -146,7 +147,7 @@ def mcc(file: Path, out: Path, as_json: bool, **flags: Any) -> None:
     finish(run_method("mcc", file, out, flags), out, as_json)
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @_output
 @click.option("--basis", metavar="NAME", help="A basis set of PySCF. Default: def2-tzvp.")

@@ -9,6 +9,8 @@ from typing import Any
 import click
 
 from ..errors import InputError
+from .repeats import StrictCommand
+from .vary import vary_option
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
@@ -60,19 +62,33 @@ def _count_to_take(given: int) -> int:
     return given  # neither a mesh nor a matrix, as the flag's own message will say
 
 
-class RunCommand(click.Command):
+class RunCommand(StrictCommand):
     """Lets `--supercell` take 3 or 9 numbers, and `--wannier` 3 or none: click wants a fixed count."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Join the numbers after each of these flags into one value, and return what click leaves over."""
-        for flag in {"--supercell", "--wannier"} & set(args):
-            start = args.index(flag)
+        starts = [index for index, word in enumerate(args) if word in ("--supercell", "--wannier")]
+        for start in reversed(starts):
+            flag = args[start]
             numbers = list(itertools.takewhile(re.compile(r"-?\d+$").match, args[start + 1 :]))
             numbers = numbers[: _count_to_take(len(numbers))]
             if numbers or flag == "--wannier":
                 joined = f"{flag}={' '.join(numbers) or _BY_RULE}"
                 args = [*args[:start], joined, *args[start + 1 + len(numbers) :]]
         return super().parse_args(ctx, args)
+
+
+def parse_label(_: click.Context, option: click.Parameter, text: str | None) -> str | None:
+    """Return the label of a run or a group, or raise `InputError` if the database could not hold it."""
+    if text is not None and not (0 < len(text) < 256 and text.isprintable()):
+        owner = "a group" if option.name == "group" else "a run"
+        raise InputError(f"the label of {owner} needs 1 to 255 characters, on one line")
+    return text
+
+
+group_option = click.option(
+    "--group", callback=parse_label, metavar="LABEL", help="Put the runs in this group, which is made if it is missing."
+)
 
 
 def _wannier(_: click.Context, __: click.Parameter, text: str | None) -> dict[str, Any] | None:
@@ -90,13 +106,22 @@ def _supercell(_: click.Context, __: click.Parameter, text: str | None) -> list[
     return None if text is None else text.replace(",", " ").split()
 
 
+def _are_equal(first: str, second: str) -> bool:
+    try:
+        return float(first) == float(second)
+    except ValueError:
+        return first == second
+
+
 def _pairs(pairs: tuple[str, ...], usage: str) -> dict[str, str] | None:
-    values = {}
+    values: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")
         if not equals:
             raise InputError(usage)
-        values[name.strip()] = value
+        earlier = values.setdefault(name.strip(), value)
+        if not _are_equal(earlier, value):
+            raise InputError(f"{name.strip()} is given twice, as {earlier} and {value}: leave out one")
     return values or None
 
 
@@ -119,6 +144,7 @@ _RUN_OPTIONS = (
     click.option("--budget", type=float, metavar="CORE_HOURS", help="What refining the settings may spend."),
     click.option("--relax", type=click.Choice(["none", "positions", "cell"]), help="Default: positions, if needed."),
     click.option("--pressure", type=float, metavar="GPA", help="Relax the cell to this pressure."),
+    click.option("--strain", type=float, metavar="FRACTION", help="Stretch each periodic direction; 0.01 is 1 %."),
     click.option("--spin", type=click.Choice(["auto", "none"]), help="Default: auto, which finds the magnetic order."),
     click.option("--spin-orbit", type=click.Choice(["auto", "none"]), help="Default: auto, where it matters."),
     click.option("--gap", type=float, metavar="EV", help="The true gap of a semiconductor."),
@@ -157,6 +183,7 @@ _RUN_OPTIONS = (
         metavar="KIND=AMU",
         help="An atomic mass, as in B=10.013; may be repeated.",
     ),
+    vary_option,
     click.option("--reuse/--no-reuse", default=None, help="Take finished pw.x runs from the profile. Default: reuse."),
     click.option("--pw-code", metavar="CODE", help="The pw.x code. Default: the only local one."),
     post_code_option,

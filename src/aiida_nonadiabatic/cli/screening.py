@@ -29,6 +29,7 @@ from ..workflows.screening import (
 )
 from .output import warn
 from .requests import Request, checked_overrides
+from .vary import Vary
 
 
 def _arguments(files: tuple[str, ...], from_group: str | None) -> Iterator[tuple[str, str]]:
@@ -61,7 +62,14 @@ class _Campaign:
     stranded: set[int] = field(default_factory=stranded_runs)
     jobs_of_a_run: int = 1
 
-    def add(self, request: Request) -> orm.ProcessNode:
+    def add_series(self, vary: Vary, requests: dict[float, Request]) -> Iterator[orm.ProcessNode]:
+        """Yield the run of each point. A later `submit` with more points of this series waits for these too."""
+        crystal = requests[vary.values[0]].source.crystal
+        key = reuse.digest(vary.quantity.name, crystal.formula, crystal.cell_angstrom, crystal.positions)
+        for value, request in requests.items():
+            yield self.add(request, f"{request.source.name} at {vary.name_of(value)}", key)
+
+    def add(self, request: Request, name: str, series: str | None = None) -> orm.ProcessNode:
         """Return the run for a request: an earlier one with the same inputs, or else a newly stored one."""
         builder = request.builder
         self.jobs_of_a_run = max(self.jobs_of_a_run, max_jobs_of(builder))
@@ -72,7 +80,7 @@ class _Campaign:
                 self.new.append(run)
                 return run
             state = "done" if run.is_terminated else "submitted"
-            click.echo(f"{request.source.name}: already {state} with the same inputs, as {run.pk}", err=True)
+            click.echo(f"{name}: already {state} with the same inputs, as {run.pk}", err=True)
             self.earlier.append(run)
             return run
         slots = daemon_slots_of(builder)
@@ -84,9 +92,10 @@ class _Campaign:
         # A warning about the settings, which all structures share, is given once.
         own = request.source.notes
         notes = list(builder.notes or ())
-        warn(f"{request.source.name}: {note}" for note in notes if note in own or note not in self.warned)
-        self.warned.update(notes)
-        self.new.append(store_run(request.with_provenance()))
+        warnings = {note: f"{request.source.name}: {note}" for note in notes if note in own or note not in self.warned}
+        warn(text for text in warnings.values() if series is None or text not in self.warned)
+        self.warned.update(notes, warnings.values())
+        self.new.append(store_run(request.with_provenance(), series))
         return self.new[-1]
 
     def start(self, group: str | None, max_active: int) -> None:
@@ -107,12 +116,12 @@ def submit_all(
 ) -> None:
     """Hand each structure to the daemon and print its pk. Raise `InputError` at the end if some were refused."""
     overrides = checked_overrides(options)
+    vary: Vary | None = options["vary"]
+    points = vary.points(options) if vary else {}
     use_profile()
     arguments = list(_arguments(files, from_group))
     if not arguments:
         raise InputError("there is nothing to submit: give files, a folder that holds some, or --from-group")
-    if group is not None and not 0 < len(group) < 256:
-        raise InputError("the label of a group needs 1 to 255 characters")
     # Faults that every structure would share are said once.
     local = is_local(choose_code(options["pw_code"], PW_PLUGIN).computer)
     choose_code(options["post_code"], POST_PLUGIN)
@@ -122,7 +131,12 @@ def submit_all(
     try:
         for argument, label in arguments:
             try:
-                click.echo(campaign.add(Request.of(argument, options, overrides)).pk)
+                if vary is None:
+                    request = Request.of(argument, options, overrides)
+                    click.echo(campaign.add(request, request.source.name).pk)
+                else:
+                    for run in campaign.add_series(vary, Request.of_series(argument, vary, points)):
+                        click.echo(run.pk)
             except InputError as error:
                 if len(arguments) == 1:
                     raise
@@ -131,6 +145,8 @@ def submit_all(
     finally:  # after Ctrl-C too, or the stored runs would wait for ever
         default_active = 1 if local else max(1, MOST_SUBMITTED_JOBS // campaign.jobs_of_a_run)
         campaign.start(group, max_active or default_active)
+    if vary and (campaign.new or campaign.earlier):
+        click.echo("`aiida-nonadiabatic series` gives the table and the figure, by --group or by these pks.", err=True)
     labels = [label for label, _ in campaign.refused]
     if labels:
         raise InputError(f"{len(labels)} of {len(arguments)} were refused: {', '.join(labels)}")

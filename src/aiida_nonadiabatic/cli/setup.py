@@ -5,8 +5,10 @@ from pathlib import Path
 
 import click
 
+from .repeats import StrictCommand
 
-@click.command()
+
+@click.command(cls=StrictCommand)
 @click.option(
     "--pseudos",
     type=click.Path(exists=True, file_okay=False, path_type=Path),

@@ -152,11 +152,14 @@ class _Supervisor:
 
 
 def run_supervised(
-    builder: ProcessBuilder, warn: Callable[[str], None], meanwhile: Callable[[], None] | None
+    builder: ProcessBuilder,
+    warn: Callable[[str], None],
+    meanwhile: Callable[[], None] | None,
+    on_start: Callable[[orm.ProcessNode], None] | None = None,
 ) -> orm.ProcessNode:
     """Return the process once it has ended. However it ends, it leaves no job and no open process behind.
 
-    `meanwhile` is called while the first job runs.
+    `on_start` is given the process once it is stored, and `meanwhile` is called while the first job runs.
     """
     with contextlib.ExitStack() as stack:
         supervisor = stack.enter_context(contextlib.closing(_Supervisor(warn)))
@@ -165,6 +168,8 @@ def run_supervised(
         if meanwhile:
             supervisor.runner.loop.call_later(_FIRST_JOB_SECONDS, meanwhile)
         lease = stack.enter_context(leased(run))
+        if on_start:
+            on_start(run)
         for reconnections in range(_MOST_RECONNECTIONS + 1):
             try:
                 why = supervisor.follow(run, lease)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, get_args
 
 from aiida import orm
@@ -10,18 +11,20 @@ from ase.data import atomic_numbers
 
 from ..calculations.index import LABEL, element_mark, index_label
 from ..errors import InputError
+from ..models.conditions import Conditions
 from ..models.results.fluctuation import Verdict
-from ..models.upgrade import upgrade_index_record
-
-Range = tuple[float | None, float | None]
+from ..models.upgrade.results import unconverged_by_warnings, upgrade_index_record
+from ..report.doubts import doubts
+from ..workflows.inputs.pseudos import DEBIAN_FAMILY
+from .conditions import EXTRAS, OPEN, Range, bounds, is_within, run_filters, stored_conditions
 
 _ROWS_AT_ONCE = 5000
-# It stands for infinity in a filter.
-_LARGEST_LIMIT = 1e300
 COLUMNS = (
     *("pk", "uuid", "label", "formula", "spacegroup", "mode", "irrep", "verdict", "frequency_mev", "margin"),
     *("window_entry_ratio", "crossing_ratio", "lambda", "temperature_k", "converged_in_k", "complete"),
     *("all_modes_ratio", "all_modes_verdict", "audited", "crystal_verdict", "pseudo_family"),
+    *("charge_e", "pressure_gpa", "strain", "frequency_error_mev", "margin_error", "crossing_ratio_error"),
+    *("lambda_low", "lambda_high", "doubts"),
 )
 _SORT_KEYS = {"margin": "margin", "all-modes": "all_modes_ratio"}
 
@@ -34,7 +37,8 @@ def find_group(label: str) -> orm.Group:
     return groups[0]
 
 
-def _label(formula: str) -> str:
+def formula_label(formula: str) -> str:
+    """Return the label of the index records of a compound. Raises `InputError` if the text is no formula."""
     with contextlib.suppress(ValueError, KeyError, TypeError):
         label = index_label(formula)
         if label != LABEL:
@@ -42,42 +46,61 @@ def _label(formula: str) -> str:
     raise InputError(f"{formula!r} is not a chemical formula such as MgB2")
 
 
-def _bounds(name: str, limits: Range) -> list[dict[str, Any]]:
-    """Return the filters that keep an attribute within a range."""
-    low, high = limits
-    has_nan = any(math.isnan(limit) for limit in limits if limit is not None)
-    is_reversed = low is not None and high is not None and low > high
-    if has_nan or is_reversed:
-        raise InputError(f"the range of {name}, {low} to {high}, is empty")
-    filters = []
-    for sign, limit in ((">=", low), ("<=", high)):
-        if limit is not None:
-            finite = max(-_LARGEST_LIMIT, min(_LARGEST_LIMIT, float(limit)))
-            filters.append({f"attributes.{name}": {sign: finite}})
-    return filters
-
-
 def _as_list(values: Sequence[str]) -> list[str]:
     return [values] if isinstance(values, str) else list(values)
 
 
-def _matching_modes(filters: list[dict[str, Any]]) -> orm.QueryBuilder:
-    """Return a query for the id and the attributes of each index record, and the id, UUID and label of its run."""
+def _matching_modes(filters: list[dict[str, Any]], of_runs: list[dict[str, Any]]) -> orm.QueryBuilder:
+    """Return a query for the id and attributes of each index record, and the id, UUID, label and extras of its run."""
     query = orm.QueryBuilder().append(orm.Dict, tag="mode", filters={"and": filters}, project=["id", "attributes"])
     # A filter on the type of the link or of the process would draw SQLite to that index, and so past every run.
-    run = {"attributes.process_label": "NonadiabaticWorkChain"}
-    project = ["id", "uuid", "label"]
+    run = {"and": [{"attributes.process_label": "NonadiabaticWorkChain"}, *of_runs]}
+    project = ["id", "uuid", "label", *EXTRAS]
     return query.append(orm.WorkChainNode, tag="run", with_outgoing="mode", filters=run, project=project)
 
 
-def _queries(filters: list[dict[str, Any]], group: str | None) -> list[orm.QueryBuilder]:
+def _queries(filters: list[dict[str, Any]], of_runs: list[dict[str, Any]], group: str | None) -> list[orm.QueryBuilder]:
     """Return the queries that together find the modes. A group can hold a run, its structure, or both."""
     if group is None:
-        return [_matching_modes(filters)]
+        return [_matching_modes(filters, of_runs)]
     named = {"id": find_group(group).pk}
-    by_run = _matching_modes(filters).append(orm.Group, with_node="run", filters=named)
-    by_structure = _matching_modes(filters).append(orm.StructureData, tag="structure", with_outgoing="run")
-    return [by_run, by_structure.append(orm.Group, with_node="structure", filters=named)]
+    by_run = _matching_modes(filters, of_runs).append(orm.Group, with_node="run", filters=named)
+    by_structure = _matching_modes(filters, of_runs).append(orm.StructureData, tag="structure", with_outgoing="run")
+    by_structure.append(orm.Group, with_node="structure", filters=named)
+    before_strain = _matching_modes(filters, of_runs).append(orm.StructureData, tag="strained", with_outgoing="run")
+    straining = {"attributes.process_label": "strain_structure"}
+    before_strain.append(orm.CalcFunctionNode, tag="straining", with_outgoing="strained", filters=straining)
+    before_strain.append(orm.StructureData, tag="structure", with_outgoing="straining")
+    return [by_run, by_structure, before_strain.append(orm.Group, with_node="structure", filters=named)]
+
+
+def _warnings_of(pk: int) -> list[str]:
+    query = orm.QueryBuilder().append(orm.WorkChainNode, tag="run", filters={"id": pk})
+    query.append(orm.Dict, with_incoming="run", edge_filters={"label": "results"}, project="attributes.warnings")
+    found = query.all()
+    return list(found[0][0] or []) if found else []
+
+
+def _rows(queries: list[orm.QueryBuilder]) -> list[dict[str, Any]]:
+    """Return a row for each record that the queries find, with the conditions of its run and its doubts."""
+    found = {}
+    for query in queries:
+        for record_id, *values in query.iterall(_ROWS_AT_ONCE):
+            found[record_id] = values
+    conditions: dict[int, Conditions] = {}
+    warnings_of = cache(_warnings_of)
+    rows = []
+    for stored, pk, uuid, label, *extras in found.values():
+        if pk not in conditions:
+            conditions[pk] = stored_conditions(pk, extras)
+        record = conditions[pk] | upgrade_index_record(stored) | {"pk": pk, "uuid": uuid, "label": label}
+        row = {name: record.get(name) for name in COLUMNS}
+        unconverged = record.get("unconverged")
+        if unconverged is None:
+            unconverged = unconverged_by_warnings(row["mode"], warnings_of(pk))
+        row["doubts"] = doubts(row | {"unconverged": unconverged}, row["pseudo_family"] == DEBIAN_FAMILY)
+        rows.append(row)
+    return rows
 
 
 def _rank(row: dict[str, Any], first: str) -> tuple[float, ...]:
@@ -92,10 +115,14 @@ def query_modes(
     verdicts: Sequence[str] = (),
     irreps: Sequence[str] = (),
     group: str | None = None,
-    frequency_mev: Range = (None, None),
-    margin: Range = (None, None),
-    coupling: Range = (None, None),
-    all_modes: Range = (None, None),
+    frequency_mev: Range = OPEN,
+    margin: Range = OPEN,
+    coupling: Range = OPEN,
+    all_modes: Range = OPEN,
+    charge_e: Range = OPEN,
+    pressure_gpa: Range = OPEN,
+    strain: Range = OPEN,
+    temperature_k: Range = OPEN,
     sort: str = "margin",
 ) -> list[dict[str, Any]]:
     """Return a row for each mode of a stored run that passes every filter, the smallest margin first.
@@ -103,7 +130,8 @@ def query_modes(
     The margin is the least distance of a critical point from E_F within the rms amplitude, over ħω. A crystal must hold
     all the `elements`. The `group` may hold runs, or the structures that they started from. Ranges include their ends.
     `frequency_mev` is ħω in meV. The margin and the `coupling` λ have no unit. `all_modes` limits the crystal's
-    ratio for all modes together, and `sort="all-modes"` ranks on that.
+    ratio for all modes together, and `sort="all-modes"` ranks on that. `charge_e`, `pressure_gpa`, `strain` and
+    `temperature_k` limit the conditions that the run was asked for.
     """
     elements = _as_list(elements)
     verdicts = _as_list(verdicts)
@@ -118,7 +146,7 @@ def query_modes(
         raise InputError(f"{sort!r} is not one of {', '.join(_SORT_KEYS)}")
     # A range, because `like` would not use the index.
     any_label = {"and": [{">": LABEL}, {"<": f"{LABEL}zz"}, {"like": f"{LABEL}%"}]}
-    filters: list[dict[str, Any]] = [{"label": any_label if formula is None else _label(formula)}]
+    filters: list[dict[str, Any]] = [{"label": any_label if formula is None else formula_label(formula)}]
     filters += [{"attributes.elements": {"like": f"%{element_mark(symbol)}%"}} for symbol in elements]
     if verdicts:
         filters.append({"attributes.verdict": {"in": verdicts}})
@@ -126,11 +154,9 @@ def query_modes(
         filters.append({"attributes.irrep": {"in": irreps}})
     ranges = {"frequency_mev": frequency_mev, "margin": margin, "lambda": coupling, "all_modes_ratio": all_modes}
     for name, limits in ranges.items():
-        filters += _bounds(name, limits)
+        filters += bounds(f"attributes.{name}", limits)
+    of_runs = {"charge_e": charge_e, "pressure_gpa": pressure_gpa, "strain": strain, "temperature_k": temperature_k}
 
-    rows = {}
-    for query in _queries(filters, group):
-        for record_id, stored, pk, uuid, label in query.iterall(_ROWS_AT_ONCE):
-            record = upgrade_index_record(stored) | {"pk": pk, "uuid": uuid, "label": label}
-            rows[record_id] = {name: record.get(name) for name in COLUMNS}
-    return sorted(rows.values(), key=lambda row: _rank(row, _SORT_KEYS[sort]))
+    rows = _rows(_queries(filters, run_filters(of_runs), group))
+    rows = [row for row in rows if is_within(row, of_runs)]
+    return sorted(rows, key=lambda row: _rank(row, _SORT_KEYS[sort]))

@@ -1,15 +1,18 @@
 """What has become of the submitted structures."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
 from aiida.common import LinkType
 
+from ..models.conditions import KEYS
 from ..models.process_types import MAIN, SCREENING
 from ..workflows import daemon
 from ..workflows.common import reuse
 from ..workflows.jobs.failures import root_of, why_it_failed
 from ..workflows.screening import stranded_runs
+from .conditions import EXTRAS, Range, bounds, is_within, stored_conditions
 from .leases import close_abandoned_runs
 from .modes import find_group
 
@@ -61,22 +64,29 @@ def _refused_rows(group: str | None, newest_named: dict[str, int]) -> list[dict[
         for label, why in screening.inputs.refused.get_list():
             if newest_named.get(label, 0) < screening.pk:
                 refused[label] = why
-    return [{"pk": None, "label": label, "state": "refused", "detail": why} for label, why in refused.items()]
+    unknown = dict.fromkeys(("pk", *KEYS))
+    return [unknown | {"label": label, "state": "refused", "detail": why} for label, why in refused.items()]
 
 
-def status_rows(group: str | None = None) -> list[dict[str, Any]]:
-    """Return the state of each run and refused file. A later run with the same inputs or name replaces a failure."""
+def status_rows(group: str | None = None, ranges: Mapping[str, Range] | None = None) -> list[dict[str, Any]]:
+    """Return the state and the conditions of each run within the `ranges` of these, and each refused file.
+
+    A later run with the same inputs or name replaces a failure.
+    """
+    ranges = ranges or {}
+    for key, limits in ranges.items():
+        bounds(key, limits)  # refuses an empty range
     close_abandoned_runs()
     stranded = stranded_runs()
     is_daemon_up = daemon.is_running()
-    project = ["id", "label", "attributes.process_state", "attributes.exit_status", f"extras.{reuse.KEY}"]
+    project = ["id", "label", f"extras.{reuse.KEY}", "attributes.process_state", "attributes.exit_status", *EXTRAS]
     runs = _processes(MAIN, group, project)
     paused = _paused()
     stalled = _stalled()
-    newest = {key or pk: pk for pk, *_, key in runs}
+    newest = {key or pk: pk for pk, _, key, *_ in runs}
     newest_named = {label: pk for pk, label, *_ in runs}
     rows = []
-    for pk, label, state, exit_status, key in runs:
+    for pk, label, key, state, exit_status, *extras in runs:
         detail = ""
         if exit_status == 0:
             state = "done"
@@ -95,6 +105,7 @@ def status_rows(group: str | None = None) -> list[dict[str, Any]]:
             detail = why_it_failed(run)
         else:
             continue
-        rows.append({"pk": pk, "label": label, "state": state, "detail": detail})
+        rows.append({"pk": pk, "label": label, "state": state, "detail": detail, **stored_conditions(pk, extras)})
     rows += _refused_rows(group, newest_named)
+    rows = [row for row in rows if is_within(row, ranges)]
     return sorted(rows, key=lambda row: STATES.index(row["state"]))

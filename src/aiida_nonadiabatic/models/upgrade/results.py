@@ -11,6 +11,16 @@ from .symbols import element_symbols
 
 Fields = dict[str, Any]
 
+# The input file of the post-processing holds these settings as text.
+_NUMBERS = ("tot_charge", "strain", "target_pressure_gpa")
+# What the warnings of formats 1 and 2 say of a mode, with the numbers of its row that each puts in doubt.
+_DOUBTED_BY = {
+    "the frequency is not converged": ("frequency_mev",),
+    "the verdict is not converged": ("margin", "window_entry_ratio", "crossing_ratio", "all_modes_ratio"),
+    "the crossing is uncertain": ("window_entry_ratio", "crossing_ratio"),
+    "λ is not converged": ("lambda",),
+}
+
 
 def _from_format_1(results: Fields) -> Fields:
     """A run of format 1 has a smeared E_F, no audit of its search, and no elements beside the names of its kinds."""
@@ -36,6 +46,15 @@ def _from_format_2(results: Fields) -> Fields:
     return results | {"choices": [*choices, sentence]}
 
 
+def _with_numbers(results: Fields) -> Fields:
+    """Results of formats 1 and 2 give the charge as text, and keep it so."""
+    if results.get("schema") in (1, 2):
+        return results
+    settings = results["settings"]
+    numbers = {name: float(settings[name]) for name in _NUMBERS if name in settings}
+    return results | {"settings": settings | numbers}
+
+
 def upgrade_results(stored: Any) -> Any:
     """Return the fields of a crystal's results, with what today's code expects of them.
 
@@ -49,9 +68,19 @@ def upgrade_results(stored: Any) -> Any:
         if not results.get("audited"):
             results = _from_format_1(results)
         results = _from_format_2(results)
+        results = _with_numbers(results)
     return results
 
 
 def upgrade_index_record(stored: Fields) -> Fields:
     """Return the index record of a mode in today's format. One of format 1 does not say that it was not audited."""
     return {"audited": False} | stored
+
+
+def unconverged_by_warnings(mode: str | None, warnings: list[str]) -> list[str]:
+    """Return `unconverged` for an index record of formats 1 and 2, which lacks it, from the warnings of its results."""
+    keys: list[str] = []
+    for text, doubted in _DOUBTED_BY.items():
+        if any(warning.startswith(f"{mode}: {text}") for warning in warnings):
+            keys += doubted
+    return list(dict.fromkeys(keys))
