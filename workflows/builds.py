@@ -27,8 +27,8 @@ class Maker(NamedTuple):
         stored = run.base.extras.get(MAKER, None)
         if stored is not None:
             return bool(stored["tags"] == self.tags)
-        # A run of format 1 has only its output to say what made it.
-        jobs = [job for job in run.called if isinstance(job, orm.CalcJobNode)]
+        # Without that record, as for a job of the user's own, only the output says what made it.
+        jobs = [job for job in (run, *run.called) if isinstance(job, orm.CalcJobNode)]
         return not self.version or all(Build.of_output(job_output(job)).version in (None, self.version) for job in jobs)
 
 

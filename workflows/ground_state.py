@@ -186,9 +186,10 @@ class GroundStateWorkChain(CutoffFindingWorkChain, FollowingWorkChain):
             "SYSTEM": {"nbnd": self.ctx.bands, **self.ctx.smearing, **self.ctx.grids},
         }
         # The band model reads its states, and ph.x may continue from it.
-        self.to_context(
-            scf=self.submit_pw("scf", "scf", cell["structure"], cell["kpoints"], changes, needs=Needs.WAVEFUNCTIONS)
+        scf = self.submit_pw(
+            "scf", "scf", cell["structure"], cell["kpoints"], changes, needs=Needs.WAVEFUNCTIONS, may_be_the_users=True
         )
+        self.to_context(scf=scf)
 
     def inspect_scf(self) -> ExitCode | None:
         """Decide whether the scf run must be repeated. Return an exit code if it failed, or keeps lacking bands."""

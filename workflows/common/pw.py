@@ -17,6 +17,7 @@ from ..builds import MAKER, Maker
 from ..inputs.hubbard import for_version, projectors_of
 from ..inputs.jobs import leaving_only, with_card, with_job, with_last_commands
 from ..inputs.pw_parameters import for_calculation
+from ..jobs.existing import existing_scf
 from ..jobs.failures import root_of
 from ..jobs.resources import default_max_jobs
 from ..localhost import is_local
@@ -142,11 +143,13 @@ class PwWorkChain(ProgramsWorkChain):
         card: Sequence[str] = (),
         keeps_states: bool = False,
         then: Sequence[str] = (),
+        may_be_the_users: bool = False,
     ) -> orm.ProcessNode:
         """Return a finished run with this input, or a new one.
 
         `needs` says which of its files a later job reads. With `keeps_states` a new run keeps all of them.
         `card` holds the lines of one more card of the input, and `then` shell commands that end the job.
+        With `may_be_the_users`, an scf run that was made without this package can stand in for it.
         """
         pw = self.shared_inputs()["pw"]
         parameters = for_calculation(merge(self.pw_parameters(), changes), calculation)
@@ -174,7 +177,12 @@ class PwWorkChain(ProgramsWorkChain):
         pw = _with_fitting_pools(pw, kpoints)
         # AiiDA's cache would also take jobs whose folders are gone, and those of a replaced executable.
         pw = merge(pw, {"metadata": {"disable_cache": True}})
-        return self.submit_once(RepeatingPwBaseWorkChain, label, key, needs, pw=pw, kpoints=kpoints)
+        inputs: dict[str, Any] = {"pw": pw, "kpoints": kpoints}
+        if may_be_the_users and self.inputs.reuse and not hubbard:
+            job = existing_scf(pw, kpoints, self._made_by("pw"))
+            if job:
+                inputs[EARLIER] = {"uuid": job.uuid, "with_wavefunctions": needs == Needs.WAVEFUNCTIONS}
+        return self.submit_once(RepeatingPwBaseWorkChain, label, key, needs, **inputs)
 
     def _made_by(self, program: str) -> Maker:
         """Return the programs that a result rests on: its own, and those whose files it read."""

@@ -106,7 +106,8 @@ def run_key(inputs: Mapping[str, Any]) -> str:
 
 def mark_in_use(earlier: orm.ProcessNode, user: orm.ProcessNode) -> None:
     """Keep the run that made a folder from cleaning it while this one is active."""
-    maker = earlier.outputs.remote_folder.creator.caller
+    job = earlier.outputs.remote_folder.creator
+    maker = job.caller or job
     users = {*maker.base.extras.get(_USERS, []), root_of(user).uuid}
     maker.base.extras.set(_USERS, sorted(users))
 

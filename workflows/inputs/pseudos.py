@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
@@ -103,9 +105,57 @@ def _shortcomings(family: PseudoPotentialFamily, elements: set[str], settings: R
     return is_refused_by_pw, lacks_overlaps, lacks_spin_orbit
 
 
-def choose_family(settings: RunSettings, elements: set[str]) -> PseudoPotentialFamily:
+@dataclass(frozen=True)
+class JobFamily:
+    """The pseudopotentials of one job, in place of a family. `label` is the UUID of the job."""
+
+    label: str
+    pseudos: dict[str, UpfData]
+
+    def get_pseudos(self, structure: orm.StructureData) -> dict[str, UpfData]:
+        """Return the file of each kind: the one that the job has for its name, or else for its element."""
+        of_element = {pseudo.element: pseudo for pseudo in self.pseudos.values()}
+        missing = structure.get_symbols_set() - set(of_element)
+        if missing:
+            raise InputError(f"calculation {self.label} has no pseudopotential for {min(missing)}")
+        return {kind.name: self.pseudos.get(kind.name, of_element[kind.symbol]) for kind in structure.kinds}
+
+    def get_recommended_cutoffs(self, structure: orm.StructureData, unit: str) -> tuple[float, float]:
+        """Raise `ValueError`, as a family does that recommends none."""
+        raise ValueError("a job recommends no cutoffs")
+
+
+def _job_family(label: str | None) -> JobFamily | None:
+    if not _is_uuid(label):
+        return None
+    job: Any = orm.QueryBuilder().append(orm.CalcJobNode, filters={"uuid": label}).first(flat=True)
+    if job is None or "pseudos" not in job.inputs:
+        return None
+    pseudos = dict(job.inputs.pseudos)
+    if not all(isinstance(pseudo, UpfData) for pseudo in pseudos.values()):
+        raise InputError(f"the pseudopotentials of calculation {job.pk} are not from aiida-pseudo: use --pseudo-family")
+    return JobFamily(job.uuid, pseudos)
+
+
+def _is_uuid(label: str | None) -> bool:
+    return bool(re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", label or ""))
+
+
+def family_label_of(job: orm.CalcJobNode) -> str:
+    """Return the label of a family that holds all the pseudopotentials of a job, or else the job's UUID."""
+    checksums = {pseudo.md5 for pseudo in job.inputs.pseudos.values()}
+    query = orm.QueryBuilder().append(PseudoPotentialFamily, project="label", tag="family")
+    query.append(UpfData, with_group="family", filters={"attributes.md5": {"in": sorted(checksums)}})
+    counts = Counter(query.all(flat=True))
+    return min((label for label, count in counts.items() if count == len(checksums)), default=job.uuid)
+
+
+def choose_family(settings: RunSettings, elements: set[str]) -> PseudoPotentialFamily | JobFamily:
     """Return the named family, or else the best installed one that has every element and what the run needs."""
     label = settings.pseudo_family
+    of_a_job = _job_family(label)
+    if of_a_job:
+        return of_a_job
     families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
     families = [family for family in families if family.pseudo_type == "pseudo.upf"]
     if not families:
@@ -141,7 +191,9 @@ class Cutoffs:
     notes: list[str]
 
 
-def choose_cutoffs(family: PseudoPotentialFamily, structure: orm.StructureData, settings: PwSettings) -> Cutoffs:
+def choose_cutoffs(
+    family: PseudoPotentialFamily | JobFamily, structure: orm.StructureData, settings: PwSettings
+) -> Cutoffs:
     """Return the user's cutoffs, or the family's, or else those from which a test starts."""
     notes = []
     needs_test = False

@@ -25,7 +25,7 @@ from ..jobs.waits import answers_of, inquire
 from ..protocols import merge
 from .interruptions import REPEATS, ran_past_its_wall_time, was_interrupted
 
-# The inputs that name a finished work chain with the same input, and one that must end before this one starts.
+# The inputs that name a finished work chain or job with the same input, and one that must end before this one starts.
 EARLIER = "earlier"
 _AFTER = "after"
 # A long run may take many turns of the wall time.
@@ -130,7 +130,7 @@ class RepeatingWorkChain(ResumingWorkChain, BaseRestartWorkChain):
             return
         earlier = self._earlier()
         if not folders.lost_among([earlier.outputs.remote_folder], answers):
-            self.out_many(earlier.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+            self.out_many(earlier.base.links.get_outgoing(link_type=(LinkType.RETURN, LinkType.CREATE)).nested())
 
     def has_outputs(self) -> bool:
         """Tell whether the outputs of the earlier work chain were taken, so that no job need run."""

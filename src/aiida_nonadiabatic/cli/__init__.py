@@ -17,6 +17,7 @@ from .post import post
 from .query import query, status
 from .setup import setup
 from .show import report, show
+from .tc import tc
 
 _LONGEST_MESSAGE = 1200
 
@@ -55,7 +56,7 @@ class _Group(click.Group):
 @click.group(
     "nonadiabatic",
     cls=_Group,
-    commands=[setup, inspect, run, submit, status, query, show, report, post, gap, *MOLECULE_COMMANDS],
+    commands=[setup, inspect, run, submit, status, query, show, report, post, gap, tc, *MOLECULE_COMMANDS],
 )
 @click.version_option(__version__, prog_name="aiida-nonadiabatic")
 def main() -> None:

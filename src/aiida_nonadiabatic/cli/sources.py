@@ -1,4 +1,4 @@
-"""What the FILE argument names: a structure file, phonopy results, or a stored structure."""
+"""What the FILE argument names: a structure file, phonopy results, a stored structure, or a finished calculation."""
 
 import os
 import re
@@ -17,6 +17,8 @@ from ..readers.text import decode, read_bytes
 if TYPE_CHECKING:
     from aiida.orm import StructureData
 
+    from ..workflows.inputs.existing import Existing
+
 _PK_OR_UUID = re.compile(r"\d{1,36}|[0-9a-f]{8}[-0-9a-f]{0,28}")
 
 
@@ -31,6 +33,15 @@ class Source:
     content: bytes = b""
     node: "StructureData | None" = None
     hubbard: HubbardSettings | None = None
+    existing: "Existing | None" = None
+
+    def overrides(self, own: dict[str, Any], named_code: str | None) -> dict[str, Any]:
+        """Return the user's `own` overrides, over the settings of the calculation that this comes from."""
+        return self.existing.overrides(own, named_code) if self.existing else own
+
+    def code(self, named: str | None) -> str | None:
+        """Return the code that the user has `named`, or else that of the calculation that this comes from."""
+        return self.existing.code(named) if self.existing else named
 
 
 def _forces_beside(path: Path) -> list[Path]:
@@ -40,7 +51,7 @@ def _forces_beside(path: Path) -> list[Path]:
     return [
         path.with_name(prefix + name + suffix)
         for name in ("FORCE_SETS", "FORCE_CONSTANTS", "force_constants.hdf5")
-        for suffix in ("", ".gz", ".bz2", ".xz", ".lzma")
+        for suffix in ("", ".gz", ".bz2", ".xz", ".zst", ".lzma")
     ]
 
 
@@ -67,29 +78,41 @@ def _phonopy_results(path: Path | None, force_sets: Path | None, needs_forces: b
     return files
 
 
-def _stored(identifier: str) -> tuple["StructureData", Crystal, HubbardSettings | None]:
+def _stored(identifier: str, options: dict[str, Any]) -> Source:
     from aiida import orm
 
     from ..calculations.hubbard import hubbard_in
     from ..calculations.nodes import to_crystal
     from ..database.profile import find_node
+    from ..workflows.inputs.existing import Existing, is_from_espresso
 
     node = find_node(identifier)
-    if not isinstance(node, orm.StructureData):
-        raise InputError(f"node {node.pk} is a {type(node).__name__}, not a StructureData")
-    crystal = to_crystal(node)
+    existing = None
+    if isinstance(node, orm.StructureData):
+        structure = node
+        name = node.label or f"structure {node.pk}"
+    elif isinstance(node, orm.ProcessNode) and is_from_espresso(node):
+        existing = Existing.of(node)
+        structure = existing.structure
+        name = node.label or f"{node.process_label} {node.pk}"
+    else:
+        raise InputError(
+            f"node {node.pk} is a {type(node).__name__}, not a StructureData or a run of aiida-quantumespresso's pw.x"
+        )
+    crystal = to_crystal(structure)
     crystal.check()
-    return node, crystal, hubbard_in(node)
+    phonopy = _phonopy_results(options["phonopy"], options["force_sets"], needs_forces=True)
+    notes = [*doubts(crystal), *force_warnings(phonopy)]
+    if existing:
+        notes += existing.notes
+    return Source(name, crystal, notes, phonopy, node=structure, hubbard=hubbard_in(structure), existing=existing)
 
 
 def open_source(argument: str, options: dict[str, Any], needs_forces: bool) -> Source:
     """Return the structure that the FILE argument names, with the phonopy results that go with it."""
     path = Path(argument)
     if _PK_OR_UUID.fullmatch(argument) and not path.exists():
-        node, crystal, hubbard = _stored(argument)
-        phonopy = _phonopy_results(options["phonopy"], options["force_sets"], needs_forces=True)
-        notes = [*doubts(crystal), *force_warnings(phonopy)]
-        return Source(node.label or f"structure {node.pk}", crystal, notes, phonopy, node=node, hubbard=hubbard)
+        return _stored(argument, options)
     content = read_bytes(path)
     found = read_structure(content, path.name)
     if options["phonopy"]:

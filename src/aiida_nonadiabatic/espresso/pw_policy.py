@@ -15,6 +15,21 @@ _UNSUPPORTED_PW_KEYS = {
     "a functional other than the pseudopotentials'": "input_dft exx_fraction",
 }
 
+_OTHER_NAMES_OF_SMEARINGS = {
+    "cold": ("marzari-vanderbilt", "m-v", "mv"),
+    "gaussian": ("gauss",),
+    "mp": ("methfessel-paxton", "m-p"),
+    "fd": ("fermi-dirac", "f-d"),
+}
+
+
+def smearing_name(written: str) -> str:
+    """Return this package's name for a smearing, of which pw.x knows several."""
+    for name, others in _OTHER_NAMES_OF_SMEARINGS.items():
+        if written.lower() in others:
+            return name
+    return written.lower()
+
 
 def _check_keyword(namelist: str, key: str, value: Any) -> None:
     without_index = key.split("(")[0]

@@ -42,8 +42,9 @@ def merged(phonons_ev: Floats, couplings: Floats) -> tuple[Floats, Floats]:
     """Return a shorter spectrum with the same λ and ω_log, in which neighbouring phonons are one."""
     logarithms = np.log(phonons_ev)
     places = np.log(phonons_ev / phonons_ev.min()) / (np.ptp(logarithms) + 1e-9)
-    bins = (places * _SPECTRUM_BINS).astype(int)
+    # A table can have negative values. They get bins of their own, where they cancel nothing.
+    bins = np.where(couplings < 0, _SPECTRUM_BINS, 0) + (places * _SPECTRUM_BINS).astype(int)
     sums = np.bincount(bins, couplings)
     moments = np.bincount(bins, couplings * logarithms)
-    used = sums > 0
+    used = sums != 0
     return np.exp(moments[used] / sums[used]), sums[used].astype(float)
