@@ -107,6 +107,10 @@ def test_post_gives_the_stored_numbers_again(stored_run, folder):
     again = json.loads(succeed("post", stored_run(folder).pk, "--json"))
     assert any(headline(stored))
     assert headline(again) == pytest.approx(headline(stored), rel=1e-5, abs=1e-9)
+    activities = {"E2g": "raman", "T2g": "raman", "E1u": "infrared", "A2u": "infrared", "B1g": "silent"}
+    for mode in again["modes"]:
+        assert mode["activity"] == (None if any(mode["q"]) else activities[mode["irrep"]])
+        assert mode["frequency_cm1"] == pytest.approx(8.065544 * mode["frequency_mev"])
 
 
 @for_each(CRYSTALS)

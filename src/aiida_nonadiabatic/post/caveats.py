@@ -21,7 +21,7 @@ _APPROXIMATIONS = (
     "An amplitude is that of one mode in the smallest cell that the computed one nearly repeats.",
     "The probability averages over the frozen directions. It, and a margin beyond the largest computed displacement, "
     "rest on levels that are extrapolated.",
-    "For `all_modes` the shifts of the modes add independently, and each mode at Γ stands for a flat branch.",
+    "For all modes together the shifts of the modes add independently, and each mode at Γ stands for a flat branch.",
     "λ and the nonadiabatic frequency come from band slopes at T = 0, with no dispersion and no lifetime. Different "
     "bands are coupled only by an odd mode, and only within ħω of each other.",
     "Baňacký's corrections, the gap and the electron's self-energy use a separable model, |u|² = d_nk d_mk′ / N_k, "
@@ -124,7 +124,7 @@ def _mesh_warnings(scan: ModeScan, mode: Mode) -> Iterator[str]:
     if len(error.verdicts) == 1 and crossing and spread and spread > NOTABLE_SHARE * crossing:
         yield (
             f"the crossing is uncertain by {spread:.4f} Å, as {_level_error(scan)} and is known only at "
-            "some displacements. `refinement_ratios` adds more."
+            "some displacements. `fluctuation.refinement_ratios` adds more."
         )
     errors = ModeErrors(scan)
     if errors.frequency_mev > NOTABLE_SHARE * mode.frequency_mev:

@@ -16,6 +16,7 @@ from ..physics.density import weighted_density
 from ..physics.pair_density import RANGE_EV
 from ..scan.all_modes import all_modes, crystal_verdict
 from ..scan.known_gap import with_known_gap
+from ..version import __version__
 from .caveats import approximations, crystal_warnings, final_convergence, mode_warnings
 from .choices import choices, covered_q, plasma_mev
 from .elements import from_matrix_elements
@@ -24,6 +25,7 @@ from .input_file import Header, PostInput
 from .modes import evaluate_mode
 from .positions import mean_positions
 from .separable import TAIL_WIDTHS, WINDOWS_EV
+from .spectroscopy import add_spectroscopy
 from .zone import DEFAULT_SMEARINGS_EV, whole_zone, zone_warnings
 
 _REPORTED = {"smearing_ev", "broadening_ev", "lifetime_fs", "gap_model"}
@@ -114,7 +116,7 @@ def evaluate(given: PostInput) -> Results:
     verdicts = [mode.verdict for mode in modes]
     together = all_modes(scan_with_true_gap, temperature_k, verdicts)
     change_gpa = scan.probes.cutoff.pressure_gpa if scan.probes else None
-    return Results(
+    results = Results(
         formula=scan.formula,
         spacegroup=scan.spacegroup,
         verdict=crystal_verdict(scan, verdicts, together, header.zone_boundary),
@@ -129,6 +131,7 @@ def evaluate(given: PostInput) -> Results:
         audited=rest.audited,
         complete=scan.complete and origin.complete,
         uuid=origin.uuid,
+        plugin_version=__version__,
         warnings=_warnings(header, modes, convergence, zone),
         approximations=approximations(header),
         temperature_k=temperature_k,
@@ -155,3 +158,5 @@ def evaluate(given: PostInput) -> Results:
         settings=_reported_settings(header, gap_ev),
         nodes=origin.nodes,
     )
+    add_spectroscopy(results)
+    return results

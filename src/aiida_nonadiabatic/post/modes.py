@@ -172,6 +172,16 @@ def _with_matrix_elements(of_slopes: dict[str, Any], from_elements: dict[str, An
     return fields
 
 
+def _nonadiabatic_error_mev(errors: ModeErrors, fields: dict[str, Any]) -> float | None:
+    """Return the error of ħΩ. With matrix elements it is a spectral peak, which their smearing moves too."""
+    frequency_mev = fields["nonadiabatic_frequency_mev"]
+    error_mev = errors.nonadiabatic_mev(frequency_mev)
+    if error_mev is None or "matrix_elements" not in fields:
+        return error_mev
+    low_mev, high_mev = fields["phonon"].frequency_range_mev
+    return float(error_mev + max(frequency_mev - low_mev, high_mev - frequency_mev))
+
+
 def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, Any]) -> Mode:
     """Return the entry of one mode in the results. `from_elements` holds what its matrix elements give, if any."""
     rest = given.header.scan.rest
@@ -184,7 +194,7 @@ def evaluate_mode(given: PostInput, mode_index: int, from_elements: dict[str, An
     if fields["lambda_range"]:
         fields["lambda_range"] = errors.coupling_range(*fields["lambda_range"])
     if fields["nonadiabatic_frequency_mev"] is not None:
-        fields["nonadiabatic_frequency_error_mev"] = errors.nonadiabatic_mev(fields["nonadiabatic_frequency_mev"])
+        fields["nonadiabatic_frequency_error_mev"] = _nonadiabatic_error_mev(errors, fields)
     carriers_mev = plasma_mev(given.header)
     if carriers_mev and found.longitudinal_mev:
         fields["plasma_ratio"] = carriers_mev / found.longitudinal_mev

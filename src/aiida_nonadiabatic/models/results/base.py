@@ -11,6 +11,7 @@ from ...errors import InputError
 
 Row = dict[str, Any]
 
+CM1_PER_MEV = 8.065543937  # e/hc, which is exact in the SI
 _LONGEST_SHOWN_LIST = 9
 
 

@@ -5,18 +5,25 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from ..upgrade import upgrade_results
-from .base import Row, RunRecord, find_named, row_of
+from .base import CM1_PER_MEV, Row, RunRecord, find_named, row_of
 from .choices import Dielectric, MagneticOrder, Magnetism, ZoneBoundary
 from .convergence import Convergence
 from .corrections import EnergyCorrection, Gap, PhononCorrection, Quasiparticles
-from .fluctuation import AllModes, Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
-from .greens import ElectronGreens, MatrixElements, MeanPositions, PhononGreens
+from .fluctuation import Activity, AllModes, Anharmonic, BandPath, Dispersion, ModeFluctuation, Verdict
+from .greens import DampedLine, ElectronGreens, MatrixElements, MeanPositions, PhononGreens
 from .zone import WholeZone
 
 
 class Mode(ModeFluctuation):
     """One mode of a crystal, that is, one multiplet of vibrations."""
 
+    # Earlier formats lack it, so it needs a default. `_with_wavenumber` always replaces that.
+    frequency_cm1: float = Field(0.0, description="`frequency_mev` in cm⁻¹.")
+    activity: Activity | None = Field(
+        None,
+        description="The spectra in which symmetry lets the mode show, to first order; null away from Γ, and in "
+        "results that were stored without it.",
+    )
     coupling: float | None = Field(
         alias="lambda",
         description="Electron-phonon coupling λ of the mode, taken as dispersionless; null in an insulator, away from "
@@ -30,7 +37,9 @@ class Mode(ModeFluctuation):
         "of the phonon's spectral function. Null if `lambda` is null."
     )
     nonadiabatic_frequency_error_mev: float | None = Field(
-        None, description="The error of ħΩ from the cutoff and the scf mesh; null if ħΩ or `frequency_error_mev` is."
+        None,
+        description="The error of ħΩ from the cutoff and the scf mesh, and with matrix elements from their smearing; "
+        "null if ħΩ or `frequency_error_mev` is.",
     )
     plasma_ratio: float | None = Field(
         None,
@@ -65,9 +74,21 @@ class Mode(ModeFluctuation):
         description="The phonon with its nonadiabatic self-energy; null if neither band slopes nor matrix elements "
         "give a coupling.",
     )
+    damped_line: DampedLine | None = Field(
+        None,
+        description="The line of a coupled mode at Γ with the lifetime from `--self-consistent`; null without that, "
+        "and with `--lifetime`, whose line is in `phonon`.",
+    )
     electron: ElectronGreens | None = Field(
         None, description="The self-energy that the mode gives the electrons; null unless band slopes couple the mode."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_wavenumber(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and isinstance(fields.get("frequency_mev"), int | float):
+            return {"frequency_cm1": CM1_PER_MEV * fields["frequency_mev"]} | fields
+        return fields
 
 
 class Results(RunRecord):
@@ -111,6 +132,9 @@ class Results(RunRecord):
     )
     uuid: str | None = Field(
         description="UUID of the run, which `show` accepts; null if the post-processing executable was run by hand."
+    )
+    plugin_version: str | None = Field(
+        None, description="Version of aiida-nonadiabatic that evaluated these results; null if it was not recorded."
     )
     warnings: list[str] = Field(description="Warnings to read before you quote a number.")
     approximations: list[str] = Field(description="The approximations on which the numbers rest.")

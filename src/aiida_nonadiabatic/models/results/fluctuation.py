@@ -9,6 +9,7 @@ from .convergence import Setting
 
 Kind = Literal["minimum", "maximum", "saddle", "conical"]
 Verdict = Literal["crosses", "antiadiabatic", "undecided", "adiabatic", "insulating", "unstable"]
+Activity = Literal["raman", "infrared", "both", "silent"]
 
 DISPLACEMENT = "Displacement means the largest displacement of one atom."
 

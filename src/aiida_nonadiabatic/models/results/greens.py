@@ -107,6 +107,14 @@ class PhononGreens(Record):
     )
 
 
+class DampedLine(Record):
+    """The phonon's spectral peak with the electrons' computed lifetime in the intraband term."""
+
+    lifetime_fs: float = Field(description="Lifetime τ of the electron-hole pairs that a phonon of this ħω makes.")
+    frequency_mev: float = Field(description="The peak of the spectral function.")
+    linewidth_mev: float | None = Field(description="Full width at half maximum of the peak; null if it has none.")
+
+
 class ElectronGreens(Record):
     """The Fan-Migdal self-energy from this multiplet, for the mean coupling on the Fermi surface, at rest."""
 

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from ...version import __version__
 from .base import Record, Row, RunRecord, find_named, row_of
 
 
@@ -19,13 +20,17 @@ class MoleculeRecord(RunRecord):
         None,
         description="UUID of the run, which `show` accepts; null if the post-processing executable was run by hand.",
     )
+    plugin_version: str | None = Field(
+        None, description="Version of aiida-nonadiabatic that evaluated these results; null if it was not recorded."
+    )
     warnings: list[str] = Field(description="Warnings to read before you quote a number.")
     approximations: list[str] = Field(description="The approximations on which the numbers rest.")
     settings: dict[str, Any] = Field(description="The settings that decide the numbers.")
     nodes: dict[str, str] = Field({}, description="UUIDs of the main nodes of the provenance graph.")
 
     def add_origin(self, origin: dict[str, Any]) -> None:
-        """Take in what only the database knows about the run."""
+        """Take in what only the database knows about the run, and note the version of this package."""
+        self.plugin_version = __version__
         self.uuid = origin.get("uuid")
         self.nodes = origin.get("nodes", {})
         self.settings = origin.get("settings", {}) | self.settings
