@@ -78,7 +78,7 @@ def test_a_metal_that_crosses_has_a_falling_gap_and_no_tc(tmp_path):
         == in_plane(results_of(2.22, post=PostSettings(displacement_angstrom=0))).gap.displacement_angstrom
     )
     page = write_report(results, tmp_path).read_text(encoding="utf-8")
-    assert "No Tc. The gap does not converge" in page
+    assert "s gap gives no Tc here. The gap does not converge" in page
     assert "Tc = 29 K" in page
 
 

@@ -17,7 +17,7 @@ from aiida_nonadiabatic.crystal.symmetry import Symmetry
 from aiida_nonadiabatic.models.results.fluctuation import BandPath
 from aiida_nonadiabatic.report import names
 from aiida_nonadiabatic.report.drawing.paths import draw_along, smooth
-from aiida_nonadiabatic.report.figures import of_scan, of_theory
+from aiida_nonadiabatic.report.figures import of_banacky, of_greens, of_scan
 from aiida_nonadiabatic.report.plate import Plate
 from tests.helpers import EXAMPLES, FIXTURES, STORED_MGB2, from_ase
 
@@ -81,7 +81,8 @@ def test_the_names_of_points_that_lie_close_on_the_path_do_not_touch():
 
 def test_no_line_runs_through_a_legend():
     results = load_results(EXAMPLES / "MgB2-results.json")
-    for plate in (*of_scan(results, results.mode("E2g")), *of_theory(results, results.mode("E2g"))):
+    mode = results.mode("E2g")
+    for plate in (*of_scan(results, mode), *of_greens(results, mode), *of_banacky(mode)):
         figure = plate.figure()
         figure.draw_without_rendering()
         for ax in (ax for ax in figure.axes if ax.get_legend()):

@@ -21,7 +21,9 @@ def without_scripts(page):
 
 def test_the_page_opens_with_the_verdict_and_ends_with_the_references(results, tmp_path):
     page = without_scripts(write_report(results, tmp_path))
-    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert all(link.startswith("data:") for link in re.findall(r'src="([^"]*)"', page))
+    for link in re.findall(r'href="([^"]*)"', page):
+        assert link.startswith(("data:", "#", "https://doi.org/", "https://arxiv.org/")) or (tmp_path / link).is_file()
     assert re.search(r"<body>\s*<header[^>]*>\s*<h1>MgB<sub>2</sub>: a critical point .* under E<sub>2g</sub>", page)
     assert re.findall("<h2.*?>(.*?)<", page)[-2:] == ["Methods", "References"]
     assert all(uuid in page for uuid in results.nodes.values())

@@ -38,13 +38,15 @@ def of_scan(results: Results, mode: Mode) -> Iterator[Plate]:
     stem = names.file_stem(mode.name)
     caption = "Bands at rest and at both signs of the scan's amplitude, each measured from its own Fermi level."
     caption += " The lines are interpolated between the computed k-points."
+    if mode.critical_points and mode.verdict != "unstable":
+        caption += " The mode can move equivalent k-points differently, so the marks need not lie on the lines."
     if any(mode.q):
         caption += " They are folded, as the supercell's are."
     yield Plate(f"{stem}_bands", caption, [partial(modes.bands, results, mode)], row_inch=3)
     if any(direction.curves for direction in mode.directions):
         yield Plate(
             f"{stem}_levels",
-            "The level of each critical point against the displacement. Dots are computed, and lines interpolated.",
+            "The level that decides (thick) and those near it, against the displacement. Dots are computed.",
             [partial(modes.levels, results, mode, direction=index) for index in range(len(mode.directions))],
             columns=min(len(mode.directions), _MOST_COLUMNS),
             row_inch=3.2,
@@ -68,12 +70,12 @@ def of_gap(stem: str, caption: str, found: Gap) -> Iterator[Plate]:
         yield Plate(stem, caption, panels, narrow=len(panels) == 1)
 
 
-def of_theory(results: Results, mode: Mode) -> Iterator[Plate]:
-    """Yield the figures of a mode's gap, quasiparticles and Green's functions, as far as it has them."""
+def of_banacky(mode: Mode) -> Iterator[Plate]:
+    """Yield the figures of Baňacký's gap and quasiparticles, if the mode has them."""
     stem = names.file_stem(mode.name)
     found = mode.quasiparticles
     if words.couples(mode) and mode.gap and found:
-        caption = "The gap against the mesh. A real gap levels off; the spacing of the levels keeps falling."
+        caption = "Baňacký's gap against the mesh. A real gap levels off; the spacing of the levels keeps falling."
         yield from of_gap(f"{stem}_gap", caption, mode.gap)
         yield Plate(
             f"{stem}_quasiparticles",
@@ -84,6 +86,11 @@ def of_theory(results: Results, mode: Mode) -> Iterator[Plate]:
                 partial(theory.kernel, found, mode.frequency_mev),
             ],
         )
+
+
+def of_greens(results: Results, mode: Mode) -> Iterator[Plate]:
+    """Yield the figures of a mode's Green's functions, as far as it has them."""
+    stem = names.file_stem(mode.name)
     if mode.phonon and (words.couples(mode) or mode.matrix_elements):
         panels: _Panels = [
             partial(theory.phonon_spectrum, results, mode),

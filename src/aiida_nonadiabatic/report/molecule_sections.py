@@ -39,7 +39,7 @@ def _couplings(results: VibronicResults, level: Level) -> Section:
     text = (
         f"Degeneracy {level.degeneracy}{where}. λ/N(0) is {number(level.lambda_over_dos_mev, '.2f')} meV, the "
         f"Jahn-Teller energy {number(level.jahn_teller_mev, '.2f')} meV, and the symmetric relaxation "
-        f"{number(level.relaxation_mev, '.2f')} meV. The coupling is sqrt(Σ Tr A²/n)."
+        f"{number(level.relaxation_mev, '.2f')} meV. The coupling is √(Σ Tr A²/n)."
     )
     forbidden = [mode.name for mode in level.modes if mode.note == FORBIDDEN]
     if forbidden:

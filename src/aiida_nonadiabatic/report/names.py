@@ -6,12 +6,18 @@ from collections.abc import Iterable
 from ase.data import atomic_numbers
 from markupsafe import Markup, escape
 
+from ..models.results import Results
+
 # Each piece of a name has its text, and `_` or `^` if it is lowered or raised.
 Pieces = list[tuple[str, str]]
 
 _ATOMS = re.compile(r"(?:\[(\d+)([A-Z][a-z]?)\]|([A-Z][a-z]?))(\d*)")
 _MULLIKEN = re.compile(r"([ABEFGHTΣΠ])(['\"]*)(\d?[gu]?)(['\"]*)(\(\d+\))?")
 _GREEK = {"DELTA": "Δ", "SIGMA": "Σ", "LAMBDA": "Λ", "GAMMA": "Γ"}
+# A symbol with its index, such as E_F or ω_log.
+_SYMBOL = r"(?:ħω|[^\W\d_])_[A-Za-z]{1,3}"
+# What a user types: a text in backticks, a flag, or a setting such as converge.max_steps.
+_TYPED = r"`[^`]+`|--[a-z]+(?:-[a-z]+)*|[a-z]+(?:_[a-z]+)*\.[a-z]+(?:_[a-z]+)+|dfpt\.couplings: [a-z_]+"
 
 
 def formula(name: str) -> Pieces:
@@ -71,21 +77,40 @@ def for_html(pieces: Pieces) -> Markup:
 
 
 class Typesetter:
-    """Escapes a text for HTML, and gives E_F and the names of one run their subscripts."""
+    """Escapes a text for HTML, gives symbols and the names of one run their subscripts, and sets what is typed as code.
 
-    def __init__(self, own_formula: str, modes: Iterable[str]) -> None:
-        self._known = {name: mode(name) for name in modes}
+    Warnings and reasons are written for a terminal and stored, so the page must take them as they are.
+    """
+
+    def __init__(self, own_formula: str, names: Iterable[str]) -> None:
+        self._known = {name: mode(name) for name in names}
         self._known[own_formula] = formula(own_formula)
-        self._known["E_F"] = [("E", ""), ("F", "_")]
-        self._known["N_k"] = [("N", ""), ("k", "_")]
+        self._known["`all_modes`"] = [("all modes together", "")]
+        self._known["<Q²>"] = [("⟨Q²⟩", "")]
+        self._known["<P²>"] = [("⟨P²⟩", "")]
         longest_first = sorted(filter(None, self._known), key=len, reverse=True)
-        self._pattern = re.compile(rf"(?<![\w.-])({'|'.join(map(re.escape, longest_first))})(?![\w']|\.\w)")
+        choices = "|".join([*map(re.escape, longest_first), _SYMBOL, _TYPED])
+        self._pattern = re.compile(rf"(?<![\w.-])({choices})(?![\w']|\.\w)")
+
+    def _typeset(self, name: str) -> Markup:
+        if name in self._known:
+            return for_html(self._known[name])
+        if re.fullmatch(_SYMBOL, name):
+            letter, _, index = name.partition("_")
+            return for_html([(letter, ""), (index, "_")])
+        return Markup("<code>{}</code>").format(name.strip("`"))
 
     def __call__(self, text: object) -> Markup:
-        parts = self._pattern.split(str(text))  # every second part is a known name
-        return Markup().join(
-            for_html(self._known[part]) if index % 2 else escape(part) for index, part in enumerate(parts)
-        )
+        if isinstance(text, Markup):
+            return text
+        parts = self._pattern.split(str(text))  # every second part is a name
+        return Markup().join(self._typeset(part) if index % 2 else escape(part) for index, part in enumerate(parts))
+
+
+def crystal_typesetter(results: Results) -> Typesetter:
+    """Return the typesetter that knows a crystal's formula, space group, modes and k-points."""
+    points = [name for _, name in results.band_path.labels]
+    return Typesetter(results.formula, [results.spacegroup, *points, *(each.name for each in results.modes)])
 
 
 def file_stem(name: str) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 from markupsafe import Markup
 
 from ..models.results import Results
-from . import wannier_words, words, zone_words
-from .names import Typesetter
+from . import answer, line_words, mode_tables, words
+from .names import Typesetter, crystal_typesetter
 
 
 def _row(tag: str, cells: Any, text: Typesetter) -> Markup:
@@ -27,20 +27,15 @@ def _notes(title: str, notes: list[str], text: Typesetter, is_open: bool) -> Mar
 
 def _crystal(results: Results) -> tuple[Typesetter, str, list[Any]]:
     """Return the typesetter, the headline, and the sentences and tables under it."""
-    text = Typesetter(results.formula, [mode.name for mode in results.modes])
-    parts = list[Any]()
+    text = crystal_typesetter(results)
+    parts: list[Any] = [f"{label}: {line}" for label, line in answer.answer(results)]
     if results.modes:
-        parts.append(words.margin_sentence(results, words.by_urgency(results)[0]))
-        header = [each.replace("\n", " ") for each in words.MODE_COLUMNS]
-        parts.append(_table(header, words.mode_rows(results), text))
-    if results.all_modes:
-        parts.append(words.all_modes_sentence(results.all_modes))
+        parts.append(_table(*mode_tables.verdicts(results), text))
+    header, rows = line_words.table(results)
+    if rows:
+        parts += [f"{line_words.TITLE}:", _table(header, rows, text), line_words.legend(results)]
+    parts += answer.further_verdicts(results)
     parts += results.choices
-    zone = results.whole_zone
-    if zone:
-        if zone.wannier:
-            parts.append(wannier_words.verdict_sentence(zone.wannier))
-        parts.append(zone_words.zone_sentence(zone, results.temperature_k))
     parts.append(words.conditions(results))
     return text, words.headline(results), parts
 

@@ -5,6 +5,8 @@ import math
 _DIGITS_WITHOUT_ERROR = 3
 # An error that begins with 1 or 2 keeps a second digit, since rounding would change it by up to a third.
 _ONE_DIGIT_FROM = 2.95
+# An error bar is given by its longer side if the shorter has at least this share of it.
+_EVEN_SHARE = 0.6
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -13,6 +15,20 @@ def with_error(value: float, error: float | None) -> str:
         return within_error(value, None)
     decimals = _decimals_of_error(error)
     return f"{_fixed(value, decimals)} ± {_fixed(error, decimals)}"
+
+
+def with_range(value: float, ends: tuple[float, float] | None, unit: str = "") -> str:
+    """Return a value with its error bar, as "1.1 (0.5 to 3.2)" if that is too lopsided for one error."""
+    if ends is None:
+        return with_error(value, None) + unit
+    below = value - ends[0]
+    above = ends[1] - value
+    larger = max(below, above)
+    if larger <= 0 or min(below, above) >= _EVEN_SHARE * larger:
+        return with_error(value, larger) + unit
+    scale = max(min(below, above), larger / 10)
+    low, high = (within_error(end, scale) for end in ends)
+    return f"{within_error(value, scale)}{unit} ({low} to {high})"
 
 
 def within_error(value: float, error: float | None) -> str:

@@ -12,11 +12,11 @@ from plotly.offline import get_plotlyjs
 
 from ..models.results import Results
 from ..scan.record import Scan
-from . import figures, theory_words, wannier_words, words, zone_words
+from . import answer, figures, line_words, links, mode_tables, settings_words, theory_words, words, zone_words
 from .file_names import PAGE, REFERENCES
 from .methods.crystal import crystal_methods
 from .methods.paragraph import Methods
-from .names import Typesetter
+from .names import Typesetter, crystal_typesetter
 from .plate import Plate, write_plates
 from .view import data
 from .view.export import write_exports
@@ -28,11 +28,12 @@ def render(template: str, folder: Path, text: Typesetter, methods: Methods, **co
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.globals["text"] = text
+    environment.globals.update(text=text, links=links, settings_words=settings_words)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     (folder / REFERENCES).write_text(methods.bibtex, encoding="utf-8")
     page = folder / PAGE
-    page.write_text(environment.get_template(template).render(context, used=methods), encoding="utf-8")
+    html = environment.get_template(template).render(context, used=methods, files=links.files_beside(folder))
+    page.write_text(html, encoding="utf-8")
     return page
 
 
@@ -47,10 +48,11 @@ def _plates(results: Results, bands: FermiBands | None, with_a_view: Container[s
     for mode in words.by_urgency(results):
         motion = [figures.of_view(results, mode, bands)] if mode.name in with_a_view else []
         plates[mode.name, "scan"] = [*motion, *figures.of_scan(results, mode)]
-        plates[mode.name, "theory"] = figures.of_theory(results, mode)
+        plates[mode.name, "greens"] = figures.of_greens(results, mode)
+        plates[mode.name, "banacky"] = figures.of_banacky(mode)
     gap = results.model_gap
     plates["dispersion"] = figures.of_dispersion(results)
-    plates["model_gap"] = figures.of_gap("model_gap", "The gap of the model.", gap) if gap else []
+    plates["model_gap"] = figures.of_gap("model_gap", "Baňacký's gap in the model.", gap) if gap else []
     plates["zone"] = figures.of_zone(results, results.whole_zone) if results.whole_zone else []
     plates["approach"] = figures.of_convergence(results.convergence) if results.convergence else []
     return plates
@@ -73,10 +75,10 @@ def write_report(
     return render(
         "report.html.jinja",
         folder,
-        Typesetter(results.formula, [mode.name for mode in results.modes]),
+        crystal_typesetter(results),
         crystal_methods(results),
         results=results,
-        modes=[(mode, {part: drawn[mode.name, part] for part in ("scan", "theory")}) for mode in modes],
+        modes=[(mode, {part: drawn[mode.name, part] for part in ("scan", "greens", "banacky")}) for mode in modes],
         views=views,
         surface=surface,
         scripts=_scripts() if views or surface else [],
@@ -85,7 +87,9 @@ def write_report(
         zone_figures=drawn["zone"],
         approach=drawn["approach"],
         zone_words=zone_words,
-        wannier_words=wannier_words,
+        answer=answer,
+        line_words=line_words,
+        mode_tables=mode_tables,
         words=words,
         theory_words=theory_words,
     )

@@ -1,4 +1,6 @@
-"""The short table that ends a run."""
+"""What ends a run. A terminal shows the end of the output, so the details come first and the answer last."""
+
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.console import Console
@@ -6,63 +8,71 @@ from rich.table import Table
 
 from ..models.results import Results
 from ..models.results.corrections import Gap
-from ..models.results.crystal import Mode
-from . import theory_words, wannier_words, words, zone_words
+from . import answer, line_words, mode_tables, theory_words, words
 
-_LEGEND = (
-    "rms: vibrational displacement of the atom that moves most. Nearest: least distance of a band's critical point "
-    "(minimum, maximum, saddle or cone) from E_F within it. Enters, Crosses: where one comes within ħω of E_F, and "
-    "reaches it. λ: electron-phonon coupling. ħΩ: nonadiabatic phonon energy."
-)
+_LEFT_COLUMNS = ("Mode", "Verdict", "Activity")
 
 
-def _mode_table(results: Results) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column in words.MODE_COLUMNS:
-        table.add_column(column, justify="left" if column in ("Mode", "Verdict") else "right")
-    for row in words.mode_rows(results):
-        table.add_row(*row)
+def _narrow(cell: str) -> str:
+    """Return a cell without the blanks around ±, and with a dash for "to" unless a minus sign would follow it."""
+    cell = cell.replace(" ± ", "±")
+    return cell if "-" in cell else cell.replace(" to ", "–")
+
+
+def _table(header: Sequence[str], rows: words.Rows) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for column in header:
+        # A narrow terminal must fold a number, and not cut it.
+        table.add_column(column, justify="left" if column in _LEFT_COLUMNS else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_narrow, row))
     return table
 
 
-def _theory_line(mode: Mode) -> str:
-    sentences = [theory_words.phonon_sentence(mode)]
-    if mode.gap:
-        sentences.append(theory_words.gap_sentence(mode.gap))
-    return f"{mode.name}: {' '.join(filter(None, sentences))}"
+def _details(results: Results) -> Iterator[str]:
+    """Yield what neither the tables nor the answer hold."""
+    yield from answer.further_verdicts(results)
+    for mode in results.modes:
+        if mode.matrix_elements and mode.nonadiabatic_frequency_mev is None:
+            yield f"{mode.name}: {theory_words.phonon_sentence(mode)}"
+        if mode.gap and mode.gap.tc_k is not None:
+            yield f"{mode.name}: {theory_words.gap_sentence(mode.gap)}"
+    if results.model_gap:
+        yield f"Your model: {theory_words.gap_sentence(results.model_gap)}"
+    if results.convergence:
+        yield words.convergence_sentence(results.convergence)
+
+
+def _print_tables(console: Console, results: Results) -> None:
+    if results.modes:
+        console.print()
+        console.print(_table(*mode_tables.verdicts(results)))
+        console.print(mode_tables.LEGEND, style="dim")
+    header, rows = line_words.table(results)
+    if rows:
+        console.print(f"\n{line_words.TITLE}:")
+        console.print(_table(header, rows))
+        console.print(line_words.legend(results), style="dim")
 
 
 def print_summary(results: Results) -> None:
-    """Print the verdict on a crystal, the table of its modes, the main numbers and the warnings."""
-    console = Console(markup=False, highlight=False)
-    console.print()
-    console.print(words.headline(results), style="bold")
-    if results.modes:
-        console.print(words.margin_sentence(results, words.by_urgency(results)[0]))
-        console.print(_mode_table(results))
-    console.print(f"{words.conditions(results)} {_LEGEND if results.modes else ''}", style="dim")
+    """Print the choices and the warnings of a run on a crystal, the tables of its modes, and the answer."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(f"\n{results.formula}, {words.conditions(results)}", style="bold")
     for choice in results.choices:
         console.print(choice, style="dim")
-    if results.all_modes:
-        console.print(words.all_modes_sentence(results.all_modes))
-    for mode in words.by_urgency(results)[1:]:
-        if mode.verdict == "undecided":
-            console.print(words.margin_sentence(results, mode))
-    if results.whole_zone and results.whole_zone.wannier:
-        console.print(wannier_words.verdict_sentence(results.whole_zone.wannier), style="bold")
-    if results.whole_zone:
-        console.print(zone_words.zone_sentence(results.whole_zone, results.temperature_k))
-    for mode in results.modes:
-        if mode.verdict in ("crosses", "antiadiabatic") or mode.matrix_elements:
-            console.print(_theory_line(mode))
-    if results.model_gap:
-        console.print(f"Your model: {theory_words.gap_sentence(results.model_gap)}")
-    if results.convergence:
-        console.print(words.convergence_sentence(results.convergence))
-    elif results.modes and any("not converged" in warning for warning in results.warnings):
-        console.print("--converge refines the cutoff, the meshes and the smearing until the numbers hold.")
+    for detail in _details(results):
+        console.print(detail)
     for warning in results.warnings:
         console.print(f"Warning: {warning}", style="yellow")
+    _print_tables(console, results)
+    console.print(f"\n{words.headline(results)}", style="bold")
+    lines = Table.grid(padding=(0, 1))
+    lines.add_column(style="bold", no_wrap=True)
+    lines.add_column(overflow="fold")
+    for label, text in answer.answer(results):
+        lines.add_row(f"{label}:", text)
+    console.print(lines)
 
 
 def print_gap(gap: Gap) -> None:

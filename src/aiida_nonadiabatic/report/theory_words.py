@@ -3,16 +3,15 @@
 from ..models.results.corrections import Gap, Quasiparticles
 from ..models.results.crystal import Mode
 from ..models.results.greens import PhononGreens
-from .words import number
-
-Rows = list[tuple[str, ...]]
+from .numbers import with_range, within_error
+from .words import Rows, number
 
 
 def gap_sentence(gap: Gap) -> str:
     """Return the gap and Tc with what they rest on, or the reason why there is no Tc."""
     if gap.tc_k is None:
-        return f"No Tc. {gap.reason}"
-    return f"The gap is {gap.gap_mev[-1]:.4g} meV at T = 0, and Tc = {gap.tc_k:.3g} K. {gap.reason}"
+        return f"Baňacký's gap gives no Tc here. {gap.reason}"
+    return f"Baňacký's gap is {gap.gap_mev[-1]:.4g} meV at T = 0, and Tc = {gap.tc_k:.3g} K. {gap.reason}"
 
 
 def gap_rows(gap: Gap) -> Rows:
@@ -55,7 +54,7 @@ def _linewidth_sentence(phonon: PhononGreens) -> str:
         return "The peak has no half maximum."
     if phonon.linewidth_mev < 0.005:
         return "The computed transitions give a linewidth below 0.01 meV."
-    return f"The linewidth is {phonon.linewidth_mev:.2f} meV."
+    return f"The linewidth is {with_range(phonon.linewidth_mev, phonon.linewidth_range_mev)} meV."
 
 
 def phonon_sentence(mode: Mode) -> str | None:
@@ -63,10 +62,12 @@ def phonon_sentence(mode: Mode) -> str | None:
     phonon = mode.phonon
     if not phonon:
         return None
-    return (
-        f"From {phonon.source}, the spectral function peaks at {phonon.frequency_mev:.1f} meV; the adiabatic "
-        f"frequency on the same mesh is {phonon.adiabatic_frequency_mev:.1f} meV. {_linewidth_sentence(phonon)}"
-    )
+    peak = within_error(phonon.frequency_mev, mode.nonadiabatic_frequency_error_mev or mode.frequency_error_mev)
+    text = f"From {phonon.source}, the spectral function peaks at {peak} meV. {_linewidth_sentence(phonon)}"
+    moved_mev = phonon.adiabatic_frequency_mev - mode.frequency_mev
+    if abs(moved_mev) >= 0.05:
+        text += f" It starts from the static screening of the dense mesh, which moves ħω by {moved_mev:+.1f} meV."
+    return text
 
 
 def amplitude_sentence(mode: Mode) -> str:
@@ -76,7 +77,7 @@ def amplitude_sentence(mode: Mode) -> str:
         return ""
     return (
         f"The rms displacement is {phonon.rms_angstrom:.4f} Å ({mode.rms_angstrom:.4f} Å without the self-energy), "
-        f"and <P²>/2 is {500 * (phonon.mean_square_momentum_ev or 0):.2f} meV."
+        f"and ⟨P²⟩/2 is {500 * (phonon.mean_square_momentum_ev or 0):.2f} meV."
     )
 
 
@@ -85,18 +86,38 @@ def doping_rows(phonon: PhononGreens) -> Rows:
     return [
         (
             f"{row.fermi_shift_ev:+.3f}",
-            f"{row.electrons:+.2e}",
+            within_error(row.electrons, None),
             *(number(value, ".2f") for value in (row.adiabatic_frequency_mev, row.frequency_mev, row.linewidth_mev)),
         )
         for row in phonon.doping
     ]
 
 
+def correction_note(mode: Mode) -> str:
+    """Return why values stand in brackets, and why a net shift is not the difference of its neighbours."""
+    sentences = []
+    if any(row.resonant for row in mode.phonon_corrections):
+        sentences.append(
+            "Values in brackets change with the mesh: some pairs of states lie ħω apart, where these sums have a "
+            "double pole."
+        )
+    if any(row.source == "separable model" for row in mode.phonon_corrections):
+        sentences.append(
+            "In the separable model the net shift is therefore not the difference of the two columns before it. Those "
+            "are sums over the pairs of one mesh, without the pairs for which the expansion fails. The net shift is "
+            "subtracted pair by pair, which cancels the double pole, and is then integrated over all pairs as a "
+            "principal value. It is a mean over all q, and so is not the shift of the line at Γ."
+        )
+    if any(row.source == "matrix elements" for row in mode.phonon_corrections):
+        sentences.append("With matrix elements it is that difference, and holds only the transitions between bands.")
+    return " ".join(sentences)
+
+
 def correction_rows(mode: Mode) -> Rows:
     """Return the corrections to ħω for each source of couplings. A resonant sum stands in brackets."""
 
     def cell(value_mev: float, converged: bool) -> str:
-        return f"{value_mev:+.3g}" if converged else f"({value_mev:+.3g})"
+        return f"{value_mev:+.4f}" if converged else f"({value_mev:+.4f})"
 
     return [
         (

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from ..models.results.wannier import WannierResults, ZoneLevel
-from .theory_words import Rows
-from .words import mesh_text, number, tc_text, vector_text
+from .numbers import with_error, with_range
+from .words import Rows, mesh_text, number, tc_text, vector_text
 
 
 def level_name(level: ZoneLevel) -> str:
     """Return the name of a critical point, such as `maximum of band 3+4 at Γ`."""
-    return f"{level.kind} of band {'+'.join(map(str, level.bands))} at {level.label or vector_text(level.k)}"
+    kind = "cone" if level.kind == "conical" else level.kind
+    return f"{kind} of band {'+'.join(map(str, level.bands))} at {level.label or vector_text(level.k)}"
 
 
 def gap_sentence(found: WannierResults) -> str:
@@ -18,11 +19,11 @@ def gap_sentence(found: WannierResults) -> str:
     gamma = f"γ is {found.specific_heat_mj_per_mol_k2:.3g} mJ/(mol K²)"
     if solved.tc_k is None or solved.tc_range_k is None:
         return f"The anisotropic equations give no Tc above 0.1 K, and {gamma}."
-    gaps = ", ".join(number(sheet.gap_mev, ".3g") for sheet in found.sheets)
+    gaps = ", ".join(number(sheet.gap_mev, ".2g") for sheet in found.sheets)
     return (
-        f"The anisotropic Tc is {solved.tc_k:.3g} K ({solved.tc_range_k[0]:.3g} to {solved.tc_range_k[1]:.3g} over the "
-        f"range of λ), with gaps of {gaps} meV on its sheets. 2Δ/kTc is {number(solved.gap_ratio, '.2f')}, the isotope "
-        f"exponent is {number(solved.isotope_exponent, '.2f')}, and {gamma}."
+        f"The anisotropic Tc is {with_range(solved.tc_k, solved.tc_range_k)} K over the range of λ, with gaps of "
+        f"{gaps} meV on its sheets. 2Δ/kTc is {number(solved.gap_ratio, '.2f')}, the isotope exponent is "
+        f"{number(solved.isotope_exponent, '.2f')}, and {gamma}."
     )
 
 
@@ -32,10 +33,11 @@ def verdict_sentence(found: WannierResults) -> str:
         return "Over the whole zone: adiabatic, as the search found no critical point within 1 eV of E_F."
     deciding = [each for each in found.levels if each.verdict == found.verdict]
     level = max(deciding, key=lambda each: each.far_weight)
+    weight = with_error(100 * level.far_weight, max(100 * level.far_weight_error, 0.01))
     order = "self-consistently" if found.self_consistency else "to lowest order"
     return (
         f"Over the whole zone, {order}: {found.verdict}. The {level_name(level)}, at {level.energy_ev:+.3f} eV, has "
-        f"{level.far_weight:.1%} ± {level.far_weight_error:.1%} of its weight beyond E_F, where 15.9% is a crossing. "
+        f"{weight} % of its weight beyond E_F, where 15.9 % is a crossing. "
         f"Its static shift is left out; without the Debye-Waller term that is {level.static_mev:+.0f} meV."
     )
 

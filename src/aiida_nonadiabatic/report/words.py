@@ -1,7 +1,7 @@
 """Results in words and table cells, shared by the terminal and the page."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from ..models.results import Results
 from ..models.results.convergence import Convergence
 from ..models.results.corrections import EnergyCorrection
 from ..models.results.crystal import Mode
-from ..models.results.fluctuation import AllModes, CriticalPoint, LevelCurve, Margin
+from ..models.results.fluctuation import AllModes, CreatedPoint, CriticalPoint, LevelCurve, Margin
 from ..physics.constants import Floats
 from ..scan.fluctuation import Curve
+from . import error_bars
+from .numbers import with_error, with_range, within_error
+
+Rows = list[tuple[str, ...]]
 
 MEANINGS = {
     "crosses": "a band's critical point passes through E_F within the rms amplitude, or a gap opens or closes there",
@@ -21,17 +25,6 @@ MEANINGS = {
     "insulating": "the gap stays wider than 2ħω",
     "unstable": "the frequency is imaginary",
 }
-MODE_COLUMNS = (
-    "Mode",
-    "ħω\nmeV",
-    "rms\nÅ",
-    "Verdict",
-    "Nearest\neV",
-    "Enters\n× rms",
-    "Crosses\n× rms",
-    "λ",
-    "ħΩ\nmeV",
-)
 
 
 def couples(mode: Mode) -> bool:
@@ -44,14 +37,50 @@ def number(value: float | None, spec: str) -> str:
     return "–" if value is None else format(value, spec)
 
 
+def listed(items: Iterable[str]) -> str:
+    """Return a text such as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def phonon_energy(value: float, error: float | None) -> str:
+    """Return a frequency with its error. A negative one is imaginary, and gets an i."""
+    size, separator, spread = with_error(abs(value), error).partition(" ± ")
+    return f"{size}{'i' if value < 0 else ''}{separator}{spread}"
+
+
 def frequency(mode: Mode) -> str:
-    """Return ħω in meV, with an `i` if it is imaginary."""
-    return f"{abs(mode.frequency_mev):.1f}" + ("i" if mode.frequency_mev < 0 else "")
+    """Return ħω in meV with its error."""
+    return phonon_energy(mode.frequency_mev, mode.frequency_error_mev)
 
 
-def with_error(value: str, error: float | None) -> str:
-    """Return the text of an energy in meV with its error, if it has one."""
-    return value if error is None else f"{value}±{math.ceil(10 * error) / 10:.1f}"
+def coupling(mode: Mode) -> str:
+    """Return λ with its error, or a dash if the mode has none."""
+    if mode.coupling is None:
+        return "–"
+    if not couples(mode):
+        return "below 0.001" if mode.coupling else "0"
+    return with_range(mode.coupling, mode.lambda_range)
+
+
+def amplitude(results: Results, mode: Mode) -> str:
+    """Return the rms amplitude in Å with its error, or a dash for an unstable mode."""
+    if mode.rms_angstrom is None:
+        return "–"
+    return with_error(mode.rms_angstrom, mode.rms_angstrom * error_bars.amplitude_share(mode, results.temperature_k))
+
+
+def _at_rest_ev(mode: Mode) -> float:
+    point = leading_point(mode)
+    return point.energy_ev if point else 0.0
+
+
+def closest(results: Results, mode: Mode) -> str:
+    """Return the least distance of a level from E_F in eV with its error, or a dash if no level was followed."""
+    if not mode.closest_approach_ev:
+        return number(mode.closest_approach_ev, ".0f")
+    error_ev = error_bars.closest_ev(mode, mode, _at_rest_ev(mode), results.temperature_k)
+    return with_error(mode.closest_approach_ev, error_ev)
 
 
 def _k_text(label: str | None, k: Sequence[float]) -> str:
@@ -76,7 +105,9 @@ def percent(probability: float | None) -> str:
     """Return a probability in per cent, or a dash for None."""
     if probability is None:
         return "–"
-    return "below 0.1%" if probability < 1e-3 else f"{probability:.1%}"
+    if probability < 1e-3:
+        return "below 0.1 %"
+    return f"about {100 * probability:.{0 if probability >= 0.01 else 1}f} %"
 
 
 def _crosses(margin: Margin) -> bool:
@@ -94,6 +125,21 @@ def urgency(margin: Margin) -> tuple[float, ...]:
 def leading_point(mode: Mode) -> CriticalPoint | None:
     """Return the critical point that comes nearest to E_F, or None if the mode lists none."""
     return min(mode.critical_points, key=urgency, default=None)
+
+
+def has_a_created_lead(mode: Mode) -> bool:
+    """Tell whether a point that a displacement creates, or a gap that opens or closes, comes before all levels."""
+    point = leading_point(mode)
+    return point is None or urgency(mode)[:2] < urgency(point)[:2]
+
+
+def leading_created(mode: Mode) -> CreatedPoint | None:
+    """Return the point nearest to E_F that a displacement within the rms amplitude creates, or None."""
+    for point in mode.created_points:
+        rms_angstrom = mode.directions[point.direction].rms_angstrom or 0
+        if abs(point.displacement_angstrom) <= rms_angstrom * (1 + 1e-6):
+            return point
+    return None
 
 
 def leading_branches(mode: Mode) -> list[LevelCurve]:
@@ -132,24 +178,6 @@ def conditions(results: Results) -> str:
     return f"{results.spacegroup}, {results.temperature_k:g} K{pressure}."
 
 
-def mode_rows(results: Results) -> list[tuple[str, ...]]:
-    """Return the cells under `MODE_COLUMNS`."""
-    return [
-        (
-            mode.name,
-            with_error(frequency(mode), mode.frequency_error_mev),
-            number(mode.rms_angstrom, ".4f"),
-            mode.verdict,
-            number(mode.closest_approach_ev, ".3f"),
-            number(mode.window_entry_ratio, ".2f"),
-            number(mode.crossing_ratio, ".2f"),
-            number(mode.coupling, ".3f"),
-            number(mode.nonadiabatic_frequency_mev, ".1f"),
-        )
-        for mode in results.modes
-    ]
-
-
 def mesh_text(mesh: Sequence[int]) -> str:
     """Return a mesh as 8×8×6."""
     return "×".join(map(str, mesh))
@@ -158,6 +186,14 @@ def mesh_text(mesh: Sequence[int]) -> str:
 def vector_text(k: Sequence[float]) -> str:
     """Return the components in brackets, to three digits."""
     return "(" + ", ".join(f"{value + 0.0:.3g}" for value in k) + ")"
+
+
+def matrix_text(matrix: Sequence[Sequence[int]]) -> str:
+    """Return a supercell as 2×2×1, or by its vectors if its matrix is not diagonal."""
+    diagonal = np.diag(matrix)
+    if np.array_equal(matrix, np.diag(diagonal)):
+        return mesh_text(diagonal.tolist())
+    return listed(map(vector_text, matrix))
 
 
 def tc_text(value_k: float | None) -> str:
@@ -204,56 +240,92 @@ def headline(results: Results) -> str:
     return f"{results.formula}: {text}."
 
 
+def _crossing(results: Results, mode: Mode) -> str:
+    """Return the displacement at which the mode crosses, in Å and against the rms amplitude."""
+    at = with_error(mode.crossing_angstrom or 0, mode.sampling_error.crossing_angstrom)
+    ratio = with_error(mode.crossing_ratio or 0, error_bars.crossing_ratio(mode, results.temperature_k))
+    return f"{at} Å, which is {ratio} of its rms amplitude"
+
+
 def _created_sentence(results: Results, mode: Mode) -> str:
-    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), "
-    if mode.verdict == "antiadiabatic":
-        return f"{text}a critical point that the displacement creates lies {mode.closest_approach_ev:.3f} eV from E_F."
+    if not _crosses(mode):
+        created = leading_created(mode)
+        where = f" at {_k_text(None, created.k)}" if created else ""
+        return f"{mode.name} creates a critical point{where}, which lies {closest(results, mode)} eV from E_F."
     if results.band_gap_ev:
-        event = "the gap has closed"
-    else:
-        event = "a gap has opened at E_F, or a new critical point crossed it,"
-    return f"{text}{event} by {mode.crossing_angstrom:.4f} Å, {mode.crossing_ratio:.2f} of the rms amplitude."
+        return f"{mode.name} has closed the gap by {_crossing(results, mode)}."
+    return (
+        f"{mode.name} has opened a gap at E_F, or taken a new critical point across it, by {_crossing(results, mode)}."
+    )
 
 
-def all_modes_sentence(found: AllModes) -> str:
+def _position(results: Results, energy_ev: float, error_ev: float) -> str:
+    side = "above" if energy_ev > 0 else "below"
+    return f"{with_error(abs(energy_ev), error_ev)} eV {side} {'mid-gap' if results.band_gap_ev else 'E_F'}"
+
+
+def all_modes_sentence(results: Results, found: AllModes) -> str:
     """Return the verdict on all modes together, and the level that decides it."""
     text = f"All modes together: {found.verdict}."
     if found.ratio is not None:
-        where = _k_text(found.label, found.k)
-        text += f" The level at {where}, {abs(found.energy_ev):.3f} eV from E_F, shifts by {found.rms_ev:.3f} eV rms"
-        text += f" under {found.modes}: a ratio of {found.ratio:.2f}."
+        error_ev = max(map(error_bars.level_ev, results.modes), default=0)
+        text += f" The level at {_k_text(found.label, found.k)} lies {_position(results, found.energy_ev, error_ev)},"
+        text += f" and shifts by about {found.rms_ev:.2g} eV rms under {found.modes}."
     return f"{text} {found.reason or ''}".strip()
 
 
-def margin_sentence(results: Results, mode: Mode) -> str:
-    """Return a few sentences on what the mode does to the level that comes nearest to E_F."""
-    if mode.verdict == "unstable":
-        well = mode.directions[0]
-        depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
-        return f"{mode.name} has ħω = {frequency(mode)} meV, and its well reaches {depth_mev:.1f} meV at {at:.3f} Å."
-    point = leading_point(mode)
-    if point is None or point.closest_approach_ev is None or mode.verdict == "undecided":
-        return f"{mode.name}: {mode.reason}"
-    # The margin of the mode also covers the points that a displacement creates, and a gap that opens or closes.
-    is_beyond_its_points = urgency(mode)[:2] < urgency(point)[:2]
-    if mode.verdict in ("crosses", "antiadiabatic") and is_beyond_its_points:
+def _point_name(point: CriticalPoint) -> str:
+    """Return a text such as "saddle of bands 3 and 4 at Γ"."""
+    kind = "apex of the cone" if point.kind == "conical" else point.kind
+    bands = "bands" if len(point.bands) > 1 else "band"
+    return f"{kind} of {bands} {listed(map(str, point.bands))} at {kpoint_name(point)}"
+
+
+def _unstable_sentence(mode: Mode) -> str:
+    text = f"{mode.name} has the imaginary energy {frequency(mode)} meV"
+    well = mode.directions[0]
+    depth_mev, at = min(zip(well.distortion_mev, well.displacement_angstrom, strict=True))
+    if depth_mev >= 0:
+        return f"{text}, but no computed displacement along it lowers the energy."
+    return f"{text}, and lowers the energy by {with_error(-depth_mev, None)} meV at {at:.3f} Å."
+
+
+def _level_sentence(results: Results, mode: Mode, point: CriticalPoint) -> str:
+    if has_a_created_lead(mode) and (_crosses(mode) or leading_created(mode)):
         return _created_sentence(results, mode)
+    text = f"The {_point_name(point)} lies {_position(results, point.energy_ev, error_bars.level_ev(mode))} at rest."
     reference = "mid-gap" if results.band_gap_ev else "E_F"
-    side = "above" if point.energy_ev > 0 else "below"
-    name = "apex of the cone" if point.kind == "conical" else "level"
-    text = f"Under {mode.name} (ħω = {frequency(mode)} meV), the {name} at {kpoint_name(point)}, "
-    text += f"{abs(point.energy_ev):.3f} eV {side} {reference} at rest, "
     if _crosses(point):
-        text += f"reaches it at a displacement of {point.crossing_angstrom:.4f} Å, "
-        text += f"{point.crossing_ratio:.2f} of the rms amplitude ({mode.rms_angstrom:.4f} Å)."
-    else:
-        text += f"comes no nearer than {point.closest_approach_ev:.3f} eV, "
-        text += f"{1000 * point.closest_approach_ev / mode.frequency_mev:.1f} ħω, "
-        text += f"within the rms amplitude ({mode.rms_angstrom:.4f} Å)."
+        return f"{text} {mode.name} takes it to {reference} at a displacement of {_crossing(results, mode)}."
+    window = f"ħω is {frequency(mode)} meV"
+    if mode.longitudinal_mev:
+        window = f"its LO energy is {within_error(mode.longitudinal_mev, mode.frequency_error_mev)} meV"
+    return f"{text} {mode.name} brings it no nearer than {closest(results, mode)} eV, and {window}."
+
+
+def margin_sentence(results: Results, mode: Mode) -> str:
+    """Return which level decides the verdict on a mode, where it lies, and what the mode does to it."""
+    if mode.verdict == "unstable":
+        return _unstable_sentence(mode)
+    point = leading_point(mode)
+    if point is None or point.closest_approach_ev is None:
+        if mode.closest_approach_ev is None or mode.verdict == "undecided":
+            return f"{mode.name}: {mode.reason}"
+        return _created_sentence(results, mode)
+    text = _level_sentence(results, mode, point)
+    if mode.verdict == "undecided":
+        text += f" {mode.name} is undecided: {mode.reason}"
+    return text
+
+
+def window_sentence(results: Results, mode: Mode) -> str:
+    """Return a stable mode's amplitude, where a level enters the window, and the chance of finding one there."""
+    text = f"The rms amplitude is {amplitude(results, mode)} Å."
     if mode.window_entry_ratio == 0:
-        text += " A level is within ħω of it already at rest."
+        text += " A level is inside the ±ħω window already at rest."
     elif mode.window_entry_ratio is not None:
-        text += f" The ±ħω window is entered at {mode.window_entry_ratio:.2f} of the rms amplitude."
+        error = error_bars.entry_ratio(mode, _at_rest_ev(mode), results.temperature_k)
+        text += f" A level enters the ±ħω window at {with_error(mode.window_entry_ratio, error)} of it."
     return f"{text} The chance of finding a level inside the window is {percent(mode.window_probability)}."
 
 
@@ -268,9 +340,6 @@ def sampling_sentence(mode: Mode) -> str:
         text += f". Within its errors the verdict could be {' or '.join(error.verdicts)}."
     else:
         text += ", which does not change the verdict."
-    if error.crossing_angstrom:
-        text += " Together with the interpolation between the computed displacements, it leaves the crossing"
-        text += f" uncertain by {error.crossing_angstrom:.4f} Å."
     return text
 
 
@@ -307,9 +376,11 @@ def convergence_sentence(record: Convergence) -> str:
     allowed = record.tolerances
     hours = sum(step.core_hours for step in record.steps)
     if not record.has_tolerances:
+        trials = "1 trial" if len(record.steps) == 1 else f"{len(record.steps)} trials"
+        budget = "" if record.budget_core_hours is None else f" of {record.budget_core_hours:g}"
         return (
-            f"The verdict is {'settled' if record.converged else 'still open'} after {len(record.steps)} trial(s) and "
-            f"{hours:.2g} of {record.budget_core_hours} core-hours. The results are for {record.settings.describe()}."
+            f"The verdict is {'settled' if record.converged else 'still open'} after {trials} and "
+            f"{hours:.2g}{budget} core-hours. The results are for {record.settings.describe()}."
         )
     return (
         f"{'Converged' if record.converged else 'Not converged'} to {100 * (allowed.frequency_share or 0):g} % in ħω, "

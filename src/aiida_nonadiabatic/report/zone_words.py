@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ..models.results.zone import BandShift, Conventional, WholeZone
 from . import wannier_words
-from .theory_words import Rows
-from .words import mesh_text, number, tc_text, vector_text
+from .numbers import with_error, with_range, within_error
+from .words import Rows, mesh_text, number, tc_text, vector_text
 
 
 def level_name(level: BandShift) -> str:
@@ -15,13 +15,31 @@ def level_name(level: BandShift) -> str:
 
 def _band_shift_sentence(zone: WholeZone, temperature_k: float, where: str) -> str:
     column = zone.temperatures_k.index(temperature_k)
-    shifts = ", ".join(f"{level_name(level)} by {level.shift_mev[column]:+.0f}" for level in zone.band_shifts)
-    by_level_mev = zip(*(case.shift_mev for case in zone.variants), strict=True)
-    spread_mev = max(max(each) - min(each) for each in by_level_mev)
+    shifts = []
+    for index, level in enumerate(zone.band_shifts):
+        variants_mev = [case.shift_mev[index] for case in zone.variants]
+        spread_mev = max(variants_mev) - min(variants_mev)
+        # The variants test too little for the spread to be trusted below 1 meV.
+        shift = with_error(level.shift_mev[column], spread_mev)
+        if spread_mev < 1:
+            shift = f"{level.shift_mev[column]:.0f} ± 1"
+        shifts.append(f"{level_name(level)} by {shift}")
     return (
-        f"{where}, phonons shift the levels at {temperature_k:g} K: {shifts} meV. "
-        f"With η and the q mesh they move by up to {spread_mev:.0f} meV."
+        f"{where}, phonons shift the levels at {temperature_k:g} K: {', '.join(shifts)} meV. "
+        "The errors are the changes with η and the q mesh."
     )
+
+
+def _largest_change(value: float, variants: list[float | None]) -> float:
+    return max((abs((each or 0) - value) for each in variants), default=0)
+
+
+def _with_spread(value: float | None, variants: list[float | None]) -> str:
+    """Return a value with its largest change among the variants as its error. None is a Tc too low to be found."""
+    if value is None:
+        return tc_text(None)
+    change = _largest_change(value, variants)
+    return with_range(value, (max(value - change, 0), value + change))
 
 
 def zone_sentence(zone: WholeZone, temperature_k: float) -> str:
@@ -29,22 +47,29 @@ def zone_sentence(zone: WholeZone, temperature_k: float) -> str:
     where = f"From ph.x on {mesh_text(zone.qpoints)} q and {mesh_text(zone.kpoints)} k"
     if zone.band_shifts:
         return _band_shift_sentence(zone, temperature_k, where)
-    if zone.omega_log_mev is None:
+    if zone.omega_log_mev is None or zone.coupling is None:
         return f"{where}: {zone.reason or 'no mode couples.'}"
-    values = [case.coupling or 0 for case in zone.variants]
-    low, high = zone.lambda_range or (min(values), max(values))
-    size = f"{zone.coupling:.2f} ({low:.2f} to {high:.2f} with the smearing and the meshes)"
+    size = _with_spread(zone.coupling, [case.coupling for case in zone.variants])
+    if zone.lambda_range:
+        size = with_range(zone.coupling, zone.lambda_range)
+    omega_log = _with_spread(zone.omega_log_mev, [case.omega_log_mev or zone.omega_log_mev for case in zone.variants])
+    allen_dynes = _with_spread(zone.tc_allen_dynes_k, [case.tc_allen_dynes_k for case in zone.variants])
+    eliashberg = _with_spread(zone.tc_eliashberg_k, [case.tc_eliashberg_k for case in zone.variants])
+    cause = "the smearing and the meshes"
     anisotropic = ""
     found = zone.wannier
     if found:
         where = f"From Wannier functions on {mesh_text(found.tries[-1].kpoints)} k and {mesh_text(zone.qpoints)} q"
-        size = f"{zone.coupling:.3f} ± {found.lambda_error:.3f} ({low:.2f} to {high:.2f} with a coarser q mesh)"
+        cause = "a coarser q mesh"
         anisotropic = f" {wannier_words.gap_sentence(found)}"
-    true_dos = f", or {zone.tc_true_dos_k:.3g} K with the true density of states" if zone.tc_true_dos_k else ""
+    true_dos = ""
+    if zone.tc_true_dos_k:
+        error_k = _largest_change(zone.tc_eliashberg_k or 0, [case.tc_eliashberg_k for case in zone.variants])
+        true_dos = f", or {within_error(zone.tc_true_dos_k, error_k)} K with the true density of states"
     return (
-        f"{where}, λ = {size} and ω_log = {zone.omega_log_mev:.1f} meV. With μ* = {zone.mu_star:g}, Tc is "
-        f"{tc_text(zone.tc_allen_dynes_k)} K (Allen-Dynes) and {tc_text(zone.tc_eliashberg_k)} K (isotropic "
-        f"Eliashberg){true_dos}.{anisotropic}"
+        f"{where}, λ = {size} and ω_log = {omega_log} meV. With μ* = {zone.mu_star:g}, Tc is {allen_dynes} K "
+        f"(Allen-Dynes) and {eliashberg} K (isotropic Eliashberg){true_dos}. The errors are the changes with "
+        f"{cause}.{anisotropic}"
     )
 
 
@@ -63,8 +88,8 @@ def _variants(zone: WholeZone) -> tuple[tuple[str, ...], Rows]:
         "ω_log (meV)",
         "Tc, Allen-Dynes (K)",
         "Tc, Eliashberg (K)",
-        "Eq. 94 (meV)",
-        "Slope of eq. 99",
+        "Fermion correction (meV)",
+        "Slope of the level shift",
         "Mean Ω − ω (meV)",
         "Mean linewidth (meV)",
         "Migdal parameters",

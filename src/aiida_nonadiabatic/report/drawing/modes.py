@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import CubicSpline
 
 from ...errors import InputError
@@ -12,10 +13,17 @@ from ...models.results.crystal import Mode
 from ...models.results.fluctuation import FrozenDirection
 from .. import names, words
 from ..colours import COLOURS, MINUS, PLUS, REST, WINDOW
+from .deciding import DecidingLevel, window_ev
 from .paper import E_F, GUIDE, axes_or_new, legend, legend_on_top
 from .paths import draw_along
 
 BAND_RANGE_EV = 2.0
+_DECIDING = "#009e73"
+# The figures reach at least so many times ħω to each side of E_F. Bands need more, to show their shape.
+_WINDOWS_OF_BANDS = 10
+_WINDOWS_OF_LEVELS = 4
+# A window that would fill less than this share of an axis gets a scale that is logarithmic beyond it.
+_LEAST_WINDOW_SHARE = 0.03
 _DISPLACEMENT = "Largest displacement of one atom (Å)"
 
 
@@ -43,10 +51,21 @@ def at_displacement(at_angstrom: float) -> str:
 
 def _energy_axis(ax: Axes, results: Results, mode: Mode) -> None:
     ax.axhline(0, color=REST, linewidth=0.6)
-    if mode.frequency_mev > 0:
-        window_ev = mode.frequency_mev / 1000
-        ax.axhspan(-window_ev, window_ev, color=WINDOW, alpha=0.45, linewidth=0, label="±ħω")
+    edge_ev = window_ev(mode)
+    if edge_ev:
+        label = "±ħω (LO)" if mode.longitudinal_mev else "±ħω"
+        ax.axhspan(-edge_ev, edge_ev, color=WINDOW, alpha=0.45, linewidth=0, label=label)
     ax.set_ylabel("Energy from mid-gap (eV)" if results.band_gap_ev else f"ε − {E_F} (eV)")
+
+
+def _zoom(ax: Axes, results: Results, mode: Mode, level: DecidingLevel, windows: float) -> None:
+    """Show the level that decides, at a scale on which the window is visible."""
+    low_ev, high_ev = level.range_ev(results, mode, windows)
+    if 2 * window_ev(mode) < _LEAST_WINDOW_SHARE * (high_ev - low_ev):
+        ax.set_yscale("symlog", linthresh=10 * window_ev(mode), linscale=1)
+        ax.yaxis.set_major_locator(MaxNLocator(8))
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylim(low_ev, high_ev)
 
 
 def dispersion(results: Results, *, ax: Axes | None = None) -> Axes:
@@ -74,8 +93,30 @@ def _line_style(at_angstrom: float) -> dict[str, Any]:
     return {"color": REST, "linestyle": "-"}
 
 
+def _mark_on_path(ax: Axes, results: Results, level: DecidingLevel) -> None:
+    """Mark the level at its k-point, or draw it across the figure if the path misses that."""
+    path = results.band_path
+    places = [path.distance_per_angstrom[index] for index, name in path.labels if name == level.label]
+    marks = [(level.displaced_ev, "D", f"deciding level, created\nat {level.name}")]
+    if level.at_rest_ev is not None:
+        marks = [
+            (level.at_rest_ev, "o", f"deciding level at rest,\nat {level.name}"),
+            (level.displaced_ev, "D", "the same, moved within\nthe rms amplitude"),
+        ]
+    for energy_ev, marker, label in marks:
+        style: Any = {"color": _DECIDING, "label": label, "gid": GUIDE, "zorder": 4}
+        if places:
+            face = "none" if marker == "o" else _DECIDING
+            ax.plot(places, [energy_ev] * len(places), marker, markersize=5, mfc=face, clip_on=False, **style)
+        else:
+            ax.axhline(energy_ev, linestyle=":" if marker == "o" else "-.", **style)
+
+
 def bands(results: Results, mode: str | Mode | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the bands at rest and at both signs of the scan's amplitude, each from its own Fermi level."""
+    """Draw the bands at rest and at both signs of the scan's amplitude, each from its own Fermi level.
+
+    The energies shown are those around the level that decides the verdict. `ax.set_ylim` shows more.
+    """
     mode = chosen(results, mode)
     ax = axes_or_new(ax)
     rest_first = sorted(mode.bands, key=lambda each: (each.displacement_angstrom != 0, -each.displacement_angstrom))
@@ -85,6 +126,10 @@ def bands(results: Results, mode: str | Mode | None = None, *, ax: Axes | None =
     _energy_axis(ax, results, mode)
     reach_ev = BAND_RANGE_EV + results.band_gap_ev / 2
     ax.set(ylim=(-reach_ev, reach_ev), title=title(results, mode))
+    level = DecidingLevel.of(mode)
+    if level:
+        _mark_on_path(ax, results, level)
+        _zoom(ax, results, mode, level, _WINDOWS_OF_BANDS)
     legend(ax, beside=True)
     return ax
 
@@ -110,22 +155,28 @@ def _leading_points(mode: Mode) -> list[int]:
     return [*nearest[: len(COLOURS) - 1], cone]
 
 
-def _draw_levels(ax: Axes, mode: Mode, direction: FrozenDirection) -> None:
+def _draw_levels(ax: Axes, mode: Mode, direction: FrozenDirection, deciding: int | None) -> None:
     leading = _leading_points(mode)
+    low_ev, high_ev = ax.get_ylim() if not ax.get_autoscaley_on() else (-np.inf, np.inf)
     in_legend = set()
     for number, curve in enumerate(direction.curves, 1):
         point = mode.critical_points[curve.point]
         name = f"{names.for_figure(names.label(words.kpoint_name(point)))}, {point.kind}"
         style: dict[str, Any] = {"linestyle": ":" if point.kind == "conical" else "-"}
-        if curve.point in leading:
+        if curve.point == deciding:
+            entry = curve.point
+            style |= {"color": COLOURS[0], "label": f"{name} (decides)", "zorder": 3, "linewidth": 2}
+        elif curve.point in leading:
             entry = curve.point
             style |= {"color": COLOURS[leading.index(curve.point)], "label": name, "zorder": 2}
         else:
             entry = None  # they share one entry in the legend
             style |= {"color": "#aaaaaa", "label": "others", "zorder": 1.5}
-        if entry in in_legend:
+        is_in_view = min(curve.energy_ev) < high_ev and max(curve.energy_ev) > low_ev
+        if entry in in_legend or not is_in_view:
             style["label"] = None
-        in_legend.add(entry)
+        else:
+            in_legend.add(entry)
         at = np.array(curve.displacement_angstrom)
         fine = np.linspace(0, at[-1], 50)
         ax.plot(fine, words.interpolated_ev(mode, curve, fine), gid=GUIDE, **style)
@@ -143,7 +194,14 @@ def levels(results: Results, mode: str | Mode | None = None, *, direction: int =
     ax = axes_or_new(ax)
     frozen = mode.directions[direction]
     _energy_axis(ax, results, mode)
-    _draw_levels(ax, mode, frozen)
+    level = DecidingLevel.of(mode)
+    if level:
+        _zoom(ax, results, mode, level, _WINDOWS_OF_LEVELS)
+    _draw_levels(ax, mode, frozen, level.point if level else None)
+    created = words.leading_created(mode)
+    if level and level.point is None and created and created.direction == direction:
+        label = f"{level.name}, created (decides)"
+        ax.plot(created.displacement_angstrom, created.energy_ev, "D", color=_DECIDING, label=label)
     rms = frozen.rms_angstrom
     if rms:
         at = np.linspace(-2.3 * rms, 2.3 * rms, 200)

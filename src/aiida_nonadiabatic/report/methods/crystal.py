@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from ase.geometry import cell_to_cellpar
+
 from ...crystal.supercells import cell_count
+from ...crystal.symmetry import Symmetry
 from ...models.results import Results
 from ...models.results.zone import WholeZone
-from ..words import convergence_sentence, mesh_text
+from ...post.spectroscopy import crystal_at_rest
+from ..words import convergence_sentence, listed, mesh_text
 from .paragraph import Methods, further_settings
 
 # By the names that pw.x prints. Any other is given as it stands.
@@ -20,6 +25,21 @@ _FUNCTIONALS = {
     "PBESOL": ("the PBEsol functional", "perdew2008"),
     "SLA PW PSX PSC": ("the PBEsol functional", "perdew2008"),
 }
+
+
+def _lattice(results: Results) -> str:
+    """Return the sentence with the lattice constants of the conventional cell. Right angles are left out."""
+    crystal = crystal_at_rest(results)
+    conventional_angstrom = np.linalg.inv(Symmetry.of(crystal).to_conventional).T @ crystal.cell_angstrom
+    constants = cell_to_cellpar(conventional_angstrom)
+    names_by_value: dict[str, list[str]] = {}
+    for name, length_angstrom in zip("abc", constants[:3], strict=True):
+        names_by_value.setdefault(f"{length_angstrom:.4f} Å", []).append(name)
+    for name, degrees in zip("αβγ", constants[3:], strict=True):
+        names_by_value.setdefault(f"{round(degrees, 2):g}°", []).append(name)
+    names_by_value.pop("90°", None)
+    equations = [" = ".join([*names, value]) for value, names in names_by_value.items()]
+    return f"The conventional cell had {listed(equations)}."
 
 
 def _ground_state(results: Results) -> Iterator[str]:
@@ -47,6 +67,7 @@ def _ground_state(results: Results) -> Iterator[str]:
     }[settings["relax"]]
     pressure = "" if results.pressure_gpa is None else f" and the pressure {round(results.pressure_gpa, 1) + 0.0:g} GPa"
     yield f"{state}; the largest force was {settings['largest_force_ev_per_angstrom']:.2g} eV/Å{pressure}."
+    yield _lattice(results)
     yield "The standard cell and the path follow SeeK-path [@hinuma2017] and spglib [@togo2024]."
 
 
@@ -146,4 +167,4 @@ def crystal_methods(results: Results) -> Methods:
     sentences.append(_tests_of_the_settings(results))
     if not results.complete:
         sentences.append("A job failed, so the results are incomplete.")
-    return Methods.of(sentences, results.uuid)
+    return Methods.of(sentences, results)

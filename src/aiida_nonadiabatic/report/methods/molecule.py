@@ -83,4 +83,4 @@ def _molecule(results: MoleculeResults) -> Iterator[str]:
 
 def molecule_methods(results: MoleculeResults) -> Methods:
     """Return the methods paragraph for any results of a molecule."""
-    return Methods.of(_molecule(results), results.uuid)
+    return Methods.of(_molecule(results), results)

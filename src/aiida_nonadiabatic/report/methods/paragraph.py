@@ -7,6 +7,10 @@ from typing import Any
 
 from ...espresso.keywords import takes_value
 from ...espresso.versions import Build
+from ...models.results.files import AnyResults
+from ...version import __version__
+from ..quoting import unconverged
+from ..settings_words import value_text
 from .references import Reference, references
 
 
@@ -18,8 +22,8 @@ class Methods:
     references: list[Reference]
 
     @classmethod
-    def of(cls, sentences: Iterable[str], uuid: str | None) -> "Methods":
-        """Return the paragraph of these sentences, with each citation written out and a last one on the run."""
+    def of(cls, sentences: Iterable[str], results: AnyResults) -> "Methods":
+        """Return the paragraph of these sentences, with each citation written out and the last ones on the run."""
         known = references()
         cited = set[str]()
 
@@ -29,18 +33,30 @@ class Methods:
             papers = [re.sub("[()]", "", known[key].cite) for key in keys]
             return f"({'; '.join(papers)})"
 
-        ending = "The results were evaluated with aiida-nonadiabatic."
-        if uuid:
-            ending = "All steps were run with aiida-nonadiabatic in AiiDA [@huber2020 @uhrin2021], which holds their"
-            ending += f" provenance under the UUID {uuid}."
         citation = rf"\[( ?@({'|'.join(known)}))+]"
-        text = re.sub(citation, cite, " ".join([*sentences, ending]))
+        text = re.sub(citation, cite, " ".join([*sentences, *_ending(results)]))
         return cls(text, [known[key] for key in sorted(cited)])
 
     @property
     def bibtex(self) -> str:
         """The text of `references.bib`."""
         return "\n".join(each.bibtex for each in self.references)
+
+
+def _ending(results: AnyResults) -> Iterator[str]:
+    """Yield the sentences on what is not converged, on the version of this package, and on the provenance."""
+    faults = unconverged(results.warnings)
+    if faults:
+        yield f"The run found these not converged: {'; '.join(faults)}."
+    if results.plugin_version:
+        yield f"The results were evaluated with aiida-nonadiabatic {results.plugin_version}."
+    else:
+        yield (
+            "The results were evaluated with a version of aiida-nonadiabatic that they do not record, and this report "
+            f"was written by {__version__}."
+        )
+    if results.uuid:
+        yield f"AiiDA [@huber2020 @uhrin2021] ran all steps, and holds their provenance under the UUID {results.uuid}."
 
 
 def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
@@ -52,10 +68,10 @@ def further_settings(settings: Mapping[str, Any]) -> Iterator[str]:
     if hubbard:
         yield (
             f"A Hubbard U [@cococcioni2005] was applied with {settings.get('hubbard_projectors')} "
-            f"projectors: {hubbard}, in eV."
+            f"projectors: {value_text(hubbard)}, in eV."
         )
     elif settings.get("lda_plus_u") == "True":
-        yield f"A Hubbard U was applied, with hubbard_u = {settings.get('hubbard_u')}."
+        yield f"A Hubbard U was applied: {value_text(settings.get('hubbard_u'))}, in eV."
     charge = float(settings.get("tot_charge", 0))
     if charge:
         yield f"The cell had a net charge of {charge:+g} e."
