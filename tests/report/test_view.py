@@ -1,12 +1,16 @@
 """What the interactive view is given, and the files for other programs."""
 
+import itertools
+
 import ase.io
 import numpy as np
 import pytest
 from ase.spacegroup import crystal
+from matplotlib.colors import to_rgb
 from pymatgen.io.xcrysden import XSF
 from scipy.spatial import ConvexHull
 
+from aiida_nonadiabatic import load_results
 from aiida_nonadiabatic.bands.fermi_surface import fermi_surface
 from aiida_nonadiabatic.crystal.reciprocal.resampling import interpolated
 from aiida_nonadiabatic.crystal.reciprocal.zone import mesh_points
@@ -14,6 +18,7 @@ from aiida_nonadiabatic.models.results import Results
 from aiida_nonadiabatic.report.view import atoms, data
 from aiida_nonadiabatic.report.view.export import write_exports
 from aiida_nonadiabatic.report.view.fermi_bands import MODE_COUPLING, FermiBands
+from tests.helpers import FIXTURES
 from tests.model_crystal import in_plane, pi_bands, results_of, scanned
 
 ELECTRONS = 2.22
@@ -103,3 +108,23 @@ def test_a_compressed_hydride_shows_its_cage_and_not_every_contact():
     assert {cell.symbols[pair].get_chemical_formula() for pair in atoms._bonds(list(cell.symbols), cell.positions)} == {
         "H2"
     }
+
+
+def test_the_slider_marks_a_crossing_only_where_its_text_changes_to_one():
+    marked = set()
+    for name in ("crystal", "matrix-elements", "converge"):
+        results = load_results(FIXTURES / "format-2" / name)
+        for mode in results.modes:
+            view = data.of_mode(results, mode, None)
+            for step in view["steps"]:
+                is_past_a_mark = any(step["at"] / at > 1 for at in view["crossings"])
+                assert is_past_a_mark == ("it has crossed" in step["state"])
+            assert all(abs(at) <= view["steps"][-1]["at"] for at in view["crossings"])
+            marked.add(len(view["crossings"]))
+    assert marked == {0, 2}
+
+
+def test_many_bands_all_differ_in_colour():
+    colours = [to_rgb(each) for each in data.band_colours(16)]
+    assert len(colours) == 16
+    assert min(np.linalg.norm(np.subtract(*pair)) for pair in itertools.combinations(colours, 2)) > 0.2

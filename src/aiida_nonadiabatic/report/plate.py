@@ -66,7 +66,15 @@ class Plate:
         with paper.style():
             paper.write_picture(figure, path.with_suffix(".pdf"))
         png = base64.b64encode(path.read_bytes()).decode()
-        return {"stem": self.stem, "caption": self.caption, "narrow": self.narrow, "png": png}
+        width_px, height_px = figure.canvas.get_width_height()
+        return {
+            "stem": self.stem,
+            "caption": self.caption,
+            "narrow": self.narrow,
+            "png": png,
+            "width_px": width_px,
+            "height_px": height_px,
+        }
 
 
 # What a forked process has inherited to draw. Sending a plate to it would copy all of the results each time.

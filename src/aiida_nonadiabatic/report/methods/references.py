@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.resources import files
+from urllib.parse import quote
 
 import yaml
 from pydantic import BaseModel, ConfigDict
@@ -32,13 +33,6 @@ class Reference(BaseModel):
             return f"{', '.join(first)} et al."
         return f"{', '.join(first)} and {last}"
 
-    def _link(self) -> str:
-        if self.doi:
-            return f" doi:{self.doi}"
-        if self.arxiv:
-            return f" arXiv:{self.arxiv}"
-        return ""
-
     def _entry_type(self) -> str:
         if self.journal:
             return "article"
@@ -46,11 +40,34 @@ class Reference(BaseModel):
             return "book"
         return "misc"
 
-    def __str__(self) -> str:
+    @property
+    def citation(self) -> str:
+        """The authors, the title, the source and the year."""
         title = f"“{self.title}”" if self.title else None
         source = " ".join(filter(None, [self.journal or self.publisher, self.volume]))
         listed = ", ".join(filter(None, [self._author_list(), title, source, self.pages]))
-        return f"{listed} ({self.year}).{self._link()}"
+        return f"{listed} ({self.year})."
+
+    @property
+    def identifier(self) -> str | None:
+        """The DOI or else the number on arXiv, with its prefix."""
+        if self.doi:
+            return f"doi:{self.doi}"
+        if self.arxiv:
+            return f"arXiv:{self.arxiv}"
+        return None
+
+    @property
+    def url(self) -> str | None:
+        """The address to which the `identifier` leads."""
+        if self.doi:
+            return f"https://doi.org/{quote(self.doi, safe='/():;')}"
+        if self.arxiv:
+            return f"https://arxiv.org/abs/{self.arxiv}"
+        return None
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.citation, self.identifier]))
 
     @property
     def bibtex(self) -> str:

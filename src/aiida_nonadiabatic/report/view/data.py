@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from ase.geometry import minkowski_reduce
+from matplotlib.colors import to_hex, to_rgb
 from scipy.spatial import Voronoi
+from scipy.spatial.distance import cdist
 
 from ...crystal.reciprocal.resampling import interpolated, near_fermi_surface
 from ...models.results import Results
@@ -18,7 +20,7 @@ from .. import names, words
 from ..colours import COLOURS, PLUS, WINDOW
 from ..drawing.modes import BAND_RANGE_EV
 from ..drawing.paths import smooth, ticks
-from . import atoms
+from . import atoms, marks
 from .fermi_bands import FermiBands
 
 STEPS_EACH_SIDE = 16
@@ -64,6 +66,7 @@ def _atoms(results: Results, mode: Mode) -> dict[str, Any]:
         "eye": piece.towards_eye.round(3).tolist(),
         # The true motion would be too small to see.
         "magnification": max(1, round(0.3 / atoms.reach_angstrom(mode))),
+        "reach": atoms.reach_angstrom(mode),
     }
 
 
@@ -125,6 +128,17 @@ def _camera(bands: FermiBands, mode: Mode | None) -> dict[str, Any]:
     return {"eye": eye.round(3).tolist(), "cut": normal.round(6).tolist()}
 
 
+def band_colours(count: int) -> list[str]:
+    """Return a colour for each band. When those of the report run out, each next one is the least like the others."""
+    colours = list(COLOURS[:count])
+    candidates = np.array(list(itertools.product(np.linspace(0.1, 0.9, 5), repeat=3)))
+    while len(colours) < count:
+        taken = [to_rgb(each) for each in ("white", "black", *colours)]
+        furthest = cdist(candidates, taken).min(axis=1).argmax()
+        colours.append(to_hex(candidates[furthest]))
+    return colours
+
+
 def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str, Any] | None:
     name = mode.name if mode else None
     crossing = bands.crossing(name)
@@ -146,6 +160,7 @@ def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str
             extremes = [float(on_surface.min()), float(on_surface.max())]
             colours.append({"name": label, "values": on_mesh(values), "range": extremes})
     faces, edges = brillouin_zone(bands.reciprocal_per_angstrom)
+    painted = zip(crossing, band_colours(len(crossing)), strict=True)
     return _camera(bands, mode) | {
         "mesh": mesh,
         "computedMesh": words.mesh_text(bands.mesh),
@@ -153,7 +168,7 @@ def _surface(results: Results, bands: FermiBands, mode: Mode | None) -> dict[str
         "corners": (edges[:, 0] @ np.linalg.inv(bands.reciprocal_per_angstrom)).round(4).tolist(),
         "faces": faces.round(6).tolist(),
         "edges": edges.round(4).tolist(),
-        "bands": [{"name": bands.names[band], "colour": COLOURS[i % len(COLOURS)]} for i, band in enumerate(crossing)],
+        "bands": [{"name": bands.names[band], "colour": colour} for band, colour in painted],
         "at": list(energies_ev),
         "energies": [on_mesh(each) for each in energies_ev.values()],
         "colours": colours,
@@ -187,12 +202,13 @@ def _level(results: Results, mode: Mode, at: float) -> str:
 
 
 def of_mode(results: Results, mode: Mode, bands: FermiBands | None) -> dict[str, Any]:
-    """Return the view of a mode: its atoms, bands and Fermi surface, and the text at each step of the slider."""
+    """Return the view of a mode: its atoms, bands and Fermi surface, and the slider's steps and marks."""
     path = _bands(results, mode)
     surface = _surface(results, bands, mode) if bands else None
     direction = mode.directions[0]
+    reach_angstrom = atoms.reach_angstrom(mode)
     steps = []
-    for at in np.linspace(-1, 1, 2 * STEPS_EACH_SIDE + 1) * atoms.reach_angstrom(mode):
+    for at in np.linspace(-1, 1, 2 * STEPS_EACH_SIDE + 1) * reach_angstrom:
         share = f" ({abs(at) / direction.rms_angstrom:.2f} × rms)" if direction.rms_angstrom else ""
         origins = f"Bands: {_origin(at, path['at'], direction.reversible)}."
         if surface:
@@ -200,7 +216,15 @@ def of_mode(results: Results, mode: Mode, bands: FermiBands | None) -> dict[str,
         where = f"At {at:+.4f} Å{share}." if at else "At rest."
         state = f"{where} {_level(results, mode, at)}".strip()
         steps.append({"at": float(at), "state": state, "origins": origins})
-    return {"steps": steps, "atoms": _atoms(results, mode), "bands": path, "surface": surface}
+    computed = path["at"] + (surface["at"] if surface else [])
+    return {
+        "steps": steps,
+        "computed": marks.computed_angstrom(computed, reach_angstrom),
+        "crossings": marks.crossings_angstrom(mode, reach_angstrom),
+        "atoms": _atoms(results, mode),
+        "bands": path,
+        "surface": surface,
+    }
 
 
 def at_rest(results: Results, bands: FermiBands) -> dict[str, Any] | None:

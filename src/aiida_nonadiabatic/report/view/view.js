@@ -3,6 +3,14 @@
 
 const CONFIG = { displaylogo: false, responsive: true, modeBarButtons: [["toImage"]] };
 const LEGEND = { orientation: "h", x: 0.5, xanchor: "center", y: 0, yanchor: "top" };
+const LEGEND_PX = 30;
+const COLOUR_BAR_PX = 70;
+// So far that no zoom brings a part of the picture behind the eye. The projection is parallel, so nothing shrinks.
+const EYE_DISTANCE = 40;
+const MOST_ZOOM = 10;
+const RADIANS_PER_PX = 0.01;
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function unpack({ unit, integers }) {
   const bytes = new DataView(Uint8Array.from(atob(integers), (each) => each.charCodeAt(0)).buffer);
@@ -30,22 +38,127 @@ function lines(pairs, color, width) {
   return { type: "scatter3d", mode: "lines", ...ends, line: { color, width }, hoverinfo: "skip", showlegend: false };
 }
 
-// A fixed box around the points, so that the picture does not jump as they move.
-function scene(points, margin, eye, zoom) {
-  const ranges = Object.values(xyz(points)).map((each) => [Math.min(...each) - margin, Math.max(...each) + margin]);
-  const [xaxis, yaxis, zaxis] = ranges.map((range) => ({ range, visible: false }));
-  const widths = ranges.map(([low, high]) => high - low), [x, y, z] = widths.map((each) => (zoom * each) / Math.hypot(...widths));
-  const camera = { eye: { x: eye[0], y: eye[1], z: eye[2] }, projection: { type: "orthographic" } };
-  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera };
+// From where a picture in three dimensions is seen. Plotly forgets its own camera after most gestures, and so gets this one.
+class Camera {
+  // Before any zoom, a sphere around the points fills the picture but for a rim, so that no turn cuts them off.
+  constructor(points, eye, rimPx) {
+    this.middle = Object.values(xyz(points)).map((each) => (Math.min(...each) + Math.max(...each)) / 2);
+    this.radius = Math.max(...points.map((point) => Math.hypot(...point.map((each, axis) => each - this.middle[axis]))));
+    this.rimPx = rimPx;
+    this.first = { azimuth: Math.atan2(eye[1], eye[0]), elevation: Math.asin(eye[2] / Math.hypot(...eye)), zoom: 1, centre: [0, 0, 0] };
+    this.reset();
+  }
+
+  reset() {
+    this.pose = this.first;
+  }
+
+  // The unit vectors to the right of the screen, up it and towards the eye.
+  get axes() {
+    const { azimuth, elevation } = this.pose;
+    const outwards = (angle) => [Math.cos(azimuth) * Math.cos(angle), Math.sin(azimuth) * Math.cos(angle), Math.sin(angle)];
+    return { right: [-Math.sin(azimuth), Math.cos(azimuth), 0], up: outwards(elevation + Math.PI / 2), eye: outwards(elevation) };
+  }
+
+  turn(rightPx, downPx) {
+    const azimuth = this.pose.azimuth - rightPx * RADIANS_PER_PX;
+    const elevation = clamp(this.pose.elevation + downPx * RADIANS_PER_PX, -Math.PI / 2, Math.PI / 2);
+    this.pose = { ...this.pose, azimuth, elevation };
+  }
+
+  shift(rightPx, downPx) {
+    const { right, up } = this.axes;
+    const centre = this.pose.centre.map((each, axis) => each + (downPx * up[axis] - rightPx * right[axis]) / this.pxPerLength);
+    this.pose = { ...this.pose, centre };
+  }
+
+  zoom(factor) {
+    this.pose = { ...this.pose, zoom: clamp(this.pose.zoom * factor, 0.5, MOST_ZOOM) };
+  }
+
+  // Return Plotly's scene for a picture of this size. Its box is fixed, so that the picture does not jump as the points move.
+  scene(widthPx, heightPx) {
+    this.pxPerLength = (this.pose.zoom * (Math.min(widthPx, heightPx) / 2 - this.rimPx)) / this.radius;
+    const scale = (2 * this.pxPerLength) / heightPx; // a scene is two of its own units high
+    const half = 1.05 * this.radius;
+    const [xaxis, yaxis, zaxis] = this.middle.map((each) => ({ range: [each - half, each + half], visible: false }));
+    const vector = ([x, y, z]) => ({ x, y, z });
+    const { up, eye } = this.axes;
+    const centre = this.pose.centre.map((each) => each * scale);
+    const camera = {
+      center: vector(centre),
+      eye: vector(centre.map((each, axis) => each + EYE_DISTANCE * eye[axis])),
+      up: vector(up),
+      projection: { type: "orthographic" },
+    };
+    const aspectratio = vector(Array(3).fill(2 * half * scale));
+    return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera, dragmode: false };
+  }
 }
 
-// Each panel has a layout, and gives its traces at a displacement.
+// Let the mouse and the fingers move a camera, and call `changed` each time.
+function steer(div, camera, changed) {
+  const pointers = new Map();
+  let poseBefore = camera.pose;
+  const distance = (a, b) => Math.max(1, Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY));
+
+  div.addEventListener("pointerdown", (event) => {
+    if (!event.target.matches("canvas")) return;
+    event.target.setPointerCapture(event.pointerId); // the drag goes on outside the picture
+    pointers.set(event.pointerId, event);
+    poseBefore = camera.pose;
+  });
+  div.addEventListener("pointermove", (event) => {
+    const last = pointers.get(event.pointerId);
+    if (!last) return;
+    const other = [...pointers.values()].find((each) => each !== last);
+    const rightPx = event.clientX - last.clientX;
+    const downPx = event.clientY - last.clientY;
+    pointers.set(event.pointerId, event);
+    if (other) {
+      camera.zoom(distance(event, other) / distance(last, other));
+      camera.shift(rightPx / 2, downPx / 2);
+    } else if (event.shiftKey || event.buttons > 1) {
+      camera.shift(rightPx, downPx);
+    } else {
+      camera.turn(rightPx, downPx);
+    }
+    changed();
+  });
+  div.addEventListener("lostpointercapture", (event) => pointers.delete(event.pointerId));
+  // The browser has taken the gesture to scroll the page, so its beginning was no turn.
+  div.addEventListener("pointercancel", (event) => {
+    if (!pointers.has(event.pointerId)) return;
+    camera.pose = poseBefore;
+    changed();
+  });
+  // A pinch on a touchpad also comes as a wheel with Ctrl.
+  div.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    camera.zoom(Math.exp(-clamp(event.deltaY, -25, 25) / 100));
+    changed();
+  }, { capture: true, passive: false });
+}
+
+// Plotly cancels each wheel and touch that reaches a picture, and the page would then not scroll.
+function letThePageScroll(div) {
+  const stop = (event) => event.target.closest(".legend") || event.stopPropagation();
+  for (const type of ["wheel", "touchstart", "touchmove"]) div.addEventListener(type, stop, { capture: true, passive: true });
+}
+
+function movedAtoms(atoms, at) {
+  return atoms.positions.map((position, index) =>
+    position.map((each, axis) => each + atoms.magnification * at * atoms.motions[index][axis]));
+}
+
+// Each panel gives its layout and its traces for what the controls say. One in three dimensions has a camera.
 const PANELS = {
   atoms: (atoms) => ({
-    layout: { scene: scene([...atoms.positions, ...atoms.edges.flat()], 0.7, atoms.eye, 2.6) },
-    traces(at) {
-      const moved = atoms.positions.map((position, index) =>
-        position.map((each, axis) => each + atoms.magnification * at * atoms.motions[index][axis]));
+    camera: new Camera([...movedAtoms(atoms, -atoms.reach), ...movedAtoms(atoms, atoms.reach), ...atoms.edges.flat()], atoms.eye, 14),
+    layout: () => ({ margin: { l: 0, r: 0, t: 0, b: LEGEND_PX } }),
+    traces({ at }) {
+      const moved = movedAtoms(atoms, at);
       const balls = atoms.elements.map((element) => ({
         type: "scatter3d", mode: "markers", name: element.symbol, hoverinfo: "name",
         ...xyz(element.atoms.map((index) => moved[index])),
@@ -60,44 +173,93 @@ const PANELS = {
     const trace = (y, name, color, width) => ({ x, y, name, mode: "lines", line: { color, width }, hovertemplate: "%{y:.3f} eV" });
     const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -bands.window, y1: bands.window, layer: "below" };
     return {
-      layout: {
-        margin: { l: 45, r: 5, t: 5, b: 20 },
+      layout: () => ({
+        margin: { l: 45, r: 14, t: 8, b: 20 },
         legend: { ...LEGEND, y: -0.08 },
         xaxis: { tickvals: bands.ticks, ticktext: bands.names, tickangle: 0, range: [0, Math.max(...bands.ticks)], zeroline: false },
         yaxis: { title: { text: bands.axis }, range: [-bands.reach, bands.reach], showgrid: false },
         shapes: [{ ...band, fillcolor: bands.windowColour, opacity: 0.45, line: { width: 0 } }],
-      },
-      traces: (at) => [
+      }),
+      traces: ({ at }) => [
         trace(blend(bands.at, energies, 0), "at rest", "#aaa", 1),
         trace(blend(bands.at, energies, at), "displaced", bands.colour, 1.8),
       ],
     };
   },
 
-  surface(surface, element) {
-    const grid = new FermiGrid(surface), refined = (packed) => grid.refine(unpack(packed));
-    const energies = surface.energies.map(refined), colours = surface.colours.map((each) => refined(each.values));
+  surface(surface) {
+    const grid = new FermiGrid(surface);
+    const refined = (packed) => grid.refine(unpack(packed));
     const lighting = { ambient: 0.7, diffuse: 0.75, specular: 0.1, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+    let energies, colours;
     return {
-      layout: { scene: scene(surface.edges.flat(), 0.02, surface.eye, surface.cut ? 2.9 : 2.3) },
-      traces(at) {
-        const chosen = Number(element.querySelector("select")?.value ?? -1), scale = surface.colours[chosen];
-        const now = blend(surface.at, energies, at), cutOpen = element.querySelector("[type=checkbox]")?.checked;
+      camera: new Camera(surface.edges.flat(), surface.eye, 4),
+      layout({ colouring }) {
+        // The bar keeps its room while the colour is the band, so that the picture stays in its place.
+        const margin = { l: 0, r: surface.colours.length ? COLOUR_BAR_PX : 0, t: 0, b: LEGEND_PX };
+        const scale = surface.colours[colouring];
+        if (!scale) return { margin };
+        const colorbar = { thickness: 10, len: 0.7, x: 1, xpad: 2, title: { text: scale.name, side: "right" } };
+        return { margin, coloraxis: { cmin: scale.range[0], cmax: scale.range[1], colorscale: "Viridis", colorbar } };
+      },
+      traces({ at, colouring, cutOpen }) {
+        energies ??= surface.energies.map(refined);
+        colours ??= surface.colours.map((each) => refined(each.values));
+        const now = blend(surface.at, energies, at);
         const sheets = surface.bands.map(({ name, colour }, index) => {
           const own = (values) => values?.subarray(index * grid.size, (index + 1) * grid.size);
-          const { intensity, ...mesh } = grid.triangulate(own(now), own(colours[chosen]), cutOpen);
-          const paint = scale ? { intensity, coloraxis: "coloraxis" } : { color: colour };
+          const { intensity, ...mesh } = grid.triangulate(own(now), own(colours[colouring]), cutOpen);
+          // A mesh that once had a colour scale keeps it, unless another uid makes Plotly build it anew.
+          const paint = colours[colouring] ? { uid: `scaled${index}`, intensity, coloraxis: "coloraxis" } : { uid: `plain${index}`, color: colour };
           return { type: "mesh3d", name, ...mesh, ...paint, lighting, showlegend: true, hoverinfo: "name" };
         });
-        if (scale) {
-          const colorbar = { thickness: 10, len: 0.7, title: { text: scale.name, side: "right" } };
-          this.layout.coloraxis = { cmin: scale.range[0], cmax: scale.range[1], colorscale: "Viridis", colorbar };
-        }
         return [...sheets, lines(surface.edges, "#555", 2)];
       },
     };
   },
 };
+
+// A panel on the page. It keeps what the reader did to it, also while it is not drawn.
+class Picture {
+  traces = [];
+  resets = 1;
+
+  constructor(div, panel, changed) {
+    this.div = div;
+    this.panel = panel;
+    letThePageScroll(div);
+    if (panel.camera) steer(div, panel.camera, changed);
+  }
+
+  reset() {
+    this.panel.camera?.reset();
+    this.traces = [];
+    this.resets++;
+  }
+
+  async draw(controls) {
+    const layout = { font: { size: 11 }, legend: { ...LEGEND }, uirevision: this.resets, ...this.panel.layout(controls) };
+    const { r, b } = layout.margin;
+    if (this.panel.camera) layout.scene = this.panel.camera.scene(this.div.clientWidth - r, this.div.clientHeight - b);
+    const tracesFor = JSON.stringify([controls, this.resets]);
+    const drawnFor = JSON.stringify([controls, layout]);
+    if (drawnFor === this.drawnFor) return;
+    if (tracesFor !== this.tracesFor) {
+      // A click on the legend has written `visible` into the traces before.
+      this.traces = this.panel.traces(controls).map((trace, index) => ({ ...trace, visible: this.traces[index]?.visible ?? true }));
+    }
+    this.tracesFor = tracesFor;
+    this.drawnFor = drawnFor;
+    await Plotly.react(this.div, this.traces, layout, CONFIG);
+  }
+
+  // A browser allows only a few pictures in three dimensions at once.
+  release() {
+    if (!this.panel.camera || !this.drawnFor) return;
+    Plotly.purge(this.div);
+    this.drawnFor = null;
+  }
+}
 
 function hasWebGl() {
   const context = document.createElement("canvas").getContext("webgl");
@@ -106,44 +268,64 @@ function hasWebGl() {
 }
 
 function setUp(element, canDraw3d) {
-  const data = JSON.parse(element.querySelector("script").textContent), slider = element.querySelector("[type=range]");
-  let panels = null, waiting = false;
+  const data = JSON.parse(element.querySelector("script").textContent);
+  const slider = element.querySelector("[type=range]");
+  const pictures = [];
+  let isNear = false;
+  let isStale = false;
+  let isDrawing = false;
 
-  async function draw() {
-    waiting = false;
-    const step = data.steps[slider?.value] ?? { at: 0 }, value = slider?.value ?? "";
-    if (slider) {
-      element.querySelector(".state").textContent = step.state;
-      element.querySelector(".origins").textContent = step.origins;
-      slider.setAttribute("aria-valuetext", step.state);
-    }
-    await Promise.all((panels ?? []).map(({ div, panel }) => {
-      const traces = panel.traces(step.at);
-      const layout = { margin: { l: 0, r: 0, t: 0, b: 0 }, font: { size: 11 }, legend: LEGEND, uirevision: 1, ...panel.layout };
-      return Plotly.react(div, traces, structuredClone(layout), CONFIG);
-    }));
-    if (panels) element.dataset.drawn = value;
+  function controls() {
+    return {
+      at: data.steps[slider?.value]?.at ?? 0,
+      colouring: Number(element.querySelector("select")?.value ?? -1),
+      cutOpen: element.querySelector("[type=checkbox]")?.checked,
+    };
   }
 
-  element.addEventListener("input", () => {
-    if (!waiting) requestAnimationFrame(draw);
-    waiting = true;
-  });
-  element.hidden = false;
-  element.querySelector(".no-3d").hidden = canDraw3d;
-  for (const div of element.querySelectorAll("[data-panel]")) div.parentElement.hidden = !canDraw3d && div.dataset.panel !== "bands";
+  function describe() {
+    const step = data.steps[slider.value];
+    element.querySelector(".state").textContent = step.state;
+    element.querySelector(".origins").textContent = step.origins;
+    slider.setAttribute("aria-valuetext", step.state);
+  }
 
-  // A browser allows only a few 3D pictures at once, so a view is drawn only while it is near the screen.
-  new IntersectionObserver((entries) => {
-    if (entries.at(-1).isIntersecting && !panels) {
-      const shown = [...element.querySelectorAll("[data-panel]")].filter((div) => !div.parentElement.hidden);
-      panels = shown.map((div) => ({ div, panel: PANELS[div.dataset.panel](data[div.dataset.panel], element) }));
-      draw();
-    } else if (!entries.at(-1).isIntersecting && panels) {
-      panels.forEach(({ div }) => Plotly.purge(div));
-      panels = null;
-      delete element.dataset.drawn;
+  // One drawing at a time: all that changes meanwhile goes into the next. `data-drawn` tells that none is due.
+  async function update() {
+    isStale = true;
+    delete element.dataset.drawn;
+    if (isDrawing) return;
+    isDrawing = true;
+    try {
+      while (isStale) {
+        await new Promise(requestAnimationFrame);
+        isStale = false;
+        const isShown = isNear && element.clientWidth > 0;
+        await Promise.all(pictures.map((picture) => (isShown ? picture.draw(controls()) : picture.release())));
+      }
+    } finally {
+      isDrawing = false;
     }
+    if (isNear) element.dataset.drawn = slider?.value ?? "";
+  }
+
+  element.querySelector(".no-3d").hidden = canDraw3d;
+  for (const div of element.querySelectorAll("[data-panel]")) {
+    const name = div.dataset.panel;
+    if (canDraw3d || name === "bands") pictures.push(new Picture(div, PANELS[name](data[name]), update));
+    else div.parentElement.hidden = true;
+  }
+  if (slider) describe();
+  slider?.addEventListener("input", describe);
+  element.addEventListener("input", update);
+  element.querySelector(".slider button").addEventListener("click", () => {
+    pictures.forEach((picture) => picture.reset());
+    update();
+  });
+  new ResizeObserver(update).observe(element);
+  new IntersectionObserver((entries) => {
+    isNear = entries.at(-1).isIntersecting;
+    update();
   }, { rootMargin: "400px" }).observe(element);
 }
 
