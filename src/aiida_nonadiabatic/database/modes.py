@@ -97,7 +97,7 @@ def _rows(queries: list[orm.QueryBuilder]) -> list[dict[str, Any]]:
         row = {name: record.get(name) for name in COLUMNS}
         unconverged = record.get("unconverged")
         if unconverged is None:
-            unconverged = unconverged_by_warnings(row["mode"], warnings_of(pk))
+            unconverged = unconverged_by_warnings(stored.get("mode"), warnings_of(pk))
         row["doubts"] = doubts(row | {"unconverged": unconverged}, row["pseudo_family"] == DEBIAN_FAMILY)
         rows.append(row)
     return rows

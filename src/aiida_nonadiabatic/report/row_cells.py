@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .numbers import with_error, within_error
+from .numbers import with_error, with_range
 
 _ERRORS = {
     "frequency_mev": "frequency_error_mev",
@@ -13,14 +13,6 @@ _ERRORS = {
 }
 
 
-def _coupling(value: float, low: float | None, high: float | None) -> str:
-    """Return λ with its range, which is far from even where ħω is uncertain."""
-    if low is None or high is None or high <= low:
-        return with_error(value, None)
-    error = (high - low) / 2
-    return f"{within_error(value, error)} ({within_error(low, error)}–{within_error(high, error)})"
-
-
 def with_errors(row: Mapping[str, Any]) -> dict[str, str]:
     """Return the text of each number of the row that can have an error, by its key."""
     cells = {}
@@ -28,5 +20,6 @@ def with_errors(row: Mapping[str, Any]) -> dict[str, str]:
         if row.get(key) is not None:
             cells[key] = with_error(row[key], row[error_key])
     if row["lambda"] is not None:
-        cells["lambda"] = _coupling(row["lambda"], row["lambda_low"], row["lambda_high"])
+        ends = None if row["lambda_low"] is None else (row["lambda_low"], row["lambda_high"])
+        cells["lambda"] = with_range(row["lambda"], ends)
     return cells

@@ -39,7 +39,8 @@ _HEADINGS = {
 }
 _LEGEND = (
     "Margin: least distance of a critical point from E_F within the rms amplitude, over ħω. Crosses: the displacement "
-    "at which one reaches E_F, over that amplitude. The deciding level is measured at rest, from E_F."
+    "at which one reaches E_F, over that amplitude. The deciding level is measured at rest, from E_F. The crystal's "
+    "verdict also counts all modes together."
 )
 # A step in a curve may come from one of these, and not from the crystal.
 _SETTINGS = {
@@ -80,6 +81,8 @@ def _level(mode: Mode) -> Row:
     point = words.leading_point(mode)
     if point is None or mode.verdict == "unstable":
         return {}
+    if words.has_a_created_lead(mode):  # it does not exist at rest
+        return {"level_kind": "created by the mode"}
     return {
         "level_k": words.kpoint_name(point),
         "level_kind": point.kind,
@@ -104,7 +107,7 @@ def _rows_of(point: Point) -> list[Row]:
 
 def _level_text(row: Mapping[str, Any]) -> str | None:
     if row["level_ev"] is None:
-        return None
+        return row["level_kind"]
     return f"{with_error(row['level_ev'], row['level_error_ev'])}, {row['level_kind']} at {row['level_k']}"
 
 
@@ -175,12 +178,15 @@ class Series:
 
     def _verdict_sentences(self) -> Iterator[str]:
         verdicts = {point.value: results.verdict or "no verdict" for point, results in self._finished}
+        key = self.quantity.key
+        are_open = {row[key] for row in self.rows if row["converged_in_k"] is False}
         changes = self.crystal_changes()
         for low, high in changes:
-            yield f"The crystal's verdict changes from {verdicts[low]} to {verdicts[high]} {self._between(low, high)}."
+            caveat = " A mode's verdict is open there." if are_open & {low, high} else ""
+            where = self._between(low, high)
+            yield f"The crystal's verdict changes from {verdicts[low]} to {verdicts[high]} {where}.{caveat}"
         if verdicts and not changes:
             yield f"The crystal's verdict is the same at every point with results: {next(iter(verdicts.values()))}."
-        key = self.quantity.key
         for name, rows in self.curves.items():
             for before, after in itertools.pairwise(rows):
                 if before["verdict"] == after["verdict"]:

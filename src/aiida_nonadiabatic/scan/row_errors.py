@@ -1,7 +1,10 @@
 """The margin of a mode, the errors of the numbers in its row of a table, and which of those cannot be quoted."""
 
+import math
+
 from ..models.results import Results
 from ..models.results.crystal import Mode
+from ..physics.thermal import thermal_energy_ev
 from .anharmonic import NOTABLE_SHARE
 
 # λ is not converged if its range is wider than this share of it, and than this value.
@@ -24,7 +27,16 @@ def level_error_ev(mode: Mode) -> float:
     return error.fermi_energy_ev + (error.band_model_ev or 0) + (error.cutoff_ev or 0) + (error.scf_mesh_ev or 0)
 
 
-def margin_error(mode: Mode) -> float | None:
+def _amplitude_share(mode: Mode, temperature_k: float) -> float:
+    """Return the relative error of the rms amplitude, whose square goes as coth(ħω / 2kT) / ω."""
+    power = 0.5
+    if temperature_k > 0:
+        ratio = min(mode.frequency_mev / 1000 / thermal_energy_ev(temperature_k), 100)
+        power += ratio / math.sinh(ratio) / 2
+    return power * (mode.frequency_error_mev or 0) / mode.frequency_mev
+
+
+def margin_error(mode: Mode, temperature_k: float) -> float | None:
     """Return the error of the margin, which is 0 for a level that crosses within all errors.
 
     ħω enters twice: it is the unit, and it sets the amplitude, and so how far the level moves.
@@ -40,17 +52,24 @@ def margin_error(mode: Mode) -> float | None:
     if followed:
         nearest = min(followed, key=lambda point: (point.closest_approach_ev, abs(point.energy_ev)))
         shift_ev = max(abs(nearest.energy_ev) - (nearest.closest_approach_ev or 0), 0)
-    distance_error_ev = level_error_ev(mode) + shift_ev * frequency_share / 2
+    distance_error_ev = level_error_ev(mode) + shift_ev * _amplitude_share(mode, temperature_k)
     return 1000 * distance_error_ev / mode.frequency_mev + value * frequency_share
 
 
-def crossing_ratio_error(mode: Mode) -> float | None:
+def crossing_ratio_error(mode: Mode, temperature_k: float) -> float | None:
     """Return the error of the displacement of the crossing over the rms amplitude, or None if no level crosses."""
     error_angstrom = mode.sampling_error.crossing_angstrom
     if error_angstrom is None or not mode.crossing_angstrom or mode.crossing_ratio is None:
         return None
-    amplitude_share = (mode.frequency_error_mev or 0) / mode.frequency_mev / 2
-    return mode.crossing_ratio * (error_angstrom / mode.crossing_angstrom + amplitude_share)
+    return mode.crossing_ratio * (error_angstrom / mode.crossing_angstrom + _amplitude_share(mode, temperature_k))
+
+
+def _frequency_is_uncertain(mode: Mode) -> bool:
+    """A run that has not tested its settings gives ħω no error, and may still know that it is far off."""
+    error = mode.sampling_error
+    on_dense_mesh_mev = error.frequency_dense_mesh_mev or mode.frequency_mev
+    known_mev = max(sum(error.frequency_parts_mev.values()), abs(on_dense_mesh_mev - mode.frequency_mev))
+    return (mode.frequency_error_mev or known_mev) > NOTABLE_SHARE * abs(mode.frequency_mev)
 
 
 def _entry_is_uncertain(mode: Mode) -> bool:
@@ -73,13 +92,13 @@ def _all_modes_is_uncertain(results: Results) -> bool:
 def unconverged(results: Results, mode: Mode) -> list[str]:
     """Return the keys of the numbers in a mode's row whose errors are too large to quote them."""
     keys = []
-    if (mode.frequency_error_mev or 0) > NOTABLE_SHARE * abs(mode.frequency_mev):
+    if _frequency_is_uncertain(mode):
         keys.append("frequency_mev")
-    if (margin_error(mode) or 0) > _MARGIN_SHARE * max(margin(mode) or 0, 1):
+    if (margin_error(mode, results.temperature_k) or 0) > _MARGIN_SHARE * max(margin(mode) or 0, 1):
         keys.append("margin")
     if _entry_is_uncertain(mode):
         keys.append("window_entry_ratio")
-    if (crossing_ratio_error(mode) or 0) > NOTABLE_SHARE * (mode.crossing_ratio or 0):
+    if (crossing_ratio_error(mode, results.temperature_k) or 0) > NOTABLE_SHARE * (mode.crossing_ratio or 0):
         keys.append("crossing_ratio")
     if mode.coupling and mode.lambda_range:
         low, high = mode.lambda_range

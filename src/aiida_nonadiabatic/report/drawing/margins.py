@@ -81,11 +81,11 @@ def margins_figure(rows: Sequence[Row]) -> Figure:
             ax.set(ylabel="Crosses at (rms amplitudes)", ylim=(0, 1.05))
         _draw_names(ax, panels[key], key, quantities)
     axes[-1].set_xlabel("ħω (meV)")
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 

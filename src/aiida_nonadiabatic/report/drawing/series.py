@@ -20,6 +20,7 @@ _MOST_COLUMNS = 3
 _MARKERS = "osD^vP"
 # Modes with the same verdict lie this far apart, in units of the distance between two verdicts.
 _VERDICT_STEP = 0.09
+_LINEAR_MARGIN = 10
 _NONADIABATIC: Any = {"linestyle": "--", "markerfacecolor": "white"}
 # The label of each further panel, and the key of its value.
 _PANELS = {
@@ -102,6 +103,10 @@ def _draw_panel(ax: Axes, curves: list[_Curve], key: str) -> None:
             _draw(ax, curve, "nonadiabatic_frequency_mev", **_NONADIABATIC)
     if key in ("margin", "crossing_ratio"):
         ax.axhspan(0, 1, color=WINDOW, alpha=0.45, linewidth=0)
+    if key == "margin" and ax.get_ylim()[1] > _LINEAR_MARGIN:  # the window must stay visible beside safe modes
+        ax.set_yscale("symlog", linthresh=1)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(-0.1, 1.5 * ax.dataLim.ymax)
     if key == "level_ev":
         ax.axhline(0, color=REST, linewidth=0.5)
     ax.set_ylabel(_PANELS[key])
