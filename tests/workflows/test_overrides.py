@@ -11,6 +11,7 @@ from ase.io import read
 from aiida_nonadiabatic import InputError
 from aiida_nonadiabatic.models.limits import parse_new, unusual_values
 from aiida_nonadiabatic.models.settings import PostSettings, RunSettings
+from aiida_nonadiabatic.workflows.common.reuse import run_key
 from aiida_nonadiabatic.workflows.inputs.checks import check_pw
 from aiida_nonadiabatic.workflows.protocols import as_mapping, load_protocol, merge
 from tests.helpers import EXAMPLES, FIXTURES
@@ -180,6 +181,15 @@ def test_the_limits_leave_stored_settings_alone():
     assert parse_new(PostSettings, {"temperature_k": 300}, stored["post"]).lifetime_fs == 1e300
     with pytest.raises(InputError, match="lifetime_fs is 1e\\+300"):
         parse_new(PostSettings, {"lifetime_fs": 1e300}, stored["post"])
+
+
+def test_two_builders_with_the_same_contents_are_one_run(profile):
+    def key(**pw):
+        structure = orm.StructureData(ase=read(EXAMPLES / "Si.POSCAR"))
+        main = WorkflowFactory("nonadiabatic.main")
+        return run_key(main.get_builder_from_protocol(None, structure, "fast", {"pw": pw}))
+
+    assert key() == key() != key(spin="none")
 
 
 def test_a_builder_is_checked_before_any_job(profile):

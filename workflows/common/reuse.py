@@ -88,6 +88,8 @@ def contents(inputs: Any) -> Any:
     """Return what inputs hold, apart from those that change no number."""
     if isinstance(inputs, orm.Dict):
         return as_stored(inputs)
+    if isinstance(inputs, orm.BaseType):
+        return [inputs.value]
     if isinstance(inputs, orm.SinglefileData):
         return inputs.base.repository.hash()
     if isinstance(inputs, orm.StructureData):
