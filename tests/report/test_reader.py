@@ -10,7 +10,7 @@ from urllib.request import url2pathname
 import numpy as np
 import pytest
 from matplotlib.colors import rgb_to_hsv, to_rgb
-from PIL import Image
+from PIL import Image, ImageColor
 
 from aiida_nonadiabatic import load_results
 from aiida_nonadiabatic.models.archive import open_archive
@@ -160,19 +160,20 @@ def zoom_with_the_wheel(reader, middle):
 
 
 def drag_out_of_the_picture(reader, middle):
-    reader.drag(middle, middle - [300, 30])
+    reader.drag(middle, np.subtract(middle, (300, 30)))
 
 
 def shift_with_the_right_button(reader, middle):
-    reader.drag(middle, middle + [30, 20], button="right")
+    reader.drag(middle, np.add(middle, (30, 20)), button="right")
 
 
 def turn_with_a_finger(reader, middle):
-    reader.swipe([middle], [middle - [90, 10]])
+    reader.swipe([middle], [np.subtract(middle, (90, 10))])
 
 
 def pinch(reader, middle):
-    reader.swipe([middle - [20, 0], middle + [20, 0]], [middle - [70, 0], middle + [70, 0]])
+    apart = np.array([[-1, 0], [1, 0]])
+    reader.swipe(middle + 20 * apart, middle + 70 * apart)
 
 
 @pytest.mark.parametrize(
@@ -204,9 +205,9 @@ def test_the_pictures_are_as_they_were_left_after_scrolling_away(desk):
 
     first = shown()
     middle = desk.look_at("bands")
-    desk.drag(middle - [50, 40], middle + [50, 20])
+    desk.drag(np.subtract(middle, (50, 40)), np.add(middle, (50, 20)))
     middle = desk.look_at("atoms")
-    desk.drag(middle, middle + [40, 20])
+    desk.drag(middle, np.add(middle, (40, 20)))
     desk.panel("surface").locator(".legendtoggle").nth(1).click()
     desk.page.wait_for_function("document.querySelector('[data-panel=surface]').data[1].visible === 'legendonly'")
     camera = desk.camera("atoms")
@@ -247,6 +248,9 @@ def test_colouring_by_band_gives_each_band_its_own_colour_and_takes_the_scale_aw
     assert len(shares) == 3
     assert min(shares) > 0.05
     assert sum(shares) == pytest.approx(1, abs=0.05)
+    swatches = desk.panel("surface").locator(".legendpoints path:first-child")
+    fills = swatches.evaluate_all("paths => paths.map(path => getComputedStyle(path).fill)")
+    assert fills == ["rgb({}, {}, {})".format(*ImageColor.getrgb(sheet["color"])) for sheet in sheets]
     assert scale.count() == 0
     assert desk.panel("surface").locator("canvas").bounding_box() == room
     desk.view.change(lambda: choice.select_option(index=0))
@@ -282,7 +286,7 @@ def test_a_finger_on_a_picture_scrolls_the_page(phone, name):
     camera = phone.camera()
     middle = phone.look_at(name)
     before = phone.scrolled()
-    phone.swipe([middle], [middle - [5, 100]])
+    phone.swipe([middle], [np.subtract(middle, (5, 100))])
     assert phone.scrolled() > before + 30
     assert phone.camera() == pytest.approx(camera, abs=1e-4)
 

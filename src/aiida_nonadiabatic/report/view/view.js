@@ -209,8 +209,7 @@ const PANELS = {
         const sheets = surface.bands.map(({ name, colour }, index) => {
           const own = (values) => values?.subarray(index * grid.size, (index + 1) * grid.size);
           const { intensity, ...mesh } = grid.triangulate(own(now), own(colours[colouring]), cutOpen);
-          // A mesh that once had a colour scale keeps it, unless another uid makes Plotly build it anew.
-          const paint = colours[colouring] ? { uid: `scaled${index}`, intensity, coloraxis: "coloraxis" } : { uid: `plain${index}`, color: colour };
+          const paint = colours[colouring] ? { intensity, coloraxis: "coloraxis" } : { color: colour };
           return { type: "mesh3d", name, ...mesh, ...paint, lighting, showlegend: true, hoverinfo: "name" };
         });
         return [...sheets, lines(surface.edges, "#555", 2)];
@@ -248,6 +247,11 @@ class Picture {
       // A click on the legend has written `visible` into the traces before.
       this.traces = this.panel.traces(controls).map((trace, index) => ({ ...trace, visible: this.traces[index]?.visible ?? true }));
     }
+    // Plotly hands the colour scale of a mesh on to the one that replaces it, so the old ones must go first.
+    if (this.drawnFor && controls.colouring !== this.colouring) {
+      await Plotly.react(this.div, this.traces.filter((trace) => trace.type !== "mesh3d"), structuredClone(layout), CONFIG);
+    }
+    this.colouring = controls.colouring;
     this.tracesFor = tracesFor;
     this.drawnFor = drawnFor;
     await Plotly.react(this.div, this.traces, layout, CONFIG);
