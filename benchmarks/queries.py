@@ -28,6 +28,7 @@ def store(first, last):
     from ase.data import chemical_symbols
 
     from aiida_nonadiabatic.calculations.index import index_label, index_records
+    from aiida_nonadiabatic.models.conditions import QUANTITIES
     from aiida_nonadiabatic.models.process_types import MAIN
     from aiida_nonadiabatic.models.results import Results
     from tests.helpers import FIXTURES, read_results
@@ -38,6 +39,8 @@ def store(first, last):
     user = orm.User.collection.get_default().pk
     pairs = itertools.product(range(2, 9), ("B", "C", "N", "O", "H", "Si"), chemical_symbols[11:95])
     formulas = [f"{metal}{other}{count}" for count, other, metal in pairs]
+
+    usual = {quantity.key: quantity.default for quantity in QUANTITIES.values()}
 
     def node(kind, attributes, **more):
         return {
@@ -59,7 +62,9 @@ def store(first, last):
             records = index_records(
                 results.model_copy(update={"formula": formula, "modes": [mode() for _ in range(MODES)]})
             )
-            nodes += [node(orm.WorkChainNode, {"process_label": "NonadiabaticWorkChain"}, process_type=MAIN)]
+            nodes += [
+                node(orm.WorkChainNode, {"process_label": "NonadiabaticWorkChain"}, process_type=MAIN, extras=usual)
+            ]
             nodes += [node(orm.Dict, record, label=index_label(formula)) for record in records]
             nodes += [node(orm.Dict, {"energy": 0.0}) for _ in range(OTHER_NODES)]
         with storage.transaction():

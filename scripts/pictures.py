@@ -16,7 +16,7 @@ from tests.browser import View, opened  # noqa: E402
 PICTURES = ROOT / "docs" / "pictures"
 STEPS = range(16, 33, 2)
 # The animation has no use for the controls and the notes.
-PLAIN = ".view { border: 0 } .view > p.note, .view > label { display: none } .modebar { display: none }"
+PLAIN = ".view { border: 0 } .view > p.note, .view .slider { display: none } .modebar { display: none }"
 
 
 def animate(report, path):

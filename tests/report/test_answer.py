@@ -11,10 +11,11 @@ from aiida_nonadiabatic import load_results, plot
 from aiida_nonadiabatic.models.results.wannier import SelfConsistency
 from aiida_nonadiabatic.models.settings import PostSettings
 from aiida_nonadiabatic.post.spectroscopy import damped_line
-from aiida_nonadiabatic.report import error_bars, line_words, terminal
+from aiida_nonadiabatic.report import line_words, terminal
 from aiida_nonadiabatic.report.answer import answer
 from aiida_nonadiabatic.report.methods.crystal import crystal_methods
 from aiida_nonadiabatic.report.numbers import with_error, with_range
+from aiida_nonadiabatic.scan import row_errors
 from aiida_nonadiabatic.version import __version__
 from tests.helpers import EXAMPLES, FIXTURES, STORED_MGB2
 from tests.model_crystal import in_plane, results_of
@@ -153,7 +154,7 @@ def test_the_error_of_the_amplitude_is_its_change_with_the_frequency(mgb2_result
     mode = mgb2_results.mode("E1u")
     mode.frequency_error_mev = 0.01
     share = 1 - rms(mode.frequency_mev + 0.01) / rms(mode.frequency_mev)
-    assert error_bars.amplitude_share(mode, temperature_k) == pytest.approx(share, rel=1e-3)
+    assert row_errors.amplitude_share(mode, temperature_k) == pytest.approx(share, rel=1e-3)
 
 
 @pytest.mark.parametrize("draw", [plot.bands, plot.levels])

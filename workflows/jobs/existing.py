@@ -1,7 +1,7 @@
 """Finding an scf run that the user has made without this package, and that can stand in for a ground state's own."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from aiida import orm
@@ -39,8 +39,8 @@ def _hamiltonian(namelists: Mapping[str, Any]) -> dict[str, Any]:
 def _has_same_atoms(one: orm.StructureData, other: orm.StructureData) -> bool:
     if type(one) is not type(other) or one.get_site_kindnames() != other.get_site_kindnames():
         return False
-    vectors = [[*each.cell, *(site.position for site in each.sites)] for each in (one, other)]
-    return bool(np.abs(np.subtract(*vectors)).max() < _SAME_ANGSTROM)
+    first, second = (np.array([*each.cell, *(site.position for site in each.sites)]) for each in (one, other))
+    return bool(np.abs(first - second).max() < _SAME_ANGSTROM)
 
 
 def _checksums(pseudos: Mapping[str, Any]) -> dict[str, str]:
@@ -78,15 +78,16 @@ def _has_what_is_needed(job: orm.CalcJobNode, bands: int) -> bool:
 
 
 def _jobs_in_this_cell(code: orm.AbstractCode, structure: orm.StructureData) -> list[orm.CalcJobNode]:
-    cell = {}
-    for (row, column), length in np.ndenumerate(structure.cell):
-        bounds = [{">": float(length) - _SAME_ANGSTROM}, {"<": float(length) + _SAME_ANGSTROM}]
-        cell[f"attributes.cell.{row}.{column}"] = {"and": bounds}
-    query = orm.QueryBuilder().append(orm.StructureData, filters=cell, tag="structure")
+    """Return the finished jobs of pw.x with this code and cell, newest first."""
+    # SQLite cannot filter by the entries of a list.
+    same_size = {"attributes.sites": {"of_length": len(structure.sites)}}
+    query = orm.QueryBuilder().append(orm.StructureData, filters=same_size, project="attributes.cell", tag="structure")
     filters = {"process_type": PW_PROCESS, "attributes.exit_status": 0}
-    query.append(orm.CalcJobNode, with_incoming="structure", filters=filters, project="*", tag="job")
+    query.append(orm.CalcJobNode, with_incoming="structure", filters=filters, project="id", tag="job")
     query.append(orm.AbstractCode, with_outgoing="job", filters={"id": code.pk})
-    return query.order_by({"job": {"id": "desc"}}).all(flat=True)
+    wanted = np.array(structure.cell)
+    pks = [pk for cell, pk in query.all() if np.abs(cell - wanted).max() < _SAME_ANGSTROM]
+    return [cast(orm.CalcJobNode, orm.load_node(pk)) for pk in sorted(pks, reverse=True)]
 
 
 def existing_scf(pw: Mapping[str, Any], kpoints: orm.KpointsData, maker: Maker) -> orm.CalcJobNode | None:

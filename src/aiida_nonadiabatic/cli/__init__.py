@@ -15,6 +15,7 @@ from .launch import run, submit
 from .molecules import COMMANDS as MOLECULE_COMMANDS
 from .post import post
 from .query import query, status
+from .series import series
 from .setup import setup
 from .show import report, show
 from .tc import tc
@@ -56,7 +57,7 @@ class _Group(click.Group):
 @click.group(
     "nonadiabatic",
     cls=_Group,
-    commands=[setup, inspect, run, submit, status, query, show, report, post, gap, tc, *MOLECULE_COMMANDS],
+    commands=[setup, inspect, run, submit, status, query, series, show, report, post, gap, tc, *MOLECULE_COMMANDS],
 )
 @click.version_option(__version__, prog_name="aiida-nonadiabatic")
 def main() -> None:

@@ -5,9 +5,10 @@ from pathlib import Path
 import click
 
 from .options import FILE, json_option
+from .repeats import StrictCommand
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("model", type=FILE)
 @json_option
 def gap(model: Path, as_json: bool) -> None:

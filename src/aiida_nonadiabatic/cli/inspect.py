@@ -40,7 +40,8 @@ def _describe(source: "Source", options: dict[str, Any]) -> dict[str, Any]:
     given = crystal_to_run(source, options)
     if options["strain"]:
         checked_settings(options)
-    settings = load_protocol(options["protocol"], overrides_from(options), phonons_given=bool(source.phonopy))
+    overrides = source.overrides(overrides_from(options), options["pw_code"])
+    settings = load_protocol(options["protocol"], overrides, phonons_given=bool(source.phonopy))
     settings = with_q_mesh(with_layer(settings, given), given)
     system = {**settings.pw.parameters.get("SYSTEM", {}), "nspin": spins_of(given, settings)}
     plan = preflight(

@@ -19,7 +19,7 @@ from .vary import Vary
 def run(file: str, out: Path, group: str | None, label: str | None, vary: Vary | None, **options: Any) -> None:
     """Run a structure in the foreground, and write its results and report.
 
-    FILE is a structure file, a phonopy YAML file, or the pk or UUID of a StructureData.
+    FILE is a structure file, a phonopy YAML file, or the pk or UUID of a StructureData or a finished run of pw.x.
     """
     with rarely_collected():
         from .requests import Request, checked_overrides

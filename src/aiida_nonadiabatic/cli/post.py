@@ -11,6 +11,7 @@ from ..report.file_names import files_of_a_crystal
 from .folders import make_folder
 from .options import FOLDER, json_option, post_code_option
 from .output import finish
+from .repeats import StrictCommand
 
 if TYPE_CHECKING:
     from aiida.orm import ProcessNode
@@ -56,7 +57,7 @@ def _pw_inputs(uuid: str | None) -> Any:
     return stored_pw_inputs(run) if isinstance(run, orm.WorkChainNode) else None
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("pk")
 @post_flags
 @click.option("--out", type=FOLDER, metavar="DIR", help="Also write results.json and report.html here.")

@@ -91,9 +91,11 @@ class Request:
         strain = options.get("strain")
         if strain:
             structure = strained_copy(structure, strain)
+        named = options["pw_code"]
+        overrides = source.overrides(overrides, named)
         try:
             builder = NonadiabaticWorkChain.get_builder_from_protocol(
-                options["pw_code"], structure, options["protocol"], overrides, post_code=options["post_code"], **files
+                source.code(named), structure, options["protocol"], overrides, post_code=options["post_code"], **files
             )
         except InputError as error:
             raise type(error)(f"{source.name}: {error}") from None

@@ -8,9 +8,10 @@ from .folders import check_writable
 from .options import FOLDER, NEW_FILE, json_option
 from .output import finish, write
 from .query import echo_json
+from .repeats import StrictCommand
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("pk")
 @json_option
 @click.option("--calculations", is_flag=True, help="List the calculations behind the results instead.")
@@ -44,7 +45,7 @@ def show(pk: str, as_json: bool, calculations: bool, graph: Path | None, part: s
     return None
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("pk")
 @click.option("--out", type=FOLDER, required=True, metavar="DIR", help="Where results.json and report.html go.")
 def report(pk: str, out: Path) -> None:

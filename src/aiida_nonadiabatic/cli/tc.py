@@ -8,13 +8,14 @@ import click
 
 from .options import FILE, json_option
 from .output import warn
+from .repeats import StrictCommand
 
 
 def _kelvin(tc_k: float | None) -> str:
     return f"{tc_k:.3g} K" if tc_k and tc_k >= 0.1 else "below 0.1 K"
 
 
-@click.command()
+@click.command(cls=StrictCommand)
 @click.argument("file", type=FILE)
 @click.option(
     "--unit",

@@ -2,6 +2,7 @@
 
 from ..models.results import Results
 from ..models.results.crystal import Mode
+from ..scan import row_errors
 from . import error_bars, line_words, quoting, wannier_words, words, zone_words
 from .numbers import with_error, with_range
 
@@ -63,7 +64,7 @@ def _gap_left(results: Results) -> str | None:
     error_ev = error_bars.closest_ev(mode, point, point.energy_ev, results.temperature_k)
     return (
         f"Within its amplitude {mode.name} moves the level by {with_error(moved_ev, error_ev)} eV towards mid-gap. "
-        f"The Kohn-Sham gap is {with_error(results.band_gap_ev, 2 * error_bars.level_ev(mode))} eV."
+        f"The Kohn-Sham gap is {with_error(results.band_gap_ev, 2 * row_errors.level_error_ev(mode))} eV."
     )
 
 

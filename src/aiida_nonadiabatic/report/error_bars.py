@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..models.results.crystal import Mode
 from ..models.results.fluctuation import Margin
-from ..physics.thermal import thermal_energy_ev
+from ..scan.row_errors import amplitude_share, level_error_ev
 
 
 class Estimate(NamedTuple):
@@ -15,35 +15,10 @@ class Estimate(NamedTuple):
     ends: tuple[float, float] | None
 
 
-def level_ev(mode: Mode) -> float:
-    """Return the error of a level's distance from E_F at rest, as far as the run has estimated it."""
-    error = mode.sampling_error
-    return sum(part or 0 for part in (error.fermi_energy_ev, error.band_model_ev, error.cutoff_ev, error.scf_mesh_ev))
-
-
-def amplitude_share(mode: Mode, temperature_k: float) -> float:
-    """Return the relative error of the rms amplitude, which goes as 1/√ω in the cold and as 1/ω in the heat."""
-    if not mode.frequency_error_mev or mode.frequency_mev <= 0:
-        return 0.0
-    power = 0.5
-    if temperature_k > 0:
-        ratio = min(mode.frequency_mev / 1000 / thermal_energy_ev(temperature_k), 100)
-        power += ratio / math.sinh(ratio) / 2
-    return power * mode.frequency_error_mev / mode.frequency_mev
-
-
 def closest_ev(mode: Mode, margin: Margin, at_rest_ev: float, temperature_k: float) -> float:
     """Return the error of a closest approach: that of the level, and what the error of the amplitude moves it."""
     travelled_ev = max(abs(at_rest_ev) - (margin.closest_approach_ev or 0), 0)
-    return level_ev(mode) + travelled_ev * amplitude_share(mode, temperature_k)
-
-
-def crossing_ratio(mode: Mode, temperature_k: float) -> float | None:
-    """Return the error of the crossing in units of the rms amplitude, or None if the crossing has none."""
-    error_angstrom = mode.sampling_error.crossing_angstrom
-    if not (error_angstrom and mode.crossing_ratio and mode.crossing_angstrom):
-        return None
-    return mode.crossing_ratio * (error_angstrom / mode.crossing_angstrom + amplitude_share(mode, temperature_k))
+    return level_error_ev(mode) + travelled_ev * amplitude_share(mode, temperature_k)
 
 
 def entry_ratio(mode: Mode, at_rest_ev: float, temperature_k: float) -> float | None:
@@ -51,7 +26,7 @@ def entry_ratio(mode: Mode, at_rest_ev: float, temperature_k: float) -> float | 
     to_window_ev = abs(at_rest_ev) - max(mode.frequency_mev, mode.longitudinal_mev or 0) / 1000
     if not mode.window_entry_ratio or to_window_ev <= 0:
         return None
-    error_ev = level_ev(mode) + (mode.frequency_error_mev or 0) / 1000
+    error_ev = level_error_ev(mode) + (mode.frequency_error_mev or 0) / 1000
     return mode.window_entry_ratio * (error_ev / to_window_ev + amplitude_share(mode, temperature_k))
 
 

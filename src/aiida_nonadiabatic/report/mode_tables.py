@@ -2,7 +2,8 @@
 
 from ..models.results import Results
 from ..models.results.crystal import Mode
-from . import error_bars, words
+from ..scan import row_errors
+from . import words
 from .numbers import with_error, within_error
 from .words import Rows, number
 
@@ -18,7 +19,7 @@ _VERDICT_COLUMNS = ["Mode", "Verdict", "ħω (meV)", "Nearest (eV)", "Crosses (�
 def _verdict_row(results: Results, mode: Mode) -> tuple[str, ...]:
     crossing = "–"
     if mode.crossing_ratio is not None:
-        crossing = with_error(mode.crossing_ratio, error_bars.crossing_ratio(mode, results.temperature_k))
+        crossing = with_error(mode.crossing_ratio, row_errors.crossing_ratio_error(mode, results.temperature_k))
     return mode.name, mode.verdict, words.frequency(mode), words.closest(results, mode), crossing, words.coupling(mode)
 
 
@@ -29,7 +30,7 @@ def verdicts(results: Results) -> Table:
 
 def critical_points(mode: Mode) -> Table:
     """Return the levels near E_F at rest, and what the mode does to each."""
-    error_ev = error_bars.level_ev(mode)
+    error_ev = row_errors.level_error_ev(mode)
     header = ["k", "Bands", "Kind", "Energy (eV)", "Deformation potential (eV/Å)", "Nearest (eV)"]
     header += ["Enters ±ħω at Å (× rms)", "Crosses at Å (× rms)"]
     return header, [
@@ -54,7 +55,7 @@ def created_points(mode: Mode) -> Table:
             words.vector_text(point.k),
             point.kind,
             f"{point.displacement_angstrom:+.4f}",
-            with_error(point.energy_ev, error_bars.level_ev(mode)),
+            with_error(point.energy_ev, row_errors.level_error_ev(mode)),
             number(point.origin_ev, "+.3f"),
         )
         for point in mode.created_points
@@ -67,7 +68,7 @@ def wells(results: Results, mode: Mode) -> Table:
     rows: Rows = [("the harmonic well", words.frequency(mode), words.amplitude(results, mode), chance)]
     solved = mode.anharmonic
     if solved:
-        error_angstrom = solved.rms_angstrom * error_bars.amplitude_share(mode, results.temperature_k)
+        error_angstrom = solved.rms_angstrom * row_errors.amplitude_share(mode, results.temperature_k)
         row = (
             f"the computed well ({solved.dimensions}D)",
             within_error(solved.transition_mev, mode.frequency_error_mev),

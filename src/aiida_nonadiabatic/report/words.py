@@ -11,6 +11,7 @@ from ..models.results.corrections import EnergyCorrection
 from ..models.results.crystal import Mode
 from ..models.results.fluctuation import AllModes, CreatedPoint, CriticalPoint, LevelCurve, Margin
 from ..physics.constants import Floats
+from ..scan import row_errors
 from ..scan.fluctuation import Curve
 from . import error_bars
 from .numbers import with_error, with_range, within_error
@@ -67,7 +68,7 @@ def amplitude(results: Results, mode: Mode) -> str:
     """Return the rms amplitude in Å with its error, or a dash for an unstable mode."""
     if mode.rms_angstrom is None:
         return "–"
-    return with_error(mode.rms_angstrom, mode.rms_angstrom * error_bars.amplitude_share(mode, results.temperature_k))
+    return with_error(mode.rms_angstrom, mode.rms_angstrom * row_errors.amplitude_share(mode, results.temperature_k))
 
 
 def _at_rest_ev(mode: Mode) -> float:
@@ -243,7 +244,7 @@ def headline(results: Results) -> str:
 def _crossing(results: Results, mode: Mode) -> str:
     """Return the displacement at which the mode crosses, in Å and against the rms amplitude."""
     at = with_error(mode.crossing_angstrom or 0, mode.sampling_error.crossing_angstrom)
-    ratio = with_error(mode.crossing_ratio or 0, error_bars.crossing_ratio(mode, results.temperature_k))
+    ratio = with_error(mode.crossing_ratio or 0, row_errors.crossing_ratio_error(mode, results.temperature_k))
     return f"{at} Å, which is {ratio} of its rms amplitude"
 
 
@@ -268,7 +269,7 @@ def all_modes_sentence(results: Results, found: AllModes) -> str:
     """Return the verdict on all modes together, and the level that decides it."""
     text = f"All modes together: {found.verdict}."
     if found.ratio is not None:
-        error_ev = max(map(error_bars.level_ev, results.modes), default=0)
+        error_ev = max(map(row_errors.level_error_ev, results.modes), default=0)
         text += f" The level at {_k_text(found.label, found.k)} lies {_position(results, found.energy_ev, error_ev)},"
         text += f" and shifts by about {found.rms_ev:.2g} eV rms under {found.modes}."
     return f"{text} {found.reason or ''}".strip()
@@ -293,7 +294,9 @@ def _unstable_sentence(mode: Mode) -> str:
 def _level_sentence(results: Results, mode: Mode, point: CriticalPoint) -> str:
     if has_a_created_lead(mode) and (_crosses(mode) or leading_created(mode)):
         return _created_sentence(results, mode)
-    text = f"The {_point_name(point)} lies {_position(results, point.energy_ev, error_bars.level_ev(mode))} at rest."
+    text = (
+        f"The {_point_name(point)} lies {_position(results, point.energy_ev, row_errors.level_error_ev(mode))} at rest."
+    )
     reference = "mid-gap" if results.band_gap_ev else "E_F"
     if _crosses(point):
         return f"{text} {mode.name} takes it to {reference} at a displacement of {_crossing(results, mode)}."

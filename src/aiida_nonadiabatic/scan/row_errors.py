@@ -27,8 +27,10 @@ def level_error_ev(mode: Mode) -> float:
     return error.fermi_energy_ev + (error.band_model_ev or 0) + (error.cutoff_ev or 0) + (error.scf_mesh_ev or 0)
 
 
-def _amplitude_share(mode: Mode, temperature_k: float) -> float:
+def amplitude_share(mode: Mode, temperature_k: float) -> float:
     """Return the relative error of the rms amplitude, whose square goes as coth(ħω / 2kT) / ω."""
+    if mode.frequency_mev <= 0:
+        return 0.0
     power = 0.5
     if temperature_k > 0:
         ratio = min(mode.frequency_mev / 1000 / thermal_energy_ev(temperature_k), 100)
@@ -52,7 +54,7 @@ def margin_error(mode: Mode, temperature_k: float) -> float | None:
     if followed:
         nearest = min(followed, key=lambda point: (point.closest_approach_ev, abs(point.energy_ev)))
         shift_ev = max(abs(nearest.energy_ev) - (nearest.closest_approach_ev or 0), 0)
-    distance_error_ev = level_error_ev(mode) + shift_ev * _amplitude_share(mode, temperature_k)
+    distance_error_ev = level_error_ev(mode) + shift_ev * amplitude_share(mode, temperature_k)
     return 1000 * distance_error_ev / mode.frequency_mev + value * frequency_share
 
 
@@ -61,7 +63,7 @@ def crossing_ratio_error(mode: Mode, temperature_k: float) -> float | None:
     error_angstrom = mode.sampling_error.crossing_angstrom
     if error_angstrom is None or not mode.crossing_angstrom or mode.crossing_ratio is None:
         return None
-    return mode.crossing_ratio * (error_angstrom / mode.crossing_angstrom + _amplitude_share(mode, temperature_k))
+    return mode.crossing_ratio * (error_angstrom / mode.crossing_angstrom + amplitude_share(mode, temperature_k))
 
 
 def _frequency_is_uncertain(mode: Mode) -> bool:

@@ -25,7 +25,8 @@ class RunSettings(Settings):
 
     pseudo_family: str | None = Field(
         None,
-        description="Label of the pseudopotential family, as aiida-pseudo knows it. Default: the best installed one.",
+        description="Label of the pseudopotential family, or the UUID of a pw.x calculation whose files to take. "
+        "Default: the best installed family.",
     )
     max_jobs: Annotated[int, POSITIVE_COUNT] | None = Field(
         None,

@@ -67,6 +67,10 @@ def _ground_state(results: Results) -> Iterator[str]:
     }[settings["relax"]]
     pressure = "" if results.pressure_gpa is None else f" and the pressure {round(results.pressure_gpa, 1) + 0.0:g} GPa"
     yield f"{state}; the largest force was {settings['largest_force_ev_per_angstrom']:.2g} eV/Å{pressure}."
+    if settings.get("target_pressure_gpa"):
+        yield f"The target pressure was {settings['target_pressure_gpa']:g} GPa."
+    if settings.get("strain"):
+        yield f"The given cell was strained by {100 * settings['strain']:+g} % in all periodic directions."
     yield _lattice(results)
     yield "The standard cell and the path follow SeeK-path [@hinuma2017] and spglib [@togo2024]."
 
