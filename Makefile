@@ -36,7 +36,7 @@ test-library:
 	$(BIN)/pytest -m "not espresso and not slow" --skip-rendering
 
 test-small-cluster:
-	scripts/isolated.sh $(IF_POSSIBLE) $(BIN)/pytest tests/cluster --ignore tests/cluster/test_large.py
+	scripts/isolated.sh $(IF_POSSIBLE) $(BIN)/pytest tests/cluster -m "not slow" --ignore tests/cluster/test_large.py
 
 test-slow: system .venv/installed
 	$(BIN)/pytest -m slow --skip-rendering
