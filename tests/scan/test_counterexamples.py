@@ -81,6 +81,7 @@ def test_a_doublet_beside_another_level_is_no_cone(above_ev):
     assert singlet.deformation_potential_ev_per_angstrom == 0
 
 
+@pytest.mark.slow
 def test_a_gap_that_a_mode_at_gamma_opens():
     cell = standard(Crystal(np.diag([2.5, 4.0, 4.6]), np.array([[0, 0, 0.07], [0.5, 0, -0.07]]), (C, C)))
     bands = tight_binding(lambda d, v: np.where(d < 1.8, 4 * (d - 1.406) - 2.5, -0.03 * (abs(d - 4) < 1e-3)), 4.05)
