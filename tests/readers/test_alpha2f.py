@@ -82,6 +82,7 @@ def test_negative_values_count_and_are_named():
         (table("w (meV) a2F") + "\n" + table(""), {}, "do not rise"),
         ("w (meV) a2F\n1 0\n2 0\n3 0", {}, "zero everywhere"),
         ("w (meV) a2F\n1 -1\n2 1\n3 0", {}, "negative values"),
+        ("w (meV),a2F\nn/a,0.5\n2,1\n3,1\n4,0", {}, "line 2"),
         ("some words", {}, "no table"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",

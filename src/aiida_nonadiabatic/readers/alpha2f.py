@@ -72,21 +72,27 @@ def _table(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
     return best, tables[best]
 
 
-def _check_no_row_is_lost(lines: list[str], rows: dict[int, list[str]]) -> None:
-    for index in range(min(rows), len(lines)):
+def _is_a_damaged_row(line: str, delimiter: str, width: int) -> bool:
+    """Tell whether the line above the table holds a number, and is no heading."""
+    cells = _cells(line, delimiter)
+    return len(cells) == width and any(map(_is_numeric, cells)) and not _units_in(line)
+
+
+def _check_no_row_is_lost(lines: list[str], rows: dict[int, list[str]], delimiter: str) -> None:
+    first = min(rows)
+    last = max(rows)
+    if first and _is_a_damaged_row(lines[first - 1], delimiter, len(rows[first])):
+        first -= 1
+    for index in range(first, len(lines)):
         line = lines[index].strip(_DELIMITERS + '"')
-        is_within = index < max(rows) and line and not line.startswith("#")
+        is_within = index < last and line and not line.startswith("#")
         if index not in rows and (is_within or re.match(r"[-+.]?\d", line)):
             raise InputError(f"line {index + 1} should hold a frequency and α²F, but is {line[:60]!r}")
 
 
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower()
-
-
 def _units_in(text: str) -> list[str]:
     """Return the units that a text names. One after a number, as in `T = 10 K`, belongs to that number."""
-    text = re.sub(r"(?<![\w^{-])\d[\d.,]*\s*[a-z]+(?![\w²^])", " ", _plain(text))
+    text = re.sub(r"(?<![\w^{-])\d[\d.,]*\s*[a-z]+(?![\w²^])", " ", text.lower())
     return [unit for unit, (pattern, _) in UNITS.items() if re.search(rf"(?<![a-z])({pattern})(?![a-z])", text)]
 
 
@@ -109,7 +115,7 @@ def _frequency_column(headings: list[str], numeric: list[int]) -> int:
 
 
 def _names_alpha2f(heading: str) -> bool:
-    return bool(re.search(_ALPHA2F, _plain(heading)))
+    return bool(re.search(_ALPHA2F, heading.lower()))
 
 
 def _value_column(headings: list[str], others: list[int], is_first: bool, column: int | None) -> int:
@@ -170,7 +176,7 @@ def _read(text: str, unit: str | None, column: int | None) -> Alpha2F:
     is_epw = _EPW_HEADING in text or _EPW_FOOTER in text
     lines = text.partition(_EPW_FOOTER)[0].split("\n")
     delimiter, rows = _table(lines)
-    _check_no_row_is_lost(lines, rows)
+    _check_no_row_is_lost(lines, rows, delimiter)
     first = rows[min(rows)]
     above = lines[: min(rows)]
     if is_matdyn and len(first) == 2:  # the parts of the modes then follow on lines of their own
@@ -200,6 +206,6 @@ def read_alpha2f(content: bytes, name: str, unit: str | None = None, column: int
     """Return the spectrum in a file. `unit` is a key of `UNITS`, and `column` counts from 1."""
     text = decode_small(content, name, _MOST_MEGABYTES, "a table of α²F")
     try:
-        return _read(text, unit, column)
+        return _read(unicodedata.normalize("NFKC", text), unit, column)
     except (InputError, csv.Error) as error:
         raise InputError(f"{name}: {error}") from None
