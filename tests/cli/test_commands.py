@@ -94,7 +94,7 @@ def test_run_says_the_cost_first_announces_no_single_job_and_ends_with_the_table
     assert re.search(r"expect about [\d.]+ core-hours in \d+ jobs", first)
     assert [line for line in others if "frozen at" in line] == []
     frequency = mode_of(read_results(mgb2.out), "B1g")["frequency_mev"]
-    assert re.search(rf"B1g +{frequency:.1f}±\d", mgb2.result.stdout)
+    assert re.search(rf"B1g +adiabatic +{frequency:.0f}±\d", mgb2.result.stdout)
 
 
 def test_show_and_report_repeat_the_run(mgb2, tmp_path):

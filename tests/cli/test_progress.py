@@ -7,7 +7,7 @@ from tests.helpers import wait_for
 
 
 def test_the_bar_moves_during_a_long_job_and_never_goes_back():
-    pace = Pace(expected_seconds=600)
+    pace = Pace()
     pace.count(0.22, 120)
     during = [pace.share(120 + 60 * minute) for minute in range(9)]
     assert during[0] == pytest.approx(0.22)
@@ -19,7 +19,7 @@ def test_the_bar_moves_during_a_long_job_and_never_goes_back():
 
 
 def test_no_time_is_promised_once_a_run_goes_beyond_its_plan():
-    pace = Pace(expected_seconds=600)
+    pace = Pace()
     pace.count(1, 500)
     assert pace.left_seconds() is None
 

@@ -1,8 +1,11 @@
 """A whole run that waits in Slurm's queue once. `make test` runs this file."""
 
+import pytest
+
 from tests.helpers import EXAMPLES, NARROW, SMALLEST, read_results, write_magnesium
 
 
+@pytest.mark.slow
 def test_the_example_script_takes_a_structure_to_its_report_in_one_job(servers, new_user, tmp_path):
     def slurm_jobs():
         log = servers.folder / "jobs.txt"

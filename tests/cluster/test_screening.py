@@ -2,9 +2,12 @@
 
 import json
 
+import pytest
+
 from tests.helpers import NARROW, SMALLEST, wait_for, write_magnesium
 
 
+@pytest.mark.slow
 def test_a_folder_is_screened_one_at_a_time_past_its_faults_and_only_once(new_user, tmp_path, tmp_path_factory):
     user = new_user()
     write_magnesium(tmp_path / "a.POSCAR")

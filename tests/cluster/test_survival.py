@@ -44,7 +44,8 @@ class HeldRun:
         return all(each["ended"] for each in self.user.processes("*"))
 
 
-@pytest.mark.parametrize("storage", ["SQLite", pytest.param("PostgreSQL", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("storage", ["SQLite", "PostgreSQL"])
+@pytest.mark.slow
 def test_the_same_command_goes_on_after_every_end_and_its_run_can_be_archived(request, new_user, tmp_path, storage):
     on_postgresql = storage == "PostgreSQL"
     user = new_user(*request.getfixturevalue("postgresql")("core.zeromq")) if on_postgresql else new_user()

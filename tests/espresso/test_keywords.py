@@ -31,6 +31,7 @@ def dry_run(folder, system="", kinds=1, pseudo=PSEUDOS / "Si.pbe-rrkj.UPF"):
     ).stdout.decode()
 
 
+@pytest.mark.slow
 def test_a_dispersion_correction_is_known_exactly_if_pw_x_applies_it(espresso, tmp_path):
     for name in [*PW_VALUES["vdw_corr"].split(), "DFT-D2", "d3", "NONE"]:
         output = dry_run(tmp_path, f"vdw_corr='{name}'")

@@ -39,6 +39,7 @@ def test_pp_x_is_registered_once_from_the_folder_of_pw_x_and_else_taken_from_the
     assert (Path(found.get_executable()), potential_code(pw, is_missing_beside=False).pk) == (beside, found.pk)
 
 
+@pytest.mark.slow
 def test_a_model_that_fails_its_check_is_refined_and_then_gives_no_verdict(
     profile, any_pictures, tmp_path, monkeypatch
 ):

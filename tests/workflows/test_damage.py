@@ -90,6 +90,7 @@ def test_a_purged_folder_is_not_reused(healthy, name, size):
 
 
 @pytest.mark.parametrize("job", [1, 2])
+@pytest.mark.slow
 def test_a_job_that_writes_nan_is_run_again(healthy, tmp_path, job):
     node = ground_state(faults(tmp_path, "append", **{f"job_{job}": NAN}))
     assert [each.exit_status for each in pw_jobs(node)] == [0] * 3
@@ -102,6 +103,7 @@ def test_a_job_that_always_writes_nan_ends_the_run_with_that_cause(profile):
 
 
 @pytest.mark.parametrize("harm", ["rm -f out/aiida.save/charge-density.dat", f"grep -q \"'scf'\" aiida.in || {NAN}"])
+@pytest.mark.slow
 def test_damaged_jobs_that_an_earlier_release_took_for_good_are_not_reused(healthy, monkeypatch, harm):
     with monkeypatch.context() as patch:
         patch.setattr(base, "damage_of", lambda _: None)
@@ -165,6 +167,7 @@ def test_an_upload_to_a_full_disk_ends_the_run(healthy, tmp_path, monkeypatch):
     assert (result.exit_code, cause in result.output, cause in invoke("status").output) == (1, True, True)
 
 
+@pytest.mark.slow
 def test_matrix_elements_of_ph_x_that_are_cut_off_are_computed_again(profile, any_pictures, tmp_path):
     cut = f"if [ -d ahc ] && mkdir {tmp_path}/cut; then truncate -s 100 ahc/ahc_gkk_iq1.bin; fi"
     (tmp_path / "in.yaml").write_text(json.dumps({"pw": {"options": {"append_text": cut}}, **NARROW}))

@@ -42,6 +42,7 @@ def test_the_doping_and_the_mesh_follow_a_cell_that_halves_into_the_next_stage(p
         run_get_node(builder)
 
 
+@pytest.mark.slow
 def test_a_label_follows_a_crystal_that_gains_symmetry(profile, any_pictures, tmp_path):
     results = run("AlAs-offsite.POSCAR", 3, tmp_path, "--mode", "A1")
     assert (results["spacegroup"], [mode["name"] for mode in results["modes"]]) == ("F-43m", ["T2"])

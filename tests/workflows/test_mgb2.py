@@ -189,6 +189,7 @@ def test_the_fluctuation_continues_finished_stages_and_survives_a_failed_mode(mg
     )
 
 
+@pytest.mark.slow
 def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_path):
     # Every new run of pw.x fails, and all the others are reused.
     failing = {"options": {"prepend_text": "grep -qs \"'scf'\" aiida.in && exit 1"}}
@@ -203,6 +204,7 @@ def test_a_run_with_a_failed_refinement_keeps_its_results_and_says_so(mgb2, tmp_
     assert mode_of(results, "E2g")["crossing_angstrom"] == mode_of(read_results(mgb2.out), "E2g")["crossing_angstrom"]
 
 
+@pytest.mark.slow
 def test_a_failed_stage_is_named_and_the_finished_one_is_kept(mgb2, tmp_path):
     code = own_code(tmp_path, fail="'scf'.*nr1")
     result = invoke("run", EXAMPLES / "MgB2.cif", "--out", tmp_path, "--pw-code", code.full_label, *COARSE)
@@ -232,6 +234,7 @@ def scf_runs(node):
     return [job.inputs.parameters["CONTROL"]["calculation"] for job in pw_jobs(node)].count("scf")
 
 
+@pytest.mark.slow
 def test_another_mass_or_temperature_reuses_the_runs_that_still_apply(mgb2, tmp_path):
     before = mode_of(read_results(mgb2.out), "A2u")
     (tmp_path / "in.yaml").write_text(json.dumps(UNCHECKED))

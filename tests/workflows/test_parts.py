@@ -29,6 +29,7 @@ def run(line, out):
     ("line", "most", "program"),
     [(ALUMINIUM, 56, "PhCalculation"), pytest.param(SILICON, 30, "PwCalculation", marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_split_lists_give_the_numbers_of_whole_ones(profile, any_pictures, tmp_path, monkeypatch, line, most, program):
     whole = run(line, tmp_path / "whole")
     monkeypatch.setattr(capacity, "MOST_KPOINTS", most)

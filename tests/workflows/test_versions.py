@@ -24,6 +24,7 @@ def builder_for(stage, code=None, overrides=None):
     )
 
 
+@pytest.mark.slow
 def test_the_version_is_asked_once_and_a_replaced_executable_reuses_nothing(profile, tmp_path):
     def new_jobs():
         node = run_in_foreground(builder_for("ground_state", code))

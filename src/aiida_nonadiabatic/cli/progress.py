@@ -46,11 +46,11 @@ class Pace:
     It slows down as it does so, and never reaches 1 by itself.
     """
 
-    def __init__(self, expected_seconds: float) -> None:
+    def __init__(self) -> None:
         self._counted = 0.0
         self._share_then = 0.0
         self._then_seconds = 0.0
-        self._left_seconds = expected_seconds
+        self._left_seconds = math.inf
 
     def share(self, seconds: float) -> float:
         """Return the share at a time since the start."""
@@ -108,7 +108,7 @@ class Reporter(logging.Handler):
         self.bar = _Bar(self.console, self.tick)
         self._task = self.bar.add_task("starting", total=1 if cost else None)
         self._cost = cost
-        self._pace = Pace(3600 * cost.core_hours if cost else math.inf)
+        self._pace = Pace()
         self._jobs = 0
         self._start = time.monotonic()
         self._logged_seconds = 0.0

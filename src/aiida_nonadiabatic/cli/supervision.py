@@ -49,6 +49,13 @@ def _load(pk: int | None) -> orm.ProcessNode:
     return node
 
 
+def _database_error(error: BaseException | None) -> SQLAlchemyError | None:
+    """Return the error of the database that has led to an error, if there is one. AiiDA wraps that of a checkpoint."""
+    if error is None or isinstance(error, SQLAlchemyError):
+        return error
+    return _database_error(error.__cause__ or error.__context__)
+
+
 class _Supervisor:
     """One runner of AiiDA on an event loop of its own."""
 
@@ -92,8 +99,8 @@ class _Supervisor:
 
     def _may_be_logged(self, record: logging.LogRecord) -> bool:
         """AiiDA would write an error of the database into the database, and print a long traceback when that fails."""
-        error = record.exc_info[1] if record.exc_info else None
-        if isinstance(error, SQLAlchemyError):
+        error = _database_error(record.exc_info[1]) if record.exc_info else None
+        if error:
             self.stop(error)
         has_lost_the_database = self._stop.done() and isinstance(self._stop.result(), SQLAlchemyError)
         return not has_lost_the_database
