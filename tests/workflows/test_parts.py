@@ -27,7 +27,7 @@ def run(line, out):
 
 @pytest.mark.parametrize(
     ("line", "most", "program"),
-    [(ALUMINIUM, 56, "PhCalculation"), pytest.param(SILICON, 30, "PwCalculation", marks=pytest.mark.slow)],
+    [(ALUMINIUM, 56, "PhCalculation"), (SILICON, 30, "PwCalculation")],
 )
 @pytest.mark.slow
 def test_split_lists_give_the_numbers_of_whole_ones(profile, any_pictures, tmp_path, monkeypatch, line, most, program):
