@@ -15,7 +15,7 @@ from ..crystal.symmetry import Symmetry
 from ..espresso.cutoffs import COARSE_SPACING_PER_ANGSTROM
 from ..models.settings import FluctuationSettings
 from ..physics.constants import RYDBERG_EV, Floats
-from ..scan.probes import ProbeRun, Probes, Shaking, coarser_mesh, cutoff_change, level_change_ev, mesh_change
+from ..scan.probes import ProbeRun, Probes, Shaking, coarser_mesh, cutoff_change, mesh_change, mesh_level_error_ev
 from .nodes import (
     fermi_energy_ev,
     mesh_node,
@@ -108,7 +108,7 @@ def _mesh_level_ev(structure: orm.StructureData, kpoints: orm.KpointsData, rest:
     other_ev = on_whole_mesh_ev(structure, coarser["bands"], rest["scf"], other_mesh)[mesh_index(shared, other_mesh)]
     has_gap = _has_gap(rest)
     relative_ev = _from_fermi_ev(own_ev, rest["scf"], has_gap)
-    return level_change_ev(relative_ev, relative_ev + other_ev - own_ev, has_gap)
+    return mesh_level_error_ev(relative_ev, relative_ev + other_ev - own_ev, has_gap)
 
 
 @calcfunction

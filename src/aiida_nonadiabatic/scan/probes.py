@@ -26,8 +26,8 @@ CUTOFF_STEPS = 3
 # Both signs at two cutoffs and on another mesh, and the crystal at rest on a coarser one.
 PROBE_RUNS = 7
 _WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
-# The shifted mesh is taken to keep up to half of the error.
-_WHOLE_OVER_SHIFTED = 2
+# In a metal the other mesh is taken to show no more than half of the error.
+_WHOLE_OVER_METAL = 2
 # Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
 _EACH_ANGSTROM = 0.01
 _TOGETHER_ANGSTROM = 0.03
@@ -110,6 +110,21 @@ def level_change_ev(before_ev: Floats, after_ev: Floats, has_gap: bool) -> float
     return float(np.abs(np.subtract.outer(empty_ev, filled_ev)).max() / 2)
 
 
+def mesh_level_error_ev(own_ev: Floats, coarser_ev: Floats, has_gap: bool) -> float:
+    """Return the error of the levels from their change on a coarser mesh, at the few k-points that both meshes have.
+
+    Those may show one sheet of a Fermi surface alone. So E_F is allowed the shift of any level in a wider range.
+    """
+    if has_gap:
+        return level_change_ev(own_ev, coarser_ev, has_gap)
+    shifts_ev = coarser_ev - own_ev
+    beyond_nearest_ev = np.abs(own_ev) - np.abs(own_ev).min()
+    of_levels_ev = shifts_ev[beyond_nearest_ev < _NEAR_FERMI_EV]
+    of_fermi_ev = shifts_ev[beyond_nearest_ev < 2 * _NEAR_FERMI_EV]
+    largest_ev = max(of_levels_ev.max() - of_fermi_ev.min(), of_fermi_ev.max() - of_levels_ev.min())
+    return float(_WHOLE_OVER_METAL * largest_ev)
+
+
 def cutoff_change(
     shaking: Shaking, own: Mapping[int, ProbeRun], higher: Mapping[int, ProbeRun], has_gap: bool
 ) -> Change:
@@ -136,5 +151,5 @@ def mesh_change(shaking: Shaking, other: Mapping[int, ProbeRun], level_ev: float
     """Return the error of the scf mesh, from the runs of both signs on another and the change of the levels at rest."""
     found = shaking.squares_mev2(other[1].forces_ev_per_angstrom, other[-1].forces_ev_per_angstrom)
     own = {each.name: each.frequency_mev * abs(each.frequency_mev) for each in shaking.multiplets}
-    factor = 1 if has_gap else _WHOLE_OVER_SHIFTED
+    factor = 1 if has_gap else _WHOLE_OVER_METAL
     return Change(level_ev=level_ev, squares_mev2={name: factor * (found[name] - own[name]) for name in own})
