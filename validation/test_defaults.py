@@ -20,7 +20,7 @@ def magnesium_oxide(run):
 
 def test_nickel_oxide_is_an_antiferromagnet(run, check):
     family = {"pseudo_family": run.family("Ni.pbe-nd-rrkjus.UPF", "O.pbe-rrkjus.UPF")}
-    found = run("NiO", FAULTS / "NiO.POSCAR", f"{FAST} --ecutwfc 25 --mode none", family)
+    found = run("NiO", FAULTS / "NiO.POSCAR", f"{FAST} --ecutwfc 25", family)
     chosen = found["magnetism"]["tried"][found["magnetism"]["chosen"]]
     check.equal("order and atoms", (found["magnetic_order"], len(found["kinds"])), ("antiferromagnetic", 4))
     check.near("energy per NiO (eV)", chosen["energy_ev"], -0.49, margin=0.03)
