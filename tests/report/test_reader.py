@@ -259,7 +259,7 @@ def test_colouring_by_band_gives_each_band_its_own_colour_and_takes_the_scale_aw
 
 def test_the_marks_stand_where_the_slider_says_computed_and_crossed(desk):
     def text_at(x):
-        desk.page.mouse.click(x, track["y"] + track["height"] / 2)
+        desk.slider.click(position={"x": x - track["x"], "y": track["height"] / 2})
         desk.wait()
         return desk.view.element.inner_text()
 
@@ -278,6 +278,7 @@ def test_the_marks_stand_where_the_slider_says_computed_and_crossed(desk):
     assert ratio == pytest.approx(load_results(STORED).mode("E2g").crossing_ratio, abs=0.002)
     half_step = (computed[4] - computed[0]) / END / 2
     assert "it has crossed" not in text_at(crossing - half_step)
+    assert int(desk.slider.input_value()) > REST
     assert "it has crossed" in text_at(crossing + half_step)
 
 
