@@ -26,8 +26,8 @@ CUTOFF_STEPS = 3
 # Both signs at two cutoffs and on another mesh, and the crystal at rest on a coarser one.
 PROBE_RUNS = 7
 _WHOLE_OVER_SEEN = 1 / (1 - 0.5**CUTOFF_STEPS)
-# In a metal the other mesh is taken to show no more than half of the error.
-_WHOLE_OVER_METAL = 2
+# The shifted mesh is taken to keep up to half of the error.
+_WHOLE_OVER_SHIFTED = 2
 # Each mode moves an atom as far as phonopy does, unless all together would then move one further than the second.
 _EACH_ANGSTROM = 0.01
 _TOGETHER_ANGSTROM = 0.03
@@ -121,8 +121,7 @@ def mesh_level_error_ev(own_ev: Floats, coarser_ev: Floats, has_gap: bool) -> fl
     beyond_nearest_ev = np.abs(own_ev) - np.abs(own_ev).min()
     of_levels_ev = shifts_ev[beyond_nearest_ev < _NEAR_FERMI_EV]
     of_fermi_ev = shifts_ev[beyond_nearest_ev < 2 * _NEAR_FERMI_EV]
-    largest_ev = max(of_levels_ev.max() - of_fermi_ev.min(), of_fermi_ev.max() - of_levels_ev.min())
-    return float(_WHOLE_OVER_METAL * largest_ev)
+    return float(max(of_levels_ev.max() - of_fermi_ev.min(), of_fermi_ev.max() - of_levels_ev.min()))
 
 
 def cutoff_change(
@@ -151,5 +150,5 @@ def mesh_change(shaking: Shaking, other: Mapping[int, ProbeRun], level_ev: float
     """Return the error of the scf mesh, from the runs of both signs on another and the change of the levels at rest."""
     found = shaking.squares_mev2(other[1].forces_ev_per_angstrom, other[-1].forces_ev_per_angstrom)
     own = {each.name: each.frequency_mev * abs(each.frequency_mev) for each in shaking.multiplets}
-    factor = 1 if has_gap else _WHOLE_OVER_METAL
+    factor = 1 if has_gap else _WHOLE_OVER_SHIFTED
     return Change(level_ev=level_ev, squares_mev2={name: factor * (found[name] - own[name]) for name in own})
