@@ -77,8 +77,7 @@ def fill_builder(
     _set_jobs_of_stages(builder, settings, options)
     if settings.clean:
         builder.clean = orm.Bool(True)
-    if settings.pw.spin != "auto":
-        builder.spin = orm.Str(settings.pw.spin)
+    builder.spin = orm.Str(settings.pw.spin)
 
     plan = plan_of(builder)
     if settings.phonons.polar:

@@ -80,6 +80,10 @@ def _mesh(kpoints: orm.KpointsData, given: Crystal, primitive: Crystal, notes: l
     return {"kpoints_spacing_per_angstrom": float((lengths / mesh)[is_periodic].max())}
 
 
+def _without_spin(system: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in system.items() if key != "nspin" and "magnetization" not in key}
+
+
 def _pw_settings(job: orm.CalcJobNode, cells: float, notes: list[str]) -> dict[str, Any]:
     """Return the section `pw`. The job's cell holds so many primitive `cells`."""
     namelists = namelists_of(job)
@@ -91,10 +95,8 @@ def _pw_settings(job: orm.CalcJobNode, cells: float, notes: list[str]) -> dict[s
                 f"calculation {job.pk} has CONTROL.{key}, which a run cannot take over: give its structure"
             )
     kept = {key: value for key, value in system.items() if key.partition("(")[0] not in _NOT_TAKEN}
-    if kept.get("nspin") == 1:  # pw.x's default is no decision against the search for an order
-        del kept["nspin"]
-    if kept.get("nspin") != 2:
-        kept = {key: value for key, value in kept.items() if "magnetization" not in key}
+    if kept.get("nspin", 1) == 1:  # pw.x's default is no decision against the search for an order
+        kept = _without_spin(kept)
     if "tot_magnetization" in kept:
         kept["tot_magnetization"] /= cells
     settings = {
@@ -163,7 +165,6 @@ class Existing:
             if given & set(keys):
                 settings[section] = {key: value for key, value in settings[section].items() if key not in replaced}
         if (own.get("pw") or {}).get("spin") == "none":
-            system = settings["pw"]["parameters"]["SYSTEM"]
-            kept = {key: value for key, value in system.items() if key != "nspin" and "magnetization" not in key}
+            kept = _without_spin(settings["pw"]["parameters"]["SYSTEM"])
             settings["pw"]["parameters"] = settings["pw"]["parameters"] | {"SYSTEM": kept}
         return merge(settings, own)
